@@ -1,0 +1,18 @@
+version: "2"
+linters:
+  default: standard
+  enable: [errorlint, misspell, nilerr, unconvert, usestdlibvars]
+  exclusions:
+    presets: [std-error-handling]
+  settings:
+    misspell:
+      ignore-rules: [mosquitto]
+    staticcheck:
+      # Losses are written with GoMLX's graph package dot-imported, so that they read like formulas.
+      dot-import-whitelist:
+        - github.com/gomlx/gomlx/pkg/core/graph
+        - github.com/mmcloughlin/avo/build
+        - github.com/mmcloughlin/avo/operand
+        - github.com/mmcloughlin/avo/reg
+formatters:
+  enable: [gofmt]

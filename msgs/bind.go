@@ -1,0 +1,105 @@
+package msgs
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+)
+
+// Binding says where the elements of one Spec stand in another: element i of the first is
+// element Observation[i], or Action[i], of the second.
+type Binding struct{ Observation, Action []int }
+
+// Bind matches s, the Spec of a policy or a data set, to the Spec of a robot or a task.
+// Elements are matched by name where both sides name them, and by position and size otherwise.
+// The robot may observe named elements that s does not use. Units, control modes and rates
+// must agree wherever both sides state them. Bounds may differ: the guard applies the robot's.
+func (s Spec) Bind(robot Spec) (Binding, error) {
+	observation, err := bind(s.Observation, robot.Observation)
+	if err != nil {
+		return Binding{}, fmt.Errorf("observation: %w", err)
+	}
+	action, err := bind(s.Action, robot.Action)
+	if err == nil && len(action) != robot.Action.Size() {
+		err = sizeMismatch(s.Action, robot.Action)
+	}
+	if err != nil {
+		return Binding{}, fmt.Errorf("action: %w", err)
+	}
+	if s.Rate > 0 && robot.Rate > 0 && math.Abs(s.Rate-robot.Rate) > 0.01*robot.Rate {
+		return Binding{}, fmt.Errorf("it was made for %g Hz, but the robot runs at %g Hz", s.Rate, robot.Rate)
+	}
+	return Binding{observation, action}, nil
+}
+
+func bind(ours, theirs Fields) ([]int, error) {
+	ourOwners, theirOwners := ours.owners(), theirs.owners()
+	ourLabels, theirLabels := ours.Labels(), theirs.Labels()
+	index := make([]int, len(ourOwners))
+
+	if ours.named() && theirs.named() {
+		if len(ours) == 1 && len(theirs) == 1 && ours[0].Name != theirs[0].Name {
+			// What a lone field is called says nothing that its joints' names do not.
+			ourLabels, theirLabels = ours[0].Names, theirs[0].Names
+		}
+		place := make(map[string]int, len(theirLabels))
+		for i, label := range theirLabels {
+			place[label] = i
+		}
+		for i, label := range ourLabels {
+			at, found := place[label]
+			if !found {
+				return nil, fmt.Errorf("it needs %q, but the robot has %s", label, summarise(theirLabels))
+			}
+			index[i] = at
+		}
+	} else {
+		if len(ourOwners) != len(theirOwners) {
+			return nil, sizeMismatch(ours, theirs)
+		}
+		for i := range index {
+			index[i] = i
+		}
+	}
+
+	for i, at := range index {
+		a, b := ourOwners[i], theirOwners[at]
+		if a.Unit != "" && b.Unit != "" && a.Unit != b.Unit {
+			return nil, fmt.Errorf("it has %q in %s, but the robot has it in %s", ourLabels[i], a.Unit, b.Unit)
+		}
+		if a.Control != "" && b.Control != "" && a.Control != b.Control {
+			return nil, fmt.Errorf("it commands the %s of %q, but the robot takes its %s", a.Control, ourLabels[i], b.Control)
+		}
+	}
+	return index, nil
+}
+
+// named reports whether the fields name any of their elements.
+func (fs Fields) named() bool {
+	return slices.ContainsFunc(fs, func(f Field) bool { return len(f.Names) > 0 })
+}
+
+// owners returns the field of each element.
+func (fs Fields) owners() []*Field {
+	var owners []*Field
+	for i := range fs {
+		for range fs[i].Size() {
+			owners = append(owners, &fs[i])
+		}
+	}
+	return owners
+}
+
+func sizeMismatch(ours, theirs Fields) error {
+	return fmt.Errorf("it has %d values (%s), but the robot has %d (%s)",
+		ours.Size(), summarise(ours.Labels()), theirs.Size(), summarise(theirs.Labels()))
+}
+
+func summarise(labels []string) string {
+	const shown = 8
+	if len(labels) <= shown {
+		return strings.Join(labels, ", ")
+	}
+	return fmt.Sprintf("%s and %d more", strings.Join(labels[:shown], ", "), len(labels)-shown)
+}

@@ -1,0 +1,112 @@
+package msgs
+
+import "time"
+
+// Source says who chose an action. Its numbers are stored in replay.
+type Source uint8
+
+// The sources of an action.
+const (
+	SourcePolicy   Source = 0
+	SourceOperator Source = 1 // a demonstration or a takeover through the teleop node
+	SourceScripted Source = 2 // a task's scripted demonstrator
+	SourceRandom   Source = 3 // uniform warm-up actions
+	SourceGuard    Source = 4 // the safe command
+	SourceImported Source = 5 // a data set that does not say
+)
+
+// Step is one transition, as replay stores it. Values are in robot units, joined in Spec order.
+type Step struct {
+	// Robot, Episode and Sequence identify the step. Sequence counts from 0 in each episode.
+	Robot    string
+	Episode  uint64
+	Sequence uint32
+	// Time is when the observation was made: since the Unix epoch, or since simulated time began.
+	Time time.Duration
+
+	Observation []float32
+	Action      []float32 // what the guard let through
+	Next        []float32 // the true next observation, at an episode's end too
+
+	Source   Source
+	Proposed []float32 // what the policy asked for; empty if there was none
+	Latent   []float32 // Proposed before the squash; empty if there was none
+	Weights  uint64    // the number of the weights that proposed it
+	Dials    []float32 // the policy node's steering values
+
+	Reward      float32
+	RewardTerms []float32 // named by Spec.RewardTerms
+	Terminated  bool      // the task ended: do not bootstrap
+	Truncated   bool      // the episode was cut short: bootstrap from Next
+	Success     bool
+}
+
+// Verdict is what an operator says of an episode. Its numbers are stored in replay.
+type Verdict uint8
+
+// The verdicts on an episode.
+const (
+	VerdictDiscard Verdict = 1 // leave the episode out of learning and of every count
+	VerdictSuccess Verdict = 2
+	VerdictGood    Verdict = 3
+	VerdictBad     Verdict = 4
+	VerdictScore   Verdict = 5
+)
+
+// Mark is a verdict on an episode. It is stored as a later record: replay is never rewritten.
+type Mark struct {
+	Robot   string
+	Episode uint64
+	Time    time.Duration
+	Verdict Verdict
+	Score   float32 // with VerdictScore
+}
+
+// BatchShape says what each row of a Batch spans.
+type BatchShape struct {
+	Rows int
+	// Chunk is how many consecutive actions a row holds.
+	Chunk int
+	// Horizon is how many rewards a row sums, at least Chunk: the n of an n-step target.
+	Horizon int
+	Gamma   float32
+}
+
+// Batch is what a method learns from. Each slice has one entry, or one row, per transition.
+// A row that reaches the end of its episode, or of what has been recorded so far, stops there.
+type Batch struct {
+	BatchShape
+	Observation []float32
+	Action      []float32 // Chunk actions; past the row's end, its last action repeats
+	Valid       []float32 // Chunk flags: 1 for an action that was executed, 0 for a repeat
+	Reward      []float32 // the discounted sum over the k <= Horizon steps of the row
+	Discount    []float32 // Gamma^k, or 0 after a termination
+	Next        []float32 // the observation k steps on
+
+	// In a fresh rollout, rows are single steps in time order (row = step*environments +
+	// environment), and these are set as well.
+	Latent []float32
+	Ended  []float32 // 1 where the episode terminated or was truncated
+}
+
+// NewBatch allocates a batch for a Spec.
+func NewBatch(spec Spec, shape BatchShape) *Batch {
+	rows, observation, action := shape.Rows, spec.Observation.Size(), spec.Action.Size()
+	return &Batch{
+		BatchShape:  shape,
+		Observation: make([]float32, rows*observation),
+		Action:      make([]float32, rows*shape.Chunk*action),
+		Valid:       make([]float32, rows*shape.Chunk),
+		Reward:      make([]float32, rows),
+		Discount:    make([]float32, rows),
+		Next:        make([]float32, rows*observation),
+	}
+}
+
+// Statistics summarises the experience in replay, for the methods that scale themselves to a task.
+type Statistics struct {
+	Steps                           int
+	ObservationMean, ObservationStd []float32
+	RewardMean, RewardStd           float32
+	RewardMin, RewardMax            float32
+}
