@@ -1,0 +1,144 @@
+// Package tomlfile reads TOML strictly into structs, with errors that give the file, the line and
+// the cause in a user's words. Every error is marked as bad input.
+//
+// Fields are named by their toml tags, and embedded structs are flattened. A field keeps its value
+// unless the file sets it, so fill in defaults first. Two tag options exist: "omitempty" leaves a
+// zero field out of Values, and "remain" makes a map[string]any collect the keys of no other field.
+//
+// A key path joins names and list positions with dots: "joint.2.name".
+package tomlfile
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/textfile"
+)
+
+// The limits on a file: its bytes, and how deep its tables and lists nest.
+const (
+	MaxSize  = 1 << 20
+	MaxDepth = 32
+)
+
+// File is a parsed document that remembers where each key stood.
+type File struct {
+	Path   string
+	Values map[string]any
+	lines  map[string]int
+}
+
+// Load decodes the file at path into the struct that into points to.
+func Load(path string, into any) error {
+	file, err := Open(path)
+	if err != nil {
+		return err
+	}
+	return file.Decode(into)
+}
+
+// Open parses the file at path.
+func Open(path string) (*File, error) {
+	text, err := textfile.Read(path, MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, text)
+}
+
+// Parse parses a document. Errors call it by the given path.
+func Parse(path string, data []byte) (*File, error) {
+	if len(data) > MaxSize {
+		return nil, inputerr.Errorf("%s: the file is larger than the limit of %d bytes", path, MaxSize)
+	}
+	text, err := textfile.Decode(path, data)
+	if err != nil {
+		return nil, err
+	}
+	file := &File{Path: path, Values: map[string]any{}}
+	if err := file.index(text); err != nil {
+		return nil, err
+	}
+	if err := toml.Unmarshal(text, &file.Values); err != nil {
+		return nil, syntaxError(path, text, err)
+	}
+	return file, nil
+}
+
+// Decode is Apply on the whole file, with a file and line on each error.
+func (f *File) Decode(into any) error { return f.Locate("", Apply(f.Values, into)) }
+
+// CheckVersion refuses a file whose "version" key is newer than the reader knows. Call it before
+// Decode, which would complain of the newer keys instead. A file without the key is of version 1.
+func (f *File) CheckVersion(newest int) error {
+	value, found := f.Values["version"]
+	version, whole := value.(int64)
+	switch {
+	case found && (!whole || version < 1):
+		return f.Errorf("version", "version must be a whole number from 1, not %s", describe(value))
+	case version > int64(newest):
+		return f.Errorf("version", "the file is of version %d, and this Stride reads up to version %d; upgrade Stride", version, newest)
+	}
+	return nil
+}
+
+// Where returns "file:line" for a key path. For a key that the file lacks, it gives the table
+// around it, or else the file alone.
+func (f *File) Where(key string) string {
+	for key != "" {
+		if line, found := f.lines[key]; found {
+			return fmt.Sprintf("%s:%d", f.Path, line)
+		}
+		key = key[:max(0, strings.LastIndexByte(key, '.'))]
+	}
+	return f.Path
+}
+
+// Errorf returns an error that starts with the file and line of a key path.
+func (f *File) Errorf(key, format string, args ...any) error {
+	return inputerr.Errorf("%s: %w", f.Where(key), fmt.Errorf(format, args...))
+}
+
+// Locate puts a file and line on an error about the table at a key path. Each KeyError in it, as
+// from Apply, gets the line of its own key. It returns nil for nil.
+func (f *File) Locate(table string, err error) error {
+	if err == nil {
+		return nil
+	}
+	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only a bare join has no words of its own
+		var located []error
+		for _, each := range joined.Unwrap() {
+			located = append(located, f.Locate(table, each))
+		}
+		return errors.Join(located...)
+	}
+	if keyErr, ok := errors.AsType[*KeyError](err); ok {
+		table = join(table, keyErr.Key)
+	}
+	return f.Errorf(table, "%w", err)
+}
+
+// KeyError is an error about one key. Its text names the key already.
+type KeyError struct {
+	Key string // the path from the table that was decoded
+	Err error
+}
+
+func (e *KeyError) Error() string { return e.Err.Error() }
+func (e *KeyError) Unwrap() error { return e.Err }
+
+// KeyErrorf returns a KeyError marked as bad input, for checks that run without the File at hand.
+func KeyErrorf(key, format string, args ...any) error {
+	return &KeyError{key, inputerr.Errorf(format, args...)}
+}
+
+func join(table, key string) string {
+	if table == "" || key == "" {
+		return table + key
+	}
+	return table + "." + key
+}
