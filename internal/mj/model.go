@@ -1,0 +1,220 @@
+package mj
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+)
+
+// Kind is a kind of named object in a model.
+type Kind int
+
+// The kinds of object that can be looked up by name.
+const (
+	Body     Kind = mjOBJ_BODY
+	Joint    Kind = mjOBJ_JOINT
+	Geom     Kind = mjOBJ_GEOM
+	Site     Kind = mjOBJ_SITE
+	Tendon   Kind = mjOBJ_TENDON
+	Actuator Kind = mjOBJ_ACTUATOR
+	Sensor   Kind = mjOBJ_SENSOR
+	Keyframe Kind = mjOBJ_KEY
+)
+
+var kinds = map[Kind]struct {
+	name  string
+	count int // the offset of the number of such objects
+}{
+	Body: {"body", offsetModelNbody}, Joint: {"joint", offsetModelNjnt},
+	Geom: {"geom", offsetModelNgeom}, Site: {"site", offsetModelNsite},
+	Tendon: {"tendon", offsetModelNtendon}, Actuator: {"actuator", offsetModelNactuator},
+	Sensor: {"sensor", offsetModelNsensor}, Keyframe: {"keyframe", offsetModelNkey},
+}
+
+func (k Kind) String() string { return kinds[k].name }
+
+// Values of JntType.
+const (
+	FreeJoint  = mjJNT_FREE
+	BallJoint  = mjJNT_BALL
+	SlideJoint = mjJNT_SLIDE
+	HingeJoint = mjJNT_HINGE
+)
+
+// Values of GeomType. The others are meshes and height fields.
+const (
+	Plane     = mjGEOM_PLANE
+	Sphere    = mjGEOM_SPHERE
+	Capsule   = mjGEOM_CAPSULE
+	Ellipsoid = mjGEOM_ELLIPSOID
+	Cylinder  = mjGEOM_CYLINDER
+	Box       = mjGEOM_BOX
+)
+
+var errClosed = errors.New("the simulation is closed")
+
+// Model is a compiled mjModel. Goroutines may share one as long as none writes to it.
+type Model struct {
+	ModelArrays
+	// Warnings holds what the compiler had to say about a model that it still accepted.
+	Warnings []string
+	c        unsafe.Pointer
+}
+
+// LoadFile compiles an MJCF or URDF file. Includes and assets are found relative to it.
+func LoadFile(path string) (*Model, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, inputerr.Mark(err)
+	}
+	if !info.Mode().IsRegular() {
+		return nil, inputerr.Errorf("%s is not a file", path)
+	}
+	m, err := load(&lib.parseXML, path)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return m, nil
+}
+
+// LoadXML compiles MJCF text that needs no other file.
+func LoadXML(xml []byte) (*Model, error) { return load(&lib.parseXMLString, string(xml)) }
+
+// load parses and compiles in two calls, because mj_loadXML keeps the last model in a global.
+func load(parse *uintptr, source string) (*Model, error) {
+	if !IsOpen() {
+		return nil, errNotOpen
+	}
+	var c caller
+	reason := make([]byte, 2048)
+	spec, warning, err := c.call(*parse, c.text(source), 0, c.buffer(reason), uintptr(len(reason)-1))
+	if err != nil {
+		return nil, inputerr.Mark(err)
+	}
+	if spec == 0 {
+		return nil, inputerr.Mark(fatal(goString(unsafe.Pointer(&reason[0]))))
+	}
+	defer must(lib.deleteSpec, spec)
+	address, _, err := c.call(lib.compile, spec, 0)
+	if err != nil {
+		return nil, inputerr.Mark(err)
+	}
+	if address == 0 {
+		return nil, inputerr.Mark(fatal(goString(pointer(must(lib.specError, spec)))))
+	}
+	m := newModel(address)
+	for i := range int32(must(lib.numWarnings, spec)) {
+		m.Warnings = append(m.Warnings, goString(pointer(must(lib.specWarning, spec, uintptr(i)))))
+	}
+	if warning != "" && !slices.Contains(m.Warnings, warning) {
+		m.Warnings = append(m.Warnings, warning)
+	}
+	return m, nil
+}
+
+func newModel(address uintptr) *Model {
+	c := pointer(address)
+	return &Model{ModelArrays: viewModel(c, c), c: c}
+}
+
+// Copy returns a model whose arrays can be changed without touching this one's.
+func (m *Model) Copy() (*Model, error) {
+	if m.c == nil {
+		return nil, errClosed
+	}
+	address, _, err := new(caller).call(lib.copyModel, 0, uintptr(m.c))
+	if err != nil {
+		return nil, err
+	}
+	if address == 0 {
+		return nil, fatal("could not copy the model")
+	}
+	return newModel(address), nil
+}
+
+// Close frees the model. Close its Data first.
+func (m *Model) Close() {
+	if m.c != nil {
+		must(lib.deleteModel, uintptr(m.c))
+		*m = Model{}
+	}
+}
+
+// Timestep is the length of one physics step, in seconds.
+func (m *Model) Timestep() float64 { return *field[float64](m.c, offsetModelOptTimestep) }
+
+// Extent is the centre and rough size of the scene, for placing a camera.
+func (m *Model) Extent() (centre [3]float64, size float64) {
+	return *field[[3]float64](m.c, offsetModelStatCenter), *field[float64](m.c, offsetModelStatExtent)
+}
+
+// Names lists the objects of a kind by id. An object with no name has "".
+func (m *Model) Names(kind Kind) []string {
+	names := make([]string, count(m.c, kinds[kind].count))
+	for id := range names {
+		names[id] = unix.BytePtrToString((*byte)(pointer(must(lib.id2name, uintptr(m.c), uintptr(kind), uintptr(id)))))
+	}
+	return names
+}
+
+// ID returns the id of a named object. It is slow: look names up once.
+func (m *Model) ID(kind Kind, name string) (int, error) {
+	id := slices.Index(m.Names(kind), name)
+	if id < 0 || name == "" {
+		return 0, inputerr.Errorf("the model has no %s named %q", kind, name)
+	}
+	return id, nil
+}
+
+// JointSize returns how many elements of Qpos and of Qvel a joint has.
+func (m *Model) JointSize(joint int) (positions, velocities int) {
+	switch m.JntType[joint] {
+	case FreeJoint:
+		return 7, 6
+	case BallJoint:
+		return 4, 3
+	}
+	return 1, 1
+}
+
+// Drive is what an actuator's control sets.
+type Drive int
+
+// The drives that can be told from an actuator's gain and bias.
+const (
+	OtherDrive Drive = iota
+	ForceDrive
+	PositionDrive
+	VelocityDrive
+)
+
+// Drive recognises the actuators that MJCF's motor, position and velocity elements make.
+func (m *Model) Drive(actuator int) Drive {
+	dynamics := m.ActuatorDyntype[actuator]
+	direct := dynamics == mjDYN_NONE || dynamics == mjDYN_FILTER || dynamics == mjDYN_FILTEREXACT
+	gain, bias := m.ActuatorGainprm[actuator*mjNGAIN], m.ActuatorBiasprm[actuator*mjNBIAS:]
+	switch {
+	case !direct || m.ActuatorGaintype[actuator] != mjGAIN_FIXED:
+		return OtherDrive
+	case m.ActuatorBiastype[actuator] == mjBIAS_NONE:
+		return ForceDrive
+	case m.ActuatorBiastype[actuator] != mjBIAS_AFFINE:
+		return OtherDrive
+	case bias[1] == -gain:
+		return PositionDrive
+	case bias[1] == 0 && bias[2] == -gain:
+		return VelocityDrive
+	}
+	return OtherDrive
+}
+
+// DrivenJoint returns the joint that an actuator acts on, if it acts on one directly.
+func (m *Model) DrivenJoint(actuator int) (joint int, ok bool) {
+	return int(m.ActuatorTrnid[2*actuator]), m.ActuatorTrntype[actuator] == mjTRN_JOINT
+}
