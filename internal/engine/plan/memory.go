@@ -1,0 +1,96 @@
+package plan
+
+import (
+	"slices"
+	"unsafe"
+)
+
+// lineFloats is the size of a cache line. Every planned array starts on one.
+const lineFloats = 16
+
+func alignedFloats(size int) []float32 {
+	data := make([]float32, size+2*lineFloats)
+	skip := int(-uintptr(unsafe.Pointer(&data[0])) / 4 % lineFloats)
+	return data[skip : skip+size+1]
+}
+
+// layout hands out ranges of one array, lowest first, so that the same few lines are used again and again.
+type layout struct {
+	taken []span // in order
+	size  int
+}
+
+type span struct {
+	owner      *value
+	start, end int
+}
+
+func (l *layout) take(v *value, size int) {
+	size = (size + lineFloats - 1) / lineFloats * lineFloats
+	i, start := 0, 0
+	for ; i < len(l.taken) && l.taken[i].start-start < size; i++ {
+		start = l.taken[i].end
+	}
+	l.taken = slices.Insert(l.taken, i, span{v, start, start + size})
+	l.size = max(l.size, start+size)
+	v.offset = start
+}
+
+func (l *layout) release(done func(*value) bool) {
+	l.taken = slices.DeleteFunc(l.taken, func(s span) bool { return done(s.owner) })
+}
+
+// staysIn reports whether only the chain touches v, and each block of its rows only its own part.
+func (v *value) staysIn(c *chain) bool {
+	return v.data == nil &&
+		!slices.ContainsFunc(v.writers, func(in *instr) bool { return in.chain != c || !in.writesLocally() }) &&
+		!slices.ContainsFunc(v.readers, func(in *instr) bool { return in.chain != c || !in.onlyReadsLocally(v) })
+}
+
+func (v *value) isDeadAfter(in *instr) bool {
+	return len(v.readers) > 0 && v.readers[len(v.readers)-1].index <= in.index
+}
+
+// planScratch places the values that stay in the chain, and returns the floats that a thread needs for them.
+func (c *chain) planScratch() int {
+	var scratch layout
+	for _, in := range c.instrs {
+		if v := in.dst.value; !v.inScratch && v.staysIn(c) {
+			v.inScratch = true
+			dying := slices.IndexFunc(scratch.taken, func(s span) bool { return s.owner.isDeadAfter(in) && in.canOverwrite(s.owner) })
+			if dying >= 0 {
+				scratch.taken[dying].owner, v.offset = v, scratch.taken[dying].start
+			} else {
+				scratch.take(v, v.size/c.rows*c.block)
+			}
+		}
+		scratch.release(func(v *value) bool { return v.isDeadAfter(in) })
+	}
+	return scratch.size
+}
+
+// planArena gives memory to the values that pass between chains. Those whose phases do not overlap share it,
+// but a frozen value is kept for good.
+func planArena(phases [][]*chain) {
+	var arena layout
+	lastUse := map[*value]int{}
+	for phase, chains := range phases {
+		for _, c := range chains {
+			for _, in := range c.instrs {
+				v := in.dst.value
+				if _, placed := lastUse[v]; placed || v.inScratch || v.data != nil {
+					continue
+				}
+				arena.take(v, v.size)
+				for _, user := range slices.Concat(v.writers, v.readers) {
+					lastUse[v] = max(lastUse[v], user.phase)
+				}
+			}
+		}
+		arena.release(func(v *value) bool { return !v.frozen && lastUse[v] <= phase })
+	}
+	data := alignedFloats(arena.size)
+	for v := range lastUse {
+		v.data = data[v.offset:][:v.size]
+	}
+}
