@@ -1,0 +1,58 @@
+// Package tasks finds a task by the name that a user gives.
+package tasks
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/sim"
+	"github.com/stride-rl/stride/sim/builtin"
+)
+
+var (
+	mutex sync.Mutex
+	known = shipped()
+)
+
+// shipped lists the tasks that come with Stride. Listing one must not load its simulator.
+func shipped() []sim.Task {
+	return []sim.Task{builtin.Pendulum(), builtin.Detour()}
+}
+
+// All returns the tasks that come with Stride, then the registered ones. It loads no simulator.
+func All() []sim.Task {
+	mutex.Lock()
+	defer mutex.Unlock()
+	return slices.Clone(known)
+}
+
+// Register adds a task of your own. Call it from main or init, before anything opens the task.
+// Like http.Handle, it panics on a programming error: a name that is empty or taken, or no New.
+func Register(task sim.Task) {
+	mutex.Lock()
+	defer mutex.Unlock()
+	if task.Name == "" || task.New == nil {
+		panic(fmt.Sprintf("tasks: task %q needs both a Name and a New", task.Name))
+	}
+	if slices.ContainsFunc(known, func(t sim.Task) bool { return t.Name == task.Name }) {
+		panic(fmt.Sprintf("tasks: there is already a task named %q", task.Name))
+	}
+	known = append(known, task)
+}
+
+// Open returns the task with that name.
+func Open(name string) (sim.Task, error) {
+	name = strings.TrimSpace(name)
+	var names []string
+	for _, task := range All() {
+		if task.Name == name {
+			return task, nil
+		}
+		names = append(names, task.Name)
+	}
+	return sim.Task{}, inputerr.Errorf("unknown task %q%s", name, suggest.Hint(name, names))
+}
