@@ -1,0 +1,167 @@
+package msgs
+
+import (
+	"hash/crc32"
+	"time"
+)
+
+// Robot describes a robot or a simulator to the other nodes.
+type Robot struct {
+	Name string `json:"name"` // as in Step.Robot
+	Spec Spec   `json:"spec"`
+	// Rows is how many instances step together: 1 for a real robot.
+	Rows int `json:"rows"`
+	// Simulated lets the guard arm itself. A real robot waits to be armed.
+	Simulated bool `json:"simulated"`
+	// Task names the task that a policy can be evaluated on, if there is one.
+	Task       string `json:"task,omitempty"`
+	HasSuccess bool   `json:"has_success"`
+}
+
+// Observation is what the robot sees at one control tick.
+type Observation struct {
+	Tick uint64 `json:"tick"`
+	// Time is when it was made or received, by the graph's clock.
+	Time time.Duration `json:"time"`
+	// Values has one row for each instance of the robot.
+	Values []float32 `json:"values"`
+	// First says of each row whether it starts an episode. It may be empty if none does.
+	First []bool `json:"first"`
+	// Scripted says that a demonstrator acts on this tick, so the policy need not.
+	Scripted bool `json:"scripted"`
+}
+
+// Action is what a policy or an operator asks of the robot, in robot units.
+type Action struct {
+	// Tick and Time are those of the Observation that a policy answers.
+	Tick   uint64        `json:"tick"`
+	Time   time.Duration `json:"time"`
+	Source Source        `json:"source"`
+	// Values has one row for each instance. Without values, a policy says that it has nothing to
+	// propose, and an operator hands control back.
+	Values  []float32 `json:"values"`
+	Latent  []float32 `json:"latent"`  // Values before the squash, or empty
+	Weights uint64    `json:"weights"` // the number of the weights that chose it
+	Dials   []float32 `json:"dials"`
+}
+
+// Command is what the guard lets the robot do, with all that a Step records about it.
+type Command struct {
+	// Tick and Time are those of the newest Observation.
+	Tick uint64        `json:"tick"`
+	Time time.Duration `json:"time"`
+	// Values has one row for each instance. It is empty when a position should be held, but
+	// none is known yet: send the robot nothing.
+	Values []float32 `json:"values"`
+	// Source is SourceGuard for the safe command.
+	Source Source `json:"source"`
+	// Stopped says that the guard is disarmed, rather than waiting for someone to act.
+	Stopped bool `json:"stopped"`
+
+	Proposed []float32 `json:"proposed"` // what the policy asked for, or empty
+	Latent   []float32 `json:"latent"`
+	Weights  uint64    `json:"weights"`
+	Dials    []float32 `json:"dials"`
+}
+
+// Weights is a numbered policy, sent from a learner to policy nodes.
+type Weights struct {
+	Number uint64 `json:"number"`
+	// Policy holds the bytes of a policy file. Without any, the learner asks for uniform random
+	// actions, to warm up.
+	Policy   []byte `json:"policy"`
+	Checksum uint32 `json:"checksum"` // see Sum
+	// Explore says that the learner wants exploring actions rather than the best ones.
+	Explore bool `json:"explore"`
+}
+
+// Sum is the CRC-32 (IEEE) of Policy, which Checksum must equal.
+func (w *Weights) Sum() uint32 { return crc32.ChecksumIEEE(w.Policy) }
+
+// EStop presses the emergency stop, or releases it. A released guard stays disarmed.
+type EStop struct {
+	Release bool   `json:"release"`
+	By      string `json:"by"` // who or what, for the log
+}
+
+// Arm arms or disarms the guard.
+type Arm struct {
+	Armed bool   `json:"armed"`
+	By    string `json:"by"`
+}
+
+// EndEpisode asks the robot to truncate its episode and start another.
+type EndEpisode struct {
+	By string `json:"by"`
+}
+
+// Faults lists the reasons, each a sentence, why no robot in a graph may move now.
+type Faults struct {
+	Causes []string `json:"causes"`
+}
+
+// GuardStatus is the state of a guard.
+type GuardStatus struct {
+	Armed    bool   `json:"armed"`
+	EStop    bool   `json:"estop"`
+	Takeover bool   `json:"takeover"`        // an operator has control
+	Cause    string `json:"cause,omitempty"` // why it is disarmed
+	Stops    uint64 `json:"stops"`           // times that it was disarmed
+	Limited  uint64 `json:"limited"`         // commands changed by a bound or a rate limit
+}
+
+// Progress follows the steps of each tick of a simulator.
+type Progress struct {
+	// Demonstrating says that scripted episodes are still to come.
+	Demonstrating bool `json:"demonstrating"`
+	// Steps and Episodes count from the node's start, and leave demonstrations out.
+	Steps    int `json:"steps"`
+	Episodes int `json:"episodes"`
+	// Missed counts the ticks that a real-time clock had to skip.
+	Missed uint64 `json:"missed"`
+}
+
+// Metrics is one line of a run's metrics.
+type Metrics struct {
+	// Kind is "train" for losses and the returns of training episodes, or "eval".
+	Kind    string             `json:"kind"`
+	Steps   int                `json:"steps"`
+	Updates int                `json:"updates"`
+	Seconds float64            `json:"seconds"`
+	Values  map[string]float64 `json:"values"`
+}
+
+// BatchRequest asks replay to fill a Batch, whose shape says what a row spans.
+type BatchRequest struct {
+	// Seed decides the rows: the same seed and the same experience give the same batch.
+	Seed uint64
+	// DemoShare is the share of rows drawn from demonstrations; 0 draws uniformly from all steps.
+	DemoShare float64
+}
+
+// SummaryRequest asks replay what it holds.
+type SummaryRequest struct {
+	Robot      string // whose NextEpisode and Scripted to report
+	Statistics bool   // whether to compute Statistics, which may read every step
+}
+
+// Summary says what replay holds.
+type Summary struct {
+	// Spec lays out the batches: the robot's, or else the data's. It has no fields until known.
+	Spec  Spec
+	Steps int // that a batch can draw from
+	// HasReward is false for data that came without rewards.
+	HasReward bool
+
+	// Demonstrations counts the finished episodes that were loaded as data, or scripted, or driven
+	// by an operator. The other two are their mean return and the share that succeeded.
+	Demonstrations          int
+	DemoReturn, DemoSuccess float64
+
+	// NextEpisode is above the number of every stored episode of the robot.
+	NextEpisode uint64
+	// Scripted counts the robot's finished scripted episodes in the folder being recorded.
+	Scripted int
+
+	Statistics Statistics
+}

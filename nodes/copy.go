@@ -1,0 +1,65 @@
+package nodes
+
+import "reflect"
+
+// clone returns a deep copy of a value.
+func clone[T any](value *T) *T {
+	copied := new(T)
+	copyMessage(copied, value)
+	return copied
+}
+
+// copyMessage makes dst a deep copy of src. It reuses the slices of dst, so that a queue stops
+// allocating once its slots have grown. Pointers, interfaces and structs with unexported fields
+// are shared rather than followed.
+func copyMessage[T any](dst, src *T) {
+	copyValue(reflect.ValueOf(dst).Elem(), reflect.ValueOf(src).Elem())
+}
+
+func copyValue(dst, src reflect.Value) {
+	switch src.Kind() {
+	case reflect.Struct:
+		for i := range src.NumField() {
+			if !dst.Field(i).CanSet() {
+				dst.Set(src)
+				return
+			}
+			copyValue(dst.Field(i), src.Field(i))
+		}
+	case reflect.Slice:
+		dst.SetLen(0)
+		dst.Grow(src.Len())
+		dst.SetLen(src.Len())
+		copyElements(dst, src)
+	case reflect.Array:
+		copyElements(dst, src)
+	case reflect.Map:
+		copyMap(dst, src)
+	default:
+		dst.Set(src)
+	}
+}
+
+func copyElements(dst, src reflect.Value) {
+	switch src.Type().Elem().Kind() {
+	case reflect.Struct, reflect.Slice, reflect.Array, reflect.Map:
+		for i := range src.Len() {
+			copyValue(dst.Index(i), src.Index(i))
+		}
+	default:
+		reflect.Copy(dst, src)
+	}
+}
+
+func copyMap(dst, src reflect.Value) {
+	if src.IsNil() {
+		dst.SetZero()
+		return
+	}
+	dst.Set(reflect.MakeMapWithSize(src.Type(), src.Len()))
+	for key, value := range src.Seq2() {
+		copied := reflect.New(value.Type()).Elem()
+		copyValue(copied, value)
+		dst.SetMapIndex(key, copied)
+	}
+}
