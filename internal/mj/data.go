@@ -91,7 +91,7 @@ func (d *Data) Reset() error {
 	return d.run(lib.resetData, 0, 0)
 }
 
-// ResetKeyframe is Reset to one of the model's keyframes.
+// ResetKeyframe is Reset to one of the model's keyframes. With an id of -1 it is Reset.
 func (d *Data) ResetKeyframe(id int) error {
 	d.failed = nil
 	return d.run(lib.resetDataKeyframe, uintptr(id), 0)

@@ -37,6 +37,7 @@ const (
 	mjGEOM_ELLIPSOID          = 4
 	mjGEOM_CYLINDER           = 5
 	mjGEOM_BOX                = 6
+	mjGEOM_MESH               = 7
 	sizeofContact             = 320
 	sizeofWarningStat         = 8
 	offsetModelNbody          = 48
@@ -48,8 +49,6 @@ const (
 	offsetModelNsensor        = 528
 	offsetModelNkey           = 584
 	offsetModelOptTimestep    = 824
-	offsetModelStatExtent     = 1792
-	offsetModelStatCenter     = 1800
 	offsetDataTime            = 160656
 	offsetDataWarning         = 160264
 	offsetDataNcon            = 160560
@@ -68,7 +67,7 @@ type ModelArrays struct {
 	BodyMass            []float64 // nbody x 1
 	BodyInertia         []float64 // nbody x 3
 	BodyMocapid         []int32   // nbody x 1
-	BodyParentid        []int32   // nbody x 1
+	BodyJntadr          []int32   // nbody x 1
 	BodyRootid          []int32   // nbody x 1
 	JntType             []int32   // njnt x 1
 	JntQposadr          []int32   // njnt x 1
@@ -82,11 +81,16 @@ type ModelArrays struct {
 	GeomMatid           []int32   // ngeom x 1
 	GeomGroup           []int32   // ngeom x 1
 	GeomSize            []float64 // ngeom x 3
-	GeomAabb            []float64 // ngeom x 6
+	GeomDataid          []int32   // ngeom x 1
 	GeomFriction        []float64 // ngeom x 3
 	GeomRgba            []float32 // ngeom x 4
 	MatRgba             []float32 // nmat x 4
-	SiteBodyid          []int32   // nsite x 1
+	MeshVertadr         []int32   // nmesh x 1
+	MeshVertnum         []int32   // nmesh x 1
+	MeshFaceadr         []int32   // nmesh x 1
+	MeshFacenum         []int32   // nmesh x 1
+	MeshVert            []float32 // nmeshvert x 3
+	MeshFace            []int32   // nmeshface x 3
 	ActuatorTrntype     []int32   // nactuator x 1
 	ActuatorTrnid       []int32   // nactuator x 2
 	ActuatorDyntype     []int32   // nactuator x 1
@@ -110,7 +114,7 @@ func viewModel(model, owner unsafe.Pointer) ModelArrays {
 		BodyMass:            array[float64](owner, 1984, count(model, 48)*1),
 		BodyInertia:         array[float64](owner, 2000, count(model, 48)*3),
 		BodyMocapid:         array[int32](owner, 1872, count(model, 48)*1),
-		BodyParentid:        array[int32](owner, 1848, count(model, 48)*1),
+		BodyJntadr:          array[int32](owner, 1888, count(model, 48)*1),
 		BodyRootid:          array[int32](owner, 1856, count(model, 48)*1),
 		JntType:             array[int32](owner, 2144, count(model, 88)*1),
 		JntQposadr:          array[int32](owner, 2152, count(model, 88)*1),
@@ -124,11 +128,16 @@ func viewModel(model, owner unsafe.Pointer) ModelArrays {
 		GeomMatid:           array[int32](owner, 2520, count(model, 136)*1),
 		GeomGroup:           array[int32](owner, 2528, count(model, 136)*1),
 		GeomSize:            array[float64](owner, 2584, count(model, 136)*3),
-		GeomAabb:            array[float64](owner, 2592, count(model, 136)*6),
+		GeomDataid:          array[int32](owner, 2512, count(model, 136)*1),
 		GeomFriction:        array[float64](owner, 2624, count(model, 136)*3),
 		GeomRgba:            array[float32](owner, 2680, count(model, 136)*4),
 		MatRgba:             array[float32](owner, 4408, count(model, 456)*4),
-		SiteBodyid:          array[int32](owner, 2696, count(model, 144)*1),
+		MeshVertadr:         array[int32](owner, 3736, count(model, 288)*1),
+		MeshVertnum:         array[int32](owner, 3744, count(model, 288)*1),
+		MeshFaceadr:         array[int32](owner, 3752, count(model, 288)*1),
+		MeshFacenum:         array[int32](owner, 3760, count(model, 288)*1),
+		MeshVert:            array[float32](owner, 3856, count(model, 296)*3),
+		MeshFace:            array[int32](owner, 3880, count(model, 320)*3),
 		ActuatorTrntype:     array[int32](owner, 4920, count(model, 24)*1),
 		ActuatorTrnid:       array[int32](owner, 5008, count(model, 24)*2),
 		ActuatorDyntype:     array[int32](owner, 4928, count(model, 24)*1),
@@ -162,10 +171,9 @@ type DataArrays struct {
 	Xmat           []float64 // nbody x 9
 	Xipos          []float64 // nbody x 3
 	GeomXpos       []float64 // ngeom x 3
-	GeomXmat       []float64 // ngeom x 9
+	GeomXquat      []float64 // ngeom x 4
 	SiteXpos       []float64 // nsite x 3
 	SiteXquat      []float64 // nsite x 4
-	SiteXmat       []float64 // nsite x 9
 	SubtreeCom     []float64 // nbody x 3
 	Cinert         []float64 // nbody x 10
 	Cvel           []float64 // nbody x 6
@@ -192,10 +200,9 @@ func viewData(model, owner unsafe.Pointer) DataArrays {
 		Xmat:           array[float64](owner, 160872, count(model, 48)*9),
 		Xipos:          array[float64](owner, 160880, count(model, 48)*3),
 		GeomXpos:       array[float64](owner, 160920, count(model, 136)*3),
-		GeomXmat:       array[float64](owner, 160936, count(model, 136)*9),
+		GeomXquat:      array[float64](owner, 160928, count(model, 136)*4),
 		SiteXpos:       array[float64](owner, 160944, count(model, 144)*3),
 		SiteXquat:      array[float64](owner, 160952, count(model, 144)*4),
-		SiteXmat:       array[float64](owner, 160960, count(model, 144)*9),
 		SubtreeCom:     array[float64](owner, 161000, count(model, 48)*3),
 		Cinert:         array[float64](owner, 161016, count(model, 48)*10),
 		Cvel:           array[float64](owner, 161328, count(model, 48)*6),

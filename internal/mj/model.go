@@ -47,7 +47,7 @@ const (
 	HingeJoint = mjJNT_HINGE
 )
 
-// Values of GeomType. The others are meshes and height fields.
+// Values of GeomType. The others are height fields and signed distance fields.
 const (
 	Plane     = mjGEOM_PLANE
 	Sphere    = mjGEOM_SPHERE
@@ -55,6 +55,7 @@ const (
 	Ellipsoid = mjGEOM_ELLIPSOID
 	Cylinder  = mjGEOM_CYLINDER
 	Box       = mjGEOM_BOX
+	Mesh      = mjGEOM_MESH
 )
 
 var errClosed = errors.New("the simulation is closed")
@@ -149,11 +150,6 @@ func (m *Model) Close() {
 // Timestep is the length of one physics step, in seconds.
 func (m *Model) Timestep() float64 { return *field[float64](m.c, offsetModelOptTimestep) }
 
-// Extent is the centre and rough size of the scene, for placing a camera.
-func (m *Model) Extent() (centre [3]float64, size float64) {
-	return *field[[3]float64](m.c, offsetModelStatCenter), *field[float64](m.c, offsetModelStatExtent)
-}
-
 // Names lists the objects of a kind by id. An object with no name has "".
 func (m *Model) Names(kind Kind) []string {
 	names := make([]string, count(m.c, kinds[kind].count))
@@ -217,4 +213,11 @@ func (m *Model) Drive(actuator int) Drive {
 // DrivenJoint returns the joint that an actuator acts on, if it acts on one directly.
 func (m *Model) DrivenJoint(actuator int) (joint int, ok bool) {
 	return int(m.ActuatorTrnid[2*actuator]), m.ActuatorTrntype[actuator] == mjTRN_JOINT
+}
+
+// Unscaled reports whether an actuator's control is in its joint's own units.
+func (m *Model) Unscaled(actuator int) bool {
+	drive := m.Drive(actuator)
+	return drive != OtherDrive && m.ActuatorGear[6*m.ActuatorOutadr[actuator]] == 1 &&
+		(drive != ForceDrive || m.ActuatorGainprm[actuator*mjNGAIN] == 1)
 }

@@ -18,18 +18,19 @@ import (
 )
 
 const (
-	modelArrays = `qpos0 body_mass body_inertia body_mocapid body_parentid body_rootid
+	modelArrays = `qpos0 body_mass body_inertia body_mocapid body_jntadr body_rootid
 		jnt_type jnt_qposadr jnt_dofadr jnt_limited jnt_range dof_damping dof_frictionloss
-		geom_type geom_bodyid geom_matid geom_group geom_size geom_aabb geom_friction geom_rgba mat_rgba
-		site_bodyid actuator_trntype actuator_trnid actuator_dyntype actuator_gaintype actuator_biastype
+		geom_type geom_bodyid geom_matid geom_group geom_size geom_dataid geom_friction geom_rgba mat_rgba
+		mesh_vertadr mesh_vertnum mesh_faceadr mesh_facenum mesh_vert mesh_face
+		actuator_trntype actuator_trnid actuator_dyntype actuator_gaintype actuator_biastype
 		actuator_gainprm actuator_biasprm actuator_ctrladr actuator_ctrlnum actuator_outadr actuator_gear
 		actuator_ctrllimited actuator_ctrlrange sensor_adr sensor_dim`
 	dataArrays = `qpos qvel qacc act ctrl mocap_pos mocap_quat sensordata xpos xquat xmat xipos
-		geom_xpos geom_xmat site_xpos site_xquat site_xmat subtree_com cinert cvel ten_length ten_velocity
+		geom_xpos geom_xquat site_xpos site_xquat subtree_com cinert cvel ten_length ten_velocity
 		actuator_length qfrc_actuator qfrc_constraint cfrc_ext`
 	// Scalars are named with their struct.
 	scalars = `mjModel.nbody mjModel.njnt mjModel.ngeom mjModel.nsite mjModel.ntendon mjModel.nactuator
-		mjModel.nsensor mjModel.nkey mjModel.opt.timestep mjModel.stat.extent mjModel.stat.center
+		mjModel.nsensor mjModel.nkey mjModel.opt.timestep
 		mjData.time mjData.warning mjData.ncon mjData.contact mjContact.geom mjContact.exclude
 		mjWarningStat.lastinfo mjWarningStat.number mjLogMessage.level mjLogMessage.subject`
 	sizes     = `mjContact mjWarningStat`
@@ -37,7 +38,7 @@ const (
 		mjOBJ_BODY mjOBJ_JOINT mjOBJ_GEOM mjOBJ_SITE mjOBJ_TENDON mjOBJ_ACTUATOR mjOBJ_SENSOR mjOBJ_KEY
 		mjJNT_FREE mjJNT_BALL mjJNT_SLIDE mjJNT_HINGE mjTRN_JOINT mjDYN_NONE mjDYN_FILTER mjDYN_FILTEREXACT
 		mjGAIN_FIXED mjBIAS_NONE mjBIAS_AFFINE
-		mjGEOM_PLANE mjGEOM_SPHERE mjGEOM_CAPSULE mjGEOM_ELLIPSOID mjGEOM_CYLINDER mjGEOM_BOX`
+		mjGEOM_PLANE mjGEOM_SPHERE mjGEOM_CAPSULE mjGEOM_ELLIPSOID mjGEOM_CYLINDER mjGEOM_BOX mjGEOM_MESH`
 )
 
 var goTypes = map[string]string{"mjtNum": "float64", "float": "float32", "int": "int32", "mjtBool": "bool"}
