@@ -3,6 +3,7 @@ package tasks
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -11,6 +12,7 @@ import (
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/builtin"
+	"github.com/stride-rl/stride/sim/mujoco"
 )
 
 var (
@@ -20,7 +22,7 @@ var (
 
 // shipped lists the tasks that come with Stride. Listing one must not load its simulator.
 func shipped() []sim.Task {
-	return []sim.Task{builtin.Pendulum(), builtin.Detour()}
+	return []sim.Task{builtin.Pendulum(), builtin.Detour(), mujoco.ArmPush()}
 }
 
 // All returns the tasks that come with Stride, then the registered ones. It loads no simulator.
@@ -44,7 +46,7 @@ func Register(task sim.Task) {
 	known = append(known, task)
 }
 
-// Open returns the task with that name.
+// Open returns the task with that name, or the one that a .toml task file at that path describes.
 func Open(name string) (sim.Task, error) {
 	name = strings.TrimSpace(name)
 	var names []string
@@ -53,6 +55,9 @@ func Open(name string) (sim.Task, error) {
 			return task, nil
 		}
 		names = append(names, task.Name)
+	}
+	if strings.EqualFold(filepath.Ext(name), ".toml") {
+		return mujoco.Open(name)
 	}
 	return sim.Task{}, inputerr.Errorf("unknown task %q%s", name, suggest.Hint(name, names))
 }

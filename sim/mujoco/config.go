@@ -1,0 +1,103 @@
+package mujoco
+
+import (
+	"regexp"
+	"strings"
+	"time"
+)
+
+// fileVersion is the newest task file format that this package reads.
+const fileVersion = 1
+
+// config is a task file as written.
+type config struct {
+	Version  int     `toml:"version"`
+	Summary  string  `toml:"summary"`
+	Model    string  `toml:"model"`
+	Rate     float64 `toml:"rate"`
+	MaxSteps int     `toml:"max_steps"`
+
+	Success   expression            `toml:"success"`
+	Terminate expression            `toml:"terminate"`
+	Define    map[string]expression `toml:"define"`
+	Reward    map[string]expression `toml:"reward"`
+
+	Observation []observationConfig       `toml:"observation"`
+	Action      []actionConfig            `toml:"action"`
+	ActionDelay time.Duration             `toml:"action_delay"`
+	Actuator    map[string]responseConfig `toml:"actuator"`
+
+	Keyframe   string            `toml:"keyframe"`
+	Reset      []resetConfig     `toml:"reset"`
+	ResetUntil expression        `toml:"reset_until"`
+	Randomise  []randomiseConfig `toml:"randomise"`
+}
+
+// observationConfig is one observed field, with exactly one source.
+type observationConfig struct {
+	Name            string     `toml:"name"`
+	Joints          []string   `toml:"joints"`
+	JointVelocities []string   `toml:"joint_velocities"`
+	Sites           []string   `toml:"sites"`
+	Bodies          []string   `toml:"bodies"`
+	Sensors         []string   `toml:"sensors"`
+	Value           expression `toml:"value"`
+	Unit            string     `toml:"unit"`
+	Names           []string   `toml:"names"`
+}
+
+// actionConfig is one action field. What it leaves out is taken from the model.
+type actionConfig struct {
+	Name      string    `toml:"name"`
+	Actuators []string  `toml:"actuators"`
+	Control   string    `toml:"control"`
+	Unit      string    `toml:"unit"`
+	Names     []string  `toml:"names"`
+	Low       []float64 `toml:"low"`
+	High      []float64 `toml:"high"`
+}
+
+// responseConfig is how one actuator falls short of its command.
+type responseConfig struct {
+	Delay    *time.Duration `toml:"delay"`
+	Lag      time.Duration  `toml:"lag"`
+	Gain     *float64       `toml:"gain"`
+	Offset   float64        `toml:"offset"`
+	Deadband float64        `toml:"deadband"`
+}
+
+// resetConfig sets one joint, body or variable at the start of an episode.
+type resetConfig struct {
+	Joint    string     `toml:"joint"`
+	Body     string     `toml:"body"`
+	Variable string     `toml:"variable"`
+	Position expression `toml:"position"`
+	Velocity expression `toml:"velocity"`
+	Yaw      expression `toml:"yaw"`
+	Value    expression `toml:"value"`
+}
+
+// randomiseConfig gives ranges of factors, drawn once an episode, on the model's own values.
+type randomiseConfig struct {
+	Body     string      `toml:"body"`
+	Geom     string      `toml:"geom"`
+	Joint    string      `toml:"joint"`
+	Mass     *[2]float64 `toml:"mass"`
+	Friction *[2]float64 `toml:"friction"`
+	Damping  *[2]float64 `toml:"damping"`
+}
+
+// expression is the text of a formula. A bare TOML number, boolean or list is one too.
+type expression string
+
+// UnmarshalText takes a value as Go prints it.
+func (e *expression) UnmarshalText(text []byte) error {
+	*e = expression(text)
+	// A TOML list prints without its commas.
+	if numberList.Match(text) {
+		*e = expression(strings.ReplaceAll(string(text), " ", ", "))
+	}
+	return nil
+}
+
+var numberList = regexp.MustCompile(`^\[-?\d[\d.]*(e[-+]\d+)?( -?\d[\d.]*(e[-+]\d+)?)+\]$`)

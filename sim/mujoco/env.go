@@ -1,0 +1,237 @@
+package mujoco
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/formula"
+	"github.com/stride-rl/stride/internal/mj"
+	"github.com/stride-rl/stride/internal/mj/mjscene"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/sim"
+	"github.com/stride-rl/stride/sim/internal/envkit"
+)
+
+// maxSubsteps bounds the physics steps in one control step, or in a delay.
+const maxSubsteps = 100_000
+
+// env is one instance of a task file.
+type env struct {
+	def      *definition
+	model    *mj.Model
+	data     *mj.Data
+	spec     msgs.Spec
+	substeps int
+	scene    *mjscene.Scene
+
+	source  *rand.PCG
+	scope   formula.Scope
+	program *formula.Program // observations, rewards and conditions
+
+	observed, rewards  []output
+	success, terminate output
+	actuators          []actuator
+	factors            []factor
+	keyframe           int // -1 for the model's own initial state
+	resets             []reset
+	resetUntil         *reset
+
+	closed  bool
+	running bool
+	seed    uint64
+	steps   int
+	clock   [2]float64  // the step and the time, as expressions read them
+	action  []float64   // the last action, within its bounds
+	memory  [][]float64 // all that Save holds beside the physics
+
+	observation, terms []float32
+}
+
+// output is a computed value, and the key of the task file that asked for it.
+type output struct {
+	key, label string
+	data       []float64
+}
+
+func (def *definition) newEnv() (*env, error) {
+	model, err := def.model.Copy()
+	runtime.KeepAlive(def)
+	if err != nil {
+		return nil, err
+	}
+	data, err := model.NewData()
+	if err != nil {
+		model.Close()
+		return nil, err
+	}
+	e := &env{def: def, model: model, data: data, source: rand.NewPCG(0, 0)}
+	// Each part may use the ones before it.
+	for _, build := range []func() error{
+		e.buildRate, e.buildActions, e.buildResponses, e.buildScope, e.buildFactors, e.buildResets,
+		e.buildProgram, e.buildObservations, e.buildOutcomes,
+	} {
+		if err := build(); err != nil {
+			e.Close()
+			return nil, err
+		}
+	}
+	e.memory = append(e.memory, e.program.Memory()...)
+	return e, nil
+}
+
+func (e *env) buildRate() error {
+	timestep := e.model.Timestep()
+	exact := 1 / (e.def.Rate * timestep)
+	whole := min(max(math.Round(exact), 1), maxSubsteps)
+	if !(math.Abs(exact-whole) <= 1e-3*whole) {
+		return e.errorf("rate", "a rate of %v Hz is %.4g physics steps of %v s, and must be a whole number of them; use %.6g Hz, or change the model's timestep",
+			e.def.Rate, exact, timestep, 1/(whole*timestep))
+	}
+	e.substeps, e.spec.Rate = int(whole), e.def.Rate
+	return nil
+}
+
+func (e *env) buildOutcomes() (err error) {
+	if e.def.Success != "" {
+		if e.success, err = e.condition(e.program, "success", "success"); err != nil {
+			return err
+		}
+	}
+	if e.def.Terminate != "" {
+		if e.terminate, err = e.condition(e.program, "terminate", e.def.Terminate); err != nil {
+			return err
+		}
+	}
+	e.spec.RewardTerms = slices.Sorted(maps.Keys(e.def.Reward))
+	for _, name := range e.spec.RewardTerms {
+		term, err := e.sized(e.program, "reward."+name, e.def.Reward[name], 1)
+		if err != nil {
+			return err
+		}
+		term.label = fmt.Sprintf("the reward term %q", name)
+		e.rewards = append(e.rewards, term)
+	}
+	e.terms = make([]float32, len(e.rewards))
+	return nil
+}
+
+func (e *env) errorf(key, format string, args ...any) error {
+	return e.def.file.Errorf(key, format, args...)
+}
+
+func (e *env) Spec() msgs.Spec { return e.spec }
+
+func (e *env) Scene(shapes []sim.Shape) []sim.Shape {
+	if e.closed {
+		return shapes
+	}
+	if e.scene == nil {
+		e.scene = mjscene.New(e.model)
+	}
+	return e.scene.Append(shapes, e.data)
+}
+
+func (e *env) Step(action []float32) (sim.Result, error) {
+	if !e.running {
+		return sim.Result{}, envkit.ErrNotReset
+	}
+	if err := envkit.CheckAction(action, len(e.actuators)); err != nil {
+		return sim.Result{}, err
+	}
+	e.program.Advance()
+	e.steps++
+	err := e.actuate(action)
+	var result sim.Result
+	if err == nil {
+		result, err = e.outcome()
+	}
+	e.running = err == nil
+	return result, err
+}
+
+func (e *env) outcome() (sim.Result, error) {
+	observation, err := e.observe(e.program.Run)
+	if err != nil {
+		return sim.Result{}, err
+	}
+	result := sim.Result{Observation: observation, RewardTerms: e.terms}
+	for i, term := range e.rewards {
+		if err := e.checkFinite(term); err != nil {
+			return sim.Result{}, err
+		}
+		e.terms[i] = float32(term.data[0])
+		result.Reward += e.terms[i]
+	}
+	if !finite(float64(result.Reward)) {
+		return sim.Result{}, e.errorf("reward", "the reward terms add up to %v at step %d", result.Reward, e.steps)
+	}
+	if err := errors.Join(e.checkFinite(e.success), e.checkFinite(e.terminate)); err != nil {
+		return sim.Result{}, err
+	}
+	result.Success, result.Terminated = e.success.holds(), e.terminate.holds()
+	result.Truncated = !result.Terminated && e.steps >= e.def.MaxSteps
+	return result, nil
+}
+
+// observe brings positions and sensors up to date with the state, and runs the expressions.
+func (e *env) observe(run func()) ([]float32, error) {
+	if err := e.forward(); err != nil {
+		return nil, err
+	}
+	e.clock = [2]float64{float64(e.steps), float64(e.steps) / e.spec.Rate}
+	// Noise depends on the seed and the step alone, so a restored state is observed as it first was.
+	e.reseed(uint64(e.steps) + 1)
+	run()
+	i := 0
+	for _, o := range e.observed {
+		if err := e.checkFinite(o); err != nil {
+			return nil, err
+		}
+		for _, x := range o.data {
+			e.observation[i] = float32(x)
+			i++
+		}
+	}
+	return e.observation, nil
+}
+
+func (e *env) forward() error { return e.physicsError(e.data.Forward()) }
+
+func (e *env) physicsError(err error) error {
+	if err != nil {
+		return fmt.Errorf("%s: step %d of the episode with seed %d: %w", e.def.file.Path, e.steps, e.seed, err)
+	}
+	return nil
+}
+
+// reseed starts one of the episode's random streams. Neighbouring seeds are spread apart first.
+func (e *env) reseed(stream uint64) {
+	e.source.Seed(e.seed*0x9e3779b97f4a7c15, (stream+1)*0xd1342543de82ef95)
+	e.source.Uint64()
+}
+
+func (e *env) checkFinite(o output) error {
+	for _, x := range o.data {
+		if !finite(x) {
+			return e.errorf(o.key, "%s is %v at step %d of the episode with seed %d", o.label, x, e.steps, e.seed)
+		}
+	}
+	return nil
+}
+
+func (o output) holds() bool { return len(o.data) > 0 && o.data[0] == 1 }
+
+// finite reports whether x is a number that a float32 can hold.
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat32 }
+
+func (e *env) Close() error {
+	e.running, e.closed = false, true
+	e.data.Close()
+	e.model.Close()
+	return nil
+}

@@ -1,0 +1,108 @@
+// Package mujoco runs any MJCF model as a task, from a TOML task file that says what to observe,
+// how to act and what to reward. The file is described in docs/task-files.md.
+package mujoco
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"runtime"
+
+	"github.com/stride-rl/stride/internal/mj"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/sim"
+)
+
+// definition is a task file and its compiled model. Each instance works on a copy of the model.
+type definition struct {
+	config
+	file     *tomlfile.File
+	model    *mj.Model
+	identity string // tells this task's saved states from another's
+}
+
+// Open reads and checks a task file and its model. Later changes to them do not affect the Task.
+func Open(path string) (sim.Task, error) {
+	file, err := tomlfile.Open(path)
+	if err != nil {
+		return sim.Task{}, err
+	}
+	def, err := define(file, func(model string) (*mj.Model, error) {
+		if !filepath.IsAbs(model) {
+			model = filepath.Join(filepath.Dir(path), model)
+		}
+		return mj.LoadFile(model)
+	})
+	if err != nil {
+		return sim.Task{}, err
+	}
+	trial, err := def.newEnv()
+	if err != nil {
+		return sim.Task{}, err
+	}
+	defer trial.Close()
+	if _, err := trial.Reset(0); err != nil {
+		return sim.Task{}, err
+	}
+	return sim.Task{
+		Name:       path,
+		Summary:    cmp.Or(def.Summary, "a task file around "+def.Model),
+		HasSuccess: def.Success != "",
+		New: func() (sim.Env, error) {
+			e, err := def.newEnv()
+			if err != nil {
+				return nil, err
+			}
+			return e, nil
+		},
+	}, nil
+}
+
+func define(file *tomlfile.File, load func(model string) (*mj.Model, error)) (*definition, error) {
+	def := &definition{file: file}
+	if err := file.CheckVersion(fileVersion); err != nil {
+		return nil, err
+	}
+	if err := file.Decode(&def.config); err != nil {
+		return nil, err
+	}
+	if err := def.checkRequired(); err != nil {
+		return nil, err
+	}
+	if err := wheels.OpenMuJoCo(); err != nil {
+		return nil, err
+	}
+	var err error
+	if def.model, err = load(def.Model); err != nil {
+		return nil, file.Errorf("model", "%w", err)
+	}
+	runtime.AddCleanup(def, (*mj.Model).Close, def.model)
+	for _, warning := range def.model.Warnings {
+		slog.Warn("MuJoCo accepted the model with a warning", "model", def.Model, "warning", warning)
+	}
+	// Only a NaN or an infinity fails to encode, and each is refused later, with its line.
+	settings, _ := json.Marshal(file.Values)
+	sum := sha256.Sum256(settings)
+	def.identity = fmt.Sprintf("task file %x", sum[:6])
+	return def, nil
+}
+
+func (def *definition) checkRequired() error {
+	switch f := def.file; {
+	case def.Model == "":
+		return f.Errorf("model", `a task file needs a model, such as model = "robot.xml"`)
+	case !(def.Rate > 0):
+		return f.Errorf("rate", "rate must be the control rate in hertz, above 0")
+	case def.MaxSteps < 1:
+		return f.Errorf("max_steps", "max_steps must be the time limit in control steps, 1 or more")
+	case len(def.Observation) == 0:
+		return f.Errorf("observation", "a task file needs at least one [[observation]]")
+	case len(def.Action) == 0:
+		return f.Errorf("action", "a task file needs at least one [[action]]")
+	}
+	return nil
+}
