@@ -1,0 +1,58 @@
+package nn
+
+import (
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/internal/engine"
+	"github.com/stride-rl/stride/internal/inputerr"
+)
+
+// Device is where graphs run. Any number of goroutines may share one, each with its own Store.
+type Device struct {
+	name     string
+	compiler compiler
+}
+
+// compiler is one kind of device. Its compile calls build, which fills in mem.
+type compiler interface {
+	compile(mem *memory, build func(*graph.Graph) []*graph.Node) (runner, error)
+	close()
+}
+
+// OpenDevice opens "cpu", which is the default. It computes on the given number of threads, or on
+// every processor if that is 0.
+func OpenDevice(name string, threads int) (*Device, error) {
+	if name != "" && name != "cpu" {
+		return nil, inputerr.Errorf("unknown device %q: use cpu", name)
+	}
+	if err := engine.CheckKernels(); err != nil {
+		return nil, inputerr.Mark(err)
+	}
+	return &Device{"cpu", cpuCompiler{engine.New(threads)}}, nil
+}
+
+// Name is the name that opens this device.
+func (d *Device) Name() string { return d.name }
+
+// Close stops the device's threads.
+func (d *Device) Close() { d.compiler.close() }
+
+type cpuCompiler struct{ backend *engine.Backend }
+
+func (c cpuCompiler) compile(mem *memory, build func(*graph.Graph) []*graph.Node) (runner, error) {
+	recorded, err := c.backend.Record(build)
+	if err != nil {
+		return nil, err
+	}
+	program, err := c.backend.Compile(recorded, engine.Binding{Inputs: mem.parameters, Outputs: mem.results, Frozen: mem.frozen})
+	return cpuRunner{program}, err
+}
+
+func (c cpuCompiler) close() { c.backend.Finalize() }
+
+type cpuRunner struct{ program *engine.Program }
+
+func (r cpuRunner) run() error   { r.program.Run(); return nil }
+func (r cpuRunner) refresh()     { r.program.Refresh() }
+func (r cpuRunner) flops() int64 { return r.program.FLOPs() }
+func (r cpuRunner) close()       {}

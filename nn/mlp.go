@@ -1,0 +1,81 @@
+package nn
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/internal/engine"
+)
+
+// Activation names the function between an MLP's layers.
+type Activation string
+
+// The activations. GELU is in its tanh form.
+const (
+	GELU Activation = "gelu"
+	Mish Activation = "mish"
+	ReLU Activation = "relu"
+)
+
+func (a Activation) apply(x *Node) *Node {
+	switch a {
+	case GELU:
+		return engine.GELU(x)
+	case Mish:
+		return engine.Mish(x)
+	case ReLU:
+		return engine.ReLU(x)
+	}
+	panic(fmt.Errorf("unknown activation %q", a))
+}
+
+// MLP describes a multilayer perceptron with a linear last layer.
+type MLP struct {
+	Name       string     `json:"name"` // the scope of its variables
+	Hidden     []int      `json:"hidden"`
+	Out        int        `json:"out"`
+	Activation Activation `json:"activation"`
+	LayerNorm  bool       `json:"layer_norm,omitempty"` // after each activation
+	// OutScale multiplies the last layer's first weights. 0 means 1.
+	OutScale float64 `json:"-"`
+}
+
+// Copy describes a second set of weights that starts equal to this one.
+func (m MLP) Copy(tag string) MLP {
+	m.Name = tag + ":" + m.Name
+	return m
+}
+
+// Apply runs the network on its inputs, each of shape [rows, n], joined side by side.
+func (m MLP) Apply(b *Builder, inputs ...*Node) *Node {
+	x := Concatenate(inputs, 1)
+	for i, width := range m.Hidden {
+		layer := fmt.Sprintf("%s/layer%d", m.Name, i)
+		x = m.Activation.apply(dense(b, layer, x, width, 1))
+		if m.LayerNorm {
+			x = engine.LayerNorm(x, b.Variable(layer+"/norm_gain", Fill(1), width), b.Variable(layer+"/norm_bias", nil, width))
+		}
+	}
+	return dense(b, m.Name+"/out", x, m.Out, cmp.Or(m.OutScale, 1))
+}
+
+func dense(b *Builder, name string, x *Node, width int, scale float64) *Node {
+	return engine.Dense(x, b.Variable(name+"/weight", Glorot(scale), Columns(x), width), b.Variable(name+"/bias", nil, width))
+}
+
+// EmbedTime turns times of shape [rows, 1] into an even number of cosines and sines, with
+// frequencies falling from 1 to 1/10000. With 0 features it returns the times as they are.
+func EmbedTime(b *Builder, t *Node, features int) *Node {
+	if features == 0 {
+		return t
+	}
+	frequencies := make([]float32, features/2)
+	for i := range frequencies {
+		frequencies[i] = float32(math.Pow(10000, -float64(i)/float64(max(len(frequencies)-1, 1))))
+	}
+	angle := Mul(t, b.Row(frequencies))
+	return Concatenate([]*Node{Cos(angle), Sin(angle)}, 1)
+}

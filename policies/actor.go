@@ -1,0 +1,151 @@
+package policies
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"reflect"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/nn"
+)
+
+// defaultCandidates is the N of best-of-N for a policy whose own rule has none.
+const defaultCandidates = 16
+
+// ActorOptions says how to run a policy. The zero value acts for one robot, on the calling thread.
+type ActorOptions struct {
+	Device *nn.Device
+	// Rows is how many observations each call takes. 0 means 1.
+	Rows int
+	// Explore acts as the method does while it gathers experience.
+	Explore bool
+	// Mode, if set, replaces the policy's own: "sample", "centre", "best-of-n" or "qgbs".
+	Mode string
+	Seed uint64
+}
+
+// Actor runs a policy. It is not safe for concurrent use.
+type Actor struct {
+	policy    Policy // without its tensors
+	store     *nn.Store
+	program   *nn.Program
+	ownDevice *nn.Device
+
+	observation, action, latent []float32
+}
+
+// NewActor compiles a policy. The Actor keeps its own copy of the weights.
+func NewActor(p *Policy, options ActorOptions) (*Actor, error) {
+	a := &Actor{policy: *p, store: nn.NewStore(0)}
+	a.policy.Tensors = nil
+	if err := a.setWeights(p); err != nil {
+		return nil, err
+	}
+	a.store.Seal()
+
+	var err error
+	if options.Device == nil {
+		if a.ownDevice, err = nn.OpenDevice("cpu", 1); err != nil {
+			return nil, err
+		}
+		options.Device = a.ownDevice
+	}
+	if a.program, err = options.Device.Compile(a.store, func(b *nn.Builder) { p.build(b, options) }); err != nil {
+		a.Close()
+		return nil, inputerr.Errorf("the %s policy cannot act: %w", p.Method, err)
+	}
+	a.observation, a.action, a.latent = a.program.Input("observation"), a.program.Output("action"), a.program.Output("latent")
+	a.Seed(options.Seed)
+	return a, nil
+}
+
+// build makes the graph from observations to actions, both in robot units.
+func (p *Policy) build(b *nn.Builder, options ActorOptions) {
+	rule := p.Design.Exploit
+	if options.Explore {
+		rule = p.Design.Explore
+	}
+	rule.Mode = cmp.Or(Mode(options.Mode), rule.Mode)
+	rule.Candidates = cmp.Or(rule.Candidates, defaultCandidates)
+
+	rows := max(options.Rows, 1)
+	action, latent := p.Design.Act(b, rule, Normalize(b, b.Input("observation", rows, p.Spec.Observation.Size())))
+	if got, want := nn.Columns(action), p.Chunk*p.Spec.Action.Size(); got != want {
+		panic(fmt.Errorf("its network gives %d values, but its spec and chunk need %d", got, want))
+	}
+	b.Output("action", ToRobot(b, p.Spec.Action, action))
+	b.Output("latent", latent)
+}
+
+// Act writes Chunk consecutive actions for each observation, in robot units and within the
+// Spec's bounds. An observation that holds a NaN gives NaN. On the cpu device it does not allocate.
+func (a *Actor) Act(observation, action []float32) error {
+	return a.act(observation, action, (*nn.Program).Run)
+}
+
+// ActWithNoise is Act with given standard normal noise, NoiseSize values of it.
+func (a *Actor) ActWithNoise(observation, noise, action []float32) error {
+	if len(noise) != a.NoiseSize() {
+		return fmt.Errorf("the policy takes %d noise values, not %d", a.NoiseSize(), len(noise))
+	}
+	copy(a.program.Noise(), noise)
+	return a.act(observation, action, (*nn.Program).RunWithNoise)
+}
+
+func (a *Actor) act(observation, action []float32, run func(*nn.Program) error) error {
+	if len(observation) != len(a.observation) || len(action) != len(a.action) {
+		return fmt.Errorf("the policy takes %d observation values and gives %d action values, not %d and %d",
+			len(a.observation), len(a.action), len(observation), len(action))
+	}
+	copy(a.observation, observation)
+	if err := run(a.program); err != nil {
+		return err
+	}
+	copy(action, a.action)
+	return nil
+}
+
+// NoiseSize is how many random numbers one call uses.
+func (a *Actor) NoiseSize() int { return len(a.program.Noise()) }
+
+// Latent is the last call's actions before the squash. It lasts until the next call.
+func (a *Actor) Latent() []float32 { return a.latent }
+
+// Seed restarts the noise.
+func (a *Actor) Seed(seed uint64) { a.program.Seed(seed, 0) }
+
+// ErrOtherDesign says that weights do not fit an Actor, and need a new one.
+var ErrOtherDesign = errors.New("the weights belong to a policy of another design or spec")
+
+// Load takes new weights for the same design, or on an error keeps the old. It is too slow for
+// a control tick: load a second Actor elsewhere, and swap the two.
+func (a *Actor) Load(p *Policy) error {
+	old := &a.policy
+	if p.Chunk != old.Chunk || !reflect.DeepEqual(p.Spec.Action, old.Spec.Action) ||
+		toJSON(p.Design) != toJSON(old.Design) || toJSON(p.Design.Sampler) != toJSON(old.Design.Sampler) {
+		return ErrOtherDesign
+	}
+	if err := a.setWeights(p); err != nil {
+		return err
+	}
+	a.program.Refresh()
+	return nil
+}
+
+func (a *Actor) setWeights(p *Policy) error {
+	if !p.Finite() {
+		return inputerr.Errorf("the %s policy has weights that are not finite", p.Method)
+	}
+	return inputerr.Mark(a.store.Set(p.Tensors))
+}
+
+// Close frees the Actor's share of its device.
+func (a *Actor) Close() {
+	if a.program != nil {
+		a.program.Close()
+	}
+	if a.ownDevice != nil {
+		a.ownDevice.Close()
+	}
+}

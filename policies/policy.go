@@ -1,0 +1,144 @@
+// Package policies holds the samplers that turn noise into actions, the policy file, and the
+// Actor that runs one. It needs no bus:
+//
+//	policy, err := policies.Load("run/policy.safetensors")
+//	actor, err := policies.NewActor(policy, policies.ActorOptions{})
+//	err = actor.Act(observation, action)
+package policies
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/stride-rl/stride/internal/atomicfile"
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/safetensors"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nn"
+)
+
+const (
+	formatName    = "stride-policy"
+	formatVersion = 1
+)
+
+// Policy is all that is needed to act, and the critics and teachers that fine-tuning starts from.
+type Policy struct {
+	Method string
+	Spec   msgs.Spec
+	// Chunk is how many consecutive actions one call gives.
+	Chunk      int
+	Design     Design
+	Provenance Provenance
+	Tensors    map[string]nn.Tensor
+}
+
+// Provenance says how a policy came about. It holds no date, so that a seed gives the same bytes.
+type Provenance struct {
+	Task    string `json:"task,omitempty"`
+	Seed    uint64 `json:"seed"`
+	Updates int    `json:"updates"`
+	Steps   int    `json:"steps"`
+	// Parent is the ID of the policy that this one was tuned from.
+	Parent   string         `json:"parent,omitempty"`
+	Settings map[string]any `json:"settings,omitempty"`
+}
+
+// Load reads a policy file.
+func Load(path string) (*Policy, error) {
+	file, err := safetensors.ReadFile(path)
+	if err != nil {
+		return nil, inputerr.Errorf("cannot load the policy: %w", err)
+	}
+	p, err := Decode(file)
+	if err != nil {
+		return nil, fmt.Errorf("cannot load the policy: %s: %w", path, err)
+	}
+	return p, nil
+}
+
+// Save replaces the file at path atomically.
+func (p *Policy) Save(path string) error { return atomicfile.WriteBytes(path, p.Encode()) }
+
+// sections lists the members that the metadata holds as JSON.
+func (p *Policy) sections() map[string]any {
+	return map[string]any{"spec": &p.Spec, "chunk": &p.Chunk, "design": &p.Design, "provenance": &p.Provenance}
+}
+
+// Encode returns the bytes of a policy file.
+func (p *Policy) Encode() []byte {
+	metadata := map[string]string{
+		"format":         formatName,
+		"version":        strconv.Itoa(formatVersion),
+		"method":         p.Method,
+		"sampler":        p.Design.Sampler.Kind(),
+		"sampler_config": toJSON(p.Design.Sampler),
+	}
+	for key, section := range p.sections() {
+		metadata[key] = toJSON(section)
+	}
+	return safetensors.Encode(metadata, p.Tensors)
+}
+
+func toJSON(value any) string {
+	text, err := json.Marshal(value)
+	if err != nil {
+		panic(fmt.Sprintf("policies: a %T cannot be stored: %v", value, err))
+	}
+	return string(text)
+}
+
+// Decode reads the bytes of a policy file.
+func Decode(file []byte) (*Policy, error) {
+	p := &Policy{}
+	var err error
+	if p.Tensors, err = safetensors.Decode[nn.Tensor](file, p.decodeMetadata); err != nil {
+		return nil, inputerr.Mark(err)
+	}
+	return p, nil
+}
+
+func (p *Policy) decodeMetadata(metadata map[string]string) error {
+	if err := safetensors.CheckFormat(metadata, formatName, formatVersion); err != nil {
+		return err
+	}
+	p.Method = metadata["method"]
+	for key, section := range p.sections() {
+		if err := json.Unmarshal([]byte(metadata[key]), section); err != nil {
+			return fmt.Errorf("its %s is damaged: %w", key, err)
+		}
+	}
+	if err := p.Spec.Validate(); err != nil {
+		return fmt.Errorf("its spec is damaged: %w", err)
+	}
+	if p.Chunk < 1 || p.Chunk > maxCount {
+		return errors.New("its chunk length is damaged")
+	}
+	var err error
+	p.Design.Sampler, err = decodeSampler(metadata["sampler"], []byte(metadata["sampler_config"]))
+	return err
+}
+
+// ID identifies a policy by its weights.
+func (p *Policy) ID() string {
+	sum := sha256.Sum256(safetensors.Encode(nil, p.Tensors))
+	return hex.EncodeToString(sum[:8])
+}
+
+// Finite reports whether every weight is a finite number.
+func (p *Policy) Finite() bool {
+	const exponent = 0x7f800000
+	for _, t := range p.Tensors {
+		for _, x := range t.Data {
+			if math.Float32bits(x)&exponent == exponent {
+				return false
+			}
+		}
+	}
+	return true
+}
