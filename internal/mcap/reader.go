@@ -1,0 +1,276 @@
+package mcap
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"slices"
+)
+
+var (
+	// ErrUnfinished ends a file that was cut short, or is still being written. Every whole record
+	// has been returned by then, except those in a part of a compressed chunk.
+	ErrUnfinished = errors.New("the file is unfinished")
+	// ErrCorrupt is wrapped by the errors for a damaged file.
+	ErrCorrupt = errors.New("the file is damaged")
+	// ErrNotMCAP is the error for a file of another format.
+	ErrNotMCAP = errors.New("it is not an MCAP file")
+)
+
+// Reader reads a file from start to end, and checks every CRC. It holds one chunk at a time.
+type Reader struct {
+	in     *bufio.Reader
+	err    error
+	offset int64  // of the next byte
+	start  int64  // of the record or chunk being read
+	crc    uint32 // of this section so far
+	tail   []byte // the last bytes read
+
+	body      []byte // the last record outside a chunk
+	chunk     []byte // the records left in the current chunk
+	cut       bool   // the file ends within that chunk
+	sawOpen   bool   // a chunk was open; its writer may since have closed it, which changes the file's CRC
+	inSummary bool
+	inflater  inflater
+
+	schemas  map[uint16]*Schema
+	channels map[uint16]*Channel
+	message  Message
+}
+
+// NewReader returns a reader of in.
+func NewReader(in io.Reader) *Reader {
+	return &Reader{in: bufio.NewReaderSize(in, 64<<10), schemas: map[uint16]*Schema{}, channels: map[uint16]*Channel{}}
+}
+
+// Channel returns a channel that has been read and its schema, which is nil if it has none.
+func (r *Reader) Channel(id uint16) (*Channel, *Schema) {
+	channel := r.channels[id]
+	if channel == nil {
+		return nil, nil
+	}
+	return channel, r.schemas[channel.SchemaID]
+}
+
+// Next returns the next record in file order, and each schema and channel only once. A *Message
+// and its data last until the next call. A whole file ends with io.EOF.
+func (r *Reader) Next() (Record, error) {
+	if r.offset == 0 && r.err == nil {
+		r.err = r.readMagic()
+	}
+	for r.err == nil {
+		var record Record
+		if len(r.chunk) > 0 || r.cut {
+			record, r.err = r.nextInChunk()
+		} else {
+			record, r.err = r.nextInFile()
+		}
+		if record != nil && r.err == nil {
+			return record, nil
+		}
+	}
+	return nil, r.err
+}
+
+func (r *Reader) corrupt(format string, args ...any) error {
+	return fmt.Errorf("%w at byte %d: %s", ErrCorrupt, r.start, fmt.Sprintf(format, args...))
+}
+
+func (r *Reader) readMagic() error {
+	err := r.read(len(Magic))
+	if !bytes.HasPrefix([]byte(Magic), r.body) {
+		return ErrNotMCAP
+	}
+	r.tail = r.tail[:0]
+	return err
+}
+
+// read replaces body with the next n bytes, or with as many as there are.
+func (r *Reader) read(n int) error {
+	r.body = r.body[:0]
+	return r.readMore(n)
+}
+
+// readMore adds to body. Memory grows only as bytes arrive, so a false length costs little.
+func (r *Reader) readMore(n int) error {
+	for end := len(r.body) + n; len(r.body) < end; {
+		have := len(r.body)
+		want := min(end, max(cap(r.body), 2*have, 64<<10))
+		r.body = slices.Grow(r.body, want-have)
+		got, err := io.ReadFull(r.in, r.body[have:want])
+		r.body = r.body[:have+got]
+
+		fresh := r.body[have:]
+		r.offset += int64(got)
+		r.crc = crc32.Update(r.crc, crc32.IEEETable, fresh)
+		r.tail = append(r.tail, fresh[max(0, got-len(Magic)):]...)
+		r.tail = append(r.tail[:0], r.tail[max(0, len(r.tail)-len(Magic)):]...)
+
+		switch {
+		case err == nil:
+		case !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF):
+			return err
+		case string(r.tail) == Magic:
+			return r.corrupt("a record runs past the end of a finished file")
+		default:
+			return ErrUnfinished
+		}
+	}
+	return nil
+}
+
+func (r *Reader) nextInFile() (Record, error) {
+	r.start = r.offset
+	crcBefore := r.crc
+	err := r.read(prefixSize)
+	if len(r.body) > 0 && r.body[0] == 0 {
+		return nil, r.zeros()
+	} else if err != nil {
+		return nil, err
+	}
+	op, length := r.body[0], binary.LittleEndian.Uint64(r.body[1:])
+	switch {
+	case op == opChunk:
+		return nil, r.readChunk(length)
+	case op == opFooter:
+		return nil, r.readFooter(length)
+	case length > MaxRecord:
+		return nil, r.corrupt("a record has %d bytes; the limit is %d", length, MaxRecord)
+	}
+
+	if err := r.read(int(length)); err != nil {
+		// An index states its length twice, which tells a damaged length from a file cut short.
+		if op == opMessageIndex && len(r.body) >= 6 && length != 6+uint64(binary.LittleEndian.Uint32(r.body[2:])) {
+			return nil, r.corrupt("the lengths of an index disagree")
+		}
+		return nil, err
+	}
+	if op == opDataEnd {
+		if stored := (&fields{rest: r.body}).u32(); stored != 0 && stored != crcBefore && !r.sawOpen {
+			return nil, r.corrupt("the data before this point fails its checksum")
+		}
+		r.inSummary, r.crc = true, 0
+	}
+	if r.inSummary {
+		return nil, nil
+	}
+	return r.parse(op, r.body)
+}
+
+// zeros explains an opcode of 0. A power cut can leave a file that ends in zeros.
+func (r *Reader) zeros() error {
+	for err := error(nil); ; err = r.read(64 << 10) {
+		if len(bytes.TrimLeft(r.body, "\x00")) > 0 {
+			return r.corrupt("a record has the opcode 0")
+		}
+		if err != nil || len(r.body) < prefixSize {
+			return err
+		}
+	}
+}
+
+func (r *Reader) readFooter(length uint64) error {
+	const covered, size = 16, 20
+	if length != size {
+		return r.corrupt("the footer has %d bytes", length)
+	}
+	if err := r.read(covered); err != nil {
+		return err
+	}
+	crc := r.crc
+	if err := r.read(size - covered + len(Magic)); err != nil {
+		return err
+	}
+	if stored := binary.LittleEndian.Uint32(r.body); stored != 0 && r.inSummary && stored != crc {
+		return r.corrupt("the summary fails its checksum")
+	}
+	if string(r.tail) != Magic {
+		return r.corrupt("the closing magic is wrong")
+	}
+	return io.EOF
+}
+
+func (r *Reader) nextInChunk() (Record, error) {
+	f := fields{rest: r.chunk}
+	op := f.take(1)[0]
+	body := f.take(f.u64())
+	switch {
+	case f.short && r.cut:
+		return nil, ErrUnfinished
+	case f.short:
+		return nil, r.corrupt("a record runs past the end of its chunk")
+	}
+	r.chunk = f.rest
+	return r.parse(op, body)
+}
+
+// parse returns nil for a record that callers have no use for.
+func (r *Reader) parse(op byte, body []byte) (record Record, err error) {
+	f := fields{rest: body}
+	switch op {
+	case opMessage:
+		r.message = Message{ChannelID: f.u16(), Sequence: f.u32(), LogTime: f.u64(), PublishTime: f.u64()}
+		r.message.Data, record = f.rest, &r.message
+		if r.channels[r.message.ChannelID] == nil {
+			err = r.corrupt("a message is on channel %d, which has not been declared", r.message.ChannelID)
+		}
+	case opHeader:
+		record = &Header{f.text(), f.text()}
+	case opMetadata:
+		record = &Metadata{f.text(), f.pairs()}
+	case opSchema:
+		if s := (&Schema{f.u16(), f.text(), f.text(), slices.Clone(f.blob())}); s.ID != 0 && r.schemas[s.ID] == nil {
+			r.schemas[s.ID], record = s, s
+		}
+	case opChannel:
+		c := &Channel{f.u16(), f.u16(), f.text(), f.text(), f.pairs()}
+		if c.SchemaID != 0 && r.schemas[c.SchemaID] == nil {
+			err = r.corrupt("channel %q has schema %d, which has not been declared", c.Topic, c.SchemaID)
+		} else if r.channels[c.ID] == nil {
+			r.channels[c.ID], record = c, c
+		}
+	}
+	if f.short {
+		return nil, r.corrupt("a record with opcode %#x is too short", op)
+	}
+	return record, err
+}
+
+// Recover copies every whole record of a file, finished or not, into a finished one.
+func Recover(out io.Writer, in io.Reader, chunkSize int) error {
+	r := NewReader(in)
+	record, err := r.Next()
+	header, ok := record.(*Header)
+	if err != nil {
+		return err
+	} else if !ok {
+		return r.corrupt("it does not start with a header")
+	}
+	w := NewWriter(out, *header, chunkSize)
+	for {
+		record, err := r.Next()
+		if errors.Is(err, io.EOF) || errors.Is(err, ErrUnfinished) {
+			return w.Close()
+		}
+		if err == nil {
+			err = w.Write(record)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// Finished reports whether a file of the given size ends as a finished one does.
+func Finished(file io.ReaderAt, size int64) bool {
+	const footerSize = prefixSize + 20
+	var end [footerSize + len(Magic)]byte
+	if _, err := file.ReadAt(end[:], size-int64(len(end))); err != nil {
+		return false
+	}
+	return end[0] == opFooter && string(end[footerSize:]) == Magic
+}

@@ -1,0 +1,183 @@
+package replaybuffer
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/stride-rl/stride/msgs"
+)
+
+// ErrEmpty is the error for drawing from a buffer that has no steps.
+var ErrEmpty = errors.New("replay holds no steps to learn from")
+
+// row is one row of a batch while it is being filled.
+type row struct {
+	last *record // the latest step that the row covers
+	open bool    // the row may yet cover more
+}
+
+// Sample fills a batch made by msgs.NewBatch, and allocates only when batches grow.
+//
+// With a demoShare of 0, every step is as likely as any other. Otherwise that share of the rows,
+// the first ones, start in demonstrations and the rest in new experience, while there are both.
+//
+// The work goes in passes over all the rows. Within a pass no read waits for another, so the
+// processor overlaps their cache misses, and a large buffer costs little more than a small one.
+func (b *Buffer) Sample(batch *msgs.Batch, demoShare float64) error {
+	if err := b.check(batch, demoShare); err != nil {
+		return err
+	}
+	b.rows = slices.Grow(b.rows[:0], batch.Rows)[:batch.Rows]
+	b.choose(demoShare)
+
+	b.warm(b.action + b.observation)
+	for i, r := range b.rows {
+		copy(batch.Observation[i*b.observation:][:b.observation], r.last.values(b.width())[b.action:])
+		batch.Reward[i], batch.Discount[i] = 0, 1
+	}
+	for k := range max(batch.Horizon, batch.Chunk) {
+		if k > 0 {
+			b.advance()
+		}
+		b.take(batch, k)
+	}
+	b.warm(b.width())
+	for i, r := range b.rows {
+		copy(batch.Next[i*b.observation:][:b.observation], r.last.values(b.width())[b.action+b.observation:])
+	}
+	return nil
+}
+
+func (b *Buffer) check(batch *msgs.Batch, demoShare float64) error {
+	rows, chunk := batch.Rows, batch.Chunk
+	switch {
+	case b.Len() == 0:
+		return ErrEmpty
+	case !(demoShare >= 0 && demoShare <= 1):
+		return fmt.Errorf("the share of demonstrations is %v; it must be from 0 to 1", demoShare)
+	case rows < 1 || chunk < 1 || len(batch.Observation) != rows*b.observation || len(batch.Next) != rows*b.observation ||
+		len(batch.Action) != rows*chunk*b.action || len(batch.Valid) != rows*chunk || len(batch.Reward) != rows || len(batch.Discount) != rows:
+		return fmt.Errorf("a batch of %d rows and %d actions a row was not made for this Spec", rows, chunk)
+	}
+	return nil
+}
+
+// choose picks the first step of each row.
+func (b *Buffer) choose(demoShare float64) {
+	demoSteps, all := b.stores[demos].kept, b.Len()
+	mixed := demoShare > 0 && demoSteps > 0 && demoSteps < all
+	demoRows := int(math.Round(demoShare * float64(len(b.rows))))
+	for i := range b.rows {
+		s := &b.stores[fresh]
+		if mixed && i < demoRows || !mixed && b.random.IntN(all) < demoSteps {
+			s = &b.stores[demos]
+		}
+		held := s.held()
+		r := s.slot(b.random.Uint64N(held))
+		for uint64(s.kept) < held && b.episodes[r.episode].discarded {
+			r = s.slot(b.random.Uint64N(held))
+		}
+		b.rows[i] = row{r, true}
+	}
+}
+
+// warm reads from the first cache lines of each row's step. The processor fetches any more itself.
+func (b *Buffer) warm(values int) {
+	const perLine = cacheLine / 4
+	values = min(values, 4*perLine)
+	var sum float32
+	for _, r := range b.rows {
+		sum += r.last.reward
+		data := r.last.values(values)
+		for i := values - 1; i >= 0; i -= perLine {
+			sum += data[i]
+		}
+	}
+	b.warmed = sum
+}
+
+// advance moves each open row on by a step, or closes it if its episode goes no further.
+func (b *Buffer) advance() {
+	for i := range b.rows {
+		if r := &b.rows[i]; r.open {
+			if next := b.find(r.last.next); next != nil {
+				r.last = next
+			} else {
+				r.open = false
+			}
+		}
+	}
+	b.warm(b.action)
+}
+
+// take adds step k of each row to the batch.
+func (b *Buffer) take(batch *msgs.Batch, k int) {
+	for i, r := range b.rows {
+		if at := i*batch.Chunk + k; k < batch.Chunk {
+			copy(batch.Action[at*b.action:], r.last.values(b.action))
+			if batch.Valid[at] = 0; r.open {
+				batch.Valid[at] = 1
+			}
+		}
+		if r.open {
+			batch.Reward[i] += batch.Discount[i] * r.last.paid()
+			if batch.Discount[i] *= batch.Gamma; r.last.terminated || r.last.succeeded {
+				batch.Discount[i] = 0
+			}
+		}
+	}
+}
+
+// paid is the step's reward, with that for a success mark.
+func (r *record) paid() float32 {
+	if r.succeeded {
+		return r.reward + 1
+	}
+	return r.reward
+}
+
+// Statistics summarises the steps that can be drawn. It reads them all.
+func (b *Buffer) Statistics() msgs.Statistics {
+	stats := msgs.Statistics{ObservationMean: make([]float32, b.observation), ObservationStd: make([]float32, b.observation)}
+	observation := make([]moments, b.observation)
+	var reward moments
+	for i := range b.stores {
+		s := &b.stores[i]
+		for slot := range s.held() {
+			r := s.slot(slot)
+			if b.episodes[r.episode].discarded {
+				continue
+			}
+			if stats.Steps++; stats.Steps == 1 {
+				stats.RewardMin, stats.RewardMax = r.paid(), r.paid()
+			}
+			stats.RewardMin, stats.RewardMax = min(stats.RewardMin, r.paid()), max(stats.RewardMax, r.paid())
+			weight := 1 / float64(stats.Steps)
+			reward.add(r.paid(), weight)
+			for j, x := range r.values(b.action + b.observation)[b.action:] {
+				observation[j].add(x, weight)
+			}
+		}
+	}
+	stats.RewardMean, stats.RewardStd = reward.result(stats.Steps)
+	for j, m := range observation {
+		stats.ObservationMean[j], stats.ObservationStd[j] = m.result(stats.Steps)
+	}
+	return stats
+}
+
+// moments is Welford's running mean and sum of squared deviations.
+type moments struct{ mean, squares float64 }
+
+// add takes the nth value, with a weight of 1/n.
+func (m *moments) add(x float32, weight float64) {
+	delta := float64(x) - m.mean
+	m.mean += delta * weight
+	m.squares += delta * (float64(x) - m.mean)
+}
+
+func (m moments) result(n int) (mean, std float32) {
+	return float32(m.mean), float32(math.Sqrt(m.squares / float64(max(n, 1))))
+}

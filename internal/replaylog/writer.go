@@ -1,0 +1,219 @@
+package replaylog
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/mcap"
+	"github.com/stride-rl/stride/internal/rosmsg"
+	"github.com/stride-rl/stride/msgs"
+)
+
+const (
+	chunkSize = 1 << 20
+	// fileSize bounds the time and the free space that finishing a file takes after a crash.
+	fileSize = 128 << 20
+	// A killed process loses what was not flushed, and a power cut what was not synced.
+	flushEvery = 200 * time.Millisecond
+	syncEvery  = 5 * time.Second
+
+	stepChannel, markChannel = 1, 2
+)
+
+var fileHeader = mcap.Header{Profile: "ros2", Library: "stride"}
+
+// Writer appends to a replay folder. It is safe for concurrent use. Its calls may wait for the
+// disk, so in real time they belong behind a queue.
+//
+// The same steps and marks give the same bytes, however they are timed.
+type Writer struct {
+	dir      string
+	metadata *mcap.Metadata
+	fileSize int64
+	folder   *os.File // holds the lock
+	stop     chan struct{}
+	workers  sync.WaitGroup
+	closing  sync.Once
+
+	mu       sync.Mutex
+	err      error // the first failure; nothing is written after it
+	codec    *Codec
+	number   int // of the next file
+	file     *os.File
+	out      *mcap.Writer
+	message  mcap.Message
+	unsynced bool
+}
+
+// Create makes a replay folder, or resumes one, and starts a new file in it. Until Close, no
+// other Writer can open the folder.
+func Create(dir string, header Header) (*Writer, error) {
+	if err := header.Spec.Validate(); err != nil {
+		return nil, inputerr.Errorf("cannot record to %s: %w", dir, err)
+	}
+	w := &Writer{dir: dir, fileSize: fileSize, stop: make(chan struct{})}
+	var err error
+	if w.metadata, err = header.metadata(); err != nil {
+		return nil, err
+	}
+	if w.codec, err = NewCodec(header.Spec); err != nil {
+		return nil, err
+	}
+	if w.folder, err = lock(dir); err != nil {
+		return nil, err
+	}
+	if w.number, w.err = prepare(dir, header); w.err == nil {
+		w.fail(w.startFile())
+	}
+	if w.err != nil {
+		return nil, w.Close()
+	}
+	w.workers.Go(func() { w.every(flushEvery, func() { _ = w.Flush() }) }) // the next call reports a failure
+	w.workers.Go(func() { w.every(syncEvery, w.sync) })
+	return w, nil
+}
+
+func (w *Writer) startFile() error {
+	file, err := os.OpenFile(filepath.Join(w.dir, fileName(w.number)), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	if err != nil {
+		return err
+	}
+	w.number++
+	w.file, w.out = file, mcap.NewWriter(file, fileHeader, chunkSize)
+	return cmp.Or(
+		w.out.Write(w.metadata),
+		w.declare(stepChannel, stepTopic, w.codec.step.Type),
+		w.declare(markChannel, markTopic, w.codec.mark.Type),
+		w.out.Flush())
+}
+
+func (w *Writer) declare(id uint16, topic string, t *rosmsg.Type) error {
+	return cmp.Or(
+		w.out.Write(&mcap.Schema{ID: id, Name: t.FullName(), Encoding: "ros2msg", Data: []byte(t.Definition())}),
+		w.out.Write(&mcap.Channel{ID: id, SchemaID: id, Topic: topic, Encoding: "cdr", Metadata: map[string]string{"offered_qos_profiles": ""}}))
+}
+
+func (w *Writer) endFile() error {
+	file := w.file
+	w.file = nil
+	return cmp.Or(w.out.Close(), file.Sync(), file.Close())
+}
+
+// Step appends a step, and keeps no part of it.
+func (w *Writer) Step(s *msgs.Step) (err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.message.Data, err = w.codec.AppendStep(w.message.Data[:0], s); err != nil {
+		return err
+	}
+	return w.write(stepChannel, s.Sequence, s.Time)
+}
+
+// Mark appends a mark.
+func (w *Writer) Mark(m msgs.Mark) (err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.message.Data, err = w.codec.AppendMark(w.message.Data[:0], m); err != nil {
+		return err
+	}
+	return w.write(markChannel, 0, m.Time)
+}
+
+func (w *Writer) write(channel uint16, sequence uint32, at time.Duration) error {
+	if w.err == nil && w.file == nil {
+		return fmt.Errorf("cannot write replay to %s: %w", w.dir, os.ErrClosed)
+	}
+	if w.err == nil && w.out.Size() >= w.fileSize {
+		if w.fail(w.endFile()); w.err == nil {
+			w.fail(w.startFile())
+		}
+	}
+	if w.err == nil {
+		m := &w.message
+		m.ChannelID, m.Sequence, m.LogTime, m.PublishTime = channel, sequence, uint64(max(at, 0)), uint64(max(at, 0))
+		w.fail(w.out.Write(m))
+		w.unsynced = true
+	}
+	return w.err
+}
+
+// Flush makes all that has been appended outlive this process. It happens by itself five times a
+// second, so only a caller that needs a promise now, or wants to learn of a failure, calls it.
+func (w *Writer) Flush() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.err == nil && w.file != nil {
+		w.fail(w.out.Flush())
+	}
+	return w.err
+}
+
+// sync waits for the disk without holding the lock, so that steps and flushes carry on.
+func (w *Writer) sync() {
+	w.mu.Lock()
+	file, unsynced := w.file, w.unsynced
+	w.unsynced = false
+	w.mu.Unlock()
+	if file == nil || !unsynced {
+		return
+	}
+	if err := cmp.Or(w.Flush(), file.Sync()); err != nil && !errors.Is(err, os.ErrClosed) {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.fail(err)
+	}
+	_ = w.folder.Sync() // for the file's name; not every file system can
+}
+
+func (w *Writer) every(period time.Duration, do func()) {
+	ticker := time.NewTicker(period)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			do()
+		case <-w.stop:
+			return
+		}
+	}
+}
+
+// Close finishes the file and frees the folder. It returns the first failure, if there was one.
+func (w *Writer) Close() error {
+	w.closing.Do(func() {
+		close(w.stop)
+		w.workers.Wait()
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if w.file != nil {
+			w.fail(w.endFile())
+		}
+		_ = w.folder.Sync()
+		w.fail(w.folder.Close())
+	})
+	return w.Flush()
+}
+
+// fail keeps the first error. The caller holds the lock.
+func (w *Writer) fail(err error) {
+	if err != nil && w.err == nil {
+		w.err = writeError(w.dir, err)
+	}
+}
+
+func writeError(path string, err error) error {
+	switch {
+	case errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT):
+		return fmt.Errorf("cannot write replay to %s: the disk is full; what was already written is safe (%w)", path, err)
+	case errors.Is(err, os.ErrPermission) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, mcap.ErrCorrupt):
+		err = inputerr.Mark(err)
+	}
+	return fmt.Errorf("cannot write replay to %s: %w", path, err)
+}
