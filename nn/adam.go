@@ -54,6 +54,12 @@ func runningMean(b *Builder, name string, beta float64, x *Node) *Node {
 	return mean
 }
 
+// RunningMean moves a stored mean the share rate of the way to x, and returns it as a constant.
+// Like Adam's means, it is corrected for its start at zero.
+func (b *Builder) RunningMean(name string, rate float64, x *Node) *Node {
+	return StopGradient(Div(runningMean(b, name+"/sum", 1-rate, x), runningMean(b, name+"/weight", 1-rate, b.Full(1))))
+}
+
 func clipNorm(gradients []*Node, limit float64) {
 	square := ReduceAllSum(Square(gradients[0]))
 	for _, g := range gradients[1:] {

@@ -1,0 +1,100 @@
+package methods
+
+import (
+	"slices"
+
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/critics"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+)
+
+// Common holds the settings that every method has.
+type Common struct {
+	Hidden         []int           `toml:"hidden" min:"1" max:"8192" doc:"width of each hidden layer, in every network"`
+	Activation     nn.Activation   `toml:"activation" oneof:"gelu,mish,relu" doc:"function between layers"`
+	Squash         policies.Squash `toml:"squash" oneof:"erf,clip,tanh" doc:"map from the latent to a bounded action"`
+	Chunk          int             `toml:"chunk" min:"1" max:"256" doc:"actions from one call, played open loop"`
+	Normalize      bool            `toml:"normalize" doc:"standardise observations"`
+	Batch          int             `toml:"batch" min:"2" max:"65536" doc:"transitions in an update"`
+	LearningRate   float64         `toml:"learning_rate" min:"0" doc:"Adam's rate"`
+	FinalRate      float64         `toml:"final_rate" min:"0" max:"1" doc:"share of the rate that is left at the end of the run"`
+	UpdatesPerStep float64         `toml:"updates_per_step" min:"0" max:"1000" doc:"updates for each environment step"`
+	Warmup         int             `toml:"warmup" min:"0" doc:"random steps before learning, when there is no data"`
+	DemoShare      float64         `toml:"demo_share" min:"0" max:"1" doc:"share of a batch drawn from demonstrations; 0 draws from all replay alike"`
+	PublishEvery   int             `toml:"publish_every" min:"1" doc:"environment steps between new weights for the robot"`
+
+	// Offline and Steps are the length of a run, in updates and in environment steps, when the
+	// user gives none.
+	Offline int `toml:"-"`
+	Steps   int `toml:"-"`
+}
+
+func (c *Common) common() *Common { return c }
+
+// DefaultCommon is sized for two laptop cores.
+func DefaultCommon() Common {
+	return Common{
+		Hidden: []int{64, 64}, Activation: nn.GELU, Squash: policies.SquashErf, Chunk: 1, Normalize: true,
+		Batch: 128, LearningRate: 1e-3, FinalRate: 0.1, UpdatesPerStep: 1, Warmup: 1000, PublishEvery: 25,
+		Offline: 10_000, Steps: 20_000,
+	}
+}
+
+// paperCommon holds what most of the papers share, with layers of the given width.
+func paperCommon(layers, width int) Common {
+	c := DefaultCommon()
+	c.Hidden, c.Squash, c.Normalize = slices.Repeat([]int{width}, layers), policies.SquashClip, false
+	c.Batch, c.LearningRate, c.FinalRate = 256, 3e-4, 1
+	c.Offline, c.Steps = 1_000_000, 1_000_000
+	return c
+}
+
+// Net describes a network of the method's size.
+func (c *Common) Net(name string, out int) nn.MLP {
+	return nn.MLP{Name: name, Hidden: c.Hidden, Out: out, Activation: c.Activation}
+}
+
+// TD holds the settings of a critic that learns by temporal differences.
+type TD struct {
+	Gamma       float64           `toml:"gamma" min:"0" max:"1" doc:"discount for each step"`
+	NStep       int               `toml:"n_step" min:"1" max:"256" doc:"rewards summed before bootstrapping, in chunks"`
+	Tau         float64           `toml:"tau" min:"0" max:"1" doc:"how far the target critics move in an update"`
+	Critics     int               `toml:"critics" min:"1" max:"64" doc:"size of the critic ensemble"`
+	Aggregate   critics.Aggregate `toml:"aggregate" oneof:"mean,min" doc:"how a target merges the critics"`
+	LayerNorm   bool              `toml:"layer_norm" doc:"LayerNorm in the critics"`
+	RewardScale float64           `toml:"reward_scale" min:"0" doc:"factor on rewards; 0 takes it from the first experience"`
+}
+
+func (t *TD) td() *TD { return t }
+
+// DefaultTD is twin critics with the pessimistic target.
+func DefaultTD() TD {
+	return TD{Gamma: 0.99, NStep: 1, Tau: 0.005, Critics: 2, Aggregate: critics.Minimum}
+}
+
+// Ensemble describes the critics.
+func (t *TD) Ensemble(c *Common) *critics.Ensemble {
+	net := c.Net("critic", 1)
+	net.LayerNorm = t.LayerNorm
+	return &critics.Ensemble{Net: net, Members: t.Critics}
+}
+
+// TargetValue is the target critics' value of an action at the next observation.
+func (t *TD) TargetValue(u *Update, next *Node) *Node {
+	return u.Design.Critic.Target().Q(u.Builder, t.Aggregate)(u.Next, next)
+}
+
+// CriticLoss is the critics' squared error against reward + discount * nextValue.
+func (t *TD) CriticLoss(u *Update, nextValue *Node) *Node {
+	values := u.Design.Critic.Values(u.Builder, u.Observation, u.Action)
+	u.Metric("q", critics.Mean.Of(values))
+	return critics.SquaredError(values, critics.Target(u.Reward, u.Discount, nextValue))
+}
+
+// TrainCritic takes a step down the critics' loss, and moves their targets after them.
+func (t *TD) TrainCritic(u *Update, loss *Node) {
+	u.Minimize("critic_loss", loss, u.Design.Critic.Scope())
+	u.Design.Critic.UpdateTarget(u.Builder, t.Tau)
+}

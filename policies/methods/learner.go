@@ -1,0 +1,247 @@
+package methods
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+)
+
+// ErrDiverged says that a loss is no longer finite. The Learner's weights are then of no use.
+var ErrDiverged = errors.New("training diverged")
+
+// Setup says what a Learner learns, and where.
+type Setup struct {
+	Method string
+	// Settings override the method's defaults. Values may be text, as from a command line.
+	Settings map[string]any
+	Spec     msgs.Spec
+	Seed     uint64
+	// Device is where updates run. With nil, the Learner opens the cpu on all processors.
+	Device *nn.Device
+	// Offline and Steps are the planned updates on data and environment steps, which schedules follow.
+	Offline, Steps int
+	// From, if set, is a policy to fine-tune.
+	From *policies.Policy
+}
+
+// Learner holds a method's networks and runs its updates. It is not safe for concurrent use.
+type Learner struct {
+	setup     Setup
+	ownDevice bool
+	algorithm Algorithm
+	design    policies.Design
+	plan      Plan
+	store     *nn.Store
+	phases    []phase // the compiled cycle of updates
+	state     state
+	metrics   map[string]*mean
+}
+
+// state is what a checkpoint holds beside the variables.
+type state struct {
+	Method  string `json:"method"`
+	Updates int    `json:"updates"`
+	Steps   int    `json:"steps"`
+	Online  bool   `json:"online"`
+	Parent  string `json:"parent,omitempty"`
+}
+
+type phase struct {
+	*nn.Program
+	metrics []string
+}
+
+type mean struct{ sum, count float64 }
+
+// NewLearner builds a method's networks and compiles its update.
+func NewLearner(setup Setup) (*Learner, error) {
+	method, err := Lookup(setup.Method)
+	if err != nil {
+		return nil, err
+	}
+	if err := setup.Spec.Validate(); err != nil {
+		return nil, inputerr.Errorf("cannot learn with this spec: %w", err)
+	}
+	l := &Learner{setup: setup, store: nn.NewStore(setup.Seed), state: state{Method: method.Name}, metrics: map[string]*mean{}}
+	if l.algorithm, err = method.configure(method.inherit(setup.From), setup.Settings); err != nil {
+		return nil, err
+	}
+	l.plan = method.plan(l.algorithm)
+	l.design = l.algorithm.Design(l.plan.Batch.Chunk * setup.Spec.Action.Size())
+	if setup.From != nil {
+		if err := l.startFrom(setup.From); err != nil {
+			return nil, inputerr.Errorf("%s cannot start from this %s policy: %w", method.Name, setup.From.Method, err)
+		}
+	}
+	if l.ownDevice = setup.Device == nil; l.ownDevice {
+		if l.setup.Device, err = nn.OpenDevice("cpu", 0); err != nil {
+			return nil, err
+		}
+	}
+	if err := l.compile(); err != nil {
+		l.Close()
+		return nil, err
+	}
+	return l, nil
+}
+
+func (l *Learner) compile() error {
+	l.closePhases()
+	period := 1
+	if periodic, ok := l.algorithm.(Periodic); ok {
+		period = periodic.Period()
+	}
+	for i := range period {
+		var u *Update
+		program, err := l.setup.Device.Compile(l.store, func(b *nn.Builder) {
+			u = l.newUpdate(b, i)
+			l.algorithm.Update(u)
+		})
+		if err != nil {
+			return fmt.Errorf("cannot build the update of %s: %w", l.setup.Method, err)
+		}
+		l.phases = append(l.phases, phase{program, u.metrics})
+	}
+	return nil
+}
+
+// Plan says what to feed the Learner.
+func (l *Learner) Plan() Plan { return l.plan }
+
+// Settings returns every setting with its value.
+func (l *Learner) Settings() map[string]any { return tomlfile.Values(l.algorithm) }
+
+// GoOnline ends pretraining.
+func (l *Learner) GoOnline() error {
+	if l.state.Online {
+		return nil
+	}
+	l.state.Online = true
+	return l.compile()
+}
+
+// SetSteps tells the schedules how many environment steps have been taken.
+func (l *Learner) SetSteps(steps int) { l.state.Steps = steps }
+
+// Updates is the number of updates so far.
+func (l *Learner) Updates() int { return l.state.Updates }
+
+// FLOPs is the mean number of operations in the matrix products of an update.
+func (l *Learner) FLOPs() int64 {
+	var total int64
+	for _, p := range l.phases {
+		total += p.FLOPs()
+	}
+	return total / int64(len(l.phases))
+}
+
+// Update learns from one batch of the Plan's shape.
+func (l *Learner) Update(batch *msgs.Batch) error {
+	p := l.phases[l.state.Updates%len(l.phases)]
+	if err := l.feed(p, batch); err != nil {
+		return err
+	}
+	// Noise that depends on the count alone lets a resumed run go on exactly as it would have.
+	p.Seed(l.setup.Seed, uint64(l.state.Updates))
+	if err := p.Run(); err != nil {
+		return err
+	}
+	l.state.Updates++
+
+	for _, name := range p.metrics {
+		value := float64(p.Output(name)[0])
+		if math.IsNaN(value) || math.IsInf(value, 0) {
+			return fmt.Errorf("%w: %s is %v at update %d; try a lower learning_rate", ErrDiverged, name, value, l.state.Updates)
+		}
+		if l.metrics[name] == nil {
+			l.metrics[name] = &mean{}
+		}
+		l.metrics[name].sum += value
+		l.metrics[name].count++
+	}
+	return nil
+}
+
+func (l *Learner) feed(p phase, batch *msgs.Batch) error {
+	for _, input := range [...]struct {
+		name   string
+		values []float32
+	}{
+		{"observation", batch.Observation}, {"action", batch.Action}, {"valid", batch.Valid}, {"reward", batch.Reward},
+		{"discount", batch.Discount}, {"next", batch.Next}, {"latent", batch.Latent}, {"ended", batch.Ended},
+	} {
+		slot := p.Input(input.name)
+		if slot != nil && len(slot) != len(input.values) {
+			return fmt.Errorf("the batch has %d values of %s, but %s needs %d", len(input.values), input.name, l.setup.Method, len(slot))
+		}
+		copy(slot, input.values)
+	}
+	progress, online := l.progress()
+	p.Input("count")[0] = float32(l.state.Updates)
+	p.Input("progress")[0], p.Input("online_progress")[0] = float32(progress), float32(online)
+	return nil
+}
+
+// progress returns the shares of the whole run, and of its online part, that have passed.
+func (l *Learner) progress() (whole, online float64) {
+	if !l.state.Online {
+		planned := float64(l.setup.Offline) + l.plan.UpdatesPerStep*float64(l.setup.Steps)
+		return float64(l.state.Updates) / cmp.Or(planned, float64(l.plan.Offline), 1), 0
+	}
+	// A run with no planned end follows the method's own length, and then stays as that ends.
+	steps := float64(cmp.Or(l.setup.Steps, l.plan.Steps, 1))
+	online = float64(l.state.Steps) / steps
+	pretraining := float64(l.setup.Offline) / max(float64(l.setup.Offline)+l.plan.UpdatesPerStep*steps, 1)
+	return pretraining + (1-pretraining)*online, online
+}
+
+// Metrics returns the mean of each metric since the last call.
+func (l *Learner) Metrics() map[string]float64 {
+	means := make(map[string]float64, len(l.metrics))
+	for name, m := range l.metrics {
+		if m.count > 0 {
+			means[name] = m.sum / m.count
+		}
+		*m = mean{}
+	}
+	return means
+}
+
+// Policy returns a copy of the policy as it stands.
+func (l *Learner) Policy() *policies.Policy {
+	// The optimiser's state and the slow copies of networks belong to checkpoints alone.
+	needed := func(name string) bool { return !strings.HasPrefix(name, "adam/") && !strings.Contains(name, ":") }
+	return &policies.Policy{
+		Method: l.setup.Method,
+		Spec:   l.setup.Spec,
+		Chunk:  l.plan.Batch.Chunk,
+		Design: l.design,
+		Provenance: policies.Provenance{
+			Seed: l.setup.Seed, Updates: l.state.Updates, Steps: l.state.Steps, Parent: l.state.Parent, Settings: l.Settings(),
+		},
+		Tensors: l.store.Get(needed),
+	}
+}
+
+// Close frees the Learner's share of its device.
+func (l *Learner) Close() {
+	l.closePhases()
+	if l.ownDevice {
+		l.setup.Device.Close()
+	}
+}
+
+func (l *Learner) closePhases() {
+	for _, p := range l.phases {
+		p.Close()
+	}
+	l.phases = nil
+}

@@ -1,0 +1,56 @@
+package methods
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/policies"
+)
+
+// shapeKeys are the settings that a policy's weights depend on.
+var shapeKeys = []string{"hidden", "activation", "squash", "chunk", "time_features", "critics", "layer_norm"}
+
+// inherit returns the settings that fine-tuning takes over from a parent policy.
+func (m Method) inherit(parent *policies.Policy) map[string]any {
+	if parent == nil {
+		return nil
+	}
+	inherited := map[string]any{}
+	for key := range tomlfile.Values(m.New(false)) {
+		if value, found := parent.Provenance.Settings[key]; found && (parent.Method == m.Name || slices.Contains(shapeKeys, key)) {
+			inherited[key] = value
+		}
+	}
+	return inherited
+}
+
+// startFrom loads a parent's weights. Networks that it lacks, such as a clone's critics, start afresh.
+func (l *Learner) startFrom(parent *policies.Policy) error {
+	if got, want := parent.Design.Sampler.Kind(), l.design.Sampler.Kind(); got != want {
+		return fmt.Errorf("its sampler is %s, not %s", got, want)
+	}
+	settings := l.Settings()
+	for _, key := range shapeKeys {
+		was, had := parent.Provenance.Settings[key]
+		if now, has := settings[key]; had && has && fmt.Sprint(was) != fmt.Sprint(now) {
+			return fmt.Errorf("it has %s = %v, not %v", key, was, now)
+		}
+	}
+
+	binding, err := parent.Spec.Bind(l.setup.Spec)
+	if err != nil {
+		return err
+	}
+	if !slices.IsSorted(binding.Observation) || !slices.IsSorted(binding.Action) || len(binding.Observation) != l.setup.Spec.Observation.Size() {
+		return errors.New("to be fine-tuned, it needs the robot's fields and joints in the same order")
+	}
+	// The networks work in the parent's action box, so that box stays.
+	l.setup.Spec.Action = parent.Spec.Action
+	if !parent.Finite() {
+		return errors.New("its weights are not finite")
+	}
+	l.state.Parent = parent.ID()
+	return l.store.Set(parent.Tensors)
+}

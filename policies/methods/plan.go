@@ -1,0 +1,64 @@
+package methods
+
+import "github.com/stride-rl/stride/msgs"
+
+// Plan tells whoever drives a Learner what to feed it, and when.
+type Plan struct {
+	Batch          msgs.BatchShape
+	UpdatesPerStep float64
+	// Warmup is the number of random steps before learning, when there is no data.
+	Warmup int
+	// If Rollout is set, each batch is the newest Rollout steps of Envs environments, not replay.
+	Rollout, Envs int
+	// DemoShare is the share of a batch to draw from demonstrations. With 0, all steps are alike.
+	DemoShare float64
+	// PublishEvery is the number of environment steps between new weights for the robot.
+	PublishEvery int
+	// Offline and Steps are the updates on data and the environment steps of a run whose user
+	// gives none.
+	Offline, Steps         int
+	NeedsData, NeedsReward bool
+}
+
+// OnPolicy is an Algorithm that learns from fresh rollouts: its Update gets all of one, in time order.
+type OnPolicy interface {
+	Rollout() (steps, environments int)
+}
+
+// PlanFor returns the Plan of a method with the given settings, and builds nothing.
+func PlanFor(method string, settings map[string]any) (Plan, error) {
+	m, err := Lookup(method)
+	if err != nil {
+		return Plan{}, err
+	}
+	algorithm, err := m.configure(nil, settings)
+	if err != nil {
+		return Plan{}, err
+	}
+	return m.plan(algorithm), nil
+}
+
+func (m Method) plan(algorithm Algorithm) Plan {
+	c := algorithm.common()
+	p := Plan{
+		Batch:          msgs.BatchShape{Rows: c.Batch, Chunk: c.Chunk, Horizon: c.Chunk, Gamma: 1},
+		UpdatesPerStep: c.UpdatesPerStep, Warmup: c.Warmup, DemoShare: c.DemoShare, PublishEvery: c.PublishEvery,
+		Offline: c.Offline, Steps: c.Steps, NeedsData: m.Family != FamilyOnline,
+	}
+	if t := tdOf(algorithm); t != nil {
+		p.Batch.Horizon, p.Batch.Gamma, p.NeedsReward = c.Chunk*t.NStep, float32(t.Gamma), true
+	}
+	if onPolicy, ok := algorithm.(OnPolicy); ok {
+		p.Rollout, p.Envs = onPolicy.Rollout()
+		p.Batch.Rows = p.Rollout * p.Envs
+	}
+	return p
+}
+
+// tdOf returns the algorithm's TD settings, or nil if it has no critic.
+func tdOf(algorithm Algorithm) *TD {
+	if a, ok := algorithm.(interface{ td() *TD }); ok {
+		return a.td()
+	}
+	return nil
+}

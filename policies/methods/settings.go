@@ -1,0 +1,132 @@
+package methods
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/tomlfile"
+)
+
+const (
+	presetKey = "preset"
+	maxList   = 32 // entries in a setting, such as hidden layers
+)
+
+// Key is one setting of a method.
+type Key struct {
+	Name    string `json:"name"`
+	Default any    `json:"default"`
+	Paper   any    `json:"paper"` // its value with preset = "paper"
+	Doc     string `json:"doc"`
+}
+
+// Keys lists the method's settings.
+func (m Method) Keys() []Key {
+	var keys []Key
+	walkSettings(m.New(false), func(name string, value reflect.Value, tag reflect.StructTag) {
+		keys = append(keys, Key{Name: name, Default: value.Interface(), Doc: tag.Get("doc")})
+	})
+	i := 0
+	walkSettings(m.New(true), func(_ string, value reflect.Value, _ reflect.StructTag) {
+		keys[i].Paper = value.Interface()
+		i++
+	})
+	return keys
+}
+
+// Check reports an unknown method, an unknown setting, or a value that is out of range.
+func Check(method string, settings map[string]any) error {
+	m, err := Lookup(method)
+	if err != nil {
+		return err
+	}
+	_, err = m.configure(nil, settings)
+	return err
+}
+
+// configure applies a preset, then what a parent policy hands down, then the user's settings.
+func (m Method) configure(inherited, settings map[string]any) (Algorithm, error) {
+	settings = maps.Clone(settings)
+	preset, found := settings[presetKey]
+	if found && preset != "default" && preset != "paper" {
+		return nil, tomlfile.KeyErrorf(presetKey, `preset must be "default" or "paper", not %q`, fmt.Sprint(preset))
+	}
+	delete(settings, presetKey)
+
+	algorithm := m.New(preset == "paper")
+	if err := errors.Join(tomlfile.Apply(inherited, algorithm), tomlfile.Apply(settings, algorithm)); err != nil {
+		return nil, err
+	}
+	var problems []error
+	walkSettings(algorithm, func(name string, value reflect.Value, tag reflect.StructTag) {
+		if err := checkSetting(value, tag); err != nil {
+			problems = append(problems, tomlfile.KeyErrorf(name, "%s %v", name, err))
+		}
+	})
+	if v, ok := algorithm.(interface{ Validate() error }); ok && len(problems) == 0 {
+		problems = append(problems, v.Validate())
+	}
+	return algorithm, errors.Join(problems...)
+}
+
+// walkSettings visits each field of an algorithm that has a toml name, in order.
+func walkSettings(algorithm Algorithm, visit func(name string, value reflect.Value, tag reflect.StructTag)) {
+	var walk func(prefix string, v reflect.Value)
+	walk = func(prefix string, v reflect.Value) {
+		for field, value := range v.Fields() {
+			name, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
+			switch {
+			case field.Anonymous && value.Kind() == reflect.Struct:
+				walk(prefix, value)
+			case name == "" || name == "-":
+			case value.Kind() == reflect.Struct:
+				walk(prefix+name+".", value)
+			default:
+				visit(prefix+name, value, field.Tag)
+			}
+		}
+	}
+	walk("", reflect.ValueOf(algorithm).Elem())
+}
+
+func checkSetting(value reflect.Value, tag reflect.StructTag) error {
+	switch {
+	case value.Kind() == reflect.Slice:
+		if value.Len() < 1 || value.Len() > maxList {
+			return fmt.Errorf("must have 1 to %d entries, not %d", maxList, value.Len())
+		}
+		for i := range value.Len() {
+			if err := checkSetting(value.Index(i), tag); err != nil {
+				return err
+			}
+		}
+	case value.Kind() == reflect.String && tag.Get("oneof") != "":
+		if choices := strings.Split(tag.Get("oneof"), ","); !slices.Contains(choices, value.String()) {
+			return fmt.Errorf("must be one of %s, not %q", strings.Join(choices, ", "), value.String())
+		}
+	case value.CanInt():
+		return checkRange(float64(value.Int()), tag)
+	case value.CanFloat():
+		return checkRange(value.Float(), tag)
+	}
+	return nil
+}
+
+func checkRange(x float64, tag reflect.StructTag) error {
+	if math.IsNaN(x) || math.IsInf(x, 0) {
+		return fmt.Errorf("must be finite, not %v", x)
+	}
+	if low, err := strconv.ParseFloat(tag.Get("min"), 64); err == nil && x < low {
+		return fmt.Errorf("must be at least %v, not %v", low, x)
+	}
+	if high, err := strconv.ParseFloat(tag.Get("max"), 64); err == nil && x > high {
+		return fmt.Errorf("must be at most %v, not %v", high, x)
+	}
+	return nil
+}

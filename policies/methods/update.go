@@ -1,0 +1,96 @@
+package methods
+
+import (
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/critics"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+)
+
+// rewardScale is the variable that holds the factor on rewards.
+const rewardScale = "reward/scale"
+
+// Update is the graph of one update while it is being built. Its nodes have one row for each
+// transition of a msgs.Batch, in the units that networks work in.
+type Update struct {
+	*nn.Builder
+	Design policies.Design
+
+	Observation, Next *Node // normalised
+	Action            *Node // a chunk, in [-1, 1]
+	Latent            *Node // Action before the squash
+	Valid             *Node // like Action: 0 for the padding past an episode's end, else 1
+	Reward, Discount  *Node // [rows, 1]; the reward is scaled
+	Ended             *Node // [rows, 1], in a rollout: 1 at an episode's last step
+
+	// Count is the number of updates so far, Progress the share of the whole run's updates that
+	// they are, and OnlineProgress the share of its environment steps taken. All are scalars.
+	Count, Progress, OnlineProgress *Node
+
+	// Online is false while pretraining.
+	Online bool
+	// Phase is this update's place in the cycle of a Periodic algorithm.
+	Phase int
+	// Adam is the optimiser that Minimize uses.
+	Adam nn.Adam
+
+	metrics []string
+}
+
+func (l *Learner) newUpdate(b *nn.Builder, phase int) *Update {
+	c, spec := l.algorithm.common(), l.setup.Spec
+	rows, actionSize := l.plan.Batch.Rows, spec.Action.Size()
+	valid := BroadcastToDims(b.Input("valid", rows, c.Chunk, 1), rows, c.Chunk, actionSize)
+	u := &Update{
+		Builder:        b,
+		Design:         l.design,
+		Observation:    policies.Normalize(b, b.Input("observation", rows, spec.Observation.Size())),
+		Next:           policies.Normalize(b, b.Input("next", rows, spec.Observation.Size())),
+		Action:         policies.FromRobot(b, spec.Action, b.Input("action", rows, c.Chunk*actionSize)),
+		Valid:          Reshape(valid, rows, c.Chunk*actionSize),
+		Reward:         Mul(b.Input("reward", rows, 1), b.Variable(rewardScale, nn.Fill(1))),
+		Discount:       b.Input("discount", rows, 1),
+		Count:          b.Input("count"),
+		Progress:       b.Input("progress"),
+		OnlineProgress: b.Input("online_progress"),
+		Online:         l.state.Online,
+		Phase:          phase,
+	}
+	u.Latent = c.Squash.Invert(u.Action)
+	if l.plan.Rollout > 0 {
+		// A saturated action cannot be inverted, so a rollout brings the latents themselves.
+		u.Latent, u.Ended = b.Input("latent", rows, actionSize), b.Input("ended", rows, 1)
+	}
+	u.Adam = nn.Adam{Rate: c.LearningRate, Scale: Anneal(1, c.FinalRate, u.Progress)}
+	return u
+}
+
+// Metric reports the mean of a value under a name. One that is not finite stops the run.
+func (u *Update) Metric(name string, value *Node) {
+	u.Output(name, ReduceAllMean(value))
+	u.metrics = append(u.metrics, name)
+}
+
+// Minimize reports a loss as a metric, and takes one step down it for the networks in the scopes.
+// What is built afterwards sees the new weights.
+func (u *Update) Minimize(name string, loss *Node, scopes ...string) {
+	u.Metric(name, loss)
+	u.Adam.Minimize(u.Builder, loss, scopes...)
+}
+
+// Q is the live critics as one function.
+func (u *Update) Q(aggregate critics.Aggregate) critics.Func {
+	return u.Design.Critic.Q(u.Builder, aggregate)
+}
+
+// CloningError is the mean square of a residual in the shape of Action, without the padding.
+func (u *Update) CloningError(residual *Node) *Node {
+	return ReduceAllMean(Mul(u.Valid, Square(residual)))
+}
+
+// Anneal goes in a straight line from one value to another as progress goes from 0 to 1, and
+// stays at the nearer end outside that range.
+func Anneal(from, to float64, progress *Node) *Node {
+	return AddScalar(MulScalar(ClipScalar(progress, 0, 1), to-from), from)
+}
