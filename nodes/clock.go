@@ -71,3 +71,20 @@ func (t *Ticker) Wait(ctx context.Context) (time.Duration, error) {
 
 // Missed counts the ticks that were skipped.
 func (t *Ticker) Missed() uint64 { return t.missed }
+
+// Prioritise readies the calling goroutine to run a control loop: it gets a thread of its own with
+// real-time priority, and the process's memory is locked. What the system does not permit is
+// logged. In lockstep it does nothing. Call release on the same goroutine.
+func (s *Setup) Prioritise() (release func()) {
+	if s.Clock().Lockstep() {
+		return func() {}
+	}
+	grant := realtime.Enter()
+	if grant.Priority != nil {
+		s.Log().Warn("the control loop runs without real-time priority", "cause", grant.Priority)
+	}
+	if grant.Memory != nil {
+		s.Log().Warn("the control loop runs without locked memory", "cause", grant.Memory)
+	}
+	return grant.Leave
+}

@@ -63,3 +63,6 @@ func copyMap(dst, src reflect.Value) {
 		dst.SetMapIndex(key, copied)
 	}
 }
+
+// Clone returns a deep copy of a message, for a handler that wants to keep it.
+func Clone[T any](message *T) T { return *clone(message) }

@@ -2,7 +2,17 @@
 
 package realtime
 
-import "time"
+import (
+	"errors"
+	"time"
+)
 
 // Sleep waits for d.
 func Sleep(d time.Duration) { time.Sleep(d) }
+
+var errLinuxOnly = errors.New("it is supported on Linux only")
+
+func raisePriority() error { return errLinuxOnly }
+func lowerPriority()       {}
+func lockMemory() error    { return errLinuxOnly }
+func unlockMemory()        {}

@@ -1,0 +1,167 @@
+// Package runfolder keeps the files of a training run, and keeps two runs from mixing.
+package runfolder
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/stride-rl/stride/internal/atomicfile"
+	"github.com/stride-rl/stride/internal/inputerr"
+)
+
+// The names in a run folder.
+const (
+	Best       = "policy.safetensors"
+	Last       = "last.safetensors"
+	Pretrained = "pretrained.safetensors"
+	Checkpoint = "checkpoint.bin"
+	Metrics    = "metrics.jsonl"
+	Curves     = "curves.png"
+	Launch     = "launch.toml"
+	Replay     = "replay"
+	lockFile   = ".lock"
+)
+
+// results are the files that a new run would overwrite.
+var results = []string{Checkpoint, Best, Last, Pretrained, Metrics, Curves, Launch}
+
+// Folder is an open run folder, which no other process can open.
+type Folder struct {
+	dir         string
+	lock        *os.File
+	metrics     *os.File
+	metricsSize int64
+}
+
+// Fresh returns the name of a folder in parent that does not exist yet.
+func Fresh(parent string) string {
+	base := filepath.Join(parent, time.Now().Format("2006-01-02-150405"))
+	dir := base
+	for n := 2; exists(dir); n++ {
+		dir = fmt.Sprintf("%s-%d", base, n)
+	}
+	return dir
+}
+
+// Check reports, without writing anything, why a run cannot start or resume in dir.
+func Check(dir string, resume bool) error {
+	info, err := os.Stat(dir)
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && resume:
+		return inputerr.Errorf("cannot resume %s: there is no such folder", dir)
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return inputerr.Errorf("cannot use %s as a run folder: %w", dir, err)
+	case !info.IsDir():
+		return inputerr.Errorf("cannot use %s as a run folder: it is a file", dir)
+	}
+	if lock, err := os.Open(filepath.Join(dir, lockFile)); err == nil {
+		err = take(lock, dir)
+		_ = lock.Close()
+		if err != nil {
+			return err
+		}
+	}
+	if recorded, _ := os.ReadDir(filepath.Join(dir, Replay)); len(recorded) > 0 && !resume {
+		return errOccupied(dir, Replay)
+	}
+	return checkResults(dir, resume)
+}
+
+// checkResults lets a run resume without a checkpoint only if it was killed before writing any.
+func checkResults(dir string, resume bool) error {
+	for _, name := range results {
+		switch {
+		case !exists(filepath.Join(dir, name)):
+		case !resume:
+			return errOccupied(dir, name)
+		case name == Checkpoint:
+			return nil
+		default:
+			return inputerr.Errorf("cannot resume %s: it has %s but no %s", dir, name, Checkpoint)
+		}
+	}
+	return nil
+}
+
+func errOccupied(dir, name string) error {
+	return inputerr.Errorf("%s already holds a run (%s): resume it, or choose another folder", dir, name)
+}
+
+// Open makes and locks a run folder. The lock ends with the process, however that ends.
+func Open(dir string, resume bool) (*Folder, error) {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return nil, fmt.Errorf("cannot make the run folder: %w", err)
+	}
+	lock, err := os.OpenFile(filepath.Join(dir, lockFile), os.O_CREATE|os.O_RDWR, 0o644)
+	if err != nil {
+		return nil, fmt.Errorf("cannot lock the run folder: %w", err)
+	}
+	if err = take(lock, dir); err == nil {
+		err = checkResults(dir, resume)
+	}
+	if err != nil {
+		_ = lock.Close()
+		return nil, err
+	}
+	f := &Folder{dir: dir, lock: lock}
+	f.removeLeftovers()
+	return f, nil
+}
+
+func take(lock *os.File, dir string) error {
+	err := unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		return inputerr.Errorf("%s is in use by another run", dir)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot lock %s: %w", dir, err)
+	}
+	return nil
+}
+
+// removeLeftovers deletes the half-written files of a process that was killed.
+func (f *Folder) removeLeftovers() {
+	for _, name := range results {
+		leftovers, _ := fs.Glob(os.DirFS(f.dir), "."+name+".*.tmp")
+		for _, leftover := range leftovers {
+			_ = os.Remove(f.Path(leftover))
+		}
+	}
+}
+
+// Path is the path of a file in the folder.
+func (f *Folder) Path(name string) string { return filepath.Join(f.dir, name) }
+
+// Write replaces a file atomically.
+func (f *Folder) Write(name string, data []byte) error {
+	return explain(atomicfile.WriteBytes(f.Path(name), data))
+}
+
+// Close releases the folder.
+func (f *Folder) Close() error {
+	var err error
+	if f.metrics != nil {
+		err = f.metrics.Close()
+	}
+	return errors.Join(explain(err), f.lock.Close())
+}
+
+func explain(err error) error {
+	if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) {
+		return fmt.Errorf("the disk is full; make room, then resume from the last checkpoint: %w", err)
+	}
+	return err
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}

@@ -1,0 +1,176 @@
+package guard
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"reflect"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+)
+
+type guard struct {
+	setup    *nodes.Setup
+	clock    *nodes.Clock
+	config   Config
+	maxRate  *nodes.Value[float64]
+	commands *nodes.Publisher[msgs.Command]
+	statuses *nodes.Publisher[msgs.GuardStatus]
+	policy   *nodes.Subscription
+
+	// A fault can be raised by publishing a command, so its handler must not take the mutex.
+	fault  atomic.Pointer[string] // one that stands now
+	unseen atomic.Pointer[string] // one that has not yet stopped the robot, however brief it was
+	wake   chan struct{}          // for the watchdog
+	news   chan event             // for the log
+
+	mu        sync.Mutex // held while a command is chosen and published
+	robot     msgs.Robot
+	shaper    *shaper // nil until the robot is known
+	hasPolicy bool
+	status    msgs.GuardStatus
+	rearms    bool // it arms itself again when the trouble has passed
+	closing   bool
+	driver    driver
+	sight     sight
+	operator  operator
+	command   msgs.Command
+}
+
+// driver is whose action the last command followed.
+type driver int
+
+const (
+	nobody driver = iota
+	byPolicy
+	byOperator
+)
+
+// sight is what the guard keeps of the newest observation.
+type sight struct {
+	seen, usable bool
+	tick         uint64
+	made, came   time.Duration
+	first        []bool
+	awaiting     bool // the policy owes an answer
+	asked        time.Duration
+}
+
+// operator is the newest action that overrides the policy.
+type operator struct {
+	values []float32 // empty while the policy has control
+	source msgs.Source
+	heard  time.Time // by the wall clock in lockstep too: people live in real time
+}
+
+func (o *operator) human() bool { return len(o.values) > 0 && o.source == msgs.SourceOperator }
+
+func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
+	g := &guard{
+		setup: s, clock: s.Clock(), config: config,
+		commands: nodes.Advertise(s, nodes.CommandTopic), statuses: nodes.Advertise(s, nodes.GuardStatusTopic),
+		wake: make(chan struct{}, 1), news: make(chan event, 64),
+	}
+	g.maxRate = nodes.Declare(s, nodes.Param[float64]{
+		Name: "max_rate", Summary: "how fast an action may change, in its unit a second; 0 is no limit",
+		Max: math.MaxFloat32, Apply: g.allowRate,
+	}, config.MaxRate)
+	nodes.Expect(s, nodes.SpecTopic, func(robot *msgs.Robot) error {
+		_, err := describeJoints(robot.Spec, config)
+		return err
+	})
+
+	// Latched messages arrive in this order, so a respawned guard hears of a stop before it can act.
+	nodes.Subscribe(s, nodes.FaultsTopic, nodes.Inline, g.onFaults)
+	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, locked(g, g.onRobot))
+	nodes.Subscribe(s, nodes.EStopTopic, nodes.Foremost, locked(g, g.onEStop)).Optional()
+	nodes.Subscribe(s, nodes.ArmTopic, nodes.Inline, locked(g, g.onArm)).Optional()
+	nodes.Subscribe(s, nodes.OperatorTopic, nodes.Inline, locked(g, g.onOperator)).Optional()
+	g.policy = nodes.Subscribe(s, nodes.ActionTopic, nodes.Foremost, locked(g, g.onAction)).Optional()
+	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Foremost, locked(g, g.onObservation))
+	return g, nil
+}
+
+func locked[T any](g *guard, handle func(*T) error) func(*T) error {
+	return func(message *T) error {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		return handle(message)
+	}
+}
+
+// Open finds out whether a policy will answer observations.
+func (g *guard) Open(context.Context) error {
+	g.hasPolicy = g.policy.Connected()
+	return nil
+}
+
+// Run is the watchdog. It leaves the robot with the safe command.
+func (g *guard) Run(ctx context.Context) error {
+	stopped := make(chan struct{})
+	defer close(stopped)
+	g.setup.Go(func(context.Context) error {
+		g.report(stopped)
+		return nil
+	})
+	defer g.shutDown()
+
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-g.wake:
+		case <-timer.C:
+		}
+		timer.Reset(g.watch())
+	}
+}
+
+func (g *guard) allowRate(rate float64) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if rate > 0 && g.robot.Spec.Rate == 0 {
+		return errNoRate
+	}
+	return nil
+}
+
+func (g *guard) onRobot(robot *msgs.Robot) error {
+	if g.shaper != nil {
+		if !reflect.DeepEqual(g.robot.Spec.Action.Labels(), robot.Spec.Action.Labels()) || g.robot.Rows != max(robot.Rows, 1) {
+			return errors.New("the robot's actions changed while it ran")
+		}
+		return nil
+	}
+	joints, err := describeJoints(robot.Spec, g.config)
+	if err != nil {
+		return err
+	}
+	g.robot = nodes.Clone(robot)
+	g.robot.Rows = max(robot.Rows, 1)
+	g.sight.first = make([]bool, g.robot.Rows)
+
+	const assumedRate = 50
+	period := 1 / cmp.Or(robot.Spec.Rate, assumedRate)
+	g.shaper = newShaper(joints, g.robot.Rows, period, g.config.Handback.Seconds())
+	for _, timeout := range []*time.Duration{&g.config.ObservationTimeout, &g.config.ActionTimeout, &g.config.OperatorTimeout} {
+		*timeout = max(*timeout, time.Duration(3*period*float64(time.Second)))
+	}
+
+	if g.armsItself() && !g.status.EStop {
+		g.status.Armed, g.rearms = true, true
+	} else if !g.status.EStop {
+		g.status.Cause = "it has not been armed yet"
+		g.tell(event{text: "the robot starts disarmed: arm it to let it move"})
+	}
+	return nil
+}
+
+func (g *guard) armsItself() bool { return g.robot.Simulated && !g.config.ManualArming }

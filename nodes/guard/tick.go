@@ -1,0 +1,158 @@
+package guard
+
+import (
+	"errors"
+	"time"
+
+	"github.com/stride-rl/stride/msgs"
+)
+
+// This file is the control tick. Nothing here allocates, blocks or logs, and the mutex is held.
+
+var noProposal msgs.Action
+
+func (g *guard) onObservation(observation *msgs.Observation) error {
+	if g.shaper == nil {
+		return nil
+	}
+	now, s := g.clock.Now(), &g.sight
+	s.seen, s.tick, s.made, s.came = true, observation.Tick, observation.Time, now
+	size := g.robot.Spec.Observation.Size()
+	s.usable = len(observation.Values) == g.robot.Rows*size && finite(observation.Values)
+	if !s.usable {
+		g.shaper.forgetPositions()
+		return g.reject(causeBadObservation)
+	}
+	for row := range g.robot.Rows {
+		g.shaper.measure(row, observation.Values[row*size:][:size])
+		// Only a simulator is somewhere else at once when an episode starts.
+		s.first[row] = g.robot.Simulated && row < len(observation.First) && observation.First[row]
+		if s.first[row] {
+			g.shaper.restart(row)
+		}
+	}
+
+	if !g.hasPolicy {
+		g.decide(&noProposal)
+	} else if !s.awaiting {
+		s.awaiting, s.asked = true, now
+	}
+	return nil
+}
+
+func (g *guard) onAction(action *msgs.Action) error {
+	if !g.sight.usable {
+		return nil
+	}
+	if !g.clock.Lockstep() && g.clock.Now()-action.Time > g.config.ActionTimeout {
+		g.stop(causeLate, passing)
+		return nil
+	}
+	if !g.sight.awaiting {
+		return nil // one command for each observation, or rate limits would mean nothing
+	}
+	g.sight.awaiting = false
+	if !g.acceptable(action.Values) {
+		return g.reject(causeBadAction)
+	}
+	g.decide(action)
+	return nil
+}
+
+func (g *guard) onOperator(action *msgs.Action) error {
+	scripted := action.Source == msgs.SourceScripted
+	if g.shaper == nil || scripted && g.operator.human() {
+		return nil
+	}
+	o := &g.operator
+	if !g.acceptable(action.Values) {
+		o.values = o.values[:0]
+		g.stop(causeBadOperator, lasting)
+		if scripted {
+			return errors.New(causeBadOperator)
+		}
+		return nil
+	}
+	o.values, o.source = append(o.values[:0], action.Values...), msgs.SourceScripted
+	if !scripted {
+		o.source, o.heard = msgs.SourceOperator, time.Now()
+	}
+	return nil
+}
+
+func (g *guard) acceptable(values []float32) bool {
+	return len(values) == 0 || len(values) == len(g.shaper.last) && finite(values)
+}
+
+// reject stops the robot. In lockstep the same would only happen again, so it fails the node.
+func (g *guard) reject(cause string) error {
+	g.stop(cause, passing)
+	if g.clock.Lockstep() {
+		return errors.New(cause)
+	}
+	return nil
+}
+
+// decide publishes the command for the newest observation, given the policy's sound answer.
+func (g *guard) decide(proposal *msgs.Action) {
+	if g.stopForFault() || g.stopForSilentOperator() {
+		return
+	}
+	if !g.status.Armed && g.rearms {
+		g.arm("the guard, as the trouble has passed")
+	}
+
+	driver, action, source := byPolicy, proposal.Values, proposal.Source
+	if len(g.operator.values) > 0 {
+		driver, action, source = byOperator, g.operator.values, g.operator.source
+	}
+	if !g.status.Armed || len(action) == 0 {
+		g.sendSafe()
+		return
+	}
+	if driver != g.driver {
+		handback := g.driver == byOperator
+		for row, first := range g.sight.first {
+			if !first {
+				g.shaper.fadeTo(action, row, !handback)
+			}
+		}
+	}
+	g.setDriver(driver)
+
+	values, limited := g.shaper.follow(action, g.maxRate.Get())
+	if limited {
+		g.status.Limited++
+	}
+	g.command = msgs.Command{
+		Tick: g.sight.tick, Time: g.sight.made, Values: values, Source: source,
+		Proposed: proposal.Values, Latent: proposal.Latent, Weights: proposal.Weights, Dials: proposal.Dials,
+	}
+	g.commands.Publish(&g.command)
+}
+
+func (g *guard) setDriver(driver driver) {
+	g.driver = driver
+	if takeover := driver == byOperator && g.operator.human(); takeover != g.status.Takeover {
+		g.status.Takeover = takeover
+		g.tell(event{})
+	}
+}
+
+// sendSafe publishes the safe command. It is not rate-limited: a stop does not wait.
+func (g *guard) sendSafe() {
+	if g.shaper == nil {
+		return
+	}
+	values := g.shaper.safe()
+	// A held position is fixed once. Were it to follow the measurement, the arm would sag.
+	if g.driver != nobody || values == nil {
+		g.shaper.anchor()
+		values = g.shaper.safe()
+	}
+	g.setDriver(nobody)
+	g.command = msgs.Command{
+		Tick: g.sight.tick, Time: g.sight.made, Values: values, Source: msgs.SourceGuard, Stopped: !g.status.Armed,
+	}
+	g.commands.Publish(&g.command)
+}

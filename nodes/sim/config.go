@@ -1,0 +1,72 @@
+// Package sim is the node that plays the robot with a simulated task.
+package sim
+
+import (
+	"time"
+
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/nodes"
+)
+
+// Type is the sim node.
+var Type = nodes.NewType("sim", "steps a simulated task on the guard's commands", DefaultConfig(), setUp)
+
+func init() { nodes.Register(Type) }
+
+const (
+	defaultRobot = "sim"
+	maxEnvs      = 4096
+	maxRate      = 100_000
+)
+
+// Config is the sim node's config.
+type Config struct {
+	// Task is a task's name, a task file, or "gym:ID".
+	Task string `toml:"task"`
+	// Envs is how many instances step together. 0 means 1.
+	Envs int `toml:"envs"`
+	// Demonstrations is how many episodes the task's scripted demonstrator plays first. Those that
+	// replay already holds count, so a resumed run does not record them again.
+	Demonstrations int `toml:"demonstrations"`
+	// The graph ends after this many episodes, demonstrations included, or this many steps, with
+	// demonstrations left out. 0 is no limit.
+	Episodes int `toml:"episodes"`
+	Steps    int `toml:"steps"`
+	// Robot names it in replay. Simulators with different names play different episodes.
+	Robot string `toml:"robot"`
+
+	// Rate is ticks a second in real time. 0 is the task's own rate; more plays it faster than life.
+	Rate float64 `toml:"rate"`
+	// CommandTimeout is how long it follows the last command in real time, before it stops by
+	// itself as a robot must. It is raised to five periods if it is shorter.
+	CommandTimeout time.Duration `toml:"command_timeout"`
+	// Priority asks for real-time priority and locked memory, in real time.
+	Priority bool `toml:"priority"`
+}
+
+// DefaultConfig returns the defaults.
+func DefaultConfig() Config {
+	return Config{Envs: 1, Robot: defaultRobot, CommandTimeout: 250 * time.Millisecond, Priority: true}
+}
+
+// Validate reports the first key with an unusable value.
+func (c Config) Validate() error {
+	for key, count := range map[string]int{"demonstrations": c.Demonstrations, "episodes": c.Episodes, "steps": c.Steps} {
+		if count < 0 {
+			return tomlfile.KeyErrorf(key, "%s must be 0 or more, not %d", key, count)
+		}
+	}
+	switch {
+	case c.Task == "":
+		return tomlfile.KeyErrorf("task", "it needs a task; `stride tasks` lists them")
+	case c.Envs < 0 || c.Envs > maxEnvs:
+		return tomlfile.KeyErrorf("envs", "envs must be from 1 to %d, not %d", maxEnvs, c.Envs)
+	case c.Robot == "":
+		return tomlfile.KeyErrorf("robot", "robot must not be empty")
+	case c.Rate != 0 && !(c.Rate >= 0.01 && c.Rate <= maxRate):
+		return tomlfile.KeyErrorf("rate", "rate must be from 0.01 to %d Hz, or 0 for the task's own, not %v", maxRate, c.Rate)
+	case c.CommandTimeout <= 0:
+		return tomlfile.KeyErrorf("command_timeout", "command_timeout must be above 0, not %v", c.CommandTimeout)
+	}
+	return nil
+}

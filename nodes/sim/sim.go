@@ -1,0 +1,204 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"hash/fnv"
+	"sync/atomic"
+	"time"
+
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/sim"
+	"github.com/stride-rl/stride/sim/tasks"
+)
+
+type node struct {
+	setup  *nodes.Setup
+	config Config
+	task   sim.Task
+	spec   msgs.Spec
+	period time.Duration
+	seed   uint64
+
+	observations *nodes.Publisher[msgs.Observation]
+	steps        *nodes.Publisher[msgs.Step]
+	progresses   *nodes.Publisher[msgs.Progress]
+	operator     *nodes.Publisher[msgs.Action] // nil without demonstrations
+	replay       *nodes.Client[msgs.SummaryRequest, msgs.Summary]
+	inbox        inbox
+	endEpisode   atomic.Bool
+
+	// The rest belongs to Run.
+	instances    []instance
+	demonstrator sim.Act
+	toDemo       int // episodes still to be demonstrated, on the first instance
+	episodes     int // finished, demonstrations included
+	nextEpisode  uint64
+	coasting     bool // the guard has stopped the robot, and nothing is being recorded
+	progress     msgs.Progress
+	observation  msgs.Observation
+	scripted     msgs.Action
+	command      msgs.Command
+	step         msgs.Step
+}
+
+// instance is one Env and its episode.
+type instance struct {
+	env         sim.Env
+	observation []float32 // its row of node.observation
+	episode     uint64
+	sequence    uint32
+	over        bool // the Env must be reset before it steps again
+}
+
+func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
+	config.Envs = max(config.Envs, 1)
+	n := &node{setup: s, config: config, seed: s.Options().Seed}
+	if err := n.inspectTask(); err != nil {
+		return nil, err
+	}
+	if config.Robot != defaultRobot {
+		hash := fnv.New64a()
+		hash.Write([]byte(config.Robot))
+		n.seed ^= hash.Sum64()
+	}
+
+	n.observations = nodes.Advertise(s, nodes.ObservationTopic)
+	n.steps = nodes.Advertise(s, nodes.StepTopic)
+	n.progresses = nodes.Advertise(s, nodes.ProgressTopic)
+	if config.Demonstrations > 0 {
+		n.operator = nodes.Advertise(s, nodes.OperatorTopic)
+	}
+	n.replay = nodes.Connect(s, nodes.SummaryService).Optional()
+	n.inbox.clock = s.Clock()
+	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.inbox.put)
+	nodes.Subscribe(s, nodes.EndEpisodeTopic, nodes.Inline, func(*msgs.EndEpisode) error {
+		n.endEpisode.Store(true)
+		return nil
+	}).Optional()
+
+	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{
+		Name: config.Robot, Spec: n.spec, Rows: config.Envs, Simulated: true, Task: config.Task, HasSuccess: n.task.HasSuccess,
+	})
+	n.progresses.Publish(&msgs.Progress{Demonstrating: config.Demonstrations > 0})
+	return n, nil
+}
+
+// inspectTask learns the Spec from an instance that it closes again.
+func (n *node) inspectTask() error {
+	var err error
+	if n.task, err = tasks.Open(n.config.Task); err != nil {
+		return &tomlfile.KeyError{Key: "task", Err: err}
+	}
+	env, err := n.task.New()
+	if err != nil {
+		return err
+	}
+	n.spec = env.Spec()
+	_, demonstrated := env.(sim.Demonstrated)
+	if err := errors.Join(env.Close(), n.spec.Validate()); err != nil {
+		return err
+	}
+	if n.config.Demonstrations > 0 && !demonstrated {
+		return tomlfile.KeyErrorf("demonstrations", "demonstrations: task %s has no scripted demonstrator", n.config.Task)
+	}
+
+	rate, lockstep := n.spec.Rate, n.setup.Clock().Lockstep()
+	if n.config.Rate > 0 && !lockstep {
+		rate = n.config.Rate
+	}
+	switch {
+	case rate > 0:
+		n.period = time.Duration(float64(time.Second)/rate + 0.5)
+	case lockstep:
+		n.period = time.Second // time counts steps
+	default:
+		return tomlfile.KeyErrorf("rate", "task %s has no control rate of its own, so real time needs a rate", n.config.Task)
+	}
+	n.config.CommandTimeout = max(n.config.CommandTimeout, 5*n.period)
+	return nil
+}
+
+// Open makes the instances.
+func (n *node) Open(context.Context) error {
+	rows, size := n.config.Envs, n.spec.Observation.Size()
+	n.observation = msgs.Observation{Values: make([]float32, rows*size), First: make([]bool, rows)}
+	for row := range rows {
+		env, err := n.task.New()
+		if err != nil {
+			return errors.Join(err, n.Close())
+		}
+		n.instances = append(n.instances, instance{env: env, observation: n.observation.Values[row*size:][:size], over: true})
+	}
+	return nil
+}
+
+// Close closes the instances.
+func (n *node) Close() error {
+	var failures []error
+	for _, in := range n.instances {
+		failures = append(failures, in.env.Close())
+	}
+	return errors.Join(failures...)
+}
+
+// Run steps the task until a limit is reached.
+func (n *node) Run(ctx context.Context) error {
+	if err := n.resume(ctx); err != nil {
+		return err
+	}
+	if n.config.Priority {
+		defer n.setup.Prioritise()()
+	}
+	ticker := n.setup.Clock().NewTicker(n.period)
+	defer func() {
+		if missed := ticker.Missed(); missed > 0 {
+			n.setup.Log().Warn("some ticks were missed", "missed", missed, "ran", n.observation.Tick)
+		}
+	}()
+	for !n.finished() {
+		now, err := ticker.Wait(ctx)
+		if err != nil {
+			return err
+		}
+		n.progress.Missed = ticker.Missed()
+		if err := n.tick(ctx, now); err != nil {
+			return err
+		}
+	}
+	return nodes.ErrFinished
+}
+
+func (n *node) finished() bool {
+	c := &n.config
+	return c.Steps > 0 && n.progress.Steps >= c.Steps || c.Episodes > 0 && n.episodes >= c.Episodes
+}
+
+// resume carries on from what replay holds.
+func (n *node) resume(ctx context.Context) error {
+	var held msgs.Summary
+	if n.replay.Connected() {
+		if err := n.replay.Call(ctx, &msgs.SummaryRequest{Robot: n.config.Robot}, &held); err != nil {
+			return err
+		}
+	}
+	n.nextEpisode = held.NextEpisode
+	if n.setup.Respawned() && !n.setup.Clock().Lockstep() {
+		n.nextEpisode += nodes.QueueLimit // replay may not have read the last life's steps yet
+	}
+	n.toDemo = max(n.config.Demonstrations-held.Scripted, 0)
+	n.episodes = n.config.Demonstrations - n.toDemo
+	if n.toDemo > 0 {
+		n.setup.Log().Info("recording scripted demonstrations", "task", n.config.Task, "episodes", n.toDemo)
+		n.scripted = msgs.Action{Source: msgs.SourceScripted, Values: make([]float32, n.config.Envs*n.spec.Action.Size())}
+		var err error
+		if n.demonstrator, err = sim.Demonstrate(n.instances[0].env); err != nil {
+			return err
+		}
+	}
+	n.progress.Demonstrating = n.toDemo > 0
+	n.progresses.Publish(&n.progress)
+	return nil
+}

@@ -1,0 +1,210 @@
+package sim
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/sim"
+)
+
+// tick observes, takes the guard's command, and steps every instance on it.
+func (n *node) tick(ctx context.Context, now time.Duration) error {
+	if err := n.observe(now); err != nil {
+		return err
+	}
+	if n.setup.Clock().Lockstep() {
+		if err := n.awaitCommand(ctx, now); err != nil {
+			return err
+		}
+	} else if came, _ := n.inbox.take(&n.command); now-came > n.config.CommandTimeout {
+		n.stopUnbidden()
+	}
+
+	command := &n.command
+	if len(command.Values) == 0 {
+		return nil
+	}
+	if len(command.Values) != len(n.instances)*n.spec.Action.Size() {
+		return fmt.Errorf("a command has %d values, not %d", len(command.Values), len(n.instances)*n.spec.Action.Size())
+	}
+	if n.coasting {
+		return n.coast()
+	}
+	return n.advance(now)
+}
+
+// observe starts the episodes that are due, and publishes what every instance sees.
+func (n *node) observe(now time.Duration) error {
+	o := &n.observation
+	for row := range n.instances {
+		in := &n.instances[row]
+		if in.over && !n.coasting && (row == 0 || n.toDemo == 0) {
+			if err := n.reset(in); err != nil {
+				return err
+			}
+		}
+		o.First[row] = in.sequence == 0
+	}
+	o.Tick, o.Time, o.Scripted = o.Tick+1, now, n.toDemo > 0
+	if o.Scripted && !n.coasting {
+		in := &n.instances[0]
+		at := sim.Moment{Episode: n.episodes, Seed: n.seedOf(in), Step: int(in.sequence)}
+		if err := n.demonstrator(at, in.observation, n.scripted.Values[:n.spec.Action.Size()]); err != nil {
+			return err
+		}
+		n.operator.Publish(&n.scripted)
+	}
+	n.observations.Publish(o)
+	return nil
+}
+
+func (n *node) seedOf(in *instance) uint64 { return sim.EpisodeSeed(n.seed, int(in.episode)) }
+
+func (n *node) reset(in *instance) error {
+	in.episode, in.sequence, in.over = n.nextEpisode, 0, false
+	n.nextEpisode++
+	observation, err := in.env.Reset(n.seedOf(in))
+	if err != nil {
+		return fmt.Errorf("episode %d: %w", in.episode, err)
+	}
+	copy(in.observation, observation)
+	return nil
+}
+
+// awaitCommand holds simulated time still while the guard lets nobody act.
+func (n *node) awaitCommand(ctx context.Context, now time.Duration) error {
+	const pause, patience = 5 * time.Millisecond, 400
+	for waits := 0; ; waits++ {
+		if _, fresh := n.inbox.take(&n.command); fresh && n.command.Source != msgs.SourceGuard {
+			return nil
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if waits == patience {
+			n.setup.Log().Warn("waiting: the guard is disarmed, or no policy or operator is acting")
+		}
+		time.Sleep(pause)
+		if err := n.observe(now); err != nil {
+			return err
+		}
+	}
+}
+
+// stopUnbidden is the robot's own command timeout, for when the guard itself is gone.
+func (n *node) stopUnbidden() {
+	c := &n.command
+	*c = msgs.Command{
+		Values: c.Values, Source: msgs.SourceGuard, Stopped: true, Proposed: c.Proposed[:0], Latent: c.Latent[:0], Dials: c.Dials[:0],
+	}
+	for values := c.Values; len(values) >= n.spec.Action.Size(); {
+		for _, field := range n.spec.Action {
+			for i := range field.Size() {
+				if field.Control != msgs.Position {
+					values[i] = min(max(0, field.Low[i]), field.High[i])
+				}
+			}
+			values = values[field.Size():]
+		}
+	}
+}
+
+// coast keeps a stopped robot's physics going, unrecorded. New episodes follow once it is armed.
+func (n *node) coast() error {
+	if !n.command.Stopped {
+		n.coasting = false
+		for row := range n.instances {
+			n.instances[row].over = true
+		}
+		return nil
+	}
+	for row := range n.instances {
+		in := &n.instances[row]
+		if in.over {
+			continue
+		}
+		result, err := in.env.Step(n.row(n.command.Values, row))
+		if err != nil {
+			return err
+		}
+		copy(in.observation, result.Observation)
+		in.over = result.Terminated || result.Truncated
+	}
+	return nil
+}
+
+// advance steps the instances and publishes their steps. A stop is their episodes' last step.
+func (n *node) advance(now time.Duration) error {
+	command := &n.command
+	cut := n.endEpisode.Swap(false) || command.Stopped
+	active := n.instances
+	if n.toDemo > 0 {
+		active = active[:1]
+	}
+	stepped := false
+	for row := range active {
+		if active[row].sequence == 0 && command.Source == msgs.SourceGuard {
+			continue // an episode starts when somebody acts
+		}
+		stepped = true
+		if err := n.record(row, now, cut); err != nil {
+			return err
+		}
+	}
+	if stepped {
+		n.coasting = command.Stopped
+		n.progresses.Publish(&n.progress)
+	}
+	return nil
+}
+
+func (n *node) record(row int, now time.Duration, cut bool) error {
+	in, command := &n.instances[row], &n.command
+	action := n.row(command.Values, row)
+	result, err := in.env.Step(action)
+	if err != nil {
+		return fmt.Errorf("episode %d, step %d: %w", in.episode, in.sequence, err)
+	}
+	n.step = msgs.Step{
+		Robot: n.config.Robot, Episode: in.episode, Sequence: in.sequence, Time: now,
+		Observation: in.observation, Action: action, Next: result.Observation,
+		Source: command.Source, Proposed: n.row(command.Proposed, row), Latent: n.row(command.Latent, row),
+		Weights: command.Weights, Dials: command.Dials,
+		Reward: result.Reward, RewardTerms: result.RewardTerms, Success: result.Success,
+		Terminated: result.Terminated, Truncated: (result.Truncated || cut) && !result.Terminated,
+	}
+	n.steps.Publish(&n.step)
+
+	copy(in.observation, result.Observation)
+	in.sequence++
+	in.over = result.Terminated || result.Truncated || cut && !command.Stopped
+	n.count(n.step.Terminated || n.step.Truncated)
+	return nil
+}
+
+func (n *node) count(ended bool) {
+	if ended {
+		n.episodes++
+	}
+	switch {
+	case n.toDemo == 0:
+		n.progress.Steps++
+		if ended {
+			n.progress.Episodes++
+		}
+	case ended:
+		if n.toDemo--; n.toDemo == 0 {
+			n.progress.Demonstrating = false
+			n.scripted.Values = nil
+			n.operator.Publish(&n.scripted) // hand over to the policy
+		}
+	}
+}
+
+// row returns one instance's share of values, which may be empty.
+func (n *node) row(values []float32, row int) []float32 {
+	size := len(values) / len(n.instances)
+	return values[row*size:][:size]
+}
