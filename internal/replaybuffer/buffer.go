@@ -41,6 +41,7 @@ type Buffer struct {
 	stores              [2]store
 	live                origin // of the steps given to Add
 	counts              Counts
+	demonstrations      *Demonstrations // nil when it must be worked out again
 
 	episodes []episode
 	free     []uint32 // unused slots in episodes
@@ -66,7 +67,9 @@ type episode struct {
 	held               [2]int // its steps in each store
 	last               ref
 	sequence           uint32 // of last
+	rewards            float64
 	ended              bool
+	mixed              bool // it has had a step that is no demonstration
 	discarded, success bool
 }
 
@@ -86,7 +89,7 @@ func (b *Buffer) Seed(seed uint64) { b.pcg.Seed(seed, 0x7265706c6179) }
 
 // Close frees the buffer's memory, and leaves it empty.
 func (b *Buffer) Close() error {
-	b.episodes, b.free = nil, nil
+	b.episodes, b.free, b.demonstrations = nil, nil, nil
 	clear(b.live.slots)
 	return errors.Join(b.stores[fresh].release(), b.stores[demos].release())
 }
@@ -151,6 +154,10 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 	copy(values[b.action:], step.Observation)
 	copy(values[b.action+b.observation:], step.Next)
 	b.link(e, at, step)
+	e.rewards += float64(step.Reward)
+	if e.mixed = e.mixed || which == fresh; !e.mixed {
+		b.demonstrations = nil
+	}
 	return true, nil
 }
 
@@ -216,6 +223,7 @@ func (b *Buffer) mark(o *origin, mark msgs.Mark) {
 	if mark.Verdict != msgs.VerdictDiscard && mark.Verdict != msgs.VerdictSuccess {
 		return
 	}
+	b.demonstrations = nil
 	slot := b.slot(o, replaylog.EpisodeID{Robot: mark.Robot, Episode: mark.Episode})
 	switch e := &b.episodes[slot]; {
 	case mark.Verdict == msgs.VerdictSuccess:

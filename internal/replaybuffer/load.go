@@ -29,15 +29,9 @@ func (b *Buffer) Load(source replaylog.Source) error {
 func (b *Buffer) Resume(source replaylog.Source) error { return b.read(&b.live, source) }
 
 func (b *Buffer) read(o *origin, source replaylog.Source) error {
-	binding, err := b.spec.Bind(source.Header().Spec)
+	binding, err := Fit(source.Header().Spec, b.spec)
 	if err != nil {
-		// The other direction words the mismatch from the data's side.
-		if _, reverse := source.Header().Spec.Bind(b.spec); reverse != nil {
-			err = reverse
-		} else {
-			err = fmt.Errorf("it lacks %q, which the robot observes", missing(b.spec.Observation, source.Header().Spec.Observation))
-		}
-		return inputerr.Errorf("the data does not fit the robot: %w", err)
+		return err
 	}
 	var bound msgs.Step
 	return source.Read(func(step *msgs.Step) error {
@@ -52,6 +46,19 @@ func (b *Buffer) read(o *origin, source replaylog.Source) error {
 		b.mark(o, mark)
 		return nil
 	})
+}
+
+// Fit says where in the data each of the robot's values stands, or why the data does not fit.
+func Fit(data, robot msgs.Spec) (msgs.Binding, error) {
+	binding, err := robot.Bind(data)
+	if err == nil {
+		return binding, nil
+	}
+	// The other direction words a mismatch from the data's side.
+	if _, err = data.Bind(robot); err == nil {
+		err = fmt.Errorf("it lacks %q, which the robot observes", missing(robot.Observation, data.Observation))
+	}
+	return binding, inputerr.Errorf("the data does not fit the robot: %w", err)
 }
 
 func gather(dst, src []float32, places []int) []float32 {

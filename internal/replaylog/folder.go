@@ -82,7 +82,7 @@ func openFiles(paths []string) (*Folder, error) {
 			return nil, inputerr.Errorf("%s: %w", path, err)
 		}
 		if len(f.files) > 0 {
-			if err := header.admits(f.header); err != nil {
+			if err := header.Admits(f.header); err != nil {
 				return nil, inputerr.Errorf("%s does not belong with %s: %w", path, f.files[0].path, err)
 			}
 		}

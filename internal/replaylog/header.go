@@ -62,9 +62,9 @@ func parseHeader(values map[string]string) (Header, error) {
 	return h, nil
 }
 
-// admits says why steps described by other cannot share a folder with those of h. Bounds may
+// Admits says why steps described by other cannot share a folder with those of h. Bounds may
 // differ, because limits get tuned between sessions.
-func (h Header) admits(other Header) error {
+func (h Header) Admits(other Header) error {
 	if _, err := h.Spec.Bind(other.Spec); err != nil {
 		return err
 	}

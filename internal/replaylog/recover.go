@@ -46,7 +46,7 @@ func prepare(dir string, header Header) (next int, err error) {
 		return 0, err
 	}
 	if len(folder.files) > 0 {
-		if err := folder.header.admits(header); err != nil {
+		if err := folder.header.Admits(header); err != nil {
 			return 0, inputerr.Errorf("%s holds replay of another kind: %w; choose another folder", dir, err)
 		}
 	}

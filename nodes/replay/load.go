@@ -1,0 +1,187 @@
+package replay
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/replaybuffer"
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/msgs"
+)
+
+type dataSet struct {
+	path string
+	replaylog.Source
+}
+
+func openData(config Config) ([]dataSet, error) {
+	var sets []dataSet
+	for _, path := range config.Data {
+		if samePath(path, config.Dir) {
+			return nil, inputerr.Errorf("%s is both data and the folder to record to, which is loaded anyway; take it out of data", path)
+		}
+		source, err := replaylog.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		sets = append(sets, dataSet{path, source})
+	}
+	return sets, nil
+}
+
+func samePath(a, b string) bool {
+	first, firstErr := os.Stat(a)
+	second, secondErr := os.Stat(b)
+	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
+}
+
+// headerOf copies from a message, which is only lent.
+func headerOf(robot *msgs.Robot) replaylog.Header {
+	return replaylog.Header{Spec: cloneSpec(robot.Spec), Task: robot.Task}
+}
+
+func cloneSpec(spec msgs.Spec) msgs.Spec {
+	spec.Observation, spec.Action, spec.RewardTerms = slices.Clone(spec.Observation), slices.Clone(spec.Action), slices.Clone(spec.RewardTerms)
+	for _, fields := range []msgs.Fields{spec.Observation, spec.Action} {
+		for i := range fields {
+			f := &fields[i]
+			f.Shape, f.Names, f.Low, f.High = slices.Clone(f.Shape), slices.Clone(f.Names), slices.Clone(f.Low), slices.Clone(f.High)
+		}
+	}
+	return spec
+}
+
+// ownFolder opens what Dir already holds, or returns nil if that is nothing.
+func (n *node) ownFolder() (*replaylog.Folder, error) {
+	if n.config.Dir == "" {
+		return nil, nil
+	}
+	folder, err := replaylog.Open(n.config.Dir)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, replaylog.ErrEmpty) {
+		return nil, nil
+	}
+	return folder, err
+}
+
+// check holds the data and the folder against the robot, before anything runs.
+func (n *node) check(robot *msgs.Robot) error {
+	header := headerOf(robot)
+	n.checked = &header
+	for _, set := range n.data {
+		if _, err := replaybuffer.Fit(set.Header().Spec, header.Spec); err != nil {
+			return fmt.Errorf("%s: %w", set.path, err)
+		}
+	}
+	folder, err := n.ownFolder()
+	if err == nil && folder != nil {
+		if err = folder.Header().Admits(header); err != nil {
+			return fmt.Errorf("%s holds replay of another kind: %w; choose another folder", n.config.Dir, err)
+		}
+	}
+	return err
+}
+
+// startWithoutRobot takes the Spec from the first data set, with bounds that cover the others.
+func (n *node) startWithoutRobot() error {
+	if len(n.data) == 0 {
+		folder, err := n.ownFolder()
+		if err != nil || folder == nil {
+			return err
+		}
+		return n.start(folder.Header(), false)
+	}
+	header := n.data[0].Header()
+	header.Spec = cloneSpec(header.Spec)
+	for _, set := range n.data[1:] {
+		binding, err := set.Header().Spec.Bind(header.Spec)
+		if err != nil {
+			return inputerr.Errorf("%s does not fit the robot of %s: %w", set.path, n.data[0].path, err)
+		}
+		widen(header.Spec.Action, set.Header().Spec.Action, binding.Action)
+	}
+	return n.start(header, false)
+}
+
+// widen stretches the bounds of fields to cover other, whose element i is their element places[i].
+func widen(fields, other msgs.Fields, places []int) {
+	low, high := fields.Bounds()
+	otherLow, otherHigh := other.Bounds()
+	for i, at := range places {
+		low[at], high[at] = min(low[at], otherLow[i]), max(high[at], otherHigh[i])
+	}
+	for _, f := range fields {
+		low, high = low[copy(f.Low, low):], high[copy(f.High, high):]
+	}
+}
+
+// start fills memory from the data and the folder, and with a robot begins to record.
+func (n *node) start(header replaylog.Header, record bool) (err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if err := header.Spec.Validate(); err != nil {
+		return inputerr.Errorf("the robot's Spec: %w", err)
+	}
+	n.header = header
+	n.buffer = replaybuffer.New(header.Spec, replaybuffer.Options{Capacity: n.config.Capacity, NoRewards: header.NoRewards})
+	for _, set := range n.data {
+		if err := n.load(set); err != nil {
+			return err
+		}
+	}
+	if record && n.config.Dir != "" {
+		if n.log, err = replaylog.Create(n.config.Dir, header); err != nil {
+			return err
+		}
+	}
+	folder, err := n.ownFolder()
+	if err == nil && folder != nil {
+		err = n.buffer.Resume(watched{folder, n, true})
+	}
+	if count := n.buffer.Counts().NotFinite; count > 0 {
+		n.setup.Log().Warn(fmt.Sprintf("%d stored steps hold a NaN or an infinity, so learning leaves them out", count))
+	}
+	return err
+}
+
+func (n *node) load(set dataSet) error {
+	if _, err := replaybuffer.Fit(set.Header().Spec, n.header.Spec); err != nil {
+		return fmt.Errorf("%s: %w", set.path, err)
+	}
+	before := n.buffer.Len()
+	if err := n.buffer.Load(watched{set, n, false}); err != nil {
+		return err
+	}
+	if n.buffer.Len() == before {
+		return inputerr.Errorf("%s holds no steps to learn from", set.path)
+	}
+	n.setup.Log().Info("loaded data", "path", set.path, "steps", n.buffer.Len()-before)
+	return nil
+}
+
+// watched is a Source that stops when the node does. If it is the node's own, it is tallied too.
+type watched struct {
+	replaylog.Source
+	node *node
+	own  bool
+}
+
+func (w watched) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	return w.Source.Read(func(step *msgs.Step) error {
+		if err := w.node.setup.Context().Err(); err != nil {
+			return err
+		}
+		if w.own {
+			w.node.count(step)
+		}
+		return onStep(step)
+	}, func(mark msgs.Mark) error {
+		if w.own {
+			w.node.count(&msgs.Step{Robot: mark.Robot, Episode: mark.Episode})
+		}
+		return onMark(mark)
+	})
+}

@@ -1,0 +1,213 @@
+// Package replay is the node that records experience to a folder, and serves batches of it.
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/replaybuffer"
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+)
+
+// Type is the replay node.
+var Type = nodes.NewType("replay", "records experience, and serves batches to a learner", DefaultConfig(), setUp)
+
+func init() { nodes.Register(Type) }
+
+// Config configures the replay node.
+type Config struct {
+	// Dir is the folder to record to. What it already holds is loaded first. Without it,
+	// experience is kept in memory only.
+	Dir string `toml:"dir"`
+	// Data lists data sets to load as demonstrations. They are only read.
+	Data []string `toml:"data"`
+	// Capacity is how many steps of new experience memory holds. Demonstrations come on top, and
+	// the folder keeps everything.
+	Capacity int `toml:"capacity"`
+}
+
+// DefaultConfig returns the defaults.
+func DefaultConfig() Config { return Config{Capacity: replaybuffer.DefaultCapacity} }
+
+// Validate reports a value that is out of range.
+func (c Config) Validate() error {
+	if c.Capacity < 1 {
+		return tomlfile.KeyErrorf("capacity", "capacity is %d; it must be at least 1", c.Capacity)
+	}
+	return nil
+}
+
+type node struct {
+	nodes.Passive
+	setup     *nodes.Setup
+	config    Config
+	data      []dataSet
+	specTopic *nodes.Subscription
+	checked   *replaylog.Header // of the robot, if it described itself during set-up
+
+	// mu is never held while the folder is written, so a slow disk cannot hold up a batch.
+	mu     sync.Mutex
+	header replaylog.Header
+	buffer *replaybuffer.Buffer // nil until the Spec is known
+	log    *replaylog.Writer    // nil unless recording
+	robots map[string]*tally
+}
+
+// tally is what the folder holds of one robot.
+type tally struct {
+	nextEpisode uint64
+	scripted    int
+}
+
+func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
+	n := &node{setup: s, config: config, robots: map[string]*tally{}}
+	var err error
+	if n.data, err = openData(config); err != nil {
+		return nil, err
+	}
+	n.specTopic = nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, n.onRobot).Optional()
+	nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, n.onStep).Optional()
+	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.onMark).Optional()
+	nodes.Expect(s, nodes.SpecTopic, n.check)
+	nodes.Serve(s, nodes.BatchService, n.batch)
+	nodes.Serve(s, nodes.SummaryService, n.summary)
+	return n, nil
+}
+
+// Open loads the data now if it can, so that bad data stops a graph before anything moves.
+func (n *node) Open(context.Context) (err error) {
+	switch {
+	case n.checked != nil:
+		err = n.start(*n.checked, true)
+	case !n.specTopic.Connected():
+		err = n.startWithoutRobot()
+	}
+	if err != nil {
+		_ = n.Close() // the first error is the one to mend
+	}
+	return err
+}
+
+func (n *node) onRobot(robot *msgs.Robot) error {
+	header := headerOf(robot)
+	if buffer, _ := n.state(); buffer == nil {
+		return n.start(header, true)
+	}
+	if err := n.header.Admits(header); err != nil {
+		return inputerr.Errorf("replay does not fit robot %q: %w", robot.Name, err)
+	}
+	return nil
+}
+
+func (n *node) state() (*replaybuffer.Buffer, *replaylog.Writer) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.buffer, n.log
+}
+
+var errNoSpec = errors.New("experience came before any robot had published its Spec")
+
+func (n *node) onStep(step *msgs.Step) error {
+	log, err := n.add(step)
+	if log == nil {
+		return err
+	}
+	return log.Step(step)
+}
+
+// add puts a step in memory, and returns the writer if it should go to disk too.
+func (n *node) add(step *msgs.Step) (*replaylog.Writer, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.buffer == nil {
+		return nil, errNoSpec
+	}
+	before := n.buffer.Counts().NotFinite
+	if isNew, err := n.buffer.Add(step); err != nil || !isNew {
+		return nil, err
+	}
+	// Warn of the 1st, 2nd, 4th and so on.
+	if count := n.buffer.Counts().NotFinite; count > before && count&before == 0 {
+		n.setup.Log().Warn("a step holds a NaN or an infinity, so learning leaves it out",
+			"robot", step.Robot, "episode", step.Episode, "step", step.Sequence, "count", count)
+	}
+	n.count(step)
+	return n.log, nil
+}
+
+func (n *node) count(step *msgs.Step) {
+	t := n.robots[step.Robot]
+	if t == nil {
+		t = new(tally)
+		n.robots[step.Robot] = t
+	}
+	t.nextEpisode = max(t.nextEpisode, step.Episode+1)
+	if step.Source == msgs.SourceScripted && (step.Terminated || step.Truncated) {
+		t.scripted++
+	}
+}
+
+func (n *node) onMark(mark *msgs.Mark) error {
+	buffer, log := n.state()
+	if buffer == nil {
+		return errNoSpec
+	}
+	n.mu.Lock()
+	buffer.Mark(*mark)
+	n.count(&msgs.Step{Robot: mark.Robot, Episode: mark.Episode}) // a later episode must not inherit the mark
+	n.mu.Unlock()
+	if log == nil {
+		return nil
+	}
+	return log.Mark(*mark)
+}
+
+func (n *node) batch(request *msgs.BatchRequest, batch *msgs.Batch) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.buffer == nil {
+		return replaybuffer.ErrEmpty
+	}
+	n.buffer.Seed(request.Seed)
+	return n.buffer.Sample(batch, request.DemoShare)
+}
+
+func (n *node) summary(request *msgs.SummaryRequest, reply *msgs.Summary) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	*reply = msgs.Summary{HasReward: true}
+	if n.buffer == nil {
+		return nil
+	}
+	demos := n.buffer.Demonstrations()
+	reply.Spec, reply.Steps, reply.HasReward = n.header.Spec, n.buffer.Len(), n.buffer.Counts().Unrewarded == 0
+	reply.Demonstrations, reply.DemoReturn, reply.DemoSuccess = demos.Episodes, demos.Return, demos.Success
+	if t := n.robots[request.Robot]; t != nil {
+		reply.NextEpisode, reply.Scripted = t.nextEpisode, t.scripted
+	}
+	if request.Statistics {
+		reply.Statistics = n.buffer.Statistics()
+	}
+	return nil
+}
+
+// Close finishes the folder's file.
+func (n *node) Close() (err error) {
+	buffer, log := n.state()
+	if log != nil {
+		err = log.Close()
+	}
+	if buffer == nil {
+		return err
+	}
+	if count := buffer.Counts().Duplicates; count > 0 {
+		n.setup.Log().Info(fmt.Sprintf("dropped %d steps that had already come", count))
+	}
+	return errors.Join(err, buffer.Close())
+}
