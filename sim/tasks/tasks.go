@@ -13,6 +13,7 @@ import (
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/builtin"
 	"github.com/stride-rl/stride/sim/mujoco"
+	"github.com/stride-rl/stride/sim/mujoco/gymnasium"
 )
 
 var (
@@ -22,7 +23,7 @@ var (
 
 // shipped lists the tasks that come with Stride. Listing one must not load its simulator.
 func shipped() []sim.Task {
-	return []sim.Task{builtin.Pendulum(), builtin.Detour(), mujoco.ArmPush()}
+	return append([]sim.Task{builtin.Pendulum(), builtin.Detour(), mujoco.ArmPush()}, gymnasium.Tasks()...)
 }
 
 // All returns the tasks that come with Stride, then the registered ones. It loads no simulator.

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 
 	"github.com/stride-rl/stride/internal/mj"
+	"github.com/stride-rl/stride/internal/mj/mjscene"
 	"github.com/stride-rl/stride/internal/wheels"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
@@ -27,6 +28,7 @@ type env struct {
 	d      *mj.Data
 	task   rules
 	random envkit.Random
+	scene  *mjscene.Scene // made on first use
 
 	started     bool
 	speed       float64 // along x, over the last step
@@ -190,6 +192,16 @@ func (e *env) Restore(state []byte) ([]float32, error) {
 	}
 	e.started = true
 	return e.observation, nil
+}
+
+func (e *env) Scene(shapes []sim.Shape) []sim.Shape {
+	if !e.started {
+		return shapes
+	}
+	if e.scene == nil {
+		e.scene = mjscene.New(e.m)
+	}
+	return e.scene.Append(shapes, e.d)
 }
 
 func (e *env) Close() error {
