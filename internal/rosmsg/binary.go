@@ -119,8 +119,8 @@ var errShort = errors.New("the message ends too soon")
 type budget int
 
 func (b *budget) spend(f *Field, elements int) error {
-	values, _ := f.elementCost()
-	if *b -= budget(values * elements); *b < 0 {
+	values, wireSize := f.elementCost()
+	if *b -= budget(max(values, wireSize/(MaxSize/MaxValues)) * elements); *b < 0 {
 		return fmt.Errorf("the message has more than %d values", MaxValues)
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 type node struct {
 	field *Field
 	array bool
+	given bool   // by the JSON last decoded
 	data  []byte // numbers, little-endian; or a string
 	items []node // the fields of a message, or the elements of an array
 }
@@ -55,7 +56,7 @@ func (n *node) reset() {
 // clear zeroes the node. The fields of a nested message get their defaults.
 func (n *node) clear() {
 	f := n.field
-	n.data = n.data[:0]
+	n.data, n.given = n.data[:0], false
 	switch {
 	case n.array:
 		n.items = n.items[:0]
