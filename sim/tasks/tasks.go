@@ -4,6 +4,7 @@ package tasks
 import (
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -12,6 +13,7 @@ import (
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/builtin"
+	"github.com/stride-rl/stride/sim/gym"
 	"github.com/stride-rl/stride/sim/mujoco"
 	"github.com/stride-rl/stride/sim/mujoco/gymnasium"
 )
@@ -47,7 +49,8 @@ func Register(task sim.Task) {
 	known = append(known, task)
 }
 
-// Open returns the task with that name, or the one that a .toml task file at that path describes.
+// Open returns the task that a name stands for: one of All, a .toml task file at that path,
+// or "gym:ID" for a Python Gymnasium environment.
 func Open(name string) (sim.Task, error) {
 	name = strings.TrimSpace(name)
 	var names []string
@@ -57,8 +60,23 @@ func Open(name string) (sim.Task, error) {
 		}
 		names = append(names, task.Name)
 	}
+	if id, ok := strings.CutPrefix(name, gym.Prefix); ok {
+		return gym.Open(id)
+	}
 	if strings.EqualFold(filepath.Ext(name), ".toml") {
 		return mujoco.Open(name)
 	}
-	return sim.Task{}, inputerr.Errorf("unknown task %q%s", name, suggest.Hint(name, names))
+	return sim.Task{}, inputerr.Errorf("unknown task %q%s", name, hint(name, names))
+}
+
+var gymnasiumID = regexp.MustCompile(`-v\d+$`)
+
+func hint(name string, known []string) string {
+	switch {
+	case strings.EqualFold(filepath.Ext(name), ".xml"):
+		return "; an MJCF model needs a .toml task file that names it"
+	case gymnasiumID.MatchString(name):
+		return fmt.Sprintf("%s (for Python's environment, write %s%s)", suggest.Hint(name, known), gym.Prefix, name)
+	}
+	return suggest.Hint(name, known)
 }

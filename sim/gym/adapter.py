@@ -1,0 +1,151 @@
+"""Serve one Gymnasium environment to Stride: `python adapter.py ID KEYWORDS_AS_JSON`.
+
+Requests arrive on descriptor 3 and replies leave on 4, so an environment may print freely.
+A message is a kind byte, a 32-bit length and a payload, all little-endian. The first reply,
+sent unasked, describes the spaces. process.go and env.go are the other end.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import random
+import struct
+import sys
+import traceback
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+HEADER = struct.Struct("<cI")
+OUTCOME = struct.Struct("<f????")  # reward, terminated, truncated, success, whether success was reported
+OK, FAILED, RESET = b"k", b"e", b"r"
+FALLBACK_LIMIT = 10_000  # steps, so that evaluation ends even where the environment never does
+
+try:
+    import gymnasium
+    import numpy as np
+    from gymnasium import spaces
+except ImportError as error:
+    sys.exit(f"{error}; install it with `{sys.executable} -m pip install gymnasium`, or set STRIDE_PYTHON")
+
+
+class UnsupportedError(Exception):
+    """The environment works, but Stride cannot use it."""
+
+
+def leaves(space: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], Any]]:
+    """Yield the plain spaces inside Dict and Tuple spaces, with the keys that lead to each."""
+    if isinstance(space, (spaces.Dict, spaces.Tuple)):
+        children = space.spaces.items() if isinstance(space, spaces.Dict) else enumerate(space.spaces)
+        for key, child in children:
+            yield from leaves(child, (*path, key))
+    elif space.shape is None or 0 not in space.shape:
+        yield path, space
+
+
+def describe_field(root: str, path: tuple[Any, ...], space: Any) -> dict[str, Any]:
+    name = ".".join(map(str, path if path and isinstance(path[0], str) else (root, *path)))
+    if not isinstance(space, (spaces.Box, spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary)):
+        raise UnsupportedError(f"{root} {name!r} is a {type(space).__name__} space, not an array of numbers")
+    shape = space.shape if isinstance(space, spaces.Box) else (spaces.flatdim(space),)
+    return {"name": name, "shape": [int(n) for n in shape] or [1], "type": "float32"}
+
+
+def describe_action(path: tuple[Any, ...], space: Any) -> dict[str, Any]:
+    field = describe_field("action", path, space)
+    if not isinstance(space, spaces.Box) or space.dtype.kind != "f":
+        raise UnsupportedError(f"its actions are discrete, {space}; Stride needs a Box of floats")
+    if not (np.abs([space.low, space.high]).astype(np.float64) < 1e30).all():
+        raise UnsupportedError(f"its actions are unbounded, {space}; give the action space finite bounds")
+    return {**field, "low": space.low.ravel().tolist(), "high": space.high.ravel().tolist()}
+
+
+def control_rate(env: Any) -> float:
+    """Return the rate in hertz, under the names that MuJoCo suites use, or 0."""
+    for name, power in (("dt", -1), ("control_timestep", -1), ("_control_timestep", -1), ("control_freq", 1)):
+        value = getattr(env.unwrapped, name, None)
+        value = value() if callable(value) else value
+        if isinstance(value, (int, float, np.number)) and 0 < float(value) < float("inf"):
+            return float(float(value) ** power)
+    return 0.0
+
+
+class Adapter:
+    def __init__(self, name: str, keywords: dict[str, Any]) -> None:
+        self.env: Any = gymnasium.make(name, **{"disable_env_checker": True, **keywords})
+        if self.env.spec is None or self.env.spec.max_episode_steps is None:
+            self.env = gymnasium.wrappers.TimeLimit(self.env, FALLBACK_LIMIT)
+        self.observed = list(leaves(self.env.observation_space))
+        self.action_space = self.env.action_space
+
+    def describe(self) -> bytes:
+        spec = {
+            "observation": [describe_field("observation", *leaf) for leaf in self.observed],
+            "action": [describe_action(*leaf) for leaf in leaves(self.action_space)],
+            "rate": control_rate(self.env),
+        }
+        return json.dumps(spec).encode()
+
+    def reset(self, payload: bytes) -> bytes:
+        # Some suites draw from the global generators, or sample actions, as they reset.
+        (seed,) = struct.unpack("<I", payload)
+        random.seed(seed)
+        np.random.seed(seed)
+        self.env.action_space.seed(seed)
+        observation, _ = self.env.reset(seed=seed)
+        return self.pack(observation)
+
+    def step(self, payload: bytes) -> bytes:
+        action = spaces.unflatten(self.action_space, np.frombuffer(payload, "<f4").copy())
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        reported = [info[key] for key in ("success", "is_success") if key in info]
+        success = bool(reported and np.all(reported[0]))
+        outcome = OUTCOME.pack(np.float32(np.asarray(reward).item()), terminated, truncated, success, bool(reported))
+        return self.pack(observation) + outcome
+
+    def pack(self, observation: Any) -> bytes:
+        parts = []
+        for path, space in self.observed:
+            value = observation
+            for key in path:
+                value = value[key]
+            flat = np.asarray(value if isinstance(space, spaces.Box) else spaces.flatten(space, value), "<f4")
+            if isinstance(space, spaces.Box) and flat.size != space.low.size:
+                raise UnsupportedError(f"an observation has shape {flat.shape}, but its space is {space}")
+            parts.append(flat.tobytes())
+        return b"".join(parts)
+
+
+def send(replies: BinaryIO, kind: bytes, payload: bytes) -> None:
+    replies.write(HEADER.pack(kind, len(payload)) + payload)
+    replies.flush()
+
+
+def explain(error: Exception) -> bytes:
+    """Give a traceback only where the fault lies in the environment's own code."""
+    plain = isinstance(error, (UnsupportedError, ModuleNotFoundError, gymnasium.error.Error))
+    text = str(error) if plain else f"{type(error).__name__}: {error}\n{traceback.format_exc(limit=-4)}"
+    return text.strip().encode(errors="replace")
+
+
+def serve(requests: BinaryIO, replies: BinaryIO) -> None:
+    try:
+        adapter = Adapter(sys.argv[1], json.loads(sys.argv[2]))
+        send(replies, OK, adapter.describe())
+    except Exception as error:  # noqa: BLE001 - Stride reports it
+        send(replies, FAILED, explain(error))
+        return
+    while header := requests.read(HEADER.size):
+        kind, size = HEADER.unpack(header)
+        payload = requests.read(size)
+        try:
+            send(replies, OK, adapter.reset(payload) if kind == RESET else adapter.step(payload))
+        except Exception as error:  # noqa: BLE001 - Stride reports it
+            send(replies, FAILED, explain(error))
+    adapter.env.close()
+
+
+if __name__ == "__main__":
+    os.set_inheritable(3, False)
+    os.set_inheritable(4, False)
+    serve(os.fdopen(3, "rb"), os.fdopen(4, "wb"))

@@ -1,0 +1,100 @@
+// Package gym runs any Python Gymnasium environment, each instance in a process of its own.
+// STRIDE_PYTHON picks the interpreter, and STRIDE_GYM_TIMEOUT how long one call may take.
+package gym
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/python"
+	"github.com/stride-rl/stride/sim"
+)
+
+// Prefix starts the name of every task in this package.
+const Prefix = "gym:"
+
+const defaultTimeout = "2m" // some suites take most of a minute to import
+
+// Open returns the task for an ID as gymnasium.make takes it, such as "Pendulum-v1" or
+// "module:Name-v0". Keyword arguments may follow: "Pendulum-v1?g=1.6&max_episode_steps=400".
+// It makes the environment and takes one step, to fail early and to see if success is reported.
+func Open(id string) (sim.Task, error) {
+	c, err := configure(id)
+	if err != nil {
+		return sim.Task{}, inputerr.Errorf("%s%s: %w", Prefix, id, err)
+	}
+	probe, err := newEnv(c)
+	if err != nil {
+		return sim.Task{}, err
+	}
+	if _, err = probe.Reset(0); err == nil {
+		_, err = probe.Step(make([]float32, len(probe.low)))
+	}
+	if err = errors.Join(err, probe.Close()); err != nil {
+		return sim.Task{}, err
+	}
+	return sim.Task{
+		Name:       c.name,
+		Summary:    "a Python Gymnasium environment",
+		HasSuccess: probe.reportsSuccess,
+		New: func() (sim.Env, error) {
+			e, err := newEnv(c)
+			if err != nil {
+				return nil, err
+			}
+			return e, nil
+		},
+	}, nil
+}
+
+// config is all that is needed to start an adapter.
+type config struct {
+	name, id    string
+	keywords    []byte // a JSON object
+	interpreter string
+	timeout     time.Duration
+}
+
+func configure(text string) (config, error) {
+	id, query, _ := strings.Cut(text, "?")
+	c := config{name: Prefix + text, id: strings.TrimSpace(id)}
+	if c.id == "" || strings.Count(c.id, ":") > 1 {
+		return c, errors.New("write gym:ID or gym:module:ID, such as gym:Pendulum-v1")
+	}
+	var err error
+	if c.keywords, err = keywords(query); err != nil {
+		return c, err
+	}
+	timeout := cmp.Or(os.Getenv("STRIDE_GYM_TIMEOUT"), defaultTimeout)
+	if c.timeout, err = time.ParseDuration(timeout); err != nil || c.timeout <= 0 {
+		return c, fmt.Errorf("STRIDE_GYM_TIMEOUT is %q; it must be a duration such as 30s or 5m", timeout)
+	}
+	c.interpreter, err = python.Find()
+	return c, err
+}
+
+// pythonWords would otherwise be strings, and "False" is true in Python.
+var pythonWords = map[string]string{"True": "true", "False": "false", "None": "null"}
+
+// keywords turns "a=1&b=text" into a JSON object. A value that is not JSON is a string.
+func keywords(query string) ([]byte, error) {
+	object := map[string]any{}
+	for pair := range strings.FieldsFuncSeq(query, func(r rune) bool { return r == '&' }) {
+		key, value, found := strings.Cut(pair, "=")
+		key, value = strings.TrimSpace(key), strings.TrimSpace(value)
+		if _, repeated := object[key]; repeated || !found || key == "" {
+			return nil, fmt.Errorf("the argument %q must be key=value, with a key of its own", pair)
+		}
+		object[key] = value
+		if raw := json.RawMessage(cmp.Or(pythonWords[value], value)); json.Valid(raw) {
+			object[key] = raw
+		}
+	}
+	return json.Marshal(object)
+}
