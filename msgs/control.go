@@ -16,6 +16,8 @@ type Robot struct {
 	// Task names the task that a policy can be evaluated on, if there is one.
 	Task       string `json:"task,omitempty"`
 	HasSuccess bool   `json:"has_success"`
+	// NoRewards says that its steps carry no reward, as when success is marked by an operator.
+	NoRewards bool `json:"no_rewards"`
 }
 
 // Observation is what the robot sees at one control tick.

@@ -140,6 +140,9 @@ func (f *Folder) removeLeftovers() {
 // Path is the path of a file in the folder.
 func (f *Folder) Path(name string) string { return filepath.Join(f.dir, name) }
 
+// Has reports whether the folder holds a file.
+func (f *Folder) Has(name string) bool { return exists(f.Path(name)) }
+
 // Write replaces a file atomically.
 func (f *Folder) Write(name string, data []byte) error {
 	return explain(atomicfile.WriteBytes(f.Path(name), data))

@@ -1,0 +1,140 @@
+// Package player runs a policy on a robot: it matches their Specs, and plays action chunks open loop.
+package player
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/sim"
+)
+
+// Player gives one action a tick for each row, in the robot's order. It is not safe for concurrent use.
+type Player struct {
+	actor       *policies.Actor
+	robot       msgs.Spec
+	binding     msgs.Binding
+	chunk       int
+	observed    int       // the size of the robot's observation
+	observation []float32 // in the policy's order
+	fresh       []float32 // the actor's newest chunks
+
+	// The chunks being played, and how much of each is left.
+	actions, latents []float32
+	left             []int
+
+	action, latent []float32
+}
+
+// Bind matches a policy to a robot. A mismatch is bad input.
+func Bind(p *policies.Policy, robot msgs.Spec) (msgs.Binding, error) {
+	binding, err := p.Spec.Bind(robot)
+	if err != nil {
+		return binding, inputerr.Errorf("the policy does not fit the robot: %w", err)
+	}
+	return binding, nil
+}
+
+// New compiles a policy for a robot.
+func New(p *policies.Policy, robot msgs.Spec, options policies.ActorOptions) (*Player, error) {
+	binding, err := Bind(p, robot)
+	if err != nil {
+		return nil, err
+	}
+	actor, err := policies.NewActor(p, options)
+	if err != nil {
+		return nil, err
+	}
+	rows := max(options.Rows, 1)
+	size := rows * len(binding.Action)
+	return &Player{
+		actor: actor, robot: robot, binding: binding, chunk: p.Chunk, observed: robot.Observation.Size(),
+		observation: make([]float32, rows*len(binding.Observation)), left: make([]int, rows),
+		fresh: make([]float32, size*p.Chunk), actions: make([]float32, size*p.Chunk), latents: make([]float32, size*p.Chunk),
+		action: make([]float32, size), latent: make([]float32, size),
+	}, nil
+}
+
+// Load takes new weights of the same design, and drops the chunks being played.
+func (p *Player) Load(policy *policies.Policy) error {
+	binding, err := Bind(policy, p.robot)
+	if err != nil {
+		return err
+	}
+	if len(binding.Observation) != len(p.binding.Observation) {
+		return policies.ErrOtherDesign
+	}
+	if err := p.actor.Load(policy); err != nil {
+		return err
+	}
+	p.binding = binding
+	clear(p.left)
+	return nil
+}
+
+// Seed restarts the noise.
+func (p *Player) Seed(seed uint64) { p.actor.Seed(seed) }
+
+// Close frees the actor.
+func (p *Player) Close() { p.actor.Close() }
+
+// Act returns each row's next action and its latent, which last until the next call. A row that
+// first marks as starting an episode drops the rest of its chunk. Act does not allocate.
+func (p *Player) Act(observation []float32, first []bool) (action, latent []float32, err error) {
+	if len(observation) != len(p.left)*p.observed {
+		return nil, nil, fmt.Errorf("an observation has %d values, not %d", len(observation), len(p.left)*p.observed)
+	}
+	size, planned := len(p.binding.Action), false
+	for row := range p.left {
+		if p.left[row] == 0 || row < len(first) && first[row] {
+			if !planned {
+				if err := p.plan(observation); err != nil {
+					return nil, nil, err
+				}
+				planned = true
+			}
+			from, to := row*p.chunk*size, (row+1)*p.chunk*size
+			copy(p.actions[from:to], p.fresh[from:to])
+			copy(p.latents[from:to], p.actor.Latent()[from:to])
+			p.left[row] = p.chunk
+		}
+		at := ((row+1)*p.chunk - p.left[row]) * size
+		for i, place := range p.binding.Action {
+			p.action[row*size+place], p.latent[row*size+place] = p.actions[at+i], p.latents[at+i]
+		}
+		p.left[row]--
+	}
+	return p.action, p.latent, nil
+}
+
+// plan draws a fresh chunk for every row.
+func (p *Player) plan(observation []float32) error {
+	size := len(p.binding.Observation)
+	for row := range p.left {
+		for i, place := range p.binding.Observation {
+			p.observation[row*size+i] = observation[row*p.observed+place]
+		}
+	}
+	return p.actor.Act(p.observation, p.fresh)
+}
+
+// Evaluate scores a policy on whole episodes. Each episode's noise depends on its seed alone.
+func Evaluate(ctx context.Context, policy *policies.Policy, env sim.Env, options policies.ActorOptions, episodes int, seed uint64) (sim.Score, error) {
+	options.Rows = 1
+	p, err := New(policy, env.Spec(), options)
+	if err != nil {
+		return sim.Score{}, err
+	}
+	defer p.Close()
+	first := make([]bool, 1)
+	return sim.Evaluate(ctx, env, func(at sim.Moment, observation, action []float32) error {
+		if first[0] = at.Step == 0; first[0] {
+			p.Seed(at.Seed)
+		}
+		chosen, _, err := p.Act(observation, first)
+		copy(action, chosen)
+		return err
+	}, episodes, seed)
+}

@@ -1,0 +1,142 @@
+package critic
+
+import (
+	"sync"
+
+	"github.com/stride-rl/stride/msgs"
+)
+
+// maxOpenEpisodes bounds the memory that episodes which never end can take.
+const maxOpenEpisodes = 1 << 16
+
+// arrivals keeps count of the robot's steps, and gathers rollouts from them.
+type arrivals struct {
+	more chan struct{} // says that steps have come
+
+	mu    sync.Mutex
+	count int
+	open  map[episodeID]episode
+	tally tally
+	// takenOver says that an operator has acted in this run.
+	takenOver bool
+
+	rollout *msgs.Batch // being filled; the learner has it when filled is all of its rows
+	filled  int
+	weights uint64 // whose steps it takes
+}
+
+type episodeID struct {
+	robot  string
+	number uint64
+}
+
+type episode struct {
+	reward  float64
+	success bool
+}
+
+// tally sums what has happened since the last line of metrics.
+type tally struct{ steps, takeovers, episodes, successes, reward float64 }
+
+func (a *arrivals) init() {
+	a.more, a.open = make(chan struct{}, 1), map[episodeID]episode{}
+}
+
+func (a *arrivals) add(step *msgs.Step) error {
+	if step.Source == msgs.SourceScripted {
+		return nil
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.count++
+	a.score(step)
+	if a.rollout != nil && a.filled < a.rollout.Rows {
+		a.gather(step)
+	}
+	select {
+	case a.more <- struct{}{}:
+	default:
+	}
+	return nil
+}
+
+func (a *arrivals) score(step *msgs.Step) {
+	a.tally.steps++
+	if step.Source == msgs.SourceOperator {
+		a.tally.takeovers++
+	}
+	id := episodeID{step.Robot, step.Episode}
+	e := a.open[id]
+	e.reward, e.success = e.reward+float64(step.Reward), e.success || step.Success
+	if !step.Terminated && !step.Truncated {
+		if len(a.open) >= maxOpenEpisodes {
+			clear(a.open)
+		}
+		a.open[id] = e
+		return
+	}
+	delete(a.open, id)
+	a.tally.episodes++
+	a.tally.reward += e.reward
+	if e.success {
+		a.tally.successes++
+	}
+}
+
+// gather adds a row to the rollout. A step that the newest weights did not choose starts it again.
+func (a *arrivals) gather(step *msgs.Step) {
+	if step.Source != msgs.SourcePolicy || step.Weights != a.weights {
+		a.filled = 0
+		return
+	}
+	b, row := a.rollout, a.filled
+	put := func(rows, values []float32) { copy(rows[row*len(values):], values) }
+	put(b.Observation, step.Observation)
+	put(b.Action, step.Action)
+	put(b.Latent, step.Latent)
+	put(b.Next, step.Next)
+	b.Valid[row], b.Reward[row], b.Discount[row], b.Ended[row] = 1, step.Reward, b.Gamma, 0
+	if step.Terminated {
+		b.Discount[row] = 0
+	}
+	if step.Terminated || step.Truncated {
+		b.Ended[row] = 1
+	}
+	a.filled++
+}
+
+func (a *arrivals) steps() int {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.count
+}
+
+// collect starts to fill a batch with the steps that the numbered weights choose.
+func (a *arrivals) collect(batch *msgs.Batch, weights uint64) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.rollout, a.filled, a.weights = batch, 0, weights
+}
+
+func (a *arrivals) rolloutReady() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.rollout != nil && a.filled == a.rollout.Rows
+}
+
+// report adds the means since its last call to values.
+func (a *arrivals) report(values map[string]float64, hasSuccess bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	t := a.tally
+	a.tally = tally{}
+	if t.episodes > 0 {
+		values["episodes"], values["episode_return"] = t.episodes, t.reward/t.episodes
+		if hasSuccess {
+			values["episode_success"] = t.successes / t.episodes
+		}
+	}
+	if a.takenOver = a.takenOver || t.takeovers > 0; a.takenOver && t.steps > 0 {
+		values["takeover_share"] = t.takeovers / t.steps
+	}
+}

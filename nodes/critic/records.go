@@ -1,0 +1,172 @@
+package critic
+
+import (
+	"fmt"
+	"text/tabwriter"
+	"time"
+
+	"github.com/stride-rl/stride/internal/curves"
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/msgs"
+)
+
+// state is what a checkpoint holds beside the learner.
+type state struct {
+	Method string `json:"method"`
+	// The plan of the run, settled once replay has its data. Until then Labels is nil.
+	Labels  []string `json:"labels"`
+	HasData bool     `json:"has_data"`
+	Offline int      `json:"offline"`
+	Steps   int      `json:"steps"`
+
+	Calibrated bool    `json:"calibrated"`
+	Online     bool    `json:"online"`
+	Step       int     `json:"step"`
+	PaidTo     float64 `json:"paid_to"` // the step up to which updates have been made
+	Weights    uint64  `json:"weights"` // the last number given out
+	Seconds    float64 `json:"seconds"`
+
+	Pretrained     bool    `json:"pretrained"` // Start is not a random network
+	Demonstrations *result `json:"demonstrations"`
+	Start          *result `json:"start"`
+	Best           *result `json:"best"`
+	Last           *result `json:"last"`
+
+	learner []byte // loaded, and not yet restored
+}
+
+// openFolder leaves the folder with a checkpoint, so that a run can be resumed from step 0 on.
+func (n *node) openFolder() (err error) {
+	c, s := n.config, &n.state
+	s.Method = c.Method
+	if c.Out == "" {
+		return nil
+	}
+	if n.folder, err = runfolder.Open(c.Out, c.Resume); err != nil {
+		return err
+	}
+	if s.learner, err = n.folder.LoadCheckpoint(s); err != nil {
+		return err
+	}
+	if len(s.learner) == 0 {
+		*s = state{Method: c.Method}
+		err = n.folder.SaveCheckpoint(s, nil)
+	} else if s.Method != c.Method {
+		err = inputerr.Errorf("cannot resume %s with %s: it was started with %s", c.Out, c.Method, s.Method)
+	}
+	if launch := n.setup.Options().Launch; err == nil && len(launch) > 0 {
+		err = n.write(runfolder.Launch, launch)
+	}
+	return err
+}
+
+func (n *node) write(name string, data []byte) error {
+	if n.folder == nil {
+		return nil
+	}
+	return n.folder.Write(name, data)
+}
+
+func (n *node) checkpoint() error {
+	if n.saved = time.Now(); n.folder == nil {
+		return nil
+	}
+	policy, err := n.snapshot()
+	if err != nil {
+		return err
+	}
+	if n.state.Calibrated {
+		file := policy.Encode()
+		if err := n.write(runfolder.Last, file); err != nil {
+			return err
+		}
+		if n.state.Best == nil || n.judge == nil {
+			if err := n.write(runfolder.Best, file); err != nil {
+				return err
+			}
+		}
+	}
+	n.state.Seconds = time.Since(n.started).Seconds()
+	return n.folder.SaveCheckpoint(&n.state, n.learner.Checkpoint())
+}
+
+func (n *node) logTraining() error {
+	values := n.learner.Metrics()
+	n.arrivals.report(values, n.hasSuccess)
+	if len(values) == 0 {
+		return nil
+	}
+	return n.record("train", values)
+}
+
+func (n *node) record(kind string, values map[string]float64) error {
+	line := msgs.Metrics{
+		Kind: kind, Steps: n.state.Step, Updates: n.learner.Updates(),
+		Seconds: time.Since(n.started).Round(time.Millisecond).Seconds(), Values: values,
+	}
+	n.metrics.Publish(&line)
+	if n.folder == nil {
+		return nil
+	}
+	n.recorded = true
+	return n.folder.AppendMetrics(line)
+}
+
+// drawCurves only warns: the run is worth no less without its picture.
+func (n *node) drawCurves() {
+	if !n.recorded {
+		return
+	}
+	if err := curves.Plot(n.folder.Path(runfolder.Curves), n.config.Out); err != nil {
+		n.setup.Log().Warn("no curves were drawn", "cause", err)
+	}
+}
+
+// summarise prints the run's before and after.
+func (n *node) summarise() {
+	s, out := &n.state, n.setup.Options().Stdout
+	outcome := "stopped"
+	if n.done {
+		outcome = "finished"
+	}
+	fmt.Fprintf(out, "%s %s after %d updates and %d steps, in %v\n", s.Method, outcome, n.learner.Updates(), s.Step, time.Since(n.started).Round(time.Second))
+
+	start := "untrained"
+	if s.Pretrained {
+		start = "pretrained"
+	}
+	table, header := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0), true
+	for i, r := range []*result{s.Demonstrations, s.Start, s.Best, s.Last} {
+		if r == nil || r.Episodes == 0 {
+			continue
+		}
+		if header {
+			fmt.Fprintln(table, "\treturn\tsuccess\tepisodes\tupdates\tsteps")
+			header = false
+		}
+		success, place := "-", "-\t-"
+		if n.hasSuccess || r.Success > 0 {
+			success = fmt.Sprintf("%.0f%%", 100*r.Success)
+		}
+		if r != s.Demonstrations {
+			place = fmt.Sprintf("%d\t%d", r.Updates, r.Steps)
+		}
+		name := []string{"demonstrations", start, "best", "last"}[i]
+		if name == "last" && !n.done {
+			name = "last scored"
+		}
+		fmt.Fprintf(table, "%s\t%.1f\t%s\t%d\t%s\n", name, r.Return, success, r.Episodes, place)
+	}
+	_ = table.Flush()
+
+	if n.folder == nil {
+		return
+	}
+	if n.folder.Has(runfolder.Best) {
+		fmt.Fprintf(out, "policy: %s\n", n.folder.Path(runfolder.Best))
+	}
+	if n.folder.Has(runfolder.Curves) {
+		fmt.Fprintf(out, "curves: %s\n", n.folder.Path(runfolder.Curves))
+	}
+}

@@ -1,0 +1,145 @@
+package policy
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"sync"
+
+	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/policies"
+)
+
+// loader holds what brains are made from. The tick never touches it.
+type loader struct {
+	sync.Mutex
+	device *nn.Device
+	robot  *msgs.Robot
+	mode   string
+	offer
+	spare *brain
+	loads int
+}
+
+// offer is a version of the policy, and how its sender wants it used.
+type offer struct {
+	policy          *policies.Policy
+	number          uint64
+	explore, random bool
+}
+
+// style is what an actor is compiled for, beside the policy's design.
+type style struct {
+	explore bool
+	mode    string
+}
+
+func (s style) options() policies.ActorOptions {
+	if s.explore || s.mode == ownMode {
+		return policies.ActorOptions{Explore: s.explore}
+	}
+	return policies.ActorOptions{Mode: s.mode}
+}
+
+func (n *node) onRobot(robot *msgs.Robot) error {
+	l := &n.loader
+	l.Lock()
+	defer l.Unlock()
+	if l.robot != nil {
+		if !reflect.DeepEqual(l.robot.Spec, nodes.Clone(robot).Spec) || l.robot.Rows != robot.Rows {
+			return errors.New("the robot's spec changed while it ran")
+		}
+		return nil
+	}
+	l.robot = new(nodes.Clone(robot))
+	return n.load(l.offer, l.mode)
+}
+
+// onWeights keeps the last good policy if these are bad. In lockstep, where that could only hide
+// a mistake, it fails the node.
+func (n *node) onWeights(weights *msgs.Weights) error {
+	if err := n.accept(weights); err != nil {
+		if n.setup.Clock().Lockstep() {
+			return fmt.Errorf("weights %d are refused: %w", weights.Number, err)
+		}
+		n.setup.Log().Warn("weights refused; acting as before", "number", weights.Number, "cause", err)
+		return nil
+	}
+	n.teach.Do(func() { close(n.taught) })
+	return nil
+}
+
+func (n *node) accept(weights *msgs.Weights) (err error) {
+	if weights.Sum() != weights.Checksum {
+		return errors.New("their checksum is wrong")
+	}
+	o := offer{number: weights.Number, explore: weights.Explore && n.config.Explore, random: len(weights.Policy) == 0}
+	if !o.random {
+		if o.policy, err = policies.Decode(weights.Policy); err != nil {
+			return err
+		}
+	}
+	l := &n.loader
+	l.Lock()
+	defer l.Unlock()
+	if o.random && !n.config.Explore {
+		if l.policy == nil && n.setup.Clock().Lockstep() {
+			return errors.New("the learner needs random actions to warm up, but explore is off")
+		}
+		return nil
+	}
+	return n.load(o, l.mode)
+}
+
+func (n *node) setMode(mode string) error {
+	l := &n.loader
+	l.Lock()
+	defer l.Unlock()
+	return n.load(l.offer, mode)
+}
+
+// load readies a brain for the next tick, if there is a robot to fit it to. On an error nothing changes.
+func (n *node) load(o offer, mode string) error {
+	l := &n.loader
+	if l.robot != nil && (o.policy != nil || o.random) {
+		for len(n.retired) > 0 {
+			l.keep(<-n.retired)
+		}
+		b := &brain{number: o.number, style: style{o.explore, mode}}
+		l.loads++
+		seed := noiseSeed(n.setup.Options().Seed, l.robot.Name, o.number, l.loads)
+		if o.random {
+			b.random = newRandomActions(l.robot, seed)
+		} else if err := l.compile(b, o.policy, seed); err != nil {
+			return err
+		}
+		l.keep(n.next.Swap(b))
+	}
+	l.offer, l.mode = o, mode
+	return nil
+}
+
+// compile gives b a player: the spare one if the weights fit it, which is far quicker.
+func (l *loader) compile(b *brain, policy *policies.Policy, seed uint64) (err error) {
+	if l.spare != nil && l.spare.style == b.style && l.spare.player.Load(policy) == nil {
+		b.player, l.spare = l.spare.player, nil
+	} else {
+		options := b.style.options()
+		options.Device, options.Rows = l.device, l.robot.Rows
+		if b.player, err = player.New(policy, l.robot.Spec, options); err != nil {
+			return err
+		}
+	}
+	b.player.Seed(seed)
+	return nil
+}
+
+func (l *loader) keep(unused *brain) {
+	if unused != nil && unused.player != nil {
+		l.spare.close()
+		l.spare = unused
+	}
+}

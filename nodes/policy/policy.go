@@ -1,0 +1,216 @@
+// Package policy is the node that answers each observation with an action, from a policy file or
+// from a learner's newest weights.
+package policy
+
+import (
+	"context"
+	"fmt"
+	"hash/fnv"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/policies"
+)
+
+// Type is the policy node.
+var Type = nodes.NewType("policy", "acts with a policy file or a learner's newest weights", DefaultConfig(), setUp)
+
+func init() { nodes.Register(Type) }
+
+// ownMode leaves the way of acting to the policy.
+const ownMode = "auto"
+
+var modes = []string{ownMode, "sample", "centre", "best-of-n", "qgbs"}
+
+// Config is the policy node's config.
+type Config struct {
+	// File is a policy to act with until weights come, if they ever do.
+	File string `toml:"file"`
+	// Mode is how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs.
+	Mode string `toml:"mode"`
+	// Explore lets a learner ask for exploring and random actions.
+	Explore bool   `toml:"explore"`
+	Device  string `toml:"device"`
+	// Threads is how many threads an action uses. 0 is all of them.
+	Threads int `toml:"threads"`
+}
+
+// DefaultConfig returns the defaults.
+func DefaultConfig() Config { return Config{Mode: ownMode, Explore: true, Device: "cpu", Threads: 1} }
+
+// Validate reports the first key with an unusable value.
+func (c Config) Validate() error {
+	if c.Mode != "" && !slices.Contains(modes, c.Mode) {
+		return tomlfile.KeyErrorf("mode", "mode must be one of %s, not %q", strings.Join(modes, ", "), c.Mode)
+	}
+	if c.Threads < 0 || c.Threads > 1024 {
+		return tomlfile.KeyErrorf("threads", "threads must be from 0 to 1024, not %d", c.Threads)
+	}
+	return nil
+}
+
+type node struct {
+	nodes.Passive
+	setup   *nodes.Setup
+	config  Config
+	actions *nodes.Publisher[msgs.Action]
+	learner *nodes.Subscription
+	loader  loader
+
+	// A loaded brain waits in next for a tick to take it, and the one that it replaces goes to
+	// retired, to be loaded again. Neither side ever waits for the other.
+	next    atomic.Pointer[brain]
+	retired chan *brain
+	taught  chan struct{} // closed by the first weights
+	teach   sync.Once
+
+	// The rest belongs to the tick.
+	brain       *brain
+	awaitsFirst bool
+	action      msgs.Action
+}
+
+// brain is one version of the policy, ready to act.
+type brain struct {
+	player *player.Player // nil for random actions
+	style  style
+	number uint64
+	random *randomActions
+}
+
+func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
+	if config.Mode == "" {
+		config.Mode = ownMode
+	}
+	n := &node{
+		setup: s, config: config, actions: nodes.Advertise(s, nodes.ActionTopic),
+		retired: make(chan *brain, 4), taught: make(chan struct{}),
+	}
+	n.loader.mode = config.Mode
+	device, err := nn.OpenDevice(config.Device, 1)
+	if err != nil {
+		return nil, &tomlfile.KeyError{Key: "device", Err: err}
+	}
+	device.Close()
+	if config.File != "" {
+		if n.loader.policy, err = policies.Load(config.File); err != nil {
+			return nil, &tomlfile.KeyError{Key: "file", Err: err}
+		}
+		nodes.Expect(s, nodes.SpecTopic, n.checkFile)
+	}
+	nodes.Declare(s, nodes.Param[string]{
+		Name: "mode", Summary: "how to act when not exploring", Choices: modes, Apply: n.setMode,
+	}, config.Mode)
+
+	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, n.onRobot)
+	n.learner = nodes.Subscribe(s, nodes.WeightsTopic, nodes.Newest, n.onWeights)
+	if config.File != "" {
+		n.learner.Optional()
+	}
+	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, n.onObservation)
+	return n, nil
+}
+
+func (n *node) checkFile(robot *msgs.Robot) error {
+	p, err := player.New(n.loader.policy, robot.Spec, style{mode: n.config.Mode}.options())
+	if err != nil {
+		return &tomlfile.KeyError{Key: "file", Err: fmt.Errorf("%s: %w", n.config.File, err)}
+	}
+	p.Close()
+	return nil
+}
+
+// Open opens the device.
+func (n *node) Open(context.Context) (err error) {
+	// A lockstep run would not repeat if its first steps raced with the learner's first weights.
+	n.awaitsFirst = n.setup.Clock().Lockstep() && n.learner.Connected()
+	n.loader.device, err = nn.OpenDevice(n.config.Device, n.config.Threads)
+	return err
+}
+
+// Close frees every actor, and the device.
+func (n *node) Close() error {
+	n.brain.close()
+	n.next.Load().close()
+	n.loader.spare.close()
+	for len(n.retired) > 0 {
+		(<-n.retired).close()
+	}
+	n.loader.device.Close()
+	return nil
+}
+
+func (b *brain) close() {
+	if b != nil && b.player != nil {
+		b.player.Close()
+	}
+}
+
+// onObservation is the tick. It always answers, if only with nothing, so that the guard need not wait.
+func (n *node) onObservation(observation *msgs.Observation) (err error) {
+	if n.awaitsFirst && !observation.Scripted {
+		select {
+		case <-n.taught:
+			n.awaitsFirst = false
+		case <-n.setup.Context().Done():
+			return nil
+		}
+	}
+	if next := n.next.Swap(nil); next != nil {
+		if n.brain != nil {
+			n.retired <- n.brain // there is room: the loader empties it before every load
+		}
+		n.brain = next
+	}
+
+	a := &n.action
+	*a = msgs.Action{Tick: observation.Tick, Time: observation.Time}
+	switch b := n.brain; {
+	case b == nil || observation.Scripted:
+	case b.player == nil:
+		a.Source, a.Weights, a.Values = msgs.SourceRandom, b.number, b.random.draw()
+	default:
+		a.Source, a.Weights = msgs.SourcePolicy, b.number
+		if a.Values, a.Latent, err = b.player.Act(observation.Values, observation.First); err != nil {
+			return err
+		}
+	}
+	n.actions.Publish(a)
+	return nil
+}
+
+// randomActions draws uniformly within the robot's bounds.
+type randomActions struct {
+	source            *rand.Rand
+	low, high, values []float32
+}
+
+func newRandomActions(robot *msgs.Robot, seed uint64) *randomActions {
+	r := &randomActions{source: rand.New(rand.NewPCG(seed, 0))}
+	r.low, r.high = robot.Spec.Action.Bounds()
+	r.values = make([]float32, max(robot.Rows, 1)*len(r.low))
+	return r
+}
+
+func (r *randomActions) draw() []float32 {
+	for i := range r.values {
+		j := i % len(r.low)
+		r.values[i] = r.low[j] + (r.high[j]-r.low[j])*r.source.Float32()
+	}
+	return r.values
+}
+
+// noiseSeed differs between robots, and between one load and the next.
+func noiseSeed(seed uint64, robot string, number uint64, loads int) uint64 {
+	hash := fnv.New64a()
+	fmt.Fprintln(hash, seed, robot, number, loads)
+	return hash.Sum64()
+}
