@@ -28,7 +28,7 @@ func Seal(task string, payload []byte) []byte {
 // Unseal returns the payload that Seal was given, if the state is whole and is that task's.
 func Unseal(task string, state []byte) ([]byte, error) {
 	rest, ok := bytes.CutPrefix(state, []byte(stateMagic))
-	if !ok || len(rest) < 1+crc32.Size {
+	if !ok || len(rest) < 1+crc32.Size || rest[0] == 0 {
 		return nil, ErrDamaged
 	}
 	if rest[0] > stateVersion {
