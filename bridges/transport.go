@@ -1,0 +1,107 @@
+// Package bridges defines how Stride exchanges typed messages with a robot. Its subpackages hold
+// the transports, and the robot file that maps their messages to observations and actions.
+//
+// To add a bridge, implement [Transport] and [Config], and [Register] a [Kind] from an init
+// function. A robot file then chooses it with kind = "name" in its transport table.
+package bridges
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/stride-rl/stride/internal/rosmsg"
+)
+
+type (
+	// Type is a message type, read from a ROS .msg definition. Its New method makes a Message.
+	Type = rosmsg.Type
+	// Message is one message. It encodes and decodes itself as CDR, in the ROS 1 format and as JSON.
+	Message = rosmsg.Message
+	// Dialect is the version of ROS whose definitions of the common types a transport uses.
+	Dialect = rosmsg.Dialect
+)
+
+// The dialects.
+const (
+	ROS1 = rosmsg.ROS1
+	ROS2 = rosmsg.ROS2
+)
+
+// QoS is a hint on delivery, for transports that offer a choice.
+type QoS string
+
+const (
+	// QoSDefault is whatever matches the most peers: a best-effort reader (unless the topic is
+	// latched), and a reliable writer.
+	QoSDefault QoS = ""
+	// QoSReliable asks for lost messages to be sent again, while the link lasts.
+	QoSReliable QoS = "reliable"
+	// QoSBestEffort is the sensor-data profile of ROS 2.
+	QoSBestEffort QoS = "best_effort"
+)
+
+// Topic is a named stream of messages of one type.
+type Topic struct {
+	// Name is as the robot file writes it, such as "/joint_states".
+	Name string
+	Type *Type
+	// Latched keeps the last message for peers that come later, and takes the one that a peer kept.
+	Latched bool
+	QoS     QoS
+	// Needed lists the paths of the fields that a subscriber reads. An encoding that can leave
+	// fields out, as JSON can, must refuse a message without them rather than read zeros.
+	Needed []string
+}
+
+// Transport is a connection to a robot's network. It connects, and connects again after any loss,
+// by itself, and logs the cause of each loss. Its methods are safe for concurrent use, and only
+// Close may wait for the network.
+type Transport interface {
+	// Subscribe has handle called with each message of a topic, from any publisher, until Close.
+	// Calls for one topic never overlap. The message is lent, and handle does not block. A topic is
+	// subscribed to at most once.
+	Subscribe(topic Topic, handle func(*Message)) error
+	// Advertise prepares to publish a topic. A topic is advertised at most once.
+	Advertise(topic Topic) (Publisher, error)
+	// Link returns nil while messages can flow, and otherwise why they cannot. A robot is stopped
+	// while it is not nil. It is called at every control tick, so it must be quick.
+	Link() error
+	// Diagnose gives the likely reason why a subscribed topic is silent, as a clause such as "no
+	// node publishes it". It may take a second or so to find out.
+	Diagnose(topic string) string
+	// Close gives what has been published a moment to leave, and ends all goroutines.
+	Close() error
+}
+
+// Publisher sends the messages of one topic, from one goroutine at a time.
+type Publisher interface {
+	// Publish sends a message now or not at all: unless the topic is latched, nothing may be kept
+	// for a peer or a connection that comes later. It may wait for the network for about a second,
+	// so it is never called from a control tick. The caller may then reuse the message.
+	Publish(*Message) error
+}
+
+// Clock is implemented by a Transport whose peers may keep a time of their own, such as the
+// simulated time of ROS. Headers are stamped with it.
+type Clock interface {
+	Now() time.Duration
+}
+
+// Stamp returns the time to put in the header of a message sent over a transport.
+func Stamp(t Transport) time.Duration {
+	if clock, ok := t.(Clock); ok {
+		return clock.Now()
+	}
+	return time.Duration(time.Now().UnixNano())
+}
+
+// Options are what a Transport is opened with. All of them are set.
+type Options struct {
+	// Name is what to call this end on the network. It holds letters, digits and underscores.
+	Name string
+	Log  *slog.Logger
+	// MaxMessage is the most bytes in a message from a peer. Larger ones are refused unread.
+	MaxMessage int
+	// Refusals must be told of every message that is oversized or malformed.
+	Refusals *Refusals
+}
