@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"reflect"
+	"slices"
 
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/nn"
@@ -28,6 +30,7 @@ type ActorOptions struct {
 // Actor runs a policy. It is not safe for concurrent use.
 type Actor struct {
 	policy    Policy // without its tensors
+	tensors   []string
 	store     *nn.Store
 	program   *nn.Program
 	ownDevice *nn.Device
@@ -37,7 +40,7 @@ type Actor struct {
 
 // NewActor compiles a policy. The Actor keeps its own copy of the weights.
 func NewActor(p *Policy, options ActorOptions) (*Actor, error) {
-	a := &Actor{policy: *p, store: nn.NewStore(0)}
+	a := &Actor{policy: *p, tensors: slices.Collect(maps.Keys(p.Tensors)), store: nn.NewStore(0)}
 	a.policy.Tensors = nil
 	if err := a.setWeights(p); err != nil {
 		return nil, err
@@ -125,6 +128,11 @@ func (a *Actor) Load(p *Policy) error {
 	if p.Chunk != old.Chunk || !reflect.DeepEqual(p.Spec.Action, old.Spec.Action) ||
 		toJSON(p.Design) != toJSON(old.Design) || toJSON(p.Design.Sampler) != toJSON(old.Design.Sampler) {
 		return ErrOtherDesign
+	}
+	for _, name := range a.tensors {
+		if _, found := p.Tensors[name]; !found {
+			return fmt.Errorf("%w: tensor %q is missing", ErrOtherDesign, name)
+		}
 	}
 	if err := a.setWeights(p); err != nil {
 		return err

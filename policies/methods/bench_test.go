@@ -2,65 +2,10 @@ package methods
 
 import (
 	"fmt"
-	"math/rand/v2"
-	"slices"
 	"testing"
 
-	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/policies"
 )
-
-// boxSpec has unbounded observations and actions in [-1, 1].
-func boxSpec(observations, actions int) msgs.Spec {
-	return msgs.Spec{
-		Observation: msgs.Fields{{Name: "state", Shape: []int{observations}, Type: msgs.Float32}},
-		Action: msgs.Fields{{
-			Name: "action", Shape: []int{actions}, Type: msgs.Float32,
-			Low: slices.Repeat([]float32{-1}, actions), High: slices.Repeat([]float32{1}, actions),
-		}},
-	}
-}
-
-func newLearner(t testing.TB, setup Setup) *Learner {
-	t.Helper()
-	l, err := NewLearner(setup)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(l.Close)
-	return l
-}
-
-func newActor(t testing.TB, p *policies.Policy, options policies.ActorOptions) *policies.Actor {
-	t.Helper()
-	actor, err := policies.NewActor(p, options)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(actor.Close)
-	return actor
-}
-
-// randomBatch is a batch of the learner's shape, filled with values in [-1, 1].
-func randomBatch(l *Learner, seed uint64) *msgs.Batch {
-	rng := rand.New(rand.NewPCG(seed, 1))
-	batch := msgs.NewBatch(l.setup.Spec, l.Plan().Batch)
-	if l.Plan().Rollout > 0 {
-		batch.Latent, batch.Ended = make([]float32, len(batch.Action)), make([]float32, batch.Rows)
-	}
-	for _, values := range [][]float32{batch.Observation, batch.Action, batch.Reward, batch.Next, batch.Latent} {
-		for i := range values {
-			values[i] = 2*rng.Float32() - 1
-		}
-	}
-	for i := range batch.Valid {
-		batch.Valid[i] = 1
-	}
-	for i := range batch.Discount {
-		batch.Discount[i] = batch.Gamma
-	}
-	return batch
-}
 
 func BenchmarkUpdate(b *testing.B) {
 	run := func(name, method string, settings map[string]any) {

@@ -22,7 +22,7 @@ func (m *fql) Update(u *Update) {
 	next, _ := u.Design.Act(u.Builder, u.Design.Exploit, u.Next)
 	criticLoss := m.CriticLoss(u, m.TargetValue(u, next))
 
-	flow := m.flow(u)
+	flow := m.flow(nn.Columns(u.Action))
 	flowLoss := u.CloningError(flow.Residual(u.Builder, u.Observation, u.Latent))
 
 	z := u.NormalLike(u.Action)
@@ -58,8 +58,8 @@ func (m *fql) actorLoss(u *Update, q critics.Func, z, teacher *Node) *Node {
 // meanSize is the mean of |q| as a constant, with a floor so that it can divide.
 func meanSize(q *Node) *Node { return StopGradient(AddScalar(ReduceAllMean(Abs(q)), 1e-6)) }
 
-func (m *fql) flow(u *Update) policies.Flow {
-	return policies.Flow{Net: m.Net("flow", nn.Columns(u.Action)), Steps: m.FlowSteps}
+func (m *fql) flow(actionSize int) policies.Flow {
+	return policies.Flow{Net: m.Net("flow", actionSize), Steps: m.FlowSteps}
 }
 
 func (m *fql) Design(actionSize int) policies.Design {

@@ -37,6 +37,7 @@ type Learner struct {
 	setup     Setup
 	ownDevice bool
 	algorithm Algorithm
+	update    func(*Update) // the algorithm's, but for checks that run a part of it
 	design    policies.Design
 	plan      Plan
 	store     *nn.Store
@@ -74,7 +75,7 @@ func NewLearner(setup Setup) (*Learner, error) {
 	if l.algorithm, err = method.configure(method.inherit(setup.From), setup.Settings); err != nil {
 		return nil, err
 	}
-	l.plan = method.plan(l.algorithm)
+	l.update, l.plan = l.algorithm.Update, method.plan(l.algorithm)
 	l.design = l.algorithm.Design(l.plan.Batch.Chunk * setup.Spec.Action.Size())
 	if setup.From != nil {
 		if err := l.startFrom(setup.From); err != nil {
@@ -103,7 +104,7 @@ func (l *Learner) compile() error {
 		var u *Update
 		program, err := l.setup.Device.Compile(l.store, func(b *nn.Builder) {
 			u = l.newUpdate(b, i)
-			l.algorithm.Update(u)
+			l.update(u)
 		})
 		if err != nil {
 			return fmt.Errorf("cannot build the update of %s: %w", l.setup.Method, err)

@@ -1,0 +1,70 @@
+package msgs
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func arm(joints ...string) Spec {
+	field := Field{Name: "position", Shape: []int{len(joints)}, Type: Float32, Unit: "rad", Names: joints}
+	action := field
+	action.Low, action.High = slices.Repeat([]float32{-1}, len(joints)), slices.Repeat([]float32{1}, len(joints))
+	action.Control = Position
+	return Spec{Observation: Fields{field}, Action: Fields{action}, Rate: 20}
+}
+
+func TestValidateNamesTheCause(t *testing.T) {
+	if err := arm("a", "b").Validate(); err != nil {
+		t.Fatal(err)
+	}
+	for want, spoil := range map[string]func(s *Spec){
+		"rate is NaN":                func(s *Spec) { s.Rate = math.NaN() },
+		"observation: no fields":     func(s *Spec) { s.Observation = nil },
+		`two fields are named`:       func(s *Spec) { s.Action = append(s.Action, s.Action[0]) },
+		`two elements are named "a"`: func(s *Spec) { s.Action[0].Names = []string{"a", "a"} },
+		"2 names for 3 elements":     func(s *Spec) { s.Observation[0].Shape = []int{3} },
+		"must hold 1 to":             func(s *Spec) { s.Observation[0].Shape = []int{1 << 20, 1 << 20} },
+		"0 low and 0 high":           func(s *Spec) { s.Action[0].Low, s.Action[0].High = nil, nil },
+		"element 1 has bounds":       func(s *Spec) { s.Action[0].High[1] = float32(math.Inf(1)) },
+		`type "uint8"`:               func(s *Spec) { s.Observation[0].Type = "uint8" },
+	} {
+		s := arm("a", "b")
+		spoil(&s)
+		if err := s.Validate(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestBindMatchesJointsByNameAndArraysByPosition(t *testing.T) {
+	robot := arm("c", "a", "b")
+	robot.Observation = append(Fields{{Name: "battery", Shape: []int{1}, Type: Float32}}, robot.Observation...)
+	got, err := arm("a", "b", "c").Bind(robot)
+	if err != nil || !slices.Equal(got.Observation, []int{2, 3, 1}) || !slices.Equal(got.Action, []int{1, 2, 0}) {
+		t.Errorf("by name: got %v, %v", got, err)
+	}
+
+	unnamed := arm("a", "b")
+	unnamed.Observation[0].Names, unnamed.Action[0].Names = nil, nil
+	if got, err := unnamed.Bind(arm("y", "x")); err != nil || !slices.Equal(got.Action, []int{0, 1}) {
+		t.Errorf("by position: got %v, %v", got, err)
+	}
+}
+
+func TestBindRefusesAnotherRobot(t *testing.T) {
+	for want, spoil := range map[string]func(s *Spec){
+		`needs "position.b"`:           func(s *Spec) { *s = arm("a", "c") },
+		"action: it has 2 values":      func(s *Spec) { *s = arm("a", "b", "c") },
+		"in rad, but the robot has it": func(s *Spec) { s.Observation[0].Unit = "deg" },
+		"takes its effort":             func(s *Spec) { s.Action[0].Control = Effort },
+		"runs at 50 Hz":                func(s *Spec) { s.Rate = 50 },
+	} {
+		robot := arm("a", "b")
+		spoil(&robot)
+		if _, err := arm("a", "b").Bind(robot); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

@@ -1,0 +1,53 @@
+package methods
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/policies"
+)
+
+// One exact mirror step from N(0, 1) gives a law proportional to N(0, 1) exp(Q).
+func TestFPMDTakesOneMirrorStep(t *testing.T) {
+	for name, c := range map[string]struct{ curvature, mean, std float64 }{
+		"Q = -(a-1)^2/2": {0.5, 0.5, math.Sqrt(0.5)},
+		"constant Q":     {0, 0, 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newBandit(t, "fpmd-m", 1, 1500, map[string]any{"noise_scale": 1})
+			b.only(func(u *Update) {
+				old := u.NormalLike(u.Action)
+				weight := Exp(MulScalar(Square(SubScalar(old, 1)), -c.curvature))
+				u.Minimize("actor_loss", mirrorLoss(u, u.Observation, old, weight), "actor")
+			})
+			b.train(noData)
+			_, latents := b.act(policies.ActorOptions{})
+			wantMoments(t, latents, c.mean, c.std, 0.04)
+		})
+	}
+}
+
+func TestFPMDKeepsBothModesInOneStep(t *testing.T) {
+	b := newBandit(t, "fpmd-m", 1, 5000, map[string]any{"noise_scale": 1, "learning_rate": 1e-2})
+	b.only(func(u *Update) {
+		u.Minimize("actor_loss", mirrorLoss(u, u.Observation, u.Latent, OnesLike(u.Latent)), "actor")
+	})
+	b.train(twoModes)
+	actions, _ := b.act(policies.ActorOptions{})
+	wantTwoModes(t, actions)
+}
+
+// The weights alone must do it, with one candidate, and whatever is added to the reward.
+func TestFPMDClimbsWithoutSelection(t *testing.T) {
+	b := newBandit(t, "fpmd-m", 1, 1000, map[string]any{"candidates": 1})
+	b.train(func(rng *rand.Rand, action []float32) float64 {
+		action[0] = 2*rng.Float32() - 1
+		return 3 - math.Pow(float64(action[0])-0.4, 2)
+	})
+	actions, _ := b.act(policies.ActorOptions{})
+	mean, _ := moments(actions)
+	wantNear(t, "the mean action", mean, 0.4, 0.1)
+}
