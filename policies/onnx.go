@@ -1,0 +1,71 @@
+package policies
+
+import (
+	"cmp"
+	"strconv"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nn"
+)
+
+const (
+	onnxFormat  = "stride-onnx"
+	onnxVersion = 1
+)
+
+// ONNX returns an ONNX file that acts as an Actor does for one robot, in the given mode, or in the
+// policy's own if that is "". Its inputs are "observation" and standard normal "noise", and its
+// output is "action", each one row. docs/export.md describes the metadata.
+func (p *Policy) ONNX(mode string) ([]byte, error) {
+	if !p.Finite() {
+		return nil, inputerr.Errorf("the %s policy has weights that are not finite", p.Method)
+	}
+	store := nn.NewStore(0)
+	if err := store.Set(p.Tensors); err != nil {
+		return nil, inputerr.Mark(err)
+	}
+	store.Seal()
+	export := nn.Export{Name: p.Method, Outputs: []string{"action"}, IdleNoise: p.Chunk * p.Spec.Action.Size(), Metadata: p.onnxMetadata(mode)}
+	file, err := export.ONNX(store, func(b *nn.Builder) { p.build(b, ActorOptions{Mode: mode}) })
+	if err != nil {
+		return nil, inputerr.Errorf("cannot export the %s policy: %w", p.Method, err)
+	}
+	return file, nil
+}
+
+func (p *Policy) onnxMetadata(mode string) map[string]string {
+	low, high := p.Spec.Action.Bounds()
+	joints := []string{}
+	for _, field := range p.Spec.Action {
+		joints = append(joints, field.Names...)
+	}
+	return map[string]string{
+		"format":            onnxFormat,
+		"version":           strconv.Itoa(onnxVersion),
+		"method":            p.Method,
+		"mode":              cmp.Or(mode, string(p.Design.Exploit.Mode)),
+		"policy_id":         p.ID(),
+		"rate":              toJSON(p.Spec.Rate),
+		"chunk":             strconv.Itoa(p.Chunk),
+		"joint_names":       toJSON(joints),
+		"observation_names": toJSON(p.Spec.Observation.Labels()),
+		"observation_units": toJSON(units(p.Spec.Observation)),
+		"action_names":      toJSON(p.Spec.Action.Labels()),
+		"action_units":      toJSON(units(p.Spec.Action)),
+		"action_low":        toJSON(low),
+		"action_high":       toJSON(high),
+		"spec":              toJSON(p.Spec),
+	}
+}
+
+// units gives the unit of every element.
+func units(fields msgs.Fields) []string {
+	var all []string
+	for _, field := range fields {
+		for range field.Size() {
+			all = append(all, field.Unit)
+		}
+	}
+	return all
+}
