@@ -1,0 +1,94 @@
+package robot
+
+import "time"
+
+// Version is the newest version of the robot file format.
+const Version = 1
+
+// config is a robot file as written.
+type config struct {
+	Version      int            `toml:"version"`
+	Name         string         `toml:"name"`
+	Rate         float64        `toml:"rate"`
+	FollowState  bool           `toml:"follow_state"`
+	StateTimeout time.Duration  `toml:"state_timeout"`
+	MaxMessage   int            `toml:"max_message"`
+	URDF         string         `toml:"urdf"`
+	Messages     []string       `toml:"messages"`
+	Transport    map[string]any `toml:"transport"`
+
+	Observation []observationConfig `toml:"observation"`
+	Signal      []signalConfig      `toml:"signal"`
+	Action      []actionConfig      `toml:"action"`
+
+	MaxSteps  int                   `toml:"max_steps"`
+	Success   expression            `toml:"success"`
+	Terminate expression            `toml:"terminate"`
+	Define    map[string]expression `toml:"define"`
+	Reward    map[string]expression `toml:"reward"`
+	Reset     resetConfig           `toml:"reset"`
+}
+
+// portConfig ties a named field to a part of a topic's messages.
+type portConfig struct {
+	Name  string   `toml:"name"`
+	Topic []string `toml:"topic"`
+	Type  string   `toml:"type"`
+	QoS   string   `toml:"qos"`
+	Field []string `toml:"field"`
+
+	Joints    []string `toml:"joints"`
+	NameField string   `toml:"name_field"`
+	Names     []string `toml:"names"`
+	Size      int      `toml:"size"`
+
+	Unit  string    `toml:"unit"`
+	Scale []float64 `toml:"scale"`
+	Low   []float64 `toml:"low"`
+	High  []float64 `toml:"high"`
+}
+
+type inputConfig struct {
+	portConfig
+	Measures string        `toml:"measures"`
+	Latched  bool          `toml:"latched"`
+	Timeout  time.Duration `toml:"timeout"`
+}
+
+// observationConfig is a field that the policy sees: read from a topic, or computed.
+type observationConfig struct {
+	inputConfig
+	Value expression `toml:"value"`
+}
+
+// signalConfig is a field that only expressions see.
+type signalConfig struct {
+	inputConfig
+	Event bool `toml:"event"`
+}
+
+type actionConfig struct {
+	portConfig
+	Control string         `toml:"control"`
+	Safe    []float64      `toml:"safe"`
+	Set     map[string]any `toml:"set"`
+}
+
+type resetConfig struct {
+	Topic    string         `toml:"topic"`
+	Type     string         `toml:"type"`
+	Set      map[string]any `toml:"set"`
+	Operator bool           `toml:"operator"`
+	Wait     time.Duration  `toml:"wait"`
+	Until    expression     `toml:"until"`
+	Timeout  time.Duration  `toml:"timeout"`
+}
+
+// expression is the text of a formula. A bare TOML number or boolean is one too.
+type expression string
+
+// UnmarshalText takes a value as Go prints it.
+func (e *expression) UnmarshalText(text []byte) error {
+	*e = expression(text)
+	return nil
+}

@@ -1,0 +1,232 @@
+// Package robot reads robot files, which map a robot's topics and message fields to a Spec, and
+// turns messages into observations and actions into messages. It uses no network.
+package robot
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"maps"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/internal/rosmsg"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/msgs"
+)
+
+const (
+	defaultMaxMessage   = 1 << 20
+	defaultResetTimeout = 30 * time.Second
+	maxRate             = 10_000
+)
+
+// Robot is a robot file.
+type Robot struct {
+	Name string
+	Spec msgs.Spec
+	// State is what the robot publishes: the observations that are not computed, then the signals.
+	State *Layout
+	// Commands is what it subscribes to. Its fields are the Spec's action.
+	Commands *Layout
+	// Safe has an entry for each element of the action: the value that stops it, or NaN where the
+	// guard's own choice stands (to hold a position, and to zero anything else).
+	Safe []float32
+	// FollowState says that a tick waits for new state, rather than for the clock alone.
+	FollowState bool
+	// StateTimeout is the age at which the robot's state counts as lost.
+	StateTimeout time.Duration
+	HasSuccess   bool
+	Reset        Reset
+
+	file      *tomlfile.File
+	config    config
+	transport bridges.Config
+}
+
+// Reset says what happens before each episode. The episode starts once all of it is done.
+type Reset struct {
+	// Request asks the robot to reset itself. It has no topics if the robot cannot.
+	Request *Layout
+	// Operator waits for a person to start the episode.
+	Operator bool
+	// Wait is the least time that a reset takes, and Timeout the most that the robot may take to
+	// become ready: see [Observer.Ready].
+	Wait, Timeout time.Duration
+}
+
+// Options change how a robot file is read.
+type Options struct {
+	// Transport overrides keys of the file's transport table, or all of it if it names another kind.
+	Transport map[string]any
+	// Types are used ahead of the file's own and those built in, as when a bag brings its types.
+	Types []*bridges.Type
+}
+
+// Load reads a robot file. Its errors name the file and the line.
+func Load(path string, options Options) (*Robot, error) {
+	file, err := tomlfile.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	return read(file, options)
+}
+
+func read(file *tomlfile.File, options Options) (*Robot, error) {
+	if err := file.CheckVersion(Version); err != nil {
+		return nil, err
+	}
+	r := &Robot{file: file, config: config{MaxMessage: defaultMaxMessage, Reset: resetConfig{Timeout: defaultResetTimeout}}}
+	if err := file.Decode(&r.config); err != nil {
+		return nil, err
+	}
+	b := &builder{Robot: r, options: options, dialect: bridges.ROS2}
+	for _, stage := range []func() error{
+		b.readSettings, b.readTransport, b.readTypes, b.readURDF, b.readState, b.readActions, b.readReset, b.readSpec,
+	} {
+		if err := stage(); err != nil {
+			return nil, err
+		}
+	}
+	return r, nil
+}
+
+// Period is the time between two control ticks.
+func (r *Robot) Period() time.Duration { return time.Duration(float64(time.Second)/r.Spec.Rate + 0.5) }
+
+// CheckTransport reports a file that has no transport table, which is enough only to read bags.
+func (r *Robot) CheckTransport() error {
+	if r.transport == nil {
+		return r.file.Errorf("transport", `it needs a [transport] table, such as kind = "mqtt"`)
+	}
+	return nil
+}
+
+var notInPeerName = regexp.MustCompile(`[^A-Za-z0-9_]`)
+
+// Connect opens the robot's transport under a name, such as that of a node.
+func (r *Robot) Connect(name string, log *slog.Logger, refusals *bridges.Refusals) (bridges.Transport, error) {
+	if err := r.CheckTransport(); err != nil {
+		return nil, err
+	}
+	return r.transport.Open(bridges.Options{
+		Name: notInPeerName.ReplaceAllString(strings.Trim(name, "/"), "_"),
+		Log:  log, MaxMessage: r.config.MaxMessage, Refusals: refusals,
+	})
+}
+
+// builder holds what is needed only while a file is read.
+type builder struct {
+	*Robot
+	options Options
+	dialect bridges.Dialect
+	library *rosmsg.Library
+	urdf    map[string]urdfJoint // nil without a URDF
+}
+
+// path resolves a path that the file gives.
+func (b *builder) path(name string) string {
+	if filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(filepath.Dir(b.file.Path), name)
+}
+
+func (b *builder) readSettings() error {
+	c := &b.config
+	switch {
+	case !(c.Rate >= 0.01 && c.Rate <= maxRate):
+		return b.file.Errorf("rate", "it needs a control rate from 0.01 to %d Hz, such as rate = 20", maxRate)
+	case c.StateTimeout < 0:
+		return b.file.Errorf("state_timeout", "state_timeout cannot be negative")
+	case c.MaxMessage < 1 || c.MaxMessage > rosmsg.MaxSize:
+		return b.file.Errorf("max_message", "max_message must be from 1 to %d bytes", rosmsg.MaxSize)
+	case c.MaxSteps < 0:
+		return b.file.Errorf("max_steps", "max_steps cannot be negative")
+	}
+	b.Name = cmp.Or(strings.TrimSpace(c.Name), strings.TrimSuffix(filepath.Base(b.file.Path), filepath.Ext(b.file.Path)))
+	b.Spec.Rate, b.FollowState, b.HasSuccess = c.Rate, c.FollowState, c.Success != ""
+	b.StateTimeout = cmp.Or(c.StateTimeout, max(100*time.Millisecond, 3*b.Period())) // as the guard's watchdog
+	if c.FollowState && b.StateTimeout <= b.Period() {
+		return b.file.Errorf("state_timeout", "with follow_state, state_timeout must be above the control period, %v", b.Period())
+	}
+	return nil
+}
+
+func (b *builder) readTransport() error {
+	table, overrides := map[string]any{}, b.options.Transport
+	if kind, given := overrides["kind"]; !given || fmt.Sprint(kind) == fmt.Sprint(b.config.Transport["kind"]) {
+		maps.Copy(table, b.config.Transport)
+	}
+	if maps.Copy(table, overrides); len(table) == 0 {
+		return nil
+	}
+	name, given := table["kind"].(string)
+	if !given {
+		return b.file.Errorf("transport.kind", `the transport needs a kind, such as kind = "mqtt"`)
+	}
+	kind, err := bridges.Lookup(strings.TrimSpace(name))
+	if err != nil {
+		return b.file.Errorf("transport.kind", "%w", err)
+	}
+	delete(table, "kind")
+	b.dialect, b.transport = kind.Dialect, kind.NewConfig()
+	if err = tomlfile.Apply(table, b.transport); err == nil {
+		err = b.transport.Check(filepath.Dir(b.file.Path))
+	}
+	return b.file.Locate("transport", err)
+}
+
+func (b *builder) readTypes() (err error) {
+	var paths []string
+	for _, name := range b.config.Messages {
+		paths = append(paths, b.path(name))
+	}
+	if b.library, err = rosmsg.Load(b.dialect, paths...); err != nil {
+		return b.file.Errorf("messages", "messages: %w", err)
+	}
+	return nil
+}
+
+func (b *builder) findType(name string) (*bridges.Type, error) {
+	for _, t := range b.options.Types {
+		if t.Name == strings.Replace(name, "/msg/", "/", 1) {
+			return t, nil
+		}
+	}
+	return b.library.Type(name)
+}
+
+func (b *builder) readReset() error {
+	c := b.config.Reset
+	b.Reset = Reset{Request: new(Layout), Operator: c.Operator, Wait: c.Wait, Timeout: c.Timeout}
+	switch {
+	case c.Wait < 0:
+		return b.file.Errorf("reset.wait", "wait cannot be negative")
+	case c.Timeout <= c.Wait:
+		return b.file.Errorf("reset.timeout", "timeout (%v) must be longer than wait (%v)", c.Timeout, c.Wait)
+	case c.Topic == "" && (c.Type != "" || len(c.Set) > 0):
+		return b.file.Errorf("reset", "a reset with a type or values needs a topic")
+	case c.Topic == "":
+		return nil
+	}
+	request := b.Reset.Request
+	at, err := b.addTopic(request, c.Topic, portConfig{Type: cmp.Or(c.Type, "std_msgs/Empty")}, false)
+	if err == nil {
+		err = request.addConstants(at, "set", "", c.Set)
+	}
+	return b.file.Locate("reset", err)
+}
+
+// readSpec compiles the expressions once, which gives the sizes of computed fields.
+func (b *builder) readSpec() error {
+	o, err := b.newObserver()
+	if err != nil {
+		return err
+	}
+	b.Spec.Observation, b.Spec.Action, b.Spec.RewardTerms = o.fields, b.Commands.Fields, o.termNames
+	return b.file.Locate("", b.Spec.Validate())
+}
