@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
@@ -22,6 +23,7 @@ type Observer struct {
 	robot   *Robot
 	program *formula.Program
 	inputs  []float64
+	action  []float64
 	given   struct{ step, time, operator, score [1]float64 }
 	marked  struct{ success, score float64 }
 
@@ -48,6 +50,7 @@ func (r *Robot) NewObserver() *Observer {
 
 func (r *Robot) newObserver() (*Observer, error) {
 	o := &Observer{State: r.State.NewReader(), robot: r, inputs: make([]float64, r.State.Fields.Size())}
+	o.action = make([]float64, r.Commands.Fields.Size())
 	scope, err := o.scope()
 	if err != nil {
 		return nil, err
@@ -65,9 +68,10 @@ func (r *Robot) newObserver() (*Observer, error) {
 func (o *Observer) scope() (formula.Scope, error) {
 	r := o.robot
 	scope := formula.Scope{Definitions: map[string]string{}, Values: map[string]formula.Value{
-		"step": {Data: o.given.step[:]}, "time": {Data: o.given.time[:]},
+		"action": {Data: o.action}, "step": {Data: o.given.step[:]}, "time": {Data: o.given.time[:]},
 		"operator": {Data: o.given.operator[:], Condition: true}, "operator_score": {Data: o.given.score[:]},
 	}}
+	scope.Random = rand.New(rand.NewPCG(0, 0))
 	for i, p := range r.State.ports {
 		scope.Values[r.State.Fields[i].Name] = formula.Value{Data: o.inputs[p.offset:][:p.size], Condition: p.condition}
 	}
@@ -190,12 +194,17 @@ func (o *Observer) Sample(now time.Duration) error {
 // Start begins an episode at the last Sample. The observation lasts until the next Start or Step.
 func (o *Observer) Start() ([]float32, error) {
 	o.given.step[0], o.given.time[0] = 0, 0
+	clear(o.action)
 	o.program.Start()
 	return o.result.Observation, o.observe()
 }
 
-// Step moves the episode on to the last Sample. The Result lasts until the next Start or Step.
-func (o *Observer) Step() (sim.Result, error) {
+// Step moves the episode on to the last Sample, to which action led. The Result lasts until the
+// next Start or Step.
+func (o *Observer) Step(action []float32) (sim.Result, error) {
+	for i, value := range action {
+		o.action[i] = float64(value)
+	}
 	o.given.step[0]++
 	o.given.time[0] = o.given.step[0] / o.robot.Spec.Rate
 	o.program.Run()
