@@ -40,6 +40,7 @@ const (
 	mjGEOM_MESH               = 7
 	sizeofContact             = 320
 	sizeofWarningStat         = 8
+	sizeofVFS                 = 8
 	offsetModelNbody          = 48
 	offsetModelNjnt           = 88
 	offsetModelNgeom          = 136

@@ -23,6 +23,7 @@ type functions struct {
 	copyModel, deleteModel, makeData, deleteData, id2name, setConst                    uintptr
 	step, forward, rnePostConstraint, resetData, resetDataKeyframe                     uintptr
 	stateSize, getState, setState, warningText                                         uintptr
+	defaultVFS, addBufferVFS, deleteVFS                                                uintptr
 	setLogHandler, loadPlugins, threadID                                               uintptr
 }
 
@@ -92,6 +93,7 @@ func resolve(path string) (f functions, err error) {
 		"mj_resetDataKeyframe": &f.resetDataKeyframe, "mj_stateSize": &f.stateSize,
 		"mj_getState": &f.getState, "mj_setState": &f.setState, "mju_warningText": &f.warningText,
 		"mju_setLogHandler": &f.setLogHandler, "mj_loadAllPluginLibraries": &f.loadPlugins,
+		"mj_defaultVFS": &f.defaultVFS, "mj_addBufferVFS": &f.addBufferVFS, "mj_deleteVFS": &f.deleteVFS,
 		"pthread_self": &f.threadID,
 	} {
 		if *address, err = purego.Dlsym(handle, name); err != nil {

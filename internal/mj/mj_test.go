@@ -14,6 +14,8 @@ import (
 	"sync"
 	"testing"
 
+	"golang.org/x/text/encoding/unicode"
+
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/mj"
 	"github.com/stride-rl/stride/internal/mj/mjtest"
@@ -186,6 +188,27 @@ func TestBadModels(t *testing.T) {
 		if _, err := mj.LoadXML([]byte(xml)); !inputerr.Is(err) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gave %v, want %q", xml, err, want)
 		}
+	}
+}
+
+func TestModelInUTF16FindsItsMeshAndInclude(t *testing.T) {
+	mjtest.Open(t)
+	model, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(
+		`<mujoco><asset><mesh file="wedge.obj"/></asset><include file="part.xml"/></mujoco>`)
+	check(t, err)
+	dir := t.TempDir()
+	for name, text := range map[string]string{
+		"Mödel.xml": model,
+		"part.xml":  `<mujoco><worldbody><geom type="mesh" mesh="wedge"/></worldbody></mujoco>`,
+		"wedge.obj": "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n",
+	} {
+		check(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+	}
+	m, err := mj.LoadFile(filepath.Join(dir, "Mödel.xml"))
+	check(t, err)
+	defer m.Close()
+	if len(m.GeomType) != 1 || len(m.MeshVert) != 12 {
+		t.Errorf("%d geoms and %d mesh coordinates", len(m.GeomType), len(m.MeshVert))
 	}
 }
 

@@ -2,8 +2,6 @@ package mj
 
 import (
 	"errors"
-	"fmt"
-	"os"
 	"slices"
 	"unsafe"
 
@@ -66,57 +64,6 @@ type Model struct {
 	// Warnings holds what the compiler had to say about a model that it still accepted.
 	Warnings []string
 	c        unsafe.Pointer
-}
-
-// LoadFile compiles an MJCF or URDF file. Includes and assets are found relative to it.
-func LoadFile(path string) (*Model, error) {
-	info, err := os.Stat(path)
-	if err != nil {
-		return nil, inputerr.Mark(err)
-	}
-	if !info.Mode().IsRegular() {
-		return nil, inputerr.Errorf("%s is not a file", path)
-	}
-	m, err := load(&lib.parseXML, path)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return m, nil
-}
-
-// LoadXML compiles MJCF text that needs no other file.
-func LoadXML(xml []byte) (*Model, error) { return load(&lib.parseXMLString, string(xml)) }
-
-// load parses and compiles in two calls, because mj_loadXML keeps the last model in a global.
-func load(parse *uintptr, source string) (*Model, error) {
-	if !IsOpen() {
-		return nil, errNotOpen
-	}
-	var c caller
-	reason := make([]byte, 2048)
-	spec, warning, err := c.call(*parse, c.text(source), 0, c.buffer(reason), uintptr(len(reason)-1))
-	if err != nil {
-		return nil, inputerr.Mark(err)
-	}
-	if spec == 0 {
-		return nil, inputerr.Mark(fatal(goString(unsafe.Pointer(&reason[0]))))
-	}
-	defer must(lib.deleteSpec, spec)
-	address, _, err := c.call(lib.compile, spec, 0)
-	if err != nil {
-		return nil, inputerr.Mark(err)
-	}
-	if address == 0 {
-		return nil, inputerr.Mark(fatal(goString(pointer(must(lib.specError, spec)))))
-	}
-	m := newModel(address)
-	for i := range int32(must(lib.numWarnings, spec)) {
-		m.Warnings = append(m.Warnings, goString(pointer(must(lib.specWarning, spec, uintptr(i)))))
-	}
-	if warning != "" && !slices.Contains(m.Warnings, warning) {
-		m.Warnings = append(m.Warnings, warning)
-	}
-	return m, nil
 }
 
 func newModel(address uintptr) *Model {

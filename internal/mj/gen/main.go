@@ -33,7 +33,7 @@ const (
 		mjModel.nsensor mjModel.nkey mjModel.opt.timestep
 		mjData.time mjData.warning mjData.ncon mjData.contact mjContact.geom mjContact.exclude
 		mjWarningStat.lastinfo mjWarningStat.number mjLogMessage.level mjLogMessage.subject`
-	sizes     = `mjContact mjWarningStat`
+	sizes     = `mjContact mjWarningStat mjVFS`
 	constants = `mjVERSION_HEADER mjSTATE_INTEGRATION mjNWARNING mjLOG_WARNING mjLOG_ERROR mjNGAIN mjNBIAS
 		mjOBJ_BODY mjOBJ_JOINT mjOBJ_GEOM mjOBJ_SITE mjOBJ_TENDON mjOBJ_ACTUATOR mjOBJ_SENSOR mjOBJ_KEY
 		mjJNT_FREE mjJNT_BALL mjJNT_SLIDE mjJNT_HINGE mjTRN_JOINT mjDYN_NONE mjDYN_FILTER mjDYN_FILTEREXACT
