@@ -86,14 +86,19 @@ func (f *File) CheckVersion(newest int) error {
 	return nil
 }
 
-// Where returns "file:line" for a key path. For a key that the file lacks, it gives the table
-// around it, or else the file alone.
-func (f *File) Where(key string) string {
-	for key != "" {
-		if line, found := f.lines[key]; found {
-			return fmt.Sprintf("%s:%d", f.Path, line)
-		}
+// Line returns the line of a key path. For a key that the file lacks, it gives that of the table
+// around it, or else 0.
+func (f *File) Line(key string) int {
+	for key != "" && f.lines[key] == 0 {
 		key = key[:max(0, strings.LastIndexByte(key, '.'))]
+	}
+	return f.lines[key]
+}
+
+// Where returns "file:line" for a key path, or the file alone if Line is 0.
+func (f *File) Where(key string) string {
+	if line := f.Line(key); line > 0 {
+		return fmt.Sprintf("%s:%d", f.Path, line)
 	}
 	return f.Path
 }

@@ -21,11 +21,12 @@ func setScalar(value any, target reflect.Value) (wanted string) {
 		}
 		target.SetInt(int64(duration))
 	case target.Kind() == reflect.String:
-		s, ok := value.(string)
-		if !ok {
+		switch value.(type) {
+		case string, int64: // other values would not keep their spelling
+			target.SetString(fmt.Sprint(value))
+		default:
 			return "text in quotes"
 		}
-		target.SetString(s)
 	case target.Kind() == reflect.Bool:
 		truth, ok := truths[strings.ToLower(text)]
 		if !ok {

@@ -19,6 +19,21 @@ func Values(from any) map[string]any {
 	return table
 }
 
+// Keys lists the keys of a struct, or of the struct that a pointer leads to, in field order.
+func Keys(of any) []string {
+	v := reflect.Indirect(reflect.ValueOf(of))
+	if v.Kind() != reflect.Struct {
+		return nil
+	}
+	var keys []string
+	for _, f := range fields(v) {
+		if !f.remain {
+			keys = append(keys, f.name)
+		}
+	}
+	return keys
+}
+
 func plain(v reflect.Value) any {
 	for v.Kind() == reflect.Pointer || v.Kind() == reflect.Interface {
 		v = v.Elem()
