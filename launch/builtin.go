@@ -1,0 +1,30 @@
+package launch
+
+// Importing a node's package registers its type.
+import (
+	_ "github.com/stride-rl/stride/nodes/critic"
+	_ "github.com/stride-rl/stride/nodes/guard"
+	_ "github.com/stride-rl/stride/nodes/policy"
+	_ "github.com/stride-rl/stride/nodes/replay"
+	_ "github.com/stride-rl/stride/nodes/sim"
+)
+
+// pathKind says how a resolved launch file must spell a path, to work from any folder.
+type pathKind int
+
+const (
+	input      pathKind = iota + 1 // a path that is read
+	output                         // a path that is written
+	nameOrFile                     // a name, unless such a file exists
+)
+
+// pathKeys lists the keys that hold paths, as "type.key".
+var pathKeys = map[string]pathKind{
+	"critic.eval_task": nameOrFile,
+	"critic.from":      input,
+	"critic.out":       output,
+	"policy.file":      input,
+	"replay.data":      input,
+	"replay.dir":       output,
+	"sim.task":         nameOrFile,
+}

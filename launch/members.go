@@ -1,0 +1,204 @@
+package launch
+
+import (
+	"cmp"
+	"errors"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/nodes"
+)
+
+func (s *scope) readNode(table map[string]any, at place) error {
+	keys, err := s.active(table, at)
+	if err != nil {
+		return err
+	}
+	if keys == nil {
+		// A node that is switched off may be of a type that this build lacks.
+		if kind, err := nodes.Lookup(text(table["type"])); err == nil {
+			return checkKeys(table, at, "a "+kind.Name+" node", node{}, kind.NewConfig())
+		}
+		return nil
+	}
+	n := &node{member: member{at: at}, given: keys, outer: s.remaps, overrides: map[string]place{}}
+	own, config := split(keys, tomlfile.Keys(n))
+	if err := tomlfile.Apply(own, n); err != nil {
+		return at.locate(err)
+	}
+	if n.Type == "" {
+		return at.errorf(`a node needs a type, such as type = "sim"`)
+	}
+	if n.kind, err = nodes.Lookup(n.Type); err != nil {
+		return at.child("type").locate(err)
+	}
+	n.config = n.kind.NewConfig()
+	if err := checkKeys(keys, at, "a "+n.Type+" node", n, n.config); err != nil {
+		return err
+	}
+	if err := tomlfile.Apply(config, n.config); err != nil {
+		return at.locate(err)
+	}
+	n.Name = cmp.Or(n.Name, n.Type)
+	s.plan.nodes = append(s.plan.nodes, n)
+	return s.settle(&n.member)
+}
+
+func (s *scope) readProcess(table map[string]any, at place) error {
+	if _, isText := table["command"].(string); isText {
+		return at.child("command").errorf(`command must be a list of words, such as ["python3", "robot.py"]; no shell splits it`)
+	}
+	p := &program{member: member{at: at}}
+	if on, err := s.decode(table, at, "a process", p); !on {
+		return err
+	}
+	switch {
+	case len(p.Command) == 0:
+		return at.errorf(`a process needs a command, such as command = ["python3", "robot.py"]`)
+	case p.StopTimeout < 0:
+		return at.child("stop_timeout").errorf("stop_timeout cannot be negative")
+	}
+	p.Name = cmp.Or(p.Name, notInName.ReplaceAllString(path.Base(p.Command[0]), "_"))
+	s.plan.processes = append(s.plan.processes, p)
+	return s.settle(&p.member)
+}
+
+var notInName = regexp.MustCompile(`[^\pL\pN_-]`)
+
+func checkNamespace(namespace string) error {
+	if notInName.MatchString(strings.ReplaceAll(namespace, "/", "")) {
+		return tomlfile.KeyErrorf("namespace", "the namespace %q may hold only letters, digits, _, - and /", namespace)
+	}
+	return nil
+}
+
+// settle checks a member's own keys, and puts it in the file's namespace.
+func (s *scope) settle(m *member) error {
+	switch {
+	case notInName.MatchString(m.Name):
+		return m.at.child("name").errorf("the name %q may hold only letters, digits, _ and -", m.Name)
+	case m.Respawn && m.Required != nil && *m.Required && m.MaxRespawns == 0:
+		return m.at.child("respawn").errorf("what respawns for ever cannot be required; drop one of the two, or set max_respawns")
+	case m.RespawnDelay < 0 || m.MaxRespawns < 0:
+		return m.at.errorf("respawn_delay and max_respawns cannot be negative")
+	}
+	if err := checkNamespace(m.Namespace); err != nil {
+		return m.at.locate(err)
+	}
+	m.Namespace = strings.TrimSuffix(qualify(s.namespace, m.Namespace), "/")
+	return nil
+}
+
+// configure applies what reaches across files: the device, parameters, and the remaps of includes.
+func (l *loader) configure() error {
+	var problems []error
+	named := map[string]*member{}
+	for _, m := range l.plan.members() {
+		if first, taken := named[m.fullName()]; taken {
+			problems = append(problems, m.at.errorf("the name %s is already taken at %s; give one of them another name or namespace", m.fullName(), first.at))
+		}
+		named[m.fullName()] = m
+	}
+	for _, n := range l.plan.nodes {
+		if l.globals.Device != "" && n.given["device"] == nil && slices.Contains(tomlfile.Keys(n.config), "device") {
+			problems = append(problems, n.override("device", l.globals.Device, l.globalsAt["device"]))
+		}
+	}
+	for _, p := range l.params {
+		problems = append(problems, l.applyParam(p))
+	}
+	if err := errors.Join(problems...); err != nil {
+		return err
+	}
+	return l.plan.inheritRemaps()
+}
+
+func (p *Plan) members() []*member {
+	var members []*member
+	for _, each := range p.processes {
+		members = append(members, &each.member)
+	}
+	for _, each := range p.nodes {
+		members = append(members, &each.member)
+	}
+	return members
+}
+
+func (n *node) override(key string, value any, from place) error {
+	n.overrides[key] = from
+	if err := tomlfile.Apply(map[string]any{key: value}, n.config); err != nil {
+		return from.errorf("node %s: %s", n.fullName(), err)
+	}
+	return nil
+}
+
+// applyParam sets a node's key. A name that is no key is left for the running node.
+func (l *loader) applyParam(p param) error {
+	owner, key := path.Split(p.name)
+	var names []string
+	for _, n := range l.plan.nodes {
+		if names = append(names, n.fullName()); n.fullName() != path.Clean(owner) {
+			continue
+		}
+		if head, _, _ := strings.Cut(key, "."); slices.Contains(tomlfile.Keys(n.config), head) {
+			return n.override(key, p.value, p.at)
+		}
+		l.plan.params = append(slices.DeleteFunc(l.plan.params, func(old param) bool { return old.name == p.name }), p)
+		return nil
+	}
+	return p.at.errorf(`the parameter %s belongs to no node (write "node/key")%s`, p.name, suggest.Hint(path.Clean(owner), names))
+}
+
+// inheritRemaps folds the remaps of includes into those of the nodes that use the topics.
+func (p *Plan) inheritRemaps() error {
+	var all []*remapping
+	for _, n := range p.nodes {
+		if len(n.outer) == 0 {
+			continue
+		}
+		// Only its set-up knows a node's topics, and a set-up has no effects.
+		probe := nodes.NewGraph(nodes.Options{RealTime: p.realTime, Seed: p.seed})
+		if err := probe.Add(nodes.Entry{Type: n.kind, Name: n.Name, Namespace: n.Namespace, Config: n.config}); err != nil {
+			return n.locate(err)
+		}
+		for _, topic := range probe.Topics() {
+			n.inherit(topic.Name)
+		}
+		for _, remap := range n.outer {
+			if !slices.Contains(all, remap) {
+				all = append(all, remap)
+			}
+		}
+	}
+	var problems []error
+	for _, remap := range all {
+		for _, old := range sortedKeys(remap.names) {
+			if !remap.used[old] {
+				problems = append(problems, remap.at.errorf("the include remaps %s, but none of its nodes uses that topic", old))
+			}
+		}
+	}
+	return errors.Join(problems...)
+}
+
+func (n *node) inherit(topic string) {
+	key, name := topic, topic
+	for old, renamed := range n.Remap {
+		if qualify(n.Namespace, old) == topic {
+			key, name = old, qualify(n.Namespace, renamed)
+		}
+	}
+	for _, remap := range n.outer {
+		if renamed, found := remap.names[name]; found {
+			remap.used[name], name = true, renamed
+			if n.Remap == nil {
+				n.Remap = map[string]string{}
+			}
+			n.Remap[key] = name
+		}
+	}
+}

@@ -1,0 +1,182 @@
+package launch
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"path"
+	"slices"
+	"sync"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/nodes"
+)
+
+// Options say where a launch's output goes. The zero value discards it.
+type Options struct {
+	// Stdout takes results, and Stderr progress. Each also takes that stream of external processes.
+	Stdout, Stderr io.Writer
+	Log            *slog.Logger
+}
+
+// Check finds what would keep the plan from running, each with its file and line: bad values,
+// missing files and programs, dangling topics, and mismatched types and Specs. Nothing moves, and
+// nothing is written.
+func (p *Plan) Check() error {
+	_, _, err := p.build(Options{})
+	return err
+}
+
+// Names lists the full names of the plan's processes and nodes, in the order that they start.
+func (p *Plan) Names() []string {
+	var names []string
+	for _, m := range p.members() {
+		names = append(names, m.fullName())
+	}
+	return names
+}
+
+// Run checks the plan and runs it until its job is done, a required member ends, or ctx is done;
+// the last is no error. The robot is made safe first, then nodes are closed, then processes stopped.
+func (p *Plan) Run(ctx context.Context, options Options) error {
+	graph, watch, err := p.build(options)
+	if err != nil {
+		return err
+	}
+	return errors.Join(graph.Run(ctx), watch.outcome())
+}
+
+// build sets the graph up and checks it. Processes come first, so that they start first and stop last.
+func (p *Plan) build(options Options) (*nodes.Graph, *supervisor, error) {
+	resolved, err := p.TOML()
+	if err != nil {
+		return nil, nil, err
+	}
+	if options.Log == nil {
+		options.Log = slog.New(slog.DiscardHandler)
+	}
+	var writing sync.Mutex
+	graph := nodes.NewGraph(nodes.Options{
+		RealTime: p.realTime, Seed: p.seed, Launch: resolved,
+		Log: options.Log, Stdout: shared(&writing, options.Stdout), Stderr: shared(&writing, options.Stderr),
+	})
+	watch := &supervisor{log: options.Log, remaining: len(p.members())}
+
+	var problems []error
+	running := new(fleet)
+	for _, each := range p.processes {
+		entry := watch.entry(&each.member, false)
+		entry.Type = running.nodeType(each)
+		problems = append(problems, each.at.locate(graph.Add(entry)))
+	}
+	for _, n := range p.nodes {
+		entry := watch.entry(&n.member, true)
+		entry.Type, entry.Remap, entry.Config = n.kind, n.Remap, n.config
+		problems = append(problems, n.locate(graph.Add(entry)))
+	}
+	if err := errors.Join(problems...); err != nil {
+		return nil, nil, err
+	}
+	return graph, watch, errors.Join(p.locateAll(graph.Check()), p.addParams(graph))
+}
+
+// locateAll gives each problem of a graph the place of its node.
+func (p *Plan) locateAll(err error) error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // Check returns a bare join
+		var located []error
+		for _, each := range joined.Unwrap() {
+			located = append(located, p.locateAll(each))
+		}
+		return errors.Join(located...)
+	}
+	if nodeErr, ok := errors.AsType[*nodes.NodeError](err); ok {
+		if n := p.node(nodeErr.Node); n != nil {
+			return n.locate(err)
+		}
+	}
+	return inputerr.Mark(err)
+}
+
+func (p *Plan) node(fullName string) *node {
+	if i := slices.IndexFunc(p.nodes, func(n *node) bool { return n.fullName() == fullName }); i >= 0 {
+		return p.nodes[i]
+	}
+	return nil
+}
+
+// addParams adds a last node, which sets live parameters once the others are open and before any runs.
+func (p *Plan) addParams(graph *nodes.Graph) error {
+	if len(p.params) == 0 {
+		return nil
+	}
+	var live []string
+	for _, info := range graph.Params() {
+		live = append(live, info.Name)
+	}
+	for _, each := range p.params {
+		if !slices.Contains(live, each.name) {
+			owner, name := path.Split(each.name)
+			known := tomlfile.Keys(p.node(path.Clean(owner)).config)
+			for _, other := range live {
+				if path.Dir(other) == path.Clean(owner) {
+					known = append(known, path.Base(other))
+				}
+			}
+			return each.at.errorf("node %s has no key or parameter %q%s", path.Clean(owner), name, suggest.Hint(name, known))
+		}
+	}
+	return graph.Add(nodes.Entry{
+		Type: nodes.NewType("launch.params", "", struct{}{}, func(*nodes.Setup, struct{}) (nodes.Node, error) {
+			return paramSetter{graph, p.params}, nil
+		}),
+		Supervise: func(context.Context, error) nodes.Decision { return nodes.CarryOn },
+	})
+}
+
+type paramSetter struct {
+	graph  *nodes.Graph
+	params []param
+}
+
+func (s paramSetter) Open(context.Context) error {
+	for _, each := range s.params {
+		value, isText := each.value.(string)
+		if !isText {
+			encoded, err := json.Marshal(each.value)
+			if err != nil {
+				return each.at.locate(fmt.Errorf("cannot set %s: %w", each.name, err))
+			}
+			value = string(encoded)
+		}
+		if err := s.graph.SetParam(each.name, value); err != nil {
+			return each.at.locate(err)
+		}
+	}
+	return nil
+}
+
+func (paramSetter) Run(context.Context) error { return nil }
+
+// shared lets many goroutines write to w.
+func shared(mu *sync.Mutex, w io.Writer) io.Writer {
+	if _, isFile := w.(interface{ Fd() uintptr }); isFile || w == nil {
+		return w // a file locks itself, and must stay recognisable as a terminal
+	}
+	return lockedWriter{mu, w}
+}
+
+type lockedWriter struct {
+	mu *sync.Mutex
+	w  io.Writer
+}
+
+func (l lockedWriter) Write(data []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.w.Write(data)
+}

@@ -1,0 +1,200 @@
+package launch
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/policies/methods"
+)
+
+// Training describes the graph of `stride train`: sim, policy, guard, replay and critic in
+// lockstep, or without a task only the last two. What is nil or empty takes its default.
+type Training struct {
+	Method string
+	// Settings override the method's keys. Values may be text, as from a command line.
+	Settings map[string]any
+	Task     string
+	// Data lists data sets to learn from, and Demos is how many scripted demonstrations to record first.
+	Data  []string
+	Demos int
+	// From is a policy file to fine-tune.
+	From string
+	// Offline counts updates before any interaction, and Steps environment steps.
+	Offline, Steps *int
+	Seed           *uint64
+	Envs           int
+
+	EvalEvery, EvalEpisodes *int
+	Device                  string
+	Threads                 int
+
+	// Out is the run folder.
+	Out string
+	// Resume carries on the run in Out, as its own launch file describes it. Steps, evaluation, the
+	// device and threads may change; anything else that is given must be as it was.
+	Resume bool
+}
+
+// choice is a field of a Training, as a key of a node.
+type choice struct {
+	flag, node, key string
+	value           any
+	mayChange       bool
+}
+
+// choices lists what was given.
+func (t Training) choices() []choice {
+	var given []choice
+	for _, c := range []choice{
+		{"method", "critic", "method", t.Method, false},
+		{"task", "sim", "task", t.Task, false},
+		{"data", "replay", "data", t.Data, false},
+		{"demos", "sim", "demonstrations", t.Demos, false},
+		{"from", "critic", "from", t.From, false},
+		{"offline", "critic", "offline", t.Offline, false},
+		{"steps", "critic", "steps", t.Steps, true},
+		{"envs", "sim", "envs", t.Envs, false},
+		{"eval-every", "critic", "eval_every", t.EvalEvery, true},
+		{"eval-episodes", "critic", "eval_episodes", t.EvalEpisodes, true},
+		{"device", "critic", "device", t.Device, true},
+		{"device", "policy", "device", t.Device, true},
+		{"threads", "critic", "threads", t.Threads, true},
+	} {
+		if v := reflect.ValueOf(c.value); !v.IsZero() {
+			c.value = reflect.Indirect(v).Interface()
+			given = append(given, c)
+		}
+	}
+	return given
+}
+
+// Plan returns the training's graph.
+func (t Training) Plan() (*Plan, error) {
+	if t.Out == "" {
+		return nil, inputerr.Errorf("training needs a run folder: give --out")
+	}
+	for _, c := range t.choices() {
+		if count, isCount := c.value.(int); isCount && count < 0 {
+			return nil, inputerr.Errorf("--%s must be 0 or more, not %d", c.flag, count)
+		}
+	}
+	saved := filepath.Join(t.Out, runfolder.Launch)
+	_, err := os.Stat(saved)
+	switch {
+	case t.Resume && !errors.Is(err, fs.ErrNotExist):
+		return t.resumed(saved)
+	case t.Resume && t.Method == "":
+		return nil, inputerr.Errorf("cannot resume %s: there is no %s; if the run was killed as it began, give its flags again", t.Out, saved)
+	case t.Method == "":
+		return nil, inputerr.Errorf("training needs --method; `stride methods` lists them")
+	}
+	return t.fresh()
+}
+
+func (t Training) fresh() (*Plan, error) {
+	wants, err := methods.PlanFor(t.Method, t.Settings)
+	if err != nil {
+		return nil, err
+	}
+	kinds := []string{"sim", "policy", "guard", "replay", "critic"}
+	if t.Task == "" {
+		kinds = kinds[3:]
+		switch {
+		case t.Demos > 0 || t.Envs > 0 || t.Steps != nil && *t.Steps > 0:
+			return nil, inputerr.Errorf("--steps, --demos and --envs need a --task; `stride tasks` lists them")
+		case len(t.Data) == 0:
+			return nil, inputerr.Errorf("there is nothing to learn from: give --task, --data, or both")
+		}
+	}
+	configs := map[string]map[string]any{
+		"sim": {"envs": max(wants.Envs, 1)}, "policy": {}, "guard": {},
+		"replay": {"dir": filepath.Join(t.Out, runfolder.Replay)},
+		"critic": {"out": t.Out, "resume": t.Resume, "settings": t.Settings},
+	}
+	for _, c := range t.choices() {
+		configs[c.node][c.key] = c.value
+	}
+	plan := new(Plan)
+	if t.Seed != nil {
+		plan.seed = *t.Seed
+	}
+	for _, name := range kinds {
+		kind, err := nodes.Lookup(name)
+		if err != nil {
+			return nil, err
+		}
+		n := &node{member: member{Name: name}, Type: name, kind: kind, config: kind.NewConfig()}
+		if err := tomlfile.Apply(configs[name], n.config); err != nil {
+			return nil, err
+		}
+		plan.nodes = append(plan.nodes, n)
+	}
+	return plan, nil
+}
+
+// resumed loads the run's own launch file, and holds the flags against it.
+func (t Training) resumed(saved string) (*Plan, error) {
+	plan, err := Load(saved, map[string]string{"out": t.Out, "resume": "true"})
+	if err != nil {
+		return nil, err
+	}
+	var conflicts []error
+	compare := func(flag string, was, given any) {
+		if !sameChoice(was, given) {
+			conflicts = append(conflicts, inputerr.Errorf("--%s%s conflicts with the run in %s, which has %s; leave it out, or start a new run",
+				flag, text(given), t.Out, spellChoice(was)))
+		}
+	}
+	if t.Seed != nil {
+		compare("seed ", plan.seed, *t.Seed)
+	}
+	for _, c := range t.choices() {
+		switch n := plan.only(c.node); {
+		case n != nil && c.mayChange:
+			conflicts = append(conflicts, n.override(c.key, c.value, place{}))
+		case n != nil:
+			compare(c.flag+" ", tomlfile.Values(n.config)[c.key], c.value)
+		case !c.mayChange:
+			compare(c.flag+" ", nil, c.value)
+		}
+	}
+	if learner := plan.only("critic"); learner != nil {
+		settings, _ := tomlfile.Values(learner.config)["settings"].(map[string]any)
+		for _, key := range sortedKeys(t.Settings) {
+			compare("set "+key+"=", settings[key], t.Settings[key])
+		}
+	}
+	if err := errors.Join(conflicts...); err != nil {
+		return nil, err
+	}
+	return plan, nil
+}
+
+// sameChoice compares two values item by item, as text or as paths.
+func sameChoice(was, given any) bool {
+	old, items := strings.Split(text(was), ","), strings.Split(text(given), ",")
+	if was == nil || len(old) != len(items) {
+		return false
+	}
+	for i, item := range items {
+		if absolute(strings.TrimSpace(item)) != absolute(strings.TrimSpace(old[i])) {
+			return false
+		}
+	}
+	return true
+}
+
+func spellChoice(value any) string {
+	if value == nil || text(value) == "" {
+		return "none"
+	}
+	return text(value)
+}
