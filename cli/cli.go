@@ -1,0 +1,155 @@
+// Package cli is the stride command line. A program of your own gets all of it, with your nodes,
+// tasks and methods added, by registering them and then calling [Main].
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+)
+
+// commands is the grammar. Each command has a file of its own, and a method Run(*session) error.
+type commands struct {
+	Verbose     bool             `short:"v" xor:"volume" help:"Log details too."`
+	Quiet       bool             `short:"q" xor:"volume" help:"Log only warnings and errors, and show no progress."`
+	ShowVersion kong.VersionFlag `name:"version" help:"Print the version."`
+
+	Launch  launchCommand  `cmd:"" help:"Run a launch file."`
+	Train   trainCommand   `cmd:"" help:"Train or fine-tune a policy."`
+	Eval    evalCommand    `cmd:"" help:"Score a policy on a task."`
+	Data    dataCommand    `cmd:"" help:"Record and inspect experience."`
+	Methods methodsCommand `cmd:"" help:"List the learning methods, or the keys of one."`
+	Tasks   tasksCommand   `cmd:"" help:"List the simulated tasks."`
+	Nodes   nodesCommand   `cmd:"" help:"List the node types, or the keys of one."`
+	Plot    plotCommand    `cmd:"" help:"Draw the learning curves of runs."`
+	Bench   benchCommand   `cmd:"" help:"Measure speed on this machine."`
+	Setup   setupCommand   `cmd:"" help:"Install a native library."`
+	Doctor  doctorCommand  `cmd:"" help:"Check this machine and what is installed."`
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+const description = `Stride trains, fine-tunes and runs one-step robot policies.
+
+Start with:
+
+  stride launch quickstart`
+
+// session is what a command runs with. Results go to stdout; progress and logs go to stderr.
+type session struct {
+	ctx            context.Context // done at Ctrl-C
+	stdout, stderr io.Writer
+	log            *slog.Logger
+}
+
+// Main runs the command line of this process, and exits: with 0 on success, 2 for bad input, and 1
+// otherwise. SIGINT, SIGTERM and SIGHUP shut a command down in order; a second SIGINT exits at once.
+func Main() {
+	ctx, cancel := context.WithCancel(context.Background())
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
+		signal.Notify(signals, syscall.SIGHUP)
+	}
+	// A closed pipe, as after `| head`, must not kill us with the robot moving.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	go watchSignals(signals, cancel)
+	os.Exit(Run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+func watchSignals(signals <-chan os.Signal, cancel context.CancelFunc) {
+	<-signals
+	cancel()
+	first := time.Now()
+	fmt.Fprintln(os.Stderr, "\nstride: shutting down; press Ctrl-C again to quit at once")
+	for sig := range signals {
+		// Wrappers such as timeout(1) deliver one signal twice.
+		if sig == syscall.SIGINT && time.Since(first) > 200*time.Millisecond {
+			os.Exit(1)
+		}
+	}
+}
+
+// exit is how kong ends a parse that has printed the help or the version.
+type exit int
+
+// Run runs one command line, without the program's name, and returns its exit status.
+func Run(ctx context.Context, args []string, stdout, stderr io.Writer) (status int) {
+	var grammar commands
+	defer func() {
+		switch value := recover().(type) {
+		case nil:
+		case exit:
+			status = int(value)
+		default:
+			status = 1
+			fmt.Fprintf(stderr, "stride: internal error: %v\n", value)
+			if grammar.Verbose {
+				_, _ = stderr.Write(debug.Stack())
+			}
+		}
+	}()
+	if len(args) == 0 || args[0] == "help" {
+		args = append(slices.Clone(args[min(1, len(args)):]), "--help")
+	}
+	parsed, err := kong.Must(&grammar, kong.Name("stride"), kong.Description(description), kong.Writers(stdout, stderr),
+		kong.Exit(func(status int) { panic(exit(status)) }), kong.Vars{"version": version(), "bundles": strings.Join(bundleNames(), ", ")},
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 100}),
+	).Parse(args)
+	if err != nil {
+		return usageError(stderr, err)
+	}
+
+	s := &session{ctx: ctx, stdout: stdout, stderr: stderr, log: newLog(stderr, grammar.level())}
+	if grammar.Quiet {
+		s.stderr = io.Discard
+	}
+	return report(stderr, parsed.Run(s))
+}
+
+func (c *commands) level() slog.Level {
+	switch {
+	case c.Verbose:
+		return slog.LevelDebug
+	case c.Quiet:
+		return slog.LevelWarn
+	}
+	return slog.LevelInfo
+}
+
+func usageError(stderr io.Writer, err error) int {
+	command := "stride"
+	if parseErr, ok := errors.AsType[*kong.ParseError](err); ok && parseErr.Context != nil && parseErr.Context.Selected() != nil {
+		command += " " + parseErr.Context.Selected().Path()
+	}
+	fmt.Fprintf(stderr, "stride: %v\nSee `%s --help`.\n", err, command)
+	return 2
+}
+
+func report(stderr io.Writer, err error) int {
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, syscall.EPIPE):
+		return 1 // whoever read our output has gone
+	case errors.Is(err, context.Canceled):
+		err = errors.New("interrupted")
+	}
+	fmt.Fprintf(stderr, "stride: %v\n", err)
+	if inputerr.Is(err) {
+		return 2
+	}
+	return 1
+}

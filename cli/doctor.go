@@ -1,0 +1,95 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+
+	"github.com/stride-rl/stride/internal/bench"
+	"github.com/stride-rl/stride/internal/engine"
+	"github.com/stride-rl/stride/internal/python"
+	"github.com/stride-rl/stride/internal/wheels"
+)
+
+type doctorCommand struct {
+	jsonFlag
+}
+
+func (*doctorCommand) Help() string {
+	return `It fails only for what is broken. What is merely not installed is listed with the way to get it.
+
+Example:
+
+  stride doctor`
+}
+
+// finding is the result of one check.
+type finding struct {
+	Name   string `json:"name"`
+	State  string `json:"state"`
+	Detail string `json:"detail"`
+}
+
+// The states of a finding.
+const (
+	healthy = "ok"
+	absent  = "absent"
+	broken  = "broken"
+)
+
+// examine makes a finding of a check whose failure leaves things in the given state.
+func examine(name, detail string, err error, otherwise string) finding {
+	if err != nil {
+		return finding{name, otherwise, err.Error()}
+	}
+	return finding{name, healthy, detail}
+}
+
+func examineBundle(bundle wheels.Bundle) []finding {
+	var findings []finding
+	for _, part := range bundle.Status() {
+		otherwise := broken
+		if errors.Is(part.Err, wheels.ErrNotInstalled) {
+			otherwise = absent
+		}
+		findings = append(findings, examine(part.Title, part.Path, part.Err, otherwise))
+	}
+	return findings
+}
+
+func (c *doctorCommand) Run(s *session) error {
+	processor := fmt.Sprintf("%d threads, %s kernels, a multiply-add peak of %.0f GFLOP/s", runtime.GOMAXPROCS(0), engine.Kernels(), engine.PeakFLOPS(0)/1e9)
+	cache, cacheErr := wheels.CacheDir()
+	interpreter, pythonErr := python.Find()
+	findings := []finding{
+		{"build", healthy, version()},
+		examine("processor", processor, engine.CheckKernels(), broken),
+		examine("learning", "a small network updates and acts", bench.Try(s.ctx), broken),
+		examine("cache folder", cache, cacheErr, absent),
+		examine("Python", interpreter+" (for `stride setup` and gym: tasks)", pythonErr, absent),
+	}
+	for _, bundle := range bundles {
+		findings = append(findings, examineBundle(bundle)...)
+	}
+	if c.JSON {
+		return errors.Join(s.printJSON(findings), verdict(findings))
+	}
+	return s.printFindings(findings)
+}
+
+func (s *session) printFindings(findings []finding) error {
+	var rows [][]string
+	for _, f := range findings {
+		rows = append(rows, []string{f.State, f.Name, f.Detail})
+	}
+	return errors.Join(s.printTable(rows), verdict(findings))
+}
+
+func verdict(findings []finding) error {
+	for _, f := range findings {
+		if f.State == broken {
+			return fmt.Errorf("%s: %s", f.Name, f.Detail)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,122 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/internal/progress"
+	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/sim"
+	"github.com/stride-rl/stride/sim/tasks"
+)
+
+type evalCommand struct {
+	Policy   string `arg:"" help:"A policy file, or a run folder for its best policy."`
+	Task     string `placeholder:"T" help:"A task's name, a task file, or gym:ID (default: the one that it was trained on)."`
+	Episodes int    `default:"100" help:"Episodes to play."`
+	Seed     uint64 `placeholder:"S" help:"Decides the episodes and the policy's noise (default: 0)."`
+	Mode     string `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
+	Explore  bool   `help:"Act as the method does while it gathers experience."`
+	deviceFlags
+	jsonFlag
+}
+
+func (*evalCommand) Help() string {
+	return `Examples:
+
+  stride eval runs/detour/policy.safetensors --task detour --episodes 200 --json
+  stride eval runs/fmq --mode qgbs`
+}
+
+func (c *evalCommand) Run(s *session) error {
+	if c.Episodes < 1 {
+		return inputerr.Errorf("--episodes must be 1 or more, not %d", c.Episodes)
+	}
+	policy, err := loadPolicy(c.Policy)
+	if err != nil {
+		return err
+	}
+	name := cmp.Or(c.Task, policy.Provenance.Task)
+	if name == "" {
+		return inputerr.Errorf("%s does not name its task: give --task", c.Policy)
+	}
+	task, env, err := openTask(name)
+	if err != nil {
+		return err
+	}
+	defer env.Close()
+	if _, err := player.Bind(policy, env.Spec()); err != nil {
+		return fmt.Errorf("%s on %s: %w", c.Policy, name, err)
+	}
+	device, err := nn.OpenDevice(c.Device, cmp.Or(c.Threads, 1))
+	if err != nil {
+		return err
+	}
+	defer device.Close()
+
+	meter := progress.New(s.stderr, "evaluating", "episodes", 0, c.Episodes)
+	score, err := player.Evaluate(s.ctx, policy, metered(env, meter), policies.ActorOptions{Device: device, Mode: c.Mode, Explore: c.Explore}, c.Episodes, c.Seed)
+	meter.Set(score.Episodes)
+	meter.Close()
+	if err != nil {
+		return err
+	}
+	return s.printScore(task, score, c.JSON)
+}
+
+// loadPolicy takes a policy file, or a run folder.
+func loadPolicy(path string) (*policies.Policy, error) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		path = filepath.Join(path, runfolder.Best)
+	}
+	return policies.Load(path)
+}
+
+func openTask(name string) (sim.Task, sim.Env, error) {
+	task, err := tasks.Open(name)
+	if err != nil {
+		return task, nil, err
+	}
+	env, err := task.New()
+	return task, env, err
+}
+
+// meteredEnv counts episodes on a meter.
+type meteredEnv struct {
+	sim.Env
+	meter    *progress.Meter
+	episodes int
+}
+
+func metered(env sim.Env, meter *progress.Meter) sim.Env { return &meteredEnv{Env: env, meter: meter} }
+
+func (e *meteredEnv) Reset(seed uint64) ([]float32, error) {
+	e.meter.Set(e.episodes)
+	e.episodes++
+	return e.Env.Reset(seed)
+}
+
+func (e *meteredEnv) Style() string {
+	if styled, ok := e.Env.(sim.Styled); ok {
+		return styled.Style()
+	}
+	return ""
+}
+
+func (s *session) printScore(task sim.Task, score sim.Score, asJSON bool) error {
+	if asJSON {
+		return s.printJSON(score)
+	}
+	success := ""
+	if task.HasSuccess {
+		success = fmt.Sprintf("success %.1f%%, ", 100*score.SuccessRate)
+	}
+	return s.printf("%s, %d episodes: %sreturn %.2f (standard deviation %.2f), %.1f steps an episode\n",
+		task.Name, score.Episodes, success, score.ReturnMean, score.ReturnStd, score.LengthMean)
+}

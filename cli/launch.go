@@ -1,0 +1,85 @@
+package cli
+
+import (
+	"strings"
+
+	"github.com/stride-rl/stride/launch"
+	"github.com/stride-rl/stride/launch/examples"
+)
+
+type launchCommand struct {
+	File   string   `arg:"" optional:"" help:"A launch file, or the name of an example. Without it, the examples are listed."`
+	Values []string `arg:"" optional:"" name:"name:=value" sep:"none" help:"Arguments of the launch file."`
+	Check  bool     `xor:"action" help:"Find mistakes, and start nothing."`
+	Args   bool     `xor:"action" help:"List the file's arguments."`
+	Print  bool     `xor:"action" help:"Print the resolved launch file."`
+}
+
+func (*launchCommand) Help() string {
+	return `Examples:
+
+  stride launch quickstart seed:=1 out:=runs/first
+  stride launch robot.toml --check`
+}
+
+func (c *launchCommand) Run(s *session) error {
+	switch {
+	case c.File == "":
+		return listExamples(s)
+	case c.Args:
+		return listArgs(s, c.File)
+	}
+	args, err := launch.ParseArgs(c.Values)
+	if err != nil {
+		return err
+	}
+	plan, err := launch.Load(c.File, args)
+	if err != nil {
+		return err
+	}
+	switch {
+	case c.Check:
+		if err := plan.Check(); err != nil {
+			return err
+		}
+		return s.printf("%s is ready to launch: %s\n", c.File, strings.Join(plan.Names(), " "))
+	case c.Print:
+		text, err := plan.TOML()
+		if err != nil {
+			return err
+		}
+		return s.printf("%s", text)
+	}
+	return s.run(plan)
+}
+
+func (s *session) run(plan *launch.Plan) error {
+	return plan.Run(s.ctx, launch.Options{Stdout: s.stdout, Stderr: s.stderr, Log: s.log})
+}
+
+func listExamples(s *session) error {
+	rows := [][]string{{"EXAMPLE", "WHAT IT DOES"}}
+	for _, name := range examples.Names() {
+		rows = append(rows, []string{name, examples.Summary(name)})
+	}
+	return s.printTable(rows)
+}
+
+func listArgs(s *session, file string) error {
+	args, err := launch.Args(file)
+	if err != nil {
+		return err
+	}
+	rows := [][]string{{"ARGUMENT", "DEFAULT", "MEANING"}}
+	for _, arg := range args {
+		row := []string{arg.Name, "(required)", arg.Doc}
+		if arg.Default != nil {
+			row[1] = spell(arg.Default)
+		}
+		if len(arg.Choices) > 0 {
+			row[2] += " (" + strings.Join(arg.Choices, ", ") + ")"
+		}
+		rows = append(rows, row)
+	}
+	return s.printTable(rows)
+}

@@ -1,0 +1,49 @@
+package cli
+
+import (
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/wheels"
+)
+
+// bundles lists what setup installs and doctor checks.
+var bundles = []wheels.Bundle{
+	wheels.MuJoCo,
+}
+
+type setupCommand struct {
+	Name  string   `arg:"" help:"What to install: ${bundles}."`
+	From  []string `sep:"none" placeholder:"PATH" help:"A wheel, a folder of wheels, or a shared library, to use in place of pip. May be repeated."`
+	Force bool     `help:"Install again what is already there."`
+}
+
+func (*setupCommand) Help() string {
+	return `It takes the files out of pinned, checksummed wheels, fetched with your own 'pip download', and
+keeps them in your cache folder, or in $STRIDE_CACHE.
+
+Examples:
+
+  stride setup mujoco
+  stride setup mujoco --from ~/wheels`
+}
+
+func bundleNames() []string {
+	var names []string
+	for _, bundle := range bundles {
+		names = append(names, bundle.Name)
+	}
+	return names
+}
+
+func (c *setupCommand) Run(s *session) error {
+	for _, bundle := range bundles {
+		if bundle.Name != c.Name {
+			continue
+		}
+		if err := bundle.Install(s.ctx, wheels.Options{From: c.From, Force: c.Force, Progress: s.stderr}); err != nil {
+			return err
+		}
+		return s.printFindings(examineBundle(bundle))
+	}
+	return inputerr.Errorf("cannot set up %q%s", c.Name, suggest.Hint(c.Name, bundleNames()))
+}

@@ -1,0 +1,77 @@
+package cli
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/launch"
+)
+
+// setFlag is embedded by the commands that take a method's settings.
+type setFlag struct {
+	Set []string `sep:"none" placeholder:"KEY=VALUE" help:"Override one of the method's keys; 'stride methods NAME' lists them. May be repeated."`
+}
+
+func (f setFlag) settings() (map[string]any, error) {
+	settings := map[string]any{}
+	for _, pair := range f.Set {
+		key, value, found := strings.Cut(pair, "=")
+		if key = strings.TrimSpace(key); !found || key == "" {
+			return nil, inputerr.Errorf("--set %q: write key=value, as in --set hidden=256,256", pair)
+		}
+		settings[key] = strings.TrimSpace(value)
+	}
+	return settings, nil
+}
+
+// deviceFlags are embedded by the commands that run a network.
+type deviceFlags struct {
+	Device  string `placeholder:"D" help:"Where networks run: cpu (the default), xla:cpu or xla:cuda."`
+	Threads int    `placeholder:"N" help:"Threads of the cpu device."`
+}
+
+type trainCommand struct {
+	Method  string   `placeholder:"M" help:"The learning method; 'stride methods' lists them."`
+	Task    string   `placeholder:"T" help:"A task's name, a task file, or gym:ID. Without it, training is offline."`
+	Data    []string `sep:"none" placeholder:"DIR" help:"Experience to learn from. May be repeated."`
+	Demos   int      `placeholder:"N" help:"Record this many scripted demonstrations first."`
+	From    string   `placeholder:"POLICY" help:"A policy to fine-tune."`
+	Offline *int     `placeholder:"N" help:"Updates on the data before any interaction (default: the method's)."`
+	Steps   *int     `placeholder:"N" help:"Environment steps; 0 means none (default: the method's)."`
+	Seed    *uint64  `placeholder:"S" help:"The same seed gives the same run (default: 0)."`
+	setFlag
+	Envs         int  `placeholder:"N" help:"Environments that step together (default: the method's)."`
+	EvalEvery    *int `placeholder:"N" help:"Environment steps between evaluations."`
+	EvalEpisodes *int `placeholder:"N" help:"Episodes in an evaluation."`
+	deviceFlags
+	Resume bool   `help:"Carry on the run in --out from its last checkpoint."`
+	Out    string `required:"" placeholder:"DIR" help:"The run folder."`
+}
+
+func (*trainCommand) Help() string {
+	return `Examples:
+
+  stride train --method fpmd-m --task pendulum --out runs/pendulum
+  stride train --method fql --task detour --demos 200 --set hidden=128,128 --out runs/detour
+  stride train --resume --out runs/detour`
+}
+
+func (c *trainCommand) Run(s *session) error {
+	settings, err := c.settings()
+	if err != nil {
+		return err
+	}
+	plan, err := launch.Training{
+		Method: c.Method, Settings: settings, Task: c.Task, Data: c.Data, Demos: c.Demos, From: c.From,
+		Offline: c.Offline, Steps: c.Steps, Seed: c.Seed, Envs: c.Envs, EvalEvery: c.EvalEvery, EvalEpisodes: c.EvalEpisodes,
+		Device: c.Device, Threads: c.Threads, Out: c.Out, Resume: c.Resume,
+	}.Plan()
+	if err != nil {
+		return err
+	}
+	if err := s.run(plan); err != nil || s.ctx.Err() == nil {
+		return err
+	}
+	return fmt.Errorf("interrupted; carry on with: stride train --resume --out %s", c.Out)
+}
