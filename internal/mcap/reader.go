@@ -175,8 +175,8 @@ func (r *Reader) zeros() error {
 
 func (r *Reader) readFooter(length uint64) error {
 	const covered, size = 16, 20
-	if length != size {
-		return r.corrupt("the footer has %d bytes", length)
+	if length != size || !r.inSummary {
+		return r.corrupt("the footer has the wrong size, or comes before the end of the data")
 	}
 	if err := r.read(covered); err != nil {
 		return err
@@ -185,7 +185,7 @@ func (r *Reader) readFooter(length uint64) error {
 	if err := r.read(size - covered + len(Magic)); err != nil {
 		return err
 	}
-	if stored := binary.LittleEndian.Uint32(r.body); stored != 0 && r.inSummary && stored != crc {
+	if stored := binary.LittleEndian.Uint32(r.body); stored != 0 && stored != crc {
 		return r.corrupt("the summary fails its checksum")
 	}
 	if string(r.tail) != Magic {
