@@ -197,7 +197,7 @@ func runOn(backend backends.Backend, build func(*graph.Graph) ([]*graph.Node, []
 func newOracle(t *testing.T) backends.Backend {
 	t.Helper()
 	InstallMatMulGradient()
-	oracle, err := simplego.New("")
+	oracle, err := simplego.New("ops_sequential") // running operations in parallel, it can deadlock
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -140,6 +140,9 @@ func (op Op) String() string { return ops[op].name }
 // Arity returns the number of arguments of an elementwise operation, and 0 for any other.
 func (op Op) Arity() int { return ops[op].arity }
 
+// Broadcasts reports whether the kernels of an elementwise operation take arguments that are constant along a row.
+func (op Op) Broadcasts() bool { return op >= Add && op <= Where || op >= Copy }
+
 // Eval defines an elementwise operation on one element. Arguments beyond its arity are ignored.
 func (op Op) Eval(a, b, c float32) float32 {
 	return float32(ops[op].eval(float64(a), float64(b), float64(c)))

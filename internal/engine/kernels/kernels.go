@@ -5,6 +5,8 @@
 // results independent of the number of threads.
 package kernels
 
+//go:generate go run ./gen
+
 import (
 	"unsafe"
 
@@ -12,7 +14,7 @@ import (
 )
 
 // Strides gives, for dst, a, b and c in turn, the bytes from one row to the next and from one column to the
-// next. A column stride is 4, or 0 for an argument that is constant along a row.
+// next. A column stride is 4, or 0 for an argument that is constant along a row, if ir.Op.Broadcasts.
 type Strides struct {
 	Row, Col [4]int
 }
@@ -60,3 +62,19 @@ func (s *Set) Burn() (flops int) {
 }
 
 func at(p unsafe.Pointer, bytes int) *float32 { return (*float32)(unsafe.Add(p, bytes)) }
+
+// withEdges completes a transposition that handles only multiples of 4 rows and of width columns.
+func withEdges(kernel Kernel, width int) Kernel {
+	return func(s *Strides, rows, cols int, dst, a, _, _ unsafe.Pointer) {
+		fullRows, fullCols := rows/4*4, cols/width*width
+		if fullRows > 0 && fullCols > 0 {
+			kernel(s, fullRows, fullCols, dst, a, nil, nil)
+		}
+		if fullCols < cols {
+			plainTranspose(s, rows, cols-fullCols, unsafe.Add(dst, 4*fullCols), unsafe.Add(a, fullCols*s.Row[1]), nil, nil)
+		}
+		if fullRows < rows {
+			plainTranspose(s, rows-fullRows, fullCols, unsafe.Add(dst, fullRows*s.Row[0]), unsafe.Add(a, 4*fullRows), nil, nil)
+		}
+	}
+}

@@ -95,7 +95,9 @@ func (l *lowering) copy(dst, src view) view {
 
 func (l *lowering) apply(op ir.Op, dims []int, args ...view) view {
 	for i, arg := range args {
-		args[i] = arg.broadcast(dims)
+		if args[i] = arg.broadcast(dims); !op.Broadcasts() && args[i].repeats() {
+			args[i] = l.dense(args[i])
+		}
 	}
 	return l.emit(instr{op: op, dst: newArray(dims...), args: args})
 }

@@ -57,6 +57,16 @@ func (v view) isRowLocal() bool {
 	return v.strides[0]*rows == v.size && last < v.strides[0]
 }
 
+// repeats reports whether v shows any element more than once.
+func (v view) repeats() bool {
+	for axis, dim := range v.dims {
+		if dim > 1 && v.strides[axis] == 0 {
+			return true
+		}
+	}
+	return false
+}
+
 func (v view) broadcast(dims []int) view {
 	strides := make([]int, len(dims))
 	for axis, dim := range v.dims {
@@ -100,8 +110,4 @@ func (v view) reshaped(dims ...int) (view, bool) {
 		run, stride = run/dim, stride*dim
 	}
 	return view{v.value, v.start, dims, strides}, true
-}
-
-func (v view) equal(w view) bool {
-	return v.value == w.value && v.start == w.start && slices.Equal(v.dims, w.dims) && slices.Equal(v.strides, w.strides)
 }
