@@ -87,8 +87,11 @@ func (f FlowMap) Lagrangian(b *nn.Builder, observation, u, r, t *Node) *Node {
 	return Sub(speed, StopGradient(f.Velocity(b, observation, landed, t, t)))
 }
 
-// UniformTimes draws two uniform times for each row, and sorts them into r <= t.
-func UniformTimes(b *nn.Builder, rows int) (r, t *Node) {
+// UniformTimes draws two uniform times for each row, and sorts them into r <= t. In the share
+// toEnd of the rows, one of them is 1 instead: acting jumps to t = 1 alone, and sorted draws
+// seldom come near that jump, which a short run then learns badly.
+func UniformTimes(b *nn.Builder, rows int, toEnd float64) (r, t *Node) {
 	first, second := b.Uniform(rows, 1), b.Uniform(rows, 1)
+	second = Where(LessThan(b.Uniform(rows, 1), b.Full(toEnd)), OnesLike(second), second)
 	return Min(first, second), Max(first, second)
 }

@@ -16,10 +16,11 @@ type bc struct {
 
 // flowMapCloning holds the settings of the loss that bc and fmq share.
 type flowMapCloning struct {
-	Consistency  string `toml:"consistency" oneof:"eulerian,progressive,lagrangian" doc:"how long jumps are tied to short ones; eulerian is MeanFlow"`
-	TimeFeatures int    `toml:"time_features" min:"0" max:"1024" doc:"sines and cosines for each time; 0 feeds the time itself"`
-	JumpsFrom    int    `toml:"jumps_from" min:"0" doc:"updates of plain flow matching before any jump is trained"`
-	JumpsGrow    int    `toml:"jumps_grow" min:"1" doc:"updates over which the jumps grow to full length"`
+	Consistency  string  `toml:"consistency" oneof:"eulerian,progressive,lagrangian" doc:"how long jumps are tied to short ones; eulerian is MeanFlow"`
+	TimeFeatures int     `toml:"time_features" min:"0" max:"1024" doc:"sines and cosines for each time; 0 feeds the time itself"`
+	JumpsFrom    int     `toml:"jumps_from" min:"0" doc:"updates of plain flow matching before any jump is trained"`
+	JumpsGrow    int     `toml:"jumps_grow" min:"1" doc:"updates over which the jumps grow to full length"`
+	JumpsToEnd   float64 `toml:"jumps_to_end" min:"0" max:"1" doc:"share of the jumps that end at the action"`
 }
 
 func (c *flowMapCloning) sampler(common *Common, actionSize int) policies.FlowMap {
@@ -34,7 +35,7 @@ func (c *flowMapCloning) cloningLoss(u *Update) *Node {
 	// Jumps open up around their midpoints, once the flow that they are built on has formed.
 	sinceStart := SubScalar(u.Count, c.JumpsFrom)
 	length := Anneal(0, 1, DivScalar(sinceStart, c.JumpsGrow))
-	low, high := policies.UniformTimes(u.Builder, rows)
+	low, high := policies.UniformTimes(u.Builder, rows, c.JumpsToEnd)
 	middle := MulScalar(Add(low, high), 0.5)
 	r, t := nn.Lerp(middle, low, length), nn.Lerp(middle, high, length)
 
@@ -60,7 +61,7 @@ func newFlowMapCloning(paper bool) flowMapCloning {
 	if paper {
 		return flowMapCloning{Consistency: "eulerian", TimeFeatures: 64, JumpsFrom: 5000, JumpsGrow: 45_000}
 	}
-	return flowMapCloning{Consistency: "eulerian", JumpsGrow: 500}
+	return flowMapCloning{Consistency: "eulerian", JumpsGrow: 200, JumpsToEnd: 0.75}
 }
 
 func newBC(paper bool) Algorithm {

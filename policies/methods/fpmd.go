@@ -23,6 +23,7 @@ type fpmdM struct {
 	NoiseUntil     float64 `toml:"noise_until" min:"1e-6" doc:"share of the run over which that noise falls"`
 	ActorEvery     int     `toml:"actor_every" min:"1" max:"16" doc:"updates for each step of the actor and the target critics"`
 	TimeFeatures   int     `toml:"time_features" min:"0" max:"1024" doc:"sines and cosines for each time; 0 feeds the time itself"`
+	JumpsToEnd     float64 `toml:"jumps_to_end" min:"0" max:"1" doc:"share of the jumps that end at the action"`
 }
 
 func (m *fpmdM) Period() int { return m.ActorEvery }
@@ -39,12 +40,12 @@ func (m *fpmdM) Update(u *Update) {
 		return
 	}
 	m.TrainCritic(u, criticLoss)
-	u.Minimize("actor_loss", mirrorLoss(u, u.Next, latent, weight), "actor")
+	u.Minimize("actor_loss", m.mirrorLoss(u, u.Next, latent, weight), "actor")
 }
 
 // mirrorLoss is Eq. 15: the MeanFlow loss on the policy's own latents, each with its weight.
-func mirrorLoss(u *Update, observation, latent, weight *Node) *Node {
-	r, t := policies.UniformTimes(u.Builder, nn.Rows(latent))
+func (m *fpmdM) mirrorLoss(u *Update, observation, latent, weight *Node) *Node {
+	r, t := policies.UniformTimes(u.Builder, nn.Rows(latent), m.JumpsToEnd)
 	residual := u.Design.Sampler.(policies.FlowMap).Eulerian(u.Builder, observation, StopGradient(latent), r, t)
 	return ReduceAllMean(Mul(StopGradient(weight), Square(residual)))
 }
@@ -69,13 +70,13 @@ func (m *fpmdM) Design(actionSize int) policies.Design {
 func newFPMDM(paper bool) Algorithm {
 	m := &fpmdM{
 		Common: DefaultCommon(), TD: DefaultTD(), Candidates: 4, Temperature: 3, StatisticsRate: 1,
-		NoiseScale: 0.5, NoiseStart: 0.5, NoiseEnd: 0.05, NoiseUntil: 0.6, ActorEvery: 1,
+		NoiseScale: 0.5, NoiseStart: 0.5, NoiseEnd: 0.05, NoiseUntil: 0.6, ActorEvery: 1, JumpsToEnd: 0.5,
 	}
 	if paper {
 		m.Common = paperCommon(3, 256)
 		m.Activation, m.UpdatesPerStep, m.Warmup, m.RewardScale = nn.Mish, 0.2, 30_000, 0.2
 		m.Candidates, m.StatisticsRate, m.NoiseEnd, m.NoiseUntil = 32, 0.001, 0.054, 0.4
-		m.ActorEvery, m.TimeFeatures = 2, 16
+		m.ActorEvery, m.TimeFeatures, m.JumpsToEnd = 2, 16, 0
 	}
 	m.Offline = 0
 	return m

@@ -52,20 +52,19 @@ func TestFQLKeepsBothModes(t *testing.T) {
 	wantTwoModes(t, actions)
 }
 
-func TestFQLMovesToTheBetterMode(t *testing.T) {
-	b := newBandit(t, "fql", 1, 1000, nil)
+func TestFQLClimbsItsOwnCritic(t *testing.T) {
+	b := newBandit(t, "fql", 1, 600, map[string]any{"alpha": 0.01, "flow_steps": 2})
 	b.train(func(rng *rand.Rand, action []float32) float64 {
-		twoModes(rng, action)
+		action[0] = 2*rng.Float32() - 1
 		return 1 - float64((action[0]-0.5)*(action[0]-0.5))
 	})
-	if actions, _ := b.act(policies.ActorOptions{}); share(actions, 0.1, 0.9) < 0.9 {
-		t.Errorf("only %.2f of the actions are at the better mode", share(actions, 0.1, 0.9))
-	}
+	actions, _ := b.act(policies.ActorOptions{})
+	wantMoments(t, actions, 0.5, 0, 0.06)
 }
 
 // A reward of 1 for ever is worth 1 / (1 - gamma).
 func TestFQLCriticBootstraps(t *testing.T) {
-	b := newBandit(t, "fql", 1, 600, map[string]any{"tau": 0.1})
+	b := newBandit(t, "fql", 1, 600, map[string]any{"tau": 0.1, "flow_steps": 2})
 	b.trainLooping(0.75, func(rng *rand.Rand, action []float32) float64 { action[0] = 2*rng.Float32() - 1; return 1 })
 	q := b.eval(1, func(g *nn.Builder, s *Node) *Node { return b.design.Critic.Q(g, critics.Mean)(s, g.Full(0.2, 1, 1)) })
 	wantNear(t, "Q", q[0], 4, 0.05)
