@@ -91,12 +91,13 @@ func (m *fmq) Design(actionSize int) policies.Design {
 func newFMQ(paper bool) Algorithm {
 	m := &fmq{
 		Common: DefaultCommon(), TD: DefaultTD(), flowMapCloning: newFlowMapCloning(paper),
-		Candidates: 8, Beta: 0.3, Mode: policies.ModeBest, QGBS: policies.DefaultBeam(),
+		Candidates: 4, Beta: 0.3, Mode: policies.ModeBest, QGBS: policies.DefaultBeam(),
 	}
 	m.LayerNorm = true
+	m.NStep = 3 // with single steps, best-of-N overrates standing still on small data sets
 	if paper {
 		m.Common = paperCommon(4, 512)
-		m.Chunk, m.Candidates, m.Eta, m.RewardScale = 5, 32, 1, 1
+		m.Chunk, m.NStep, m.Candidates, m.Eta, m.RewardScale = 5, 1, 32, 1, 1
 	}
 	return m
 }

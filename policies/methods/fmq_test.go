@@ -48,7 +48,7 @@ func TestFMQStepsLessWhereCriticsDisagree(t *testing.T) {
 }
 
 func TestFMQClonesOfflineAndClimbsOnline(t *testing.T) {
-	b := newBandit(t, "fmq", 1, 1000, map[string]any{"eta": 0.4, "beta": 0, "final_rate": 0.1})
+	b := newBandit(t, "fmq", 1, 1000, map[string]any{"eta": 0.4, "beta": 0, "candidates": 8, "final_rate": 0.1})
 	data := func(rng *rand.Rand, action []float32) float64 {
 		normalLatents(-0.3, 0.3)(rng, action)
 		return float64(action[0])

@@ -71,7 +71,7 @@ func (m *fql) Design(actionSize int) policies.Design {
 }
 
 func newFQL(paper bool) Algorithm {
-	m := &fql{Common: DefaultCommon(), TD: DefaultTD(), Alpha: 0.3, NormalizeQ: true, FlowSteps: 10}
+	m := &fql{Common: DefaultCommon(), TD: DefaultTD(), Alpha: 3, NormalizeQ: true, FlowSteps: 10}
 	m.LayerNorm, m.Aggregate = true, critics.Mean
 	if paper {
 		m.Common = paperCommon(4, 512)

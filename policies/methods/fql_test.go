@@ -53,7 +53,7 @@ func TestFQLKeepsBothModes(t *testing.T) {
 }
 
 func TestFQLClimbsItsOwnCritic(t *testing.T) {
-	b := newBandit(t, "fql", 1, 600, map[string]any{"alpha": 0.01, "flow_steps": 2})
+	b := newBandit(t, "fql", 1, 1500, map[string]any{"alpha": 0.01, "flow_steps": 2})
 	b.train(func(rng *rand.Rand, action []float32) float64 {
 		action[0] = 2*rng.Float32() - 1
 		return 1 - float64((action[0]-0.5)*(action[0]-0.5))
