@@ -58,7 +58,7 @@ func TestValues(t *testing.T) {
 
 func TestMistakes(t *testing.T) {
 	for source, want := range map[string]string{
-		"lenght":        `did you mean "length"`,
+		"lengtth":       `did you mean "length"`,
 		"v + v.xy":      "vectors of 3 and 2 numbers",
 		"v < 1":         "single numbers",
 		"x && true":     "needs conditions",

@@ -97,7 +97,7 @@ func (e *env) restActuators() {
 func (e *env) actuate(action []float32) error {
 	for i := range e.actuators {
 		a := &e.actuators[i]
-		e.action[i] = min(max(float64(action[i]), a.low), a.high)
+		e.action[i] = float64(min(max(action[i], float32(a.low)), float32(a.high)))
 		copy(a.commands[1:], a.commands)
 		a.commands[0] = e.action[i]
 	}

@@ -2,12 +2,14 @@ package mujoco_test
 
 import (
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"testing"
 
 	"github.com/stride-rl/stride/internal/mj/mjtest"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/mujoco"
+	"github.com/stride-rl/stride/sim/simtest"
 )
 
 func newArmPush(t testing.TB) sim.Demonstrated {
@@ -80,12 +82,18 @@ func TestRandomActionsRarelySucceed(t *testing.T) {
 	}
 }
 
-func TestArmPushStepDoesNotAllocate(t *testing.T) {
-	env, action := newArmPush(t), []float32{0.3, 0}
-	reset(t, env, 1)
-	if n := testing.AllocsPerRun(30, func() { _, _ = env.Step(action) }); n != 0 {
-		t.Errorf("%v allocations a step", n)
+func TestConformance(t *testing.T) {
+	for _, task := range []sim.Task{cartTask(t), mujoco.ArmPush()} {
+		t.Run(task.Name, func(t *testing.T) { simtest.Conform(t, task) })
 	}
+}
+
+func TestArmPushStepDoesNotAllocate(t *testing.T) {
+	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("under the race detector, sync.Pool drops purego's argument blocks on purpose")
+	}
+	mjtest.Open(t)
+	simtest.NoAllocations(t, mujoco.ArmPush())
 }
 
 func TestArmPushSceneShowsTheGoal(t *testing.T) {

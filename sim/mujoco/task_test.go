@@ -13,7 +13,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 	dir, rest := folder(t), drive+watch("step")
 	for text, want := range map[string]string{
 		"version = 2\nfuture = 1":                                               ":1: ",
-		head + "sucess = 'true'" + rest:                                         `:4: unknown key "sucess"; did you mean "success"?`,
+		head + "succezz = 'true'" + rest:                                        `:4: unknown key "succezz"; did you mean "success"?`,
 		head + "success = 'step'" + rest:                                        ":4: success must be a condition",
 		head + "success = 'stpe > 1'" + rest:                                    `:4: success: unknown name "stpe"; did you mean "step"?`,
 		head + "keyframe = 'parkd'" + rest:                                      `:4: the model has no keyframe named "parkd"; did you mean "parked"?`,
