@@ -161,16 +161,20 @@ func (p Part) stage(source, dir string, progress io.Writer) error {
 		return err
 	}
 	if err := p.check(r.main(dir)); err != nil {
-		return err
+		return fmt.Errorf("%s does not work on this machine (%s): %w", r.Source, platform, err)
 	}
 	return r.write(dir)
 }
 
 // verifyWheel holds a pinned wheel to its checksum. Another build is the user's own choice.
 func (p Part) verifyWheel(wheel string, progress io.Writer) error {
-	for _, pin := range p.Pins {
+	own, _ := p.pin()
+	for target, pin := range p.Pins {
 		if pin.File != filepath.Base(wheel) {
 			continue
+		}
+		if pin != own {
+			return inputerr.Errorf("%s is for %s, and this machine is %s", wheel, target, platform)
 		}
 		sum, err := checksum(wheel)
 		if err == nil && sum != pin.SHA256 {

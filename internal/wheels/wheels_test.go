@@ -15,7 +15,10 @@ import (
 	"github.com/stride-rl/stride/internal/testpeer"
 )
 
-const wheelName = "toy_lib-1.0-cp39-cp39-linux_toy.whl"
+const (
+	wheelName   = "toy_lib-1.0-cp39-cp39-linux_toy.whl"
+	foreignName = "toy_lib-1.0-cp39-cp39-plan9_386.whl"
+)
 
 func must(t testing.TB, err error) {
 	t.Helper()
@@ -52,7 +55,7 @@ func toy(t *testing.T) (Bundle, string) {
 	sum, err := checksum(wheel)
 	must(t, err)
 	return Bundle{Name: "toy", Parts: []Part{{
-		Title: "Toy", Project: "toy-lib", Version: "1.0", Pins: map[string]Pin{platform: {wheelName, sum}},
+		Title: "Toy", Project: "toy-lib", Version: "1.0", Pins: map[string]Pin{platform: {wheelName, sum}, "plan9/386": {foreignName, sum}},
 		Take: map[string]string{"toy/libtoy.*": ".", "toy/plugin/*": "plugin"},
 		Main: "libtoy.*", Library: true, Override: "STRIDE_TOY_LIBRARY",
 		Check: func(path string) error {
@@ -113,6 +116,7 @@ func TestFailedInstallKeepsTheOldOne(t *testing.T) {
 		"it does not load":  writeWheel(t, unpinned, "toy/libtoy.so", "bad"),
 		"holds no libtoy.*": writeWheel(t, unpinned),
 		"not a whole wheel": cut,
+		"is for plan9/386":  writeWheel(t, foreignName),
 		"is of no use":      writeWheel(t, "toy_lib-2.0-py3-none-any.whl", "toy/libtoy.so", "good"),
 		"no such file":      filepath.Join(t.TempDir(), "absent.whl"),
 	} {

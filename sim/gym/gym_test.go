@@ -91,6 +91,9 @@ func TestNestedSpacesBecomeNamedFields(t *testing.T) {
 
 func TestEveryEpisodeEnds(t *testing.T) {
 	for id, want := range map[string]float64{"odd_envs:Faulty-v0": 10_000, "odd_envs:Faulty-v0?max_episode_steps=7": 7} {
+		if testing.Short() && want > 1000 {
+			continue
+		}
 		e, _ := started(t, id, 0)
 		if score, err := sim.Evaluate(t.Context(), e, sim.Random(e.Spec()), 1, 0); err != nil || score.LengthMean != want {
 			t.Errorf("%s: %+v, %v", id, score, err)
