@@ -101,6 +101,9 @@ func NewGraph(options Options) *Graph {
 	return g
 }
 
+// Clock is the graph's clock.
+func (g *Graph) Clock() *Clock { return g.clock }
+
 // Add sets a node up. Its error is a [*NodeError], after which the graph must not be run.
 func (g *Graph) Add(entry Entry) error {
 	name := qualify(entry.Namespace, cmp.Or(entry.Name, entry.Type.Name))

@@ -15,6 +15,7 @@ import (
 const (
 	barInterval  = 100 * time.Millisecond
 	lineInterval = 10 * time.Second
+	rateWindow   = 3 * time.Second
 )
 
 // Meter follows one piece of work. It is not safe for concurrent use. A nil Meter shows nothing.
@@ -24,12 +25,20 @@ type Meter struct {
 	label, unit, note string
 	from, done, total int
 	started, shown    time.Time
+	// The rate is taken since the older of two recent marks, as work speeds up and slows down.
+	older, newer mark
+}
+
+type mark struct {
+	at   time.Time
+	done int
 }
 
 // New starts a meter for total units of work, of which some may be done already.
 func New(out io.Writer, label, unit string, done, total int) *Meter {
 	now := time.Now()
 	m := &Meter{out: out, label: label, unit: unit, from: done, done: done, total: total, started: now, shown: now}
+	m.older, m.newer = mark{now, done}, mark{now, done}
 	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) && total > 0 {
 		m.bar = progressbar.NewOptions(total, progressbar.OptionSetWriter(out), progressbar.OptionSetWidth(10),
 			progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false),
@@ -55,10 +64,10 @@ func (m *Meter) Set(done int) {
 	case done >= m.total:
 		return
 	case m.bar != nil && quiet >= barInterval:
-		m.bar.Describe(m.line(time.Since(m.started)))
+		m.bar.Describe(m.line(time.Now()))
 		_ = m.bar.Set(done)
 	case m.bar == nil && quiet >= lineInterval:
-		fmt.Fprintln(m.out, m.line(time.Since(m.started)))
+		fmt.Fprintln(m.out, m.line(time.Now()))
 	default:
 		return
 	}
@@ -74,16 +83,15 @@ func (m *Meter) Close() {
 		_ = m.bar.Clear()
 	}
 	if took := time.Since(m.started); m.done > m.from {
-		fmt.Fprintf(m.out, "%s: %d %s in %v (%.0f/s)\n", m.label, m.done-m.from, m.unit, took.Round(100*time.Millisecond), m.rate(took))
+		fmt.Fprintf(m.out, "%s: %d %s in %v (%.0f/s)\n", m.label, m.done-m.from, m.unit, took.Round(100*time.Millisecond), float64(m.done-m.from)/took.Seconds())
 	}
 }
 
-func (m *Meter) rate(elapsed time.Duration) float64 {
-	return float64(m.done-m.from) / elapsed.Seconds()
-}
-
-func (m *Meter) line(elapsed time.Duration) string {
-	rate := m.rate(elapsed)
+func (m *Meter) line(now time.Time) string {
+	if now.Sub(m.newer.at) >= rateWindow {
+		m.older, m.newer = m.newer, mark{now, m.done}
+	}
+	rate := float64(m.done-m.older.done) / now.Sub(m.older.at).Seconds()
 	line := fmt.Sprintf("%s: %d/%d %s, %.0f/s", m.label, m.done, m.total, m.unit, rate)
 	if left := float64(m.total-m.done) / rate; left < 1e8 {
 		line += fmt.Sprintf(", %v left", time.Duration(left+0.5)*time.Second)

@@ -149,7 +149,9 @@ func (g *guard) watch() time.Duration {
 	defer g.mu.Unlock()
 	if !g.stopForFault() && !g.stopForSilentOperator() && g.shaper != nil {
 		if cause := g.overdue(); cause != "" {
-			g.shaper.forgetPositions()
+			if g.clock.Now()-g.sight.came > g.config.ActionTimeout {
+				g.shaper.forgetPositions()
+			}
 			g.stop(cause, passing)
 		}
 	}

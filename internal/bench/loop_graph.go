@@ -1,0 +1,135 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/guard"
+	"github.com/stride-rl/stride/nodes/policy"
+	"github.com/stride-rl/stride/nodes/replay"
+	simnode "github.com/stride-rl/stride/nodes/sim"
+	"github.com/stride-rl/stride/policies/methods"
+	"github.com/stride-rl/stride/sim"
+	"github.com/stride-rl/stride/sim/tasks"
+)
+
+// GraphOptions say what Graph measures.
+type GraphOptions struct {
+	Task     string
+	Method   string
+	Settings map[string]any
+	Duration time.Duration // of each of its two parts
+}
+
+// GraphResult compares the lockstep graph with its task alone.
+type GraphResult struct {
+	StepsPerSecond     float64 `json:"steps_per_second"`
+	BareStepsPerSecond float64 `json:"bare_steps_per_second"`
+}
+
+// Graph times sim, policy, guard and replay in lockstep, recording to disk with learning off, and
+// then the same task on random actions with no graph.
+func Graph(ctx context.Context, o GraphOptions) (result GraphResult, err error) {
+	task, err := tasks.Open(o.Task)
+	if err != nil {
+		return result, err
+	}
+	env, err := task.New()
+	if err != nil {
+		return result, err
+	}
+	defer func() { err = errors.Join(err, env.Close()) }()
+	rig, err := newRig(o.Task, env.Spec(), o.Method, o.Settings)
+	if err != nil {
+		return result, err
+	}
+	defer rig.remove()
+
+	// The clock starts at the first step, and stops only once replay has written the last.
+	var watch stopwatch
+	counter := probe(func(s *nodes.Setup) {
+		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, func(*msgs.Step) error { return watch.step(o.Duration) })
+	})
+	if err := rig.run(ctx, nodes.Options{}, counter); err != nil {
+		return result, err
+	}
+	result.StepsPerSecond = watch.rate()
+
+	watch = stopwatch{}
+	endless := sim.Recording{Act: sim.Random(env.Spec()), Episodes: 1 << 30}
+	if _, err := sim.Record(ctx, env, endless, func(*msgs.Step) error { return watch.step(o.Duration) }); !errors.Is(err, nodes.ErrFinished) {
+		return result, err
+	}
+	result.BareStepsPerSecond = watch.rate()
+	return result, nil
+}
+
+type stopwatch struct {
+	start time.Time
+	steps int
+}
+
+func (w *stopwatch) step(limit time.Duration) error {
+	if w.steps++; w.steps == 1 {
+		w.start = time.Now()
+	}
+	if w.steps%64 == 0 && time.Since(w.start) >= limit {
+		return nodes.ErrFinished
+	}
+	return nil
+}
+
+func (w *stopwatch) rate() float64 { return float64(w.steps-1) / time.Since(w.start).Seconds() }
+
+// rig runs the control chain with an untrained policy, and keeps its files in a temporary folder.
+type rig struct{ task, dir, policyFile string }
+
+func newRig(task string, spec msgs.Spec, method string, settings map[string]any) (*rig, error) {
+	learner, err := methods.NewLearner(methods.Setup{Method: method, Settings: settings, Spec: spec})
+	if err != nil {
+		return nil, err
+	}
+	defer learner.Close()
+	dir, err := os.MkdirTemp("", "stride-bench-")
+	if err != nil {
+		return nil, err
+	}
+	r := &rig{task, dir, filepath.Join(dir, "policy.safetensors")}
+	if err := learner.Policy().Save(r.policyFile); err != nil {
+		r.remove()
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *rig) remove() { _ = os.RemoveAll(r.dir) }
+
+func (r *rig) run(ctx context.Context, options nodes.Options, more ...nodes.Entry) error {
+	robot, actor, store := simnode.DefaultConfig(), policy.DefaultConfig(), replay.DefaultConfig()
+	robot.Task, actor.File, store.Dir = r.task, r.policyFile, filepath.Join(r.dir, "replay")
+	if err := os.RemoveAll(store.Dir); err != nil {
+		return err
+	}
+	g := nodes.NewGraph(options)
+	for _, entry := range append([]nodes.Entry{
+		{Type: simnode.Type, Config: robot}, {Type: policy.Type, Config: actor}, {Type: guard.Type}, {Type: replay.Type, Config: store},
+	}, more...) {
+		if err := g.Add(entry); err != nil {
+			return err
+		}
+	}
+	return errors.Join(g.Run(ctx), ctx.Err())
+}
+
+// probe is a node that only listens.
+func probe(subscribe func(*nodes.Setup)) nodes.Entry {
+	return nodes.Entry{Type: nodes.NewType("probe", "", struct{}{}, func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
+		subscribe(s)
+		return nodes.Passive{}, nil
+	})}
+}

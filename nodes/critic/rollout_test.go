@@ -1,0 +1,47 @@
+package critic_test
+
+import (
+	"testing"
+
+	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/nodes/critic"
+	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/policies/methods"
+)
+
+// onPolicy is an off-policy method made to ask for rollouts of 5 steps of 3 environments.
+type onPolicy struct {
+	methods.Common
+	methods.TD
+	inner methods.Algorithm
+}
+
+func (a *onPolicy) Design(size int) policies.Design { return a.inner.Design(size) }
+func (a *onPolicy) Update(u *methods.Update)        { a.inner.Update(u) }
+
+func (*onPolicy) Rollout() (steps, environments int) { return 5, 3 }
+
+func init() {
+	sac, _ := methods.Lookup("sac")
+	methods.Register(methods.Method{Name: "on-policy", Family: methods.FamilyOnline, New: func(paper bool) methods.Algorithm {
+		return &onPolicy{methods.DefaultCommon(), methods.DefaultTD(), sac.New(paper)}
+	}})
+}
+
+func TestEachRolloutComesFromTheNewestWeights(t *testing.T) {
+	j := newJob(t, "pendulum", "on-policy")
+	j.critic.Settings["warmup"] = "15"
+	if err := j.try(t.Context()); err == nil {
+		t.Error("one environment was taken for three")
+	}
+	j.sim.Envs = critic.Envs(j.critic)
+	steps := j.run(t).steps.All()
+	for i := 1; i < len(steps); i++ {
+		if changed := steps[i].Weights != steps[i-1].Weights; changed != (i%15 == 0) {
+			t.Errorf("at step %d the weights went from %d to %d", i, steps[i-1].Weights, steps[i].Weights)
+		}
+	}
+	if updates := j.policy(t, runfolder.Last).Provenance.Updates; updates != 5 {
+		t.Errorf("five rollouts gave %d updates", updates)
+	}
+}

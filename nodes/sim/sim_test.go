@@ -1,0 +1,162 @@
+package sim_test
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+	"go.uber.org/goleak"
+
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/guard"
+	. "github.com/stride-rl/stride/nodes/internal/graphtest"
+	simnode "github.com/stride-rl/stride/nodes/sim"
+	"github.com/stride-rl/stride/sim"
+	"github.com/stride-rl/stride/sim/builtin"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func robot(task string, change func(*simnode.Config)) nodes.Entry {
+	config := simnode.DefaultConfig()
+	config.Task, config.Priority = task, false
+	change(&config)
+	return nodes.Entry{Type: simnode.Type, Config: config}
+}
+
+// patientGuard does not mind a loaded machine.
+func patientGuard() nodes.Entry {
+	config := guard.DefaultConfig()
+	config.ObservationTimeout, config.ActionTimeout = Patience, Patience
+	return nodes.Entry{Type: guard.Type, Config: config}
+}
+
+// pusher is a policy that always asks for the same action.
+func pusher(steps *Recorder[msgs.Step], action ...float32) nodes.Entry {
+	return Node("pusher", func(s *nodes.Setup) {
+		actions := nodes.Advertise(s, nodes.ActionTopic)
+		nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(o *msgs.Observation) error {
+			actions.Publish(&msgs.Action{Tick: o.Tick, Time: o.Time, Values: action})
+			return nil
+		})
+		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, steps.Add)
+	})
+}
+
+func TestDemonstrationsAreThoseOfThePlainLoop(t *testing.T) {
+	var got, want Recorder[msgs.Step]
+	g := Build(t, nodes.Options{Seed: 5}, patientGuard(),
+		robot("detour", func(c *simnode.Config) { c.Demonstrations, c.Episodes, c.Envs = 3, 3, 2 }),
+		Node("recorder", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, got.Add) }))
+	env, _ := builtin.Detour().New()
+	_, err := sim.Record(t.Context(), env, sim.Recording{Episodes: 3, Seed: 5, Robot: "sim"}, want.Add)
+	if err := errors.Join(err, g.Run(t.Context())); err != nil {
+		t.Fatal(err)
+	}
+	if diff := cmp.Diff(want.All(), got.All(), cmpopts.IgnoreFields(msgs.Step{}, "Time"), cmpopts.EquateEmpty()); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestEnvironmentsStepTogether(t *testing.T) {
+	var steps Recorder[msgs.Step]
+	g := Build(t, nodes.Options{}, robot("pendulum", func(c *simnode.Config) { c.Envs, c.Steps = 2, 402 }), pusher(&steps, 9, -1), patientGuard())
+	if err := g.Run(t.Context()); err != nil || len(steps.All()) != 402 {
+		t.Fatalf("got %d steps, and error %v", len(steps.All()), err)
+	}
+	for i, step := range steps.All() {
+		row, tick := i%2, i/2
+		if step.Episode != uint64(tick/200*2+row) || int(step.Sequence) != tick%200 || step.Truncated != (tick == 199) || step.Terminated ||
+			step.Action[0] != []float32{2, -1}[row] || step.Proposed[0] != []float32{9, -1}[row] {
+			t.Fatalf("step %d is %+v", i, step)
+		}
+		// An episode's last step has its true next observation, not the first of the next episode.
+		if i >= 2 && slices.Equal(steps.All()[i-2].Next, step.Observation) != (step.Sequence > 0) {
+			t.Fatalf("step %d follows %v with %v", i, steps.All()[i-2].Next, step.Observation)
+		}
+	}
+}
+
+func TestAStopEndsTheEpisodeButNotThePhysics(t *testing.T) {
+	var steps Recorder[msgs.Step]
+	var seen Recorder[msgs.Observation]
+	watcher := Node("watcher", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, seen.Add) })
+	stopper := Node("stopper", func(s *nodes.Setup) {
+		estop := nodes.Advertise(s, nodes.EStopTopic)
+		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, func(step *msgs.Step) error {
+			if step.Episode == 0 && step.Sequence == 4 {
+				estop.Publish(&msgs.EStop{})
+			}
+			return nil
+		})
+	})
+	g := Start(t, nodes.Options{RealTime: true}, robot("pendulum", func(c *simnode.Config) { c.Rate, c.CommandTimeout = 1000, Patience }),
+		pusher(&steps, 1), patientGuard(), watcher, stopper)
+	Until(t, "it has coasted", func() bool { return len(seen.All()) > 20 })
+	if last := steps.Last(); len(steps.All()) != 6 || last.Source != msgs.SourceGuard || !last.Truncated || last.Action[0] != 0 {
+		t.Fatalf("got %d steps, the last %+v", len(steps.All()), last)
+	}
+	if slices.Equal(seen.All()[15].Values, seen.All()[16].Values) {
+		t.Error("the pendulum froze")
+	}
+
+	if err := errors.Join(g.PublishJSON("estop", []byte(`{"release": true}`)), g.PublishJSON("arm", []byte(`{"armed": true}`))); err != nil {
+		t.Fatal(err)
+	}
+	Until(t, "it moves again", func() bool { return len(steps.All()) > 6 })
+	if next := steps.All()[6]; next.Episode != 1 || next.Sequence != 0 || next.Source != msgs.SourcePolicy {
+		t.Errorf("it went on with %+v", next)
+	}
+}
+
+func TestItStopsByItselfWithoutCommands(t *testing.T) {
+	var steps Recorder[msgs.Step]
+	lastWords := Node("guard", func(s *nodes.Setup) {
+		commands := nodes.Advertise(s, nodes.CommandTopic)
+		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, steps.Add)
+		nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(*msgs.Observation) error {
+			if len(steps.All()) == 0 {
+				commands.Publish(&msgs.Command{Values: []float32{1}})
+			}
+			return nil
+		})
+	})
+	Start(t, nodes.Options{RealTime: true}, robot("pendulum", func(c *simnode.Config) { c.Rate, c.CommandTimeout = 500, time.Millisecond }), lastWords)
+	Until(t, "it stops", func() bool { return steps.Last().Source == msgs.SourceGuard })
+	if first, last := steps.All()[0], steps.Last(); first.Action[0] != 1 || last.Action[0] != 0 || !last.Truncated {
+		t.Errorf("it began with %+v and ended with %+v", first, last)
+	}
+}
+
+func TestAFullQueueStopsTheRobotAndLosesNothing(t *testing.T) {
+	var sent, stored Recorder[msgs.Step]
+	var log Log
+	stuck, release := context.WithCancel(t.Context())
+	defer release()
+	disk := Node("disk", func(s *nodes.Setup) {
+		nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, func(step *msgs.Step) error {
+			<-stuck.Done()
+			return stored.Add(step)
+		})
+	})
+	g := Start(t, nodes.Options{RealTime: true, Log: log.Logger()},
+		robot("pendulum", func(c *simnode.Config) { c.Rate, c.Envs, c.CommandTimeout = 1000, 256, Patience }),
+		pusher(&sent, make([]float32, 256)...), patientGuard(), disk)
+	log.Await(t, "the queue of /step is full")
+	Until(t, "the last step is the guard's", func() bool { return sent.Last().Source == msgs.SourceGuard })
+	release()
+	Until(t, "it runs again", func() bool { return sent.Last().Source == msgs.SourcePolicy })
+	if err := g.Stop(); err != nil || len(stored.All()) != len(sent.All()) {
+		t.Errorf("%d steps of %d were stored, with error %v", len(stored.All()), len(sent.All()), err)
+	}
+}
+
+func TestBadConfigs(t *testing.T) {
+	WantError(t, nodes.NewGraph(nodes.Options{}).Add(robot("pendlum", func(*simnode.Config) {})), `did you mean "pendulum"`)
+	WantError(t, nodes.NewGraph(nodes.Options{}).Add(robot("pendulum", func(c *simnode.Config) { c.Envs = -1 })), "envs must be")
+}
