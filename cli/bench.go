@@ -10,6 +10,8 @@ import (
 type benchCommand struct {
 	Update benchUpdateCommand `cmd:"" help:"Time one update of a method, as training runs it."`
 	Act    benchActCommand    `cmd:"" help:"Time one action of a method's policy, as the policy node runs it."`
+	Loop   benchLoopCommand   `cmd:"" help:"Time the real-time graph at 1 kHz, with and without learning."`
+	Graph  benchGraphCommand  `cmd:"" help:"Count the steps a second of the lockstep graph, with learning off."`
 }
 
 func (*benchCommand) Help() string {

@@ -2,7 +2,6 @@ package bench
 
 import (
 	"errors"
-	"slices"
 	"sync"
 
 	"github.com/stride-rl/stride/msgs"
@@ -31,14 +30,9 @@ type lags struct {
 }
 
 func (*lags) Spec() msgs.Spec {
-	return msgs.Spec{
-		Observation: msgs.Fields{{Name: "state", Shape: []int{loopObservations}, Type: msgs.Float32}},
-		Action: msgs.Fields{{
-			Name: "effort", Shape: []int{loopActions}, Type: msgs.Float32, Control: msgs.Effort,
-			Low: slices.Repeat([]float32{-1}, loopActions), High: slices.Repeat([]float32{1}, loopActions),
-		}},
-		Rate: loopRate,
-	}
+	spec := BoxSpec(loopObservations, loopActions)
+	spec.Rate = loopRate
+	return spec
 }
 
 func (l *lags) Reset(uint64) ([]float32, error) {

@@ -4,6 +4,9 @@ import (
 	"io"
 	"testing"
 	"time"
+
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
 )
 
 func TestLoopTicksAllocateNothingWhileLearning(t *testing.T) {
@@ -22,5 +25,31 @@ func TestGraphCountsSteps(t *testing.T) {
 	r, err := Graph(t.Context(), GraphOptions{Task: "pendulum", Method: "bc", Duration: 10 * time.Millisecond})
 	if err != nil || !(r.StepsPerSecond > 0 && r.BareStepsPerSecond > 0) {
 		t.Errorf("got %+v, and error %v", r, err)
+	}
+}
+
+var litter []byte
+
+func TestAnAllocationOnTheTickIsSeen(t *testing.T) {
+	rig, err := newRig(loopTask(), new(lags).Spec(), "bc", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer rig.remove()
+	var allocs int64
+	err = rig.run(t.Context(), nodes.Options{RealTime: true}, probe(func(s *nodes.Setup) {
+		nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(*msgs.Observation) error {
+			litter = make([]byte, 32)
+			return nil
+		})
+		nodes.Subscribe(s, nodes.ObservationTopic, nodes.Newest, func(*msgs.Observation) error {
+			for try := 0; allocs == 0 && try < 100; try++ {
+				allocs = tickAllocations(50 * time.Millisecond)
+			}
+			return nodes.ErrFinished
+		})
+	}))
+	if err != nil || allocs == 0 {
+		t.Errorf("it saw %d allocations, with error %v", allocs, err)
 	}
 }

@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/stride-rl/stride/internal/bench"
+	"github.com/stride-rl/stride/internal/inputerr"
+)
+
+// graphFlags describe the policy that a benchmarked graph runs.
+type graphFlags struct {
+	Method string `default:"fql" placeholder:"M" help:"The learning method (default: fql)."`
+	setFlag
+	jsonFlag
+}
+
+func (f graphFlags) options(hidden string, seconds float64) (map[string]any, time.Duration, error) {
+	if !(seconds >= 0.01 && seconds <= 3600) {
+		return nil, 0, inputerr.Errorf("--seconds must be from 0.01 to 3600, not %v", seconds)
+	}
+	settings, err := f.settings()
+	if _, set := settings["hidden"]; err == nil && !set && hidden != "" {
+		settings["hidden"] = hidden
+	}
+	return settings, time.Duration(seconds * float64(time.Second)), err
+}
+
+type benchLoopCommand struct {
+	graphFlags
+	Hidden  string  `default:"256,256" help:"Width of each hidden layer."`
+	Seconds float64 `default:"60" help:"How long to measure each of the three loops."`
+}
+
+func (*benchLoopCommand) Help() string {
+	return `It runs an empty 1 kHz loop, the real-time graph with learning off, and the graph while its critic
+trains flat out. The robot has 17 observations and 6 actions.
+
+Example:
+
+  stride bench loop --seconds 10`
+}
+
+func (c *benchLoopCommand) Run(s *session) error {
+	settings, duration, err := c.options(c.Hidden, c.Seconds)
+	if err != nil {
+		return err
+	}
+	r, err := bench.Loop(s.ctx, bench.LoopOptions{Method: c.Method, Settings: settings, Duration: duration, Progress: s.stderr})
+	switch {
+	case err != nil:
+		return err
+	case c.JSON:
+		return s.printJSON(r)
+	}
+	row := func(name string, t bench.LoopTiming) string {
+		return fmt.Sprintf("%-14s %7.3f%% %7.1f us %7.1f us %8.1f us\n", name, t.MissedPercent, t.MedianUS, t.P99US, t.MaxUS)
+	}
+	return s.printf("%-14s %8s %10s %10s %11s\n%-14s %7.3f%%\n%s%s"+
+		"while learning: %d updates, %d weight swaps, %d allocations on the tick path\nreal-time priority: %s\nlocked memory: %s\n",
+		"", "missed", "median", "p99", "max", "empty loop", r.Empty.MissedPercent, row("learning off", r.Idle), row("learning", r.Learning),
+		r.Updates, r.Swaps, r.Allocs, r.Priority, r.LockedMemory)
+}
+
+type benchGraphCommand struct {
+	graphFlags
+	Task    string  `default:"pendulum" help:"The task to step."`
+	Hidden  string  `placeholder:"64,64" help:"Width of each hidden layer (default: the method's)."`
+	Seconds float64 `default:"3" help:"How long to measure the graph, and then the task alone."`
+}
+
+func (*benchGraphCommand) Help() string {
+	return `It runs sim, an untrained policy, guard and replay in lockstep, and records to a temporary folder.
+
+Example:
+
+  stride bench graph --task HalfCheetah-v5`
+}
+
+func (c *benchGraphCommand) Run(s *session) error {
+	settings, duration, err := c.options(c.Hidden, c.Seconds)
+	if err != nil {
+		return err
+	}
+	r, err := bench.Graph(s.ctx, bench.GraphOptions{Task: c.Task, Method: c.Method, Settings: settings, Duration: duration})
+	switch {
+	case err != nil:
+		return err
+	case c.JSON:
+		return s.printJSON(r)
+	}
+	return s.printf("the graph: %.0f steps/s\nthe task alone, on random actions: %.0f steps/s\n", r.StepsPerSecond, r.BareStepsPerSecond)
+}
