@@ -70,10 +70,12 @@ func (m *fpmdM) Design(actionSize int) policies.Design {
 func newFPMDM(paper bool) Algorithm {
 	m := &fpmdM{
 		Common: DefaultCommon(), TD: DefaultTD(), Candidates: 4, Temperature: 3, StatisticsRate: 1,
-		NoiseScale: 0.5, NoiseStart: 0.5, NoiseEnd: 0.05, NoiseUntil: 0.6, ActorEvery: 1, JumpsToEnd: 0.5,
+		NoiseScale: 0.5, NoiseStart: 0.5, NoiseEnd: 0.1, NoiseUntil: 0.6, ActorEvery: 1, JumpsToEnd: 0.5,
 	}
+	// Once a policy stops failing, single steps barely tell its actions apart, and it drifts until it fails again.
+	m.NStep, m.LayerNorm = 3, true
 	if paper {
-		m.Common = paperCommon(3, 256)
+		m.Common, m.TD = paperCommon(3, 256), DefaultTD()
 		m.Activation, m.UpdatesPerStep, m.Warmup, m.RewardScale = nn.Mish, 0.2, 30_000, 0.2
 		m.Candidates, m.StatisticsRate, m.NoiseEnd, m.NoiseUntil = 32, 0.001, 0.054, 0.4
 		m.ActorEvery, m.TimeFeatures, m.JumpsToEnd = 2, 16, 0
