@@ -2,6 +2,7 @@ package launch
 
 // Importing a node's package registers its type.
 import (
+	_ "github.com/stride-rl/stride/nodes/bridge"
 	_ "github.com/stride-rl/stride/nodes/critic"
 	_ "github.com/stride-rl/stride/nodes/guard"
 	_ "github.com/stride-rl/stride/nodes/policy"
@@ -20,6 +21,9 @@ const (
 
 // pathKeys lists the keys that hold paths, as "type.key".
 var pathKeys = map[string]pathKind{
+	"bridge.file":      input,
+	"stand-in.file":    input,
+	"stand-in.task":    nameOrFile,
 	"critic.eval_task": nameOrFile,
 	"critic.from":      input,
 	"critic.out":       output,

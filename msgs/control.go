@@ -31,6 +31,10 @@ type Observation struct {
 	First []bool `json:"first"`
 	// Scripted says that a demonstrator acts on this tick, so the policy need not.
 	Scripted bool `json:"scripted"`
+	// Paused says that a real robot is between episodes, when only an operator may drive it.
+	Paused bool `json:"paused"`
+	// Resetting says that it is moving by itself, so the position to hold is wherever it is now.
+	Resetting bool `json:"resetting"`
 }
 
 // Action is what a policy or an operator asks of the robot, in robot units.
@@ -64,6 +68,14 @@ type Command struct {
 	Latent   []float32 `json:"latent"`
 	Weights  uint64    `json:"weights"`
 	Dials    []float32 `json:"dials"`
+}
+
+// Set makes c a copy of another command, in the memory that c already has.
+func (c *Command) Set(other *Command) {
+	values, proposed, latent, dials := c.Values[:0], c.Proposed[:0], c.Latent[:0], c.Dials[:0]
+	*c = *other
+	c.Values, c.Proposed = append(values, other.Values...), append(proposed, other.Proposed...)
+	c.Latent, c.Dials = append(latent, other.Latent...), append(dials, other.Dials...)
 }
 
 // Weights is a numbered policy, sent from a learner to policy nodes.

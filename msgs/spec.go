@@ -78,6 +78,19 @@ func (fs Fields) Bounds() (low, high []float32) {
 	return low, high
 }
 
+// MakeSafe turns one action into the safe command: it keeps positions, and zeroes the rest as
+// nearly as their bounds allow.
+func (fs Fields) MakeSafe(action []float32) {
+	for _, f := range fs {
+		for i := range f.Size() {
+			if f.Control != Position {
+				action[i] = min(max(0, f.Low[i]), f.High[i])
+			}
+		}
+		action = action[f.Size():]
+	}
+}
+
 // Labels names every element for people: "position.elbow", "position[2]", or "angle" for a scalar.
 func (fs Fields) Labels() []string {
 	var labels []string

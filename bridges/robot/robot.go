@@ -56,6 +56,8 @@ type Reset struct {
 	// Wait is the least time that a reset takes, and Timeout the most that the robot may take to
 	// become ready: see [Observer.Ready].
 	Wait, Timeout time.Duration
+	// None says that there is nothing to do: each episode starts where the last one ended.
+	None bool
 }
 
 // Options change how a robot file is read.
@@ -203,6 +205,7 @@ func (b *builder) findType(name string) (*bridges.Type, error) {
 func (b *builder) readReset() error {
 	c := b.config.Reset
 	b.Reset = Reset{Request: new(Layout), Operator: c.Operator, Wait: c.Wait, Timeout: c.Timeout}
+	b.Reset.None = c.Topic == "" && !c.Operator && c.Wait == 0 && c.Until == ""
 	switch {
 	case c.Wait < 0:
 		return b.file.Errorf("reset.wait", "wait cannot be negative")

@@ -54,6 +54,8 @@ const (
 // sight is what the guard keeps of the newest observation.
 type sight struct {
 	seen, usable bool
+	paused       bool // the robot is between episodes
+	resetting    bool
 	tick         uint64
 	made, came   time.Duration
 	first        []bool

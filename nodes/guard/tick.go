@@ -31,6 +31,10 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 			g.shaper.restart(row)
 		}
 	}
+	if (observation.Resetting || s.resetting) && g.driver == nobody {
+		g.shaper.anchor()
+	}
+	s.paused, s.resetting = observation.Paused, observation.Resetting
 
 	if !g.hasPolicy {
 		g.decide(&noProposal)
@@ -102,6 +106,9 @@ func (g *guard) decide(proposal *msgs.Action) {
 		g.arm("the guard, as the trouble has passed")
 	}
 
+	if g.sight.paused {
+		proposal = &noProposal
+	}
 	driver, action, source := byPolicy, proposal.Values, proposal.Source
 	if len(g.operator.values) > 0 {
 		driver, action, source = byOperator, g.operator.values, g.operator.source

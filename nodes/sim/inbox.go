@@ -20,12 +20,7 @@ type inbox struct {
 func (b *inbox) put(command *msgs.Command) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	c := &b.command
-	*c = msgs.Command{
-		Tick: command.Tick, Time: command.Time, Source: command.Source, Stopped: command.Stopped, Weights: command.Weights,
-		Values: append(c.Values[:0], command.Values...), Proposed: append(c.Proposed[:0], command.Proposed...),
-		Latent: append(c.Latent[:0], command.Latent...), Dials: append(c.Dials[:0], command.Dials...),
-	}
+	b.command.Set(command)
 	b.came, b.unread = b.clock.Now(), true
 	return nil
 }

@@ -99,15 +99,8 @@ func (n *node) stopUnbidden() {
 	*c = msgs.Command{
 		Values: c.Values, Source: msgs.SourceGuard, Stopped: true, Proposed: c.Proposed[:0], Latent: c.Latent[:0], Dials: c.Dials[:0],
 	}
-	for values := c.Values; len(values) >= n.spec.Action.Size(); {
-		for _, field := range n.spec.Action {
-			for i := range field.Size() {
-				if field.Control != msgs.Position {
-					values[i] = min(max(0, field.Low[i]), field.High[i])
-				}
-			}
-			values = values[field.Size():]
-		}
+	for values, size := c.Values, n.spec.Action.Size(); len(values) >= size; values = values[size:] {
+		n.spec.Action.MakeSafe(values)
 	}
 }
 

@@ -1,0 +1,201 @@
+package bridge
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+)
+
+type node struct {
+	setup    *nodes.Setup
+	config   Config
+	robot    *robot.Robot
+	observer *robot.Observer
+	link     *link
+	sender   *sender
+	came     chan struct{} // state has come
+
+	observations *nodes.Publisher[msgs.Observation]
+	steps        *nodes.Publisher[msgs.Step]
+	progresses   *nodes.Publisher[msgs.Progress]
+	statuses     *nodes.Publisher[Status]
+	replay       *nodes.Client[msgs.SummaryRequest, msgs.Summary]
+
+	health  health
+	phase   atomic.Int32
+	episode atomic.Uint64
+
+	mu    sync.Mutex
+	inbox inbox // since the last tick
+
+	// The rest belongs to Run.
+	heard       inbox
+	resetAt     time.Duration
+	startGiven  bool
+	observation msgs.Observation
+	step        msgs.Step
+	progress    msgs.Progress
+}
+
+// inbox is what the guard and the operator did during one control period.
+type inbox struct {
+	command             msgs.Command // the first: the answer to the observation
+	commanded           bool
+	stopped, armed      bool // by any command, and by the last
+	end, start, success bool
+	score               float32
+}
+
+func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
+	r, err := config.load(s)
+	if err != nil {
+		return nil, err
+	}
+	config.Robot = cmp.Or(config.Robot, r.Name)
+	n := &node{
+		setup: s, config: config, robot: r, observer: r.NewObserver(), came: make(chan struct{}, 1),
+		observations: nodes.Advertise(s, nodes.ObservationTopic), steps: nodes.Advertise(s, nodes.StepTopic),
+		progresses: nodes.Advertise(s, nodes.ProgressTopic), statuses: nodes.Advertise(s, StatusTopic),
+		replay: nodes.Connect(s, nodes.SummaryService).Optional(),
+	}
+	n.health.changed = make(chan struct{}, 1)
+	n.observation = msgs.Observation{Values: make([]float32, r.Spec.Observation.Size()), First: make([]bool, 1)}
+
+	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand())
+	press(n, nodes.EndEpisodeTopic, func(*msgs.EndEpisode) { n.inbox.end = true })
+	press(n, StartEpisodeTopic, func(*Press) { n.inbox.start = true })
+	press(n, SuccessTopic, func(*Press) { n.inbox.success = true })
+	press(n, nodes.MarkTopic, n.onMark)
+	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Name: config.Robot, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess})
+	n.progresses.Publish(&n.progress)
+	return n, nil
+}
+
+func press[T any](n *node, topic nodes.Topic[T], note func(*T)) {
+	nodes.Subscribe(n.setup, topic, nodes.Inline, func(message *T) error {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		note(message)
+		return nil
+	}).Optional()
+}
+
+func (n *node) onMark(mark *msgs.Mark) {
+	if mark.Robot != n.config.Robot || mark.Episode != n.episode.Load() || n.phase.Load() != running {
+		return
+	}
+	n.inbox.success = n.inbox.success || mark.Verdict == msgs.VerdictSuccess
+	if mark.Verdict == msgs.VerdictScore {
+		n.inbox.score += mark.Score
+	}
+}
+
+func (n *node) onCommand() func(*msgs.Command) error {
+	var command msgs.Command
+	return func(given *msgs.Command) error {
+		command.Set(given)
+		if command.Source == msgs.SourceGuard {
+			overrideSafe(n.robot, command.Values)
+		}
+		n.sender.put(&command, n.resetsItself())
+
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		in := &n.inbox
+		if !in.commanded && len(command.Values) > 0 {
+			in.commanded = true
+			in.command.Set(&command)
+		}
+		in.stopped, in.armed = in.stopped || command.Stopped, !command.Stopped
+		return nil
+	}
+}
+
+// Open starts to connect. The robot need not be there yet.
+func (n *node) Open(context.Context) (err error) {
+	if n.link, err = connect(n.setup, n.robot, n.config.Robot); err != nil {
+		return err
+	}
+	if err = n.link.listen(n.robot.State, n.observer.State, func() { nudge(n.came) }); err == nil {
+		n.sender, err = startSender(n.robot, n.link, n.fail)
+	}
+	if err != nil {
+		return errors.Join(err, n.link.Close())
+	}
+	return nil
+}
+
+// Close sends the last safe command, and disconnects.
+func (n *node) Close() error {
+	n.sender.close()
+	return n.link.Close()
+}
+
+// Run ticks until a limit is reached.
+func (n *node) Run(ctx context.Context) error {
+	if err := n.resume(ctx); err != nil {
+		return err
+	}
+	n.setup.Go(n.watch)
+	n.setup.Go(n.report)
+	if n.config.Priority {
+		defer n.setup.Prioritise()()
+	}
+	ticker := n.setup.Clock().NewTicker(n.robot.Period())
+	wait := ticker.Wait
+	if n.robot.FollowState {
+		wait = n.follower()
+	}
+	for c, p := n.config, &n.progress; (c.Steps == 0 || p.Steps < c.Steps) && (c.Episodes == 0 || p.Episodes < c.Episodes); {
+		now, err := wait(ctx)
+		if err != nil {
+			return err
+		}
+		p.Missed = ticker.Missed()
+		n.tick(now)
+	}
+	return nodes.ErrFinished
+}
+
+// resume numbers episodes on from those that replay holds.
+func (n *node) resume(ctx context.Context) error {
+	var held msgs.Summary
+	if n.replay.Connected() {
+		if err := n.replay.Call(ctx, &msgs.SummaryRequest{Robot: n.config.Robot}, &held); err != nil {
+			return err
+		}
+	}
+	if n.setup.Respawned() {
+		held.NextEpisode += nodes.QueueLimit // replay may not have read the last life's steps yet
+	}
+	n.episode.Store(held.NextEpisode)
+	return nil
+}
+
+// follower returns a wait that ends when all of the state is new. A robot that publishes faster
+// than the control rate is still sampled at that rate.
+func (n *node) follower() func(context.Context) (time.Duration, error) {
+	clock, period := n.setup.Clock(), n.robot.Period()
+	var due time.Duration
+	return func(ctx context.Context) (time.Duration, error) {
+		for clock.Now() < due-period/2 || !n.observer.State.Renewed() {
+			select {
+			case <-n.came:
+			case <-ctx.Done():
+				return 0, ctx.Err()
+			}
+		}
+		now := clock.Now()
+		if due += period; due < now+period/2 {
+			due = now + period
+		}
+		return now, ctx.Err()
+	}
+}

@@ -1,0 +1,108 @@
+// Package bridge holds the node that stands for a real robot in a graph, and the stand-in that
+// serves a simulated task as such a robot.
+package bridge
+
+import (
+	"errors"
+
+	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/nodes"
+
+	// Importing a transport lets robot files name it.
+	_ "github.com/stride-rl/stride/bridges/mqtt"
+)
+
+// The types of node.
+var (
+	Type        = nodes.NewType("bridge", "connects a real robot, as a robot file describes it", DefaultConfig(), setUp)
+	StandInType = nodes.NewType("stand-in", "serves a simulated task as the robot of a robot file", DefaultStandInConfig(), setUpStandIn)
+)
+
+func init() {
+	nodes.Register(Type)
+	nodes.Register(StandInType)
+}
+
+// Press is an operator's press of a button.
+type Press struct {
+	By string `json:"by"`
+}
+
+// Status is the state of a bridge.
+type Status struct {
+	// Trouble says why the robot cannot be armed, or is empty.
+	Trouble string `json:"trouble,omitempty"`
+	// Phase is "idle", "resetting", "waiting" (for the operator to start an episode) or "running".
+	Phase   string `json:"phase"`
+	Episode uint64 `json:"episode"`
+	// Sent and Unsent count commands. One is not sent if the link is down or a newer one is there.
+	Sent   uint64 `json:"sent"`
+	Unsent uint64 `json:"unsent"`
+	// Oversized and Malformed count the robot's messages that were refused.
+	Oversized uint64 `json:"oversized"`
+	Malformed uint64 `json:"malformed"`
+}
+
+// The topics of a bridge, beside those that it shares with the sim node.
+var (
+	// StatusTopic is published at every change of trouble, and twice a second.
+	StatusTopic = nodes.Topic[Status]{Name: "bridge_status", Latched: true, Exclusive: true}
+	// StartEpisodeTopic ends a reset that waits for the operator.
+	StartEpisodeTopic = nodes.Topic[Press]{Name: "start_episode"}
+	// SuccessTopic says that the running episode has succeeded, as a mark of success does.
+	SuccessTopic = nodes.Topic[Press]{Name: "success"}
+)
+
+// Source names a robot file.
+type Source struct {
+	// File is the robot file.
+	File string `toml:"file"`
+	// Transport overrides keys of the file's transport table, or all of it if it names another kind.
+	Transport map[string]any `toml:"transport"`
+}
+
+func (s Source) load(setup *nodes.Setup) (*robot.Robot, error) {
+	if s.File == "" {
+		return nil, tomlfile.KeyErrorf("file", "it needs a file, which describes the robot")
+	}
+	r, err := robot.Load(s.File, robot.Options{Transport: s.Transport})
+	if err == nil {
+		err = r.CheckTransport()
+	}
+	if err != nil {
+		// The key at fault is the robot file's, and means nothing in the launch file.
+		return nil, &tomlfile.KeyError{Key: "file", Err: inputerr.Mark(errors.New(err.Error()))}
+	}
+	if setup.Clock().Lockstep() {
+		return nil, inputerr.Errorf("a robot on a network needs a graph that runs in real time")
+	}
+	return r, nil
+}
+
+// Config is the bridge node's config.
+type Config struct {
+	Source
+	// Robot names it in replay, in place of the file's name for it.
+	Robot string `toml:"robot"`
+	// The graph ends after this many episodes or steps. 0 is no limit.
+	Episodes int `toml:"episodes"`
+	Steps    int `toml:"steps"`
+	// Priority asks for real-time priority and locked memory.
+	Priority bool `toml:"priority"`
+}
+
+// DefaultConfig returns the defaults.
+func DefaultConfig() Config { return Config{Priority: true} }
+
+// Validate reports the first key with an unusable value.
+func (c Config) Validate() error {
+	if c.Episodes < 0 {
+		return tomlfile.KeyErrorf("episodes", "episodes cannot be negative")
+	}
+	if c.Steps < 0 {
+		return tomlfile.KeyErrorf("steps", "steps cannot be negative")
+	}
+	return nil
+}

@@ -1,0 +1,98 @@
+package bridge
+
+import (
+	"errors"
+	"sync"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/nodes"
+)
+
+// link is an open transport, at either end of a robot file.
+type link struct {
+	bridges.Transport
+	clock    *nodes.Clock
+	refusals *bridges.Refusals
+	// misfits holds, by topic, why its last message did not fit the robot file.
+	misfits sync.Map
+}
+
+func connect(s *nodes.Setup, r *robot.Robot, name string) (*link, error) {
+	l := &link{clock: s.Clock(), refusals: bridges.NewRefusals(s.Log())}
+	var err error
+	l.Transport, err = r.Connect(name, s.Log(), l.refusals)
+	return l, err
+}
+
+// listen feeds a reader, and calls came after each message that it takes.
+func (l *link) listen(layout *robot.Layout, reader *robot.Reader, came func()) error {
+	for _, topic := range layout.Topics {
+		misfit := false
+		err := l.Subscribe(topic, func(m *bridges.Message) {
+			if err := reader.Read(topic.Name, m, l.clock.Now()); err != nil {
+				misfit = true
+				l.misfits.Store(topic.Name, err)
+				l.refusals.Malformed(topic.Name, err)
+				return
+			}
+			if misfit {
+				misfit = false
+				l.misfits.Delete(topic.Name)
+			}
+			came()
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// explain says why a topic is silent.
+func (l *link) explain(topic string) string {
+	if err, found := l.misfits.Load(topic); found {
+		return "its messages do not fit the robot file: " + err.(error).Error()
+	}
+	return l.Diagnose(topic)
+}
+
+// outlet publishes the values of a layout, from one goroutine.
+type outlet struct {
+	transport  bridges.Transport
+	writer     *robot.Writer
+	publishers []bridges.Publisher
+}
+
+func (l *link) advertise(layout *robot.Layout) (*outlet, error) {
+	writer, err := layout.NewWriter()
+	if err != nil {
+		return nil, err
+	}
+	o := &outlet{transport: l.Transport, writer: writer}
+	for _, topic := range layout.Topics {
+		publisher, err := l.Advertise(topic)
+		if err != nil {
+			return nil, err
+		}
+		o.publishers = append(o.publishers, publisher)
+	}
+	return o, nil
+}
+
+func (o *outlet) send(values []float32) (err error) {
+	for i, message := range o.writer.Write(values, bridges.Stamp(o.transport)) {
+		if message != nil {
+			err = errors.Join(err, o.publishers[i].Publish(message))
+		}
+	}
+	return err
+}
+
+// nudge wakes whoever waits on a channel of one slot.
+func nudge(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}

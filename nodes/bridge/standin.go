@@ -1,0 +1,245 @@
+package bridge
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/sim"
+	"github.com/stride-rl/stride/sim/tasks"
+)
+
+// StandInConfig is the stand-in node's config.
+type StandInConfig struct {
+	Source
+	// Task is the simulated task that plays the robot.
+	Task string `toml:"task"`
+	// CommandTimeout is how long it follows the last command before it stops by itself.
+	CommandTimeout time.Duration `toml:"command_timeout"`
+	Flaws
+}
+
+// DefaultStandInConfig returns the defaults.
+func DefaultStandInConfig() StandInConfig {
+	return StandInConfig{CommandTimeout: 250 * time.Millisecond}
+}
+
+// Validate reports the first key with an unusable value.
+func (c StandInConfig) Validate() error {
+	switch {
+	case c.Task == "":
+		return tomlfile.KeyErrorf("task", "it needs a task; `stride tasks` lists them")
+	case c.CommandTimeout <= 0:
+		return tomlfile.KeyErrorf("command_timeout", "command_timeout must be above 0, not %v", c.CommandTimeout)
+	}
+	return c.check()
+}
+
+// The signals that a stand-in has beside its task's observation, in the order of their values.
+var signalNames = []string{"reward", "success", "terminated", "truncated", "resets"}
+
+const (
+	rewardSignal = iota
+	successSignal
+	terminatedSignal
+	truncatedSignal
+	resetsSignal
+)
+
+type standIn struct {
+	setup  *nodes.Setup
+	config StandInConfig
+	robot  *robot.Robot
+	task   sim.Task
+	spec   msgs.Spec
+	// Element i of the robot file's state is known[stateFrom[i]], and of its action, action[actionTo[i]].
+	stateFrom, actionTo []int
+	noise               []float64 // for each element of the state
+
+	env       sim.Env
+	link      *link
+	outlet    *outlet
+	commands  *robot.Reader
+	resetDue  atomic.Bool
+	commanded atomic.Int64 // when a command last came
+
+	// The rest belongs to Run.
+	known, signals []float32 // the task's observation and then the signals; and the signals alone
+	state, action  []float32
+	received       []float64
+	actuator       *actuator
+	random         *rand.Rand
+	episodes       int
+	resetAt        time.Duration
+	started        bool // a command has come since the reset
+	following      bool // it is not stopped by its command timeout
+}
+
+func setUpStandIn(s *nodes.Setup, config StandInConfig) (nodes.Node, error) {
+	r, err := config.load(s)
+	if err != nil {
+		return nil, err
+	}
+	n := &standIn{setup: s, config: config, robot: r, random: rand.New(rand.NewPCG(s.Options().Seed, 1))}
+	if n.task, err = tasks.Open(config.Task); err != nil {
+		return nil, &tomlfile.KeyError{Key: "task", Err: err}
+	}
+	env, err := n.task.New()
+	if err != nil {
+		return nil, err
+	}
+	n.spec = env.Spec()
+	if err := env.Close(); err != nil {
+		return nil, err
+	}
+	if err := n.bind(); err != nil {
+		return nil, tomlfile.KeyErrorf("file", "%s does not fit task %s: %w", config.File, config.Task, err)
+	}
+	n.config.CommandTimeout = max(config.CommandTimeout, 2*r.Period())
+	n.noise, err = config.plant(r)
+	return n, err
+}
+
+// bind finds each field of the robot file in the task, by name.
+func (n *standIn) bind() error {
+	offered := slices.Clone(n.spec.Observation)
+	for _, name := range signalNames {
+		offered = append(offered, msgs.Field{Name: name, Shape: []int{1}})
+	}
+	var names []string
+	for _, field := range offered {
+		names = append(names, field.Name)
+	}
+	for _, field := range n.robot.State.Fields {
+		at := slices.Index(names, field.Name)
+		if at < 0 {
+			return fmt.Errorf("the task has no observation or signal %q%s", field.Name, suggest.Hint(field.Name, names))
+		}
+		ours := msgs.Spec{Observation: msgs.Fields{field}, Action: n.robot.Spec.Action, Rate: n.robot.Spec.Rate}
+		binding, err := ours.Bind(msgs.Spec{Observation: offered[at : at+1], Action: n.spec.Action, Rate: n.spec.Rate})
+		if err != nil {
+			return err
+		}
+		for _, element := range binding.Observation {
+			n.stateFrom = append(n.stateFrom, offered[:at].Size()+element)
+		}
+		n.actionTo = binding.Action
+	}
+	n.known, n.state = make([]float32, offered.Size()), make([]float32, len(n.stateFrom))
+	n.signals = n.known[n.spec.Observation.Size():]
+	n.action, n.received = make([]float32, len(n.actionTo)), make([]float64, len(n.actionTo))
+	return nil
+}
+
+// Open makes the task, and starts to connect.
+func (n *standIn) Open(context.Context) (err error) {
+	if n.env, err = n.task.New(); err != nil {
+		return err
+	}
+	if n.link, err = connect(n.setup, n.robot, n.robot.Name+"_stand_in"); err != nil {
+		return errors.Join(err, n.env.Close())
+	}
+	n.commands = n.robot.Commands.NewReader()
+	err = n.link.listen(n.robot.Commands, n.commands, func() { n.commanded.Store(int64(n.setup.Clock().Now())) })
+	for _, topic := range n.robot.Reset.Request.Topics {
+		err = errors.Join(err, n.link.Subscribe(topic, func(*bridges.Message) { n.resetDue.Store(true) }))
+	}
+	if err == nil {
+		n.outlet, err = n.link.advertise(n.robot.State)
+	}
+	if err != nil {
+		return errors.Join(err, n.Close())
+	}
+	return nil
+}
+
+// Close disconnects, and closes the task.
+func (n *standIn) Close() error { return errors.Join(n.link.Close(), n.env.Close()) }
+
+// Run steps the task at the robot file's rate, and publishes its state after each step.
+func (n *standIn) Run(ctx context.Context) error {
+	n.resetDue.Store(true)
+	ticker := n.setup.Clock().NewTicker(n.robot.Period())
+	for {
+		now, err := ticker.Wait(ctx)
+		if err != nil {
+			return err
+		}
+		if n.resetDue.Swap(false) {
+			err = n.reset(now)
+		} else if n.obey(now) {
+			err = n.step()
+		}
+		if err != nil {
+			return err
+		}
+		for i, from := range n.stateFrom {
+			n.state[i] = n.known[from] + float32(n.noise[i]*n.random.NormFloat64())
+		}
+		_ = n.outlet.send(n.state) // the transport logs a lost link
+	}
+}
+
+func (n *standIn) reset(now time.Duration) error {
+	observation, err := n.env.Reset(sim.EpisodeSeed(n.setup.Options().Seed, n.episodes))
+	if err != nil {
+		return err
+	}
+	copy(n.known, observation)
+	clear(n.signals)
+	n.signals[resetsSignal] = float32(n.episodes)
+	n.episodes++
+	n.resetAt, n.started, n.following = now, false, false
+	return nil
+}
+
+// obey chooses the action, and reports whether to step. After a reset the task stands still until
+// a command comes, so that a pendulum has not fallen before its episode starts.
+func (n *standIn) obey(now time.Duration) bool {
+	came := time.Duration(n.commanded.Load())
+	fresh := came > n.resetAt && now-came <= n.config.CommandTimeout
+	if fresh && n.commands.Take(n.received, came) == nil {
+		for i, to := range n.actionTo {
+			n.action[to] = float32(n.received[i])
+		}
+		if !n.started {
+			n.actuator = newActuator(n.config.Flaws, n.robot.Period(), n.spec.Action, n.action)
+		}
+		n.started, n.following = true, true
+	} else if n.following {
+		n.following = false
+		n.spec.Action.MakeSafe(n.action)
+		n.setup.Log().Info("the stand-in has stopped by itself: no command has come", "timeout", n.config.CommandTimeout)
+	}
+	return n.started
+}
+
+// step goes on past the end of the task's episode, as a real robot would, if the task allows it.
+func (n *standIn) step() error {
+	s := n.signals
+	result, err := n.env.Step(n.actuator.respond(n.action))
+	if err != nil && s[terminatedSignal]+s[truncatedSignal] > 0 {
+		s[rewardSignal] = 0
+		return nil //nolint:nilerr // it stands still until it is reset
+	} else if err != nil {
+		return err
+	}
+	copy(n.known, result.Observation)
+	s[rewardSignal] = result.Reward
+	for signal, holds := range [...]bool{successSignal: result.Success, terminatedSignal: result.Terminated, truncatedSignal: result.Truncated} {
+		if holds {
+			s[signal] = 1 // until the reset, so that a reader on its own clock cannot miss it
+		}
+	}
+	return nil
+}
