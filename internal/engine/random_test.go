@@ -15,6 +15,7 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/tensors"
 
 	"github.com/stride-rl/stride/internal/engine/ir"
+	"github.com/stride-rl/stride/internal/engine/kernels"
 )
 
 // randomGraph grows a graph from a seed, the same on every backend. Operations that jump, such as comparisons,
@@ -28,7 +29,7 @@ type randomGraph struct {
 }
 
 func (r *randomGraph) dim() int {
-	return []int{1, 1, 2, 3, 5, 6, 7, 8, 16, 17, 23, 33, 64, 70, 130}[r.IntN(15)]
+	return []int{1, 1, 2, 3, 5, 6, 7, 8, 16, 17, 23, 33, 64, 70, 130, 256}[r.IntN(16)]
 }
 
 func (r *randomGraph) dims() []int {
@@ -37,7 +38,7 @@ func (r *randomGraph) dims() []int {
 		for i := range dims {
 			dims[i] = r.dim()
 		}
-		if ir.Size(dims) < 10000 {
+		if ir.Size(dims) < 20000 {
 			return dims
 		}
 	}
@@ -79,7 +80,7 @@ func (r *randomGraph) partner(x *graph.Node) *graph.Node {
 func (r *randomGraph) elementwise(x *graph.Node) *graph.Node {
 	positive := func(x *graph.Node) *graph.Node { return graph.AddScalar(graph.Abs(x), 0.5) }
 	exact := func() *graph.Node { return r.parameter(x.Shape().Dimensions...) }
-	switch r.IntN(10) {
+	switch r.IntN(11) {
 	case 0:
 		return []func(*graph.Node) *graph.Node{graph.Neg, graph.Abs, graph.Tanh, graph.Logistic, graph.Erf, GELU, Mish, ReLU, graph.StopGradient}[r.IntN(9)](x)
 	case 1:
@@ -95,6 +96,12 @@ func (r *randomGraph) elementwise(x *graph.Node) *graph.Node {
 		return graph.Add(graph.Where(mask, x, exact()), graph.ConvertDType(mask, dtypes.Float32))
 	case 5:
 		return graph.Add(graph.Mul(x, r.partner(x)), r.partner(x))
+	case 7: // the steps of an optimiser
+		y, rate := graph.BroadcastToShape(r.partner(x), x.Shape()), r.parameter()
+		mean := graph.Add(graph.MulScalar(x, 0.9), graph.MulScalar(y, 0.1))
+		square := graph.Add(graph.MulScalar(positive(x), 0.9), graph.MulScalar(graph.Square(y), 0.1))
+		moved := graph.Sub(x, graph.Div(graph.Mul(rate, mean), graph.AddScalar(graph.Sqrt(square), 1e-3)))
+		return graph.Add(y, graph.Mul(rate, graph.Sub(moved, y)))
 	case 6:
 		return graph.Pow(positive(graph.Tanh(x)), graph.Scalar(r.g, dtypes.Float32, []float64{2, 3, -1, 0.7}[r.IntN(4)]))
 	}
@@ -232,11 +239,96 @@ func randomGraphs() int {
 	return 400
 }
 
+// newWith returns a backend that uses the given kernels.
+func newWith(t *testing.T, set *kernels.Set, threads int) *Backend {
+	b := New(threads)
+	b.kernels = set
+	t.Cleanup(b.Finalize)
+	return b
+}
+
+func requireSameBits(t *testing.T, what string, got, want [][]float32) {
+	t.Helper()
+	for o := range want {
+		for i, w := range want[o] {
+			if g := got[o][i]; math.Float32bits(g) != math.Float32bits(w) && !math.IsNaN(float64(g+w)) || math.IsNaN(float64(g)) != math.IsNaN(float64(w)) {
+				t.Fatalf("%s: output %d, element %d is %g, want exactly %g", what, o, i, g, w)
+			}
+		}
+	}
+}
+
 func TestRandomGraphsMatchGoBackend(t *testing.T) {
-	oracle, ours := newOracle(t), New(2)
-	defer ours.Finalize()
+	oracle := newOracle(t)
+	var alone, shared []*Backend
+	for _, set := range kernels.Available() {
+		alone, shared = append(alone, newWith(t, set, 1)), append(shared, newWith(t, set, 3))
+	}
 	for seed := range randomGraphs() {
 		build := func(g *graph.Graph) ([]*graph.Node, [][]float32) { return buildRandom(g, seed) }
-		requireClose(t, fmt.Sprint("seed ", seed), runOn(ours, build), runOn(oracle, build), 2e-5)
+		want := runOn(oracle, build)
+		for i := range alone {
+			what, got := fmt.Sprint(alone[i].kernels.Name, ", seed ", seed), runOn(alone[i], build)
+			requireClose(t, what, got, want, 2e-5)
+			requireSameBits(t, what+", on 3 threads", runOn(shared[i], build), got)
+		}
+	}
+}
+
+// Every binding of a random graph must give what plain inputs and outputs give.
+func TestRandomBindings(t *testing.T) {
+	backend := newWith(t, kernels.Available()[0], 2)
+	for seed := range randomGraphs() {
+		var inputs [][]float32
+		build := func(g *graph.Graph) (outputs []*graph.Node) {
+			outputs, inputs = buildRandom(g, seed)
+			return append(outputs, g.GetParameterByHandle(graph.ParameterHandle(seed%len(inputs))))
+		}
+		recorded, err := backend.Record(build)
+		if err != nil {
+			t.Fatal(err)
+		}
+		bind := func() Binding {
+			binding := Binding{Frozen: make([]bool, len(inputs))}
+			for _, input := range inputs {
+				binding.Inputs = append(binding.Inputs, slices.Clone(input))
+			}
+			for _, output := range recorded.Outputs {
+				binding.Outputs = append(binding.Outputs, make([]float32, ir.Size(output.Dims)))
+			}
+			return binding
+		}
+		run := func(g *Graph, binding Binding) [][]float32 {
+			for _, input := range binding.Inputs {
+				clear(input) // Compile must not rely on what it finds there
+			}
+			program, err := backend.Compile(g, binding)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for range 2 {
+				for i, input := range inputs {
+					copy(binding.Inputs[i], input)
+				}
+				program.Refresh()
+				program.Run()
+			}
+			return binding.Outputs
+		}
+
+		rng, tangled := rand.New(rand.NewPCG(uint64(seed), 2)), bind()
+		replacing := map[int]bool{}
+		for _, i := range rng.Perm(len(inputs)) {
+			tangled.Frozen[i] = rng.IntN(2) == 0
+			for _, o := range rng.Perm(len(tangled.Outputs)) {
+				if !replacing[o] && len(tangled.Outputs[o]) == len(inputs[i]) {
+					tangled.Outputs[o], replacing[o], tangled.Frozen[i] = tangled.Inputs[i], true, false
+					break
+				}
+			}
+		}
+		want := run(recorded, bind())
+		requireSameBits(t, fmt.Sprint("seed ", seed), run(recorded, tangled), want)
+		requireClose(t, fmt.Sprint("expanded, seed ", seed), run(recorded.Expanded(), bind()), want, 2e-5)
 	}
 }

@@ -18,6 +18,7 @@ func (s *Set) Check() (err error) {
 		// The first width takes each kernel through its long loop, its short loop and its tail.
 		for _, cols := range []int{10*s.Lanes - 1, 1} {
 			c.maps(2, cols)
+			c.updates(2, cols)
 			c.folds(3, cols)
 		}
 		c.folds(1, s.Lanes+2)
@@ -106,6 +107,16 @@ func (c *checker) maps(rows, cols int) {
 				s.Map[op](&strides, rows, cols, dst, args[0], args[1], args[2])
 			})
 		}
+	}
+}
+
+func (c *checker) updates(rows, cols int) {
+	strides, args := c.operands(rows, cols, 0.05)
+	strides.Scalars = [2]*float32{new(float32(0.9)), new(float32(0.1))}
+	for u := range NumUpdates {
+		c.compare(u.String(), rows*(cols+1), 1e-4, func(s *Set, dst unsafe.Pointer) {
+			s.Update[u](&strides, rows, cols, dst, args[0], args[1], args[2])
+		})
 	}
 }
 

@@ -45,6 +45,10 @@ func avx2Set() *Set {
 	s.Map[ir.ReLUBack] = avx2ReLUBack
 	s.Map[ir.Copy] = avx2Copy
 	s.Map[ir.MulAdd] = avx2MulAdd
+	s.Update[Blend] = avx2Blend
+	s.Update[BlendSquare] = avx2BlendSquare
+	s.Update[Approach] = avx2Approach
+	s.Update[Descend] = avx2Descend
 	s.FoldRows[Sum], s.FoldCols[Sum] = avx2SumRows, avx2SumCols
 	s.FoldRows[Dot], s.FoldCols[Dot] = avx2DotRows, avx2DotCols
 	s.FoldRows[Max], s.FoldCols[Max] = avx2MaxRows, avx2MaxCols
@@ -179,6 +183,18 @@ func avx2Copy(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func avx2MulAdd(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx2Blend(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx2BlendSquare(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx2Approach(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx2Descend(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func avx2SumRows(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)

@@ -4,10 +4,11 @@
 
 // func avx2Neg(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Neg(SB), NOSPLIT, $0-56
+TEXT ·avx2Neg(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -67,8 +68,31 @@ done4:
 	VBROADCASTSS constants<>+0(SB), Y0
 	VMASKMOVPS   (R11), Y15, Y1
 	VXORPS       Y0, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -78,10 +102,11 @@ zero6:
 
 // func avx2Abs(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Abs(SB), NOSPLIT, $0-56
+TEXT ·avx2Abs(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -141,8 +166,31 @@ done4:
 	VBROADCASTSS constants<>+0(SB), Y0
 	VMASKMOVPS   (R11), Y15, Y1
 	VANDNPS      Y1, Y0, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -152,10 +200,11 @@ zero6:
 
 // func avx2Sign(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Sign(SB), NOSPLIT, $0-56
+TEXT ·avx2Sign(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -254,8 +303,31 @@ done4:
 	VBROADCASTSS constants<>+4(SB), Y5
 	VANDPS       Y5, Y4, Y4
 	VSUBPS       Y4, Y1, Y4
-	VMASKMOVPS   Y4, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X4, (R10)
+	VEXTRACTF128 $0x01, Y4, X4
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X4, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X4, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X4, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X4, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X4, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X4, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -265,10 +337,11 @@ zero6:
 
 // func avx2Floor(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Floor(SB), NOSPLIT, $0-56
+TEXT ·avx2Floor(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -321,12 +394,35 @@ loop5:
 	JGE      loop5
 
 done4:
-	TESTQ      CX, CX
-	JEQ        zero6
-	VMASKMOVPS (R11), Y15, Y0
-	VROUNDPS   $0x09, Y0, Y0
-	VMASKMOVPS Y0, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero6
+	VMASKMOVPS   (R11), Y15, Y0
+	VROUNDPS     $0x09, Y0, Y0
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (R10)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X0, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -336,10 +432,11 @@ zero6:
 
 // func avx2Sqrt(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Sqrt(SB), NOSPLIT, $0-56
+TEXT ·avx2Sqrt(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -392,12 +489,35 @@ loop5:
 	JGE     loop5
 
 done4:
-	TESTQ      CX, CX
-	JEQ        zero6
-	VMASKMOVPS (R11), Y15, Y0
-	VSQRTPS    Y0, Y0
-	VMASKMOVPS Y0, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero6
+	VMASKMOVPS   (R11), Y15, Y0
+	VSQRTPS      Y0, Y0
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (R10)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X0, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -407,10 +527,11 @@ zero6:
 
 // func avx2Rsqrt(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Rsqrt(SB), NOSPLIT, $0-56
+TEXT ·avx2Rsqrt(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -476,8 +597,31 @@ done4:
 	VSQRTPS      Y0, Y0
 	VBROADCASTSS constants<>+4(SB), Y1
 	VDIVPS       Y0, Y1, Y0
-	VMASKMOVPS   Y0, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (R10)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X0, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -487,10 +631,11 @@ zero6:
 
 // func avx2Exp(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Exp(SB), NOSPLIT, $0-56
+TEXT ·avx2Exp(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -674,8 +819,31 @@ done4:
 	VFMADD213PS  Y7, Y12, Y1
 	VPSLLD       $0x17, Y5, Y5
 	VMULPS       Y5, Y1, Y5
-	VMASKMOVPS   Y5, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X5, (R10)
+	VEXTRACTF128 $0x01, Y5, X5
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X5, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X5, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X5, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X5, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X5, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X5, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -685,10 +853,11 @@ zero6:
 
 // func avx2Expm1(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Expm1(SB), NOSPLIT, $0-56
+TEXT ·avx2Expm1(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -874,8 +1043,31 @@ done4:
 	VSUBPS       Y12, Y5, Y7
 	VFMADD231PS  Y5, Y1, Y7
 	VADDPS       Y7, Y7, Y7
-	VMASKMOVPS   Y7, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X7, (R10)
+	VEXTRACTF128 $0x01, Y7, X7
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X7, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X7, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X7, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X7, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X7, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X7, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -885,10 +1077,11 @@ zero6:
 
 // func avx2Log(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Log(SB), NOSPLIT, $0-56
+TEXT ·avx2Log(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -1079,8 +1272,31 @@ done4:
 	VBROADCASTSS constants<>+92(SB), Y14
 	VBLENDVPS    Y3, Y8, Y14, Y3
 	VBLENDVPS    Y1, Y12, Y3, Y3
-	VMASKMOVPS   Y3, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -1090,10 +1306,11 @@ zero6:
 
 // func avx2Log1p(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Log1p(SB), NOSPLIT, $0-56
+TEXT ·avx2Log1p(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -1213,8 +1430,31 @@ done2:
 	VCMPPS       $0x00, Y1, Y1, Y3
 	VANDPS       Y1, Y3, Y1
 	VADDPS       Y1, Y8, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero4:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -1224,10 +1464,11 @@ zero4:
 
 // func avx2Tanh(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Tanh(SB), NOSPLIT, $0-56
+TEXT ·avx2Tanh(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -1431,8 +1672,31 @@ done4:
 	VBROADCASTSS constants<>+56(SB), Y5
 	VADDPS       Y5, Y7, Y0
 	VDIVPS       Y0, Y7, Y0
-	VMASKMOVPS   Y0, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (R10)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X0, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -1442,10 +1706,11 @@ zero6:
 
 // func avx2Logistic(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Logistic(SB), NOSPLIT, $0-56
+TEXT ·avx2Logistic(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -1653,8 +1918,31 @@ done4:
 	VADDPS       Y1, Y6, Y6
 	VBROADCASTSS constants<>+4(SB), Y4
 	VDIVPS       Y6, Y4, Y6
-	VMASKMOVPS   Y6, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X6, (R10)
+	VEXTRACTF128 $0x01, Y6, X6
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X6, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X6, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X6, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X6, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X6, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X6, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -1664,10 +1952,11 @@ zero6:
 
 // func avx2Erf(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Erf(SB), NOSPLIT, $0-56
+TEXT ·avx2Erf(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -2031,8 +2320,31 @@ done4:
 	VMASKMOVPS   (R11), Y15, Y14
 	VMULPS       Y14, Y8, Y14
 	VBLENDVPS    Y1, Y9, Y14, Y14
-	VMASKMOVPS   Y14, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X14, (R10)
+	VEXTRACTF128 $0x01, Y14, X14
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X14, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X14, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X14, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X14, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X14, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X14, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -2042,10 +2354,11 @@ zero6:
 
 // func avx2Sin(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Sin(SB), NOSPLIT, $0-56
+TEXT ·avx2Sin(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -2234,8 +2547,31 @@ done4:
 	VMAXPS       Y2, Y6, Y2
 	VBROADCASTSS constants<>+4(SB), Y9
 	VMINPS       Y2, Y9, Y2
-	VMASKMOVPS   Y2, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -2245,10 +2581,11 @@ zero6:
 
 // func avx2Cos(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Cos(SB), NOSPLIT, $0-56
+TEXT ·avx2Cos(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -2455,8 +2792,31 @@ done4:
 	VMAXPS       Y2, Y8, Y2
 	VBROADCASTSS constants<>+4(SB), Y11
 	VMINPS       Y2, Y11, Y2
-	VMASKMOVPS   Y2, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -2466,10 +2826,11 @@ zero6:
 
 // func avx2Add(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Add(SB), NOSPLIT, $0-56
+TEXT ·avx2Add(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -2539,13 +2900,36 @@ loop7:
 	JGE     loop7
 
 done6:
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS (R11), Y15, Y0
-	VMASKMOVPS (R12), Y15, Y1
-	VADDPS     Y1, Y0, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero8
+	VMASKMOVPS   (R11), Y15, Y0
+	VMASKMOVPS   (R12), Y15, Y1
+	VADDPS       Y1, Y0, Y1
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -2602,12 +2986,35 @@ loop14:
 	JGE     loop14
 
 done13:
-	TESTQ      CX, CX
-	JEQ        zero15
-	VMASKMOVPS (R11), Y15, Y1
-	VADDPS     Y0, Y1, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero15
+	VMASKMOVPS   (R11), Y15, Y1
+	VADDPS       Y0, Y1, Y1
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -2670,12 +3077,35 @@ loop22:
 	JGE     loop22
 
 done21:
-	TESTQ      CX, CX
-	JEQ        zero23
-	VMASKMOVPS (R12), Y15, Y1
-	VADDPS     Y1, Y0, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero23
+	VMASKMOVPS   (R12), Y15, Y1
+	VADDPS       Y1, Y0, Y1
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -2726,11 +3156,34 @@ loop29:
 	JGE     loop29
 
 done28:
-	TESTQ      CX, CX
-	JEQ        zero30
-	VADDPS     Y1, Y0, Y2
-	VMASKMOVPS Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero30
+	VADDPS       Y1, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -2743,10 +3196,11 @@ join16:
 
 // func avx2Sub(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Sub(SB), NOSPLIT, $0-56
+TEXT ·avx2Sub(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -2816,13 +3270,36 @@ loop7:
 	JGE     loop7
 
 done6:
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS (R11), Y15, Y0
-	VMASKMOVPS (R12), Y15, Y1
-	VSUBPS     Y1, Y0, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero8
+	VMASKMOVPS   (R11), Y15, Y0
+	VMASKMOVPS   (R12), Y15, Y1
+	VSUBPS       Y1, Y0, Y1
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -2879,12 +3356,35 @@ loop14:
 	JGE     loop14
 
 done13:
-	TESTQ      CX, CX
-	JEQ        zero15
-	VMASKMOVPS (R11), Y15, Y1
-	VSUBPS     Y0, Y1, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero15
+	VMASKMOVPS   (R11), Y15, Y1
+	VSUBPS       Y0, Y1, Y1
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -2947,12 +3447,35 @@ loop22:
 	JGE     loop22
 
 done21:
-	TESTQ      CX, CX
-	JEQ        zero23
-	VMASKMOVPS (R12), Y15, Y1
-	VSUBPS     Y1, Y0, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero23
+	VMASKMOVPS   (R12), Y15, Y1
+	VSUBPS       Y1, Y0, Y1
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3003,11 +3526,34 @@ loop29:
 	JGE     loop29
 
 done28:
-	TESTQ      CX, CX
-	JEQ        zero30
-	VSUBPS     Y1, Y0, Y2
-	VMASKMOVPS Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero30
+	VSUBPS       Y1, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3020,10 +3566,11 @@ join16:
 
 // func avx2Mul(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Mul(SB), NOSPLIT, $0-56
+TEXT ·avx2Mul(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -3093,13 +3640,36 @@ loop7:
 	JGE     loop7
 
 done6:
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS (R11), Y15, Y0
-	VMASKMOVPS (R12), Y15, Y1
-	VMULPS     Y1, Y0, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero8
+	VMASKMOVPS   (R11), Y15, Y0
+	VMASKMOVPS   (R12), Y15, Y1
+	VMULPS       Y1, Y0, Y1
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3156,12 +3726,35 @@ loop14:
 	JGE     loop14
 
 done13:
-	TESTQ      CX, CX
-	JEQ        zero15
-	VMASKMOVPS (R11), Y15, Y1
-	VMULPS     Y0, Y1, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero15
+	VMASKMOVPS   (R11), Y15, Y1
+	VMULPS       Y0, Y1, Y1
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3224,12 +3817,35 @@ loop22:
 	JGE     loop22
 
 done21:
-	TESTQ      CX, CX
-	JEQ        zero23
-	VMASKMOVPS (R12), Y15, Y1
-	VMULPS     Y1, Y0, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero23
+	VMASKMOVPS   (R12), Y15, Y1
+	VMULPS       Y1, Y0, Y1
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3280,11 +3896,34 @@ loop29:
 	JGE     loop29
 
 done28:
-	TESTQ      CX, CX
-	JEQ        zero30
-	VMULPS     Y1, Y0, Y2
-	VMASKMOVPS Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero30
+	VMULPS       Y1, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3297,10 +3936,11 @@ join16:
 
 // func avx2Div(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Div(SB), NOSPLIT, $0-56
+TEXT ·avx2Div(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -3370,13 +4010,36 @@ loop7:
 	JGE     loop7
 
 done6:
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS (R11), Y15, Y0
-	VMASKMOVPS (R12), Y15, Y1
-	VDIVPS     Y1, Y0, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero8
+	VMASKMOVPS   (R11), Y15, Y0
+	VMASKMOVPS   (R12), Y15, Y1
+	VDIVPS       Y1, Y0, Y1
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3433,12 +4096,35 @@ loop14:
 	JGE     loop14
 
 done13:
-	TESTQ      CX, CX
-	JEQ        zero15
-	VMASKMOVPS (R11), Y15, Y1
-	VDIVPS     Y0, Y1, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero15
+	VMASKMOVPS   (R11), Y15, Y1
+	VDIVPS       Y0, Y1, Y1
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3501,12 +4187,35 @@ loop22:
 	JGE     loop22
 
 done21:
-	TESTQ      CX, CX
-	JEQ        zero23
-	VMASKMOVPS (R12), Y15, Y1
-	VDIVPS     Y1, Y0, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero23
+	VMASKMOVPS   (R12), Y15, Y1
+	VDIVPS       Y1, Y0, Y1
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3557,11 +4266,34 @@ loop29:
 	JGE     loop29
 
 done28:
-	TESTQ      CX, CX
-	JEQ        zero30
-	VDIVPS     Y1, Y0, Y2
-	VMASKMOVPS Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero30
+	VDIVPS       Y1, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3574,10 +4306,11 @@ join16:
 
 // func avx2Max(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Max(SB), NOSPLIT, $0-56
+TEXT ·avx2Max(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -3667,17 +4400,40 @@ loop7:
 	JGE       loop7
 
 done6:
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS (R11), Y15, Y0
-	VCMPPS     $0x00, Y0, Y0, Y0
-	VMASKMOVPS (R11), Y15, Y1
-	VMASKMOVPS (R12), Y15, Y2
-	VMAXPS     Y2, Y1, Y2
-	VMASKMOVPS (R11), Y15, Y1
-	VBLENDVPS  Y0, Y2, Y1, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero8
+	VMASKMOVPS   (R11), Y15, Y0
+	VCMPPS       $0x00, Y0, Y0, Y0
+	VMASKMOVPS   (R11), Y15, Y1
+	VMASKMOVPS   (R12), Y15, Y2
+	VMAXPS       Y2, Y1, Y2
+	VMASKMOVPS   (R11), Y15, Y1
+	VBLENDVPS    Y0, Y2, Y1, Y1
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3754,16 +4510,39 @@ loop14:
 	JGE       loop14
 
 done13:
-	TESTQ      CX, CX
-	JEQ        zero15
-	VMASKMOVPS (R11), Y15, Y1
-	VCMPPS     $0x00, Y1, Y1, Y1
-	VMASKMOVPS (R11), Y15, Y2
-	VMAXPS     Y0, Y2, Y2
-	VMASKMOVPS (R11), Y15, Y3
-	VBLENDVPS  Y1, Y2, Y3, Y3
-	VMASKMOVPS Y3, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero15
+	VMASKMOVPS   (R11), Y15, Y1
+	VCMPPS       $0x00, Y1, Y1, Y1
+	VMASKMOVPS   (R11), Y15, Y2
+	VMAXPS       Y0, Y2, Y2
+	VMASKMOVPS   (R11), Y15, Y3
+	VBLENDVPS    Y1, Y2, Y3, Y3
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3836,14 +4615,37 @@ loop22:
 	JGE       loop22
 
 done21:
-	TESTQ      CX, CX
-	JEQ        zero23
-	VCMPPS     $0x00, Y0, Y0, Y1
-	VMASKMOVPS (R12), Y15, Y2
-	VMAXPS     Y2, Y0, Y2
-	VBLENDVPS  Y1, Y2, Y0, Y2
-	VMASKMOVPS Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero23
+	VCMPPS       $0x00, Y0, Y0, Y1
+	VMASKMOVPS   (R12), Y15, Y2
+	VMAXPS       Y2, Y0, Y2
+	VBLENDVPS    Y1, Y2, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3904,13 +4706,36 @@ loop29:
 	JGE       loop29
 
 done28:
-	TESTQ      CX, CX
-	JEQ        zero30
-	VCMPPS     $0x00, Y0, Y0, Y2
-	VMAXPS     Y1, Y0, Y3
-	VBLENDVPS  Y2, Y3, Y0, Y3
-	VMASKMOVPS Y3, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero30
+	VCMPPS       $0x00, Y0, Y0, Y2
+	VMAXPS       Y1, Y0, Y3
+	VBLENDVPS    Y2, Y3, Y0, Y3
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -3923,10 +4748,11 @@ join16:
 
 // func avx2Min(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Min(SB), NOSPLIT, $0-56
+TEXT ·avx2Min(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -4016,17 +4842,40 @@ loop7:
 	JGE       loop7
 
 done6:
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS (R11), Y15, Y0
-	VCMPPS     $0x00, Y0, Y0, Y0
-	VMASKMOVPS (R11), Y15, Y1
-	VMASKMOVPS (R12), Y15, Y2
-	VMINPS     Y2, Y1, Y2
-	VMASKMOVPS (R11), Y15, Y1
-	VBLENDVPS  Y0, Y2, Y1, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero8
+	VMASKMOVPS   (R11), Y15, Y0
+	VCMPPS       $0x00, Y0, Y0, Y0
+	VMASKMOVPS   (R11), Y15, Y1
+	VMASKMOVPS   (R12), Y15, Y2
+	VMINPS       Y2, Y1, Y2
+	VMASKMOVPS   (R11), Y15, Y1
+	VBLENDVPS    Y0, Y2, Y1, Y1
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4103,16 +4952,39 @@ loop14:
 	JGE       loop14
 
 done13:
-	TESTQ      CX, CX
-	JEQ        zero15
-	VMASKMOVPS (R11), Y15, Y1
-	VCMPPS     $0x00, Y1, Y1, Y1
-	VMASKMOVPS (R11), Y15, Y2
-	VMINPS     Y0, Y2, Y2
-	VMASKMOVPS (R11), Y15, Y3
-	VBLENDVPS  Y1, Y2, Y3, Y3
-	VMASKMOVPS Y3, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero15
+	VMASKMOVPS   (R11), Y15, Y1
+	VCMPPS       $0x00, Y1, Y1, Y1
+	VMASKMOVPS   (R11), Y15, Y2
+	VMINPS       Y0, Y2, Y2
+	VMASKMOVPS   (R11), Y15, Y3
+	VBLENDVPS    Y1, Y2, Y3, Y3
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4185,14 +5057,37 @@ loop22:
 	JGE       loop22
 
 done21:
-	TESTQ      CX, CX
-	JEQ        zero23
-	VCMPPS     $0x00, Y0, Y0, Y1
-	VMASKMOVPS (R12), Y15, Y2
-	VMINPS     Y2, Y0, Y2
-	VBLENDVPS  Y1, Y2, Y0, Y2
-	VMASKMOVPS Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero23
+	VCMPPS       $0x00, Y0, Y0, Y1
+	VMASKMOVPS   (R12), Y15, Y2
+	VMINPS       Y2, Y0, Y2
+	VBLENDVPS    Y1, Y2, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4253,13 +5148,36 @@ loop29:
 	JGE       loop29
 
 done28:
-	TESTQ      CX, CX
-	JEQ        zero30
-	VCMPPS     $0x00, Y0, Y0, Y2
-	VMINPS     Y1, Y0, Y3
-	VBLENDVPS  Y2, Y3, Y0, Y3
-	VMASKMOVPS Y3, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero30
+	VCMPPS       $0x00, Y0, Y0, Y2
+	VMINPS       Y1, Y0, Y3
+	VBLENDVPS    Y2, Y3, Y0, Y3
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4272,10 +5190,11 @@ join16:
 
 // func avx2Equal(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Equal(SB), NOSPLIT, $0-56
+TEXT ·avx2Equal(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -4359,8 +5278,31 @@ done6:
 	VCMPPS       $0x00, Y1, Y0, Y1
 	VBROADCASTSS constants<>+4(SB), Y0
 	VANDPS       Y0, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4430,8 +5372,31 @@ done13:
 	VCMPPS       $0x00, Y0, Y1, Y1
 	VBROADCASTSS constants<>+4(SB), Y2
 	VANDPS       Y2, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4507,8 +5472,31 @@ done21:
 	VCMPPS       $0x00, Y1, Y0, Y1
 	VBROADCASTSS constants<>+4(SB), Y2
 	VANDPS       Y2, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4571,8 +5559,31 @@ done28:
 	VCMPPS       $0x00, Y1, Y0, Y2
 	VBROADCASTSS constants<>+4(SB), Y3
 	VANDPS       Y3, Y2, Y2
-	VMASKMOVPS   Y2, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4585,10 +5596,11 @@ join16:
 
 // func avx2NotEqual(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2NotEqual(SB), NOSPLIT, $0-56
+TEXT ·avx2NotEqual(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -4672,8 +5684,31 @@ done6:
 	VCMPPS       $0x00, Y1, Y0, Y1
 	VBROADCASTSS constants<>+4(SB), Y0
 	VANDNPS      Y0, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4743,8 +5778,31 @@ done13:
 	VCMPPS       $0x00, Y0, Y1, Y1
 	VBROADCASTSS constants<>+4(SB), Y2
 	VANDNPS      Y2, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4820,8 +5878,31 @@ done21:
 	VCMPPS       $0x00, Y1, Y0, Y1
 	VBROADCASTSS constants<>+4(SB), Y2
 	VANDNPS      Y2, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4884,8 +5965,31 @@ done28:
 	VCMPPS       $0x00, Y1, Y0, Y2
 	VBROADCASTSS constants<>+4(SB), Y3
 	VANDNPS      Y3, Y2, Y2
-	VMASKMOVPS   Y2, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -4898,10 +6002,11 @@ join16:
 
 // func avx2Less(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Less(SB), NOSPLIT, $0-56
+TEXT ·avx2Less(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -4985,8 +6090,31 @@ done6:
 	VCMPPS       $0x01, Y1, Y0, Y1
 	VBROADCASTSS constants<>+4(SB), Y0
 	VANDPS       Y0, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5056,8 +6184,31 @@ done13:
 	VCMPPS       $0x01, Y0, Y1, Y1
 	VBROADCASTSS constants<>+4(SB), Y2
 	VANDPS       Y2, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5133,8 +6284,31 @@ done21:
 	VCMPPS       $0x01, Y1, Y0, Y1
 	VBROADCASTSS constants<>+4(SB), Y2
 	VANDPS       Y2, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5197,8 +6371,31 @@ done28:
 	VCMPPS       $0x01, Y1, Y0, Y2
 	VBROADCASTSS constants<>+4(SB), Y3
 	VANDPS       Y3, Y2, Y2
-	VMASKMOVPS   Y2, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5211,10 +6408,11 @@ join16:
 
 // func avx2LessOrEqual(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2LessOrEqual(SB), NOSPLIT, $0-56
+TEXT ·avx2LessOrEqual(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -5298,8 +6496,31 @@ done6:
 	VCMPPS       $0x02, Y1, Y0, Y1
 	VBROADCASTSS constants<>+4(SB), Y0
 	VANDPS       Y0, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero8:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5369,8 +6590,31 @@ done13:
 	VCMPPS       $0x02, Y0, Y1, Y1
 	VBROADCASTSS constants<>+4(SB), Y2
 	VANDPS       Y2, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored2:
 zero15:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5446,8 +6690,31 @@ done21:
 	VCMPPS       $0x02, Y1, Y0, Y1
 	VBROADCASTSS constants<>+4(SB), Y2
 	VANDPS       Y2, Y1, Y1
-	VMASKMOVPS   Y1, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored3:
 zero23:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5510,8 +6777,31 @@ done28:
 	VCMPPS       $0x02, Y1, Y0, Y2
 	VBROADCASTSS constants<>+4(SB), Y3
 	VANDPS       Y3, Y2, Y2
-	VMASKMOVPS   Y2, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored4:
 zero30:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5524,10 +6814,11 @@ join16:
 
 // func avx2Where(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Where(SB), NOSPLIT, $0-56
+TEXT ·avx2Where(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -5618,16 +6909,39 @@ loop8:
 	JGE       loop8
 
 done7:
-	TESTQ      CX, CX
-	JEQ        zero9
-	VXORPS     Y0, Y0, Y0
-	VMASKMOVPS (R11), Y15, Y1
-	VCMPPS     $0x00, Y0, Y1, Y1
-	VMASKMOVPS (R13), Y15, Y2
-	VMASKMOVPS (R12), Y15, Y3
-	VBLENDVPS  Y1, Y2, Y3, Y3
-	VMASKMOVPS Y3, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero9
+	VXORPS       Y0, Y0, Y0
+	VMASKMOVPS   (R11), Y15, Y1
+	VCMPPS       $0x00, Y0, Y1, Y1
+	VMASKMOVPS   (R13), Y15, Y2
+	VMASKMOVPS   (R12), Y15, Y3
+	VBLENDVPS    Y1, Y2, Y3, Y3
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored1:
 zero9:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5701,15 +7015,38 @@ loop15:
 	JGE       loop15
 
 done14:
-	TESTQ      CX, CX
-	JEQ        zero16
-	VXORPS     Y1, Y1, Y1
-	VMASKMOVPS (R11), Y15, Y2
-	VCMPPS     $0x00, Y1, Y2, Y2
-	VMASKMOVPS (R12), Y15, Y3
-	VBLENDVPS  Y2, Y0, Y3, Y3
-	VMASKMOVPS Y3, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero16
+	VXORPS       Y1, Y1, Y1
+	VMASKMOVPS   (R11), Y15, Y2
+	VCMPPS       $0x00, Y1, Y2, Y2
+	VMASKMOVPS   (R12), Y15, Y3
+	VBLENDVPS    Y2, Y0, Y3, Y3
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored2:
 zero16:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5789,15 +7126,38 @@ loop23:
 	JGE       loop23
 
 done22:
-	TESTQ      CX, CX
-	JEQ        zero24
-	VXORPS     Y1, Y1, Y1
-	VMASKMOVPS (R11), Y15, Y2
-	VCMPPS     $0x00, Y1, Y2, Y2
-	VMASKMOVPS (R13), Y15, Y3
-	VBLENDVPS  Y2, Y3, Y0, Y3
-	VMASKMOVPS Y3, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero24
+	VXORPS       Y1, Y1, Y1
+	VMASKMOVPS   (R11), Y15, Y2
+	VCMPPS       $0x00, Y1, Y2, Y2
+	VMASKMOVPS   (R13), Y15, Y3
+	VBLENDVPS    Y2, Y3, Y0, Y3
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored3:
 zero24:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5865,14 +7225,37 @@ loop30:
 	JGE       loop30
 
 done29:
-	TESTQ      CX, CX
-	JEQ        zero31
-	VXORPS     Y2, Y2, Y2
-	VMASKMOVPS (R11), Y15, Y3
-	VCMPPS     $0x00, Y2, Y3, Y3
-	VBLENDVPS  Y3, Y1, Y0, Y3
-	VMASKMOVPS Y3, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero31
+	VXORPS       Y2, Y2, Y2
+	VMASKMOVPS   (R11), Y15, Y3
+	VCMPPS       $0x00, Y2, Y3, Y3
+	VBLENDVPS    Y3, Y1, Y0, Y3
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored4:
 zero31:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -5956,15 +7339,38 @@ loop39:
 	JGE       loop39
 
 done38:
-	TESTQ      CX, CX
-	JEQ        zero40
-	VXORPS     Y1, Y1, Y1
-	VCMPPS     $0x00, Y1, Y0, Y2
-	VMASKMOVPS (R13), Y15, Y3
-	VMASKMOVPS (R12), Y15, Y4
-	VBLENDVPS  Y2, Y3, Y4, Y4
-	VMASKMOVPS Y4, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero40
+	VXORPS       Y1, Y1, Y1
+	VCMPPS       $0x00, Y1, Y0, Y2
+	VMASKMOVPS   (R13), Y15, Y3
+	VMASKMOVPS   (R12), Y15, Y4
+	VBLENDVPS    Y2, Y3, Y4, Y4
+	CMPQ         (SP), $+4
+	JLT          few5
+	VMOVUPS      X4, (R10)
+	VEXTRACTF128 $0x01, Y4, X4
+	CMPQ         (SP), $+5
+	JLT          stored5
+	VEXTRACTPS   $0x00, X4, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored5
+	VEXTRACTPS   $0x01, X4, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored5
+	VEXTRACTPS   $0x02, X4, 24(R10)
+	JMP          stored5
 
+few5:
+	VEXTRACTPS $0x00, X4, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored5
+	VEXTRACTPS $0x01, X4, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored5
+	VEXTRACTPS $0x02, X4, 8(R10)
+
+stored5:
 zero40:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -6032,14 +7438,37 @@ loop46:
 	JGE       loop46
 
 done45:
-	TESTQ      CX, CX
-	JEQ        zero47
-	VXORPS     Y2, Y2, Y2
-	VCMPPS     $0x00, Y2, Y0, Y3
-	VMASKMOVPS (R12), Y15, Y4
-	VBLENDVPS  Y3, Y1, Y4, Y4
-	VMASKMOVPS Y4, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero47
+	VXORPS       Y2, Y2, Y2
+	VCMPPS       $0x00, Y2, Y0, Y3
+	VMASKMOVPS   (R12), Y15, Y4
+	VBLENDVPS    Y3, Y1, Y4, Y4
+	CMPQ         (SP), $+4
+	JLT          few6
+	VMOVUPS      X4, (R10)
+	VEXTRACTF128 $0x01, Y4, X4
+	CMPQ         (SP), $+5
+	JLT          stored6
+	VEXTRACTPS   $0x00, X4, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored6
+	VEXTRACTPS   $0x01, X4, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored6
+	VEXTRACTPS   $0x02, X4, 24(R10)
+	JMP          stored6
 
+few6:
+	VEXTRACTPS $0x00, X4, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored6
+	VEXTRACTPS $0x01, X4, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored6
+	VEXTRACTPS $0x02, X4, 8(R10)
+
+stored6:
 zero47:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -6113,14 +7542,37 @@ loop54:
 	JGE       loop54
 
 done53:
-	TESTQ      CX, CX
-	JEQ        zero55
-	VXORPS     Y2, Y2, Y2
-	VCMPPS     $0x00, Y2, Y0, Y3
-	VMASKMOVPS (R13), Y15, Y4
-	VBLENDVPS  Y3, Y4, Y1, Y4
-	VMASKMOVPS Y4, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero55
+	VXORPS       Y2, Y2, Y2
+	VCMPPS       $0x00, Y2, Y0, Y3
+	VMASKMOVPS   (R13), Y15, Y4
+	VBLENDVPS    Y3, Y4, Y1, Y4
+	CMPQ         (SP), $+4
+	JLT          few7
+	VMOVUPS      X4, (R10)
+	VEXTRACTF128 $0x01, Y4, X4
+	CMPQ         (SP), $+5
+	JLT          stored7
+	VEXTRACTPS   $0x00, X4, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored7
+	VEXTRACTPS   $0x01, X4, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored7
+	VEXTRACTPS   $0x02, X4, 24(R10)
+	JMP          stored7
 
+few7:
+	VEXTRACTPS $0x00, X4, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored7
+	VEXTRACTPS $0x01, X4, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored7
+	VEXTRACTPS $0x02, X4, 8(R10)
+
+stored7:
 zero55:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -6182,13 +7634,36 @@ loop61:
 	JGE       loop61
 
 done60:
-	TESTQ      CX, CX
-	JEQ        zero62
-	VXORPS     Y3, Y3, Y3
-	VCMPPS     $0x00, Y3, Y0, Y4
-	VBLENDVPS  Y4, Y2, Y1, Y4
-	VMASKMOVPS Y4, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero62
+	VXORPS       Y3, Y3, Y3
+	VCMPPS       $0x00, Y3, Y0, Y4
+	VBLENDVPS    Y4, Y2, Y1, Y4
+	CMPQ         (SP), $+4
+	JLT          few8
+	VMOVUPS      X4, (R10)
+	VEXTRACTF128 $0x01, Y4, X4
+	CMPQ         (SP), $+5
+	JLT          stored8
+	VEXTRACTPS   $0x00, X4, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored8
+	VEXTRACTPS   $0x01, X4, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored8
+	VEXTRACTPS   $0x02, X4, 24(R10)
+	JMP          stored8
 
+few8:
+	VEXTRACTPS $0x00, X4, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored8
+	VEXTRACTPS $0x01, X4, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored8
+	VEXTRACTPS $0x02, X4, 8(R10)
+
+stored8:
 zero62:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -6202,10 +7677,11 @@ join32:
 
 // func avx2GELU(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2GELU(SB), NOSPLIT, $0-56
+TEXT ·avx2GELU(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -6409,8 +7885,31 @@ done4:
 	VFMADD213PS  Y10, Y8, Y6
 	VMASKMOVPS   (R11), Y15, Y8
 	VDIVPS       Y6, Y8, Y6
-	VMASKMOVPS   Y6, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X6, (R10)
+	VEXTRACTF128 $0x01, Y6, X6
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X6, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X6, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X6, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X6, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X6, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X6, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -6420,10 +7919,11 @@ zero6:
 
 // func avx2Mish(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2Mish(SB), NOSPLIT, $0-56
+TEXT ·avx2Mish(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -6633,8 +8133,31 @@ done4:
 	VDIVPS       Y14, Y9, Y14
 	VMASKMOVPS   (R11), Y15, Y9
 	VMULPS       Y9, Y14, Y9
-	VMASKMOVPS   Y9, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X9, (R10)
+	VEXTRACTF128 $0x01, Y9, X9
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X9, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X9, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X9, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X9, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X9, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X9, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -6644,10 +8167,11 @@ zero6:
 
 // func avx2ReLU(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2ReLU(SB), NOSPLIT, $0-56
+TEXT ·avx2ReLU(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -6702,13 +8226,36 @@ loop5:
 	JGE     loop5
 
 done4:
-	TESTQ      CX, CX
-	JEQ        zero6
-	VXORPS     Y0, Y0, Y0
-	VMASKMOVPS (R11), Y15, Y1
-	VMAXPS     Y1, Y0, Y1
-	VMASKMOVPS Y1, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero6
+	VXORPS       Y0, Y0, Y0
+	VMASKMOVPS   (R11), Y15, Y1
+	VMAXPS       Y1, Y0, Y1
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, (R10)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X1, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -6718,10 +8265,11 @@ zero6:
 
 // func avx2GELUBack(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2GELUBack(SB), NOSPLIT, $0-56
+TEXT ·avx2GELUBack(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -6997,8 +8545,31 @@ done4:
 	VFMADD231PS  Y2, Y0, Y6
 	VMASKMOVPS   (R12), Y15, Y2
 	VMULPS       Y2, Y6, Y2
-	VMASKMOVPS   Y2, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7008,10 +8579,11 @@ zero6:
 
 // func avx2MishBack(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX2, FMA3
-TEXT ·avx2MishBack(SB), NOSPLIT, $0-56
+TEXT ·avx2MishBack(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -7284,8 +8856,31 @@ done4:
 	VMULPS       Y3, Y2, Y3
 	VMASKMOVPS   (R12), Y15, Y2
 	VMULPS       Y2, Y3, Y2
-	VMASKMOVPS   Y2, Y15, (R10)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7295,10 +8890,11 @@ zero6:
 
 // func avx2ReLUBack(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2ReLUBack(SB), NOSPLIT, $0-56
+TEXT ·avx2ReLUBack(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -7369,15 +8965,38 @@ loop5:
 	JGE     loop5
 
 done4:
-	TESTQ      CX, CX
-	JEQ        zero6
-	VXORPS     Y0, Y0, Y0
-	VMASKMOVPS (R11), Y15, Y1
-	VCMPPS     $0x01, Y1, Y0, Y1
-	VMASKMOVPS (R12), Y15, Y2
-	VANDPS     Y2, Y1, Y2
-	VMASKMOVPS Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero6
+	VXORPS       Y0, Y0, Y0
+	VMASKMOVPS   (R11), Y15, Y1
+	VCMPPS       $0x01, Y1, Y0, Y1
+	VMASKMOVPS   (R12), Y15, Y2
+	VANDPS       Y2, Y1, Y2
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored1:
 zero6:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7387,10 +9006,11 @@ zero6:
 
 // func avx2Copy(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Copy(SB), NOSPLIT, $0-56
+TEXT ·avx2Copy(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -7441,11 +9061,34 @@ loop6:
 	JGE     loop6
 
 done5:
-	TESTQ      CX, CX
-	JEQ        zero7
-	VMASKMOVPS (R11), Y15, Y0
-	VMASKMOVPS Y0, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero7
+	VMASKMOVPS   (R11), Y15, Y0
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (R10)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X0, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(R10)
+
+stored1:
 zero7:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7487,10 +9130,33 @@ loop13:
 	JGE     loop13
 
 done12:
-	TESTQ      CX, CX
-	JEQ        zero14
-	VMASKMOVPS Y0, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero14
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X0, (R10)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X0, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X0, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X0, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X0, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X0, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X0, 8(R10)
+
+stored2:
 zero14:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7502,10 +9168,11 @@ join8:
 
 // func avx2MulAdd(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2MulAdd(SB), NOSPLIT, $0-56
+TEXT ·avx2MulAdd(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -7589,14 +9256,37 @@ loop8:
 	JGE         loop8
 
 done7:
-	TESTQ       CX, CX
-	JEQ         zero9
-	VMASKMOVPS  (R11), Y15, Y0
-	VMASKMOVPS  (R12), Y15, Y1
-	VMASKMOVPS  (R13), Y15, Y2
-	VFMADD231PS Y1, Y0, Y2
-	VMASKMOVPS  Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero9
+	VMASKMOVPS   (R11), Y15, Y0
+	VMASKMOVPS   (R12), Y15, Y1
+	VMASKMOVPS   (R13), Y15, Y2
+	VFMADD231PS  Y1, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored1
 
+few1:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored1:
 zero9:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7663,13 +9353,36 @@ loop15:
 	JGE         loop15
 
 done14:
-	TESTQ       CX, CX
-	JEQ         zero16
-	VMASKMOVPS  (R11), Y15, Y1
-	VMASKMOVPS  (R12), Y15, Y2
-	VFMADD213PS Y0, Y1, Y2
-	VMASKMOVPS  Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero16
+	VMASKMOVPS   (R11), Y15, Y1
+	VMASKMOVPS   (R12), Y15, Y2
+	VFMADD213PS  Y0, Y1, Y2
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored2
 
+few2:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored2:
 zero16:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7742,13 +9455,36 @@ loop23:
 	JGE         loop23
 
 done22:
-	TESTQ       CX, CX
-	JEQ         zero24
-	VMASKMOVPS  (R11), Y15, Y1
-	VMASKMOVPS  (R13), Y15, Y2
-	VFMADD231PS Y0, Y1, Y2
-	VMASKMOVPS  Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero24
+	VMASKMOVPS   (R11), Y15, Y1
+	VMASKMOVPS   (R13), Y15, Y2
+	VFMADD231PS  Y0, Y1, Y2
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored3
 
+few3:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored3:
 zero24:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7809,12 +9545,35 @@ loop30:
 	JGE         loop30
 
 done29:
-	TESTQ       CX, CX
-	JEQ         zero31
-	VMASKMOVPS  (R11), Y15, Y2
-	VFMADD213PS Y1, Y0, Y2
-	VMASKMOVPS  Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero31
+	VMASKMOVPS   (R11), Y15, Y2
+	VFMADD213PS  Y1, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored4
 
+few4:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored4:
 zero31:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7891,13 +9650,36 @@ loop39:
 	JGE         loop39
 
 done38:
-	TESTQ       CX, CX
-	JEQ         zero40
-	VMASKMOVPS  (R12), Y15, Y1
-	VMASKMOVPS  (R13), Y15, Y2
-	VFMADD231PS Y1, Y0, Y2
-	VMASKMOVPS  Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero40
+	VMASKMOVPS   (R12), Y15, Y1
+	VMASKMOVPS   (R13), Y15, Y2
+	VFMADD231PS  Y1, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few5
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored5
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored5
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored5
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored5
 
+few5:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored5
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored5
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored5:
 zero40:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -7958,12 +9740,35 @@ loop46:
 	JGE         loop46
 
 done45:
-	TESTQ       CX, CX
-	JEQ         zero47
-	VMASKMOVPS  (R12), Y15, Y2
-	VFMADD213PS Y1, Y0, Y2
-	VMASKMOVPS  Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero47
+	VMASKMOVPS   (R12), Y15, Y2
+	VFMADD213PS  Y1, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few6
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored6
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored6
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored6
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored6
 
+few6:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored6
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored6
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored6:
 zero47:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -8030,12 +9835,35 @@ loop54:
 	JGE         loop54
 
 done53:
-	TESTQ       CX, CX
-	JEQ         zero55
-	VMASKMOVPS  (R13), Y15, Y2
-	VFMADD231PS Y1, Y0, Y2
-	VMASKMOVPS  Y2, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero55
+	VMASKMOVPS   (R13), Y15, Y2
+	VFMADD231PS  Y1, Y0, Y2
+	CMPQ         (SP), $+4
+	JLT          few7
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored7
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored7
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored7
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored7
 
+few7:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored7
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored7
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored7:
 zero55:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -8095,12 +9923,35 @@ loop61:
 	JGE         loop61
 
 done60:
-	TESTQ       CX, CX
-	JEQ         zero62
-	VMOVAPS     Y2, Y3
-	VFMADD231PS Y1, Y0, Y3
-	VMASKMOVPS  Y3, Y15, (R10)
+	TESTQ        CX, CX
+	JEQ          zero62
+	VMOVAPS      Y2, Y3
+	VFMADD231PS  Y1, Y0, Y3
+	CMPQ         (SP), $+4
+	JLT          few8
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored8
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored8
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored8
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored8
 
+few8:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored8
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored8
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored8:
 zero62:
 	ADDQ $-1, BX
 	CMPQ BX, $+1
@@ -8112,12 +9963,523 @@ join32:
 	VZEROUPPER
 	RET
 
+// func avx2Blend(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX, FMA3
+TEXT ·avx2Blend(SB), NOSPLIT, $8-56
+	MOVQ         cols+16(FP), DX
+	ANDQ         $+7, DX
+	LEAQ         masks<>+32(SB), R14
+	MOVQ         DX, (SP)
+	NEGQ         DX
+	VMOVUPS      (R14)(DX*4), Y15
+	MOVQ         s+0(FP), AX
+	MOVQ         rows+8(FP), BX
+	MOVQ         dst+24(FP), SI
+	MOVQ         a+32(FP), DI
+	MOVQ         b+40(FP), R8
+	MOVQ         64(AX), DX
+	VBROADCASTSS (DX), Y0
+	MOVQ         72(AX), DX
+	VBROADCASTSS (DX), Y1
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ R8, R12
+	MOVQ 16(AX), DX
+	ADDQ DX, R8
+	MOVQ cols+16(FP), CX
+	CMPQ CX, $+32
+	JLT  done2
+
+loop3:
+	VMOVUPS     (R12), Y2
+	VMULPS      Y1, Y2, Y2
+	VMOVUPS     32(R12), Y3
+	VMULPS      Y1, Y3, Y3
+	VMOVUPS     64(R12), Y4
+	VMULPS      Y1, Y4, Y4
+	VMOVUPS     96(R12), Y5
+	VMULPS      Y1, Y5, Y5
+	VMOVUPS     (R11), Y6
+	VFMADD231PS Y0, Y6, Y2
+	VMOVUPS     32(R11), Y6
+	VFMADD231PS Y0, Y6, Y3
+	VMOVUPS     64(R11), Y6
+	VFMADD231PS Y0, Y6, Y4
+	VMOVUPS     96(R11), Y6
+	VFMADD231PS Y0, Y6, Y5
+	VMOVUPS     Y2, (R10)
+	VMOVUPS     Y3, 32(R10)
+	VMOVUPS     Y4, 64(R10)
+	VMOVUPS     Y5, 96(R10)
+	ADDQ        $+128, R10
+	ADDQ        $+128, R11
+	ADDQ        $+128, R12
+	ADDQ        $-32, CX
+	CMPQ        CX, $+32
+	JGE         loop3
+
+done2:
+	CMPQ CX, $+8
+	JLT  done4
+
+loop5:
+	VMOVUPS     (R12), Y2
+	VMULPS      Y1, Y2, Y2
+	VMOVUPS     (R11), Y3
+	VFMADD231PS Y0, Y3, Y2
+	VMOVUPS     Y2, (R10)
+	ADDQ        $+32, R10
+	ADDQ        $+32, R11
+	ADDQ        $+32, R12
+	ADDQ        $-8, CX
+	CMPQ        CX, $+8
+	JGE         loop5
+
+done4:
+	TESTQ        CX, CX
+	JEQ          zero6
+	VMASKMOVPS   (R12), Y15, Y2
+	VMULPS       Y1, Y2, Y2
+	VMASKMOVPS   (R11), Y15, Y3
+	VFMADD231PS  Y0, Y3, Y2
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored1:
+zero6:
+	ADDQ $-1, BX
+	CMPQ BX, $+1
+	JGE  loop1
+	VZEROUPPER
+	RET
+
+// func avx2BlendSquare(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX, FMA3
+TEXT ·avx2BlendSquare(SB), NOSPLIT, $8-56
+	MOVQ         cols+16(FP), DX
+	ANDQ         $+7, DX
+	LEAQ         masks<>+32(SB), R14
+	MOVQ         DX, (SP)
+	NEGQ         DX
+	VMOVUPS      (R14)(DX*4), Y15
+	MOVQ         s+0(FP), AX
+	MOVQ         rows+8(FP), BX
+	MOVQ         dst+24(FP), SI
+	MOVQ         a+32(FP), DI
+	MOVQ         b+40(FP), R8
+	MOVQ         64(AX), DX
+	VBROADCASTSS (DX), Y0
+	MOVQ         72(AX), DX
+	VBROADCASTSS (DX), Y1
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ R8, R12
+	MOVQ 16(AX), DX
+	ADDQ DX, R8
+	MOVQ cols+16(FP), CX
+	CMPQ CX, $+32
+	JLT  done2
+
+loop3:
+	VMOVUPS     (R12), Y2
+	VMULPS      Y2, Y2, Y2
+	VMOVUPS     32(R12), Y3
+	VMULPS      Y3, Y3, Y3
+	VMOVUPS     64(R12), Y4
+	VMULPS      Y4, Y4, Y4
+	VMOVUPS     96(R12), Y5
+	VMULPS      Y5, Y5, Y5
+	VMULPS      Y1, Y2, Y2
+	VMULPS      Y1, Y3, Y3
+	VMULPS      Y1, Y4, Y4
+	VMULPS      Y1, Y5, Y5
+	VMOVUPS     (R11), Y6
+	VFMADD231PS Y0, Y6, Y2
+	VMOVUPS     32(R11), Y6
+	VFMADD231PS Y0, Y6, Y3
+	VMOVUPS     64(R11), Y6
+	VFMADD231PS Y0, Y6, Y4
+	VMOVUPS     96(R11), Y6
+	VFMADD231PS Y0, Y6, Y5
+	VMOVUPS     Y2, (R10)
+	VMOVUPS     Y3, 32(R10)
+	VMOVUPS     Y4, 64(R10)
+	VMOVUPS     Y5, 96(R10)
+	ADDQ        $+128, R10
+	ADDQ        $+128, R11
+	ADDQ        $+128, R12
+	ADDQ        $-32, CX
+	CMPQ        CX, $+32
+	JGE         loop3
+
+done2:
+	CMPQ CX, $+8
+	JLT  done4
+
+loop5:
+	VMOVUPS     (R12), Y2
+	VMULPS      Y2, Y2, Y2
+	VMULPS      Y1, Y2, Y2
+	VMOVUPS     (R11), Y3
+	VFMADD231PS Y0, Y3, Y2
+	VMOVUPS     Y2, (R10)
+	ADDQ        $+32, R10
+	ADDQ        $+32, R11
+	ADDQ        $+32, R12
+	ADDQ        $-8, CX
+	CMPQ        CX, $+8
+	JGE         loop5
+
+done4:
+	TESTQ        CX, CX
+	JEQ          zero6
+	VMASKMOVPS   (R12), Y15, Y2
+	VMULPS       Y2, Y2, Y2
+	VMULPS       Y1, Y2, Y2
+	VMASKMOVPS   (R11), Y15, Y3
+	VFMADD231PS  Y0, Y3, Y2
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored1:
+zero6:
+	ADDQ $-1, BX
+	CMPQ BX, $+1
+	JGE  loop1
+	VZEROUPPER
+	RET
+
+// func avx2Approach(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX, FMA3
+TEXT ·avx2Approach(SB), NOSPLIT, $8-56
+	MOVQ         cols+16(FP), DX
+	ANDQ         $+7, DX
+	LEAQ         masks<>+32(SB), R14
+	MOVQ         DX, (SP)
+	NEGQ         DX
+	VMOVUPS      (R14)(DX*4), Y15
+	MOVQ         s+0(FP), AX
+	MOVQ         rows+8(FP), BX
+	MOVQ         dst+24(FP), SI
+	MOVQ         a+32(FP), DI
+	MOVQ         b+40(FP), R8
+	MOVQ         64(AX), DX
+	VBROADCASTSS (DX), Y0
+	MOVQ         72(AX), DX
+	VBROADCASTSS (DX), Y1
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ R8, R12
+	MOVQ 16(AX), DX
+	ADDQ DX, R8
+	MOVQ cols+16(FP), CX
+	CMPQ CX, $+32
+	JLT  done2
+
+loop3:
+	VMOVUPS     (R12), Y2
+	VMOVUPS     (R11), Y3
+	VSUBPS      Y3, Y2, Y3
+	VMOVUPS     32(R12), Y2
+	VMOVUPS     32(R11), Y4
+	VSUBPS      Y4, Y2, Y4
+	VMOVUPS     64(R12), Y2
+	VMOVUPS     64(R11), Y5
+	VSUBPS      Y5, Y2, Y5
+	VMOVUPS     96(R12), Y2
+	VMOVUPS     96(R11), Y6
+	VSUBPS      Y6, Y2, Y6
+	VMOVUPS     (R11), Y2
+	VFMADD231PS Y0, Y3, Y2
+	VMOVUPS     32(R11), Y3
+	VFMADD231PS Y0, Y4, Y3
+	VMOVUPS     64(R11), Y4
+	VFMADD231PS Y0, Y5, Y4
+	VMOVUPS     96(R11), Y5
+	VFMADD231PS Y0, Y6, Y5
+	VMOVUPS     Y2, (R10)
+	VMOVUPS     Y3, 32(R10)
+	VMOVUPS     Y4, 64(R10)
+	VMOVUPS     Y5, 96(R10)
+	ADDQ        $+128, R10
+	ADDQ        $+128, R11
+	ADDQ        $+128, R12
+	ADDQ        $-32, CX
+	CMPQ        CX, $+32
+	JGE         loop3
+
+done2:
+	CMPQ CX, $+8
+	JLT  done4
+
+loop5:
+	VMOVUPS     (R12), Y2
+	VMOVUPS     (R11), Y3
+	VSUBPS      Y3, Y2, Y3
+	VMOVUPS     (R11), Y2
+	VFMADD231PS Y0, Y3, Y2
+	VMOVUPS     Y2, (R10)
+	ADDQ        $+32, R10
+	ADDQ        $+32, R11
+	ADDQ        $+32, R12
+	ADDQ        $-8, CX
+	CMPQ        CX, $+8
+	JGE         loop5
+
+done4:
+	TESTQ        CX, CX
+	JEQ          zero6
+	VMASKMOVPS   (R12), Y15, Y2
+	VMASKMOVPS   (R11), Y15, Y3
+	VSUBPS       Y3, Y2, Y3
+	VMASKMOVPS   (R11), Y15, Y2
+	VFMADD231PS  Y0, Y3, Y2
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X2, (R10)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X2, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X2, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X2, 24(R10)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X2, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X2, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X2, 8(R10)
+
+stored1:
+zero6:
+	ADDQ $-1, BX
+	CMPQ BX, $+1
+	JGE  loop1
+	VZEROUPPER
+	RET
+
+// func avx2Descend(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX
+TEXT ·avx2Descend(SB), NOSPLIT, $8-56
+	MOVQ         cols+16(FP), DX
+	ANDQ         $+7, DX
+	LEAQ         masks<>+32(SB), R14
+	MOVQ         DX, (SP)
+	NEGQ         DX
+	VMOVUPS      (R14)(DX*4), Y15
+	MOVQ         s+0(FP), AX
+	MOVQ         rows+8(FP), BX
+	MOVQ         dst+24(FP), SI
+	MOVQ         a+32(FP), DI
+	MOVQ         b+40(FP), R8
+	MOVQ         c+48(FP), R9
+	MOVQ         64(AX), DX
+	VBROADCASTSS (DX), Y0
+	MOVQ         72(AX), DX
+	VBROADCASTSS (DX), Y1
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ R8, R12
+	MOVQ 16(AX), DX
+	ADDQ DX, R8
+	MOVQ R9, R13
+	MOVQ 24(AX), DX
+	ADDQ DX, R9
+	MOVQ cols+16(FP), CX
+	CMPQ CX, $+32
+	JLT  done2
+
+loop3:
+	VMOVUPS (R12), Y2
+	VMULPS  Y0, Y2, Y2
+	VMOVUPS 32(R12), Y3
+	VMULPS  Y0, Y3, Y3
+	VMOVUPS 64(R12), Y4
+	VMULPS  Y0, Y4, Y4
+	VMOVUPS 96(R12), Y5
+	VMULPS  Y0, Y5, Y5
+	VMOVUPS (R13), Y6
+	VSQRTPS Y6, Y6
+	VMOVUPS 32(R13), Y7
+	VSQRTPS Y7, Y7
+	VMOVUPS 64(R13), Y8
+	VSQRTPS Y8, Y8
+	VMOVUPS 96(R13), Y9
+	VSQRTPS Y9, Y9
+	VADDPS  Y1, Y6, Y6
+	VADDPS  Y1, Y7, Y7
+	VADDPS  Y1, Y8, Y8
+	VADDPS  Y1, Y9, Y9
+	VDIVPS  Y6, Y2, Y6
+	VDIVPS  Y7, Y3, Y7
+	VDIVPS  Y8, Y4, Y8
+	VDIVPS  Y9, Y5, Y9
+	VMOVUPS (R11), Y5
+	VSUBPS  Y6, Y5, Y6
+	VMOVUPS 32(R11), Y5
+	VSUBPS  Y7, Y5, Y7
+	VMOVUPS 64(R11), Y5
+	VSUBPS  Y8, Y5, Y8
+	VMOVUPS 96(R11), Y5
+	VSUBPS  Y9, Y5, Y9
+	VMOVUPS Y6, (R10)
+	VMOVUPS Y7, 32(R10)
+	VMOVUPS Y8, 64(R10)
+	VMOVUPS Y9, 96(R10)
+	ADDQ    $+128, R10
+	ADDQ    $+128, R11
+	ADDQ    $+128, R12
+	ADDQ    $+128, R13
+	ADDQ    $-32, CX
+	CMPQ    CX, $+32
+	JGE     loop3
+
+done2:
+	CMPQ CX, $+8
+	JLT  done4
+
+loop5:
+	VMOVUPS (R12), Y2
+	VMULPS  Y0, Y2, Y2
+	VMOVUPS (R13), Y3
+	VSQRTPS Y3, Y3
+	VADDPS  Y1, Y3, Y3
+	VDIVPS  Y3, Y2, Y3
+	VMOVUPS (R11), Y2
+	VSUBPS  Y3, Y2, Y3
+	VMOVUPS Y3, (R10)
+	ADDQ    $+32, R10
+	ADDQ    $+32, R11
+	ADDQ    $+32, R12
+	ADDQ    $+32, R13
+	ADDQ    $-8, CX
+	CMPQ    CX, $+8
+	JGE     loop5
+
+done4:
+	TESTQ        CX, CX
+	JEQ          zero6
+	VMASKMOVPS   (R12), Y15, Y2
+	VMULPS       Y0, Y2, Y2
+	VMASKMOVPS   (R13), Y15, Y3
+	VSQRTPS      Y3, Y3
+	VADDPS       Y1, Y3, Y3
+	VDIVPS       Y3, Y2, Y3
+	VMASKMOVPS   (R11), Y15, Y2
+	VSUBPS       Y3, Y2, Y3
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X3, (R10)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X3, 16(R10)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X3, 20(R10)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X3, 24(R10)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X3, (R10)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X3, 4(R10)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X3, 8(R10)
+
+stored1:
+zero6:
+	ADDQ $-1, BX
+	CMPQ BX, $+1
+	JGE  loop1
+	VZEROUPPER
+	RET
+
 // func avx2SumRows(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2SumRows(SB), NOSPLIT, $0-56
+TEXT ·avx2SumRows(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -8192,10 +10554,11 @@ zero6:
 
 // func avx2SumCols(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2SumCols(SB), NOSPLIT, $0-56
+TEXT ·avx2SumCols(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -8286,16 +10649,40 @@ done4:
 	MOVQ   rows+8(FP), BX
 
 loop8:
-	VMASKMOVPS (R11), Y15, Y0
-	VADDPS     Y0, Y3, Y3
-	MOVQ       8(AX), DX
-	ADDQ       DX, R11
-	ADDQ       $-1, BX
-	CMPQ       BX, $+1
-	JGE        loop8
-	VMASKMOVPS Y3, Y15, (SI)
-	ADDQ       $+32, SI
-	ADDQ       $+32, DI
+	VMASKMOVPS   (R11), Y15, Y0
+	VADDPS       Y0, Y3, Y3
+	MOVQ         8(AX), DX
+	ADDQ         DX, R11
+	ADDQ         $-1, BX
+	CMPQ         BX, $+1
+	JGE          loop8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X3, (SI)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X3, 16(SI)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X3, 20(SI)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X3, 24(SI)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X3, (SI)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X3, 4(SI)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X3, 8(SI)
+
+stored1:
+	ADDQ $+32, SI
+	ADDQ $+32, DI
 
 zero7:
 	VZEROUPPER
@@ -8303,10 +10690,11 @@ zero7:
 
 // func avx2DotRows(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2DotRows(SB), NOSPLIT, $0-56
+TEXT ·avx2DotRows(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -8394,10 +10782,11 @@ zero6:
 
 // func avx2DotCols(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2DotCols(SB), NOSPLIT, $0-56
+TEXT ·avx2DotCols(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -8507,20 +10896,44 @@ done4:
 	MOVQ   rows+8(FP), BX
 
 loop8:
-	VMASKMOVPS  (R11), Y15, Y0
-	VMASKMOVPS  (R12), Y15, Y1
-	VFMADD231PS Y1, Y0, Y3
-	MOVQ        8(AX), DX
-	ADDQ        DX, R11
-	MOVQ        16(AX), DX
-	ADDQ        DX, R12
-	ADDQ        $-1, BX
-	CMPQ        BX, $+1
-	JGE         loop8
-	VMASKMOVPS  Y3, Y15, (SI)
-	ADDQ        $+32, SI
-	ADDQ        $+32, DI
-	ADDQ        $+32, R8
+	VMASKMOVPS   (R11), Y15, Y0
+	VMASKMOVPS   (R12), Y15, Y1
+	VFMADD231PS  Y1, Y0, Y3
+	MOVQ         8(AX), DX
+	ADDQ         DX, R11
+	MOVQ         16(AX), DX
+	ADDQ         DX, R12
+	ADDQ         $-1, BX
+	CMPQ         BX, $+1
+	JGE          loop8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X3, (SI)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X3, 16(SI)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X3, 20(SI)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X3, 24(SI)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X3, (SI)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X3, 4(SI)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X3, 8(SI)
+
+stored1:
+	ADDQ $+32, SI
+	ADDQ $+32, DI
+	ADDQ $+32, R8
 
 zero7:
 	VZEROUPPER
@@ -8528,10 +10941,11 @@ zero7:
 
 // func avx2MaxRows(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2MaxRows(SB), NOSPLIT, $0-56
+TEXT ·avx2MaxRows(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -8632,10 +11046,11 @@ zero6:
 
 // func avx2MaxCols(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2MaxCols(SB), NOSPLIT, $0-56
+TEXT ·avx2MaxCols(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -8744,20 +11159,44 @@ done4:
 	MOVQ         rows+8(FP), BX
 
 loop8:
-	VMASKMOVPS (R11), Y15, Y0
-	VMOVAPS    Y15, Y2
-	VBLENDVPS  Y2, Y0, Y3, Y0
-	VCMPPS     $0x00, Y3, Y3, Y2
-	VMAXPS     Y0, Y3, Y0
-	VBLENDVPS  Y2, Y0, Y3, Y3
-	MOVQ       8(AX), DX
-	ADDQ       DX, R11
-	ADDQ       $-1, BX
-	CMPQ       BX, $+1
-	JGE        loop8
-	VMASKMOVPS Y3, Y15, (SI)
-	ADDQ       $+32, SI
-	ADDQ       $+32, DI
+	VMASKMOVPS   (R11), Y15, Y0
+	VMOVAPS      Y15, Y2
+	VBLENDVPS    Y2, Y0, Y3, Y0
+	VCMPPS       $0x00, Y3, Y3, Y2
+	VMAXPS       Y0, Y3, Y0
+	VBLENDVPS    Y2, Y0, Y3, Y3
+	MOVQ         8(AX), DX
+	ADDQ         DX, R11
+	ADDQ         $-1, BX
+	CMPQ         BX, $+1
+	JGE          loop8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X3, (SI)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X3, 16(SI)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X3, 20(SI)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X3, 24(SI)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X3, (SI)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X3, 4(SI)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X3, 8(SI)
+
+stored1:
+	ADDQ $+32, SI
+	ADDQ $+32, DI
 
 zero7:
 	VZEROUPPER
@@ -8765,10 +11204,11 @@ zero7:
 
 // func avx2MinRows(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2MinRows(SB), NOSPLIT, $0-56
+TEXT ·avx2MinRows(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -8869,10 +11309,11 @@ zero6:
 
 // func avx2MinCols(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2MinCols(SB), NOSPLIT, $0-56
+TEXT ·avx2MinCols(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -8981,20 +11422,44 @@ done4:
 	MOVQ         rows+8(FP), BX
 
 loop8:
-	VMASKMOVPS (R11), Y15, Y0
-	VMOVAPS    Y15, Y2
-	VBLENDVPS  Y2, Y0, Y3, Y0
-	VCMPPS     $0x00, Y3, Y3, Y2
-	VMINPS     Y0, Y3, Y0
-	VBLENDVPS  Y2, Y0, Y3, Y3
-	MOVQ       8(AX), DX
-	ADDQ       DX, R11
-	ADDQ       $-1, BX
-	CMPQ       BX, $+1
-	JGE        loop8
-	VMASKMOVPS Y3, Y15, (SI)
-	ADDQ       $+32, SI
-	ADDQ       $+32, DI
+	VMASKMOVPS   (R11), Y15, Y0
+	VMOVAPS      Y15, Y2
+	VBLENDVPS    Y2, Y0, Y3, Y0
+	VCMPPS       $0x00, Y3, Y3, Y2
+	VMINPS       Y0, Y3, Y0
+	VBLENDVPS    Y2, Y0, Y3, Y3
+	MOVQ         8(AX), DX
+	ADDQ         DX, R11
+	ADDQ         $-1, BX
+	CMPQ         BX, $+1
+	JGE          loop8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X3, (SI)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X3, 16(SI)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X3, 20(SI)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X3, 24(SI)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X3, (SI)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X3, 4(SI)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X3, 8(SI)
+
+stored1:
+	ADDQ $+32, SI
+	ADDQ $+32, DI
 
 zero7:
 	VZEROUPPER
@@ -9002,10 +11467,11 @@ zero7:
 
 // func avx2Transpose(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX
-TEXT ·avx2Transpose(SB), NOSPLIT, $0-56
+TEXT ·avx2Transpose(SB), NOSPLIT, $8-56
 	MOVQ    cols+16(FP), DX
 	ANDQ    $+7, DX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
@@ -9112,15 +11578,18 @@ loop2:
 
 // func avx2Tile1x1(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile1x1(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile1x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -9172,14 +11641,38 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS Y0, Y15, (DX)
-	ADDQ       SI, DX
-	JMP        join9
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (DX)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X0, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(DX)
+
+stored1:
+	ADDQ SI, DX
+	JMP  join9
 
 zero8:
 	VMOVUPS Y0, (DX)
@@ -9187,23 +11680,28 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile1x2(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile1x2(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile1x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -9260,15 +11758,39 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMOVUPS    Y0, (DX)
-	VMASKMOVPS Y1, Y15, 32(DX)
-	ADDQ       SI, DX
-	JMP        join9
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero8
+	VMOVUPS      Y0, (DX)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, 32(DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 56(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X1, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 40(DX)
+
+stored1:
+	ADDQ SI, DX
+	JMP  join9
 
 zero8:
 	VMOVUPS Y0, (DX)
@@ -9277,23 +11799,28 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile2x1(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile2x1(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile2x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -9354,16 +11881,64 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS Y0, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y1, Y15, (DX)
-	ADDQ       SI, DX
-	JMP        join9
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (DX)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X0, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(DX)
+
+stored1:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X1, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(DX)
+
+stored2:
+	ADDQ SI, DX
+	JMP  join9
 
 zero8:
 	VMOVUPS Y0, (DX)
@@ -9373,23 +11948,28 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile2x2(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile2x2(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile2x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -9459,18 +12039,66 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMOVUPS    Y0, (DX)
-	VMASKMOVPS Y1, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y2, (DX)
-	VMASKMOVPS Y3, Y15, 32(DX)
-	ADDQ       SI, DX
-	JMP        join9
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero8
+	VMOVUPS      Y0, (DX)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, 32(DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 56(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X1, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 40(DX)
+
+stored1:
+	ADDQ         SI, DX
+	VMOVUPS      Y2, (DX)
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X3, 32(DX)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X3, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X3, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X3, 56(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X3, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X3, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X3, 40(DX)
+
+stored2:
+	ADDQ SI, DX
+	JMP  join9
 
 zero8:
 	VMOVUPS Y0, (DX)
@@ -9482,23 +12110,28 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile3x1(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile3x1(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile3x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -9568,18 +12201,90 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS Y0, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y1, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y2, Y15, (DX)
-	ADDQ       SI, DX
-	JMP        join9
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (DX)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X0, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(DX)
+
+stored1:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X1, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(DX)
+
+stored2:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X2, (DX)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X2, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X2, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X2, 24(DX)
+	JMP          stored3
+
+few3:
+	VEXTRACTPS $0x00, X2, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X2, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X2, 8(DX)
+
+stored3:
+	ADDQ SI, DX
+	JMP  join9
 
 zero8:
 	VMOVUPS Y0, (DX)
@@ -9591,23 +12296,28 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile3x2(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile3x2(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile3x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -9690,21 +12400,93 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMOVUPS    Y0, (DX)
-	VMASKMOVPS Y1, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y2, (DX)
-	VMASKMOVPS Y3, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y4, (DX)
-	VMASKMOVPS Y5, Y15, 32(DX)
-	ADDQ       SI, DX
-	JMP        join9
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero8
+	VMOVUPS      Y0, (DX)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, 32(DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 56(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X1, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 40(DX)
+
+stored1:
+	ADDQ         SI, DX
+	VMOVUPS      Y2, (DX)
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X3, 32(DX)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X3, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X3, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X3, 56(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X3, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X3, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X3, 40(DX)
+
+stored2:
+	ADDQ         SI, DX
+	VMOVUPS      Y4, (DX)
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X5, 32(DX)
+	VEXTRACTF128 $0x01, Y5, X5
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X5, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X5, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X5, 56(DX)
+	JMP          stored3
+
+few3:
+	VEXTRACTPS $0x00, X5, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X5, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X5, 40(DX)
+
+stored3:
+	ADDQ SI, DX
+	JMP  join9
 
 zero8:
 	VMOVUPS Y0, (DX)
@@ -9719,23 +12501,28 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile4x1(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile4x1(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile4x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -9814,20 +12601,116 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS Y0, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y1, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y2, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y3, Y15, (DX)
-	ADDQ       SI, DX
-	JMP        join9
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (DX)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X0, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(DX)
+
+stored1:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X1, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(DX)
+
+stored2:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X2, (DX)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X2, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X2, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X2, 24(DX)
+	JMP          stored3
+
+few3:
+	VEXTRACTPS $0x00, X2, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X2, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X2, 8(DX)
+
+stored3:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X3, (DX)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X3, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X3, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X3, 24(DX)
+	JMP          stored4
+
+few4:
+	VEXTRACTPS $0x00, X3, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X3, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X3, 8(DX)
+
+stored4:
+	ADDQ SI, DX
+	JMP  join9
 
 zero8:
 	VMOVUPS Y0, (DX)
@@ -9841,23 +12724,28 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile4x2(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile4x2(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile4x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -10026,24 +12914,120 @@ loop9:
 	JGE          loop9
 
 done8:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero10
-	VMOVUPS    Y0, (DX)
-	VMASKMOVPS Y1, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y2, (DX)
-	VMASKMOVPS Y3, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y4, (DX)
-	VMASKMOVPS Y5, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y6, (DX)
-	VMASKMOVPS Y7, Y15, 32(DX)
-	ADDQ       SI, DX
-	JMP        join11
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero10
+	VMOVUPS      Y0, (DX)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, 32(DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 56(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X1, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 40(DX)
+
+stored1:
+	ADDQ         SI, DX
+	VMOVUPS      Y2, (DX)
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X3, 32(DX)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X3, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X3, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X3, 56(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X3, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X3, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X3, 40(DX)
+
+stored2:
+	ADDQ         SI, DX
+	VMOVUPS      Y4, (DX)
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X5, 32(DX)
+	VEXTRACTF128 $0x01, Y5, X5
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X5, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X5, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X5, 56(DX)
+	JMP          stored3
+
+few3:
+	VEXTRACTPS $0x00, X5, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X5, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X5, 40(DX)
+
+stored3:
+	ADDQ         SI, DX
+	VMOVUPS      Y6, (DX)
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X7, 32(DX)
+	VEXTRACTF128 $0x01, Y7, X7
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X7, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X7, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X7, 56(DX)
+	JMP          stored4
+
+few4:
+	VEXTRACTPS $0x00, X7, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X7, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X7, 40(DX)
+
+stored4:
+	ADDQ SI, DX
+	JMP  join11
 
 zero10:
 	VMOVUPS Y0, (DX)
@@ -10061,23 +13045,28 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile5x1(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile5x1(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile5x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -10165,22 +13154,142 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS Y0, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y1, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y2, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y3, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y4, Y15, (DX)
-	ADDQ       SI, DX
-	JMP        join9
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (DX)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X0, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(DX)
+
+stored1:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X1, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(DX)
+
+stored2:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X2, (DX)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X2, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X2, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X2, 24(DX)
+	JMP          stored3
+
+few3:
+	VEXTRACTPS $0x00, X2, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X2, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X2, 8(DX)
+
+stored3:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X3, (DX)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X3, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X3, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X3, 24(DX)
+	JMP          stored4
+
+few4:
+	VEXTRACTPS $0x00, X3, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X3, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X3, 8(DX)
+
+stored4:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few5
+	VMOVUPS      X4, (DX)
+	VEXTRACTF128 $0x01, Y4, X4
+	CMPQ         (SP), $+5
+	JLT          stored5
+	VEXTRACTPS   $0x00, X4, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored5
+	VEXTRACTPS   $0x01, X4, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored5
+	VEXTRACTPS   $0x02, X4, 24(DX)
+	JMP          stored5
+
+few5:
+	VEXTRACTPS $0x00, X4, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored5
+	VEXTRACTPS $0x01, X4, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored5
+	VEXTRACTPS $0x02, X4, 8(DX)
+
+stored5:
+	ADDQ SI, DX
+	JMP  join9
 
 zero8:
 	VMOVUPS Y0, (DX)
@@ -10196,23 +13305,28 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile5x2(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile5x2(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile5x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -10406,27 +13520,147 @@ loop9:
 	JGE          loop9
 
 done8:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero10
-	VMOVUPS    Y0, (DX)
-	VMASKMOVPS Y1, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y2, (DX)
-	VMASKMOVPS Y3, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y4, (DX)
-	VMASKMOVPS Y5, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y6, (DX)
-	VMASKMOVPS Y7, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y8, (DX)
-	VMASKMOVPS Y9, Y15, 32(DX)
-	ADDQ       SI, DX
-	JMP        join11
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero10
+	VMOVUPS      Y0, (DX)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, 32(DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 56(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X1, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 40(DX)
+
+stored1:
+	ADDQ         SI, DX
+	VMOVUPS      Y2, (DX)
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X3, 32(DX)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X3, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X3, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X3, 56(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X3, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X3, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X3, 40(DX)
+
+stored2:
+	ADDQ         SI, DX
+	VMOVUPS      Y4, (DX)
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X5, 32(DX)
+	VEXTRACTF128 $0x01, Y5, X5
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X5, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X5, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X5, 56(DX)
+	JMP          stored3
+
+few3:
+	VEXTRACTPS $0x00, X5, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X5, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X5, 40(DX)
+
+stored3:
+	ADDQ         SI, DX
+	VMOVUPS      Y6, (DX)
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X7, 32(DX)
+	VEXTRACTF128 $0x01, Y7, X7
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X7, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X7, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X7, 56(DX)
+	JMP          stored4
+
+few4:
+	VEXTRACTPS $0x00, X7, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X7, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X7, 40(DX)
+
+stored4:
+	ADDQ         SI, DX
+	VMOVUPS      Y8, (DX)
+	CMPQ         (SP), $+4
+	JLT          few5
+	VMOVUPS      X9, 32(DX)
+	VEXTRACTF128 $0x01, Y9, X9
+	CMPQ         (SP), $+5
+	JLT          stored5
+	VEXTRACTPS   $0x00, X9, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored5
+	VEXTRACTPS   $0x01, X9, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored5
+	VEXTRACTPS   $0x02, X9, 56(DX)
+	JMP          stored5
+
+few5:
+	VEXTRACTPS $0x00, X9, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored5
+	VEXTRACTPS $0x01, X9, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored5
+	VEXTRACTPS $0x02, X9, 40(DX)
+
+stored5:
+	ADDQ SI, DX
+	JMP  join11
 
 zero10:
 	VMOVUPS Y0, (DX)
@@ -10447,23 +13681,28 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile6x1(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile6x1(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile6x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -10560,24 +13799,168 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero8
-	VMASKMOVPS Y0, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y1, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y2, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y3, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y4, Y15, (DX)
-	ADDQ       SI, DX
-	VMASKMOVPS Y5, Y15, (DX)
-	ADDQ       SI, DX
-	JMP        join9
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero8
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X0, (DX)
+	VEXTRACTF128 $0x01, Y0, X0
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X0, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X0, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X0, 24(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X0, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X0, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X0, 8(DX)
+
+stored1:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X1, (DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X1, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X1, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X1, 24(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X1, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X1, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X1, 8(DX)
+
+stored2:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X2, (DX)
+	VEXTRACTF128 $0x01, Y2, X2
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X2, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X2, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X2, 24(DX)
+	JMP          stored3
+
+few3:
+	VEXTRACTPS $0x00, X2, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X2, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X2, 8(DX)
+
+stored3:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X3, (DX)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X3, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X3, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X3, 24(DX)
+	JMP          stored4
+
+few4:
+	VEXTRACTPS $0x00, X3, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X3, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X3, 8(DX)
+
+stored4:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few5
+	VMOVUPS      X4, (DX)
+	VEXTRACTF128 $0x01, Y4, X4
+	CMPQ         (SP), $+5
+	JLT          stored5
+	VEXTRACTPS   $0x00, X4, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored5
+	VEXTRACTPS   $0x01, X4, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored5
+	VEXTRACTPS   $0x02, X4, 24(DX)
+	JMP          stored5
+
+few5:
+	VEXTRACTPS $0x00, X4, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored5
+	VEXTRACTPS $0x01, X4, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored5
+	VEXTRACTPS $0x02, X4, 8(DX)
+
+stored5:
+	ADDQ         SI, DX
+	CMPQ         (SP), $+4
+	JLT          few6
+	VMOVUPS      X5, (DX)
+	VEXTRACTF128 $0x01, Y5, X5
+	CMPQ         (SP), $+5
+	JLT          stored6
+	VEXTRACTPS   $0x00, X5, 16(DX)
+	CMPQ         (SP), $+6
+	JLT          stored6
+	VEXTRACTPS   $0x01, X5, 20(DX)
+	CMPQ         (SP), $+7
+	JLT          stored6
+	VEXTRACTPS   $0x02, X5, 24(DX)
+	JMP          stored6
+
+few6:
+	VEXTRACTPS $0x00, X5, (DX)
+	CMPQ       (SP), $+2
+	JLT        stored6
+	VEXTRACTPS $0x01, X5, 4(DX)
+	CMPQ       (SP), $+3
+	JLT        stored6
+	VEXTRACTPS $0x02, X5, 8(DX)
+
+stored6:
+	ADDQ SI, DX
+	JMP  join9
 
 zero8:
 	VMOVUPS Y0, (DX)
@@ -10595,23 +13978,28 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile6x2(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
-// Requires: AVX, FMA3
-TEXT ·avx2Tile6x2(SB), NOSPLIT, $0-40
+// Requires: AVX, FMA3, MMX+
+TEXT ·avx2Tile6x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -10794,6 +14182,8 @@ loop7:
 	VFMADD231PS  Y12, Y14, Y11
 	ADDQ         DI, R8
 	ADDQ         SI, DX
+	PREFETCHT1   (BX)
+	ADDQ         DI, BX
 	ADDQ         $-4, CX
 	CMPQ         CX, $+4
 	JGE          loop7
@@ -10830,30 +14220,174 @@ loop9:
 	JGE          loop9
 
 done8:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero10
-	VMOVUPS    Y0, (DX)
-	VMASKMOVPS Y1, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y2, (DX)
-	VMASKMOVPS Y3, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y4, (DX)
-	VMASKMOVPS Y5, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y6, (DX)
-	VMASKMOVPS Y7, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y8, (DX)
-	VMASKMOVPS Y9, Y15, 32(DX)
-	ADDQ       SI, DX
-	VMOVUPS    Y10, (DX)
-	VMASKMOVPS Y11, Y15, 32(DX)
-	ADDQ       SI, DX
-	JMP        join11
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero10
+	VMOVUPS      Y0, (DX)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X1, 32(DX)
+	VEXTRACTF128 $0x01, Y1, X1
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X1, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X1, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X1, 56(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X1, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X1, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X1, 40(DX)
+
+stored1:
+	ADDQ         SI, DX
+	VMOVUPS      Y2, (DX)
+	CMPQ         (SP), $+4
+	JLT          few2
+	VMOVUPS      X3, 32(DX)
+	VEXTRACTF128 $0x01, Y3, X3
+	CMPQ         (SP), $+5
+	JLT          stored2
+	VEXTRACTPS   $0x00, X3, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored2
+	VEXTRACTPS   $0x01, X3, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored2
+	VEXTRACTPS   $0x02, X3, 56(DX)
+	JMP          stored2
+
+few2:
+	VEXTRACTPS $0x00, X3, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored2
+	VEXTRACTPS $0x01, X3, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored2
+	VEXTRACTPS $0x02, X3, 40(DX)
+
+stored2:
+	ADDQ         SI, DX
+	VMOVUPS      Y4, (DX)
+	CMPQ         (SP), $+4
+	JLT          few3
+	VMOVUPS      X5, 32(DX)
+	VEXTRACTF128 $0x01, Y5, X5
+	CMPQ         (SP), $+5
+	JLT          stored3
+	VEXTRACTPS   $0x00, X5, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored3
+	VEXTRACTPS   $0x01, X5, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored3
+	VEXTRACTPS   $0x02, X5, 56(DX)
+	JMP          stored3
+
+few3:
+	VEXTRACTPS $0x00, X5, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored3
+	VEXTRACTPS $0x01, X5, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored3
+	VEXTRACTPS $0x02, X5, 40(DX)
+
+stored3:
+	ADDQ         SI, DX
+	VMOVUPS      Y6, (DX)
+	CMPQ         (SP), $+4
+	JLT          few4
+	VMOVUPS      X7, 32(DX)
+	VEXTRACTF128 $0x01, Y7, X7
+	CMPQ         (SP), $+5
+	JLT          stored4
+	VEXTRACTPS   $0x00, X7, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored4
+	VEXTRACTPS   $0x01, X7, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored4
+	VEXTRACTPS   $0x02, X7, 56(DX)
+	JMP          stored4
+
+few4:
+	VEXTRACTPS $0x00, X7, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored4
+	VEXTRACTPS $0x01, X7, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored4
+	VEXTRACTPS $0x02, X7, 40(DX)
+
+stored4:
+	ADDQ         SI, DX
+	VMOVUPS      Y8, (DX)
+	CMPQ         (SP), $+4
+	JLT          few5
+	VMOVUPS      X9, 32(DX)
+	VEXTRACTF128 $0x01, Y9, X9
+	CMPQ         (SP), $+5
+	JLT          stored5
+	VEXTRACTPS   $0x00, X9, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored5
+	VEXTRACTPS   $0x01, X9, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored5
+	VEXTRACTPS   $0x02, X9, 56(DX)
+	JMP          stored5
+
+few5:
+	VEXTRACTPS $0x00, X9, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored5
+	VEXTRACTPS $0x01, X9, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored5
+	VEXTRACTPS $0x02, X9, 40(DX)
+
+stored5:
+	ADDQ         SI, DX
+	VMOVUPS      Y10, (DX)
+	CMPQ         (SP), $+4
+	JLT          few6
+	VMOVUPS      X11, 32(DX)
+	VEXTRACTF128 $0x01, Y11, X11
+	CMPQ         (SP), $+5
+	JLT          stored6
+	VEXTRACTPS   $0x00, X11, 48(DX)
+	CMPQ         (SP), $+6
+	JLT          stored6
+	VEXTRACTPS   $0x01, X11, 52(DX)
+	CMPQ         (SP), $+7
+	JLT          stored6
+	VEXTRACTPS   $0x02, X11, 56(DX)
+	JMP          stored6
+
+few6:
+	VEXTRACTPS $0x00, X11, 32(DX)
+	CMPQ       (SP), $+2
+	JLT        stored6
+	VEXTRACTPS $0x01, X11, 36(DX)
+	CMPQ       (SP), $+3
+	JLT        stored6
+	VEXTRACTPS $0x02, X11, 40(DX)
+
+stored6:
+	ADDQ SI, DX
+	JMP  join11
 
 zero10:
 	VMOVUPS Y0, (DX)
@@ -10877,23 +14411,28 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx2Tile1x8(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
 // Requires: AVX, FMA3
-TEXT ·avx2Tile1x8(SB), NOSPLIT, $0-40
+TEXT ·avx2Tile1x8(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
 	MOVQ    72(AX), CX
 	LEAQ    masks<>+32(SB), R14
+	MOVQ    CX, (SP)
 	NEGQ    CX
 	VMOVUPS (R14)(CX*4), Y15
-	MOVQ    64(AX), BX
+	MOVQ    b+24(FP), BX
+	MOVQ    48(AX), CX
+	ADDQ    CX, BX
 
-loop1:
+tile1:
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -11086,21 +14625,45 @@ loop9:
 	JGE          loop9
 
 done8:
-	MOVQ       dst+8(FP), DX
-	MOVQ       16(AX), SI
-	MOVQ       72(AX), CX
-	TESTQ      CX, CX
-	JEQ        zero10
-	VMOVUPS    Y0, (DX)
-	VMOVUPS    Y1, 32(DX)
-	VMOVUPS    Y2, 64(DX)
-	VMOVUPS    Y3, 96(DX)
-	VMOVUPS    Y4, 128(DX)
-	VMOVUPS    Y5, 160(DX)
-	VMOVUPS    Y6, 192(DX)
-	VMASKMOVPS Y7, Y15, 224(DX)
-	ADDQ       SI, DX
-	JMP        join11
+	MOVQ         dst+8(FP), DX
+	MOVQ         16(AX), SI
+	MOVQ         72(AX), CX
+	TESTQ        CX, CX
+	JEQ          zero10
+	VMOVUPS      Y0, (DX)
+	VMOVUPS      Y1, 32(DX)
+	VMOVUPS      Y2, 64(DX)
+	VMOVUPS      Y3, 96(DX)
+	VMOVUPS      Y4, 128(DX)
+	VMOVUPS      Y5, 160(DX)
+	VMOVUPS      Y6, 192(DX)
+	CMPQ         (SP), $+4
+	JLT          few1
+	VMOVUPS      X7, 224(DX)
+	VEXTRACTF128 $0x01, Y7, X7
+	CMPQ         (SP), $+5
+	JLT          stored1
+	VEXTRACTPS   $0x00, X7, 240(DX)
+	CMPQ         (SP), $+6
+	JLT          stored1
+	VEXTRACTPS   $0x01, X7, 244(DX)
+	CMPQ         (SP), $+7
+	JLT          stored1
+	VEXTRACTPS   $0x02, X7, 248(DX)
+	JMP          stored1
+
+few1:
+	VEXTRACTPS $0x00, X7, 224(DX)
+	CMPQ       (SP), $+2
+	JLT        stored1
+	VEXTRACTPS $0x01, X7, 228(DX)
+	CMPQ       (SP), $+3
+	JLT        stored1
+	VEXTRACTPS $0x02, X7, 232(DX)
+
+stored1:
+	ADDQ SI, DX
+	JMP  join11
 
 zero10:
 	VMOVUPS Y0, (DX)
@@ -11115,9 +14678,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 

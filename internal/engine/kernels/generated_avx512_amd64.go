@@ -45,6 +45,10 @@ func avx512Set() *Set {
 	s.Map[ir.ReLUBack] = avx512ReLUBack
 	s.Map[ir.Copy] = avx512Copy
 	s.Map[ir.MulAdd] = avx512MulAdd
+	s.Update[Blend] = avx512Blend
+	s.Update[BlendSquare] = avx512BlendSquare
+	s.Update[Approach] = avx512Approach
+	s.Update[Descend] = avx512Descend
 	s.FoldRows[Sum], s.FoldCols[Sum] = avx512SumRows, avx512SumCols
 	s.FoldRows[Dot], s.FoldCols[Dot] = avx512DotRows, avx512DotCols
 	s.FoldRows[Max], s.FoldCols[Max] = avx512MaxRows, avx512MaxCols
@@ -179,6 +183,18 @@ func avx512Copy(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func avx512MulAdd(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx512Blend(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx512BlendSquare(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx512Approach(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx512Descend(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func avx512SumRows(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)

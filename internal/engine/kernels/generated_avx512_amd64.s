@@ -9856,6 +9856,416 @@ join32:
 	VZEROUPPER
 	RET
 
+// func avx512Blend(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX, AVX512F
+TEXT ·avx512Blend(SB), NOSPLIT, $0-56
+	MOVQ         cols+16(FP), DX
+	ANDQ         $+15, DX
+	LEAQ         masks<>+0(SB), R14
+	KMOVW        (R14)(DX*4), K1
+	MOVQ         s+0(FP), AX
+	MOVQ         rows+8(FP), BX
+	MOVQ         dst+24(FP), SI
+	MOVQ         a+32(FP), DI
+	MOVQ         b+40(FP), R8
+	MOVQ         64(AX), DX
+	VBROADCASTSS (DX), Z0
+	MOVQ         72(AX), DX
+	VBROADCASTSS (DX), Z1
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ R8, R12
+	MOVQ 16(AX), DX
+	ADDQ DX, R8
+	MOVQ cols+16(FP), CX
+	CMPQ CX, $+64
+	JLT  done2
+
+loop3:
+	VMOVUPS     (R12), Z2
+	VMULPS      Z1, Z2, Z2
+	VMOVUPS     64(R12), Z3
+	VMULPS      Z1, Z3, Z3
+	VMOVUPS     128(R12), Z4
+	VMULPS      Z1, Z4, Z4
+	VMOVUPS     192(R12), Z5
+	VMULPS      Z1, Z5, Z5
+	VMOVUPS     (R11), Z6
+	VFMADD231PS Z0, Z6, Z2
+	VMOVUPS     64(R11), Z6
+	VFMADD231PS Z0, Z6, Z3
+	VMOVUPS     128(R11), Z6
+	VFMADD231PS Z0, Z6, Z4
+	VMOVUPS     192(R11), Z6
+	VFMADD231PS Z0, Z6, Z5
+	VMOVUPS     Z2, (R10)
+	VMOVUPS     Z3, 64(R10)
+	VMOVUPS     Z4, 128(R10)
+	VMOVUPS     Z5, 192(R10)
+	ADDQ        $+256, R10
+	ADDQ        $+256, R11
+	ADDQ        $+256, R12
+	ADDQ        $-64, CX
+	CMPQ        CX, $+64
+	JGE         loop3
+
+done2:
+	CMPQ CX, $+16
+	JLT  done4
+
+loop5:
+	VMOVUPS     (R12), Z2
+	VMULPS      Z1, Z2, Z2
+	VMOVUPS     (R11), Z3
+	VFMADD231PS Z0, Z3, Z2
+	VMOVUPS     Z2, (R10)
+	ADDQ        $+64, R10
+	ADDQ        $+64, R11
+	ADDQ        $+64, R12
+	ADDQ        $-16, CX
+	CMPQ        CX, $+16
+	JGE         loop5
+
+done4:
+	TESTQ       CX, CX
+	JEQ         zero6
+	VMOVUPS.Z   (R12), K1, Z2
+	VMULPS      Z1, Z2, Z2
+	VMOVUPS.Z   (R11), K1, Z3
+	VFMADD231PS Z0, Z3, Z2
+	VMOVUPS     Z2, K1, (R10)
+
+zero6:
+	ADDQ $-1, BX
+	CMPQ BX, $+1
+	JGE  loop1
+	VZEROUPPER
+	RET
+
+// func avx512BlendSquare(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX, AVX512F
+TEXT ·avx512BlendSquare(SB), NOSPLIT, $0-56
+	MOVQ         cols+16(FP), DX
+	ANDQ         $+15, DX
+	LEAQ         masks<>+0(SB), R14
+	KMOVW        (R14)(DX*4), K1
+	MOVQ         s+0(FP), AX
+	MOVQ         rows+8(FP), BX
+	MOVQ         dst+24(FP), SI
+	MOVQ         a+32(FP), DI
+	MOVQ         b+40(FP), R8
+	MOVQ         64(AX), DX
+	VBROADCASTSS (DX), Z0
+	MOVQ         72(AX), DX
+	VBROADCASTSS (DX), Z1
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ R8, R12
+	MOVQ 16(AX), DX
+	ADDQ DX, R8
+	MOVQ cols+16(FP), CX
+	CMPQ CX, $+64
+	JLT  done2
+
+loop3:
+	VMOVUPS     (R12), Z2
+	VMULPS      Z2, Z2, Z2
+	VMOVUPS     64(R12), Z3
+	VMULPS      Z3, Z3, Z3
+	VMOVUPS     128(R12), Z4
+	VMULPS      Z4, Z4, Z4
+	VMOVUPS     192(R12), Z5
+	VMULPS      Z5, Z5, Z5
+	VMULPS      Z1, Z2, Z2
+	VMULPS      Z1, Z3, Z3
+	VMULPS      Z1, Z4, Z4
+	VMULPS      Z1, Z5, Z5
+	VMOVUPS     (R11), Z6
+	VFMADD231PS Z0, Z6, Z2
+	VMOVUPS     64(R11), Z6
+	VFMADD231PS Z0, Z6, Z3
+	VMOVUPS     128(R11), Z6
+	VFMADD231PS Z0, Z6, Z4
+	VMOVUPS     192(R11), Z6
+	VFMADD231PS Z0, Z6, Z5
+	VMOVUPS     Z2, (R10)
+	VMOVUPS     Z3, 64(R10)
+	VMOVUPS     Z4, 128(R10)
+	VMOVUPS     Z5, 192(R10)
+	ADDQ        $+256, R10
+	ADDQ        $+256, R11
+	ADDQ        $+256, R12
+	ADDQ        $-64, CX
+	CMPQ        CX, $+64
+	JGE         loop3
+
+done2:
+	CMPQ CX, $+16
+	JLT  done4
+
+loop5:
+	VMOVUPS     (R12), Z2
+	VMULPS      Z2, Z2, Z2
+	VMULPS      Z1, Z2, Z2
+	VMOVUPS     (R11), Z3
+	VFMADD231PS Z0, Z3, Z2
+	VMOVUPS     Z2, (R10)
+	ADDQ        $+64, R10
+	ADDQ        $+64, R11
+	ADDQ        $+64, R12
+	ADDQ        $-16, CX
+	CMPQ        CX, $+16
+	JGE         loop5
+
+done4:
+	TESTQ       CX, CX
+	JEQ         zero6
+	VMOVUPS.Z   (R12), K1, Z2
+	VMULPS      Z2, Z2, Z2
+	VMULPS      Z1, Z2, Z2
+	VMOVUPS.Z   (R11), K1, Z3
+	VFMADD231PS Z0, Z3, Z2
+	VMOVUPS     Z2, K1, (R10)
+
+zero6:
+	ADDQ $-1, BX
+	CMPQ BX, $+1
+	JGE  loop1
+	VZEROUPPER
+	RET
+
+// func avx512Approach(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX, AVX512F
+TEXT ·avx512Approach(SB), NOSPLIT, $0-56
+	MOVQ         cols+16(FP), DX
+	ANDQ         $+15, DX
+	LEAQ         masks<>+0(SB), R14
+	KMOVW        (R14)(DX*4), K1
+	MOVQ         s+0(FP), AX
+	MOVQ         rows+8(FP), BX
+	MOVQ         dst+24(FP), SI
+	MOVQ         a+32(FP), DI
+	MOVQ         b+40(FP), R8
+	MOVQ         64(AX), DX
+	VBROADCASTSS (DX), Z0
+	MOVQ         72(AX), DX
+	VBROADCASTSS (DX), Z1
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ R8, R12
+	MOVQ 16(AX), DX
+	ADDQ DX, R8
+	MOVQ cols+16(FP), CX
+	CMPQ CX, $+64
+	JLT  done2
+
+loop3:
+	VMOVUPS     (R12), Z2
+	VMOVUPS     (R11), Z3
+	VSUBPS      Z3, Z2, Z3
+	VMOVUPS     64(R12), Z2
+	VMOVUPS     64(R11), Z4
+	VSUBPS      Z4, Z2, Z4
+	VMOVUPS     128(R12), Z2
+	VMOVUPS     128(R11), Z5
+	VSUBPS      Z5, Z2, Z5
+	VMOVUPS     192(R12), Z2
+	VMOVUPS     192(R11), Z6
+	VSUBPS      Z6, Z2, Z6
+	VMOVUPS     (R11), Z2
+	VFMADD231PS Z0, Z3, Z2
+	VMOVUPS     64(R11), Z3
+	VFMADD231PS Z0, Z4, Z3
+	VMOVUPS     128(R11), Z4
+	VFMADD231PS Z0, Z5, Z4
+	VMOVUPS     192(R11), Z5
+	VFMADD231PS Z0, Z6, Z5
+	VMOVUPS     Z2, (R10)
+	VMOVUPS     Z3, 64(R10)
+	VMOVUPS     Z4, 128(R10)
+	VMOVUPS     Z5, 192(R10)
+	ADDQ        $+256, R10
+	ADDQ        $+256, R11
+	ADDQ        $+256, R12
+	ADDQ        $-64, CX
+	CMPQ        CX, $+64
+	JGE         loop3
+
+done2:
+	CMPQ CX, $+16
+	JLT  done4
+
+loop5:
+	VMOVUPS     (R12), Z2
+	VMOVUPS     (R11), Z3
+	VSUBPS      Z3, Z2, Z3
+	VMOVUPS     (R11), Z2
+	VFMADD231PS Z0, Z3, Z2
+	VMOVUPS     Z2, (R10)
+	ADDQ        $+64, R10
+	ADDQ        $+64, R11
+	ADDQ        $+64, R12
+	ADDQ        $-16, CX
+	CMPQ        CX, $+16
+	JGE         loop5
+
+done4:
+	TESTQ       CX, CX
+	JEQ         zero6
+	VMOVUPS.Z   (R12), K1, Z2
+	VMOVUPS.Z   (R11), K1, Z3
+	VSUBPS      Z3, Z2, Z3
+	VMOVUPS.Z   (R11), K1, Z2
+	VFMADD231PS Z0, Z3, Z2
+	VMOVUPS     Z2, K1, (R10)
+
+zero6:
+	ADDQ $-1, BX
+	CMPQ BX, $+1
+	JGE  loop1
+	VZEROUPPER
+	RET
+
+// func avx512Descend(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX, AVX512F
+TEXT ·avx512Descend(SB), NOSPLIT, $0-56
+	MOVQ         cols+16(FP), DX
+	ANDQ         $+15, DX
+	LEAQ         masks<>+0(SB), R14
+	KMOVW        (R14)(DX*4), K1
+	MOVQ         s+0(FP), AX
+	MOVQ         rows+8(FP), BX
+	MOVQ         dst+24(FP), SI
+	MOVQ         a+32(FP), DI
+	MOVQ         b+40(FP), R8
+	MOVQ         c+48(FP), R9
+	MOVQ         64(AX), DX
+	VBROADCASTSS (DX), Z0
+	MOVQ         72(AX), DX
+	VBROADCASTSS (DX), Z1
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ R8, R12
+	MOVQ 16(AX), DX
+	ADDQ DX, R8
+	MOVQ R9, R13
+	MOVQ 24(AX), DX
+	ADDQ DX, R9
+	MOVQ cols+16(FP), CX
+	CMPQ CX, $+64
+	JLT  done2
+
+loop3:
+	VMOVUPS (R12), Z2
+	VMULPS  Z0, Z2, Z2
+	VMOVUPS 64(R12), Z3
+	VMULPS  Z0, Z3, Z3
+	VMOVUPS 128(R12), Z4
+	VMULPS  Z0, Z4, Z4
+	VMOVUPS 192(R12), Z5
+	VMULPS  Z0, Z5, Z5
+	VMOVUPS (R13), Z6
+	VSQRTPS Z6, Z6
+	VMOVUPS 64(R13), Z7
+	VSQRTPS Z7, Z7
+	VMOVUPS 128(R13), Z8
+	VSQRTPS Z8, Z8
+	VMOVUPS 192(R13), Z9
+	VSQRTPS Z9, Z9
+	VADDPS  Z1, Z6, Z6
+	VADDPS  Z1, Z7, Z7
+	VADDPS  Z1, Z8, Z8
+	VADDPS  Z1, Z9, Z9
+	VDIVPS  Z6, Z2, Z6
+	VDIVPS  Z7, Z3, Z7
+	VDIVPS  Z8, Z4, Z8
+	VDIVPS  Z9, Z5, Z9
+	VMOVUPS (R11), Z5
+	VSUBPS  Z6, Z5, Z6
+	VMOVUPS 64(R11), Z5
+	VSUBPS  Z7, Z5, Z7
+	VMOVUPS 128(R11), Z5
+	VSUBPS  Z8, Z5, Z8
+	VMOVUPS 192(R11), Z5
+	VSUBPS  Z9, Z5, Z9
+	VMOVUPS Z6, (R10)
+	VMOVUPS Z7, 64(R10)
+	VMOVUPS Z8, 128(R10)
+	VMOVUPS Z9, 192(R10)
+	ADDQ    $+256, R10
+	ADDQ    $+256, R11
+	ADDQ    $+256, R12
+	ADDQ    $+256, R13
+	ADDQ    $-64, CX
+	CMPQ    CX, $+64
+	JGE     loop3
+
+done2:
+	CMPQ CX, $+16
+	JLT  done4
+
+loop5:
+	VMOVUPS (R12), Z2
+	VMULPS  Z0, Z2, Z2
+	VMOVUPS (R13), Z3
+	VSQRTPS Z3, Z3
+	VADDPS  Z1, Z3, Z3
+	VDIVPS  Z3, Z2, Z3
+	VMOVUPS (R11), Z2
+	VSUBPS  Z3, Z2, Z3
+	VMOVUPS Z3, (R10)
+	ADDQ    $+64, R10
+	ADDQ    $+64, R11
+	ADDQ    $+64, R12
+	ADDQ    $+64, R13
+	ADDQ    $-16, CX
+	CMPQ    CX, $+16
+	JGE     loop5
+
+done4:
+	TESTQ     CX, CX
+	JEQ       zero6
+	VMOVUPS.Z (R12), K1, Z2
+	VMULPS    Z0, Z2, Z2
+	VMOVUPS.Z (R13), K1, Z3
+	VSQRTPS   Z3, Z3
+	VADDPS    Z1, Z3, Z3
+	VDIVPS    Z3, Z2, Z3
+	VMOVUPS.Z (R11), K1, Z2
+	VSUBPS    Z3, Z2, Z3
+	VMOVUPS   Z3, K1, (R10)
+
+zero6:
+	ADDQ $-1, BX
+	CMPQ BX, $+1
+	JGE  loop1
+	VZEROUPPER
+	RET
+
 // func avx512SumRows(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512SumRows(SB), NOSPLIT, $0-56
@@ -10948,9 +11358,11 @@ TEXT ·avx512Tile1x1(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -11017,9 +11429,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -11030,9 +11444,11 @@ TEXT ·avx512Tile1x2(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -11106,9 +11522,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -11119,9 +11537,11 @@ TEXT ·avx512Tile1x3(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -11202,9 +11622,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -11215,9 +11637,11 @@ TEXT ·avx512Tile1x4(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -11305,9 +11729,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -11318,9 +11744,11 @@ TEXT ·avx512Tile2x1(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -11400,9 +11828,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -11413,9 +11843,11 @@ TEXT ·avx512Tile2x2(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -11508,9 +11940,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -11521,9 +11955,11 @@ TEXT ·avx512Tile2x3(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -11629,9 +12065,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -11642,9 +12080,11 @@ TEXT ·avx512Tile2x4(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -11836,9 +12276,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -11849,9 +12291,11 @@ TEXT ·avx512Tile3x1(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -11944,9 +12388,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -11957,9 +12403,11 @@ TEXT ·avx512Tile3x2(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -12071,9 +12519,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -12084,9 +12534,11 @@ TEXT ·avx512Tile3x3(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -12294,9 +12746,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -12307,9 +12761,11 @@ TEXT ·avx512Tile3x4(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -12552,9 +13008,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -12565,9 +13023,11 @@ TEXT ·avx512Tile4x1(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -12673,9 +13133,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -12686,9 +13148,11 @@ TEXT ·avx512Tile4x2(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -12892,9 +13356,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -12905,9 +13371,11 @@ TEXT ·avx512Tile4x3(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -13156,9 +13624,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -13169,9 +13639,11 @@ TEXT ·avx512Tile4x4(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -13465,9 +13937,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -13478,9 +13952,11 @@ TEXT ·avx512Tile5x1(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -13599,9 +14075,11 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -13612,9 +14090,11 @@ TEXT ·avx512Tile5x2(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -13849,9 +14329,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -13862,9 +14344,11 @@ TEXT ·avx512Tile5x3(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -14154,9 +14638,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -14167,9 +14653,11 @@ TEXT ·avx512Tile5x4(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -14514,9 +15002,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -14527,9 +15017,11 @@ TEXT ·avx512Tile6x1(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -14661,22 +15153,26 @@ zero8:
 
 join9:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx512Tile6x2(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
-// Requires: AVX, AVX512DQ, AVX512F
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·avx512Tile6x2(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -14859,6 +15355,9 @@ loop7:
 	VFMADD231PS  Z12, Z14, Z11
 	ADDQ         DI, R8
 	ADDQ         SI, DX
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	ADDQ         DI, BX
 	ADDQ         $-4, CX
 	CMPQ         CX, $+4
 	JGE          loop7
@@ -14942,22 +15441,26 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx512Tile6x3(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
-// Requires: AVX, AVX512DQ, AVX512F
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·avx512Tile6x3(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -15186,6 +15689,10 @@ loop7:
 	VFMADD231PS  Z18, Z21, Z17
 	ADDQ         DI, R8
 	ADDQ         SI, DX
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	ADDQ         DI, BX
 	ADDQ         $-4, CX
 	CMPQ         CX, $+4
 	JGE          loop7
@@ -15288,22 +15795,26 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
 // func avx512Tile6x4(t uintptr, dst uintptr, a uintptr, b uintptr, init uintptr)
-// Requires: AVX, AVX512DQ, AVX512F
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·avx512Tile6x4(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -15578,6 +16089,11 @@ loop7:
 	VFMADD231PS  Z24, Z28, Z23
 	ADDQ         DI, R8
 	ADDQ         SI, DX
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         DI, BX
 	ADDQ         $-4, CX
 	CMPQ         CX, $+4
 	JGE          loop7
@@ -15699,9 +16215,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 
@@ -15712,9 +16230,11 @@ TEXT ·avx512Tile1x16(SB), NOSPLIT, $0-40
 	MOVQ  72(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
-	MOVQ  64(AX), BX
+	MOVQ  b+24(FP), BX
+	MOVQ  48(AX), CX
+	ADDQ  CX, BX
 
-loop1:
+tile1:
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -16056,9 +16576,11 @@ zero10:
 
 join11:
 	MOVQ DX, dst+8(FP)
-	ADDQ $-1, BX
-	CMPQ BX, $+1
-	JGE  loop1
+	MOVQ 64(AX), CX
+	ADDQ $-1, CX
+	MOVQ CX, 64(AX)
+	CMPQ CX, $+1
+	JGE  tile1
 	VZEROUPPER
 	RET
 

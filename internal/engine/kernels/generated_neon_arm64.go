@@ -45,6 +45,10 @@ func neonSet() *Set {
 	s.Map[ir.ReLUBack] = neonReLUBack
 	s.Map[ir.Copy] = neonCopy
 	s.Map[ir.MulAdd] = neonMulAdd
+	s.Update[Blend] = neonBlend
+	s.Update[BlendSquare] = neonBlendSquare
+	s.Update[Approach] = neonApproach
+	s.Update[Descend] = neonDescend
 	s.FoldRows[Sum], s.FoldCols[Sum] = neonSumRows, neonSumCols
 	s.FoldRows[Dot], s.FoldCols[Dot] = neonDotRows, neonDotCols
 	s.FoldRows[Max], s.FoldCols[Max] = neonMaxRows, neonMaxCols
@@ -179,6 +183,18 @@ func neonCopy(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func neonMulAdd(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func neonBlend(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func neonBlendSquare(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func neonApproach(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func neonDescend(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func neonSumRows(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)

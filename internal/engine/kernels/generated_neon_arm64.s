@@ -11885,6 +11885,510 @@ join48:
 join32:
 	RET
 
+TEXT ·neonBlend(SB), NOSPLIT, $0-56
+	MOVD $constants<>(SB), R13
+	MOVD cols+16(FP), R3
+	AND $3, R3
+	MOVD R3, R14
+	MOVD s+0(FP), R0
+	MOVD rows+8(FP), R1
+	MOVD dst+24(FP), R4
+	MOVD a+32(FP), R5
+	MOVD b+40(FP), R6
+	MOVD 64(R0), R3
+	FMOVS 0(R3), F0
+	VDUP V0.S[0], V0.S4
+	MOVD 72(R0), R3
+	FMOVS 0(R3), F1
+	VDUP V1.S[0], V1.S4
+loop1:
+	MOVD R4, R8
+	MOVD 0(R0), R3
+	ADD R3, R4
+	MOVD R5, R9
+	MOVD 8(R0), R3
+	ADD R3, R5
+	MOVD R6, R10
+	MOVD 16(R0), R3
+	ADD R3, R6
+	MOVD cols+16(FP), R2
+	CMP $16, R2
+	BLT done2
+loop3:
+	FMOVQ 0(R10), F2
+	WORD $0x6e21dc42 // fmul v2, v2, v1
+	FMOVQ 16(R10), F3
+	WORD $0x6e21dc63 // fmul v3, v3, v1
+	FMOVQ 32(R10), F4
+	WORD $0x6e21dc84 // fmul v4, v4, v1
+	FMOVQ 48(R10), F5
+	WORD $0x6e21dca5 // fmul v5, v5, v1
+	FMOVQ 0(R9), F6
+	WORD $0x4e20ccc2 // fmla v2, v6, v0
+	FMOVQ 16(R9), F6
+	WORD $0x4e20ccc3 // fmla v3, v6, v0
+	FMOVQ 32(R9), F6
+	WORD $0x4e20ccc4 // fmla v4, v6, v0
+	FMOVQ 48(R9), F6
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	FMOVQ F2, 0(R8)
+	FMOVQ F3, 16(R8)
+	FMOVQ F4, 32(R8)
+	FMOVQ F5, 48(R8)
+	ADD $64, R8
+	ADD $64, R9
+	ADD $64, R10
+	SUB $16, R2
+	CMP $16, R2
+	BGE loop3
+done2:
+	CMP $4, R2
+	BLT done4
+loop5:
+	FMOVQ 0(R10), F2
+	WORD $0x6e21dc42 // fmul v2, v2, v1
+	FMOVQ 0(R9), F3
+	WORD $0x4e20cc62 // fmla v2, v3, v0
+	FMOVQ F2, 0(R8)
+	ADD $16, R8
+	ADD $16, R9
+	ADD $16, R10
+	SUB $4, R2
+	CMP $4, R2
+	BGE loop5
+done4:
+	CBZ R2, zero6
+	FMOVS 0(R10), F2
+	CMP $2, R14
+	BLT tail1
+	ADD $4, R10, R15
+	VLD1 (R15), V2.S[1]
+	CMP $3, R14
+	BLT tail1
+	ADD $8, R10, R15
+	VLD1 (R15), V2.S[2]
+tail1:
+	WORD $0x6e21dc42 // fmul v2, v2, v1
+	FMOVS 0(R9), F3
+	CMP $2, R14
+	BLT tail2
+	ADD $4, R9, R15
+	VLD1 (R15), V3.S[1]
+	CMP $3, R14
+	BLT tail2
+	ADD $8, R9, R15
+	VLD1 (R15), V3.S[2]
+tail2:
+	WORD $0x4e20cc62 // fmla v2, v3, v0
+	FMOVS F2, 0(R8)
+	CMP $2, R14
+	BLT tail3
+	ADD $4, R8, R15
+	VST1 V2.S[1], (R15)
+	CMP $3, R14
+	BLT tail3
+	ADD $8, R8, R15
+	VST1 V2.S[2], (R15)
+tail3:
+zero6:
+	SUB $1, R1
+	CMP $1, R1
+	BGE loop1
+	RET
+
+TEXT ·neonBlendSquare(SB), NOSPLIT, $0-56
+	MOVD $constants<>(SB), R13
+	MOVD cols+16(FP), R3
+	AND $3, R3
+	MOVD R3, R14
+	MOVD s+0(FP), R0
+	MOVD rows+8(FP), R1
+	MOVD dst+24(FP), R4
+	MOVD a+32(FP), R5
+	MOVD b+40(FP), R6
+	MOVD 64(R0), R3
+	FMOVS 0(R3), F0
+	VDUP V0.S[0], V0.S4
+	MOVD 72(R0), R3
+	FMOVS 0(R3), F1
+	VDUP V1.S[0], V1.S4
+loop1:
+	MOVD R4, R8
+	MOVD 0(R0), R3
+	ADD R3, R4
+	MOVD R5, R9
+	MOVD 8(R0), R3
+	ADD R3, R5
+	MOVD R6, R10
+	MOVD 16(R0), R3
+	ADD R3, R6
+	MOVD cols+16(FP), R2
+	CMP $16, R2
+	BLT done2
+loop3:
+	FMOVQ 0(R10), F2
+	WORD $0x6e22dc42 // fmul v2, v2, v2
+	FMOVQ 16(R10), F3
+	WORD $0x6e23dc63 // fmul v3, v3, v3
+	FMOVQ 32(R10), F4
+	WORD $0x6e24dc84 // fmul v4, v4, v4
+	FMOVQ 48(R10), F5
+	WORD $0x6e25dca5 // fmul v5, v5, v5
+	WORD $0x6e21dc42 // fmul v2, v2, v1
+	WORD $0x6e21dc63 // fmul v3, v3, v1
+	WORD $0x6e21dc84 // fmul v4, v4, v1
+	WORD $0x6e21dca5 // fmul v5, v5, v1
+	FMOVQ 0(R9), F6
+	WORD $0x4e20ccc2 // fmla v2, v6, v0
+	FMOVQ 16(R9), F6
+	WORD $0x4e20ccc3 // fmla v3, v6, v0
+	FMOVQ 32(R9), F6
+	WORD $0x4e20ccc4 // fmla v4, v6, v0
+	FMOVQ 48(R9), F6
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	FMOVQ F2, 0(R8)
+	FMOVQ F3, 16(R8)
+	FMOVQ F4, 32(R8)
+	FMOVQ F5, 48(R8)
+	ADD $64, R8
+	ADD $64, R9
+	ADD $64, R10
+	SUB $16, R2
+	CMP $16, R2
+	BGE loop3
+done2:
+	CMP $4, R2
+	BLT done4
+loop5:
+	FMOVQ 0(R10), F2
+	WORD $0x6e22dc42 // fmul v2, v2, v2
+	WORD $0x6e21dc42 // fmul v2, v2, v1
+	FMOVQ 0(R9), F3
+	WORD $0x4e20cc62 // fmla v2, v3, v0
+	FMOVQ F2, 0(R8)
+	ADD $16, R8
+	ADD $16, R9
+	ADD $16, R10
+	SUB $4, R2
+	CMP $4, R2
+	BGE loop5
+done4:
+	CBZ R2, zero6
+	FMOVS 0(R10), F2
+	CMP $2, R14
+	BLT tail1
+	ADD $4, R10, R15
+	VLD1 (R15), V2.S[1]
+	CMP $3, R14
+	BLT tail1
+	ADD $8, R10, R15
+	VLD1 (R15), V2.S[2]
+tail1:
+	WORD $0x6e22dc42 // fmul v2, v2, v2
+	WORD $0x6e21dc42 // fmul v2, v2, v1
+	FMOVS 0(R9), F3
+	CMP $2, R14
+	BLT tail2
+	ADD $4, R9, R15
+	VLD1 (R15), V3.S[1]
+	CMP $3, R14
+	BLT tail2
+	ADD $8, R9, R15
+	VLD1 (R15), V3.S[2]
+tail2:
+	WORD $0x4e20cc62 // fmla v2, v3, v0
+	FMOVS F2, 0(R8)
+	CMP $2, R14
+	BLT tail3
+	ADD $4, R8, R15
+	VST1 V2.S[1], (R15)
+	CMP $3, R14
+	BLT tail3
+	ADD $8, R8, R15
+	VST1 V2.S[2], (R15)
+tail3:
+zero6:
+	SUB $1, R1
+	CMP $1, R1
+	BGE loop1
+	RET
+
+TEXT ·neonApproach(SB), NOSPLIT, $0-56
+	MOVD $constants<>(SB), R13
+	MOVD cols+16(FP), R3
+	AND $3, R3
+	MOVD R3, R14
+	MOVD s+0(FP), R0
+	MOVD rows+8(FP), R1
+	MOVD dst+24(FP), R4
+	MOVD a+32(FP), R5
+	MOVD b+40(FP), R6
+	MOVD 64(R0), R3
+	FMOVS 0(R3), F0
+	VDUP V0.S[0], V0.S4
+	MOVD 72(R0), R3
+	FMOVS 0(R3), F1
+	VDUP V1.S[0], V1.S4
+loop1:
+	MOVD R4, R8
+	MOVD 0(R0), R3
+	ADD R3, R4
+	MOVD R5, R9
+	MOVD 8(R0), R3
+	ADD R3, R5
+	MOVD R6, R10
+	MOVD 16(R0), R3
+	ADD R3, R6
+	MOVD cols+16(FP), R2
+	CMP $16, R2
+	BLT done2
+loop3:
+	FMOVQ 0(R10), F2
+	FMOVQ 0(R9), F3
+	WORD $0x4ea3d443 // fsub v3, v2, v3
+	FMOVQ 16(R10), F2
+	FMOVQ 16(R9), F4
+	WORD $0x4ea4d444 // fsub v4, v2, v4
+	FMOVQ 32(R10), F2
+	FMOVQ 32(R9), F5
+	WORD $0x4ea5d445 // fsub v5, v2, v5
+	FMOVQ 48(R10), F2
+	FMOVQ 48(R9), F6
+	WORD $0x4ea6d446 // fsub v6, v2, v6
+	FMOVQ 0(R9), F2
+	WORD $0x4e20cc62 // fmla v2, v3, v0
+	FMOVQ 16(R9), F3
+	WORD $0x4e20cc83 // fmla v3, v4, v0
+	FMOVQ 32(R9), F4
+	WORD $0x4e20cca4 // fmla v4, v5, v0
+	FMOVQ 48(R9), F5
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	FMOVQ F2, 0(R8)
+	FMOVQ F3, 16(R8)
+	FMOVQ F4, 32(R8)
+	FMOVQ F5, 48(R8)
+	ADD $64, R8
+	ADD $64, R9
+	ADD $64, R10
+	SUB $16, R2
+	CMP $16, R2
+	BGE loop3
+done2:
+	CMP $4, R2
+	BLT done4
+loop5:
+	FMOVQ 0(R10), F2
+	FMOVQ 0(R9), F3
+	WORD $0x4ea3d443 // fsub v3, v2, v3
+	FMOVQ 0(R9), F2
+	WORD $0x4e20cc62 // fmla v2, v3, v0
+	FMOVQ F2, 0(R8)
+	ADD $16, R8
+	ADD $16, R9
+	ADD $16, R10
+	SUB $4, R2
+	CMP $4, R2
+	BGE loop5
+done4:
+	CBZ R2, zero6
+	FMOVS 0(R10), F2
+	CMP $2, R14
+	BLT tail1
+	ADD $4, R10, R15
+	VLD1 (R15), V2.S[1]
+	CMP $3, R14
+	BLT tail1
+	ADD $8, R10, R15
+	VLD1 (R15), V2.S[2]
+tail1:
+	FMOVS 0(R9), F3
+	CMP $2, R14
+	BLT tail2
+	ADD $4, R9, R15
+	VLD1 (R15), V3.S[1]
+	CMP $3, R14
+	BLT tail2
+	ADD $8, R9, R15
+	VLD1 (R15), V3.S[2]
+tail2:
+	WORD $0x4ea3d443 // fsub v3, v2, v3
+	FMOVS 0(R9), F2
+	CMP $2, R14
+	BLT tail3
+	ADD $4, R9, R15
+	VLD1 (R15), V2.S[1]
+	CMP $3, R14
+	BLT tail3
+	ADD $8, R9, R15
+	VLD1 (R15), V2.S[2]
+tail3:
+	WORD $0x4e20cc62 // fmla v2, v3, v0
+	FMOVS F2, 0(R8)
+	CMP $2, R14
+	BLT tail4
+	ADD $4, R8, R15
+	VST1 V2.S[1], (R15)
+	CMP $3, R14
+	BLT tail4
+	ADD $8, R8, R15
+	VST1 V2.S[2], (R15)
+tail4:
+zero6:
+	SUB $1, R1
+	CMP $1, R1
+	BGE loop1
+	RET
+
+TEXT ·neonDescend(SB), NOSPLIT, $0-56
+	MOVD $constants<>(SB), R13
+	MOVD cols+16(FP), R3
+	AND $3, R3
+	MOVD R3, R14
+	MOVD s+0(FP), R0
+	MOVD rows+8(FP), R1
+	MOVD dst+24(FP), R4
+	MOVD a+32(FP), R5
+	MOVD b+40(FP), R6
+	MOVD c+48(FP), R7
+	MOVD 64(R0), R3
+	FMOVS 0(R3), F0
+	VDUP V0.S[0], V0.S4
+	MOVD 72(R0), R3
+	FMOVS 0(R3), F1
+	VDUP V1.S[0], V1.S4
+loop1:
+	MOVD R4, R8
+	MOVD 0(R0), R3
+	ADD R3, R4
+	MOVD R5, R9
+	MOVD 8(R0), R3
+	ADD R3, R5
+	MOVD R6, R10
+	MOVD 16(R0), R3
+	ADD R3, R6
+	MOVD R7, R11
+	MOVD 24(R0), R3
+	ADD R3, R7
+	MOVD cols+16(FP), R2
+	CMP $16, R2
+	BLT done2
+loop3:
+	FMOVQ 0(R10), F2
+	WORD $0x6e20dc42 // fmul v2, v2, v0
+	FMOVQ 16(R10), F3
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	FMOVQ 32(R10), F4
+	WORD $0x6e20dc84 // fmul v4, v4, v0
+	FMOVQ 48(R10), F5
+	WORD $0x6e20dca5 // fmul v5, v5, v0
+	FMOVQ 0(R11), F6
+	WORD $0x6ea1f8c6 // fsqrt v6, v6
+	FMOVQ 16(R11), F7
+	WORD $0x6ea1f8e7 // fsqrt v7, v7
+	FMOVQ 32(R11), F8
+	WORD $0x6ea1f908 // fsqrt v8, v8
+	FMOVQ 48(R11), F9
+	WORD $0x6ea1f929 // fsqrt v9, v9
+	WORD $0x4e21d4c6 // fadd v6, v6, v1
+	WORD $0x4e21d4e7 // fadd v7, v7, v1
+	WORD $0x4e21d508 // fadd v8, v8, v1
+	WORD $0x4e21d529 // fadd v9, v9, v1
+	WORD $0x6e26fc46 // fdiv v6, v2, v6
+	WORD $0x6e27fc67 // fdiv v7, v3, v7
+	WORD $0x6e28fc88 // fdiv v8, v4, v8
+	WORD $0x6e29fca9 // fdiv v9, v5, v9
+	FMOVQ 0(R9), F5
+	WORD $0x4ea6d4a6 // fsub v6, v5, v6
+	FMOVQ 16(R9), F5
+	WORD $0x4ea7d4a7 // fsub v7, v5, v7
+	FMOVQ 32(R9), F5
+	WORD $0x4ea8d4a8 // fsub v8, v5, v8
+	FMOVQ 48(R9), F5
+	WORD $0x4ea9d4a9 // fsub v9, v5, v9
+	FMOVQ F6, 0(R8)
+	FMOVQ F7, 16(R8)
+	FMOVQ F8, 32(R8)
+	FMOVQ F9, 48(R8)
+	ADD $64, R8
+	ADD $64, R9
+	ADD $64, R10
+	ADD $64, R11
+	SUB $16, R2
+	CMP $16, R2
+	BGE loop3
+done2:
+	CMP $4, R2
+	BLT done4
+loop5:
+	FMOVQ 0(R10), F2
+	WORD $0x6e20dc42 // fmul v2, v2, v0
+	FMOVQ 0(R11), F3
+	WORD $0x6ea1f863 // fsqrt v3, v3
+	WORD $0x4e21d463 // fadd v3, v3, v1
+	WORD $0x6e23fc43 // fdiv v3, v2, v3
+	FMOVQ 0(R9), F2
+	WORD $0x4ea3d443 // fsub v3, v2, v3
+	FMOVQ F3, 0(R8)
+	ADD $16, R8
+	ADD $16, R9
+	ADD $16, R10
+	ADD $16, R11
+	SUB $4, R2
+	CMP $4, R2
+	BGE loop5
+done4:
+	CBZ R2, zero6
+	FMOVS 0(R10), F2
+	CMP $2, R14
+	BLT tail1
+	ADD $4, R10, R15
+	VLD1 (R15), V2.S[1]
+	CMP $3, R14
+	BLT tail1
+	ADD $8, R10, R15
+	VLD1 (R15), V2.S[2]
+tail1:
+	WORD $0x6e20dc42 // fmul v2, v2, v0
+	FMOVS 0(R11), F3
+	CMP $2, R14
+	BLT tail2
+	ADD $4, R11, R15
+	VLD1 (R15), V3.S[1]
+	CMP $3, R14
+	BLT tail2
+	ADD $8, R11, R15
+	VLD1 (R15), V3.S[2]
+tail2:
+	WORD $0x6ea1f863 // fsqrt v3, v3
+	WORD $0x4e21d463 // fadd v3, v3, v1
+	WORD $0x6e23fc43 // fdiv v3, v2, v3
+	FMOVS 0(R9), F2
+	CMP $2, R14
+	BLT tail3
+	ADD $4, R9, R15
+	VLD1 (R15), V2.S[1]
+	CMP $3, R14
+	BLT tail3
+	ADD $8, R9, R15
+	VLD1 (R15), V2.S[2]
+tail3:
+	WORD $0x4ea3d443 // fsub v3, v2, v3
+	FMOVS F3, 0(R8)
+	CMP $2, R14
+	BLT tail4
+	ADD $4, R8, R15
+	VST1 V3.S[1], (R15)
+	CMP $3, R14
+	BLT tail4
+	ADD $8, R8, R15
+	VST1 V3.S[2], (R15)
+tail4:
+zero6:
+	SUB $1, R1
+	CMP $1, R1
+	BGE loop1
+	RET
+
 TEXT ·neonSumRows(SB), NOSPLIT, $0-56
 	MOVD $constants<>(SB), R13
 	MOVD cols+16(FP), R3
@@ -13024,8 +13528,10 @@ TEXT ·neonTile1x1(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -13099,9 +13605,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile1x2(SB), NOSPLIT, $0-40
@@ -13109,8 +13617,10 @@ TEXT ·neonTile1x2(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -13191,9 +13701,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile1x3(SB), NOSPLIT, $0-40
@@ -13201,8 +13713,10 @@ TEXT ·neonTile1x3(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -13290,9 +13804,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile1x4(SB), NOSPLIT, $0-40
@@ -13300,8 +13816,10 @@ TEXT ·neonTile1x4(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -13396,9 +13914,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile2x1(SB), NOSPLIT, $0-40
@@ -13406,8 +13926,10 @@ TEXT ·neonTile2x1(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -13512,9 +14034,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile2x2(SB), NOSPLIT, $0-40
@@ -13522,8 +14046,10 @@ TEXT ·neonTile2x2(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -13641,9 +14167,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile2x3(SB), NOSPLIT, $0-40
@@ -13651,8 +14179,10 @@ TEXT ·neonTile2x3(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -13783,9 +14313,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile2x4(SB), NOSPLIT, $0-40
@@ -13793,8 +14325,10 @@ TEXT ·neonTile2x4(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -14009,9 +14543,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile3x1(SB), NOSPLIT, $0-40
@@ -14019,8 +14555,10 @@ TEXT ·neonTile3x1(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -14156,9 +14694,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile3x2(SB), NOSPLIT, $0-40
@@ -14166,8 +14706,10 @@ TEXT ·neonTile3x2(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -14322,9 +14864,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile3x3(SB), NOSPLIT, $0-40
@@ -14332,8 +14876,10 @@ TEXT ·neonTile3x3(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -14582,9 +15128,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile3x4(SB), NOSPLIT, $0-40
@@ -14592,8 +15140,10 @@ TEXT ·neonTile3x4(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -14877,9 +15427,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile4x1(SB), NOSPLIT, $0-40
@@ -14887,8 +15439,10 @@ TEXT ·neonTile4x1(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -15055,9 +15609,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile4x2(SB), NOSPLIT, $0-40
@@ -15065,8 +15621,10 @@ TEXT ·neonTile4x2(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -15329,9 +15887,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile4x3(SB), NOSPLIT, $0-40
@@ -15339,8 +15899,10 @@ TEXT ·neonTile4x3(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -15648,9 +16210,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile4x4(SB), NOSPLIT, $0-40
@@ -15658,8 +16222,10 @@ TEXT ·neonTile4x4(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -16012,9 +16578,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile5x1(SB), NOSPLIT, $0-40
@@ -16022,8 +16590,10 @@ TEXT ·neonTile5x1(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -16221,9 +16791,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile5x2(SB), NOSPLIT, $0-40
@@ -16231,8 +16803,10 @@ TEXT ·neonTile5x2(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -16544,9 +17118,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile5x3(SB), NOSPLIT, $0-40
@@ -16554,8 +17130,10 @@ TEXT ·neonTile5x3(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -16922,9 +17500,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile5x4(SB), NOSPLIT, $0-40
@@ -16932,8 +17512,10 @@ TEXT ·neonTile5x4(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -17355,9 +17937,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile6x1(SB), NOSPLIT, $0-40
@@ -17365,8 +17949,10 @@ TEXT ·neonTile6x1(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -17595,9 +18181,11 @@ zero8:
 	ADD R4, R3
 join9:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile6x2(SB), NOSPLIT, $0-40
@@ -17605,8 +18193,10 @@ TEXT ·neonTile6x2(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -17836,6 +18426,8 @@ loop7:
 	WORD $0x4f8c11cb // fmla by lane 0 v11, v14, v12
 	ADD R5, R6
 	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
 	BGE loop7
@@ -17967,9 +18559,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile6x3(SB), NOSPLIT, $0-40
@@ -17977,8 +18571,10 @@ TEXT ·neonTile6x3(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -18254,6 +18850,8 @@ loop7:
 	WORD $0x4f9212b1 // fmla by lane 0 v17, v21, v18
 	ADD R5, R6
 	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
 	BGE loop7
@@ -18404,9 +19002,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile6x4(SB), NOSPLIT, $0-40
@@ -18414,8 +19014,10 @@ TEXT ·neonTile6x4(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -18737,6 +19339,8 @@ loop7:
 	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
 	ADD R5, R6
 	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
 	BGE loop7
@@ -18906,9 +19510,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonTile1x16(SB), NOSPLIT, $0-40
@@ -18916,8 +19522,10 @@ TEXT ·neonTile1x16(SB), NOSPLIT, $0-40
 	MOVD t+0(FP), R0
 	MOVD 72(R0), R2
 	MOVD R2, R14
-	MOVD 64(R0), R1
-loop1:
+	MOVD b+24(FP), R1
+	MOVD 48(R0), R2
+	ADD R2, R1
+tile1:
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -19264,9 +19872,11 @@ zero10:
 	ADD R4, R3
 join11:
 	MOVD R3, dst+8(FP)
-	SUB $1, R1
-	CMP $1, R1
-	BGE loop1
+	MOVD 64(R0), R2
+	SUB $1, R2
+	MOVD R2, 64(R0)
+	CMP $1, R2
+	BGE tile1
 	RET
 
 TEXT ·neonBurn(SB), NOSPLIT, $0-8

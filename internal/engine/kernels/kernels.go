@@ -17,6 +17,7 @@ import (
 // next. A column stride is 4, or 0 for an argument that is constant along a row, if ir.Op.Broadcasts.
 type Strides struct {
 	Row, Col [4]int
+	Scalars  [2]*float32 // for an Update
 }
 
 // Kernel works on rows x cols elements, both at least 1. Arguments that it does not use may be nil.
@@ -40,8 +41,9 @@ type Set struct {
 	Lanes int // floats in a vector
 	Panel int // columns in a panel of a matrix product's right operand
 
-	// Map holds the elementwise operations. dst may be the very memory of an argument.
-	Map [ir.NumOps]Kernel
+	// Map and Update hold the elementwise operations. dst may be the very memory of an argument.
+	Map    [ir.NumOps]Kernel
+	Update [NumUpdates]Kernel
 	// FoldRows gives one result for each row, and FoldCols one for each column. Their arguments' column strides are 4.
 	FoldRows, FoldCols [NumFolds]Kernel
 	// Transpose sets dst[i][j] to a[j][i], where dst is rows x cols. It uses the row strides alone.

@@ -26,6 +26,7 @@ func TestSetsMatchPlainGo(t *testing.T) {
 			for cols := 1; cols < 10*s.Lanes; cols++ {
 				rows := 1 + c.rng.IntN(20)
 				c.maps(1+cols%3, cols)
+				c.updates(2, cols)
 				c.folds(rows, cols)
 				c.transpose(rows, cols)
 				c.product(rows, 1+c.rng.IntN(20), cols, cols%2 == 0)
@@ -119,5 +120,28 @@ func TestDenormalsAreFlushedOnlyInside(t *testing.T) {
 	}
 	if multiply(); values[2] == 0 {
 		t.Error("denormals were still flushed afterwards")
+	}
+}
+
+func BenchmarkMap(b *testing.B) {
+	const size = 2048
+	c := newChecker(Plain(), 1)
+	dst, x := pointer(c.values(size, 0)), pointer(c.values(size, 0))
+	s, strides := Available()[0], Strides{Col: [4]int{4, 4, 4, 4}}
+	for _, op := range []ir.Op{ir.Add, ir.Exp, ir.Erf, ir.GELU, ir.GELUBack, ir.Mish, ir.MishBack} {
+		b.Run(op.String(), func(b *testing.B) {
+			for b.Loop() {
+				s.Map[op](&strides, 1, size, dst, x, x, x)
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*size), "ns/element")
+		})
+	}
+}
+
+func BenchmarkCheck(b *testing.B) {
+	for s := Available()[0]; b.Loop(); {
+		if err := s.Check(); err != nil {
+			b.Fatal(err)
+		}
 	}
 }

@@ -24,7 +24,7 @@ type Product struct {
 // Tile is one call of a tile kernel: count tiles, one below the other. Each thread needs its own.
 type Tile struct {
 	Product
-	count int
+	count int // used up by the call
 	tail  int // columns in the last vector if it is not full, or 0
 }
 
@@ -54,8 +54,9 @@ func offset(p unsafe.Pointer, bytes int) unsafe.Pointer {
 func (s *Set) panels(t *Tile, rows int, dst, a, b, init unsafe.Pointer) {
 	col, panel := 0, 0
 	if width := widePanels * s.Panel; rows == 1 && s.wide != nil {
-		t.count, t.tail = 1, 0
+		t.tail = 0
 		for ; col+width <= t.Cols; col, panel = col+width, panel+widePanels {
+			t.count = 1
 			s.wide(t, unsafe.Add(dst, 4*col), a, unsafe.Add(b, panel*t.Panel), offset(init, 4*col))
 		}
 	}

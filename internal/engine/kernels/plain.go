@@ -14,6 +14,9 @@ func Plain() *Set {
 			s.Map[op] = plainMap(op)
 		}
 	}
+	for u := range NumUpdates {
+		s.Update[u] = plainUpdate(u)
+	}
 	for fold := range NumFolds {
 		s.FoldRows[fold], s.FoldCols[fold] = plainFoldRows(fold), plainFoldCols(fold)
 	}

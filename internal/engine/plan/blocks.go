@@ -8,11 +8,12 @@ import (
 )
 
 const (
-	blockFloats  = 2048  // in the widest array of a block, so that a few of them fit the first-level cache
-	productRows  = 32    // at least, in a block with matrix products, to spread the cost of fetching weights
-	largeRows    = 64    // the same when the weights do not fit the second-level cache
-	largeWeights = 1e5   // floats in such a matrix
-	sharedCycles = 20000 // in a phase, below which handing work to another thread costs more than it saves
+	blockFloats  = 2048   // in the widest array of a block, so that a few of them fit the first-level cache
+	streamFloats = 16384  // the same for a lone instruction, which keeps nothing in cache
+	productRows  = 32     // at least, in a block with matrix products, to spread the cost of fetching weights
+	largeRows    = 64     // the same when the weights do not fit the second-level cache
+	largeWeights = 100000 // floats in such a matrix
+	sharedCycles = 20000  // in a phase, below which handing work to another thread costs more than it saves
 )
 
 // cost estimates the cycles in one row, to order and share out the tasks.
@@ -45,6 +46,9 @@ func (c *chain) chooseBlock(share int) {
 		}
 	}
 	block := max(least, blockFloats/widest)
+	if len(c.instrs) == 1 {
+		block = max(least, streamFloats/widest)
+	}
 	if c.cost*block > share {
 		block = max(share/c.cost, 1)
 	}
@@ -65,8 +69,12 @@ type task struct {
 	first, rows int
 }
 
-// divide cuts a phase into tasks, longest first, and reports whether they are worth sharing among threads.
-func divide(chains []*chain, threads int) (tasks []task, shared bool) {
+func (t task) cost() int { return t.chain.cost * t.rows }
+
+// divide cuts a phase into tasks, and deals them into a queue for each thread, longest first. A thread gets
+// the same range of rows from every long chain. If the work is not worth sharing there is only one queue.
+func divide(chains []*chain, threads int) [][]task {
+	chains = slices.DeleteFunc(slices.Clone(chains), func(c *chain) bool { return len(c.instrs) == 0 })
 	total := 0
 	for _, c := range chains {
 		for _, in := range c.instrs {
@@ -74,15 +82,25 @@ func divide(chains []*chain, threads int) (tasks []task, shared bool) {
 		}
 		total += c.cost * c.rows
 	}
+	if total <= sharedCycles {
+		threads = 1
+	}
 	for _, c := range chains {
-		if len(c.instrs) == 0 {
-			continue
-		}
 		c.chooseBlock(max(total/threads+c.cost, sharedCycles))
-		for first := 0; first < c.rows; first += c.block {
-			tasks = append(tasks, task{c, first, min(c.block, c.rows-first)})
+	}
+	slices.SortStableFunc(chains, func(a, b *chain) int { return cmp.Compare(b.cost*b.block, a.cost*a.block) })
+
+	queues, loads := make([][]task, threads), make([]int, threads)
+	for _, c := range chains {
+		blocks := (c.rows + c.block - 1) / c.block
+		for i := range blocks {
+			queue := i * threads / blocks
+			if blocks < threads {
+				queue = slices.Index(loads, slices.Min(loads))
+			}
+			t := task{c, i * c.block, min(c.block, c.rows-i*c.block)}
+			queues[queue], loads[queue] = append(queues[queue], t), loads[queue]+t.cost()
 		}
 	}
-	slices.SortStableFunc(tasks, func(a, b task) int { return cmp.Compare(b.chain.cost*b.rows, a.chain.cost*a.rows) })
-	return tasks, threads > 1 && total > sharedCycles
+	return queues
 }

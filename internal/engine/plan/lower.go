@@ -11,6 +11,7 @@ type kind int
 
 const (
 	mapKind     kind = iota // dst = op(args...), all of the same dimensions
+	updateKind              // the same for a kernels.Update, whose last two args are its scalars
 	foldKind                // args are [rows, outer, folded, inner], and dst is the same with 1 for folded
 	partialKind             // args are [rows, inner]; dst has a row for each group of rows
 	productKind             // dst = args[0]·args[1] + args[2], the last optional
@@ -22,11 +23,12 @@ const group = 16
 
 // instr is one kernel applied to whole arrays. Any range of its rows can be computed on its own.
 type instr struct {
-	kind kind
-	op   ir.Op
-	fold kernels.Fold
-	dst  view
-	args []view
+	kind   kind
+	op     ir.Op
+	update kernels.Update
+	fold   kernels.Fold
+	dst    view
+	args   []view
 
 	index int    // position in the program
 	after []edge // what must run first
@@ -35,6 +37,8 @@ type instr struct {
 }
 
 func (in *instr) rows() int { return in.args[0].dims[0] }
+
+func (in *instr) isElementwise() bool { return in.kind == mapKind || in.kind == updateKind }
 
 // readsLocally reports whether each row of the instruction needs only the same row of argument i.
 func (in *instr) readsLocally(i int) bool {
@@ -54,18 +58,27 @@ type lowering struct {
 	users   [][]*ir.Node // by node; nil stands for an output
 	copies  map[copyKey]view
 	flops   int64
+
+	updates  map[*ir.Node]match // by root
+	inUpdate map[*ir.Node]bool  // the other nodes of those matches
 }
 
 func newLowering(g *ir.Graph, set *kernels.Set) *lowering {
-	l := &lowering{kernels: set, views: make([]view, len(g.Nodes)), users: make([][]*ir.Node, len(g.Nodes)), copies: map[copyKey]view{}}
+	l := &lowering{
+		kernels: set, views: make([]view, len(g.Nodes)), users: make([][]*ir.Node, len(g.Nodes)),
+		copies: map[copyKey]view{}, updates: map[*ir.Node]match{}, inUpdate: map[*ir.Node]bool{},
+	}
 	for _, n := range g.Nodes {
 		for _, arg := range n.Args {
-			l.users[arg.ID] = append(l.users[arg.ID], n)
+			if users := l.users[arg.ID]; len(users) == 0 || users[len(users)-1] != n {
+				l.users[arg.ID] = append(users, n)
+			}
 		}
 	}
 	for _, n := range g.Outputs {
 		l.users[n.ID] = append(l.users[n.ID], nil)
 	}
+	l.findUpdates(g)
 	return l
 }
 
@@ -113,7 +126,7 @@ func (l *lowering) reshape(v view, dims ...int) view {
 // lowerAll lowers the nodes in order, but leaves for later those that their only user may absorb.
 func (l *lowering) lowerAll(g *ir.Graph) {
 	for _, n := range g.Nodes {
-		if !l.absorbable(n) {
+		if !l.absorbable(n) && !l.inUpdate[n] {
 			l.view(n)
 		}
 	}
@@ -128,7 +141,7 @@ func (l *lowering) absorbable(n *ir.Node) bool {
 	if users[0].Op == ir.ReduceSum {
 		return n.Op == ir.Mul && slices.Equal(n.Args[0].Dims, n.Args[1].Dims)
 	}
-	return users[0].Op == ir.Add && (n.Op == ir.Mul || n.Op == ir.MatMul) && slices.Equal(n.Dims, users[0].Dims)
+	return users[0].Op == ir.Add && users[0].Args[0] != users[0].Args[1] && (n.Op == ir.Mul || n.Op == ir.MatMul) && slices.Equal(n.Dims, users[0].Dims)
 }
 
 func (l *lowering) view(n *ir.Node) view {
@@ -147,6 +160,9 @@ func (l *lowering) viewsOf(nodes ...*ir.Node) []view {
 }
 
 func (l *lowering) lower(n *ir.Node) view {
+	if m, ok := l.updates[n]; ok {
+		return l.update(m)
+	}
 	dims := dimsOf(n)
 	switch n.Op {
 	case ir.Constant:

@@ -8,10 +8,22 @@ import (
 // lineFloats is the size of a cache line. Every planned array starts on one.
 const lineFloats = 16
 
+// hugeFloats is the size of a huge page.
+const hugeFloats = 2 << 20 / 4
+
+// alignedFloats allocates one float more than asked for, so that a pointer to the end stays inside.
 func alignedFloats(size int) []float32 {
-	data := make([]float32, size+2*lineFloats)
-	skip := int(-uintptr(unsafe.Pointer(&data[0])) / 4 % lineFloats)
-	return data[skip : skip+size+1]
+	unit := lineFloats
+	if size >= hugeFloats/2 {
+		unit = hugeFloats
+	}
+	size = (size/unit + 1) * unit
+	data := make([]float32, size+unit)
+	skip := int(-uintptr(unsafe.Pointer(&data[0])) / 4 % uintptr(unit))
+	if data = data[skip:][:size]; unit == hugeFloats {
+		adviseHugePages(data)
+	}
+	return data
 }
 
 // layout hands out ranges of one array, lowest first, so that the same few lines are used again and again.

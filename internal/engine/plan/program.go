@@ -38,17 +38,19 @@ type Program struct {
 // phase is a set of independent tasks.
 type phase struct {
 	program *Program
-	tasks   []task
-	shared  bool
+	queues  [][]task // one for each thread, or only one if the work is too small to share
 }
 
+// Len implements pool.Job.
+func (ph *phase) Len(queue int) int { return len(ph.queues[queue]) }
+
 // Do implements pool.Job.
-func (ph *phase) Do(task, thread int) {
+func (ph *phase) Do(queue, task, thread int) {
 	t := &ph.program.threads[thread]
 	if thread == 0 {
-		t.run(ph.tasks[task])
+		t.run(ph.queues[queue][task])
 	} else {
-		kernels.WithoutDenormals(func() { t.run(ph.tasks[task]) })
+		kernels.WithoutDenormals(func() { t.run(ph.queues[queue][task]) })
 	}
 }
 
@@ -64,11 +66,11 @@ func (p *Program) FLOPs() int64 { return p.flops }
 func (p *Program) run(phases []*phase) {
 	kernels.WithoutDenormals(func() {
 		for _, ph := range phases {
-			if ph.shared {
-				p.pool.Run(ph, len(ph.tasks))
+			if len(ph.queues) > 1 {
+				p.pool.Run(ph)
 				continue
 			}
-			for _, task := range ph.tasks {
+			for _, task := range ph.queues[0] {
 				p.threads[0].run(task)
 			}
 		}
@@ -152,8 +154,7 @@ func (l *lowering) lowerBound(g *ir.Graph, binding Binding, replaced map[int]int
 func (p *Program) assemble(chains [][]*chain) []*phase {
 	var phases []*phase
 	for _, together := range chains {
-		tasks, shared := divide(together, len(p.threads))
-		phases = append(phases, &phase{p, tasks, shared})
+		phases = append(phases, &phase{p, divide(together, len(p.threads))})
 		for _, c := range together {
 			p.scratchSize = max(p.scratchSize, c.planScratch())
 		}

@@ -8,7 +8,7 @@ import (
 // edge says that an instruction must follow another. If it is local, each row waits only for the same row,
 // and the two can share a chain. Otherwise a phase must end between them.
 type edge struct {
-	from  *instr
+	other *instr
 	local bool
 }
 
@@ -60,7 +60,7 @@ func (in *instr) onlyReadsLocally(v *value) bool {
 func (in *instr) earliest() int {
 	phase := 0
 	for _, e := range in.after {
-		phase = max(phase, e.from.phase+e.gap())
+		phase = max(phase, e.other.phase+e.gap())
 	}
 	return phase
 }
@@ -77,7 +77,7 @@ func assignPhases(instrs []*instr) {
 			latest[in] = in.phase
 		}
 		for _, e := range in.after {
-			latest[e.from] = min(latest[e.from], latest[in]-e.gap())
+			latest[e.other] = min(latest[e.other], latest[in]-e.gap())
 		}
 	}
 	for _, in := range instrs {
@@ -87,6 +87,41 @@ func assignPhases(instrs []*instr) {
 			in.phase = latest[in]
 		}
 	}
+	sink(instrs)
+}
+
+// sink moves elementwise work into the phase of its first user, if less then has to outlive a chain, or no more.
+func sink(instrs []*instr) {
+	followers := map[*instr][]edge{}
+	for _, in := range instrs {
+		for _, e := range in.after {
+			followers[e.other] = append(followers[e.other], edge{in, e.local})
+		}
+	}
+	for _, in := range slices.Backward(instrs) {
+		target, joins := math.MaxInt, false
+		for _, e := range followers[in] {
+			target = min(target, e.other.phase-e.gap())
+		}
+		for _, e := range followers[in] {
+			joins = joins || e.other.phase == target
+		}
+		if joins && in.isElementwise() && in.stranded() <= in.dst.size {
+			in.phase = target
+		}
+	}
+}
+
+// stranded returns the floats that would have to outlive a chain only because in had moved to a later phase.
+func (in *instr) stranded() int {
+	floats := 0
+	for _, arg := range in.args {
+		elsewhere := func(other *instr) bool { return other.phase != in.phase }
+		if len(arg.writers) > 0 && !slices.ContainsFunc(slices.Concat(arg.writers, arg.readers), elsewhere) {
+			floats += arg.size
+		}
+	}
+	return floats
 }
 
 // formChains groups the instructions of each phase that depend on one another.
@@ -102,7 +137,7 @@ func formChains(instrs []*instr) [][]*chain {
 	}
 	for _, in := range instrs {
 		for _, e := range in.after {
-			if a, b := leader(e.from), leader(in); e.from.phase == in.phase && a != b {
+			if a, b := leader(e.other), leader(in); e.other.phase == in.phase && a != b {
 				leaders[b] = a
 			}
 		}
@@ -155,6 +190,6 @@ func (in *instr) isDoneWith(old *value, writer *instr) bool {
 
 // canOverwrite reports whether in reads each element of v only to write the same element of its own result.
 func (in *instr) canOverwrite(v *value) bool {
-	return in.kind == mapKind && v.size == in.dst.size && in.dst.isWhole() &&
+	return in.isElementwise() && v.size == in.dst.size && in.dst.isWhole() &&
 		!slices.ContainsFunc(in.args, func(arg view) bool { return arg.value == v && !arg.isWhole() })
 }

@@ -89,6 +89,10 @@ func (s *step) loop(loops []axis, rows int, dst, a, b, c unsafe.Pointer) {
 func newStep(in *instr, set *kernels.Set) step {
 	var s step
 	views := append([]view{in.dst}, in.args...)
+	var scalars []view
+	if in.kind == updateKind {
+		views, scalars = views[:len(views)-2], views[len(views)-2:]
+	}
 	for i, v := range views {
 		if v.inScratch {
 			s.operands[i] = address{offset: 4 * (v.offset + v.start), inScratch: true}
@@ -98,7 +102,15 @@ func newStep(in *instr, set *kernels.Set) step {
 	}
 	switch in.kind {
 	case mapKind:
-		s.setMap(in.op, merge(axesOf(views, in.dst.dims)), in.chain.block, set)
+		axes := merge(axesOf(views, in.dst.dims))
+		if in.op != ir.Copy || !s.setTranspose(set.Transpose, axes) {
+			s.setMap(set.Map[in.op], axes, in.chain.block)
+		}
+	case updateKind:
+		s.setMap(set.Update[in.update], merge(axesOf(views, in.dst.dims)), in.chain.block)
+		for i, v := range scalars {
+			s.strides.Scalars[i] = &v.data[v.start]
+		}
 	case foldKind:
 		axes := axesOf(views, in.args[0].dims)
 		if axes[3].fixed > 1 {
@@ -171,21 +183,25 @@ func (s *step) setKernel(kernel kernels.Kernel, axes []axis) {
 	s.strides = kernels.Strides{Row: axes[n].strides, Col: axes[n+1].strides}
 }
 
-func (s *step) setMap(op ir.Op, axes []axis, block int, set *kernels.Set) {
-	if len(axes) == 0 {
-		s.setKernel(set.Map[op], nil)
-		return
-	}
-	cols, outer := axes[len(axes)-1], slices.Clone(axes[:len(axes)-1])
-	if cols.strides[0] != 4 || slices.Max(cols.strides[:]) > 4 {
-		if i := slices.IndexFunc(outer, func(a axis) bool { return a.strides[1] == 4 }); i >= 0 && op == ir.Copy && cols.strides[0] == 4 {
-			rows := outer[i]
-			s.setKernel(set.Transpose, append(slices.Delete(outer, i, i+1), rows, cols))
-			s.strides.Row[1] = cols.strides[1]
-			return
-		}
-		cols, outer = single, axes // nothing is contiguous, so each row is one element
+// setMap vectorises the last axis, and gives the kernel the longest of the others as its rows.
+func (s *step) setMap(kernel kernels.Kernel, axes []axis, block int) {
+	cols, outer := single, axes // unless the last axis is contiguous, each row is one element
+	if n := len(axes) - 1; n >= 0 && axes[n].strides[0] == 4 && slices.Max(axes[n].strides[:]) == 4 {
+		cols, outer = axes[n], axes[:n]
 	}
 	slices.SortStableFunc(outer, func(a, b axis) int { return a.of(block) - b.of(block) })
-	s.setKernel(set.Map[op], append(outer, cols))
+	s.setKernel(kernel, append(outer, cols))
+}
+
+// setTranspose takes on a copy whose source and destination are contiguous along different axes.
+func (s *step) setTranspose(kernel kernels.Kernel, axes []axis) bool {
+	n := len(axes) - 1
+	i := slices.IndexFunc(axes, func(a axis) bool { return a.strides[1] == 4 })
+	if i < 0 || i == n || axes[n].strides[0] != 4 || axes[n].strides[1] <= 4 {
+		return false
+	}
+	rows, cols := axes[i], axes[n]
+	s.setKernel(kernel, slices.Concat(axes[:i], axes[i+1:n], []axis{rows, cols}))
+	s.strides.Row[1] = cols.strides[1]
+	return true
 }

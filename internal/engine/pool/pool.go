@@ -1,7 +1,8 @@
 // Package pool shares short tasks among a few threads, with no allocation.
 //
-// The caller works too, and tasks are claimed one at a time, so a worker that is asleep or has no processor
-// delays nothing: the caller waits only for tasks that are already running.
+// Each thread has its own queue, so that from one run to the next it meets the data that is already in its
+// cache. The caller works too, and a thread whose queue is empty takes from the others. So a worker that is
+// asleep or has no processor delays nothing: the caller waits only for tasks that are already running.
 package pool
 
 import (
@@ -13,10 +14,12 @@ import (
 // spinTime is how long a thread looks for work before it sleeps. Waking one takes about as long.
 const spinTime = 60 * time.Microsecond
 
-// Job is a set of independent tasks.
+// Job is a set of independent tasks, in one queue for each thread.
 type Job interface {
-	// Do runs one task. thread is below Pool.Threads, and no two calls at once have the same one.
-	Do(task, thread int)
+	// Len returns the number of tasks in a queue.
+	Len(queue int) int
+	// Do runs one task. No two calls at once have the same thread, and thread 0 is the caller of Run.
+	Do(queue, task, thread int)
 }
 
 // Pool is a set of workers.
@@ -26,26 +29,30 @@ type Pool struct {
 	stopped sync.WaitGroup
 	closed  atomic.Bool
 
-	busy  sync.Mutex // held while a job is shared out
-	job   Job        // job and tasks are read only by a thread that holds a claim
-	tasks int
+	busy      sync.Mutex // held while a job is shared out
+	job       Job        // read only by a thread that has claimed a task
+	unclaimed []counter  // by queue
 
-	_          [64]byte // keeps the counters on a cache line of their own
-	unclaimed  atomic.Int64
-	unfinished atomic.Int64
-	_          [64]byte
+	unfinished counter
+}
+
+// counter has a cache line to itself.
+type counter struct {
+	_ [64]byte
+	atomic.Int64
+	_ [56]byte
 }
 
 // New starts threads-1 workers.
 func New(threads int) *Pool {
-	p := &Pool{caller: newSleeper()}
+	p := &Pool{caller: newSleeper(), unclaimed: make([]counter, threads)}
 	for thread := 1; thread < threads; thread++ {
 		worker := newSleeper()
 		p.workers = append(p.workers, worker)
 		p.stopped.Go(func() {
 			for !p.closed.Load() {
 				p.work(thread)
-				worker.await(func() bool { return p.unclaimed.Load() > 0 || p.closed.Load() })
+				worker.await(func() bool { return p.unclaimed[thread].Load() > 0 || p.closed.Load() })
 			}
 		})
 	}
@@ -55,20 +62,28 @@ func New(threads int) *Pool {
 // Threads returns the number of workers plus one for the caller.
 func (p *Pool) Threads() int { return len(p.workers) + 1 }
 
-// Run does tasks 0 to tasks-1, starting them in order. If the workers have another job, the caller does them all.
-func (p *Pool) Run(job Job, tasks int) {
-	if tasks < 2 || len(p.workers) == 0 || !p.busy.TryLock() {
-		for task := range tasks {
-			job.Do(task, 0)
+// Run does every task of a job. If the workers have another job, the caller does them all.
+func (p *Pool) Run(job Job) {
+	if len(p.workers) == 0 || !p.busy.TryLock() {
+		for queue := range p.Threads() {
+			for task := range job.Len(queue) {
+				job.Do(queue, task, 0)
+			}
 		}
 		return
 	}
 	defer p.busy.Unlock()
-	p.job, p.tasks = job, tasks
-	p.unfinished.Store(int64(tasks))
-	p.unclaimed.Store(int64(tasks))
-	for _, worker := range p.workers[:min(len(p.workers), tasks-1)] {
-		worker.wake()
+	total := 0
+	for queue := range p.unclaimed {
+		total += job.Len(queue)
+	}
+	p.job = job
+	p.unfinished.Store(int64(total))
+	for queue := range p.unclaimed {
+		p.unclaimed[queue].Store(int64(job.Len(queue)))
+		if queue > 0 && job.Len(queue) > 0 {
+			p.workers[queue-1].wake()
+		}
 	}
 	p.work(0)
 	p.caller.await(func() bool { return p.unfinished.Load() == 0 })
@@ -76,14 +91,19 @@ func (p *Pool) Run(job Job, tasks int) {
 }
 
 func (p *Pool) work(thread int) {
-	for left := p.unclaimed.Load(); left > 0; left = p.unclaimed.Load() {
-		if !p.unclaimed.CompareAndSwap(left, left-1) {
-			continue
+	var done int64
+	for i := range p.unclaimed {
+		queue := (thread + i) % len(p.unclaimed)
+		unclaimed := &p.unclaimed[queue]
+		for left := unclaimed.Load(); left > 0; left = unclaimed.Load() {
+			if unclaimed.CompareAndSwap(left, left-1) {
+				p.job.Do(queue, p.job.Len(queue)-int(left), thread)
+				done++
+			}
 		}
-		p.job.Do(p.tasks-int(left), thread)
-		if p.unfinished.Add(-1) == 0 {
-			p.caller.wake()
-		}
+	}
+	if done > 0 && p.unfinished.Add(-done) == 0 {
+		p.caller.wake()
 	}
 }
 

@@ -24,6 +24,7 @@ const (
 
 func rowStride(operand int) mem { return mem{base: rStrides, offset: 8 * operand} }
 func colStride(operand int) mem { return mem{base: rStrides, offset: 8 * (4 + operand)} }
+func scalarPointer(i int) mem   { return mem{base: rStrides, offset: 8 * (8 + i)} }
 
 // kernel emits a kernels.Kernel with so many operands, dst included.
 func (e *emitter) kernel(name string, operands int, body func()) string {
@@ -78,6 +79,16 @@ func (e *emitter) mapKernel(op ir.Op, formula *expr) string {
 		e.branch(rScratch, func() { dispatch(arg+1, pinned) }, func() { dispatch(arg+1, more) })
 	}
 	return e.kernel(op.String(), op.Arity()+1, func() { dispatch(0, map[int]vec{}) })
+}
+
+func (e *emitter) updateKernel(u update) string {
+	return e.kernel(u.name, u.arity+1, func() {
+		for i := range 2 {
+			e.loadInt(rScratch, scalarPointer(i))
+			e.broadcast(vec(i), mem{base: rScratch})
+		}
+		e.mapRows(u.formula, u.arity, map[int]vec{3: 0, 4: 1})
+	})
 }
 
 func (e *emitter) mapRows(formula *expr, arity int, pinned map[int]vec) {

@@ -49,6 +49,23 @@ func formulas() map[ir.Op]*expr {
 	}
 }
 
+// update describes a kernels.Update. Inputs 3 and 4 are its scalars.
+type update struct {
+	name    string
+	arity   int
+	formula *expr
+}
+
+func updates() []update {
+	a, b, c, p, q := input(0), input(1), input(2), input(3), input(4)
+	return []update{
+		{"Blend", 2, mulAdd(a, p, mul(b, q))},
+		{"BlendSquare", 2, mulAdd(a, p, mul(mul(b, b), q))},
+		{"Approach", 2, mulAdd(sub(b, a), p, a)},
+		{"Descend", 3, sub(a, div(mul(b, p), add(apply(opSqrt, c), q)))},
+	}
+}
+
 // rounder, added to a float of modest size, leaves the nearest integer in the low bits of the sum.
 const rounder = 3 << 22
 

@@ -71,6 +71,8 @@ type machine interface {
 	storeParam(name string, src reg)
 
 	loadInt(dst reg, from mem)
+	storeInt(to mem, src reg)
+	prefetch(from mem) // into the second-level cache
 	setInt(dst reg, value int)
 	moveInt(dst, src reg)
 	addInt(dst, src reg)
@@ -93,7 +95,7 @@ type machine interface {
 	accumulate(sum, vector, factor vec)   // sum += vector*factor
 	setTail(count reg)                    // how many lanes the next three touch; clobbers count
 	loadTail(dst vec, from mem)           // zeroes the other lanes
-	storeTail(to mem, src vec)
+	storeTail(to mem, src vec)            // may change src
 	tailMask(dst vec)
 }
 

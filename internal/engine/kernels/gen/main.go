@@ -63,6 +63,9 @@ func (e *emitter) set() []byte {
 			fmt.Fprintf(&body, "s.Map[ir.%v] = %s\n", op, kernel(e.mapKernel(op, formula)))
 		}
 	}
+	for _, u := range updates() {
+		fmt.Fprintf(&body, "s.Update[%s] = %s\n", u.name, kernel(e.updateKernel(u)))
+	}
 	for _, f := range folds {
 		fmt.Fprintf(&body, "s.FoldRows[%s], s.FoldCols[%[1]s] = %s, %s\n", f.name, kernel(e.foldRowsKernel(f)), kernel(e.foldColsKernel(f)))
 	}

@@ -18,8 +18,8 @@ var (
 
 // Integer registers of a tile kernel.
 const (
-	rTile reg = iota
-	rTiles
+	rTile  reg = iota
+	rAhead     // runs through the next panel, to fetch it while this one is in use
 	rDepth
 	rAOffset
 	rAStep
@@ -42,8 +42,10 @@ func (t tile) kernel() string {
 		t.loadParam(rTile, "t")
 		t.loadInt(rDepth, tileField("tail"))
 		t.setTail(rDepth)
-		t.loadInt(rTiles, tileField("count"))
-		t.repeat(rTiles, 1, func() {
+		t.loadParam(rAhead, "b")
+		t.loadInt(rDepth, tileField("Panel"))
+		t.addInt(rAhead, rDepth)
+		t.eachTile(func() {
 			t.start()
 			t.aim()
 			t.loadInt(rDepth, tileField("Depth"))
@@ -52,12 +54,35 @@ func (t tile) kernel() string {
 					for range 4 {
 						t.step()
 					}
+					t.fetchAhead()
 				})
 			}
 			t.while(rDepth, 1, t.step)
 			t.eachSum("dst", "DstRow", func(v vec, base reg, i int, tail bool) { t.write(base, i, v, tail) })
 		})
 	})
+}
+
+// eachTile counts down in memory, since the registers are all taken.
+func (t tile) eachTile(body func()) {
+	top := t.newLabel("tile")
+	t.mark(top)
+	body()
+	t.loadInt(rDepth, tileField("count"))
+	t.addConst(rDepth, -1)
+	t.storeInt(tileField("count"), rDepth)
+	t.jumpIfAtLeast(rDepth, 1, top)
+}
+
+// fetchAhead asks for one row of the next panel. It is called every four steps, so four tiles fetch it all.
+func (t tile) fetchAhead() {
+	if t.rows < tileRows {
+		return
+	}
+	for offset := 0; offset < t.width*t.bytes(); offset += 64 {
+		t.prefetch(mem{base: rAhead, offset: offset})
+	}
+	t.addInt(rAhead, rBStep)
 }
 
 // start sets the sums to init, or to zero if that is nil.

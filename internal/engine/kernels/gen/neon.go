@@ -59,6 +59,8 @@ func (n *neon) end()                            { n.line("RET") }
 func (n *neon) loadParam(dst reg, name string)  { n.line("MOVD %s, R%d", n.param(name), dst) }
 func (n *neon) storeParam(name string, src reg) { n.line("MOVD R%d, %s", src, n.param(name)) }
 func (n *neon) loadInt(dst reg, from mem)       { n.line("MOVD %v, R%d", from, dst) }
+func (n *neon) storeInt(to mem, src reg)        { n.line("MOVD R%d, %v", src, to) }
+func (n *neon) prefetch(from mem)               { n.line("PRFM %v, PLDL2KEEP", from) }
 func (n *neon) setInt(dst reg, value int)       { n.line("MOVD $%d, R%d", value, dst) }
 func (n *neon) moveInt(dst, src reg)            { n.line("MOVD R%d, R%d", src, dst) }
 func (n *neon) addInt(dst, src reg)             { n.line("ADD R%d, R%d", src, dst) }

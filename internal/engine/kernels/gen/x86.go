@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -19,6 +20,8 @@ type x86 struct {
 	ctx       *build.Context
 	params    []string
 	constants pool
+	tail      operand.Mem // where AVX2 keeps the tail's length
+	labels    int
 }
 
 func newAVX2() machine {
@@ -86,7 +89,7 @@ func (x *x86) assembly() ([]byte, error) {
 }
 
 func (x *x86) begin(name string, params []string) {
-	x.params = params
+	x.params, x.labels = params, 0
 	x.ctx.Function(name)
 	x.ctx.Attributes(attr.NOSPLIT)
 	x.ctx.SignatureExpr("func(" + strings.Join(params, ", ") + " uintptr)")
@@ -104,6 +107,8 @@ func (x *x86) param(name string) operand.Mem {
 func (x *x86) loadParam(dst reg, name string)  { x.ctx.MOVQ(x.param(name), x86Regs[dst]) }
 func (x *x86) storeParam(name string, src reg) { x.ctx.MOVQ(x86Regs[src], x.param(name)) }
 func (x *x86) loadInt(dst reg, from mem)       { x.ctx.MOVQ(address(from), x86Regs[dst]) }
+func (x *x86) storeInt(to mem, src reg)        { x.ctx.MOVQ(x86Regs[src], address(to)) }
+func (x *x86) prefetch(from mem)               { x.ctx.PREFETCHT1(address(from)) }
 func (x *x86) setInt(dst reg, value int)       { x.ctx.MOVQ(operand.I32(value), x86Regs[dst]) }
 func (x *x86) moveInt(dst, src reg)            { x.ctx.MOVQ(x86Regs[src], x86Regs[dst]) }
 func (x *x86) addInt(dst, src reg)             { x.ctx.ADDQ(x86Regs[src], x86Regs[dst]) }
@@ -242,6 +247,8 @@ func (x *x86) setTail(count reg) {
 		return
 	}
 	x.ctx.LEAQ(x.table("masks", x.bytes()), table)
+	x.tail = x.ctx.AllocLocal(8)
+	x.ctx.MOVQ(x86Regs[count], x.tail)
 	x.ctx.NEGQ(x86Regs[count])
 	x.ctx.VMOVUPS(entry, x.v(avx2Mask))
 }
@@ -254,12 +261,34 @@ func (x *x86) loadTail(dst vec, from mem) {
 	}
 }
 
+// storeTail avoids the masked store of AVX2, which is slow on AMD processors.
 func (x *x86) storeTail(to mem, src vec) {
 	if x.wide {
 		x.ctx.VMOVUPS(x.v(src), avo.K1, address(to))
-	} else {
-		x.ctx.VMASKMOVPS(x.v(src), x.v(avx2Mask), address(to))
+		return
 	}
+	x.labels++
+	done, few := label(fmt.Sprint("stored", x.labels)), label(fmt.Sprint("few", x.labels))
+	stopBelow := func(lanes int, l label) {
+		x.ctx.CMPQ(x.tail, operand.I8(lanes))
+		x.ctx.JLT(operand.LabelRef(l))
+	}
+	threeLanes := func(first int) {
+		for lane := first; lane < first+3; lane++ {
+			if lane > 0 {
+				stopBelow(lane+1, done)
+			}
+			x.ctx.VEXTRACTPS(operand.U8(lane-first), xmm(src), address(to).Offset(4*lane))
+		}
+	}
+	stopBelow(4, few)
+	x.ctx.VMOVUPS(xmm(src), address(to))
+	x.ctx.VEXTRACTF128(operand.U8(1), x.v(src), xmm(src))
+	threeLanes(4)
+	x.jump(done)
+	x.mark(few)
+	threeLanes(0)
+	x.mark(done)
 }
 
 func (x *x86) tailMask(dst vec) {
