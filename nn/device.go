@@ -5,6 +5,8 @@ import (
 
 	"github.com/stride-rl/stride/internal/engine"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/xla"
 )
 
 // Device is where graphs run. Any number of goroutines may share one, each with its own Store.
@@ -19,11 +21,19 @@ type compiler interface {
 	close()
 }
 
-// OpenDevice opens "cpu", which is the default. It computes on the given number of threads, or on
-// every processor if that is 0.
+// OpenDevice opens "cpu", which is the default, "xla:cpu" or "xla:cuda". The cpu computes on the
+// given number of threads, or on every processor if that is 0; XLA chooses its own. A device that
+// is missing is an error that says what to install: no other device takes its place.
 func OpenDevice(name string, threads int) (*Device, error) {
+	if name == xla.CPU || name == xla.CUDA {
+		backend, err := xla.Open(name)
+		if err != nil {
+			return nil, err
+		}
+		return &Device{name, xlaCompiler{backend}}, nil
+	}
 	if name != "" && name != "cpu" {
-		return nil, inputerr.Errorf("unknown device %q: use cpu", name)
+		return nil, inputerr.Errorf("unknown device %q (there are cpu, %s and %s)%s", name, xla.CPU, xla.CUDA, suggest.Hint(name, []string{"cpu", xla.CPU, xla.CUDA}))
 	}
 	if err := engine.CheckKernels(); err != nil {
 		return nil, inputerr.Mark(err)

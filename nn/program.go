@@ -1,6 +1,7 @@
 package nn
 
 import (
+	"fmt"
 	"math/rand/v2"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
@@ -26,11 +27,17 @@ type runner interface {
 // memory is where a Program's parameters and results live on the host, in the graph's order.
 type memory struct {
 	parameters, results [][]float32
-	frozen              []bool // the variables of a Program that writes none
+	frozen              []bool      // the variables of a Program that writes none
+	variables           []*variable // of each parameter, or nil
+	written             []*variable // of the last results
 }
 
 // Compile builds a graph over the variables in store.
 func (d *Device) Compile(store *Store, build func(b *Builder)) (*Program, error) {
+	if store.device != "" && store.device != d.name {
+		return nil, fmt.Errorf("the store's variables are on %s; copy them to a new store to use them on %s", store.device, d.name)
+	}
+	store.device = d.name
 	p := &Program{inputs: map[string][]float32{}, outputs: map[string][]float32{}, source: rand.NewPCG(0, 0)}
 	p.rng = rand.New(p.source)
 	var mem memory
@@ -56,7 +63,7 @@ func (p *Program) allocate(b *Builder) memory {
 	}
 	p.noise = make([]float32, noiseSize)
 
-	var mem memory
+	mem := memory{written: b.written}
 	noise := p.noise
 	for _, param := range b.parameters {
 		var data []float32
@@ -70,6 +77,7 @@ func (p *Program) allocate(b *Builder) memory {
 			data, noise = noise[:param.size:param.size], noise[param.size:]
 		}
 		mem.parameters = append(mem.parameters, data)
+		mem.variables = append(mem.variables, param.variable)
 		mem.frozen = append(mem.frozen, param.variable != nil && len(b.written) == 0)
 	}
 	for _, o := range b.outputs {
@@ -96,10 +104,14 @@ func (p *Program) Seed(seed, stream uint64) { p.source.Seed(seed, stream) }
 
 // Run draws fresh noise and runs the graph. On the cpu device it does not allocate.
 func (p *Program) Run() error {
+	p.drawNoise()
+	return p.runner.run()
+}
+
+func (p *Program) drawNoise() {
 	for i := range p.noise {
 		p.noise[i] = float32(p.rng.NormFloat64())
 	}
-	return p.runner.run()
 }
 
 // RunWithNoise runs the graph on whatever Noise holds.
@@ -109,7 +121,7 @@ func (p *Program) RunWithNoise() error { return p.runner.run() }
 // its weights once instead of on every run.
 func (p *Program) Refresh() { p.runner.refresh() }
 
-// FLOPs counts the operations in one run's matrix products, or is 0 if the device cannot tell.
+// FLOPs counts the operations in one run's matrix products.
 func (p *Program) FLOPs() int64 { return p.runner.flops() }
 
 // Close frees what the Program holds on its device.

@@ -14,6 +14,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+
+	"github.com/stride-rl/stride/internal/xla"
 )
 
 // Tensor is a float32 array in row-major order.
@@ -46,16 +48,33 @@ func Glorot(scale float64) Init {
 
 // Store holds named variables. Names are paths, such as "critic/0/layer1/weight", and a scope is
 // the start of a path. A variable named "tag:name" starts as a copy of the variable "name".
-// A Store and its Programs are for one goroutine at a time.
+// A Store and its Programs are for one goroutine at a time, and one kind of Device.
 type Store struct {
 	seed      uint64
 	sealed    bool
+	device    string // the name of its Programs' Device
 	variables map[string]*variable
 }
 
 type variable struct {
 	name string
 	Tensor
+	mirror *xla.Variable // its copy on an XLA device, if it has one
+}
+
+// host returns the values, from the device if that has written them.
+func (v *variable) host() []float32 {
+	if v.mirror != nil {
+		v.mirror.Fetch()
+	}
+	return v.Data
+}
+
+func (v *variable) set(values []float32) {
+	copy(v.Data, values)
+	if v.mirror != nil {
+		v.mirror.Overwritten()
+	}
 }
 
 // NewStore returns an empty store. A variable's first value depends on the seed and its name alone.
@@ -82,17 +101,18 @@ func (s *Store) Set(tensors map[string]Tensor) error {
 		if !found {
 			v = s.add(name, t.Shape)
 		}
-		copy(v.Data, t.Data)
+		v.set(t.Data)
 	}
 	return nil
 }
 
 // Get copies out the variables whose names keep accepts, or all of them if keep is nil.
+// Values that a failed device has lost are NaN.
 func (s *Store) Get(keep func(name string) bool) map[string]Tensor {
 	tensors := make(map[string]Tensor, len(s.variables))
 	for name, v := range s.variables {
 		if keep == nil || keep(name) {
-			tensors[name] = Tensor{Shape: v.Shape, Data: slices.Clone(v.Data)}
+			tensors[name] = Tensor{Shape: v.Shape, Data: slices.Clone(v.host())}
 		}
 	}
 	return tensors
@@ -123,7 +143,7 @@ func (s *Store) variable(name string, init Init, shape []int) *variable {
 	}
 	v := s.add(name, shape)
 	if _, original, isCopy := strings.Cut(name, ":"); isCopy {
-		copy(v.Data, s.variable(original, init, shape).Data)
+		v.set(s.variable(original, init, shape).host())
 	} else if init != nil {
 		hash := fnv.New64a()
 		_, _ = hash.Write([]byte(name))
@@ -133,7 +153,7 @@ func (s *Store) variable(name string, init Init, shape []int) *variable {
 }
 
 func (s *Store) add(name string, shape []int) *variable {
-	v := &variable{name, Tensor{Shape: slices.Clone(shape), Data: make([]float32, size(shape))}}
+	v := &variable{name: name, Tensor: Tensor{Shape: slices.Clone(shape), Data: make([]float32, size(shape))}}
 	s.variables[name] = v
 	return v
 }

@@ -58,11 +58,11 @@ func (w *writer) array(n *ir.Node, args []string) string {
 	case ir.Concat:
 		return w.op("Concat", args, intAttribute("axis", n.Axes[0]))
 	case ir.Slice:
-		ends, axes := make([]int, len(n.Dims)), make([]int, len(n.Dims))
-		for i, dim := range n.Dims {
-			ends[i], axes[i] = n.Starts[i]+(dim-1)*n.Steps[i]+1, i
+		axes := make([]int, len(n.Dims))
+		for i := range axes {
+			axes[i] = i
 		}
-		return w.apply("Slice", args[0], w.list(n.Starts...), w.list(ends...), w.list(axes...), w.list(n.Steps...))
+		return w.apply("Slice", args[0], w.list(n.Starts...), w.list(n.SliceEnds()...), w.list(axes...), w.list(n.Steps...))
 	case ir.ReduceSum: // the one reduction whose axes are an input in opset 13
 		return w.op("ReduceSum", []string{args[0], w.list(n.Axes...)}, intAttribute("keepdims", 0))
 	case ir.ReduceMax, ir.ReduceMin:

@@ -76,7 +76,7 @@ func extract(file *zip.File, target string) (entry, error) {
 	if err := os.MkdirAll(filepath.Dir(target), 0o755); err != nil {
 		return entry{}, err
 	}
-	out, err := os.OpenFile(target, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	out, err := os.OpenFile(target, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644|file.Mode()&0o111)
 	if err != nil {
 		return entry{}, err
 	}

@@ -147,16 +147,18 @@ func (l *Learner) FLOPs() int64 {
 // Update learns from one batch of the Plan's shape.
 func (l *Learner) Update(batch *msgs.Batch) error {
 	p := l.phases[l.state.Updates%len(l.phases)]
-	if err := l.feed(p, batch); err != nil {
+	if err := l.feed(p, batch, l.state.Updates); err != nil {
 		return err
 	}
-	// Noise that depends on the count alone lets a resumed run go on exactly as it would have.
-	p.Seed(l.setup.Seed, uint64(l.state.Updates))
 	if err := p.Run(); err != nil {
 		return err
 	}
-	l.state.Updates++
+	return l.count(p)
+}
 
+// count takes note of an update that has run, and of its metrics.
+func (l *Learner) count(p phase) error {
+	l.state.Updates++
 	for _, name := range p.metrics {
 		value := float64(p.Output(name)[0])
 		if math.IsNaN(value) || math.IsInf(value, 0) {
@@ -171,7 +173,8 @@ func (l *Learner) Update(batch *msgs.Batch) error {
 	return nil
 }
 
-func (l *Learner) feed(p phase, batch *msgs.Batch) error {
+// feed sets the inputs of the update that follows the given number of them.
+func (l *Learner) feed(p phase, batch *msgs.Batch, updates int) error {
 	for _, input := range [...]struct {
 		name   string
 		values []float32
@@ -185,17 +188,19 @@ func (l *Learner) feed(p phase, batch *msgs.Batch) error {
 		}
 		copy(slot, input.values)
 	}
-	progress, online := l.progress()
-	p.Input("count")[0] = float32(l.state.Updates)
+	progress, online := l.progress(updates)
+	p.Input("count")[0] = float32(updates)
 	p.Input("progress")[0], p.Input("online_progress")[0] = float32(progress), float32(online)
+	// Noise that depends on the count alone lets a resumed run go on exactly as it would have.
+	p.Seed(l.setup.Seed, uint64(updates))
 	return nil
 }
 
 // progress returns the shares of the whole run, and of its online part, that have passed.
-func (l *Learner) progress() (whole, online float64) {
+func (l *Learner) progress(updates int) (whole, online float64) {
 	if !l.state.Online {
 		planned := float64(l.setup.Offline) + l.plan.UpdatesPerStep*float64(l.setup.Steps)
-		return float64(l.state.Updates) / cmp.Or(planned, float64(l.plan.Offline), 1), 0
+		return float64(updates) / cmp.Or(planned, float64(l.plan.Offline), 1), 0
 	}
 	// A run with no planned end follows the method's own length, and then stays as that ends.
 	steps := float64(cmp.Or(l.setup.Steps, l.plan.Steps, 1))

@@ -120,3 +120,12 @@ func withDim(dims []int, axis, dim int) []int {
 	dims[axis] = dim
 	return dims
 }
+
+// SliceEnds returns, for each axis of a Slice, the index just past the last element that it takes.
+func (n *Node) SliceEnds() []int {
+	ends := make([]int, len(n.Dims))
+	for i, dim := range n.Dims {
+		ends[i] = n.Starts[i] + (dim-1)*n.Steps[i] + 1
+	}
+	return ends
+}

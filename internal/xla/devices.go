@@ -1,0 +1,17 @@
+package xla
+
+import "github.com/stride-rl/stride/internal/wheels"
+
+// The names of the devices.
+const (
+	CPU  = "xla:cpu"
+	CUDA = "xla:cuda"
+)
+
+// bundle is what a device needs installed.
+func bundle(device string) wheels.Bundle {
+	if device == CUDA {
+		return wheels.CUDA
+	}
+	return wheels.XLACPU
+}

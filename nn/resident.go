@@ -1,4 +1,0 @@
-package nn
-
-// host returns the variable's values.
-func (v *variable) host() []float32 { return v.Data }
