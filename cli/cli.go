@@ -30,6 +30,7 @@ type commands struct {
 	Launch  launchCommand  `cmd:"" help:"Run a launch file."`
 	Train   trainCommand   `cmd:"" help:"Train or fine-tune a policy."`
 	Eval    evalCommand    `cmd:"" help:"Score a policy on a task."`
+	Export  exportCommand  `cmd:"" help:"Write a policy as an ONNX file."`
 	Data    dataCommand    `cmd:"" help:"Record and inspect experience."`
 	Methods methodsCommand `cmd:"" help:"List the learning methods, or the keys of one."`
 	Tasks   tasksCommand   `cmd:"" help:"List the simulated tasks."`

@@ -12,15 +12,17 @@ import (
 )
 
 type doctorCommand struct {
+	Device string `placeholder:"D" help:"Also compare an update and an action of every method on this device with the cpu's."`
 	jsonFlag
 }
 
 func (*doctorCommand) Help() string {
 	return `It fails only for what is broken. What is merely not installed is listed with the way to get it.
 
-Example:
+Examples:
 
-  stride doctor`
+  stride doctor
+  stride doctor --device xla:cuda`
 }
 
 // finding is the result of one check.
@@ -69,7 +71,14 @@ func (c *doctorCommand) Run(s *session) error {
 		examine("Python", interpreter+" (for `stride setup` and gym: tasks)", pythonErr, absent),
 	}
 	for _, bundle := range bundles {
-		findings = append(findings, examineBundle(bundle)...)
+		findings = append(findings, briefly(bundle, examineBundle(bundle))...)
+	}
+	if c.Device != "" {
+		compared, err := s.examineDevice(c.Device)
+		if err != nil {
+			return err
+		}
+		findings = append(findings, compared...)
 	}
 	if c.JSON {
 		return errors.Join(s.printJSON(findings), verdict(findings))

@@ -4,11 +4,14 @@ import (
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/internal/xla"
 )
 
 // bundles lists what setup installs and doctor checks.
 var bundles = []wheels.Bundle{
 	wheels.MuJoCo,
+	wheels.XLACPU,
+	wheels.CUDA,
 }
 
 type setupCommand struct {
@@ -24,6 +27,7 @@ keeps them in your cache folder, or in $STRIDE_CACHE.
 Examples:
 
   stride setup mujoco
+  stride setup cuda
   stride setup mujoco --from ~/wheels`
 }
 
@@ -42,6 +46,9 @@ func (c *setupCommand) Run(s *session) error {
 		}
 		if err := bundle.Install(s.ctx, wheels.Options{From: c.From, Force: c.Force, Progress: s.stderr}); err != nil {
 			return err
+		}
+		if !xla.Built && (bundle.Name == wheels.XLACPU.Name || bundle.Name == wheels.CUDA.Name) {
+			s.log.Warn("this build cannot use XLA; make one that can with `" + xla.BuildCommand + "`")
 		}
 		return s.printFindings(examineBundle(bundle))
 	}

@@ -25,7 +25,7 @@ func openXLA(t *testing.T) *nn.Device {
 	return device
 }
 
-func TestEveryMethodAgreesOnXLA(t *testing.T) {
+func TestXLAAgreesOnEveryMethod(t *testing.T) {
 	device := openXLA(t)
 	for _, method := range methods.All() {
 		t.Run(method.Name, func(t *testing.T) {
@@ -38,7 +38,7 @@ func TestEveryMethodAgreesOnXLA(t *testing.T) {
 	}
 }
 
-func TestManyUpdatesInOneCallEqualSingleOnes(t *testing.T) {
+func TestXLAUpdatesInOneCallEqualSingleOnes(t *testing.T) {
 	l, err := newLearner(openXLA(t), lookUp(t, "bc"))
 	check(t, err)
 	defer l.Close()
@@ -68,7 +68,7 @@ func TestManyUpdatesInOneCallEqualSingleOnes(t *testing.T) {
 	}
 }
 
-func TestAStoreKeepsToOneKindOfDevice(t *testing.T) {
+func TestXLAVariablesAreRefusedByTheCPU(t *testing.T) {
 	cpu, err := nn.OpenDevice("cpu", 1)
 	check(t, err)
 	defer cpu.Close()

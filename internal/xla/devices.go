@@ -8,6 +8,9 @@ const (
 	CUDA = "xla:cuda"
 )
 
+// BuildCommand makes a build that has XLA.
+const BuildCommand = "CGO_ENABLED=1 go build -tags xla ./cmd/stride"
+
 // bundle is what a device needs installed.
 func bundle(device string) wheels.Bundle {
 	if device == CUDA {

@@ -124,6 +124,10 @@ func (n *node) buildLearner(spec msgs.Spec) error {
 	}
 	n.learner, n.plan = learner, learner.Plan()
 	n.batch = msgs.NewBatch(spec, n.plan.Batch)
+	n.group = []*msgs.Batch{n.batch}
+	for n.plan.Rollout == 0 && len(n.group) < learner.UpdatesPerCall() {
+		n.group = append(n.group, msgs.NewBatch(spec, n.plan.Batch))
+	}
 	if n.plan.Rollout > 0 {
 		n.batch.Latent, n.batch.Ended = make([]float32, len(n.batch.Action)), make([]float32, len(n.batch.Reward))
 	}
@@ -153,15 +157,17 @@ func (n *node) pretrain(ctx context.Context) error {
 	}
 
 	n.meter = progress.New(n.setup.Options().Stderr, "pretraining", "updates", n.learner.Updates(), s.Offline)
+	evalEvery, logEvery := max(s.Offline/evaluations, 1), max(s.Offline/metricsLines, 1)
 	for done := n.learner.Updates(); done < s.Offline; {
-		if err := n.update(ctx); err != nil {
+		count := min(len(n.group), s.Offline-done, evalEvery-done%evalEvery, logEvery-done%logEvery)
+		if err := n.update(ctx, count); err != nil {
 			return err
 		}
-		done++
+		done += count
 		n.meter.Set(done)
 		// With no interaction to come, the best policy is sought along the way.
-		evaluate := s.Steps == 0 && done%max(s.Offline/evaluations, 1) == 0 && done < s.Offline
-		if err := n.housekeep(ctx, done%max(s.Offline/metricsLines, 1) == 0, evaluate); err != nil {
+		evaluate := s.Steps == 0 && done%evalEvery == 0 && done < s.Offline
+		if err := n.housekeep(ctx, done%logEvery == 0, evaluate); err != nil {
 			return err
 		}
 	}

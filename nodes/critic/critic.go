@@ -43,7 +43,8 @@ type node struct {
 	learner *methods.Learner
 	plan    methods.Plan
 	batch   *msgs.Batch
-	judge   *judge // nil with nothing to evaluate on
+	group   []*msgs.Batch // batch, and more if the device takes several updates in one call
+	judge   *judge        // nil with nothing to evaluate on
 	task    string
 	state   state
 	meter   *progress.Meter

@@ -65,7 +65,7 @@ func (n *node) warmUp(ctx context.Context) error {
 }
 
 // pay makes the updates that the steps have earned, and publishes weights when they are due. In
-// real time it makes just one, so that it can look up in between, and says if it is still behind.
+// real time it makes just one call's worth, so that it can look up in between, and says if it is still behind.
 func (n *node) pay(ctx context.Context) (behind bool, err error) {
 	s, lockstep := &n.state, n.setup.Clock().Lockstep()
 	if !s.Online {
@@ -76,12 +76,18 @@ func (n *node) pay(ctx context.Context) (behind bool, err error) {
 	}
 	const rounding = 1e-6
 	cost := 1 / n.plan.UpdatesPerStep
-	for s.PaidTo+cost <= float64(s.Step)+rounding && !behind {
-		if err := n.update(ctx); err != nil {
+	for !behind {
+		count, paidTo := 0, s.PaidTo
+		for count < len(n.group) && paidTo+cost <= float64(s.Step)+rounding {
+			count, paidTo = count+1, paidTo+cost
+		}
+		if count == 0 {
+			break
+		}
+		if err := n.update(ctx, count); err != nil {
 			return false, err
 		}
-		s.PaidTo += cost
-		behind = !lockstep
+		s.PaidTo, behind = paidTo, !lockstep
 	}
 	p := &n.published
 	if s.Step-p.steps >= n.plan.PublishEvery && n.learner.Updates() > p.updates && (lockstep || time.Since(p.at) >= publishPause) {
@@ -90,18 +96,20 @@ func (n *node) pay(ctx context.Context) (behind bool, err error) {
 	return behind, nil
 }
 
-// update learns from one batch of replay. Its rows depend on the count of updates alone, so a
+// update learns from count batches of replay. Their rows depend on the count of updates alone, so a
 // resumed run needs no generator's state.
-func (n *node) update(ctx context.Context) error {
+func (n *node) update(ctx context.Context, count int) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	const spread = 0x9E3779B97F4A7C15
-	request := msgs.BatchRequest{Seed: n.setup.Options().Seed*spread + uint64(n.learner.Updates()), DemoShare: n.plan.DemoShare}
-	if err := n.batches.Call(ctx, &request, n.batch); err != nil {
-		return err
+	for i, batch := range n.group[:count] {
+		request := msgs.BatchRequest{Seed: n.setup.Options().Seed*spread + uint64(n.learner.Updates()+i), DemoShare: n.plan.DemoShare}
+		if err := n.batches.Call(ctx, &request, batch); err != nil {
+			return err
+		}
 	}
-	return n.vet(n.learner.Update(n.batch))
+	return n.vet(n.learner.UpdateMany(n.group[:count]))
 }
 
 // learnFromRollout learns from the newest weights' own steps, once there are enough of them.

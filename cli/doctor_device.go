@@ -1,0 +1,42 @@
+package cli
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/devicecheck"
+	"github.com/stride-rl/stride/internal/progress"
+	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies/methods"
+)
+
+// examineDevice compares every method on a device and on the cpu.
+func (s *session) examineDevice(name string) ([]finding, error) {
+	device, err := nn.OpenDevice(name, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer device.Close()
+	all := methods.All()
+	meter := progress.New(s.stderr, "comparing", "methods", 0, len(all))
+	defer meter.Close()
+	var findings []finding
+	for i, method := range all {
+		if err := s.ctx.Err(); err != nil {
+			return nil, err
+		}
+		result, err := devicecheck.Compare(device, method)
+		findings = append(findings, examine(method.Name+" on "+name, result.String(), errors.Join(err, result.Err()), broken))
+		meter.Set(i + 1)
+	}
+	return findings, nil
+}
+
+// briefly gives one line to a bundle of many parts, if none of them is installed.
+func briefly(bundle wheels.Bundle, findings []finding) []finding {
+	if len(bundle.Parts) > 2 && !slices.ContainsFunc(findings, func(f finding) bool { return f.State != absent }) {
+		return findings[:1]
+	}
+	return findings
+}

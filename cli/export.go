@@ -1,0 +1,59 @@
+package cli
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/stride-rl/stride/internal/atomicfile"
+	"github.com/stride-rl/stride/internal/inputerr"
+)
+
+type exportCommand struct {
+	Policy string `arg:"" help:"A policy file, or a run folder for its best policy."`
+	ONNX   string `name:"onnx" required:"" placeholder:"FILE" help:"The ONNX file to write."`
+	Mode   string `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
+}
+
+func (*exportCommand) Help() string {
+	return `The file takes "observation" and standard normal "noise", and gives "action". Each is one row, and
+observations and actions are in the robot's units.
+
+Examples:
+
+  stride export runs/detour/policy.safetensors --onnx policy.onnx
+  stride export runs/fmq --mode qgbs --onnx search.onnx`
+}
+
+func (c *exportCommand) Run(s *session) error {
+	policy, err := loadPolicy(c.Policy)
+	if err != nil {
+		return err
+	}
+	if err := c.checkTarget(); err != nil {
+		return err
+	}
+	file, err := policy.ONNX(c.Mode)
+	if err != nil {
+		return fmt.Errorf("%s: %w", c.Policy, err)
+	}
+	if err := atomicfile.WriteBytes(c.ONNX, file); err != nil {
+		return err
+	}
+	return s.printf("wrote %s (%d kB): a %s policy from %d observation values to %d action values\n",
+		c.ONNX, (len(file)+999)/1000, policy.Method, policy.Spec.Observation.Size(), policy.Chunk*policy.Spec.Action.Size())
+}
+
+// checkTarget refuses a path that cannot be written, or whose loss would be the loss of a policy.
+func (c *exportCommand) checkTarget() error {
+	if folder, err := os.Stat(filepath.Dir(c.ONNX)); err != nil || !folder.IsDir() {
+		return inputerr.Errorf("--onnx %s: there is no folder %s", c.ONNX, filepath.Dir(c.ONNX))
+	}
+	if info, err := os.Stat(c.ONNX); c.ONNX == "" || err == nil && !info.Mode().IsRegular() {
+		return inputerr.Errorf("--onnx %q is not a file; give a name such as policy.onnx", c.ONNX)
+	}
+	if _, err := loadPolicy(c.ONNX); err == nil {
+		return inputerr.Errorf("--onnx %s would overwrite a policy; give a name such as policy.onnx", c.ONNX)
+	}
+	return nil
+}
