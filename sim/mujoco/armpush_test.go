@@ -2,7 +2,6 @@ package mujoco_test
 
 import (
 	"math/rand/v2"
-	"runtime/debug"
 	"slices"
 	"testing"
 
@@ -89,9 +88,6 @@ func TestConformance(t *testing.T) {
 }
 
 func TestArmPushStepDoesNotAllocate(t *testing.T) {
-	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		t.Skip("under the race detector, sync.Pool drops purego's argument blocks on purpose")
-	}
 	mjtest.Open(t)
 	simtest.NoAllocations(t, mujoco.ArmPush())
 }

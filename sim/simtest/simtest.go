@@ -3,6 +3,7 @@ package simtest
 
 import (
 	"math"
+	"runtime/debug"
 	"slices"
 	"testing"
 
@@ -117,9 +118,14 @@ func checkScene(a *subject) {
 	}
 }
 
-// NoAllocations checks that stepping allocates nothing.
+// NoAllocations checks that stepping allocates nothing. Under the race detector, where sync.Pool
+// drops values on purpose, it checks nothing.
 func NoAllocations(t *testing.T, task sim.Task) {
 	t.Helper()
+	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Log("allocations are not counted under the race detector")
+		return
+	}
 	s := open(t, task)
 	s.reset(1)
 	s.choose(0)
