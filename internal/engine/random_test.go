@@ -124,7 +124,10 @@ func (r *randomGraph) product(x *graph.Node) *graph.Node {
 	}
 	y := graph.Dot(x, other).General([]int{axis}, nil, []int{otherAxis}, nil)
 	if r.IntN(2) == 0 {
-		return graph.Add(y, r.partner(y))
+		y = graph.Add(y, r.partner(y))
+	}
+	if r.IntN(3) == 0 {
+		return ReLU(y)
 	}
 	return y
 }

@@ -83,6 +83,8 @@ func (b *Builder) rewrite(op Op, args []*Node) *Node {
 		return b.Map(Add, x, y.Args[0])
 	case op == Max && y.is(0):
 		return b.Map(ReLU, x)
+	case op == ReLUBack && x.Op != ReLU: // the output has the same signs, and is kept anyway
+		return b.Map(ReLUBack, b.Map(ReLU, x), y)
 	case op == Div:
 		if divisor, ok := y.Scalar(); ok && hasExactReciprocal(divisor) {
 			return b.Map(Mul, x, b.Scalar(1/divisor))

@@ -151,7 +151,7 @@ func (c *checker) product(rows, depth, cols int, withInit bool) {
 	}
 	c.compare(fmt.Sprintf("a product of %dx%d by %[2]dx%d", rows, depth, cols), rows*(cols+1), 1e-5*float64(depth), func(s *Set, dst unsafe.Pointer) {
 		p := Product{
-			Cols: cols, Depth: depth, DstRow: 4 * (cols + 1), InitRow: 4 * (cols + 2),
+			Cols: cols, Depth: depth, DstRow: 4 * (cols + 1), InitRow: 4 * (cols + 2), Rectify: cols % 2,
 			ARow: 4 * (2*depth + 1), AStep: 8, BStep: 4 * padded, Panel: 4 * s.Panel,
 		}
 		s.MatMul(new(Tile), &p, rows, dst, pointer(a), pointer(b), init)

@@ -11580,7 +11580,7 @@ loop2:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile1x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -11595,7 +11595,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMASKMOVPS (DX), Y15, Y0
@@ -11641,11 +11641,18 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Y1, Y1, Y1
+	VMAXPS Y0, Y1, Y0
+
+zero8:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero8
+	JEQ          zero9
 	CMPQ         (SP), $+4
 	JLT          few1
 	VMOVUPS      X0, (DX)
@@ -11672,17 +11679,17 @@ few1:
 
 stored1:
 	ADDQ SI, DX
-	JMP  join9
+	JMP  join10
 
-zero8:
+zero9:
 	VMOVUPS Y0, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -11692,7 +11699,7 @@ join9:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile1x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -11707,7 +11714,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMOVUPS    (DX), Y0
@@ -11758,11 +11765,19 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Y2, Y2, Y2
+	VMAXPS Y0, Y2, Y0
+	VMAXPS Y1, Y2, Y1
+
+zero8:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero8
+	JEQ          zero9
 	VMOVUPS      Y0, (DX)
 	CMPQ         (SP), $+4
 	JLT          few1
@@ -11790,18 +11805,18 @@ few1:
 
 stored1:
 	ADDQ SI, DX
-	JMP  join9
+	JMP  join10
 
-zero8:
+zero9:
 	VMOVUPS Y0, (DX)
 	VMOVUPS Y1, 32(DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -11811,7 +11826,7 @@ join9:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile2x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -11826,7 +11841,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMASKMOVPS (DX), Y15, Y0
@@ -11881,11 +11896,19 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Y2, Y2, Y2
+	VMAXPS Y0, Y2, Y0
+	VMAXPS Y1, Y2, Y1
+
+zero8:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero8
+	JEQ          zero9
 	CMPQ         (SP), $+4
 	JLT          few1
 	VMOVUPS      X0, (DX)
@@ -11938,19 +11961,19 @@ few2:
 
 stored2:
 	ADDQ SI, DX
-	JMP  join9
+	JMP  join10
 
-zero8:
+zero9:
 	VMOVUPS Y0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Y1, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -11960,7 +11983,7 @@ join9:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile2x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -11975,7 +11998,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMOVUPS    (DX), Y0
@@ -12039,11 +12062,21 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Y4, Y4, Y4
+	VMAXPS Y0, Y4, Y0
+	VMAXPS Y1, Y4, Y1
+	VMAXPS Y2, Y4, Y2
+	VMAXPS Y3, Y4, Y3
+
+zero8:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero8
+	JEQ          zero9
 	VMOVUPS      Y0, (DX)
 	CMPQ         (SP), $+4
 	JLT          few1
@@ -12098,9 +12131,9 @@ few2:
 
 stored2:
 	ADDQ SI, DX
-	JMP  join9
+	JMP  join10
 
-zero8:
+zero9:
 	VMOVUPS Y0, (DX)
 	VMOVUPS Y1, 32(DX)
 	ADDQ    SI, DX
@@ -12108,11 +12141,11 @@ zero8:
 	VMOVUPS Y3, 32(DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -12122,7 +12155,7 @@ join9:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile3x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -12137,7 +12170,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMASKMOVPS (DX), Y15, Y0
@@ -12201,11 +12234,20 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Y3, Y3, Y3
+	VMAXPS Y0, Y3, Y0
+	VMAXPS Y1, Y3, Y1
+	VMAXPS Y2, Y3, Y2
+
+zero8:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero8
+	JEQ          zero9
 	CMPQ         (SP), $+4
 	JLT          few1
 	VMOVUPS      X0, (DX)
@@ -12284,9 +12326,9 @@ few3:
 
 stored3:
 	ADDQ SI, DX
-	JMP  join9
+	JMP  join10
 
-zero8:
+zero9:
 	VMOVUPS Y0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Y1, (DX)
@@ -12294,11 +12336,11 @@ zero8:
 	VMOVUPS Y2, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -12308,7 +12350,7 @@ join9:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile3x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -12323,7 +12365,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMOVUPS    (DX), Y0
@@ -12400,11 +12442,23 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Y6, Y6, Y6
+	VMAXPS Y0, Y6, Y0
+	VMAXPS Y1, Y6, Y1
+	VMAXPS Y2, Y6, Y2
+	VMAXPS Y3, Y6, Y3
+	VMAXPS Y4, Y6, Y4
+	VMAXPS Y5, Y6, Y5
+
+zero8:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero8
+	JEQ          zero9
 	VMOVUPS      Y0, (DX)
 	CMPQ         (SP), $+4
 	JLT          few1
@@ -12486,9 +12540,9 @@ few3:
 
 stored3:
 	ADDQ SI, DX
-	JMP  join9
+	JMP  join10
 
-zero8:
+zero9:
 	VMOVUPS Y0, (DX)
 	VMOVUPS Y1, 32(DX)
 	ADDQ    SI, DX
@@ -12499,11 +12553,11 @@ zero8:
 	VMOVUPS Y5, 32(DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -12513,7 +12567,7 @@ join9:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile4x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -12528,7 +12582,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMASKMOVPS (DX), Y15, Y0
@@ -12601,11 +12655,21 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Y4, Y4, Y4
+	VMAXPS Y0, Y4, Y0
+	VMAXPS Y1, Y4, Y1
+	VMAXPS Y2, Y4, Y2
+	VMAXPS Y3, Y4, Y3
+
+zero8:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero8
+	JEQ          zero9
 	CMPQ         (SP), $+4
 	JLT          few1
 	VMOVUPS      X0, (DX)
@@ -12710,9 +12774,9 @@ few4:
 
 stored4:
 	ADDQ SI, DX
-	JMP  join9
+	JMP  join10
 
-zero8:
+zero9:
 	VMOVUPS Y0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Y1, (DX)
@@ -12722,11 +12786,11 @@ zero8:
 	VMOVUPS Y3, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -12736,7 +12800,7 @@ join9:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile4x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -12751,7 +12815,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMOVUPS    (DX), Y0
@@ -12914,11 +12978,25 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Y8, Y8, Y8
+	VMAXPS Y0, Y8, Y0
+	VMAXPS Y1, Y8, Y1
+	VMAXPS Y2, Y8, Y2
+	VMAXPS Y3, Y8, Y3
+	VMAXPS Y4, Y8, Y4
+	VMAXPS Y5, Y8, Y5
+	VMAXPS Y6, Y8, Y6
+	VMAXPS Y7, Y8, Y7
+
+zero10:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero10
+	JEQ          zero11
 	VMOVUPS      Y0, (DX)
 	CMPQ         (SP), $+4
 	JLT          few1
@@ -13027,9 +13105,9 @@ few4:
 
 stored4:
 	ADDQ SI, DX
-	JMP  join11
+	JMP  join12
 
-zero10:
+zero11:
 	VMOVUPS Y0, (DX)
 	VMOVUPS Y1, 32(DX)
 	ADDQ    SI, DX
@@ -13043,11 +13121,11 @@ zero10:
 	VMOVUPS Y7, 32(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -13057,7 +13135,7 @@ join11:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile5x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -13072,7 +13150,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMASKMOVPS (DX), Y15, Y0
@@ -13154,11 +13232,22 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Y5, Y5, Y5
+	VMAXPS Y0, Y5, Y0
+	VMAXPS Y1, Y5, Y1
+	VMAXPS Y2, Y5, Y2
+	VMAXPS Y3, Y5, Y3
+	VMAXPS Y4, Y5, Y4
+
+zero8:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero8
+	JEQ          zero9
 	CMPQ         (SP), $+4
 	JLT          few1
 	VMOVUPS      X0, (DX)
@@ -13289,9 +13378,9 @@ few5:
 
 stored5:
 	ADDQ SI, DX
-	JMP  join9
+	JMP  join10
 
-zero8:
+zero9:
 	VMOVUPS Y0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Y1, (DX)
@@ -13303,11 +13392,11 @@ zero8:
 	VMOVUPS Y4, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -13317,7 +13406,7 @@ join9:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile5x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -13332,7 +13421,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMOVUPS    (DX), Y0
@@ -13520,11 +13609,27 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Y10, Y10, Y10
+	VMAXPS Y0, Y10, Y0
+	VMAXPS Y1, Y10, Y1
+	VMAXPS Y2, Y10, Y2
+	VMAXPS Y3, Y10, Y3
+	VMAXPS Y4, Y10, Y4
+	VMAXPS Y5, Y10, Y5
+	VMAXPS Y6, Y10, Y6
+	VMAXPS Y7, Y10, Y7
+	VMAXPS Y8, Y10, Y8
+	VMAXPS Y9, Y10, Y9
+
+zero10:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero10
+	JEQ          zero11
 	VMOVUPS      Y0, (DX)
 	CMPQ         (SP), $+4
 	JLT          few1
@@ -13660,9 +13765,9 @@ few5:
 
 stored5:
 	ADDQ SI, DX
-	JMP  join11
+	JMP  join12
 
-zero10:
+zero11:
 	VMOVUPS Y0, (DX)
 	VMOVUPS Y1, 32(DX)
 	ADDQ    SI, DX
@@ -13679,11 +13784,11 @@ zero10:
 	VMOVUPS Y9, 32(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -13693,7 +13798,7 @@ join11:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile6x1(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -13708,7 +13813,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMASKMOVPS (DX), Y15, Y0
@@ -13799,11 +13904,23 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Y6, Y6, Y6
+	VMAXPS Y0, Y6, Y0
+	VMAXPS Y1, Y6, Y1
+	VMAXPS Y2, Y6, Y2
+	VMAXPS Y3, Y6, Y3
+	VMAXPS Y4, Y6, Y4
+	VMAXPS Y5, Y6, Y5
+
+zero8:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero8
+	JEQ          zero9
 	CMPQ         (SP), $+4
 	JLT          few1
 	VMOVUPS      X0, (DX)
@@ -13960,9 +14077,9 @@ few6:
 
 stored6:
 	ADDQ SI, DX
-	JMP  join9
+	JMP  join10
 
-zero8:
+zero9:
 	VMOVUPS Y0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Y1, (DX)
@@ -13976,11 +14093,11 @@ zero8:
 	VMOVUPS Y5, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -13990,7 +14107,7 @@ join9:
 // Requires: AVX, FMA3, MMX+
 TEXT ·avx2Tile6x2(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -14005,7 +14122,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMOVUPS    (DX), Y0
@@ -14220,11 +14337,29 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Y12, Y12, Y12
+	VMAXPS Y0, Y12, Y0
+	VMAXPS Y1, Y12, Y1
+	VMAXPS Y2, Y12, Y2
+	VMAXPS Y3, Y12, Y3
+	VMAXPS Y4, Y12, Y4
+	VMAXPS Y5, Y12, Y5
+	VMAXPS Y6, Y12, Y6
+	VMAXPS Y7, Y12, Y7
+	VMAXPS Y8, Y12, Y8
+	VMAXPS Y9, Y12, Y9
+	VMAXPS Y10, Y12, Y10
+	VMAXPS Y11, Y12, Y11
+
+zero10:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero10
+	JEQ          zero11
 	VMOVUPS      Y0, (DX)
 	CMPQ         (SP), $+4
 	JLT          few1
@@ -14387,9 +14522,9 @@ few6:
 
 stored6:
 	ADDQ SI, DX
-	JMP  join11
+	JMP  join12
 
-zero10:
+zero11:
 	VMOVUPS Y0, (DX)
 	VMOVUPS Y1, 32(DX)
 	ADDQ    SI, DX
@@ -14409,11 +14544,11 @@ zero10:
 	VMOVUPS Y11, 32(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -14423,7 +14558,7 @@ join11:
 // Requires: AVX, FMA3
 TEXT ·avx2Tile1x8(SB), NOSPLIT, $8-40
 	MOVQ    t+0(FP), AX
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	LEAQ    masks<>+32(SB), R14
 	MOVQ    CX, (SP)
 	NEGQ    CX
@@ -14438,7 +14573,7 @@ tile1:
 	JEQ        zero2
 	MOVQ       init+32(FP), DX
 	MOVQ       56(AX), SI
-	MOVQ       72(AX), CX
+	MOVQ       80(AX), CX
 	TESTQ      CX, CX
 	JEQ        zero3
 	VMOVUPS    (DX), Y0
@@ -14625,11 +14760,25 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Y8, Y8, Y8
+	VMAXPS Y0, Y8, Y0
+	VMAXPS Y1, Y8, Y1
+	VMAXPS Y2, Y8, Y2
+	VMAXPS Y3, Y8, Y3
+	VMAXPS Y4, Y8, Y4
+	VMAXPS Y5, Y8, Y5
+	VMAXPS Y6, Y8, Y6
+	VMAXPS Y7, Y8, Y7
+
+zero10:
 	MOVQ         dst+8(FP), DX
 	MOVQ         16(AX), SI
-	MOVQ         72(AX), CX
+	MOVQ         80(AX), CX
 	TESTQ        CX, CX
-	JEQ          zero10
+	JEQ          zero11
 	VMOVUPS      Y0, (DX)
 	VMOVUPS      Y1, 32(DX)
 	VMOVUPS      Y2, 64(DX)
@@ -14663,9 +14812,9 @@ few1:
 
 stored1:
 	ADDQ SI, DX
-	JMP  join11
+	JMP  join12
 
-zero10:
+zero11:
 	VMOVUPS Y0, (DX)
 	VMOVUPS Y1, 32(DX)
 	VMOVUPS Y2, 64(DX)
@@ -14676,11 +14825,11 @@ zero10:
 	VMOVUPS Y7, 224(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER

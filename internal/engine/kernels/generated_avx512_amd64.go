@@ -78,8 +78,9 @@ var (
 	_ [40]byte = [unsafe.Offsetof(Tile{}.BStep)]byte{}
 	_ [48]byte = [unsafe.Offsetof(Tile{}.Panel)]byte{}
 	_ [56]byte = [unsafe.Offsetof(Tile{}.InitRow)]byte{}
-	_ [64]byte = [unsafe.Offsetof(Tile{}.count)]byte{}
-	_ [72]byte = [unsafe.Offsetof(Tile{}.tail)]byte{}
+	_ [64]byte = [unsafe.Offsetof(Tile{}.Rectify)]byte{}
+	_ [72]byte = [unsafe.Offsetof(Tile{}.count)]byte{}
+	_ [80]byte = [unsafe.Offsetof(Tile{}.tail)]byte{}
 )
 
 //go:noescape

@@ -11355,7 +11355,7 @@ loop2:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile1x1(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -11368,7 +11368,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS.Z (DX), K1, Z0
@@ -11414,24 +11414,31 @@ loop7:
 	JGE          loop7
 
 done6:
-	MOVQ    dst+8(FP), DX
-	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
-	TESTQ   CX, CX
-	JEQ     zero8
-	VMOVUPS Z0, K1, (DX)
-	ADDQ    SI, DX
-	JMP     join9
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z1, Z1, Z1
+	VMAXPS Z0, Z1, Z0
 
 zero8:
+	MOVQ    dst+8(FP), DX
+	MOVQ    16(AX), SI
+	MOVQ    80(AX), CX
+	TESTQ   CX, CX
+	JEQ     zero9
+	VMOVUPS Z0, K1, (DX)
+	ADDQ    SI, DX
+	JMP     join10
+
+zero9:
 	VMOVUPS Z0, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -11441,7 +11448,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile1x2(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -11454,7 +11461,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -11505,26 +11512,34 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z2, Z2, Z2
+	VMAXPS Z0, Z2, Z0
+	VMAXPS Z1, Z2, Z1
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, K1, 64(DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -11534,7 +11549,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile1x3(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -11547,7 +11562,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -11603,28 +11618,37 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z3, Z3, Z3
+	VMAXPS Z0, Z3, Z0
+	VMAXPS Z1, Z3, Z1
+	VMAXPS Z2, Z3, Z2
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, K1, 128(DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -11634,7 +11658,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile1x4(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -11647,7 +11671,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -11708,30 +11732,40 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z4, Z4, Z4
+	VMAXPS Z0, Z4, Z0
+	VMAXPS Z1, Z4, Z1
+	VMAXPS Z2, Z4, Z2
+	VMAXPS Z3, Z4, Z3
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
 	VMOVUPS Z3, K1, 192(DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
 	VMOVUPS Z3, 192(DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -11741,7 +11775,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile2x1(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -11754,7 +11788,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS.Z (DX), K1, Z0
@@ -11809,28 +11843,36 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z2, Z2, Z2
+	VMAXPS Z0, Z2, Z0
+	VMAXPS Z1, Z2, Z1
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, K1, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, K1, (DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -11840,7 +11882,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile2x2(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -11853,7 +11895,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -11917,20 +11959,30 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z4, Z4, Z4
+	VMAXPS Z0, Z4, Z0
+	VMAXPS Z1, Z4, Z1
+	VMAXPS Z2, Z4, Z2
+	VMAXPS Z3, Z4, Z3
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, K1, 64(DX)
 	ADDQ    SI, DX
 	VMOVUPS Z2, (DX)
 	VMOVUPS Z3, K1, 64(DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	ADDQ    SI, DX
@@ -11938,11 +11990,11 @@ zero8:
 	VMOVUPS Z3, 64(DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -11952,7 +12004,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile2x3(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -11965,7 +12017,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -12038,11 +12090,23 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z6, Z6, Z6
+	VMAXPS Z0, Z6, Z0
+	VMAXPS Z1, Z6, Z1
+	VMAXPS Z2, Z6, Z2
+	VMAXPS Z3, Z6, Z3
+	VMAXPS Z4, Z6, Z4
+	VMAXPS Z5, Z6, Z5
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, K1, 128(DX)
@@ -12051,9 +12115,9 @@ done6:
 	VMOVUPS Z4, 64(DX)
 	VMOVUPS Z5, K1, 128(DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -12063,11 +12127,11 @@ zero8:
 	VMOVUPS Z5, 128(DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -12077,7 +12141,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile2x4(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -12090,7 +12154,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -12245,11 +12309,25 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z8, Z8, Z8
+	VMAXPS Z0, Z8, Z0
+	VMAXPS Z1, Z8, Z1
+	VMAXPS Z2, Z8, Z2
+	VMAXPS Z3, Z8, Z3
+	VMAXPS Z4, Z8, Z4
+	VMAXPS Z5, Z8, Z5
+	VMAXPS Z6, Z8, Z6
+	VMAXPS Z7, Z8, Z7
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -12260,9 +12338,9 @@ done8:
 	VMOVUPS Z6, 128(DX)
 	VMOVUPS Z7, K1, 192(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -12274,11 +12352,11 @@ zero10:
 	VMOVUPS Z7, 192(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -12288,7 +12366,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile3x1(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -12301,7 +12379,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS.Z (DX), K1, Z0
@@ -12365,20 +12443,29 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z3, Z3, Z3
+	VMAXPS Z0, Z3, Z0
+	VMAXPS Z1, Z3, Z1
+	VMAXPS Z2, Z3, Z2
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, K1, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, K1, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z2, K1, (DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, (DX)
@@ -12386,11 +12473,11 @@ zero8:
 	VMOVUPS Z2, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -12400,7 +12487,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile3x2(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -12413,7 +12500,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -12490,11 +12577,23 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z6, Z6, Z6
+	VMAXPS Z0, Z6, Z0
+	VMAXPS Z1, Z6, Z1
+	VMAXPS Z2, Z6, Z2
+	VMAXPS Z3, Z6, Z3
+	VMAXPS Z4, Z6, Z4
+	VMAXPS Z5, Z6, Z5
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, K1, 64(DX)
 	ADDQ    SI, DX
@@ -12504,9 +12603,9 @@ done6:
 	VMOVUPS Z4, (DX)
 	VMOVUPS Z5, K1, 64(DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	ADDQ    SI, DX
@@ -12517,11 +12616,11 @@ zero8:
 	VMOVUPS Z5, 64(DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -12531,7 +12630,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile3x3(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -12544,7 +12643,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -12711,11 +12810,26 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z9, Z9, Z9
+	VMAXPS Z0, Z9, Z0
+	VMAXPS Z1, Z9, Z1
+	VMAXPS Z2, Z9, Z2
+	VMAXPS Z3, Z9, Z3
+	VMAXPS Z4, Z9, Z4
+	VMAXPS Z5, Z9, Z5
+	VMAXPS Z6, Z9, Z6
+	VMAXPS Z7, Z9, Z7
+	VMAXPS Z8, Z9, Z8
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, K1, 128(DX)
@@ -12728,9 +12842,9 @@ done8:
 	VMOVUPS Z7, 64(DX)
 	VMOVUPS Z8, K1, 128(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -12744,11 +12858,11 @@ zero10:
 	VMOVUPS Z8, 128(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -12758,7 +12872,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile3x4(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -12771,7 +12885,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -12967,11 +13081,29 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z12, Z12, Z12
+	VMAXPS Z0, Z12, Z0
+	VMAXPS Z1, Z12, Z1
+	VMAXPS Z2, Z12, Z2
+	VMAXPS Z3, Z12, Z3
+	VMAXPS Z4, Z12, Z4
+	VMAXPS Z5, Z12, Z5
+	VMAXPS Z6, Z12, Z6
+	VMAXPS Z7, Z12, Z7
+	VMAXPS Z8, Z12, Z8
+	VMAXPS Z9, Z12, Z9
+	VMAXPS Z10, Z12, Z10
+	VMAXPS Z11, Z12, Z11
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -12987,9 +13119,9 @@ done8:
 	VMOVUPS Z10, 128(DX)
 	VMOVUPS Z11, K1, 192(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -13006,11 +13138,11 @@ zero10:
 	VMOVUPS Z11, 192(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -13020,7 +13152,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile4x1(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -13033,7 +13165,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS.Z (DX), K1, Z0
@@ -13106,11 +13238,21 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z4, Z4, Z4
+	VMAXPS Z0, Z4, Z0
+	VMAXPS Z1, Z4, Z1
+	VMAXPS Z2, Z4, Z2
+	VMAXPS Z3, Z4, Z3
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, K1, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, K1, (DX)
@@ -13119,9 +13261,9 @@ done6:
 	ADDQ    SI, DX
 	VMOVUPS Z3, K1, (DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, (DX)
@@ -13131,11 +13273,11 @@ zero8:
 	VMOVUPS Z3, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -13145,7 +13287,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile4x2(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -13158,7 +13300,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -13321,11 +13463,25 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z8, Z8, Z8
+	VMAXPS Z0, Z8, Z0
+	VMAXPS Z1, Z8, Z1
+	VMAXPS Z2, Z8, Z2
+	VMAXPS Z3, Z8, Z3
+	VMAXPS Z4, Z8, Z4
+	VMAXPS Z5, Z8, Z5
+	VMAXPS Z6, Z8, Z6
+	VMAXPS Z7, Z8, Z7
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, K1, 64(DX)
 	ADDQ    SI, DX
@@ -13338,9 +13494,9 @@ done8:
 	VMOVUPS Z6, (DX)
 	VMOVUPS Z7, K1, 64(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	ADDQ    SI, DX
@@ -13354,11 +13510,11 @@ zero10:
 	VMOVUPS Z7, 64(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -13368,7 +13524,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile4x3(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -13381,7 +13537,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -13581,11 +13737,29 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z12, Z12, Z12
+	VMAXPS Z0, Z12, Z0
+	VMAXPS Z1, Z12, Z1
+	VMAXPS Z2, Z12, Z2
+	VMAXPS Z3, Z12, Z3
+	VMAXPS Z4, Z12, Z4
+	VMAXPS Z5, Z12, Z5
+	VMAXPS Z6, Z12, Z6
+	VMAXPS Z7, Z12, Z7
+	VMAXPS Z8, Z12, Z8
+	VMAXPS Z9, Z12, Z9
+	VMAXPS Z10, Z12, Z10
+	VMAXPS Z11, Z12, Z11
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, K1, 128(DX)
@@ -13602,9 +13776,9 @@ done8:
 	VMOVUPS Z10, 64(DX)
 	VMOVUPS Z11, K1, 128(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -13622,11 +13796,11 @@ zero10:
 	VMOVUPS Z11, 128(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -13636,7 +13810,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile4x4(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -13649,7 +13823,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -13886,11 +14060,33 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z16, Z16, Z16
+	VMAXPS Z0, Z16, Z0
+	VMAXPS Z1, Z16, Z1
+	VMAXPS Z2, Z16, Z2
+	VMAXPS Z3, Z16, Z3
+	VMAXPS Z4, Z16, Z4
+	VMAXPS Z5, Z16, Z5
+	VMAXPS Z6, Z16, Z6
+	VMAXPS Z7, Z16, Z7
+	VMAXPS Z8, Z16, Z8
+	VMAXPS Z9, Z16, Z9
+	VMAXPS Z10, Z16, Z10
+	VMAXPS Z11, Z16, Z11
+	VMAXPS Z12, Z16, Z12
+	VMAXPS Z13, Z16, Z13
+	VMAXPS Z14, Z16, Z14
+	VMAXPS Z15, Z16, Z15
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -13911,9 +14107,9 @@ done8:
 	VMOVUPS Z14, 128(DX)
 	VMOVUPS Z15, K1, 192(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -13935,11 +14131,11 @@ zero10:
 	VMOVUPS Z15, 192(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -13949,7 +14145,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile5x1(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -13962,7 +14158,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS.Z (DX), K1, Z0
@@ -14044,11 +14240,22 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z5, Z5, Z5
+	VMAXPS Z0, Z5, Z0
+	VMAXPS Z1, Z5, Z1
+	VMAXPS Z2, Z5, Z2
+	VMAXPS Z3, Z5, Z3
+	VMAXPS Z4, Z5, Z4
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, K1, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, K1, (DX)
@@ -14059,9 +14266,9 @@ done6:
 	ADDQ    SI, DX
 	VMOVUPS Z4, K1, (DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, (DX)
@@ -14073,11 +14280,11 @@ zero8:
 	VMOVUPS Z4, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -14087,7 +14294,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile5x2(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -14100,7 +14307,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -14288,11 +14495,27 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z10, Z10, Z10
+	VMAXPS Z0, Z10, Z0
+	VMAXPS Z1, Z10, Z1
+	VMAXPS Z2, Z10, Z2
+	VMAXPS Z3, Z10, Z3
+	VMAXPS Z4, Z10, Z4
+	VMAXPS Z5, Z10, Z5
+	VMAXPS Z6, Z10, Z6
+	VMAXPS Z7, Z10, Z7
+	VMAXPS Z8, Z10, Z8
+	VMAXPS Z9, Z10, Z9
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, K1, 64(DX)
 	ADDQ    SI, DX
@@ -14308,9 +14531,9 @@ done8:
 	VMOVUPS Z8, (DX)
 	VMOVUPS Z9, K1, 64(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	ADDQ    SI, DX
@@ -14327,11 +14550,11 @@ zero10:
 	VMOVUPS Z9, 64(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -14341,7 +14564,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile5x3(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -14354,7 +14577,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -14587,11 +14810,32 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z15, Z15, Z15
+	VMAXPS Z0, Z15, Z0
+	VMAXPS Z1, Z15, Z1
+	VMAXPS Z2, Z15, Z2
+	VMAXPS Z3, Z15, Z3
+	VMAXPS Z4, Z15, Z4
+	VMAXPS Z5, Z15, Z5
+	VMAXPS Z6, Z15, Z6
+	VMAXPS Z7, Z15, Z7
+	VMAXPS Z8, Z15, Z8
+	VMAXPS Z9, Z15, Z9
+	VMAXPS Z10, Z15, Z10
+	VMAXPS Z11, Z15, Z11
+	VMAXPS Z12, Z15, Z12
+	VMAXPS Z13, Z15, Z13
+	VMAXPS Z14, Z15, Z14
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, K1, 128(DX)
@@ -14612,9 +14856,9 @@ done8:
 	VMOVUPS Z13, 64(DX)
 	VMOVUPS Z14, K1, 128(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -14636,11 +14880,11 @@ zero10:
 	VMOVUPS Z14, 128(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -14650,7 +14894,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile5x4(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -14663,7 +14907,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -14941,11 +15185,37 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z20, Z20, Z20
+	VMAXPS Z0, Z20, Z0
+	VMAXPS Z1, Z20, Z1
+	VMAXPS Z2, Z20, Z2
+	VMAXPS Z3, Z20, Z3
+	VMAXPS Z4, Z20, Z4
+	VMAXPS Z5, Z20, Z5
+	VMAXPS Z6, Z20, Z6
+	VMAXPS Z7, Z20, Z7
+	VMAXPS Z8, Z20, Z8
+	VMAXPS Z9, Z20, Z9
+	VMAXPS Z10, Z20, Z10
+	VMAXPS Z11, Z20, Z11
+	VMAXPS Z12, Z20, Z12
+	VMAXPS Z13, Z20, Z13
+	VMAXPS Z14, Z20, Z14
+	VMAXPS Z15, Z20, Z15
+	VMAXPS Z16, Z20, Z16
+	VMAXPS Z17, Z20, Z17
+	VMAXPS Z18, Z20, Z18
+	VMAXPS Z19, Z20, Z19
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -14971,9 +15241,9 @@ done8:
 	VMOVUPS Z18, 128(DX)
 	VMOVUPS Z19, K1, 192(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -15000,11 +15270,11 @@ zero10:
 	VMOVUPS Z19, 192(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -15014,7 +15284,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile6x1(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -15027,7 +15297,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS.Z (DX), K1, Z0
@@ -15118,11 +15388,23 @@ loop7:
 	JGE          loop7
 
 done6:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero8
+	VXORPS Z6, Z6, Z6
+	VMAXPS Z0, Z6, Z0
+	VMAXPS Z1, Z6, Z1
+	VMAXPS Z2, Z6, Z2
+	VMAXPS Z3, Z6, Z3
+	VMAXPS Z4, Z6, Z4
+	VMAXPS Z5, Z6, Z5
+
+zero8:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero8
+	JEQ     zero9
 	VMOVUPS Z0, K1, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, K1, (DX)
@@ -15135,9 +15417,9 @@ done6:
 	ADDQ    SI, DX
 	VMOVUPS Z5, K1, (DX)
 	ADDQ    SI, DX
-	JMP     join9
+	JMP     join10
 
-zero8:
+zero9:
 	VMOVUPS Z0, (DX)
 	ADDQ    SI, DX
 	VMOVUPS Z1, (DX)
@@ -15151,11 +15433,11 @@ zero8:
 	VMOVUPS Z5, (DX)
 	ADDQ    SI, DX
 
-join9:
+join10:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -15165,7 +15447,7 @@ join9:
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·avx512Tile6x2(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -15178,7 +15460,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -15394,11 +15676,29 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z12, Z12, Z12
+	VMAXPS Z0, Z12, Z0
+	VMAXPS Z1, Z12, Z1
+	VMAXPS Z2, Z12, Z2
+	VMAXPS Z3, Z12, Z3
+	VMAXPS Z4, Z12, Z4
+	VMAXPS Z5, Z12, Z5
+	VMAXPS Z6, Z12, Z6
+	VMAXPS Z7, Z12, Z7
+	VMAXPS Z8, Z12, Z8
+	VMAXPS Z9, Z12, Z9
+	VMAXPS Z10, Z12, Z10
+	VMAXPS Z11, Z12, Z11
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, K1, 64(DX)
 	ADDQ    SI, DX
@@ -15417,9 +15717,9 @@ done8:
 	VMOVUPS Z10, (DX)
 	VMOVUPS Z11, K1, 64(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	ADDQ    SI, DX
@@ -15439,11 +15739,11 @@ zero10:
 	VMOVUPS Z11, 64(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -15453,7 +15753,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·avx512Tile6x3(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -15466,7 +15766,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -15736,11 +16036,35 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z18, Z18, Z18
+	VMAXPS Z0, Z18, Z0
+	VMAXPS Z1, Z18, Z1
+	VMAXPS Z2, Z18, Z2
+	VMAXPS Z3, Z18, Z3
+	VMAXPS Z4, Z18, Z4
+	VMAXPS Z5, Z18, Z5
+	VMAXPS Z6, Z18, Z6
+	VMAXPS Z7, Z18, Z7
+	VMAXPS Z8, Z18, Z8
+	VMAXPS Z9, Z18, Z9
+	VMAXPS Z10, Z18, Z10
+	VMAXPS Z11, Z18, Z11
+	VMAXPS Z12, Z18, Z12
+	VMAXPS Z13, Z18, Z13
+	VMAXPS Z14, Z18, Z14
+	VMAXPS Z15, Z18, Z15
+	VMAXPS Z16, Z18, Z16
+	VMAXPS Z17, Z18, Z17
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, K1, 128(DX)
@@ -15765,9 +16089,9 @@ done8:
 	VMOVUPS Z16, 64(DX)
 	VMOVUPS Z17, K1, 128(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -15793,11 +16117,11 @@ zero10:
 	VMOVUPS Z17, 128(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -15807,7 +16131,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·avx512Tile6x4(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -15820,7 +16144,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -16144,11 +16468,41 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z24, Z24, Z24
+	VMAXPS Z0, Z24, Z0
+	VMAXPS Z1, Z24, Z1
+	VMAXPS Z2, Z24, Z2
+	VMAXPS Z3, Z24, Z3
+	VMAXPS Z4, Z24, Z4
+	VMAXPS Z5, Z24, Z5
+	VMAXPS Z6, Z24, Z6
+	VMAXPS Z7, Z24, Z7
+	VMAXPS Z8, Z24, Z8
+	VMAXPS Z9, Z24, Z9
+	VMAXPS Z10, Z24, Z10
+	VMAXPS Z11, Z24, Z11
+	VMAXPS Z12, Z24, Z12
+	VMAXPS Z13, Z24, Z13
+	VMAXPS Z14, Z24, Z14
+	VMAXPS Z15, Z24, Z15
+	VMAXPS Z16, Z24, Z16
+	VMAXPS Z17, Z24, Z17
+	VMAXPS Z18, Z24, Z18
+	VMAXPS Z19, Z24, Z19
+	VMAXPS Z20, Z24, Z20
+	VMAXPS Z21, Z24, Z21
+	VMAXPS Z22, Z24, Z22
+	VMAXPS Z23, Z24, Z23
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -16179,9 +16533,9 @@ done8:
 	VMOVUPS Z22, 128(DX)
 	VMOVUPS Z23, K1, 192(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -16213,11 +16567,11 @@ zero10:
 	VMOVUPS Z23, 192(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER
@@ -16227,7 +16581,7 @@ join11:
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·avx512Tile1x16(SB), NOSPLIT, $0-40
 	MOVQ  t+0(FP), AX
-	MOVQ  72(AX), CX
+	MOVQ  80(AX), CX
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(CX*4), K1
 	MOVQ  b+24(FP), BX
@@ -16240,7 +16594,7 @@ tile1:
 	JEQ       zero2
 	MOVQ      init+32(FP), DX
 	MOVQ      56(AX), SI
-	MOVQ      72(AX), CX
+	MOVQ      80(AX), CX
 	TESTQ     CX, CX
 	JEQ       zero3
 	VMOVUPS   (DX), Z0
@@ -16531,11 +16885,33 @@ loop9:
 	JGE          loop9
 
 done8:
+	MOVQ   64(AX), CX
+	TESTQ  CX, CX
+	JEQ    zero10
+	VXORPS Z16, Z16, Z16
+	VMAXPS Z0, Z16, Z0
+	VMAXPS Z1, Z16, Z1
+	VMAXPS Z2, Z16, Z2
+	VMAXPS Z3, Z16, Z3
+	VMAXPS Z4, Z16, Z4
+	VMAXPS Z5, Z16, Z5
+	VMAXPS Z6, Z16, Z6
+	VMAXPS Z7, Z16, Z7
+	VMAXPS Z8, Z16, Z8
+	VMAXPS Z9, Z16, Z9
+	VMAXPS Z10, Z16, Z10
+	VMAXPS Z11, Z16, Z11
+	VMAXPS Z12, Z16, Z12
+	VMAXPS Z13, Z16, Z13
+	VMAXPS Z14, Z16, Z14
+	VMAXPS Z15, Z16, Z15
+
+zero10:
 	MOVQ    dst+8(FP), DX
 	MOVQ    16(AX), SI
-	MOVQ    72(AX), CX
+	MOVQ    80(AX), CX
 	TESTQ   CX, CX
-	JEQ     zero10
+	JEQ     zero11
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -16553,9 +16929,9 @@ done8:
 	VMOVUPS Z14, 896(DX)
 	VMOVUPS Z15, K1, 960(DX)
 	ADDQ    SI, DX
-	JMP     join11
+	JMP     join12
 
-zero10:
+zero11:
 	VMOVUPS Z0, (DX)
 	VMOVUPS Z1, 64(DX)
 	VMOVUPS Z2, 128(DX)
@@ -16574,11 +16950,11 @@ zero10:
 	VMOVUPS Z15, 960(DX)
 	ADDQ    SI, DX
 
-join11:
+join12:
 	MOVQ DX, dst+8(FP)
-	MOVQ 64(AX), CX
+	MOVQ 72(AX), CX
 	ADDQ $-1, CX
-	MOVQ CX, 64(AX)
+	MOVQ CX, 72(AX)
 	CMPQ CX, $+1
 	JGE  tile1
 	VZEROUPPER

@@ -13526,7 +13526,7 @@ loop2:
 TEXT ·neonTile1x1(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -13536,7 +13536,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVS 0(R3), F0
 	CMP $2, R14
@@ -13584,10 +13584,15 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F1
+	WORD $0x4e20f420 // fmax v0, v1, v0
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVS F0, 0(R3)
 	CMP $2, R14
 	BLT tail2
@@ -13599,15 +13604,15 @@ done6:
 	VST1 V0.S[2], (R15)
 tail2:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -13615,7 +13620,7 @@ join9:
 TEXT ·neonTile1x2(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -13625,7 +13630,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVS 16(R3), F1
@@ -13678,10 +13683,16 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F2
+	WORD $0x4e20f440 // fmax v0, v2, v0
+	WORD $0x4e21f441 // fmax v1, v2, v1
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVQ F0, 0(R3)
 	FMOVS F1, 16(R3)
 	CMP $2, R14
@@ -13694,16 +13705,16 @@ done6:
 	VST1 V1.S[2], (R15)
 tail2:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -13711,7 +13722,7 @@ join9:
 TEXT ·neonTile1x3(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -13721,7 +13732,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -13779,10 +13790,17 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F3
+	WORD $0x4e20f460 // fmax v0, v3, v0
+	WORD $0x4e21f461 // fmax v1, v3, v1
+	WORD $0x4e22f462 // fmax v2, v3, v2
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVS F2, 32(R3)
@@ -13796,17 +13814,17 @@ done6:
 	VST1 V2.S[2], (R15)
 tail2:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -13814,7 +13832,7 @@ join9:
 TEXT ·neonTile1x4(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -13824,7 +13842,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -13887,10 +13905,18 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F4
+	WORD $0x4e20f480 // fmax v0, v4, v0
+	WORD $0x4e21f481 // fmax v1, v4, v1
+	WORD $0x4e22f482 // fmax v2, v4, v2
+	WORD $0x4e23f483 // fmax v3, v4, v3
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -13905,18 +13931,18 @@ done6:
 	VST1 V3.S[2], (R15)
 tail2:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
 	FMOVQ F3, 48(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -13924,7 +13950,7 @@ join9:
 TEXT ·neonTile2x1(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -13934,7 +13960,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVS 0(R3), F0
 	CMP $2, R14
@@ -14000,10 +14026,16 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F2
+	WORD $0x4e20f440 // fmax v0, v2, v0
+	WORD $0x4e21f441 // fmax v1, v2, v1
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVS F0, 0(R3)
 	CMP $2, R14
 	BLT tail3
@@ -14026,17 +14058,17 @@ tail3:
 	VST1 V1.S[2], (R15)
 tail4:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	ADD R4, R3
 	FMOVQ F1, 0(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -14044,7 +14076,7 @@ join9:
 TEXT ·neonTile2x2(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -14054,7 +14086,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVS 16(R3), F1
@@ -14129,10 +14161,18 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F4
+	WORD $0x4e20f480 // fmax v0, v4, v0
+	WORD $0x4e21f481 // fmax v1, v4, v1
+	WORD $0x4e22f482 // fmax v2, v4, v2
+	WORD $0x4e23f483 // fmax v3, v4, v3
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVQ F0, 0(R3)
 	FMOVS F1, 16(R3)
 	CMP $2, R14
@@ -14157,19 +14197,19 @@ tail3:
 	VST1 V3.S[2], (R15)
 tail4:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	ADD R4, R3
 	FMOVQ F2, 0(R3)
 	FMOVQ F3, 16(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -14177,7 +14217,7 @@ join9:
 TEXT ·neonTile2x3(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -14187,7 +14227,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -14271,10 +14311,20 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F6
+	WORD $0x4e20f4c0 // fmax v0, v6, v0
+	WORD $0x4e21f4c1 // fmax v1, v6, v1
+	WORD $0x4e22f4c2 // fmax v2, v6, v2
+	WORD $0x4e23f4c3 // fmax v3, v6, v3
+	WORD $0x4e24f4c4 // fmax v4, v6, v4
+	WORD $0x4e25f4c5 // fmax v5, v6, v5
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVS F2, 32(R3)
@@ -14301,8 +14351,8 @@ tail3:
 	VST1 V5.S[2], (R15)
 tail4:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -14311,11 +14361,11 @@ zero8:
 	FMOVQ F4, 16(R3)
 	FMOVQ F5, 32(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -14323,7 +14373,7 @@ join9:
 TEXT ·neonTile2x4(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -14333,7 +14383,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -14497,10 +14547,22 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F8
+	WORD $0x4e20f500 // fmax v0, v8, v0
+	WORD $0x4e21f501 // fmax v1, v8, v1
+	WORD $0x4e22f502 // fmax v2, v8, v2
+	WORD $0x4e23f503 // fmax v3, v8, v3
+	WORD $0x4e24f504 // fmax v4, v8, v4
+	WORD $0x4e25f505 // fmax v5, v8, v5
+	WORD $0x4e26f506 // fmax v6, v8, v6
+	WORD $0x4e27f507 // fmax v7, v8, v7
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -14529,8 +14591,8 @@ tail3:
 	VST1 V7.S[2], (R15)
 tail4:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -14541,11 +14603,11 @@ zero10:
 	FMOVQ F6, 32(R3)
 	FMOVQ F7, 48(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -14553,7 +14615,7 @@ join11:
 TEXT ·neonTile3x1(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -14563,7 +14625,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVS 0(R3), F0
 	CMP $2, R14
@@ -14647,10 +14709,17 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F3
+	WORD $0x4e20f460 // fmax v0, v3, v0
+	WORD $0x4e21f461 // fmax v1, v3, v1
+	WORD $0x4e22f462 // fmax v2, v3, v2
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVS F0, 0(R3)
 	CMP $2, R14
 	BLT tail4
@@ -14684,19 +14753,19 @@ tail5:
 	VST1 V2.S[2], (R15)
 tail6:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	ADD R4, R3
 	FMOVQ F1, 0(R3)
 	ADD R4, R3
 	FMOVQ F2, 0(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -14704,7 +14773,7 @@ join9:
 TEXT ·neonTile3x2(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -14714,7 +14783,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVS 16(R3), F1
@@ -14811,10 +14880,20 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F6
+	WORD $0x4e20f4c0 // fmax v0, v6, v0
+	WORD $0x4e21f4c1 // fmax v1, v6, v1
+	WORD $0x4e22f4c2 // fmax v2, v6, v2
+	WORD $0x4e23f4c3 // fmax v3, v6, v3
+	WORD $0x4e24f4c4 // fmax v4, v6, v4
+	WORD $0x4e25f4c5 // fmax v5, v6, v5
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVQ F0, 0(R3)
 	FMOVS F1, 16(R3)
 	CMP $2, R14
@@ -14851,8 +14930,8 @@ tail5:
 	VST1 V5.S[2], (R15)
 tail6:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	ADD R4, R3
@@ -14862,11 +14941,11 @@ zero8:
 	FMOVQ F4, 0(R3)
 	FMOVQ F5, 16(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -14874,7 +14953,7 @@ join9:
 TEXT ·neonTile3x3(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -14884,7 +14963,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -15069,10 +15148,23 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F9
+	WORD $0x4e20f520 // fmax v0, v9, v0
+	WORD $0x4e21f521 // fmax v1, v9, v1
+	WORD $0x4e22f522 // fmax v2, v9, v2
+	WORD $0x4e23f523 // fmax v3, v9, v3
+	WORD $0x4e24f524 // fmax v4, v9, v4
+	WORD $0x4e25f525 // fmax v5, v9, v5
+	WORD $0x4e26f526 // fmax v6, v9, v6
+	WORD $0x4e27f527 // fmax v7, v9, v7
+	WORD $0x4e28f528 // fmax v8, v9, v8
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVS F2, 32(R3)
@@ -15112,8 +15204,8 @@ tail5:
 	VST1 V8.S[2], (R15)
 tail6:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -15126,11 +15218,11 @@ zero10:
 	FMOVQ F7, 16(R3)
 	FMOVQ F8, 32(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -15138,7 +15230,7 @@ join11:
 TEXT ·neonTile3x4(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -15148,7 +15240,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -15362,10 +15454,26 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F12
+	WORD $0x4e20f580 // fmax v0, v12, v0
+	WORD $0x4e21f581 // fmax v1, v12, v1
+	WORD $0x4e22f582 // fmax v2, v12, v2
+	WORD $0x4e23f583 // fmax v3, v12, v3
+	WORD $0x4e24f584 // fmax v4, v12, v4
+	WORD $0x4e25f585 // fmax v5, v12, v5
+	WORD $0x4e26f586 // fmax v6, v12, v6
+	WORD $0x4e27f587 // fmax v7, v12, v7
+	WORD $0x4e28f588 // fmax v8, v12, v8
+	WORD $0x4e29f589 // fmax v9, v12, v9
+	WORD $0x4e2af58a // fmax v10, v12, v10
+	WORD $0x4e2bf58b // fmax v11, v12, v11
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -15408,8 +15516,8 @@ tail5:
 	VST1 V11.S[2], (R15)
 tail6:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -15425,11 +15533,11 @@ zero10:
 	FMOVQ F10, 32(R3)
 	FMOVQ F11, 48(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -15437,7 +15545,7 @@ join11:
 TEXT ·neonTile4x1(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -15447,7 +15555,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVS 0(R3), F0
 	CMP $2, R14
@@ -15549,10 +15657,18 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F4
+	WORD $0x4e20f480 // fmax v0, v4, v0
+	WORD $0x4e21f481 // fmax v1, v4, v1
+	WORD $0x4e22f482 // fmax v2, v4, v2
+	WORD $0x4e23f483 // fmax v3, v4, v3
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVS F0, 0(R3)
 	CMP $2, R14
 	BLT tail5
@@ -15597,8 +15713,8 @@ tail7:
 	VST1 V3.S[2], (R15)
 tail8:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	ADD R4, R3
 	FMOVQ F1, 0(R3)
@@ -15607,11 +15723,11 @@ zero8:
 	ADD R4, R3
 	FMOVQ F3, 0(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -15619,7 +15735,7 @@ join9:
 TEXT ·neonTile4x2(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -15629,7 +15745,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVS 16(R3), F1
@@ -15819,10 +15935,22 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F8
+	WORD $0x4e20f500 // fmax v0, v8, v0
+	WORD $0x4e21f501 // fmax v1, v8, v1
+	WORD $0x4e22f502 // fmax v2, v8, v2
+	WORD $0x4e23f503 // fmax v3, v8, v3
+	WORD $0x4e24f504 // fmax v4, v8, v4
+	WORD $0x4e25f505 // fmax v5, v8, v5
+	WORD $0x4e26f506 // fmax v6, v8, v6
+	WORD $0x4e27f507 // fmax v7, v8, v7
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVS F1, 16(R3)
 	CMP $2, R14
@@ -15871,8 +15999,8 @@ tail7:
 	VST1 V7.S[2], (R15)
 tail8:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	ADD R4, R3
@@ -15885,11 +16013,11 @@ zero10:
 	FMOVQ F6, 0(R3)
 	FMOVQ F7, 16(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -15897,7 +16025,7 @@ join11:
 TEXT ·neonTile4x3(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -15907,7 +16035,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -16134,10 +16262,26 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F12
+	WORD $0x4e20f580 // fmax v0, v12, v0
+	WORD $0x4e21f581 // fmax v1, v12, v1
+	WORD $0x4e22f582 // fmax v2, v12, v2
+	WORD $0x4e23f583 // fmax v3, v12, v3
+	WORD $0x4e24f584 // fmax v4, v12, v4
+	WORD $0x4e25f585 // fmax v5, v12, v5
+	WORD $0x4e26f586 // fmax v6, v12, v6
+	WORD $0x4e27f587 // fmax v7, v12, v7
+	WORD $0x4e28f588 // fmax v8, v12, v8
+	WORD $0x4e29f589 // fmax v9, v12, v9
+	WORD $0x4e2af58a // fmax v10, v12, v10
+	WORD $0x4e2bf58b // fmax v11, v12, v11
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVS F2, 32(R3)
@@ -16190,8 +16334,8 @@ tail7:
 	VST1 V11.S[2], (R15)
 tail8:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -16208,11 +16352,11 @@ zero10:
 	FMOVQ F10, 16(R3)
 	FMOVQ F11, 32(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -16220,7 +16364,7 @@ join11:
 TEXT ·neonTile4x4(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -16230,7 +16374,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -16494,10 +16638,30 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F16
+	WORD $0x4e20f600 // fmax v0, v16, v0
+	WORD $0x4e21f601 // fmax v1, v16, v1
+	WORD $0x4e22f602 // fmax v2, v16, v2
+	WORD $0x4e23f603 // fmax v3, v16, v3
+	WORD $0x4e24f604 // fmax v4, v16, v4
+	WORD $0x4e25f605 // fmax v5, v16, v5
+	WORD $0x4e26f606 // fmax v6, v16, v6
+	WORD $0x4e27f607 // fmax v7, v16, v7
+	WORD $0x4e28f608 // fmax v8, v16, v8
+	WORD $0x4e29f609 // fmax v9, v16, v9
+	WORD $0x4e2af60a // fmax v10, v16, v10
+	WORD $0x4e2bf60b // fmax v11, v16, v11
+	WORD $0x4e2cf60c // fmax v12, v16, v12
+	WORD $0x4e2df60d // fmax v13, v16, v13
+	WORD $0x4e2ef60e // fmax v14, v16, v14
+	WORD $0x4e2ff60f // fmax v15, v16, v15
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -16554,8 +16718,8 @@ tail7:
 	VST1 V15.S[2], (R15)
 tail8:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -16576,11 +16740,11 @@ zero10:
 	FMOVQ F14, 32(R3)
 	FMOVQ F15, 48(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -16588,7 +16752,7 @@ join11:
 TEXT ·neonTile5x1(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -16598,7 +16762,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVS 0(R3), F0
 	CMP $2, R14
@@ -16718,10 +16882,19 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F5
+	WORD $0x4e20f4a0 // fmax v0, v5, v0
+	WORD $0x4e21f4a1 // fmax v1, v5, v1
+	WORD $0x4e22f4a2 // fmax v2, v5, v2
+	WORD $0x4e23f4a3 // fmax v3, v5, v3
+	WORD $0x4e24f4a4 // fmax v4, v5, v4
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVS F0, 0(R3)
 	CMP $2, R14
 	BLT tail6
@@ -16777,8 +16950,8 @@ tail9:
 	VST1 V4.S[2], (R15)
 tail10:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	ADD R4, R3
 	FMOVQ F1, 0(R3)
@@ -16789,11 +16962,11 @@ zero8:
 	ADD R4, R3
 	FMOVQ F4, 0(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -16801,7 +16974,7 @@ join9:
 TEXT ·neonTile5x2(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -16811,7 +16984,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVS 16(R3), F1
@@ -17035,10 +17208,24 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F10
+	WORD $0x4e20f540 // fmax v0, v10, v0
+	WORD $0x4e21f541 // fmax v1, v10, v1
+	WORD $0x4e22f542 // fmax v2, v10, v2
+	WORD $0x4e23f543 // fmax v3, v10, v3
+	WORD $0x4e24f544 // fmax v4, v10, v4
+	WORD $0x4e25f545 // fmax v5, v10, v5
+	WORD $0x4e26f546 // fmax v6, v10, v6
+	WORD $0x4e27f547 // fmax v7, v10, v7
+	WORD $0x4e28f548 // fmax v8, v10, v8
+	WORD $0x4e29f549 // fmax v9, v10, v9
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVS F1, 16(R3)
 	CMP $2, R14
@@ -17099,8 +17286,8 @@ tail9:
 	VST1 V9.S[2], (R15)
 tail10:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	ADD R4, R3
@@ -17116,11 +17303,11 @@ zero10:
 	FMOVQ F8, 0(R3)
 	FMOVQ F9, 16(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -17128,7 +17315,7 @@ join11:
 TEXT ·neonTile5x3(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -17138,7 +17325,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -17407,10 +17594,29 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F15
+	WORD $0x4e20f5e0 // fmax v0, v15, v0
+	WORD $0x4e21f5e1 // fmax v1, v15, v1
+	WORD $0x4e22f5e2 // fmax v2, v15, v2
+	WORD $0x4e23f5e3 // fmax v3, v15, v3
+	WORD $0x4e24f5e4 // fmax v4, v15, v4
+	WORD $0x4e25f5e5 // fmax v5, v15, v5
+	WORD $0x4e26f5e6 // fmax v6, v15, v6
+	WORD $0x4e27f5e7 // fmax v7, v15, v7
+	WORD $0x4e28f5e8 // fmax v8, v15, v8
+	WORD $0x4e29f5e9 // fmax v9, v15, v9
+	WORD $0x4e2af5ea // fmax v10, v15, v10
+	WORD $0x4e2bf5eb // fmax v11, v15, v11
+	WORD $0x4e2cf5ec // fmax v12, v15, v12
+	WORD $0x4e2df5ed // fmax v13, v15, v13
+	WORD $0x4e2ef5ee // fmax v14, v15, v14
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVS F2, 32(R3)
@@ -17476,8 +17682,8 @@ tail9:
 	VST1 V14.S[2], (R15)
 tail10:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -17498,11 +17704,11 @@ zero10:
 	FMOVQ F13, 16(R3)
 	FMOVQ F14, 32(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -17510,7 +17716,7 @@ join11:
 TEXT ·neonTile5x4(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -17520,7 +17726,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -17834,10 +18040,34 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F20
+	WORD $0x4e20f680 // fmax v0, v20, v0
+	WORD $0x4e21f681 // fmax v1, v20, v1
+	WORD $0x4e22f682 // fmax v2, v20, v2
+	WORD $0x4e23f683 // fmax v3, v20, v3
+	WORD $0x4e24f684 // fmax v4, v20, v4
+	WORD $0x4e25f685 // fmax v5, v20, v5
+	WORD $0x4e26f686 // fmax v6, v20, v6
+	WORD $0x4e27f687 // fmax v7, v20, v7
+	WORD $0x4e28f688 // fmax v8, v20, v8
+	WORD $0x4e29f689 // fmax v9, v20, v9
+	WORD $0x4e2af68a // fmax v10, v20, v10
+	WORD $0x4e2bf68b // fmax v11, v20, v11
+	WORD $0x4e2cf68c // fmax v12, v20, v12
+	WORD $0x4e2df68d // fmax v13, v20, v13
+	WORD $0x4e2ef68e // fmax v14, v20, v14
+	WORD $0x4e2ff68f // fmax v15, v20, v15
+	WORD $0x4e30f690 // fmax v16, v20, v16
+	WORD $0x4e31f691 // fmax v17, v20, v17
+	WORD $0x4e32f692 // fmax v18, v20, v18
+	WORD $0x4e33f693 // fmax v19, v20, v19
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -17908,8 +18138,8 @@ tail9:
 	VST1 V19.S[2], (R15)
 tail10:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -17935,11 +18165,11 @@ zero10:
 	FMOVQ F18, 32(R3)
 	FMOVQ F19, 48(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -17947,7 +18177,7 @@ join11:
 TEXT ·neonTile6x1(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -17957,7 +18187,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVS 0(R3), F0
 	CMP $2, R14
@@ -18095,10 +18325,20 @@ loop7:
 	CMP $1, R2
 	BGE loop7
 done6:
+	MOVD 64(R0), R2
+	CBZ R2, zero8
+	FMOVQ 16(R13), F6
+	WORD $0x4e20f4c0 // fmax v0, v6, v0
+	WORD $0x4e21f4c1 // fmax v1, v6, v1
+	WORD $0x4e22f4c2 // fmax v2, v6, v2
+	WORD $0x4e23f4c3 // fmax v3, v6, v3
+	WORD $0x4e24f4c4 // fmax v4, v6, v4
+	WORD $0x4e25f4c5 // fmax v5, v6, v5
+zero8:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero8
+	MOVD 80(R0), R2
+	CBZ R2, zero9
 	FMOVS F0, 0(R3)
 	CMP $2, R14
 	BLT tail7
@@ -18165,8 +18405,8 @@ tail11:
 	VST1 V5.S[2], (R15)
 tail12:
 	ADD R4, R3
-	B join9
-zero8:
+	B join10
+zero9:
 	FMOVQ F0, 0(R3)
 	ADD R4, R3
 	FMOVQ F1, 0(R3)
@@ -18179,11 +18419,11 @@ zero8:
 	ADD R4, R3
 	FMOVQ F5, 0(R3)
 	ADD R4, R3
-join9:
+join10:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -18191,7 +18431,7 @@ join9:
 TEXT ·neonTile6x2(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -18201,7 +18441,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVS 16(R3), F1
@@ -18461,10 +18701,26 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F12
+	WORD $0x4e20f580 // fmax v0, v12, v0
+	WORD $0x4e21f581 // fmax v1, v12, v1
+	WORD $0x4e22f582 // fmax v2, v12, v2
+	WORD $0x4e23f583 // fmax v3, v12, v3
+	WORD $0x4e24f584 // fmax v4, v12, v4
+	WORD $0x4e25f585 // fmax v5, v12, v5
+	WORD $0x4e26f586 // fmax v6, v12, v6
+	WORD $0x4e27f587 // fmax v7, v12, v7
+	WORD $0x4e28f588 // fmax v8, v12, v8
+	WORD $0x4e29f589 // fmax v9, v12, v9
+	WORD $0x4e2af58a // fmax v10, v12, v10
+	WORD $0x4e2bf58b // fmax v11, v12, v11
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVS F1, 16(R3)
 	CMP $2, R14
@@ -18537,8 +18793,8 @@ tail11:
 	VST1 V11.S[2], (R15)
 tail12:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	ADD R4, R3
@@ -18557,11 +18813,11 @@ zero10:
 	FMOVQ F10, 0(R3)
 	FMOVQ F11, 16(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -18569,7 +18825,7 @@ join11:
 TEXT ·neonTile6x3(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -18579,7 +18835,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -18892,10 +19148,32 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F18
+	WORD $0x4e20f640 // fmax v0, v18, v0
+	WORD $0x4e21f641 // fmax v1, v18, v1
+	WORD $0x4e22f642 // fmax v2, v18, v2
+	WORD $0x4e23f643 // fmax v3, v18, v3
+	WORD $0x4e24f644 // fmax v4, v18, v4
+	WORD $0x4e25f645 // fmax v5, v18, v5
+	WORD $0x4e26f646 // fmax v6, v18, v6
+	WORD $0x4e27f647 // fmax v7, v18, v7
+	WORD $0x4e28f648 // fmax v8, v18, v8
+	WORD $0x4e29f649 // fmax v9, v18, v9
+	WORD $0x4e2af64a // fmax v10, v18, v10
+	WORD $0x4e2bf64b // fmax v11, v18, v11
+	WORD $0x4e2cf64c // fmax v12, v18, v12
+	WORD $0x4e2df64d // fmax v13, v18, v13
+	WORD $0x4e2ef64e // fmax v14, v18, v14
+	WORD $0x4e2ff64f // fmax v15, v18, v15
+	WORD $0x4e30f650 // fmax v16, v18, v16
+	WORD $0x4e31f651 // fmax v17, v18, v17
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVS F2, 32(R3)
@@ -18974,8 +19252,8 @@ tail11:
 	VST1 V17.S[2], (R15)
 tail12:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -19000,11 +19278,11 @@ zero10:
 	FMOVQ F16, 16(R3)
 	FMOVQ F17, 32(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -19012,7 +19290,7 @@ join11:
 TEXT ·neonTile6x4(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -19022,7 +19300,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -19388,10 +19666,38 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F24
+	WORD $0x4e20f700 // fmax v0, v24, v0
+	WORD $0x4e21f701 // fmax v1, v24, v1
+	WORD $0x4e22f702 // fmax v2, v24, v2
+	WORD $0x4e23f703 // fmax v3, v24, v3
+	WORD $0x4e24f704 // fmax v4, v24, v4
+	WORD $0x4e25f705 // fmax v5, v24, v5
+	WORD $0x4e26f706 // fmax v6, v24, v6
+	WORD $0x4e27f707 // fmax v7, v24, v7
+	WORD $0x4e28f708 // fmax v8, v24, v8
+	WORD $0x4e29f709 // fmax v9, v24, v9
+	WORD $0x4e2af70a // fmax v10, v24, v10
+	WORD $0x4e2bf70b // fmax v11, v24, v11
+	WORD $0x4e2cf70c // fmax v12, v24, v12
+	WORD $0x4e2df70d // fmax v13, v24, v13
+	WORD $0x4e2ef70e // fmax v14, v24, v14
+	WORD $0x4e2ff70f // fmax v15, v24, v15
+	WORD $0x4e30f710 // fmax v16, v24, v16
+	WORD $0x4e31f711 // fmax v17, v24, v17
+	WORD $0x4e32f712 // fmax v18, v24, v18
+	WORD $0x4e33f713 // fmax v19, v24, v19
+	WORD $0x4e34f714 // fmax v20, v24, v20
+	WORD $0x4e35f715 // fmax v21, v24, v21
+	WORD $0x4e36f716 // fmax v22, v24, v22
+	WORD $0x4e37f717 // fmax v23, v24, v23
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -19476,8 +19782,8 @@ tail11:
 	VST1 V23.S[2], (R15)
 tail12:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -19508,11 +19814,11 @@ zero10:
 	FMOVQ F22, 32(R3)
 	FMOVQ F23, 48(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET
@@ -19520,7 +19826,7 @@ join11:
 TEXT ·neonTile1x16(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R13
 	MOVD t+0(FP), R0
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	MOVD R2, R14
 	MOVD b+24(FP), R1
 	MOVD 48(R0), R2
@@ -19530,7 +19836,7 @@ tile1:
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
 	MOVD 56(R0), R4
-	MOVD 72(R0), R2
+	MOVD 80(R0), R2
 	CBZ R2, zero3
 	FMOVQ 0(R3), F0
 	FMOVQ 16(R3), F1
@@ -19821,10 +20127,30 @@ loop9:
 	CMP $1, R2
 	BGE loop9
 done8:
+	MOVD 64(R0), R2
+	CBZ R2, zero10
+	FMOVQ 16(R13), F16
+	WORD $0x4e20f600 // fmax v0, v16, v0
+	WORD $0x4e21f601 // fmax v1, v16, v1
+	WORD $0x4e22f602 // fmax v2, v16, v2
+	WORD $0x4e23f603 // fmax v3, v16, v3
+	WORD $0x4e24f604 // fmax v4, v16, v4
+	WORD $0x4e25f605 // fmax v5, v16, v5
+	WORD $0x4e26f606 // fmax v6, v16, v6
+	WORD $0x4e27f607 // fmax v7, v16, v7
+	WORD $0x4e28f608 // fmax v8, v16, v8
+	WORD $0x4e29f609 // fmax v9, v16, v9
+	WORD $0x4e2af60a // fmax v10, v16, v10
+	WORD $0x4e2bf60b // fmax v11, v16, v11
+	WORD $0x4e2cf60c // fmax v12, v16, v12
+	WORD $0x4e2df60d // fmax v13, v16, v13
+	WORD $0x4e2ef60e // fmax v14, v16, v14
+	WORD $0x4e2ff60f // fmax v15, v16, v15
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
-	MOVD 72(R0), R2
-	CBZ R2, zero10
+	MOVD 80(R0), R2
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -19851,8 +20177,8 @@ done8:
 	VST1 V15.S[2], (R15)
 tail2:
 	ADD R4, R3
-	B join11
-zero10:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -19870,11 +20196,11 @@ zero10:
 	FMOVQ F14, 224(R3)
 	FMOVQ F15, 240(R3)
 	ADD R4, R3
-join11:
+join12:
 	MOVD R3, dst+8(FP)
-	MOVD 64(R0), R2
+	MOVD 72(R0), R2
 	SUB $1, R2
-	MOVD R2, 64(R0)
+	MOVD R2, 72(R0)
 	CMP $1, R2
 	BGE tile1
 	RET

@@ -19,6 +19,7 @@ type Product struct {
 	ARow, AStep  int // to the next row of a, and to its next column
 	BStep, Panel int // to the next row of b, and to its next panel
 	InitRow      int // 0 adds the same row to all
+	Rectify      int // 1 replaces negative results by 0
 }
 
 // Tile is one call of a tile kernel: count tiles, one below the other. Each thread needs its own.
@@ -34,7 +35,10 @@ type tileKernel func(t *Tile, dst, a, b, init unsafe.Pointer)
 func (s *Set) MatMul(t *Tile, p *Product, rows int, dst, a, b, init unsafe.Pointer) {
 	t.Product = *p
 	for k := 0; k < p.Depth; k += maxDepth {
-		t.Depth = min(maxDepth, p.Depth-k)
+		t.Depth, t.Rectify = p.Depth-k, p.Rectify
+		if t.Depth > maxDepth {
+			t.Depth, t.Rectify = maxDepth, 0
+		}
 		for row := 0; row < rows; row += maxRows {
 			s.panels(t, min(maxRows, rows-row), unsafe.Add(dst, row*p.DstRow),
 				unsafe.Add(a, row*p.ARow+k*p.AStep), unsafe.Add(b, k*p.BStep), offset(init, row*t.InitRow))

@@ -122,6 +122,9 @@ func plainTile(height, width int) tileKernel {
 					}
 				}
 			}
+			for j := range width * t.Rectify {
+				sums[j] = max(sums[j], 0)
+			}
 			copy(unsafe.Slice(at(dst, i*t.DstRow), width), sums[:])
 		}
 	}

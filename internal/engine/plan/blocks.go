@@ -8,12 +8,10 @@ import (
 )
 
 const (
-	blockFloats  = 2048   // in the widest array of a block, so that a few of them fit the first-level cache
-	streamFloats = 16384  // the same for a lone instruction, which keeps nothing in cache
-	productRows  = 32     // at least, in a block with matrix products, to spread the cost of fetching weights
-	largeRows    = 64     // the same when the weights do not fit the second-level cache
-	largeWeights = 100000 // floats in such a matrix
-	sharedCycles = 20000  // in a phase, below which handing work to another thread costs more than it saves
+	blockFloats  = 4096  // in the widest array of a block, so that a few of them fit the first-level cache
+	streamFloats = 16384 // the same for a lone instruction, which keeps nothing in cache
+	productRows  = 64    // at least, in a block with matrix products, to spread the cost of fetching weights
+	sharedCycles = 20000 // in a phase, below which handing work to another thread costs more than it saves
 )
 
 // cost estimates the cycles in one row, to order and share out the tasks.
@@ -37,10 +35,7 @@ func (c *chain) chooseBlock(share int) {
 			unit = group
 		}
 		if in.kind == productKind {
-			least = max(least, productRows)
-			if ir.Size(in.args[1].dims) > largeWeights {
-				least = largeRows
-			}
+			least = productRows
 		} else {
 			widest = max(widest, ir.Size(in.args[0].dims[1:]))
 		}

@@ -23,12 +23,13 @@ const group = 16
 
 // instr is one kernel applied to whole arrays. Any range of its rows can be computed on its own.
 type instr struct {
-	kind   kind
-	op     ir.Op
-	update kernels.Update
-	fold   kernels.Fold
-	dst    view
-	args   []view
+	kind    kind
+	op      ir.Op
+	update  kernels.Update
+	fold    kernels.Fold
+	rectify bool // a product ends with ReLU
+	dst     view
+	args    []view
 
 	index int    // position in the program
 	after []edge // what must run first
@@ -192,8 +193,19 @@ func (l *lowering) lower(n *ir.Node) view {
 		return l.reshape(l.reduce(n), dims...)
 	case ir.Add:
 		return l.add(n)
+	case ir.ReLU:
+		if v := l.view(n.Args[0]); l.isOwnProduct(n.Args[0]) {
+			v.writers[0].rectify = true
+			return v
+		}
 	}
 	return l.apply(n.Op, dims, l.viewsOf(n.Args...)...)
+}
+
+// isOwnProduct reports whether n is the direct result of a product instruction, and has only one user.
+func (l *lowering) isOwnProduct(n *ir.Node) bool {
+	writers := l.view(n).writers
+	return (n.Op == ir.Add || n.Op == ir.MatMul) && len(l.users[n.ID]) == 1 && writers[0].kind == productKind
 }
 
 // add merges a sum with a matrix product or a multiplication that feeds it, the later one for choice.

@@ -11,6 +11,9 @@ import (
 // that a matrix read many times down its columns is worth copying first.
 const farStride = 128
 
+// farSpan is how many floats the columns of a transposed left operand can span, and stay in the second-level cache.
+const farSpan = 256 * 512
+
 // copyKey identifies a rearranged copy of a view, which all its users share.
 type copyKey struct {
 	*value
@@ -56,7 +59,7 @@ func (l *lowering) product(a, b view, init *view) view {
 
 func (l *lowering) tiled(a, b view, init ...view) view {
 	m, n := a.dims[0], b.dims[1]
-	if a.strides[1] >= farStride && n > 2*l.kernels.Panel {
+	if a.strides[1] >= farStride && a.strides[1]*a.dims[1] > farSpan && n > 2*l.kernels.Panel {
 		a = l.dense(a)
 	}
 	args := append([]view{a, l.panels(b, m)}, init...)

@@ -130,6 +130,9 @@ func newStep(in *instr, set *kernels.Set) step {
 			Cols: in.dst.dims[1], Depth: a.dims[1], DstRow: 4 * in.dst.strides[0],
 			ARow: 4 * a.strides[0], AStep: 4 * a.strides[1], BStep: 4 * b.strides[0], Panel: 4 * b.strides[1],
 		}
+		if in.rectify {
+			s.product.Rectify = 1
+		}
 		if len(in.args) > 2 {
 			s.product.InitRow = 4 * in.args[2].strides[0]
 		}

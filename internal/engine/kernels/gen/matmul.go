@@ -13,7 +13,7 @@ const (
 
 var (
 	tileParams = []string{"t", "dst", "a", "b", "init"}
-	tileFields = []string{"Cols", "Depth", "DstRow", "ARow", "AStep", "BStep", "Panel", "InitRow", "count", "tail"}
+	tileFields = []string{"Cols", "Depth", "DstRow", "ARow", "AStep", "BStep", "Panel", "InitRow", "Rectify", "count", "tail"}
 )
 
 // Integer registers of a tile kernel.
@@ -58,6 +58,7 @@ func (t tile) kernel() string {
 				})
 			}
 			t.while(rDepth, 1, t.step)
+			t.rectify()
 			t.eachSum("dst", "DstRow", func(v vec, base reg, i int, tail bool) { t.write(base, i, v, tail) })
 		})
 	})
@@ -93,6 +94,17 @@ func (t tile) start() {
 			t.constant(vec(v), 0)
 		}
 	})
+}
+
+func (t tile) rectify() {
+	t.loadInt(rDepth, tileField("Rectify"))
+	t.branch(rDepth, func() {
+		zero := vec(t.rows * t.width)
+		t.constant(zero, 0)
+		for v := range zero {
+			t.compute(opMax, v, zero, v, 0)
+		}
+	}, nil)
 }
 
 // eachSum visits the place of each sum in the matrix that param points at, and moves param to the next tile.
