@@ -60,7 +60,10 @@ func (f benchFlags) print(s *session, result bench.Result, err error) error {
 	return s.printf("%s\n", result)
 }
 
-type benchUpdateCommand struct{ benchFlags }
+type benchUpdateCommand struct {
+	benchFlags
+	Replay int `placeholder:"N" help:"Also time drawing each batch from a replay of this many transitions."`
+}
 
 func (*benchUpdateCommand) Help() string {
 	return `Example:
@@ -73,6 +76,7 @@ func (c *benchUpdateCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
+	options.Replay = c.Replay
 	result, err := bench.Update(s.ctx, options)
 	return c.print(s, result, err)
 }

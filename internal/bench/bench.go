@@ -12,7 +12,6 @@ import (
 
 	"github.com/stride-rl/stride/internal/engine"
 	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
@@ -33,6 +32,8 @@ type Options struct {
 	Observations, Actions int
 	// Rows is the batch of an update, or the observations of one action. 0 is the default.
 	Rows int
+	// Replay, if set, is the size of a replay that each update draws its batch from, in the time measured.
+	Replay int
 	// Mode is the way to act, as in policies.ActorOptions.
 	Mode   string
 	Device string
@@ -111,16 +112,7 @@ func Update(ctx context.Context, o Options) (result Result, err error) {
 		settings["batch"], o.Settings = o.Rows, settings
 	}
 	err = o.withLearner(func(device *nn.Device, learner *methods.Learner) error {
-		if !learner.Plan().NeedsData {
-			if err := learner.GoOnline(); err != nil {
-				return err
-			}
-		}
-		var batches [inputs]*msgs.Batch
-		for i := range batches {
-			batches[i] = RandomBatch(BoxSpec(o.Observations, o.Actions), learner.Plan(), uint64(i))
-		}
-		result, err = measure(ctx, o.Time, period(o.Method, learner), func(i int) error { return learner.Update(batches[i%inputs]) })
+		result, err = o.timeUpdates(ctx, learner)
 		result.describe("update", o, device, learner, learner.Plan().Batch.Rows)
 		result.GFLOPS = float64(learner.FLOPs()) / result.Median / 1e3
 		return err
@@ -132,15 +124,18 @@ func Update(ctx context.Context, o Options) (result Result, err error) {
 	return result, err
 }
 
-// period is the length of a method's cycle of updates.
-func period(name string, learner *methods.Learner) int {
-	method, _ := methods.Lookup(name) // the Learner was made from it
-	algorithm := method.New(false)
-	_ = tomlfile.Apply(learner.Settings(), algorithm) // sets every key but "preset"
-	if periodic, ok := algorithm.(methods.Periodic); ok {
-		return periodic.Period()
+func (o Options) timeUpdates(ctx context.Context, learner *methods.Learner) (Result, error) {
+	if !learner.Plan().NeedsData {
+		if err := learner.GoOnline(); err != nil {
+			return Result{}, err
+		}
 	}
-	return 1
+	u, err := o.newUpdater(ctx, learner)
+	if err != nil {
+		return Result{}, err
+	}
+	defer u.close()
+	return measure(ctx, o.Time, learner.Period()*u.perCall, u.update)
 }
 
 // Act times Actor.Act, from an observation to an action in robot units.
