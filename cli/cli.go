@@ -32,6 +32,8 @@ type commands struct {
 	Eval    evalCommand    `cmd:"" help:"Score a policy on a task."`
 	Export  exportCommand  `cmd:"" help:"Write a policy as an ONNX file."`
 	Data    dataCommand    `cmd:"" help:"Record and inspect experience."`
+	Topic   topicCommand   `cmd:"" help:"Watch or publish the topics of a running graph."`
+	Param   paramCommand   `cmd:"" help:"Read or change the parameters of a running graph."`
 	Methods methodsCommand `cmd:"" help:"List the learning methods, or the keys of one."`
 	Tasks   tasksCommand   `cmd:"" help:"List the simulated tasks."`
 	Nodes   nodesCommand   `cmd:"" help:"List the node types, or the keys of one."`

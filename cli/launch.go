@@ -54,7 +54,7 @@ func (c *launchCommand) Run(s *session) error {
 }
 
 func (s *session) run(plan *launch.Plan) error {
-	return plan.Run(s.ctx, launch.Options{Stdout: s.stdout, Stderr: s.stderr, Log: s.log})
+	return plan.Run(s.ctx, launch.Options{Stdout: s.stdout, Stderr: s.stderr, Log: s.log, Console: true})
 }
 
 func listExamples(s *session) error {

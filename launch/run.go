@@ -15,6 +15,7 @@ import (
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/console"
 )
 
 // Options say where a launch's output goes. The zero value discards it.
@@ -22,6 +23,8 @@ type Options struct {
 	// Stdout takes results, and Stderr progress. Each also takes that stream of external processes.
 	Stdout, Stderr io.Writer
 	Log            *slog.Logger
+	// Console lets this user's `stride topic` and `stride param` reach the graph.
+	Console bool
 }
 
 // Check finds what would keep the plan from running, each with its file and line: bad values,
@@ -47,6 +50,13 @@ func (p *Plan) Run(ctx context.Context, options Options) error {
 	graph, watch, err := p.build(options)
 	if err != nil {
 		return err
+	}
+	if options.Console {
+		if stop, err := console.Serve(graph); err == nil {
+			defer stop()
+		} else {
+			watch.log.Warn("`stride topic` and `stride param` cannot reach this graph", "cause", err)
+		}
 	}
 	return errors.Join(graph.Run(ctx), watch.outcome())
 }

@@ -38,6 +38,8 @@ type Options struct {
 	Oversized  func(topic string, size int)
 	// Presence, if set, is a topic that says Online, and whose last will is Offline.
 	Presence string
+	// Subscriptions, by filter, are in place before the client shows itself on the broker.
+	Subscriptions map[string]Handler
 	// Connected, if set, is called once each connection has all its subscriptions. It must not block.
 	Connected func()
 }
@@ -88,6 +90,7 @@ func (c *Config) Dial(options Options) (*Client, error) {
 		target: t, timeout: c.Timeout, options: options, id: "stride-" + options.Name + "-" + strings.ToLower(rand.Text()[:8]),
 		done: make(chan struct{}), changed: make(chan struct{}, 1), handlers: map[string]Handler{}, kept: map[string][]byte{},
 	}
+	maps.Copy(client.handlers, options.Subscriptions)
 	if options.Presence != "" {
 		client.kept[options.Presence] = []byte(Online)
 	}

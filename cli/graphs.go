@@ -1,0 +1,124 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/stride-rl/stride/bridges/mqtt"
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/console"
+)
+
+// reachFlags choose a running graph, for `stride topic` and `stride param`.
+type reachFlags struct {
+	Graph  string `help:"The graph, if several run: a process id, or a console's name on the broker."`
+	Broker string `help:"Reach graphs through this MQTT broker. Credentials come from STRIDE_MQTT_USERNAME and STRIDE_MQTT_PASSWORD."`
+	Prefix string `help:"The prefix of the broker's topics."`
+	CA     string `name:"ca" placeholder:"FILE" help:"Certificate authorities to trust, with a tls:// broker."`
+	Cert   string `placeholder:"FILE" help:"Our certificate."`
+	Key    string `placeholder:"FILE" help:"Its private key."`
+}
+
+// with calls use with the graphs that the flags allow. There is at least one.
+func (f *reachFlags) with(s *session, use func([]console.Graph) error) (err error) {
+	var graphs []console.Graph
+	hint := "start one with `stride launch`, as this user, or reach another machine with --broker"
+	if f.Broker == "" {
+		if graphs, err = console.Local(); err != nil {
+			return err
+		}
+	} else {
+		config := mqtt.DefaultConfig().Connection
+		config.Broker, config.Prefix, config.CA, config.Cert, config.Key = f.Broker, f.Prefix, f.CA, f.Cert, f.Key
+		remote, err := console.Dial(s.ctx, config)
+		if err != nil {
+			return err
+		}
+		defer remote.Close()
+		graphs, hint = remote.Graphs(), "a graph needs a console node with this broker and prefix"
+	}
+	names := graphNames(graphs)
+	switch at := slices.Index(names, f.Graph); {
+	case len(graphs) == 0:
+		return fmt.Errorf("no graph is running; %s", hint)
+	case f.Graph == "":
+		return use(graphs)
+	case at < 0:
+		return inputerr.Errorf("no graph is called %q%s", f.Graph, suggest.Hint(f.Graph, names))
+	default:
+		return use(graphs[at : at+1])
+	}
+}
+
+// withOwner calls use with the one graph that has a topic or a parameter.
+func (f *reachFlags) withOwner(s *session, list console.Verb, name string, use func(console.Graph) error) error {
+	return f.with(s, func(graphs []console.Graph) error {
+		if len(graphs) == 1 {
+			return use(graphs[0])
+		}
+		var owners []console.Graph
+		var known []string
+		for _, g := range graphs {
+			entries, err := console.Get[[]struct{ Name string }](s.ctx, g, console.Request{Verb: list})
+			if err != nil {
+				return err
+			}
+			for _, entry := range entries {
+				if known = append(known, entry.Name); entry.Name == fullName(name) {
+					owners = append(owners, g)
+				}
+			}
+		}
+		switch len(owners) {
+		case 0:
+			return inputerr.Errorf("no running graph has %s%s", fullName(name), suggest.Hint(fullName(name), known))
+		case 1:
+			return use(owners[0])
+		}
+		return inputerr.Errorf("several graphs have %s; choose one with --graph: %s", fullName(name), strings.Join(graphNames(owners), ", "))
+	})
+}
+
+func fullName(name string) string { return path.Join("/", name) }
+
+func graphNames(graphs []console.Graph) (names []string) {
+	for _, g := range graphs {
+		names = append(names, g.Name())
+	}
+	return names
+}
+
+// stopAll presses every e-stop of every graph at once, so that one which hangs delays no other.
+func stopAll(ctx context.Context, graphs []console.Graph, message string) (pressed []string, err error) {
+	var mu sync.Mutex
+	var asking sync.WaitGroup
+	for _, g := range graphs {
+		asking.Go(func() {
+			topics, failure := console.Get[[]nodes.TopicInfo](ctx, g, console.Request{Verb: console.Topics})
+			var done []string
+			for _, topic := range topics {
+				if topic.Type != "msgs.EStop" {
+					continue
+				}
+				if _, err := console.Get[bool](ctx, g, console.Request{Verb: console.Publish, Name: topic.Name, Value: message}); err != nil {
+					failure = errors.Join(failure, err)
+				} else {
+					done = append(done, topic.Name+" of graph "+g.Name())
+				}
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			pressed, err = append(pressed, done...), errors.Join(err, failure)
+		})
+	}
+	asking.Wait()
+	slices.Sort(pressed)
+	return pressed, err
+}

@@ -1,0 +1,78 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/console"
+)
+
+type paramCommand struct {
+	Get paramGetCommand `cmd:"" aliases:"list" help:"Print a parameter, or list them all."`
+	Set paramSetCommand `cmd:"" help:"Change a parameter while the graph runs."`
+}
+
+type paramGetCommand struct {
+	Name string `arg:"" optional:"" help:"A parameter, such as guard/max_rate."`
+	JSON bool   `name:"json" help:"Print JSON."`
+	reachFlags
+}
+
+func (c *paramGetCommand) Run(s *session) error {
+	if c.Name == "" {
+		return c.with(s, func(graphs []console.Graph) error { return c.list(s, graphs) })
+	}
+	return c.withOwner(s, console.Params, c.Name, func(g console.Graph) error {
+		params, err := console.Get[[]nodes.ParamInfo](s.ctx, g, console.Request{Verb: console.Params})
+		if err != nil {
+			return err
+		}
+		var known []string
+		for _, p := range params {
+			switch known = append(known, p.Name); {
+			case p.Name != fullName(c.Name):
+			case c.JSON:
+				return s.printJSON(p.Value)
+			default:
+				return s.printf("%v\n", p.Value)
+			}
+		}
+		return inputerr.Errorf("there is no parameter %q%s", fullName(c.Name), suggest.Hint(fullName(c.Name), known))
+	})
+}
+
+func (c *paramGetCommand) list(s *session, graphs []console.Graph) error {
+	type entry struct {
+		Graph string `json:"graph"`
+		nodes.ParamInfo
+	}
+	entries, rows := []entry{}, [][]string{{"GRAPH", "PARAMETER", "VALUE", "MEANING"}}
+	for _, g := range graphs {
+		params, err := console.Get[[]nodes.ParamInfo](s.ctx, g, console.Request{Verb: console.Params})
+		if err != nil {
+			return err
+		}
+		for _, p := range params {
+			entries, rows = append(entries, entry{g.Name(), p}), append(rows, []string{g.Name(), p.Name, fmt.Sprint(p.Value), p.Summary})
+		}
+	}
+	if c.JSON {
+		return s.printJSON(entries)
+	}
+	return s.printTable(rows)
+}
+
+type paramSetCommand struct {
+	Name  string `arg:"" help:"A parameter."`
+	Value string `arg:"" help:"Its new value. Put -- before a negative number."`
+	reachFlags
+}
+
+func (c *paramSetCommand) Run(s *session) error {
+	return c.withOwner(s, console.Params, c.Name, func(g console.Graph) error {
+		_, err := console.Get[bool](s.ctx, g, console.Request{Verb: console.SetParam, Name: c.Name, Value: c.Value})
+		return err
+	})
+}

@@ -1,0 +1,152 @@
+package console
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"regexp"
+	"sync"
+	"time"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/mqtt"
+	"github.com/stride-rl/stride/internal/broker"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/nodes"
+)
+
+// Type is the node that serves a graph's console through a broker.
+var Type = nodes.NewType("console", "lets `stride topic` and `stride param` reach the graph through a broker", DefaultConfig(), setUp)
+
+func init() { nodes.Register(Type) }
+
+// The broker's topics, each followed by the name of a graph or the id of a request.
+const (
+	presenceTopic = "stride/graphs/"
+	requestTopic  = "stride/requests/"
+	replyTopic    = "stride/replies/"
+)
+
+const maxEchoes = 16
+
+// Config is the console node's config.
+type Config struct {
+	mqtt.Connection
+	// Graph is the name that clients know this graph by.
+	Graph string `toml:"graph"`
+	// ReadOnly refuses every order but pressing the e-stop.
+	ReadOnly bool `toml:"read_only"`
+}
+
+// DefaultConfig returns the defaults.
+func DefaultConfig() Config { return Config{Connection: mqtt.DefaultConfig().Connection} }
+
+var (
+	namePattern = regexp.MustCompile(`^[\w.@-]{1,100}$`)
+	idPattern   = regexp.MustCompile(`^\w{1,64}/\d{1,18}$`)
+)
+
+// Validate reports the first key with an unusable value.
+func (c Config) Validate() error {
+	if !namePattern.MatchString(c.Graph) {
+		return tomlfile.KeyErrorf("graph", "it needs a name for the graph, of letters, digits, _, - and .")
+	}
+	return c.Check("")
+}
+
+type remote struct {
+	setup    *nodes.Setup
+	config   Config
+	client   *broker.Client
+	refusals *bridges.Refusals
+	requests chan wireRequest
+
+	mu     sync.Mutex
+	echoes map[string]*time.Timer // each ends its echo, unless the client asks again
+}
+
+func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
+	s.Expendable()
+	return &remote{
+		setup: s, config: config, refusals: bridges.NewRefusals(s.Log()),
+		requests: make(chan wireRequest, 64), echoes: map[string]*time.Timer{},
+	}, nil
+}
+
+// Run answers requests in the order that they come.
+func (r *remote) Run(ctx context.Context) (err error) {
+	c := &r.config
+	r.client, err = c.Dial(broker.Options{
+		Name: "console", Log: r.setup.Log(), Presence: c.Topic(presenceTopic + c.Graph), MaxMessage: maxRequest,
+		Oversized:     func(topic string, size int) { r.refusals.Oversized(topic, size, maxRequest) },
+		Subscriptions: map[string]broker.Handler{c.Topic(requestTopic + c.Graph): r.onRequest},
+	})
+	if err != nil {
+		return err
+	}
+	defer r.client.Close()
+	var echoes sync.WaitGroup
+	defer echoes.Wait()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case request := <-r.requests:
+			if request.Verb != Echo {
+				r.serve(ctx, request)
+			} else if lease, release := r.lease(ctx, request.ID); lease != nil {
+				echoes.Go(func() {
+					defer release()
+					r.serve(lease, request)
+				})
+			}
+		}
+	}
+}
+
+func (r *remote) onRequest(topic string, payload []byte, retained bool) {
+	var request wireRequest
+	err := json.Unmarshal(payload, &request)
+	switch {
+	case retained: // an old order must never arm a robot that has just started
+		err = errors.New("a request must not be retained")
+	case err == nil && !idPattern.MatchString(request.ID):
+		err = errors.New("it has no proper id")
+	}
+	if err != nil {
+		r.refusals.Malformed(topic, err)
+		return
+	}
+	select {
+	case r.requests <- request:
+	default: // the client will say that it got no answer
+	}
+}
+
+func (r *remote) serve(ctx context.Context, request wireRequest) {
+	server{r.setup.Graph(), r.config.ReadOnly}.serve(ctx, request, func(reply []byte) error {
+		return r.client.Publish(r.config.Topic(replyTopic+request.ID), reply)
+	})
+}
+
+// lease prolongs an echo, or returns the context for a new one.
+func (r *remote) lease(ctx context.Context, id string) (lease context.Context, release func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if timer, running := r.echoes[id]; running {
+		timer.Reset(patience)
+		return nil, nil
+	}
+	if len(r.echoes) >= maxEchoes {
+		return nil, nil
+	}
+	lease, cancel := context.WithCancel(ctx)
+	r.echoes[id] = time.AfterFunc(patience, cancel)
+	return lease, func() {
+		cancel()
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.echoes[id].Stop()
+		delete(r.echoes, id)
+	}
+}
