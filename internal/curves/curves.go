@@ -6,6 +6,7 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"gonum.org/v1/plot"
@@ -102,6 +103,7 @@ func (p panel) draw(runs []run, legend bool) (*plot.Plot, error) {
 	if p.bySteps {
 		drawn.X.Label.Text = "environment steps"
 	}
+	drawn.X.Tick.Marker = plot.TickerFunc(countTicks)
 	drawn.Add(plotter.NewGrid())
 	for i, r := range runs {
 		points := p.points(r)
@@ -130,6 +132,17 @@ func (p panel) draw(runs []run, legend bool) (*plot.Plot, error) {
 		drawn.Y.Min, drawn.Y.Max = 0, 1
 	}
 	return drawn, nil
+}
+
+// countTicks labels counts without the decimals that the default gives some of them.
+func countTicks(low, high float64) []plot.Tick {
+	ticks := plot.DefaultTicks{}.Ticks(low, high)
+	for i, tick := range ticks {
+		if !tick.IsMinor() {
+			ticks[i].Label = strconv.FormatFloat(tick.Value, 'f', -1, 32)
+		}
+	}
+	return ticks
 }
 
 func (p panel) points(r run) plotter.XYs {
