@@ -1,0 +1,44 @@
+package testpeer
+
+import (
+	"bytes"
+	"flag"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+const isolatedVariable = "STRIDE_TEST_ISOLATED"
+
+// Isolate runs the calling test again in a new network namespace that has only a loopback
+// interface, with multicast routed to it. It returns true in there. Outside it returns false once
+// that run has ended, and the test should then return.
+func Isolate(t *testing.T) bool {
+	t.Helper()
+	ip := Program(t, "ip")
+	if os.Getenv(isolatedVariable) == t.Name() {
+		Output(t, ip, "link", "set", "lo", "up", "multicast", "on")
+		Output(t, ip, "route", "add", "224.0.0.0/4", "dev", "lo")
+		return true
+	}
+	unshare := []string{Program(t, "unshare"), "--net", "--map-root-user"}
+	if out, err := exec.Command(unshare[0], append(unshare[1:], "true")...).CombinedOutput(); err != nil {
+		Missing(t, "cannot make a network namespace: %s", out)
+	}
+	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
+	cmd := exec.CommandContext(t.Context(), unshare[0], append(unshare[1:], os.Args[0], "-test.v", "-test.run="+pattern,
+		"-test.short="+flag.Lookup("test.short").Value.String(), "-test.timeout="+flag.Lookup("test.timeout").Value.String())...)
+	cmd.Env = append(os.Environ(), isolatedVariable+"="+t.Name())
+	out, err := cmd.CombinedOutput()
+	switch {
+	case err == nil && bytes.Contains(out, []byte("--- SKIP: "+t.Name()+" ")):
+		t.Skipf("in its namespace:\n%s", out)
+	case err != nil || !bytes.Contains(out, []byte("--- PASS: "+t.Name()+" ")):
+		t.Errorf("in its namespace: %v\n%s", err, out)
+	default:
+		t.Logf("in its namespace:\n%s", out)
+	}
+	return false
+}

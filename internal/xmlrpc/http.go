@@ -1,0 +1,77 @@
+package xmlrpc
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strconv"
+)
+
+// client goes straight to the peer, whatever proxy the environment names, and keeps no connection.
+var client = &http.Client{
+	Transport:     &http.Transport{DisableKeepAlives: true, DisableCompression: true},
+	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+}
+
+// Call calls a method of the server at uri, and waits for as long as ctx allows.
+func Call(ctx context.Context, uri, method string, params ...any) (any, error) {
+	body, err := encodeCall(method, params)
+	if err != nil {
+		return nil, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, uri, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Content-Type", "text/xml")
+	response, err := client.Do(request)
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		return nil, wrapped.Err
+	} else if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("%s was answered with HTTP status %d", method, response.StatusCode)
+	}
+	reply, err := decode(response.Body)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("the reply to %s cannot be read: %w", method, err)
+	case len(reply.values) != 1:
+		return nil, fmt.Errorf("the reply to %s has %d values", method, len(reply.values))
+	case reply.fault:
+		fault, _ := reply.values[0].(map[string]any)
+		return nil, fmt.Errorf("%s failed: %v", method, fault["faultString"])
+	}
+	return reply.values[0], nil
+}
+
+// Server answers calls over HTTP.
+type Server struct {
+	// Answer returns the result of a call. An error goes back as a fault.
+	Answer func(method string, params []any) (any, error)
+	// Refused is told of each request that cannot be read.
+	Refused func(error)
+}
+
+// ServeHTTP answers one call.
+func (s Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	var result any
+	var body []byte
+	call, err := decode(r.Body)
+	if err != nil {
+		s.Refused(err)
+	} else if result, err = s.Answer(call.method, call.values); err == nil {
+		body, err = encodeReply(result)
+	}
+	if err != nil {
+		body = encodeFault(err)
+	}
+	w.Header().Set("Content-Type", "text/xml")
+	w.Header().Set("Content-Length", strconv.Itoa(len(body))) // roscpp cannot read chunks
+	_, _ = w.Write(body)
+}
