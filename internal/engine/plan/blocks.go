@@ -11,7 +11,7 @@ const (
 	blockFloats  = 4096  // in the widest array of a block, so that a few of them fit the first-level cache
 	streamFloats = 16384 // the same for a lone instruction, which keeps nothing in cache
 	productRows  = 64    // at least, in a block with matrix products, to spread the cost of fetching weights
-	sharedCycles = 20000 // in a phase, below which handing work to another thread costs more than it saves
+	sharedCycles = 20000 // for each further thread in a phase: below this, handing work over costs more than it saves
 )
 
 // cost estimates the cycles in one row, to order and share out the tasks.
@@ -27,7 +27,7 @@ func (in *instr) cost() int {
 }
 
 // chooseBlock sets the rows in a task, given the cycles that would be one thread's share of the phase.
-func (c *chain) chooseBlock(share int) {
+func (c *chain) chooseBlock(share, threads int) {
 	widest, least, unit := 1, 1, 1
 	for _, in := range c.instrs {
 		widest = max(widest, ir.Size(in.dst.dims[1:]))
@@ -44,10 +44,10 @@ func (c *chain) chooseBlock(share int) {
 	if len(c.instrs) == 1 {
 		block = max(least, streamFloats/widest)
 	}
-	if c.cost*block > share {
-		block = max(share/c.cost, 1)
-	}
 	tasks := (c.rows + block - 1) / block
+	if c.cost*c.rows > share { // too much for one thread, so each gets as many blocks
+		tasks = (tasks + threads - 1) / threads * threads
+	}
 	block = (c.rows + tasks - 1) / tasks
 	c.block = min(c.rows, (block+unit-1)/unit*unit)
 }
@@ -67,8 +67,8 @@ type task struct {
 func (t task) cost() int { return t.chain.cost * t.rows }
 
 // divide cuts a phase into tasks, and deals them into a queue for each thread, longest first. A thread gets
-// the same range of rows from every long chain. If the work is not worth sharing there is only one queue.
-func divide(chains []*chain, threads int) [][]task {
+// the same range of rows from every long chain. Small work is dealt to fewer threads.
+func divide(chains []*chain, available int) [][]task {
 	chains = slices.DeleteFunc(slices.Clone(chains), func(c *chain) bool { return len(c.instrs) == 0 })
 	total := 0
 	for _, c := range chains {
@@ -77,11 +77,9 @@ func divide(chains []*chain, threads int) [][]task {
 		}
 		total += c.cost * c.rows
 	}
-	if total <= sharedCycles {
-		threads = 1
-	}
+	threads := min(available, 1+total/sharedCycles)
 	for _, c := range chains {
-		c.chooseBlock(max(total/threads+c.cost, sharedCycles))
+		c.chooseBlock(total/threads+c.cost, threads)
 	}
 	slices.SortStableFunc(chains, func(a, b *chain) int { return cmp.Compare(b.cost*b.block, a.cost*a.block) })
 

@@ -38,11 +38,16 @@ type Program struct {
 // phase is a set of independent tasks.
 type phase struct {
 	program *Program
-	queues  [][]task // one for each thread, or only one if the work is too small to share
+	queues  [][]task // one for each thread that takes part
 }
 
 // Len implements pool.Job.
-func (ph *phase) Len(queue int) int { return len(ph.queues[queue]) }
+func (ph *phase) Len(queue int) int {
+	if queue >= len(ph.queues) {
+		return 0
+	}
+	return len(ph.queues[queue])
+}
 
 // Do implements pool.Job.
 func (ph *phase) Do(queue, task, thread int) {
