@@ -63,7 +63,9 @@ var smoothFunctions = map[string]func(s *source) func(x *graph.Node) *graph.Node
 		}
 	},
 	"a product left to the stock rule": func(*source) func(*graph.Node) *graph.Node {
-		return func(x *graph.Node) *graph.Node { return graph.Dot(x, graph.Tanh(x)).General([]int{1}, []int{0}, []int{1}, []int{0}) }
+		return func(x *graph.Node) *graph.Node {
+			return graph.Dot(x, graph.Tanh(x)).General([]int{1}, []int{0}, []int{1}, []int{0})
+		}
 	},
 	"network": func(s *source) func(*graph.Node) *graph.Node {
 		w1, b1, gain, bias := s.normal(0.4, 9, 19), s.normal(0.1, 19), s.normal(1, 19), s.normal(0.1, 19)

@@ -1,6 +1,8 @@
 package kernels
 
 import (
+	"math"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/stride-rl/stride/internal/engine/ir"
@@ -140,13 +142,14 @@ func fourSums(t *Tile, from [4]float32, a, b unsafe.Pointer) [4]float32 {
 	return [4]float32{s0, s1, s2, s3}
 }
 
-func plainBurn(rounds int) { burnScalars(rounds, 0.5) }
+// burnt keeps the compiler from dropping plainBurn's work.
+var burnt atomic.Uint32
 
-//go:noinline
-func burnScalars(rounds int, x float32) float32 {
+func plainBurn(rounds int) {
+	x := 1 / float32(rounds)
 	a, b, c, d, e, f, g, h := x, x+1, x+2, x+3, x+4, x+5, x+6, x+7
 	for range rounds {
 		a, b, c, d, e, f, g, h = a*x+x, b*x+x, c*x+x, d*x+x, e*x+x, f*x+x, g*x+x, h*x+x
 	}
-	return a + b + c + d + e + f + g + h
+	burnt.Store(math.Float32bits(a + b + c + d + e + f + g + h))
 }
