@@ -4,6 +4,7 @@ package launch
 import (
 	_ "github.com/stride-rl/stride/nodes/bridge"
 	_ "github.com/stride-rl/stride/nodes/critic"
+	_ "github.com/stride-rl/stride/nodes/fleet"
 	_ "github.com/stride-rl/stride/nodes/guard"
 	_ "github.com/stride-rl/stride/nodes/policy"
 	_ "github.com/stride-rl/stride/nodes/replay"
@@ -24,6 +25,9 @@ var pathKeys = map[string]pathKind{
 	"bridge.file":      input,
 	"stand-in.file":    input,
 	"stand-in.task":    nameOrFile,
+	"hub.file":         input,
+	"hub.task":         nameOrFile,
+	"uplink.spool":     output,
 	"critic.eval_task": nameOrFile,
 	"critic.from":      input,
 	"critic.out":       output,

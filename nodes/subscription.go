@@ -1,6 +1,7 @@
 package nodes
 
 import (
+	"context"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -40,6 +41,7 @@ type Subscription struct {
 	topic    *topicState
 	optional bool
 	start    func()
+	backlog  *backlog
 }
 
 // Optional lets a check pass although no node publishes the topic.
@@ -53,6 +55,19 @@ func (s *Subscription) Connected() bool {
 	s.graph.mu.Lock()
 	defer s.graph.mu.Unlock()
 	return len(s.topic.publishers) > 0
+}
+
+// backlog counts the messages that have entered a queue, and those that have left it handled.
+type backlog struct{ queued, handled atomic.Uint64 }
+
+// Drain waits until the handler has had every message that is queued for it now.
+func (s *Subscription) Drain(ctx context.Context) error {
+	for target := s.backlog.queued.Load(); s.backlog.handled.Load() < target; time.Sleep(time.Millisecond) {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Subscribe declares, during set-up, that handle is to be called with each message of a topic.
@@ -69,7 +84,7 @@ func Subscribe[T any](s *Setup, topic Topic[T], delivery Delivery, handle func(*
 	s.graph.mu.Lock()
 	defer s.graph.mu.Unlock()
 	c.subscribers = including(c.subscribers, s.Name())
-	subscription := &Subscription{graph: s.graph, topic: &c.topicState}
+	subscription := &Subscription{graph: s.graph, topic: &c.topicState, backlog: &in.backlog}
 	subscription.start = func() { c.join(in, func() { in.attach(s, handle) }) }
 	s.subscriptions = append(s.subscriptions, subscription)
 	return subscription
@@ -90,6 +105,7 @@ type inlet[T any] struct {
 	delivery Delivery
 	direct   bool // the handler runs on the publisher's goroutine
 	mailbox  mailbox[T]
+	backlog  backlog
 
 	overflowing atomic.Bool
 	stopWorker  func()
@@ -136,6 +152,8 @@ func (in *inlet[T]) offer(message *T) (taken bool) {
 	default:
 		if in.mailbox.put(message) {
 			in.channel.dropped.Add(1)
+		} else {
+			in.backlog.queued.Add(1)
 		}
 		if len(in.mailbox.waiting) >= QueueLimit && !in.direct && !in.channel.latched {
 			in.setOverflowing(true)
@@ -192,6 +210,7 @@ func (in *inlet[T]) work(owner *Setup, handle func(*T) error, stop <-chan struct
 			return
 		case slot := <-in.mailbox.waiting:
 			call(owner, handle, slot)
+			in.backlog.handled.Add(1)
 			for i := 0; i < 16 && prepared < readySlots && in.delivery == Queued && !in.channel.latched; i++ {
 				in.mailbox.recycle(clone(slot))
 				prepared++
@@ -212,6 +231,7 @@ func (in *inlet[T]) drain(owner *Setup, handle func(*T) error) {
 		}
 		if slot := poll(in.mailbox.waiting); slot != nil {
 			call(owner, handle, slot)
+			in.backlog.handled.Add(1)
 			in.mailbox.recycle(slot)
 		}
 	}

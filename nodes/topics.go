@@ -51,4 +51,6 @@ var (
 	BatchService = Service[msgs.BatchRequest, msgs.Batch]{Name: "batch"}
 	// SummaryService says what replay holds.
 	SummaryService = Service[msgs.SummaryRequest, msgs.Summary]{Name: "summary"}
+	// StoreService returns once all the steps and marks published so far would outlive the process.
+	StoreService = Service[struct{}, struct{}]{Name: "store"}
 )

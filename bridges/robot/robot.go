@@ -64,6 +64,8 @@ type Reset struct {
 type Options struct {
 	// Transport overrides keys of the file's transport table, or all of it if it names another kind.
 	Transport map[string]any
+	// Offline passes over the transport table, for a reader that will not connect to the robot.
+	Offline bool
 	// Types are used ahead of the file's own and those built in, as when a bag brings its types.
 	Types []*bridges.Type
 }
@@ -163,7 +165,7 @@ func (b *builder) readTransport() error {
 	if kind, given := overrides["kind"]; !given || fmt.Sprint(kind) == fmt.Sprint(b.config.Transport["kind"]) {
 		maps.Copy(table, b.config.Transport)
 	}
-	if maps.Copy(table, overrides); len(table) == 0 {
+	if maps.Copy(table, overrides); len(table) == 0 || b.options.Offline {
 		return nil
 	}
 	name, given := table["kind"].(string)

@@ -72,11 +72,12 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		return nil, err
 	}
 	n.specTopic = nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, n.onRobot).Optional()
-	nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, n.onStep).Optional()
-	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.onMark).Optional()
+	steps := nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, n.onStep).Optional()
+	marks := nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.onMark).Optional()
 	nodes.Expect(s, nodes.SpecTopic, n.check)
 	nodes.Serve(s, nodes.BatchService, n.batch)
 	nodes.Serve(s, nodes.SummaryService, n.summary)
+	nodes.Serve(s, nodes.StoreService, func(_, _ *struct{}) error { return n.store(steps, marks) })
 	return n, nil
 }
 
@@ -166,6 +167,16 @@ func (n *node) onMark(mark *msgs.Mark) error {
 		return nil
 	}
 	return log.Mark(*mark)
+}
+
+func (n *node) store(steps, marks *nodes.Subscription) error {
+	// The context also ends if a step has failed the node, which must not pass for stored.
+	ctx := n.setup.Context()
+	err := errors.Join(steps.Drain(ctx), marks.Drain(ctx), ctx.Err())
+	if _, log := n.state(); err == nil && log != nil {
+		return log.Flush()
+	}
+	return err
 }
 
 func (n *node) batch(request *msgs.BatchRequest, batch *msgs.Batch) error {

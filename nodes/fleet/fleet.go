@@ -1,0 +1,80 @@
+// Package fleet spreads learning over machines, through an MQTT broker. Each actor runs its policy
+// and its guard beside an uplink node; the learner runs replay and the critic beside a hub node.
+//
+// An uplink spools batches of experience to disk, and sends them in order until the hub says that
+// replay has stored them. The hub passes over what it has had, and replay drops any step that
+// still comes twice. Weights go the other way as one retained message.
+package fleet
+
+import (
+	"regexp"
+	"time"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/mqtt"
+	"github.com/stride-rl/stride/internal/broker"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/nodes"
+)
+
+// The types of node.
+var (
+	UplinkType = nodes.NewType("uplink", "sends experience to a learner on another machine, and takes its weights", DefaultUplinkConfig(), setUpUplink)
+	HubType    = nodes.NewType("hub", "takes the experience of actors on other machines, and sends them weights", DefaultHubConfig(), setUpHub)
+)
+
+func init() {
+	nodes.Register(UplinkType)
+	nodes.Register(HubType)
+}
+
+// The broker's topics. Those that end in a slash are followed by a name.
+const (
+	experienceTopic = "stride/fleet/experience/"
+	receiptTopic    = "stride/fleet/receipts/"
+	actorTopic      = "stride/fleet/actors/"
+	learnerTopic    = "stride/fleet/learner"
+	weightsTopic    = "stride/fleet/weights"
+)
+
+const statusEvery = 500 * time.Millisecond
+
+// Link is the part of a config that both ends share.
+type Link struct {
+	mqtt.Connection
+	// MaxMessage is the most bytes in a message from the other end.
+	MaxMessage int `toml:"max_message"`
+}
+
+func defaultLink(maxMessage int) Link {
+	return Link{Connection: mqtt.Connection{Timeout: 10 * time.Second}, MaxMessage: maxMessage}
+}
+
+func (l Link) check() error {
+	const mqttLimit = 1<<28 - 1
+	if l.MaxMessage < 2*batchBytes || l.MaxMessage > mqttLimit {
+		return tomlfile.KeyErrorf("max_message", "max_message must be from %d to %d bytes", 2*batchBytes, mqttLimit)
+	}
+	return l.Check("")
+}
+
+// dial connects. The handlers' topics are ours, without the prefix.
+func (l Link) dial(options broker.Options, refusals *bridges.Refusals, handlers map[string]broker.Handler) (*broker.Client, error) {
+	options.Presence, options.MaxMessage = l.Topic(options.Presence), l.MaxMessage
+	options.Oversized = func(topic string, size int) { refusals.Oversized(topic, size, l.MaxMessage) }
+	options.Subscriptions = map[string]broker.Handler{}
+	for topic, handler := range handlers {
+		options.Subscriptions[l.Topic(topic)] = handler
+	}
+	return l.Dial(options)
+}
+
+var notInTopic = regexp.MustCompile(`[^\w.-]`)
+
+// offer puts a value in a channel unless that is full.
+func offer[T any](to chan<- T, value T) {
+	select {
+	case to <- value:
+	default:
+	}
+}

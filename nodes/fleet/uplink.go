@@ -1,0 +1,328 @@
+package fleet
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/internal/broker"
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+)
+
+const (
+	// flushEvery bounds what a killed actor loses.
+	flushEvery = 250 * time.Millisecond
+	// linger is how long an actor that is ending waits for a learner to store the rest.
+	linger = 10 * time.Second
+)
+
+// UplinkConfig is the uplink node's config.
+type UplinkConfig struct {
+	Link
+	// Spool is a folder of this actor's own, which holds experience until the learner has it.
+	Spool string `toml:"spool"`
+	// MaxSpool is the size in bytes at which the robot is stopped, as nothing may be thrown away.
+	MaxSpool int64 `toml:"max_spool"`
+}
+
+// DefaultUplinkConfig returns the defaults.
+func DefaultUplinkConfig() UplinkConfig {
+	return UplinkConfig{Link: defaultLink(128 << 20), MaxSpool: 8 << 30}
+}
+
+// Validate reports the first key with an unusable value.
+func (c UplinkConfig) Validate() error {
+	switch {
+	case c.Spool == "":
+		return tomlfile.KeyErrorf("spool", "it needs a spool: a folder for experience that the learner has not stored yet")
+	case c.MaxSpool < 1:
+		return tomlfile.KeyErrorf("max_spool", "max_spool must be above 0 bytes")
+	}
+	return c.check()
+}
+
+// UplinkStatus is the state of an uplink.
+type UplinkStatus struct {
+	// Trouble says why the learner is out of reach, or is empty.
+	Trouble string `json:"trouble,omitempty"`
+	// Steps counts those spooled since the start, and Pending the bytes that await a receipt.
+	Steps   uint64 `json:"steps"`
+	Pending int64  `json:"pending"`
+	Weights uint64 `json:"weights"` // the number of the newest
+	// Oversized and Malformed count the messages that were refused.
+	Oversized uint64 `json:"oversized"`
+	Malformed uint64 `json:"malformed"`
+}
+
+// UplinkStatusTopic is published four times a second.
+var UplinkStatusTopic = nodes.Topic[UplinkStatus]{Name: "uplink_status", Latched: true, Exclusive: true}
+
+type uplink struct {
+	setup    *nodes.Setup
+	config   UplinkConfig
+	weights  *nodes.Publisher[msgs.Weights]
+	statuses *nodes.Publisher[UplinkStatus]
+	refusals *bridges.Refusals
+	// suffix follows the robot's name in what is sent. It is new at every start, so no episode
+	// number is used twice for one name, whatever became of the spool and however actors are named.
+	suffix string
+	spool  *spool
+
+	newest       atomic.Pointer[msgs.Weights]
+	weightsCame  chan struct{}
+	learner      atomic.Bool
+	steps        atomic.Uint64
+	started      chan struct{} // closed once the robot is known, and the next three are set
+	client       *broker.Client
+	courier      *courier
+	stop, parted chan struct{}
+
+	mu      sync.Mutex
+	codec   *replaylog.Codec
+	body    []byte
+	entries int
+	names   struct{ own, sent string }
+}
+
+func setUpUplink(s *nodes.Setup, config UplinkConfig) (nodes.Node, error) {
+	u := &uplink{
+		setup: s, config: config, refusals: bridges.NewRefusals(s.Log()), suffix: "." + strings.ToLower(rand.Text()[:8]),
+		weights: nodes.Advertise(s, nodes.WeightsTopic), statuses: nodes.Advertise(s, UplinkStatusTopic),
+		weightsCame: make(chan struct{}, 1), started: make(chan struct{}), stop: make(chan struct{}), parted: make(chan struct{}),
+	}
+	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, u.onRobot)
+	nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, u.onStep)
+	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, u.onMark).Optional()
+	return u, nil
+}
+
+// Open takes the spool.
+func (u *uplink) Open(context.Context) (err error) {
+	if u.spool, err = openSpool(u.config.Spool); err == nil && u.spool.size() > 0 {
+		u.setup.Log().Info("the spool holds experience from before, which goes first", "bytes", u.spool.size())
+	}
+	return err
+}
+
+func (u *uplink) onRobot(robot *msgs.Robot) (err error) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.courier != nil {
+		return nil
+	}
+	if u.codec, err = replaylog.NewCodec(robot.Spec); err != nil {
+		return err
+	}
+	spec, err := json.Marshal(robot.Spec)
+	if err != nil {
+		return err
+	}
+	c, name := newCourier(u.spool, u.setup.Log(), spec), notInTopic.ReplaceAllString(robot.Name, "_")
+	options := broker.Options{Name: name, Log: u.setup.Log(), Presence: actorTopic + name, Connected: func() { offer(c.again, struct{}{}) }}
+	u.client, err = u.config.dial(options, u.refusals, map[string]broker.Handler{
+		weightsTopic:                   u.onWeights,
+		learnerTopic:                   func(_ string, payload []byte, _ bool) { u.onLearner(c, string(payload) == broker.Online) },
+		receiptTopic + name + u.suffix: func(topic string, payload []byte, _ bool) { u.onReceipt(c, topic, payload) },
+	})
+	if err != nil {
+		return err
+	}
+	c.send = func(message []byte) error {
+		return u.client.Publish(u.config.Topic(experienceTopic+name+u.suffix), message)
+	}
+	u.courier = c
+	go func() {
+		defer close(u.parted)
+		c.run(u.stop, u.giveUp)
+	}()
+	close(u.started)
+	return nil
+}
+
+func (u *uplink) onLearner(c *courier, online bool) {
+	switch was := u.learner.Swap(online); {
+	case online && !was:
+		u.setup.Log().Info("the learner is there")
+	case was && !online:
+		u.setup.Log().Warn("lost the learner: it has ended, or lost the broker; carrying on with the last policy, and spooling")
+	}
+	offer(c.again, struct{}{})
+}
+
+func (u *uplink) onReceipt(c *courier, topic string, payload []byte) {
+	var r receipt
+	if _, err := unseal(payload, &r); err != nil {
+		u.refusals.Malformed(topic, err)
+		return
+	}
+	offer(c.receipts, r)
+}
+
+// onWeights checks the checksums. The policy node checks the weights against the Spec.
+func (u *uplink) onWeights(topic string, payload []byte, _ bool) {
+	if len(payload) == 0 { // the retained message has been cleared
+		return
+	}
+	var header weightsHeader
+	policy, err := unseal(payload, &header)
+	w := &msgs.Weights{Number: header.Number, Policy: policy, Checksum: header.Checksum, Explore: header.Explore}
+	if err == nil && w.Sum() != w.Checksum {
+		err = errors.New("the checksum of the weights is wrong")
+	}
+	if err != nil {
+		u.refusals.Malformed(topic, err)
+	} else if old := u.newest.Swap(w); old == nil || old.Number != w.Number || old.Checksum != w.Checksum {
+		offer(u.weightsCame, struct{}{})
+	}
+}
+
+func (u *uplink) onStep(step *msgs.Step) error {
+	u.steps.Add(1)
+	return u.add(stepEntry, func(out []byte) ([]byte, error) {
+		sent := *step
+		sent.Robot = u.rename(step.Robot)
+		return u.codec.AppendStep(out, &sent)
+	})
+}
+
+func (u *uplink) onMark(mark *msgs.Mark) error {
+	return u.add(markEntry, func(out []byte) ([]byte, error) {
+		sent := *mark
+		sent.Robot = u.rename(mark.Robot)
+		return u.codec.AppendMark(out, sent)
+	})
+}
+
+func (u *uplink) rename(robot string) string {
+	if u.names.own != robot || u.names.sent == "" {
+		u.names.own, u.names.sent = robot, robot+u.suffix
+	}
+	return u.names.sent
+}
+
+func (u *uplink) add(kind byte, encode func([]byte) ([]byte, error)) (err error) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.courier == nil {
+		return errors.New("experience came before any robot had published its Spec")
+	}
+	if u.body, err = appendEntry(u.body, kind, encode); err != nil {
+		return err
+	}
+	if u.entries++; u.entries < batchEntries && len(u.body) < batchBytes {
+		return nil
+	}
+	return u.spoolBatch()
+}
+
+// spoolBatch closes the batch. The mutex is held.
+func (u *uplink) spoolBatch() error {
+	if u.entries == 0 {
+		return nil
+	}
+	batch := seal(json.RawMessage(u.courier.spec), u.body)
+	u.body, u.entries = u.body[:0], 0
+	defer offer(u.courier.more, struct{}{})
+	return u.spool.add(batch)
+}
+
+func (u *uplink) flush() error {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return u.spoolBatch()
+}
+
+// Run closes batches on time, and hands weights to the policy.
+func (u *uplink) Run(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return nil
+	case <-u.started:
+	}
+	u.setup.Go(u.passWeights)
+	ticker := time.NewTicker(flushEvery)
+	defer ticker.Stop()
+	for began, told := time.Now(), false; ; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-ticker.C:
+		}
+		if err := u.flush(); err != nil {
+			return err
+		}
+		status := u.status()
+		u.statuses.Publish(&status)
+		if told = told || u.learner.Load(); !told && u.client.Link() == nil && time.Since(began) > resendAfter {
+			told = true
+			u.setup.Log().Warn("no learner is on the broker yet; check that it runs, with the same prefix")
+		}
+		full := ""
+		if status.Pending > u.config.MaxSpool {
+			full = fmt.Sprintf("the spool %s is full (max_spool): the learner has been away too long, or cannot keep up", u.config.Spool)
+		}
+		u.setup.Fault(full)
+	}
+}
+
+// passWeights has a goroutine of its own, as in lockstep the policy loads them on the publisher's.
+func (u *uplink) passWeights(ctx context.Context) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-u.weightsCame:
+			u.weights.Publish(u.newest.Load())
+		}
+	}
+}
+
+func (u *uplink) status() UplinkStatus {
+	s := UplinkStatus{Steps: u.steps.Load(), Pending: u.courier.pending.Load()}
+	if err := u.client.Link(); err != nil {
+		s.Trouble = err.Error()
+	} else if !u.learner.Load() {
+		s.Trouble = "no learner is on the broker"
+	}
+	if w := u.newest.Load(); w != nil {
+		s.Weights = w.Number
+	}
+	s.Oversized, s.Malformed = u.refusals.Counts()
+	return s
+}
+
+// giveUp says how long an actor that is ending may wait for receipts.
+func (u *uplink) giveUp() <-chan time.Time {
+	switch err := u.client.Link(); {
+	case err == nil && u.learner.Load():
+		return time.After(linger)
+	case errors.Is(err, broker.ErrConnecting):
+		return time.After(time.Second)
+	}
+	return time.After(0)
+}
+
+// Close spools the last steps, and gives a learner that is there the time to store them.
+func (u *uplink) Close() error {
+	if u.courier == nil {
+		return u.spool.close()
+	}
+	err := errors.Join(u.flush(), u.spool.seal())
+	close(u.stop)
+	<-u.parted
+	u.client.Close()
+	if pending := u.courier.pending.Load(); pending > 0 {
+		u.setup.Log().Warn("the learner has not stored everything; the rest is sent at the next start", "spool", u.config.Spool, "bytes", pending)
+	}
+	return errors.Join(err, u.spool.close())
+}
