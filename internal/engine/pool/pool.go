@@ -11,8 +11,12 @@ import (
 	"time"
 )
 
-// spinTime is how long a thread looks for work before it sleeps. Waking one takes about as long.
-const spinTime = 60 * time.Microsecond
+const (
+	// spinTime is how long a thread looks for work before it sleeps. It spans the usual gap between two jobs.
+	spinTime = 300 * time.Microsecond
+	// yieldAfter is when a spinning thread starts to offer its processor, in case the thread that it waits for needs it.
+	yieldAfter = 3 * time.Microsecond
+)
 
 // Job is a set of independent tasks, in one queue for each thread.
 type Job interface {
@@ -139,12 +143,15 @@ func spin(ready func() bool) bool {
 	if ready() {
 		return true
 	}
-	for start := time.Now(); time.Since(start) < spinTime; {
-		if ready() {
-			return true
+	for start := time.Now(); !ready(); {
+		switch waited := time.Since(start); {
+		case waited > spinTime:
+			return false
+		case waited > yieldAfter:
+			yield()
 		}
 	}
-	return false
+	return true
 }
 
 func (s *sleeper) wake() {
