@@ -1,20 +1,32 @@
 package cli
 
-import "github.com/stride-rl/stride/internal/replaylog"
+import (
+	"fmt"
+	"time"
+
+	"github.com/stride-rl/stride/bridges/datasets"
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/msgs"
+)
 
 type dataCommand struct {
 	Record dataRecordCommand `cmd:"" help:"Record a task's scripted demonstrator."`
-	Info   dataInfoCommand   `cmd:"" help:"Summarise recorded experience."`
+	Import dataImportCommand `cmd:"" help:"Turn a data set or a ROS bag into replay."`
+	Export dataExportCommand `cmd:"" help:"Write replay as LeRobot or .npz."`
+	Info   dataInfoCommand   `cmd:"" help:"Summarise replay or a data set."`
+	Mark   dataMarkCommand   `cmd:"" help:"Mark episodes as successes, or discard them."`
+	Repair dataRepairCommand `cmd:"" help:"Finish the files that a crash left, so that other tools can open them."`
 }
 
 func (*dataCommand) Help() string {
-	return `Example:
+	return `Examples:
 
-  stride data record --task detour --episodes 200 --out data/detour`
+  stride data record --task detour --episodes 200 --out data/detour
+  stride data import hopper-medium-v2.hdf5 data/hopper`
 }
 
 type dataInfoCommand struct {
-	Dir      string `arg:"" help:"A replay folder, or a run folder."`
+	Data     string `arg:"" help:"A replay folder, a run folder, or a data set in a format that import reads."`
 	Episodes bool   `help:"List every episode."`
 	jsonFlag
 }
@@ -26,20 +38,111 @@ func (*dataInfoCommand) Help() string {
 }
 
 func (c *dataInfoCommand) Run(s *session) error {
-	folder, err := replaylog.Open(c.Dir)
+	source, err := datasets.Open(s.ctx, c.Data, datasets.Options{Log: s.log})
 	if err != nil {
 		return err
 	}
-	info, err := replaylog.Summarise(folder)
+	info, err := replaylog.Summarise(source)
 	switch {
 	case err != nil:
 		return err
 	case c.JSON && c.Episodes:
-		return s.printJSON(info.List)
+		return s.printJSON(append([]replaylog.Episode{}, info.List...))
 	case c.JSON:
 		return s.printJSON(info)
 	case c.Episodes:
 		return info.PrintEpisodes(s.stdout)
 	}
 	return info.Print(s.stdout)
+}
+
+type dataImportCommand struct {
+	Source string `arg:"" help:"LeRobot v2 or v3, D4RL, Minari, robomimic, OGBench, .npz, CSV, a ROS bag, or replay."`
+	Dir    string `arg:"" help:"The new replay folder."`
+
+	Robot        string   `placeholder:"FILE" help:"The robot file that a bag is read through."`
+	Observation  []string `placeholder:"NAME" help:"The columns or arrays to observe, in order; * stands for any text."`
+	Action       []string `placeholder:"NAME" help:"The columns or arrays of the action."`
+	Rename       []string `placeholder:"OLD=NEW" help:"Replace text in the names of fields and joints."`
+	Rate         float64  `placeholder:"HZ" help:"The control rate, where the data does not state it."`
+	Reward       string   `placeholder:"EXPR" help:"Compute each step's reward."`
+	Success      string   `placeholder:"EXPR" help:"Compute whether each step is a success."`
+	Episodes     string   `placeholder:"0-2,7" help:"Keep only these episodes."`
+	Done         string   `placeholder:"KIND" help:"What a bare done flag means: timeout (the default), terminal, or rewarded (terminal if the reward is above 0)."`
+	EpisodeLimit int      `placeholder:"N" help:"The steps after which an episode timed out, for data that does not mark timeouts."`
+	MaxJump      float64  `placeholder:"D" help:"End an episode where the observation moves further than this in one step."`
+	SkipInvalid  bool     `help:"Leave out steps that hold a NaN or an infinity, rather than failing."`
+	Decimal      string   `placeholder:"KIND" help:"point or comma, for CSV numbers that could be read either way."`
+	jsonFlag
+}
+
+func (*dataImportCommand) Help() string {
+	return `The format is recognised from the data. The folder appears whole or not at all.
+
+Examples:
+
+  stride data import ~/.cache/huggingface/lerobot/me/pick-cube data/pick-cube
+  stride data import log.csv data/log --observation 'q*' --action 'tau*' --reward='-abs(q1)'
+  stride data import run.bag data/run --robot turtle.toml`
+}
+
+func (c *dataImportCommand) Run(s *session) error {
+	source, err := datasets.Open(s.ctx, c.Source, datasets.Options{
+		Observation: c.Observation, Action: c.Action, Rename: c.Rename, Rate: c.Rate, Done: c.Done, EpisodeLimit: c.EpisodeLimit,
+		MaxJump: c.MaxJump, SkipInvalid: c.SkipInvalid, Decimal: c.Decimal, Robot: c.Robot,
+		Reward: c.Reward, Success: c.Success, Episodes: c.Episodes, Log: s.log,
+	})
+	if err != nil {
+		return err
+	}
+	if err := datasets.Import(announced{source, s, "import"}, c.Dir); err != nil {
+		return err
+	}
+	return (&dataInfoCommand{Data: c.Dir, jsonFlag: c.jsonFlag}).Run(s)
+}
+
+type dataExportCommand struct {
+	Data        string  `arg:"" help:"A replay folder, a run folder, or a data set in a format that import reads."`
+	Destination string  `arg:"" help:"The new folder or file."`
+	Format      string  `required:"" enum:"lerobot,npz" help:"lerobot (v3.0) or npz."`
+	Episodes    string  `placeholder:"0-2,7" help:"Write only these episodes."`
+	Rate        float64 `placeholder:"HZ" help:"The control rate, where the data does not state it."`
+}
+
+func (*dataExportCommand) Help() string {
+	return `Example:
+
+  stride data export runs/arm arm.npz --format npz`
+}
+
+func (c *dataExportCommand) Run(s *session) error {
+	source, err := datasets.Open(s.ctx, c.Data, datasets.Options{Episodes: c.Episodes, Rate: c.Rate, Log: s.log})
+	if err == nil {
+		err = datasets.Export(announced{source, s, "export"}, c.Destination, c.Format)
+	}
+	if err == nil {
+		s.log.Info("wrote " + c.Destination)
+	}
+	return err
+}
+
+// announced shows how a long reading is going. Few formats say beforehand how many steps they hold.
+type announced struct {
+	datasets.Source
+	session *session
+	label   string
+}
+
+func (m announced) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	if onStep == nil {
+		return m.Source.Read(nil, onMark)
+	}
+	count, started, shown := 0, time.Now(), time.Now()
+	return m.Source.Read(func(step *msgs.Step) error {
+		if count++; count%4096 == 0 && time.Since(shown) > 3*time.Second {
+			shown = time.Now()
+			fmt.Fprintf(m.session.stderr, "%s: %d steps read, %.0f/s\n", m.label, count, float64(count)/time.Since(started).Seconds())
+		}
+		return onStep(step)
+	}, onMark)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/bench"
 	"github.com/stride-rl/stride/internal/engine"
+	"github.com/stride-rl/stride/internal/hdf5"
 	"github.com/stride-rl/stride/internal/python"
 	"github.com/stride-rl/stride/internal/wheels"
 )
@@ -63,12 +64,14 @@ func (c *doctorCommand) Run(s *session) error {
 	processor := fmt.Sprintf("%d threads, %s kernels, a multiply-add peak of %.0f GFLOP/s", runtime.GOMAXPROCS(0), engine.Kernels(), engine.PeakFLOPS(0)/1e9)
 	cache, cacheErr := wheels.CacheDir()
 	interpreter, pythonErr := python.Find()
+	hdf5Library, hdf5Err := hdf5.Load()
 	findings := []finding{
 		{"build", healthy, version()},
 		examine("processor", processor, engine.CheckKernels(), broken),
 		examine("learning", "a small network updates and acts", bench.Try(s.ctx), broken),
 		examine("cache folder", cache, cacheErr, absent),
 		examine("Python", interpreter+" (for `stride setup` and gym: tasks)", pythonErr, absent),
+		examine("HDF5 library", hdf5Library, hdf5Err, absent),
 	}
 	for _, bundle := range bundles {
 		findings = append(findings, briefly(bundle, examineBundle(bundle))...)

@@ -118,6 +118,9 @@ func readHeader(path string) (Header, error) {
 // Header returns the header of the newest file.
 func (f *Folder) Header() Header { return f.header }
 
+// Dir is the folder that holds the files.
+func (f *Folder) Dir() string { return filepath.Dir(f.files[0].path) }
+
 // Read implements Source. It takes what is whole from a file that a crash left unfinished.
 func (f *Folder) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
 	for _, file := range f.files {

@@ -97,7 +97,7 @@ func Finish(dir string) error {
 	if err != nil {
 		return err
 	}
-	held, err := lock(filepath.Dir(folder.files[0].path))
+	held, err := lock(folder.Dir())
 	if err != nil {
 		return err
 	}

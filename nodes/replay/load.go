@@ -7,10 +7,12 @@ import (
 	"os"
 	"slices"
 
+	"github.com/stride-rl/stride/bridges/datasets"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/replaybuffer"
 	"github.com/stride-rl/stride/internal/replaylog"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
 )
 
 type dataSet struct {
@@ -18,13 +20,13 @@ type dataSet struct {
 	replaylog.Source
 }
 
-func openData(config Config) ([]dataSet, error) {
+func openData(s *nodes.Setup, config Config) ([]dataSet, error) {
 	var sets []dataSet
 	for _, path := range config.Data {
 		if samePath(path, config.Dir) {
 			return nil, inputerr.Errorf("%s is both data and the folder to record to, which is loaded anyway; take it out of data", path)
 		}
-		source, err := replaylog.Open(path)
+		source, err := datasets.Open(s.Context(), path, datasets.Options{Log: s.Log()})
 		if err != nil {
 			return nil, err
 		}
@@ -41,7 +43,7 @@ func samePath(a, b string) bool {
 
 // headerOf copies from a message, which is only lent.
 func headerOf(robot *msgs.Robot) replaylog.Header {
-	return replaylog.Header{Spec: cloneSpec(robot.Spec), Task: robot.Task}
+	return replaylog.Header{Spec: cloneSpec(robot.Spec), Task: robot.Task, NoRewards: robot.NoRewards}
 }
 
 func cloneSpec(spec msgs.Spec) msgs.Spec {

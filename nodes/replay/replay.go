@@ -25,7 +25,7 @@ type Config struct {
 	// Dir is the folder to record to. What it already holds is loaded first. Without it,
 	// experience is kept in memory only.
 	Dir string `toml:"dir"`
-	// Data lists data sets to load as demonstrations. They are only read.
+	// Data lists data sets to load as demonstrations, in any format that datasets.Open reads.
 	Data []string `toml:"data"`
 	// Capacity is how many steps of new experience memory holds. Demonstrations come on top, and
 	// the folder keeps everything.
@@ -68,7 +68,7 @@ type tally struct {
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n := &node{setup: s, config: config, robots: map[string]*tally{}}
 	var err error
-	if n.data, err = openData(config); err != nil {
+	if n.data, err = openData(s, config); err != nil {
 		return nil, err
 	}
 	n.specTopic = nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, n.onRobot).Optional()

@@ -1,0 +1,100 @@
+package datasets
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// arrayReader reads the rows of one column.
+type arrayReader interface {
+	Read(row []float64) error
+	Close()
+}
+
+// openArray opens a column of one episode or file, and says how many rows it has there.
+type openArray func(c *column) (r arrayReader, rows int, err error)
+
+// scanArrays reads an episode or a file that stores each column by itself. The first wanted
+// column decides the number of rows. Observations may have one more.
+func (t *table) scanArrays(place string, open openArray, wanted []int, each func(*row) error) error {
+	readers := make([]arrayReader, len(t.columns))
+	var rows, at int
+	var longer, leading []int
+	for i, c := range wanted {
+		reader, count, err := open(&t.columns[c])
+		if err != nil {
+			return fmt.Errorf("%s: %s: %w", place, t.columns[c].name, err)
+		}
+		defer reader.Close()
+		if readers[c] = reader; i == 0 {
+			rows = count
+		}
+		if count == rows+1 && t.columns[c].leading {
+			leading = append(leading, c)
+		} else if count == rows+1 {
+			longer = append(longer, c)
+		} else if count != rows {
+			return fmt.Errorf("%s: %s has %d rows, but %s has %d", place, t.columns[c].name, count, t.columns[wanted[0]].name, rows)
+		}
+	}
+
+	r := &row{values: t.newValues(wanted), place: func() string { return fmt.Sprintf("%s: row %d", place, at) }}
+	read := func(columns []int, into [][]float64) error {
+		for _, c := range columns {
+			if err := readers[c].Read(into[c]); err != nil {
+				return fmt.Errorf("%s of %s: %w", r.place(), t.columns[c].name, err)
+			}
+		}
+		return nil
+	}
+	if err := read(leading, r.values); err != nil {
+		return err
+	}
+	for at = 0; at < rows; at++ {
+		err := read(wanted, r.values)
+		if r.first = at == 0; err == nil && at == rows-1 && longer != nil {
+			r.after = t.newValues(longer)
+			err = read(longer, r.after)
+		}
+		if err == nil {
+			err = each(r)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+var imageName = regexp.MustCompile(`(?i)image|pixel|rgb|depth|camera|video`)
+
+// arrayColumn describes an array whose rows run along its first axis.
+func arrayColumn(name string, shape []int, numeric bool, elementSize int) column {
+	c := column{name: name, leading: strings.HasPrefix(name, "infos/") && signalOf(name) == success}
+	if len(shape) > 0 {
+		c.shape = shape[1:]
+	}
+	if slices.Equal(c.shape, []int{1}) {
+		c.shape = nil
+	}
+	switch {
+	case len(c.shape) > 1 && (elementSize == 1 || imageName.MatchString(name)):
+		c.unusable = "images"
+	case !numeric:
+		c.unusable = "not numbers"
+	case len(shape) == 0 || c.width() == 0:
+		c.unusable = fmt.Sprint("shape ", shape)
+	case len(c.shape) > 1 && actionName.MatchString(name):
+		c.unusable = fmt.Sprintf("shape %v, not one row a step", shape)
+	}
+	return c
+}
+
+func (t *table) find(name string) *column {
+	if i := slices.IndexFunc(t.columns, func(c column) bool { return c.name == name }); i >= 0 {
+		return &t.columns[i]
+	}
+	return nil
+}

@@ -1,0 +1,296 @@
+package datasets
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/stride-rl/stride/msgs"
+)
+
+// What a done flag can mean.
+const (
+	doneTimeout  = "timeout"
+	doneTerminal = "terminal"
+	doneRewarded = "rewarded"
+	// doneSolved is robomimic's: the flag is set on every state that solves the task, or on the
+	// last step whatever happened, or on both.
+	doneSolved = "solved"
+)
+
+// frame is a row, as much of a step as the row alone can give.
+type frame struct {
+	msgs.Step
+	hasNext, done bool
+	// blank says that the row has no action: it only shows where its episode ended.
+	blank   bool
+	signals [signalCount]float64
+	// The errors say what is not finite: in the observation, and in anything else.
+	badObservation, badOther error
+}
+
+// assembler turns rows into steps. A row is settled when the following one has been read.
+type assembler struct {
+	*tableSource
+	out     *emitter
+	observe bool // false for a quick look at the actions alone
+
+	previous, current *frame
+	rows, length      int // in all, and in this episode
+	episodes          map[float64]bool
+	periods           []float64
+
+	lastRows, lostRewards, unsureEnds, invalid, breaks int
+	terminalLengths                                    map[int]int
+}
+
+func (a *assembler) run() error {
+	a.previous, a.current = new(frame), new(frame)
+	a.episodes, a.terminalLengths = map[float64]bool{}, map[int]int{}
+	if err := a.table.scan(a.roles.wanted(a.observe), a.take); err != nil {
+		return err
+	}
+	if a.rows > 0 {
+		if err := a.settle(a.previous, nil); err != nil {
+			return err
+		}
+	}
+	if a.out.steps == 0 {
+		return fmt.Errorf("%s: its %d rows give no transitions, since each needs an action and the observation after it", a.path, a.rows)
+	}
+	return nil
+}
+
+func (a *assembler) has(s signal) bool { return a.roles.signals[s] != absent }
+
+func (a *assembler) take(r *row) error {
+	if a.rows%1024 == 0 && a.ctx.Err() != nil {
+		return a.ctx.Err()
+	}
+	a.parse(a.current, r)
+	follows, err := a.follows(r)
+	if err == nil && a.rows > 0 {
+		following := a.current
+		if !follows {
+			following = nil
+		}
+		err = a.settle(a.previous, following)
+	}
+	a.previous, a.current = a.current, a.previous
+	a.rows++
+	return err
+}
+
+func (a *assembler) parse(f *frame, r *row) {
+	for s, c := range a.roles.signals {
+		if f.signals[s] = 0; c != absent {
+			f.signals[s] = r.values[c][0]
+		}
+	}
+	set := func(s signal) bool { return math.Abs(f.signals[s]) > 0 } // an empty cell is not set
+	f.Terminated, f.Truncated, f.done, f.Success = set(terminal) || a.has(mask) && f.signals[mask] == 0, set(timeout), set(done), set(success)
+	f.Reward, f.Source = float32(f.signals[reward]), msgs.SourceImported
+	if set(intervention) {
+		f.Source = msgs.SourceOperator
+	} else if a.has(intervention) {
+		f.Source = msgs.SourcePolicy
+	}
+
+	f.Action, f.badOther = a.join(f.Action, a.roles.action.columns, r, r.values)
+	f.blank = f.badOther != nil && !slices.ContainsFunc(f.Action, func(x float32) bool { return !math.IsNaN(float64(x)) })
+	if !finite(f.signals[reward]) {
+		f.badOther = cmp.Or(f.badOther, a.notFinite(r, a.roles.signals[reward], f.signals[reward]))
+	}
+	if f.hasNext = a.roles.next != nil || a.hasAfter(r); !a.observe {
+		return
+	}
+	f.Observation, f.badObservation = a.join(f.Observation, a.roles.observation.columns, r, r.values)
+	var badNext error
+	if a.roles.next != nil {
+		f.Next, badNext = a.join(f.Next, a.roles.next, r, r.values)
+	} else if f.hasNext {
+		f.Next, badNext = a.join(f.Next, a.roles.observation.columns, r, r.after)
+	}
+	f.badOther = cmp.Or(f.badOther, badNext)
+}
+
+// hasAfter reports whether all the observations that are being read go on past this row.
+func (a *assembler) hasAfter(r *row) bool {
+	return r.after != nil && !slices.ContainsFunc(a.roles.observation.columns, func(c int) bool { return r.values[c] != nil && r.after[c] == nil })
+}
+
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat32 }
+
+func (a *assembler) join(dst []float32, columns []int, r *row, values [][]float64) (_ []float32, bad error) {
+	dst = dst[:0]
+	for _, c := range columns {
+		for _, x := range values[c] {
+			if dst = append(dst, float32(x)); !finite(x) && bad == nil {
+				bad = a.notFinite(r, c, x)
+			}
+		}
+	}
+	return dst, bad
+}
+
+func (a *assembler) notFinite(r *row, column int, x float64) error {
+	what := fmt.Sprint(x)
+	if math.IsNaN(x) {
+		what = "empty or NaN"
+	}
+	return fmt.Errorf("%s: %q is %s; --skip-invalid leaves such steps out", r.place(), a.table.columns[column].name, what)
+}
+
+// follows reports whether the current row can be in the same episode as the previous one.
+func (a *assembler) follows(r *row) (bool, error) {
+	before, now := &a.previous.signals, &a.current.signals
+	if math.IsNaN(now[episode]) {
+		now[episode] = before[episode] // a spreadsheet may name an episode on its first row only
+	}
+	if r.first {
+		clear(a.episodes)
+	}
+	if r.first || now[episode] != before[episode] {
+		if a.episodes[now[episode]] {
+			return false, fmt.Errorf("%s: the rows of this episode are not together; sort them by episode, and then by time", r.place())
+		}
+		a.episodes[now[episode]] = true
+		return false, nil
+	}
+	if now[counter] < before[counter] || now[clock] < before[clock] {
+		if p := a.previous; a.has(episode) && !p.Terminated && !p.Truncated && !p.done {
+			return false, fmt.Errorf("%s: time goes backwards within an episode; sort the rows by episode, and then by time", r.place())
+		}
+		return false, nil
+	}
+	if period := now[clock] - before[clock]; period > 0 && len(a.periods) < 10000 {
+		a.periods = append(a.periods, period)
+	}
+	return a.options.MaxJump == 0 || !(distance(a.previous.Observation, a.current.Observation) > a.options.MaxJump), nil
+}
+
+func distance(a, b []float32) float64 {
+	var sum float64
+	for i := range a {
+		sum += float64(a[i]-b[i]) * float64(a[i]-b[i])
+	}
+	return math.Sqrt(sum)
+}
+
+// same allows for one copy of an observation having been rounded.
+func same(a, b []float32) bool {
+	return slices.EqualFunc(a, b, func(x, y float32) bool { return max(x-y, y-x) <= 1e-5*max(1, x, -x) })
+}
+
+// decide sets how a row ends its episode, if it does. Last says that no row can follow it.
+func (a *assembler) decide(f *frame, last bool) {
+	rule := cmp.Or(a.options.Done, a.table.done)
+	switch {
+	case rule == doneSolved:
+		f.Success = f.Success || f.done && (!last || f.Reward >= 1)
+		f.Terminated = last && f.Success
+	case !f.done:
+	case a.has(terminal) || a.has(mask):
+		f.Truncated = true
+	case a.has(timeout):
+		f.Terminated = !f.Truncated
+	default:
+		f.Truncated = true
+		f.Terminated = rule == doneTerminal || rule == doneRewarded && f.Reward > 0 || rule == "" && f.Success
+		if rule == "" && !f.Success {
+			a.unsureEnds++
+		}
+	}
+	// Files with no timeouts often flag the last allowed step as terminal.
+	if a.length++; a.length == a.options.EpisodeLimit {
+		f.Terminated, f.Truncated = f.Terminated && a.has(timeout), true
+	}
+	f.Truncated = !f.Terminated && (f.Truncated || last)
+	if f.Terminated && len(a.terminalLengths) < 2 {
+		a.terminalLengths[a.length]++
+	}
+}
+
+// settle passes on a row's step, if it has one. Following is nil at the end of an episode.
+func (a *assembler) settle(f, following *frame) error {
+	broken := following != nil && f.hasNext && a.observe && !same(f.Next, following.Observation)
+	// Where nothing else divides the episodes, a next observation that is not the next row's must.
+	divided := a.table.divided || a.has(episode) || a.has(timeout) || a.has(done)
+	a.decide(f, following == nil || broken && !divided)
+	ends := f.Terminated || f.Truncated
+	if ends {
+		a.length = 0
+	}
+
+	bad := cmp.Or(f.badObservation, f.badOther)
+	switch {
+	case ends && (f.blank || !f.hasNext && !f.Terminated):
+		return a.dropLastRow(f)
+	case f.hasNext:
+	case f.Terminated:
+		f.Next = append(f.Next[:0], f.Observation...) // nothing bootstraps from it
+	default:
+		f.Next, bad = append(f.Next[:0], following.Observation...), cmp.Or(bad, following.badObservation)
+	}
+	if bad != nil && !a.options.SkipInvalid {
+		return bad
+	} else if bad != nil {
+		a.invalid++
+		return a.out.cut()
+	}
+
+	if f.Time = time.Duration(a.out.steps) * time.Second; a.header.Spec.Rate > 0 {
+		f.Time = time.Duration(float64(f.Time) / a.header.Spec.Rate)
+	}
+	err := a.out.push(&f.Step)
+	if broken && !ends {
+		a.breaks++
+		a.out.sequence++ // no row of a batch crosses a gap
+	}
+	return err
+}
+
+// dropLastRow ends an episode at a row that gives no step, and hands its news to the one before.
+func (a *assembler) dropLastRow(f *frame) error {
+	held := &a.out.held
+	if a.out.holding {
+		held.Terminated, held.Success = f.Terminated, held.Success || f.Success
+	}
+	if !f.blank {
+		a.lastRows++
+		if f.Reward > 0 && held.Reward <= 0 {
+			a.lostRewards++
+		}
+	}
+	return a.out.cut()
+}
+
+// report says what a user would want to know of a whole reading.
+func (a *assembler) report() {
+	log := a.options.Log
+	warn := func(count int, format string) {
+		if count > 0 {
+			log.Warn(fmt.Sprintf(format, count))
+		}
+	}
+	if a.lastRows > 0 {
+		log.Info(fmt.Sprintf("the last row of %d episodes has no observation after it, so it only ends the step before", a.lastRows))
+	}
+	warn(a.unsureEnds, "%d episodes end with a done flag, which may be a timeout, so they are truncated; if the task ended, use --done=terminal or --done=rewarded")
+	warn(a.lostRewards, "%d truncated episodes have a reward on their last row, which is lost with that row")
+	warn(a.invalid, "left out %d steps that hold a NaN or an infinity")
+	warn(a.breaks, "%d rows do not start where the row before ended; chunks and n-step sums stop at each")
+	if a.has(timeout) || a.options.EpisodeLimit > 0 {
+		return
+	}
+	for length, count := range a.terminalLengths {
+		if len(a.terminalLengths) == 1 && count > 2 && length > 1 && a.has(terminal) {
+			log.Warn(fmt.Sprintf("every terminal comes at step %d; if those are timeouts, use --episode-limit=%[1]d", length))
+		}
+	}
+	if !a.table.divided && !a.has(episode) && !a.has(done) && !a.has(counter) && a.roles.next == nil && a.options.MaxJump == 0 {
+		log.Warn("nothing in the data marks a timeout; if episodes were cut short, use --episode-limit or --max-jump")
+	}
+}

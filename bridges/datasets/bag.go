@@ -1,0 +1,161 @@
+package datasets
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/internal/rosbag"
+	"github.com/stride-rl/stride/msgs"
+)
+
+// bagSource is one or more recordings, read through a robot file.
+type bagSource struct {
+	ctx     context.Context
+	path    string
+	bags    []*rosbag.Bag
+	robot   *robot.Robot
+	routes  map[*rosbag.Topic]route
+	options Options
+	told    bool
+}
+
+// route says where the messages of a bag's topic go.
+type route struct {
+	name        string // as the robot file spells it
+	messageType *bridges.Type
+	reset       bool
+}
+
+func openBags(ctx context.Context, path string, recordings [][]string, o Options) (Source, error) {
+	s := &bagSource{ctx: ctx, path: path, options: o, routes: map[*rosbag.Topic]route{}}
+	var topics []*rosbag.Topic
+	var types []*bridges.Type
+	for _, files := range recordings {
+		bag, err := rosbag.Open(ctx, files...)
+		if err != nil {
+			return nil, err
+		}
+		if bag.Unfinished {
+			o.Log.Warn("the recording was cut short, so only what is whole is read", "file", files[len(files)-1])
+		}
+		s.bags, topics = append(s.bags, bag), append(topics, bag.Topics...)
+	}
+	topics = slices.DeleteFunc(topics, func(t *rosbag.Topic) bool { return t.Messages == 0 })
+	for _, topic := range topics {
+		if t, err := topic.Type(); err == nil && topic.Defined { // a failure matters only if the topic is used
+			types = append(types, t)
+		}
+	}
+	switch {
+	case len(topics) == 0:
+		return nil, fmt.Errorf("%s is a ROS bag with no messages", path)
+	case o.Robot == "":
+		return nil, fmt.Errorf("%s is a ROS bag; import it with `stride data import --robot FILE`, whose robot file says which topics to observe and which are commands. It has %s", path, listTopics(topics))
+	case o.forTables() || o.Rate > 0:
+		return nil, fmt.Errorf("%s is a ROS bag, so its robot file decides the fields, the rate and the episodes; only --reward, --success, --episodes and --rename apply", path)
+	}
+	var err error
+	if s.robot, err = robot.Load(o.Robot, robot.Options{Types: types}); err != nil {
+		return nil, err
+	}
+	return s, s.connect(topics)
+}
+
+func listTopics(topics []*rosbag.Topic) string {
+	var names []string
+	for _, t := range topics {
+		names = append(names, fmt.Sprintf("%s (%s)", t.Name, t.TypeName))
+	}
+	slices.Sort(names)
+	return strings.Join(slices.Compact(names), ", ")
+}
+
+// connect matches the robot's topics to the bag's.
+func (s *bagSource) connect(topics []*rosbag.Topic) error {
+	r := s.robot
+	plain := slices.Concat(r.State.Topics, r.Commands.Topics)
+	for i, wanted := range slices.Concat(plain, r.Reset.Request.Topics) {
+		found := false
+		for _, topic := range topics {
+			if strings.TrimPrefix(topic.Name, "/") != strings.TrimPrefix(wanted.Name, "/") {
+				continue
+			}
+			t, err := topic.Type()
+			if err != nil && !topic.Defined && strings.Replace(topic.TypeName, "/msg/", "/", 1) == wanted.Type.Name {
+				t, err = wanted.Type, nil
+			}
+			if err != nil {
+				return fmt.Errorf("%s: topic %s: %w", s.path, topic.Name, err)
+			}
+			found, s.routes[topic] = true, route{wanted.Name, t, i >= len(plain)}
+		}
+		if !found && i < len(plain) {
+			// An event may never have happened. If the topic is needed, there will be no steps.
+			s.options.Log.Warn(fmt.Sprintf("%s has no messages on %s", s.path, wanted.Name))
+		}
+	}
+	left := slices.DeleteFunc(slices.Clone(topics), func(t *rosbag.Topic) bool { return s.routes[t].name != "" })
+	if s.options.Log.Info("reading a ROS bag", "rate", r.Spec.Rate); len(left) > 0 {
+		s.options.Log.Info("left out: " + listTopics(left))
+	}
+	return nil
+}
+
+func (s *bagSource) Header() Header {
+	return Header{Spec: s.robot.Spec, Task: s.robot.Name, NoRewards: len(s.robot.Spec.RewardTerms) == 0}
+}
+
+func (s *bagSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error) error {
+	return readSteps(onStep, func(out *emitter) error {
+		var r *resampler
+		var gaps gapLog
+		for _, bag := range s.bags {
+			r = newResampler(s.robot, out, &gaps)
+			if err := s.play(bag, r); err != nil {
+				return err
+			}
+		}
+		if out.steps == 0 {
+			return fmt.Errorf("%s gives no transitions: %w", s.path, r.whyIdle())
+		}
+		if !s.told && gaps.count > 0 {
+			s.options.Log.Warn(fmt.Sprintf("%d episodes end at a gap in the messages, the first because %v", gaps.count, gaps.first))
+		}
+		s.told = true
+		return nil
+	})
+}
+
+func (s *bagSource) play(bag *rosbag.Bag, r *resampler) error {
+	messages := map[*rosbag.Topic]*bridges.Message{}
+	for topic, route := range s.routes {
+		messages[topic] = route.messageType.New()
+	}
+	err := bag.Read(s.ctx, func(t *rosbag.Topic) bool { return messages[t] != nil }, func(m rosbag.Message) error {
+		if err := r.advance(m.Time); err != nil {
+			return err
+		}
+		route, message := s.routes[m.Topic], messages[m.Topic]
+		if route.reset {
+			return r.reset()
+		}
+		err := m.Topic.Decode(message, m.Data)
+		if err == nil {
+			err = r.hear(route.name, message)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: the message on %s at %.3f s: %w", s.path, m.Topic.Name, m.Time.Seconds(), err)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	// The last state still gets its tick.
+	return errors.Join(r.advance(r.now+r.period/2), r.out.cut())
+}

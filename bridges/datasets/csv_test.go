@@ -1,0 +1,134 @@
+package datasets
+
+import (
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+)
+
+func cleanCSV() string { return string(must(os.ReadFile("testdata/log.csv"))) }
+
+func csvFileOf(t *testing.T, text string) string {
+	path := filepath.Join(t.TempDir(), "log.csv")
+	must(0, os.WriteFile(path, []byte(text), 0o644))
+	return path
+}
+
+func TestCSVAsPeopleSaveIt(t *testing.T) {
+	clean := cleanCSV()
+	german := strings.NewReplacer(",", ";", ".", ",", "true", "WAHR", "false", "FALSCH").Replace(clean)
+	utf16 := func(order unicode.Endianness, bom unicode.BOMPolicy) string {
+		return must(unicode.UTF16(order, bom).NewEncoder().String(strings.NewReplacer(",", "\t", "\n", "\r\n").Replace(clean)))
+	}
+	for name, text := range map[string]string{
+		"clean":               clean,
+		"mark and CRLF":       "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"),
+		"CR":                  strings.ReplaceAll(clean, "\n", "\r"),
+		"UTF-16":              utf16(unicode.LittleEndian, unicode.UseBOM),
+		"UTF-16 with no mark": utf16(unicode.BigEndian, unicode.IgnoreBOM),
+		"decimal commas":      "sep=;\n" + german,
+		"quoted commas":       regexp.MustCompile(`(\d)\.(\d+)`).ReplaceAllString(clean, `"$1,$2"`),
+		"title":               "Arm log, first try\nOperator,Rate,Gain\nscript,20,0.5\n,,,,\n\n" + clean,
+		"empty rows":          strings.ReplaceAll(clean, "\n", ",,\n,,,\n\n"),
+		"spaces":              strings.ReplaceAll(clean, ",", " , "),
+		"savetxt":             "# " + clean + "# the end",
+		"named episodes":      regexp.MustCompile(`(?m)^(\d)`).ReplaceAllString(clean, "demo $1"),
+		"no episode column":   regexp.MustCompile(`(?m)^\w+,`).ReplaceAllString(clean, ""),
+		"joined files":        strings.Replace(clean, "\n2,", "\n"+clean[:strings.Index(clean, "\n")]+"\n2,", 1),
+		"a row for the end":   strings.Replace(clean, "4,true,false\n", "4,false,false\n0,0.2,0,4,,,true,\n", 1),
+	} {
+		source, err := Open(t.Context(), csvFileOf(t, text), Options{})
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+			continue
+		}
+		if got := describe(t, source) + " " + describeSpec(source.Header()); got != "4T 2t 4t 23 [observation.hip observation.knee] [action] [0] [0.3] 20 " {
+			t.Errorf("%s gave %q", name, got)
+		}
+	}
+}
+
+func TestCSVFields(t *testing.T) {
+	for header, want := range map[string]string{
+		"obs_10,obs_2,act0,act1":                          "[observation[0] observation[1]] [action[0] action[1]] [3 4] [7 8]",
+		"obs.position.hip,obs.speed[0],Action_x,Action_y": "[position.hip speed] [action.x action.y]",
+		"state_joint1,state_joint2,action,note":           "[observation.joint1 observation.joint2] [action]",
+	} {
+		source := must(Open(t.Context(), csvFileOf(t, header+"\n1,2,3,4\n5,6,7,8\n0,0,0,0\n"), Options{}))
+		if got := describeSpec(source.Header()); !strings.HasPrefix(got, want) {
+			t.Errorf("%s gave %s", header, got)
+		}
+	}
+}
+
+func TestAFolderOfCSVFiles(t *testing.T) {
+	dir := t.TempDir()
+	for name, text := range map[string]string{"run2.csv": "e,x,u\n0,0,0\n0,1,0.1\n", "run10.csv": "u;e;x\n0;1;0\n0,1;1;1\n0,2;1;2\n"} {
+		must(0, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
+	}
+	source := must(Open(t.Context(), dir, Options{Observation: []string{"e", "x"}, Action: []string{"u"}, Reward: "x"}))
+	if got := describe(t, source); got != "1t 2t 4" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestBadCSV(t *testing.T) {
+	clean := cleanCSV()
+	const ambiguous = "obs;action\n1,234;1\n2,500;2\n"
+	for want, text := range map[string]string{
+		`log.csv:3: "action" holds "fast"`:                  strings.Replace(clean, "0.1,2", "fast,2", 1),
+		`log.csv:3: "obs_knee" is empty`:                    strings.Replace(clean, "0,1,0.1", "0,,0.1", 1),
+		"log.csv:3: the row has 9 cells":                    strings.Replace(clean, "0.1,2", "0,1,2", 1),
+		"log.csv:13: the row has 5 cells":                   clean[:len(clean)-15],
+		"log.csv:14: the rows of this episode":              clean + "0,0.2,0,4,0.4,5,false,false\n",
+		"log.csv:4: time goes backwards":                    strings.Replace(clean, "0,0.1,", "0,0.01,", 1),
+		`log.csv:2: "1,234" could be 1234 or 1.234`:         ambiguous,
+		"choose from x, y with --observation":               "x,y\n1,2\n",
+		`two columns are named "obs"`:                       "obs,obs,action\n1,2,3\n",
+		"not UTF-8":                                         "obs_\xb0,action\n1,2\n",
+		"no row of column names":                            "1,2\n3,4\n",
+		"give no transitions":                               "obs,action\n1,2\n",
+		"a line is longer":                                  clean + strings.Repeat("9", 2<<20),
+		"is empty":                                          "",
+		"git lfs pull":                                      "version https://git-lfs.github.com/spec/v1\n",
+		`"0.5", which is not a number with a decimal comma`: "obs;action\n0,5;1\n0.5;2\n",
+	} {
+		wantInputError(t, readAll(t, csvFileOf(t, text), Options{}), want)
+	}
+	if err := readAll(t, csvFileOf(t, ambiguous), Options{Decimal: "comma"}); err != nil {
+		t.Error(err)
+	}
+}
+
+func readAnything(t *testing.T, path string, data []byte) {
+	must(0, os.WriteFile(path, data, 0o644))
+	if err := readAll(t, path, Options{}); err != nil && !inputerr.Is(err) {
+		t.Errorf("%q: %v", data, err)
+	}
+}
+
+func TestMutatedCSV(t *testing.T) {
+	const alphabet = ",;\t\n\r\"#.-e9 \x00\xff"
+	random, path := rand.New(rand.NewPCG(1, 1)), filepath.Join(t.TempDir(), "log.csv")
+	for range 200 {
+		data := []byte(cleanCSV())
+		for range 1 + random.IntN(4) {
+			data[random.IntN(len(data))] = alphabet[random.IntN(len(alphabet))]
+		}
+		readAnything(t, path, data)
+	}
+}
+
+func FuzzOpen(f *testing.F) {
+	f.Add([]byte(cleanCSV()))
+	f.Add(must(os.ReadFile("testdata/v1.npz")))
+	f.Add([]byte("#ROSBAG V2.0\n\x08\x00\x00\x00\x04\x00\x00\x00op=\x02\x00\x00\x00\x00"))
+	f.Fuzz(func(t *testing.T, data []byte) { readAnything(t, filepath.Join(t.TempDir(), "data"), data) })
+}

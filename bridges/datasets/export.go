@@ -1,0 +1,173 @@
+package datasets
+
+import (
+	"archive/zip"
+	"bufio"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/npy"
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/msgs"
+)
+
+// Export writes a data set to a new path, as "lerobot" (a v3.0 folder) or as "npz". It leaves out
+// discarded episodes. The path appears whole or not at all.
+func Export(source Source, path, format string) error {
+	write := map[string]func(*exporter, string) error{"lerobot": (*exporter).leRobot, "npz": (*exporter).npz}[format]
+	if write == nil {
+		return inputerr.Errorf("cannot export as %q; the formats are lerobot and npz", format)
+	}
+	return build(path, func(draft string) error {
+		info, err := replaylog.Summarise(source)
+		if err != nil {
+			return err
+		}
+		if info.Transitions == 0 {
+			return errNoSteps
+		}
+		return write(&exporter{source, source.Header(), info}, draft)
+	})
+}
+
+type exporter struct {
+	source Source
+	header Header
+	info   *replaylog.Info
+}
+
+// eachEpisode passes on whole episodes, however their steps interleave. The last step of each is
+// terminated or truncated, and carries a success mark.
+func (e *exporter) eachEpisode(each func([]msgs.Step) error) error {
+	summaries := map[replaylog.EpisodeID]replaylog.Episode{}
+	for _, episode := range e.info.List {
+		summaries[episode.EpisodeID] = episode
+	}
+	open := map[replaylog.EpisodeID][]msgs.Step{}
+	err := e.source.Read(func(s *msgs.Step) error {
+		id := replaylog.EpisodeID{Robot: s.Robot, Episode: s.Episode}
+		summary, counted := summaries[id]
+		if !counted || summary.Discarded {
+			return nil // one that is not counted was recorded since the export began
+		}
+		kept, values := *s, slices.Concat(s.Observation, s.Next, s.Action)
+		n := len(s.Observation)
+		kept.Observation, kept.Next, kept.Action = values[:n], values[n:2*n], values[2*n:]
+		steps := append(open[id], kept)
+		if open[id] = steps; len(steps) < summary.Steps {
+			return nil
+		}
+		delete(open, id)
+		delete(summaries, id)
+		slices.SortStableFunc(steps, func(a, b msgs.Step) int { return cmp.Compare(a.Sequence, b.Sequence) })
+		last := &steps[len(steps)-1]
+		last.Truncated = !last.Terminated
+		last.Success = last.Success || summary.Success && !slices.ContainsFunc(steps, func(s msgs.Step) bool { return s.Success })
+		return each(steps)
+	}, nil)
+	if err == nil && len(open) > 0 {
+		return errChanged
+	}
+	return err
+}
+
+// exported is one array or column of an export.
+type exported struct {
+	npz, leRobot string
+	fields       msgs.Fields // of a vector
+	isFlag       bool
+	values       func(dst []float32, s *msgs.Step) []float32
+}
+
+func (e *exporter) columns() []exported {
+	spec := e.header.Spec
+	flagOf := func(npz, leRobot string, get func(*msgs.Step) bool) exported {
+		return exported{npz, leRobot, nil, true, func(dst []float32, s *msgs.Step) []float32 { return append(dst, float32(flag(get(s)))) }}
+	}
+	columns := []exported{
+		{"observations", "observation.state", spec.Observation, false, func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Observation...) }},
+		{"actions", "action", spec.Action, false, func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Action...) }},
+		{"next_observations", "next.observation.state", spec.Observation, false, func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Next...) }},
+		flagOf("terminals", "next.terminated", func(s *msgs.Step) bool { return s.Terminated }),
+		flagOf("timeouts", "", func(s *msgs.Step) bool { return s.Truncated }),
+		flagOf("", "next.done", func(s *msgs.Step) bool { return s.Terminated || s.Truncated }),
+		flagOf("successes", "next.success", func(s *msgs.Step) bool { return s.Success }),
+	}
+	if e.info.HasRewards {
+		columns = append(columns, exported{"rewards", "next.reward", nil, false, func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Reward) }})
+	}
+	if e.info.TakeoverShare > 0 {
+		columns = append(columns, flagOf("interventions", "intervention", func(s *msgs.Step) bool { return s.Source == msgs.SourceOperator }))
+	}
+	return columns
+}
+
+// npz writes D4RL's arrays. An archive takes one array at a time, so each is spooled first.
+func (e *exporter) npz(path string) error {
+	columns := slices.DeleteFunc(e.columns(), func(c exported) bool { return c.npz == "" })
+	files, spools := make([]*os.File, len(columns)), make([]*bufio.Writer, len(columns))
+	for i, c := range columns {
+		var err error
+		if files[i], err = os.CreateTemp(filepath.Dir(path), c.npz); err != nil {
+			return err
+		}
+		defer files[i].Close()
+		header := npy.Header{Type: "<f4", Shape: []int{e.info.Transitions}}
+		if c.isFlag {
+			header.Type = "|b1"
+		} else if c.fields != nil {
+			header.Shape = append(header.Shape, c.fields.Size())
+		}
+		spools[i] = bufio.NewWriterSize(files[i], 64<<10)
+		_, _ = spools[i].Write(header.Append(nil)) // Flush reports any failure
+	}
+
+	var values []float32
+	err := e.eachEpisode(func(steps []msgs.Step) error {
+		for i, c := range columns {
+			for j := range steps {
+				values = c.values(values[:0], &steps[j])
+				if _, err := spools[i].Write(appendValues(spools[i].AvailableBuffer(), values, c.isFlag)); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return writeFile(path, func(out io.Writer) error {
+		archive := zip.NewWriter(out)
+		for i, c := range columns {
+			member, err := archive.CreateHeader(&zip.FileHeader{Name: c.npz + ".npy", Method: zip.Store})
+			if err = cmp.Or(err, spools[i].Flush()); err == nil {
+				_, err = io.Copy(member, io.NewSectionReader(files[i], 0, math.MaxInt64))
+			}
+			if err != nil {
+				return err
+			}
+		}
+		stored, err := encodeStored(e.header)
+		_ = archive.SetComment(string(stored)) // a Spec that is too long for a comment is left out
+		return errors.Join(err, archive.Close())
+	})
+}
+
+func appendValues(dst []byte, values []float32, isFlag bool) []byte {
+	for _, x := range values {
+		if isFlag {
+			dst = append(dst, byte(x))
+		} else {
+			dst = binary.LittleEndian.AppendUint32(dst, math.Float32bits(x))
+		}
+	}
+	return dst
+}

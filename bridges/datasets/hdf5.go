@@ -1,0 +1,230 @@
+package datasets
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"path"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/hdf5"
+	"github.com/stride-rl/stride/internal/textfile"
+)
+
+const (
+	maxColumns   = 1 << 14
+	maxGroups    = 8       // one inside another
+	blockValues  = 1 << 17 // read at once, unless a chunk holds more
+	maxBlock     = 1 << 27
+	maxMetadata  = 64 << 20
+	minariRoot   = "/"
+	robomimicTop = "/data"
+)
+
+var episodeGroup = regexp.MustCompile(`^(episode|demo|traj|trajectory)_\d+$`)
+
+// openHDF5 reads flat arrays, as D4RL has, or a group for each episode, as Minari and robomimic have.
+func openHDF5(name string) (*table, error) {
+	file, err := hdf5.Open(name)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	defer file.Close()
+	t := &table{format: "D4RL"}
+	groups := episodeGroups(file, robomimicTop)
+	if groups == nil {
+		groups = episodeGroups(file, minariRoot)
+	}
+	if t.divided = groups != nil; !t.divided {
+		groups = []string{"/"}
+	}
+	if err := t.listArrays(file, groups[0], ""); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	switch {
+	case strings.HasPrefix(groups[0], robomimicTop):
+		t.describeRobomimic(file)
+	case t.divided:
+		if err := t.describeMinari(filepath.Join(filepath.Dir(name), "metadata.json")); err != nil {
+			return nil, err
+		}
+	}
+	t.scan = func(wanted []int, each func(*row) error) error { return t.scanHDF5(name, groups, wanted, each) }
+	return t, nil
+}
+
+func episodeGroups(file *hdf5.File, parent string) (groups []string) {
+	names, _ := file.List(parent) // most files have no such group
+	for _, name := range names {
+		if episodeGroup.MatchString(name) {
+			groups = append(groups, path.Join(parent, name))
+		}
+	}
+	slices.SortFunc(groups, naturally)
+	return groups
+}
+
+// listArrays adds a column for each array under a group.
+func (t *table) listArrays(file *hdf5.File, top, group string) error {
+	names, err := file.List(path.Join(top, group))
+	if err != nil {
+		return err
+	}
+	slices.SortFunc(names, naturally)
+	for _, name := range names {
+		name = path.Join(group, name)
+		array, err := file.Array(path.Join(top, name))
+		switch {
+		case len(t.columns) >= maxColumns:
+			return fmt.Errorf("it has more than %d arrays, and no groups named like episode_0", maxColumns)
+		case errors.Is(err, hdf5.ErrGroup) && (name == "metadata" || strings.Count(name, "/") >= maxGroups):
+			t.columns, err = append(t.columns, column{name: name, unusable: "a group"}), nil
+		case errors.Is(err, hdf5.ErrGroup):
+			err = t.listArrays(file, top, name)
+		case err == nil:
+			t.columns = append(t.columns, arrayColumn(name, array.Shape, array.Numeric, array.ElementSize))
+			array.Close()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *table) describeRobomimic(file *hdf5.File) {
+	t.format, t.done = "robomimic", doneSolved
+	var env struct {
+		Name   string `json:"env_name"`
+		Kwargs struct {
+			Rate float64 `json:"control_freq"`
+		} `json:"env_kwargs"`
+	}
+	if json.Unmarshal([]byte(file.Text(robomimicTop, "env_args")), &env) == nil {
+		t.task, t.rate = env.Name, max(env.Kwargs.Rate, 0)
+	}
+}
+
+// space is a Gymnasium space, as Minari stores it.
+type space struct {
+	Type      string
+	Low, High any
+	Subspaces json.RawMessage
+}
+
+func (t *table) describeMinari(metadata string) error {
+	if t.format = "Minari"; !exists(metadata) {
+		return nil
+	}
+	text, err := textfile.Read(metadata, maxMetadata)
+	if err != nil {
+		return err
+	}
+	var about struct {
+		ActionSpace string `json:"action_space"`
+		EnvSpec     string `json:"env_spec"`
+	}
+	if err := json.Unmarshal(plainJSON(string(text)), &about); err != nil {
+		return fmt.Errorf("%s: %w", metadata, err)
+	}
+	var env struct{ ID string }
+	if json.Unmarshal([]byte(about.EnvSpec), &env) == nil {
+		t.task = env.ID
+	}
+	t.applySpace("actions", []byte(about.ActionSpace), maxGroups)
+	return nil
+}
+
+// plainJSON replaces the words that Python writes for numbers that JSON lacks.
+func plainJSON(text string) []byte {
+	return []byte(strings.NewReplacer("Infinity", "1e300", "NaN", "1e300").Replace(text))
+}
+
+// applySpace gives the columns under a name their bounds. A space that cannot be read gives none.
+func (t *table) applySpace(name string, text []byte, depth int) {
+	var s space
+	var byKey map[string]json.RawMessage
+	var byIndex []json.RawMessage
+	switch c := t.find(name); {
+	case depth == 0 || json.Unmarshal(text, &s) != nil:
+	case s.Type == "Dict" && json.Unmarshal(s.Subspaces, &byKey) == nil:
+		for key, inner := range byKey {
+			t.applySpace(name+"/"+key, inner, depth-1)
+		}
+	case s.Type == "Tuple" && json.Unmarshal(s.Subspaces, &byIndex) == nil:
+		for i, inner := range byIndex {
+			t.applySpace(fmt.Sprintf("%s/_index_%d", name, i), inner, depth-1)
+		}
+	case c == nil:
+	case s.Type != "Box":
+		c.unusable = s.Type + ", not continuous"
+	default:
+		low, high := flatten(nil, s.Low), flatten(nil, s.High)
+		usable := len(low) == c.width() && slices.EqualFunc(low, high, func(l, h float32) bool { return l < h && !math.IsInf(float64(h-l), 0) })
+		if usable {
+			c.low, c.high = low, high
+		}
+	}
+}
+
+func flatten(dst []float32, value any) []float32 {
+	switch value := value.(type) {
+	case float64:
+		return append(dst, float32(value))
+	case []any:
+		for _, item := range value {
+			dst = flatten(dst, item)
+		}
+	}
+	return dst
+}
+
+func (t *table) scanHDF5(name string, groups []string, wanted []int, each func(*row) error) error {
+	file, err := hdf5.Open(name)
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	defer file.Close()
+	for _, group := range groups {
+		err := t.scanArrays(strings.TrimSuffix(name+": "+group, ": /"), func(c *column) (arrayReader, int, error) {
+			array, err := file.Array(path.Join(group, c.name))
+			if err != nil {
+				return nil, 0, err
+			}
+			if here := arrayColumn(c.name, array.Shape, array.Numeric, 0); len(array.Shape) == 0 || here.width() != c.width() {
+				array.Close()
+				return nil, 0, fmt.Errorf("it has shape %v, but rows of %d numbers in the first episode", array.Shape, c.width())
+			}
+			return &blockReader{Array: array}, array.Shape[0], nil
+		}, wanted, each)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// blockReader reads an array in whole chunks, so that none is decompressed twice.
+type blockReader struct {
+	*hdf5.Array
+	block, rest []float64
+	next        int // the first row after the block
+}
+
+func (b *blockReader) Read(row []float64) error {
+	if len(b.rest) == 0 {
+		chunk := min(b.ChunkRows, maxBlock/len(row))
+		count := min(chunk*max(1, blockValues/len(row)/chunk), b.Shape[0]-b.next)
+		b.block = slices.Grow(b.block[:0], count*len(row))[:count*len(row)]
+		if err := b.Array.Read(b.next, count, b.block); err != nil {
+			return err
+		}
+		b.rest, b.next = b.block, b.next+count
+	}
+	b.rest = b.rest[copy(row, b.rest):]
+	return nil
+}

@@ -1,0 +1,137 @@
+package datasets
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/textfile"
+)
+
+// leRobotInfo is meta/info.json.
+type leRobotInfo struct {
+	Version   string                    `json:"codebase_version"`
+	RobotType string                    `json:"robot_type"`
+	Episodes  int                       `json:"total_episodes"`
+	Frames    int                       `json:"total_frames"`
+	Tasks     int                       `json:"total_tasks"`
+	ChunkSize int                       `json:"chunks_size"`
+	DataSize  float64                   `json:"data_files_size_in_mb"`
+	VideoSize float64                   `json:"video_files_size_in_mb"`
+	FPS       float64                   `json:"fps"`
+	Splits    map[string]any            `json:"splits"`
+	DataPath  string                    `json:"data_path"`
+	VideoPath *string                   `json:"video_path"`
+	Features  map[string]leRobotFeature `json:"features"`
+}
+
+type leRobotFeature struct {
+	Type  string `json:"dtype"`
+	Shape []int  `json:"shape"`
+	Names any    `json:"names"`
+}
+
+const storedFile = "meta/stride.json"
+
+var (
+	placeholder = regexp.MustCompile(`\{[^}]*\}`)
+	numericType = regexp.MustCompile(`^(float(32|64)|u?int(8|16|32|64)|bool)$`)
+)
+
+func openLeRobot(dir string, o Options) (*table, error) {
+	info, files, err := readLeRobotInfo(dir)
+	if err != nil {
+		return nil, err
+	}
+	t := &table{format: "LeRobot " + info.Version, rate: max(info.FPS, 0), divided: true}
+	for _, name := range slices.SortedFunc(maps.Keys(info.Features), naturally) {
+		f := info.Features[name]
+		c := column{name: name, shape: f.Shape}
+		if !numericType.MatchString(f.Type) || c.width() == 0 {
+			c.unusable = cmp.Or(f.Type, "no type")
+		} else if names := elementNames(f.Names); len(names) == c.width() && len(slices.Compact(slices.Sorted(slices.Values(names)))) == len(names) {
+			c.names = names
+		}
+		t.columns = append(t.columns, c)
+	}
+	if text, err := textfile.Read(filepath.Join(dir, storedFile), maxMetadata); err == nil {
+		if t.stored, err = parseStored(text); err != nil {
+			return nil, fmt.Errorf("%s: %w", dir, err)
+		}
+	}
+
+	frames := 0
+	for _, path := range files {
+		if err := withParquet(path, func(p *parquetFile) error { frames += p.rows(); return nil }); err != nil {
+			return nil, err
+		}
+	}
+	if frames != info.Frames {
+		o.Log.Warn(fmt.Sprintf("%s lists %d frames, but its data files hold %d; is the download whole?", dir, info.Frames, frames))
+	}
+	t.scan = func(wanted []int, each func(*row) error) error {
+		for _, path := range files {
+			if err := withParquet(path, func(p *parquetFile) error { return t.scanArrays(path, p.open, wanted, each) }); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	return t, nil
+}
+
+// readLeRobotInfo also lists the data files, in order.
+func readLeRobotInfo(dir string) (info leRobotInfo, files []string, err error) {
+	path := filepath.Join(dir, "meta", "info.json")
+	text, err := textfile.Read(path, maxMetadata)
+	if err != nil {
+		return info, nil, err
+	}
+	if err := json.Unmarshal(text, &info); err != nil {
+		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+			path = fmt.Sprintf("%s:%d", path, 1+strings.Count(string(text[:syntax.Offset]), "\n"))
+		}
+		return info, nil, fmt.Errorf("%s: %w", path, err)
+	}
+	switch {
+	case !strings.HasPrefix(info.Version, "v2.") && !strings.HasPrefix(info.Version, "v3."):
+		return info, nil, fmt.Errorf("%s: the LeRobot version is %q; Stride reads v2.0, v2.1 and v3.0", path, info.Version)
+	case len(info.Features) > maxColumns:
+		return info, nil, fmt.Errorf("%s: it has %d features; the limit is %d", path, len(info.Features), maxColumns)
+	case !filepath.IsLocal(info.DataPath):
+		return info, nil, fmt.Errorf("%s: data_path %q is not inside the data set", path, info.DataPath)
+	}
+	if files, _ = fs.Glob(os.DirFS(dir), placeholder.ReplaceAllString(info.DataPath, "[0-9]*")); len(files) == 0 {
+		return info, nil, fmt.Errorf("%s has no data files at %s", dir, info.DataPath)
+	}
+	for i := range files {
+		files[i] = filepath.Join(dir, files[i])
+	}
+	slices.SortFunc(files, naturally)
+	return info, files, nil
+}
+
+// elementNames reads a list of names, which may be inside another list, or under a key such as "motors".
+func elementNames(value any) (names []string) {
+	switch value := value.(type) {
+	case string:
+		return []string{value}
+	case []any:
+		for _, item := range value {
+			names = append(names, elementNames(item)...)
+		}
+	case map[string]any:
+		if len(value) == 1 {
+			return elementNames(slices.Collect(maps.Values(value)))
+		}
+	}
+	return names
+}

@@ -1,0 +1,122 @@
+package datasets
+
+import (
+	"archive/zip"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/npy"
+)
+
+func openNPZ(path string) (*table, error) {
+	archive, err := zip.OpenReader(path)
+	if err != nil {
+		return nil, fmt.Errorf("%s is damaged or cut short: %w", path, err)
+	}
+	defer archive.Close()
+	t := &table{format: "NumPy"}
+	members := map[string]int{}
+	for i, file := range archive.File {
+		name, isArray := strings.CutSuffix(file.Name, ".npy")
+		if !isArray {
+			continue
+		}
+		array, err := openMember(file)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %s: %w", path, name, err)
+		}
+		array.Close()
+		members[name] = i
+		t.columns = append(t.columns, arrayColumn(name, array.Shape, array.Numeric(), array.ElementSize()))
+	}
+	if len(t.columns) == 0 {
+		return nil, fmt.Errorf("%s is a zip archive with no NumPy arrays in it; unpack it first", path)
+	}
+	if t.stored, err = parseStored([]byte(archive.Comment)); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	t.recogniseOGBench()
+
+	t.scan = func(wanted []int, each func(*row) error) error {
+		archive, err := zip.OpenReader(path)
+		if err != nil {
+			return err
+		}
+		defer archive.Close()
+		return t.scanArrays(path, func(c *column) (arrayReader, int, error) {
+			if members[c.name] >= len(archive.File) {
+				return nil, 0, errChanged
+			}
+			array, err := openMember(archive.File[members[c.name]])
+			if err != nil {
+				return nil, 0, err
+			}
+			return array, append(array.Shape, 0)[0], nil
+		}, wanted, each)
+	}
+	return t, nil
+}
+
+var errChanged = errors.New("the data changed while it was being read")
+
+// recogniseOGBench knows it by what it lacks. Its terminals mark the last state of each
+// trajectory, and say nothing of the task.
+func (t *table) recogniseOGBench() {
+	others := t.where(func(c *column) bool {
+		s := signalOf(c.name)
+		return s == reward || s == timeout || s == done || s == mask || c.name == "next_observations"
+	})
+	if ends := t.find("terminals"); ends != nil && t.find("observations") != nil && len(others) == 0 {
+		t.format, ends.role = "OGBench", "timeouts"
+	}
+}
+
+type member struct {
+	*npy.Reader
+	file io.Closer
+}
+
+func openMember(file *zip.File) (member, error) {
+	in, err := file.Open()
+	if err != nil {
+		return member{}, err
+	}
+	reader, err := npy.NewReader(in)
+	if err != nil {
+		_ = in.Close()
+	}
+	return member{reader, in}, err
+}
+
+func (m member) Close() { _ = m.file.Close() }
+
+// storedVersion is that of the header that an export carries, so that an import can restore the
+// fields, units and bounds that the format has no place for.
+const storedVersion = 1
+
+type storedHeader struct {
+	Version int    `json:"stride_export"`
+	Task    string `json:"task,omitempty"`
+	Spec    any    `json:"spec"`
+}
+
+func encodeStored(h Header) ([]byte, error) {
+	return json.Marshal(storedHeader{storedVersion, h.Task, h.Spec})
+}
+
+// parseStored returns nil for text that Stride did not write.
+func parseStored(text []byte) (*Header, error) {
+	h := new(Header)
+	stored := storedHeader{Spec: &h.Spec}
+	whole := json.Unmarshal(text, &stored) == nil
+	if stored.Version > storedVersion {
+		return nil, fmt.Errorf("it has export version %d, and this Stride reads up to version %d; upgrade Stride", stored.Version, storedVersion)
+	}
+	if h.Task = stored.Task; !whole || stored.Version == 0 {
+		h = nil
+	}
+	return h, nil
+}

@@ -1,0 +1,287 @@
+package datasets
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/msgs"
+)
+
+// signal is a role that one number of each row can have.
+type signal int
+
+const (
+	reward signal = iota
+	terminal
+	timeout
+	done
+	mask
+	success
+	intervention
+	episode
+	counter
+	clock
+	signalCount
+)
+
+const absent = -1
+
+// signalNames lists the names of each signal, most telling first, as canonical spells them.
+var signalNames = [signalCount]string{
+	reward:       "rewards reward next_reward rew rews",
+	terminal:     "terminals terminal terminations termination terminated terminateds next_terminated is_terminal",
+	timeout:      "timeouts timeout truncations truncation truncated truncateds next_truncated",
+	done:         "dones done next_done dones_float is_last",
+	mask:         "masks",
+	success:      "success successes is_success next_success infos_success infos_is_success",
+	intervention: "intervention interventions is_intervention complementary_info_is_intervention takeover",
+	episode:      "episode episode_index episode_id episodes episode_ids episode_number ep trajectory traj_id trial demo",
+	counter:      "step frame_index frame timestep step_index",
+	clock:        "timestamp time t time_s timestamp_s seconds",
+}
+
+// signalOf returns the signal that a column's name stands for, or absent.
+func signalOf(name string) signal {
+	name = canonical(name)
+	return signal(slices.IndexFunc(signalNames[:], func(names string) bool { return slices.Contains(strings.Fields(names), name) }))
+}
+
+// roles says what the columns of a table mean.
+type roles struct {
+	observation, action selection
+	// next matches observation.columns, or is empty.
+	next    []int
+	signals [signalCount]int
+}
+
+// selection is an observation or an action, and the columns whose values it joins.
+type selection struct {
+	fields  msgs.Fields
+	columns []int
+}
+
+var notInWord = regexp.MustCompile(`[^\pL\pN]+`)
+
+func canonical(name string) string {
+	return strings.Trim(notInWord.ReplaceAllString(strings.ToLower(name), "_"), "_")
+}
+
+// Each pattern matches a prefix, and captures the rest of the name.
+var (
+	observationName = prefixPattern("observations?|obs")
+	stateName       = prefixPattern("states?")
+	actionName      = prefixPattern("actions?|acts?")
+	nextName        = regexp.MustCompile(`^next_?(.+)$|^(.+?)_next((?:_.+)?)$`)
+)
+
+func prefixPattern(words string) *regexp.Regexp {
+	return regexp.MustCompile(`(?i)^(?:` + words + `)(?:$|[-./_: ]+(.+)$|([\d\[].*)$)`)
+}
+
+// withoutPrefix returns what follows the first of the patterns that matches, or the whole name.
+func withoutPrefix(name string, patterns ...*regexp.Regexp) string {
+	for _, pattern := range patterns {
+		if parts := pattern.FindStringSubmatch(name); parts != nil {
+			return parts[1] + parts[2]
+		}
+	}
+	return name
+}
+
+// observed reduces the name of an observation to what tells it from the others.
+func observed(name string) string { return canonical(withoutPrefix(name, observationName, stateName)) }
+
+func assignRoles(t *table, o Options) (r roles, err error) {
+	byName, nextOf := map[string]int{}, map[string]int{}
+	for i, c := range t.columns {
+		name := canonical(cmp.Or(c.role, c.name))
+		if _, taken := byName[name]; c.unusable == "" && c.width() == 1 && !taken {
+			byName[name] = i
+		}
+		if parts := nextName.FindStringSubmatch(name); parts != nil && c.unusable == "" {
+			nextOf[observed(parts[1]+parts[2]+parts[3])] = i
+		}
+	}
+	for s, names := range signalNames {
+		r.signals[s] = absent
+		for _, name := range slices.Backward(strings.Fields(names)) {
+			if i, found := byName[name]; found {
+				r.signals[s] = i
+			}
+		}
+	}
+	if r.observation, err = t.choose("observation", o.Observation, observationName, stateName); err != nil {
+		return r, err
+	}
+	if r.action, err = t.choose("action", o.Action, actionName); err != nil {
+		return r, err
+	}
+	for _, c := range r.observation.columns {
+		if slices.Contains(r.action.columns, c) {
+			return r, fmt.Errorf("%q cannot be both observation and action", t.columns[c].name)
+		}
+		if i, found := nextOf[observed(t.columns[c].name)]; found && t.columns[i].width() == t.columns[c].width() {
+			r.next = append(r.next, i)
+		}
+	}
+	if len(r.next) < len(r.observation.columns) {
+		r.next = nil
+	}
+	// Where masks say what to bootstrap from, terminals only mark the ends of episodes.
+	if r.signals[mask] != absent && r.signals[terminal] != absent {
+		r.signals[done], r.signals[terminal] = r.signals[terminal], absent
+	}
+	return r, nil
+}
+
+// choose finds the columns that the user has named, or else those of the first pattern to match any.
+func (t *table) choose(part string, given []string, patterns ...*regexp.Regexp) (s selection, err error) {
+	for _, name := range given {
+		matches, err := t.named(strings.TrimSpace(name), patterns)
+		if err != nil {
+			return s, fmt.Errorf("--%s: %w", part, err)
+		}
+		s.columns = append(s.columns, slices.DeleteFunc(matches, func(c int) bool { return slices.Contains(s.columns, c) })...)
+	}
+	for i := 0; len(s.columns) == 0 && i < len(patterns); i++ {
+		s.columns = t.matching(patterns[i])
+	}
+	if len(s.columns) == 0 {
+		return s, fmt.Errorf("nothing in it is named like an %s; choose from %s with --%[1]s", part, t.list(t.where(func(*column) bool { return true })))
+	}
+	for i, c := range s.columns {
+		if name := t.columns[c].name; slices.ContainsFunc(s.columns[:i], func(d int) bool { return t.columns[d].name == name }) {
+			return s, fmt.Errorf("two columns are named %q", name)
+		}
+	}
+	if t.scalars {
+		return t.gather(part, s.columns, len(given) == 0, patterns), nil
+	}
+	for _, i := range s.columns {
+		c := &t.columns[i]
+		f := msgs.Field{Name: cmp.Or(withoutPrefix(c.name, patterns[0]), part), Shape: c.shape, Type: msgs.Float32, Names: c.names, Low: c.low, High: c.high}
+		if len(f.Shape) == 0 {
+			f.Shape = []int{1}
+		}
+		s.fields = append(s.fields, f)
+	}
+	return s, nil
+}
+
+func (t *table) where(test func(*column) bool) (columns []int) {
+	for i := range t.columns {
+		if test(&t.columns[i]) {
+			columns = append(columns, i)
+		}
+	}
+	return columns
+}
+
+// matching returns the usable columns that have a prefix. An array named by the prefix alone,
+// such as "action", leaves no room for one such as "action_log_probs".
+func (t *table) matching(pattern *regexp.Regexp) []int {
+	columns := t.where(func(c *column) bool {
+		return c.unusable == "" && pattern.MatchString(c.name) && !nextName.MatchString(canonical(c.name))
+	})
+	if i := slices.IndexFunc(columns, func(c int) bool { return withoutPrefix(t.columns[c].name, pattern) == "" }); i >= 0 && !t.scalars {
+		return columns[i : i+1]
+	}
+	return columns
+}
+
+// named returns the columns that a user means, who may have left out their prefix.
+func (t *table) named(name string, patterns []*regexp.Regexp) ([]int, error) {
+	glob, err := regexp.Compile("(?i)^" + strings.ReplaceAll(regexp.QuoteMeta(name), `\*`, ".*") + "$")
+	if err != nil {
+		return nil, err
+	}
+	columns := t.where(func(c *column) bool { return glob.MatchString(c.name) })
+	if len(columns) == 0 {
+		columns = t.where(func(c *column) bool { return glob.MatchString(withoutPrefix(c.name, patterns...)) })
+	}
+	usable := slices.DeleteFunc(slices.Clone(columns), func(c int) bool { return t.columns[c].unusable != "" })
+	switch {
+	case len(usable) > 0:
+		return usable, nil
+	case len(columns) > 0:
+		return nil, fmt.Errorf("a policy cannot take %s", t.list(columns))
+	}
+	var names []string
+	for _, c := range t.columns {
+		names = append(names, c.name)
+	}
+	return nil, fmt.Errorf("there is no %q%s", name, cmp.Or(suggest.Hint(name, names), "; it has "+t.list(t.where(func(*column) bool { return true }))))
+}
+
+var (
+	// numberedName matches "3", "[3]", "position[3]" and "position.3", but not "joint3".
+	numberedName = regexp.MustCompile(`^(?:(.*?)[._/ ]|(.*?)\[)?(\d{1,6})\]?$`)
+	dottedName   = regexp.MustCompile(`^([^.]+)\.(.+)$`)
+)
+
+// gather makes fields of single numbers. "obs_2" and "obs.position[2]" are unnamed elements;
+// "obs_elbow" and "obs.position.elbow" are named ones.
+func (t *table) gather(part string, columns []int, sortNumbers bool, patterns []*regexp.Regexp) (s selection) {
+	type element struct {
+		column, number int
+		name           string
+	}
+	var order []string
+	groups := map[string][]element{}
+	for _, c := range columns {
+		field, e := part, element{c, -1, withoutPrefix(t.columns[c].name, patterns...)}
+		if parts := numberedName.FindStringSubmatch(e.name); parts != nil {
+			field = cmp.Or(parts[1], parts[2], part)
+			e.number, _ = strconv.Atoi(parts[3])
+		} else if parts := dottedName.FindStringSubmatch(e.name); parts != nil {
+			field, e.name = parts[1], parts[2]
+		}
+		if groups[field] == nil {
+			order = append(order, field)
+		}
+		groups[field] = append(groups[field], e)
+	}
+	for _, field := range order {
+		group := groups[field]
+		f := msgs.Field{Name: field, Shape: []int{len(group)}, Type: msgs.Float32}
+		named := slices.ContainsFunc(group, func(e element) bool { return e.number < 0 && e.name != "" })
+		if !named && sortNumbers {
+			slices.SortStableFunc(group, func(a, b element) int { return a.number - b.number })
+		}
+		for _, e := range group {
+			if s.columns = append(s.columns, e.column); named {
+				f.Names = append(f.Names, cmp.Or(e.name, part))
+			}
+		}
+		s.fields = append(s.fields, f)
+	}
+	return s
+}
+
+// wanted lists the columns to read, the action's first.
+func (r *roles) wanted(observe bool) []int {
+	columns := slices.Clone(r.action.columns)
+	for _, c := range slices.Concat(r.observation.columns, r.next, r.signals[:]) {
+		// Even a reading that takes no observations needs one, to learn whether they have a row more.
+		skipped := !observe && c != r.observation.columns[0] && !slices.Contains(r.signals[:], c)
+		if c != absent && !skipped && !slices.Contains(columns, c) {
+			columns = append(columns, c)
+		}
+	}
+	return columns
+}
+
+func (r *roles) unused(t *table) (columns []int) {
+	wanted := r.wanted(true)
+	for i, c := range t.columns {
+		if !slices.Contains(wanted, i) && c.name != "" {
+			columns = append(columns, i)
+		}
+	}
+	return columns
+}

@@ -1,0 +1,209 @@
+package datasets
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/stride-rl/stride/msgs"
+)
+
+// maxWidth is the most numbers in one row of a column, as in a Spec.
+const maxWidth = 1 << 20
+
+// table is any format but a bag, seen as rows of named columns.
+type table struct {
+	format  string
+	columns []column
+	// scan passes on each row, with the values of the wanted columns.
+	scan func(wanted []int, each func(*row) error) error
+
+	task string
+	rate float64
+	// scalars says that each number has its own column, so that fields must be gathered by name.
+	scalars bool
+	// divided says that the format itself marks the start of every episode.
+	divided bool
+	// done is the format's own rule for a done flag.
+	done string
+	// stored is the header of data that Stride exported.
+	stored *Header
+}
+
+type column struct {
+	name      string
+	shape     []int // of one row; empty for a scalar
+	names     []string
+	low, high []float32 // as the format declares them
+	// unusable says what the column holds instead of plain numbers, such as "video".
+	unusable string
+	// role, if set, is the name that says what the column means in this format.
+	role string
+	// leading says that a row too many is the first, for the reset, as in Minari's infos.
+	leading bool
+}
+
+func (c *column) width() int {
+	width := 1
+	for _, n := range c.shape {
+		if n < 1 || n > maxWidth/width {
+			return 0
+		}
+		width *= n
+	}
+	return width
+}
+
+// row is one row of a table. Its values are indexed by column.
+type row struct {
+	values [][]float64
+	// after is set on the last row of an episode, for the columns that have one row more.
+	after [][]float64
+	// first marks the start of an episode, or of a file.
+	first bool
+	// place says where the row is, for a message.
+	place func() string
+}
+
+func (t *table) newValues(wanted []int) [][]float64 {
+	values := make([][]float64, len(t.columns))
+	for _, c := range wanted {
+		values[c] = make([]float64, t.columns[c].width())
+	}
+	return values
+}
+
+// tableSource is a table with the meaning of its columns settled.
+type tableSource struct {
+	ctx     context.Context
+	path    string
+	table   *table
+	roles   roles
+	options Options
+	header  Header
+	told    bool // what a reading leaves out has been logged
+}
+
+func openTable(ctx context.Context, path string, t *table, o Options) (Source, error) {
+	r, err := assignRoles(t, o)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	s := &tableSource{ctx: ctx, path: path, table: t, roles: r, options: o}
+	s.header = Header{Task: t.task, NoRewards: r.signals[reward] == absent, Spec: msgs.Spec{
+		Observation: r.observation.fields, Action: r.action.fields, Rate: cmp.Or(o.Rate, t.rate),
+	}}
+	spec := &s.header.Spec
+	if h := t.stored; h != nil && len(o.Observation)+len(o.Action) == 0 && h.Spec.Validate() == nil &&
+		h.Spec.Observation.Size() == spec.Observation.Size() && h.Spec.Action.Size() == spec.Action.Size() {
+		s.header.Task, spec.Observation, spec.Action, spec.Rate = h.Task, h.Spec.Observation, h.Spec.Action, cmp.Or(o.Rate, h.Spec.Rate)
+	}
+	o.Log.Info("reading "+t.format+" data", "observation", t.list(r.observation.columns), "action", t.list(r.action.columns))
+	if left := r.unused(t); len(left) > 0 {
+		o.Log.Info("left out: " + t.list(left))
+	}
+	if err := s.survey(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// list names columns for a message.
+func (t *table) list(columns []int) string {
+	const shown = 24
+	var names []string
+	for _, c := range columns[:min(len(columns), shown)] {
+		name := t.columns[c].name
+		if kind := t.columns[c].unusable; kind != "" {
+			name += " (" + kind + ")"
+		}
+		names = append(names, name)
+	}
+	if len(columns) > shown {
+		return fmt.Sprintf("%s and %d more", strings.Join(names, ", "), len(columns)-shown)
+	}
+	return strings.Join(names, ", ")
+}
+
+func (s *tableSource) Header() Header { return s.header }
+
+func (s *tableSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error) error {
+	return readSteps(onStep, func(out *emitter) error {
+		a := &assembler{tableSource: s, out: out, observe: true}
+		if err := a.run(); err != nil {
+			return err
+		}
+		if !s.told {
+			s.told = true
+			a.report()
+		}
+		return nil
+	})
+}
+
+// survey finds what the format does not declare: the bounds of the actions, and the rate.
+func (s *tableSource) survey() error {
+	spec := &s.header.Spec
+	bounded := !slices.ContainsFunc(spec.Action, func(f msgs.Field) bool { return f.Low == nil })
+	if bounded && (spec.Rate > 0 || s.roles.signals[clock] == absent) {
+		return nil
+	}
+	high, low := spec.Action.Bounds() // the wrong way round, so that infinite bounds give way to any value
+	a := &assembler{tableSource: s, observe: s.options.MaxJump > 0, out: &emitter{onStep: func(step *msgs.Step) error {
+		for i, x := range step.Action {
+			low[i], high[i] = min(low[i], x), max(high[i], x)
+		}
+		return nil
+	}}}
+	if err := a.run(); err != nil {
+		return err
+	}
+	for i := range spec.Action {
+		f, n := &spec.Action[i], spec.Action[i].Size()
+		if f.Low == nil {
+			f.Low, f.High = roundBounds(low[:n:n], high[:n:n])
+		}
+		low, high = low[n:], high[n:]
+	}
+	if spec.Rate == 0 && len(a.periods) > 0 {
+		spec.Rate = s.rateOf(a.periods)
+	}
+	return nil
+}
+
+// roundBounds turns a range of actions into bounds. Actions that nearly fill [-1, 1] were surely
+// made for it, and an element that never moves still needs a width.
+func roundBounds(low, high []float32) (_, _ []float32) {
+	least, most := slices.Min(low), slices.Max(high)
+	for i := range low {
+		if least >= -1 && most <= 1 && least < -0.95 && most > 0.95 {
+			low[i], high[i] = -1, 1
+		} else if low[i] == high[i] {
+			margin := 1e-3 * max(1, low[i], -low[i])
+			low[i], high[i] = low[i]-margin, high[i]+margin
+		}
+	}
+	return low, high
+}
+
+// rateOf works out the rate from the times between rows, passing over pauses.
+func (s *tableSource) rateOf(periods []float64) float64 {
+	slices.Sort(periods)
+	median := periods[len(periods)/2]
+	var sum, count float64
+	for _, period := range periods {
+		if period > median/2 && period < median*1.5 {
+			sum, count = sum+period, count+1
+		}
+	}
+	rate := math.Round(100*count/sum) / 100
+	if !(rate > 1 && rate <= 5000) {
+		s.options.Log.Warn(fmt.Sprintf("%q moves on by %.4g a row, which does not look like seconds, so the rate is unknown; give it with --rate",
+			s.table.columns[s.roles.signals[clock]].name, median))
+		return 0
+	}
+	return rate
+}

@@ -1,0 +1,137 @@
+"""Write the same three episodes in many formats, each with its own Python library.
+
+An observation is (episode, t), an action is t / 10, and a reward is t + 1. The episodes have 4, 3
+and 5 steps. The first terminates, and the others time out.
+"""
+
+import json
+import os
+import pathlib
+import sys
+import warnings
+
+import gymnasium as gym
+import h5py
+import minari
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from minari.data_collector import EpisodeBuffer
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
+
+warnings.simplefilter("ignore")
+os.chdir(sys.argv[1])
+LENGTHS = [4, 3, 5]
+episode = np.repeat(range(3), LENGTHS)
+t = np.concatenate([range(n) for n in LENGTHS])
+last = t == np.repeat(LENGTHS, LENGTHS) - 1
+obs = np.stack([episode, t], 1).astype("f4")
+nxt = obs + np.float32([0, 1])
+act = (t[:, None] / 10).astype("f4")
+base = {"observations": obs, "actions": act, "rewards": t + 1.0}
+flags = {"terminals": last & (episode == 0), "timeouts": last & (episode > 0)}
+
+
+def states(e):
+    return np.concatenate([obs[episode == e], nxt[episode == e][-1:]])
+
+
+def hdf5(name, arrays, **options):
+    with h5py.File(name, "w") as file:
+        for key, value in arrays.items():
+            file.create_dataset(key, data=value, **options)
+        file["metadata/algorithm"] = "SAC"
+        file["loop"] = h5py.SoftLink("/")
+
+
+hdf5("d4rl.hdf5", base | flags | {"next_observations": nxt, "infos/qpos": obs}, compression="gzip")
+hdf5("d4rl-no-next.hdf5", base | flags)
+hdf5("d4rl-old.hdf5", base | {"terminals": flags["terminals"].astype("f4")})
+hdf5("lzf.hdf5", base | flags | {"observations": np.zeros((12, 500))}, compression="lzf")
+
+odd = {"observations": np.asfortranarray(obs), "next_observations": nxt.astype(">f2"), "actions": act[:, 0]}
+np.savez_compressed("plain.npz", **(base | flags | odd), frames=np.zeros((12, 4, 4, 3), "u1"), notes=np.array([{}] * 12))
+np.savez("dones.npz", obs=obs, next_obs=nxt, action=act, reward=t + 1.0, done=last)
+np.savez("masks.npz", **base, next_observations=nxt, terminals=last, masks=1.0 - flags["terminals"])
+np.savez("bare.npz", **base, next_observations=nxt)
+np.savez("short.npz", **(base | flags | {"rewards": t[:5]}))
+np.savez("nan.npz", **(base | flags | {"next_observations": nxt, "rewards": np.where(t == 4, np.nan, t + 1.0)}))
+whole = np.concatenate([states(e) for e in range(3)])
+ends = np.append(whole[1:, 1] == 0, True)
+np.savez_compressed("ogbench.npz", observations=whole, actions=np.where(ends, 9, whole[:, 1] / 10)[:, None], terminals=ends, qpos=whole)
+
+with h5py.File("robomimic.hdf5", "w") as file:
+    file.create_group("data").attrs["env_args"] = json.dumps({"env_name": "Lift", "env_kwargs": {"control_freq": 20}})
+    file["mask/train"] = np.array(["demo_1"], dtype="S")
+    for e, number in enumerate([1, 2, 10]):
+        demo, rows = file.create_group(f"data/demo_{number}"), episode == e
+        solved = (t[rows] >= 2) & (e == 0)
+        demo["actions"], demo["rewards"], demo["states"] = act[rows], solved * 1.0, obs[rows]
+        demo["dones"] = (solved | last[rows]).astype(int)
+        for group, values in (("obs", obs), ("next_obs", nxt)):
+            demo[f"{group}/object"], demo[f"{group}/robot0_eef_pos"] = values[rows, :1], values[rows, 1:]
+            demo[f"{group}/agentview_image"] = np.zeros((rows.sum(), 4, 4, 3), "u1")
+
+os.environ["MINARI_DATASETS_PATH"] = os.path.abspath("minari")
+box = gym.spaces.Box(-np.inf, np.inf, (1,))
+buffers = [
+    EpisodeBuffer(
+        observations={"a": states(e)[:, :1], "b": states(e)[:, 1:]},
+        actions=act[episode == e],
+        rewards=list(base["rewards"][episode == e]),
+        terminations=list(flags["terminals"][episode == e]),
+        truncations=list(flags["timeouts"][episode == e]),
+        infos={"success": states(e)[:, 1] == 5},
+    )
+    for e in range(3)
+]
+spaces = {"observation_space": gym.spaces.Dict(a=box, b=box), "action_space": gym.spaces.Box(-2, 2, (1,))}
+minari.create_dataset_from_buffers("test-v0", buffers, data_format="hdf5", **spaces)
+
+
+def lerobot(name, version, template, parts, vector):
+    columns = {"next.reward": (t + 1).astype("f4"), "next.done": last, "next.success": flags["terminals"]}
+    columns |= {"action": act[:, 0], "episode_index": episode, "frame_index": t, "intervention": t == 1}
+    features = {key: {"dtype": str(value.dtype), "shape": [1], "names": None} for key, value in columns.items()}
+    features["observation.state"] = {"dtype": "float32", "shape": [2], "names": {"motors": ["hip.pos", "knee.pos"]}}
+    features["observation.images.top"] = {"dtype": "video", "shape": [480, 640, 3], "names": None}
+    table = pa.table(columns | {"observation.state": pa.array(obs.tolist(), vector)})
+    for i, rows in enumerate(parts):
+        path = pathlib.Path(name, template.format(i=i))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        pq.write_table(table.filter(rows), path, row_group_size=3)
+    pathlib.Path(name, "meta").mkdir()
+    info = {"codebase_version": version, "fps": 30, "total_frames": 12, "data_path": template, "features": features}
+    pathlib.Path(name, "meta/info.json").write_text(json.dumps(info))
+
+
+lerobot("lerobot2", "v2.1", "data/chunk-000/episode_{i:06d}.parquet", [episode == e for e in range(3)], pa.list_(pa.float32()))
+lerobot("lerobot3", "v3.0", "data/chunk-000/file-{i:03d}.parquet", [episode < 2, episode == 2], pa.list_(pa.float32(), 2))
+
+
+def bag(writer, store, serialize, **header):
+    """State comes at 10 Hz with jitter and shuffled joints, and its answer 20 ms later."""
+    types = store.types
+    header = types["std_msgs/msg/Header"](stamp=types["builtin_interfaces/msg/Time"](0, 0), frame_id="", **header)
+    with writer:
+        state = writer.add_connection("/joint_states", "sensor_msgs/msg/JointState", typestore=store)
+        command = writer.add_connection("/command", "std_msgs/msg/Float32", typestore=store)
+        reset = writer.add_connection("/reset", "std_msgs/msg/Bool", typestore=store)
+        for e, start in ((2, 9000), (0, 1000), (1, 1600)):  # out of order, with a pause before the last
+            if e == 1:
+                writer.write(reset, 1550 * 10**6, serialize(types[reset.msgtype](True), reset.msgtype))
+            for i, values in enumerate(states(e).astype("f8")):
+                ms, order = start + 100 * i + 7 * (i % 2), slice(None, None, 1 - 2 * (i % 2))
+                message = types[state.msgtype](header, ["hip", "knee"][order], values[order].copy(), np.zeros(0), np.zeros(0))
+                writer.write(state, ms * 10**6, serialize(message, state.msgtype))
+                if i < LENGTHS[e]:
+                    writer.write(command, (ms + 20) * 10**6, serialize(types[command.msgtype](i / 10), command.msgtype))
+
+
+ros1, ros2 = get_typestore(Stores.ROS1_NOETIC), get_typestore(Stores.ROS2_JAZZY)
+bag(rosbag1.Writer("ros1.bag"), ros1, ros1.serialize_ros1, seq=0)
+bag(rosbag2.Writer("ros2-mcap", version=9, storage_plugin=rosbag2.StoragePlugin.MCAP), ros2, ros2.serialize_cdr)
+compressed = rosbag2.Writer("ros2-sqlite", version=9)
+compressed.set_compression(rosbag2.CompressionMode.MESSAGE, rosbag2.CompressionFormat.ZSTD)
+bag(compressed, ros2, ros2.serialize_cdr)

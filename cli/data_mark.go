@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/msgs"
+)
+
+type dataMarkCommand struct {
+	Dir      string `arg:"" help:"A replay folder, or a run folder."`
+	Verdict  string `arg:"" enum:"success,discard,good,bad" help:"success, discard, good or bad."`
+	Episodes string `arg:"" help:"Episode numbers, such as 0-2,7, or all."`
+	Robot    string `help:"Whose episodes, where the folder holds those of several robots."`
+}
+
+func (*dataMarkCommand) Help() string {
+	return `A mark is added to the folder, and cannot be taken back. In data that has no rewards, an episode
+marked as a success terminates with a reward of 1.
+
+Example:
+
+  stride data mark data/pick-cube success 0-2,7`
+}
+
+var verdicts = map[string]msgs.Verdict{
+	"success": msgs.VerdictSuccess, "discard": msgs.VerdictDiscard, "good": msgs.VerdictGood, "bad": msgs.VerdictBad,
+}
+
+func (c *dataMarkCommand) Run(s *session) error {
+	folder, err := replaylog.Open(c.Dir)
+	if err != nil {
+		return err
+	}
+	episodes, err := c.choose(folder)
+	if err != nil {
+		return err
+	}
+	w, err := replaylog.Create(folder.Dir(), folder.Header())
+	if err != nil {
+		return err
+	}
+	for _, e := range episodes {
+		err = cmp.Or(err, w.Mark(msgs.Mark{Robot: e.Robot, Episode: e.Episode, Verdict: verdicts[c.Verdict]}))
+	}
+	if err = cmp.Or(err, w.Close()); err == nil {
+		s.log.Info(fmt.Sprintf("marked %d episodes: %s", len(episodes), c.Verdict))
+	}
+	return err
+}
+
+func (c *dataMarkCommand) choose(folder *replaylog.Folder) ([]replaylog.Episode, error) {
+	var set replaylog.EpisodeSet
+	var err error
+	if c.Episodes != "all" {
+		if set, err = replaylog.ParseEpisodes(cmp.Or(c.Episodes, " ")); err != nil {
+			return nil, inputerr.Mark(err)
+		}
+	}
+	info, err := replaylog.Summarise(folder)
+	if err != nil {
+		return nil, err
+	}
+	chosen := slices.DeleteFunc(info.List, func(e replaylog.Episode) bool { return !set.Has(e.Episode) || c.Robot != "" && e.Robot != c.Robot })
+	for _, span := range set {
+		if !slices.ContainsFunc(chosen, func(e replaylog.Episode) bool { return replaylog.EpisodeSet{span}.Has(e.Episode) }) {
+			return nil, inputerr.Errorf("%s has no episode %d; `stride data info --episodes` lists them", c.Dir, span[0])
+		}
+	}
+	if i := slices.IndexFunc(chosen, func(e replaylog.Episode) bool { return e.Robot != chosen[0].Robot }); i >= 0 && set != nil {
+		return nil, inputerr.Errorf("both %q and %q have such episodes; choose one with --robot", chosen[0].Robot, chosen[i].Robot)
+	}
+	return chosen, nil
+}
+
+type dataRepairCommand struct {
+	Dir string `arg:"" help:"A replay folder, or a run folder."`
+}
+
+func (*dataRepairCommand) Help() string {
+	return `Stride itself reads unfinished files, and finishes them when it next records to their folder.
+
+Example:
+
+  stride data repair runs/arm`
+}
+
+func (c *dataRepairCommand) Run(*session) error { return replaylog.Finish(c.Dir) }

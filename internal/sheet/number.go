@@ -1,0 +1,123 @@
+package sheet
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// Decimal is the character between a number's whole part and its fraction.
+type Decimal byte
+
+// The decimal separators.
+const (
+	Point Decimal = '.'
+	Comma Decimal = ','
+)
+
+func (d Decimal) String() string {
+	if d == Comma {
+		return "comma"
+	}
+	return "point"
+}
+
+var sheetErrors = []string{"#N/A", "#NUM!", "#VALUE!", "#DIV/0!", "#REF!"}
+
+// words are the cells that stand for a number: truth values as spreadsheets translate them, and
+// the usual ways to say that a value is missing.
+var words = func() map[string]float64 {
+	words := map[string]float64{"": math.NaN()}
+	for _, word := range strings.Fields("true yes t y wahr vrai verdadero vero verdadeiro waar") {
+		words[word] = 1
+	}
+	for _, word := range strings.Fields("false no f n falsch faux falso onwaar") {
+		words[word] = 0
+	}
+	for _, word := range append(strings.Fields("na n/a null none - -nan"), sheetErrors...) {
+		words[strings.ToLower(word)] = math.NaN()
+	}
+	return words
+}()
+
+var (
+	signs = strings.NewReplacer("\u2212", "-", "\u00a0", " ", "\u202f", " ", "\u2019", "'")
+	// grouped matches a number with marks between its thousands.
+	grouped = map[Decimal]*regexp.Regexp{
+		Point: regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?$`),
+		Comma: regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?$`),
+	}
+)
+
+// Parse reads a cell. A truth value is 0 or 1, and a cell that is empty or says "NA" is NaN.
+func (d Decimal) Parse(cell string) (float64, bool) {
+	if x, ok := d.plain(cell); ok {
+		return x, true
+	}
+	if x, ok := words[strings.ToLower(cell)]; ok {
+		return x, true
+	}
+	if cell = strings.TrimPrefix(signs.Replace(cell), "'"); grouped[d].MatchString(cell) {
+		cell = strings.Map(func(c rune) rune {
+			if c != rune(d) && strings.ContainsRune(",. '", c) {
+				return -1
+			}
+			return c
+		}, cell)
+	}
+	return d.plain(cell)
+}
+
+func (d Decimal) plain(cell string) (float64, bool) {
+	if d == Comma {
+		if strings.IndexByte(cell, '.') >= 0 {
+			return 0, false
+		}
+		cell = strings.Replace(cell, ",", ".", 1)
+	}
+	x, err := strconv.ParseFloat(cell, 64)
+	return x, err == nil && strings.IndexByte(cell, '_') < 0
+}
+
+func isNumber(cell string) bool {
+	if len(cell) > 400 || !strings.ContainsAny(cell, "0123456789") {
+		return false
+	}
+	_, point := Point.Parse(cell)
+	_, comma := Comma.Parse(cell)
+	return point || comma
+}
+
+// FindDecimal reads on until a cell can be read in only one way.
+// It fails if none can, and some cell such as 1,234 has two readings.
+func (r *Reader) FindDecimal() (Decimal, error) {
+	var doubt error
+	for {
+		cells, err := r.Read()
+		if errors.Is(err, io.EOF) {
+			return Point, doubt
+		} else if err != nil && !errors.Is(err, ErrHeader) {
+			return 0, err
+		}
+		for _, cell := range cells {
+			if !strings.ContainsAny(cell, ".,") {
+				continue
+			}
+			a, point := Point.Parse(cell)
+			b, comma := Comma.Parse(cell)
+			switch {
+			// Where commas separate cells, a point is a decimal one.
+			case point && (!comma || r.separator == ',' && strings.Contains(cell, ".")):
+				return Point, nil
+			case comma && !point:
+				return Comma, nil
+			case point && a != b && doubt == nil:
+				doubt = fmt.Errorf("%s: %q could be %v or %v; say which with --decimal=point or --decimal=comma", r.Place(), cell, a, b)
+			}
+		}
+	}
+}
