@@ -69,9 +69,10 @@ func (l *lowering) tiled(a, b view, init ...view) view {
 // panels returns b as [depth, panel, column], packed if the kernels cannot read it where it lies, or if the
 // given number of rows will read it faster that way.
 func (l *lowering) panels(b view, rows int) view {
-	k, n, width := b.dims[0], b.dims[1], l.kernels.Panel
+	k, n, lanes := b.dims[0], b.dims[1], l.kernels.Lanes
+	width := min(l.kernels.Panel, (n+lanes-1)/lanes*lanes)
 	dims := []int{k, (n + width - 1) / width, width}
-	readable := b.strides[1] == 1 && n%l.kernels.Lanes == 0
+	readable := b.strides[1] == 1 && n%lanes == 0
 	if readable && (b.strides[0] < farStride || rows < group && !b.frozen) {
 		return view{b.value, b.start, dims, []int{b.strides[0], width, 1}}
 	}
