@@ -1,33 +1,40 @@
 package engine
 
 import (
+	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/stride-rl/stride/internal/engine/kernels"
 )
 
 // PeakFLOPS measures the most floating-point operations a second that the given number of threads (0 for all)
-// can do together: multiply-adds on registers, with the kernel set in use. It takes 0.3 s, and reports the
-// best of several trials, so that other work on the machine does not lower the limit.
+// can do together: multiply-adds on registers, with the kernel set in use. It runs for 0.4 s and reports the
+// best 2 ms, so that other work on the machine does not lower the limit.
 func PeakFLOPS(threads int) float64 {
-	const trials, length = 15, 20 * time.Millisecond
+	const windows, length = 200, 2 * time.Millisecond
 	set, _ := kernels.Chosen()
-	best := 0.0
-	for range trials {
-		var total atomic.Int64
-		var running sync.WaitGroup
-		start := time.Now()
-		for range threadCount(threads) {
-			running.Go(func() {
-				for time.Since(start) < length {
-					total.Add(int64(set.Burn()))
+	counts := make([][windows]int, threadCount(threads))
+	var running sync.WaitGroup
+	start := time.Now()
+	for thread := range counts {
+		running.Go(func() {
+			for window := time.Since(start) / length; window < windows; {
+				flops, ended := set.Burn(), time.Since(start)/length
+				if ended == window { // work that straddles two windows counts in neither
+					counts[thread][window] += flops
 				}
-			})
-		}
-		running.Wait()
-		best = max(best, float64(total.Load())/time.Since(start).Seconds())
+				window = ended
+			}
+		})
 	}
-	return best
+	running.Wait()
+
+	totals := make([]int, windows)
+	for thread := range counts {
+		for window, flops := range counts[thread] {
+			totals[window] += flops
+		}
+	}
+	return float64(slices.Max(totals)) / length.Seconds()
 }

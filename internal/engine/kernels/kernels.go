@@ -58,7 +58,7 @@ type Set struct {
 
 // Burn does multiply-adds on registers alone for some microseconds, and returns how many operations that was.
 func (s *Set) Burn() (flops int) {
-	const rounds = 4096
+	const rounds = 1024
 	s.burn(rounds)
 	return rounds * s.burnFLOPs
 }
