@@ -17,6 +17,7 @@ class Noise(gymnasium.Env[Any, Any]):
         self.action_space = gymnasium.spaces.Box(-1, 1, (timing.ACTIONS,), np.float32)
         self.rows = np.random.default_rng(0).uniform(-1, 1, (1024, timing.OBSERVATIONS)).astype(np.float32)
         self.count = 0
+        self.spec = gymnasium.envs.registration.EnvSpec("Noise-v0", max_episode_steps=1000)  # RLtools reads the limit
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         return self.rows[0], {}
@@ -72,7 +73,6 @@ def rltools(args: argparse.Namespace) -> dict[str, float]:
         enable_evaluation=False,
         STEP_LIMIT=10_000_000,
         REPLAY_BUFFER_CAP=timing.REPLAY,
-        EPISODE_STEP_LIMIT=1000,
         ACTOR_BATCH_SIZE=timing.BATCH,
         CRITIC_BATCH_SIZE=timing.BATCH,
         ACTOR_HIDDEN_DIM=width,
