@@ -156,7 +156,23 @@ func (p panel) points(r run) plotter.XYs {
 			points = append(points, plotter.XY{X: float64(x), Y: y})
 		}
 	}
+	if p.kind == "train" && p.bySteps {
+		return smooth(points)
+	}
 	return points
+}
+
+// smooth averages each point with its neighbours. A line of metrics may cover one episode alone.
+func smooth(points plotter.XYs) plotter.XYs {
+	reach, smoothed := len(points)/20, slices.Clone(points)
+	for i := range points {
+		near := points[max(i-reach, 0):min(i+reach+1, len(points))]
+		smoothed[i].Y = 0
+		for _, point := range near {
+			smoothed[i].Y += point.Y / float64(len(near))
+		}
+	}
+	return smoothed
 }
 
 func render(w io.Writer, plots []*plot.Plot) error {

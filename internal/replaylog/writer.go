@@ -50,6 +50,7 @@ type Writer struct {
 	out      *mcap.Writer
 	message  mcap.Message
 	unsynced bool
+	appended bool
 }
 
 // Create makes a replay folder, or resumes one, and starts a new file in it. Until Close, no
@@ -139,7 +140,7 @@ func (w *Writer) write(channel uint16, sequence uint32, at time.Duration) error 
 		m := &w.message
 		m.ChannelID, m.Sequence, m.LogTime, m.PublishTime = channel, sequence, uint64(max(at, 0)), uint64(max(at, 0))
 		w.fail(w.out.Write(m))
-		w.unsynced = true
+		w.unsynced, w.appended = true, true
 	}
 	return w.err
 }
@@ -183,6 +184,16 @@ func (w *Writer) every(period time.Duration, do func()) {
 			return
 		}
 	}
+}
+
+// CloseOrRemove is Close, but leaves no file behind if nothing was appended.
+func (w *Writer) CloseOrRemove() error {
+	w.mu.Lock()
+	if w.file != nil && !w.appended {
+		w.fail(os.Remove(w.file.Name()))
+	}
+	w.mu.Unlock()
+	return w.Close()
 }
 
 // Close finishes the file and frees the folder. It returns the first failure, if there was one.

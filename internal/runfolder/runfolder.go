@@ -148,6 +148,12 @@ func (f *Folder) Write(name string, data []byte) error {
 	return explain(atomicfile.WriteBytes(f.Path(name), data))
 }
 
+// Abandon removes what a run that was refused at its start has written.
+func (f *Folder) Abandon() {
+	_ = os.Remove(f.Path(Launch))
+	_ = os.Remove(f.Path(Checkpoint))
+}
+
 // Close releases the folder.
 func (f *Folder) Close() error {
 	var err error

@@ -18,16 +18,13 @@ func (n *node) begin(ctx context.Context, robot msgs.Robot) error {
 	n.started, n.saved = time.Now().Add(-time.Duration(n.state.Seconds*float64(time.Second))), time.Now()
 	n.hasSuccess = robot.HasSuccess
 	var held msgs.Summary
-	if err := n.replay.Call(ctx, &msgs.SummaryRequest{}, &held); err != nil {
+	if err := n.replay.Call(ctx, &msgs.SummaryRequest{Robot: robot.Name}, &held); err != nil {
 		return err
 	}
-	if err := n.planRun(&held); err != nil {
-		return err
-	}
-	if err := n.openJudge(cmp.Or(n.config.EvalTask, robot.Task), held.Spec); err != nil {
-		return err
-	}
-	if err := n.buildLearner(held.Spec); err != nil {
+	if err := n.prepare(robot, &held); err != nil {
+		if n.folder != nil && !n.config.Resume && held.NextEpisode == 0 {
+			n.folder.Abandon() // nothing was recorded, so the mended command may use the same folder
+		}
 		return err
 	}
 	if n.state.HasData {
@@ -51,6 +48,16 @@ func (n *node) begin(ctx context.Context, robot msgs.Robot) error {
 		n.weights.publish(n.nextNumber(), nil)
 	}
 	return nil
+}
+
+func (n *node) prepare(robot msgs.Robot, held *msgs.Summary) error {
+	if err := n.planRun(held); err != nil {
+		return err
+	}
+	if err := n.openJudge(cmp.Or(n.config.EvalTask, robot.Task), held.Spec); err != nil {
+		return err
+	}
+	return n.buildLearner(held.Spec)
 }
 
 // planRun settles the length of the run, and checks that the method has what it needs.
@@ -97,6 +104,9 @@ func (n *node) planRun(held *msgs.Summary) error {
 		return inputerr.Errorf("there is nothing to do: offline and steps are both 0")
 	case !slices.Equal(next.Labels, labels(held.Spec)):
 		return inputerr.Errorf("cannot resume %s: it was trained for other observations or actions", c.Out)
+	}
+	if !next.HasData && !s.Online && next.Steps <= plan.Warmup {
+		n.setup.Log().Warn("the run ends within the random warm-up, so nothing will be learned", "steps", next.Steps, "warmup", plan.Warmup)
 	}
 	*s = next
 	return nil
@@ -183,14 +193,12 @@ func (n *node) keepStart(ctx context.Context) error {
 		return nil
 	}
 	s.Pretrained = n.learner.Updates() > 0 || n.from != nil
-	if s.Pretrained {
-		policy, err := n.snapshot()
-		if err != nil {
-			return err
-		}
-		if err := n.write(runfolder.Pretrained, policy.Encode()); err != nil {
-			return err
-		}
+	policy, err := n.snapshot()
+	if err != nil {
+		return err
+	}
+	if err := n.write(runfolder.Pretrained, policy.Encode()); err != nil {
+		return err
 	}
 	if err := n.evaluate(ctx); err != nil {
 		return err

@@ -212,7 +212,7 @@ func (n *node) summary(request *msgs.SummaryRequest, reply *msgs.Summary) error 
 func (n *node) Close() (err error) {
 	buffer, log := n.state()
 	if log != nil {
-		err = log.Close()
+		err = log.CloseOrRemove() // an empty file would make the folder look taken
 	}
 	if buffer == nil {
 		return err
