@@ -114,17 +114,15 @@ def machine() -> str:
     return f"{len(CORES)} cores of {model[1] if model else 'an unnamed processor'}"
 
 
-def load(path: Path) -> dict[str, Result]:
-    """Returns the rows of earlier runs on this kind of machine."""
+def load(path: Path) -> tuple[str, dict[str, Result]]:
+    """Returns the machine and the rows of earlier runs."""
     if not path.exists():
-        return {}
+        return machine(), {}
     try:
         saved = json.loads(path.read_text(encoding="utf-8"))
         if saved["version"] > FORMAT_VERSION:
             raise SystemExit(f"{path} has version {saved['version']}; this program reads up to {FORMAT_VERSION}")
-        if saved["machine"] != machine():
-            raise SystemExit(f"{path} is from {saved['machine']}; remove it, or choose another --out")
-        return dict(saved["rows"])
+        return saved["machine"], dict(saved["rows"])
     except (ValueError, KeyError, TypeError) as error:
         raise SystemExit(f"{path} is damaged ({error!r}); remove it, or choose another --out") from error
 
@@ -152,15 +150,17 @@ def main() -> None:
         parser.error("--seconds, --rounds and --seeds must be above 0")
 
     runner = Runner(args.out.resolve(), args.seconds)
-    runner.out.mkdir(parents=True, exist_ok=True)
     path = runner.out / "results.json"
-    rows = load(path)
+    measured_on, rows = load(path)
+    if chosen and measured_on != machine():
+        raise SystemExit(f"{path} is from {measured_on}; remove it, or choose another --out")
     for name in chosen:
         print(name, file=sys.stderr)
+        runner.out.mkdir(parents=True, exist_ok=True)
         is_race = name == "pendulum"
         rows[name] = run_pendulum(runner, args.seeds) if is_race else run_row(timed_rows(runner)[name], args.rounds)
         save(path, rows)
-    print(report.markdown(machine(), [rows[name] for name in names if name in rows]))
+    print(report.markdown(measured_on, [rows[name] for name in names if name in rows]))
 
 
 if __name__ == "__main__":

@@ -15,6 +15,8 @@ from typing import Any
 import timing
 
 BENCH = Path(__file__).resolve().parent
+if sys.platform != "linux":
+    raise SystemExit("the comparison needs Linux, to hold each program to its cores; `stride bench` runs anywhere")
 CORES = sorted(os.sched_getaffinity(0))
 Result = dict[str, Any]
 GOAL, STEP_LIMIT, EVAL_EVERY, EVAL_EPISODES = -200, 20_000, 500, 20
@@ -113,4 +115,5 @@ class Runner:
 
     def peer(self, script: Sequence[str], hidden: str, threads: int) -> Result:
         flags = ["--hidden", hidden, "--threads", threads, "--seconds", self.seconds]
-        return measure([sys.executable, BENCH / script[0], *script[1:], *flags], threads)
+        cache = f"JAX_COMPILATION_CACHE_DIR={self.out / 'jax'}"  # compiling is not timed, so it need not be repeated
+        return measure(["env", cache, sys.executable, BENCH / script[0], *script[1:], *flags], threads)
