@@ -113,7 +113,8 @@ func (l *Library) Type(name string) (*Type, error) {
 	if err != nil {
 		return nil, inputerr.Mark(err)
 	}
-	if names := l.Names(); !slices.Contains(names, name) {
+	names := l.Names()
+	if !slices.Contains(names, name) {
 		hint := suggest.Hint(name, names)
 		if hint == "" {
 			hint = "; give its .msg file"
@@ -123,6 +124,9 @@ func (l *Library) Type(name string) (*Type, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	t, err := l.resolver.resolve(name, nil)
+	if service, ok := strings.CutSuffix(name, "Request"); ok && err == nil && t.Response == nil && slices.Contains(names, service+"Response") {
+		t.Response, err = l.resolver.resolve(service+"Response", nil)
+	}
 	return t, inputerr.Mark(err)
 }
 

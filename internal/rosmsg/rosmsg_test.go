@@ -189,7 +189,7 @@ func TestLoad(t *testing.T) {
 	library := must(Load(ROS1, dir))
 	must(must(library.Type("gripper/msg/State")).Path("fingers[0].force"))
 	// The sum of std_srvs/SetBool, which has the same fields.
-	if sum := ServiceMD5(must(library.Type("other/SetRequest")), must(library.Type("other/SetResponse"))); sum != "09fb03525b03e7ea1fd3992bafd87e16" {
+	if sum := ServiceMD5(must(library.Type("other/SetRequest")), must(library.Type("other/SetRequest")).Response); sum != "09fb03525b03e7ea1fd3992bafd87e16" {
 		t.Errorf("the service's sum is %s", sum)
 	}
 	_, err := library.Type("other/BadResponse")

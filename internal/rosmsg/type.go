@@ -84,6 +84,8 @@ type Type struct {
 	Dialect   Dialect
 	Fields    []Field
 	Constants []Constant
+	// Response is set on the request of a service that comes from a Library.
+	Response *Type
 
 	text     string // its own definition; empty for time and duration
 	values   int    // how many nodes an empty message has

@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/width"
 )
 
 // Decimal is the character between a number's whole part and its fraction.
@@ -55,13 +57,16 @@ var (
 
 // Parse reads a cell. A truth value is 0 or 1, and a cell that is empty or says "NA" is NaN.
 func (d Decimal) Parse(cell string) (float64, bool) {
-	if x, ok := d.plain(cell); ok {
+	if x, ok := d.short(cell); ok {
 		return x, true
 	}
 	if x, ok := words[strings.ToLower(cell)]; ok {
 		return x, true
 	}
-	if cell = strings.TrimPrefix(signs.Replace(cell), "'"); grouped[d].MatchString(cell) {
+	if x, ok := d.plain(cell); ok {
+		return x, true
+	}
+	if cell = strings.TrimPrefix(signs.Replace(width.Fold.String(cell)), "'"); grouped[d].MatchString(cell) {
 		cell = strings.Map(func(c rune) rune {
 			if c != rune(d) && strings.ContainsRune(",. '", c) {
 				return -1
@@ -70,6 +75,32 @@ func (d Decimal) Parse(cell string) (float64, bool) {
 		}, cell)
 	}
 	return d.plain(cell)
+}
+
+// short reads the commonest cells quickly. Up to 15 digits, one division gives the nearest float.
+func (d Decimal) short(cell string) (float64, bool) {
+	digits, negative := strings.CutPrefix(cell, "-")
+	if len(digits) == 0 || len(digits) > 15 || len(digits) == 1 && digits[0] == byte(d) {
+		return 0, false
+	}
+	whole, point := 0, -1
+	for i := range len(digits) {
+		if c := digits[i]; c-'0' <= 9 {
+			whole = 10*whole + int(c-'0')
+		} else if c == byte(d) && point < 0 {
+			point = i
+		} else {
+			return 0, false
+		}
+	}
+	x := float64(whole)
+	if point >= 0 {
+		x /= math.Pow10(len(digits) - 1 - point)
+	}
+	if negative {
+		x = -x
+	}
+	return x, true
 }
 
 func (d Decimal) plain(cell string) (float64, bool) {

@@ -11,10 +11,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
-	"golang.org/x/text/transform"
 )
 
 const (
@@ -30,10 +26,12 @@ type Reader struct {
 	// Header holds the columns' names, and First the cells of the first row.
 	Header, First []string
 
-	path      string
-	file      *os.File
-	csv       *csv.Reader
-	separator rune
+	path       string
+	file       *os.File
+	text       *bufio.Reader
+	separator  rune
+	cells      []string
+	line, next int // the numbers of the last row's line, and of the one to read
 }
 
 // Open opens a file and finds its header. Its errors name the file.
@@ -75,14 +73,59 @@ func (r *Reader) start() error {
 		return errors.New("it has no row of column names with a row of numbers under it")
 	}
 	r.Header, r.First, r.separator = best.header, best.first, best.separator
-	r.csv = newCSV(text, r.separator)
-	r.csv.ReuseRecord = true
-	for range best.skip {
-		if _, err := r.csv.Read(); err != nil {
-			return err
+	r.text, r.next = text, 1+bytes.Count(sample[:best.end], []byte("\n"))
+	_, err = text.Discard(best.end)
+	return err
+}
+
+// split reads the next record. Most have no quotes, and need none of encoding/csv's care.
+func (r *Reader) split() ([]string, error) {
+	data, err := r.text.ReadSlice('\n')
+	if len(data) == 0 || err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	line := string(data)
+	r.line, r.next, r.cells = r.next, r.next+1, r.cells[:0]
+	if strings.IndexByte(line, '"') >= 0 {
+		return r.splitQuoted(line)
+	}
+	line, start := strings.TrimSuffix(line, "\n"), 0
+	for i := range len(line) {
+		if line[i] == byte(r.separator) {
+			r.cells, start = append(r.cells, line[start:i]), i+1
 		}
 	}
-	return nil
+	r.cells = append(r.cells, line[start:])
+	return r.cells, nil
+}
+
+// splitQuoted reads a record that starts with the given line, and may run on over more.
+func (r *Reader) splitQuoted(line string) ([]string, error) {
+	// A quote opens a cell only at its start, so that 5" in a note opens nothing.
+	for open := opensQuote(line, byte(r.separator), false); open; r.next++ {
+		more, err := r.text.ReadSlice('\n')
+		if len(more) == 0 || len(line) > MaxLine {
+			return nil, fmt.Errorf("the quote on line %d is never closed", r.line)
+		} else if err != nil && !errors.Is(err, io.EOF) {
+			return nil, err
+		}
+		line, open = line+string(more), opensQuote(string(more), byte(r.separator), true)
+	}
+	return newCSV(strings.NewReader(line), r.separator).Read()
+}
+
+// opensQuote reports whether a line ends inside a quoted cell, given whether it starts in one.
+func opensQuote(line string, separator byte, open bool) bool {
+	atStart := !open
+	for i := range len(line) {
+		switch c := line[i]; {
+		case c == '"' && (open || atStart):
+			open, atStart = !open, open // a doubled quote closes and opens again
+		case !open && c != ' ':
+			atStart = c == separator
+		}
+	}
+	return open
 }
 
 func newCSV(in io.Reader, separator rune) *csv.Reader {
@@ -95,7 +138,7 @@ func newCSV(in io.Reader, separator rune) *csv.Reader {
 type layout struct {
 	separator     rune
 	header, first []string
-	skip          int // records up to the header, and with it
+	end           int // the bytes up to the end of the header
 	score         int
 }
 
@@ -104,7 +147,7 @@ func findLayout(sample []byte, separator rune) (best layout) {
 	c := newCSV(bytes.NewReader(sample), separator)
 	var candidate layout
 	names := 0
-	for record := 1; record <= maxPreamble; record++ {
+	for range maxPreamble {
 		cells, err := c.Read()
 		if err != nil {
 			break
@@ -123,7 +166,7 @@ func findLayout(sample []byte, separator rune) (best layout) {
 			}
 		case filled-numbers > names && filled > 2*numbers:
 			cells[0] = trim(strings.TrimPrefix(cells[0], "#")) // as numpy.savetxt writes it
-			candidate, names = layout{separator: separator, header: cells, skip: record}, filled-numbers
+			candidate, names = layout{separator: separator, header: cells, end: int(c.InputOffset())}, filled-numbers
 		}
 	}
 	return best
@@ -157,7 +200,7 @@ var ErrHeader = errors.New("the header is repeated")
 // Read returns the next row, with a cell for each column, or io.EOF. It lasts until the next call.
 func (r *Reader) Read() ([]string, error) {
 	for {
-		cells, err := r.csv.Read()
+		cells, err := r.split()
 		if errors.Is(err, io.EOF) {
 			return nil, err
 		} else if err != nil {
@@ -180,56 +223,4 @@ func (r *Reader) Read() ([]string, error) {
 }
 
 // Place names the file and the line of the last row.
-func (r *Reader) Place() string {
-	line, _ := r.csv.FieldPos(0)
-	return fmt.Sprintf("%s:%d", r.path, line)
-}
-
-// decoded turns UTF-16 and UTF-32 into UTF-8. It goes by the byte-order mark, or by the zero bytes
-// of an ASCII first character.
-func decoded(in io.Reader) io.Reader {
-	buffered := bufio.NewReader(in)
-	peeked, _ := buffered.Peek(4)
-	switch start := string(peeked) + "...."; {
-	case start[2:4] == "\x00\x00" && (start[1] == 0 || start[:2] == "\xff\xfe"):
-		return transform.NewReader(buffered, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM).NewDecoder())
-	case start[:2] == "\x00\x00":
-		return transform.NewReader(buffered, utf32.UTF32(utf32.BigEndian, utf32.UseBOM).NewDecoder())
-	case start[1] == 0 || start[:2] == "\xff\xfe":
-		return transform.NewReader(buffered, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder())
-	case start[0] == 0 || start[:2] == "\xfe\xff":
-		return transform.NewReader(buffered, unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder())
-	case start[:3] == "\ufeff":
-		_, _ = buffered.Discard(3) // they have been peeked at
-	}
-	return buffered
-}
-
-// lineReader ends every line with \n alone, and refuses a line that is too long.
-type lineReader struct {
-	in      io.Reader
-	afterCR bool
-	length  int
-}
-
-func (l *lineReader) Read(p []byte) (int, error) {
-	n, err := l.in.Read(p[:min(len(p), 64<<10)])
-	if l.afterCR || bytes.IndexByte(p[:n], '\r') >= 0 {
-		kept := p[:0]
-		for _, c := range p[:n] {
-			if c == '\r' {
-				kept = append(kept, '\n')
-			} else if c != '\n' || !l.afterCR {
-				kept = append(kept, c)
-			}
-			l.afterCR = c == '\r'
-		}
-		n = len(kept)
-	}
-	if last := bytes.LastIndexByte(p[:n], '\n'); last >= 0 {
-		l.length = n - last
-	} else if l.length += n; l.length > MaxLine {
-		return 0, fmt.Errorf("a line is longer than %d bytes", MaxLine)
-	}
-	return n, err
-}
+func (r *Reader) Place() string { return fmt.Sprintf("%s:%d", r.path, r.line) }
