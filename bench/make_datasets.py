@@ -5,10 +5,10 @@ Usage: python bench/make_datasets.py FOLDER TRANSITIONS [hdf5|npz|csv ...]
 
 import sys
 
-import h5py  # type: ignore[import-untyped]
+import h5py
 import numpy as np
-import pyarrow as pa  # type: ignore[import-untyped]
-import pyarrow.csv  # type: ignore[import-untyped]
+import pyarrow as pa
+import pyarrow.csv
 
 
 def main(folder: str, count: int, formats: list[str]) -> None:

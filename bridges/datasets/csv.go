@@ -111,10 +111,12 @@ func (t *table) scanCSV(path, decimal string, wanted []int, each func(*row) erro
 			return err
 		}
 		for _, c := range wanted {
-			text, ok := cells[f.places[c]], true
+			text := cells[f.places[c]]
 			if c == labelled {
 				r.values[c][0] = numberLabel(labels, text)
-			} else if r.values[c][0], ok = f.decimal.Parse(text); !ok {
+			} else if x, ok := f.decimal.Parse(text); ok {
+				r.values[c][0] = x
+			} else {
 				return fmt.Errorf("%s: %q holds %.40q, which is not a number with a decimal %v", f.Place(), t.columns[c].name, text, f.decimal)
 			}
 		}

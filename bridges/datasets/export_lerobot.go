@@ -64,7 +64,7 @@ type leRobotWriter struct {
 	frames    int
 
 	file         *os.File
-	out          *parquet.Writer
+	out          *parquet.GenericWriter[any]
 	files, bytes int // begun so far, and in the current one
 }
 
@@ -210,7 +210,7 @@ func (w *leRobotWriter) startFile() (err error) {
 	if w.file, err = os.Create(path); err != nil {
 		return err
 	}
-	w.out = parquet.NewWriter(w.file, w.schema, parquet.Compression(&parquet.Snappy), parquet.MaxRowsPerRowGroup(1<<16))
+	w.out = parquet.NewGenericWriter[any](w.file, w.schema, parquet.Compression(&parquet.Snappy), parquet.MaxRowsPerRowGroup(1<<16))
 	w.files, w.bytes = w.files+1, 0
 	return nil
 }
