@@ -12,6 +12,7 @@ import (
 
 	// Importing a transport lets robot files name it.
 	_ "github.com/stride-rl/stride/bridges/mqtt"
+	_ "github.com/stride-rl/stride/bridges/ros1"
 )
 
 // The types of node.

@@ -1,0 +1,174 @@
+package ros1
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
+	"github.com/stride-rl/stride/internal/rosmaster"
+	"github.com/stride-rl/stride/internal/rosmsg"
+)
+
+const (
+	// callLimit is how long a service may take: a reset can move a whole arm.
+	callLimit = 2 * time.Minute
+	// faultFor is how long Link reports a failed call, which is enough to disarm the robot.
+	faultFor = time.Second
+)
+
+// responseTo returns the response that goes with a service's request, or nil for a plain message.
+func responseTo(request *bridges.Type) *bridges.Type {
+	name, found := strings.CutSuffix(request.Name, "Request")
+	if !found {
+		return nil
+	}
+	response, _ := rosmsg.Builtin(rosmsg.ROS1, name+"Response")
+	return response
+}
+
+// caller calls a service with each message that is published.
+type caller struct {
+	endpoint
+	response *bridges.Type
+	busy     atomic.Bool
+}
+
+// Publish starts a call and does not wait for it. If it fails, the node's link goes down for a moment.
+func (c *caller) Publish(m *bridges.Message) error {
+	request, err := tcpros.AppendMessage(nil, m)
+	if err != nil {
+		return err
+	}
+	if c.busy.Swap(true) {
+		return fmt.Errorf("the last call of %s has not returned", c.name)
+	}
+	n := c.node
+	n.update(func() {
+		n.start(func() {
+			err := c.call(request)
+			if c.busy.Store(false); err == nil || n.ctx.Err() != nil {
+				return
+			}
+			n.Log.Warn("a service call failed", "service", c.name, "cause", err)
+			n.update(func() { n.callErr = fmt.Errorf("the call of %s failed: %w", c.name, err) })
+			n.sleep(faultFor)
+			n.update(func() { n.callErr = nil })
+		})
+	})
+	return nil
+}
+
+func (c *caller) call(request []byte) error {
+	ctx, cancel := context.WithTimeout(c.node.ctx, callLimit)
+	defer cancel()
+	conn, err := c.connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	if err = conn.Send(request); err == nil {
+		err = c.await(conn)
+	}
+	if ctx.Err() != nil {
+		return fmt.Errorf("it did not answer within %v", callLimit)
+	}
+	return explain(err)
+}
+
+func (c *caller) connect(ctx context.Context) (*tcpros.Conn, error) {
+	value, err := c.node.master.Call(ctx, "lookupService", c.name)
+	if rosmaster.Refused(err) {
+		return nil, errors.New("no node provides it")
+	} else if err != nil {
+		return nil, fmt.Errorf("cannot reach the ROS master: %w", rootCause(err))
+	}
+	address, err := url.Parse(fmt.Sprint(value))
+	if err != nil {
+		return nil, err
+	}
+	conn, _, err := tcpros.Dial(ctx, address.Host, tcpros.Header{
+		"callerid": c.node.name, "service": c.name, "md5sum": rosmsg.ServiceMD5(c.topic.Type, c.response),
+	})
+	return conn, explain(err)
+}
+
+// await reads the response. One with success = false, as a Trigger can give, is a failure.
+func (c *caller) await(conn *tcpros.Conn) error {
+	ok, err := conn.ReadByte()
+	if err != nil {
+		return err
+	}
+	if ok == 0 {
+		reason, err := conn.ReadFrame(c.node.MaxMessage)
+		return errors.Join(err, fmt.Errorf("it answered with an error: %.300s", reason))
+	}
+	response := c.response.New()
+	good, err := c.read(conn, response)
+	switch verdict := response.Field("success"); {
+	case err != nil:
+		return err
+	case !good:
+		return fmt.Errorf("its response was refused: %w", c.node.Refusals.Last(c.topic.Name))
+	case verdict.Valid() && !verdict.Bool():
+		return fmt.Errorf("it answered %.300s", response.String())
+	}
+	return nil
+}
+
+// service hands each request to a handler, and answers with success.
+type service struct {
+	endpoint
+	response *bridges.Type
+
+	mu     sync.Mutex
+	handle func(*bridges.Message)
+}
+
+func (n *node) provide(s *service) {
+	n.update(func() {
+		n.services = append(n.services, s)
+		n.register(&registration{endpoint: &s.endpoint, role: "Service"})
+	})
+}
+
+func (s *service) serve(conn *tcpros.Conn, theirs tcpros.Header) {
+	md5 := rosmsg.ServiceMD5(s.topic.Type, s.response)
+	if !theirs.Accepts(md5) {
+		_ = conn.WriteHeader(tcpros.Header{"error": s.mismatch(theirs, md5).Error()})
+		return
+	}
+	err := conn.WriteHeader(tcpros.Header{
+		"callerid": s.node.name, "service": s.name, "md5sum": md5, "type": strings.TrimSuffix(s.topic.Type.Name, "Request"),
+		"request_type": s.topic.Type.Name, "response_type": s.response.Name,
+	})
+	// A persistent client sends more requests; any other hangs up.
+	for request := s.topic.Type.New(); err == nil && theirs["probe"] != "1"; {
+		var good bool
+		if good, err = s.read(conn, request); err == nil {
+			err = conn.Send(s.respond(request, good))
+		}
+	}
+}
+
+func (s *service) respond(request *bridges.Message, good bool) []byte {
+	cause := s.node.Refusals.Last(s.topic.Name)
+	if good {
+		s.mu.Lock()
+		s.handle(request)
+		s.mu.Unlock()
+		response := s.response.New()
+		response.Field("success").SetBool(true)
+		var reply []byte
+		if reply, cause = tcpros.AppendMessage([]byte{1}, response); cause == nil {
+			return reply
+		}
+	}
+	return tcpros.AppendFrame([]byte{0}, fmt.Append(nil, "the request was refused: ", cause))
+}
