@@ -41,10 +41,20 @@ func fold(op func(x, y *Node) *Node, values []*Node) *Node {
 	return result
 }
 
+// Head says what a Q network's outputs mean. The zero value is one output: Q itself.
+type Head string
+
+// The heads that describe the law of the return. Q is its mean.
+const (
+	Categorical Head = "categorical" // a logit for each atom of a Support
+	Normal      Head = "normal"      // the mean, then the spread: see Moments
+)
+
 // Ensemble describes Q networks of one shape with independent weights.
 type Ensemble struct {
 	Net     nn.MLP `json:"net"`
 	Members int    `json:"members"`
+	Head    Head   `json:"head,omitempty"`
 }
 
 // Scope is the scope of all the members' variables.
@@ -61,14 +71,36 @@ func (e Ensemble) UpdateTarget(b *nn.Builder, tau float64) {
 	b.Polyak(e.Target().Scope(), e.Scope(), tau)
 }
 
+// Member describes one of the networks.
+func (e Ensemble) Member(i int) nn.MLP {
+	member := e.Net
+	member.Name = fmt.Sprintf("%s/%d", e.Net.Name, i)
+	return member
+}
+
+// Outputs returns each member's outputs, as its Head describes them.
+func (e Ensemble) Outputs(b *nn.Builder, observation, action *Node) []*Node {
+	input := Concatenate([]*Node{observation, action}, 1)
+	outputs := make([]*Node, e.Members)
+	for i := range outputs {
+		outputs[i] = e.Member(i).Apply(b, input)
+	}
+	return outputs
+}
+
 // Values returns each member's Q, of shape [rows, 1].
 func (e Ensemble) Values(b *nn.Builder, observation, action *Node) []*Node {
-	input := Concatenate([]*Node{observation, action}, 1)
-	values := make([]*Node, e.Members)
-	for i := range values {
-		member := e.Net
-		member.Name = fmt.Sprintf("%s/%d", e.Net.Name, i)
-		values[i] = member.Apply(b, input)
+	values := e.Outputs(b, observation, action)
+	for i, output := range values {
+		switch e.Head {
+		case "":
+		case Categorical:
+			values[i] = e.Support(b).Mean(Softmax(output, 1))
+		case Normal:
+			values[i], _ = Moments(output)
+		default:
+			panic(fmt.Errorf("unknown critic head %q", e.Head))
+		}
 	}
 	return values
 }

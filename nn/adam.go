@@ -14,6 +14,8 @@ type Adam struct {
 	Scale *Node
 	// ClipNorm, if set, bounds the length of all the gradients of a step together.
 	ClipNorm float64
+	// ClipValue, if set, bounds the size of each element of a gradient.
+	ClipValue float64
 }
 
 const adamEpsilon = 1e-8
@@ -42,6 +44,9 @@ func (a Adam) Minimize(b *Builder, loss *Node, scopes ...string) {
 	epsilon := MulScalar(correction2, adamEpsilon)
 
 	for i, v := range variables {
+		if a.ClipValue > 0 {
+			gradients[i] = ClipScalar(gradients[i], -a.ClipValue, a.ClipValue)
+		}
 		mean := runningMean(b, "adam/mean/"+v.name, beta1, gradients[i])
 		square := runningMean(b, "adam/square/"+v.name, beta2, Square(gradients[i]))
 		b.write(v, Sub(weights[i], Div(Mul(rate, mean), Add(Sqrt(square), epsilon))))

@@ -39,6 +39,11 @@ type MLP struct {
 	Out        int        `json:"out"`
 	Activation Activation `json:"activation"`
 	LayerNorm  bool       `json:"layer_norm,omitempty"` // after each activation
+	// BatchRenorm normalises the inputs, and each activation, by running statistics.
+	BatchRenorm bool `json:"batch_renorm,omitempty"`
+	// Learning, if set, makes BatchRenorm use this batch's statistics and learn from them. It is
+	// a scalar: 0 for plain batch normalisation, 1 for renormalisation.
+	Learning *Node `json:"-"`
 	// OutScale multiplies the last layer's first weights. 0 means 1.
 	OutScale float64 `json:"-"`
 }
@@ -51,15 +56,25 @@ func (m MLP) Copy(tag string) MLP {
 
 // Apply runs the network on its inputs, each of shape [rows, n], joined side by side.
 func (m MLP) Apply(b *Builder, inputs ...*Node) *Node {
-	x := Concatenate(inputs, 1)
+	return m.Head(b, m.Features(b, inputs...))
+}
+
+// Features runs the hidden layers alone.
+func (m MLP) Features(b *Builder, inputs ...*Node) *Node {
+	x := m.renormalise(b, m.Name+"/in", Concatenate(inputs, 1))
 	for i, width := range m.Hidden {
 		layer := fmt.Sprintf("%s/layer%d", m.Name, i)
-		x = m.Activation.apply(dense(b, layer, x, width, 1))
+		x = m.renormalise(b, layer, m.Activation.apply(dense(b, layer, x, width, 1)))
 		if m.LayerNorm {
 			x = engine.LayerNorm(x, b.Variable(layer+"/norm_gain", Fill(1), width), b.Variable(layer+"/norm_bias", nil, width))
 		}
 	}
-	return dense(b, m.Name+"/out", x, m.Out, cmp.Or(m.OutScale, 1))
+	return x
+}
+
+// Head runs the last layer on the network's Features.
+func (m MLP) Head(b *Builder, features *Node) *Node {
+	return dense(b, m.Name+"/out", features, m.Out, cmp.Or(m.OutScale, 1))
 }
 
 func dense(b *Builder, name string, x *Node, width int, scale float64) *Node {

@@ -70,3 +70,9 @@ func (s Beam) Search(b *nn.Builder, f FlowMap, q critics.Func, observation *Node
 	}
 	return Top(1, s.Width, u, q(parentsSee, u))
 }
+
+// SoftMean averages each row's n candidates with the weights softmax(scores), as a constant.
+// Candidates and scores are laid out as by nn.Tile.
+func SoftMean(n int, candidates, scores *Node) *Node {
+	return StopGradient(ReduceSum(Mul(Softmax(nn.Untile(scores, n), 0), nn.Untile(candidates, n)), 0))
+}

@@ -92,6 +92,10 @@ func Compare(device *nn.Device, method methods.Method) (Result, error) {
 
 func newLearner(device *nn.Device, method methods.Method) (*methods.Learner, error) {
 	settings := map[string]any{"hidden": "16", "batch": 16}
+	if plan, _ := methods.PlanFor(method.Name, nil); plan.Rollout > 0 {
+		// One minibatch: over many, rounding errors would feed on one another.
+		settings["rollout"], settings["envs"], settings["epochs"] = 4, 4, 1
+	}
 	return methods.NewLearner(methods.Setup{
 		Method: method.Name, Settings: settings, Spec: synthetic.Spec(), Seed: 1, Device: device,
 		Offline: 100, Steps: 100, // so that the schedules are under way

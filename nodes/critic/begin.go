@@ -69,7 +69,7 @@ func (n *node) planRun(held *msgs.Summary) error {
 	}
 	next := *s
 	if s.Labels == nil {
-		next.HasData = plan.Rollout == 0 && (held.Demonstrations > 0 || !hasRobot && held.Steps > 0)
+		next.HasData = (plan.Rollout == 0 || plan.Offline > 0) && (held.Demonstrations > 0 || !hasRobot && held.Steps > 0)
 		next.Offline, next.Steps = plan.Offline, plan.Steps
 		if !next.HasData {
 			next.Offline = 0

@@ -41,7 +41,7 @@ type Learner struct {
 	design    policies.Design
 	plan      Plan
 	store     *nn.Store
-	phases    []phase // the compiled cycle of updates
+	phases    []*phase // the compiled cycle of updates
 	state     state
 	metrics   map[string]*mean
 }
@@ -53,11 +53,6 @@ type state struct {
 	Steps   int    `json:"steps"`
 	Online  bool   `json:"online"`
 	Parent  string `json:"parent,omitempty"`
-}
-
-type phase struct {
-	*nn.Program
-	metrics []string
 }
 
 type mean struct{ sum, count float64 }
@@ -101,15 +96,11 @@ func (l *Learner) compile() error {
 		period = periodic.Period()
 	}
 	for i := range period {
-		var u *Update
-		program, err := l.setup.Device.Compile(l.store, func(b *nn.Builder) {
-			u = l.newUpdate(b, i)
-			l.update(u)
-		})
-		if err != nil {
+		p := &phase{}
+		l.phases = append(l.phases, p)
+		if err := l.compilePhase(p, i); err != nil {
 			return fmt.Errorf("cannot build the update of %s: %w", l.setup.Method, err)
 		}
-		l.phases = append(l.phases, phase{program, u.metrics})
 	}
 	return nil
 }
@@ -139,7 +130,9 @@ func (l *Learner) Updates() int { return l.state.Updates }
 func (l *Learner) FLOPs() int64 {
 	var total int64
 	for _, p := range l.phases {
-		total += p.FLOPs()
+		for _, s := range p.stages {
+			total += s.FLOPs() * int64(max(s.epochs, 1)*(l.plan.Batch.Rows/s.rows))
+		}
 	}
 	return total / int64(len(l.phases))
 }
@@ -147,22 +140,24 @@ func (l *Learner) FLOPs() int64 {
 // Update learns from one batch of the Plan's shape.
 func (l *Learner) Update(batch *msgs.Batch) error {
 	p := l.phases[l.state.Updates%len(l.phases)]
-	if err := l.feed(p, batch, l.state.Updates); err != nil {
-		return err
+	for _, s := range p.stages {
+		if len(p.stages) > 1 {
+			s.Refresh() // a stage that only reads the weights has yet to see the newest
+		}
+		if err := l.runStage(s, batch); err != nil {
+			return err
+		}
 	}
-	if err := p.Run(); err != nil {
-		return err
-	}
-	return l.count(p)
+	l.state.Updates++
+	return nil
 }
 
-// count takes note of an update that has run, and of its metrics.
-func (l *Learner) count(p phase) error {
-	l.state.Updates++
-	for _, name := range p.metrics {
-		value := float64(p.Output(name)[0])
+// record adds the metrics of a stage's last run to their means.
+func (l *Learner) record(s stage) error {
+	for _, name := range s.metrics {
+		value := float64(s.Output(name)[0])
 		if math.IsNaN(value) || math.IsInf(value, 0) {
-			return fmt.Errorf("%w: %s is %v at update %d; try a lower learning_rate", ErrDiverged, name, value, l.state.Updates)
+			return fmt.Errorf("%w: %s is %v at update %d; try a lower learning_rate", ErrDiverged, name, value, l.state.Updates+1)
 		}
 		if l.metrics[name] == nil {
 			l.metrics[name] = &mean{}
@@ -170,29 +165,6 @@ func (l *Learner) count(p phase) error {
 		l.metrics[name].sum += value
 		l.metrics[name].count++
 	}
-	return nil
-}
-
-// feed sets the inputs of the update that follows the given number of them.
-func (l *Learner) feed(p phase, batch *msgs.Batch, updates int) error {
-	for _, input := range [...]struct {
-		name   string
-		values []float32
-	}{
-		{"observation", batch.Observation}, {"action", batch.Action}, {"valid", batch.Valid}, {"reward", batch.Reward},
-		{"discount", batch.Discount}, {"next", batch.Next}, {"latent", batch.Latent}, {"ended", batch.Ended},
-	} {
-		slot := p.Input(input.name)
-		if slot != nil && len(slot) != len(input.values) {
-			return fmt.Errorf("the batch has %d values of %s, but %s needs %d", len(input.values), input.name, l.setup.Method, len(slot))
-		}
-		copy(slot, input.values)
-	}
-	progress, online := l.progress(updates)
-	p.Input("count")[0] = float32(updates)
-	p.Input("progress")[0], p.Input("online_progress")[0] = float32(progress), float32(online)
-	// Noise that depends on the count alone lets a resumed run go on exactly as it would have.
-	p.Seed(l.setup.Seed, uint64(updates))
 	return nil
 }
 
@@ -247,7 +219,9 @@ func (l *Learner) Close() {
 
 func (l *Learner) closePhases() {
 	for _, p := range l.phases {
-		p.Close()
+		for _, s := range p.stages {
+			s.Close()
+		}
 	}
 	l.phases = nil
 }

@@ -17,7 +17,11 @@ import (
 func tinySetup(method string) Setup {
 	spec := boxSpec(3, 2)
 	spec.Action[0].Low, spec.Action[0].High = []float32{-3, 0}, []float32{1, 0.5}
-	return Setup{Method: method, Settings: map[string]any{"hidden": "8,8", "batch": 8}, Spec: spec, Seed: 5, Offline: 4, Steps: 8}
+	settings := map[string]any{"hidden": "8,8", "batch": 8}
+	if plan, _ := PlanFor(method, nil); plan.Rollout > 0 {
+		settings["rollout"], settings["envs"], settings["epochs"] = 4, 4, 1
+	}
+	return Setup{Method: method, Settings: settings, Spec: spec, Seed: 5, Offline: 4, Steps: 8}
 }
 
 var tinyStatistics = msgs.Statistics{

@@ -3,12 +3,12 @@ package methods
 import "github.com/stride-rl/stride/msgs"
 
 // UpdatesPerCall is how many batches UpdateMany can send to the device at once. It is 1 on the
-// cpu, and for a Periodic method, whose updates are separate programs.
+// cpu, and for a method whose updates are several programs.
 func (l *Learner) UpdatesPerCall() int {
-	if l.Period() > 1 {
+	if l.Period() > 1 || len(l.phases[0].stages) > 1 {
 		return 1
 	}
-	return l.phases[0].RunsPerCall()
+	return l.phases[0].stages[0].RunsPerCall()
 }
 
 // UpdateMany gives the same weights and metrics as Update on each batch in turn, in fewer calls
@@ -22,8 +22,16 @@ func (l *Learner) UpdateMany(batches []*msgs.Batch) error {
 		}
 		return nil
 	}
-	p, first := l.phases[0], l.state.Updates
-	return p.RunMany(len(batches), func(i int) error { return l.feed(p, batches[i], first+i) }, func(int) error { return l.count(p) })
+	s, first := l.phases[0].stages[0], l.state.Updates
+	fill := func(i int) error {
+		l.prepare(s, first+i)
+		return l.feed(s, batches[i], nil)
+	}
+	return s.RunMany(len(batches), fill, func(int) error {
+		err := l.record(s)
+		l.state.Updates++
+		return err
+	})
 }
 
 // Period is the number of updates in the method's cycle: 1 unless it is Periodic.

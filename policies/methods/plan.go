@@ -21,6 +21,7 @@ type Plan struct {
 }
 
 // OnPolicy is an Algorithm that learns from fresh rollouts: its Update gets all of one, in time order.
+// While pretraining it gets as many rows of replay. With 0 steps it learns from replay throughout.
 type OnPolicy interface {
 	Rollout() (steps, environments int)
 }
@@ -49,8 +50,12 @@ func (m Method) plan(algorithm Algorithm) Plan {
 		p.Batch.Horizon, p.Batch.Gamma, p.NeedsReward = c.Chunk*t.NStep, float32(t.Gamma), true
 	}
 	if onPolicy, ok := algorithm.(OnPolicy); ok {
-		p.Rollout, p.Envs = onPolicy.Rollout()
-		p.Batch.Rows = p.Rollout * p.Envs
+		if p.Rollout, p.Envs = onPolicy.Rollout(); p.Rollout > 0 {
+			p.Batch.Rows = p.Rollout * p.Envs
+		}
+	}
+	if a, ok := algorithm.(interface{ length() (offline, steps int) }); ok {
+		p.Offline, p.Steps = a.length() // for a method whose settings decide them
 	}
 	return p
 }

@@ -1,12 +1,9 @@
 package methods
 
 import (
-	"math"
-
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/critics"
-	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
@@ -16,11 +13,8 @@ import (
 type sac struct {
 	Common
 	TD
-	Alpha         float64 `toml:"alpha" min:"1e-9" doc:"the temperature at the start"`
-	TargetEntropy float64 `toml:"target_entropy" max:"0.69" doc:"entropy that the temperature steers to, for each action component"`
+	temperature
 }
-
-const logAlpha = "temperature/log"
 
 func (m *sac) Update(u *Update) {
 	// Critics: the soft value of the next state includes its entropy.
@@ -35,18 +29,8 @@ func (m *sac) Update(u *Update) {
 // trainActor maximises Q + alpha H, and moves alpha so that H meets its target.
 func (m *sac) trainActor(u *Update, q critics.Func) {
 	latent, logDensity := u.Design.Sampler.(policies.Gaussian).Draw(u.Builder, m.Squash, u.Observation)
-	alpha := m.alpha(u)
-	u.Minimize("actor_loss", ReduceAllMean(Sub(Mul(alpha, logDensity), q(u.Observation, m.Squash.Apply(latent)))), "actor")
-
-	entropy := StopGradient(Neg(ReduceAllMean(logDensity)))
-	surplus := SubScalar(entropy, m.TargetEntropy*float64(nn.Columns(latent)))
-	u.Metric("entropy", entropy)
-	u.Metric("alpha", alpha)
-	u.Adam.Minimize(u.Builder, Mul(u.Variable(logAlpha, nil), surplus), logAlpha)
-}
-
-func (m *sac) alpha(u *Update) *Node {
-	return StopGradient(Exp(u.Variable(logAlpha, nn.Fill(math.Log(m.Alpha)))))
+	u.Minimize("actor_loss", ReduceAllMean(Sub(Mul(m.alpha(u), logDensity), q(u.Observation, m.Squash.Apply(latent)))), "actor")
+	m.steer(u, Neg(logDensity))
 }
 
 func (m *sac) Design(actionSize int) policies.Design {
@@ -57,15 +41,10 @@ func (m *sac) Design(actionSize int) policies.Design {
 	}
 }
 
-func (m *sac) Validate() error {
-	if m.Squash == policies.SquashClip {
-		return tomlfile.KeyErrorf("squash", "squash must be erf or tanh: sac needs a density, and a clip has none")
-	}
-	return nil
-}
+func (m *sac) Validate() error { return needsDensity("sac", m.Squash) }
 
 func newSAC(paper bool) Algorithm {
-	m := &sac{Common: DefaultCommon(), TD: DefaultTD(), Alpha: 0.05, TargetEntropy: -1}
+	m := &sac{Common: DefaultCommon(), TD: DefaultTD(), temperature: temperature{Alpha: 0.05, TargetEntropy: -1}}
 	if paper {
 		m.Common = paperCommon(2, 256)
 		m.Activation, m.Squash, m.Warmup, m.Alpha, m.RewardScale = nn.ReLU, policies.SquashTanh, 10_000, 1, 1

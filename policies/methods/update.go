@@ -36,11 +36,13 @@ type Update struct {
 	Adam nn.Adam
 
 	metrics []string
+	later   []stage
+	kept    map[string]int // the width of each column that Keep has been given
 }
 
-func (l *Learner) newUpdate(b *nn.Builder, phase int) *Update {
+func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 	c, spec := l.algorithm.common(), l.setup.Spec
-	rows, actionSize := l.plan.Batch.Rows, spec.Action.Size()
+	actionSize := spec.Action.Size()
 	valid := BroadcastToDims(b.Input("valid", rows, c.Chunk, 1), rows, c.Chunk, actionSize)
 	u := &Update{
 		Builder:        b,
@@ -58,7 +60,7 @@ func (l *Learner) newUpdate(b *nn.Builder, phase int) *Update {
 		Phase:          phase,
 	}
 	u.Latent = c.Squash.Invert(u.Action)
-	if l.plan.Rollout > 0 {
+	if l.plan.Rollout > 0 && u.Online {
 		// A saturated action cannot be inverted, so a rollout brings the latents themselves.
 		u.Latent, u.Ended = b.Input("latent", rows, actionSize), b.Input("ended", rows, 1)
 	}
