@@ -1,0 +1,63 @@
+package cli
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/alecthomas/kong"
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"stride": Main}) }
+
+// TestScripts runs testdata/script/*.txtar. In them, "train ARGS..." trains tiny networks, and
+// "exits N COMMAND..." demands an exit status.
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata/script",
+		Setup: func(env *testscript.Env) error {
+			for _, name := range []string{"STRIDE_KERNELS", "STRIDE_PYTHON", "CI"} {
+				env.Setenv(name, os.Getenv(name))
+			}
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"exits": func(ts *testscript.TestScript, _ bool, args []string) {
+				if status := strconv.Itoa(exitStatus(ts.Exec(args[1], args[2:]...))); status != args[0] {
+					ts.Fatalf("it exited with %s, not %s", status, args[0])
+				}
+			},
+			"train": func(ts *testscript.TestScript, _ bool, args []string) { ts.Check(ts.Exec("stride", tiny(args...)...)) },
+		},
+	})
+}
+
+// tiny is a train command with networks so small that it takes a moment.
+func tiny(args ...string) []string {
+	return append(strings.Fields("train --set hidden=8 --set batch=4 --eval-episodes 1 --threads 1"), args...)
+}
+
+func exitStatus(err error) int {
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		return exit.ExitCode()
+	}
+	if err != nil {
+		return -1
+	}
+	return 0
+}
+
+func TestEveryCommandHasHelpWithAnExample(t *testing.T) {
+	grammar := kong.Must(new(commands), kong.Vars{"bundles": ""})
+	for _, command := range grammar.Model.Leaves(true) {
+		var out strings.Builder
+		status := Run(t.Context(), append(strings.Fields(command.Path()), "--help"), &out, &out)
+		if _, examples, _ := strings.Cut(out.String(), "Example"); status != 0 || !strings.Contains(examples, "stride "+command.Path()) {
+			t.Errorf("%s --help exits with %d, and says:\n%s", command.Path(), status, &out)
+		}
+	}
+}
