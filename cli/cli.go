@@ -54,6 +54,7 @@ Start with:
 type session struct {
 	ctx            context.Context // done at Ctrl-C
 	stdout, stderr io.Writer
+	alerts         io.Writer // standard error, even under --quiet
 	log            *slog.Logger
 }
 
@@ -115,7 +116,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) (status i
 		return usageError(stderr, err)
 	}
 
-	s := &session{ctx: ctx, stdout: stdout, stderr: stderr, log: newLog(stderr, grammar.level())}
+	s := &session{ctx: ctx, stdout: stdout, stderr: stderr, alerts: stderr, log: newLog(stderr, grammar.level())}
 	if grammar.Quiet {
 		s.stderr = io.Discard
 	}
@@ -133,11 +134,13 @@ func (c *commands) level() slog.Level {
 }
 
 func usageError(stderr io.Writer, err error) int {
-	command := "stride"
-	if parseErr, ok := errors.AsType[*kong.ParseError](err); ok && parseErr.Context != nil && parseErr.Context.Selected() != nil {
-		command += " " + parseErr.Context.Selected().Path()
+	command := ""
+	if parseErr, ok := errors.AsType[*kong.ParseError](err); ok && parseErr.Context != nil {
+		for node := parseErr.Context.Selected(); node != nil && node.Parent != nil; node = node.Parent {
+			command = node.Name + " " + command
+		}
 	}
-	fmt.Fprintf(stderr, "stride: %v\nSee `%s --help`.\n", err, command)
+	fmt.Fprintf(stderr, "stride: %v\nSee `stride %s--help`.\n", err, command)
 	return 2
 }
 

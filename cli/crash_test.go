@@ -6,7 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -21,17 +21,24 @@ func endless(dir string) []string {
 	return tiny("--method", "sac", "--task", "pendulum", "--set", "warmup=20", "--steps", "100000000", "--eval-every", "100", "--out", dir)
 }
 
-// recorded counts the steps on disk.
-func recorded(dir string) int {
+// episodes lists what is on disk.
+func episodes(dir string) []replaylog.Episode {
 	folder, err := replaylog.Open(dir)
 	if err != nil {
-		return 0
+		return nil
 	}
 	info, err := replaylog.Summarise(folder)
 	if err != nil {
-		return 0
+		return nil
 	}
-	return info.Transitions
+	return info.List
+}
+
+func recorded(dir string) (steps int) {
+	for _, episode := range episodes(dir) {
+		steps += episode.Steps
+	}
+	return steps
 }
 
 // signalAt runs stride until dir holds so many steps, and then sends it a signal.
@@ -58,13 +65,16 @@ func signalAt(t *testing.T, sig os.Signal, dir string, steps int, args ...string
 	return exitStatus(<-ended), out.String()
 }
 
-// finish resumes a run for a few more steps, and demands that replay keeps all that it had.
-func finish(t *testing.T, dir string) {
+// resume carries a run on until Ctrl-C, and demands that replay keeps all that it had.
+func resume(t *testing.T, dir string) {
 	t.Helper()
-	want := recorded(dir) + 50
-	testpeer.Output(t, "stride", "train", "--resume", "--out", dir, "--steps", strconv.Itoa(want))
-	if got := recorded(dir); got != want {
-		t.Errorf("replay holds %d steps after the resume, not %d", got, want)
+	before := episodes(dir)
+	status, out := signalAt(t, os.Interrupt, dir, recorded(dir)+100, "train", "--resume", "--out", dir)
+	if status != 1 || !strings.Contains(out, "carry on with: stride train --resume") {
+		t.Errorf("Ctrl-C gave status %d and:\n%s", status, out)
+	}
+	if after := episodes(dir); len(before) == 0 || !reflect.DeepEqual(before, after[:len(before)]) {
+		t.Errorf("replay held\n%v\nand now holds\n%v", before, after)
 	}
 	testpeer.Output(t, "stride", "eval", dir, "--episodes", "1")
 }
@@ -74,11 +84,7 @@ func TestResumeAfterKillAndInterrupt(t *testing.T) {
 	dir := t.TempDir()
 	signalAt(t, os.Kill, dir, 300, endless(dir)...)
 	signalAt(t, os.Kill, dir, recorded(dir)+100, "train", "--resume", "--out", dir)
-	status, out := signalAt(t, os.Interrupt, dir, recorded(dir)+100, "train", "--resume", "--out", dir)
-	if status != 1 || !strings.Contains(out, "carry on with: stride train --resume") {
-		t.Errorf("Ctrl-C gave status %d and:\n%s", status, out)
-	}
-	finish(t, dir)
+	resume(t, dir)
 
 	metrics, err := os.ReadFile(filepath.Join(dir, runfolder.Metrics))
 	if err != nil || len(metrics) == 0 {
@@ -99,7 +105,7 @@ func TestResumeAfterAWriteFails(t *testing.T) {
 	if exitStatus(err) != 1 || !bytes.Contains(out, []byte("file too large")) || !bytes.Contains(out, []byte(dir)) {
 		t.Fatalf("it ended with %v:\n%s", err, out)
 	}
-	finish(t, dir)
+	resume(t, dir)
 }
 
 func TestFullDisk(t *testing.T) {

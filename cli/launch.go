@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"io"
 	"strings"
 
 	"github.com/stride-rl/stride/launch"
@@ -8,7 +9,7 @@ import (
 )
 
 type launchCommand struct {
-	File   string   `arg:"" optional:"" help:"A launch file, or the name of an example. Without it, the examples are listed."`
+	File   string   `arg:"" optional:"" help:"A TOML or ROS 1 launch file, or the name of an example. Without it, the examples are listed."`
 	Values []string `arg:"" optional:"" name:"name:=value" sep:"none" help:"Arguments of the launch file."`
 	Check  bool     `xor:"action" help:"Find mistakes, and start nothing."`
 	Args   bool     `xor:"action" help:"List the file's arguments."`
@@ -19,7 +20,8 @@ func (*launchCommand) Help() string {
 	return `Examples:
 
   stride launch quickstart seed:=1 out:=runs/first
-  stride launch robot.toml --check`
+  stride launch robot.toml --check
+  stride launch bringup.launch sim:=true`
 }
 
 func (c *launchCommand) Run(s *session) error {
@@ -54,7 +56,7 @@ func (c *launchCommand) Run(s *session) error {
 }
 
 func (s *session) run(plan *launch.Plan) error {
-	return plan.Run(s.ctx, launch.Options{Stdout: s.stdout, Stderr: s.stderr, Log: s.log, Console: true})
+	return plan.Run(s.ctx, launch.Options{Stdout: s.stdout, Stderr: s.alerts, Log: s.log, Quiet: s.stderr == io.Discard, Console: true})
 }
 
 func listExamples(s *session) error {

@@ -20,6 +20,12 @@ type paramGetCommand struct {
 	reachFlags
 }
 
+func (*paramGetCommand) Help() string {
+	return `Example:
+
+  stride param get guard/max_rate`
+}
+
 func (c *paramGetCommand) Run(s *session) error {
 	if c.Name == "" {
 		return c.with(s, func(graphs []console.Graph) error { return c.list(s, graphs) })
@@ -68,6 +74,12 @@ type paramSetCommand struct {
 	Name  string `arg:"" help:"A parameter."`
 	Value string `arg:"" help:"Its new value. Put -- before a negative number."`
 	reachFlags
+}
+
+func (*paramSetCommand) Help() string {
+	return `Example:
+
+  stride param set guard/max_rate 2`
 }
 
 func (c *paramSetCommand) Run(s *session) error {

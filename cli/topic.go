@@ -41,6 +41,12 @@ type topicListCommand struct {
 	JSON bool `name:"json" help:"Print JSON."`
 }
 
+func (*topicListCommand) Help() string {
+	return `Example:
+
+  stride topic list`
+}
+
 func (c *topicListCommand) Run(s *session) error {
 	return c.with(s, func(graphs []console.Graph) error {
 		type entry struct {
@@ -71,6 +77,12 @@ type topicEchoCommand struct {
 	reachFlags
 }
 
+func (*topicEchoCommand) Help() string {
+	return `Example:
+
+  stride topic echo guard_status`
+}
+
 func (c *topicEchoCommand) Run(s *session) error {
 	var seen uint
 	var dropped uint64
@@ -94,6 +106,12 @@ type topicHzCommand struct {
 	Topic string `arg:"" help:"A topic."`
 	Count uint   `short:"n" help:"Stop after this many seconds."`
 	reachFlags
+}
+
+func (*topicHzCommand) Help() string {
+	return `Example:
+
+  stride topic hz observation`
 }
 
 func (c *topicHzCommand) Run(s *session) error {

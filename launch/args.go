@@ -29,6 +29,9 @@ func Args(file string) ([]Arg, error) {
 	if err != nil {
 		return nil, err
 	}
+	if from.isROS() {
+		return rosArgs(from.path)
+	}
 	parsed, err := from.parse()
 	if err != nil {
 		return nil, err

@@ -41,6 +41,7 @@ type document struct {
 	Device    any              `toml:"device"`
 	Args      any              `toml:"args"`
 	Params    map[string]any   `toml:"params"`
+	ROS       map[string]any   `toml:"ros"`
 	Nodes     []map[string]any `toml:"node"`
 	Processes []map[string]any `toml:"process"`
 	Includes  []map[string]any `toml:"include"`
@@ -52,13 +53,12 @@ type loader struct {
 	globals   globals
 	globalsAt map[string]place
 	params    []param // inner files first, so that outer ones win
-	anonymous map[string]string
 
 	tables, work int
 }
 
 // Load resolves a launch file with the given arguments. The file may be an embedded example, named
-// as "quickstart" or "launch/examples/quickstart.toml".
+// as "quickstart" or "launch/examples/quickstart.toml", or a ROS 1 file ending in .launch or .xml.
 func Load(file string, args map[string]string) (*Plan, error) {
 	from, err := find("", file)
 	if err != nil {
@@ -68,11 +68,11 @@ func Load(file string, args map[string]string) (*Plan, error) {
 	for name, value := range args {
 		given[name] = value
 	}
-	l := &loader{globals: globals{Clock: lockstep}, globalsAt: map[string]place{}, anonymous: map[string]string{}}
+	l := &loader{globals: globals{Clock: lockstep}, globalsAt: map[string]place{}}
 	if err := (&scope{loader: l, source: from, namespace: "/"}).load(given, place{}); err != nil {
 		return nil, err
 	}
-	if len(l.plan.nodes)+len(l.plan.processes) == 0 {
+	if len(l.plan.nodes)+len(l.plan.processes) == 0 && l.plan.ros == nil {
 		return nil, place{&tomlfile.File{Path: from.path}, ""}.errorf("there is nothing to launch: no [[node]] or [[process]] is switched on")
 	}
 	l.plan.realTime, l.plan.seed = l.globals.Clock == realTime, l.globals.Seed
@@ -83,6 +83,9 @@ func Load(file string, args map[string]string) (*Plan, error) {
 }
 
 func (s *scope) load(given map[string]any, caller place) error {
+	if s.source.isROS() {
+		return s.loadROS(given)
+	}
 	if err := s.open(given, caller); err != nil {
 		return err
 	}
@@ -118,7 +121,7 @@ func (s *scope) load(given map[string]any, caller place) error {
 			return problems[len(problems)-1]
 		}
 	}
-	return errors.Join(append(problems, s.readParams(doc.Params))...)
+	return errors.Join(append(problems, s.readParams(doc.Params), s.readROS(doc.ROS))...)
 }
 
 // readGlobals takes the keys that no file above this one has set.
@@ -193,7 +196,7 @@ func (s *scope) readInclude(table map[string]any, at place) error {
 		inner.remaps = append([]*remapping{remap}, s.remaps...)
 	}
 	err = inner.load(in.Args, at.child("args"))
-	if err != nil && inner.file == nil { // unreadable, so the error may have no line of its own
+	if err != nil && inner.file == nil { // unreadable or XML: say which include it was
 		return at.child("file").errorf("%s", err)
 	}
 	return err
@@ -216,7 +219,7 @@ func (s *scope) checkChain(next source) error {
 	chain := []string{path.Base(next.path)}
 	for above := s; above != nil; above = above.parent {
 		chain = slices.Insert(chain, 0, path.Base(above.source.path))
-		if above.source.identity() == next.identity() {
+		if above.source.identity == next.identity {
 			return fmt.Errorf("the includes form a cycle: %s", strings.Join(chain, " -> "))
 		}
 	}

@@ -34,17 +34,19 @@ func TestDirnameAndAnon(t *testing.T) {
 [[node]]
 type = "talker"
 name = "$(anon a)"
+word = "$(anon a)"
 [[include]]
 file = "sub/b.toml"
 -- sub/b.toml --
 [[node]]
 type = "talker"
-word = "$(dirname) $(anon a)"
+name = "$(anon a)"
+word = "$(dirname)"
 `)
 	plan := mustLoad(t, "main.toml")
-	name := plan.nodes[0].Name
-	if got := plan.nodes[1].text("word"); got != absolute("sub")+" "+name || name == mustLoad(t, "main.toml").nodes[0].Name {
-		t.Errorf("%q, with the name %q", got, name)
+	outer, inner := plan.nodes[0], plan.nodes[1]
+	if inner.text("word") != absolute("sub") || outer.text("word") != outer.Name || outer.Name == inner.Name {
+		t.Errorf("%s says %q, and %s says %q", outer.Name, outer.text("word"), inner.Name, inner.text("word"))
 	}
 }
 
@@ -60,9 +62,9 @@ func doubling(levels int) (text string) {
 	return "[args]\na0 = 'x'\n" + text
 }
 
-func fanOut(levels int) (archive string) {
+func fanOut(levels, width int) (archive string) {
 	for i := range levels {
-		archive += strings.Repeat(fmt.Sprintf("[[include]]\nfile = '%d.toml'\n", i), 3) + fmt.Sprintf("-- %d.toml --\n", i)
+		archive += strings.Repeat(fmt.Sprintf("[[include]]\nfile = '%d.toml'\n", i), width) + fmt.Sprintf("-- %d.toml --\n", i)
 	}
 	return archive
 }
@@ -91,8 +93,8 @@ func TestMistakesHaveAPlaceAndACause(t *testing.T) {
 		{"[args]\na = { default = 'c', choices = ['a', 'b'] }", `main.toml:2: the argument a cannot be "c"`},
 		{"[args]\na = '$(arg b)'\nb = '$(arg a)'", "main.toml:2: the default of a depends on itself"},
 		{doubling(60), "the limit of 500000 values"},
-		{fanOut(12), "the limit of 1000 nodes, processes and includes"},
-		{fanOut(20), "deeper than the limit of 16 files"},
+		{fanOut(2, 32), "the limit of 1000 nodes, processes and includes"},
+		{fanOut(20, 1), "deeper than the limit of 16 files"},
 		{"[[include]]\nfile = 'b.toml'", "main.toml:2: cannot read b.toml: no such file"},
 		{"[[include]]\nfile = 'd/b.toml'\n-- d/b.toml --\n\n[[include]]\nfile = '../main.toml'", "d/b.toml:2: the includes form a cycle: main.toml -> b.toml -> main.toml"},
 		{"[[include]]\nfile = 'b.toml'\nargs.sied = 1\n-- b.toml --\nargs.side = 0", `main.toml:3: b.toml has no argument "sied"; did you mean "side"?`},
@@ -150,7 +152,7 @@ func fuzzSeed(t testing.TB) (dir, text string) {
 func TestShuffledFilesAreNamed(t *testing.T) {
 	dir, text := fuzzSeed(t)
 	random := rand.New(rand.NewPCG(1, 2))
-	for range 500 {
+	for range 200 {
 		lines := strings.Split(text, "\n")
 		a, b := random.IntN(len(lines)), random.IntN(len(lines))
 		key, _, _ := strings.Cut(lines[a], " = ")

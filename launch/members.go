@@ -11,6 +11,7 @@ import (
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/critic"
 )
 
 func (s *scope) readNode(table map[string]any, at place) error {
@@ -114,7 +115,27 @@ func (l *loader) configure() error {
 	if err := errors.Join(problems...); err != nil {
 		return err
 	}
+	if err := l.plan.matchEnvs(); err != nil {
+		return err
+	}
 	return l.plan.inheritRemaps()
+}
+
+// matchEnvs gives a simulator as many environments as the learner beside it wants, unless it has
+// been told a number, so that one word switches to an on-policy method.
+func (p *Plan) matchEnvs() error {
+	for _, learner := range p.nodes {
+		config, isCritic := learner.config.(*critic.Config)
+		for _, n := range p.nodes {
+			_, told := n.overrides["envs"]
+			if isCritic && n.Type == "sim" && n.Namespace == learner.Namespace && n.given["envs"] == nil && !told {
+				if err := n.override("envs", critic.Envs(*config), learner.at); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
 }
 
 func (p *Plan) members() []*member {

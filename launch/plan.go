@@ -5,7 +5,6 @@
 package launch
 
 import (
-	"errors"
 	"path"
 	"strings"
 	"time"
@@ -24,7 +23,8 @@ type Plan struct {
 	seed      uint64
 	nodes     []*node
 	processes []*program
-	params    []param // those that are set on a running node
+	params    []param   // those that are set on a running node
+	ros       *rosTable // nil unless it needs a ROS master
 }
 
 // member holds the keys that nodes and processes share.
@@ -108,10 +108,8 @@ func (p place) locate(err error) error {
 
 // locate blames an error on the node, or on whatever overrode the key at fault.
 func (n *node) locate(err error) error {
-	if keyErr, ok := errors.AsType[*tomlfile.KeyError](err); ok {
-		if at, overridden := n.overrides[keyErr.Key]; overridden {
-			return at.errorf("%s", err)
-		}
+	if at, overridden := n.overrides[tomlfile.KeyOf(err)]; overridden {
+		return at.errorf("%s", err)
 	}
 	return n.at.locate(err)
 }

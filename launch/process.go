@@ -8,12 +8,16 @@ import (
 	"sync"
 
 	"github.com/stride-rl/stride/internal/process"
+	"github.com/stride-rl/stride/internal/roslaunch"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 )
 
 // fleet is the external processes of one launch, which stop together.
-type fleet struct{ running sync.Map }
+type fleet struct {
+	stdout, stderr io.Writer
+	running        sync.Map
+}
 
 // nodeType makes a process into a node, so that the graph starts, supervises and stops it.
 func (f *fleet) nodeType(p *program) nodes.Type {
@@ -23,7 +27,11 @@ func (f *fleet) nodeType(p *program) nodes.Type {
 		spec.Env = append(spec.Env, name+"="+p.Env[name])
 	}
 	return nodes.NewType("process", "", struct{}{}, func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
-		if _, err := spec.Program(); err != nil {
+		checked := spec
+		if checked.Dir == roslaunch.Home() { // it is made along with the master
+			checked.Dir = ""
+		}
+		if _, err := checked.Program(); err != nil {
 			return nil, &tomlfile.KeyError{Key: "command", Err: err}
 		}
 		if p.Required == nil || !*p.Required {
@@ -43,7 +51,7 @@ type processNode struct {
 
 func (n *processNode) Open(context.Context) (err error) {
 	prefix := "[" + strings.TrimPrefix(n.setup.Name(), "/") + "] "
-	n.stdout, n.stderr = process.Prefixed(n.setup.Options().Stdout, prefix), process.Prefixed(n.setup.Options().Stderr, prefix)
+	n.stdout, n.stderr = process.Prefixed(n.fleet.stdout, prefix), process.Prefixed(n.fleet.stderr, prefix)
 	if n.child, err = process.Start(n.spec, n.stdout, n.stderr); err != nil {
 		return errors.Join(err, n.stdout.Close(), n.stderr.Close())
 	}

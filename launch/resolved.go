@@ -43,6 +43,13 @@ func (p *Plan) TOML() ([]byte, error) {
 	for _, each := range p.params {
 		w.keys(map[string]any{each.name: mapText(each.value, substitute.Escape)}, []string{each.name})
 	}
+	if p.ros != nil {
+		w.text.WriteString("\n[ros]\n")
+		w.keys(map[string]any{"clear": mapText(tomlfile.Values(p.ros)["clear"], substitute.Escape)}, []string{"clear"})
+		w.text.WriteString("\n[ros.params]\n")
+		params := mapText(p.ros.Params, substitute.Escape).(map[string]any)
+		w.keys(params, sortedKeys(params))
+	}
 	for _, each := range p.processes {
 		placed := *each
 		placed.Dir = absolute(each.Dir)

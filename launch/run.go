@@ -23,15 +23,27 @@ type Options struct {
 	// Stdout takes results, and Stderr progress. Each also takes that stream of external processes.
 	Stdout, Stderr io.Writer
 	Log            *slog.Logger
+	// Quiet hides the nodes' progress, but not what processes say.
+	Quiet bool
 	// Console lets this user's `stride topic` and `stride param` reach the graph.
 	Console bool
+}
+
+// filled returns options with nothing nil, whose writers many goroutines may share.
+func (o Options) filled() Options {
+	if o.Log == nil {
+		o.Log = slog.New(slog.DiscardHandler)
+	}
+	writing := new(sync.Mutex)
+	o.Stdout, o.Stderr = shared(writing, o.Stdout), shared(writing, o.Stderr)
+	return o
 }
 
 // Check finds what would keep the plan from running, each with its file and line: bad values,
 // missing files and programs, dangling topics, and mismatched types and Specs. Nothing moves, and
 // nothing is written.
 func (p *Plan) Check() error {
-	_, _, err := p.build(Options{})
+	_, _, err := p.build(Options{}.filled())
 	return err
 }
 
@@ -47,6 +59,7 @@ func (p *Plan) Names() []string {
 // Run checks the plan and runs it until its job is done, a required member ends, or ctx is done;
 // the last is no error. The robot is made safe first, then nodes are closed, then processes stopped.
 func (p *Plan) Run(ctx context.Context, options Options) error {
+	options = options.filled()
 	graph, watch, err := p.build(options)
 	if err != nil {
 		return err
@@ -58,7 +71,11 @@ func (p *Plan) Run(ctx context.Context, options Options) error {
 			watch.log.Warn("`stride topic` and `stride param` cannot reach this graph", "cause", err)
 		}
 	}
-	return errors.Join(graph.Run(ctx), watch.outcome())
+	run := func(ctx context.Context) error { return errors.Join(graph.Run(ctx), watch.outcome()) }
+	if p.ros != nil {
+		return p.ros.withMaster(ctx, options, run)
+	}
+	return run(ctx)
 }
 
 // build sets the graph up and checks it. Processes come first, so that they start first and stop last.
@@ -67,18 +84,15 @@ func (p *Plan) build(options Options) (*nodes.Graph, *supervisor, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if options.Log == nil {
-		options.Log = slog.New(slog.DiscardHandler)
+	running := &fleet{stdout: options.Stdout, stderr: options.Stderr}
+	progress := running.stderr
+	if options.Quiet {
+		progress = io.Discard
 	}
-	var writing sync.Mutex
-	graph := nodes.NewGraph(nodes.Options{
-		RealTime: p.realTime, Seed: p.seed, Launch: resolved,
-		Log: options.Log, Stdout: shared(&writing, options.Stdout), Stderr: shared(&writing, options.Stderr),
-	})
+	graph := nodes.NewGraph(nodes.Options{RealTime: p.realTime, Seed: p.seed, Launch: resolved, Log: options.Log, Stdout: running.stdout, Stderr: progress})
 	watch := &supervisor{log: options.Log, remaining: len(p.members())}
 
 	var problems []error
-	running := new(fleet)
 	for _, each := range p.processes {
 		entry := watch.entry(&each.member, false)
 		entry.Type = running.nodeType(each)
@@ -174,7 +188,10 @@ func (paramSetter) Run(context.Context) error { return nil }
 
 // shared lets many goroutines write to w.
 func shared(mu *sync.Mutex, w io.Writer) io.Writer {
-	if _, isFile := w.(interface{ Fd() uintptr }); isFile || w == nil {
+	if w == nil {
+		return io.Discard
+	}
+	if _, isFile := w.(interface{ Fd() uintptr }); isFile {
 		return w // a file locks itself, and must stay recognisable as a terminal
 	}
 	return lockedWriter{mu, w}

@@ -36,7 +36,7 @@ func (s *scope) open(given map[string]any, caller place) (err error) {
 		return err
 	}
 	s.declared, s.args = map[string]Arg{}, map[string]any{}
-	s.commands = substitute.Common(filepath.Dir(absolute(s.source.path)), s.anonymous)
+	s.commands = substitute.Common(filepath.Dir(absolute(s.source.path)), map[string]string{})
 	s.commands["arg"] = substitute.Word(func(name string) (string, error) {
 		value, err := s.arg(name)
 		return text(value), err

@@ -1,10 +1,12 @@
 package launch
 
 import (
+	"cmp"
 	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/stride-rl/stride/internal/inputerr"
@@ -19,6 +21,7 @@ const examplesDir = "launch/examples/"
 type source struct {
 	path     string
 	embedded bool
+	identity string // the same for all names of one file
 }
 
 // find looks for a file in dir. Failing that, "quickstart" and "launch/examples/quickstart.toml"
@@ -30,7 +33,8 @@ func find(dir, name string) (source, error) {
 	}
 	info, statErr := os.Stat(onDisk)
 	if statErr == nil && !info.IsDir() {
-		return source{path: onDisk}, nil
+		identity, _ := filepath.EvalSymlinks(absolute(onDisk))
+		return source{path: onDisk, identity: cmp.Or(identity, onDisk)}, nil
 	}
 	example, inExamples := strings.CutPrefix(filepath.ToSlash(onDisk), examplesDir)
 	bare := !strings.ContainsAny(name, "./")
@@ -38,7 +42,7 @@ func find(dir, name string) (source, error) {
 		example = name + ".toml"
 	}
 	if _, err := fs.Stat(examples.Files, example); err == nil && (bare || inExamples) {
-		return source{examplesDir + example, true}, nil
+		return source{examplesDir + example, true, example}, nil
 	}
 	if statErr != nil && (bare || inExamples) {
 		return source{}, inputerr.Errorf("there is no file or example %q%s", name, suggest.Hint(strings.TrimSuffix(example, ".toml"), examples.Names()))
@@ -61,12 +65,9 @@ func (s source) parse() (*tomlfile.File, error) {
 	return file, file.CheckVersion(Version)
 }
 
-// identity is the same for all names of one file.
-func (s source) identity() string {
-	if real, err := filepath.EvalSymlinks(absolute(s.path)); err == nil {
-		return real
-	}
-	return s.path
+// isROS reports whether it is a ROS 1 XML launch file.
+func (s source) isROS() bool {
+	return slices.Contains([]string{".launch", ".xml"}, strings.ToLower(filepath.Ext(s.path)))
 }
 
 func absolute(name string) string {

@@ -114,6 +114,9 @@ func (t Training) fresh() (*Plan, error) {
 			return nil, inputerr.Errorf("there is nothing to learn from: give --task, --data, or both")
 		}
 	}
+	if wants.NeedsData && len(t.Data) == 0 && t.Demos == 0 && t.From == "" && !t.Resume {
+		return nil, inputerr.Errorf("%s starts from demonstrations: give --data, --demos or --from, or pick an online method", t.Method)
+	}
 	configs := map[string]map[string]any{
 		"sim": {"envs": max(wants.Envs, 1)}, "policy": {}, "guard": {},
 		"replay": {"dir": filepath.Join(t.Out, runfolder.Replay)},

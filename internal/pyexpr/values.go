@@ -12,7 +12,7 @@ import (
 // Auto reads an argument's text as roslaunch does: as a number or a truth value if it looks like one.
 func Auto(text string) any {
 	trimmed := strings.TrimSpace(text)
-	if strings.Contains(text, ".") {
+	if strings.Contains(text, ".") && !strings.ContainsAny(text, "xX") {
 		if number, err := strconv.ParseFloat(trimmed, 64); err == nil {
 			return number
 		}
@@ -174,7 +174,7 @@ func modulo(x, y float64) float64 {
 	if rest != 0 && (rest < 0) != (y < 0) {
 		rest += y
 	}
-	return rest
+	return math.Copysign(rest, y)
 }
 
 func finite(x float64) float64 {

@@ -18,8 +18,7 @@ const MaxSize = 1 << 20
 // Commands maps a command's name to what expands it, given the text that follows the name.
 type Commands map[string]func(rest string) (string, error)
 
-// Common returns env, optenv, dirname and anon. Names holds what anon has made so far, and is
-// shared by all files of one launch.
+// Common returns env, optenv, dirname and anon. Names holds what anon has made so far.
 func Common(dir string, names map[string]string) Commands {
 	return Commands{
 		"env": Word(func(name string) (string, error) {
@@ -95,7 +94,7 @@ func (c Commands) run(call string) (string, error) {
 	command, known := c[name]
 	switch {
 	case !known:
-		return "", fmt.Errorf("$(%.40s) is not a substitution%s", name, suggest.Hint(name, slices.Collect(maps.Keys(c))))
+		return "", fmt.Errorf("$(%.40s) is not a substitution%s", call, suggest.Hint(name, slices.Collect(maps.Keys(c))))
 	case strings.Contains(call, "$("):
 		return "", fmt.Errorf("$(%.80s): one substitution cannot hold another", call)
 	}

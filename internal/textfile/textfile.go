@@ -17,6 +17,15 @@ import (
 // Read returns the text of a file of at most limit bytes, as Decode does.
 // Every error is marked as bad input.
 func Read(path string, limit int64) ([]byte, error) {
+	data, err := ReadBytes(path, limit)
+	if err != nil {
+		return nil, err
+	}
+	return Decode(path, data)
+}
+
+// ReadBytes is Read without the decoding, for a format that declares its own encoding.
+func ReadBytes(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, unreadable(path, err)
@@ -29,7 +38,7 @@ func Read(path string, limit int64) ([]byte, error) {
 	if int64(len(data)) > limit {
 		return nil, inputerr.Errorf("%s: the file is larger than the limit of %d bytes", path, limit)
 	}
-	return Decode(path, data)
+	return data, nil
 }
 
 func unreadable(path string, err error) error {

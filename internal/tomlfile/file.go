@@ -11,6 +11,7 @@ package tomlfile
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -76,11 +77,11 @@ func (f *File) Decode(into any) error { return f.Locate("", Apply(f.Values, into
 // Decode, which would complain of the newer keys instead. A file without the key is of version 1.
 func (f *File) CheckVersion(newest int) error {
 	value, found := f.Values["version"]
-	version, whole := value.(int64)
+	version, err := strconv.Atoi(fmt.Sprint(value))
 	switch {
-	case found && (!whole || version < 1):
+	case found && (err != nil || version < 1):
 		return f.Errorf("version", "version must be a whole number from 1, not %s", describe(value))
-	case version > int64(newest):
+	case version > newest:
 		return f.Errorf("version", "the file is of version %d, and this Stride reads up to version %d; upgrade Stride", version, newest)
 	}
 	return nil
@@ -121,10 +122,15 @@ func (f *File) Locate(table string, err error) error {
 		}
 		return errors.Join(located...)
 	}
+	return f.Errorf(join(table, KeyOf(err)), "%w", err)
+}
+
+// KeyOf returns the key path that an error is about, through nested KeyErrors, or "".
+func KeyOf(err error) string {
 	if keyErr, ok := errors.AsType[*KeyError](err); ok {
-		table = join(table, keyErr.Key)
+		return join(keyErr.Key, KeyOf(keyErr.Err))
 	}
-	return f.Errorf(table, "%w", err)
+	return ""
 }
 
 // KeyError is an error about one key. Its text names the key already.
