@@ -323,6 +323,8 @@ func (u *uplink) Close() error {
 	u.client.Close()
 	if pending := u.courier.pending.Load(); pending > 0 {
 		u.setup.Log().Warn("the learner has not stored everything; the rest is sent at the next start", "spool", u.config.Spool, "bytes", pending)
+	} else {
+		u.setup.Log().Info("the learner has stored everything", "steps", u.steps.Load())
 	}
 	return errors.Join(err, u.spool.close())
 }
