@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/internal/progress"
@@ -23,6 +24,7 @@ type evalCommand struct {
 	Seed     uint64 `placeholder:"S" help:"Decides the episodes and the policy's noise (default: 0)."`
 	Mode     string `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
 	Explore  bool   `help:"Act as the method does while it gathers experience."`
+	calibrationFlag
 	deviceFlags
 	jsonFlag
 }
@@ -46,7 +48,7 @@ func (c *evalCommand) Run(s *session) error {
 	if name == "" {
 		return inputerr.Errorf("%s does not name its task: give --task", c.Policy)
 	}
-	task, env, err := openTask(name)
+	task, env, err := openCalibrated(name, c.Calibration)
 	if err != nil {
 		return err
 	}
@@ -78,8 +80,13 @@ func loadPolicy(path string) (*policies.Policy, error) {
 	return policies.Load(path)
 }
 
-func openTask(name string) (sim.Task, sim.Env, error) {
+func openTask(name string) (sim.Task, sim.Env, error) { return openCalibrated(name, "") }
+
+func openCalibrated(name, calibrationFile string) (sim.Task, sim.Env, error) {
 	task, err := tasks.Open(name)
+	if err == nil {
+		task, err = calibration.Simulate(task, calibrationFile)
+	}
 	if err != nil {
 		return task, nil, err
 	}

@@ -31,6 +31,11 @@ type deviceFlags struct {
 	Threads int    `placeholder:"N" help:"Threads of the cpu device."`
 }
 
+// calibrationFlag is embedded by the commands that can run a calibrated simulator.
+type calibrationFlag struct {
+	Calibration string `placeholder:"FILE" help:"Give the task's drives the responses in a calibration file."`
+}
+
 type trainCommand struct {
 	Method  string   `placeholder:"M" help:"The learning method; 'stride methods' lists them."`
 	Task    string   `placeholder:"T" help:"A task's name, a task file, or gym:ID. Without it, training is offline."`
@@ -40,6 +45,7 @@ type trainCommand struct {
 	Offline *int     `placeholder:"N" help:"Updates on the data before any interaction (default: the method's)."`
 	Steps   *int     `placeholder:"N" help:"Environment steps; 0 means none (default: the method's)."`
 	Seed    *uint64  `placeholder:"S" help:"The same seed gives the same run (default: 0)."`
+	calibrationFlag
 	setFlag
 	Envs         int  `placeholder:"N" help:"Environments that step together (default: the method's)."`
 	EvalEvery    *int `placeholder:"N" help:"Environment steps between evaluations."`
@@ -63,7 +69,7 @@ func (c *trainCommand) Run(s *session) error {
 		return err
 	}
 	plan, err := launch.Training{
-		Method: c.Method, Settings: settings, Task: c.Task, Data: c.Data, Demos: c.Demos, From: c.From,
+		Method: c.Method, Settings: settings, Task: c.Task, Calibration: c.Calibration, Data: c.Data, Demos: c.Demos, From: c.From,
 		Offline: c.Offline, Steps: c.Steps, Seed: c.Seed, Envs: c.Envs, EvalEvery: c.EvalEvery, EvalEpisodes: c.EvalEpisodes,
 		Device: c.Device, Threads: c.Threads, Out: c.Out, Resume: c.Resume,
 	}.Plan()

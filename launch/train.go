@@ -22,6 +22,8 @@ type Training struct {
 	// Settings override the method's keys. Values may be text, as from a command line.
 	Settings map[string]any
 	Task     string
+	// Calibration is a calibration file, whose responses the task's drives are given.
+	Calibration string
 	// Data lists data sets to learn from, and Demos is how many scripted demonstrations to record first.
 	Data  []string
 	Demos int
@@ -56,6 +58,7 @@ func (t Training) choices() []choice {
 	for _, c := range []choice{
 		{"method", "critic", "method", t.Method, false},
 		{"task", "sim", "task", t.Task, false},
+		{"calibration", "sim", "calibration", t.Calibration, false},
 		{"data", "replay", "data", t.Data, false},
 		{"demos", "sim", "demonstrations", t.Demos, false},
 		{"from", "critic", "from", t.From, false},
@@ -110,6 +113,8 @@ func (t Training) fresh() (*Plan, error) {
 		switch {
 		case t.Demos > 0 || t.Envs > 0 || t.Steps != nil && *t.Steps > 0:
 			return nil, inputerr.Errorf("--steps, --demos and --envs need a --task; `stride tasks` lists them")
+		case t.Calibration != "":
+			return nil, inputerr.Errorf("--calibration needs a --task, whose drives it changes")
 		case len(t.Data) == 0:
 			return nil, inputerr.Errorf("there is nothing to learn from: give --task, --data, or both")
 		}

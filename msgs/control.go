@@ -18,6 +18,8 @@ type Robot struct {
 	HasSuccess bool   `json:"has_success"`
 	// NoRewards says that its steps carry no reward, as when success is marked by an operator.
 	NoRewards bool `json:"no_rewards"`
+	// Calibration is the path of the calibration file that it follows, if there is one.
+	Calibration string `json:"calibration,omitempty"`
 }
 
 // Observation is what the robot sees at one control tick.

@@ -66,6 +66,8 @@ type Options struct {
 	Transport map[string]any
 	// Offline passes over the transport table, for a reader that will not connect to the robot.
 	Offline bool
+	// Endless passes over the file's resets and ends of episodes.
+	Endless bool
 	// Types are used ahead of the file's own and those built in, as when a bag brings its types.
 	Types []*bridges.Type
 }
@@ -86,6 +88,9 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	r := &Robot{file: file, config: config{MaxMessage: defaultMaxMessage, Reset: resetConfig{Timeout: defaultResetTimeout}}}
 	if err := file.Decode(&r.config); err != nil {
 		return nil, err
+	}
+	if options.Endless {
+		r.config.MaxSteps, r.config.Terminate, r.config.Reset = 0, "", resetConfig{Timeout: defaultResetTimeout}
 	}
 	b := &builder{Robot: r, options: options, dialect: bridges.ROS2}
 	for _, stage := range []func() error{

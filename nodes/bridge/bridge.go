@@ -54,7 +54,10 @@ type inbox struct {
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
-	r, err := config.load(s)
+	r, err := config.load(s, config.Endless)
+	if err == nil {
+		err = calibrate(r, config.Calibration)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -73,7 +76,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	press(n, StartEpisodeTopic, func(*Press) { n.inbox.start = true })
 	press(n, SuccessTopic, func(*Press) { n.inbox.success = true })
 	press(n, nodes.MarkTopic, n.onMark)
-	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Name: config.Robot, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess})
+	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Name: config.Robot, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess, Calibration: config.Calibration})
 	n.progresses.Publish(&n.progress)
 	return n, nil
 }

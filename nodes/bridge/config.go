@@ -64,11 +64,11 @@ type Source struct {
 	Transport map[string]any `toml:"transport"`
 }
 
-func (s Source) load(setup *nodes.Setup) (*robot.Robot, error) {
+func (s Source) load(setup *nodes.Setup, endless bool) (*robot.Robot, error) {
 	if s.File == "" {
 		return nil, tomlfile.KeyErrorf("file", "it needs a file, which describes the robot")
 	}
-	r, err := robot.Load(s.File, robot.Options{Transport: s.Transport})
+	r, err := robot.Load(s.File, robot.Options{Transport: s.Transport, Endless: endless})
 	if err == nil {
 		err = r.CheckTransport()
 	}
@@ -90,6 +90,10 @@ type Config struct {
 	// The graph ends after this many episodes or steps. 0 is no limit.
 	Episodes int `toml:"episodes"`
 	Steps    int `toml:"steps"`
+	// Calibration is a calibration file, whose zeros and directions apply to state and commands.
+	Calibration string `toml:"calibration"`
+	// Endless passes over the robot file's resets and ends of episodes, as a calibration must.
+	Endless bool `toml:"endless"`
 	// Priority asks for real-time priority and locked memory.
 	Priority bool `toml:"priority"`
 }

@@ -26,6 +26,8 @@ type StandInConfig struct {
 	Task string `toml:"task"`
 	// CommandTimeout is how long it follows the last command before it stops by itself.
 	CommandTimeout time.Duration `toml:"command_timeout"`
+	// Patient makes its time stand still while a command is late, so that a busy computer adds no delay.
+	Patient bool `toml:"patient"`
 	Flaws
 }
 
@@ -81,12 +83,13 @@ type standIn struct {
 	random         *rand.Rand
 	episodes       int
 	resetAt        time.Duration
+	publishedAt    time.Duration
 	started        bool // a command has come since the reset
 	following      bool // it is not stopped by its command timeout
 }
 
 func setUpStandIn(s *nodes.Setup, config StandInConfig) (nodes.Node, error) {
-	r, err := config.load(s)
+	r, err := config.load(s, false)
 	if err != nil {
 		return nil, err
 	}
@@ -175,6 +178,9 @@ func (n *standIn) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		if n.awaitsCommand(now) {
+			continue
+		}
 		if n.resetDue.Swap(false) {
 			err = n.reset(now)
 		} else if n.obey(now) {
@@ -186,8 +192,15 @@ func (n *standIn) Run(ctx context.Context) error {
 		for i, from := range n.stateFrom {
 			n.state[i] = n.known[from] + float32(n.noise[i]*n.random.NormFloat64())
 		}
+		n.publishedAt = n.setup.Clock().Now()
 		_ = n.outlet.send(n.state) // the transport logs a lost link
 	}
+}
+
+// awaitsCommand reports whether a patient stand-in has yet to hear the answer to its last state.
+func (n *standIn) awaitsCommand(now time.Duration) bool {
+	came := time.Duration(n.commanded.Load())
+	return n.config.Patient && n.following && came < n.publishedAt && now-came <= n.config.CommandTimeout && !n.resetDue.Load()
 }
 
 func (n *standIn) reset(now time.Duration) error {

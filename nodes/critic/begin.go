@@ -54,7 +54,10 @@ func (n *node) prepare(robot msgs.Robot, held *msgs.Summary) error {
 	if err := n.planRun(held); err != nil {
 		return err
 	}
-	if err := n.openJudge(cmp.Or(n.config.EvalTask, robot.Task), held.Spec); err != nil {
+	if n.config.EvalTask != "" || !robot.Simulated {
+		robot.Calibration = "" // only the simulator's own task is evaluated as it is calibrated
+	}
+	if err := n.openJudge(cmp.Or(n.config.EvalTask, robot.Task), robot.Calibration, held.Spec); err != nil {
 		return err
 	}
 	return n.buildLearner(held.Spec)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/internal/runfolder"
@@ -36,11 +37,14 @@ type result struct {
 	Success  float64 `json:"success"`
 }
 
-func (n *node) openJudge(name string, spec msgs.Spec) error {
+func (n *node) openJudge(name, calibrationFile string, spec msgs.Spec) error {
 	if n.task = name; name == "" || n.config.EvalEpisodes == 0 {
 		return nil
 	}
 	task, err := tasks.Open(name)
+	if err == nil {
+		task, err = calibration.Simulate(task, calibrationFile)
+	}
 	if err != nil {
 		return err
 	}

@@ -34,6 +34,8 @@ type Config struct {
 	ManualArming bool `toml:"manual_arming"`
 	// PositionField names the observation field that measures position-controlled joints.
 	PositionField string `toml:"position_field"`
+	// Calibration is a calibration file, whose ranges joints are kept in. By default it is the bridge's.
+	Calibration string `toml:"calibration"`
 }
 
 // DefaultConfig returns the defaults.

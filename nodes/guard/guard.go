@@ -32,6 +32,7 @@ type guard struct {
 	mu        sync.Mutex // held while a command is chosen and published
 	robot     msgs.Robot
 	shaper    *shaper // nil until the robot is known
+	fence     *fence
 	hasPolicy bool
 	status    msgs.GuardStatus
 	rearms    bool // it arms itself again when the trouble has passed
@@ -83,7 +84,10 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		Max: math.MaxFloat32, Apply: g.allowRate,
 	}, config.MaxRate)
 	nodes.Expect(s, nodes.SpecTopic, func(robot *msgs.Robot) error {
-		_, err := describeJoints(robot.Spec, config)
+		if _, err := describeJoints(robot.Spec, config); err != nil {
+			return err
+		}
+		_, err := newFence(robot, config)
 		return err
 	})
 
@@ -153,6 +157,9 @@ func (g *guard) onRobot(robot *msgs.Robot) error {
 	}
 	joints, err := describeJoints(robot.Spec, g.config)
 	if err != nil {
+		return err
+	}
+	if g.fence, err = newFence(robot, g.config); err != nil {
 		return err
 	}
 	g.robot = nodes.Clone(robot)

@@ -23,6 +23,7 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 		g.shaper.forgetPositions()
 		return g.reject(causeBadObservation)
 	}
+	g.fence.see(observation.Values)
 	for row := range g.robot.Rows {
 		g.shaper.measure(row, observation.Values[row*size:][:size])
 		// Only a simulator is somewhere else at once when an episode starts.
@@ -117,6 +118,7 @@ func (g *guard) decide(proposal *msgs.Action) {
 		g.sendSafe()
 		return
 	}
+	action, confined := g.fence.confine(action)
 	if driver != g.driver {
 		handback := g.driver == byOperator
 		for row, first := range g.sight.first {
@@ -128,7 +130,7 @@ func (g *guard) decide(proposal *msgs.Action) {
 	g.setDriver(driver)
 
 	values, limited := g.shaper.follow(action, g.maxRate.Get())
-	if limited {
+	if limited || confined {
 		g.status.Limited++
 	}
 	g.command = msgs.Command{

@@ -23,6 +23,8 @@ const (
 type Config struct {
 	// Task is a task's name, a task file, or "gym:ID".
 	Task string `toml:"task"`
+	// Calibration is a calibration file, whose responses the task's drives are given.
+	Calibration string `toml:"calibration"`
 	// Envs is how many instances step together. 0 means 1.
 	Envs int `toml:"envs"`
 	// Demonstrations is how many episodes the task's scripted demonstrator plays first. Those that

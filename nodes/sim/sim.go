@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
@@ -81,6 +82,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 
 	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{
 		Name: config.Robot, Spec: n.spec, Rows: config.Envs, Simulated: true, Task: config.Task, HasSuccess: n.task.HasSuccess,
+		Calibration: config.Calibration,
 	})
 	n.progresses.Publish(&msgs.Progress{Demonstrating: config.Demonstrations > 0})
 	return n, nil
@@ -91,6 +93,9 @@ func (n *node) inspectTask() error {
 	var err error
 	if n.task, err = tasks.Open(n.config.Task); err != nil {
 		return &tomlfile.KeyError{Key: "task", Err: err}
+	}
+	if n.task, err = calibration.Simulate(n.task, n.config.Calibration); err != nil {
+		return tomlfile.KeyErrorf("calibration", "%v", err) //nolint:errorlint // its key is not one of ours
 	}
 	env, err := n.task.New()
 	if err != nil {

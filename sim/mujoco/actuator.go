@@ -1,12 +1,14 @@
 package mujoco
 
 import (
+	"fmt"
 	"maps"
 	"math"
 	"slices"
 
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/sim"
 )
 
 // actuator carries one element of the action to MuJoCo, with a real drive's faults on the way:
@@ -21,6 +23,7 @@ type actuator struct {
 	blend                  float64 // the share of the gap that lag closes in one physics step
 	gain, offset, deadband float64
 
+	memory   int       // where commands is in the env's memory
 	commands []float64 // the newest first
 	accepted []float64 // one number: the last position that cleared the deadband
 }
@@ -36,39 +39,56 @@ func (e *env) buildResponses() error {
 		}
 	}
 	for i := range e.actuators {
-		if err := e.setResponse(&e.actuators[i], e.def.Actuator[names[i]]); err != nil {
+		a := &e.actuators[i]
+		a.memory, a.accepted = len(e.memory), make([]float64, 1)
+		e.memory = append(e.memory, nil, a.accepted)
+		if err := e.readResponse(i, e.def.Actuator[names[i]]); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (e *env) setResponse(a *actuator, c responseConfig) error {
-	key, timestep := "actuator."+a.name, e.model.Timestep()
+func (e *env) readResponse(element int, c responseConfig) error {
+	key, timestep := "actuator."+e.actuators[element].name, e.model.Timestep()
 	delay, delayKey := e.def.ActionDelay, "action_delay"
 	if c.Delay != nil {
 		delay, delayKey = *c.Delay, key+".delay"
 	}
-	a.gain, a.offset, a.deadband = 1, c.Offset, c.Deadband
+	r := sim.Response{Delay: delay, Deadband: c.Deadband, Gain: 1, Offset: c.Offset, Lag: c.Lag}
 	if c.Gain != nil {
-		a.gain = *c.Gain
+		r.Gain = *c.Gain
 	}
 	switch {
 	case delay < 0 || delay.Seconds() > maxSubsteps*timestep:
 		return e.errorf(delayKey, "a delay must be between 0 and %v s", maxSubsteps*timestep)
 	case c.Lag < 0:
 		return e.errorf(key+".lag", "lag cannot be negative")
-	case !finite(a.gain) || a.gain == 0:
+	case !finite(r.Gain) || r.Gain == 0:
 		return e.errorf(key+".gain", "gain must be finite, and not 0")
-	case !finite(a.offset):
+	case !finite(r.Offset):
 		return e.errorf(key+".offset", "offset must be finite")
-	case !finite(a.deadband) || a.deadband < 0:
+	case !finite(r.Deadband) || r.Deadband < 0:
 		return e.errorf(key+".deadband", "deadband must be finite, and 0 or more")
 	}
-	a.delay = int(math.Round(delay.Seconds() / timestep))
-	a.blend = -math.Expm1(-timestep / c.Lag.Seconds())
-	a.commands, a.accepted = make([]float64, e.commandAge(a, 0)+1), make([]float64, 1)
-	e.memory = append(e.memory, a.commands, a.accepted)
+	return e.SetResponse(element, r)
+}
+
+// SetResponse implements sim.Responsive. The delay is rounded to a physics step.
+func (e *env) SetResponse(element int, r sim.Response) error {
+	timestep := e.model.Timestep()
+	if element < 0 || element >= len(e.actuators) {
+		return fmt.Errorf("the action has no element %d", element)
+	}
+	if r.Delay < 0 || r.Delay.Seconds() > maxSubsteps*timestep || r.Lag < 0 || r.Gain == 0 || !finite(r.Gain+r.Offset+r.Deadband) {
+		return fmt.Errorf("the response %+v cannot be simulated", r)
+	}
+	a := &e.actuators[element]
+	a.gain, a.offset, a.deadband = r.Gain, r.Offset, r.Deadband
+	a.delay = int(math.Round(r.Delay.Seconds() / timestep))
+	a.blend = -math.Expm1(-timestep / r.Lag.Seconds())
+	a.commands = make([]float64, e.commandAge(a, 0)+1)
+	e.memory[a.memory], e.running = a.commands, false
 	return nil
 }
 

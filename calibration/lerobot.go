@@ -1,0 +1,105 @@
+package calibration
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/textfile"
+	"github.com/stride-rl/stride/internal/tomlfile"
+)
+
+// LeRobot says what a LeRobot calibration file leaves out.
+type LeRobot struct {
+	// Scale is one encoder tick, in the unit of the joints.
+	Scale float64
+	// Centred says that the robot's driver applies the file itself, which leaves only the range.
+	// Otherwise the robot reports each servo's Present_Position, which includes the homing offset.
+	Centred bool
+	// Motors is "feetech" or "dynamixel". It is needed only if a motor has a drive mode of 1, which
+	// a Dynamixel applies by itself, and a Feetech leaves to the software.
+	Motors string
+}
+
+type motor struct {
+	ID        int      `json:"id"`
+	DriveMode *float64 `json:"drive_mode"`
+	Min       *float64 `json:"range_min"`
+	Max       *float64 `json:"range_max"`
+}
+
+// Import sets the zero, direction and range of the joints in a LeRobot calibration file, and
+// returns their names. As in LeRobot, zero is the middle of the range. On an error it changes nothing.
+func (f *File) Import(path string, options LeRobot) ([]string, error) {
+	if !finite(options.Scale) || options.Scale <= 0 {
+		return nil, inputerr.Errorf("the scale of a tick must be above 0, not %v", options.Scale)
+	}
+	text, err := textfile.Read(path, tomlfile.MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	motors, err := readMotors(path, text)
+	if err != nil {
+		return nil, err
+	}
+	names := slices.SortedFunc(maps.Keys(motors), func(a, b string) int {
+		return cmp.Or(cmp.Compare(motors[a].ID, motors[b].ID), cmp.Compare(a, b))
+	})
+	for _, name := range names {
+		if err := motors[name].check(name, options); err != nil {
+			return nil, inputerr.Errorf("%s: motor %q: %w", path, name, err)
+		}
+	}
+	for _, name := range names {
+		m, j := motors[name], f.Joint(name)
+		half := (*m.Max - *m.Min) / 2 * options.Scale
+		j.Zero, j.Direction, j.Range = 0, 1, &[2]float64{-half, half}
+		if !options.Centred {
+			j.Zero = *m.Min*options.Scale + half
+			if *m.DriveMode == 1 && options.Motors == "feetech" {
+				j.Direction = -1
+			}
+		}
+	}
+	return names, nil
+}
+
+func readMotors(path string, text []byte) (motors map[string]motor, err error) {
+	line := func(offset int64) int { return 1 + bytes.Count(text[:min(int(offset), len(text))], []byte("\n")) }
+	err = json.Unmarshal(text, &motors)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return nil, inputerr.Errorf("%s:%d: it is not JSON: %w", path, line(syntax.Offset), err)
+	}
+	if _, old := motors["motor_names"]; old {
+		return nil, inputerr.Errorf("%s is in LeRobot's old format, which holds no ranges; calibrate again with a newer LeRobot, or with `stride calibrate joints`", path)
+	}
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return nil, inputerr.Errorf("%s:%d: unexpected %s; a LeRobot calibration maps each motor's name to an object of numbers", path, line(wrong.Offset), wrong.Value)
+	}
+	if err == nil && len(motors) == 0 {
+		return nil, inputerr.Errorf("%s lists no motors", path)
+	}
+	return motors, inputerr.Mark(err)
+}
+
+func (m motor) check(name string, options LeRobot) error {
+	switch {
+	case name == "" || name != strings.TrimSpace(name):
+		return errors.New("its name is empty, or has spaces around it")
+	case m.Min == nil || m.Max == nil || m.DriveMode == nil:
+		return errors.New("it needs range_min, range_max and drive_mode")
+	case *m.Min >= *m.Max:
+		return fmt.Errorf("range_min (%v) must be below range_max (%v)", *m.Min, *m.Max)
+	case *m.DriveMode != 0 && *m.DriveMode != 1:
+		return fmt.Errorf("drive_mode must be 0 or 1, not %v", *m.DriveMode)
+	case *m.DriveMode == 1 && !options.Centred && options.Motors != "feetech" && options.Motors != "dynamixel":
+		return errors.New("what its drive_mode of 1 means depends on the motors: give --motors feetech or --motors dynamixel")
+	}
+	return nil
+}
