@@ -12,7 +12,7 @@ stride=$out/stride
 
 # score POLICY TASK EPISODES KEY
 score() {
-  "$stride" eval "$1" --task "$2" --episodes "$3" --seed 1000 --json | tr -d ' \n' | grep -o "\"$4\":[^,}]*" |
+  "$stride" --quiet eval "$1" --task "$2" --episodes "$3" --seed 1000 --json | tr -d ' \n' | grep -o "\"$4\":[^,}]*" |
     awk -F: -v key="$4" '{ if (key == "success_rate") printf "%.0f%%", 100 * $2; else printf "%.0f", $2 }'
 }
 
