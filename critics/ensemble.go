@@ -48,6 +48,7 @@ type Head string
 const (
 	Categorical Head = "categorical" // a logit for each atom of a Support
 	Normal      Head = "normal"      // the mean, then the spread: see Moments
+	Quantile    Head = "quantile"    // evenly spaced quantiles: see QuantileLoss
 )
 
 // Ensemble describes Q networks of one shape with independent weights.
@@ -98,6 +99,8 @@ func (e Ensemble) Values(b *nn.Builder, observation, action *Node) []*Node {
 			values[i] = e.Support(b).Mean(Softmax(output, 1))
 		case Normal:
 			values[i], _ = Moments(output)
+		case Quantile:
+			values[i] = nn.RowMean(output)
 		default:
 			panic(fmt.Errorf("unknown critic head %q", e.Head))
 		}

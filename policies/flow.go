@@ -39,6 +39,16 @@ func (f Flow) Map(b *nn.Builder, observation, z *Node) *Node {
 	return x
 }
 
+// Finish returns the latent that x flows to from the time t, which may differ from row to row.
+// A row that arrives early takes steps of length 0.
+func (f Flow) Finish(b *nn.Builder, observation, x, t *Node) *Node {
+	for range f.Steps {
+		dt := ClipScalar(OneMinus(t), 0, 1/float64(f.Steps))
+		x, t = Add(x, Mul(dt, f.Velocity(b, observation, x, t))), Add(t, dt)
+	}
+	return x
+}
+
 // Sample implements Sampler.
 func (f Flow) Sample(b *nn.Builder, observation *Node) *Node {
 	return f.Map(b, observation, MulScalar(b.Normal(nn.Rows(observation), f.Net.Out), cmp.Or(f.NoiseScale, 1)))

@@ -1,0 +1,106 @@
+package methods
+
+import (
+	"maps"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/critics"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+)
+
+// risingOutwards is twoModes with a reward that grows towards the edges of the box, where the data
+// never goes. A critic that extends the trend values the edges most.
+func risingOutwards(rng *rand.Rand, action []float32) float64 {
+	twoModes(rng, action)
+	return 0.8 + 0.4*math.Abs(float64(action[0]))
+}
+
+// temptedActions trains on risingOutwards. The critics have no LayerNorm, which would level them off.
+func temptedActions(t *testing.T, method string, settings map[string]any) []float32 {
+	all := map[string]any{"batch": 128, "learning_rate": 1e-2, "tau": 0.05, "layer_norm": false}
+	maps.Copy(all, settings)
+	b := newBandit(t, method, 1, 1500, all)
+	b.train(risingOutwards)
+	actions, _ := b.act(policies.ActorOptions{})
+	return actions
+}
+
+// rewardIsAction is data that is uniform over the box.
+func rewardIsAction(rng *rand.Rand, action []float32) float64 {
+	action[0] = 2*rng.Float32() - 1
+	return float64(action[0])
+}
+
+func actionAsQ(_, a *Node) *Node { return a }
+
+// qAt is the critics' mean value of an action.
+func (b *bandit) qAt(action float64) float32 {
+	return b.eval(1, func(g *nn.Builder, s *Node) *Node { return b.design.Critic.Q(g, critics.Mean)(s, g.Full(action, 1, 1)) })[0]
+}
+
+// idealVelocity is the flow-matching velocity for latents that are N(mean, std^2).
+func idealVelocity(mean, std float64, x, t *Node) *Node {
+	slope := Div(Sub(MulScalar(t, std*std), OneMinus(t)), Add(Square(OneMinus(t)), MulScalar(Square(t), std*std)))
+	return AddScalar(Mul(slope, Sub(x, MulScalar(t, mean))), mean)
+}
+
+func TestOfflineMethodsKeepBothModesAndStayWithTheData(t *testing.T) {
+	for _, m := range All() {
+		if m.Family != FamilyOffline {
+			continue
+		}
+		t.Run(m.Name, func(t *testing.T) {
+			actions := temptedActions(t, m.Name, nil)
+			left, right, edges := share(actions, -0.8, -0.2), share(actions, 0.2, 0.8), 1-share(actions, -0.8, 0.8)
+			if left < 0.25 || right < 0.25 || left+right < 0.8 || edges > 0.05 {
+				t.Errorf("of the actions, %.2f are at the left mode, %.2f at the right and %.2f at the edges", left, right, edges)
+			}
+		})
+	}
+}
+
+// The edges do tempt: with nothing to hold it back, an actor goes there.
+func TestUntiedActorLeavesTheData(t *testing.T) {
+	actions := temptedActions(t, "fql", map[string]any{"alpha": 0, "flow_steps": 1})
+	wantNear(t, "the share of actions at the edges", 1-share(actions, -0.8, 0.8), 1, 0.1)
+}
+
+// A thousandfold Q must teach the same policy.
+func TestOfflineDefaultsIgnoreTheScaleOfQ(t *testing.T) {
+	for method, train := range map[string]func(m Algorithm, u *Update, q critics.Func){
+		"ofql": func(m Algorithm, u *Update, q critics.Func) { u.Minimize("loss", m.(*ofql).actorLoss(u, q), "actor") },
+		"meanflowql": func(m Algorithm, u *Update, q critics.Func) {
+			u.Minimize("loss", m.(*meanFlowQL).policyLoss(u, q), "actor")
+		},
+		"gfp": func(m Algorithm, u *Update, q critics.Func) {
+			_, loss := m.(*gfp).policyLosses(u, q)
+			u.Minimize("loss", loss, "actor")
+		},
+		"goldenstart": func(m Algorithm, u *Update, q critics.Func) {
+			m.(*goldenStart).trainStudent(u, q, func(_, x *Node) *Node { return x }, 3)
+		},
+		"qam": func(m Algorithm, u *Update, q critics.Func) {
+			u.Minimize("loss", m.(*qam).matchingLoss(u, q, fieldOf(u, u.Design.Sampler.(policies.Flow)), idealField(u, 0.5)), "actor")
+		},
+	} {
+		t.Run(method, func(t *testing.T) {
+			var means []float64
+			for _, scale := range []float64{1, 1000} {
+				setup := Setup{Method: method, Settings: map[string]any{"hidden": "8", "batch": 16, "learning_rate": 0.01}, Spec: boxSpec(1, 1)}
+				b := &bandit{newLearner(t, setup), t, 50}
+				b.only(func(u *Update) {
+					train(b.algorithm, u, func(_, a *Node) *Node { return MulScalar(AddScalar(a, 2), scale) })
+				})
+				b.train(normalLatents(0, 0.3))
+				mean, _ := moments(b.eval(64, b.design.Sampler.Sample))
+				means = append(means, mean)
+			}
+			wantNear(t, "the mean latent under the larger Q", means[1], means[0], 1e-3)
+		})
+	}
+}
