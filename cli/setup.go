@@ -10,6 +10,7 @@ import (
 // bundles lists what setup installs and doctor checks.
 var bundles = []wheels.Bundle{
 	wheels.MuJoCo,
+	wheels.DDS,
 	wheels.XLACPU,
 	wheels.CUDA,
 }

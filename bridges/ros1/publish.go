@@ -34,8 +34,8 @@ func (n *node) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 	if err != nil {
 		return nil, err
 	}
-	if response := responseTo(topic.Type); response != nil {
-		return &caller{endpoint: endpoint{n, name, topic}, response: response}, nil
+	if topic.Type.Response != nil {
+		return &caller{endpoint: endpoint{n, name, topic}}, nil
 	}
 	p := &publication{endpoint: endpoint{n, name, topic}}
 	p.unheard = fmt.Errorf("no node is connected to %s as a subscriber; if one subscribes to it, check that its type is %s and that it can reach this machine (ROS_IP)",

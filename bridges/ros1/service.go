@@ -23,21 +23,10 @@ const (
 	faultFor = time.Second
 )
 
-// responseTo returns the response that goes with a service's request, or nil for a plain message.
-func responseTo(request *bridges.Type) *bridges.Type {
-	name, found := strings.CutSuffix(request.Name, "Request")
-	if !found {
-		return nil
-	}
-	response, _ := rosmsg.Builtin(rosmsg.ROS1, name+"Response")
-	return response
-}
-
 // caller calls a service with each message that is published.
 type caller struct {
 	endpoint
-	response *bridges.Type
-	busy     atomic.Bool
+	busy atomic.Bool
 }
 
 // Publish starts a call and does not wait for it. If it fails, the node's link goes down for a moment.
@@ -94,7 +83,7 @@ func (c *caller) connect(ctx context.Context) (*tcpros.Conn, error) {
 		return nil, err
 	}
 	conn, _, err := tcpros.Dial(ctx, address.Host, tcpros.Header{
-		"callerid": c.node.name, "service": c.name, "md5sum": rosmsg.ServiceMD5(c.topic.Type, c.response),
+		"callerid": c.node.name, "service": c.name, "md5sum": rosmsg.ServiceMD5(c.topic.Type, c.topic.Type.Response),
 	})
 	return conn, explain(err)
 }
@@ -109,7 +98,7 @@ func (c *caller) await(conn *tcpros.Conn) error {
 		reason, err := conn.ReadFrame(c.node.MaxMessage)
 		return errors.Join(err, fmt.Errorf("it answered with an error: %.300s", reason))
 	}
-	response := c.response.New()
+	response := c.topic.Type.Response.New()
 	good, err := c.read(conn, response)
 	switch verdict := response.Field("success"); {
 	case err != nil:
@@ -125,7 +114,6 @@ func (c *caller) await(conn *tcpros.Conn) error {
 // service hands each request to a handler, and answers with success.
 type service struct {
 	endpoint
-	response *bridges.Type
 
 	mu     sync.Mutex
 	handle func(*bridges.Message)
@@ -139,14 +127,14 @@ func (n *node) provide(s *service) {
 }
 
 func (s *service) serve(conn *tcpros.Conn, theirs tcpros.Header) {
-	md5 := rosmsg.ServiceMD5(s.topic.Type, s.response)
+	md5 := rosmsg.ServiceMD5(s.topic.Type, s.topic.Type.Response)
 	if !theirs.Accepts(md5) {
 		_ = conn.WriteHeader(tcpros.Header{"error": s.mismatch(theirs, md5).Error()})
 		return
 	}
 	err := conn.WriteHeader(tcpros.Header{
 		"callerid": s.node.name, "service": s.name, "md5sum": md5, "type": strings.TrimSuffix(s.topic.Type.Name, "Request"),
-		"request_type": s.topic.Type.Name, "response_type": s.response.Name,
+		"request_type": s.topic.Type.Name, "response_type": s.topic.Type.Response.Name,
 	})
 	// A persistent client sends more requests; any other hangs up.
 	for request := s.topic.Type.New(); err == nil && theirs["probe"] != "1"; {
@@ -163,7 +151,7 @@ func (s *service) respond(request *bridges.Message, good bool) []byte {
 		s.mu.Lock()
 		s.handle(request)
 		s.mu.Unlock()
-		response := s.response.New()
+		response := s.topic.Type.Response.New()
 		response.Field("success").SetBool(true)
 		var reply []byte
 		if reply, cause = tcpros.AppendMessage([]byte{1}, response); cause == nil {

@@ -64,8 +64,8 @@ func (n *node) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) err
 	if err != nil {
 		return err
 	}
-	if response := responseTo(topic.Type); response != nil {
-		n.provide(&service{endpoint: endpoint{n, name, topic}, response: response, handle: handle})
+	if topic.Type.Response != nil {
+		n.provide(&service{endpoint: endpoint{n, name, topic}, handle: handle})
 		return nil
 	}
 	// Two names may resolve to one topic, and /clock may be followed already.

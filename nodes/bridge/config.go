@@ -13,6 +13,7 @@ import (
 	// Importing a transport lets robot files name it.
 	_ "github.com/stride-rl/stride/bridges/mqtt"
 	_ "github.com/stride-rl/stride/bridges/ros1"
+	_ "github.com/stride-rl/stride/bridges/ros2"
 )
 
 // The types of node.
