@@ -143,7 +143,8 @@ func (n *node) checkRobot(robot *msgs.Robot) error {
 	}
 	plan, err := methods.PlanFor(n.config.Method, n.config.Settings)
 	if rows := max(robot.Rows, 1); err == nil && plan.Rollout > 0 && plan.Envs != rows {
-		return inputerr.Errorf("%s learns from rollouts of %d environments, but the robot has %d", n.config.Method, plan.Envs, rows)
+		return inputerr.Errorf("%s learns from rollouts of %d environments, but the robot has %d: set the method's envs to match",
+			n.config.Method, plan.Envs, rows)
 	}
 	return err
 }

@@ -217,16 +217,17 @@ func (m *amdp) Validate() error {
 }
 
 func newAMDP(paper bool) Algorithm {
+	// Environments start their episodes together, so a short rollout would see one part of the task.
 	m := &amdp{
 		Common: DefaultCommon(), TD: DefaultTD(), temperature: temperature{Alpha: 0.01, TargetEntropy: -1}, categorical: categorical{Atoms: 51},
-		RolloutSteps: 64, Envs: 16, Epochs: 4, Lambda: 0.95, TrustRegion: 0.1, OldRate: 0.02,
+		RolloutSteps: 256, Envs: 8, Epochs: 8, Lambda: 0.95, TrustRegion: 0.1, OldRate: 0.02,
 		ClipShare: 0.2, ClipLength: 5, Prediction: 1, SamplerSteps: 16,
 	}
 	m.Critics, m.NStep, m.LayerNorm, m.Steps = 1, 3, true, 200_000
 	if paper {
 		m.Common = paperCommon(2, 512)
 		m.Squash, m.Normalize, m.Batch, m.RewardScale, m.Steps = policies.SquashErf, true, 1024, 1, 55_000_000
-		m.RolloutSteps, m.Envs, m.NStep, m.Atoms, m.EvenSteps, m.TimeFeatures = 128, 1024, 1, 151, true, 16
+		m.RolloutSteps, m.Envs, m.Epochs, m.NStep, m.Atoms, m.EvenSteps, m.TimeFeatures = 128, 1024, 4, 1, 151, true, 16
 	}
 	m.Offline = 5000
 	return m

@@ -48,7 +48,7 @@ func TestAMDPRecoversTheBoltzmannPolicy(t *testing.T) {
 	const alpha = 0.2
 	for _, replay := range []bool{false, true} {
 		t.Run(fmt.Sprint("replay=", replay), func(t *testing.T) {
-			settings := map[string]any{"replay": replay, "clip_share": 0, "clip_length": 100, "batch": 128, "atoms": 21, "epochs": 2, "trust_region": 0.01, "old_rate": 0.1}
+			settings := map[string]any{"replay": replay, "clip_share": 0, "clip_length": 100, "batch": 128, "atoms": 21, "rollout": 128, "epochs": 2, "trust_region": 0.01, "old_rate": 0.1}
 			b := newBandit(t, "amdp", 1, map[bool]int{false: 50, true: 500}[replay], settings)
 			b.online(alpha)
 			b.trainOnRollouts(0, func(a float64) float64 { return alpha * twoHills(a) })
@@ -75,7 +75,7 @@ func TestAMDPKeepsToItsTrustRegion(t *testing.T) {
 
 // With no reward, the value of a looping state is gamma alpha log 2 / (1 - gamma).
 func TestAMDPValuesEntropy(t *testing.T) {
-	b := newBandit(t, "amdp", 1, 25, map[string]any{"batch": 64, "envs": 4, "epochs": 2})
+	b := newBandit(t, "amdp", 1, 25, map[string]any{"batch": 64, "envs": 4, "rollout": 64, "epochs": 2})
 	b.online(1)
 	b.trainOnRollouts(0.5, func(float64) float64 { return 0 })
 	wantNear(t, "Q", b.value(0.2), math.Ln2, 0.03)
@@ -94,7 +94,7 @@ func TestAMDPShortensTheLongestGradients(t *testing.T) {
 }
 
 func TestAMDPWarmStartKeepsBothModes(t *testing.T) {
-	b := newBandit(t, "amdp", 1, 100, map[string]any{"batch": 128, "atoms": 11, "learning_rate": 1e-2})
+	b := newBandit(t, "amdp", 1, 50, map[string]any{"batch": 128, "atoms": 11, "learning_rate": 1e-2})
 	b.train(twoModes)
 	actions, _ := b.act(policies.ActorOptions{})
 	wantTwoModes(t, actions)

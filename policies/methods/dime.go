@@ -114,11 +114,10 @@ func (m *dime) Design(actionSize int) policies.Design {
 }
 
 func (m *dime) Validate() error {
-	var unordered error
 	if m.Aggregate != critics.Mean {
-		unordered = tomlfile.KeyErrorf("aggregate", "aggregate must be mean: dime's target is a mixture of its critics' laws")
+		return tomlfile.KeyErrorf("aggregate", "aggregate must be mean: dime's target is a mixture of its critics' laws")
 	}
-	return errors.Join(needsDensity("dime", m.Squash), m.checkRange(), unordered)
+	return errors.Join(needsDensity("dime", m.Squash), m.checkRange())
 }
 
 func newDIME(paper bool) Algorithm {

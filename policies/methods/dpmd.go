@@ -60,12 +60,12 @@ func (m *dpmd) Design(actionSize int) policies.Design {
 func newDPMD(paper bool) Algorithm {
 	m := &dpmd{
 		Common: DefaultCommon(), TD: steadyTD(), denoising: newDenoising(paper), Temperature: 10,
-		mirrorDescent: mirrorDescent{selection: defaultSelection(), StatisticsRate: 1, NoiseScale: 0.5},
+		mirrorDescent: mirrorDescent{selection: defaultSelection(), StatisticsRate: 1, NoiseScale: 1},
 	}
-	m.Squash, m.Steps = policies.SquashClip, 15_000
+	m.Steps = 15_000
 	if paper {
 		m.Common, m.TD, m.selection = paperSelection()
-		m.StatisticsRate = 0.001
+		m.StatisticsRate, m.NoiseScale = 0.001, 0.5
 	}
 	m.Offline = 0
 	return m

@@ -27,8 +27,9 @@ func (m *fpmdR) Design(actionSize int) policies.Design {
 
 func newFPMDR(paper bool) Algorithm {
 	m := &fpmdR{fpmd: defaultFPMD(paper), SamplerSteps: 5}
+	m.NoiseScale, m.Steps = 1, 15_000 // so few Euler steps narrow the policy enough
 	if paper {
-		m.SamplerSteps = 20
+		m.NoiseScale, m.Steps, m.SamplerSteps = 0.5, 1_000_000, 20
 	}
 	return m
 }

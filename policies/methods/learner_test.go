@@ -132,6 +132,10 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		{"fql", "preset", "big", `"default" or "paper"`},
 		{"fmq", "qgbs.width", 0, "qgbs.width must be at least 1"},
 		{"bc", "gamma", 0.9, "gamma"},
+		{"amdp", "squash", "tanh", "must be erf"},
+		{"amdp", "chunk", 2, "unless replay is true"},
+		{"amdp", "value_min", 5, "value_max must be above"},
+		{"dime", "aggregate", "min", "must be mean"},
 		{"sac", "squash", "clip", "needs a density"},
 	} {
 		if err := Check(c.method, map[string]any{c.key: c.value}); !inputerr.Is(err) || !strings.Contains(err.Error(), c.want) {

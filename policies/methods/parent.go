@@ -1,6 +1,7 @@
 package methods
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -10,7 +11,9 @@ import (
 )
 
 // shapeKeys are the settings that a policy's weights depend on.
-var shapeKeys = []string{"hidden", "activation", "squash", "chunk", "time_features", "critics", "layer_norm"}
+var shapeKeys = []string{
+	"hidden", "activation", "squash", "chunk", "time_features", "critics", "layer_norm", "atoms", "crossq", "critic_width",
+}
 
 // inherit returns the settings that fine-tuning takes over from a parent policy.
 func (m Method) inherit(parent *policies.Policy) map[string]any {
@@ -30,6 +33,9 @@ func (m Method) inherit(parent *policies.Policy) map[string]any {
 func (l *Learner) startFrom(parent *policies.Policy) error {
 	if got, want := parent.Design.Sampler.Kind(), l.design.Sampler.Kind(); got != want {
 		return fmt.Errorf("its sampler is %s, not %s", got, want)
+	}
+	if was, now := parent.Design.Critic, l.design.Critic; was != nil && now != nil && was.Head != now.Head {
+		return fmt.Errorf("its critics are %s, not %s", cmp.Or(was.Head, "scalar"), cmp.Or(now.Head, "scalar"))
 	}
 	settings := l.Settings()
 	for _, key := range shapeKeys {

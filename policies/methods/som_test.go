@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
@@ -90,6 +91,14 @@ func TestSOMFindsEveryHighMode(t *testing.T) {
 	high, low := []float64{shares[0], shares[2], shares[4], shares[6]}, []float64{shares[1], shares[3], shares[5], shares[7]}
 	if slices.Min(high) < 0.06 || high[0]+high[1]+high[2]+high[3] < 1.5*(low[0]+low[1]+low[2]+low[3]) {
 		t.Errorf("the high hills have the shares %.3f, and the low ones %.3f", high, low)
+	}
+}
+
+func TestSOMRefusesAParentWithOtherCritics(t *testing.T) {
+	setup := tinySetup("som")
+	setup.From = newLearner(t, tinySetup("fpmd-m")).Policy()
+	if _, err := NewLearner(setup); err == nil || !strings.Contains(err.Error(), "its critics are scalar, not normal") {
+		t.Errorf("got %v", err)
 	}
 }
 
