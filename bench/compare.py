@@ -137,8 +137,8 @@ def main() -> None:
     names = [*timed_rows(Runner(Path(), 0)), "pendulum"]
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("--rows", default=",".join(names), help=f"some of {', '.join(names)} (default: all)")
-    parser.add_argument("--seconds", type=float, default=2, help="length of one measurement (default: 2)")
-    parser.add_argument("--rounds", type=int, default=2, help="turns that each program gets (default: 2)")
+    parser.add_argument("--seconds", type=float, default=1, help="length of one measurement (default: 1)")
+    parser.add_argument("--rounds", type=int, default=3, help="turns that each program gets (default: 3)")
     parser.add_argument("--seeds", type=int, default=3, help="training runs in the pendulum row (default: 3)")
     parser.add_argument("--out", type=Path, default=runners.BENCH / "out", help="where results.json accumulates")
     parser.add_argument("--print", action="store_true", help="print the saved rows, and measure nothing")
