@@ -30,6 +30,7 @@ type commands struct {
 	Launch  launchCommand  `cmd:"" help:"Run a launch file."`
 	Train   trainCommand   `cmd:"" help:"Train or fine-tune a policy."`
 	Eval    evalCommand    `cmd:"" help:"Score a policy on a task."`
+	Distill distillCommand `cmd:"" help:"Turn a many-step policy into a one-step student."`
 	Export  exportCommand  `cmd:"" help:"Write a policy as an ONNX file."`
 	Data    dataCommand    `cmd:"" help:"Record and inspect experience."`
 	Topic   topicCommand   `cmd:"" help:"Watch or publish the topics of a running graph."`

@@ -2,8 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/stride-rl/stride/internal/atomicfile"
 	"github.com/stride-rl/stride/internal/inputerr"
@@ -46,11 +44,8 @@ func (c *exportCommand) Run(s *session) error {
 
 // checkTarget refuses a path that cannot be written, or whose loss would be the loss of a policy.
 func (c *exportCommand) checkTarget() error {
-	if folder, err := os.Stat(filepath.Dir(c.ONNX)); err != nil || !folder.IsDir() {
-		return inputerr.Errorf("--onnx %s: there is no folder %s", c.ONNX, filepath.Dir(c.ONNX))
-	}
-	if info, err := os.Stat(c.ONNX); c.ONNX == "" || err == nil && !info.Mode().IsRegular() {
-		return inputerr.Errorf("--onnx %q is not a file; give a name such as policy.onnx", c.ONNX)
+	if err := checkOutputFile("--onnx", c.ONNX, "policy.onnx"); err != nil {
+		return err
 	}
 	if _, err := loadPolicy(c.ONNX); err == nil {
 		return inputerr.Errorf("--onnx %s would overwrite a policy; give a name such as policy.onnx", c.ONNX)

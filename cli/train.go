@@ -42,6 +42,7 @@ type trainCommand struct {
 	Data    []string `sep:"none" placeholder:"DIR" help:"Experience to learn from. May be repeated."`
 	Demos   int      `placeholder:"N" help:"Record this many scripted demonstrations first."`
 	From    string   `placeholder:"POLICY" help:"A policy to fine-tune."`
+	Distill bool     `help:"Train a one-step student too, which acts and is saved in place of the method's policy."`
 	Offline *int     `placeholder:"N" help:"Updates on the data before any interaction (default: the method's)."`
 	Steps   *int     `placeholder:"N" help:"Environment steps; 0 means none (default: the method's)."`
 	Seed    *uint64  `placeholder:"S" help:"The same seed gives the same run (default: 0)."`
@@ -69,7 +70,7 @@ func (c *trainCommand) Run(s *session) error {
 		return err
 	}
 	plan, err := launch.Training{
-		Method: c.Method, Settings: settings, Task: c.Task, Calibration: c.Calibration, Data: c.Data, Demos: c.Demos, From: c.From,
+		Method: c.Method, Settings: settings, Task: c.Task, Calibration: c.Calibration, Data: c.Data, Demos: c.Demos, From: c.From, Distill: c.Distill,
 		Offline: c.Offline, Steps: c.Steps, Seed: c.Seed, Envs: c.Envs, EvalEvery: c.EvalEvery, EvalEpisodes: c.EvalEpisodes,
 		Device: c.Device, Threads: c.Threads, Out: c.Out, Resume: c.Resume,
 	}.Plan()

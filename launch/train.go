@@ -29,6 +29,8 @@ type Training struct {
 	Demos int
 	// From is a policy file to fine-tune.
 	From string
+	// Distill trains a one-step student too, which acts in place of the method's own policy.
+	Distill bool
 	// Offline counts updates before any interaction, and Steps environment steps.
 	Offline, Steps *int
 	Seed           *uint64
@@ -62,6 +64,7 @@ func (t Training) choices() []choice {
 		{"data", "replay", "data", t.Data, false},
 		{"demos", "sim", "demonstrations", t.Demos, false},
 		{"from", "critic", "from", t.From, false},
+		{"distill", "critic", "distill", t.Distill, false},
 		{"offline", "critic", "offline", t.Offline, false},
 		{"steps", "critic", "steps", t.Steps, true},
 		{"envs", "sim", "envs", t.Envs, false},

@@ -128,13 +128,18 @@ func Evaluate(ctx context.Context, policy *policies.Policy, env sim.Env, options
 		return sim.Score{}, err
 	}
 	defer p.Close()
+	return sim.Evaluate(ctx, env, p.Episodic(), episodes, seed)
+}
+
+// Episodic acts in a simulator, for a Player of one row. It restarts the noise with each episode.
+func (p *Player) Episodic() sim.Act {
 	first := make([]bool, 1)
-	return sim.Evaluate(ctx, env, func(at sim.Moment, observation, action []float32) error {
+	return func(at sim.Moment, observation, action []float32) error {
 		if first[0] = at.Step == 0; first[0] {
 			p.Seed(at.Seed)
 		}
 		chosen, _, err := p.Act(observation, first)
 		copy(action, chosen)
 		return err
-	}, episodes, seed)
+	}
 }

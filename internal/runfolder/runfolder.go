@@ -20,6 +20,7 @@ const (
 	Best       = "policy.safetensors"
 	Last       = "last.safetensors"
 	Pretrained = "pretrained.safetensors"
+	Teacher    = "teacher.safetensors"
 	Checkpoint = "checkpoint.bin"
 	Metrics    = "metrics.jsonl"
 	Curves     = "curves.png"
@@ -29,7 +30,7 @@ const (
 )
 
 // results are the files that a new run would overwrite.
-var results = []string{Checkpoint, Best, Last, Pretrained, Metrics, Curves, Launch}
+var results = []string{Checkpoint, Best, Last, Pretrained, Teacher, Metrics, Curves, Launch}
 
 // Folder is an open run folder, which no other process can open.
 type Folder struct {

@@ -122,7 +122,7 @@ func labels(spec msgs.Spec) []string {
 func (n *node) buildLearner(spec msgs.Spec) error {
 	learner, err := methods.NewLearner(methods.Setup{
 		Method: n.config.Method, Settings: n.config.Settings, Spec: spec, Seed: n.setup.Options().Seed,
-		Device: n.device, Offline: n.state.Offline, Steps: n.state.Steps, From: n.from,
+		Device: n.device, Offline: n.state.Offline, Steps: n.state.Steps, From: n.from, Distill: n.config.Distill,
 	})
 	if err != nil {
 		return err

@@ -28,6 +28,9 @@ type Config struct {
 	Steps   int `toml:"steps"`
 	// From is a policy file to start from.
 	From string `toml:"from"`
+	// Distill trains a one-step student too, which is published, scored and saved in place of the
+	// method's own policy.
+	Distill bool `toml:"distill"`
 
 	// Out is the run folder. With none, nothing is kept.
 	Out string `toml:"out"`

@@ -136,8 +136,9 @@ func (n *node) vet(err error) error {
 }
 
 // snapshot returns the policy as it stands, if its weights are finite.
-func (n *node) snapshot() (*policies.Policy, error) {
-	policy := n.learner.Policy()
+func (n *node) snapshot() (*policies.Policy, error) { return n.labelled(n.learner.Policy()) }
+
+func (n *node) labelled(policy *policies.Policy) (*policies.Policy, error) {
 	if !policy.Finite() {
 		return nil, n.vet(fmt.Errorf("%w: the weights are not finite after update %d", methods.ErrDiverged, n.learner.Updates()))
 	}

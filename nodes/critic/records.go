@@ -13,7 +13,8 @@ import (
 
 // state is what a checkpoint holds beside the learner.
 type state struct {
-	Method string `json:"method"`
+	Method  string `json:"method"`
+	Distill bool   `json:"distill,omitempty"`
 	// The plan of the run, settled once replay has its data. Until then Labels is nil.
 	Labels  []string `json:"labels"`
 	HasData bool     `json:"has_data"`
@@ -50,10 +51,12 @@ func (n *node) openFolder() (err error) {
 		return err
 	}
 	if len(s.learner) == 0 {
-		*s = state{Method: c.Method}
+		*s = state{Method: c.Method, Distill: c.Distill}
 		err = n.folder.SaveCheckpoint(s, nil)
 	} else if s.Method != c.Method {
 		err = inputerr.Errorf("cannot resume %s with %s: it was started with %s", c.Out, c.Method, s.Method)
+	} else if s.Distill != c.Distill {
+		err = inputerr.Errorf("cannot resume %s: it was started with distill = %v", c.Out, s.Distill)
 	}
 	if launch := n.setup.Options().Launch; err == nil && len(launch) > 0 {
 		err = n.write(runfolder.Launch, launch)
@@ -87,8 +90,23 @@ func (n *node) checkpoint() error {
 			}
 		}
 	}
+	if err := n.keepTeacher(); err != nil {
+		return err
+	}
 	n.state.Seconds = time.Since(n.started).Seconds()
 	return n.folder.SaveCheckpoint(&n.state, n.learner.Checkpoint())
+}
+
+// keepTeacher saves the policy that a student learns from, which is the one to fine-tune later.
+func (n *node) keepTeacher() error {
+	if !n.config.Distill || !n.state.Calibrated {
+		return nil
+	}
+	teacher, err := n.labelled(n.learner.Teacher())
+	if err != nil {
+		return err
+	}
+	return n.write(runfolder.Teacher, teacher.Encode())
 }
 
 func (n *node) logTraining() error {

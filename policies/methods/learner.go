@@ -30,6 +30,10 @@ type Setup struct {
 	Offline, Steps int
 	// From, if set, is a policy to fine-tune.
 	From *policies.Policy
+	// Distill trains a one-step student beside the method's own policy, and makes it the Learner's Policy.
+	Distill bool
+
+	teacher *policies.Policy // of a distiller
 }
 
 // Learner holds a method's networks and runs its updates. It is not safe for concurrent use.
@@ -39,6 +43,7 @@ type Learner struct {
 	algorithm Algorithm
 	update    func(*Update) // the algorithm's, but for checks that run a part of it
 	design    policies.Design
+	student   *bc // nil without one
 	plan      Plan
 	store     *nn.Store
 	phases    []*phase // the compiled cycle of updates
@@ -76,6 +81,9 @@ func NewLearner(setup Setup) (*Learner, error) {
 		if err := l.startFrom(setup.From); err != nil {
 			return nil, inputerr.Errorf("%s cannot start from this %s policy: %w", method.Name, setup.From.Method, err)
 		}
+	}
+	if err := l.enrol(); err != nil {
+		return nil, err
 	}
 	if l.ownDevice = setup.Device == nil; l.ownDevice {
 		if l.setup.Device, err = nn.OpenDevice("cpu", 0); err != nil {
@@ -193,10 +201,12 @@ func (l *Learner) Metrics() map[string]float64 {
 	return means
 }
 
-// Policy returns a copy of the policy as it stands.
-func (l *Learner) Policy() *policies.Policy {
+// Teacher returns a copy of the method's own policy as it stands. Without a student, that is Policy.
+func (l *Learner) Teacher() *policies.Policy {
 	// The optimiser's state and the slow copies of networks belong to checkpoints alone.
-	needed := func(name string) bool { return !strings.HasPrefix(name, "adam/") && !strings.Contains(name, ":") }
+	needed := func(name string) bool {
+		return !strings.HasPrefix(name, "adam/") && !strings.Contains(name, ":") && !strings.HasPrefix(name, studentScope+"/")
+	}
 	return &policies.Policy{
 		Method: l.setup.Method,
 		Spec:   l.setup.Spec,

@@ -1,0 +1,152 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/stride-rl/stride/bridges/datasets"
+	"github.com/stride-rl/stride/internal/distill"
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/policies/methods"
+)
+
+type distillCommand struct {
+	Policy   string   `arg:"" help:"The teacher: a policy file, or a run folder for its best policy."`
+	Out      string   `required:"" placeholder:"FILE" help:"The student's policy file."`
+	Data     []string `sep:"none" placeholder:"DIR" help:"Experience whose observations to learn at. May be repeated."`
+	Task     string   `placeholder:"T" help:"A task to gather observations on, and to score both policies on (default without --data: the teacher's)."`
+	Episodes int      `default:"200" help:"Episodes that each policy plays to gather observations, and again for its score."`
+	Updates  int      `default:"5000"  help:"Updates of the student."`
+	Seed     uint64   `placeholder:"S" help:"The same seed gives the same student (default: 0)."`
+	setFlag
+	deviceFlags
+	jsonFlag
+}
+
+func (*distillCommand) Help() string {
+	return `The student is a bc policy, which acts in one network call. --set takes bc's keys.
+
+Examples:
+
+  stride distill runs/qam --out student.safetensors
+  stride distill runs/robot --data runs/robot/replay --set hidden=128,128 --out student.safetensors`
+}
+
+func (c *distillCommand) Run(s *session) error {
+	if c.Episodes < 1 || c.Updates < 1 {
+		return inputerr.Errorf("--episodes and --updates must be 1 or more, not %d and %d", c.Episodes, c.Updates)
+	}
+	settings, err := c.settings()
+	if err != nil {
+		return err
+	}
+	teacher, err := loadPolicy(c.Policy)
+	if err != nil {
+		return err
+	}
+	if err := c.checkTarget(teacher); err != nil {
+		return err
+	}
+	device, err := nn.OpenDevice(c.Device, c.Threads)
+	if err != nil {
+		return err
+	}
+	defer device.Close()
+
+	job := distill.Job{
+		Teacher: teacher, Episodes: c.Episodes, Progress: s.stderr,
+		Setup: methods.Setup{Settings: settings, Seed: c.Seed, Device: device, Offline: c.Updates},
+	}
+	if err := c.openStates(s, &job); err != nil {
+		return err
+	}
+	if job.Env != nil {
+		defer job.Env.Close()
+	}
+	student, err := job.Train(s.ctx)
+	if err != nil {
+		return err
+	}
+	student.Provenance.Task = cmp.Or(c.Task, teacher.Provenance.Task)
+	if err := student.Save(c.Out); err != nil {
+		return err
+	}
+	return c.report(s, job, student)
+}
+
+// checkTarget refuses a path that cannot be written, or that holds anything but an earlier student
+// of the same teacher.
+func (c *distillCommand) checkTarget(teacher *policies.Policy) error {
+	if err := checkOutputFile("--out", c.Out, "student.safetensors"); err != nil {
+		return err
+	}
+	if _, err := os.Stat(c.Out); err != nil {
+		return nil
+	}
+	if old, err := policies.Load(c.Out); err != nil || old.Method != "bc" || old.Provenance.Parent != teacher.ID() {
+		return inputerr.Errorf("--out %s would overwrite a file that is not a student of this policy", c.Out)
+	}
+	return nil
+}
+
+// checkOutputFile refuses a path at which no file can be written.
+func checkOutputFile(flag, path, example string) error {
+	if folder, err := os.Stat(filepath.Dir(path)); err != nil || !folder.IsDir() {
+		return inputerr.Errorf("%s %s: there is no folder %s", flag, path, filepath.Dir(path))
+	}
+	if info, err := os.Stat(path); path == "" || err == nil && !info.Mode().IsRegular() {
+		return inputerr.Errorf("%s %q is not a file; give a name such as %s", flag, path, example)
+	}
+	return nil
+}
+
+// openStates gives the job its sources of observations.
+func (c *distillCommand) openStates(s *session, job *distill.Job) (err error) {
+	for _, path := range c.Data {
+		source, err := datasets.Open(s.ctx, path, datasets.Options{Log: s.log})
+		if err != nil {
+			return err
+		}
+		job.Data = append(job.Data, distill.Data{Name: path, Source: source})
+	}
+	name := c.Task
+	if name == "" && len(c.Data) == 0 {
+		if name = job.Teacher.Provenance.Task; name == "" {
+			return inputerr.Errorf("%s does not name its task: give --task or --data", c.Policy)
+		}
+	}
+	if name != "" {
+		_, job.Env, err = openTask(name)
+	}
+	return err
+}
+
+func (c *distillCommand) report(s *session, job distill.Job, student *policies.Policy) error {
+	wrote := fmt.Sprintf("wrote %s: a one-step student of the %s policy\n", c.Out, job.Teacher.Method)
+	var scores distill.Scores
+	if job.Env != nil {
+		var err error
+		if scores, err = job.Score(s.ctx, student); err != nil {
+			return err
+		}
+	}
+	switch {
+	case c.JSON:
+		return s.printJSON(scores)
+	case job.Env == nil:
+		return s.printf("%sit has not been scored: that needs --task\n", wrote)
+	}
+	verdict := "the teacher does no better than random actions"
+	if scores.Kept != nil {
+		verdict = fmt.Sprintf("the student keeps %.1f%% of the teacher's gain", 100**scores.Kept)
+		if *scores.Kept < 0.95 {
+			s.log.Warn("the student falls short; try more --updates, or a wider --set hidden")
+		}
+	}
+	return s.printf("%smean return of %d episodes: random %.2f, teacher %.2f, student %.2f\n%s\n",
+		wrote, c.Episodes, scores.Random.ReturnMean, scores.Teacher.ReturnMean, scores.Student.ReturnMean, verdict)
+}
