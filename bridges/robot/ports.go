@@ -154,6 +154,13 @@ func (b *builder) addTopic(l *Layout, name string, c portConfig, latched bool) (
 	case l != b.State && b.State.index(topic.Name) >= 0, l == b.Reset.Request && b.Commands.index(topic.Name) >= 0:
 		return 0, keyError("topic", "%s is already used for something else; state, commands and resets need their own topics", topic.Name)
 	}
+	if c.Type == "" && l == b.State { // signals are read last, wherever they stand
+		for _, signal := range b.config.Signal {
+			if slices.Contains(signal.Topic, name) {
+				c.Type = cmp.Or(c.Type, signal.Type)
+			}
+		}
+	}
 	if c.Type != "" {
 		if topic.Type, err = b.findType(strings.TrimSpace(c.Type)); err != nil {
 			return 0, keyError("type", "%w", err)

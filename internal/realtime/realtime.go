@@ -59,3 +59,6 @@ func Cores() int {
 	}
 	return runtime.GOMAXPROCS(0)
 }
+
+// Sleep waits, as precisely as the system allows. A test on a fake clock sets it to time.Sleep.
+var Sleep = sleep

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// Sleep waits for d.
-func Sleep(d time.Duration) { time.Sleep(d) }
+// sleep waits for d.
+func sleep(d time.Duration) { time.Sleep(d) }
 
 var errLinuxOnly = errors.New("it is supported on Linux only")
 

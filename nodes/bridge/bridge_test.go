@@ -1,0 +1,284 @@
+package bridge
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/internal/realtime"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/guard"
+	"github.com/stride-rl/stride/nodes/internal/graphtest"
+)
+
+// These tests run on a fake clock, over a transport in memory, so their times are exact.
+
+// wire is a transport, and the robot at its other end.
+type wire struct {
+	mu       sync.Mutex
+	handlers map[string]func(string)
+	stall    time.Duration // how long each write takes
+	position float32
+	quiet    bool
+	sent     graphtest.Recorder[sent]
+}
+
+type sent struct {
+	Topic string
+	Value float32
+	At    time.Duration
+}
+
+var current *wire
+
+func init() {
+	realtime.Sleep = time.Sleep
+	bridges.Register(bridges.Kind{Name: "wire", Dialect: bridges.ROS2, NewConfig: func() bridges.Config { return new(wireConfig) }})
+}
+
+type wireConfig struct{}
+
+func (*wireConfig) Check(string) error                              { return nil }
+func (*wireConfig) Open(bridges.Options) (bridges.Transport, error) { return current, nil }
+
+func (w *wire) Link() error            { return nil }
+func (w *wire) Diagnose(string) string { return "it is unplugged" }
+func (w *wire) Close() error           { return nil }
+
+func (w *wire) set(change func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	change()
+}
+
+func (w *wire) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) error {
+	w.set(func() {
+		w.handlers[topic.Name] = func(text string) {
+			if m := topic.Type.New(); m.DecodeJSON([]byte(text)) == nil {
+				handle(m)
+			}
+		}
+	})
+	return nil
+}
+
+type publisher func(*bridges.Message) error
+
+func (p publisher) Publish(m *bridges.Message) error { return p(m) }
+
+func now() time.Duration { return time.Duration(time.Now().UnixNano()) }
+
+func (w *wire) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
+	return publisher(func(m *bridges.Message) error {
+		var stall time.Duration
+		w.set(func() { stall = w.stall })
+		time.Sleep(stall)
+		return w.sent.Add(&sent{topic.Name, float32(m.Field("data").Float()), now()})
+	}), nil
+}
+
+type bench struct {
+	*wire
+	*graphtest.Running
+	t      *testing.T
+	log    graphtest.Log
+	steps  graphtest.Recorder[msgs.Step]
+	status graphtest.Recorder[msgs.GuardStatus]
+}
+
+// onBench runs a bridge, a guard and a policy that always asks for 0.5, with a robot that publishes at 100 Hz.
+func onBench(t *testing.T, top, control string, test func(*bench)) {
+	file := filepath.Join(t.TempDir(), "robot.toml")
+	if err := os.WriteFile(file, []byte(top+`
+rate = 20
+transport = {kind = "wire"}
+observation = [{name = "position", topic = "/state", type = "std_msgs/Float32MultiArray", joints = ["a"]}]
+action = [{topic = "/command", type = "std_msgs/Float32", joints = ["a"], low = -1, high = 1, `+control+`}]`), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	synctest.Test(t, func(t *testing.T) {
+		current = &wire{handlers: map[string]func(string){}}
+		b := &bench{wire: current, t: t}
+		policy := graphtest.Node("policy", func(s *nodes.Setup) {
+			actions := nodes.Advertise(s, nodes.ActionTopic)
+			nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(o *msgs.Observation) error {
+				actions.Publish(&msgs.Action{Tick: o.Tick, Time: o.Time, Values: []float32{0.5}})
+				return nil
+			})
+			nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, b.steps.Add)
+			nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Inline, b.status.Add)
+		})
+		b.Running = graphtest.Start(t, nodes.Options{RealTime: true, Log: b.log.Logger()},
+			nodes.Entry{Type: Type, Config: Config{Source: Source{File: file}}}, nodes.Entry{Type: guard.Type}, policy)
+		b.pass(time.Second)
+		test(b)
+	})
+}
+
+// pass lets time go by, while the robot publishes.
+func (b *bench) pass(d time.Duration) {
+	for range d / (10 * time.Millisecond) {
+		b.set(func() {
+			if !b.quiet {
+				b.handlers["/state"](fmt.Sprintf("[%v]", b.position))
+			}
+		})
+		time.Sleep(10 * time.Millisecond)
+	}
+}
+
+func (b *bench) press(topic, message string, thenPass time.Duration) {
+	if err := b.PublishJSON(topic, []byte(message)); err != nil {
+		b.t.Fatal(err)
+	}
+	b.pass(thenPass)
+}
+
+func (b *bench) arm() { b.press("arm", `{"armed": true}`, 500*time.Millisecond) }
+
+func (b *bench) since(at time.Duration) []sent {
+	return slices.DeleteFunc(slices.Clone(b.sent.All()), func(s sent) bool { return s.At < at })
+}
+
+func (b *bench) check(ok bool, what string) {
+	b.t.Helper()
+	if !ok {
+		b.t.Fatalf("%s\nlast sent %+v; guard %+v\n%s", what, b.sent.Last(), b.status.Last(), b.log.String())
+	}
+}
+
+func TestLostStateStopsAndDisarms(t *testing.T) {
+	for _, top := range []string{"", "follow_state = true"} {
+		onBench(t, top, `control = "velocity", safe = -0.25`, func(b *bench) {
+			b.check(len(b.sent.All()) == 0 && len(b.steps.All()) == 0, "nothing is sent or recorded before arming")
+			b.arm()
+			before := len(b.steps.All())
+			b.pass(time.Second)
+			b.check(b.sent.Last().Value == 0.5 && len(b.steps.All()) == before+20, "it is driven at the control rate")
+
+			b.quiet = true
+			lastHeard := now() - 10*time.Millisecond
+			b.pass(3 * time.Second)
+			after := b.since(lastHeard)
+			stop := slices.IndexFunc(after, func(s sent) bool { return s.Value == -0.25 })
+			const limit = 150 * time.Millisecond
+			b.check(stop >= 0 && after[stop].At-lastHeard <= limit+limit/10, "the safe command comes within the limit")
+			b.check(b.sent.Last().Value == -0.25 && now()-b.sent.Last().At > time.Second, "it is repeated for a while only")
+			b.check(strings.Contains(b.log.String(), "/state has been silent") && strings.Contains(b.log.String(), "unplugged"), "the log names the cause")
+
+			b.quiet, before = false, len(b.steps.All())
+			back := now()
+			b.pass(time.Second)
+			b.check(!b.status.Last().Armed && len(b.since(back)) == 0 && len(b.steps.All()) == before, "it stays disarmed, and no step spans the gap")
+			b.arm()
+			b.check(b.sent.Last().Value == 0.5 && b.steps.Last().Episode == 1, "arming starts a new episode")
+			b.check(b.Stop() == nil && b.sent.Last().Value == -0.25, "the last command is safe")
+		})
+	}
+}
+
+func TestSlowWritesDelayNoTick(t *testing.T) {
+	onBench(t, "", `control = "velocity"`, func(b *bench) {
+		b.arm()
+		b.set(func() { b.stall = 400 * time.Millisecond })
+		before := len(b.steps.All())
+		b.pass(2 * time.Second)
+		b.check(len(b.steps.All()) == before+40, "every tick runs")
+		stopped := now()
+		b.press("estop", "{}", 2*time.Second)
+		b.check(b.since(stopped)[1].Value == 0 && b.steps.Last().Truncated, "a stop waits behind no queue, and ends the episode")
+	})
+}
+
+func TestARobotThatResetsItselfIsHeldWhereItEndsUp(t *testing.T) {
+	onBench(t, `reset = {topic = "/reset", wait = "1s", operator = true}`, `control = "position"`, func(b *bench) {
+		b.arm()
+		b.position = -0.75
+		b.pass(300 * time.Millisecond)
+		b.check(b.sent.Last().Topic == "/reset", "no command fights the reset")
+		asked := b.sent.Last().At
+		b.pass(time.Second)
+		held := b.since(asked + 1)
+		b.check(len(held) > 0 && !slices.ContainsFunc(held, func(s sent) bool { return s.Value != -0.75 }), "it is held at its new position")
+		b.check(len(b.steps.All()) == 0, "the policy waits for the operator")
+		b.press("start_episode", "{}", time.Second)
+		b.check(b.sent.Last().Value == 0.5 && b.steps.All()[0].Action[0] < -0.4, "the policy starts from there")
+	})
+}
+
+func TestOperatorsVerdictsAndResetTimeout(t *testing.T) {
+	top := `success = "operator"
+terminate = "success"
+reward = {won = "success ? 1 : 0"}
+reset = {until = "position == 0", timeout = "2s"}`
+	onBench(t, top, `control = "effort"`, func(b *bench) {
+		b.arm()
+		b.position = 1
+		b.press("success", "{}", time.Second)
+		last := b.steps.Last()
+		b.check(last.Success && last.Terminated && last.Reward == 1 && b.sent.Last().Value == 0, "a success ends the episode")
+		b.pass(2 * time.Second)
+		b.check(!b.status.Last().Armed && strings.Contains(b.log.String(), "the reset timed out"), "a reset that never ends disarms")
+	})
+}
+
+func TestActuatorHasThePlantedDelayAndLag(t *testing.T) {
+	const period, delay, lag = 0.05, 0.12, 0.2
+	action := msgs.Fields{{Shape: []int{1}, Low: []float32{-1}, High: []float32{1}, Control: msgs.Velocity}}
+	a := newActuator(Flaws{Delay: 120 * time.Millisecond, Lag: 200 * time.Millisecond}, 50*time.Millisecond, action, []float32{1})
+	area := func(t float64) float64 { t = max(t-delay, 0); return t - lag*(1-math.Exp(-t/lag)) }
+	for tick := range 20 {
+		want := (area(float64(tick+1)*period) - area(float64(tick)*period)) / period
+		if got := float64(a.respond([]float32{1})[0]); math.Abs(got-want) > 0.005 {
+			t.Errorf("tick %d: got %v, want %v", tick, got, want)
+		}
+	}
+}
+
+func TestStandInShowsItsFlawsAndStopsByItself(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "robot.toml")
+	if err := os.WriteFile(file, []byte(`rate = 20
+transport = {kind = "wire"}
+observation = [{name = "joint_velocity", topic = "/speed", type = "std_msgs/Float32", joints = ["pivot"], measures = "position"}]
+action = [{name = "torque", topic = "/torque", type = "std_msgs/Float32", joints = ["pivot"], control = "effort", low = -2, high = 2}]`), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	play := func(flaws Flaws, torque string) (speeds []float32) {
+		synctest.Test(t, func(t *testing.T) {
+			current = &wire{handlers: map[string]func(string){}}
+			var log graphtest.Log
+			config := StandInConfig{Source: Source{File: file}, Task: "pendulum", CommandTimeout: 250 * time.Millisecond, Flaws: flaws}
+			g := graphtest.Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, nodes.Entry{Type: StandInType, Config: config})
+			time.Sleep(120 * time.Millisecond)
+			current.handlers["/torque"](torque)
+			time.Sleep(time.Second)
+			if g.Stop() != nil || !strings.Contains(log.String(), "stopped by itself") {
+				t.Errorf("log: %s", log.String())
+			}
+			for _, s := range current.sent.All() {
+				speeds = append(speeds, s.Value)
+			}
+		})
+		return speeds
+	}
+	sound, pushedBack := play(Flaws{}, "2"), play(Flaws{}, "-2")
+	flawed := play(Flaws{Offset: map[string]float64{"pivot": 3}, Reversed: []string{"pivot"}}, "-2")
+	noisy := play(Flaws{Noise: map[string]float64{"joint_velocity": 0.01}}, "2")
+	if slices.Equal(sound, pushedBack) || slices.Equal(sound, noisy) {
+		t.Fatal("commands or noise have no effect")
+	}
+	for i, speed := range sound {
+		if math.Abs(float64(flawed[i]-(3-speed))) > 1e-5 || math.Abs(float64(noisy[i]-speed)) > 0.06 {
+			t.Fatalf("tick %d: %v, but %v when flawed and %v with noise", i, speed, flawed[i], noisy[i])
+		}
+	}
+}

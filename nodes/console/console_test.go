@@ -1,0 +1,68 @@
+package console
+
+import (
+	"log/slog"
+	"os"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/stride-rl/stride/internal/broker"
+	"github.com/stride-rl/stride/internal/broker/brokertest"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/graphtest"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func TestAFolderThatOthersCanEnterIsRefused(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv(DirVariable, dir)
+	if err := os.Chmod(dir, 0o755); err != nil {
+		t.Fatal(err)
+	}
+	_, err := Serve(nodes.NewGraph(nodes.Options{}))
+	graphtest.WantError(t, err, "mode 700")
+	_, err = Local()
+	graphtest.WantError(t, err, "mode 700")
+}
+
+func TestReadOnlyAndRetainedOrders(t *testing.T) {
+	config := DefaultConfig()
+	config.Broker, config.Timeout = brokertest.Start(t, "127.0.0.1").Address(), time.Minute
+	config.Graph, config.ReadOnly = "arm", true
+
+	stored := make(chan struct{}, 1)
+	old, err := config.Dial(broker.Options{Log: slog.New(slog.DiscardHandler), MaxMessage: maxRequest, Subscriptions: map[string]broker.Handler{
+		requestTopic + "arm": func(string, []byte, bool) { stored <- struct{}{} },
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	old.Keep(requestTopic+"arm", encode(wireRequest{version, "old/1", Request{Publish, "estop", `{"by": "an old order"}`}}))
+	<-stored
+	old.Close()
+
+	var log graphtest.Log
+	var stops graphtest.Recorder[msgs.EStop]
+	graphtest.Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, nodes.Entry{Type: Type, Config: config},
+		graphtest.Node("guard", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.EStopTopic, nodes.Inline, stops.Add).Optional() }))
+	log.Await(t, "must not be retained")
+	remote, err := Dial(t.Context(), config.Connection)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer remote.Close()
+	graphtest.Until(t, "the graph is listed", func() bool { return len(remote.Graphs()) == 1 })
+	g := remote.Graphs()[0]
+
+	for _, order := range []Request{{Publish, "estop", `{"release": true}`}, {Publish, "arm", `{}`}, {SetParam, "guard/max_rate", "1"}} {
+		_, err := Get[bool](t.Context(), g, order)
+		graphtest.WantError(t, err, "read-only")
+	}
+	if _, err := Get[bool](t.Context(), g, Request{Publish, "estop", `{"by": "us"}`}); err != nil || len(stops.All()) != 1 || stops.Last().By != "us" {
+		t.Errorf("got %v and the stops %+v", err, stops.All())
+	}
+}
