@@ -6,5 +6,5 @@ import sys
 for expression in sys.argv[1:]:
     try:
         print(eval(expression, dict(vars(math))))
-    except Exception as error:
+    except (ArithmeticError, NameError, SyntaxError, TypeError, ValueError) as error:
         print(type(error).__name__)
