@@ -119,7 +119,7 @@ func TestRefusals(t *testing.T) {
 		`<param name="a" value="$(eval [x for x in 'a'])"/>`: `"for" is not supported`,
 		`<param name="a" value="$(var a)"/>`:                 "$(var a) is not a substitution",
 		`<ndoe/>`:                                            `did you mean "node"?`,
-		node + `respwan="true"/>`:                            `did you mean "respawn"?`,
+		node + `respawm="true"/>`:                            `did you mean "respawn"?`,
 		`<node pkg="arn" type="driver" name="a"/>`:           `no package "arn" on ROS_PACKAGE_PATH; did you mean "arm"?`,
 		`<node pkg="arm" type="gains.yaml" name="a"/>`:       "gains.yaml is not executable",
 		`<arg name="a"/><group if="$(arg a)"/>`:              "give it as a:=VALUE",

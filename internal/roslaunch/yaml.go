@@ -94,7 +94,7 @@ var plainScalars = []struct {
 	look *regexp.Regexp
 }{
 	{"!!null", regexp.MustCompile(`^(~|null|Null|NULL|)$`)},
-	{"!!bool", regexp.MustCompile(`^([Yy]es|YES|[Nn]o|NO|[Tt]rue|TRUE|[Ff]alse|FALSE|[Oo]n|ON|[Oo]ff|OFF)$`)},
+	{"!!bool", regexp.MustCompile(`^([Yy]es|YES|[Nn]o|NO|[Tt]rue|TRUE|false|False|FALSE|[Oo]n|ON|[Oo]ff|OFF)$`)},
 	{"!!int", regexp.MustCompile(`^[-+]?(0b[01_]+|0x[\da-fA-F_]+|0[0-7_]*|[1-9][\d_]*(:[0-5]?\d)*)$`)},
 	{"!!float", regexp.MustCompile(`^(([-+]?\d[\d_]*\.[\d_]*|\.\d[\d_]*)([eE][-+]\d+)?|[-+]?\d[\d_]*(:[0-5]?\d)+\.[\d_]*|[-+]?\.([Ii]nf|INF)|\.(nan|NaN|NAN))$`)},
 	{"!degrees", regexp.MustCompile(`^deg\([^)]*\)$`)},

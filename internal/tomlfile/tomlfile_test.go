@@ -90,7 +90,7 @@ func TestApplyText(t *testing.T) {
 func TestErrors(t *testing.T) {
 	for text, want := range map[string]string{
 		"\nhiden = 1":                    `f.toml:2: unknown key "hiden"; did you mean "hidden"?`,
-		sample + "nmae = 1":              `f.toml:10: unknown key "nmae" in joint; did you mean "name"?`,
+		sample + "namr = 1":              `f.toml:10: unknown key "namr" in joint; did you mean "name"?`,
 		"rate = true\nseed = -1":         "f.toml:1: rate must be a number, not true\nf.toml:2: seed must be a whole number from 0, not -1",
 		"rate = nan":                     "rate must be a number",
 		"hidden = [1.5]":                 "hidden must be a whole number, not 1.5",
