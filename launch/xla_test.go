@@ -94,7 +94,7 @@ node = [
   { type = "sim", task = "pendulum", rate = 100, priority = false, command_timeout = "1m" },
   { type = "policy" },
   { type = "guard", observation_timeout = "1m", action_timeout = "1m" },
-  { type = "replay", dir = "replay" },
+  { type = "replay", dir = "$(dirname)/replay" },
   { type = "critic", method = "sac", steps = 1000000, eval_episodes = 0, settings = { hidden = [8], batch = 8, warmup = 10, publish_every = 5 } },
   { type = "weights-watcher", until = 5 },
 ]
