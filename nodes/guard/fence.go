@@ -96,14 +96,32 @@ func (f *fence) confine(action []float32) (confined []float32, changed bool) {
 	copy(f.action, action)
 	for row := range len(action) / f.elements {
 		for i := range f.posts {
-			p := &f.posts[i]
-			low, high := p.allowed(float64(f.seen[row*f.observations+p.measured]), f.period)
-			at := row*f.elements + p.Element
-			f.action[at] = min(max(action[at], float32(low)), float32(high))
-			changed = changed || f.action[at] != action[at]
+			changed = f.hold(f.action, row, &f.posts[i]) || changed
 		}
 	}
 	return f.action, changed
+}
+
+// brake takes out of a command any speed or effort that leads out of a range. A hand-back or a rate
+// limit can leave some in, though the action had none, and like a stop this does not wait for them.
+func (f *fence) brake(command []float32) (changed bool) {
+	for row := range len(command) / f.elements {
+		for i := range f.posts {
+			if p := &f.posts[i]; p.Control != msgs.Position {
+				changed = f.hold(command, row, p) || changed
+			}
+		}
+	}
+	return changed
+}
+
+// hold bounds one element of values in place.
+func (f *fence) hold(values []float32, row int, p *post) (changed bool) {
+	low, high := p.allowed(float64(f.seen[row*f.observations+p.measured]), f.period)
+	at := row*f.elements + p.Element
+	wanted := values[at]
+	values[at] = min(max(wanted, float32(low)), float32(high))
+	return values[at] != wanted
 }
 
 // allowed bounds the command of a joint at a position. The way back into range is always open.

@@ -15,6 +15,7 @@ const (
 	causeBadObservation = "an observation is not finite, or has the wrong size"
 	causeBadAction      = "the policy's action is not finite, or has the wrong size"
 	causeBadOperator    = "the operator's action is not finite, or has the wrong size"
+	causeReleased       = "it has not been armed since the e-stop"
 	causeShutdown       = "the guard is shutting down"
 )
 
@@ -54,7 +55,7 @@ func (g *guard) onEStop(message *msgs.EStop) error {
 		g.status.EStop = true
 		g.stop("the e-stop was pressed by "+by, lasting)
 	case g.status.EStop:
-		g.status.EStop = false
+		g.status.EStop, g.status.Cause = false, causeReleased
 		g.tell(event{"e-stop released; the robot stays disarmed", "by", by, false})
 	}
 	return nil

@@ -130,7 +130,7 @@ func (g *guard) decide(proposal *msgs.Action) {
 	g.setDriver(driver)
 
 	values, limited := g.shaper.follow(action, g.maxRate.Get())
-	if limited || confined {
+	if braked := g.fence.brake(values); braked || limited || confined {
 		g.status.Limited++
 	}
 	g.command = msgs.Command{
