@@ -3,8 +3,6 @@ package cli
 import (
 	"cmp"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/inputerr"
@@ -49,6 +47,9 @@ func (c *evalCommand) Run(s *session) error {
 		return inputerr.Errorf("%s does not name its task: give --task", c.Policy)
 	}
 	task, env, err := openCalibrated(name, c.Calibration)
+	if err != nil && c.Task == "" && c.Calibration == "" {
+		return fmt.Errorf("%s was trained on %s: %w; give --task", c.Policy, name, err)
+	}
 	if err != nil {
 		return err
 	}
@@ -74,10 +75,7 @@ func (c *evalCommand) Run(s *session) error {
 
 // loadPolicy takes a policy file, or a run folder.
 func loadPolicy(path string) (*policies.Policy, error) {
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		path = filepath.Join(path, runfolder.Best)
-	}
-	return policies.Load(path)
+	return policies.Load(runfolder.Policy(path))
 }
 
 func openTask(name string) (sim.Task, sim.Env, error) { return openCalibrated(name, "") }

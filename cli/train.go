@@ -31,6 +31,14 @@ type deviceFlags struct {
 	Threads int    `placeholder:"N" help:"Threads of the cpu device."`
 }
 
+// Validate is called by the parser.
+func (f deviceFlags) Validate() error {
+	if f.Threads < 0 || f.Threads > 1024 {
+		return fmt.Errorf("--threads must be from 0 to 1024, not %d", f.Threads)
+	}
+	return nil
+}
+
 // calibrationFlag is embedded by the commands that can run a calibrated simulator.
 type calibrationFlag struct {
 	Calibration string `placeholder:"FILE" help:"Give the task's drives the responses in a calibration file."`
@@ -41,7 +49,7 @@ type trainCommand struct {
 	Task    string   `placeholder:"T" help:"A task's name, a task file, or gym:ID. Without it, training is offline."`
 	Data    []string `sep:"none" placeholder:"DIR" help:"Experience to learn from. May be repeated."`
 	Demos   int      `placeholder:"N" help:"Record this many scripted demonstrations first."`
-	From    string   `placeholder:"POLICY" help:"A policy to fine-tune."`
+	From    string   `placeholder:"POLICY" help:"A policy to fine-tune: a file, or a run folder for its best policy."`
 	Distill bool     `help:"Train a one-step student too, which acts and is saved in place of the method's policy."`
 	Offline *int     `placeholder:"N" help:"Updates on the data before any interaction (default: the method's)."`
 	Steps   *int     `placeholder:"N" help:"Environment steps; 0 means none (default: the method's)."`

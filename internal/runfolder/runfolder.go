@@ -50,12 +50,20 @@ func Fresh(parent string) string {
 	return dir
 }
 
+// Policy returns the file that a user means by a policy's path: for a run folder, its best policy.
+func Policy(path string) string {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return filepath.Join(path, Best)
+	}
+	return path
+}
+
 // Check reports, without writing anything, why a run cannot start or resume in dir.
 func Check(dir string, resume bool) error {
 	info, err := os.Stat(dir)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && resume:
-		return inputerr.Errorf("cannot resume %s: there is no such folder", dir)
+		return inputerr.Errorf("cannot resume %s: there is no such folder; to start a new run there, do not resume", dir)
 	case errors.Is(err, fs.ErrNotExist):
 		return nil
 	case err != nil:
@@ -72,6 +80,9 @@ func Check(dir string, resume bool) error {
 	}
 	if recorded, _ := os.ReadDir(filepath.Join(dir, Replay)); len(recorded) > 0 && !resume {
 		return errOccupied(dir, Replay)
+	}
+	if recorded, _ := fs.Glob(os.DirFS(dir), "*.mcap"); len(recorded) > 0 && !resume {
+		return inputerr.Errorf("cannot use %s as a run folder: it holds a data set (%s); choose another folder", dir, recorded[0])
 	}
 	return checkResults(dir, resume)
 }

@@ -26,7 +26,7 @@ type Config struct {
 	// Offline is the number of updates before any interaction, and Steps the environment steps after.
 	Offline int `toml:"offline"`
 	Steps   int `toml:"steps"`
-	// From is a policy file to start from.
+	// From is a policy file to start from, or a run folder for its best policy.
 	From string `toml:"from"`
 	// Distill trains a one-step student too, which is published, scored and saved in place of the
 	// method's own policy.

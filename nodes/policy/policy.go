@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 
 	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
@@ -101,7 +102,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	}
 	device.Close()
 	if config.File != "" {
-		if n.loader.policy, err = policies.Load(config.File); err != nil {
+		if n.loader.policy, err = policies.Load(runfolder.Policy(config.File)); err != nil {
 			return nil, &tomlfile.KeyError{Key: "file", Err: err}
 		}
 		nodes.Expect(s, nodes.SpecTopic, n.checkFile)
