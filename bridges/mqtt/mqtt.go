@@ -178,13 +178,13 @@ func (t *transport) Diagnose(topic string) string {
 	}
 	switch s.(*subscription).outcome.Load() {
 	case accepted:
-		return "the broker is up, so its publisher has stopped or lost the broker"
+		return "messages came before, so its publisher has stopped, or the network is failing"
 	case onlyRetained:
 		return "the broker has only an old, retained message for it; if it seldom changes, set latched = true"
 	case refused:
 		return fmt.Sprintf("its messages are refused as %s: %v", strings.ToUpper(t.config.Encoding), t.refusals.Last(topic))
 	}
-	return fmt.Sprintf("nothing is published on %q at %s; check the robot's broker, its topic (a leading slash counts), and the broker's access list",
+	return fmt.Sprintf("nothing is published on %s at %s; check the robot's broker, its topic (a leading slash counts), and the broker's access list",
 		name, t.client.Address())
 }
 

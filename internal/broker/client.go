@@ -211,8 +211,19 @@ func (c *Client) serve(ctx context.Context) (wasUp bool, err error) {
 	if c.options.Connected != nil {
 		c.options.Connected()
 	}
+	return true, c.watch(ctx, s)
+}
+
+// watch returns why a connection has ended.
+func (c *Client) watch(ctx context.Context, s *session) (err error) {
+	ticker := time.NewTicker(c.timeout / 10)
+	defer ticker.Stop()
 	for err == nil {
 		select {
+		case <-ticker.C:
+			if s.conn.stalled(c.timeout) {
+				err = fmt.Errorf("nothing has got through to it for %v; the network may be down", c.timeout)
+			}
 		case <-ctx.Done():
 			err = ctx.Err()
 		case err = <-s.lost:
@@ -220,11 +231,11 @@ func (c *Client) serve(ctx context.Context) (wasUp bool, err error) {
 			err = c.subscribe(s)
 		}
 	}
-	return true, err
+	return err
 }
 
 func (c *Client) connect(ctx context.Context) (*session, error) {
-	conn, err := dial(ctx, c.target, c.timeout, c.options)
+	conn, err := dial(ctx, c.target, c.options)
 	if err != nil {
 		return nil, err
 	}

@@ -23,18 +23,21 @@ type conn struct {
 	limit     int
 	oversized func(topic string, size int)
 	left      int // bytes of the packet that is being passed on
+
+	acknowledged uint64
+	moved        time.Time // when data last got through, or none was waiting
 }
 
-func dial(ctx context.Context, t target, timeout time.Duration, options Options) (*conn, error) {
+func dial(ctx context.Context, t target, options Options) (*conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
 	plain, err := new(net.Dialer).DialContext(ctx, "tcp", t.url.Host)
 	if err != nil {
 		return nil, err
 	}
-	c := &conn{Conn: plain, socket: plain.(*net.TCPConn), limit: options.MaxMessage, oversized: options.Oversized}
+	c := &conn{Conn: plain, socket: plain.(*net.TCPConn), limit: options.MaxMessage, oversized: options.Oversized, moved: time.Now()}
 	// Without this, the system would deliver what a broken link held up once the link came back.
-	err = errors.Join(c.socket.SetLinger(0), limitUnacknowledged(c.socket, timeout))
+	err = c.socket.SetLinger(0)
 	if t.tls != nil && err == nil {
 		secure := tls.Client(plain, t.tls)
 		c.Conn, err = secure, secure.HandshakeContext(ctx)
@@ -49,6 +52,21 @@ func dial(ctx context.Context, t target, timeout time.Duration, options Options)
 
 // abort closes the connection, and discards what has not been sent.
 func (c *conn) abort() { _ = c.socket.Close() }
+
+// stalled reports whether sent data has gone unacknowledged for too long. The system's own
+// TCP_USER_TIMEOUT starts seconds late when a cable is pulled.
+func (c *conn) stalled(timeout time.Duration) bool {
+	raw, err := c.socket.SyscallConn()
+	if err != nil {
+		return false
+	}
+	_ = raw.Control(func(socket uintptr) { // a closed socket is noticed by its reader
+		if waiting, acknowledged := progress(socket); !waiting || acknowledged != c.acknowledged {
+			c.acknowledged, c.moved = acknowledged, time.Now()
+		}
+	})
+	return time.Since(c.moved) > timeout
+}
 
 func (c *conn) Read(p []byte) (int, error) {
 	for c.left == 0 {

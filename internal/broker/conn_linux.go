@@ -1,25 +1,13 @@
 package broker
 
-import (
-	"errors"
-	"net"
-	"time"
+import "golang.org/x/sys/unix"
 
-	"golang.org/x/sys/unix"
-)
-
-// limitUnacknowledged has the system drop the connection when sent data goes unanswered.
-func limitUnacknowledged(socket *net.TCPConn, timeout time.Duration) error {
-	raw, err := socket.SyscallConn()
-	if err != nil {
-		return err
+// progress asks the system whether data is waiting on a socket, and how much the peer has
+// acknowledged in all.
+func progress(socket uintptr) (waiting bool, acknowledged uint64) {
+	info, err := unix.GetsockoptTCPInfo(int(socket), unix.IPPROTO_TCP, unix.TCP_INFO)
+	if err != nil || info.Bytes_acked == 0 { // some sandboxes do not say; MQTT's pings remain
+		return false, 0
 	}
-	var optionErr error
-	err = raw.Control(func(fd uintptr) {
-		optionErr = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(timeout.Milliseconds()))
-	})
-	if errors.Is(optionErr, unix.ENOPROTOOPT) { // some sandboxes; MQTT's pings remain
-		return err
-	}
-	return errors.Join(err, optionErr)
+	return info.Unacked > 0 || info.Notsent_bytes > 0, info.Bytes_acked
 }

@@ -2,10 +2,5 @@
 
 package broker
 
-import (
-	"net"
-	"time"
-)
-
-// limitUnacknowledged does nothing here: MQTT's pings find a dead link, a few seconds later.
-func limitUnacknowledged(*net.TCPConn, time.Duration) error { return nil }
+// progress knows nothing here: MQTT's pings find a dead link, a few seconds later.
+func progress(uintptr) (waiting bool, acknowledged uint64) { return false, 0 }

@@ -157,13 +157,16 @@ node = [{type = "bridge", file = %q}, {type = "policy", file = %q}, {type = "gua
 		return strings.Contains(newest[bridge.Status](s, "bridge_status", actor.graph()).Trouble, "broker") &&
 			newest[fleet.UplinkStatus](s, "uplink_status", actor.graph()).Trouble != ""
 	})
-	cut := script.text()
+	spy := s.start(testpeer.Program(t, "mosquitto_sub"), "-h", broker.Host, "-p", broker.Port, "-v", "-t", "pendulum/#")
+	spy.await("pendulum/state")
 	cable("up")
 	actor.await("state is coming in")
-	if actor.guard().Armed || script.text() != cut {
+	heard := spy.text()
+	if actor.guard().Armed || strings.Count(heard, "torque") != strings.Count(heard, `torque {"data":0}`) {
 		t.Fatalf("when the link came back, the guard was armed or old commands came")
 	}
 	drive()
+	spy.await("torque")
 
 	made := actor.finish()
 	learner.interrupt()

@@ -117,7 +117,7 @@ func TestPlainScript(t *testing.T) {
 	policy := s.swinger()
 	robot := s.robotFile("pendulum.toml", mqttTable(broker, "pendulum"), 3*time.Second)
 	driver := s.launch(s.including(examples+"drive.toml", patientGuard, "robot", robot, "policy", policy))
-	driver.await(`nothing is published on "pendulum/state"`)
+	driver.await("nothing is published on pendulum/state")
 	s.want(1, "not armed: node /bridge: nothing has come on /state", "topic", "pub", "arm", "armed=true")
 
 	play := func() *process { return s.start(python, examples+"pendulum.py", broker.Host, broker.Port) }

@@ -35,7 +35,8 @@ type sender struct {
 	waiting bool
 	moving  bool // the newest command is not a safe one
 	reset   bool
-	armedAt time.Time // when the guard was last known to be armed
+	armed   bool
+	stopped time.Time // when the guard last went from armed to disarmed
 }
 
 func startSender(r *robot.Robot, l *link, fail func(error)) (s *sender, err error) {
@@ -56,14 +57,13 @@ func (s *sender) put(c *msgs.Command, resetting bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now, safe := time.Now(), c.Source == msgs.SourceGuard
-	if !c.Stopped {
-		s.armedAt = now
-	} else {
-		s.reset = false
+	if c.Stopped && s.armed {
+		s.stopped, s.reset = now, false
 	}
+	s.armed = !c.Stopped
 	switch {
 	case len(c.Values) != len(s.values):
-	case c.Stopped && !s.moving && now.Sub(s.armedAt) > stopFor+patience(s.robot):
+	case c.Stopped && !s.moving && now.Sub(s.stopped) > stopFor:
 	case resetting && safe && !c.Stopped && !s.moving:
 	default:
 		if s.waiting {
