@@ -17,6 +17,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/stride-rl/stride/internal/rosmaster"
 )
 
 var (
@@ -101,6 +103,9 @@ func compareOver(kind string) error {
 			return err
 		}
 		defer stop()
+		if err := awaitMaster(); err != nil {
+			return err
+		}
 	} else if kind != "ros2" {
 		return errors.New("choose from ros1 and ros2")
 	}
@@ -115,6 +120,17 @@ func compareOver(kind string) error {
 		fmt.Printf("| %s | %s | %s | %.0f | %.0f | %.2f |\n", kind[3:], pair[0].name, pair[1].name, median, times[len(times)*99/100], median/baseline)
 	}
 	return nil
+}
+
+func awaitMaster() (err error) {
+	master := rosmaster.Client{URI: rosmaster.URIFromEnv(), Caller: "/bench"}
+	for range 600 {
+		if _, err = master.Pid(context.Background()); err == nil {
+			break
+		}
+		time.Sleep(100 * time.Millisecond)
+	}
+	return err
 }
 
 // start runs a program until stop is called.

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"sync"
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
@@ -57,29 +58,38 @@ func play(role, kindName string, trips int) error {
 	return err
 }
 
-// ping sends each message when the last has come back, and prints the times in microseconds.
+// ping sends each message from the handler of the last one's echo, as the Python peers do, and
+// prints the times in microseconds.
 func ping(transport bridges.Transport, in bridges.Topic, publisher bridges.Publisher, count int) error {
-	message, back := in.Type.New(), make(chan int64, 1024)
+	var mu sync.Mutex
+	var began time.Time
+	message, times, done := in.Type.New(), make([]float64, 0, count), make(chan struct{})
 	number := func(m *bridges.Message) rosmsg.Value { return m.Field("position").Index(0) }
-	err := errors.Join(message.DecodeJSON([]byte(arm)), transport.Subscribe(in, func(m *bridges.Message) { back <- number(m).Int() }))
-	if err != nil {
-		return err
-	}
-	var times []float64
-	for again := time.Tick(100 * time.Millisecond); len(times) < count; {
-		number(message).SetInt(int64(len(times)))
-		began := time.Now()
-		_ = publisher.Publish(message) // until both ends have connected, it is sent again below
-		for returned := int64(-1); returned != int64(len(times)); {
-			select {
-			case returned = <-back:
-			case <-again:
-				if time.Since(began) > 100*time.Millisecond {
-					_ = publisher.Publish(message)
-				}
-			}
+	err := errors.Join(message.DecodeJSON([]byte(arm)), transport.Subscribe(in, func(reply *bridges.Message) {
+		mu.Lock()
+		defer mu.Unlock()
+		if number(reply).Int() != int64(len(times)) {
+			return
 		}
-		times = append(times, time.Since(began).Seconds()*1e6)
+		if times = append(times, time.Since(began).Seconds()*1e6); len(times) == count {
+			close(done)
+			return
+		}
+		number(message).SetInt(int64(len(times)))
+		began = time.Now()
+		_ = publisher.Publish(message)
+	}))
+	for again := time.Tick(100 * time.Millisecond); err == nil; {
+		select {
+		case <-done:
+			return json.NewEncoder(os.Stdout).Encode(times)
+		case <-again:
+			mu.Lock()
+			if time.Since(began) > 100*time.Millisecond {
+				_ = publisher.Publish(message) // it fails until both ends have connected
+			}
+			mu.Unlock()
+		}
 	}
-	return json.NewEncoder(os.Stdout).Encode(times)
+	return err
 }

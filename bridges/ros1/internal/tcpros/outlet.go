@@ -38,6 +38,7 @@ type Outlet struct {
 	queued       int
 	sent, marked int64     // bytes written: in all, and by markedAt
 	markedAt     time.Time // zero if all is known to have arrived
+	deadline     time.Time // of writes
 	failure      error
 }
 
@@ -73,7 +74,10 @@ func (o *Outlet) Send(frame []byte) error {
 	if o.overdue(now) > stallAfter {
 		return ErrStalled
 	}
-	_ = o.conn.SetWriteDeadline(now.Add(o.timeout)) // if it is closed, the write says so
+	if o.deadline.Sub(now) < o.timeout/2 { // moving it every time would wake the runtime's poller
+		o.deadline = now.Add(o.timeout)
+		_ = o.conn.SetWriteDeadline(o.deadline) // if it is closed, the write says so
+	}
 	written, err := o.conn.Write(frame)
 	if err != nil {
 		o.abort(err)
