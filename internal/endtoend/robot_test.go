@@ -11,6 +11,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/broker/brokertest"
 	"github.com/stride-rl/stride/internal/mj/mjtest"
+	"github.com/stride-rl/stride/internal/rosmaster/mastertest"
 	"github.com/stride-rl/stride/internal/testpeer"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes/bridge"
@@ -28,6 +29,8 @@ var transports = []struct {
 	{"mqtt-cdr", false, func(s site) string {
 		return mqttTable(brokertest.Start(s, "127.0.0.1"), "arm") + "\nencoding = \"cdr\""
 	}},
+	{"ros1", false, func(s site) string { return ros1Table(s, mastertest.Start(s)) }},
+	{"ros2", true, ros2Table},
 }
 
 func mqttTable(b *brokertest.Broker, prefix string) string {
