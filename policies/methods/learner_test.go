@@ -126,6 +126,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		{"fqll", "batch", 8, `did you mean "fql"`},
 		{"fql", "hiden", "8", `did you mean "hidden"`},
 		{"fql", "hidden", "8,0", "hidden must be at least 1"},
+		{"fql", "hidden", "8192,8192", "hidden is too large"},
 		{"fql", "gamma", 1.5, "gamma must be at most 1"},
 		{"fql", "alpha", math.NaN(), "alpha"},
 		{"fql", "squash", "sigmoid", "erf, clip, tanh"},

@@ -16,6 +16,9 @@ import (
 const (
 	presetKey = "preset"
 	maxList   = 32 // entries in a setting, such as hidden layers
+	// maxFloats bounds the weights, and the activations of a batch. With Adam's moments and the
+	// target networks, more weights would not fit a checkpoint.
+	maxFloats = 1 << 27
 )
 
 // Key is one setting of a method.
@@ -69,10 +72,30 @@ func (m Method) configure(inherited, settings map[string]any) (Algorithm, error)
 			problems = append(problems, tomlfile.KeyErrorf(name, "%s %v", name, err))
 		}
 	})
-	if v, ok := algorithm.(interface{ Validate() error }); ok && len(problems) == 0 {
+	if len(problems) == 0 {
+		problems = append(problems, checkSize(algorithm))
+	}
+	if v, ok := algorithm.(interface{ Validate() error }); ok && errors.Join(problems...) == nil {
 		problems = append(problems, v.Validate())
 	}
 	return algorithm, errors.Join(problems...)
+}
+
+// checkSize refuses networks that would exhaust memory, which Go cannot report as an error.
+func checkSize(algorithm Algorithm) error {
+	c, networks := algorithm.common(), 1
+	if t := tdOf(algorithm); t != nil {
+		networks += t.Critics
+	}
+	weights, activations, previous := 0, 0, 0
+	for _, width := range c.Hidden {
+		weights, activations, previous = weights+networks*previous*width, activations+networks*c.Batch*width, width
+	}
+	if most := max(weights, activations); most > maxFloats {
+		return tomlfile.KeyErrorf("hidden", "hidden is too large: %d networks at batch %d need %d million numbers, and the limit is %d million",
+			networks, c.Batch, most/1e6, maxFloats/1_000_000)
+	}
+	return nil
 }
 
 // walkSettings visits each field of an algorithm that has a toml name, in order.
