@@ -1,0 +1,78 @@
+package response
+
+import (
+	"errors"
+	"fmt"
+	"image/color"
+	"io"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+
+	"github.com/stride-rl/stride/internal/atomicfile"
+)
+
+const (
+	panelWidth, panelHeight = 10 * vg.Inch, 2.8 * vg.Inch
+	plotted                 = 20.0 // seconds
+)
+
+// Plot draws a PNG file with a panel for each fit: the measured motion, the model's, and that of
+// an ideal drive. Each is drawn about its mean, for up to 20 seconds.
+func Plot(path string, fits []*Fit) error {
+	if len(fits) == 0 {
+		return errors.New("there is no fit to plot")
+	}
+	image := vgimg.New(panelWidth, vg.Length(len(fits))*panelHeight)
+	tiles := draw.Tiles{Rows: len(fits), Cols: 1, PadY: vg.Inch / 8, PadRight: vg.Inch / 8}
+	for row, fit := range fits {
+		panel, err := fit.panel()
+		if err != nil {
+			return err
+		}
+		panel.Draw(tiles.At(draw.New(image), 0, row))
+	}
+	return atomicfile.Write(path, func(w io.Writer) error {
+		_, err := vgimg.PngCanvas{Canvas: image}.WriteTo(w)
+		return err
+	})
+}
+
+func (f *Fit) panel() (*plot.Plot, error) {
+	p := f.problem
+	ideal := newProblem(p.channel, p.period, p.runs, shape{})
+	ideal.score(shape{})
+
+	panel := plot.New()
+	panel.Title.Text = fmt.Sprintf("%s: delay %v, lag %v, gain %.3g, deadband %.3g; fit %.1f%%", f.Joint, f.Delay, f.Lag, f.Gain, f.Deadband, 100*f.Fit)
+	if f.flaw() != "" {
+		panel.Title.Text = fmt.Sprintf("%s: refused; fit %.1f%%", f.Joint, 100*f.Fit)
+	}
+	panel.X.Label.Text, panel.Y.Label.Text, panel.Legend.Top = "seconds", f.Unit, true
+	for _, curve := range []struct {
+		name   string
+		values []float64
+		scale  float64
+		style  draw.LineStyle
+	}{
+		{"ideal drive", ideal.predicted, 1, draw.LineStyle{Color: color.Gray{Y: 190}, Width: 1}},
+		{"measured", p.measured, 1, draw.LineStyle{Color: color.RGBA{R: 90, G: 160, B: 230, A: 255}, Width: 2.5}},
+		{"model", p.predicted, f.scale, draw.LineStyle{Color: color.RGBA{R: 190, G: 40, A: 255}, Width: 1}},
+	} {
+		points := make(plotter.XYs, min(len(curve.values), int(plotted/p.period)+1))
+		for i := range points {
+			points[i] = plotter.XY{X: float64(i+1) * p.period, Y: curve.scale * curve.values[i]}
+		}
+		line, err := plotter.NewLine(points)
+		if err != nil {
+			return nil, err
+		}
+		line.LineStyle = curve.style
+		panel.Add(line)
+		panel.Legend.Add(curve.name, line)
+	}
+	return panel, nil
+}
