@@ -187,10 +187,14 @@ func (n *node) resume(ctx context.Context) error {
 func (n *node) follower() func(context.Context) (time.Duration, error) {
 	clock, period := n.setup.Clock(), n.robot.Period()
 	var due time.Duration
+	// State that came too early is taken after all if no more follows: the robot may be waiting for its answer.
+	overdue := time.NewTimer(period)
 	return func(ctx context.Context) (time.Duration, error) {
+		overdue.Reset(due + period*3/4 - clock.Now())
 		for clock.Now() < due-period/2 || !n.observer.State.Renewed() {
 			select {
 			case <-n.came:
+			case <-overdue.C:
 			case <-ctx.Done():
 				return 0, ctx.Err()
 			}
