@@ -2,7 +2,9 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -84,7 +86,7 @@ func (c *distillCommand) checkTarget(teacher *policies.Policy) error {
 	if err := checkOutputFile("--out", c.Out, "student.safetensors"); err != nil {
 		return err
 	}
-	if _, err := os.Stat(c.Out); err != nil {
+	if _, err := os.Stat(c.Out); errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
 	if old, err := policies.Load(c.Out); err != nil || old.Method != "bc" || old.Provenance.Parent != teacher.ID() {
