@@ -23,12 +23,13 @@ import (
 )
 
 var (
-	stride = flag.String("stride", "./stride", "the stride command")
-	actors = flag.Int("actors", 16, "how many actors")
-	rate   = flag.Float64("rate", 1500, "ticks a second that each actor tries for")
-	task   = flag.String("task", "pendulum", "what they simulate")
-	method = flag.String("method", "fpmd-m", "what the learner runs, with its defaults")
-	length = flag.Duration("for", 5*time.Second, "how long to measure")
+	stride  = flag.String("stride", "./stride", "the stride command")
+	actors  = flag.Int("actors", 16, "how many actors")
+	rate    = flag.Float64("rate", 100_000, "ticks a second that each actor tries for; the default is as fast as it can")
+	task    = flag.String("task", "pendulum", "what they simulate")
+	method  = flag.String("method", "fpmd-m", "what the learner runs")
+	updates = flag.Float64("updates-per-step", 1, "the method's setting; a small one leaves the processor to the actors, as a GPU would")
+	length  = flag.Duration("for", 5*time.Second, "how long to measure")
 )
 
 // warmSteps is how many steps the learner has before measuring starts: it is then training.
@@ -83,7 +84,7 @@ func startFleet(dir, broker string) (stop func(), err error) {
 		}
 	}
 	out := filepath.Join(dir, "run")
-	launches := [][]string{{"docker/learner.toml", "method:=" + *method, "steps:=1000000000", "out:=" + out}}
+	launches := [][]string{{"bench/fleet/learner.toml", "method:=" + *method, fmt.Sprint("updates:=", *updates), "out:=" + out}}
 	for i := range *actors {
 		launches = append(launches, []string{"docker/actor.toml", fmt.Sprint("name:=actor", i), fmt.Sprint("rate:=", *rate), "spool:=" + dir})
 	}
@@ -91,6 +92,9 @@ func startFleet(dir, broker string) (stop func(), err error) {
 	for i := 0; err == nil && i < len(launches); i++ {
 		var p *process.Process
 		command := append([]string{*stride, "-q", "launch"}, append(launches[i], "broker:="+broker, "task:="+*task)...)
+		if i > 0 { // on its own machine, a learner would not have to share with its actors
+			command = append([]string{"nice", "-n", "10"}, command...)
+		}
 		spec := process.Spec{Command: command, Env: []string{console.DirVariable + "=" + dir}, Grace: time.Second}
 		if p, err = process.Start(spec, os.Stderr, os.Stderr); err == nil {
 			started = append(started, p)
@@ -165,7 +169,7 @@ func measure(ctx context.Context, remote *console.Remote) (err error) {
 	}
 	seconds := last.at.Sub(first.at).Seconds()
 	return json.NewEncoder(os.Stdout).Encode(map[string]any{
-		"actors": last.hub.Actors, "task": *task, "method": *method, "seconds": seconds,
+		"actors": last.hub.Actors, "task": *task, "method": *method, "updates_per_step": *updates, "seconds": seconds,
 		"stored_per_second": int(float64(last.hub.Steps-first.hub.Steps) / seconds),
 		"backlog":           last.made - min(last.made, last.hub.Steps),
 		"new_weights":       last.weights - first.weights, "repeats": last.hub.Repeats,

@@ -41,10 +41,15 @@ class Motor:
         return torque if fresh else 0.0
 
 
+def subscribe(client: Client, *_details: object) -> None:
+    """Runs at every connection, so that a restarted broker is no trouble."""
+    client.subscribe("pendulum/torque")
+
+
 def main(host: str = "localhost", port: str = "1883") -> None:
     motor = Motor()
     client = Client(CallbackAPIVersion.VERSION2)
-    client.on_connect = lambda *_: client.subscribe("pendulum/torque")
+    client.on_connect = subscribe
     client.on_message = motor.on_message
     client.reconnect_delay_set(1, 1)
     client.connect_async(host, int(port), keepalive=5)
