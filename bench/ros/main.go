@@ -27,7 +27,7 @@ var (
 	//go:embed peer_rclpy.py
 	rclpyPeer string
 
-	trips = flag.Int("trips", 3000, "round trips to time in each row, after as many to warm up")
+	trips = flag.Int("trips", 1000, "round trips to time in each row, after as many to warm up")
 	role  = flag.String("role", "", "set by the command when it starts itself again")
 )
 

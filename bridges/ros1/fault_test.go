@@ -100,7 +100,7 @@ func TestStuckSubscriberHoldsNobodyUp(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer stuck.Close()
-	bridgetest.Repeat(t, publish, fmt.Sprintf("%q", strings.Repeat("x", 4000)), e.Log, `thrown away" topic=/text node=/stuck`)
+	bridgetest.Repeat(t, publish, fmt.Sprintf("%q", strings.Repeat("x", 4000)), e.Log, `thrown away" topic=/text peer=/stuck`)
 	bridgetest.Repeat(t, publish, `"still here"`, heard, "still here")
 
 	// Nor does a caller that speaks another protocol, or asks for what is not there.

@@ -93,7 +93,7 @@ func (p *publication) serve(conn *tcpros.Conn, theirs tcpros.Header) {
 	}
 	s := &subscriber{outlet, n.connections.Add(1), printable(theirs["callerid"])}
 	p.add(s)
-	n.Log.Info("a subscriber has connected", "topic", p.name, "node", s.name)
+	n.Log.Info("a subscriber has connected", "topic", p.name, "peer", s.name)
 	err = outlet.Watch(n.ctx)
 	n.update(func() {
 		p.subscribers.Store(new(slices.DeleteFunc(slices.Clone(p.audience()), func(other *subscriber) bool { return other == s })))
@@ -101,9 +101,9 @@ func (p *publication) serve(conn *tcpros.Conn, theirs tcpros.Header) {
 	switch {
 	case n.ctx.Err() != nil:
 	case tcpros.HungUp(err):
-		n.Log.Info("a subscriber has hung up", "topic", p.name, "node", s.name)
+		n.Log.Info("a subscriber has hung up", "topic", p.name, "peer", s.name)
 	default:
-		n.Log.Warn("lost a subscriber; what had not reached it is thrown away", "topic", p.name, "node", s.name, "cause", rootCause(err))
+		n.Log.Warn("lost a subscriber; what had not reached it is thrown away", "topic", p.name, "peer", s.name, "cause", rootCause(err))
 		p.recall(s)
 	}
 }

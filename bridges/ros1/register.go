@@ -79,7 +79,7 @@ func (r *registrar) report(err error) {
 		case err != nil && r.masterErr == nil && r.joined:
 			r.Log.Warn("lost the ROS master; connections that are up carry on", "master", r.master.URI, "cause", err)
 		case err == nil && (r.masterErr != nil || !r.joined):
-			r.Log.Info("registered with the ROS master", "master", r.master.URI, "node", r.name, "address", r.apiURI)
+			r.Log.Info("registered with the ROS master", "master", r.master.URI, "as", r.name, "address", r.apiURI)
 		}
 		if r.masterErr, r.joined = nil, r.joined || err == nil; err != nil {
 			r.masterErr = fmt.Errorf("cannot reach the ROS master at %s: %w", r.master.URI, rootCause(err))

@@ -127,12 +127,12 @@ func (s *subscription) follow(uri string, from *source, fresh bool) {
 		})
 		switch {
 		case wasConnected:
-			n.Log.Warn("lost a publisher", "topic", s.name, "node", from.name, "cause", explain(err))
+			n.Log.Warn("lost a publisher", "topic", s.name, "peer", from.name, "cause", explain(err))
 			pause, logged, fresh = firstRetry, true, false
 		case forget:
 			return
 		case !logged:
-			n.Log.Warn("cannot connect to a publisher", "topic", s.name, "node", from.name, "cause", explain(err))
+			n.Log.Warn("cannot connect to a publisher", "topic", s.name, "peer", from.name, "cause", explain(err))
 			logged = true
 		}
 		if turnedDown {
@@ -195,7 +195,7 @@ func (s *subscription) receive(uri string, from *source, fresh bool) error {
 	defer conn.Close()
 	from.outcome.Store(unheard)
 	s.node.update(func() { from.connected, from.err, from.name = true, nil, printable(theirs["callerid"]) })
-	s.node.Log.Info("connected to a publisher", "topic", s.name, "node", from.name)
+	s.node.Log.Info("connected to a publisher", "topic", s.name, "peer", from.name)
 
 	mayBeOld, began := theirs["latching"] == "1" && !s.topic.Latched && !fresh, time.Now()
 	for message := s.topic.Type.New(); ; mayBeOld = false {

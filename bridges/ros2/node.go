@@ -68,7 +68,7 @@ func (c *Config) Open(options bridges.Options) (_ bridges.Transport, err error) 
 		n.participant.Close()
 		return nil, err
 	}
-	n.Log.Info("joined the ROS 2 graph", "domain", n.config.Domain, "node", n.Name)
+	n.Log.Info("joined the ROS 2 graph", "domain", n.config.Domain, "as", n.Name)
 	n.inspect()
 	go n.watch()
 	return n, nil

@@ -55,6 +55,9 @@ func TestDecoding(t *testing.T) {
 		before + strings.Repeat("<value><array><data>", 99): "nested",
 		before + "<value>" + strings.Repeat("x", MaxSize):   "larger",
 	} {
+		if testing.Short() && len(text) > MaxSize {
+			continue
+		}
 		if _, err := decode(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.80s: got %v, want %q", text, err, want)
 		}

@@ -144,7 +144,7 @@ func (c *Conn) Send(data []byte) error {
 // ReadHeader reads the peer's header.
 func (c *Conn) ReadHeader() (Header, error) {
 	_ = c.SetReadDeadline(time.Now().Add(patience)) // if it is closed, the read says so
-	defer c.SetReadDeadline(time.Time{})
+	defer func() { _ = c.SetReadDeadline(time.Time{}) }()
 	data, err := c.ReadFrame(MaxHeader)
 	if size, ok := errors.AsType[Oversized](err); ok {
 		return nil, fmt.Errorf("%w: its header claims %d bytes", ErrMalformed, int(size))
