@@ -90,6 +90,12 @@ func TestMistakesAreLocated(t *testing.T) {
 	}
 }
 
+func TestAnEmptyFileCalibratesNoRobot(t *testing.T) {
+	f, err := parse(nil)
+	check(t, err)
+	refused(t, f.CheckJoints([]string{"elbow"}), "c.toml lists no joints")
+}
+
 // survives demands that what is accepted can be written and read again, and that the rest is bad input.
 func survives(t *testing.T, text []byte) {
 	if _, err := readMotors("c.json", text); err != nil {

@@ -28,7 +28,7 @@ type LeRobot struct {
 }
 
 type motor struct {
-	ID        int      `json:"id"`
+	ID        float64  `json:"id"`
 	DriveMode *float64 `json:"drive_mode"`
 	Min       *float64 `json:"range_min"`
 	Max       *float64 `json:"range_max"`

@@ -69,8 +69,12 @@ func Find(sensors []Sensor, joint string) (Sensor, bool) {
 	return Sensor{}, false
 }
 
-// CheckJoints reports the first of the file's joints that is not among a robot's.
+// CheckJoints reports the first of the file's joints that is not among a robot's. A file that
+// was read and lists none is an error too: it would leave the robot uncalibrated without a word.
 func (f *File) CheckJoints(known []string) error {
+	if f.source != nil && len(f.Joints) == 0 {
+		return inputerr.Errorf("%s lists no joints", f.source.Path)
+	}
 	for i, j := range f.Joints {
 		if !slices.Contains(known, j.Name) {
 			return f.errorf(i, "name", "the robot has no such joint%s", suggest.Hint(j.Name, known))
