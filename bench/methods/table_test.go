@@ -11,7 +11,7 @@ import (
 
 func TestTablesHoldOnlyRunsWithTodaysDefaults(t *testing.T) {
 	o := options{results: t.TempDir(), doc: filepath.Join(t.TempDir(), "page.md")}
-	const page = "one\n<!-- table detour -->\nold\n<!-- end -->\ntwo\n<!-- table pendulum -->\n<!-- end -->\n"
+	const page = "one\n<!-- table detour -->\nstale\n<!-- end -->\ntwo\n<!-- table pendulum -->\n<!-- end -->\n"
 	if err := os.WriteFile(o.doc, []byte(page), 0o600); err != nil {
 		t.Fatal(err)
 	}
@@ -33,7 +33,7 @@ func TestTablesHoldOnlyRunsWithTodaysDefaults(t *testing.T) {
 	text, _ := os.ReadFile(o.doc)
 	got := string(text)
 	if !strings.Contains(got, "| 1, 5 | 2, 6 | 3, 7 | 15 s | 6 s |") || strings.Count(got, "15 s") != 1 ||
-		strings.Contains(got, "old") || !strings.Contains(got, "<!-- end -->\ntwo\n") {
+		strings.Contains(got, "stale") || !strings.Contains(got, "<!-- end -->\ntwo\n") {
 		t.Errorf("the page is:\n%s", got)
 	}
 }
