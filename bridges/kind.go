@@ -1,14 +1,6 @@
 package bridges
 
-import (
-	"fmt"
-	"maps"
-	"slices"
-	"sync"
-
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
-)
+import "github.com/stride-rl/stride/internal/registry"
 
 // Kind is a kind of Transport.
 type Kind struct {
@@ -28,29 +20,10 @@ type Config interface {
 	Open(Options) (Transport, error)
 }
 
-var registry = struct {
-	sync.Mutex
-	kinds map[string]Kind
-}{kinds: map[string]Kind{}}
+var kinds = registry.New[Kind]("kind of transport")
 
 // Register lets robot files name a kind of transport. It panics if the name is taken.
-func Register(kind Kind) {
-	registry.Lock()
-	defer registry.Unlock()
-	if _, taken := registry.kinds[kind.Name]; taken {
-		panic(fmt.Sprintf("bridges: kind %q is registered twice", kind.Name))
-	}
-	registry.kinds[kind.Name] = kind
-}
+func Register(kind Kind) { kinds.Add(kind.Name, kind) }
 
 // Lookup finds a registered kind.
-func Lookup(name string) (Kind, error) {
-	registry.Lock()
-	defer registry.Unlock()
-	kind, found := registry.kinds[name]
-	if !found {
-		known := slices.Sorted(maps.Keys(registry.kinds))
-		return Kind{}, inputerr.Errorf("there is no kind of transport %q%s", name, suggest.Hint(name, known))
-	}
-	return kind, nil
-}
+func Lookup(name string) (Kind, error) { return kinds.Lookup(name) }

@@ -21,9 +21,9 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/registry"
 	"github.com/stride-rl/stride/internal/suggest"
 )
 
@@ -91,38 +91,16 @@ func NewType[C any](name, summary string, defaults C, setUp func(*Setup, C) (Nod
 	}
 }
 
-var registry = struct {
-	sync.Mutex
-	types map[string]Type
-}{types: map[string]Type{}}
+var types = registry.New[Type]("node type")
 
 // Register lets launch files name a type. It panics if the name is taken.
-func Register(t Type) {
-	registry.Lock()
-	defer registry.Unlock()
-	if _, taken := registry.types[t.Name]; taken {
-		panic(fmt.Sprintf("nodes: type %q is registered twice", t.Name))
-	}
-	registry.types[t.Name] = t
-}
+func Register(t Type) { types.Add(t.Name, t) }
 
 // Lookup finds a registered type.
-func Lookup(name string) (Type, error) {
-	registry.Lock()
-	defer registry.Unlock()
-	t, found := registry.types[name]
-	if !found {
-		return Type{}, unknown("node type", name, registry.types)
-	}
-	return t, nil
-}
+func Lookup(name string) (Type, error) { return types.Lookup(name) }
 
 // Types lists the registered types by name.
-func Types() []Type {
-	registry.Lock()
-	defer registry.Unlock()
-	return sortedValues(registry.types)
-}
+func Types() []Type { return types.All() }
 
 func sortedValues[V any](m map[string]V) []V {
 	values := make([]V, 0, len(m))

@@ -6,14 +6,7 @@
 package methods
 
 import (
-	"fmt"
-	"maps"
-	"slices"
-	"strings"
-	"sync"
-
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/registry"
 	"github.com/stride-rl/stride/policies"
 )
 
@@ -49,36 +42,13 @@ type Periodic interface {
 	Period() int
 }
 
-var registry = struct {
-	sync.RWMutex
-	methods map[string]Method
-}{methods: map[string]Method{}}
+var known = registry.New[Method]("method")
 
-// Register adds a method. Call it from init, or at the start of main.
-func Register(m Method) {
-	registry.Lock()
-	defer registry.Unlock()
-	if _, taken := registry.methods[m.Name]; taken {
-		panic(fmt.Sprintf("methods: two methods are called %q", m.Name))
-	}
-	registry.methods[m.Name] = m
-}
+// Register adds a method. Call it from init, or at the start of main. It panics if the name is taken.
+func Register(m Method) { known.Add(m.Name, m) }
 
 // All lists the methods by name.
-func All() []Method {
-	registry.RLock()
-	defer registry.RUnlock()
-	return slices.SortedFunc(maps.Values(registry.methods), func(a, b Method) int { return strings.Compare(a.Name, b.Name) })
-}
+func All() []Method { return known.All() }
 
 // Lookup finds a method by name.
-func Lookup(name string) (Method, error) {
-	var names []string
-	for _, m := range All() {
-		if m.Name == name {
-			return m, nil
-		}
-		names = append(names, m.Name)
-	}
-	return Method{}, inputerr.Errorf("unknown method %q (there are %s)%s", name, strings.Join(names, ", "), suggest.Hint(name, names))
-}
+func Lookup(name string) (Method, error) { return known.Lookup(name) }
