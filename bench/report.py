@@ -77,11 +77,27 @@ def scaling(row: Result) -> str:
     )
 
 
+def against_best_peak(rows: Sequence[Result]) -> list[Result]:
+    """Restates each share against the highest peak of any turn: a peak that was disturbed would flatter its update."""
+    best: dict[int, float] = {}
+    for result in (r for row in rows for r in row["results"] if "peak_gflops" in r):
+        best[result["threads"]] = max(best.get(result["threads"], 0), result["peak_gflops"])
+
+    def restated(result: Result) -> Result:
+        if "peak_gflops" not in result:
+            return result
+        peak = best[result["threads"]]
+        return result | {"peak_share": result["peak_share"] * result["peak_gflops"] / peak, "peak_gflops": peak}
+
+    return [row | {"results": [restated(r) for r in row["results"]]} for row in rows]
+
+
 def markdown(machine: str, rows: Sequence[Result]) -> str:
+    rows = against_best_peak(rows)
     contests = [row for row in rows if row["target"]]
     updates = [r for row in rows for r in row["results"] if "peak_gflops" in r and "kernels" in r]
     if updates:
-        peak = statistics.median(r["peak_gflops"] for r in updates)
+        peak = max(r["peak_gflops"] for r in updates)
         machine += f", with {updates[0]['kernels']} kernels and a multiply-add peak of {peak:.0f} GFLOP/s"
     parts = [
         f"Measured on {machine}.",

@@ -1,7 +1,9 @@
 """Print, as JSON, what Python Gymnasium does in each task named on the command line."""
 
+import contextlib
 import json
 import sys
+import tempfile
 from typing import Any
 
 import gymnasium
@@ -56,4 +58,6 @@ def describe(name: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print(json.dumps({name: describe(name) for name in sys.argv[1:]}))
+    # MuJoCo writes a log into the working folder.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        print(json.dumps({name: describe(name) for name in sys.argv[1:]}))
