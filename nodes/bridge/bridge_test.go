@@ -133,6 +133,7 @@ func (b *bench) pass(d time.Duration) {
 			}
 		})
 		time.Sleep(10 * time.Millisecond)
+		synctest.Wait() // a tick that is due at this same instant comes first
 	}
 }
 
@@ -189,7 +190,7 @@ func TestLostStateStopsAndDisarms(t *testing.T) {
 func TestSlowWritesDelayNoTick(t *testing.T) {
 	onBench(t, "", `control = "velocity"`, func(b *bench) {
 		b.arm()
-		b.set(func() { b.stall = 400 * time.Millisecond })
+		b.set(func() { b.stall = 413 * time.Millisecond }) // so that no write ends at the very instant of the stop
 		before := len(b.steps.All())
 		b.pass(2 * time.Second)
 		b.check(len(b.steps.All()) == before+40, "every tick runs")
