@@ -10,7 +10,7 @@ import (
 )
 
 type dataCommand struct {
-	Record dataRecordCommand `cmd:"" help:"Record a task's scripted demonstrator."`
+	Record dataRecordCommand `cmd:"" help:"Record a task's scripted demonstrator, or a policy."`
 	Import dataImportCommand `cmd:"" help:"Turn a data set or a ROS bag into replay."`
 	Export dataExportCommand `cmd:"" help:"Write replay as LeRobot or .npz."`
 	Info   dataInfoCommand   `cmd:"" help:"Summarise replay or a data set."`

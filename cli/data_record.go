@@ -2,33 +2,42 @@ package cli
 
 import (
 	"cmp"
+	"fmt"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/internal/progress"
 	"github.com/stride-rl/stride/internal/replaylog"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/sim"
 )
 
 type dataRecordCommand struct {
-	Task     string `required:"" placeholder:"T" help:"A task that has a scripted demonstrator."`
+	Task     string `required:"" placeholder:"T" help:"A task's name, a task file, or gym:ID."`
 	Episodes int    `default:"100" help:"Episodes to record."`
 	Seed     uint64 `placeholder:"S" help:"Decides the episodes (default: 0)."`
-	Random   bool   `help:"Record random actions instead; any task allows that."`
+	Random   bool   `xor:"actor" help:"Record random actions instead of the task's scripted demonstrator."`
+	Policy   string `xor:"actor" placeholder:"POLICY" help:"Record a policy instead: a file, or a run folder for its best policy."`
+	Explore  bool   `help:"Let that policy explore, as it does while it learns."`
 	Append   bool   `help:"Add to a folder that holds episodes already."`
 	Out      string `required:"" placeholder:"DIR" help:"The replay folder."`
 	jsonFlag
 }
 
 func (*dataRecordCommand) Help() string {
-	return `Example:
+	return `Examples:
 
-  stride data record --task detour --episodes 200 --out data/detour`
+  stride data record --task detour --episodes 200 --out data/detour
+  stride data record --task pendulum --policy runs/pendulum --explore --out data/pendulum`
 }
 
 func (c *dataRecordCommand) Run(s *session) error {
 	if c.Episodes < 1 {
 		return inputerr.Errorf("--episodes must be 1 or more, not %d", c.Episodes)
+	}
+	if c.Explore && c.Policy == "" {
+		return inputerr.Errorf("--explore needs --policy")
 	}
 	task, env, err := openTask(c.Task)
 	if err != nil {
@@ -38,6 +47,14 @@ func (c *dataRecordCommand) Run(s *session) error {
 	recording, err := c.recording(env)
 	if err != nil {
 		return err
+	}
+	if c.Policy != "" {
+		actor, err := c.player(env.Spec())
+		if err != nil {
+			return err
+		}
+		defer actor.Close()
+		recording.Act, recording.Source = actor.Episodic(), msgs.SourcePolicy
 	}
 	log, err := replaylog.Create(c.Out, replaylog.Header{Spec: env.Spec(), Task: task.Name})
 	if err != nil {
@@ -60,8 +77,8 @@ func (c *dataRecordCommand) recording(env sim.Env) (sim.Recording, error) {
 	r := sim.Recording{Episodes: c.Episodes, Seed: c.Seed, Robot: "sim"}
 	if c.Random {
 		r.Act, r.Source = sim.Random(env.Spec()), msgs.SourceRandom
-	} else if _, err := sim.Demonstrate(env); err != nil {
-		return r, inputerr.Errorf("%s has no scripted demonstrator; --random records random actions", c.Task)
+	} else if _, err := sim.Demonstrate(env); err != nil && c.Policy == "" {
+		return r, inputerr.Errorf("%s has no scripted demonstrator: give --policy or --random", c.Task)
 	}
 	var err error
 	if r.FirstEpisode, err = replaylog.NextEpisode(c.Out); err == nil && r.FirstEpisode > 0 && !c.Append {
@@ -69,4 +86,16 @@ func (c *dataRecordCommand) recording(env sim.Env) (sim.Recording, error) {
 	}
 	r.Seed += r.FirstEpisode << 32 // what is appended must not repeat what is there
 	return r, err
+}
+
+func (c *dataRecordCommand) player(spec msgs.Spec) (*player.Player, error) {
+	policy, err := loadPolicy(c.Policy)
+	if err != nil {
+		return nil, err
+	}
+	actor, err := player.New(policy, spec, policies.ActorOptions{Explore: c.Explore})
+	if err != nil {
+		return nil, fmt.Errorf("%s on %s: %w", c.Policy, c.Task, err)
+	}
+	return actor, nil
 }

@@ -26,11 +26,12 @@ const (
 	Curves     = "curves.png"
 	Launch     = "launch.toml"
 	Replay     = "replay"
+	History    = "history"
 	lockFile   = ".lock"
 )
 
 // results are the files that a new run would overwrite.
-var results = []string{Checkpoint, Best, Last, Pretrained, Teacher, Metrics, Curves, Launch}
+var results = []string{Checkpoint, Best, Last, Pretrained, Teacher, Metrics, Curves, Launch, History}
 
 // Folder is an open run folder, which no other process can open.
 type Folder struct {
@@ -158,6 +159,14 @@ func (f *Folder) Has(name string) bool { return exists(f.Path(name)) }
 // Write replaces a file atomically.
 func (f *Folder) Write(name string, data []byte) error {
 	return explain(atomicfile.WriteBytes(f.Path(name), data))
+}
+
+// Remember keeps the policy of an evaluation under its number of environment steps.
+func (f *Folder) Remember(steps int, policy []byte) error {
+	if err := os.MkdirAll(f.Path(History), 0o755); err != nil {
+		return explain(err)
+	}
+	return f.Write(filepath.Join(History, fmt.Sprintf("%d.safetensors", steps)), policy)
 }
 
 // Abandon removes what a run that was refused at its start has written.

@@ -89,6 +89,11 @@ func (n *node) evaluate(ctx context.Context) error {
 		}
 		s.Best = r
 	}
+	if n.folder != nil && s.Step > 0 {
+		if err := n.folder.Remember(s.Step, file); err != nil {
+			return err
+		}
+	}
 	s.Last = r
 	n.weights.keep(number, file)
 	return nil
