@@ -168,6 +168,11 @@ type Summary struct {
 	Steps int // that a batch can draw from
 	// HasReward is false for data that came without rewards.
 	HasReward bool
+	// Rewarded says that some step has earned a reward other than 0, or a success that stands for one.
+	Rewarded bool
+	// Corrections counts the steps of FeedbackCorrections. Better and Worse count the episodes of
+	// FeedbackRatings on either side of a middling one.
+	Corrections, Better, Worse int
 
 	// Demonstrations counts the finished episodes that were loaded as data, or scripted, or driven
 	// by an operator. The other two are their mean return and the share that succeeded.

@@ -62,6 +62,19 @@ type Mark struct {
 	Score   float32 // with VerdictScore
 }
 
+// Feedback names what an operator has said of the steps that fill the first half of a Batch.
+type Feedback uint8
+
+// The kinds of feedback.
+const (
+	FeedbackNone Feedback = iota
+	// FeedbackCorrections are the steps of takeovers, while a policy was proposing actions.
+	FeedbackCorrections
+	// FeedbackRatings are the steps of episodes that were marked good or bad, or given a score.
+	// Better and worse episodes take turns, and each is as likely whatever its length.
+	FeedbackRatings
+)
+
 // BatchShape says what each row of a Batch spans.
 type BatchShape struct {
 	Rows int
@@ -70,6 +83,16 @@ type BatchShape struct {
 	// Horizon is how many rewards a row sums, at least Chunk: the n of an n-step target.
 	Horizon int
 	Gamma   float32
+	// Feedback, if set, chooses the first FeedbackRows rows. The others are drawn as usual.
+	Feedback Feedback
+}
+
+// FeedbackRows is the number of rows that Feedback chooses.
+func (s BatchShape) FeedbackRows() int {
+	if s.Feedback == FeedbackNone {
+		return 0
+	}
+	return s.Rows / 2
 }
 
 // Batch is what a method learns from. Each slice has one entry, or one row, per transition.
@@ -87,12 +110,19 @@ type Batch struct {
 	// environment), and these are set as well.
 	Latent []float32
 	Ended  []float32 // 1 where the episode terminated or was truncated
+
+	// These have an entry for each of the FeedbackRows.
+	Proposed  []float32 // like Action: what the policy asked for in a correction, and elsewhere Action itself
+	Corrected []float32 // Chunk flags: 1 for an action that overrode the policy's
+	// Rating is how much better than a middling one the row's episode is: 0.5 if it was marked good,
+	// -0.5 if bad, and for a score its distance above the median, as a share of the scores' range.
+	Rating []float32
 }
 
 // NewBatch allocates a batch for a Spec.
 func NewBatch(spec Spec, shape BatchShape) *Batch {
 	rows, observation, action := shape.Rows, spec.Observation.Size(), spec.Action.Size()
-	return &Batch{
+	batch := &Batch{
 		BatchShape:  shape,
 		Observation: make([]float32, rows*observation),
 		Action:      make([]float32, rows*shape.Chunk*action),
@@ -101,6 +131,10 @@ func NewBatch(spec Spec, shape BatchShape) *Batch {
 		Discount:    make([]float32, rows),
 		Next:        make([]float32, rows*observation),
 	}
+	if n := shape.FeedbackRows(); n > 0 {
+		batch.Proposed, batch.Corrected, batch.Rating = make([]float32, n*shape.Chunk*action), make([]float32, n*shape.Chunk), make([]float32, n)
+	}
+	return batch
 }
 
 // Statistics summarises the experience in replay, for the methods that scale themselves to a task.

@@ -23,11 +23,7 @@ const adamEpsilon = 1e-8
 // Minimize takes one step down a scalar loss, for the variables in the given scopes alone.
 // Every other network in the loss is frozen.
 func (a Adam) Minimize(b *Builder, loss *Node, scopes ...string) {
-	variables := b.store.scope(scopes...)
-	weights := make([]*Node, len(variables))
-	for i, v := range variables {
-		weights[i] = b.read(v)
-	}
+	variables, weights := b.store.scope(scopes...), b.Variables(scopes...)
 	gradients := Gradient(loss, weights...)
 	if a.ClipNorm > 0 {
 		clipNorm(gradients, a.ClipNorm)

@@ -86,6 +86,15 @@ func (b *Builder) Variable(name string, init Init, shape ...int) *Node {
 	return b.read(b.store.variable(name, init, shape))
 }
 
+// Variables reads every variable in the scopes, in the order of their names.
+func (b *Builder) Variables(scopes ...string) []*Node {
+	var values []*Node
+	for _, v := range b.store.scope(scopes...) {
+		values = append(values, b.read(v))
+	}
+	return values
+}
+
 func (b *Builder) read(v *variable) *Node {
 	if b.current[v] == nil {
 		b.current[v] = b.parameter(parameter{variable: v}, v.Shape)

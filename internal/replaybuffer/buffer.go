@@ -46,6 +46,9 @@ type Buffer struct {
 	episodes []episode
 	free     []uint32 // unused slots in episodes
 
+	corrections corrections
+	ratings     ratings
+
 	pcg    *rand.PCG
 	random *rand.Rand
 	rows   []row
@@ -71,6 +74,12 @@ type episode struct {
 	ended              bool
 	mixed              bool // it has had a step that is no demonstration
 	discarded, success bool
+	rewarded           bool // some step's reward is not 0
+
+	corrections int
+	verdict     msgs.Verdict // the latest of good, bad and score, or 0
+	score       float32
+	steps       [2][]ref // in each store, oldest first; see Buffer.index
 }
 
 // New returns an empty buffer. It takes memory only as steps come, and Close returns it.
@@ -90,6 +99,7 @@ func (b *Buffer) Seed(seed uint64) { b.pcg.Seed(seed, 0x7265706c6179) }
 // Close frees the buffer's memory, and leaves it empty.
 func (b *Buffer) Close() error {
 	b.episodes, b.free, b.demonstrations = nil, nil, nil
+	b.corrections, b.ratings = corrections{}, ratings{}
 	clear(b.live.slots)
 	return errors.Join(b.stores[fresh].release(), b.stores[demos].release())
 }
@@ -154,7 +164,8 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 	copy(values[b.action:], step.Observation)
 	copy(values[b.action+b.observation:], step.Next)
 	b.link(e, at, step)
-	e.rewards += float64(step.Reward)
+	b.noteFeedback(e, r, at, step)
+	e.rewards, e.rewarded = e.rewards+float64(step.Reward), e.rewarded || step.Reward != 0
 	if e.mixed = e.mixed || which == fresh; !e.mixed {
 		b.demonstrations = nil
 	}
@@ -212,25 +223,32 @@ func (b *Buffer) evict(r *record) {
 	if !e.discarded {
 		b.stores[fresh].kept--
 	}
+	if b.ratings.indexed {
+		e.steps[fresh] = e.steps[fresh][1:]
+	}
 	// A discarded episode keeps its slot, because more of its steps may yet come.
 	if e.held[fresh]--; e.held == [2]int{} && !e.discarded {
 		delete(e.origin.slots, e.id)
 		b.free = append(b.free, r.episode)
+		b.ratings.stale = b.ratings.stale || e.verdict != 0
 	}
 }
 
 func (b *Buffer) mark(o *origin, mark msgs.Mark) {
-	if mark.Verdict != msgs.VerdictDiscard && mark.Verdict != msgs.VerdictSuccess {
+	if mark.Verdict < msgs.VerdictDiscard || mark.Verdict > msgs.VerdictScore || mark.Verdict == msgs.VerdictScore && !finite(mark.Score) {
 		return
 	}
-	b.demonstrations = nil
+	b.demonstrations, b.ratings.stale = nil, true
 	slot := b.slot(o, replaylog.EpisodeID{Robot: mark.Robot, Episode: mark.Episode})
 	switch e := &b.episodes[slot]; {
 	case mark.Verdict == msgs.VerdictSuccess:
 		e.success = true
 		b.rewardSuccess(e)
+	case mark.Verdict != msgs.VerdictDiscard:
+		e.verdict, e.score = mark.Verdict, mark.Score
 	case !e.discarded:
 		e.discarded = true
+		b.corrections.kept -= e.corrections
 		b.stores[fresh].kept -= e.held[fresh]
 		b.stores[demos].kept -= e.held[demos]
 	}

@@ -35,11 +35,14 @@ func (b *Buffer) read(o *origin, source replaylog.Source) error {
 	}
 	var bound msgs.Step
 	return source.Read(func(step *msgs.Step) error {
-		observation, action, next := bound.Observation, bound.Action, bound.Next
+		observation, action, next, proposed := bound.Observation, bound.Action, bound.Next, bound.Proposed[:0]
 		bound = *step
 		bound.Observation = gather(observation, step.Observation, binding.Observation)
 		bound.Action = gather(action, step.Action, binding.Action)
 		bound.Next = gather(next, step.Next, binding.Observation)
+		if bound.Proposed = proposed; len(step.Proposed) == len(step.Action) {
+			bound.Proposed = gather(proposed, step.Proposed, binding.Action)
+		}
 		_, err := b.add(o, &bound)
 		return err
 	}, func(mark msgs.Mark) error {

@@ -22,6 +22,7 @@ type row struct {
 //
 // With a demoShare of 0, every step is as likely as any other. Otherwise that share of the rows,
 // the first ones, start in demonstrations and the rest in new experience, while there are both.
+// Any rows of feedback come before all these.
 //
 // The work goes in passes over all the rows. Within a pass no read waits for another, so the
 // processor overlaps their cache misses, and a large buffer costs little more than a small one.
@@ -30,7 +31,10 @@ func (b *Buffer) Sample(batch *msgs.Batch, demoShare float64) error {
 		return err
 	}
 	b.rows = slices.Grow(b.rows[:0], batch.Rows)[:batch.Rows]
-	b.choose(demoShare)
+	if err := b.chooseFeedback(batch); err != nil {
+		return err
+	}
+	b.choose(b.rows[batch.FeedbackRows():], demoShare)
 
 	b.warm(b.action + b.observation)
 	for i, r := range b.rows {
@@ -42,6 +46,7 @@ func (b *Buffer) Sample(batch *msgs.Batch, demoShare float64) error {
 			b.advance()
 		}
 		b.take(batch, k)
+		b.takeProposals(batch, k)
 	}
 	b.warm(b.width())
 	for i, r := range b.rows {
@@ -51,25 +56,26 @@ func (b *Buffer) Sample(batch *msgs.Batch, demoShare float64) error {
 }
 
 func (b *Buffer) check(batch *msgs.Batch, demoShare float64) error {
-	rows, chunk := batch.Rows, batch.Chunk
+	rows, chunk, fed := batch.Rows, batch.Chunk, batch.FeedbackRows()
 	switch {
 	case b.Len() == 0:
 		return ErrEmpty
 	case !(demoShare >= 0 && demoShare <= 1):
 		return fmt.Errorf("the share of demonstrations is %v; it must be from 0 to 1", demoShare)
 	case rows < 1 || chunk < 1 || len(batch.Observation) != rows*b.observation || len(batch.Next) != rows*b.observation ||
-		len(batch.Action) != rows*chunk*b.action || len(batch.Valid) != rows*chunk || len(batch.Reward) != rows || len(batch.Discount) != rows:
+		len(batch.Action) != rows*chunk*b.action || len(batch.Valid) != rows*chunk || len(batch.Reward) != rows || len(batch.Discount) != rows ||
+		len(batch.Proposed) != fed*chunk*b.action || len(batch.Corrected) != fed*chunk || len(batch.Rating) != fed:
 		return fmt.Errorf("a batch of %d rows and %d actions a row was not made for this Spec", rows, chunk)
 	}
 	return nil
 }
 
 // choose picks the first step of each row.
-func (b *Buffer) choose(demoShare float64) {
+func (b *Buffer) choose(rows []row, demoShare float64) {
 	demoSteps, all := b.stores[demos].kept, b.Len()
 	mixed := demoShare > 0 && demoSteps > 0 && demoSteps < all
-	demoRows := int(math.Round(demoShare * float64(len(b.rows))))
-	for i := range b.rows {
+	demoRows := int(math.Round(demoShare * float64(len(rows))))
+	for i := range rows {
 		s := &b.stores[fresh]
 		if mixed && i < demoRows || !mixed && b.random.IntN(all) < demoSteps {
 			s = &b.stores[demos]
@@ -79,7 +85,7 @@ func (b *Buffer) choose(demoShare float64) {
 		for uint64(s.kept) < held && b.episodes[r.episode].discarded {
 			r = s.slot(b.random.Uint64N(held))
 		}
-		b.rows[i] = row{r, true}
+		rows[i] = row{r, true}
 	}
 }
 

@@ -32,6 +32,7 @@ type record struct {
 	next       ref // the following step of the episode
 	reward     float32
 	episode    uint32 // a slot in Buffer.episodes
+	correction uint32 // 1 + its place in Buffer.corrections, or 0 if it is none
 	terminated bool
 	succeeded  bool // the last step of an episode whose success mark stands in for a reward
 }

@@ -63,6 +63,15 @@ func Batch(spec msgs.Spec, shape msgs.BatchShape, seed uint64) *msgs.Batch {
 	for i := range b.Valid {
 		b.Valid[i] = 1
 	}
+	for i := range b.Proposed {
+		b.Proposed[i] = b.Action[len(b.Action)-len(b.Proposed)+i] // another row's
+	}
+	for i := range b.Corrected {
+		b.Corrected[i] = float32(min(i%5, 1))
+	}
+	for i := range b.Rating {
+		b.Rating[i] = rng.Float32() - 0.5
+	}
 	for row := range shape.Rows {
 		b.Reward[row], b.Discount[row] = 4*rng.Float32()-3, shape.Gamma
 		if row%7 == 6 {

@@ -199,6 +199,8 @@ func (n *node) summary(request *msgs.SummaryRequest, reply *msgs.Summary) error 
 	demos := n.buffer.Demonstrations()
 	reply.Spec, reply.Steps, reply.HasReward = n.header.Spec, n.buffer.Len(), n.buffer.Counts().Unrewarded == 0
 	reply.Demonstrations, reply.DemoReturn, reply.DemoSuccess = demos.Episodes, demos.Return, demos.Success
+	reply.Rewarded, reply.Corrections = n.buffer.Rewarded(), n.buffer.Corrections()
+	reply.Better, reply.Worse = n.buffer.Rated()
 	if t := n.robots[request.Robot]; t != nil {
 		reply.NextEpisode, reply.Scripted = t.nextEpisode, t.scripted
 	}
