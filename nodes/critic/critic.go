@@ -16,6 +16,7 @@ import (
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/policies/methods"
 	"github.com/stride-rl/stride/sim/tasks"
@@ -99,6 +100,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n.robot.came, n.demonstrated.came = make(chan struct{}), make(chan struct{})
 	n.arrivals.init()
 	n.weights.declare(s)
+	watch.ServeFolder(s, watch.RunFolder, config.Out)
 	n.metrics = nodes.Advertise(s, nodes.MetricsTopic)
 	n.batches, n.replay = nodes.Connect(s, nodes.BatchService), nodes.Connect(s, nodes.SummaryService)
 

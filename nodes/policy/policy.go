@@ -18,6 +18,7 @@ import (
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/policies"
 )
 
@@ -65,6 +66,7 @@ type node struct {
 	actions *nodes.Publisher[msgs.Action]
 	learner *nodes.Subscription
 	loader  loader
+	sampler sampler
 
 	// A loaded brain waits in next for a tick to take it, and the one that it replaces goes to
 	// retired, to be loaded again. Neither side ever waits for the other.
@@ -111,6 +113,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		Name: "mode", Summary: "how to act when not exploring", Choices: modes, Apply: n.setMode,
 	}, config.Mode)
 
+	nodes.Serve(s, watch.Samples, n.sample)
 	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, n.onRobot)
 	n.learner = nodes.Subscribe(s, nodes.WeightsTopic, nodes.Newest, n.onWeights)
 	if config.File != "" {
@@ -139,6 +142,7 @@ func (n *node) Open(context.Context) (err error) {
 
 // Close frees every actor, and the device.
 func (n *node) Close() error {
+	n.sampler.close()
 	n.brain.close()
 	n.next.Load().close()
 	n.loader.spare.close()

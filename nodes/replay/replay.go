@@ -13,6 +13,7 @@ import (
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 )
 
 // Type is the replay node.
@@ -75,6 +76,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	steps := nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, n.onStep).Optional()
 	marks := nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.onMark).Optional()
 	nodes.Expect(s, nodes.SpecTopic, n.check)
+	watch.ServeFolder(s, watch.ReplayFolder, config.Dir)
 	nodes.Serve(s, nodes.BatchService, n.batch)
 	nodes.Serve(s, nodes.SummaryService, n.summary)
 	nodes.Serve(s, nodes.StoreService, func(_, _ *struct{}) error { return n.store(steps, marks) })

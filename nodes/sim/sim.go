@@ -29,6 +29,7 @@ type node struct {
 	operator     *nodes.Publisher[msgs.Action] // nil without demonstrations
 	replay       *nodes.Client[msgs.SummaryRequest, msgs.Summary]
 	inbox        inbox
+	window       window
 	endEpisode   atomic.Bool
 
 	// The rest belongs to Run.
@@ -73,6 +74,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		n.operator = nodes.Advertise(s, nodes.OperatorTopic)
 	}
 	n.replay = nodes.Connect(s, nodes.SummaryService).Optional()
+	n.serveScenes(s)
 	n.inbox.clock = s.Clock()
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.inbox.put)
 	nodes.Subscribe(s, nodes.EndEpisodeTopic, nodes.Inline, func(*msgs.EndEpisode) error {

@@ -57,6 +57,7 @@ func (n *node) observe(now time.Duration) error {
 		n.operator.Publish(&n.scripted)
 	}
 	n.observations.Publish(o)
+	n.window.fill(n.instances[0].env)
 	return nil
 }
 
