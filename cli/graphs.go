@@ -9,7 +9,6 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/stride-rl/stride/bridges/mqtt"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/nodes"
@@ -35,7 +34,7 @@ func (f *reachFlags) with(s *session, use func([]console.Graph) error) (err erro
 			return err
 		}
 	} else {
-		config := mqtt.DefaultConfig().Connection
+		config := console.DefaultConfig().Connection
 		config.Broker, config.Prefix, config.CA, config.Cert, config.Key = f.Broker, f.Prefix, f.CA, f.Cert, f.Key
 		remote, err := console.Dial(s.ctx, config)
 		if err != nil {

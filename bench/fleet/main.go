@@ -15,7 +15,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/stride-rl/stride/bridges/mqtt"
 	"github.com/stride-rl/stride/internal/broker/brokertest"
 	"github.com/stride-rl/stride/internal/process"
 	"github.com/stride-rl/stride/nodes/console"
@@ -63,7 +62,7 @@ func run(ctx context.Context) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, *length+time.Minute)
 	defer cancel()
-	config := mqtt.DefaultConfig().Connection
+	config := console.DefaultConfig().Connection
 	config.Broker, config.Timeout = broker.Address(), time.Minute
 	remote, err := console.Dial(ctx, config)
 	if err != nil {

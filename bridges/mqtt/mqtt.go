@@ -31,7 +31,7 @@ type Config struct {
 
 // DefaultConfig returns the defaults, which name no broker.
 func DefaultConfig() Config {
-	return Config{Connection: Connection{Timeout: time.Second}, Encoding: "json"}
+	return Config{Connection: Connection{Timeout: 250 * time.Millisecond}, Encoding: "json"}
 }
 
 // Check reports a bad value, and makes relative paths start from dir.

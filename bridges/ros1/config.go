@@ -40,7 +40,7 @@ type Config struct {
 }
 
 // DefaultConfig returns the defaults.
-func DefaultConfig() Config { return Config{Timeout: 500 * time.Millisecond} }
+func DefaultConfig() Config { return Config{Timeout: 250 * time.Millisecond} }
 
 var hostName = regexp.MustCompile(`^[\w.-]*$`)
 
@@ -59,8 +59,8 @@ func (c *Config) Check(string) (err error) {
 	if c.Namespace, err = rosname.Namespace(c.Namespace); err != nil {
 		return tomlfile.KeyErrorf("namespace", "%s: %w", namespace, err)
 	}
-	if c.Timeout < 250*time.Millisecond {
-		return tomlfile.KeyErrorf("timeout", "timeout must be at least 250ms, not %v", c.Timeout)
+	if c.Timeout < 100*time.Millisecond {
+		return tomlfile.KeyErrorf("timeout", "timeout must be at least 100ms, not %v", c.Timeout)
 	}
 	return nil
 }

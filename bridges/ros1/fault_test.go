@@ -74,7 +74,7 @@ func TestCutNetworkReplaysNothing(t *testing.T) {
 		t.Fatalf("the kernel took no message, so there is none to replay: %v", err)
 	}
 	testpeer.Eventually(t, "messages are no longer taken", func() bool { return count("2") != nil })
-	e.Log.Await(t, "it has acknowledged nothing")
+	e.Log.Await(t, "has not reached it within 250ms")
 	e.Log.Await(t, "lost a publisher")
 	e.AwaitLink("no node is connected")
 

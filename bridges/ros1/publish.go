@@ -87,14 +87,14 @@ func (p *publication) serve(conn *tcpros.Conn, theirs tcpros.Header) {
 	if p.topic.Latched {
 		ours["latching"] = "1"
 	}
-	outlet, err := tcpros.NewOutlet(conn, n.config.Timeout)
-	if err != nil || conn.WriteHeader(ours) != nil {
+	if conn.WriteHeader(ours) != nil {
 		return
 	}
+	outlet := tcpros.NewOutlet(conn, n.config.Timeout)
 	s := &subscriber{outlet, n.connections.Add(1), printable(theirs["callerid"])}
 	p.add(s)
 	n.Log.Info("a subscriber has connected", "topic", p.name, "peer", s.name)
-	err = outlet.Watch(n.ctx)
+	err := outlet.Watch(n.ctx)
 	n.update(func() {
 		p.subscribers.Store(new(slices.DeleteFunc(slices.Clone(p.audience()), func(other *subscriber) bool { return other == s })))
 	})

@@ -104,6 +104,9 @@ func (c *Config) Dial(options Options) (*Client, error) {
 // ErrConnecting is wrapped by the error of Link until the first attempt to connect has ended.
 var ErrConnecting = errors.New("still connecting")
 
+// patience is how long the broker's program, or ours, may take over a message. The network has only the timeout.
+func (c *Client) patience() time.Duration { return max(c.timeout, 2*time.Second) }
+
 func (c *Client) setDown(err error) { c.down.Store(&err) }
 
 // Link returns nil while the client is connected, and otherwise why it is not.
@@ -129,7 +132,7 @@ func (c *Client) Publish(topic string, payload []byte) error {
 	if s == nil {
 		return errors.Join(errors.New("not sent"), c.Link())
 	}
-	return s.publish(topic, bytes.Clone(payload), false, c.timeout)
+	return s.publish(topic, bytes.Clone(payload), false, c.patience())
 }
 
 // Keep has the broker retain a message. It is sent again on each connection, as the broker may
@@ -139,7 +142,7 @@ func (c *Client) Keep(topic string, payload []byte) {
 	defer c.keeping.Unlock()
 	c.kept[topic] = bytes.Clone(payload)
 	if s := c.session.Load(); s != nil {
-		_ = s.publish(topic, c.kept[topic], true, c.timeout) // a failure ends the connection, and the next one sends it
+		_ = s.publish(topic, c.kept[topic], true, c.patience()) // a failure ends the connection, and the next one sends it
 	}
 }
 
@@ -221,8 +224,8 @@ func (c *Client) watch(ctx context.Context, s *session) (err error) {
 	for err == nil {
 		select {
 		case <-ticker.C:
-			if s.conn.stalled(c.timeout) {
-				err = fmt.Errorf("nothing has got through to it for %v; the network may be down", c.timeout)
+			if s.conn.queue.Age() > c.timeout {
+				err = fmt.Errorf("a message has not reached it within %v; the network is down, or too slow for this timeout", c.timeout)
 			}
 		case <-ctx.Done():
 			err = ctx.Err()
@@ -242,10 +245,10 @@ func (c *Client) connect(ctx context.Context) (*session, error) {
 	defer context.AfterFunc(ctx, conn.abort)()
 	s := &session{conn: conn, lost: make(chan error, 1), subscribed: map[string]bool{}}
 	const mqtt311 = 4
-	patience := max(c.timeout, 2*time.Second)
+	patience := c.patience()
 	options := paho.NewClientOptions().AddBroker(c.Address()).SetClientID(c.id).SetProtocolVersion(mqtt311).
 		SetUsername(c.target.username).SetPassword(c.target.password).SetCleanSession(true).SetAutoReconnect(false).
-		SetKeepAlive(patience).SetPingTimeout(patience).SetWriteTimeout(c.timeout).SetConnectTimeout(connectTimeout).
+		SetKeepAlive(patience).SetPingTimeout(patience).SetWriteTimeout(patience).SetConnectTimeout(connectTimeout).
 		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return conn, nil }).
 		SetConnectionLostHandler(func(_ paho.Client, err error) { s.fail(err) })
 	if c.options.Presence != "" {
@@ -285,7 +288,7 @@ func (c *Client) restore(s *session) error {
 	defer c.keeping.Unlock()
 	c.session.Store(s)
 	for _, topic := range slices.Sorted(maps.Keys(c.kept)) {
-		if err := s.publish(topic, c.kept[topic], true, c.timeout); err != nil {
+		if err := s.publish(topic, c.kept[topic], true, c.patience()); err != nil {
 			return err
 		}
 	}
@@ -295,7 +298,7 @@ func (c *Client) restore(s *session) error {
 // leave waits until the broker has all that was sent. It answers a message at QoS 1 in its turn.
 func (c *Client) leave(s *session) {
 	if c.options.Presence != "" {
-		_ = await(s.Publish(c.options.Presence, 1, true, Offline), c.timeout)
+		_ = await(s.Publish(c.options.Presence, 1, true, Offline), c.patience())
 	}
 	const milliseconds = 250
 	s.Disconnect(milliseconds)

@@ -34,7 +34,7 @@ type Config struct {
 	Broker string `toml:"broker"`
 	// Prefix goes before every topic.
 	Prefix string `toml:"prefix"`
-	// Timeout is how long the broker may leave data unacknowledged before the link counts as lost.
+	// Timeout is how long a message may take to reach the broker before it is thrown away, with the connection.
 	Timeout time.Duration `toml:"timeout"`
 
 	Username string `toml:"username"`

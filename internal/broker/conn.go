@@ -9,6 +9,8 @@ import (
 	"io"
 	"net"
 	"time"
+
+	"github.com/stride-rl/stride/internal/sendqueue"
 )
 
 // connectTimeout bounds each step of making a connection.
@@ -18,14 +20,11 @@ const connectTimeout = 5 * time.Second
 // the MQTT library cannot do.
 type conn struct {
 	net.Conn
-	socket    *net.TCPConn
+	queue     *sendqueue.Conn
 	in        *bufio.Reader
 	limit     int
 	oversized func(topic string, size int)
 	left      int // bytes of the packet that is being passed on
-
-	acknowledged uint64
-	moved        time.Time // when data last got through, or none was waiting
 }
 
 func dial(ctx context.Context, t target, options Options) (*conn, error) {
@@ -35,11 +34,12 @@ func dial(ctx context.Context, t target, options Options) (*conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &conn{Conn: plain, socket: plain.(*net.TCPConn), limit: options.MaxMessage, oversized: options.Oversized, moved: time.Now()}
-	// Without this, the system would deliver what a broken link held up once the link came back.
-	err = c.socket.SetLinger(0)
+	// However the connection ends, the system must not deliver what a broken link held up.
+	err = plain.(*net.TCPConn).SetLinger(0)
+	queue := sendqueue.Wrap(plain.(*net.TCPConn))
+	c := &conn{Conn: queue, queue: queue, limit: options.MaxMessage, oversized: options.Oversized}
 	if t.tls != nil && err == nil {
-		secure := tls.Client(plain, t.tls)
+		secure := tls.Client(queue, t.tls)
 		c.Conn, err = secure, secure.HandshakeContext(ctx)
 	}
 	if err != nil {
@@ -51,22 +51,7 @@ func dial(ctx context.Context, t target, options Options) (*conn, error) {
 }
 
 // abort closes the connection, and discards what has not been sent.
-func (c *conn) abort() { _ = c.socket.Close() }
-
-// stalled reports whether sent data has gone unacknowledged for too long. The system's own
-// TCP_USER_TIMEOUT starts seconds late when a cable is pulled.
-func (c *conn) stalled(timeout time.Duration) bool {
-	raw, err := c.socket.SyscallConn()
-	if err != nil {
-		return false
-	}
-	_ = raw.Control(func(socket uintptr) { // a closed socket is noticed by its reader
-		if waiting, acknowledged := progress(socket); !waiting || acknowledged != c.acknowledged {
-			c.acknowledged, c.moved = acknowledged, time.Now()
-		}
-	})
-	return time.Since(c.moved) > timeout
-}
+func (c *conn) abort() { c.queue.Abort() }
 
 func (c *conn) Read(p []byte) (int, error) {
 	for c.left == 0 {

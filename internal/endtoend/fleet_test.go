@@ -162,7 +162,7 @@ node = [{type = "bridge", file = %q}, {type = "policy", file = %q}, {type = "gua
 	cable("up")
 	actor.await("state is coming in")
 	heard := spy.text()
-	if actor.guard().Armed || strings.Count(heard, "torque") != strings.Count(heard, `torque {"data":0}`) {
+	if actor.guard().Armed || strings.Count(heard, "torque") != strings.Count(heard, `"data":0}`) {
 		t.Fatalf("when the link came back, the guard was armed or old commands came")
 	}
 	drive()

@@ -126,7 +126,7 @@ func (n *node) Open(context.Context) (err error) {
 	if n.link, err = connect(n.setup, n.robot, n.config.Robot); err != nil {
 		return err
 	}
-	if err = n.link.listen(n.robot.State, n.observer.State, func() { nudge(n.came) }); err == nil {
+	if err = n.link.listen(n.robot.State, n.observer.State, 0, func() { nudge(n.came) }); err == nil {
 		n.sender, err = startSender(n.robot, n.link, n.fail)
 	}
 	if err != nil {

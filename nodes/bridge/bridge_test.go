@@ -232,6 +232,35 @@ reset = {until = "position == 0", timeout = "2s"}`
 	})
 }
 
+func TestStandInRefusesCommandsThatWereHeldUp(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "robot.toml")
+	if err := os.WriteFile(file, []byte(`rate = 20
+transport = {kind = "wire"}
+observation = [{name = "joint_velocity", topic = "/speed", type = "std_msgs/Float32", joints = ["pivot"]}]
+action = [{name = "torque", topic = "/torque", type = "sensor_msgs/JointState", field = "effort", joints = ["pivot"], low = -2, high = 2}]`), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	synctest.Test(t, func(t *testing.T) {
+		current = &wire{handlers: map[string]func(string){}}
+		var log graphtest.Log
+		config := StandInConfig{Source: Source{File: file}, Task: "pendulum", CommandTimeout: 250 * time.Millisecond}
+		graphtest.Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, nodes.Entry{Type: StandInType, Config: config})
+		time.Sleep(120 * time.Millisecond)
+		followed := 0
+		for _, c := range []struct {
+			late    time.Duration
+			follows int
+		}{{0, 1}, {400 * time.Millisecond, 0}, {100 * time.Millisecond, 1}} {
+			stamp := now() - time.Hour - c.late // by a clock that is an hour slow
+			current.handlers["/torque"](fmt.Sprintf(`{"header": {"stamp": {"sec": %d, "nanosec": %d}}, "name": ["pivot"], "effort": [1]}`, stamp/time.Second, stamp%time.Second))
+			time.Sleep(time.Second)
+			if followed += c.follows; strings.Count(log.String(), "stopped by itself") != followed {
+				t.Errorf("after a command that was %v late, the log is:\n%s", c.late, log.String())
+			}
+		}
+	})
+}
+
 func TestActuatorHasThePlantedDelayAndLag(t *testing.T) {
 	const period, delay, lag = 0.05, 0.12, 0.2
 	action := msgs.Fields{{Shape: []int{1}, Low: []float32{-1}, High: []float32{1}, Control: msgs.Velocity}}

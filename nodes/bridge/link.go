@@ -2,7 +2,9 @@ package bridge
 
 import (
 	"errors"
+	"fmt"
 	"sync"
+	"time"
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/robot"
@@ -25,11 +27,18 @@ func connect(s *nodes.Setup, r *robot.Robot, name string) (*link, error) {
 	return l, err
 }
 
-// listen feeds a reader, and calls came after each message that it takes.
-func (l *link) listen(layout *robot.Layout, reader *robot.Reader, came func()) error {
+// listen feeds a reader, and calls came after each message that it takes. With an oldest above 0,
+// it passes over messages whose stamps show that they were held up for longer.
+func (l *link) listen(layout *robot.Layout, reader *robot.Reader, oldest time.Duration, came func()) error {
 	for _, topic := range layout.Topics {
-		misfit := false
+		misfit, stamps := false, new(stampCheck)
 		err := l.Subscribe(topic, func(m *bridges.Message) {
+			if oldest > 0 {
+				if late := stamps.lateness(m.Field("header").Field("stamp").Time(), bridges.Stamp(l.Transport)); late > oldest {
+					l.refusals.Malformed(topic.Name, fmt.Errorf("it comes %v late", late.Round(time.Millisecond)))
+					return
+				}
+			}
 			if err := reader.Read(topic.Name, m, l.clock.Now()); err != nil {
 				misfit = true
 				l.misfits.Store(topic.Name, err)
@@ -47,6 +56,26 @@ func (l *link) listen(layout *robot.Layout, reader *robot.Reader, came func()) e
 		}
 	}
 	return nil
+}
+
+// stampCheck measures how late messages are against the promptest so far, so the clocks need not agree.
+type stampCheck struct {
+	lead  time.Duration // of our clock over the stamp, at its least
+	heard time.Duration
+}
+
+// lateness is 0 for a message with no stamp. The clocks may drift apart by one part in a hundred.
+func (c *stampCheck) lateness(stamp, now time.Duration) time.Duration {
+	if stamp == 0 {
+		return 0
+	}
+	if c.heard == 0 {
+		c.lead = now - stamp
+	} else {
+		c.lead = min(now-stamp, c.lead+(now-c.heard)/100)
+	}
+	c.heard = now
+	return now - stamp - c.lead
 }
 
 // explain says why a topic is silent.

@@ -24,7 +24,8 @@ type StandInConfig struct {
 	Source
 	// Task is the simulated task that plays the robot.
 	Task string `toml:"task"`
-	// CommandTimeout is how long it follows the last command before it stops by itself.
+	// CommandTimeout is how long it follows the last command before it stops by itself. It also
+	// refuses a stamped command that was held up for so long.
 	CommandTimeout time.Duration `toml:"command_timeout"`
 	// Patient makes its time stand still while a command is late, so that a busy computer adds no delay.
 	Patient bool `toml:"patient"`
@@ -153,7 +154,7 @@ func (n *standIn) Open(context.Context) (err error) {
 		return errors.Join(err, n.env.Close())
 	}
 	n.commands = n.robot.Commands.NewReader()
-	err = n.link.listen(n.robot.Commands, n.commands, func() { n.commanded.Store(int64(n.setup.Clock().Now())) })
+	err = n.link.listen(n.robot.Commands, n.commands, n.config.CommandTimeout, func() { n.commanded.Store(int64(n.setup.Clock().Now())) })
 	for _, topic := range n.robot.Reset.Request.Topics {
 		err = errors.Join(err, n.link.Subscribe(topic, func(*bridges.Message) { n.resetDue.Store(true) }))
 	}

@@ -39,7 +39,7 @@ type Config struct {
 }
 
 // DefaultConfig returns the defaults.
-func DefaultConfig() Config { return Config{Connection: mqtt.DefaultConfig().Connection} }
+func DefaultConfig() Config { return Config{Connection: mqtt.Connection{Timeout: time.Second}} }
 
 var (
 	namePattern = regexp.MustCompile(`^[\w.@-]{1,100}$`)

@@ -23,13 +23,24 @@ class Motor:
     def __init__(self) -> None:
         self.command = (0.0, -math.inf)  # the torque, and when it came
         self.driven = False
+        self.lead, self.heard = math.inf, time.monotonic()
+
+    def lateness(self, stamp: float) -> float:
+        """How much later than the promptest command this one is. The clocks need not agree."""
+        now = time.monotonic()
+        drift = 0.01 * (now - self.heard)
+        self.lead, self.heard = min(now - stamp, self.lead + drift), now
+        return now - stamp - self.lead
 
     def on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
         try:
-            torque = float(json.loads(message.payload)["data"])
+            command = json.loads(message.payload)
+            torque, stamp = float(command["data"]), command["header"]["stamp"]
+            late = self.lateness(stamp["sec"] + stamp["nanosec"] / 1e9)
         except (ValueError, KeyError, TypeError):
             return
-        if math.isfinite(torque) and not message.retain:
+        # After a short cut in the network, the broker delivers the commands that it held up.
+        if math.isfinite(torque) and not message.retain and late < COMMAND_TIMEOUT:
             self.command = (max(-MAX_TORQUE, min(torque, MAX_TORQUE)), time.monotonic())
 
     def torque(self) -> float:

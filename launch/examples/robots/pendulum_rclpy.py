@@ -7,8 +7,8 @@ import time
 import rclpy
 from rclpy.executors import ExternalShutdownException
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.time import Time
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
 
 PERIOD = 0.05
 MAX_TORQUE = 2.0
@@ -23,12 +23,14 @@ class Pendulum:
         self.driven = False
         self.node = rclpy.create_node("pendulum")
         self.states = self.node.create_publisher(JointState, "joint_states", qos_profile_sensor_data)
-        self.node.create_subscription(Float64, "pivot/command", self.on_command, 1)
+        self.node.create_subscription(JointState, "pivot/command", self.on_command, 1)
         self.node.create_timer(PERIOD, self.step)
 
-    def on_command(self, message: Float64) -> None:
-        if math.isfinite(message.data):
-            self.torque, self.commanded = max(-MAX_TORQUE, min(message.data, MAX_TORQUE)), time.monotonic()
+    def on_command(self, message: JointState) -> None:
+        # A command that the network held up is refused. As usual in ROS, the clocks must agree.
+        age = (self.node.get_clock().now() - Time.from_msg(message.header.stamp)).nanoseconds / 1e9
+        if age < COMMAND_TIMEOUT and len(message.effort) == 1 and math.isfinite(message.effort[0]):
+            self.torque, self.commanded = max(-MAX_TORQUE, min(message.effort[0], MAX_TORQUE)), time.monotonic()
 
     def step(self) -> None:
         fresh = time.monotonic() - self.commanded < COMMAND_TIMEOUT

@@ -5,7 +5,6 @@ import time
 
 import rospy
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
 
 PERIOD = 0.05
 MAX_TORQUE = 2.0
@@ -19,12 +18,14 @@ class Pendulum:
         self.command = (0.0, -math.inf)  # the torque, and when it came
         self.driven = False
         self.states = rospy.Publisher("joint_states", JointState, queue_size=1)
-        rospy.Subscriber("pivot/command", Float64, self.on_command, queue_size=1, tcp_nodelay=True)
+        rospy.Subscriber("pivot/command", JointState, self.on_command, queue_size=1, tcp_nodelay=True)
         rospy.Timer(rospy.Duration.from_sec(PERIOD), self.step)
 
-    def on_command(self, message: Float64) -> None:
-        if math.isfinite(message.data):
-            self.command = (max(-MAX_TORQUE, min(message.data, MAX_TORQUE)), time.monotonic())
+    def on_command(self, message: JointState) -> None:
+        # A command that the network held up is refused. As usual in ROS, the clocks must agree.
+        age = (rospy.Time.now() - message.header.stamp).to_sec()
+        if age < COMMAND_TIMEOUT and len(message.effort) == 1 and math.isfinite(message.effort[0]):
+            self.command = (max(-MAX_TORQUE, min(message.effort[0], MAX_TORQUE)), time.monotonic())
 
     def step(self, _event: object) -> None:
         torque, came = self.command

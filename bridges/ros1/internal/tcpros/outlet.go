@@ -12,81 +12,49 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/stride-rl/stride/internal/sendqueue"
 )
 
 const (
-	// stallAfter is how long bytes may go unacknowledged before no more are put behind them.
-	// It is well above the time for which a healthy peer delays an acknowledgement.
-	stallAfter = 200 * time.Millisecond
-	checkEvery = 50 * time.Millisecond
+	checkEvery = 20 * time.Millisecond
 	// knockFor outlasts the keep-alive of rospy and roscpp, which find a dead connection in minutes.
 	knockFor = 5 * time.Minute
 )
 
-// ErrStalled is the error for a frame that was not sent because earlier ones have not arrived.
-var ErrStalled = errors.New("earlier messages have not arrived")
-
-// Outlet sends frames to a subscriber promptly or not at all. Left to itself, TCP would keep
-// commands through a cut in the network, and deliver them all when it is mended.
+// Outlet sends frames to a subscriber promptly or not at all.
 type Outlet struct {
 	conn    *Conn
-	raw     syscall.RawConn
+	queue   *sendqueue.Conn
 	timeout time.Duration
-	measure func(fd uintptr) // sets queued; made once, so that sending allocates nothing
 
-	mu           sync.Mutex
-	queued       int
-	sent, marked int64     // bytes written: in all, and by markedAt
-	markedAt     time.Time // zero if all is known to have arrived
-	deadline     time.Time // of writes
-	failure      error
+	mu       sync.Mutex
+	deadline time.Time // of writes
+	failure  error
 }
 
-// NewOutlet takes over a connection whose headers have been swapped. A frame that has not arrived
-// within timeout is thrown away, with the connection.
-func NewOutlet(conn *Conn, timeout time.Duration) (*Outlet, error) {
-	raw, err := conn.SyscallConn()
-	o := &Outlet{conn: conn, raw: raw, timeout: timeout}
-	o.measure = func(fd uintptr) { o.queued, _ = unacknowledged(int(fd)) }
-	return o, err
+// NewOutlet takes over the sending of frames. A frame that has not arrived within timeout is thrown
+// away, with the connection.
+func NewOutlet(conn *Conn, timeout time.Duration) *Outlet {
+	return &Outlet{conn: conn, queue: sendqueue.Wrap(conn.TCPConn), timeout: timeout}
 }
 
-// overdue returns how long the marked bytes have been on their way.
-func (o *Outlet) overdue(now time.Time) time.Duration {
-	if o.markedAt.IsZero() || o.raw.Control(o.measure) != nil {
-		return 0
-	}
-	if o.queued == 0 {
-		o.markedAt = time.Time{}
-		return 0
-	}
-	if o.sent-int64(o.queued) >= o.marked {
-		o.marked, o.markedAt = o.sent, now
-	}
-	return now.Sub(o.markedAt)
-}
-
-// Send sends one frame, unless the connection has stalled.
+// Send sends one frame.
 func (o *Outlet) Send(frame []byte) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	// A write waits only if the system's queue is full. Moving the deadline every time would wake
+	// the runtime's poller.
 	now := time.Now()
-	if o.overdue(now) > stallAfter {
-		return ErrStalled
-	}
-	if o.deadline.Sub(now) < o.timeout/2 { // moving it every time would wake the runtime's poller
-		o.deadline = now.Add(o.timeout)
+	if o.deadline.Sub(now) < o.timeout {
+		o.deadline = now.Add(2 * o.timeout)
 		_ = o.conn.SetWriteDeadline(o.deadline) // if it is closed, the write says so
 	}
-	written, err := o.conn.Write(frame)
+	_, err := o.queue.Write(frame)
 	if err != nil {
 		o.abort(err)
-		return err
 	}
-	if o.sent += int64(written); o.markedAt.IsZero() {
-		o.marked, o.markedAt = o.sent, now
-	}
-	return nil
+	return err
 }
 
 // abort closes the connection and empties the kernel's queue.
@@ -94,7 +62,7 @@ func (o *Outlet) abort(cause error) {
 	if o.failure == nil {
 		o.failure = cause
 	}
-	_ = o.conn.SetLinger(0)
+	o.queue.Abort()
 	o.conn.Close()
 }
 
@@ -116,12 +84,12 @@ func (o *Outlet) Watch(ctx context.Context) error {
 func (o *Outlet) check(ctx context.Context, read error) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	switch {
+	switch age := o.queue.Age(); {
 	case read != nil:
 		o.abort(read)
-	case o.overdue(time.Now()) > o.timeout:
-		o.abort(fmt.Errorf("it has acknowledged nothing for %v", o.timeout))
-	case ctx.Err() != nil && o.markedAt.IsZero():
+	case age > o.timeout:
+		o.abort(fmt.Errorf("a message has not reached it within %v", o.timeout))
+	case ctx.Err() != nil && age == 0:
 		o.conn.Close()
 		return ctx.Err()
 	}

@@ -1,4 +1,4 @@
-package tcpros
+package sendqueue
 
 import "golang.org/x/sys/unix"
 
