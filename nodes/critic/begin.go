@@ -46,9 +46,6 @@ func (n *node) begin(ctx context.Context, robot msgs.Robot) error {
 		n.weights.publish(n.nextNumber(), n.from.Encode()) // far safer on a robot than random actions
 		return nil
 	}
-	if !robot.Simulated {
-		n.setup.Log().Warn("once armed, this robot will act at random over its whole range; to avoid that, give the critic a policy (from) or demonstrations")
-	}
 	n.weights.publish(n.nextNumber(), nil)
 	return nil
 }

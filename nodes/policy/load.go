@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"sync"
 
+	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
@@ -23,6 +24,9 @@ type loader struct {
 	spare *brain
 	loads int
 }
+
+var errRandomWarmup = inputerr.Errorf("the learner has no policy and no data, so this real robot would act at random over its whole range: " +
+	"give the critic a policy (from) or demonstrations, or give this node a file; if random actions are safe, set random_warmup = true here")
 
 // offer is a version of the policy, and how its sender wants it used.
 type offer struct {
@@ -61,7 +65,9 @@ func (n *node) onRobot(robot *msgs.Robot) error {
 // onWeights keeps the last good policy if these are bad. In lockstep, where that could only hide
 // a mistake, it fails the node.
 func (n *node) onWeights(weights *msgs.Weights) error {
-	if err := n.accept(weights); err != nil {
+	if err := n.accept(weights); errors.Is(err, errRandomWarmup) {
+		return err
+	} else if err != nil {
 		if n.setup.Clock().Lockstep() {
 			return fmt.Errorf("weights %d are refused: %w", weights.Number, err)
 		}
@@ -111,7 +117,13 @@ func (n *node) load(o offer, mode string) error {
 		b := &brain{number: o.number, style: style{o.explore, mode}}
 		l.loads++
 		seed := noiseSeed(n.setup.Options().Seed, l.robot.Name, o.number, l.loads)
-		if o.random {
+		if o.random && !l.robot.Simulated && !n.config.RandomWarmup {
+			if l.policy == nil {
+				return errRandomWarmup
+			}
+			n.setup.Log().Info("the learner asks for random actions; this real robot warms it up with its own policy instead")
+			return nil
+		} else if o.random {
 			b.random = newRandomActions(l.robot, seed)
 		} else if err := l.compile(b, o.policy, seed); err != nil {
 			return err

@@ -39,8 +39,10 @@ type Config struct {
 	// Mode is how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs.
 	Mode string `toml:"mode"`
 	// Explore lets a learner ask for exploring and random actions.
-	Explore bool   `toml:"explore"`
-	Device  string `toml:"device"`
+	Explore bool `toml:"explore"`
+	// RandomWarmup lets a real robot, too, act at random over its whole range while a learner warms up.
+	RandomWarmup bool   `toml:"random_warmup"`
+	Device       string `toml:"device"`
 	// Threads is how many threads an action uses. 0 is all of them.
 	Threads int `toml:"threads"`
 }

@@ -59,13 +59,14 @@ type rig struct {
 	observations *nodes.Publisher[msgs.Observation]
 	weights      *nodes.Publisher[msgs.Weights]
 	actions      Recorder[msgs.Action]
+	hardware     bool
 }
 
 func (r *rig) entry(spec msgs.Spec) nodes.Entry {
 	return Node("rig", func(s *nodes.Setup) {
 		r.observations, r.weights = nodes.Advertise(s, nodes.ObservationTopic), nodes.Advertise(s, nodes.WeightsTopic)
 		nodes.Subscribe(s, nodes.ActionTopic, nodes.Inline, r.actions.Add)
-		nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Spec: spec, Rows: 1})
+		nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Spec: spec, Rows: 1, Simulated: !r.hardware})
 	})
 }
 
@@ -156,6 +157,28 @@ func TestWarmUpAndModes(t *testing.T) {
 		if got := slices.Equal(r.act(true, 0, 0).Values, r.act(true, 0, 0).Values); got != repeats {
 			t.Errorf("in mode %s, that actions repeat is %v", mode, got)
 		}
+	}
+}
+
+func TestARealRobotActsAtRandomOnlyIfAsked(t *testing.T) {
+	spec := arm("a", "b")
+	warmUp := func(config policy.Config) (*Running, msgs.Action) {
+		r := rig{hardware: true}
+		g := Start(t, nodes.Options{}, r.entry(spec), nodes.Entry{Type: policy.Type, Config: config})
+		r.weights.Publish(weights(1, nil))
+		return g, r.act(true, 0, 0)
+	}
+	config := policy.DefaultConfig()
+	g, action := warmUp(config)
+	if WantError(t, g.Wait(), "random_warmup = true"); len(action.Values) > 0 {
+		t.Errorf("unasked, it acted: %+v", action)
+	}
+	if _, action := warmUp(saved(t, untrained(t, spec))); action.Source != msgs.SourcePolicy || len(action.Values) == 0 {
+		t.Errorf("with a policy of its own, it did %+v", action)
+	}
+	config.RandomWarmup = true
+	if _, action := warmUp(config); action.Source != msgs.SourceRandom {
+		t.Errorf("asked to, it did %+v", action)
 	}
 }
 
