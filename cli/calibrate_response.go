@@ -32,6 +32,7 @@ type calibrateResponseCommand struct {
 	From      float64       `placeholder:"HZ" help:"The first frequency (default: 0.3)."`
 	To        float64       `placeholder:"HZ" help:"The last frequency (default: 3, or a sixth of the control rate)."`
 	Record    string        `placeholder:"DIR" help:"Keep the chirp in a new replay folder."`
+	Even      bool          `help:"Take every step to be one period long, whatever the clock says: for a stand-in that is patient."`
 	Plot      string        `placeholder:"PNG" help:"Where to draw the fit (default: beside the calibration file)."`
 	calibrationOut
 }
@@ -44,9 +45,6 @@ Examples:
   stride calibrate response arm.toml --task arm-push --out arm.calibration.toml
   stride calibrate response --data runs/arm/replay --task arm-push`
 }
-
-// tooUneven is the share of early or late steps that is worth a warning.
-const tooUneven = 0.02
 
 func (c *calibrateResponseCommand) Run(s *session) error {
 	if (c.Robot == "") == (c.Data == "") {
@@ -211,9 +209,7 @@ func readRecording(dir string, joints []string) (*response.Recording, error) {
 
 // fit saves the joints that can be fitted, and returns the refusals of the rest.
 func (c *calibrateResponseCommand) fit(s *session, file *calibration.File, recording *response.Recording, own map[string]*response.Fit) error {
-	if uneven := recording.Uneven(); uneven > tooUneven {
-		s.log.Warn("some steps came early or late, which blurs the delay and the lag", "share", fmt.Sprintf("%.0f%%", 100*uneven))
-	}
+	recording.Even = c.Even
 	var drawn []*response.Fit
 	var failures []error
 	rows := [][]string{{"JOINT", "DELAY", "LAG", "GAIN", "DEADBAND", "FIT", "RESIDUAL"}}

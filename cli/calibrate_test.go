@@ -187,8 +187,8 @@ func TestCalibrateJointsRecoversOffsetAndSign(t *testing.T) {
 func TestCalibrateResponseRecoversDelayAndLag(t *testing.T) {
 	const delay, lag, tick = 100 * time.Millisecond, 150 * time.Millisecond, 50 * time.Millisecond
 	a := startFlawedArm(t, delay, lag)
-	a.stride("calibrate", "response", a.robot, "--task", "arm-push", "--duration", "8s", "--record", "chirp", "--out", a.truth).say("arm").ends(0, "saved")
-	a.stride("calibrate", "response", "--data", "chirp", "--task", "arm-push", "--out", "again.toml").ends(0, "saved")
+	a.stride("calibrate", "response", a.robot, "--task", "arm-push", "--duration", "8s", "--even", "--record", "chirp", "--out", a.truth).say("arm").ends(0, "saved")
+	a.stride("calibrate", "response", "--even", "--data", "chirp", "--task", "arm-push", "--out", "again.toml").ends(0, "saved")
 
 	file, err := calibration.Load(a.truth)
 	a.must(err)
@@ -215,7 +215,7 @@ func TestCalibrateResponseRefuses(t *testing.T) {
 	a := startFlawedArm(t, 0, 0)
 	a.stride("calibrate", "response", a.robot, "--record", "unarmed").say("yes").ends(2, "not armed")
 	a.stride("calibrate", "response", "--data", "unarmed").ends(2, "holds no replay files") // not one step was taken
-	a.stride("calibrate", "response", a.robot, "--joint", "elbow", "--duration", "3s", "--amplitude", "0.002").say("arm").ends(2, "excitation is poor")
+	a.stride("calibrate", "response", a.robot, "--even", "--joint", "elbow", "--duration", "3s", "--amplitude", "0.002").say("arm").ends(2, "excitation is poor")
 	if _, err := os.Stat(filepath.Join(a.dir, "calibration.toml")); err == nil {
 		t.Error("a refused fit was saved")
 	}

@@ -1,6 +1,7 @@
 package response
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -23,6 +24,8 @@ const (
 	longest     = 1.0 // delay or lag, in seconds
 	// A standard error may be this share of the gain or the lag. Half a period is always allowed.
 	doubt = 0.1
+	// mostAstray is the share of a recording's time by which its steps may be mistimed.
+	mostAstray = 0.02
 	// leastNoise is assumed, as a share of the motion, so that a simulator is not trusted without end.
 	leastNoise = 0.02
 )
@@ -47,6 +50,7 @@ type Fit struct {
 
 	problem *problem // for the plot
 	scale   float64  // of its prediction
+	refusal string
 }
 
 // Fit finds a joint's response. If own is given, from [Rehearse], it finds the response to add to
@@ -72,8 +76,11 @@ func (r *Recording) Fit(joint string, own *Fit) (*Fit, error) {
 	}
 	p := newProblem(c, r.period, runs, shape{delay: own.Delay.Seconds(), lag: own.Lag.Seconds()})
 	fit := p.describe(p.solve(), own)
-	if reason := fit.flaw(); reason != "" {
-		return fit, inputerr.Errorf("joint %q: %s", joint, reason)
+	if !r.Even {
+		fit.refusal = mistimed(runs, r.period)
+	}
+	if fit.refusal = cmp.Or(fit.refusal, fit.flaw()); fit.refusal != "" {
+		return fit, inputerr.Errorf("joint %q: %s", joint, fit.refusal)
 	}
 	return fit, nil
 }

@@ -6,6 +6,8 @@ import (
 	"image/color"
 	"io"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
@@ -21,13 +23,13 @@ const (
 )
 
 // Plot draws a PNG file with a panel for each fit: the measured motion, the model's, and that of
-// an ideal drive. Each is drawn about its mean, for up to 20 seconds.
+// an ideal drive. It shows up to 20 seconds.
 func Plot(path string, fits []*Fit) error {
 	if len(fits) == 0 {
 		return errors.New("there is no fit to plot")
 	}
 	image := vgimg.New(panelWidth, vg.Length(len(fits))*panelHeight)
-	tiles := draw.Tiles{Rows: len(fits), Cols: 1, PadY: vg.Inch / 8, PadRight: vg.Inch / 8}
+	tiles := draw.Tiles{Rows: len(fits), Cols: 1, PadY: vg.Inch / 8, PadTop: vg.Inch / 16, PadLeft: vg.Inch / 16, PadRight: vg.Inch / 8}
 	for row, fit := range fits {
 		panel, err := fit.panel()
 		if err != nil {
@@ -41,30 +43,43 @@ func Plot(path string, fits []*Fit) error {
 	})
 }
 
+// curves puts back the means that the fit took out, so that the measured motion is as it was.
+func (f *Fit) curves() (ideal, measured, model []float64) {
+	p := f.problem
+	for _, r := range p.runs {
+		out := make([]float64, len(r.commands))
+		newProblem(p.channel, p.period, []run{r}, shape{}).simulate(out, r.commands, shape{})
+		floats.AddConst(stat.Mean(r.measured, nil)-stat.Mean(out, nil), out)
+		ideal, measured = append(ideal, out...), append(measured, r.measured...)
+	}
+	for i, value := range measured {
+		model = append(model, value-p.measured[i]+f.scale*p.predicted[i])
+	}
+	return ideal, measured, model
+}
+
 func (f *Fit) panel() (*plot.Plot, error) {
 	p := f.problem
-	ideal := newProblem(p.channel, p.period, p.runs, shape{})
-	ideal.score(shape{})
+	ideal, measured, model := f.curves()
 
 	panel := plot.New()
 	panel.Title.Text = fmt.Sprintf("%s: delay %v, lag %v, gain %.3g, deadband %.3g; fit %.1f%%", f.Joint, f.Delay, f.Lag, f.Gain, f.Deadband, 100*f.Fit)
-	if f.flaw() != "" {
+	if f.refusal != "" {
 		panel.Title.Text = fmt.Sprintf("%s: refused; fit %.1f%%", f.Joint, 100*f.Fit)
 	}
 	panel.X.Label.Text, panel.Y.Label.Text, panel.Legend.Top = "seconds", f.Unit, true
 	for _, curve := range []struct {
 		name   string
 		values []float64
-		scale  float64
 		style  draw.LineStyle
 	}{
-		{"ideal drive", ideal.predicted, 1, draw.LineStyle{Color: color.Gray{Y: 190}, Width: 1}},
-		{"measured", p.measured, 1, draw.LineStyle{Color: color.RGBA{R: 90, G: 160, B: 230, A: 255}, Width: 2.5}},
-		{"model", p.predicted, f.scale, draw.LineStyle{Color: color.RGBA{R: 190, G: 40, A: 255}, Width: 1}},
+		{"ideal drive", ideal, draw.LineStyle{Color: color.Gray{Y: 190}, Width: 1}},
+		{"measured", measured, draw.LineStyle{Color: color.RGBA{R: 90, G: 160, B: 230, A: 255}, Width: 2.5}},
+		{"model", model, draw.LineStyle{Color: color.RGBA{R: 190, G: 40, A: 255}, Width: 1}},
 	} {
 		points := make(plotter.XYs, min(len(curve.values), int(plotted/p.period)+1))
 		for i := range points {
-			points[i] = plotter.XY{X: float64(i+1) * p.period, Y: curve.scale * curve.values[i]}
+			points[i] = plotter.XY{X: float64(i+1) * p.period, Y: curve.values[i]}
 		}
 		line, err := plotter.NewLine(points)
 		if err != nil {

@@ -66,16 +66,22 @@ func findChannel(spec msgs.Spec, drive calibration.Drive) (channel, bool) {
 }
 
 // run is an unbroken stretch of one joint's commands, and what was measured a period after each.
-type run struct{ commands, measured []float64 }
+type run struct {
+	commands, measured []float64
+	times              []time.Duration // at which the steps began
+}
 
 // Recording gathers what some joints were told, and what they did.
 type Recording struct {
+	// Even says that every step took one period, whatever its time says, as in a simulator that
+	// waits for each command.
+	Even bool
+
 	period   float64
 	channels []channel
 	episodes []*episode
 	open     map[episodeID]*episode
-
-	steps, uneven int
+	steps    int
 }
 
 type episodeID struct {
@@ -84,9 +90,9 @@ type episodeID struct {
 }
 
 type episode struct {
-	runs []run // one for each channel
-	next uint32
-	time time.Duration
+	runs  []run // one for each channel, with no times
+	times []time.Duration
+	next  uint32
 }
 
 // NewRecording returns an empty Recording of the named joints, or else of all that can be fitted.
@@ -125,10 +131,8 @@ func (r *Recording) Add(step *msgs.Step) {
 		r.open[id], r.episodes = e, append(r.episodes, e)
 	} else if step.Sequence != e.next {
 		return
-	} else if gap := (step.Time - e.time).Seconds(); gap != 0 && math.Abs(gap-r.period) > r.period/2 {
-		r.uneven++
 	}
-	e.next, e.time = e.next+1, step.Time
+	e.next, e.times = e.next+1, append(e.times, step.Time)
 	r.steps++
 	for i, c := range r.channels {
 		e.runs[i].commands = append(e.runs[i].commands, float64(step.Action[c.Element]))
@@ -136,9 +140,29 @@ func (r *Recording) Add(step *msgs.Step) {
 	}
 }
 
-// Uneven is the share of steps that came more than half a period early or late. A fit takes all
-// steps to be one period long.
-func (r *Recording) Uneven() float64 { return float64(r.uneven) / float64(max(r.steps, 1)) }
+// mistimed says why the steps of some runs cannot be taken to be one period long, or is empty.
+func mistimed(runs []run, period float64) string {
+	var due, taken, astray float64
+	for _, r := range runs {
+		if r.times[0] == r.times[len(r.times)-1] {
+			continue // it was recorded with no clock
+		}
+		for i, at := range r.times[1:] {
+			gap := (at - r.times[i]).Seconds()
+			if due, taken = due+period, taken+gap; math.Abs(gap-period) > period/2 {
+				astray += math.Abs(gap - period)
+			}
+		}
+	}
+	switch {
+	case astray > mostAstray*due:
+		return fmt.Sprintf("its steps came early or late by %.1f%% of the time, and a fit allows %g%%: try again when the computer and the network are less busy",
+			100*astray/due, 100*mostAstray)
+	case math.Abs(taken-due) > mostAstray*due:
+		return fmt.Sprintf("its steps came at %.3g Hz, not %.3g Hz: mend the rate in the robot file", due/taken/period, 1/period)
+	}
+	return ""
+}
 
 // runs returns the parts of a channel's episodes in which its command changes.
 func (r *Recording) runs(channel int) (runs []run) {
@@ -154,7 +178,7 @@ func (r *Recording) runs(channel int) (runs []run) {
 		}
 		from := max(first-1-margin/4, 0)
 		to := min(last+1+margin, len(u), from+room)
-		runs, room = append(runs, run{u[from:to], y[from:to]}), room-(to-from)
+		runs, room = append(runs, run{u[from:to], y[from:to], e.times[from:to]}), room-(to-from)
 	}
 	return runs
 }
@@ -171,7 +195,7 @@ func Rehearse(task sim.Task, chirp Chirp) (own map[string]*Fit, err error) {
 		return nil, inputerr.Mark(err)
 	}
 	defer func() { err = errors.Join(err, env.Close()) }()
-	recording, err := Play(env, chirp)
+	recording, err := play(env, chirp)
 	if err != nil {
 		return nil, fmt.Errorf("task %s: %w", task.Name, err)
 	}
@@ -185,8 +209,8 @@ func Rehearse(task sim.Task, chirp Chirp) (own map[string]*Fit, err error) {
 	return own, nil
 }
 
-// Play records a chirp in a simulator, which must let it carry on past the end of an episode.
-func Play(env sim.Env, chirp Chirp) (*Recording, error) {
+// play records a chirp in a simulator, which must let it carry on past the end of an episode.
+func play(env sim.Env, chirp Chirp) (*Recording, error) {
 	spec := env.Spec()
 	signal, err := chirp.Plan(spec)
 	if err != nil {

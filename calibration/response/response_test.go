@@ -126,6 +126,32 @@ func TestPoorExcitationIsRefused(t *testing.T) {
 	}
 }
 
+func TestMistimedStepsAreRefused(t *testing.T) {
+	for want, timeOf := range map[string]func(step time.Duration) time.Duration{
+		"":                      func(step time.Duration) time.Duration { return step*20*ms + step%3*3*ms },
+		"early or late by 5.":   func(step time.Duration) time.Duration { return (step + step/20) * 20 * ms },
+		"early or late by 12.5": func(step time.Duration) time.Duration { return step*20*ms + min(step/200, 1)*time.Second },
+		"at 40 Hz, not 50 Hz":   func(step time.Duration) time.Duration { return step * 25 * ms },
+	} {
+		p := &plant{control: msgs.Velocity, sensor: msgs.Velocity, noise: 0.01, Response: sim.Response{Delay: 60 * ms, Lag: 100 * ms, Gain: 1}}
+		recording, err := response.NewRecording(p.Spec(), nil)
+		check(t, err)
+		_, _ = p.Reset(0)
+		for i := range 400 {
+			action := []float32{float32(math.Sin(float64(i*i) / 2500))}
+			result, _ := p.Step(action)
+			recording.Add(&msgs.Step{Sequence: uint32(i), Time: timeOf(time.Duration(i+1)) - timeOf(1), Action: action, Next: result.Observation})
+		}
+		if _, err := recording.Fit("j", nil); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("want %q, got %v", want, err)
+		}
+		recording.Even = true
+		fit, err := recording.Fit("j", nil)
+		check(t, err)
+		recovered(t, fit, p.Response)
+	}
+}
+
 func TestASimulatorsOwnResponseIsNotCountedTwice(t *testing.T) {
 	mjtest.Open(t)
 	chirp := response.Chirp{Joints: []string{"shoulder"}}
