@@ -164,7 +164,7 @@ func (*topicPubCommand) Help() string {
 
 // buttons are the topics whose messages say who sent them.
 var buttons = []string{
-	nodes.ArmTopic.Name, nodes.EStopTopic.Name, nodes.EndEpisodeTopic.Name, bridge.StartEpisodeTopic.Name, bridge.SuccessTopic.Name,
+	nodes.ArmTopic.Name, nodes.EStopTopic.Name, nodes.EndEpisodeTopic.Name, nodes.StartEpisodeTopic.Name, bridge.SuccessTopic.Name,
 }
 
 func (c *topicPubCommand) Run(s *session) error {

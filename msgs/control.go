@@ -33,7 +33,7 @@ type Observation struct {
 	First []bool `json:"first"`
 	// Scripted says that a demonstrator acts on this tick, so the policy need not.
 	Scripted bool `json:"scripted"`
-	// Paused says that a real robot is between episodes, when only an operator may drive it.
+	// Paused says that the robot is between episodes, when only an operator may drive it.
 	Paused bool `json:"paused"`
 	// Resetting says that it is moving by itself, so the position to hold is wherever it is now.
 	Resetting bool `json:"resetting"`
@@ -46,7 +46,7 @@ type Action struct {
 	Time   time.Duration `json:"time"`
 	Source Source        `json:"source"`
 	// Values has one row for each instance. Without values, a policy says that it has nothing to
-	// propose, and an operator hands control back.
+	// propose, and an operator hands control back, or with SourceGuard keeps it and stands still.
 	Values  []float32 `json:"values"`
 	Latent  []float32 `json:"latent"`  // Values before the squash, or empty
 	Weights uint64    `json:"weights"` // the number of the weights that chose it
@@ -108,6 +108,15 @@ type Arm struct {
 
 // EndEpisode asks the robot to truncate its episode and start another.
 type EndEpisode struct {
+	By string `json:"by"`
+	// Redo asks a simulator to begin the next episode as Episode began, which is the one under way
+	// or the one before. A real robot resets as it always does.
+	Redo    bool   `json:"redo"`
+	Episode uint64 `json:"episode"`
+}
+
+// StartEpisode lets a robot that waits for an operator begin its next episode.
+type StartEpisode struct {
 	By string `json:"by"`
 }
 

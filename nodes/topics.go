@@ -39,6 +39,12 @@ var (
 	ArmTopic = Topic[msgs.Arm]{Name: "arm"}
 	// EndEpisodeTopic asks the robot for a new episode.
 	EndEpisodeTopic = Topic[msgs.EndEpisode]{Name: "end_episode"}
+	// StartEpisodeTopic ends a pause in which the robot waits for an operator.
+	StartEpisodeTopic = Topic[msgs.StartEpisode]{Name: "start_episode"}
+	// InputTopic carries the keys, sticks and buttons that an operator holds, for the teleop node.
+	InputTopic = Topic[msgs.Input]{Name: "input"}
+	// TeleopStatusTopic is published by the teleop node when it changes, up to ten times a second.
+	TeleopStatusTopic = Topic[msgs.TeleopStatus]{Name: "teleop_status", Latched: true, Exclusive: true}
 	// GuardStatusTopic is published by the guard at every change, and twice a second.
 	GuardStatusTopic = Topic[msgs.GuardStatus]{Name: "guard_status", Latched: true, Exclusive: true}
 	// FaultsTopic is published by the graph: dead nodes, full queues, and what [Setup.Fault] reports.

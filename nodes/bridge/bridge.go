@@ -73,7 +73,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand())
 	press(n, nodes.EndEpisodeTopic, func(*msgs.EndEpisode) { n.inbox.end = true })
-	press(n, StartEpisodeTopic, func(*Press) { n.inbox.start = true })
+	press(n, nodes.StartEpisodeTopic, func(*msgs.StartEpisode) { n.inbox.start = true })
 	press(n, SuccessTopic, func(*Press) { n.inbox.success = true })
 	press(n, nodes.MarkTopic, n.onMark)
 	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Name: config.Robot, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess, Calibration: config.Calibration})

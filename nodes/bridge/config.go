@@ -51,8 +51,6 @@ type Status struct {
 var (
 	// StatusTopic is published at every change of trouble, and twice a second.
 	StatusTopic = nodes.Topic[Status]{Name: "bridge_status", Latched: true, Exclusive: true}
-	// StartEpisodeTopic ends a reset that waits for the operator.
-	StartEpisodeTopic = nodes.Topic[Press]{Name: "start_episode"}
 	// SuccessTopic says that the running episode has succeeded, as a mark of success does.
 	SuccessTopic = nodes.Topic[Press]{Name: "success"}
 )
