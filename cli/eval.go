@@ -16,12 +16,12 @@ import (
 )
 
 type evalCommand struct {
-	Policy   string `arg:"" help:"A policy file, or a run folder for its best policy."`
-	Task     string `placeholder:"T" help:"A task's name, a task file, or gym:ID (default: the one that it was trained on)."`
-	Episodes int    `default:"100" help:"Episodes to play."`
-	Seed     uint64 `placeholder:"S" help:"Decides the episodes and the policy's noise (default: 0)."`
-	Mode     string `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
-	Explore  bool   `help:"Act as the method does while it gathers experience."`
+	Policy   string        `arg:"" help:"A policy file, or a run folder for its best policy."`
+	Task     string        `placeholder:"T" help:"A task's name, a task file, or gym:ID (default: the one that it was trained on)."`
+	Episodes int           `default:"100" help:"Episodes to play."`
+	Seed     uint64        `placeholder:"S" help:"Decides the episodes and the policy's noise (default: 0)."`
+	Mode     policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
+	Explore  bool          `help:"Act as the method does while it gathers experience."`
 	calibrationFlag
 	deviceFlags
 	jsonFlag

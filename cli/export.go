@@ -5,12 +5,13 @@ import (
 
 	"github.com/stride-rl/stride/internal/atomicfile"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/policies"
 )
 
 type exportCommand struct {
-	Policy string `arg:"" help:"A policy file, or a run folder for its best policy."`
-	ONNX   string `name:"onnx" required:"" placeholder:"FILE" help:"The ONNX file to write."`
-	Mode   string `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
+	Policy string        `arg:"" help:"A policy file, or a run folder for its best policy."`
+	ONNX   string        `name:"onnx" required:"" placeholder:"FILE" help:"The ONNX file to write."`
+	Mode   policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
 }
 
 func (*exportCommand) Help() string {

@@ -50,7 +50,13 @@ type Action struct {
 	Values  []float32 `json:"values"`
 	Latent  []float32 `json:"latent"`  // Values before the squash, or empty
 	Weights uint64    `json:"weights"` // the number of the weights that chose it
-	Dials   []float32 `json:"dials"`
+	Dials   []Dial    `json:"dials"`   // how the policy was steered, or empty
+}
+
+// Dial is where one of a policy's steering dials stood when it chose an action.
+type Dial struct {
+	Name  string  `json:"name"`
+	Value float32 `json:"value"`
 }
 
 // Command is what the guard lets the robot do, with all that a Step records about it.
@@ -69,7 +75,7 @@ type Command struct {
 	Proposed []float32 `json:"proposed"` // what the policy asked for, or empty
 	Latent   []float32 `json:"latent"`
 	Weights  uint64    `json:"weights"`
-	Dials    []float32 `json:"dials"`
+	Dials    []Dial    `json:"dials"`
 }
 
 // Set makes c a copy of another command, in the memory that c already has.

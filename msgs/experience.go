@@ -32,7 +32,7 @@ type Step struct {
 	Proposed []float32 // what the policy asked for; empty if there was none
 	Latent   []float32 // Proposed before the squash; empty if there was none
 	Weights  uint64    // the number of the weights that proposed it
-	Dials    []float32 // the policy node's steering values
+	Dials    []Dial    // how the policy was steered; empty if it was not
 
 	Reward      float32
 	RewardTerms []float32 // named by Spec.RewardTerms

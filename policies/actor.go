@@ -22,8 +22,8 @@ type ActorOptions struct {
 	Rows int
 	// Explore acts as the method does while it gathers experience.
 	Explore bool
-	// Mode, if set, replaces the policy's own: "sample", "centre", "best-of-n" or "qgbs".
-	Mode string
+	// Mode, if set, replaces the policy's own.
+	Mode Mode
 	Seed uint64
 }
 
@@ -69,7 +69,7 @@ func (p *Policy) build(b *nn.Builder, options ActorOptions) {
 	if options.Explore {
 		rule = p.Design.Explore
 	}
-	rule.Mode = cmp.Or(Mode(options.Mode), rule.Mode)
+	rule.Mode = cmp.Or(options.Mode, rule.Mode)
 	rule.Candidates = cmp.Or(rule.Candidates, defaultCandidates)
 
 	rows := max(options.Rows, 1)
@@ -77,7 +77,7 @@ func (p *Policy) build(b *nn.Builder, options ActorOptions) {
 	if got, want := nn.Columns(action), p.Chunk*p.Spec.Action.Size(); got != want {
 		panic(fmt.Errorf("its network gives %d values, but its spec and chunk need %d", got, want))
 	}
-	b.Output("action", ToRobot(b, p.Spec.Action, action))
+	b.Output("action", toRobot(b, p.Spec.Action, action))
 	b.Output("latent", latent)
 }
 

@@ -61,9 +61,9 @@ func (d Design) Act(b *nn.Builder, rule Rule, observation *Node) (action, latent
 	case ModeCentre:
 		latent = d.Sampler.(Centred).Centre(b, observation)
 	case ModeBest:
-		latent = BestOf(b, rule.Candidates, d.Sampler, d.latentQ(b), observation)
+		latent = bestOf(b, rule.Candidates, d.Sampler, d.latentQ(b), observation)
 	case ModeQGBS:
-		latent = d.Beam.Search(b, d.Sampler.(FlowMap), d.latentQ(b), observation)
+		latent = d.Beam.search(b, d.Sampler.(FlowMap), d.latentQ(b), observation)
 	}
 	action = d.Squash.Apply(latent)
 	if rule.Noisy {

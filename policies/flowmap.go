@@ -20,6 +20,9 @@ type FlowMap struct {
 	TimeFeatures int    `json:"time_features,omitempty"`
 	// NoiseScale narrows the noise that Sample starts from. 0 means 1.
 	NoiseScale float64 `json:"noise_scale,omitempty"`
+	// Consistent says that its jumps were trained only to follow its velocity at r = t. That velocity
+	// then describes the policy, and steering may follow it in many steps.
+	Consistent bool `json:"consistent,omitempty"`
 }
 
 func init() { RegisterSampler(FlowMap{}) }

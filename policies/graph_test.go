@@ -90,9 +90,9 @@ func TestABeamWithNoRoundsIsBestOfN(t *testing.T) {
 	q := func(s, u *Node) *Node { return Mul(nn.RowSum(s), nn.RowSum(u)) }
 	wantClose(t,
 		evaluate(t, func(b *nn.Builder) *Node {
-			return Beam{Width: 4, Branches: 4}.Search(b, testFlowMap, q, b.Normal(5, 3))
+			return Beam{Width: 4, Branches: 4}.search(b, testFlowMap, q, b.Normal(5, 3))
 		}),
-		evaluate(t, func(b *nn.Builder) *Node { return BestOf(b, 4, testFlowMap, q, b.Normal(5, 3)) }), 0)
+		evaluate(t, func(b *nn.Builder) *Node { return bestOf(b, 4, testFlowMap, q, b.Normal(5, 3)) }), 0)
 }
 
 func TestTopKeepsTheBestOfEachRow(t *testing.T) {

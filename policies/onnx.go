@@ -17,7 +17,7 @@ const (
 // ONNX returns an ONNX file that acts as an Actor does for one robot, in the given mode, or in the
 // policy's own if that is "". Its inputs are "observation" and standard normal "noise", and its
 // output is "action", each one row. docs/export.md describes the metadata.
-func (p *Policy) ONNX(mode string) ([]byte, error) {
+func (p *Policy) ONNX(mode Mode) ([]byte, error) {
 	if !p.Finite() {
 		return nil, inputerr.Errorf("the %s policy has weights that are not finite", p.Method)
 	}
@@ -34,7 +34,7 @@ func (p *Policy) ONNX(mode string) ([]byte, error) {
 	return file, nil
 }
 
-func (p *Policy) onnxMetadata(mode string) map[string]string {
+func (p *Policy) onnxMetadata(mode Mode) map[string]string {
 	low, high := p.Spec.Action.Bounds()
 	joints := []string{}
 	for _, field := range p.Spec.Action {
@@ -44,7 +44,7 @@ func (p *Policy) onnxMetadata(mode string) map[string]string {
 		"format":            onnxFormat,
 		"version":           strconv.Itoa(onnxVersion),
 		"method":            p.Method,
-		"mode":              cmp.Or(mode, string(p.Design.Exploit.Mode)),
+		"mode":              string(cmp.Or(mode, p.Design.Exploit.Mode)),
 		"policy_id":         p.ID(),
 		"rate":              toJSON(p.Spec.Rate),
 		"chunk":             strconv.Itoa(p.Chunk),

@@ -53,7 +53,7 @@ type export struct {
 }
 
 // newExport returns nil for a mode that the policy does not have.
-func newExport(t *testing.T, name string, p *policies.Policy, mode string) *export {
+func newExport(t *testing.T, name string, p *policies.Policy, mode policies.Mode) *export {
 	t.Helper()
 	file, exportErr := p.ONNX(mode)
 	actor, err := policies.NewActor(p, policies.ActorOptions{Mode: mode})
@@ -126,10 +126,10 @@ func (e *export) check(t *testing.T, result onnxtest.Result) {
 
 func TestONNXRuntimeActsAsTheActorDoes(t *testing.T) {
 	var exports []*export
-	add := func(name, method string, settings map[string]any, modes ...string) {
+	add := func(name, method string, settings map[string]any, modes ...policies.Mode) {
 		p := exportable(t, method, settings)
 		for _, mode := range modes {
-			if e := newExport(t, name+"/"+mode, p, mode); e != nil {
+			if e := newExport(t, name+"/"+string(mode), p, mode); e != nil {
 				exports = append(exports, e)
 			}
 		}
@@ -184,8 +184,9 @@ func TestONNXMetadata(t *testing.T) {
 func TestONNXRefusesWhatCannotAct(t *testing.T) {
 	const weight = "actor/out/weight"
 	for _, c := range []struct {
-		mode, want string
-		damage     func(p *policies.Policy)
+		mode   policies.Mode
+		want   string
+		damage func(p *policies.Policy)
 	}{
 		{"fastest", `unknown acting mode "fastest"`, func(*policies.Policy) {}},
 		{"qgbs", "needs a flow map", func(*policies.Policy) {}},

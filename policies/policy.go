@@ -45,7 +45,9 @@ type Provenance struct {
 	Updates int    `json:"updates"`
 	Steps   int    `json:"steps"`
 	// Parent is the ID of the policy that this one was tuned from.
-	Parent   string         `json:"parent,omitempty"`
+	Parent string `json:"parent,omitempty"`
+	// Family is that policy's Family.
+	Family   string         `json:"family,omitempty"`
 	Settings map[string]any `json:"settings,omitempty"`
 }
 
@@ -125,8 +127,19 @@ func (p *Policy) decodeMetadata(metadata map[string]string) error {
 }
 
 // ID identifies a policy by its weights.
-func (p *Policy) ID() string {
-	sum := sha256.Sum256(safetensors.Encode(nil, p.Tensors))
+func (p *Policy) ID() string { return digest(safetensors.Encode(nil, p.Tensors)) }
+
+// Family is shared by the policies of a run that started from nothing, and by all that descend
+// from them by fine-tuning or distillation. It stands for that run's method, seed and first data.
+func (p *Policy) Family() string {
+	if p.Provenance.Family != "" {
+		return p.Provenance.Family
+	}
+	return digest(fmt.Append(nil, p.Method, p.Provenance.Seed, p.Tensors[ObservationMean].Data, p.Tensors[ObservationStd].Data))
+}
+
+func digest(data []byte) string {
+	sum := sha256.Sum256(data)
 	return hex.EncodeToString(sum[:8])
 }
 

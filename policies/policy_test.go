@@ -135,7 +135,7 @@ func TestAPolicyThatCannotActSaysWhy(t *testing.T) {
 }
 
 func TestANaNObservationGivesNaN(t *testing.T) {
-	for _, mode := range []string{"sample", "best-of-n", "qgbs"} {
+	for _, mode := range []Mode{ModeSample, ModeBest, ModeQGBS} {
 		action, err := act(golden(t), ActorOptions{Mode: mode}, 0, float32(math.NaN()), 0)
 		if err != nil || !math.IsNaN(float64(action[0])) {
 			t.Errorf("%s: got %v, %v", mode, action, err)

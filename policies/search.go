@@ -9,9 +9,9 @@ import (
 	"github.com/stride-rl/stride/nn"
 )
 
-// BestOf draws n latents for each observation and keeps the one that q, a function of latents,
+// bestOf draws n latents for each observation and keeps the one that q, a function of latents,
 // scores highest.
-func BestOf(b *nn.Builder, n int, sampler Sampler, q critics.Func, observation *Node) *Node {
+func bestOf(b *nn.Builder, n int, sampler Sampler, q critics.Func, observation *Node) *Node {
 	checkCount("candidates", n)
 	if n == 1 {
 		return sampler.Sample(b, observation)
@@ -52,8 +52,8 @@ type Beam struct {
 // DefaultBeam is the paper's search.
 func DefaultBeam() Beam { return Beam{Width: 4, Branches: 4, Rounds: 1, SNR: 1.5, Step: 0.3} }
 
-// Search returns one latent for each observation. Its q is a function of latents.
-func (s Beam) Search(b *nn.Builder, f FlowMap, q critics.Func, observation *Node) *Node {
+// search returns one latent for each observation. Its q is a function of latents.
+func (s Beam) search(b *nn.Builder, f FlowMap, q critics.Func, observation *Node) *Node {
 	checkCount("samples in a beam", s.Width)
 	checkCount("branches", s.Branches)
 	checkCount("beam candidates", s.Width*s.Branches*max(s.Rounds, 1))

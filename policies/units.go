@@ -27,8 +27,8 @@ func FromRobot(b *nn.Builder, fields msgs.Fields, action *Node) *Node {
 	return ClipScalar(Div(Sub(action, centre(low, high)), halfRange(low, high)), -1, 1)
 }
 
-// ToRobot is the inverse of FromRobot. Rounding never takes its result out of bounds.
-func ToRobot(b *nn.Builder, fields msgs.Fields, action *Node) *Node {
+// toRobot is the inverse of FromRobot. Rounding never takes its result out of bounds.
+func toRobot(b *nn.Builder, fields msgs.Fields, action *Node) *Node {
 	low, high := bounds(b, fields, action)
 	return Min(Max(Add(centre(low, high), Mul(halfRange(low, high), action)), low), high)
 }

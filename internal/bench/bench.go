@@ -143,7 +143,7 @@ func Act(ctx context.Context, o Options) (result Result, err error) {
 	o.Threads, o.Rows = cmp.Or(o.Threads, 1), cmp.Or(o.Rows, 1)
 	err = o.withLearner(func(device *nn.Device, learner *methods.Learner) error {
 		policy := learner.Policy()
-		actor, err := policies.NewActor(policy, policies.ActorOptions{Device: device, Rows: o.Rows, Mode: o.Mode})
+		actor, err := policies.NewActor(policy, policies.ActorOptions{Device: device, Rows: o.Rows, Mode: policies.Mode(o.Mode)})
 		if err != nil {
 			return err
 		}

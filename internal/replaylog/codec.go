@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -86,13 +87,16 @@ func (c *Codec) AppendStep(dst []byte, s *msgs.Step) ([]byte, error) {
 	if err := c.proposed.Resize(min(len(s.Proposed), 1)); err != nil {
 		return dst, err
 	}
+	if err := c.setDials(s.Dials); err != nil {
+		return dst, err
+	}
 	for _, part := range [...]struct {
 		name   string
 		value  rosmsg.Value
 		floats []float32
 	}{
 		{"observation", c.observation, s.Observation}, {"action", c.action, s.Action}, {"next observation", c.next, s.Next},
-		{"proposed action", c.proposed, s.Proposed}, {"latent", c.latent, s.Latent}, {"dials", c.dials, s.Dials},
+		{"proposed action", c.proposed, s.Proposed}, {"latent", c.latent, s.Latent},
 		{"reward terms", c.rewardTerms, s.RewardTerms},
 	} {
 		if part.value.SetFloats(part.floats) != nil {
@@ -118,11 +122,34 @@ func (c *Codec) DecodeStep(s *msgs.Step, data []byte) error {
 	s.Source, s.Weights = msgs.Source(c.source.Uint()), c.weights.Uint()
 	s.Proposed = c.proposed.AppendFloats(s.Proposed[:0])
 	s.Latent = c.latent.AppendFloats(s.Latent[:0])
-	s.Dials = c.dials.AppendFloats(s.Dials[:0])
+	s.Dials = c.readDials(s.Dials)
 	s.Reward = float32(c.reward.Float())
 	s.RewardTerms = c.rewardTerms.AppendFloats(s.RewardTerms[:0])
 	s.Terminated, s.Truncated, s.Success = c.terminated.Bool(), c.truncated.Bool(), c.success.Bool()
 	return nil
+}
+
+func (c *Codec) setDials(dials []msgs.Dial) error {
+	if err := c.dials.Resize(len(dials)); err != nil {
+		return err
+	}
+	for i, dial := range dials {
+		c.dials.Index(i).Field("name").SetText(dial.Name)
+		c.dials.Index(i).Field("value").SetFloat(float64(dial.Value))
+	}
+	return nil
+}
+
+// readDials reuses the last step's names, which seldom change.
+func (c *Codec) readDials(dials []msgs.Dial) []msgs.Dial {
+	dials = slices.Grow(dials[:0], c.dials.Len())[:c.dials.Len()]
+	for i := range dials {
+		if name := c.dials.Index(i).Field("name"); dials[i].Name != string(name.Bytes()) {
+			dials[i].Name = name.Text()
+		}
+		dials[i].Value = float32(c.dials.Index(i).Field("value").Float())
+	}
+	return dials
 }
 
 // AppendMark appends a mark as CDR.

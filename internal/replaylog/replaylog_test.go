@@ -64,7 +64,7 @@ func testStep(i int) *msgs.Step {
 		Terminated: i%10 == 4, Truncated: i%10 == 9, Success: i == 4,
 	}
 	if i%2 == 1 {
-		s.Source, s.Proposed, s.Latent, s.Weights, s.Dials = msgs.SourcePolicy, []float32{3}, []float32{0.1}, 7, []float32{1, 2}
+		s.Source, s.Proposed, s.Latent, s.Weights, s.Dials = msgs.SourcePolicy, []float32{3}, []float32{0.1}, 7, []msgs.Dial{{Name: "deradiff", Value: 1}, {Name: "fast", Value: 0.25}}
 	}
 	return s
 }

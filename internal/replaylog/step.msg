@@ -15,7 +15,7 @@ stride_msgs/Action action
 stride_msgs/Observation next_observation
 stride_msgs/Action[<=1] proposed
 float32[] latent
-float32[] dials
+stride_msgs/Dial[] dials
 float32[] reward_terms
 float32 reward
 bool terminated
@@ -23,3 +23,8 @@ bool truncated
 bool success
 uint8 source
 string robot
+
+================================================================================
+MSG: stride_msgs/Dial
+string name
+float32 value

@@ -45,7 +45,7 @@ func (s style) options() policies.ActorOptions {
 	if s.explore || s.mode == ownMode {
 		return policies.ActorOptions{Explore: s.explore}
 	}
-	return policies.ActorOptions{Mode: s.mode}
+	return policies.ActorOptions{Mode: policies.Mode(s.mode)}
 }
 
 func (n *node) onRobot(robot *msgs.Robot) error {

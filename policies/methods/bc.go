@@ -24,7 +24,7 @@ type flowMapCloning struct {
 }
 
 func (c *flowMapCloning) sampler(common *Common, actionSize int) policies.FlowMap {
-	return policies.FlowMap{Net: common.Net("actor", actionSize), TimeFeatures: c.TimeFeatures}
+	return policies.FlowMap{Net: common.Net("actor", actionSize), TimeFeatures: c.TimeFeatures, Consistent: true}
 }
 
 // cloningLoss is L_diag + lambda L_sd.

@@ -80,8 +80,10 @@ func (m *fmq) radius(u *Update) float64 {
 }
 
 func (m *fmq) Design(actionSize int) policies.Design {
+	actor := m.sampler(&m.Common, actionSize)
+	actor.Consistent = false // online, only the jumps to the action learn
 	return policies.Design{
-		Sampler: m.sampler(&m.Common, actionSize), Squash: m.Squash,
+		Sampler: actor, Squash: m.Squash,
 		Critic: m.Ensemble(&m.Common), Aggregate: m.Aggregate, Beam: m.QGBS,
 		Exploit: policies.Rule{Mode: m.Mode, Candidates: m.Candidates},
 		Explore: policies.Rule{Mode: policies.ModeBest, Candidates: m.Candidates},

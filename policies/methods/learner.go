@@ -58,6 +58,7 @@ type state struct {
 	Steps   int    `json:"steps"`
 	Online  bool   `json:"online"`
 	Parent  string `json:"parent,omitempty"`
+	Family  string `json:"family,omitempty"`
 }
 
 type mean struct{ sum, count float64 }
@@ -213,7 +214,8 @@ func (l *Learner) Teacher() *policies.Policy {
 		Chunk:  l.plan.Batch.Chunk,
 		Design: l.design,
 		Provenance: policies.Provenance{
-			Seed: l.setup.Seed, Updates: l.state.Updates, Steps: l.state.Steps, Parent: l.state.Parent, Settings: l.Settings(),
+			Seed: l.setup.Seed, Updates: l.state.Updates, Steps: l.state.Steps,
+			Parent: l.state.Parent, Family: l.state.Family, Settings: l.Settings(),
 		},
 		Tensors: l.store.Get(needed),
 	}

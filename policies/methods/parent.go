@@ -57,6 +57,6 @@ func (l *Learner) startFrom(parent *policies.Policy) error {
 	if !parent.Finite() {
 		return errors.New("its weights are not finite")
 	}
-	l.state.Parent = parent.ID()
+	l.state.Parent, l.state.Family = parent.ID(), parent.Family()
 	return l.store.Set(parent.Tensors)
 }

@@ -45,7 +45,7 @@ func NewDistiller(teacher *policies.Policy, setup Setup) (*Learner, error) {
 func (l *Learner) enrol() error {
 	if teacher := l.setup.teacher; teacher != nil {
 		l.student, l.design, l.update = l.algorithm.(*bc), teacher.Design, l.teach
-		l.state.Parent = teacher.ID()
+		l.state.Parent, l.state.Family = teacher.ID(), teacher.Family()
 		if l.student.Chunk != teacher.Chunk {
 			return inputerr.Errorf("chunk must be the teacher's, %d", teacher.Chunk)
 		}
@@ -96,6 +96,7 @@ func (l *Learner) Policy() *policies.Policy {
 			tensors[name] = t
 		}
 	}
+	p.Provenance.Family = p.Family()
 	p.Method, p.Design, p.Tensors = "bc", l.student.Design(p.Chunk*p.Spec.Action.Size()), tensors
 	p.Design.Explore.Noisy = l.design.Explore.Noisy
 	p.Provenance.Settings = tomlfile.Values(l.student)
