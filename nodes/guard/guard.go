@@ -66,12 +66,18 @@ type sight struct {
 
 // operator is the newest action that overrides the policy.
 type operator struct {
-	values []float32 // empty while the policy has control
-	source msgs.Source
-	heard  time.Time // by the wall clock in lockstep too: people live in real time
+	values  []float32 // empty while the policy has control
+	source  msgs.Source
+	holds   bool      // the operator keeps control, and wants the safe command
+	heard   time.Time // by the wall clock in lockstep too: people live in real time
+	unheard int       // observations since then
 }
 
-func (o *operator) human() bool { return len(o.values) > 0 && o.source == msgs.SourceOperator }
+func (o *operator) human() bool {
+	return o.holds || len(o.values) > 0 && o.source == msgs.SourceOperator
+}
+
+func (o *operator) release() { o.values, o.holds = o.values[:0], false }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	g := &guard{
@@ -99,6 +105,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	nodes.Subscribe(s, nodes.OperatorTopic, nodes.Inline, locked(g, g.onOperator)).Optional()
 	g.policy = nodes.Subscribe(s, nodes.ActionTopic, nodes.Foremost, locked(g, g.onAction)).Optional()
 	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Foremost, locked(g, g.onObservation))
+	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, g.afterObservation)
 	return g, nil
 }
 

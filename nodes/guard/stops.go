@@ -135,9 +135,12 @@ func (g *guard) stopForFault() bool {
 }
 
 func (g *guard) stopForSilentOperator() bool {
-	silent := g.operator.human() && time.Since(g.operator.heard) > g.config.OperatorTimeout
+	o := &g.operator
+	// In lockstep the learner may take any time between two ticks. Who answers every one is not silent.
+	keepsUp := g.clock.Lockstep() && o.unheard <= 1
+	silent := o.human() && !keepsUp && time.Since(o.heard) > g.config.OperatorTimeout
 	if silent {
-		g.operator.values = g.operator.values[:0]
+		o.release()
 		g.stop(causeSilentOperator, lasting)
 	}
 	return silent

@@ -37,10 +37,23 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 	}
 	s.paused, s.resetting = observation.Paused, observation.Resetting
 
-	if !g.hasPolicy {
-		g.decide(&noProposal)
-	} else if !s.awaiting {
+	g.operator.unheard++
+	if g.hasPolicy && !s.awaiting {
 		s.awaiting, s.asked = true, now
+	}
+	return nil
+}
+
+// afterObservation decides where there is no policy to wait for. By now an operator who answers
+// observations ahead of other handlers has done so. It takes the mutex itself.
+func (g *guard) afterObservation(*msgs.Observation) error {
+	if g.hasPolicy {
+		return nil
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.sight.usable {
+		g.decide(&noProposal)
 	}
 	return nil
 }
@@ -71,7 +84,7 @@ func (g *guard) onOperator(action *msgs.Action) error {
 	}
 	o := &g.operator
 	if !g.acceptable(action.Values) {
-		o.values = o.values[:0]
+		o.release()
 		g.stop(causeBadOperator, lasting)
 		if scripted {
 			return errors.New(causeBadOperator)
@@ -80,7 +93,8 @@ func (g *guard) onOperator(action *msgs.Action) error {
 	}
 	o.values, o.source = append(o.values[:0], action.Values...), msgs.SourceScripted
 	if !scripted {
-		o.source, o.heard = msgs.SourceOperator, time.Now()
+		o.source, o.heard, o.unheard = msgs.SourceOperator, time.Now(), 0
+		o.holds = action.Source == msgs.SourceGuard
 	}
 	return nil
 }
@@ -114,13 +128,13 @@ func (g *guard) decide(proposal *msgs.Action) {
 	if len(g.operator.values) > 0 {
 		driver, action, source = byOperator, g.operator.values, g.operator.source
 	}
-	if !g.status.Armed || len(action) == 0 {
+	if !g.status.Armed || g.operator.holds || len(action) == 0 {
 		g.sendSafe()
 		return
 	}
 	action, confined := g.fence.confine(action)
 	if driver != g.driver {
-		handback := g.driver == byOperator
+		handback := driver == byPolicy && g.status.Takeover || g.driver == byOperator
 		for row, first := range g.sight.first {
 			if !first {
 				g.shaper.fadeTo(action, row, !handback)
@@ -142,7 +156,7 @@ func (g *guard) decide(proposal *msgs.Action) {
 
 func (g *guard) setDriver(driver driver) {
 	g.driver = driver
-	if takeover := driver == byOperator && g.operator.human(); takeover != g.status.Takeover {
+	if takeover := driver == byOperator && g.operator.human() || g.operator.holds && g.status.Armed; takeover != g.status.Takeover {
 		g.status.Takeover = takeover
 		g.tell(event{})
 	}

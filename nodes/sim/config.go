@@ -34,6 +34,8 @@ type Config struct {
 	// demonstrations left out. 0 is no limit.
 	Episodes int `toml:"episodes"`
 	Steps    int `toml:"steps"`
+	// WaitForStart holds each episode back until an operator starts it.
+	WaitForStart bool `toml:"wait_for_start"`
 	// Robot names it in replay. Simulators with different names play different episodes.
 	Robot string `toml:"robot"`
 
@@ -63,6 +65,8 @@ func (c Config) Validate() error {
 		return tomlfile.KeyErrorf("task", "it needs a task; `stride tasks` lists them")
 	case c.Envs < 0 || c.Envs > maxEnvs:
 		return tomlfile.KeyErrorf("envs", "envs must be from 1 to %d, not %d", maxEnvs, c.Envs)
+	case c.WaitForStart && c.Envs > 1:
+		return tomlfile.KeyErrorf("wait_for_start", "wait_for_start is for one instance, but envs is %d", c.Envs)
 	case c.Robot == "":
 		return tomlfile.KeyErrorf("robot", "robot must not be empty")
 	case c.Rate != 0 && !(c.Rate >= 0.01 && c.Rate <= maxRate):

@@ -57,7 +57,7 @@ func (n *node) redraw(recording *watch.Recording, _ *struct{}) error {
 	if !ok {
 		return errors.New("the task does not describe its scene")
 	}
-	observation, err := env.Reset(n.seedOf(&instance{episode: recording.Episode}))
+	observation, err := env.Reset(sim.EpisodeSeed(n.seed, int(recording.Episode)))
 	var shapes []sim.Shape
 	for step := 0; err == nil; step++ {
 		if !alike(observation, recording.Observations[step]) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"hash/fnv"
-	"sync/atomic"
 	"time"
 
 	"github.com/stride-rl/stride/calibration"
@@ -30,7 +29,7 @@ type node struct {
 	replay       *nodes.Client[msgs.SummaryRequest, msgs.Summary]
 	inbox        inbox
 	window       window
-	endEpisode   atomic.Bool
+	buttons      buttons
 
 	// The rest belongs to Run.
 	instances    []instance
@@ -50,9 +49,16 @@ type node struct {
 type instance struct {
 	env         sim.Env
 	observation []float32 // its row of node.observation
-	episode     uint64
-	sequence    uint32
-	over        bool // the Env must be reset before it steps again
+	origin
+	before, again origin // of the last episode, and of one to be redone
+	sequence      uint32
+	over          bool // the Env must be reset before it steps again
+}
+
+// origin is how an episode began.
+type origin struct {
+	episode, seed uint64
+	known         bool
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
@@ -77,10 +83,8 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n.serveScenes(s)
 	n.inbox.clock = s.Clock()
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.inbox.put)
-	nodes.Subscribe(s, nodes.EndEpisodeTopic, nodes.Inline, func(*msgs.EndEpisode) error {
-		n.endEpisode.Store(true)
-		return nil
-	}).Optional()
+	nodes.Subscribe(s, nodes.EndEpisodeTopic, nodes.Inline, n.buttons.onEnd).Optional()
+	nodes.Subscribe(s, nodes.StartEpisodeTopic, nodes.Inline, n.buttons.onStart).Optional()
 
 	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{
 		Name: config.Robot, Spec: n.spec, Rows: config.Envs, Simulated: true, Task: config.Task, HasSuccess: n.task.HasSuccess,

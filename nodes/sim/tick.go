@@ -32,25 +32,34 @@ func (n *node) tick(ctx context.Context, now time.Duration) error {
 	if n.coasting {
 		return n.coast()
 	}
+	if n.observation.Paused {
+		n.buttons.take(&n.buttons.end)
+		return nil
+	}
 	return n.advance(now)
 }
 
 // observe starts the episodes that are due, and publishes what every instance sees.
 func (n *node) observe(now time.Duration) error {
 	o := &n.observation
+	n.buttons.planRedo(&n.instances[0])
 	for row := range n.instances {
 		in := &n.instances[row]
 		if in.over && !n.coasting && (row == 0 || n.toDemo == 0) {
 			if err := n.reset(in); err != nil {
 				return err
 			}
+			o.Paused = n.config.WaitForStart && n.toDemo == 0
 		}
 		o.First[row] = in.sequence == 0
+	}
+	if n.buttons.take(&n.buttons.start) {
+		o.Paused = false
 	}
 	o.Tick, o.Time, o.Scripted = o.Tick+1, now, n.toDemo > 0
 	if o.Scripted && !n.coasting {
 		in := &n.instances[0]
-		at := sim.Moment{Episode: n.episodes, Seed: n.seedOf(in), Step: int(in.sequence)}
+		at := sim.Moment{Episode: n.episodes, Seed: in.seed, Step: int(in.sequence)}
 		if err := n.demonstrator(at, in.observation, n.scripted.Values[:n.spec.Action.Size()]); err != nil {
 			return err
 		}
@@ -61,12 +70,16 @@ func (n *node) observe(now time.Duration) error {
 	return nil
 }
 
-func (n *node) seedOf(in *instance) uint64 { return sim.EpisodeSeed(n.seed, int(in.episode)) }
-
 func (n *node) reset(in *instance) error {
-	in.episode, in.sequence, in.over = n.nextEpisode, 0, false
-	n.nextEpisode++
-	observation, err := in.env.Reset(n.seedOf(in))
+	if untouched := in.known && in.sequence == 0; !untouched || !in.again.known {
+		in.before, in.origin = in.origin, origin{n.nextEpisode, sim.EpisodeSeed(n.seed, int(n.nextEpisode)), true}
+		n.nextEpisode++
+	}
+	if in.again.known {
+		in.seed, in.again = in.again.seed, origin{}
+	}
+	in.sequence, in.over = 0, false
+	observation, err := in.env.Reset(in.seed)
 	if err != nil {
 		return fmt.Errorf("episode %d: %w", in.episode, err)
 	}
@@ -132,7 +145,7 @@ func (n *node) coast() error {
 // advance steps the instances and publishes their steps. A stop is their episodes' last step.
 func (n *node) advance(now time.Duration) error {
 	command := &n.command
-	cut := n.endEpisode.Swap(false) || command.Stopped
+	cut := n.buttons.take(&n.buttons.end) || command.Stopped
 	active := n.instances
 	if n.toDemo > 0 {
 		active = active[:1]
