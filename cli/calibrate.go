@@ -13,9 +13,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/bridges/robot"
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/bridge"

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/bridges/robot"
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/msgs"
 )

@@ -9,15 +9,15 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/bridges/robot"
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/calibration/response"
+	"github.com/stride-rl/stride/internal/chirp"
+	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
-	"github.com/stride-rl/stride/nodes/chirp"
-	"github.com/stride-rl/stride/nodes/console"
 	"github.com/stride-rl/stride/nodes/replay"
 	"github.com/stride-rl/stride/sim/tasks"
 )

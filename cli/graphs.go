@@ -9,10 +9,10 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/nodes"
-	"github.com/stride-rl/stride/nodes/console"
 )
 
 // reachFlags choose a running graph, for `stride topic` and `stride param`.

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/launch"
-	"github.com/stride-rl/stride/launch/examples"
 )
 
 type launchCommand struct {
@@ -61,8 +60,8 @@ func (s *session) run(plan *launch.Plan) error {
 
 func listExamples(s *session) error {
 	rows := [][]string{{"EXAMPLE", "WHAT IT DOES"}}
-	for _, name := range examples.Names() {
-		rows = append(rows, []string{name, examples.Summary(name)})
+	for _, example := range launch.Examples() {
+		rows = append(rows, []string{example.Name, example.Summary})
 	}
 	return s.printTable(rows)
 }

@@ -3,10 +3,10 @@ package cli
 import (
 	"fmt"
 
+	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/nodes"
-	"github.com/stride-rl/stride/nodes/console"
 )
 
 type paramCommand struct {

@@ -10,12 +10,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/bridge"
-	"github.com/stride-rl/stride/nodes/console"
 )
 
 type topicCommand struct {

@@ -2,8 +2,8 @@ package launch
 
 // Importing a node's package registers its type.
 import (
+	_ "github.com/stride-rl/stride/internal/chirp"
 	_ "github.com/stride-rl/stride/nodes/bridge"
-	_ "github.com/stride-rl/stride/nodes/chirp"
 	_ "github.com/stride-rl/stride/nodes/critic"
 	_ "github.com/stride-rl/stride/nodes/fleet"
 	_ "github.com/stride-rl/stride/nodes/guard"

@@ -7,7 +7,6 @@ import (
 
 	"github.com/stride-rl/stride/internal/mj/mjtest"
 	"github.com/stride-rl/stride/internal/runfolder"
-	"github.com/stride-rl/stride/launch/examples"
 )
 
 // Every example must pass a check from outside the checkout, and leave nothing behind.
@@ -25,7 +24,7 @@ func TestExamplesPassTheirCheck(t *testing.T) {
 	}
 	required := map[string]string{"policy": filepath.Join(trained, runfolder.Best), "data": trained}
 
-	for _, name := range examples.Names() {
+	for _, name := range exampleNames() {
 		t.Run(name, func(t *testing.T) {
 			if name == "mujoco" {
 				mjtest.Open(t)

@@ -14,8 +14,8 @@ import (
 	"github.com/stride-rl/stride/nodes"
 )
 
-// Version is the newest version of the launch file format.
-const Version = 1
+// formatVersion is the newest version of the launch file format.
+const formatVersion = 1
 
 // Plan is a resolved launch: every argument, condition and include has been applied.
 type Plan struct {

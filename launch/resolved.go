@@ -32,7 +32,7 @@ func (p *Plan) TOML() ([]byte, error) {
 	if p.realTime {
 		top.Clock = realTime
 	}
-	fmt.Fprintf(&w.text, "# A resolved launch file: arguments, conditions and includes have been applied.\nversion = %d\n", Version)
+	fmt.Fprintf(&w.text, "# A resolved launch file: arguments, conditions and includes have been applied.\nversion = %d\n", formatVersion)
 	w.keys(tomlfile.Values(top), tomlfile.Keys(top))
 	if w.runFolder != "" {
 		w.text.WriteString(runArgs)

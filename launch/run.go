@@ -11,11 +11,11 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/nodes"
-	"github.com/stride-rl/stride/nodes/console"
 )
 
 // Options say where a launch's output goes. The zero value discards it.

@@ -2,7 +2,6 @@ package launch
 
 import (
 	"cmp"
-	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
@@ -12,7 +11,6 @@ import (
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/tomlfile"
-	"github.com/stride-rl/stride/launch/examples"
 )
 
 const examplesDir = "launch/examples/"
@@ -41,11 +39,11 @@ func find(dir, name string) (source, error) {
 	if bare {
 		example = name + ".toml"
 	}
-	if _, err := fs.Stat(examples.Files, example); err == nil && (bare || inExamples) {
+	if _, err := readExample(example); err == nil && (bare || inExamples) {
 		return source{examplesDir + example, true, example}, nil
 	}
 	if statErr != nil && (bare || inExamples) {
-		return source{}, inputerr.Errorf("there is no file or example %q%s", name, suggest.Hint(strings.TrimSuffix(example, ".toml"), examples.Names()))
+		return source{}, inputerr.Errorf("there is no file or example %q%s", name, suggest.Hint(strings.TrimSuffix(example, ".toml"), exampleNames()))
 	}
 	return source{path: onDisk}, nil // reading it gives the error
 }
@@ -54,7 +52,7 @@ func (s source) parse() (*tomlfile.File, error) {
 	var file *tomlfile.File
 	var err error
 	if s.embedded {
-		text, _ := fs.ReadFile(examples.Files, path.Base(s.path)) // find has seen it
+		text, _ := readExample(path.Base(s.path)) // find has seen it
 		file, err = tomlfile.Parse(s.path, text)
 	} else {
 		file, err = tomlfile.Open(s.path)
@@ -62,7 +60,7 @@ func (s source) parse() (*tomlfile.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return file, file.CheckVersion(Version)
+	return file, file.CheckVersion(formatVersion)
 }
 
 // isROS reports whether it is a ROS 1 XML launch file.

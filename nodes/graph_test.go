@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/stride-rl/stride/internal/graphtest"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
-	. "github.com/stride-rl/stride/nodes/internal/graphtest"
 )
 
 func ignore[T any](*T) error { return nil }

@@ -4,11 +4,11 @@ import (
 	"runtime"
 	"testing"
 
+	. "github.com/stride-rl/stride/internal/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/critic"
 	"github.com/stride-rl/stride/nodes/guard"
-	. "github.com/stride-rl/stride/nodes/internal/graphtest"
 	"github.com/stride-rl/stride/nodes/policy"
 	"github.com/stride-rl/stride/nodes/replay"
 	"github.com/stride-rl/stride/nodes/sim"

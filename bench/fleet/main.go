@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/internal/broker/brokertest"
+	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/process"
-	"github.com/stride-rl/stride/nodes/console"
 	"github.com/stride-rl/stride/nodes/fleet"
 )
 

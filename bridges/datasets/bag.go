@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/rosbag"
 	"github.com/stride-rl/stride/msgs"
 )

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/msgs"
 )
 

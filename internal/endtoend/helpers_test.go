@@ -15,10 +15,10 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/cli"
+	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/replaylog"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
-	"github.com/stride-rl/stride/nodes/console"
 )
 
 const (

@@ -14,8 +14,8 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/stride-rl/stride/cli"
+	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/testpeer"
-	"github.com/stride-rl/stride/nodes/console"
 )
 
 // This puts the test binary on PATH as stride.

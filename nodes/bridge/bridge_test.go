@@ -13,11 +13,11 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/internal/graphtest"
 	"github.com/stride-rl/stride/internal/realtime"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
-	"github.com/stride-rl/stride/nodes/internal/graphtest"
 )
 
 // These tests run on a fake clock, over a transport in memory, so their times are exact.

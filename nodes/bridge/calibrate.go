@@ -1,8 +1,8 @@
 package bridge
 
 import (
-	"github.com/stride-rl/stride/bridges/robot"
 	"github.com/stride-rl/stride/calibration"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/tomlfile"
 )
 

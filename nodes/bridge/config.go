@@ -5,8 +5,8 @@ package bridge
 import (
 	"errors"
 
-	"github.com/stride-rl/stride/bridges/robot"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 

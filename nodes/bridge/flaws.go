@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"

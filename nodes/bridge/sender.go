@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/bridges/robot"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/bridges/robot"
 	"github.com/stride-rl/stride/internal/broker"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"

@@ -5,10 +5,10 @@ import (
 	"testing"
 
 	"github.com/stride-rl/stride/calibration"
+	. "github.com/stride-rl/stride/internal/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
-	. "github.com/stride-rl/stride/nodes/internal/graphtest"
 )
 
 func rangesFile(t *testing.T, ranges map[string][2]float64) string {

@@ -13,10 +13,10 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"go.uber.org/goleak"
 
+	. "github.com/stride-rl/stride/internal/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
-	. "github.com/stride-rl/stride/nodes/internal/graphtest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -8,9 +8,9 @@ import (
 
 	"go.uber.org/goleak"
 
+	. "github.com/stride-rl/stride/internal/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
-	. "github.com/stride-rl/stride/nodes/internal/graphtest"
 	"github.com/stride-rl/stride/nodes/policy"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/policies/methods"

@@ -10,9 +10,9 @@ import (
 
 	"github.com/stride-rl/stride/internal/broker"
 	"github.com/stride-rl/stride/internal/broker/brokertest"
+	"github.com/stride-rl/stride/internal/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
-	"github.com/stride-rl/stride/nodes/internal/graphtest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
