@@ -12,7 +12,9 @@ func sleep(d time.Duration) { time.Sleep(d) }
 
 var errLinuxOnly = errors.New("it is supported on Linux only")
 
-func raisePriority() error { return errLinuxOnly }
-func lowerPriority()       {}
+type loop struct{ _ byte } // not empty, so that each has its own address
+
+func (*loop) raise() error { return errLinuxOnly }
+func (*loop) lower()       {}
 func lockMemory() error    { return errLinuxOnly }
 func unlockMemory()        {}
