@@ -1,6 +1,10 @@
 package nodes
 
-import "reflect"
+import (
+	"reflect"
+
+	"github.com/stride-rl/stride/msgs"
+)
 
 // clone returns a deep copy of a value.
 func clone[T any](value *T) *T {
@@ -13,7 +17,21 @@ func clone[T any](value *T) *T {
 // allocating once its slots have grown. Pointers, interfaces and structs with unexported fields
 // are shared rather than followed.
 func copyMessage[T any](dst, src *T) {
+	if step, ok := any(dst).(*msgs.Step); ok {
+		copyStep(step, any(src).(*msgs.Step))
+		return
+	}
 	copyValue(reflect.ValueOf(dst).Elem(), reflect.ValueOf(src).Elem())
+}
+
+// copyStep spares the commonest queued message the cost of reflection.
+func copyStep(dst, src *msgs.Step) {
+	old := *dst
+	*dst = *src
+	dst.Observation, dst.Next = append(old.Observation[:0], src.Observation...), append(old.Next[:0], src.Next...)
+	dst.Action, dst.Proposed = append(old.Action[:0], src.Action...), append(old.Proposed[:0], src.Proposed...)
+	dst.Latent, dst.Dials = append(old.Latent[:0], src.Latent...), append(old.Dials[:0], src.Dials...)
+	dst.RewardTerms = append(old.RewardTerms[:0], src.RewardTerms...)
 }
 
 func copyValue(dst, src reflect.Value) {

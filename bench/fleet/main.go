@@ -28,6 +28,7 @@ var (
 	task    = flag.String("task", "pendulum", "what they simulate")
 	method  = flag.String("method", "fpmd-m", "what the learner runs")
 	updates = flag.Float64("updates-per-step", 1, "the method's setting; a small one leaves the processor to the actors, as a GPU would")
+	nice    = flag.Int("nice", 0, "how far below the learner's priority the actors run; on its own machine, it would not have to share")
 	length  = flag.Duration("for", 5*time.Second, "how long to measure")
 )
 
@@ -91,8 +92,8 @@ func startFleet(dir, broker string) (stop func(), err error) {
 	for i := 0; err == nil && i < len(launches); i++ {
 		var p *process.Process
 		command := append([]string{*stride, "-q", "launch"}, append(launches[i], "broker:="+broker, "task:="+*task)...)
-		if i > 0 { // on its own machine, a learner would not have to share with its actors
-			command = append([]string{"nice", "-n", "10"}, command...)
+		if i > 0 && *nice != 0 {
+			command = append([]string{"nice", "-n", fmt.Sprint(*nice)}, command...)
 		}
 		spec := process.Spec{Command: command, Env: []string{console.DirVariable + "=" + dir}, Grace: time.Second}
 		if p, err = process.Start(spec, os.Stderr, os.Stderr); err == nil {

@@ -75,6 +75,24 @@ func TestGoldenBatch(t *testing.T) {
 	graphtest.WantError(t, err, "version 2")
 }
 
+// Machines of one fleet may run different releases, so these bytes must keep their meaning.
+func TestGoldenMessages(t *testing.T) {
+	checkGolden(t, "v1.parcel", parcel{Stream: "000000001-a.spool", Offset: 300, Stored: 100}, must(os.ReadFile(golden)))
+	checkGolden(t, "v1.receipt", receipt{Stream: "000000001-a.spool", Stored: 300, Refused: "why"}, nil)
+	checkGolden(t, "v1.weights", weightsHeader{Number: 7, Checksum: 0xf07d0516, Explore: true}, []byte("policy"))
+}
+
+func checkGolden[T comparable](t *testing.T, name string, header T, body []byte) {
+	path := filepath.Join("testdata", name)
+	if *update {
+		must(0, os.WriteFile(path, seal(header, body), 0o644))
+	}
+	var got T
+	if data := must(os.ReadFile(path)); !bytes.Equal(must(unseal(data, &got)), body) || got != header || !bytes.Equal(seal(header, body), data) {
+		t.Errorf("%s holds %+v, or is not what is sent now", name, got)
+	}
+}
+
 func FuzzBatch(f *testing.F) {
 	f.Add(must(unseal(batchOf(spec, 0), new(json.RawMessage))))
 	f.Fuzz(func(t *testing.T, body []byte) {
