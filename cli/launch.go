@@ -13,6 +13,13 @@ type launchCommand struct {
 	Check  bool     `xor:"action" help:"Find mistakes, and start nothing."`
 	Args   bool     `xor:"action" help:"List the file's arguments."`
 	Print  bool     `xor:"action" help:"Print the resolved launch file."`
+	dashboardFlags
+}
+
+// dashboardFlags are embedded by the commands that run a graph.
+type dashboardFlags struct {
+	Dashboard bool   `help:"Show the run in a browser, at http://127.0.0.1:8484."`
+	Listen    string `placeholder:"HOST:PORT" help:"Serve the dashboard at this address instead. Beyond loopback it needs a token."`
 }
 
 func (*launchCommand) Help() string {
@@ -51,11 +58,14 @@ func (c *launchCommand) Run(s *session) error {
 		}
 		return s.printf("%s", text)
 	}
-	return s.run(plan)
+	return s.run(plan, c.dashboardFlags)
 }
 
-func (s *session) run(plan *launch.Plan) error {
-	return plan.Run(s.ctx, launch.Options{Stdout: s.stdout, Stderr: s.alerts, Log: s.log, Quiet: s.stderr == io.Discard, Console: true})
+func (s *session) run(plan *launch.Plan, show dashboardFlags) error {
+	return plan.Run(s.ctx, launch.Options{
+		Stdout: s.stdout, Stderr: s.alerts, Log: s.log, Quiet: s.stderr == io.Discard, Console: true,
+		Dashboard: show.Dashboard, Listen: show.Listen,
+	})
 }
 
 func listExamples(s *session) error {

@@ -60,6 +60,7 @@ type trainCommand struct {
 	EvalEvery    *int `placeholder:"N" help:"Environment steps between evaluations."`
 	EvalEpisodes *int `placeholder:"N" help:"Episodes in an evaluation."`
 	deviceFlags
+	dashboardFlags
 	Resume bool   `help:"Carry on the run in --out from its last checkpoint."`
 	Out    string `required:"" placeholder:"DIR" help:"The run folder."`
 }
@@ -85,7 +86,7 @@ func (c *trainCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	if err := s.run(plan); err != nil || s.ctx.Err() == nil {
+	if err := s.run(plan, c.dashboardFlags); err != nil || s.ctx.Err() == nil {
 		return err
 	}
 	return fmt.Errorf("interrupted; carry on with: stride train --resume --out %s", c.Out)

@@ -27,6 +27,10 @@ type Options struct {
 	Quiet bool
 	// Console lets this user's `stride topic` and `stride param` reach the graph.
 	Console bool
+	// Dashboard adds a dashboard node for this run, if the plan has none. Listen does so too, and
+	// sets its address. Neither is kept in a run folder.
+	Dashboard bool
+	Listen    string
 }
 
 // filled returns options with nothing nil, whose writers many goroutines may share.
@@ -83,6 +87,9 @@ func (p *Plan) build(options Options) (*nodes.Graph, *supervisor, error) {
 	resolved, err := p.TOML()
 	if err != nil {
 		return nil, nil, err
+	}
+	if options.Dashboard || options.Listen != "" {
+		p = p.withDashboard(options.Listen)
 	}
 	running := &fleet{stdout: options.Stdout, stderr: options.Stderr}
 	progress := running.stderr

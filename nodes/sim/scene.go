@@ -57,7 +57,7 @@ func (n *node) redraw(recording *watch.Recording, _ *struct{}) error {
 	if !ok {
 		return errors.New("the task does not describe its scene")
 	}
-	observation, err := env.Reset(sim.EpisodeSeed(n.seed, int(recording.Episode)))
+	observation, err := n.restart(env, recording)
 	var shapes []sim.Shape
 	for step := 0; err == nil; step++ {
 		if !alike(observation, recording.Observations[step]) {
@@ -72,6 +72,18 @@ func (n *node) redraw(recording *watch.Recording, _ *struct{}) error {
 		observation = result.Observation
 	}
 	return err
+}
+
+// restart finds the episode's start. One that was a redo has the seed of an earlier episode.
+func (n *node) restart(env sim.Env, recording *watch.Recording) (observation []float32, err error) {
+	const maxRedos = 100
+	for back := range min(recording.Episode, maxRedos) + 1 {
+		observation, err = env.Reset(sim.EpisodeSeed(n.seed, int(recording.Episode-back)))
+		if err != nil || alike(observation, recording.Observations[0]) {
+			break
+		}
+	}
+	return observation, err
 }
 
 func alike(a, b []float32) bool {

@@ -1,0 +1,143 @@
+package dashboard
+
+import (
+	"cmp"
+	"crypto/rand"
+	"crypto/subtle"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+)
+
+// tokenVariable holds a token that outlasts a launch. No launch file can, as run folders keep copies.
+const tokenVariable = "STRIDE_DASHBOARD_TOKEN"
+
+var tokenForm = regexp.MustCompile(`^[A-Za-z0-9._~+/=-]{16,256}$`)
+
+func givenToken() (string, error) {
+	token := strings.TrimSpace(os.Getenv(tokenVariable))
+	if token != "" && !tokenForm.MatchString(token) {
+		return "", inputerr.Errorf("$%s must be 16 to 256 letters, digits or ._~+/=-, as `openssl rand -hex 16` prints", tokenVariable)
+	}
+	return token, nil
+}
+
+// gate decides which requests reach the dashboard.
+type gate struct {
+	address *net.TCPAddr
+	names   []string // that a request may be for, beside IP addresses
+	token   string   // empty if none is needed
+	madeUp  bool     // the user does not know the token yet
+}
+
+func newGate(address *net.TCPAddr, hosts []string) (gate, error) {
+	given, err := givenToken()
+	g := gate{address: address, names: append([]string{"localhost"}, hosts...), token: given}
+	if given == "" && (!address.IP.IsLoopback() || len(hosts) > 0) {
+		g.token, g.madeUp = rand.Text(), true
+	}
+	if own, err := os.Hostname(); err == nil && !address.IP.IsLoopback() {
+		g.names = append(g.names, own, own+".local")
+	}
+	return g, err
+}
+
+// url is the address to show to the user.
+func (g gate) url() string {
+	host := g.address.IP.String()
+	if g.address.IP.IsUnspecified() {
+		host = cmp.Or(outwardAddress(), "localhost")
+	}
+	address := "http://" + net.JoinHostPort(host, strconv.Itoa(g.address.Port)) + "/"
+	if g.madeUp {
+		address += "?token=" + g.token
+	}
+	return address
+}
+
+// outwardAddress is one that a phone on the same network may reach, or "".
+func outwardAddress() string {
+	own, _ := net.InterfaceAddrs()
+	for _, address := range own {
+		if network, ok := address.(*net.IPNet); ok && network.IP.To4() != nil && network.IP.IsGlobalUnicast() {
+			return network.IP.String()
+		}
+	}
+	return ""
+}
+
+// admit answers the request itself, and returns false, unless it may go on.
+func (g gate) admit(w http.ResponseWriter, r *http.Request) bool {
+	switch {
+	case !g.knows(r.Host):
+		http.Error(w, fmt.Sprintf("This dashboard does not answer to %q. Add the name to its node's hosts key.", r.Host), http.StatusForbidden)
+	case !sameOrigin(r):
+		http.Error(w, "This dashboard takes requests from its own page only.", http.StatusForbidden)
+	case g.token == "":
+		return true
+	case r.URL.Path == "/" && g.matches(r.URL.Query().Get("token")):
+		// The cookie takes the token out of the address bar.
+		http.SetCookie(w, &http.Cookie{Name: g.cookieName(), Value: g.token, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode})
+		http.Redirect(w, r, "/", http.StatusSeeOther)
+	case g.carriesToken(r) || r.URL.Path == "/style/base.css":
+		return true
+	default:
+		askForToken(w, r)
+	}
+	return false
+}
+
+// knows keeps out a web site that has pointed its own name at this machine.
+func (g gate) knows(host string) bool {
+	name := (&url.URL{Host: host}).Hostname()
+	if ip, err := netip.ParseAddr(name); err == nil {
+		return ip.IsLoopback() || !g.address.IP.IsLoopback()
+	}
+	return slices.ContainsFunc(g.names, func(known string) bool { return strings.EqualFold(known, name) })
+}
+
+// sameOrigin keeps out other pages in the operator's browser. Programs send no Origin.
+func sameOrigin(r *http.Request) bool {
+	origin := r.Header.Get("Origin")
+	return origin == "" || strings.EqualFold(origin, "http://"+r.Host) || strings.EqualFold(origin, "https://"+r.Host)
+}
+
+// cookieName has the port in it, because browsers share cookies between a host's ports.
+func (g gate) cookieName() string { return "stride_token_" + strconv.Itoa(g.address.Port) }
+
+func (g gate) carriesToken(r *http.Request) bool {
+	if cookie, err := r.Cookie(g.cookieName()); err == nil && g.matches(cookie.Value) {
+		return true
+	}
+	bearer, found := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
+	return found && g.matches(bearer)
+}
+
+func (g gate) matches(token string) bool {
+	return subtle.ConstantTimeCompare([]byte(strings.TrimSpace(token)), []byte(g.token)) == 1
+}
+
+func askForToken(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("WWW-Authenticate", "Bearer")
+	if r.URL.Path != "/" {
+		http.Error(w, "This dashboard needs its token.", http.StatusUnauthorized)
+		return
+	}
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.WriteHeader(http.StatusUnauthorized)
+	problem := ""
+	if r.URL.Query().Has("token") {
+		problem = "That is not this launch's token."
+	}
+	_, _ = io.WriteString(w, strings.Replace(tokenPage, "<!-- problem -->", problem, 1))
+}

@@ -1,0 +1,159 @@
+package dashboard
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"net/http"
+	"slices"
+	"strconv"
+	"sync"
+
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/msgs"
+)
+
+const (
+	maxEpisodes = 10_000 // listed; those with the lowest numbers give way
+	pageSize    = 20
+)
+
+// entry is a line of the list of episodes.
+type entry struct {
+	replaylog.EpisodeID
+	Steps  int     `json:"steps"`
+	Return float64 `json:"return"`
+	// By counts the steps of each msgs.Source.
+	By        [msgs.SourceImported + 1]int `json:"by"`
+	Ended     bool                         `json:"ended"`
+	Success   bool                         `json:"success"`
+	Discarded bool                         `json:"discarded"`
+	Opinion   string                       `json:"opinion,omitempty"` // "good" or "bad", whichever came last
+	Score     *float32                     `json:"score,omitempty"`
+}
+
+// ledger lists the episodes, in the order of their numbers. A step or a mark may come twice: from
+// the robot, and from the folder.
+type ledger struct {
+	mu      sync.Mutex
+	entries []entry
+}
+
+func (l *ledger) find(id replaylog.EpisodeID) (place int, found bool) {
+	return slices.BinarySearchFunc(l.entries, id, func(e entry, id replaylog.EpisodeID) int {
+		return cmp.Or(cmp.Compare(e.Episode, id.Episode), cmp.Compare(e.Robot, id.Robot))
+	})
+}
+
+// open finds or adds an entry. A mark may overtake its episode's first step.
+func (l *ledger) open(id replaylog.EpisodeID) *entry {
+	place, found := l.find(id)
+	if !found {
+		if len(l.entries) == maxEpisodes {
+			if place == 0 {
+				return new(entry) // it is older than all that are listed
+			}
+			l.entries, place = l.entries[1:], place-1
+		}
+		l.entries = slices.Insert(l.entries, place, entry{EpisodeID: id})
+	}
+	return &l.entries[place]
+}
+
+func (l *ledger) addStep(step *msgs.Step) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	e := l.open(replaylog.EpisodeID{Robot: step.Robot, Episode: step.Episode})
+	if int(step.Sequence) < e.Steps {
+		return nil
+	}
+	e.Steps, e.Ended, e.Success = int(step.Sequence)+1, step.Terminated || step.Truncated, e.Success || step.Success
+	e.By[min(step.Source, msgs.SourceImported)]++
+	if reward := float64(step.Reward); finite(reward) {
+		e.Return += reward
+	}
+	return nil
+}
+
+func (l *ledger) addMark(mark *msgs.Mark) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch e := l.open(replaylog.EpisodeID{Robot: mark.Robot, Episode: mark.Episode}); mark.Verdict {
+	case msgs.VerdictDiscard:
+		e.Discarded = true
+	case msgs.VerdictSuccess:
+		e.Success = true
+	case msgs.VerdictGood:
+		e.Opinion = "good"
+	case msgs.VerdictBad:
+		e.Opinion = "bad"
+	case msgs.VerdictScore:
+		if finite(float64(mark.Score)) {
+			e.Score = new(mark.Score)
+		}
+	}
+	return nil
+}
+
+func (l *ledger) has(id replaylog.EpisodeID) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	place, found := l.find(id)
+	return found && l.entries[place].Steps > 0
+}
+
+// recall adds the episodes of a replay folder, which may hold none yet.
+func (l *ledger) recall(ctx context.Context, dir string) error {
+	if dir == "" {
+		return nil
+	}
+	folder, err := replaylog.Open(dir)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, replaylog.ErrEmpty) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return folder.Read(
+		func(step *msgs.Step) error { return cmp.Or(l.addStep(step), ctx.Err()) },
+		func(mark msgs.Mark) error { return l.addMark(&mark) })
+}
+
+// listing is one page of the episodes, the newest first.
+type listing struct {
+	Episodes []entry `json:"episodes"`
+	Newer    int     `json:"newer"`
+	Total    int     `json:"total"`
+	Playable bool    `json:"playable"` // replay keeps a folder
+}
+
+// page lists the episodes that come before an id, or the newest without one.
+func (l *ledger) page(before *replaylog.EpisodeID) listing {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	end := len(l.entries)
+	if before != nil {
+		end, _ = l.find(*before)
+	}
+	entries := append([]entry{}, l.entries[max(end-pageSize, 0):end]...)
+	slices.Reverse(entries)
+	return listing{Episodes: entries, Newer: len(l.entries) - end, Total: len(l.entries)}
+}
+
+func (n *node) episodes(r *http.Request) (any, error) {
+	var before *replaylog.EpisodeID
+	if id, err := episodeIn(r); err == nil {
+		before = &id
+	}
+	page := n.ledger.page(before)
+	page.Playable = folderOf(r.Context(), n.replayFolder) != ""
+	return page, nil
+}
+
+func episodeIn(r *http.Request) (replaylog.EpisodeID, error) {
+	number, err := strconv.ParseUint(r.URL.Query().Get("episode"), 10, 64)
+	if err != nil {
+		err = errors.New("the request names no episode")
+	}
+	return replaylog.EpisodeID{Robot: r.URL.Query().Get("robot"), Episode: number}, err
+}

@@ -1,0 +1,54 @@
+// The teleop node's panel: its state, its advice, and its bindings as a legend that can be touched.
+import { byId, html, say, sentence, update } from "./dom.js";
+import { counted } from "./format.js";
+import { actAsKey, bind, focused, gamepad, held } from "./input.js";
+import { link } from "./link.js";
+
+const TONES = { driving: "blue", holding: "amber", ready: "green" };
+const KEY_NAMES = { ArrowUp: "↑", ArrowDown: "↓", ArrowLeft: "←", ArrowRight: "→" };
+
+let built = "";
+/** @type {{button: HTMLButtonElement, keys: string[]}[]} */
+let pads = [];
+
+export function showDrive() {
+  const teleop = link.frame?.teleop;
+  update(byId("drive"), { hidden: !teleop });
+  if (!teleop) return;
+  if (built !== (built = JSON.stringify(teleop.bindings))) build(teleop.bindings ?? []);
+
+  update(byId("drive-state"), { textContent: teleop.state, className: `chip ${TONES[teleop.state] ?? ""}` });
+  const episode = teleop.steps ? `episode ${teleop.episode}${teleop.recording ? " under way" : " over"}, ${counted(teleop.steps, "step")}` : "";
+  say("drive-episode", [episode, `${teleop.kept} kept`, gamepad()?.id].filter(Boolean).join(" · "));
+  say("drive-hint", obstacle() || teleop.hint);
+  say("drive-notice", teleop.notice ? sentence(teleop.notice) : "");
+
+  const down = held();
+  for (const { button, keys } of pads) {
+    update(button, { className: keys.some((key) => down.includes(key)) ? "held" : "", disabled: !link.inControl });
+  }
+}
+
+function obstacle() {
+  if (!link.inControl) return link.mayControl ? "Take control to drive from this page." : "You are watching.";
+  if (!byId("playback").hidden) return "Go back to live to drive.";
+  return focused() ? "" : "Click here to give this page the keyboard.";
+}
+
+/** @param {import("./types.js").Binding[]} bindings */
+function build(bindings) {
+  const groups = Object.fromEntries(["deadman", "motion", "commands"].map((className) => [className, html("div", { className })]));
+  const keyed = bindings.filter(({ keys }) => keys?.length);
+  bind(keyed.flatMap(({ keys }) => keys));
+  // The top bar stops and arms, and the list of episodes gives scores.
+  pads = keyed.filter(({ does }) => !/^(e-?stop|arm|score.*)$/.test(does)).map(({ does, keys, others }) => {
+    const button = html("button", { title: [...keys.map(keyName), ...others ?? []].join(", ") }, html("kbd", {}, keyName(keys[0])), does);
+    button.dataset.key = keys[0];
+    actAsKey(button, keys[0]);
+    groups[/dead.?man/.test(does) ? "deadman" : / [-+−]$/.test(does) ? "motion" : "commands"].append(button);
+    return { button, keys };
+  });
+  byId("pads").replaceChildren(...Object.values(groups));
+}
+
+const keyName = (code) => KEY_NAMES[code] ?? code.replace(/^(Key|Digit)/, "");

@@ -1,0 +1,81 @@
+// The node graph with its health, and the table of topics with their rates and drops.
+import { byId, html, say, svg } from "./dom.js";
+import { brief, count, counted, plain } from "./format.js";
+
+/** @typedef {import("./types.js").Overview} Overview */
+
+const BOX = { width: 112, height: 44 };
+const RING = { x: 300, y: 128, margin: 8 };
+const TONES = { running: "green", ready: "amber", down: "red", ended: "" };
+
+const hertz = (rate) => rate > 0 ? `${brief(rate < 100 ? Math.round(10 * rate) / 10 : rate)} Hz` : "–";
+
+/** @param {Overview} overview */
+export function showGraph(overview) {
+  const nodes = overview.nodes.filter(({ type }) => type !== "launch.params");
+  const topics = overview.topics.filter(({ publishers }) => publishers?.length);
+  say("graph-note", `${nodes.filter(({ state }) => state === "running").length} of ${counted(nodes.length, "node")} running`);
+  draw(nodes.filter(({ name }) => name !== overview.self), topics); // it sees every topic, and would hide the rest
+  byId("graph-problems").replaceChildren(...nodes.filter(({ error }) => error).map(({ name, error }) => html("li", { className: "problem" }, `${plain(name)}: ${error}`)));
+  byId("topic-rows").replaceChildren(...topics.map(({ name, rate, messages, dropped }) => html("tr", {},
+    ...[plain(name), hertz(rate), count(messages)].map((text) => html("td", {}, text)),
+    html("td", { className: dropped ? "amber" : "" }, count(dropped)),
+  )));
+}
+
+/** The nodes stand on an ellipse, in the launch file's order, so that no wire runs through one. */
+function draw(nodes, topics) {
+  const scale = Math.max(nodes.length / 8, 1);
+  const places = new Map(nodes.map(({ name }, i) => {
+    const angle = Math.PI + 2 * Math.PI * i / nodes.length;
+    return [name, [scale * RING.x * Math.cos(angle), scale * RING.y * Math.sin(angle)]];
+  }));
+  const [x, y] = [scale * RING.x + BOX.width / 2 + RING.margin, scale * RING.y + BOX.height / 2 + RING.margin];
+  const wires = wiresOf(topics, places).map((wire) => drawWire(wire, places));
+  const drawing = byId("graph-drawing");
+  drawing.setAttribute("viewBox", `${-x} ${-y} ${2 * x} ${2 * y}`);
+  drawing.replaceChildren(...wires.map(([line]) => line), ...wires.map(([, label]) => label), ...nodes.map((node) => drawNode(node, places.get(node.name))));
+}
+
+/** Joins each pair of nodes once, with the topics that run between them, the first one foremost. */
+function wiresOf(topics, places) {
+  const wires = new Map();
+  for (const topic of topics) {
+    for (const from of topic.publishers) {
+      for (const to of topic.subscribers ?? []) {
+        if (from === to || !places.has(from) || !places.has(to)) continue;
+        const key = `${from} ${to}`;
+        wires.set(key, { from, to, topics: [...wires.get(key)?.topics ?? [], topic] });
+      }
+    }
+  }
+  return [...wires.values()].sort((a, b) => a.topics.some(({ rate }) => rate) - b.topics.some(({ rate }) => rate));
+}
+
+function drawWire({ from, to, topics }, places) {
+  const [[ax, ay], [bx, by]] = [places.get(from), places.get(to)];
+  const length = Math.hypot(bx - ax, by - ay);
+  const [ux, uy] = [(bx - ax) / length, (by - ay) / length];
+  const inset = Math.min((BOX.width / 2 + 4) / Math.abs(ux), (BOX.height / 2 + 4) / Math.abs(uy));
+  const at = (along, aside = 0) => [ax + ux * along + uy * (6 + aside), ay + uy * along - ux * (6 + aside)]; // the way back runs beside it
+  const tip = length - inset;
+
+  // Messages come in bursts in lockstep, so the busiest is judged by totals that do not flicker.
+  const busiest = topics.reduce((a, b) => b.messages > a.messages ? b : a);
+  const line = svg("g", { class: busiest.rate ? "blue" : "" },
+    svg("title", {}, topics.map(({ name, rate }) => `${plain(name)}: ${hertz(rate)}`).join("\n")),
+    svg("path", { class: "wire", d: `M${at(inset)}L${at(tip - 6)}` }),
+    svg("path", { class: "arrow", d: `M${at(tip)}L${at(tip - 9, 4)}L${at(tip - 9, -4)}Z` }));
+  const [x, y] = at(inset + (tip - inset) * 0.4, 6);
+  const text = busiest.name.split("/").at(-1) + (busiest.rate ? ` ${hertz(busiest.rate)}` : "");
+  return [line, svg("text", { class: "label", x, y: y + 3, "text-anchor": "middle" }, busiest.messages ? text : "")];
+}
+
+function drawNode({ name, state, restarts, error }, [x, y]) {
+  const label = plain(name);
+  return svg("g", { class: state === "ended" && error ? "red" : TONES[state], transform: `translate(${x} ${y})`, "text-anchor": "middle" },
+    svg("title", {}, name),
+    svg("rect", { x: -BOX.width / 2, y: -BOX.height / 2, ...BOX, rx: 9 }),
+    svg("text", { class: "name", y: -2 }, label.length > 14 ? `…${label.slice(-13)}` : label),
+    svg("text", { y: 13 }, restarts ? `${state}, ${counted(restarts, "restart")}` : state));
+}

@@ -1,0 +1,86 @@
+// The operator's hands: keyboard, gamepad and touch pads, sent as one snapshot. Whenever the page
+// cannot be sure of them, it says that it has lost focus, which stops a robot that was being driven.
+import { link } from "./link.js";
+
+const HEARTBEAT_MS = 40;
+
+const keys = new Set();
+/** @type {Map<number, string>} The key that each finger holds. */
+const touches = new Map();
+let bound = new Set();
+let suspended = false;
+let wasFocused = false;
+
+/** The codes of the keys that are down, by hand or by touch. */
+export const held = () => [...new Set([...keys, ...touches.values()])];
+
+/** Names the keys that belong to the robot, and not to the browser. @param {string[]} codes */
+export function bind(codes) { bound = new Set(codes); }
+
+/** Keeps the operator from driving while the page shows something other than the robot. @param {boolean} on */
+export function suspend(on) {
+  suspended = on;
+  report();
+}
+
+/** The gamepad in use, if any. */
+export const gamepad = () => [...navigator.getGamepads?.() ?? []].find((pad) => pad?.connected);
+
+/** Whether the page passes input on now. */
+export function focused() {
+  const typing = document.activeElement?.matches("select, input[type=number], input[type=text]");
+  return link.inControl && Boolean(link.frame.teleop) && !suspended && !typing && !document.hidden && document.hasFocus();
+}
+
+export function startInput() {
+  addEventListener("keydown", onKey);
+  addEventListener("keyup", onKey);
+  for (const event of ["blur", "pagehide", "contextmenu", "gamepaddisconnected"]) addEventListener(event, letGo);
+  document.addEventListener("visibilitychange", letGo);
+  setInterval(report, HEARTBEAT_MS);
+}
+
+/** Makes a button hold a key while it is pressed. @param {HTMLElement} button @param {string} code */
+export function actAsKey(button, code) {
+  button.onpointerdown = (event) => {
+    if (event.button !== 0) return;
+    button.setPointerCapture(event.pointerId);
+    button.focus();
+    touches.set(event.pointerId, code);
+    report();
+  };
+  button.onpointerup = (event) => touches.delete(event.pointerId) && report();
+  button.onlostpointercapture = (event) => touches.has(event.pointerId) && letGo();
+  button.oncontextmenu = (event) => { // a long press
+    event.preventDefault();
+    event.stopPropagation();
+  };
+}
+
+/** @param {KeyboardEvent} event */
+function onKey(event) {
+  if (event.key === "Meta") return letGo(); // macOS reports no other key's release meanwhile
+  if (!bound.has(event.code) || !focused()) return;
+  const down = event.type === "keydown";
+  const shortcut = event.metaKey || event.ctrlKey && !bound.has("ControlLeft") || event.altKey && !bound.has("AltLeft");
+  if (down && shortcut) return;
+  event.preventDefault();
+  if (event.repeat) return; // after a loss of focus, a key must be pressed anew
+  if (down) keys.add(event.code);
+  else keys.delete(event.code);
+  report();
+}
+
+function letGo() {
+  keys.clear();
+  touches.clear();
+  if (wasFocused) link.send("input", { input: { focused: false } });
+  wasFocused = false;
+}
+
+function report() {
+  if (!focused()) return letGo();
+  const pad = gamepad();
+  wasFocused = true;
+  link.send("input", { input: { focused: true, keys: held(), axes: pad?.axes, buttons: pad?.buttons.map((button) => button.pressed) } });
+}

@@ -1,0 +1,18 @@
+// The control loop's latency, second by second.
+import { Chart } from "./chart.js";
+import { byId, say, update } from "./dom.js";
+import { count, duration } from "./format.js";
+
+const chart = new Chart(byId("latency-chart"));
+
+/** @param {import("./types.js").Overview} overview */
+export function showLatency({ latency, lockstep, progress }) {
+  const now = latency.at(-1);
+  for (const key of ["median", "p99"]) say(`latency-${key}`, now?.max ? duration(now[key]) : "–");
+  update(byId("latency-missed"), { textContent: lockstep ? "–" : count(progress.missed), className: progress.missed ? "amber" : "" });
+
+  const series = (name, tone) => ({
+    name, tone, points: latency.flatMap((second, i) => second.max ? [[i + 1 - latency.length, second[name]]] : []),
+  });
+  chart.show([series("median", "blue"), series("p99", "amber")], { unit: "s", format: duration, range: [0] });
+}

@@ -1,0 +1,28 @@
+// Starts the page. The stop comes first, so that it works whatever becomes of the panels.
+import { complain, say } from "./dom.js";
+import { get, link, poll } from "./link.js";
+import { startSafety } from "./safety.js";
+
+addEventListener("error", (event) => complain(`the page has a fault: ${event.message}`));
+addEventListener("unhandledrejection", (event) => complain(`the page has a fault: ${event.reason}`));
+startSafety();
+link.start();
+
+const panels = await Promise.all(["input", "drive", "stage", "episodes", "params", "latency", "graph", "curves"].map((name) => import(`./${name}.js`)));
+const { startInput, showDrive, startStage, describeRobot, startEpisodes, showParams, showLatency, showGraph, showCurves } = Object.assign({}, ...panels);
+
+startInput();
+startStage();
+startEpisodes();
+link.addEventListener("change", showDrive);
+poll(1000, async () => {
+  /** @type {import("./types.js").Overview} */
+  const overview = await get("graph");
+  const { robot, lockstep } = overview;
+  say("subject", [
+    robot && (robot.task || robot.name), robot?.rows > 1 && `first of ${robot.rows}`,
+    lockstep ? "lockstep" : "real time", robot?.spec.rate && `${+robot.spec.rate.toFixed(1)} Hz`,
+  ].filter(Boolean).join(" · "));
+  for (const show of [describeRobot, showParams, showLatency, showGraph]) show(overview);
+  await showCurves(overview);
+});

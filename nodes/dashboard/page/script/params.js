@@ -1,0 +1,88 @@
+// Live parameters: a slider for each bounded number, and a menu for the roll-back.
+import { byId, html, showRows, update } from "./dom.js";
+import { counted, plain } from "./format.js";
+import { link } from "./link.js";
+
+/** @typedef {import("./types.js").Param} Param */
+
+const SETTLE_MS = 1500; // an overview that was already on its way may still hold the old value
+
+const isRollback = ({ name, type }) => name.endsWith("/rollback") && type === "int";
+
+/** @param {import("./types.js").Overview} overview */
+export function showParams({ params }) {
+  const sorted = (params ?? []).toSorted((a, b) => isRollback(b) - isRollback(a));
+  showRows(byId("param-rows"), sorted, ({ name }) => name, buildRow);
+}
+
+/** @param {Param} param */
+function buildRow(param) {
+  const controls = controlsFor(param);
+  let current = param.value, next, sending = false, touched = -Infinity;
+  const display = (value, except) => controls.forEach((control) => control.element === except || control.write(value));
+
+  // One change is on its way at a time, and a slider that moves meanwhile sends only its last.
+  async function set(value) {
+    next = { value };
+    if (sending) return;
+    for (sending = true; next;) {
+      const sent = next;
+      next = null;
+      if (await link.ask("set", { name: param.name, value: sent.value })) current = sent.value;
+    }
+    [sending, touched] = [false, performance.now()];
+    display(current);
+  }
+
+  for (const { element, read } of controls) {
+    element.name = param.name;
+    element.ariaLabel = plain(param.name);
+    element[element.type === "range" ? "oninput" : "onchange"] = () => {
+      if (!element.reportValidity()) return;
+      const value = read();
+      display(value, element);
+      if (element.type !== "range") element.blur(); // the keyboard goes back to the robot
+      set(value);
+    };
+  }
+  const title = isRollback(param) ? `Roll back the weights of ${plain(param.name.replace(/\/rollback$/, ""))}` : plain(param.name);
+  return {
+    element: html("div", { className: "param" }, html("label", {}, title), ...controls.map(({ element }) => element), html("small", {}, param.summary)),
+    show({ value }) {
+      for (const { element } of controls) update(element, { disabled: !link.mayControl });
+      if (sending || performance.now() - touched < SETTLE_MS) return;
+      current = value;
+      display(value, document.activeElement?.type === "range" ? null : document.activeElement);
+    },
+  };
+}
+
+/** @param {Param} param @returns {{element: any, read: () => any, write: (value: any) => void}[]} */
+function controlsFor(param) {
+  const { value, choices, min = 0, max = 0 } = param;
+  const control = (element, read, spell = String) => ({ element, read: () => read(element.value), write: (now) => update(element, { value: spell(now) }) });
+  const menu = (options, read) => control(html("select", {}, ...options.map(([each, text]) => html("option", { value: each }, text))), read);
+
+  if (isRollback(param)) {
+    return [menu(Array.from({ length: max + 1 }, (_, i) => [i, i ? `${counted(i, "evaluation")} ago` : "follow the learner"]), Number)];
+  }
+  if (choices) return [menu(choices.map((each) => [each, each]), String)];
+  if (typeof value === "boolean") return [menu([[true, "on"], [false, "off"]], JSON.parse)];
+  if (typeof value === "string") return [control(html("input", { type: "text" }), String)];
+  if (typeof value !== "number") return [control(html("input", { type: "text" }), jsonOrText, JSON.stringify)];
+
+  const whole = /^u?int/.test(param.type);
+  const bounds = min < max ? { min, max } : {};
+  const field = control(html("input", { type: "number", required: true, step: whole ? 1 : "any", ...bounds }), Number);
+  const step = whole ? 1 : 10 ** Math.floor(Math.log10((max - min) / 100));
+  return min < max ? [field, control(html("input", { type: "range", step, ...bounds }), Number)] : [field];
+}
+
+/** What is not JSON goes as text, for the node to refuse with its reason. */
+function jsonOrText(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,72 @@
+// The top bar: the e-stop, arming, who has control, and what is wrong. It shows only what the guard
+// has reported, never what a button hopes for.
+import { byId, say, sentence, update } from "./dom.js";
+import { link, stopwatch } from "./link.js";
+
+const GUARD_SILENCE_S = 3;
+const CONFIRM_MS = 1000;
+
+const guardSilence = stopwatch();
+/** @type {?number} When the e-stop was pressed here, until the guard confirms it. */
+let pressedAt = null;
+
+export function startSafety() {
+  // A stop does not wait for the finger to lift. The click is for keyboards and screen readers.
+  byId("estop").onpointerdown = stop;
+  byId("estop").onclick = (event) => event.detail === 0 && stop();
+  addEventListener("keydown", (event) => event.code === "Escape" && !event.repeat && stop(), true);
+  for (const verb of ["arm", "disarm", "release"]) byId(verb).onclick = () => link.ask(verb);
+  byId("seat").onclick = () => link.ask(link.inControl ? "leave" : "take");
+  link.addEventListener("change", show);
+}
+
+async function stop() {
+  if (link.live && !link.frame.guard) return link.ask("estop"); // for the node to say if there is none
+  pressedAt ??= performance.now();
+  if (link.live) link.ask("estop");
+  else await fetch("/api/estop", { method: "POST" }).catch(() => link.send("estop")); // the banner tells of failure
+}
+
+function show() {
+  const { frame, live } = link;
+  const silent = guardSilence(frame?.guard_reports) > GUARD_SILENCE_S;
+  const guard = live && !silent ? frame.guard : null;
+  if (guard?.estop) pressedAt = null;
+  update(document.body.dataset, { link: link.state });
+
+  const [state, tone, cause] = live && !frame.guard ? ["No guard", "", "Nothing here drives a robot."] : describe(guard, frame?.seat);
+  update(byId("guard"), { className: tone });
+  say("guard-state", state);
+  say("guard-cause", cause);
+  update(document, { title: `${state} · Stride` });
+
+  update(byId("arm"), { hidden: Boolean(guard?.estop), disabled: !link.mayControl || !guard || guard.armed });
+  update(byId("release"), { hidden: !guard?.estop, disabled: !link.mayControl });
+  update(byId("disarm"), { disabled: !frame?.guard || !["live", "stale"].includes(link.state) });
+  update(byId("seat"), {
+    textContent: link.inControl ? "Give up control" : live && !link.mayControl ? "Watching" : "Take control",
+    className: link.inControl ? "yours" : "", disabled: !link.mayControl,
+  });
+
+  const [trouble, className] = troubleOf(frame, silent);
+  update(byId("banner"), { textContent: trouble, hidden: !trouble, className });
+}
+
+function describe(guard, seat) {
+  if (!guard) return ["Unknown", "", ""];
+  const holder = seat.yours ? "You have control." : seat.holder ? sentence(`${seat.holder} has control`) : "Nobody has control.";
+  if (guard.armed) return guard.takeover ? ["Operator driving", "blue", holder] : ["Armed", "green", holder];
+  const cause = [guard.cause && sentence(guard.cause), !seat.yours && seat.holder && holder].filter(Boolean).join(" ");
+  return guard.estop ? ["E-stop", "red", cause] : ["Disarmed", "amber", cause];
+}
+
+function troubleOf(frame, guardSilent) {
+  const age = `${Math.round(link.silence)} s`;
+  if (link.state === "ended") return ["The dashboard has shut down. This is the last that it showed.", "white"];
+  if (pressedAt !== null && performance.now() - pressedAt > CONFIRM_MS) return ["THE STOP IS NOT CONFIRMED. Use the hardware e-stop.", "red"];
+  if (link.state === "lost") return [`No connection for ${age}; the robot may still be moving. ${link.refusal || "Trying again…"}`, "red"];
+  if (link.state === "stale") return [`No data for ${age}: what you see is old.`, "amber"];
+  if (frame?.faults?.causes?.length) return [sentence(frame.faults.causes.join("; ")), "red"];
+  if (frame?.guard && guardSilent) return ["The guard has stopped reporting.", "red"];
+  return ["", ""];
+}

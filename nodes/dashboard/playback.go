@@ -1,0 +1,108 @@
+package dashboard
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes/internal/watch"
+	"github.com/stride-rl/stride/sim"
+)
+
+// maxPlayback bounds the numbers in a film's steps, and those in its scenes.
+const maxPlayback = 2 << 20
+
+var errEnough = errors.New("enough has been read")
+
+// film is an episode to play back: a moment for each step, and one for how it ended.
+type film struct {
+	Moments []moment `json:"moments"`
+	Forms   []form   `json:"forms"` // empty if it has no scene
+	Note    string   `json:"note,omitempty"`
+}
+
+func (n *node) playback(r *http.Request) (any, error) {
+	ctx := r.Context()
+	id, err := episodeIn(r)
+	if err != nil {
+		return nil, err
+	}
+	dir := folderOf(ctx, n.replayFolder)
+	if dir == "" {
+		return nil, errors.New("playback needs a replay node with a dir")
+	}
+	n.playing.Lock()
+	defer n.playing.Unlock()
+	if err := n.store.Call(ctx, &struct{}{}, &struct{}{}); err != nil {
+		return nil, err
+	}
+	f := new(film)
+	if err := f.read(ctx, dir, id); err != nil {
+		return nil, err
+	}
+	if n.redraw.Connected() {
+		n.draw(ctx, f, id)
+	}
+	return f, nil
+}
+
+func (f *film) read(ctx context.Context, dir string, id replaylog.EpisodeID) error {
+	folder, err := replaylog.Open(dir)
+	if err != nil {
+		return err
+	}
+	var last moment
+	err = folder.Read(func(s *msgs.Step) error {
+		if s.Robot != id.Robot || s.Episode != id.Episode {
+			return ctx.Err()
+		}
+		f.Moments = append(f.Moments, moment{
+			Observation: slices.Clone(s.Observation), Action: slices.Clone(s.Action), Proposed: slices.Clone(s.Proposed),
+			Source: s.Source, Weights: s.Weights,
+		})
+		last = moment{Observation: slices.Clone(s.Next), Source: s.Source, Weights: s.Weights}
+		switch {
+		case s.Terminated || s.Truncated:
+			return errEnough
+		case len(f.Moments)*(len(s.Observation)+2*len(s.Action)) > maxPlayback:
+			f.Note = fmt.Sprintf("Only the first %d steps are shown.", len(f.Moments))
+			return errEnough
+		}
+		return nil
+	}, nil)
+	if err != nil && !errors.Is(err, errEnough) {
+		return err
+	}
+	if len(f.Moments) == 0 {
+		return fmt.Errorf("%s has no episode %d of %q", dir, id.Episode, id.Robot)
+	}
+	f.Moments = append(f.Moments, last)
+	return nil
+}
+
+// draw adds the scenes, which replay does not store: the simulator plays the actions again.
+func (n *node) draw(ctx context.Context, f *film, id replaylog.EpisodeID) {
+	drawn := 0
+	recording := watch.Recording{Robot: id.Robot, Episode: id.Episode, Draw: func(shapes []sim.Shape) error {
+		poses := posesOf(shapes)
+		if drawn == 0 {
+			f.Forms = formsOf(shapes)
+		}
+		f.Moments[drawn].Poses = poses
+		if drawn++; drawn*len(poses) > maxPlayback {
+			return fmt.Errorf("it is too large to send beyond step %d", drawn)
+		}
+		return ctx.Err()
+	}}
+	for _, m := range f.Moments {
+		recording.Observations, recording.Actions = append(recording.Observations, m.Observation), append(recording.Actions, m.Action)
+	}
+	recording.Actions = recording.Actions[:len(f.Moments)-1]
+	if err := n.redraw.Call(ctx, &recording, &struct{}{}); err != nil {
+		f.Note = "The scene is missing: " + err.Error() + "."
+	}
+}

@@ -1,0 +1,205 @@
+package dashboard_test
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+	"github.com/prometheus/common/expfmt"
+	"github.com/prometheus/common/model"
+
+	. "github.com/stride-rl/stride/internal/graphtest"
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/watch"
+)
+
+type listing struct {
+	Episodes []struct {
+		replaylog.Episode
+		Opinion string
+		Score   float32
+	}
+	Newer, Total int
+}
+
+type film struct {
+	Moments []struct{ Observation, Poses []float32 }
+	Note    string
+}
+
+// recorded returns a folder of three episodes, made in lockstep with seed 0.
+func recorded(t *testing.T) string {
+	dir, sim := t.TempDir(), simulator()
+	sim.Episodes = 3
+	if err := Build(t, nodes.Options{}, robot(t, sim, dir)...).Run(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
+
+// idle launches a robot that waits, on a folder of three episodes.
+func idle(t *testing.T, dir string, seed uint64) *rig {
+	sim := simulator()
+	sim.WaitForStart = true
+	r := launch(t, config(), nodes.Options{RealTime: true, Seed: seed}, robot(t, sim, dir)...)
+	Until(t, "the episodes are listed", func() bool { return get[listing](r, "/api/episodes").Total == 3 })
+	return r
+}
+
+func TestEarlierEpisodesAreListedPlayedAndMarked(t *testing.T) {
+	dir := recorded(t)
+	r := idle(t, dir, 0)
+	p := r.open()
+	for episode, verdict := range []string{"discard", "bad", "score"} {
+		p.ask(fields{"do": "mark", "robot": "sim", "episode": episode, "verdict": verdict, "score": 2.5}, "")
+	}
+	stored := must(replaylog.Summarise(must(replaylog.Open(dir)))).List // a mark is on disk once it is answered
+	if !stored[0].Discarded || stored[1].Discarded {
+		t.Errorf("replay has %+v", stored)
+	}
+
+	f := get[film](r, "/api/episode?robot=sim&episode=1")
+	if len(f.Moments) != stored[1].Steps+1 || f.Note != "" {
+		t.Fatalf("%d moments of %d steps; %s", len(f.Moments), stored[1].Steps, f.Note)
+	}
+	for step, m := range f.Moments {
+		const tool = 4*14 + 3 // the position of the fifth shape
+		if drawn, tip := m.Poses[tool:tool+2], m.Observation[2:4]; !slices.Equal(drawn, tip) {
+			t.Fatalf("at step %d the tool is drawn at %v, but was seen at %v", step, drawn, tip)
+		}
+	}
+	if got := r.fetch("GET /api/episode?robot=sim&episode=9").body; !strings.Contains(got, "no episode 9") {
+		t.Errorf("a missing episode got %q", got)
+	}
+	if err := r.Stop(); err != nil {
+		t.Fatal(err)
+	}
+
+	r = idle(t, dir, 1)
+	var listed listing
+	Until(t, "the marks are read again", func() bool {
+		listed = get[listing](r, "/api/episodes")
+		e := listed.Episodes
+		return e[2].Discarded && e[1].Opinion == "bad" && e[0].Score == 2.5
+	})
+	for i, e := range listed.Episodes {
+		if want := stored[2-i]; e.Steps != want.Steps || e.Return != want.Return {
+			t.Errorf("it lists %+v, but replay has %+v", e, want)
+		}
+	}
+	if f := get[film](r, "/api/episode?robot=sim&episode=1"); len(f.Moments[0].Poses) > 0 || !strings.Contains(f.Note, "departs from the record at step 0") {
+		t.Errorf("under another seed it drew %v, and said %q", f.Moments[0].Poses, f.Note)
+	}
+}
+
+func TestTheListOfEpisodesIsBoundedAndPaged(t *testing.T) {
+	var robot puppet
+	r := launch(t, config(), nodes.Options{}, robot.entry())
+	for episode := range uint64(12_000) {
+		step := msgs.Step{Robot: "r", Episode: episode, Reward: 1, Terminated: true}
+		robot.steps.Publish(&step)
+		robot.steps.Publish(&step)
+	}
+	page := get[listing](r, "/api/episodes?robot=r&episode=11980")
+	if top := page.Episodes[0]; page.Total != 10_000 || page.Newer != 20 || len(page.Episodes) != 20 || top.Episode.Episode != 11979 || top.Return != 1 {
+		t.Errorf("the page is %+v", page)
+	}
+}
+
+func TestCurvesCarryOnFromTheRunFolderAndStayBounded(t *testing.T) {
+	line := func(kind string, steps int, value float64) *msgs.Metrics {
+		return &msgs.Metrics{Kind: kind, Steps: steps, Values: map[string]float64{"loss": value}}
+	}
+	dir := t.TempDir()
+	folder := must(runfolder.Open(dir, false))
+	defer folder.Close()
+	for _, steps := range []int{10, 20, 30} {
+		if err := folder.AppendMetrics(*line("eval", steps, 1)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	var robot puppet
+	r := launch(t, config(), nodes.Options{}, robot.entry(), Node("learner", func(s *nodes.Setup) { watch.ServeFolder(s, watch.RunFolder, dir) }))
+	robot.metrics.Publish(line("eval", 20, 2)) // it has resumed from before step 20
+	for steps := range 5000 {
+		robot.metrics.Publish(line("train", steps, math.NaN()))
+	}
+	var curves map[string][]msgs.Metrics
+	Until(t, "the folder is read", func() bool {
+		curves = get[map[string][]msgs.Metrics](r, "/api/curves")
+		return curves["eval"][0].Steps == 10
+	})
+	if eval := curves["eval"]; len(eval) != 2 || eval[1].Values["loss"] != 2 {
+		t.Errorf("the evaluations are %v", eval)
+	}
+	if train := curves["train"]; len(train) < 300 || len(train) > 601 || train[0].Steps != 0 || train[len(train)-1].Steps != 4999 {
+		t.Errorf("%d lines, from %v to %v", len(train), train[0], train[len(train)-1])
+	}
+}
+
+func TestPrometheusReadsTheMetrics(t *testing.T) {
+	const awkward = "a \"loss\"\n\\"
+	var metrics *nodes.Publisher[msgs.Metrics]
+	learner := Node("learner", func(s *nodes.Setup) { metrics = nodes.Advertise(s, nodes.MetricsTopic) })
+	r := launch(t, config(), realTime, append(robot(t, simulator(), ""), learner)...)
+	metrics.Publish(&msgs.Metrics{Kind: "train", Values: map[string]float64{awkward: 0.25}})
+	r.awaitGuard(true, false, "")
+	r.fetch("POST /api/estop")
+
+	var text string
+	Until(t, "the stop, the loss and a tick are counted", func() bool {
+		text = r.fetch("GET /metrics").body
+		return strings.Contains(text, "stride_guard_estop 1") && strings.Contains(text, "stride_learner_metric") && !strings.Contains(text, "seconds_count 0")
+	})
+	parser := expfmt.NewTextParser(model.LegacyValidation)
+	families := must(parser.TextToMetricFamilies(strings.NewReader(text)))
+	if loss := families["stride_learner_metric"].Metric[0]; loss.Label[1].GetValue() != awkward || loss.Gauge.GetValue() != 0.25 {
+		t.Errorf("the loss is %v", loss)
+	}
+	if stops, up := families["stride_guard_stops_total"].Metric[0], families["stride_node_up"].Metric; stops.Counter.GetValue() != 1 || len(up) != len(r.Nodes()) {
+		t.Errorf("the stops are %v, and the nodes %v", stops, up)
+	}
+	if latency := families["stride_loop_latency_seconds"].Metric[0].Histogram; !(latency.GetSampleSum() > 0 && latency.GetSampleSum() < Patience.Seconds()) {
+		t.Errorf("the latency is %v", latency)
+	}
+	if problems := must(promlint.New(strings.NewReader(text)).Lint()); len(problems) > 0 {
+		t.Errorf("promlint: %v", problems)
+	}
+}
+
+func TestWatchingDoesNotChangeALockstepRun(t *testing.T) {
+	dir, sim := t.TempDir(), simulator()
+	sim.Episodes = 3
+	rigs := make(chan *rig, 1)
+	var r *rig
+	var spread bool
+	looker := Node("looker", func(s *nodes.Setup) {
+		nodes.Subscribe(s, nodes.ProgressTopic, nodes.Inline, func(p *msgs.Progress) error {
+			if p.Steps%20 != 1 {
+				return nil
+			}
+			if r == nil {
+				r = <-rigs
+			}
+			r.fetch("GET /api/shapes")
+			r.fetch("GET /api/episode?robot=sim&episode=0")
+			samples := get[[]float32](r, "/api/samples")
+			spread = len(samples) == 2*watch.SampleCount && samples[0] != samples[2]
+			return nil
+		})
+	})
+	watched := launch(t, config(), nodes.Options{}, append(robot(t, sim, dir), looker)...)
+	rigs <- watched
+	if err := watched.Wait(); err != nil || !spread {
+		t.Fatalf("%v; samples were drawn and differ: %v", err, spread)
+	}
+	got, want := must(replaylog.Summarise(must(replaylog.Open(dir)))), must(replaylog.Summarise(must(replaylog.Open(recorded(t)))))
+	if !slices.Equal(got.List, want.List) {
+		t.Errorf("watched, it played %v; alone, %v", got.List, want.List)
+	}
+}
