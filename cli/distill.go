@@ -17,7 +17,7 @@ import (
 )
 
 type distillCommand struct {
-	Policy   string   `arg:"" help:"The teacher: a policy file, or a run folder for its best policy."`
+	Policy   string   `arg:"" optional:"" help:"The teacher: a policy file, or a run folder for its best policy."`
 	Out      string   `required:"" placeholder:"FILE" help:"The student's policy file."`
 	Data     []string `sep:"none" placeholder:"DIR" help:"Experience whose observations to learn at. May be repeated."`
 	Task     string   `placeholder:"T" help:"A task to gather observations on, and to score both policies on (default without --data: the teacher's)."`
@@ -25,17 +25,20 @@ type distillCommand struct {
 	Updates  int      `default:"5000"  help:"Updates of the student."`
 	Seed     uint64   `placeholder:"S" help:"The same seed gives the same student (default: 0)."`
 	setFlag
+	steeringFlags
 	deviceFlags
 	jsonFlag
 }
 
 func (*distillCommand) Help() string {
 	return `The student is a bc policy, which acts in one network call. --set takes bc's keys.
+With --reference or --blend, it bakes in one setting of the dials.
 
 Examples:
 
   stride distill runs/qam --out student.safetensors
-  stride distill runs/robot --data runs/robot/replay --set hidden=128,128 --out student.safetensors`
+  stride distill runs/robot --data runs/robot/replay --set hidden=128,128 --out student.safetensors
+  stride distill --blend fast=runs/fast --blend gentle=runs/gentle --dial gentle=0.7 --out student.safetensors`
 }
 
 func (c *distillCommand) Run(s *session) error {
@@ -46,10 +49,11 @@ func (c *distillCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	teacher, err := loadPolicy(c.Policy)
+	steering, err := c.steering(c.Policy)
 	if err != nil {
 		return err
 	}
+	teacher := steering.Lead()
 	if err := c.checkTarget(teacher); err != nil {
 		return err
 	}
@@ -60,7 +64,7 @@ func (c *distillCommand) Run(s *session) error {
 	defer device.Close()
 
 	job := distill.Job{
-		Teacher: teacher, Episodes: c.Episodes, Progress: s.stderr,
+		Teacher: steering, Episodes: c.Episodes, Progress: s.stderr,
 		Setup: methods.Setup{Settings: settings, Seed: c.Seed, Device: device, Offline: c.Updates},
 	}
 	if err := c.openStates(s, &job); err != nil {
@@ -117,8 +121,8 @@ func (c *distillCommand) openStates(s *session, job *distill.Job) (err error) {
 	}
 	name := c.Task
 	if name == "" && len(c.Data) == 0 {
-		if name = job.Teacher.Provenance.Task; name == "" {
-			return inputerr.Errorf("%s does not name its task: give --task or --data", c.Policy)
+		if name = job.Teacher.Lead().Provenance.Task; name == "" {
+			return inputerr.Errorf("%s does not name its task: give --task or --data", cmp.Or(c.Policy, "the blend"))
 		}
 	}
 	if name != "" {
@@ -128,7 +132,10 @@ func (c *distillCommand) openStates(s *session, job *distill.Job) (err error) {
 }
 
 func (c *distillCommand) report(s *session, job distill.Job, student *policies.Policy) error {
-	wrote := fmt.Sprintf("wrote %s: a one-step student of the %s policy\n", c.Out, job.Teacher.Method)
+	wrote := fmt.Sprintf("wrote %s: a one-step student of the %s policy\n", c.Out, job.Teacher.Lead().Method)
+	if job.Teacher.Steered() {
+		wrote = fmt.Sprintf("wrote %s: a one-step student of the policies at %s\n", c.Out, describeDials(student.Provenance.Dials))
+	}
 	var scores distill.Scores
 	if job.Env != nil {
 		var err error

@@ -16,12 +16,13 @@ import (
 )
 
 type evalCommand struct {
-	Policy   string        `arg:"" help:"A policy file, or a run folder for its best policy."`
+	Policy   string        `arg:"" optional:"" help:"A policy file, or a run folder for its best policy."`
 	Task     string        `placeholder:"T" help:"A task's name, a task file, or gym:ID (default: the one that it was trained on)."`
 	Episodes int           `default:"100" help:"Episodes to play."`
 	Seed     uint64        `placeholder:"S" help:"Decides the episodes and the policy's noise (default: 0)."`
 	Mode     policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
 	Explore  bool          `help:"Act as the method does while it gathers experience."`
+	steeringFlags
 	calibrationFlag
 	deviceFlags
 	jsonFlag
@@ -31,46 +32,66 @@ func (*evalCommand) Help() string {
 	return `Examples:
 
   stride eval runs/detour/policy.safetensors --task detour --episodes 200 --json
-  stride eval runs/fmq --mode qgbs`
+  stride eval runs/fmq --mode qgbs
+  stride eval runs/tuned --reference runs/clone --dial deradiff=0.5
+  stride eval --blend fast=runs/fast --blend gentle=runs/gentle --dial gentle=0.7`
 }
 
 func (c *evalCommand) Run(s *session) error {
 	if c.Episodes < 1 {
 		return inputerr.Errorf("--episodes must be 1 or more, not %d", c.Episodes)
 	}
-	policy, err := loadPolicy(c.Policy)
+	steering, err := c.steering(c.Policy)
 	if err != nil {
 		return err
 	}
+	policy, what := steering.Lead(), cmp.Or(c.Policy, "the blend")
 	name := cmp.Or(c.Task, policy.Provenance.Task)
 	if name == "" {
-		return inputerr.Errorf("%s does not name its task: give --task", c.Policy)
+		return inputerr.Errorf("%s does not name its task: give --task", what)
 	}
 	task, env, err := openCalibrated(name, c.Calibration)
 	if err != nil && c.Task == "" && c.Calibration == "" {
-		return fmt.Errorf("%s was trained on %s: %w; give --task", c.Policy, name, err)
+		return fmt.Errorf("%s was trained on %s: %w; give --task", what, name, err)
 	}
 	if err != nil {
 		return err
 	}
 	defer env.Close()
-	if _, err := player.Bind(policy, env.Spec()); err != nil {
-		return fmt.Errorf("%s on %s: %w", c.Policy, name, err)
-	}
 	device, err := nn.OpenDevice(c.Device, cmp.Or(c.Threads, 1))
 	if err != nil {
 		return err
 	}
 	defer device.Close()
 
+	p, err := player.NewSteered(steering, env.Spec(), policies.ActorOptions{Device: device, Mode: c.Mode, Explore: c.Explore})
+	if err != nil {
+		return fmt.Errorf("%s on %s: %w", what, name, err)
+	}
+	defer p.Close()
+	return c.score(s, task, env, p)
+}
+
+func (c *evalCommand) score(s *session, task sim.Task, env sim.Env, p *player.Player) error {
 	meter := progress.New(s.stderr, "evaluating", "episodes", 0, c.Episodes)
-	score, err := player.Evaluate(s.ctx, policy, metered(env, meter), policies.ActorOptions{Device: device, Mode: c.Mode, Explore: c.Explore}, c.Episodes, c.Seed)
+	score, err := sim.Evaluate(s.ctx, metered(env, meter), p.Episodic(), c.Episodes, c.Seed)
 	meter.Set(score.Episodes)
 	meter.Close()
 	if err != nil {
 		return err
 	}
-	return s.printScore(task, score, c.JSON)
+	mixing := p.Mixing()
+	if c.JSON {
+		return s.printJSON(struct {
+			sim.Score
+			Steering *player.Mixing `json:"steering,omitempty"`
+		}{score, mixing})
+	}
+	if err := s.printScore(task, score, false); err != nil || mixing == nil {
+		return err
+	}
+	return s.printf("mixing %s at %s: the policies disagreed on %.1f%% of chunks, which one of them chose alone\n",
+		mixing.Mix, describeDials(p.Dials()), 100*mixing.Disagreed)
 }
 
 // loadPolicy takes a policy file, or a run folder.

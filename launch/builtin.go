@@ -35,6 +35,8 @@ var pathKeys = map[string]pathKind{
 	"critic.eval_task":   nameOrFile,
 	"critic.from":        input,
 	"critic.out":         output,
+	"policy.blend":       input,
+	"policy.reference":   input,
 	"policy.file":        input,
 	"replay.data":        input,
 	"replay.dir":         output,

@@ -14,7 +14,7 @@ func TestExamplesPassTheirCheck(t *testing.T) {
 	trained := t.TempDir()
 	plan, err := Training{
 		Method: "fql", Settings: map[string]any{"hidden": 8, "batch": 4}, Task: "detour", Demos: 1,
-		Offline: new(1), Steps: new(0), EvalEpisodes: new(0), Out: trained,
+		Offline: new(1), Steps: new(5), EvalEpisodes: new(0), Out: trained,
 	}.Plan()
 	if err == nil {
 		_, err = run(t, plan)
@@ -22,7 +22,9 @@ func TestExamplesPassTheirCheck(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	required := map[string]string{"policy": filepath.Join(trained, runfolder.Best), "data": trained}
+	required := map[string]string{
+		"policy": filepath.Join(trained, runfolder.Best), "reference": filepath.Join(trained, runfolder.Pretrained), "data": trained,
+	}
 
 	for _, name := range exampleNames() {
 		t.Run(name, func(t *testing.T) {

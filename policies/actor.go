@@ -40,6 +40,9 @@ type Actor struct {
 
 // NewActor compiles a policy. The Actor keeps its own copy of the weights.
 func NewActor(p *Policy, options ActorOptions) (*Actor, error) {
+	if err := p.Design.supports(p.rule(options).Mode); err != nil {
+		return nil, inputerr.Errorf("the %s policy cannot act: %w", p.Method, err)
+	}
 	a := &Actor{policy: *p, tensors: slices.Collect(maps.Keys(p.Tensors)), store: nn.NewStore(0)}
 	a.policy.Tensors = nil
 	if err := a.setWeights(p); err != nil {
@@ -63,17 +66,21 @@ func NewActor(p *Policy, options ActorOptions) (*Actor, error) {
 	return a, nil
 }
 
-// build makes the graph from observations to actions, both in robot units.
-func (p *Policy) build(b *nn.Builder, options ActorOptions) {
+// rule is how the policy acts under the options.
+func (p *Policy) rule(options ActorOptions) Rule {
 	rule := p.Design.Exploit
 	if options.Explore {
 		rule = p.Design.Explore
 	}
 	rule.Mode = cmp.Or(options.Mode, rule.Mode)
 	rule.Candidates = cmp.Or(rule.Candidates, defaultCandidates)
+	return rule
+}
 
+// build makes the graph from observations to actions, both in robot units.
+func (p *Policy) build(b *nn.Builder, options ActorOptions) {
 	rows := max(options.Rows, 1)
-	action, latent := p.Design.Act(b, rule, Normalize(b, b.Input("observation", rows, p.Spec.Observation.Size())))
+	action, latent := p.Design.Act(b, p.rule(options), Normalize(b, b.Input("observation", rows, p.Spec.Observation.Size())))
 	if got, want := nn.Columns(action), p.Chunk*p.Spec.Action.Size(); got != want {
 		panic(fmt.Errorf("its network gives %d values, but its spec and chunk need %d", got, want))
 	}

@@ -21,6 +21,9 @@ func (p *Policy) ONNX(mode Mode) ([]byte, error) {
 	if !p.Finite() {
 		return nil, inputerr.Errorf("the %s policy has weights that are not finite", p.Method)
 	}
+	if err := p.Design.supports(p.rule(ActorOptions{Mode: mode}).Mode); err != nil {
+		return nil, inputerr.Errorf("cannot export the %s policy: %w", p.Method, err)
+	}
 	store := nn.NewStore(0)
 	if err := store.Set(p.Tensors); err != nil {
 		return nil, inputerr.Mark(err)

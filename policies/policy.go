@@ -1,5 +1,5 @@
-// Package policies holds the samplers that turn noise into actions, the policy file, and the
-// Actor that runs one. It needs no bus:
+// Package policies holds the samplers that turn noise into actions, the policy file, the Actor
+// that runs one, and the Mixer that steers between several. It needs no bus:
 //
 //	policy, err := policies.Load("run/policy.safetensors")
 //	actor, err := policies.NewActor(policy, policies.ActorOptions{})
@@ -49,6 +49,8 @@ type Provenance struct {
 	// Family is that policy's Family.
 	Family   string         `json:"family,omitempty"`
 	Settings map[string]any `json:"settings,omitempty"`
+	// Dials is the setting that a student of steered policies was taught at.
+	Dials []msgs.Dial `json:"dials,omitempty"`
 }
 
 // Load reads a policy file.

@@ -36,6 +36,30 @@ func (s Squash) Apply(u *Node) *Node {
 	panic(fmt.Errorf("unknown squash %q", s))
 }
 
+// at is Apply for one number, outside a graph.
+func (s Squash) at(u float32) float32 {
+	switch s {
+	case SquashErf:
+		return float32(math.Erf(float64(u) / math.Sqrt2))
+	case SquashTanh:
+		return float32(math.Tanh(float64(u)))
+	default:
+		return min(max(u, -1), 1)
+	}
+}
+
+// reach is the largest latent that Invert gives.
+func (s Squash) reach() float32 {
+	switch s {
+	case SquashErf:
+		return float32(math.Sqrt2 * math.Erfinv(saturation))
+	case SquashTanh:
+		return float32(math.Atanh(saturation))
+	default:
+		return 1
+	}
+}
+
 // Invert maps actions to latents, as a constant.
 func (s Squash) Invert(a *Node) *Node {
 	if s == SquashClip {

@@ -26,7 +26,8 @@ const (
 
 // Job is one distillation. It needs Data, an Env, or both.
 type Job struct {
-	Teacher *policies.Policy
+	// Teacher is one policy, or several at one setting of their dials.
+	Teacher policies.Steering
 	// Setup is as for methods.NewDistiller. Its Offline is the number of updates.
 	Setup    methods.Setup
 	Data     []Data
@@ -44,12 +45,12 @@ type Data struct {
 // Train returns the student. With an Env, the teacher plays first, and the student plays halfway
 // through, so that it also learns what to do where its own errors take it.
 func (j Job) Train(ctx context.Context) (*policies.Policy, error) {
-	learner, err := methods.NewDistiller(j.Teacher, j.Setup)
+	learner, err := j.newStudent()
 	if err != nil {
 		return nil, err
 	}
-	defer learner.Close()
-	states := replaybuffer.New(j.Teacher.Spec, replaybuffer.Options{Capacity: 1, Seed: j.Setup.Seed})
+	defer learner.close()
+	states := replaybuffer.New(j.Teacher.Lead().Spec, replaybuffer.Options{Capacity: 1, Seed: j.Setup.Seed})
 	defer states.Close()
 	if err := j.gather(ctx, states); err != nil {
 		return nil, err
@@ -57,24 +58,63 @@ func (j Job) Train(ctx context.Context) (*policies.Policy, error) {
 
 	meter := progress.New(j.Progress, "distilling", "updates", 0, j.Setup.Offline)
 	defer meter.Close()
-	batch := msgs.NewBatch(j.Teacher.Spec, learner.Plan().Batch)
+	batch := msgs.NewBatch(j.Teacher.Lead().Spec, learner.Plan().Batch)
 	for done := range j.Setup.Offline {
 		err := ctx.Err()
 		if err == nil && done == j.Setup.Offline/2 {
-			err = j.play(ctx, states, learner.Policy(), studentPlays)
+			err = j.play(ctx, states, policies.Steering{Tuned: learner.Policy()}, studentPlays)
 		}
 		if err == nil {
 			err = states.Sample(batch, 0)
 		}
 		if err == nil {
-			err = learner.Update(batch)
+			err = learner.learn(batch)
 		}
 		if err != nil {
 			return nil, err
 		}
 		meter.Set(done + 1)
 	}
-	return learner.Policy(), nil
+	policy := learner.Policy()
+	policy.Provenance.Dials, err = j.Teacher.Start()
+	return policy, err
+}
+
+// student is a Learner with the Mixer that labels its batches, if its teacher is steered.
+type student struct {
+	*methods.Learner
+	mixer *policies.Mixer
+}
+
+func (j Job) newStudent() (s student, err error) {
+	if !j.Teacher.Steered() {
+		s.Learner, err = methods.NewDistiller(j.Teacher.Tuned, j.Setup)
+		return s, err
+	}
+	if s.Learner, err = methods.NewCloner(j.Teacher.Lead(), j.Setup); err != nil {
+		return s, err
+	}
+	options := policies.ActorOptions{Device: j.Setup.Device, Rows: s.Plan().Batch.Rows, Seed: j.Setup.Seed + teacherPlays}
+	if s.mixer, err = policies.NewMixer(j.Teacher, options); err != nil {
+		s.Close()
+	}
+	return s, err
+}
+
+func (s student) learn(batch *msgs.Batch) error {
+	if s.mixer != nil {
+		if err := s.mixer.Act(batch.Observation, batch.Action); err != nil {
+			return err
+		}
+	}
+	return s.Update(batch)
+}
+
+func (s student) close() {
+	if s.mixer != nil {
+		s.mixer.Close()
+	}
+	s.Close()
 }
 
 func (j Job) gather(ctx context.Context, states *replaybuffer.Buffer) error {
@@ -92,11 +132,11 @@ func (j Job) gather(ctx context.Context, states *replaybuffer.Buffer) error {
 	return nil
 }
 
-func (j Job) play(ctx context.Context, states *replaybuffer.Buffer, policy *policies.Policy, offset uint64) error {
+func (j Job) play(ctx context.Context, states *replaybuffer.Buffer, policy policies.Steering, offset uint64) error {
 	if j.Env == nil {
 		return nil
 	}
-	p, err := player.New(policy, j.Env.Spec(), policies.ActorOptions{})
+	p, err := player.NewSteered(policy, j.Env.Spec(), policies.ActorOptions{})
 	if err != nil {
 		return err
 	}
@@ -136,7 +176,12 @@ func (j Job) Score(ctx context.Context, student *policies.Policy) (s Scores, err
 	if s.Random, err = sim.Evaluate(ctx, j.Env, sim.Random(j.Env.Spec()), j.Episodes, seed); err != nil {
 		return s, err
 	}
-	if s.Teacher, err = player.Evaluate(ctx, j.Teacher, j.Env, policies.ActorOptions{}, j.Episodes, seed); err != nil {
+	teacher, err := player.NewSteered(j.Teacher, j.Env.Spec(), policies.ActorOptions{})
+	if err != nil {
+		return s, err
+	}
+	defer teacher.Close()
+	if s.Teacher, err = sim.Evaluate(ctx, j.Env, teacher.Episodic(), j.Episodes, seed); err != nil {
 		return s, err
 	}
 	s.Student, err = player.Evaluate(ctx, student, j.Env, policies.ActorOptions{}, j.Episodes, seed)

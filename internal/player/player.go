@@ -11,9 +11,28 @@ import (
 	"github.com/stride-rl/stride/sim"
 )
 
+// Actor is a policies.Actor or a policies.Mixer.
+type Actor interface {
+	Act(observation, action []float32) error
+	Latent() []float32
+	Seed(seed uint64)
+	Load(policy *policies.Policy) error
+	Close()
+}
+
+// NewActor compiles one policy, or a mixture if there are several.
+func NewActor(s policies.Steering, options policies.ActorOptions) (Actor, error) {
+	if s.Steered() {
+		return policies.NewMixer(s, options)
+	}
+	return policies.NewActor(s.Tuned, options)
+}
+
 // Player gives one action a tick for each row, in the robot's order. It is not safe for concurrent use.
 type Player struct {
-	actor       *policies.Actor
+	actor       Actor
+	mixer       *policies.Mixer // the actor, if it is steered
+	dials       []msgs.Dial     // where they stood for the newest chunks
 	robot       msgs.Spec
 	binding     msgs.Binding
 	chunk       int
@@ -39,18 +58,26 @@ func Bind(p *policies.Policy, robot msgs.Spec) (msgs.Binding, error) {
 
 // New compiles a policy for a robot.
 func New(p *policies.Policy, robot msgs.Spec, options policies.ActorOptions) (*Player, error) {
+	return NewSteered(policies.Steering{Tuned: p}, robot, options)
+}
+
+// NewSteered is New for one policy or several.
+func NewSteered(s policies.Steering, robot msgs.Spec, options policies.ActorOptions) (*Player, error) {
+	p := s.Lead()
 	binding, err := Bind(p, robot)
 	if err != nil {
 		return nil, err
 	}
-	actor, err := policies.NewActor(p, options)
+	actor, err := NewActor(s, options)
 	if err != nil {
 		return nil, err
 	}
 	rows := max(options.Rows, 1)
 	size := rows * len(binding.Action)
+	mixer, _ := actor.(*policies.Mixer)
 	return &Player{
-		actor: actor, robot: robot, binding: binding, chunk: p.Chunk, observed: robot.Observation.Size(),
+		dials: make([]msgs.Dial, 0, 1+len(s.Blend)),
+		actor: actor, mixer: mixer, robot: robot, binding: binding, chunk: p.Chunk, observed: robot.Observation.Size(),
 		observation: make([]float32, rows*len(binding.Observation)), left: make([]int, rows),
 		fresh: make([]float32, size*p.Chunk), actions: make([]float32, size*p.Chunk), latents: make([]float32, size*p.Chunk),
 		action: make([]float32, size), latent: make([]float32, size),
@@ -76,6 +103,46 @@ func (p *Player) Load(policy *policies.Policy) error {
 
 // Seed restarts the noise.
 func (p *Player) Seed(seed uint64) { p.actor.Seed(seed) }
+
+// Steer sets the dials for the chunks to come, if the Player has any.
+func (p *Player) Steer(dials []msgs.Dial) error {
+	if p.mixer == nil {
+		return nil
+	}
+	return p.mixer.Steer(dials)
+}
+
+// Dials says where the dials stood when the newest chunk was drawn. It lasts until the next Act.
+func (p *Player) Dials() []msgs.Dial { return p.dials }
+
+// Disagreements is as for a policies.Mixer.
+func (p *Player) Disagreements() (disagreed, of uint64) {
+	if p.mixer == nil {
+		return 0, 0
+	}
+	return p.mixer.Disagreements()
+}
+
+// Mixing says how a Player has been steered.
+type Mixing struct {
+	Mix   policies.Mix       `json:"mix"`
+	Dials map[string]float32 `json:"dials"`
+	// Disagreed is the share of chunks that one policy chose alone, because a mixture would have strayed.
+	Disagreed float64 `json:"disagreed"`
+}
+
+// Mixing returns nil for a single policy.
+func (p *Player) Mixing() *Mixing {
+	if p.mixer == nil {
+		return nil
+	}
+	disagreed, of := p.mixer.Disagreements()
+	m := &Mixing{Mix: p.mixer.Mix(), Dials: map[string]float32{}, Disagreed: float64(disagreed) / float64(max(of, 1))}
+	for _, dial := range p.mixer.Dials() {
+		m.Dials[dial.Name] = dial.Value
+	}
+	return m
+}
 
 // Close frees the actor.
 func (p *Player) Close() { p.actor.Close() }
@@ -116,6 +183,9 @@ func (p *Player) plan(observation []float32) error {
 		for i, place := range p.binding.Observation {
 			p.observation[row*size+i] = observation[row*p.observed+place]
 		}
+	}
+	if p.mixer != nil {
+		p.dials = append(p.dials[:0], p.mixer.Dials()...)
 	}
 	return p.actor.Act(p.observation, p.fresh)
 }

@@ -7,12 +7,13 @@ import (
 	"sync"
 
 	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/policies"
 )
+
+var errBlendLearns = inputerr.Errorf("a blend cannot follow a learner: tune each of its policies in a run of its own")
 
 // loader holds what brains are made from. The tick never touches it.
 type loader struct {
@@ -82,6 +83,9 @@ func (n *node) accept(weights *msgs.Weights) (err error) {
 	if weights.Sum() != weights.Checksum {
 		return errors.New("their checksum is wrong")
 	}
+	if len(n.config.Blend) > 0 {
+		return errBlendLearns
+	}
 	o := offer{number: weights.Number, explore: weights.Explore && n.config.Explore, random: len(weights.Policy) == 0}
 	if !o.random {
 		if o.policy, err = policies.Decode(weights.Policy); err != nil {
@@ -125,7 +129,7 @@ func (n *node) load(o offer, mode string) error {
 			return nil
 		} else if o.random {
 			b.random = newRandomActions(l.robot, seed)
-		} else if err := l.compile(b, o.policy, seed); err != nil {
+		} else if err := n.compile(b, o.policy, seed); err != nil {
 			return err
 		}
 		l.keep(n.next.Swap(b))
@@ -135,13 +139,14 @@ func (n *node) load(o offer, mode string) error {
 }
 
 // compile gives b a player: the spare one if the weights fit it, which is far quicker.
-func (l *loader) compile(b *brain, policy *policies.Policy, seed uint64) (err error) {
+func (n *node) compile(b *brain, policy *policies.Policy, seed uint64) (err error) {
+	l := &n.loader
 	if l.spare != nil && l.spare.style == b.style && l.spare.player.Load(policy) == nil {
 		b.player, l.spare = l.spare.player, nil
 	} else {
 		options := b.style.options()
 		options.Device, options.Rows = l.device, l.robot.Rows
-		if b.player, err = player.New(policy, l.robot.Spec, options); err != nil {
+		if b.player, err = n.newPlayer(policy, l.robot, options); err != nil {
 			return err
 		}
 	}

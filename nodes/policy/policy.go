@@ -13,7 +13,6 @@ import (
 	"sync/atomic"
 
 	"github.com/stride-rl/stride/internal/player"
-	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
@@ -45,10 +44,28 @@ type Config struct {
 	Device       string `toml:"device"`
 	// Threads is how many threads an action uses. 0 is all of them.
 	Threads int `toml:"threads"`
+
+	// Reference is the policy that File, the learner's or those of Blend were tuned from. It brings the dial deradiff.
+	Reference string `toml:"reference"`
+	// Blend names policies to mix, in place of File. Each name is a dial: that policy's weight.
+	Blend map[string]string `toml:"blend"`
+	// Dials says where dials start.
+	Dials map[string]float64 `toml:"dials"`
+	// DialRate is how far a dial may move in a second. 0 is no limit.
+	DialRate float64 `toml:"dial_rate"`
+	// Mix, MixSteps and MaxStray are as in policies.Steering.
+	Mix      policies.Mix `toml:"mix"`
+	MixSteps int          `toml:"mix_steps"`
+	MaxStray float64      `toml:"max_stray"`
 }
 
 // DefaultConfig returns the defaults.
-func DefaultConfig() Config { return Config{Mode: ownMode, Explore: true, Device: "cpu", Threads: 1} }
+func DefaultConfig() Config {
+	return Config{
+		Mode: ownMode, Explore: true, Device: "cpu", Threads: 1,
+		DialRate: 0.5, Mix: policies.MixAuto, MixSteps: policies.DefaultMixSteps, MaxStray: policies.DefaultMaxStray,
+	}
+}
 
 // Validate reports the first key with an unusable value.
 func (c Config) Validate() error {
@@ -57,6 +74,20 @@ func (c Config) Validate() error {
 	}
 	if c.Threads < 0 || c.Threads > 1024 {
 		return tomlfile.KeyErrorf("threads", "threads must be from 0 to 1024, not %d", c.Threads)
+	}
+	if !(c.DialRate >= 0) {
+		return tomlfile.KeyErrorf("dial_rate", "dial_rate must be 0, for no limit, or more, not %v", c.DialRate)
+	}
+	if c.Reference == "" && len(c.Blend) == 0 {
+		return nil
+	}
+	switch {
+	case !slices.Contains([]policies.Mix{policies.MixAuto, policies.MixVelocities, policies.MixGaussians, policies.MixOutputs}, c.Mix):
+		return tomlfile.KeyErrorf("mix", "mix must be one of auto, velocities, gaussians, outputs, not %q", c.Mix)
+	case c.MixSteps < 1 || c.MixSteps > 1024:
+		return tomlfile.KeyErrorf("mix_steps", "mix_steps must be from 1 to 1024, not %d", c.MixSteps)
+	case !(c.MaxStray > 0):
+		return tomlfile.KeyErrorf("max_stray", "max_stray must be above 0, not %v; 2 is no limit", c.MaxStray)
 	}
 	return nil
 }
@@ -69,6 +100,10 @@ type node struct {
 	learner *nodes.Subscription
 	loader  loader
 	sampler sampler
+
+	steering policies.Steering // as the config has it; the loader holds the tuned policy of the moment
+	dials    *dials
+	disputes disputes
 
 	// A loaded brain waits in next for a tick to take it, and the one that it replaces goes to
 	// retired, to be loaded again. Neither side ever waits for the other.
@@ -105,11 +140,8 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		return nil, &tomlfile.KeyError{Key: "device", Err: err}
 	}
 	device.Close()
-	if config.File != "" {
-		if n.loader.policy, err = policies.Load(runfolder.Policy(config.File)); err != nil {
-			return nil, &tomlfile.KeyError{Key: "file", Err: err}
-		}
-		nodes.Expect(s, nodes.SpecTopic, n.checkFile)
+	if err := n.openFiles(); err != nil {
+		return nil, err
 	}
 	nodes.Declare(s, nodes.Param[string]{
 		Name: "mode", Summary: "how to act when not exploring", Choices: modes, Apply: n.setMode,
@@ -118,24 +150,52 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	nodes.Serve(s, watch.Samples, n.sample)
 	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, n.onRobot)
 	n.learner = nodes.Subscribe(s, nodes.WeightsTopic, nodes.Newest, n.onWeights)
-	if config.File != "" {
+	if n.loader.policy != nil {
 		n.learner.Optional()
 	}
 	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, n.onObservation)
 	return n, nil
 }
 
-func (n *node) checkFile(robot *msgs.Robot) error {
-	p, err := player.New(n.loader.policy, robot.Spec, style{mode: n.config.Mode}.options())
-	if err != nil {
-		return &tomlfile.KeyError{Key: "file", Err: fmt.Errorf("%s: %w", n.config.File, err)}
+func (n *node) openFiles() (err error) {
+	c := n.config
+	n.steering = policies.Steering{Dials: c.Dials, Mix: c.Mix, Steps: c.MixSteps, MaxStray: c.MaxStray}
+	if err := (player.Files{Policy: c.File, Reference: c.Reference, Blend: c.Blend}).Load(&n.steering); err != nil {
+		return err
 	}
-	p.Close()
-	return nil
+	if n.loader.policy = n.steering.Lead(); n.loader.policy != nil {
+		nodes.Expect(n.setup, nodes.SpecTopic, n.checkFiles)
+	}
+	n.dials, err = declareDials(n.setup, n.steering, c.DialRate)
+	return err
+}
+
+func (n *node) checkFiles(robot *msgs.Robot) error {
+	p, err := player.NewSteered(n.steering, robot.Spec, style{mode: n.config.Mode}.options())
+	switch {
+	case err == nil:
+		p.Close()
+		return nil
+	case n.config.File == "":
+		return &tomlfile.KeyError{Key: "blend", Err: fmt.Errorf("the blend: %w", err)}
+	}
+	return &tomlfile.KeyError{Key: "file", Err: fmt.Errorf("%s: %w", n.config.File, err)}
+}
+
+// newPlayer compiles a version of the policy, with the others that it is mixed with.
+func (n *node) newPlayer(policy *policies.Policy, robot *msgs.Robot, options policies.ActorOptions) (*player.Player, error) {
+	s := n.steering
+	if len(s.Blend) == 0 {
+		s.Tuned = policy
+	}
+	return player.NewSteered(s, robot.Spec, options)
 }
 
 // Open opens the device.
 func (n *node) Open(context.Context) (err error) {
+	if len(n.config.Blend) > 0 && n.learner.Connected() {
+		return errBlendLearns
+	}
 	// A lockstep run would not repeat if its first steps raced with the learner's first weights.
 	n.awaitsFirst = n.setup.Clock().Lockstep() && n.learner.Connected()
 	n.loader.device, err = nn.OpenDevice(n.config.Device, n.config.Threads)
@@ -162,7 +222,7 @@ func (b *brain) close() {
 }
 
 // onObservation is the tick. It always answers, if only with nothing, so that the guard need not wait.
-func (n *node) onObservation(observation *msgs.Observation) (err error) {
+func (n *node) onObservation(observation *msgs.Observation) error {
 	if n.awaitsFirst && !observation.Scripted {
 		select {
 		case <-n.taught:
@@ -178,7 +238,7 @@ func (n *node) onObservation(observation *msgs.Observation) (err error) {
 		n.brain = next
 	}
 
-	a := &n.action
+	a, setting := &n.action, n.dials.turn(observation.Time)
 	*a = msgs.Action{Tick: observation.Tick, Time: observation.Time}
 	switch b := n.brain; {
 	case b == nil || observation.Scripted:
@@ -186,7 +246,7 @@ func (n *node) onObservation(observation *msgs.Observation) (err error) {
 		a.Source, a.Weights, a.Values = msgs.SourceRandom, b.number, b.random.draw()
 	default:
 		a.Source, a.Weights = msgs.SourcePolicy, b.number
-		if a.Values, a.Latent, err = b.player.Act(observation.Values, observation.First); err != nil {
+		if err := n.act(b.player, observation, setting); err != nil {
 			return err
 		}
 	}

@@ -34,11 +34,14 @@ func (n *node) sample(question *watch.Question, actions *[]float32) (err error) 
 		s.close()
 		options := wanted.options()
 		options.Rows = watch.SampleCount
-		if s.player, err = player.New(policy, robot.Spec, options); err != nil {
+		if s.player, err = n.newPlayer(policy, robot, options); err != nil {
 			return err
 		}
 	}
 	s.policy, s.style = policy, wanted
+	if err := n.dials.preview(s.player); err != nil {
+		return err
+	}
 	s.player.Seed(0) // the same noise every time: the cloud moves only when the policy's answer does
 	drawn, _, err := s.player.Act(slices.Repeat(question.Observation, watch.SampleCount), slices.Repeat([]bool{true}, watch.SampleCount))
 	*actions = slices.Clone(drawn)

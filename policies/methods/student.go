@@ -41,6 +41,27 @@ func NewDistiller(teacher *policies.Policy, setup Setup) (*Learner, error) {
 	return NewLearner(setup)
 }
 
+// NewCloner is NewDistiller for a teacher that acts outside the graph, as a policies.Mixer does, so
+// its batches need the teacher's actions too. The student takes after the given policy in all else.
+func NewCloner(like *policies.Policy, setup Setup) (*Learner, error) {
+	teacher := *like
+	teacher.Design = policies.Design{
+		Sampler: batchActions{like}, Squash: like.Design.Squash, Exploit: policies.Rule{Mode: policies.ModeSample},
+	}
+	return NewDistiller(&teacher, setup)
+}
+
+// batchActions is a teacher that does what the batch says.
+type batchActions struct{ like *policies.Policy }
+
+func (batchActions) Kind() string { return "batch" }
+
+func (t batchActions) Sample(b *nn.Builder, observation *Node) *Node {
+	fields := t.like.Spec.Action
+	action := b.Input("action", nn.Rows(observation), t.like.Chunk*fields.Size())
+	return t.like.Design.Squash.Invert(policies.FromRobot(b, fields, action))
+}
+
 // enrol gives the Learner a student, if its Setup asks for one.
 func (l *Learner) enrol() error {
 	if teacher := l.setup.teacher; teacher != nil {
