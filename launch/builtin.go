@@ -10,6 +10,7 @@ import (
 	_ "github.com/stride-rl/stride/nodes/policy"
 	_ "github.com/stride-rl/stride/nodes/replay"
 	_ "github.com/stride-rl/stride/nodes/sim"
+	_ "github.com/stride-rl/stride/nodes/teleop"
 )
 
 // pathKind says how a resolved launch file must spell a path, to work from any folder.
@@ -41,4 +42,6 @@ var pathKeys = map[string]pathKind{
 	"replay.data":        input,
 	"replay.dir":         output,
 	"sim.task":           nameOrFile,
+
+	"teleop.leader_calibration": input,
 }

@@ -8,13 +8,13 @@ import (
 	"log/slog"
 	"maps"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/internal/rosmsg"
 	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/transports"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -114,15 +114,13 @@ func (r *Robot) CheckTransport() error {
 	return nil
 }
 
-var notInPeerName = regexp.MustCompile(`[^A-Za-z0-9_]`)
-
 // Connect opens the robot's transport under a name, such as that of a node.
 func (r *Robot) Connect(name string, log *slog.Logger, refusals *bridges.Refusals) (bridges.Transport, error) {
 	if err := r.CheckTransport(); err != nil {
 		return nil, err
 	}
 	return r.transport.Open(bridges.Options{
-		Name: notInPeerName.ReplaceAllString(strings.Trim(name, "/"), "_"),
+		Name: transports.PeerName(name),
 		Log:  log, MaxMessage: r.config.MaxMessage, Refusals: refusals,
 	})
 }
@@ -173,19 +171,8 @@ func (b *builder) readTransport() error {
 	if maps.Copy(table, overrides); len(table) == 0 || b.options.Offline {
 		return nil
 	}
-	name, given := table["kind"].(string)
-	if !given {
-		return b.file.Errorf("transport.kind", `the transport needs a kind, such as kind = "mqtt"`)
-	}
-	kind, err := bridges.Lookup(strings.TrimSpace(name))
-	if err != nil {
-		return b.file.Errorf("transport.kind", "%w", err)
-	}
-	delete(table, "kind")
-	b.dialect, b.transport = kind.Dialect, kind.NewConfig()
-	if err = tomlfile.Apply(table, b.transport); err == nil {
-		err = b.transport.Check(filepath.Dir(b.file.Path))
-	}
+	var err error
+	b.dialect, b.transport, err = transports.Configure(table, filepath.Dir(b.file.Path))
 	return b.file.Locate("transport", err)
 }
 

@@ -80,10 +80,21 @@ func (n *node) reset(in *instance) error {
 	}
 	in.sequence, in.over = 0, false
 	observation, err := in.env.Reset(in.seed)
+	if err == nil {
+		err = n.checkSize(observation)
+	}
 	if err != nil {
 		return fmt.Errorf("episode %d: %w", in.episode, err)
 	}
 	copy(in.observation, observation)
+	return nil
+}
+
+// checkSize is for a user's own Env, whose observation would otherwise be cut short or left stale.
+func (n *node) checkSize(observation []float32) error {
+	if size := len(n.instances[0].observation); len(observation) != size {
+		return fmt.Errorf("task %s gave an observation of %d values, but its Spec has %d", n.config.Task, len(observation), size)
+	}
 	return nil
 }
 
@@ -171,6 +182,9 @@ func (n *node) record(row int, now time.Duration, cut bool) error {
 	in, command := &n.instances[row], &n.command
 	action := n.row(command.Values, row)
 	result, err := in.env.Step(action)
+	if err == nil {
+		err = n.checkSize(result.Observation)
+	}
 	if err != nil {
 		return fmt.Errorf("episode %d, step %d: %w", in.episode, in.sequence, err)
 	}

@@ -1,0 +1,126 @@
+package teleop
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/stride-rl/stride/msgs"
+)
+
+// episodes follows the robot's steps, to know which episode a mark is meant for.
+type episodes struct {
+	current, previous episode
+	running           bool
+	endedAt           time.Time // of previous; zero once the operator has moved on from it
+	first             uint64    // the number of the first one seen
+	ended, discarded  int
+}
+
+type episode struct {
+	number               uint64
+	steps, operatorSteps int
+}
+
+func (p *pilot) onStep(step *msgs.Step, now time.Time) {
+	if !p.running {
+		if p.ended == 0 {
+			p.first = step.Episode
+		}
+		p.current, p.running = episode{number: step.Episode}, true
+	}
+	p.current.steps++
+	if step.Source == msgs.SourceOperator {
+		p.current.operatorSteps++
+	}
+	if step.Terminated || step.Truncated {
+		p.endEpisode(now)
+	}
+}
+
+// endEpisode also takes the robot out of the operator's hands, which still do what the old episode needed.
+func (p *pilot) endEpisode(now time.Time) {
+	p.previous, p.running, p.endedAt = p.current, false, now
+	p.ended++
+	p.settled, p.driving = false, false
+	p.spend()
+}
+
+// target is the episode that the operator has in mind: the one under way, unless the policy has
+// only just begun it.
+func (p *pilot) target(now time.Time) (e episode, running bool) {
+	if p.running && (p.current.operatorSteps > 0 || now.Sub(p.endedAt) >= p.config.MarkGrace) {
+		return p.current, true
+	}
+	return p.previous, false
+}
+
+// orders is what a press asks of other nodes, in the order in which it is to be sent.
+type orders struct {
+	estop, arm, start bool
+	mark              *msgs.Mark
+	end               *msgs.EndEpisode
+}
+
+var verdicts = map[verb]msgs.Verdict{
+	success: msgs.VerdictSuccess, discard: msgs.VerdictDiscard, redo: msgs.VerdictDiscard,
+	good: msgs.VerdictGood, bad: msgs.VerdictBad, score: msgs.VerdictScore,
+}
+
+// press obeys a button, and leaves a notice of what it did.
+func (p *pilot) press(u use, now time.Time) (o orders) {
+	switch u.verb {
+	case estop:
+		o.estop = true
+	case arm:
+		o.arm = true
+	case start:
+		o.start = p.startEpisode()
+	case end:
+		if p.notice = "No episode is under way."; p.running {
+			o.end, p.notice = new(msgs.EndEpisode), fmt.Sprintf("Ended episode %d.", p.current.number)
+		}
+	case handBack:
+		if p.owner != nil && p.owner.typed {
+			p.owner, p.driving, p.notice = nil, false, "Handed back."
+		}
+	default:
+		return p.judge(u, now)
+	}
+	return o
+}
+
+func (p *pilot) startEpisode() (started bool) {
+	switch {
+	case !p.armed:
+		p.notice = "An episode cannot start until the robot is armed."
+	case p.running:
+		p.notice = fmt.Sprintf("Episode %d is under way already.", p.current.number)
+	default:
+		p.notice, p.endedAt, started = "Started: recording begins with the first move.", time.Time{}, true
+		for _, d := range p.devices {
+			d.spent = false
+		}
+	}
+	return started
+}
+
+func (p *pilot) judge(u use, now time.Time) (o orders) {
+	e, running := p.target(now)
+	if e.steps == 0 {
+		p.notice = "There is no episode to mark yet."
+		return o
+	}
+	o.mark = &msgs.Mark{Robot: p.robot, Episode: e.number, Verdict: verdicts[u.verb], Score: u.score}
+	if u.verb == redo || running && (u.verb == success || u.verb == discard) {
+		o.end = &msgs.EndEpisode{Redo: u.verb == redo, Episode: e.number}
+	}
+	switch u.verb {
+	case discard:
+		p.notice = fmt.Sprintf("Discarded episode %d.", e.number)
+	case redo:
+		p.notice = fmt.Sprintf("Discarded episode %d, to do it again.", e.number)
+	default:
+		p.notice = fmt.Sprintf("Marked episode %d: %v.", e.number, u)
+	}
+	return o
+}

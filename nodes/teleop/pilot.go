@@ -1,0 +1,229 @@
+package teleop
+
+import (
+	"time"
+
+	"github.com/stride-rl/stride/msgs"
+)
+
+// This file decides who has the robot, and what they ask of it. Nothing here allocates.
+
+// pilot is all that the node knows. It takes no lock, publishes nothing and reads no clock.
+type pilot struct {
+	*mapping
+	episodes
+	hasPolicy, simulated bool
+
+	devices              []*device
+	terminal, joy, twist *device // those that are configured
+	linkDown             bool
+
+	owner   *device // has control, or is nil
+	driving bool    // the last action moved the robot
+	// lost is why the guard must be disarmed. Until it is, the robot is held, never handed back.
+	lost   string
+	notice string
+
+	armed, paused bool
+	last          []float32 // the guard's last command
+	// settled is false from the end of an episode until the next command: a simulator has moved since.
+	settled bool
+}
+
+const (
+	causeLink       = "the link to the operator's devices is down"
+	causeUnattended = "no operator is there"
+	causeNoPosition = "a joint's position is not known, so it could jump; see the guard's position_field"
+)
+
+func newPilot(config *Config, robot *msgs.Robot) (*pilot, error) {
+	m, err := newMapping(config, robot)
+	if err != nil {
+		return nil, err
+	}
+	p := &pilot{mapping: m, simulated: robot.Simulated, last: make([]float32, 0, len(m.joints))}
+	if config.Terminal {
+		p.terminal = p.add("the terminal")
+		p.terminal.typed = true
+	}
+	if config.Joy != "" {
+		p.joy = p.add(config.Joy)
+		p.joy.remote = true
+	}
+	if config.Twist != "" {
+		p.twist = p.add(config.Twist)
+		p.twist.remote = true
+	}
+	return p, nil
+}
+
+// trouble says why a device cannot drive now, or is empty.
+func (p *pilot) trouble(d *device, now time.Time) string {
+	switch {
+	case d.gone != "":
+		return d.gone
+	case d.remote && p.linkDown:
+		return causeLink
+	case !d.typed && now.Sub(d.heard) > p.config.Timeout:
+		return d.silent
+	}
+	return ""
+}
+
+// leaderTrouble says why the leader cannot be followed now, or is empty.
+func (p *pilot) leaderTrouble(now time.Time) string {
+	for i := range p.joints {
+		switch f := p.joints[i].follow; {
+		case f == nil:
+		case p.linkDown:
+			return causeLink
+		case now.Sub(f.heard) > p.config.Timeout:
+			return f.silent
+		}
+	}
+	return ""
+}
+
+// present reports whether any heartbeat is heard. A terminal has none.
+func (p *pilot) present(now time.Time) bool {
+	for _, d := range p.devices {
+		if !d.typed && p.trouble(d, now) == "" {
+			return true
+		}
+	}
+	return false
+}
+
+// update brings control up to date with what has been heard, and with what has not.
+func (p *pilot) update(now time.Time) {
+	p.expire(now)
+	if p.owner != nil {
+		p.lose(p.trouble(p.owner, now))
+	}
+	if p.driving {
+		p.lose(p.leaderTrouble(now))
+	}
+	if p.config.Attended && p.armed && !p.present(now) {
+		p.lose(causeUnattended)
+	}
+	if p.lost != "" {
+		return
+	}
+
+	var bidder *device
+	for _, d := range p.devices {
+		held := p.holds(d)
+		d.spent = held && (d.spent || !p.armed)
+		if held && p.trouble(d, now) == "" && (bidder == nil || d == p.owner) {
+			bidder = d
+		}
+	}
+	// Keys that stop coming from a terminal may mean a lost link, so they never hand back.
+	if keeps := bidder == nil && p.owner != nil && p.owner.typed && p.hasPolicy; !keeps && bidder != p.owner {
+		p.owner, p.driving = bidder, false
+	}
+}
+
+// expire lets go of what is no longer sent.
+func (p *pilot) expire(now time.Time) {
+	if d := p.terminal; d != nil && now.Sub(d.heard) > p.config.TerminalHold {
+		clear(d.values)
+	}
+	d := p.twist
+	if d == nil || p.trouble(d, now) == "" {
+		return
+	}
+	// A sender of Twists ends with a zero. Silence after any other is a loss.
+	moving := false
+	for i, value := range d.values {
+		moving = moving || value != 0 && p.controls[i].kind == twistAxis
+	}
+	switch {
+	case moving && p.owner != nil:
+		p.lose(p.trouble(d, now))
+	case p.owner == d && !p.linkDown:
+		p.owner, p.driving = nil, false
+	}
+	clear(d.values)
+}
+
+// lose has the robot stopped, if there is a cause.
+func (p *pilot) lose(cause string) {
+	if cause == "" || p.lost != "" {
+		return
+	}
+	p.spend()
+	p.owner, p.driving = nil, false
+	if p.armed {
+		p.lost = cause
+	}
+}
+
+// spend makes every dead-man control that is held now count for nothing until it is held anew.
+func (p *pilot) spend() {
+	for _, d := range p.devices {
+		d.spent = p.holds(d)
+	}
+}
+
+func (p *pilot) onCommand(command *msgs.Command) {
+	p.last, p.settled = append(p.last[:0], command.Values...), true
+	if p.armed = !command.Stopped; command.Stopped {
+		p.lost, p.driving = "", false
+		p.spend()
+	}
+}
+
+// obstacle says why the owner's held dead-man control moves nothing, or is empty.
+func (p *pilot) obstacle(now time.Time) string {
+	if len(p.last) != len(p.joints) {
+		return causeNoPosition
+	}
+	return p.leaderTrouble(now)
+}
+
+// answer fills in the operator's action for an observation.
+func (p *pilot) answer(observation *msgs.Observation, now time.Time, speed float32, action *msgs.Action) {
+	if p.paused = observation.Paused; p.running && len(observation.First) > 0 && observation.First[0] {
+		p.endEpisode(now) // a real robot's episode may break off with no last step
+	}
+	p.update(now)
+
+	d, engaging := p.owner, !p.driving
+	action.Source, action.Values = msgs.SourceOperator, action.Values[:0]
+	p.driving = d != nil && p.armed && p.settled && p.holds(d) && !d.spent && !(p.paused && p.simulated)
+	if p.driving && p.obstacle(now) != "" {
+		p.driving, d.spent = false, true
+	}
+	if !p.driving {
+		if d != nil || p.lost != "" || p.config.Attended && !p.present(now) {
+			action.Source = msgs.SourceGuard
+		}
+		return
+	}
+	for i := range p.joints {
+		j := &p.joints[i]
+		var value float32
+		switch {
+		case j.follow != nil:
+			value = p.followed(j, p.last[i], observation.Values, engaging)
+		case j.control == msgs.Position: // from the last command, so the target cannot run ahead of the guard's limits
+			value = p.last[i] + speed*p.asked(j)*p.period
+		default:
+			value = speed * p.asked(j)
+		}
+		action.Values = append(action.Values, min(max(value, j.low), j.high))
+	}
+}
+
+// asked sums a joint's controls. A Twist has no buttons, so it counts whoever holds the dead-man control.
+func (p *pilot) asked(j *joint) (sum float32) {
+	for _, t := range j.terms {
+		from := p.owner
+		if p.controls[t.control].kind == twistAxis {
+			from = p.twist
+		}
+		sum += t.weight * from.values[t.control]
+	}
+	return sum
+}

@@ -1,0 +1,157 @@
+package teleop
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/internal/rosmsg"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/transports"
+)
+
+const (
+	maxMessage = 1 << 16
+	// patience is how long a topic may be silent at the start before the log asks why.
+	patience = 5 * time.Second
+)
+
+// remote hears Joy, Twist and JointState messages through a transport. A nil one does nothing.
+type remote struct {
+	config    bridges.Config
+	feeds     []*feed
+	transport bridges.Transport
+}
+
+// feed is one topic. Its reader turns a message into what to tell the pilot.
+type feed struct {
+	bridges.Topic
+	read  func(*bridges.Message) (func(*pilot, time.Time) []use, error)
+	heard atomic.Bool
+}
+
+func newRemote(c *Config) (*remote, error) {
+	if len(c.Transport) == 0 {
+		return nil, nil
+	}
+	dialect, config, err := transports.Configure(c.Transport, ".")
+	if err != nil {
+		return nil, &tomlfile.KeyError{Key: "transport", Err: err}
+	}
+	r, twist := &remote{config: config}, "geometry_msgs/Twist"
+	if c.TwistStamped {
+		twist += "Stamped"
+	}
+	for typeName, f := range map[string]*feed{
+		"sensor_msgs/Joy":        {Topic: bridges.Topic{Name: c.Joy, Needed: []string{"axes", "buttons"}}, read: readJoy},
+		twist:                    {Topic: bridges.Topic{Name: c.Twist}, read: readTwist},
+		"sensor_msgs/JointState": {Topic: bridges.Topic{Name: c.Leader, Needed: []string{"name", "position"}}, read: readLeader},
+	} {
+		if f.Type, err = rosmsg.Builtin(dialect, typeName); err != nil {
+			return nil, err
+		}
+		if f.Name != "" {
+			r.feeds = append(r.feeds, f)
+		}
+	}
+	return r, nil
+}
+
+var errNotFinite = errors.New("it holds a NaN or an infinity")
+
+func readJoy(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
+	axes, buttons := m.Field("axes").AppendFloats(nil), m.Field("buttons").AppendFloats(nil)
+	if !allFinite(axes) {
+		return nil, errNotFinite
+	}
+	return func(p *pilot, now time.Time) []use { return p.hearJoy(axes, buttons, now) }, nil
+}
+
+func readTwist(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
+	twist := m.Value
+	if inner := m.Field("twist"); inner.Valid() {
+		twist = inner
+	}
+	parts := twist.AppendFloats(nil)
+	switch {
+	case m.Given() && !twist.Field("linear").Given() && !twist.Field("angular").Given(): // in JSON
+		return nil, errors.New("it has neither linear nor angular; see twist_stamped")
+	case !allFinite(parts):
+		return nil, errNotFinite
+	}
+	return func(p *pilot, now time.Time) []use { return p.hearTwist(parts, now) }, nil
+}
+
+func readLeader(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
+	names, positions := make([]string, m.Field("name").Len()), m.Field("position")
+	if positions.Len() != len(names) {
+		return nil, fmt.Errorf("it has %d names and %d positions", len(names), positions.Len())
+	}
+	for i := range names {
+		names[i] = m.Field("name").Index(i).Text()
+	}
+	return func(p *pilot, now time.Time) []use {
+		for _, j := range p.joints {
+			if j.follow == nil {
+				continue
+			}
+			if at := slices.Index(names, j.follow.leader.Name); at >= 0 {
+				j.follow.hear(positions.Index(at).Float(), now)
+			}
+		}
+		return nil
+	}, nil
+}
+
+func (r *remote) open(n *node) (err error) {
+	if r == nil {
+		return nil
+	}
+	refusals := bridges.NewRefusals(n.setup.Log())
+	r.transport, err = r.config.Open(bridges.Options{
+		Name: transports.PeerName(n.setup.Name()), Log: n.setup.Log(), MaxMessage: maxMessage, Refusals: refusals,
+	})
+	for _, f := range r.feeds {
+		if err != nil {
+			break
+		}
+		err = r.transport.Subscribe(f.Topic, func(m *bridges.Message) {
+			tell, err := f.read(m)
+			if err != nil {
+				refusals.Malformed(f.Name, err)
+				return
+			}
+			f.heard.Store(true)
+			n.hear(f.Name, tell)
+		})
+	}
+	return err
+}
+
+func (r *remote) down() bool { return r != nil && r.transport.Link() != nil }
+
+// explainSilence logs, once, the likely reason why each topic has not been heard.
+func (r *remote) explainSilence(ctx context.Context, log *slog.Logger) error {
+	select {
+	case <-ctx.Done():
+	case <-time.After(patience):
+	}
+	for _, f := range r.feeds {
+		if ctx.Err() == nil && !f.heard.Load() {
+			log.Warn("nothing usable has come yet", "topic", f.Name, "cause", r.transport.Diagnose(f.Name))
+		}
+	}
+	return nil
+}
+
+func (r *remote) close() error {
+	if r == nil || r.transport == nil {
+		return nil
+	}
+	return r.transport.Close()
+}

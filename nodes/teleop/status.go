@@ -1,0 +1,174 @@
+package teleop
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/stride-rl/stride/msgs"
+)
+
+// help lists the bindings: the dead-man control, the joints, then the commands.
+func (m *mapping) help() (help []msgs.TeleopBinding) {
+	add := func(does string, c control, sign string) {
+		at := slices.IndexFunc(help, func(b msgs.TeleopBinding) bool { return b.Does == does })
+		if at < 0 {
+			at, help = len(help), append(help, msgs.TeleopBinding{Does: does})
+		}
+		if c.kind == key && c.name != "" {
+			help[at].Keys = append(help[at].Keys, c.name)
+		} else {
+			help[at].Others = append(help[at].Others, sign+c.name)
+		}
+	}
+	addVerb := func(v verb) {
+		for i, u := range m.uses {
+			if u.verb == v {
+				add(strings.NewReplacer("deadman", "dead-man", "_", " ").Replace(u.String()), m.controls[i], "")
+			}
+		}
+	}
+	addVerb(deadman)
+	for i := range m.joints {
+		j := &m.joints[i]
+		name := shortName(m.joints, j)
+		if j.follow != nil {
+			add(name, control{name: "the leader's " + j.follow.leader.Name, kind: joyAxis}, "")
+		}
+		for _, way := range []string{" +", " -"} {
+			for _, t := range j.terms {
+				if c := m.controls[t.control]; t.weight > 0 == (way == " +") {
+					add(name+way, c, "")
+				} else if c.isAxis() {
+					add(name+way, c, "-")
+				}
+			}
+		}
+	}
+	for _, button := range defaultButtons[1:] {
+		addVerb(button.verb)
+	}
+	addVerb(score)
+	return help
+}
+
+// nameOf names a verb's first control as a person would, for a hint.
+func (m *mapping) nameOf(v verb) string {
+	at := slices.IndexFunc(m.uses, func(u use) bool { return u.verb == v })
+	if at < 0 {
+		return fmt.Sprintf("%q (it has no control)", v)
+	}
+	return keyName(m.controls[at].name)
+}
+
+func keyName(code string) string { return strings.TrimPrefix(strings.TrimPrefix(code, "Key"), "Digit") }
+
+// view is a status, with the parts of its hint. Those are joined once the node's mutex is free.
+type view struct {
+	msgs.TeleopStatus
+	hint  string
+	about verb // whose control fills the %s in hint
+}
+
+func (p *pilot) view(now time.Time) (v view) {
+	e, _ := p.target(now)
+	v.TeleopStatus = msgs.TeleopStatus{
+		State: msgs.TeleopAbsent, Notice: p.notice, Robot: p.robot, Episode: e.number, Steps: e.steps, OperatorSteps: e.operatorSteps,
+		Recording: p.running, Kept: max(p.ended-p.discarded, 0),
+	}
+	switch {
+	case p.driving:
+		v.State, v.Device = msgs.TeleopDriving, p.owner.name
+	case p.owner != nil:
+		v.State, v.Device = msgs.TeleopHolding, p.owner.name
+	case p.present(now) || p.terminal != nil && p.terminal.gone == "":
+		v.State = msgs.TeleopReady
+	}
+	v.hint, v.about = p.hint(v.State)
+	if obstacle := p.obstacle(now); p.armed && p.owner != nil && obstacle != "" {
+		v.hint, v.about = obstacle, ""
+	}
+	return v
+}
+
+func (p *pilot) hint(state msgs.TeleopState) (string, verb) {
+	switch d := p.owner; {
+	case state == msgs.TeleopAbsent:
+		return "No device is heard.", ""
+	case !p.armed:
+		return "The robot is disarmed. Press %s to arm it.", arm
+	case p.paused:
+		return "Press %s to start an episode.", start
+	case d != nil && d.spent:
+		return "Let go, then hold %s again.", deadman
+	case d != nil && d.typed && p.hasPolicy:
+		return "You have the robot. Press %s to hand it back.", handBack
+	case d != nil && p.hasPolicy:
+		return "You have the robot. Let go of %s to hand it back.", deadman
+	case d != nil && !d.typed:
+		return "You have the robot. Let go of %s to stop.", deadman
+	case p.terminal != nil && p.config.Leader == "":
+		return "Hold a key that moves the robot: in a browser, with %s.", deadman
+	case p.hasPolicy:
+		return "Hold %s to take over.", deadman
+	}
+	return "Hold %s to drive.", deadman
+}
+
+// report publishes and logs the status, on a goroutine where that can delay no tick. It also stops
+// a robot whose ticks are far apart as soon as a device is lost.
+func (n *node) report(ctx context.Context, p *pilot) {
+	ticker := time.NewTicker(100 * time.Millisecond)
+	defer ticker.Stop()
+	help := p.help()
+	n.introduce(p.mapping, help)
+	for shown := new(msgs.TeleopStatus); ctx.Err() == nil; {
+		var v view
+		n.hear("", func(p *pilot, now time.Time) []use {
+			v = p.view(now)
+			return nil
+		})
+		status := v.TeleopStatus
+		if status.Hint, status.Bindings = v.hint, help; v.about != "" {
+			status.Hint = fmt.Sprintf(v.hint, p.nameOf(v.about))
+		}
+		if guard := n.guard.Load(); guard != nil && guard.EStop {
+			status.Hint = "The e-stop is pressed. Release it, then arm the robot."
+		}
+		if !reflect.DeepEqual(&status, shown) {
+			n.statuses.Publish(&status)
+			n.log(shown, &status)
+			shown = &status
+		}
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (n *node) introduce(m *mapping, help []msgs.TeleopBinding) {
+	if names := m.unmoved(); len(names) > 0 && len(n.config.Move) == 0 {
+		n.setup.Log().Warn("some actions have no controls; give them some in move", "actions", strings.Join(names, ", "))
+	}
+	if n.terminal != nil {
+		n.terminal.showHelp(help)
+	}
+}
+
+// log gives an operator with no page what the page would show.
+func (n *node) log(was, is *msgs.TeleopStatus) {
+	log := n.setup.Log()
+	if is.Notice != was.Notice {
+		log.Info(is.Notice)
+	}
+	if was.Recording && !is.Recording {
+		log.Info("episode over", "episode", is.Episode, "steps", is.Steps, "by_operator", is.OperatorSteps, "kept", is.Kept)
+	}
+	if is.Hint != was.Hint && (n.config.Terminal || n.remote != nil) {
+		log.Info(is.Hint)
+	}
+}
