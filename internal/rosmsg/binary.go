@@ -48,7 +48,7 @@ func (m *Message) decode(d decoder, padding int) error {
 	if len(d.in) > MaxSize {
 		return fmt.Errorf("%s: the message has %d bytes; the limit is %d", m.Type.Name, len(d.in), MaxSize)
 	}
-	d.budget = budget(MaxValues - m.Type.values)
+	d.budget = budget(maxValues - m.Type.values)
 	if err := d.node(m.node); err != nil {
 		return fmt.Errorf("%s: %w", m.Type.Name, err)
 	}
@@ -119,9 +119,9 @@ var errShort = errors.New("the message ends too soon")
 type budget int
 
 func (b *budget) spend(f *Field, elements int) error {
-	values, wireSize := f.elementCost()
-	if *b -= budget(max(values, wireSize/(MaxSize/MaxValues)) * elements); *b < 0 {
-		return fmt.Errorf("the message has more than %d values", MaxValues)
+	values, _ := f.elementCost()
+	if *b -= budget(max(values, f.elementHeld()/(MaxSize/maxValues)) * elements); *b < 0 {
+		return fmt.Errorf("the message has more than %d values", maxValues)
 	}
 	return nil
 }

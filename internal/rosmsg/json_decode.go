@@ -23,7 +23,7 @@ func (m *Message) DecodeJSON(data []byte) error {
 		return fmt.Errorf("%s: the message has %d bytes; the limit is %d", m.Type.Name, len(data), MaxSize)
 	}
 	m.Reset()
-	d := jsonDecoder{in: bytes.TrimPrefix(data, []byte("\ufeff")), budget: budget(MaxValues - m.Type.values)}
+	d := jsonDecoder{in: bytes.TrimPrefix(data, []byte("\ufeff")), budget: budget(maxValues - m.Type.values)}
 	v := m.Value
 	if bare := m.Field("data"); d.peek() != '{' && bare.Valid() {
 		m.node.given, v = true, bare
@@ -163,7 +163,7 @@ func (d *jsonDecoder) member(v Value) error {
 	}
 	i := v.node.field.Type.index(string(key))
 	if i < 0 {
-		return d.skip(MaxDepth)
+		return d.skip(maxDepth)
 	}
 	if err := d.value(v.FieldAt(i)); err != nil {
 		return v.node.within(i, err)
@@ -174,7 +174,7 @@ func (d *jsonDecoder) member(v Value) error {
 func (d *jsonDecoder) skip(depth int) error {
 	switch c := d.peek(); {
 	case depth == 0:
-		return fmt.Errorf("the JSON nests more than %d deep", MaxDepth)
+		return fmt.Errorf("the JSON nests more than %d deep", maxDepth)
 	case c == '[':
 		return d.sequence('[', ']', "", func(int) error { return d.skip(depth - 1) })
 	case c == '{':

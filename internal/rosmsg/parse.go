@@ -88,8 +88,8 @@ func (r *resolver) resolve(name string, users []string) (*Type, error) {
 	if slices.Contains(users, name) {
 		return nil, fmt.Errorf("%s contains itself", name)
 	}
-	if len(users) >= MaxDepth {
-		return nil, fmt.Errorf("%s nests types more than %d deep", users[0], MaxDepth)
+	if len(users) >= maxDepth {
+		return nil, fmt.Errorf("%s nests types more than %d deep", users[0], maxDepth)
 	}
 	src, found := r.sources[name]
 	if !found {

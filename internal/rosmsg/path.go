@@ -58,7 +58,7 @@ func (p *Path) extend(part string) error {
 		limit := max(f.Length, f.Bound)
 		if limit == 0 {
 			values, _ := f.elementCost()
-			limit = MaxValues / max(values, 1)
+			limit = min(maxValues/max(values, 1), MaxSize/max(f.elementHeld(), 1))
 		}
 		var err error
 		if step.element, err = strconv.Atoi(parts[2]); err != nil || step.element >= limit {
@@ -95,22 +95,3 @@ func (p *Path) follow(m *Message, grow bool) Value {
 
 // Count is how many numbers the path leads to, or -1 if that differs from message to message.
 func (p *Path) Count() int { return p.Field.count() }
-
-func (f *Field) count() int {
-	count := 0
-	if f.Kind.Numeric() {
-		count = 1
-	} else if f.Kind == Nested {
-		for i := range f.Type.Fields {
-			n := f.Type.Fields[i].count()
-			if n < 0 {
-				return -1
-			}
-			count += n
-		}
-	}
-	if f.Array && f.Length == 0 && count > 0 {
-		return -1
-	}
-	return count * max(f.Length, 1)
-}

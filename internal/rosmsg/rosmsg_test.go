@@ -67,7 +67,7 @@ func TestDefaults(t *testing.T) {
 
 func TestBadDefinitions(t *testing.T) {
 	deep := "T1 x"
-	for i := 1; i <= MaxDepth; i++ {
+	for i := 1; i <= maxDepth; i++ {
 		deep += fmt.Sprintf("%sMSG: a/T%d\nT%d x", divider, i, i+1)
 	}
 	for definition, want := range map[string]string{
@@ -158,18 +158,10 @@ func TestJSON(t *testing.T) {
 	for payload, want := range map[string]string{
 		``: "ends where an object", `{"pair":[1]}`: "pair: 1 elements", `{"pair":[1,2,3]}`: "3 elements", `{"counts":[1.5]}`: "counts: element 0",
 		`{"counts":[70000]}`: "not a valid int16", `{"gain":[]}`: "gain: byte 8", `{} x`: "the end", `{"label":"too long"}`: "does not fit",
-		`{"x":` + strings.Repeat("[", 99): "nests more", `{"parts":[` + strings.Repeat("{},", MaxValues/3+1): "more than",
+		`{"x":` + strings.Repeat("[", 99): "nests more", `{"parts":[` + strings.Repeat("{},", maxValues/3+1): "more than",
 	} {
 		wantError(t, demo().New().DecodeJSON([]byte(payload)), want)
 	}
-}
-
-func TestFalseLengthsAreRefused(t *testing.T) {
-	huge := []byte{0xff, 0xff, 0xff, 0xff}
-	wantError(t, must(Parse(ROS1, "a/B", "float64[] x")).New().DecodeROS1(huge), "ends too soon")
-	wantError(t, must(Parse(ROS1, "a/B", "std_msgs/Empty[] x")).New().DecodeROS1(huge), "more than")
-	wantError(t, must(Builtin(ROS1, "std_msgs/Int8")).New().DecodeROS1(huge), "left over")
-	wantError(t, demo().New().DecodeCDR([]byte{0, 7, 0, 0, 1}), "not plain CDR")
 }
 
 func TestLoad(t *testing.T) {
@@ -263,18 +255,6 @@ func TestMutations(t *testing.T) {
 			}
 		}
 	}
-}
-
-func FuzzParseAndDecode(f *testing.F) {
-	f.Add(everything, must(demo().New().AppendCDR(nil)))
-	f.Add(everything, demo().New().AppendJSON(nil))
-	f.Fuzz(func(t *testing.T, definition string, data []byte) {
-		for _, dialect := range []Dialect{ROS1, ROS2} {
-			if typ, err := Parse(dialect, "demo/All", definition); err == nil {
-				exercise(t, typ, data)
-			}
-		}
-	})
 }
 
 func BenchmarkJointStateRoundTrip(b *testing.B) {

@@ -13,8 +13,8 @@ import (
 // Limits on definitions and messages, which may come from a file or a peer.
 const (
 	MaxDefinition = 1 << 20  // bytes in a definition, with those it depends on
-	MaxDepth      = 32       // levels of nested types
-	MaxValues     = 1 << 20  // fields, strings and nested messages in one message
+	maxDepth      = 32       // levels of nested types
+	maxValues     = 1 << 20  // fields, strings and nested messages in one message
 	MaxSize       = 64 << 20 // bytes in one encoded message
 )
 
@@ -90,6 +90,8 @@ type Type struct {
 	text     string // its own definition; empty for time and duration
 	values   int    // how many nodes an empty message has
 	wireSize int    // the fewest bytes that a message takes
+	held     int    // the bytes of an empty message's numbers and defaults
+	numbers  int    // how many a message has, or -1 if that varies
 	depth    int
 }
 
@@ -165,6 +167,40 @@ func (f *Field) elementCost() (values, wireSize int) {
 	return 0, f.Kind.size()
 }
 
+// elementHeld returns the bytes that a new element of the field holds.
+func (f *Field) elementHeld() int {
+	if f.Kind == Nested {
+		return f.Type.held
+	}
+	return f.Kind.size()
+}
+
+// held returns the bytes that the field holds in a new message.
+func (f *Field) held() int {
+	size := f.elementHeld()
+	if f.Array {
+		size *= max(f.Length, len(f.defaults))
+	}
+	for _, text := range f.defaults {
+		size += len(text)
+	}
+	return size
+}
+
+// count returns how many numbers the field has, or -1 if that varies.
+func (f *Field) count() int {
+	count := 0
+	if f.Kind.Numeric() {
+		count = 1
+	} else if f.Kind == Nested {
+		count = f.Type.numbers
+	}
+	if count < 0 || count > 0 && f.Array && f.Length == 0 {
+		return -1
+	}
+	return count * max(f.Length, 1)
+}
+
 // measure works out the type's sizes from those of its fields, and holds them to the limits.
 func (t *Type) measure() error {
 	t.values, t.depth = 1, 1
@@ -177,17 +213,23 @@ func (t *Type) measure() error {
 		case f.Array:
 			values, wireSize = 1, 4
 		}
-		t.values += max(values, 1)
+		t.values += max(values, 1) + len(f.defaults)
 		t.wireSize += wireSize
+		t.held += f.held()
+		if n := f.count(); n < 0 || t.numbers < 0 {
+			t.numbers = -1
+		} else {
+			t.numbers += n
+		}
 		if f.Kind == Nested {
 			t.depth = max(t.depth, f.Type.depth+1)
 		}
-		if t.values > MaxValues || t.wireSize > MaxSize {
-			return fmt.Errorf("%s is too large: the limits are %d values and %d bytes", t.Name, MaxValues, MaxSize)
+		if t.values > maxValues || max(t.wireSize, t.held) > MaxSize {
+			return fmt.Errorf("%s is too large: the limits are %d values and %d bytes", t.Name, maxValues, MaxSize)
 		}
 	}
-	if t.depth > MaxDepth {
-		return fmt.Errorf("%s nests types more than %d deep", t.Name, MaxDepth)
+	if t.depth > maxDepth {
+		return fmt.Errorf("%s nests types more than %d deep", t.Name, maxDepth)
 	}
 	return nil
 }
@@ -196,5 +238,5 @@ var rosTime, rosDuration = timeType("time", Uint32), timeType("duration", Int32)
 
 func timeType(name string, kind Kind) *Type {
 	fields := []Field{{Name: "secs", Kind: kind}, {Name: "nsecs", Kind: kind}}
-	return &Type{Name: name, Dialect: ROS1, Fields: fields, values: 3, wireSize: 8, depth: 1}
+	return &Type{Name: name, Dialect: ROS1, Fields: fields, values: 3, wireSize: 8, held: 8, numbers: 2, depth: 1}
 }
