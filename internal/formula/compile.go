@@ -38,7 +38,27 @@ func (p *Program) Compile(source string) (Value, error) {
 	if err != nil {
 		return Value{}, err
 	}
+	if outgrows(tree.Node) {
+		return Value{}, fmt.Errorf("the expression exceeds the limit of %d nodes", MaxNodes)
+	}
 	return p.node(tree.Node)
+}
+
+// outgrows counts a node as often as it is used. The parser counts the middle of a < b < c once,
+// but nested comparisons double at each level.
+func outgrows(root ast.Node) (over bool) {
+	defer func() { over = recover() != nil }()
+	ast.Walk(&root, new(nodeCounter))
+	return false
+}
+
+type nodeCounter int
+
+// Visit panics at the limit, since nothing else ends a walk.
+func (n *nodeCounter) Visit(*ast.Node) {
+	if *n++; *n > MaxNodes {
+		panic(n)
+	}
 }
 
 func (p *Program) node(node ast.Node) (Value, error) {

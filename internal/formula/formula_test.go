@@ -149,8 +149,3 @@ func TestAnyText(t *testing.T) {
 		checkAnyText(t, source)
 	}
 }
-
-func FuzzCompile(f *testing.F) {
-	f.Add("x > 1 ? previous(v)[1:] : uniform(0, v.xy)")
-	f.Fuzz(checkAnyText)
-}

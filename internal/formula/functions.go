@@ -171,10 +171,12 @@ func clip(p *Program, args []Value) (Value, error) {
 func extreme(pick func(a, b float64) float64) function {
 	return function{-1, func(p *Program, args []Value) (Value, error) {
 		if whole := args[0].Data; len(args) == 1 {
-			args = nil
-			for i := range whole {
-				args = append(args, Value{Data: whole[i : i+1]})
-			}
+			return p.emit(1, func(out []float64) {
+				out[0] = whole[0]
+				for _, x := range whole[1:] {
+					out[0] = pick(out[0], x)
+				}
+			})
 		}
 		return p.elementwise(args, func(i int) float64 {
 			best := args[0].at(i)

@@ -17,6 +17,7 @@ const (
 	MaxLength = 4096
 	MaxNodes  = 500
 	maxValues = 1 << 20
+	maxChain  = 100 // of definitions, each of which uses the next
 )
 
 // Value is a place that holds a result after each Run.
@@ -81,6 +82,9 @@ func (p *Program) Define(name string) (Value, error) {
 	}
 	if i := slices.Index(p.compiling, name); i >= 0 {
 		return Value{}, fmt.Errorf("%s depends on itself: %s -> %s", name, strings.Join(p.compiling[i:], " -> "), name)
+	}
+	if len(p.compiling) >= maxChain {
+		return Value{}, fmt.Errorf("definitions build on one another deeper than the limit of %d", maxChain)
 	}
 	p.compiling = append(p.compiling, name)
 	v, err := p.Compile(p.scope.Definitions[name])

@@ -12,7 +12,7 @@ var builtins = map[string]any{
 
 	"str":   unary(func(v any) any { return Str(v) }),
 	"bool":  unary(func(v any) any { return truth(v) }),
-	"len":   unary(func(v any) any { return int64(len(elements(v))) }),
+	"len":   unary(length),
 	"float": unary(func(v any) any { return parsed(v) }),
 	"int":   unary(toInt),
 	"abs":   unary(abs),
@@ -106,7 +106,9 @@ func method(subject any, name string) Func {
 	return func(values []any) (any, error) {
 		args := make([]string, len(values))
 		for i, value := range values {
-			args[i] = Str(value)
+			if args[i], ok = value.(string); !ok {
+				fail(".%s takes text here, not %.40s", name, repr(value))
+			}
 		}
 		switch name + "/" + strconv.Itoa(len(args)) {
 		case "lower/0":
@@ -118,17 +120,18 @@ func method(subject any, name string) Func {
 		case "strip/1":
 			return strings.Trim(text, args[0]), nil
 		case "split/0":
-			return list(strings.Fields(text)), nil
+			return list(strings.FieldsSeq(text)), nil
 		case "split/1":
-			return list(strings.Split(text, args[0])), nil
+			if args[0] != "" {
+				return list(strings.SplitSeq(text, args[0])), nil
+			}
 		case "startswith/1":
 			return strings.HasPrefix(text, args[0]), nil
 		case "endswith/1":
 			return strings.HasSuffix(text, args[0]), nil
 		case "replace/2":
-			if strings.Count(text, args[0])*len(args[1]) <= maxText {
-				return strings.ReplaceAll(text, args[0], args[1]), nil
-			}
+			checkText(len(text) + strings.Count(text, args[0])*(len(args[1])-len(args[0])))
+			return strings.ReplaceAll(text, args[0], args[1]), nil
 		}
 		fail("this use of .%s is not supported", name)
 		return nil, nil

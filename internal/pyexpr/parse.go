@@ -17,7 +17,9 @@ import (
 // The limits on an expression.
 const (
 	maxTokens = 1000
-	maxText   = 1 << 20
+	maxItems  = 10_000  // that a text is split into
+	maxText   = 1 << 20 // bytes of one text
+	maxMade   = 8 << 20 // bytes of all the texts and lists on the way to the result
 )
 
 // Func is a function that an expression may call.
@@ -76,6 +78,18 @@ type thunk func() any
 type parser struct {
 	tokens []string
 	lookup func(string) (any, error)
+	made   int
+}
+
+// counted adds what an operation makes to the total.
+func (p *parser) counted(operation thunk) thunk {
+	return func() any {
+		value := operation()
+		if p.made += Size(value); p.made > maxMade {
+			fail("its texts and lists grow beyond the limit of %d bytes", maxMade)
+		}
+		return value
+	}
 }
 
 // take consumes the next token if it is one of the given ones.
@@ -182,7 +196,7 @@ func (p *parser) sum() thunk {
 func (p *parser) chain(operand func() thunk, signs ...string) thunk {
 	result := operand()
 	for sign := p.take(signs...); sign != ""; sign = p.take(signs...) {
-		result = binary(sign, result, operand())
+		result = p.counted(binary(sign, result, operand()))
 	}
 	return result
 }
@@ -211,7 +225,7 @@ func (p *parser) suffixed() thunk {
 		switch p.take("(", "[", ".") {
 		case "(":
 			args := p.list(")")
-			result = func() any { return call(subject(), args().([]any)) }
+			result = p.counted(func() any { return call(subject(), args().([]any)) })
 		case "[":
 			position := p.expression()
 			p.expect("]")
@@ -268,5 +282,5 @@ func (p *parser) atom() thunk {
 	if value, builtIn := builtins[word]; builtIn {
 		return constant(value)
 	}
-	return func() any { return must(p.lookup(word)) }
+	return p.counted(func() any { return must(p.lookup(word)) })
 }

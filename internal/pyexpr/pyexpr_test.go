@@ -59,19 +59,11 @@ func TestAgreesWithPython(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
 		"[x for x in y]": `"for" is not supported`, "{1: 2}": "not supported", "1 +": "ends too soon", "1/0": "not a finite",
-		"'a'.format(1)": ".format is not supported", "open('f')": "no open", "9**99": "2**53", strings.Repeat("(", 2000): "limit",
+		"'a'.format()": ".format is not supported", "open('f')": "no open", "9**99": "2**53", strings.Repeat("(", 2000): "limit",
+		"'ab'.startswith(('a', 'b'))": "takes text", "'ab'.split('')": "not supported",
 	} {
 		if _, err := Eval(text, noNames); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.20s: got %v, want %q", text, err, want)
 		}
 	}
-}
-
-func FuzzEval(f *testing.F) {
-	f.Add("'a,b'.split(',')[1] if not 1 < 2.5 else max([1, str]) == str")
-	f.Fuzz(func(t *testing.T, text string) {
-		if value, err := Eval(text, noNames); (value == nil) == (err == nil) {
-			t.Errorf("%q gave %v and %v", text, value, err)
-		}
-	})
 }

@@ -3,10 +3,12 @@ package pyexpr
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 )
 
 // Auto reads an argument's text as roslaunch does: as a number or a truth value if it looks like one.
@@ -19,8 +21,8 @@ func Auto(text string) any {
 	} else if number, err := strconv.ParseInt(trimmed, 10, 64); err == nil {
 		return number
 	}
-	if lower := strings.ToLower(text); lower == "true" || lower == "false" {
-		return lower == "true"
+	if isTrue := strings.EqualFold(text, "true"); isTrue || strings.EqualFold(text, "false") {
+		return isTrue
 	}
 	return text
 }
@@ -49,6 +51,24 @@ func Str(value any) string {
 		return "a function"
 	}
 	return fmt.Sprint(value)
+}
+
+// Size is about the bytes that a value takes. It also measures a map[string]any.
+func Size(value any) int {
+	size := 32
+	switch value := value.(type) {
+	case string:
+		size += len(value)
+	case []any:
+		for _, item := range value {
+			size += Size(item)
+		}
+	case map[string]any:
+		for key, item := range value {
+			size += len(key) + Size(item)
+		}
+	}
+	return size
 }
 
 func repr(value any) string {
@@ -134,14 +154,18 @@ func contains(container, item any) bool {
 	return slices.ContainsFunc(items, func(each any) bool { return equal(each, item) })
 }
 
+func checkText(size int) {
+	if size > maxText {
+		fail("the text grows beyond the limit of %d bytes", maxText)
+	}
+}
+
 func arithmetic(sign string, a, b any) any {
 	if x, y, ok := both[string](a, b); ok && sign == "+" {
-		if len(x)+len(y) > maxText {
-			fail("the text grows beyond the limit of %d bytes", maxText)
-		}
+		checkText(len(x) + len(y))
 		return x + y
 	}
-	if x, y, ok := both[[]any](a, b); ok && sign == "+" && len(x)+len(y) <= maxText {
+	if x, y, ok := both[[]any](a, b); ok && sign == "+" {
 		return slices.Concat(x, y)
 	}
 	x, okA := number(a)
@@ -205,7 +229,7 @@ func index(subject, position any) any {
 
 func elements(value any) []any {
 	if text, ok := value.(string); ok {
-		return list(strings.Split(text, ""))
+		return list(strings.SplitSeq(text, ""))
 	}
 	items, ok := value.([]any)
 	if !ok {
@@ -214,10 +238,19 @@ func elements(value any) []any {
 	return items
 }
 
-func list(words []string) []any {
-	items := make([]any, len(words))
-	for i, word := range words {
-		items[i] = word
+func length(value any) any {
+	if text, ok := value.(string); ok {
+		return int64(utf8.RuneCountInString(text))
+	}
+	return int64(len(elements(value)))
+}
+
+func list(words iter.Seq[string]) []any {
+	items := []any{}
+	for word := range words {
+		if items = append(items, word); len(items) > maxItems {
+			fail("a text is split into more than the limit of %d items", maxItems)
+		}
 	}
 	return items
 }

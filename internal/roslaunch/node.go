@@ -50,7 +50,9 @@ func (s *scope) node(t *tag, a attributes) error {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(own.private)) {
-		s.set(join("/", own.namespace+"/"+name), own.private[name])
+		if err := s.set(join("/", own.namespace+"/"+name), own.private[name]); err != nil {
+			return err
+		}
 	}
 	n.Env["ROS_NAMESPACE"] = n.Namespace
 	for _, variable := range own.env {
@@ -60,7 +62,11 @@ func (s *scope) node(t *tag, a attributes) error {
 		return err
 	}
 	s.launch.Nodes = append(s.launch.Nodes, n)
-	return nil
+	size := 0
+	for _, pair := range slices.Concat(own.remaps, own.env) {
+		size += len(pair[0]) + len(pair[1])
+	}
+	return s.spend(size)
 }
 
 func (n *Node) setPolicy(a attributes) (err error) {

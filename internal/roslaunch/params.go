@@ -20,20 +20,28 @@ import (
 
 const commandTimeout = 2 * time.Minute
 
+var errLongName = fmt.Errorf("a name is longer than the limit of %d bytes", maxName)
+
 // set sets a parameter. A value above it is dropped, as it would be on the master.
-func (l *loader) set(name string, value any) {
+func (l *loader) set(name string, value any) error {
+	if len(name) > maxName {
+		return errLongName
+	}
 	for above := path.Dir(name); above != "/"; above = path.Dir(above) {
 		if _, isTable := l.launch.Params[above].(map[string]any); !isTable {
 			delete(l.launch.Params, above)
 		}
 	}
-	if l.branches[name] {
-		maps.DeleteFunc(l.launch.Params, func(below string, _ any) bool { return strings.HasPrefix(below, name+"/") })
+	cost := len(name)*strings.Count(name, "/") + pyexpr.Size(value)
+	if prefix := name + "/"; l.branches[name] {
+		maps.DeleteFunc(l.launch.Params, func(below string, _ any) bool { return strings.HasPrefix(below, prefix) })
+		cost += len(l.launch.Params)
 	}
 	for above := path.Dir(name); above != "/"; above = path.Dir(above) {
 		l.branches[above] = true
 	}
 	l.launch.Params[name] = value
+	return l.spend(cost)
 }
 
 func (s *scope) param(t *tag, a attributes) error {
@@ -42,15 +50,18 @@ func (s *scope) param(t *tag, a attributes) error {
 		return s.privateParam(t, a)
 	}
 	value, err := s.paramValue(a)
-	if err == nil {
-		s.set(join(s.namespace, name), value)
+	if err != nil {
+		return err
 	}
-	return err
+	return s.set(join(s.namespace, name), value)
 }
 
 func (s *scope) privateParam(_ *tag, a attributes) (err error) {
-	s.private[strings.TrimPrefix(strings.TrimSpace(a["name"]), "~")], err = s.paramValue(a)
-	return err
+	name := strings.TrimPrefix(strings.TrimSpace(a["name"]), "~")
+	if s.private[name], err = s.paramValue(a); err != nil {
+		return err
+	}
+	return s.spend(pyexpr.Size(s.private[name]))
 }
 
 func (s *scope) paramValue(a attributes) (any, error) {
@@ -64,7 +75,7 @@ func (s *scope) paramValue(a attributes) (any, error) {
 	case a.has("binfile"):
 		err = errors.New("the attribute binfile is not supported")
 	case a.has("textfile"):
-		text, err = textfile.Read(a["textfile"], maxFile)
+		text, err = textfile.Read(a["textfile"], maxText)
 	case a.has("command"):
 		text, err = output(a["command"])
 	}
@@ -79,7 +90,7 @@ func (s *scope) paramValue(a attributes) (any, error) {
 }
 
 func convert(text, kind string) (value any, err error) {
-	trimmed := strings.ToLower(strings.TrimSpace(text))
+	trimmed := strings.TrimSpace(text)
 	switch kind {
 	case "auto":
 		value = pyexpr.Auto(text)
@@ -90,7 +101,7 @@ func convert(text, kind string) (value any, err error) {
 	case "double":
 		value, err = strconv.ParseFloat(trimmed, 64)
 	case "bool", "boolean":
-		if !slices.Contains([]string{"true", "1", "false", "0"}, trimmed) {
+		if trimmed = strings.ToLower(trimmed); !slices.Contains([]string{"true", "1", "false", "0"}, trimmed) {
 			return nil, fmt.Errorf("%.60q is not true, false, 1 or 0", text)
 		}
 		value = trimmed == "true" || trimmed == "1"
@@ -123,8 +134,11 @@ func CheckValue(value any) (err error) {
 	return err
 }
 
-// output runs a command, such as xacro, with no shell.
-func output(line string) ([]byte, error) {
+// output is a variable so that a fuzzer, which may write any command, can be kept from running it.
+var output = run
+
+// run runs a command, such as xacro, with no shell.
+func run(line string) ([]byte, error) {
 	words, err := splitWords(line)
 	if err != nil || len(words) == 0 {
 		return nil, cmp.Or(err, errors.New("its command is empty"))
@@ -146,8 +160,8 @@ type boundedBuffer struct {
 }
 
 func (b *boundedBuffer) Write(data []byte) (int, error) {
-	if len(b.data)+len(data) > maxFile {
-		b.err = fmt.Errorf("its output is larger than the limit of %d bytes", maxFile)
+	if len(b.data)+len(data) > maxText {
+		b.err = fmt.Errorf("its output is larger than the limit of %d bytes", maxText)
 		return 0, b.err
 	}
 	b.data = append(b.data, data...)
@@ -170,7 +184,7 @@ func (s *scope) rosparam(t *tag, a attributes) error {
 
 	source, text := "its YAML", t.text.String()
 	if a.has("file") {
-		data, err := textfile.Read(a["file"], maxFile)
+		data, err := textfile.Read(a["file"], maxSource)
 		if err != nil {
 			return err
 		}
@@ -190,17 +204,19 @@ func (s *scope) rosparam(t *tag, a attributes) error {
 	if _, isTable := value.(map[string]any); !isTable && (a["ns"]+a["param"] == "" || name == "/") {
 		return errors.New("YAML that is not a mapping needs the attribute param")
 	}
-	s.merge(name, value)
-	return nil
+	return s.merge(name, value)
 }
 
 // merge sets each leaf of a mapping, and so leaves its other keys on the master alone.
-func (l *loader) merge(name string, value any) {
+func (l *loader) merge(name string, value any) error {
 	table, isTable := value.(map[string]any)
-	if !isTable {
-		l.set(name, value)
+	if !isTable || len(name) > maxName {
+		return l.set(name, value)
 	}
 	for _, key := range slices.Sorted(maps.Keys(table)) {
-		l.merge(join(name, key), table[key])
+		if err := l.merge(join(name, key), table[key]); err != nil {
+			return err
+		}
 	}
+	return nil
 }

@@ -17,7 +17,10 @@ import (
 
 // The limits on a launch.
 const (
-	maxFile   = 16 << 20 // bytes of a file, or of a command's output
+	maxSource = 1 << 20  // bytes of XML or YAML
+	maxText   = 16 << 20 // bytes of a textfile, or of a command's output
+	maxTotal  = 64 << 20 // bytes of all that is read and made
+	maxName   = 1024     // bytes of a parameter's name
 	maxDepth  = 32       // of elements, of includes, and of YAML
 	maxTags   = 20_000
 	maxValues = 200_000 // YAML values, with aliases expanded
@@ -120,7 +123,18 @@ type loader struct {
 	packages     *packages
 	branches     map[string]bool // the names that have parameters below them
 	tags, values int
+	total        int
 }
+
+// spend counts bytes towards the limit on a whole launch, in which a small text can be used many times.
+func (l *loader) spend(size int) error {
+	if l.total += size; l.total > maxTotal {
+		return fmt.Errorf("the launch grows beyond the limit of %d bytes", maxTotal)
+	}
+	return nil
+}
+
+var errTooManyTags = fmt.Errorf("the launch has more than the limit of %d tags", maxTags)
 
 // grammar lists each tag's attributes. Those up to "|" are required.
 var grammar = map[string]string{
@@ -170,7 +184,7 @@ func (s *scope) each(parent *tag, allowed handlers) error {
 
 func (s *scope) visit(t, parent *tag, allowed handlers) error {
 	if s.tags++; s.tags > maxTags {
-		return fmt.Errorf("the launch has more than the limit of %d tags", maxTags)
+		return errTooManyTags
 	}
 	if on, err := s.switchedOn(t); !on {
 		return err

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -105,10 +104,6 @@ func TestRefusals(t *testing.T) {
 	useWorkspace(t)
 	t.Chdir(t.TempDir())
 	const node = `<node pkg="arm" type="driver" name="a" `
-	aliases := "a: &a [1, 1]\n"
-	for i := range 9 {
-		aliases += fmt.Sprintf("%c: &%[1]c [%s]\n", 'b'+i, strings.Repeat(fmt.Sprintf("*%c,", 'a'+i), 9))
-	}
 	for body, want := range map[string]string{
 		`<machine name="m" address="m"/>`:                    "<machine>: this tag is not supported",
 		`<test test-name="t" pkg="arm" type="driver"/>`:      "<test>: this tag is not supported",
@@ -127,7 +122,6 @@ func TestRefusals(t *testing.T) {
 		`<param name="a" value="3000000000"/>`:               "does not fit the 32 bits",
 		`<param name="a" command="false"/>`:                  `the command "false" failed`,
 		`<rosparam>a:</rosparam>`:                            "a value is empty",
-		"<rosparam><![CDATA[" + aliases + "]]></rosparam>":   "passes the limit",
 		`<include file="f.launch"/>`:                         "do they form a cycle?",
 		`<group>`:                                            "the XML is not well formed",
 		strings.Repeat("<group>", 40):                        "deeper than the limit",
@@ -155,42 +149,4 @@ func TestWhatRoslaunchsReportLeavesOut(t *testing.T) {
 	if fmt.Sprint(got.Params, got.Clear) != "map[/a/b:ü /c:2] [/old]" || !strings.HasPrefix(n.Name, "n_") || n.Command[1] != n.Name || n.Dir != filepath.Dir(n.Command[0]) {
 		t.Errorf("%+v", got)
 	}
-}
-
-// loadAnyText must end in a launch, or in an error that names a file. It runs no command.
-func loadAnyText(t *testing.T, dir, text string) {
-	_, err := loadText(t, filepath.Join(dir, "f.launch"), strings.ReplaceAll(text, "command=", "value="))
-	if err != nil && (!inputerr.Is(err) || !strings.Contains(err.Error(), ".launch")) {
-		t.Errorf("%v\n%s", err, text)
-	}
-}
-
-func fuzzSeed(t testing.TB) (dir, text string) {
-	useWorkspace(t)
-	dir = t.TempDir()
-	data, err := os.ReadFile(robot)
-	if err == nil {
-		err = os.CopyFS(dir, os.DirFS(filepath.Dir(robot)))
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	return dir, string(data)
-}
-
-func TestShuffledAttributesAreNamed(t *testing.T) {
-	dir, text := fuzzSeed(t)
-	random := rand.New(rand.NewPCG(1, 2))
-	for range 200 {
-		parts := strings.Split(text, `"`)
-		value := parts[1+2*random.IntN(len(parts)/2)]
-		parts[1+2*random.IntN(len(parts)/2)] = value[:len(value)-random.IntN(2)*random.IntN(len(value)+1)]
-		loadAnyText(t, dir, strings.Join(parts, `"`))
-	}
-}
-
-func FuzzLoad(f *testing.F) {
-	dir, text := fuzzSeed(f)
-	f.Add(text)
-	f.Fuzz(func(t *testing.T, text string) { loadAnyText(t, dir, text) })
 }

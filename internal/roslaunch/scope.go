@@ -69,10 +69,13 @@ func (s *scope) expand(text string) (string, error) {
 		return "\x00" + name + "\x00", err
 	})
 	text, err := commands.Expand(text)
+	if err != nil {
+		return "", err
+	}
 	return found.ReplaceAllStringFunc(text, func(marked string) string {
 		match := found.FindStringSubmatch(marked)
 		return s.packages.resource(match[1], match[2])
-	}), err
+	}), s.spend(len(text))
 }
 
 func (s *scope) argValue(name string) (string, error) {
@@ -140,11 +143,14 @@ func (s *scope) inside(a attributes, node string) (*scope, error) {
 		return nil, errors.New("clear_params needs ns")
 	}
 	inner := s.copy()
-	inner.namespace = join(s.namespace, a["ns"])
+	if inner.namespace = join(s.namespace, a["ns"]); len(inner.namespace) > maxName {
+		return nil, errLongName
+	}
 	if clearParams {
 		s.launch.Clear = append(s.launch.Clear, join(inner.namespace, node))
 	}
-	return inner, nil
+	const entry = 32 // bytes that the copy takes for each
+	return inner, s.spend(entry * (len(s.args) + len(s.declared) + len(s.anonymous) + len(s.private) + len(s.remaps) + len(s.env)))
 }
 
 func (s *scope) group(t *tag, a attributes) error {
@@ -180,6 +186,9 @@ func (s *scope) include(t *tag, a attributes) error {
 	}
 
 	root, err := readLaunch(a["file"])
+	if err == nil {
+		err = s.spend(root.size)
+	}
 	if err != nil {
 		return err
 	}

@@ -22,6 +22,7 @@ type tag struct {
 	attrs    map[string]string
 	text     strings.Builder
 	children []*tag
+	size     int // of the file, on its <launch> element
 }
 
 // placed is an error that has its file and line.
@@ -40,7 +41,7 @@ func (t *tag) locate(err error) error {
 var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)`)
 
 func readText(path string) ([]byte, error) {
-	data, err := textfile.ReadBytes(path, maxFile)
+	data, err := textfile.ReadBytes(path, maxSource)
 	if err != nil {
 		return nil, err
 	}
@@ -75,6 +76,7 @@ func readLaunch(path string) (*tag, error) {
 	if len(document.children) != 1 || document.children[0].name != "launch" {
 		return nil, inputerr.Errorf("%s: a ROS launch file must be one <launch> element", path)
 	}
+	document.children[0].size = len(text)
 	return document.children[0], nil
 }
 
@@ -82,7 +84,7 @@ func readLaunch(path string) (*tag, error) {
 var attributeSpaces = strings.NewReplacer("\n", " ", "\t", " ")
 
 func readTags(path string, decoder *xml.Decoder) (*tag, error) {
-	for open := []*tag{{}}; ; {
+	for open, count := []*tag{{}}, 0; ; {
 		line, _ := decoder.InputPos()
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
@@ -93,6 +95,9 @@ func readTags(path string, decoder *xml.Decoder) (*tag, error) {
 		}
 		switch parent := open[len(open)-1]; token := token.(type) {
 		case xml.StartElement:
+			if count++; count > maxTags {
+				return nil, errTooManyTags
+			}
 			t := &tag{name: token.Name.Local, where: fmt.Sprintf("%s:%d", path, line), attrs: map[string]string{}}
 			for _, attr := range token.Attr {
 				if _, repeated := t.attrs[attr.Name.Local]; repeated {

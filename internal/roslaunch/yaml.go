@@ -18,6 +18,12 @@ import (
 
 // readYAML reads parameters. An empty document is an empty mapping.
 func (l *loader) readYAML(source, text string) (any, error) {
+	if len(text) > maxSource {
+		return nil, fmt.Errorf("%s is larger than the limit of %d bytes", source, maxSource)
+	}
+	if err := l.spend(len(text)); err != nil {
+		return nil, err
+	}
 	var document yaml.Node
 	if err := yaml.Unmarshal([]byte(text), &document); err != nil {
 		return nil, fmt.Errorf("%s, %s", source, strings.TrimPrefix(err.Error(), "yaml: "))
@@ -50,7 +56,7 @@ func (l *loader) yamlValue(node *yaml.Node, depth int) (value any, err error) {
 		return items, nil
 	}
 	if value, err = scalar(node); err == nil {
-		err = CheckValue(value)
+		err = cmp.Or(CheckValue(value), l.spend(len(node.Value)))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("line %d: %w", node.Line, err)
@@ -134,8 +140,10 @@ func scalar(node *yaml.Node) (any, error) {
 	}
 }
 
+var goSpelling = strings.NewReplacer("_", "", ".inf", "inf", ".nan", "nan")
+
 func yamlNumber(text string, whole bool) (any, error) {
-	digits := strings.NewReplacer("_", "", ".inf", "inf", ".nan", "nan").Replace(strings.ToLower(text))
+	digits := goSpelling.Replace(strings.ToLower(text))
 	if n, err := strconv.ParseInt(digits, 0, 64); err == nil && whole {
 		return n, nil
 	}

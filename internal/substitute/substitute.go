@@ -12,8 +12,8 @@ import (
 	"github.com/stride-rl/stride/internal/suggest"
 )
 
-// MaxSize bounds an expanded text, so that arguments built from arguments cannot exhaust memory.
-const MaxSize = 1 << 20
+// maxSize bounds an expanded text, so that arguments built from arguments cannot exhaust memory.
+const maxSize = 1 << 20
 
 // Commands maps a command's name to what expands it, given the text that follows the name.
 type Commands map[string]func(rest string) (string, error)
@@ -79,9 +79,10 @@ func (c Commands) Expand(text string) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if out.WriteString(value); out.Len() > MaxSize {
-			return "", fmt.Errorf("the text grows beyond the limit of %d bytes", MaxSize)
+		if out.Len()+len(value) > maxSize {
+			return "", fmt.Errorf("the text grows beyond the limit of %d bytes", maxSize)
 		}
+		out.WriteString(value)
 		text = after[end+1:]
 	}
 }
@@ -107,7 +108,7 @@ func (c Commands) run(call string) (string, error) {
 
 // closing finds the bracket that ends a substitution. Only an expression has quotes.
 func closing(text string) int {
-	expression := strings.HasPrefix(text, "eval")
+	expression := strings.HasPrefix(strings.TrimSpace(text), "eval")
 	depth, quote := 0, rune(0)
 	for i, r := range text {
 		switch {

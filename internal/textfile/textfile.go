@@ -31,14 +31,21 @@ func ReadBytes(path string, limit int64) ([]byte, error) {
 		return nil, unreadable(path, err)
 	}
 	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, limit+1))
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > limit {
+		return nil, tooLarge(path, limit)
+	}
+	data, err := io.ReadAll(io.LimitReader(file, limit+1)) // a pipe or a device states no size
 	if err != nil {
 		return nil, unreadable(path, err)
 	}
 	if int64(len(data)) > limit {
-		return nil, inputerr.Errorf("%s: the file is larger than the limit of %d bytes", path, limit)
+		return nil, tooLarge(path, limit)
 	}
 	return data, nil
+}
+
+func tooLarge(path string, limit int64) error {
+	return inputerr.Errorf("%s: the file is larger than the limit of %d bytes", path, limit)
 }
 
 func unreadable(path string, err error) error {

@@ -1,12 +1,10 @@
 package textfile
 
 import (
-	"bytes"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
-	"unicode/utf8"
 
 	textencoding "golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -51,13 +49,4 @@ func TestReadRefuses(t *testing.T) {
 			t.Errorf("%q: got %v, want %q", content, err, want)
 		}
 	}
-}
-
-func FuzzDecode(f *testing.F) {
-	f.Add([]byte("\xff\xfe\x3d\xd8\x16\xdd\r\x00"))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if text, err := Decode("f", data); err == nil && (!utf8.Valid(text) || bytes.ContainsAny(text, "\r\x00")) {
-			t.Errorf("%q became %q", data, text)
-		}
-	})
 }

@@ -20,26 +20,14 @@ import (
 	"github.com/stride-rl/stride/internal/textfile"
 )
 
-// The limits on a file: its bytes, and how deep its tables and lists nest.
-const (
-	MaxSize  = 1 << 20
-	MaxDepth = 32
-)
+// MaxSize is the most bytes in a file.
+const MaxSize = 1 << 20
 
 // File is a parsed document that remembers where each key stood.
 type File struct {
 	Path   string
 	Values map[string]any
 	lines  map[string]int
-}
-
-// Load decodes the file at path into the struct that into points to.
-func Load(path string, into any) error {
-	file, err := Open(path)
-	if err != nil {
-		return err
-	}
-	return file.Decode(into)
 }
 
 // Open parses the file at path.

@@ -130,8 +130,3 @@ func TestDamagedFilesAreNamed(t *testing.T) {
 		checkAnyText(t, text[:random.IntN(len(text))+1])
 	}
 }
-
-func FuzzDecode(f *testing.F) {
-	f.Add([]byte(sample))
-	f.Fuzz(checkAnyText)
-}

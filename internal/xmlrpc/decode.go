@@ -11,7 +11,10 @@ import (
 	"time"
 )
 
-var errTooDeep = fmt.Errorf("values are nested more than %d deep", MaxDepth)
+var (
+	errTooDeep  = fmt.Errorf("values are nested more than %d deep", maxDepth)
+	errTooLarge = fmt.Errorf("it is larger than %d bytes", maxSize)
+)
 
 // document is a call or a reply.
 type document struct {
@@ -22,8 +25,16 @@ type document struct {
 
 type decoder struct{ *xml.Decoder }
 
+// decodeBody refuses a body that declares too many bytes without reading it.
+func decodeBody(body io.Reader, declared int64) (document, error) {
+	if declared > maxSize {
+		return document{}, errTooLarge
+	}
+	return decode(body)
+}
+
 func decode(r io.Reader) (doc document, err error) {
-	limited := &io.LimitedReader{R: r, N: MaxSize}
+	limited := &io.LimitedReader{R: r, N: maxSize}
 	d := decoder{xml.NewDecoder(limited)}
 	root, _, err := d.next()
 	if err == nil && root != "methodCall" && root != "methodResponse" {
@@ -50,7 +61,7 @@ func decode(r io.Reader) (doc document, err error) {
 		}
 	}
 	if err != nil && limited.N == 0 {
-		err = fmt.Errorf("it is larger than %d bytes", MaxSize)
+		err = errTooLarge
 	}
 	return doc, err
 }
@@ -102,7 +113,7 @@ func (d decoder) children(name string, read func() error) error {
 
 // value reads the rest of a <value>.
 func (d decoder) value(depth int) (value any, err error) {
-	if depth > MaxDepth {
+	if depth > maxDepth {
 		return nil, errTooDeep
 	}
 	tag, text, err := d.next()

@@ -18,8 +18,8 @@ import (
 
 // Limits on what a peer may send.
 const (
-	MaxSize  = 16 << 20 // bytes in a call or a reply
-	MaxDepth = 64       // levels of arrays and structs
+	maxSize  = 16 << 20 // bytes in a call or a reply
+	maxDepth = 64       // levels of arrays and structs
 )
 
 const (
@@ -65,7 +65,7 @@ func encode(before string, params []any, after string) ([]byte, error) {
 }
 
 func writeValue(b *bytes.Buffer, value any, depth int) (err error) {
-	if depth > MaxDepth {
+	if depth > maxDepth {
 		return errTooDeep
 	}
 	b.WriteString("<value>")

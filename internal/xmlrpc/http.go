@@ -37,7 +37,7 @@ func Call(ctx context.Context, uri, method string, params ...any) (any, error) {
 	if response.StatusCode != http.StatusOK {
 		return nil, fmt.Errorf("%s was answered with HTTP status %d", method, response.StatusCode)
 	}
-	reply, err := decode(response.Body)
+	reply, err := decodeBody(response.Body, response.ContentLength)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("the reply to %s cannot be read: %w", method, err)
@@ -62,7 +62,7 @@ type Server struct {
 func (s Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	var result any
 	var body []byte
-	call, err := decode(r.Body)
+	call, err := decodeBody(r.Body, r.ContentLength)
 	if err != nil {
 		s.Refused(err)
 	} else if result, err = s.Answer(call.method, call.values); err == nil {

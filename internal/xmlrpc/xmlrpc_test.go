@@ -4,13 +4,15 @@ import (
 	"bytes"
 	"errors"
 	"math"
-	"math/rand/v2"
+	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/stride-rl/stride/internal/parsetest"
 )
 
 var everything = []any{
@@ -53,9 +55,9 @@ func TestDecoding(t *testing.T) {
 		before + "<value><struct><member></member>":         "no name",
 		before + "<value><i4>1</i4>":                        "EOF",
 		before + strings.Repeat("<value><array><data>", 99): "nested",
-		before + "<value>" + strings.Repeat("x", MaxSize):   "larger",
+		before + "<value>" + strings.Repeat("x", maxSize):   "larger",
 	} {
-		if testing.Short() && len(text) > MaxSize {
+		if testing.Short() && len(text) > maxSize {
 			continue
 		}
 		if _, err := decode(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
@@ -64,14 +66,26 @@ func TestDecoding(t *testing.T) {
 	}
 }
 
+func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
+	const start = "<methodCall><params><param>"
+	for want, text := range map[string]string{
+		"larger":  start + strings.Repeat("<value/>", maxSize/8),
+		"nested":  start + strings.Repeat("<value><array><data>", 100_000),
+		"&laugh;": `<!DOCTYPE a [<!ENTITY laugh "ha">]>` + start + "<value>&laugh;</value>",
+	} {
+		request := httptest.NewRequest(http.MethodPost, "/", strings.NewReader(text))
+		parsetest.Refuses(t, want, parsetest.MiB, func() (refusal error) {
+			Server{Refused: func(err error) { refusal = err }}.ServeHTTP(httptest.NewRecorder(), request)
+			return refusal
+		})
+	}
+}
+
 // FuzzDecode checks that whatever is accepted and can be sent again is then accepted too.
 func FuzzDecode(f *testing.F) {
 	whole, _ := encodeCall("m", everything)
-	random := rand.New(rand.NewPCG(1, 2))
-	for range 100 {
-		at := random.IntN(len(whole))
-		f.Add(append(bytes.Clone(whole[:at]), whole[min(at+random.IntN(12), len(whole)):]...))
-	}
+	parsetest.Seed(f, 100, whole)
+	f.Add(encodeFault(errors.New("no")))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		doc, err := decode(bytes.NewReader(data))
 		if err != nil {
