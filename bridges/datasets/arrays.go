@@ -33,7 +33,7 @@ func (t *table) scanArrays(place string, open openArray, wanted []int, each func
 		}
 		if count == rows+1 && t.columns[c].leading {
 			leading = append(leading, c)
-		} else if count == rows+1 {
+		} else if count == rows+1 && !perStep(&t.columns[c]) {
 			longer = append(longer, c)
 		} else if count != rows {
 			return fmt.Errorf("%s: %s has %d rows, but %s has %d", place, t.columns[c].name, count, t.columns[wanted[0]].name, rows)
@@ -66,6 +66,12 @@ func (t *table) scanArrays(place string, open openArray, wanted []int, each func
 		}
 	}
 	return nil
+}
+
+// perStep is true of what belongs to a step. With a row too many, the first could be the odd one, or the last.
+func perStep(c *column) bool {
+	s := signalOf(c.name)
+	return s >= reward && s <= mask
 }
 
 var imageName = regexp.MustCompile(`(?i)image|pixel|rgb|depth|camera|video`)

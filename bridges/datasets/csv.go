@@ -19,9 +19,6 @@ func openCSV(paths []string, o Options) (*table, error) {
 		return nil, err
 	}
 	first.Close()
-	if len(first.Header) > maxColumns {
-		return nil, fmt.Errorf("%s has %d columns; the limit is %d", paths[0], len(first.Header), maxColumns)
-	}
 	t := &table{format: "CSV", scalars: true, divided: len(paths) > 1}
 	for i, name := range first.Header {
 		if !utf8.ValidString(name) {
@@ -66,8 +63,13 @@ func (t *table) openSheet(path string, wanted []int) (csvFile, error) {
 		return csvFile{}, err
 	}
 	f := csvFile{Reader: r, places: make([]int, len(t.columns))}
+	places := map[string]int{}
+	for i, name := range slices.Backward(r.Header) {
+		places[name] = i
+	}
 	for _, c := range wanted {
-		if f.places[c] = slices.Index(r.Header, t.columns[c].name); f.places[c] < 0 {
+		var found bool
+		if f.places[c], found = places[t.columns[c].name]; !found {
 			r.Close()
 			return f, fmt.Errorf("%s has no column %q, which the first file has", path, t.columns[c].name)
 		}
@@ -96,7 +98,6 @@ func (t *table) scanCSV(path, decimal string, wanted []int, each func(*row) erro
 	if f.decimal, err = findDecimal(path, decimal); err != nil {
 		return err
 	}
-	labelled := slices.IndexFunc(t.columns, func(c column) bool { return signalOf(c.name) == episode })
 	labels := map[string]float64{"": math.NaN()}
 
 	for r := (&row{values: t.newValues(wanted), place: f.Place, first: true}); ; {
@@ -112,7 +113,7 @@ func (t *table) scanCSV(path, decimal string, wanted []int, each func(*row) erro
 		}
 		for _, c := range wanted {
 			text := cells[f.places[c]]
-			if c == labelled {
+			if t.columns[c].label {
 				r.values[c][0] = numberLabel(labels, text)
 			} else if x, ok := f.decimal.Parse(text); ok {
 				r.values[c][0] = x

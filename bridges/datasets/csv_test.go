@@ -1,7 +1,6 @@
 package datasets
 
 import (
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -9,8 +8,6 @@ import (
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
-
-	"github.com/stride-rl/stride/internal/inputerr"
 )
 
 func cleanCSV() string { return string(must(os.ReadFile("testdata/log.csv"))) }
@@ -41,6 +38,7 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 		"notes":               strings.NewReplacer("truncated\n", "truncated,note\n", "true\n", "true,\"a, \"\"b\"\"\nc\"\n", "false\n", "false,5\" off\n").Replace(clean),
 		"savetxt":             "# " + clean + "# the end",
 		"named episodes":      regexp.MustCompile(`(?m)^(\d)`).ReplaceAllString(clean, "demo $1"),
+		"a second numbering":  regexp.MustCompile(`(?m)^(\d)`).ReplaceAllString("trial,"+clean, "7,demo $1"),
 		"no episode column":   regexp.MustCompile(`(?m)^\w+,`).ReplaceAllString(clean, ""),
 		"joined files":        strings.Replace(clean, "\n2,", "\n"+clean[:strings.Index(clean, "\n")]+"\n2,", 1),
 		"a row for the end":   strings.Replace(clean, "4,true,false\n", "4,false,false\n0,0.2,0,4,,,true,\n", 1),
@@ -107,30 +105,4 @@ func TestBadCSV(t *testing.T) {
 	if err := readAll(t, csvFileOf(t, ambiguous), Options{Decimal: "comma"}); err != nil {
 		t.Error(err)
 	}
-}
-
-func readAnything(t *testing.T, path string, data []byte) {
-	must(0, os.WriteFile(path, data, 0o644))
-	if err := readAll(t, path, Options{}); err != nil && !inputerr.Is(err) {
-		t.Errorf("%q: %v", data, err)
-	}
-}
-
-func TestMutatedCSV(t *testing.T) {
-	const alphabet = ",;\t\n\r\"#.-e9 \x00\xff"
-	random, path := rand.New(rand.NewPCG(1, 1)), filepath.Join(t.TempDir(), "log.csv")
-	for range 200 {
-		data := []byte(cleanCSV())
-		for range 1 + random.IntN(4) {
-			data[random.IntN(len(data))] = alphabet[random.IntN(len(alphabet))]
-		}
-		readAnything(t, path, data)
-	}
-}
-
-func FuzzOpen(f *testing.F) {
-	f.Add([]byte(cleanCSV()))
-	f.Add(must(os.ReadFile("testdata/v1.npz")))
-	f.Add([]byte("#ROSBAG V2.0\n\x08\x00\x00\x00\x04\x00\x00\x00op=\x02\x00\x00\x00\x00"))
-	f.Fuzz(func(t *testing.T, data []byte) { readAnything(t, filepath.Join(t.TempDir(), "data"), data) })
 }

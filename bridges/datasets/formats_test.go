@@ -142,6 +142,8 @@ func testRefusals(t *testing.T, dir string) {
 	}{
 		{"short.npz", Options{}, "rewards has 5 rows, but actions has 12"},
 		{"nan.npz", Options{}, `nan.npz: row 11: "rewards" is empty or NaN`},
+		{"unwritten.hdf5", Options{}, "actions: it has room for 1000000000000 rows"},
+		{"circular.hdf5", Options{}, "more than the limit of 1024 arrays"},
 		{"lzf.hdf5", Options{}, "lzf"},
 		{"plain.npz", Options{Observation: []string{"frames"}}, "cannot take frames (images)"},
 		{"plain.npz", Options{Action: []string{"actoins"}}, `did you mean "actions"`},

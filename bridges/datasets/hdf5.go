@@ -16,11 +16,10 @@ import (
 )
 
 const (
-	maxColumns   = 1 << 14
 	maxGroups    = 8       // one inside another
 	blockValues  = 1 << 17 // read at once, unless a chunk holds more
 	maxBlock     = 1 << 27
-	maxMetadata  = 64 << 20
+	maxSwelling  = 10_000 // of the actions, from the file to memory; gzip reaches about 1,000
 	minariRoot   = "/"
 	robomimicTop = "/data"
 )
@@ -42,7 +41,7 @@ func openHDF5(name string) (*table, error) {
 	if t.divided = groups != nil; !t.divided {
 		groups = []string{"/"}
 	}
-	if err := t.listArrays(file, groups[0], ""); err != nil {
+	if err := t.listArrays(file, groups[0], "", new(int)); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	switch {
@@ -68,23 +67,24 @@ func episodeGroups(file *hdf5.File, parent string) (groups []string) {
 	return groups
 }
 
-// listArrays adds a column for each array under a group.
-func (t *table) listArrays(file *hdf5.File, top, group string) error {
+// listArrays adds a column for each array under a group. Groups count as seen too, since they can hold one another.
+func (t *table) listArrays(file *hdf5.File, top, group string, seen *int) error {
 	names, err := file.List(path.Join(top, group))
 	if err != nil {
 		return err
+	}
+	if *seen += len(names); *seen > maxArrays {
+		return fmt.Errorf("it has more than the limit of %d arrays; groups that are episodes must be named like episode_0", maxArrays)
 	}
 	slices.SortFunc(names, naturally)
 	for _, name := range names {
 		name = path.Join(group, name)
 		array, err := file.Array(path.Join(top, name))
 		switch {
-		case len(t.columns) >= maxColumns:
-			return fmt.Errorf("it has more than %d arrays, and no groups named like episode_0", maxColumns)
 		case errors.Is(err, hdf5.ErrGroup) && (name == "metadata" || strings.Count(name, "/") >= maxGroups):
 			t.columns, err = append(t.columns, column{name: name, unusable: "a group"}), nil
 		case errors.Is(err, hdf5.ErrGroup):
-			err = t.listArrays(file, top, name)
+			err = t.listArrays(file, top, name, seen)
 		case err == nil:
 			t.columns = append(t.columns, arrayColumn(name, array.Shape, array.Numeric, array.ElementSize))
 			array.Close()
@@ -198,6 +198,11 @@ func (t *table) scanHDF5(name string, groups []string, wanted []int, each func(*
 			if here := arrayColumn(c.name, array.Shape, array.Numeric, 0); len(array.Shape) == 0 || here.width() != c.width() {
 				array.Close()
 				return nil, 0, fmt.Errorf("it has shape %v, but rows of %d numbers in the first episode", array.Shape, c.width())
+			}
+			// The actions decide the number of rows, and the library makes up any that are not in the file.
+			if rows := array.Shape[0]; c == &t.columns[wanted[0]] && float64(rows)*float64(c.width()*array.ElementSize) > maxSwelling*float64(array.Stored()) {
+				array.Close()
+				return nil, 0, fmt.Errorf("it has room for %d rows, but next to none were written to this file", rows)
 			}
 			return &blockReader{Array: array}, array.Shape[0], nil
 		}, wanted, each)

@@ -104,8 +104,8 @@ func readLeRobotInfo(dir string) (info leRobotInfo, files []string, err error) {
 	switch {
 	case !strings.HasPrefix(info.Version, "v2.") && !strings.HasPrefix(info.Version, "v3."):
 		return info, nil, fmt.Errorf("%s: the LeRobot version is %q; Stride reads v2.0, v2.1 and v3.0", path, info.Version)
-	case len(info.Features) > maxColumns:
-		return info, nil, fmt.Errorf("%s: it has %d features; the limit is %d", path, len(info.Features), maxColumns)
+	case len(info.Features) > maxArrays:
+		return info, nil, fmt.Errorf("%s: it has %d features; the limit is %d", path, len(info.Features), maxArrays)
 	case !filepath.IsLocal(info.DataPath):
 		return info, nil, fmt.Errorf("%s: data_path %q is not inside the data set", path, info.DataPath)
 	}

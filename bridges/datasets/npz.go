@@ -17,12 +17,17 @@ func openNPZ(path string) (*table, error) {
 		return nil, fmt.Errorf("%s is damaged or cut short: %w", path, err)
 	}
 	defer archive.Close()
+	if len(archive.File) > maxArrays {
+		return nil, fmt.Errorf("%s is a zip archive of %d files; the limit for an .npz is %d", path, len(archive.File), maxArrays)
+	}
 	t := &table{format: "NumPy"}
 	members := map[string]int{}
 	for i, file := range archive.File {
 		name, isArray := strings.CutSuffix(file.Name, ".npy")
 		if !isArray {
 			continue
+		} else if t.find(name) != nil {
+			return nil, fmt.Errorf("%s has two arrays named %q", path, name)
 		}
 		array, err := openMember(file)
 		if err != nil {

@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -12,7 +13,10 @@ import (
 	"github.com/stride-rl/stride/internal/rosbag"
 )
 
-type parquetFile struct{ file *parquet.File }
+type parquetFile struct {
+	file *parquet.File
+	raw  *os.File
+}
 
 // survive turns a panic of the Parquet library, which a damaged file can cause, into an error.
 func survive(err *error) {
@@ -28,7 +32,7 @@ func withParquet(path string, use func(*parquetFile) error) error {
 	}
 	defer file.Close()
 	p, err := openParquet(file)
-	if start, _ := rosbag.Start(path); err != nil && len(start) > len(lfsPointer) && string(start[:len(lfsPointer)]) == lfsPointer {
+	if start, _ := rosbag.Start(path); err != nil && bytes.HasPrefix(start, []byte(lfsPointer)) {
 		err = errLFS
 	}
 	if err != nil {
@@ -43,8 +47,11 @@ func openParquet(file *os.File) (p *parquetFile, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := checkFooter(file, info.Size()); err != nil {
+		return nil, err
+	}
 	opened, err := parquet.OpenFile(file, info.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
-	return &parquetFile{opened}, err
+	return &parquetFile{opened, file}, err
 }
 
 func (p *parquetFile) rows() int { return int(p.file.NumRows()) }
@@ -57,6 +64,14 @@ func (p *parquetFile) open(c *column) (arrayReader, int, error) {
 	}
 	if leaf == nil || !leaf.Leaf() {
 		return nil, 0, errors.New("the file has no such column of numbers")
+	}
+	for _, group := range p.file.Metadata().RowGroups {
+		if leaf.Index() >= len(group.Columns) {
+			return nil, 0, errors.New("the file is damaged: a row group lacks the column")
+		}
+		if err := checkPages(p.raw, &group.Columns[leaf.Index()].MetaData); err != nil {
+			return nil, 0, err
+		}
 	}
 	return &parquetColumn{leaf: leaf.Index(), groups: p.file.RowGroups(), buffer: make([]parquet.Value, 1024)}, p.rows(), nil
 }

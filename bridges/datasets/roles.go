@@ -154,10 +154,13 @@ func (t *table) choose(part string, given []string, patterns ...*regexp.Regexp) 
 	if len(s.columns) == 0 {
 		return s, fmt.Errorf("nothing in it is named like an %s; choose from %s with --%[1]s", part, t.list(t.where(func(*column) bool { return true })))
 	}
-	for i, c := range s.columns {
-		if name := t.columns[c].name; slices.ContainsFunc(s.columns[:i], func(d int) bool { return t.columns[d].name == name }) {
+	seen := map[string]bool{}
+	for _, c := range s.columns {
+		name := t.columns[c].name
+		if seen[name] {
 			return s, fmt.Errorf("two columns are named %q", name)
 		}
+		seen[name] = true
 	}
 	if t.scalars {
 		return t.gather(part, s.columns, len(given) == 0, patterns), nil

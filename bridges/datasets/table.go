@@ -11,8 +11,13 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-// maxWidth is the most numbers in one row of a column, as in a Spec.
-const maxWidth = 1 << 20
+const (
+	// maxWidth is the most numbers in an observation or an action, as in a Spec.
+	maxWidth = 1 << 20
+	// maxArrays is the most in a file or an episode. Each that is read takes a buffer.
+	maxArrays   = 1 << 10
+	maxMetadata = 16 << 20 // bytes of a JSON file
+)
 
 // table is any format but a bag, seen as rows of named columns.
 type table struct {
@@ -44,6 +49,8 @@ type column struct {
 	role string
 	// leading says that a row too many is the first, for the reset, as in Minari's infos.
 	leading bool
+	// label says that the column only tells episodes apart, so that in CSV it may hold any text.
+	label bool
 }
 
 func (c *column) width() int {
@@ -91,6 +98,12 @@ func openTable(ctx context.Context, path string, t *table, o Options) (Source, e
 	r, err := assignRoles(t, o)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if width := max(r.observation.fields.Size(), r.action.fields.Size()); width > maxWidth {
+		return nil, fmt.Errorf("%s: an observation or an action has %d numbers; the limit is %d", path, width, maxWidth)
+	}
+	if c := r.signals[episode]; c != absent {
+		t.columns[c].label = !slices.Contains(r.observation.columns, c) && !slices.Contains(r.action.columns, c)
 	}
 	s := &tableSource{ctx: ctx, path: path, table: t, roles: r, options: o}
 	s.header = Header{Task: t.task, NoRewards: r.signals[reward] == absent, Spec: msgs.Spec{

@@ -124,6 +124,12 @@ func (f *File) Array(path string) (*Array, error) {
 	return a, nil
 }
 
+// Stored is the bytes that the array takes in the file. Rows that were never written take none.
+func (a *Array) Stored() uint64 {
+	defer enter()()
+	return storageSize(a.id)
+}
+
 // Read fills out with count rows, from the given one on.
 func (a *Array) Read(first, count int, out []float64) error {
 	var start, counts [maxRank]uint64

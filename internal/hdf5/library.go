@@ -14,12 +14,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Override names the environment variable that gives the library's path.
-const Override = "STRIDE_HDF5_LIBRARY"
+// override names the environment variable that gives the library's path.
+const override = "STRIDE_HDF5_LIBRARY"
 
 // ErrNoLibrary is the error where libhdf5 is not installed.
 var ErrNoLibrary = errors.New("HDF5 files need libhdf5 1.10 or newer: run `apt install libhdf5-dev` or `brew install hdf5`, or set " +
-	Override + " to the library, such as the one in Python's h5py.libs folder")
+	override + " to the library, such as the one in Python's h5py.libs folder")
 
 // id is HDF5's hid_t. It is negative after a failure.
 type id = int64
@@ -39,6 +39,7 @@ var (
 	iterateLinks func(group id, index, order int32, at *uint64, visit, data uintptr) int32
 
 	datasetSpace, datasetType, datasetProperties func(id) id
+	storageSize                                  func(dataset id) uint64
 	readDataset                                  func(dataset, memoryType, memorySpace, fileSpace, transfer id, out *float64) int32
 
 	spaceDimensions func(space id, dimensions, maximum *uint64) int32
@@ -64,10 +65,10 @@ var (
 func Load() (string, error) { return loadOnce() }
 
 var loadOnce = sync.OnceValues(func() (string, error) {
-	if path := os.Getenv(Override); path != "" {
+	if path := os.Getenv(override); path != "" {
 		library, err := purego.Dlopen(path, purego.RTLD_NOW)
 		if err != nil {
-			return "", fmt.Errorf("%s: %w", Override, err)
+			return "", fmt.Errorf("%s: %w", override, err)
 		}
 		return bind(library, path)
 	}
@@ -103,7 +104,7 @@ func bind(library uintptr, name string) (string, error) {
 		"H5Dget_space": &datasetSpace, "H5Dget_type": &datasetType, "H5Dget_create_plist": &datasetProperties, "H5Dread": &readDataset,
 		"H5Sget_simple_extent_dims": &spaceDimensions, "H5Screate_simple": &createSpace, "H5Sselect_hyperslab": &selectSlab,
 		"H5Tget_class": &typeClass, "H5Tget_size": &typeSize, "H5Tis_variable_str": &isVariableText,
-		"H5Pget_chunk": &chunkDimensions, "H5Pget_external_count": &externalFiles,
+		"H5Pget_chunk": &chunkDimensions, "H5Pget_external_count": &externalFiles, "H5Dget_storage_size": &storageSize,
 		"H5Aopen_by_name": &openAttribute, "H5Aget_type": &attributeType, "H5Aget_space": &attributeSpace, "H5Aread": &readAttribute,
 	} {
 		address, err := purego.Dlsym(library, symbol)

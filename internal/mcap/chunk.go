@@ -80,7 +80,7 @@ func (f *inflater) inflate(compression string, data []byte, size int64) (records
 	case "zstd":
 		if f.zstd == nil {
 			// With a concurrency of 1 the decoder starts no goroutine, and needs no closing.
-			if f.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(MaxRecord)); err != nil {
+			if f.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow)); err != nil {
 				return nil, err
 			}
 		}

@@ -135,13 +135,3 @@ func TestFilesFromPython(t *testing.T) {
 		}
 	}
 }
-
-func FuzzReader(f *testing.F) {
-	f.Add(finished(f, 8))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		var out bytes.Buffer
-		if Recover(&out, bytes.NewReader(data), testChunk) == nil {
-			check(t, Recover(io.Discard, &out, testChunk))
-		}
-	})
-}

@@ -39,6 +39,7 @@ type Reader struct {
 
 	schemas  map[uint16]*Schema
 	channels map[uint16]*Channel
+	declared int // the bytes of both
 	message  Message
 }
 
@@ -210,6 +211,9 @@ func (r *Reader) nextInChunk() (Record, error) {
 
 // parse returns nil for a record that callers have no use for.
 func (r *Reader) parse(op byte, body []byte) (record Record, err error) {
+	if (op == opSchema || op == opChannel || op == opMetadata) && max(len(body), r.declared) > maxDeclared {
+		return nil, r.corrupt("its schemas, channels or metadata pass the limit of %d bytes", maxDeclared)
+	}
 	f := fields{rest: body}
 	switch op {
 	case opMessage:
@@ -224,14 +228,14 @@ func (r *Reader) parse(op byte, body []byte) (record Record, err error) {
 		record = &Metadata{f.text(), f.pairs()}
 	case opSchema:
 		if s := (&Schema{f.u16(), f.text(), f.text(), slices.Clone(f.blob())}); s.ID != 0 && r.schemas[s.ID] == nil {
-			r.schemas[s.ID], record = s, s
+			r.schemas[s.ID], record, r.declared = s, s, r.declared+len(body)
 		}
 	case opChannel:
 		c := &Channel{f.u16(), f.u16(), f.text(), f.text(), f.pairs()}
 		if c.SchemaID != 0 && r.schemas[c.SchemaID] == nil {
 			err = r.corrupt("channel %q has schema %d, which has not been declared", c.Topic, c.SchemaID)
 		} else if r.channels[c.ID] == nil {
-			r.channels[c.ID], record = c, c
+			r.channels[c.ID], record, r.declared = c, c, r.declared+len(body)
 		}
 	}
 	if f.short {

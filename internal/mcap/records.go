@@ -11,9 +11,15 @@ import (
 // Magic starts every file, and ends a finished one.
 const Magic = "\x89MCAP0\r\n"
 
-// MaxRecord is the most bytes that the reader takes in one record, or in one chunk once it is
-// decompressed. It bounds the reader's memory.
-const MaxRecord = 512 << 20
+// The limits that bound a reader's memory.
+const (
+	// MaxRecord is the most bytes in one record, or in one chunk once it is decompressed.
+	MaxRecord = 512 << 20
+	// maxDeclared is the most bytes in a metadata record, and in all schemas and channels together.
+	maxDeclared = 32 << 20
+	// maxWindow is zstd's own default. The decoder reserves a frame's window before it reads on.
+	maxWindow = 128 << 20
+)
 
 const (
 	opHeader        = 0x01

@@ -19,9 +19,9 @@ import (
 const magic = "\x93NUMPY"
 
 const (
-	maxHeader = 1 << 16
-	// MaxColumnMajor is the most bytes in an array in Fortran order, which has to be read whole.
-	MaxColumnMajor = 2 << 30
+	maxHeader = 10_000 // bytes, as in numpy.load
+	// maxColumnMajor is the most bytes in an array in Fortran order, which has to be read whole.
+	maxColumnMajor = 2 << 30
 )
 
 // Header describes an array.
@@ -62,7 +62,7 @@ var (
 
 // NewReader reads an array's header.
 func NewReader(in io.Reader) (*Reader, error) {
-	r := &Reader{in: bufio.NewReaderSize(in, maxHeader+12)}
+	r := &Reader{in: bufio.NewReaderSize(in, 16<<10)}
 	start, err := r.in.Peek(12)
 	if err != nil || string(start[:len(magic)]) != magic {
 		return nil, errors.Join(errors.New("it is not a NumPy array"), err)
@@ -70,6 +70,9 @@ func NewReader(in io.Reader) (*Reader, error) {
 	end := 10 + int(binary.LittleEndian.Uint16(start[8:]))
 	if start[len(magic)] > 1 {
 		end = 12 + int(binary.LittleEndian.Uint32(start[8:]))
+	}
+	if end > maxHeader {
+		return nil, fmt.Errorf("its NumPy header has %d bytes; the limit is %d", end, maxHeader)
 	}
 	text, err := r.in.Peek(end)
 	shape := shapePattern.FindSubmatch(text)
@@ -120,6 +123,9 @@ func (r *Reader) Read(row []float64) error {
 	if !r.Numeric() || len(r.Shape) == 0 || r.row >= r.Shape[0] {
 		return errors.New("the array has no more rows of numbers")
 	}
+	if !r.fits(len(row)) {
+		return fmt.Errorf("it has shape %v, not rows of %d numbers", r.Shape, len(row))
+	}
 	err := r.fetch(len(row))
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return errors.New("the array is cut short")
@@ -143,6 +149,17 @@ func (r *Reader) Read(row []float64) error {
 	return err
 }
 
+// fits divides, since the product of a false shape could overflow.
+func (r *Reader) fits(width int) bool {
+	for _, n := range r.Shape[1:] {
+		if n == 0 || width%n != 0 {
+			return false
+		}
+		width /= n
+	}
+	return width == 1
+}
+
 func (r *Reader) fetch(width int) (err error) {
 	size := width * r.size
 	switch {
@@ -150,8 +167,8 @@ func (r *Reader) fetch(width int) (err error) {
 		r.data = slices.Grow(r.data[:0], size)[:size]
 		_, err = io.ReadFull(r.in, r.data)
 	case r.row > 0:
-	case r.Shape[0] > MaxColumnMajor/max(size, 1):
-		return fmt.Errorf("it is in Fortran order and over %d bytes; save it with numpy.ascontiguousarray", MaxColumnMajor)
+	case r.Shape[0] > maxColumnMajor/max(size, 1):
+		return fmt.Errorf("it is in Fortran order and over %d bytes; save it with numpy.ascontiguousarray", maxColumnMajor)
 	default:
 		if r.data, err = io.ReadAll(io.LimitReader(r.in, int64(size*r.Shape[0]))); err == nil && len(r.data) < size*r.Shape[0] {
 			err = io.ErrUnexpectedEOF

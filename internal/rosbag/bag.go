@@ -17,8 +17,13 @@ import (
 	"github.com/stride-rl/stride/internal/rosmsg"
 )
 
-// MaxDisorder is the most bytes of messages that are held back to put a bag in time order.
-const MaxDisorder = 1 << 30
+const (
+	// maxDisorder is the most bytes of messages that are held back to put a bag in time order.
+	maxDisorder = 1 << 30
+	// A recording may have this many connections, whose distinct names and definitions may have this many bytes.
+	maxConnections = 1 << 16
+	maxDeclared    = 32 << 20
+)
 
 // Topic is a stream of messages of one type. Several may have one name.
 type Topic struct {
@@ -54,6 +59,10 @@ func (t *Topic) Decode(into *rosmsg.Message, data []byte) error {
 	if t.Dialect == rosmsg.ROS1 {
 		return into.DecodeROS1(data)
 	}
+	data, err := inflate(data)
+	if err != nil {
+		return err
+	}
 	return into.DecodeCDR(data)
 }
 
@@ -70,16 +79,19 @@ type Bag struct {
 	// Unfinished says that a file was cut short. What is whole in it is read.
 	Unfinished bool
 
-	files []string
+	files    []string
+	known    map[Topic]*Topic // by what the file declares
+	declared int
 	// lateness is the furthest that any message's time falls behind that of one before it.
 	lateness time.Duration
 }
 
-// errUnfinished ends the scan of a file that was cut short.
-var errUnfinished = mcap.ErrUnfinished
+// scanner passes on a file's messages as they are stored. It calls topic for each that it
+// meets. A file that was cut short ends with mcap.ErrUnfinished.
+type scanner func(path string, topic declare, each func(Message) error) error
 
-// scanner passes on a file's messages as they are stored. It calls topic for each that it meets.
-type scanner func(path string, topic func(Topic) *Topic, each func(Message) error) error
+// declare returns the one Topic that stands for all equal declarations.
+type declare func(Topic) (*Topic, error)
 
 var scanners = map[string]scanner{"#ROSBAG V": scanROS1, mcap.Magic: scanMCAP, "SQLite format 3\x00": scanSQLite}
 
@@ -97,7 +109,7 @@ func Recognise(start []byte) bool { return scannerFor(start) != nil }
 
 // Open reads through a recording, which may be split over several files, to learn its topics.
 func Open(ctx context.Context, files ...string) (*Bag, error) {
-	b := &Bag{files: files}
+	b := &Bag{files: files, known: map[Topic]*Topic{}}
 	var latest time.Duration
 	err := b.scan(ctx, func(m Message) error {
 		if m.Topic.Messages++; m.Topic.Messages == 1 {
@@ -110,14 +122,16 @@ func Open(ctx context.Context, files ...string) (*Bag, error) {
 	return b, err
 }
 
-func (b *Bag) topic(t Topic) *Topic {
-	i := slices.IndexFunc(b.Topics, func(known *Topic) bool {
-		return known.Name == t.Name && known.TypeName == t.TypeName && known.Dialect == t.Dialect && known.Definition == t.Definition
-	})
-	if i < 0 {
-		i, b.Topics = len(b.Topics), append(b.Topics, &t)
+var errManyConnections = fmt.Errorf("it passes the limit of %d connections, or of %d bytes for their definitions", maxConnections, maxDeclared)
+
+func (b *Bag) topic(t Topic) (*Topic, error) {
+	if b.known[t] == nil {
+		if b.declared += len(t.Name) + len(t.TypeName) + len(t.Definition); b.declared > maxDeclared || len(b.known) == maxConnections {
+			return nil, errManyConnections
+		}
+		b.known[t], b.Topics = &t, append(b.Topics, &t)
 	}
-	return b.Topics[i]
+	return b.known[t], nil
 }
 
 func (b *Bag) scan(ctx context.Context, each func(Message) error) error {
@@ -140,7 +154,7 @@ func (b *Bag) scan(ctx context.Context, each func(Message) error) error {
 		switch {
 		case theirs != nil:
 			return theirs
-		case errors.Is(err, errUnfinished):
+		case errors.Is(err, mcap.ErrUnfinished):
 			b.Unfinished = true
 		case err != nil:
 			return fmt.Errorf("%s: %w", path, err)
@@ -170,7 +184,7 @@ func (b *Bag) Read(ctx context.Context, wanted func(*Topic) bool, each func(Mess
 			return each(m)
 		}
 		m.Data = slices.Clone(m.Data)
-		if heap.Push(&held, m); held.bytes > MaxDisorder {
+		if heap.Push(&held, m); held.bytes > maxDisorder {
 			return fmt.Errorf("%s: its messages are too far out of order, by up to %v", strings.Join(b.files, ", "), b.lateness)
 		}
 		return held.release(m.Time-b.lateness, each)

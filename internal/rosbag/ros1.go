@@ -13,11 +13,14 @@ import (
 
 	"github.com/pierrec/lz4/v4"
 
+	"github.com/stride-rl/stride/internal/mcap"
 	"github.com/stride-rl/stride/internal/rosmsg"
 )
 
 const (
 	ros1Magic = "#ROSBAG V2.0\n"
+
+	maxHeader = 64 << 10 // bytes of a record's header
 
 	opMessage, opBagHeader, opChunk, opConnection = 2, 3, 5, 7
 )
@@ -25,7 +28,7 @@ const (
 // ros1Scanner reads a ROS 1 bag from start to end. It needs no index, so it also reads a bag whose
 // recorder was killed.
 type ros1Scanner struct {
-	topic       func(Topic) *Topic
+	topic       declare
 	each        func(Message) error
 	connections map[string]*Topic // by the bytes of their numbers
 	indexAt     uint64
@@ -33,7 +36,7 @@ type ros1Scanner struct {
 	head, data  bytes.Buffer
 }
 
-func scanROS1(path string, topic func(Topic) *Topic, each func(Message) error) error {
+func scanROS1(path string, topic declare, each func(Message) error) error {
 	file, err := os.Open(path)
 	if err != nil {
 		return err
@@ -52,7 +55,7 @@ func scanROS1(path string, topic func(Topic) *Topic, each func(Message) error) e
 	// A finished bag says where its index is. A cut within the index loses no message.
 	cut, short := s.indexAt == 0 || s.indexAt > uint64(info.Size()), errors.Is(err, io.ErrUnexpectedEOF)
 	if cut && err == nil || short && (cut || s.chunksLeft == 0) {
-		return errUnfinished
+		return mcap.ErrUnfinished
 	} else if err != nil {
 		return fmt.Errorf("the bag is damaged: %w", err)
 	}
@@ -61,7 +64,7 @@ func scanROS1(path string, topic func(Topic) *Topic, each func(Message) error) e
 
 func (s *ros1Scanner) records(in io.Reader, inChunk bool) error {
 	for {
-		if err := readBlock(in, &s.head); errors.Is(err, io.EOF) {
+		if err := readBlock(in, &s.head, maxHeader); errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err
@@ -71,7 +74,7 @@ func (s *ros1Scanner) records(in io.Reader, inChunk bool) error {
 			err = errors.New("a record has no opcode")
 		} else if op[0] == opChunk && !inChunk {
 			err = s.chunk(in)
-		} else if err = readBlock(in, &s.data); err == nil {
+		} else if err = readBlock(in, &s.data, mcap.MaxRecord); err == nil {
 			err = s.record(op[0], s.head.Bytes(), s.data.Bytes())
 		}
 		if errors.Is(err, io.EOF) {
@@ -89,13 +92,13 @@ func readLength(in io.Reader) (int64, error) {
 }
 
 // readBlock reads a length, and then that many bytes.
-func readBlock(in io.Reader, into *bytes.Buffer) error {
+func readBlock(in io.Reader, into *bytes.Buffer, limit int64) error {
 	length, err := readLength(in)
 	if err != nil {
 		return err
 	}
-	if length > 8*rosmsg.MaxSize {
-		return fmt.Errorf("a record has %d bytes; the limit is %d", length, 8*rosmsg.MaxSize)
+	if length > limit {
+		return fmt.Errorf("a part of a record has %d bytes; the limit is %d", length, limit)
 	}
 	into.Reset()
 	if _, err = io.CopyN(into, in, length); errors.Is(err, io.EOF) {
@@ -125,18 +128,9 @@ func (s *ros1Scanner) chunk(in io.Reader) error {
 		return err
 	}
 	stored := &io.LimitedReader{R: in, N: length}
-	var records io.Reader
-	switch compression := string(field(s.head.Bytes(), "compression")); {
-	case compression == "none":
-		records = stored // The records of a chunk that was never closed follow its length of 0.
-	case length == 0:
-		return io.ErrUnexpectedEOF
-	case compression == "bz2":
-		records = bufio.NewReader(bzip2.NewReader(stored))
-	case compression == "lz4":
-		records = lz4.NewReader(stored)
-	default:
-		return fmt.Errorf("a chunk's compression is %.20q, not bz2, lz4 or none", compression)
+	records, err := unpack(s.head.Bytes(), stored)
+	if err != nil {
+		return err
 	}
 	if err = s.records(records, true); err == nil {
 		_, err = io.CopyN(io.Discard, stored, stored.N)
@@ -147,14 +141,53 @@ func (s *ros1Scanner) chunk(in io.Reader) error {
 	return err
 }
 
-func (s *ros1Scanner) record(op byte, header, data []byte) error {
+// unpack returns the records of a chunk.
+func unpack(header []byte, stored *io.LimitedReader) (io.Reader, error) {
+	size, _ := readLength(bytes.NewReader(field(header, "size"))) // without one, the chunk may hold nothing
+	switch compression := string(field(header, "compression")); {
+	case compression == "none":
+		return stored, nil // The records of a chunk that was never closed follow its length of 0.
+	case stored.N == 0:
+		return nil, io.ErrUnexpectedEOF
+	case size > mcap.MaxRecord:
+		return nil, fmt.Errorf("a chunk has %d bytes; the limit is %d", size, mcap.MaxRecord)
+	case compression == "bz2":
+		return &claimed{bufio.NewReader(bzip2.NewReader(stored)), size}, nil
+	case compression == "lz4":
+		return &claimed{lz4.NewReader(stored), size}, nil
+	default:
+		return nil, fmt.Errorf("a chunk's compression is %.20q, not bz2, lz4 or none", compression)
+	}
+}
+
+// claimed fails once a chunk gives more bytes than its header says.
+type claimed struct {
+	in   io.Reader
+	left int64
+}
+
+func (c *claimed) Read(p []byte) (int, error) {
+	n, err := c.in.Read(p)
+	if c.left -= int64(n); c.left < 0 {
+		return 0, errors.New("a chunk holds more than it claims")
+	}
+	return n, err
+}
+
+func (s *ros1Scanner) record(op byte, header, data []byte) (err error) {
 	switch op {
 	case opBagHeader:
 		if at, chunks := field(header, "index_pos"), field(header, "chunk_count"); len(at) == 8 && len(chunks) == 4 {
 			s.indexAt, s.chunksLeft = binary.LittleEndian.Uint64(at), int(binary.LittleEndian.Uint32(chunks))
 		}
 	case opConnection:
-		s.connections[string(field(header, "conn"))] = s.topic(Topic{
+		id := field(header, "conn")
+		if len(id) != 4 {
+			return errors.New("a connection has no number")
+		} else if len(s.connections) > maxConnections {
+			return errManyConnections
+		}
+		s.connections[string(id)], err = s.topic(Topic{
 			Name: string(field(header, "topic")), TypeName: string(field(data, "type")),
 			Dialect: rosmsg.ROS1, Definition: string(field(data, "message_definition")), Defined: true,
 		})
@@ -166,5 +199,5 @@ func (s *ros1Scanner) record(op byte, header, data []byte) error {
 		seconds, nanoseconds := binary.LittleEndian.Uint32(at), binary.LittleEndian.Uint32(at[4:])
 		return s.each(Message{topic, time.Duration(seconds)*time.Second + time.Duration(nanoseconds), data})
 	}
-	return nil
+	return err
 }

@@ -9,6 +9,8 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/klauspost/compress/zstd"
@@ -18,20 +20,20 @@ import (
 	"github.com/stride-rl/stride/internal/rosmsg"
 )
 
-func scanMCAP(path string, topic func(Topic) *Topic, each func(Message) error) error {
+func scanMCAP(path string, topic declare, each func(Message) error) error {
 	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	topics, each := map[uint16]*Topic{}, inflating(each)
+	topics := map[uint16]*Topic{}
 	for r := mcap.NewReader(file); ; {
 		record, err := r.Next()
 		switch record := record.(type) {
 		case *mcap.Channel:
 			_, schema := r.Channel(record.ID)
 			if dialect := encodings[record.Encoding]; dialect != 0 && schema != nil {
-				topics[record.ID] = topic(Topic{
+				topics[record.ID], err = topic(Topic{
 					Name: record.Topic, TypeName: schema.Name, Dialect: dialect,
 					Definition: string(schema.Data), Defined: schema.Encoding == "ros1msg" || schema.Encoding == "ros2msg",
 				})
@@ -54,28 +56,27 @@ var encodings = map[string]rosmsg.Dialect{"ros1": rosmsg.ROS1, "cdr": rosmsg.ROS
 // ZstdMagic starts what `ros2 bag record` has compressed. CDR never starts so.
 const ZstdMagic = "\x28\xb5\x2f\xfd"
 
-// inflating undoes the compression of single messages.
-func inflating(each func(Message) error) func(Message) error {
-	var decoder *zstd.Decoder
-	var plain []byte
-	return func(m Message) (err error) {
-		if m.Topic.Dialect != rosmsg.ROS2 || !bytes.HasPrefix(m.Data, []byte(ZstdMagic)) {
-			return each(m)
-		}
-		if decoder == nil {
-			if decoder, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(mcap.MaxRecord)); err != nil {
-				return err
-			}
-		}
-		if plain, err = decoder.DecodeAll(m.Data, plain[:0]); err != nil {
-			return fmt.Errorf("a compressed message on %s: %w", m.Topic.Name, err)
-		}
-		m.Data = plain
-		return each(m)
+// With a concurrency of 1 the decoder starts no goroutine, and needs no closing.
+var zstdDecoder = sync.OnceValues(func() (*zstd.Decoder, error) {
+	return zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(rosmsg.MaxSize))
+})
+
+// inflate undoes the compression of a single message, if it has any.
+func inflate(data []byte) ([]byte, error) {
+	if !bytes.HasPrefix(data, []byte(ZstdMagic)) {
+		return data, nil
 	}
+	decoder, err := zstdDecoder()
+	if err == nil {
+		data, err = decoder.DecodeAll(data, nil)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("it is compressed, and is damaged or beyond the limit of %d bytes: %w", rosmsg.MaxSize, err)
+	}
+	return data, nil
 }
 
-func scanSQLite(path string, topic func(Topic) *Topic, each func(Message) error) error {
+func scanSQLite(path string, topic declare, each func(Message) error) error {
 	path, err := filepath.Abs(path)
 	if err != nil {
 		return err
@@ -97,7 +98,6 @@ func scanSQLite(path string, topic func(Topic) *Topic, each func(Message) error)
 	}
 	var id, at int64
 	var data sql.RawBytes
-	each = inflating(each)
 	return query(db, "SELECT topic_id, timestamp, data FROM messages ORDER BY id", []any{&id, &at, &data}, func() error {
 		if topics[id] == nil {
 			return nil
@@ -106,20 +106,33 @@ func scanSQLite(path string, topic func(Topic) *Topic, each func(Message) error)
 	})
 }
 
-func sqliteTopics(db *sql.DB, topic func(Topic) *Topic) (map[int64]*Topic, error) {
+var sqliteTables = []string{"topics", "messages", "message_definitions"}
+
+func sqliteTopics(db *sql.DB, topic declare) (map[int64]*Topic, error) {
 	var id int64
 	var name, typeName, text string
-	definitions := map[string]string{}
-	// Bags from before ROS 2 Iron have no such table.
-	_ = query(db, "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = 'ros2msg'", []any{&typeName, &text}, func() error {
-		definitions[typeName] = text
+	hasDefinitions := false // Bags from before ROS 2 Iron have none.
+	err := query(db, "SELECT lower(name), type FROM sqlite_master WHERE type != 'index'", []any{&name, &text}, func() error {
+		if hasDefinitions = hasDefinitions || name == "message_definitions"; text == "view" && slices.Contains(sqliteTables, name) {
+			return fmt.Errorf("%s is a view, not a table", name) // which could compute rows for ever
+		}
 		return nil
 	})
+	definitions := map[string]string{}
+	if err == nil && hasDefinitions {
+		err = query(db, "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = 'ros2msg'", []any{&typeName, &text}, func() error {
+			definitions[typeName] = text
+			return nil
+		})
+	}
+	if err != nil {
+		return nil, err
+	}
 	topics := map[int64]*Topic{}
-	return topics, query(db, "SELECT id, name, type FROM topics WHERE serialization_format = 'cdr' ORDER BY id", []any{&id, &name, &typeName}, func() error {
+	return topics, query(db, "SELECT id, name, type FROM topics WHERE serialization_format = 'cdr' ORDER BY id", []any{&id, &name, &typeName}, func() (err error) {
 		definition, defined := definitions[typeName]
-		topics[id] = topic(Topic{Name: name, TypeName: typeName, Dialect: rosmsg.ROS2, Definition: definition, Defined: defined})
-		return nil
+		topics[id], err = topic(Topic{Name: name, TypeName: typeName, Dialect: rosmsg.ROS2, Definition: definition, Defined: defined})
+		return err
 	})
 }
 

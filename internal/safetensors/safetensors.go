@@ -18,7 +18,7 @@ import (
 
 // The limits on a file: its bytes, its header's bytes, and the axes of a tensor.
 const (
-	MaxSize   = 4 << 30
+	maxSize   = 4 << 30
 	maxHeader = 16 << 20
 	maxRank   = 8
 )
@@ -28,8 +28,7 @@ const (
 	checksumKey = "crc32c"
 )
 
-// ErrForeign says that the bytes are not a safetensors file at all.
-var ErrForeign = errors.New("it is not a safetensors file")
+var errForeign = errors.New("it is not a safetensors file")
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -102,15 +101,15 @@ func ReadFile(path string) ([]byte, error) {
 	switch {
 	case info.IsDir():
 		return nil, fmt.Errorf("%s is a folder, not a file", path)
-	case info.Size() > MaxSize:
-		return nil, fmt.Errorf("%s has %d bytes; the limit is %d", path, info.Size(), int64(MaxSize))
+	case info.Size() > maxSize:
+		return nil, fmt.Errorf("%s has %d bytes; the limit is %d", path, info.Size(), int64(maxSize))
 	}
 	start := make([]byte, 9)
 	n, _ := io.ReadFull(f, start) // headerSize reports a short read
 	if _, err := headerSize(start[:n]); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	file, err := io.ReadAll(io.MultiReader(bytes.NewReader(start), io.LimitReader(f, MaxSize)))
+	file, err := io.ReadAll(io.MultiReader(bytes.NewReader(start), io.LimitReader(f, maxSize)))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -122,8 +121,10 @@ func headerSize(file []byte) (int, error) {
 		return 0, fmt.Errorf("it has only %d bytes: it is truncated, or not a safetensors file", len(file))
 	}
 	size := binary.LittleEndian.Uint64(file)
-	if size > maxHeader || file[8] != '{' {
-		return 0, ErrForeign
+	if size > math.MaxUint32 || file[8] != '{' {
+		return 0, errForeign
+	} else if size > maxHeader {
+		return 0, fmt.Errorf("its header has %d bytes; the limit is %d", size, maxHeader)
 	}
 	return int(size), nil
 }
@@ -206,7 +207,7 @@ func (e entry) check() error {
 	}
 	size := int64(4)
 	for _, n := range e.Shape {
-		if n < 1 || int64(n) > MaxSize/size {
+		if n < 1 || int64(n) > maxSize/size {
 			return fmt.Errorf("its shape %v is empty or too large", e.Shape)
 		}
 		size *= int64(n)

@@ -28,7 +28,8 @@ func (d Decimal) String() string {
 	return "point"
 }
 
-var sheetErrors = []string{"#N/A", "#NUM!", "#VALUE!", "#DIV/0!", "#REF!"}
+// sheetError matches what a spreadsheet shows for a failed formula, in any language: #N/A, #NV, #DIV/0!, #NAME?.
+var sheetError = regexp.MustCompile(`^#(N/?[ABDV]|¡?¿?[\p{Lu}/0]+[!?])$`)
 
 // words are the cells that stand for a number: truth values as spreadsheets translate them, and
 // the usual ways to say that a value is missing.
@@ -40,8 +41,8 @@ var words = func() map[string]float64 {
 	for _, word := range strings.Fields("false no f n falsch faux falso onwaar") {
 		words[word] = 0
 	}
-	for _, word := range append(strings.Fields("na n/a null none - -nan"), sheetErrors...) {
-		words[strings.ToLower(word)] = math.NaN()
+	for _, word := range strings.Fields("na n/a null none - -nan") {
+		words[word] = math.NaN()
 	}
 	return words
 }()
@@ -65,6 +66,9 @@ func (d Decimal) Parse(cell string) (float64, bool) {
 	}
 	if x, ok := d.plain(cell); ok {
 		return x, true
+	}
+	if sheetError.MatchString(cell) {
+		return math.NaN(), true
 	}
 	if cell = strings.TrimPrefix(signs.Replace(width.Fold.String(cell)), "'"); grouped[d].MatchString(cell) {
 		cell = strings.Map(func(c rune) rune {

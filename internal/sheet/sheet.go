@@ -14,10 +14,14 @@ import (
 )
 
 const (
-	// MaxLine is the most bytes in a line. The header and the first row must lie within as many.
-	MaxLine = 1 << 20
+	// maxLine is the most bytes in a line. The header and the first row must lie within as many.
+	maxLine = 1 << 20
+	// maxColumns is the most cells in a row.
+	maxColumns = 1 << 14
 	// maxPreamble is how many rows may stand above the header.
 	maxPreamble = 100
+	// A comma goes last, since it may be a decimal one.
+	separators = "\t;|,"
 )
 
 // Reader reads the rows under a file's header. It finds the encoding, the separator and the header
@@ -29,6 +33,7 @@ type Reader struct {
 	path       string
 	file       *os.File
 	text       *bufio.Reader
+	quoted     bufio.Reader // kept, or encoding/csv would make a buffer for each row
 	separator  rune
 	cells      []string
 	line, next int // the numbers of the last row's line, and of the one to read
@@ -52,25 +57,34 @@ func Open(path string) (*Reader, error) {
 func (r *Reader) Close() { _ = r.file.Close() }
 
 func (r *Reader) start() error {
-	text := bufio.NewReaderSize(&lineReader{in: decoded(r.file)}, MaxLine)
-	sample, err := text.Peek(MaxLine)
+	size := maxLine
+	if info, err := r.file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() < maxLine/4 {
+		size = 3*int(info.Size()) + 16 // a folder may hold thousands of small files; decoding at most triples one
+	}
+	text := bufio.NewReaderSize(&lineReader{in: decoded(r.file)}, size)
+	sample, err := text.Peek(size)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
 	if bytes.IndexByte(sample, 0) >= 0 {
 		return errors.New("it is not text")
 	}
-	if len(sample) == MaxLine {
+	if len(sample) == maxLine {
 		sample = sample[:bytes.LastIndexByte(sample, '\n')+1]
 	}
+	if err := checkWidth(sample); err != nil {
+		return err
+	}
 	var best layout
-	for _, separator := range "\t;|," { // a comma goes last, since it may be a decimal one
+	for _, separator := range separators {
 		if l := findLayout(sample, separator); l.score > best.score {
 			best = l
 		}
 	}
 	if best.score == 0 {
 		return errors.New("it has no row of column names with a row of numbers under it")
+	} else if len(best.header) > maxColumns {
+		return errTooWide
 	}
 	r.Header, r.First, r.separator = best.header, best.first, best.separator
 	r.text, r.next = text, 1+bytes.Count(sample[:best.end], []byte("\n"))
@@ -78,10 +92,25 @@ func (r *Reader) start() error {
 	return err
 }
 
+// checkWidth refuses a table that is too wide before any of it is split into cells.
+// Decimal commas may double the marks in a row.
+func checkWidth(sample []byte) error {
+	for line := range bytes.Lines(sample) {
+		if len(line) > 2*maxColumns && slices.ContainsFunc([]byte(separators), func(c byte) bool { return bytes.Count(line, []byte{c}) > 2*maxColumns }) {
+			return errTooWide
+		}
+	}
+	return nil
+}
+
+var errTooWide = fmt.Errorf("it has more than the limit of %d columns", maxColumns)
+
 // split reads the next record. Most have no quotes, and need none of encoding/csv's care.
 func (r *Reader) split() ([]string, error) {
 	data, err := r.text.ReadSlice('\n')
-	if len(data) == 0 || err != nil && !errors.Is(err, io.EOF) {
+	if errors.Is(err, bufio.ErrBufferFull) {
+		return nil, errLongLine
+	} else if len(data) == 0 || err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
 	line := string(data)
@@ -102,20 +131,22 @@ func (r *Reader) split() ([]string, error) {
 // splitQuoted reads a record that starts with the given line, and may run on over more.
 func (r *Reader) splitQuoted(line string) ([]string, error) {
 	// A quote opens a cell only at its start, so that 5" in a note opens nothing.
-	for open := opensQuote(line, byte(r.separator), false); open; r.next++ {
+	record := []byte(line)
+	for open := opensQuote(record, byte(r.separator), false); open; r.next++ {
 		more, err := r.text.ReadSlice('\n')
-		if len(more) == 0 || len(line) > MaxLine {
+		if len(more) == 0 || len(record) > maxLine {
 			return nil, fmt.Errorf("the quote on line %d is never closed", r.line)
 		} else if err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
 		}
-		line, open = line+string(more), opensQuote(string(more), byte(r.separator), true)
+		record, open = append(record, more...), opensQuote(more, byte(r.separator), true)
 	}
-	return newCSV(strings.NewReader(line), r.separator).Read()
+	r.quoted.Reset(bytes.NewReader(record))
+	return newCSV(&r.quoted, r.separator).Read()
 }
 
 // opensQuote reports whether a line ends inside a quoted cell, given whether it starts in one.
-func opensQuote(line string, separator byte, open bool) bool {
+func opensQuote(line []byte, separator byte, open bool) bool {
 	atStart := !open
 	for i := range len(line) {
 		switch c := line[i]; {
@@ -190,7 +221,7 @@ func trim(cell string) string {
 }
 
 func isComment(cells []string) bool {
-	return strings.HasPrefix(cells[0], "#") && !slices.Contains(sheetErrors, cells[0])
+	return strings.HasPrefix(cells[0], "#") && !sheetError.MatchString(cells[0])
 }
 
 // ErrHeader is the error for a row that repeats the header, as where files were joined. Reading

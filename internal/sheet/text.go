@@ -31,6 +31,8 @@ func decoded(in io.Reader) io.Reader {
 	return buffered
 }
 
+var errLongLine = fmt.Errorf("a line is longer than %d bytes", maxLine)
+
 // lineReader ends every line with \n alone, and refuses a line that is too long.
 type lineReader struct {
 	in      io.Reader
@@ -54,8 +56,8 @@ func (l *lineReader) Read(p []byte) (int, error) {
 	}
 	if last := bytes.LastIndexByte(p[:n], '\n'); last >= 0 {
 		l.length = n - last
-	} else if l.length += n; l.length > MaxLine {
-		return 0, fmt.Errorf("a line is longer than %d bytes", MaxLine)
+	} else if l.length += n; l.length > maxLine {
+		return 0, errLongLine
 	}
 	return n, err
 }

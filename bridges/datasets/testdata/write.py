@@ -49,6 +49,12 @@ hdf5("d4rl.hdf5", base | flags | {"next_observations": nxt, "infos/qpos": obs}, 
 hdf5("d4rl-no-next.hdf5", base | flags)
 hdf5("d4rl-old.hdf5", base | {"terminals": flags["terminals"].astype("f4")})
 hdf5("lzf.hdf5", base | flags | {"observations": np.zeros((12, 500))}, compression="lzf")
+with h5py.File("unwritten.hdf5", "w") as file:
+    for key in "observations", "actions":
+        file.create_dataset(key, shape=(10**12, 2), dtype="f4", chunks=(10, 2))
+with h5py.File("circular.hdf5", "w") as file:
+    for key in "abcdefghijklmnop":
+        file[key] = file["/"]
 
 odd = {"observations": np.asfortranarray(obs), "next_observations": nxt.astype(">f2"), "actions": act[:, 0]}
 np.savez_compressed("plain.npz", **(base | flags | odd), frames=np.zeros((12, 4, 4, 3), "u1"), notes=np.array([{}] * 12))
