@@ -25,7 +25,7 @@ func (Flow) Kind() string { return "flow" }
 
 // Velocity is v(s, x, t), for times of shape [rows, 1].
 func (f Flow) Velocity(b *nn.Builder, observation, x, t *Node) *Node {
-	return f.Net.Apply(b, observation, x, nn.EmbedTime(b, t, f.TimeFeatures))
+	return f.Net.Apply(b, observation, x, embedTime(b, t, f.TimeFeatures))
 }
 
 // Map returns the latent that the noise z flows to.

@@ -32,7 +32,7 @@ func (FlowMap) Kind() string { return "flowmap" }
 
 // Velocity is w(s, x, r, t), for times of shape [rows, 1].
 func (f FlowMap) Velocity(b *nn.Builder, observation, x, r, t *Node) *Node {
-	return f.Net.Apply(b, observation, x, nn.EmbedTime(b, r, f.TimeFeatures), nn.EmbedTime(b, t, f.TimeFeatures))
+	return f.Net.Apply(b, observation, x, embedTime(b, r, f.TimeFeatures), embedTime(b, t, f.TimeFeatures))
 }
 
 // Jump is X(x, r, t).

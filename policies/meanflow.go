@@ -22,7 +22,7 @@ func (MeanFlow) Kind() string { return "meanflow" }
 
 // Output is g(s, x, r), for times of shape [rows, 1].
 func (f MeanFlow) Output(b *nn.Builder, observation, x, r *Node) *Node {
-	return f.Net.Apply(b, observation, x, nn.EmbedTime(b, r, f.TimeFeatures))
+	return f.Net.Apply(b, observation, x, embedTime(b, r, f.TimeFeatures))
 }
 
 // Sample implements Sampler.

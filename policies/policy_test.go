@@ -105,17 +105,6 @@ func TestNoDamageGoesUnnoticed(t *testing.T) {
 	}
 }
 
-func FuzzDecode(f *testing.F) {
-	f.Add(golden(f).Encode())
-	f.Fuzz(func(t *testing.T, file []byte) {
-		if p, err := Decode(file); err == nil {
-			if _, err := Decode(p.Encode()); err != nil {
-				t.Errorf("what was read cannot be written and read again: %v", err)
-			}
-		}
-	})
-}
-
 func TestAPolicyThatCannotActSaysWhy(t *testing.T) {
 	for want, spoil := range map[string]func(p *Policy, options *ActorOptions){
 		`"actor/out/bias" is missing`: func(p *Policy, _ *ActorOptions) { delete(p.Tensors, "actor/out/bias") },

@@ -43,3 +43,11 @@ func (c TimeCode) at(b *nn.Builder, t float64, rows int) *Node {
 	code := c.Of(b, b.Full(t, 1, 1))
 	return BroadcastToDims(code, rows, nn.Columns(code))
 }
+
+// embedTime is nn.EmbedTime for a number of features that may come from a file.
+func embedTime(b *nn.Builder, t *Node, features int) *Node {
+	if features != 0 {
+		checkCount("time features", features)
+	}
+	return nn.EmbedTime(b, t, features)
+}

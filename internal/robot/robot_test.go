@@ -223,12 +223,3 @@ func TestShuffledLinesNeverPanic(t *testing.T) {
 		exercise(t, strings.Join(lines, "\n"))
 	}
 }
-
-func FuzzLoad(f *testing.F) {
-	f.Add(string(must(os.ReadFile(golden))))
-	f.Fuzz(func(t *testing.T, text string) {
-		if !strings.Contains(text, "messages") { // that would walk this machine's folders
-			exercise(t, text)
-		}
-	})
-}

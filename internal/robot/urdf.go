@@ -16,8 +16,8 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-// maxURDF is the most bytes in a URDF. Package xml bounds its nesting.
-const maxURDF = 16 << 20
+// The most bytes in a URDF, and levels of its elements.
+const maxURDF, maxURDFDepth = 16 << 20, 64
 
 type urdfJoint struct {
 	Name  string `xml:"name,attr"`
@@ -53,7 +53,7 @@ func parseURDF(data []byte) (map[string]urdfJoint, error) {
 	decoder := xml.NewDecoder(bytes.NewReader(data))
 	// It is UTF-8 by now, whatever its declaration says.
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
-	if err := decoder.Decode(&document); err != nil {
+	if err := xml.NewTokenDecoder(&shallow{decoder: decoder}).Decode(&document); err != nil {
 		return nil, fmt.Errorf("it is not a URDF: %w", err)
 	}
 	if bytes.Contains(data, []byte("<xacro:")) && len(document.Joints) == 0 {
@@ -64,6 +64,25 @@ func parseURDF(data []byte) (map[string]urdfJoint, error) {
 		joints[joint.Name] = joint
 	}
 	return joints, nil
+}
+
+// shallow bounds the nesting of elements, which package xml does only for those that it keeps.
+type shallow struct {
+	decoder *xml.Decoder
+	depth   int
+}
+
+func (s *shallow) Token() (xml.Token, error) {
+	token, err := s.decoder.Token()
+	switch token.(type) {
+	case xml.EndElement:
+		s.depth--
+	case xml.StartElement:
+		if s.depth++; s.depth > maxURDFDepth {
+			return nil, fmt.Errorf("its elements nest deeper than the limit of %d", maxURDFDepth)
+		}
+	}
+	return token, err
 }
 
 // limits returns NaNs where the URDF sets no limit.

@@ -8,10 +8,10 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io/fs"
-	"os"
 	"slices"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/textfile"
 )
 
 // A checkpoint is the line "stride checkpoint VERSION", a line of JSON, the learner's own bytes,
@@ -19,6 +19,7 @@ import (
 const (
 	checkpointFormat  = "stride checkpoint %d\n"
 	checkpointVersion = 1
+	maxCheckpoint     = 5 << 30 // bytes; the learner's part may have 4 GiB
 )
 
 type checkpointHeader struct {
@@ -39,7 +40,7 @@ func (f *Folder) SaveCheckpoint(state any, learner []byte) error {
 // LoadCheckpoint fills in state and returns the learner's bytes. With no checkpoint, it leaves
 // state alone. Metrics that were written after the checkpoint give way to the next ones.
 func (f *Folder) LoadCheckpoint(state any) (learner []byte, err error) {
-	data, err := os.ReadFile(f.Path(Checkpoint))
+	data, err := textfile.ReadBytes(f.Path(Checkpoint), maxCheckpoint)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}

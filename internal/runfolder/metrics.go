@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -71,7 +72,8 @@ func ReadMetrics(dir string) ([]msgs.Metrics, error) {
 	var torn error
 	scanner := bufio.NewScanner(file)
 	scanner.Buffer(nil, maxMetricsLine)
-	for number := 1; scanner.Scan(); number++ {
+	number := 1
+	for ; scanner.Scan(); number++ {
 		if len(bytes.TrimSpace(scanner.Bytes())) == 0 {
 			continue
 		}
@@ -88,7 +90,9 @@ func ReadMetrics(dir string) ([]msgs.Metrics, error) {
 			all = append(all, line.Metrics)
 		}
 	}
-	if err := scanner.Err(); err != nil {
+	if err := scanner.Err(); errors.Is(err, bufio.ErrTooLong) {
+		return nil, inputerr.Errorf("%s:%d: the line is longer than the limit of %d bytes", path, number, maxMetricsLine)
+	} else if err != nil {
 		return nil, inputerr.Errorf("%s: %w", path, err)
 	}
 	return all, nil

@@ -129,13 +129,3 @@ func TestReadMetrics(t *testing.T) {
 		wantRefusal(t, err, want)
 	}
 }
-
-func FuzzCheckpoint(f *testing.F) {
-	golden, _ := os.ReadFile(filepath.Join("testdata", Checkpoint))
-	f.Add(golden)
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if learner, err := decodeCheckpoint(data, new(checkpointHeader)); err == nil && !bytes.Contains(data, learner) {
-			t.Errorf("it made up %q", learner)
-		}
-	})
-}

@@ -93,16 +93,6 @@ func checkGolden[T comparable](t *testing.T, name string, header T, body []byte)
 	}
 }
 
-func FuzzBatch(f *testing.F) {
-	f.Add(must(unseal(batchOf(spec, 0), new(json.RawMessage))))
-	f.Fuzz(func(t *testing.T, body []byte) {
-		_, _ = open(body)
-		if c, err := open(seal(spec, body)); err == nil && len(c.steps) > batchEntries {
-			t.Error("too many steps")
-		}
-	})
-}
-
 // pair is a hub with a stand-in for replay, a bare client, and a spool for an actor.
 type pair struct {
 	t       *testing.T

@@ -2,9 +2,13 @@ package envkit
 
 import (
 	"bytes"
+	"encoding/binary"
+	"hash/crc32"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/stride-rl/stride/internal/parsetest"
 )
 
 func TestUnsealRefusesEveryDamage(t *testing.T) {
@@ -35,8 +39,10 @@ func TestUnsealNamesAForeignOrNewerState(t *testing.T) {
 }
 
 func FuzzUnseal(f *testing.F) {
-	f.Add(Seal("task", []byte("payload")))
-	f.Fuzz(func(t *testing.T, state []byte) {
+	sealed := Seal("task", []byte("payload"))
+	parsetest.Seed(f, 50, sealed[:len(sealed)-crc32.Size])
+	f.Fuzz(func(t *testing.T, body []byte) {
+		state := binary.LittleEndian.AppendUint32(bytes.Clone(body), crc32.ChecksumIEEE(body))
 		if payload, err := Unseal("task", state); err == nil && !bytes.Equal(Seal("task", payload), state) {
 			t.Errorf("accepted %q", state)
 		}

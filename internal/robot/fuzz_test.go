@@ -1,0 +1,47 @@
+package robot
+
+import (
+	"math"
+	"strings"
+	"testing"
+
+	"github.com/stride-rl/stride/internal/parsetest"
+	"github.com/stride-rl/stride/msgs"
+)
+
+func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
+	for want, text := range map[string]string{
+		"deeper than the limit": "<robot>" + strings.Repeat("<a>", maxURDF/4),
+		"&laugh;":               `<!DOCTYPE a [<!ENTITY laugh "ha">]><robot name="&laugh;"/>`,
+	} {
+		data := []byte(text)
+		parsetest.Refuses(t, want, 2*parsetest.MiB, func() error {
+			_, err := parseURDF(data)
+			return err
+		})
+	}
+}
+
+func FuzzLoad(f *testing.F) {
+	f.Add(string(parsetest.Read(f, golden)))
+	f.Fuzz(func(t *testing.T, text string) {
+		if !strings.Contains(text, "messages") { // that would walk this machine's folders
+			parsetest.Within(t, 256*parsetest.MiB, func() { exercise(t, text) })
+		}
+	})
+}
+
+// FuzzURDF holds that a limit is absent, or fit to bound an action.
+func FuzzURDF(f *testing.F) {
+	parsetest.Seed(f, 100, parsetest.Read(f, "testdata/arm.urdf"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		joints, _ := parseURDF(data)
+		for _, joint := range joints {
+			for _, control := range []msgs.Control{msgs.Position, msgs.Velocity, msgs.Effort} {
+				if low, high, err := joint.limits(control); err == nil && !math.IsNaN(low) && (low >= high || math.IsInf(high-low, 0)) {
+					t.Errorf("%+v has the limits %v and %v", joint, low, high)
+				}
+			}
+		}
+	})
+}
