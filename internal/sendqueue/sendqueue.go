@@ -15,10 +15,17 @@ import (
 // grain is the time within which writes count as one.
 const grain = 5 * time.Millisecond
 
+// Socket is a TCP connection, such as a [net.TCPConn].
+type Socket interface {
+	net.Conn
+	syscall.Conn
+	SetLinger(seconds int) error
+}
+
 // Conn is a connection that remembers when it was written to. It is safe for concurrent use.
 type Conn struct {
 	net.Conn
-	socket *net.TCPConn
+	socket Socket
 	raw    syscall.RawConn
 
 	mu     sync.Mutex // held during a write
@@ -32,7 +39,7 @@ type write struct {
 }
 
 // Wrap takes over the writing of a connection.
-func Wrap(socket *net.TCPConn) *Conn {
+func Wrap(socket Socket) *Conn {
 	raw, _ := socket.SyscallConn() // it fails only for a nil connection
 	return &Conn{Conn: socket, socket: socket, raw: raw}
 }

@@ -36,7 +36,7 @@ type Outlet struct {
 // NewOutlet takes over the sending of frames. A frame that has not arrived within timeout is thrown
 // away, with the connection.
 func NewOutlet(conn *Conn, timeout time.Duration) *Outlet {
-	return &Outlet{conn: conn, queue: sendqueue.Wrap(conn.TCPConn), timeout: timeout}
+	return &Outlet{conn: conn, queue: sendqueue.Wrap(conn.socket), timeout: timeout}
 }
 
 // Send sends one frame.

@@ -85,7 +85,7 @@ func (o Oversized) Error() string { return fmt.Sprintf("a message of %d bytes is
 
 // Conn is a connection with TCP_NODELAY set, as Go sets it on all of them.
 type Conn struct {
-	*net.TCPConn
+	*socket
 	in      *bufio.Reader
 	length  [4]byte
 	frame   []byte
@@ -95,7 +95,8 @@ type Conn struct {
 // Wrap takes over a connection, and closes it when ctx ends.
 func Wrap(ctx context.Context, conn *net.TCPConn) *Conn {
 	_ = conn.SetKeepAliveConfig(keepAlive) // without it, a vanished peer is found later
-	return &Conn{TCPConn: conn, in: bufio.NewReaderSize(conn, 16<<10), release: context.AfterFunc(ctx, func() { conn.Close() })}
+	s := newSocket(conn)
+	return &Conn{socket: s, in: bufio.NewReaderSize(s, 16<<10), release: context.AfterFunc(ctx, func() { conn.Close() })}
 }
 
 // Close closes the connection.
