@@ -142,7 +142,8 @@ func (s *Store) variable(name string, init Init, shape []int) *variable {
 		panic(fmt.Errorf("tensor %q is missing", name))
 	}
 	v := s.add(name, shape)
-	if _, original, isCopy := strings.Cut(name, ":"); isCopy {
+	// Only a whole name is a copy. Adam's means for one, in "adam/mean/tag:name", start at zero.
+	if tag, original, found := strings.Cut(name, ":"); found && !strings.Contains(tag, "/") {
 		v.set(s.variable(original, init, shape).host())
 	} else if init != nil {
 		hash := fnv.New64a()
