@@ -18,27 +18,27 @@ const (
 // Step is one transition, as replay stores it. Values are in robot units, joined in Spec order.
 type Step struct {
 	// Robot, Episode and Sequence identify the step. Sequence counts from 0 in each episode.
-	Robot    string
-	Episode  uint64
-	Sequence uint32
+	Robot    string `json:"robot"`
+	Episode  uint64 `json:"episode"`
+	Sequence uint32 `json:"sequence"`
 	// Time is when the observation was made: since the Unix epoch, or since simulated time began.
-	Time time.Duration
+	Time time.Duration `json:"time"`
 
-	Observation []float32
-	Action      []float32 // what the guard let through
-	Next        []float32 // the true next observation, at an episode's end too
+	Observation []float32 `json:"observation"`
+	Action      []float32 `json:"action"` // what the guard let through
+	Next        []float32 `json:"next"`   // the true next observation, at an episode's end too
 
-	Source   Source
-	Proposed []float32 // what the policy asked for; empty if there was none
-	Latent   []float32 // Proposed before the squash; empty if there was none
-	Weights  uint64    // the number of the weights that proposed it
-	Dials    []Dial    // how the policy was steered; empty if it was not
+	Source   Source    `json:"source"`
+	Proposed []float32 `json:"proposed"` // what the policy asked for; empty if there was none
+	Latent   []float32 `json:"latent"`   // Proposed before the squash; empty if there was none
+	Weights  uint64    `json:"weights"`  // the number of the weights that proposed it
+	Dials    []Dial    `json:"dials"`    // how the policy was steered; empty if it was not
 
-	Reward      float32
-	RewardTerms []float32 // named by Spec.RewardTerms
-	Terminated  bool      // the task ended: do not bootstrap
-	Truncated   bool      // the episode was cut short: bootstrap from Next
-	Success     bool
+	Reward      float32   `json:"reward"`
+	RewardTerms []float32 `json:"reward_terms"` // named by Spec.RewardTerms
+	Terminated  bool      `json:"terminated"`   // the task ended: do not bootstrap
+	Truncated   bool      `json:"truncated"`    // the episode was cut short: bootstrap from Next
+	Success     bool      `json:"success"`
 }
 
 // Verdict is what an operator says of an episode. Its numbers are stored in replay.
@@ -55,11 +55,11 @@ const (
 
 // Mark is a verdict on an episode. It is stored as a later record: replay is never rewritten.
 type Mark struct {
-	Robot   string
-	Episode uint64
-	Time    time.Duration
-	Verdict Verdict
-	Score   float32 // with VerdictScore
+	Robot   string        `json:"robot"`
+	Episode uint64        `json:"episode"`
+	Time    time.Duration `json:"time"`
+	Verdict Verdict       `json:"verdict"`
+	Score   float32       `json:"score"` // with VerdictScore
 }
 
 // Feedback names what an operator has said of the steps that fill the first half of a Batch.
