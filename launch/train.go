@@ -11,6 +11,7 @@ import (
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/policies/methods"
 )
@@ -121,6 +122,15 @@ func (t Training) fresh() (*Plan, error) {
 		case len(t.Data) == 0:
 			return nil, inputerr.Errorf("there is nothing to learn from: give --task, --data, or both")
 		}
+	}
+	if wants.NeedsPolicy && t.From == "" {
+		return nil, inputerr.Errorf("%s tunes a policy: give --from, such as a clone that bc has made", t.Method)
+	}
+	if wants.Batch.Feedback != msgs.FeedbackNone {
+		if len(t.Data) == 0 || t.Steps != nil && *t.Steps > 0 {
+			return nil, inputerr.Errorf("%s learns from an operator, and this graph has none: give recorded --data and no --steps, or run it live from a launch file", t.Method)
+		}
+		t.Steps = new(0) // a task only scores the policy
 	}
 	if wants.NeedsData && len(t.Data) == 0 && t.Demos == 0 && t.From == "" && !t.Resume {
 		return nil, inputerr.Errorf("%s starts from demonstrations: give --data, --demos or --from, or pick an online method", t.Method)

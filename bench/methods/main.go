@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	"github.com/stride-rl/stride/cli"
@@ -74,7 +75,7 @@ func (o options) run(ctx context.Context, names []string) error {
 
 func choose(names []string) ([]methods.Method, error) {
 	if len(names) == 0 {
-		return methods.All(), nil
+		return tabled(), nil
 	}
 	chosen := make([]methods.Method, len(names))
 	for i, name := range names {
@@ -82,6 +83,14 @@ func choose(names []string) ([]methods.Method, error) {
 		if chosen[i], err = methods.Lookup(name); err != nil {
 			return nil, err
 		}
+		if chosen[i].Family == methods.FamilyFeedback {
+			return nil, fmt.Errorf("%s tunes a policy by feedback: bench/feedback measures it", name)
+		}
 	}
 	return chosen, nil
+}
+
+// tabled lists the methods that need no policy to start from.
+func tabled() []methods.Method {
+	return slices.DeleteFunc(methods.All(), func(m methods.Method) bool { return m.Family == methods.FamilyFeedback })
 }

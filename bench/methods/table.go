@@ -22,7 +22,7 @@ func (o options) writeTables() error {
 		fromData.task:    header("method | steps | after pretraining | best | last | " + costs),
 		fromScratch.task: header("method | steps | best | last | " + costs),
 	}
-	for _, m := range methods.All() {
+	for _, m := range tabled() {
 		r, err := o.loadResult(m)
 		if err != nil {
 			return err

@@ -70,9 +70,9 @@ func (n *node) planRun(held *msgs.Summary) error {
 	if err != nil {
 		return err
 	}
-	next := *s
+	next, lacking := *s, wantOf(plan, held)
 	if s.Labels == nil {
-		next.HasData = (plan.Rollout == 0 || plan.Offline > 0) && (held.Demonstrations > 0 || !hasRobot && held.Steps > 0)
+		next.HasData = (plan.Rollout == 0 || plan.Offline > 0) && (held.Demonstrations > 0 || !hasRobot && held.Steps > 0) && lacking == want{}
 		next.Offline, next.Steps = plan.Offline, plan.Steps
 		if !next.HasData {
 			next.Offline = 0
@@ -93,6 +93,8 @@ func (n *node) planRun(held *msgs.Summary) error {
 
 	const remedy = "give it data, or record demonstrations first"
 	switch {
+	case lacking != want{} && !s.Online && (next.Steps == 0 || next.Offline > 0): // there is no waiting for it
+		return lacking.refusal(c.Method)
 	case held.Steps == 0 && (next.HasData || !hasRobot):
 		return inputerr.Errorf("there is nothing to learn from: %s", remedy)
 	case !next.HasData && plan.NeedsData && n.from == nil:
@@ -109,7 +111,7 @@ func (n *node) planRun(held *msgs.Summary) error {
 		return inputerr.Errorf("cannot resume %s: it was trained for other observations or actions", c.Out)
 	}
 	if !next.HasData && !s.Online && next.Steps <= plan.Warmup {
-		n.setup.Log().Warn("the run ends within the random warm-up, so nothing will be learned", "steps", next.Steps, "warmup", plan.Warmup)
+		n.setup.Log().Warn("the run ends within the warm-up, so nothing will be learned", "steps", next.Steps, "warmup", plan.Warmup)
 	}
 	*s = next
 	return nil
@@ -169,6 +171,11 @@ func (n *node) pretrain(ctx context.Context) error {
 		return nil
 	}
 
+	if n.plan.NeedsPolicy {
+		if err := n.keepStart(ctx); err != nil {
+			return err
+		}
+	}
 	n.meter = progress.New(n.setup.Options().Stderr, "pretraining", "updates", n.learner.Updates(), s.Offline)
 	evalEvery, logEvery := max(s.Offline/evaluations, 1), max(s.Offline/metricsLines, 1)
 	for done := n.learner.Updates(); done < s.Offline; {
@@ -189,10 +196,10 @@ func (n *node) pretrain(ctx context.Context) error {
 	return nil
 }
 
-// keepStart saves and scores the policy as it is before any learning from interaction.
+// keepStart saves and scores the policy as it is before any learning from interaction or feedback.
 func (n *node) keepStart(ctx context.Context) error {
 	s := &n.state
-	if s.Start != nil && (s.Online || s.Start.Updates == n.learner.Updates()) {
+	if s.Start != nil && (s.Online || n.plan.NeedsPolicy || s.Start.Updates == n.learner.Updates()) {
 		return nil
 	}
 	s.Pretrained = n.learner.Updates() > 0 || n.from != nil

@@ -63,8 +63,12 @@ func (c Config) Validate() error {
 	if _, err := methods.Lookup(c.Method); err != nil {
 		return &tomlfile.KeyError{Key: "method", Err: err}
 	}
-	if err := methods.Check(c.Method, c.Settings); err != nil {
+	plan, err := methods.PlanFor(c.Method, c.Settings)
+	if err != nil {
 		return &tomlfile.KeyError{Key: "settings", Err: err}
+	}
+	if plan.NeedsPolicy && c.From == "" {
+		return tomlfile.KeyErrorf("method", "%s tunes a policy, so it needs one to start from: set from, to a clone that bc has made", c.Method)
 	}
 	for key, count := range map[string]int{"offline": c.Offline, "steps": c.Steps, "eval_episodes": c.EvalEpisodes} {
 		if count < Default {

@@ -53,6 +53,7 @@ type node struct {
 	sound   bool // the learner's weights are fit to keep
 	done    bool
 
+	waitsFor       want
 	hasSuccess     bool
 	recorded       bool // metrics have been written
 	earlierSteps   int  // of the runs that this one resumes

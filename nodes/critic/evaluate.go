@@ -66,8 +66,7 @@ func (n *node) openJudge(name, calibrationFile string, spec msgs.Spec) error {
 	return nil
 }
 
-// evaluate scores the policy as it stands, and saves it if it is the best so far. With no judge,
-// the newest is taken to be the best.
+// evaluate scores the policy as it stands, and saves it if it is the best so far.
 func (n *node) evaluate(ctx context.Context) error {
 	s := &n.state
 	if s.Last != nil && s.Last.Updates == n.learner.Updates() {
@@ -83,7 +82,7 @@ func (n *node) evaluate(ctx context.Context) error {
 			return err
 		}
 	}
-	if s.Best == nil || n.judge == nil || !n.judge.prefers(s.Best, r) {
+	if s.Best == nil || n.newestIsBest() || !n.judge.prefers(s.Best, r) {
 		if err := n.write(runfolder.Best, file); err != nil {
 			return err
 		}
@@ -97,6 +96,12 @@ func (n *node) evaluate(ctx context.Context) error {
 	s.Last = r
 	n.weights.keep(number, file)
 	return nil
+}
+
+// newestIsBest says that no score can rank policies: there is no task, or what counts is an operator's
+// preference, which the task knows nothing of.
+func (n *node) newestIsBest() bool {
+	return n.judge == nil || n.plan.Batch.Feedback != msgs.FeedbackNone
 }
 
 func (n *node) score(ctx context.Context, policy *policies.Policy, number uint64, r *result) error {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/stride-rl/stride/internal/replaybuffer"
 	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
@@ -28,7 +29,10 @@ func (n *node) learn(ctx context.Context) error {
 		s.Step = n.earlierSteps + n.arrivals.steps()
 		n.learner.SetSteps(s.Step)
 		n.meter.Set(s.Step)
-		if !s.Online {
+		if err := n.checkFeedback(ctx); err != nil {
+			return err
+		}
+		if !s.Online && !n.waiting() {
 			if err := n.warmUp(ctx); err != nil {
 				return err
 			}
@@ -71,6 +75,10 @@ func (n *node) pay(ctx context.Context) (behind bool, err error) {
 	if !s.Online {
 		return false, nil
 	}
+	if n.waiting() {
+		s.PaidTo = float64(s.Step) // or the next feedback would be drilled for all the steps in between
+		return false, nil
+	}
 	if n.plan.Rollout > 0 {
 		return false, n.learnFromRollout()
 	}
@@ -84,7 +92,9 @@ func (n *node) pay(ctx context.Context) (behind bool, err error) {
 		if count == 0 {
 			break
 		}
-		if err := n.update(ctx, count); err != nil {
+		if err := n.update(ctx, count); errors.Is(err, replaybuffer.ErrNoFeedback) {
+			return true, nil // the last of it was discarded just now
+		} else if err != nil {
 			return false, err
 		}
 		s.PaidTo, behind = paidTo, !lockstep
@@ -197,6 +207,9 @@ func (n *node) finish(ctx context.Context) error {
 	}
 	if err != nil {
 		return err
+	}
+	if n.waiting() && n.learner.Updates() == 0 {
+		return fmt.Errorf("the run ended with nothing learned: %w", n.waitsFor.refusal(n.config.Method))
 	}
 	n.done = true
 	return nodes.ErrFinished

@@ -84,7 +84,7 @@ func (n *node) checkpoint() error {
 		if err := n.write(runfolder.Last, file); err != nil {
 			return err
 		}
-		if n.state.Best == nil || n.judge == nil {
+		if n.state.Best == nil || n.newestIsBest() {
 			if err := n.write(runfolder.Best, file); err != nil {
 				return err
 			}
@@ -112,6 +112,9 @@ func (n *node) keepTeacher() error {
 func (n *node) logTraining() error {
 	values := n.learner.Metrics()
 	n.arrivals.report(values, n.hasSuccess)
+	if n.waiting() {
+		values["waiting_for_feedback"] = 1
+	}
 	if len(values) == 0 {
 		return nil
 	}
@@ -151,7 +154,9 @@ func (n *node) summarise() {
 	fmt.Fprintf(out, "%s %s after %d updates and %d steps, in %v\n", s.Method, outcome, n.learner.Updates(), s.Step, time.Since(n.started).Round(time.Second))
 
 	start := "untrained"
-	if s.Pretrained {
+	if n.plan.NeedsPolicy {
+		start = "start"
+	} else if s.Pretrained {
 		start = "pretrained"
 	}
 	table, header := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0), true

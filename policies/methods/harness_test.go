@@ -55,7 +55,7 @@ func randomBatch(l *Learner, seed uint64) *msgs.Batch {
 	if l.Plan().Rollout > 0 {
 		batch.Latent, batch.Ended = make([]float32, len(batch.Action)), make([]float32, batch.Rows)
 	}
-	for _, values := range [][]float32{batch.Observation, batch.Action, batch.Reward, batch.Next, batch.Latent} {
+	for _, values := range [][]float32{batch.Observation, batch.Action, batch.Reward, batch.Next, batch.Latent, batch.Proposed, batch.Rating} {
 		for i := range values {
 			values[i] = 2*rng.Float32() - 1
 		}
@@ -63,6 +63,7 @@ func randomBatch(l *Learner, seed uint64) *msgs.Batch {
 	for i := range batch.Valid {
 		batch.Valid[i] = 1
 	}
+	copy(batch.Corrected, batch.Valid)
 	for i := range batch.Discount {
 		batch.Discount[i] = batch.Gamma
 	}

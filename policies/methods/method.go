@@ -15,6 +15,7 @@ const (
 	FamilyImitation = "imitation"         // needs demonstrations, but no rewards
 	FamilyOffline   = "offline-to-online" // pretrains on data with rewards, then goes on online
 	FamilyOnline    = "online"            // learns from scratch
+	FamilyFeedback  = "feedback"          // tunes a policy by corrections, ratings or the values of a reward
 )
 
 // Method is a named way to learn.

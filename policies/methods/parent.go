@@ -31,6 +31,9 @@ func (m Method) inherit(parent *policies.Policy) map[string]any {
 
 // startFrom loads a parent's weights. Networks that it lacks, such as a clone's critics, start afresh.
 func (l *Learner) startFrom(parent *policies.Policy) error {
+	if l.plan.NeedsPolicy && !tunable(parent) {
+		return errors.New("it is not a cloned flow map; `stride distill` makes one of it")
+	}
 	if got, want := parent.Design.Sampler.Kind(), l.design.Sampler.Kind(); got != want {
 		return fmt.Errorf("its sampler is %s, not %s", got, want)
 	}

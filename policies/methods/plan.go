@@ -18,12 +18,19 @@ type Plan struct {
 	// gives none.
 	Offline, Steps         int
 	NeedsData, NeedsReward bool
+	// NeedsPolicy says that the method only tunes a policy, which must be given as Setup.From.
+	NeedsPolicy bool
 }
 
 // OnPolicy is an Algorithm that learns from fresh rollouts: its Update gets all of one, in time order.
 // While pretraining it gets as many rows of replay. With 0 steps it learns from replay throughout.
 type OnPolicy interface {
 	Rollout() (steps, environments int)
+}
+
+// Judged is an Algorithm that learns from an operator: half of each of its batches is feedback.
+type Judged interface {
+	Feedback() msgs.Feedback
 }
 
 // PlanFor returns the Plan of a method with the given settings, and builds nothing.
@@ -44,7 +51,10 @@ func (m Method) plan(algorithm Algorithm) Plan {
 	p := Plan{
 		Batch:          msgs.BatchShape{Rows: c.Batch, Chunk: c.Chunk, Horizon: c.Chunk, Gamma: 1},
 		UpdatesPerStep: c.UpdatesPerStep, Warmup: c.Warmup, DemoShare: c.DemoShare, PublishEvery: c.PublishEvery,
-		Offline: c.Offline, Steps: c.Steps, NeedsData: m.Family != FamilyOnline,
+		Offline: c.Offline, Steps: c.Steps, NeedsData: m.Family != FamilyOnline, NeedsPolicy: m.Family == FamilyFeedback,
+	}
+	if a, ok := algorithm.(Judged); ok {
+		p.Batch.Feedback = a.Feedback()
 	}
 	if t := tdOf(algorithm); t != nil {
 		p.Batch.Horizon, p.Batch.Gamma, p.NeedsReward = c.Chunk*t.NStep, float32(t.Gamma), true

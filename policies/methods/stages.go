@@ -118,6 +118,7 @@ func (l *Learner) feed(s stage, batch *msgs.Batch, rows []int) error {
 	columns := []column{
 		{"observation", batch.Observation}, {"action", batch.Action}, {"valid", batch.Valid}, {"reward", batch.Reward},
 		{"discount", batch.Discount}, {"next", batch.Next}, {"latent", batch.Latent}, {"ended", batch.Ended},
+		{"proposed", batch.Proposed}, {"corrected", batch.Corrected}, {"rating", batch.Rating},
 	}
 	for _, c := range append(columns, s.kept...) {
 		slot := s.Input(c.name)
@@ -125,7 +126,7 @@ func (l *Learner) feed(s stage, batch *msgs.Batch, rows []int) error {
 			continue
 		}
 		width := len(slot) / s.rows
-		if want := width * l.plan.Batch.Rows; len(c.values) != want {
+		if want := len(slot) * l.plan.Batch.Rows / s.rows; len(c.values) != want {
 			return fmt.Errorf("the batch has %d values of %s, but %s needs %d", len(c.values), c.name, l.setup.Method, want)
 		}
 		if rows == nil {

@@ -24,6 +24,11 @@ type Update struct {
 	Reward, Discount  *Node // [rows, 1]; the reward is scaled
 	Ended             *Node // [rows, 1], in a rollout: 1 at an episode's last step
 
+	// For a Judged algorithm, these cover the first half of the rows.
+	Proposed  *Node // like Latent: what the policy had asked for
+	Corrected *Node // like Valid: 1 where an operator overrode that
+	Rating    *Node // one column: above 0 in a better episode, below in a worse
+
 	// Count is the number of updates so far, Progress the share of the whole run's updates that
 	// they are, and OnlineProgress the share of its environment steps taken. All are scalars.
 	Count, Progress, OnlineProgress *Node
@@ -43,14 +48,16 @@ type Update struct {
 func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 	c, spec := l.algorithm.common(), l.setup.Spec
 	actionSize := spec.Action.Size()
-	valid := BroadcastToDims(b.Input("valid", rows, c.Chunk, 1), rows, c.Chunk, actionSize)
+	flags := func(name string, rows int) *Node {
+		return Reshape(BroadcastToDims(b.Input(name, rows, c.Chunk, 1), rows, c.Chunk, actionSize), rows, c.Chunk*actionSize)
+	}
 	u := &Update{
 		Builder:        b,
 		Design:         l.design,
 		Observation:    policies.Normalize(b, b.Input("observation", rows, spec.Observation.Size())),
 		Next:           policies.Normalize(b, b.Input("next", rows, spec.Observation.Size())),
 		Action:         policies.FromRobot(b, spec.Action, b.Input("action", rows, c.Chunk*actionSize)),
-		Valid:          Reshape(valid, rows, c.Chunk*actionSize),
+		Valid:          flags("valid", rows),
 		Reward:         Mul(b.Input("reward", rows, 1), b.Variable(rewardScale, nn.Fill(1))),
 		Discount:       b.Input("discount", rows, 1),
 		Count:          b.Input("count"),
@@ -63,6 +70,10 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 	if l.plan.Rollout > 0 && u.Online {
 		// A saturated action cannot be inverted, so a rollout brings the latents themselves.
 		u.Latent, u.Ended = b.Input("latent", rows, actionSize), b.Input("ended", rows, 1)
+	}
+	if judged := l.plan.Batch.FeedbackRows(); judged > 0 && rows == l.plan.Batch.Rows {
+		u.Proposed = c.Squash.Invert(policies.FromRobot(b, spec.Action, b.Input("proposed", judged, c.Chunk*actionSize)))
+		u.Corrected, u.Rating = flags("corrected", judged), b.Input("rating", judged, 1)
 	}
 	u.Adam = nn.Adam{Rate: c.LearningRate, Scale: Anneal(1, c.FinalRate, u.Progress)}
 	return u

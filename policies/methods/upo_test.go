@@ -1,0 +1,72 @@
+package methods
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"testing"
+
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+)
+
+var plainUPO = map[string]any{"beta": 1, "confidence": 5}
+
+func TestUPOWeighsScoresByTheirDistanceFromTheMedian(t *testing.T) {
+	got := probe(t, "upo", plainUPO, func(m *upo, u *Update) {
+		h := u.Variable("h", nil, 4, 1)
+		loss := m.ratingLoss(u, h, columnOf(u, -0.4, -0.1, 0.1, 0.4))
+		u.Metric("loss", loss)
+		for i := range 4 {
+			u.Metric(fmt.Sprint(i), Slice(Gradient(loss, h)[0], AxisElem(i)))
+		}
+	})
+	wantNear(t, "the loss", got["loss"], 2.25*math.Ln2, 1e-5)
+	for i, want := range []float64{1.5, 0.75, -0.75, -1.5} {
+		wantNear(t, "a row's gradient", got[fmt.Sprint(i)], want/4, 1e-5)
+	}
+}
+
+func TestUPOSharesItsNoiseWithTheReference(t *testing.T) {
+	l := newLearner(t, tinySetup("upo"))
+	advance(t, l, 0, 1)
+	wantNear(t, "the first margin", l.Metrics()["margin"], 0, 0)
+}
+
+// For N(theta, 1) with the score y, the slope at 0 is -(sqrt(2/pi) + c)/2 under exact densities.
+// The flow-matching error at uniform times multiplies it by pi/2.
+func TestUPOSlopeOnANormalField(t *testing.T) {
+	got := probe(t, "upo", plainUPO, func(m *upo, u *Update) {
+		const rows = 200_000
+		y := u.Normal(rows, 1)
+		v := againstStandard(u, theta(u.Builder), u.Full(1), y, u.NormalLike(y), u.Uniform(rows, 1))
+		u.Metric("slope", Gradient(m.ratingLoss(u, Neg(v.excess(OnesLike(y))), y), theta(u.Builder))[0])
+	})
+	wantNear(t, "the slope", got["slope"], -(math.Sqrt(2/math.Pi)+5)/2*math.Pi/2, 0.1)
+}
+
+// Two actions are marked good four times in five and once in five. The better one settles at the q of
+// p/q - 2/(1+2q) - (1-p)/(1-q) + 2/(3-2q) = 0.
+func TestUPOOptimumForNoisyThumbs(t *testing.T) {
+	b := settle(t, "upo", 600, plainUPO, func(m *upo, u *Update) {
+		logit := Mul(columnOf(u, 1, 1, 1, 1, 1, -1, -1, -1, -1, -1), theta(u.Builder))
+		thumbs := MulScalar(columnOf(u, 1, 1, 1, 1, -1, 1, -1, -1, -1, -1), 0.5)
+		u.Minimize("loss", m.ratingLoss(u, Log(MulScalar(Sigmoid(logit), 2)), thumbs), "theta")
+	})
+	wantNear(t, "q", 1/(1+math.Exp(-float64(b.theta()))), 0.890, 0.003)
+}
+
+func TestUPOSaysNothingAgainstARescue(t *testing.T) {
+	for rating, counts := range map[float32]bool{-0.5: false, 0.5: true} {
+		l := newLearner(t, tinySetup("upo"))
+		batch := randomBatch(l, 0) // every row of feedback is a correction
+		for i := range batch.Rating {
+			batch.Rating[i] = rating
+		}
+		if err := errors.Join(l.Update(batch), l.Update(batch)); err != nil {
+			t.Fatal(err)
+		}
+		if margin := l.Metrics()["margin"]; (margin != 0) != counts {
+			t.Errorf("corrections rated %v have a margin of %v", rating, margin)
+		}
+	}
+}
