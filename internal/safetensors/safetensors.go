@@ -64,19 +64,24 @@ func Encode[T tensor](metadata map[string]string, tensors map[string]T) []byte {
 		header[name] = entry{"F32", append([]int{}, t.Shape...), [2]int64{size, end}}
 		size = end
 	}
-	data := make([]byte, 0, size)
+	// The header's length does not depend on the checksum, so the data can go straight to its place.
+	head := func(sum string) []byte {
+		signed := map[string]string{checksumKey: sum}
+		maps.Copy(signed, metadata)
+		header[metadataKey] = signed
+		text, _ := json.Marshal(header) // strings and integers always encode
+		text = append(text, bytes.Repeat([]byte(" "), -len(text)&7)...)
+		return append(binary.LittleEndian.AppendUint64(nil, uint64(len(text))), text...)
+	}
+	start := len(head(checksum(nil, nil)))
+	file := make([]byte, start, int64(start)+size)
 	for _, name := range names {
 		for _, x := range Tensor(tensors[name]).Data {
-			data = binary.LittleEndian.AppendUint32(data, math.Float32bits(x))
+			file = binary.LittleEndian.AppendUint32(file, math.Float32bits(x))
 		}
 	}
-
-	signed := map[string]string{checksumKey: checksum(metadata, data)}
-	maps.Copy(signed, metadata)
-	header[metadataKey] = signed
-	text, _ := json.Marshal(header) // strings and integers always encode
-	text = append(text, bytes.Repeat([]byte(" "), -len(text)&7)...)
-	return slices.Concat(binary.LittleEndian.AppendUint64(nil, uint64(len(text))), text, data)
+	copy(file, head(checksum(metadata, file[start:])))
+	return file
 }
 
 func checksum(metadata map[string]string, data []byte) string {
