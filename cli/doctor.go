@@ -61,7 +61,10 @@ func examineBundle(bundle wheels.Bundle) []finding {
 }
 
 func (c *doctorCommand) Run(s *session) error {
-	processor := fmt.Sprintf("%d threads, %s kernels, a multiply-add peak of %.0f GFLOP/s", runtime.GOMAXPROCS(0), engine.Kernels(), engine.PeakFLOPS(0)/1e9)
+	processor := fmt.Sprintf("%d threads, %s kernels", runtime.GOMAXPROCS(0), engine.Kernels())
+	if peak := engine.PeakFLOPS(0); peak > 0 {
+		processor += fmt.Sprintf(", a multiply-add peak of %.0f GFLOP/s", peak/1e9)
+	}
 	cache, cacheErr := wheels.CacheDir()
 	interpreter, pythonErr := python.Find()
 	hdf5Library, hdf5Err := hdf5.Load()

@@ -78,7 +78,7 @@ func (m MLP) Head(b *Builder, features *Node) *Node {
 }
 
 func dense(b *Builder, name string, x *Node, width int, scale float64) *Node {
-	return engine.Dense(x, b.Variable(name+"/weight", Glorot(scale), Columns(x), width), b.Variable(name+"/bias", nil, width))
+	return engine.Dense(x, b.Variable(name+"/weight", glorot(scale), Columns(x), width), b.Variable(name+"/bias", nil, width))
 }
 
 // EmbedTime turns times of shape [rows, 1] into an even number of cosines and sines, with

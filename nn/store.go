@@ -36,8 +36,8 @@ func Fill(value float64) Init {
 	}
 }
 
-// Glorot draws a matrix uniformly with variance 2/(in+out), and multiplies it by scale.
-func Glorot(scale float64) Init {
+// glorot draws a matrix uniformly with variance 2/(in+out), and multiplies it by scale.
+func glorot(scale float64) Init {
 	return func(rng *rand.Rand, t Tensor) {
 		limit := scale * math.Sqrt(6/float64(t.Shape[0]+t.Shape[1]))
 		for i := range t.Data {

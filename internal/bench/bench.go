@@ -118,8 +118,9 @@ func Update(ctx context.Context, o Options) (result Result, err error) {
 		return err
 	})
 	if err == nil && result.Device != "xla:cuda" {
-		result.Peak = engine.PeakFLOPS(o.Threads) / 1e9
-		result.Share = result.GFLOPS / result.Peak
+		if result.Peak = engine.PeakFLOPS(o.Threads) / 1e9; result.Peak > 0 {
+			result.Share = result.GFLOPS / result.Peak
+		}
 	}
 	return result, err
 }

@@ -35,7 +35,7 @@ type Result struct {
 	Allocs uint64 `json:"allocs"`
 
 	// GFLOPS counts the matrix products of a median update. Peak is the most that the same threads
-	// can do, and Share the ratio.
+	// can do, and Share the ratio; both are 0 if the machine was too busy to tell.
 	GFLOPS float64 `json:"gflops,omitempty"`
 	Peak   float64 `json:"peak_gflops,omitempty"`
 	Share  float64 `json:"peak_share,omitempty"`

@@ -77,7 +77,7 @@ func (b *Backend) Record(build func(g *graph.Graph) []*graph.Node) (recorded *Gr
 			if !ok {
 				cause = fmt.Errorf("%v", r)
 			}
-			recorded, err = nil, fmt.Errorf("recording a graph: %w", cause)
+			recorded, err = nil, cause
 		}
 	}()
 	tape := &tapeBackend{Backend: b}

@@ -17,6 +17,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/engine/ir"
 	"github.com/stride-rl/stride/internal/engine/kernels"
+	"github.com/stride-rl/stride/internal/inputerr"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -143,6 +144,29 @@ func TestSimplification(t *testing.T) {
 	}
 	if want := []ir.Op{ir.Parameter, ir.Constant, ir.GELU, ir.Mul, ir.Add}; !slices.Equal(got, want) {
 		t.Errorf("want %v, got:\n%v", want, recorded)
+	}
+}
+
+func TestPeakCountsOnlyWindowsThatAllThreadsRan(t *testing.T) {
+	if peak, windows := bestTogether([][]float64{{9, 4, 5, 0}, {0, 6, 3, 9}}); peak != 11 || windows != 2 {
+		t.Errorf("got a peak of %v from %d windows", peak, windows)
+	}
+}
+
+func TestTooMuchMemoryIsAnError(t *testing.T) {
+	const size = 1 << 16
+	backend := New(1)
+	recorded, err := backend.Record(func(g *graph.Graph) []*graph.Node {
+		x := graph.Parameter(g, "x", shapes.Make(dtypes.Float32, size, 1))
+		square := graph.Exp(graph.Sub(x, graph.Reshape(x, 1, size)))
+		return []*graph.Node{graph.ReduceAllSum(graph.Div(square, graph.ReduceAllMax(square)))}
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = backend.Compile(recorded, Binding{Inputs: [][]float32{make([]float32, size)}, Outputs: [][]float32{{0}}})
+	if !inputerr.Is(err) || !strings.Contains(err.Error(), "GiB of working memory") {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -30,6 +30,7 @@ func (s *Set) Check() (err error) {
 			}
 		}
 		c.product(3*tileRows+1, 9, s.Panel+1, true)
+		c.product(2*tileRows, 37, s.Panel, false)
 		c.product(1, 9, (widePanels+1)*s.Panel, true)
 	})
 	return c.err
@@ -149,10 +150,14 @@ func (c *checker) product(rows, depth, cols int, withInit bool) {
 	if withInit {
 		init = pointer(c.values(rows*(cols+2), 0))
 	}
+	aStep, bStep := 8, 4*padded
+	if cols == c.set.Panel { // as if packed
+		aStep, bStep = 4, 4*cols
+	}
 	c.compare(fmt.Sprintf("a product of %dx%d by %[2]dx%d", rows, depth, cols), rows*(cols+1), 1e-5*float64(depth), func(s *Set, dst unsafe.Pointer) {
 		p := Product{
 			Cols: cols, Depth: depth, DstRow: 4 * (cols + 1), InitRow: 4 * (cols + 2), Rectify: cols % 2,
-			ARow: 4 * (2*depth + 1), AStep: 8, BStep: 4 * padded, Panel: 4 * s.Panel,
+			ARow: 4 * (2*depth + 1), AStep: aStep, BStep: bStep, Panel: 4 * s.Panel,
 		}
 		s.MatMul(new(Tile), &p, rows, dst, pointer(a), pointer(b), init)
 	})

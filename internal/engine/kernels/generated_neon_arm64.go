@@ -81,6 +81,7 @@ var (
 	_ [64]byte = [unsafe.Offsetof(Tile{}.Rectify)]byte{}
 	_ [72]byte = [unsafe.Offsetof(Tile{}.count)]byte{}
 	_ [80]byte = [unsafe.Offsetof(Tile{}.tail)]byte{}
+	_ [88]byte = [unsafe.Offsetof(Tile{}.packed)]byte{}
 )
 
 //go:noescape

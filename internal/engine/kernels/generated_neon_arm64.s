@@ -13568,10 +13568,10 @@ join5:
 	MOVD R2, R7
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $1, R2
 	BLT done6
 loop7:
@@ -13665,10 +13665,10 @@ join5:
 	MOVD R2, R7
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $1, R2
 	BLT done6
 loop7:
@@ -13770,10 +13770,10 @@ join5:
 	MOVD R2, R7
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $1, R2
 	BLT done6
 loop7:
@@ -13883,10 +13883,10 @@ join5:
 	MOVD R2, R7
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $1, R2
 	BLT done6
 loop7:
@@ -14008,10 +14008,10 @@ join5:
 	MOVD R2, R8
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $1, R2
 	BLT done6
 loop7:
@@ -14140,10 +14140,10 @@ join5:
 	MOVD R2, R8
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $1, R2
 	BLT done6
 loop7:
@@ -14287,11 +14287,11 @@ join5:
 	MOVD R2, R8
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
-	CMP $1, R2
+	MOVD $0, R3
+	CMP $4, R2
 	BLT done6
 loop7:
 	FMOVQ 0(R6), F7
@@ -14307,12 +14307,71 @@ loop7:
 	WORD $0x4f861125 // fmla by lane 0 v5, v9, v6
 	ADD R5, R6
 	ADD R4, R3
-	SUB $1, R2
-	CMP $1, R2
+	FMOVQ 0(R6), F7
+	FMOVQ 16(R6), F8
+	FMOVQ 32(R6), F9
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	WORD $0x4f861101 // fmla by lane 0 v1, v8, v6
+	WORD $0x4f861122 // fmla by lane 0 v2, v9, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e3 // fmla by lane 0 v3, v7, v6
+	WORD $0x4f861104 // fmla by lane 0 v4, v8, v6
+	WORD $0x4f861125 // fmla by lane 0 v5, v9, v6
+	ADD R5, R6
+	ADD R4, R3
+	FMOVQ 0(R6), F7
+	FMOVQ 16(R6), F8
+	FMOVQ 32(R6), F9
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	WORD $0x4f861101 // fmla by lane 0 v1, v8, v6
+	WORD $0x4f861122 // fmla by lane 0 v2, v9, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e3 // fmla by lane 0 v3, v7, v6
+	WORD $0x4f861104 // fmla by lane 0 v4, v8, v6
+	WORD $0x4f861125 // fmla by lane 0 v5, v9, v6
+	ADD R5, R6
+	ADD R4, R3
+	FMOVQ 0(R6), F7
+	FMOVQ 16(R6), F8
+	FMOVQ 32(R6), F9
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	WORD $0x4f861101 // fmla by lane 0 v1, v8, v6
+	WORD $0x4f861122 // fmla by lane 0 v2, v9, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e3 // fmla by lane 0 v3, v7, v6
+	WORD $0x4f861104 // fmla by lane 0 v4, v8, v6
+	WORD $0x4f861125 // fmla by lane 0 v5, v9, v6
+	ADD R5, R6
+	ADD R4, R3
+	SUB $4, R2
+	CMP $4, R2
 	BGE loop7
 done6:
+	CMP $1, R2
+	BLT done8
+loop9:
+	FMOVQ 0(R6), F7
+	FMOVQ 16(R6), F8
+	FMOVQ 32(R6), F9
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	WORD $0x4f861101 // fmla by lane 0 v1, v8, v6
+	WORD $0x4f861122 // fmla by lane 0 v2, v9, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e3 // fmla by lane 0 v3, v7, v6
+	WORD $0x4f861104 // fmla by lane 0 v4, v8, v6
+	WORD $0x4f861125 // fmla by lane 0 v5, v9, v6
+	ADD R5, R6
+	ADD R4, R3
+	SUB $1, R2
+	CMP $1, R2
+	BGE loop9
+done8:
 	MOVD 64(R0), R2
-	CBZ R2, zero8
+	CBZ R2, zero10
 	FMOVQ 16(R13), F6
 	WORD $0x4e20f4c0 // fmax v0, v6, v0
 	WORD $0x4e21f4c1 // fmax v1, v6, v1
@@ -14320,11 +14379,11 @@ done6:
 	WORD $0x4e23f4c3 // fmax v3, v6, v3
 	WORD $0x4e24f4c4 // fmax v4, v6, v4
 	WORD $0x4e25f4c5 // fmax v5, v6, v5
-zero8:
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
 	MOVD 80(R0), R2
-	CBZ R2, zero9
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVS F2, 32(R3)
@@ -14351,8 +14410,8 @@ tail3:
 	VST1 V5.S[2], (R15)
 tail4:
 	ADD R4, R3
-	B join10
-zero9:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -14361,7 +14420,7 @@ zero9:
 	FMOVQ F4, 16(R3)
 	FMOVQ F5, 32(R3)
 	ADD R4, R3
-join10:
+join12:
 	MOVD R3, dst+8(FP)
 	MOVD 72(R0), R2
 	SUB $1, R2
@@ -14449,10 +14508,10 @@ join5:
 	MOVD R2, R8
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -14689,10 +14748,10 @@ join5:
 	MOVD R2, R9
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $1, R2
 	BLT done6
 loop7:
@@ -14856,11 +14915,11 @@ join5:
 	MOVD R2, R9
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
-	CMP $1, R2
+	MOVD $0, R3
+	CMP $4, R2
 	BLT done6
 loop7:
 	FMOVQ 0(R6), F7
@@ -14876,12 +14935,71 @@ loop7:
 	WORD $0x4f861105 // fmla by lane 0 v5, v8, v6
 	ADD R5, R6
 	ADD R4, R3
-	SUB $1, R2
-	CMP $1, R2
+	FMOVQ 0(R6), F7
+	FMOVQ 16(R6), F8
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	WORD $0x4f861101 // fmla by lane 0 v1, v8, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e2 // fmla by lane 0 v2, v7, v6
+	WORD $0x4f861103 // fmla by lane 0 v3, v8, v6
+	FMOVS (R9)(R3), F6
+	WORD $0x4f8610e4 // fmla by lane 0 v4, v7, v6
+	WORD $0x4f861105 // fmla by lane 0 v5, v8, v6
+	ADD R5, R6
+	ADD R4, R3
+	FMOVQ 0(R6), F7
+	FMOVQ 16(R6), F8
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	WORD $0x4f861101 // fmla by lane 0 v1, v8, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e2 // fmla by lane 0 v2, v7, v6
+	WORD $0x4f861103 // fmla by lane 0 v3, v8, v6
+	FMOVS (R9)(R3), F6
+	WORD $0x4f8610e4 // fmla by lane 0 v4, v7, v6
+	WORD $0x4f861105 // fmla by lane 0 v5, v8, v6
+	ADD R5, R6
+	ADD R4, R3
+	FMOVQ 0(R6), F7
+	FMOVQ 16(R6), F8
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	WORD $0x4f861101 // fmla by lane 0 v1, v8, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e2 // fmla by lane 0 v2, v7, v6
+	WORD $0x4f861103 // fmla by lane 0 v3, v8, v6
+	FMOVS (R9)(R3), F6
+	WORD $0x4f8610e4 // fmla by lane 0 v4, v7, v6
+	WORD $0x4f861105 // fmla by lane 0 v5, v8, v6
+	ADD R5, R6
+	ADD R4, R3
+	SUB $4, R2
+	CMP $4, R2
 	BGE loop7
 done6:
+	CMP $1, R2
+	BLT done8
+loop9:
+	FMOVQ 0(R6), F7
+	FMOVQ 16(R6), F8
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	WORD $0x4f861101 // fmla by lane 0 v1, v8, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e2 // fmla by lane 0 v2, v7, v6
+	WORD $0x4f861103 // fmla by lane 0 v3, v8, v6
+	FMOVS (R9)(R3), F6
+	WORD $0x4f8610e4 // fmla by lane 0 v4, v7, v6
+	WORD $0x4f861105 // fmla by lane 0 v5, v8, v6
+	ADD R5, R6
+	ADD R4, R3
+	SUB $1, R2
+	CMP $1, R2
+	BGE loop9
+done8:
 	MOVD 64(R0), R2
-	CBZ R2, zero8
+	CBZ R2, zero10
 	FMOVQ 16(R13), F6
 	WORD $0x4e20f4c0 // fmax v0, v6, v0
 	WORD $0x4e21f4c1 // fmax v1, v6, v1
@@ -14889,11 +15007,11 @@ done6:
 	WORD $0x4e23f4c3 // fmax v3, v6, v3
 	WORD $0x4e24f4c4 // fmax v4, v6, v4
 	WORD $0x4e25f4c5 // fmax v5, v6, v5
-zero8:
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
 	MOVD 80(R0), R2
-	CBZ R2, zero9
+	CBZ R2, zero11
 	FMOVQ F0, 0(R3)
 	FMOVS F1, 16(R3)
 	CMP $2, R14
@@ -14930,8 +15048,8 @@ tail5:
 	VST1 V5.S[2], (R15)
 tail6:
 	ADD R4, R3
-	B join10
-zero9:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	ADD R4, R3
@@ -14941,7 +15059,7 @@ zero9:
 	FMOVQ F4, 0(R3)
 	FMOVQ F5, 16(R3)
 	ADD R4, R3
-join10:
+join12:
 	MOVD R3, dst+8(FP)
 	MOVD 72(R0), R2
 	SUB $1, R2
@@ -15045,10 +15163,10 @@ join5:
 	MOVD R2, R9
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -15331,10 +15449,10 @@ join5:
 	MOVD R2, R9
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -15635,10 +15753,10 @@ join5:
 	MOVD R2, R10
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $1, R2
 	BLT done6
 loop7:
@@ -15837,10 +15955,10 @@ join5:
 	MOVD R2, R10
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -15908,6 +16026,8 @@ loop7:
 	WORD $0x4f881147 // fmla by lane 0 v7, v10, v8
 	ADD R5, R6
 	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
 	BGE loop7
@@ -16139,10 +16259,10 @@ join5:
 	MOVD R2, R10
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -16230,6 +16350,8 @@ loop7:
 	WORD $0x4f8c11eb // fmla by lane 0 v11, v15, v12
 	ADD R5, R6
 	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
 	BGE loop7
@@ -16490,10 +16612,10 @@ join5:
 	MOVD R2, R10
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -16601,6 +16723,8 @@ loop7:
 	WORD $0x4f90128f // fmla by lane 0 v15, v20, v16
 	ADD R5, R6
 	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
 	BGE loop7
@@ -16858,10 +16982,10 @@ join5:
 	MOVD R2, R11
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $1, R2
 	BLT done6
 loop7:
@@ -17095,10 +17219,10 @@ join5:
 	MOVD R2, R11
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -17178,6 +17302,8 @@ loop7:
 	WORD $0x4f8a1189 // fmla by lane 0 v9, v12, v10
 	ADD R5, R6
 	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
 	BGE loop7
@@ -17451,10 +17577,10 @@ join5:
 	MOVD R2, R11
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -17558,6 +17684,8 @@ loop7:
 	WORD $0x4f8f124e // fmla by lane 0 v14, v18, v15
 	ADD R5, R6
 	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
 	BGE loop7
@@ -17867,10 +17995,10 @@ join5:
 	MOVD R2, R11
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -17998,6 +18126,8 @@ loop7:
 	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
 	ADD R5, R6
 	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
 	BGE loop7
@@ -18299,11 +18429,11 @@ join5:
 	MOVD R2, R12
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
-	CMP $1, R2
+	MOVD $0, R3
+	CMP $4, R2
 	BLT done6
 loop7:
 	FMOVQ 0(R6), F7
@@ -18321,12 +18451,81 @@ loop7:
 	WORD $0x4f8610e5 // fmla by lane 0 v5, v7, v6
 	ADD R5, R6
 	ADD R4, R3
-	SUB $1, R2
-	CMP $1, R2
+	FMOVQ 0(R6), F7
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e1 // fmla by lane 0 v1, v7, v6
+	FMOVS (R9)(R3), F6
+	WORD $0x4f8610e2 // fmla by lane 0 v2, v7, v6
+	FMOVS (R10)(R3), F6
+	WORD $0x4f8610e3 // fmla by lane 0 v3, v7, v6
+	FMOVS (R11)(R3), F6
+	WORD $0x4f8610e4 // fmla by lane 0 v4, v7, v6
+	FMOVS (R12)(R3), F6
+	WORD $0x4f8610e5 // fmla by lane 0 v5, v7, v6
+	ADD R5, R6
+	ADD R4, R3
+	FMOVQ 0(R6), F7
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e1 // fmla by lane 0 v1, v7, v6
+	FMOVS (R9)(R3), F6
+	WORD $0x4f8610e2 // fmla by lane 0 v2, v7, v6
+	FMOVS (R10)(R3), F6
+	WORD $0x4f8610e3 // fmla by lane 0 v3, v7, v6
+	FMOVS (R11)(R3), F6
+	WORD $0x4f8610e4 // fmla by lane 0 v4, v7, v6
+	FMOVS (R12)(R3), F6
+	WORD $0x4f8610e5 // fmla by lane 0 v5, v7, v6
+	ADD R5, R6
+	ADD R4, R3
+	FMOVQ 0(R6), F7
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e1 // fmla by lane 0 v1, v7, v6
+	FMOVS (R9)(R3), F6
+	WORD $0x4f8610e2 // fmla by lane 0 v2, v7, v6
+	FMOVS (R10)(R3), F6
+	WORD $0x4f8610e3 // fmla by lane 0 v3, v7, v6
+	FMOVS (R11)(R3), F6
+	WORD $0x4f8610e4 // fmla by lane 0 v4, v7, v6
+	FMOVS (R12)(R3), F6
+	WORD $0x4f8610e5 // fmla by lane 0 v5, v7, v6
+	ADD R5, R6
+	ADD R4, R3
+	PRFM 0(R1), PLDL2KEEP
+	ADD R5, R1
+	SUB $4, R2
+	CMP $4, R2
 	BGE loop7
 done6:
+	CMP $1, R2
+	BLT done8
+loop9:
+	FMOVQ 0(R6), F7
+	FMOVS (R7)(R3), F6
+	WORD $0x4f8610e0 // fmla by lane 0 v0, v7, v6
+	FMOVS (R8)(R3), F6
+	WORD $0x4f8610e1 // fmla by lane 0 v1, v7, v6
+	FMOVS (R9)(R3), F6
+	WORD $0x4f8610e2 // fmla by lane 0 v2, v7, v6
+	FMOVS (R10)(R3), F6
+	WORD $0x4f8610e3 // fmla by lane 0 v3, v7, v6
+	FMOVS (R11)(R3), F6
+	WORD $0x4f8610e4 // fmla by lane 0 v4, v7, v6
+	FMOVS (R12)(R3), F6
+	WORD $0x4f8610e5 // fmla by lane 0 v5, v7, v6
+	ADD R5, R6
+	ADD R4, R3
+	SUB $1, R2
+	CMP $1, R2
+	BGE loop9
+done8:
 	MOVD 64(R0), R2
-	CBZ R2, zero8
+	CBZ R2, zero10
 	FMOVQ 16(R13), F6
 	WORD $0x4e20f4c0 // fmax v0, v6, v0
 	WORD $0x4e21f4c1 // fmax v1, v6, v1
@@ -18334,11 +18533,11 @@ done6:
 	WORD $0x4e23f4c3 // fmax v3, v6, v3
 	WORD $0x4e24f4c4 // fmax v4, v6, v4
 	WORD $0x4e25f4c5 // fmax v5, v6, v5
-zero8:
+zero10:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
 	MOVD 80(R0), R2
-	CBZ R2, zero9
+	CBZ R2, zero11
 	FMOVS F0, 0(R3)
 	CMP $2, R14
 	BLT tail7
@@ -18405,8 +18604,8 @@ tail11:
 	VST1 V5.S[2], (R15)
 tail12:
 	ADD R4, R3
-	B join10
-zero9:
+	B join12
+zero11:
 	FMOVQ F0, 0(R3)
 	ADD R4, R3
 	FMOVQ F1, 0(R3)
@@ -18419,7 +18618,7 @@ zero9:
 	ADD R4, R3
 	FMOVQ F5, 0(R3)
 	ADD R4, R3
-join10:
+join12:
 	MOVD R3, dst+8(FP)
 	MOVD 72(R0), R2
 	SUB $1, R2
@@ -18571,10 +18770,10 @@ join5:
 	MOVD R2, R12
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -18983,10 +19182,10 @@ join5:
 	MOVD R2, R12
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -19466,13 +19665,579 @@ join5:
 	MOVD R2, R12
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD 88(R0), R3
+	CBZ R3, zero6
+	CMP $16, R2
+	BLT done7
+loop8:
+	FMOVQ 0(R6), F25
+	FMOVQ 16(R6), F26
+	FMOVQ 32(R6), F27
+	FMOVQ 48(R6), F28
+	FMOVS 0(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 0(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 0(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 0(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 0(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 0(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 64(R6), F25
+	FMOVQ 80(R6), F26
+	FMOVQ 96(R6), F27
+	FMOVQ 112(R6), F28
+	FMOVS 4(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 4(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 4(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 4(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 4(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 4(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 128(R6), F25
+	FMOVQ 144(R6), F26
+	FMOVQ 160(R6), F27
+	FMOVQ 176(R6), F28
+	FMOVS 8(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 8(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 8(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 8(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 8(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 8(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 192(R6), F25
+	FMOVQ 208(R6), F26
+	FMOVQ 224(R6), F27
+	FMOVQ 240(R6), F28
+	FMOVS 12(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 12(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 12(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 12(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 12(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 12(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 256(R6), F25
+	FMOVQ 272(R6), F26
+	FMOVQ 288(R6), F27
+	FMOVQ 304(R6), F28
+	FMOVS 16(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 16(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 16(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 16(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 16(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 16(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 320(R6), F25
+	FMOVQ 336(R6), F26
+	FMOVQ 352(R6), F27
+	FMOVQ 368(R6), F28
+	FMOVS 20(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 20(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 20(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 20(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 20(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 20(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 384(R6), F25
+	FMOVQ 400(R6), F26
+	FMOVQ 416(R6), F27
+	FMOVQ 432(R6), F28
+	FMOVS 24(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 24(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 24(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 24(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 24(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 24(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 448(R6), F25
+	FMOVQ 464(R6), F26
+	FMOVQ 480(R6), F27
+	FMOVQ 496(R6), F28
+	FMOVS 28(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 28(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 28(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 28(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 28(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 28(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 512(R6), F25
+	FMOVQ 528(R6), F26
+	FMOVQ 544(R6), F27
+	FMOVQ 560(R6), F28
+	FMOVS 32(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 32(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 32(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 32(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 32(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 32(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 576(R6), F25
+	FMOVQ 592(R6), F26
+	FMOVQ 608(R6), F27
+	FMOVQ 624(R6), F28
+	FMOVS 36(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 36(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 36(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 36(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 36(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 36(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 640(R6), F25
+	FMOVQ 656(R6), F26
+	FMOVQ 672(R6), F27
+	FMOVQ 688(R6), F28
+	FMOVS 40(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 40(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 40(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 40(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 40(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 40(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 704(R6), F25
+	FMOVQ 720(R6), F26
+	FMOVQ 736(R6), F27
+	FMOVQ 752(R6), F28
+	FMOVS 44(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 44(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 44(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 44(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 44(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 44(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 768(R6), F25
+	FMOVQ 784(R6), F26
+	FMOVQ 800(R6), F27
+	FMOVQ 816(R6), F28
+	FMOVS 48(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 48(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 48(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 48(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 48(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 48(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 832(R6), F25
+	FMOVQ 848(R6), F26
+	FMOVQ 864(R6), F27
+	FMOVQ 880(R6), F28
+	FMOVS 52(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 52(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 52(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 52(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 52(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 52(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 896(R6), F25
+	FMOVQ 912(R6), F26
+	FMOVQ 928(R6), F27
+	FMOVQ 944(R6), F28
+	FMOVS 56(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 56(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 56(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 56(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 56(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 56(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	FMOVQ 960(R6), F25
+	FMOVQ 976(R6), F26
+	FMOVQ 992(R6), F27
+	FMOVQ 1008(R6), F28
+	FMOVS 60(R7), F24
+	WORD $0x4f981320 // fmla by lane 0 v0, v25, v24
+	WORD $0x4f981341 // fmla by lane 0 v1, v26, v24
+	WORD $0x4f981362 // fmla by lane 0 v2, v27, v24
+	WORD $0x4f981383 // fmla by lane 0 v3, v28, v24
+	FMOVS 60(R8), F24
+	WORD $0x4f981324 // fmla by lane 0 v4, v25, v24
+	WORD $0x4f981345 // fmla by lane 0 v5, v26, v24
+	WORD $0x4f981366 // fmla by lane 0 v6, v27, v24
+	WORD $0x4f981387 // fmla by lane 0 v7, v28, v24
+	FMOVS 60(R9), F24
+	WORD $0x4f981328 // fmla by lane 0 v8, v25, v24
+	WORD $0x4f981349 // fmla by lane 0 v9, v26, v24
+	WORD $0x4f98136a // fmla by lane 0 v10, v27, v24
+	WORD $0x4f98138b // fmla by lane 0 v11, v28, v24
+	FMOVS 60(R10), F24
+	WORD $0x4f98132c // fmla by lane 0 v12, v25, v24
+	WORD $0x4f98134d // fmla by lane 0 v13, v26, v24
+	WORD $0x4f98136e // fmla by lane 0 v14, v27, v24
+	WORD $0x4f98138f // fmla by lane 0 v15, v28, v24
+	FMOVS 60(R11), F24
+	WORD $0x4f981330 // fmla by lane 0 v16, v25, v24
+	WORD $0x4f981351 // fmla by lane 0 v17, v26, v24
+	WORD $0x4f981372 // fmla by lane 0 v18, v27, v24
+	WORD $0x4f981393 // fmla by lane 0 v19, v28, v24
+	FMOVS 60(R12), F24
+	WORD $0x4f981334 // fmla by lane 0 v20, v25, v24
+	WORD $0x4f981355 // fmla by lane 0 v21, v26, v24
+	WORD $0x4f981376 // fmla by lane 0 v22, v27, v24
+	WORD $0x4f981397 // fmla by lane 0 v23, v28, v24
+	ADD $1024, R6
+	ADD $64, R7
+	ADD $64, R8
+	ADD $64, R9
+	ADD $64, R10
+	ADD $64, R11
+	ADD $64, R12
+	PRFM 0(R1), PLDL2KEEP
+	PRFM 64(R1), PLDL2KEEP
+	PRFM 128(R1), PLDL2KEEP
+	PRFM 192(R1), PLDL2KEEP
+	ADD $256, R1
+	SUB $16, R2
+	CMP $16, R2
+	BGE loop8
+done7:
+zero6:
+	MOVD $0, R3
 	CMP $4, R2
-	BLT done6
-loop7:
+	BLT done9
+loop10:
 	FMOVQ 0(R6), F25
 	FMOVQ 16(R6), F26
 	FMOVQ 32(R6), F27
@@ -19621,11 +20386,11 @@ loop7:
 	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
-	BGE loop7
-done6:
+	BGE loop10
+done9:
 	CMP $1, R2
-	BLT done8
-loop9:
+	BLT done11
+loop12:
 	FMOVQ 0(R6), F25
 	FMOVQ 16(R6), F26
 	FMOVQ 32(R6), F27
@@ -19664,10 +20429,10 @@ loop9:
 	ADD R4, R3
 	SUB $1, R2
 	CMP $1, R2
-	BGE loop9
-done8:
+	BGE loop12
+done11:
 	MOVD 64(R0), R2
-	CBZ R2, zero10
+	CBZ R2, zero13
 	FMOVQ 16(R13), F24
 	WORD $0x4e20f700 // fmax v0, v24, v0
 	WORD $0x4e21f701 // fmax v1, v24, v1
@@ -19693,11 +20458,11 @@ done8:
 	WORD $0x4e35f715 // fmax v21, v24, v21
 	WORD $0x4e36f716 // fmax v22, v24, v22
 	WORD $0x4e37f717 // fmax v23, v24, v23
-zero10:
+zero13:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
 	MOVD 80(R0), R2
-	CBZ R2, zero11
+	CBZ R2, zero14
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -19782,8 +20547,8 @@ tail11:
 	VST1 V23.S[2], (R15)
 tail12:
 	ADD R4, R3
-	B join12
-zero11:
+	B join15
+zero14:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -19814,7 +20579,7 @@ zero11:
 	FMOVQ F22, 32(R3)
 	FMOVQ F23, 48(R3)
 	ADD R4, R3
-join12:
+join15:
 	MOVD R3, dst+8(FP)
 	MOVD 72(R0), R2
 	SUB $1, R2
@@ -19919,10 +20684,10 @@ join5:
 	MOVD R2, R10
 	ADD R4, R2
 	MOVD R2, a+16(FP)
-	MOVD $0, R3
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD $0, R3
 	CMP $4, R2
 	BLT done6
 loop7:
@@ -19935,7 +20700,6 @@ loop7:
 	WORD $0x4f901241 // fmla by lane 0 v1, v18, v16
 	WORD $0x4f901262 // fmla by lane 0 v2, v19, v16
 	WORD $0x4f901283 // fmla by lane 0 v3, v20, v16
-	ADD R5, R6
 	FMOVQ 0(R7), F17
 	FMOVQ 16(R7), F18
 	FMOVQ 32(R7), F19
@@ -19944,7 +20708,6 @@ loop7:
 	WORD $0x4f901245 // fmla by lane 0 v5, v18, v16
 	WORD $0x4f901266 // fmla by lane 0 v6, v19, v16
 	WORD $0x4f901287 // fmla by lane 0 v7, v20, v16
-	ADD R5, R7
 	FMOVQ 0(R8), F17
 	FMOVQ 16(R8), F18
 	FMOVQ 32(R8), F19
@@ -19953,7 +20716,6 @@ loop7:
 	WORD $0x4f901249 // fmla by lane 0 v9, v18, v16
 	WORD $0x4f90126a // fmla by lane 0 v10, v19, v16
 	WORD $0x4f90128b // fmla by lane 0 v11, v20, v16
-	ADD R5, R8
 	FMOVQ 0(R9), F17
 	FMOVQ 16(R9), F18
 	FMOVQ 32(R9), F19
@@ -19962,6 +20724,9 @@ loop7:
 	WORD $0x4f90124d // fmla by lane 0 v13, v18, v16
 	WORD $0x4f90126e // fmla by lane 0 v14, v19, v16
 	WORD $0x4f90128f // fmla by lane 0 v15, v20, v16
+	ADD R5, R6
+	ADD R5, R7
+	ADD R5, R8
 	ADD R5, R9
 	ADD R4, R3
 	FMOVQ 0(R6), F17
@@ -19973,7 +20738,6 @@ loop7:
 	WORD $0x4f901241 // fmla by lane 0 v1, v18, v16
 	WORD $0x4f901262 // fmla by lane 0 v2, v19, v16
 	WORD $0x4f901283 // fmla by lane 0 v3, v20, v16
-	ADD R5, R6
 	FMOVQ 0(R7), F17
 	FMOVQ 16(R7), F18
 	FMOVQ 32(R7), F19
@@ -19982,7 +20746,6 @@ loop7:
 	WORD $0x4f901245 // fmla by lane 0 v5, v18, v16
 	WORD $0x4f901266 // fmla by lane 0 v6, v19, v16
 	WORD $0x4f901287 // fmla by lane 0 v7, v20, v16
-	ADD R5, R7
 	FMOVQ 0(R8), F17
 	FMOVQ 16(R8), F18
 	FMOVQ 32(R8), F19
@@ -19991,7 +20754,6 @@ loop7:
 	WORD $0x4f901249 // fmla by lane 0 v9, v18, v16
 	WORD $0x4f90126a // fmla by lane 0 v10, v19, v16
 	WORD $0x4f90128b // fmla by lane 0 v11, v20, v16
-	ADD R5, R8
 	FMOVQ 0(R9), F17
 	FMOVQ 16(R9), F18
 	FMOVQ 32(R9), F19
@@ -20000,6 +20762,9 @@ loop7:
 	WORD $0x4f90124d // fmla by lane 0 v13, v18, v16
 	WORD $0x4f90126e // fmla by lane 0 v14, v19, v16
 	WORD $0x4f90128f // fmla by lane 0 v15, v20, v16
+	ADD R5, R6
+	ADD R5, R7
+	ADD R5, R8
 	ADD R5, R9
 	ADD R4, R3
 	FMOVQ 0(R6), F17
@@ -20011,7 +20776,6 @@ loop7:
 	WORD $0x4f901241 // fmla by lane 0 v1, v18, v16
 	WORD $0x4f901262 // fmla by lane 0 v2, v19, v16
 	WORD $0x4f901283 // fmla by lane 0 v3, v20, v16
-	ADD R5, R6
 	FMOVQ 0(R7), F17
 	FMOVQ 16(R7), F18
 	FMOVQ 32(R7), F19
@@ -20020,7 +20784,6 @@ loop7:
 	WORD $0x4f901245 // fmla by lane 0 v5, v18, v16
 	WORD $0x4f901266 // fmla by lane 0 v6, v19, v16
 	WORD $0x4f901287 // fmla by lane 0 v7, v20, v16
-	ADD R5, R7
 	FMOVQ 0(R8), F17
 	FMOVQ 16(R8), F18
 	FMOVQ 32(R8), F19
@@ -20029,7 +20792,6 @@ loop7:
 	WORD $0x4f901249 // fmla by lane 0 v9, v18, v16
 	WORD $0x4f90126a // fmla by lane 0 v10, v19, v16
 	WORD $0x4f90128b // fmla by lane 0 v11, v20, v16
-	ADD R5, R8
 	FMOVQ 0(R9), F17
 	FMOVQ 16(R9), F18
 	FMOVQ 32(R9), F19
@@ -20038,6 +20800,9 @@ loop7:
 	WORD $0x4f90124d // fmla by lane 0 v13, v18, v16
 	WORD $0x4f90126e // fmla by lane 0 v14, v19, v16
 	WORD $0x4f90128f // fmla by lane 0 v15, v20, v16
+	ADD R5, R6
+	ADD R5, R7
+	ADD R5, R8
 	ADD R5, R9
 	ADD R4, R3
 	FMOVQ 0(R6), F17
@@ -20049,7 +20814,6 @@ loop7:
 	WORD $0x4f901241 // fmla by lane 0 v1, v18, v16
 	WORD $0x4f901262 // fmla by lane 0 v2, v19, v16
 	WORD $0x4f901283 // fmla by lane 0 v3, v20, v16
-	ADD R5, R6
 	FMOVQ 0(R7), F17
 	FMOVQ 16(R7), F18
 	FMOVQ 32(R7), F19
@@ -20058,7 +20822,6 @@ loop7:
 	WORD $0x4f901245 // fmla by lane 0 v5, v18, v16
 	WORD $0x4f901266 // fmla by lane 0 v6, v19, v16
 	WORD $0x4f901287 // fmla by lane 0 v7, v20, v16
-	ADD R5, R7
 	FMOVQ 0(R8), F17
 	FMOVQ 16(R8), F18
 	FMOVQ 32(R8), F19
@@ -20067,7 +20830,6 @@ loop7:
 	WORD $0x4f901249 // fmla by lane 0 v9, v18, v16
 	WORD $0x4f90126a // fmla by lane 0 v10, v19, v16
 	WORD $0x4f90128b // fmla by lane 0 v11, v20, v16
-	ADD R5, R8
 	FMOVQ 0(R9), F17
 	FMOVQ 16(R9), F18
 	FMOVQ 32(R9), F19
@@ -20076,6 +20838,9 @@ loop7:
 	WORD $0x4f90124d // fmla by lane 0 v13, v18, v16
 	WORD $0x4f90126e // fmla by lane 0 v14, v19, v16
 	WORD $0x4f90128f // fmla by lane 0 v15, v20, v16
+	ADD R5, R6
+	ADD R5, R7
+	ADD R5, R8
 	ADD R5, R9
 	ADD R4, R3
 	SUB $4, R2
@@ -20094,7 +20859,6 @@ loop9:
 	WORD $0x4f901241 // fmla by lane 0 v1, v18, v16
 	WORD $0x4f901262 // fmla by lane 0 v2, v19, v16
 	WORD $0x4f901283 // fmla by lane 0 v3, v20, v16
-	ADD R5, R6
 	FMOVQ 0(R7), F17
 	FMOVQ 16(R7), F18
 	FMOVQ 32(R7), F19
@@ -20103,7 +20867,6 @@ loop9:
 	WORD $0x4f901245 // fmla by lane 0 v5, v18, v16
 	WORD $0x4f901266 // fmla by lane 0 v6, v19, v16
 	WORD $0x4f901287 // fmla by lane 0 v7, v20, v16
-	ADD R5, R7
 	FMOVQ 0(R8), F17
 	FMOVQ 16(R8), F18
 	FMOVQ 32(R8), F19
@@ -20112,7 +20875,6 @@ loop9:
 	WORD $0x4f901249 // fmla by lane 0 v9, v18, v16
 	WORD $0x4f90126a // fmla by lane 0 v10, v19, v16
 	WORD $0x4f90128b // fmla by lane 0 v11, v20, v16
-	ADD R5, R8
 	FMOVQ 0(R9), F17
 	FMOVQ 16(R9), F18
 	FMOVQ 32(R9), F19
@@ -20121,6 +20883,9 @@ loop9:
 	WORD $0x4f90124d // fmla by lane 0 v13, v18, v16
 	WORD $0x4f90126e // fmla by lane 0 v14, v19, v16
 	WORD $0x4f90128f // fmla by lane 0 v15, v20, v16
+	ADD R5, R6
+	ADD R5, R7
+	ADD R5, R8
 	ADD R5, R9
 	ADD R4, R3
 	SUB $1, R2

@@ -25,15 +25,19 @@ type Product struct {
 // Tile is one call of a tile kernel: count tiles, one below the other. Each thread needs its own.
 type Tile struct {
 	Product
-	count int // used up by the call
-	tail  int // columns in the last vector if it is not full, or 0
+	count  int // used up by the call
+	tail   int // columns in the last vector if it is not full, or 0
+	packed int // 1 if the rows of a and the panels of b have no gaps
 }
 
 type tileKernel func(t *Tile, dst, a, b, init unsafe.Pointer)
 
 // MatMul computes some rows of a product, using t as working space. init may be nil.
 func (s *Set) MatMul(t *Tile, p *Product, rows int, dst, a, b, init unsafe.Pointer) {
-	t.Product = *p
+	t.Product, t.packed = *p, 0
+	if p.AStep == 4 && p.BStep == 4*s.Panel {
+		t.packed = 1
+	}
 	for k := 0; k < p.Depth; k += maxDepth {
 		t.Depth, t.Rectify = p.Depth-k, p.Rectify
 		if t.Depth > maxDepth {

@@ -49,7 +49,7 @@ func (c *chain) chooseBlock(share, threads int) {
 		tasks = (tasks + threads - 1) / threads * threads
 	}
 	block = (c.rows + tasks - 1) / tasks
-	c.block = min(c.rows, (block+unit-1)/unit*unit)
+	c.block, c.unit = min(c.rows, (block+unit-1)/unit*unit), unit
 }
 
 // transposes reports whether in copies columns into rows, which is quick only for many at once.
@@ -95,5 +95,25 @@ func divide(chains []*chain, available int) [][]task {
 			queues[queue], loads[queue] = append(queues[queue], t), loads[queue]+t.cost()
 		}
 	}
+	if threads > 1 {
+		for i, queue := range queues {
+			queues[i] = taper(queue, loads[i])
+		}
+	}
 	return queues
+}
+
+// taper halves the last long tasks of a queue. Cores seldom run at the same speed, and one that is ahead can
+// take only what the other has not started.
+func taper(queue []task, load int) []task {
+	shortest := max(load/8, 2*sharedCycles)
+	for i, left := 0, load; i < len(queue); {
+		t, unit := queue[i], queue[i].chain.unit
+		if half := (t.rows + 2*unit - 1) / (2 * unit) * unit; half < t.rows && t.cost() > max(left/2, shortest) {
+			queue = slices.Replace(queue, i, i+1, task{t.chain, t.first, half}, task{t.chain, t.first + half, t.rows - half})
+		} else {
+			i, left = i+1, left-t.cost()
+		}
+	}
+	return queue
 }

@@ -11,7 +11,7 @@ import (
 // that a matrix read many times down its columns is worth copying first.
 const farStride = 128
 
-// farSpan is how many floats the columns of a transposed left operand can span, and stay in the second-level cache.
+// farSpan is the span in floats from which the columns of a transposed left operand fall out of the second-level cache.
 const farSpan = 256 * 512
 
 // copyKey identifies a rearranged copy of a view, which all its users share.
@@ -41,6 +41,8 @@ func (l *lowering) product(a, b view, init *view) view {
 	}
 	var out view
 	switch {
+	case k == 1 && init == nil:
+		out = l.apply(ir.Mul, []int{m, n}, a, b)
 	case n == 1 && (m == 1 || a.strides[1] == 1) && k > 1:
 		row := l.foldable([]view{b}, 1, 1, k)[0].broadcast(a.dims)
 		out = l.reshape(l.fold(kernels.Dot, []view{a, row}, m, 1, k, 1), m, 1)
@@ -59,7 +61,7 @@ func (l *lowering) product(a, b view, init *view) view {
 
 func (l *lowering) tiled(a, b view, init ...view) view {
 	m, n := a.dims[0], b.dims[1]
-	if a.strides[1] >= farStride && a.strides[1]*a.dims[1] > farSpan && n > 2*l.kernels.Panel {
+	if a.strides[1] >= farStride && a.strides[1]*a.dims[1] >= farSpan && n > 2*l.kernels.Panel {
 		a = l.dense(a)
 	}
 	args := append([]view{a, l.panels(b, m)}, init...)
@@ -77,7 +79,8 @@ func (l *lowering) panels(b view, rows int) view {
 		return view{b.value, b.start, dims, []int{b.strides[0], width, 1}}
 	}
 	return l.cached(b, "panels", func() view {
-		packed := view{&value{size: ir.Size(dims)}, 0, dims, []int{width, k * width, 1}}
+		panel := k*width + lineFloats // the gap keeps panels from competing for the same cache sets
+		packed := view{&value{size: dims[1] * panel}, 0, dims, []int{width, panel, 1}}
 		pack := func(first, count, columns int) {
 			if count == 0 || columns == 0 {
 				return

@@ -3,7 +3,12 @@ package plan
 import (
 	"slices"
 	"unsafe"
+
+	"github.com/stride-rl/stride/internal/inputerr"
 )
+
+// maxGiB bounds a program's working memory, since Go cannot recover from asking for more than there is.
+const maxGiB = 8
 
 // lineFloats is the size of a cache line. Every planned array starts on one.
 const lineFloats = 16
@@ -82,8 +87,8 @@ func (c *chain) planScratch() int {
 }
 
 // planArena gives memory to the values that pass between chains. Those whose phases do not overlap share it,
-// but a frozen value is kept for good.
-func planArena(phases [][]*chain) {
+// but a frozen value is kept for good. scratch is the floats that the threads need besides.
+func planArena(phases [][]*chain, scratch int) error {
 	var arena layout
 	lastUse := map[*value]int{}
 	for phase, chains := range phases {
@@ -101,8 +106,12 @@ func planArena(phases [][]*chain) {
 		}
 		arena.release(func(v *value) bool { return !v.frozen && lastUse[v] <= phase })
 	}
+	if gib := float64(arena.size+scratch) * 4 / (1 << 30); gib > maxGiB {
+		return inputerr.Errorf("this needs %.1f GiB of working memory, and the limit is %d: use a smaller batch, fewer candidates or narrower layers", gib, maxGiB)
+	}
 	data := alignedFloats(arena.size)
 	for v := range lastUse {
 		v.data = data[v.offset:][:v.size]
 	}
+	return nil
 }

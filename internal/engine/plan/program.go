@@ -108,8 +108,12 @@ func Compile(g *ir.Graph, binding Binding, set *kernels.Set, workers *pool.Pool)
 	}
 
 	p := &Program{kernels: set, pool: workers, flops: l.flops, threads: make([]thread, workers.Threads())}
-	p.frozen = p.assemble(frozenChains)
-	p.live = p.assemble(liveChains)
+	if p.frozen, err = p.assemble(frozenChains); err != nil {
+		return nil, err
+	}
+	if p.live, err = p.assemble(liveChains); err != nil {
+		return nil, err
+	}
 	for i := range p.threads {
 		p.threads[i] = thread{kernels: set, scratch: unsafe.Pointer(&alignedFloats(p.scratchSize)[0])}
 	}
@@ -156,7 +160,7 @@ func (l *lowering) lowerBound(g *ir.Graph, binding Binding, replaced map[int]int
 }
 
 // assemble cuts chains into tasks, plans their memory and prepares their steps.
-func (p *Program) assemble(chains [][]*chain) []*phase {
+func (p *Program) assemble(chains [][]*chain) ([]*phase, error) {
 	var phases []*phase
 	for _, together := range chains {
 		phases = append(phases, &phase{p, divide(together, len(p.threads))})
@@ -164,13 +168,15 @@ func (p *Program) assemble(chains [][]*chain) []*phase {
 			p.scratchSize = max(p.scratchSize, c.planScratch())
 		}
 	}
-	planArena(chains)
+	if err := planArena(chains, p.scratchSize*len(p.threads)); err != nil {
+		return nil, err
+	}
 	for _, c := range slices.Concat(chains...) {
 		for _, in := range c.instrs {
 			c.steps = append(c.steps, newStep(in, p.kernels))
 		}
 	}
-	return phases
+	return phases, nil
 }
 
 func (b Binding) isFrozen(input int) bool { return b.Frozen != nil && b.Frozen[input] }

@@ -24,7 +24,8 @@ func (e edge) gap() int {
 type chain struct {
 	instrs []*instr
 	rows   int
-	block  int // rows in a task
+	block  int // the most rows in a task
+	unit   int // a task starts at a multiple of this
 	cost   int // rough cycles for each row
 	steps  []step
 }

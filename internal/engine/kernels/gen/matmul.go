@@ -11,9 +11,12 @@ const (
 	widePanels = 4
 )
 
+// unrolled is the number of steps in a round of the quickest loop.
+const unrolled = 16
+
 var (
 	tileParams = []string{"t", "dst", "a", "b", "init"}
-	tileFields = []string{"Cols", "Depth", "DstRow", "ARow", "AStep", "BStep", "Panel", "InitRow", "Rectify", "count", "tail"}
+	tileFields = []string{"Cols", "Depth", "DstRow", "ARow", "AStep", "BStep", "Panel", "InitRow", "Rectify", "count", "tail", "packed"}
 )
 
 // Integer registers of a tile kernel.
@@ -48,20 +51,30 @@ func (t tile) kernel() string {
 		t.eachTile(func() {
 			t.start()
 			t.aim()
-			t.loadInt(rDepth, tileField("Depth"))
-			if t.rows*t.width >= 8 {
-				t.while(rDepth, 4, func() {
-					for range 4 {
-						t.step()
-					}
-					t.fetchAhead()
-				})
-			}
-			t.while(rDepth, 1, t.step)
+			t.sumUp()
 			t.rectify()
 			t.eachSum("dst", "DstRow", func(v vec, base reg, i int, tail bool) { t.write(base, i, v, tail) })
 		})
 	})
+}
+
+// sumUp runs through the depth, in the quickest loops first.
+func (t tile) sumUp() {
+	t.loadInt(rDepth, tileField("Depth"))
+	if t.rows == tileRows && t.width == t.tileVectors {
+		t.loadInt(rAOffset, tileField("packed"))
+		t.branch(rAOffset, func() { t.while(rDepth, unrolled, t.packedSteps) }, nil)
+	}
+	t.setInt(rAOffset, 0)
+	if t.rows*t.width >= 6 {
+		t.while(rDepth, 4, func() {
+			for range 4 {
+				t.step()
+			}
+			t.fetchAhead(1)
+		})
+	}
+	t.while(rDepth, 1, t.step)
 }
 
 // eachTile counts down in memory, since the registers are all taken.
@@ -75,15 +88,20 @@ func (t tile) eachTile(body func()) {
 	t.jumpIfAtLeast(rDepth, 1, top)
 }
 
-// fetchAhead asks for one row of the next panel. It is called every four steps, so four tiles fetch it all.
-func (t tile) fetchAhead() {
-	if t.rows < tileRows {
+// fetchAhead asks for rows of the next panel: one for every four steps, so that four tiles fetch it all.
+func (t tile) fetchAhead(rows int) {
+	if t.rows < 4 {
 		return
 	}
-	for offset := 0; offset < t.width*t.bytes(); offset += 64 {
+	row := t.width * t.bytes()
+	for offset := 0; offset < rows*row; offset += 64 {
 		t.prefetch(mem{base: rAhead, offset: offset})
 	}
-	t.addInt(rAhead, rBStep)
+	if rows == 1 {
+		t.addInt(rAhead, rBStep)
+	} else {
+		t.addConst(rAhead, rows*row)
+	}
 }
 
 // start sets the sums to init, or to zero if that is nil.
@@ -138,29 +156,48 @@ func (t tile) aim() {
 	spread(rPointers, t.panels, "b", "Panel")
 	spread(rPointers+reg(t.panels), t.rows, "a", "ARow")
 	t.storeParam("a", rDepth)
-	t.setInt(rAOffset, 0)
 	t.loadInt(rAStep, tileField("AStep"))
 	t.loadInt(rBStep, tileField("BStep"))
 }
 
 // step adds one column of a times one row of b.
 func (t tile) step() {
+	t.multiply(0, func(row reg) mem { return mem{base: row, index: rAOffset, indexed: true} })
+	for panel := range t.panels {
+		t.addInt(rPointers+reg(panel), rBStep)
+	}
+	t.addInt(rAOffset, rAStep)
+}
+
+// packedSteps is many steps through operands that have no gaps. Constant offsets save a tenth of the
+// instructions, which counts when another thread shares the core.
+func (t tile) packedSteps() {
+	for k := range unrolled {
+		t.multiply(k*t.width, func(row reg) mem { return mem{base: row, offset: 4 * k} })
+	}
+	t.addConst(rPointers, unrolled*t.width*t.bytes())
+	for row := range t.rows {
+		t.addConst(rPointers+reg(1+row), 4*unrolled)
+	}
+	t.fetchAhead(unrolled / 4)
+}
+
+// multiply adds the factors at a times the row of b that starts at the given vector of each panel.
+func (t tile) multiply(first int, a func(row reg) mem) {
 	factor, across := vec(t.rows*t.width), t.width/t.panels
 	for panel := range t.panels {
 		for v := range across {
-			t.read(factor+1+vec(v), rPointers+reg(panel), v, false)
+			t.read(factor+1+vec(v), rPointers+reg(panel), first+v, false)
 		}
 		for row := range t.rows {
 			if panel == 0 { // there is one panel or one row
-				t.loadFactor(factor, mem{base: rPointers + reg(t.panels+row), index: rAOffset, indexed: true})
+				t.loadFactor(factor, a(rPointers+reg(t.panels+row)))
 			}
 			for v := range across {
 				t.accumulate(t.sum(row, panel*across+v), factor+1+vec(v), factor)
 			}
 		}
-		t.addInt(rPointers+reg(panel), rBStep)
 	}
-	t.addInt(rAOffset, rAStep)
 }
 
 // burnKernel emits a loop of independent multiply-adds, and returns the operations in one round of it.
