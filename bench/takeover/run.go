@@ -1,0 +1,108 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+
+	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/scripted"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/critic"
+	"github.com/stride-rl/stride/nodes/guard"
+	"github.com/stride-rl/stride/nodes/policy"
+	"github.com/stride-rl/stride/nodes/replay"
+	simnode "github.com/stride-rl/stride/nodes/sim"
+)
+
+// history is what happened in one run.
+type history struct {
+	evaluations []evaluation
+	takenOver   []bool // of each step
+}
+
+type evaluation struct {
+	steps   int
+	success float64
+}
+
+// compare pretrains once, and fine-tunes that same policy twice.
+func (o options) compare(ctx context.Context, seed uint64) (alone, helped history, err error) {
+	dir := filepath.Join(o.out, fmt.Sprint("seed-", seed))
+	start := filepath.Join(dir, "start")
+	if _, err = o.train(ctx, seed, "", start); err != nil {
+		return alone, helped, err
+	}
+	if alone, err = o.train(ctx, seed, start, filepath.Join(dir, "alone")); err != nil {
+		return alone, helped, err
+	}
+	rule, err := newRule()
+	if err == nil {
+		helped, err = o.train(ctx, seed, start, filepath.Join(dir, "helped"), scripted.Operator(rule))
+	}
+	return alone, helped, err
+}
+
+// train fine-tunes the run in from, or without one records demonstrations and pretrains.
+func (o options) train(ctx context.Context, seed uint64, from, out string, more ...nodes.Entry) (h history, err error) {
+	robot, store, learner := simnode.DefaultConfig(), replay.DefaultConfig(), critic.DefaultConfig()
+	robot.Task, store.Dir = "arm-push", filepath.Join(out, runfolder.Replay)
+	learner.Method, learner.Settings, learner.Out, learner.Threads = o.method, o.settings, out, 1
+	if from == "" {
+		robot.Demonstrations, learner.Offline, learner.Steps, learner.EvalEpisodes = o.demos, o.offline, 0, 0
+	} else {
+		robot.Robot = "tuning" // so that it plays other episodes than the demonstrations
+		store.Data, learner.From = []string{filepath.Join(from, runfolder.Replay)}, from
+		learner.Offline, learner.Steps, learner.EvalEvery, learner.EvalEpisodes = 0, o.steps, o.every, o.episodes
+	}
+	graph := nodes.NewGraph(nodes.Options{Seed: seed})
+	for _, entry := range append([]nodes.Entry{
+		{Type: simnode.Type, Config: robot}, {Type: policy.Type}, {Type: guard.Type},
+		{Type: replay.Type, Config: store}, {Type: critic.Type, Config: learner}, h.recorder(),
+	}, more...) {
+		err = errors.Join(err, graph.Add(entry))
+	}
+	if err == nil {
+		err = errors.Join(graph.Run(ctx), ctx.Err())
+	}
+	return h, err
+}
+
+func (h *history) recorder() nodes.Entry {
+	return nodes.Entry{Type: nodes.NewType("recorder", "", struct{}{}, func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
+		nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, func(step *msgs.Step) error {
+			h.takenOver = append(h.takenOver, step.Source == msgs.SourceOperator)
+			return nil
+		})
+		nodes.Subscribe(s, nodes.MetricsTopic, nodes.Queued, func(m *msgs.Metrics) error {
+			if m.Kind == "eval" {
+				h.evaluations = append(h.evaluations, evaluation{m.Steps, m.Values["success_rate"]})
+			}
+			return nil
+		})
+		return nodes.Passive{}, nil
+	})}
+}
+
+// reached returns the steps at the first of two evaluations in a row that meet the goal, since one
+// alone may be luck.
+func (h history) reached() (steps int, ok bool) {
+	for i := 1; i < len(h.evaluations); i++ {
+		if before := h.evaluations[i-1]; before.success >= goal && h.evaluations[i].success >= goal {
+			return before.steps, true
+		}
+	}
+	return 0, false
+}
+
+// driven counts the operator's steps in a span of the run.
+func (h history) driven(from, to int) (steps int) {
+	for _, taken := range h.takenOver[max(from, 0):min(to, len(h.takenOver))] {
+		if taken {
+			steps++
+		}
+	}
+	return steps
+}

@@ -1,0 +1,35 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stride-rl/stride/internal/mj/mjtest"
+)
+
+func TestOnlyTheHelpedRunIsTakenOver(t *testing.T) {
+	mjtest.Open(t)
+	o := options{
+		method: "fql", settings: map[string]any{"hidden": 8, "batch": 4}, out: t.TempDir(),
+		demos: 1, offline: 2, steps: 60, every: 30, episodes: 1,
+	}
+	alone, helped, err := o.compare(t.Context(), 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if a, h := alone.driven(0, 60), helped.driven(0, 60); a != 0 || h < spell || h > 60-watched || len(helped.evaluations) != 3 {
+		t.Errorf("the operator drove %d and %d of 60 steps, with evaluations %v", a, h, helped.evaluations)
+	}
+}
+
+func TestOneLuckyEvaluationDoesNotCount(t *testing.T) {
+	alone := history{evaluations: []evaluation{{0, 0.3}, {1200, 0.9}, {2400, 0.8}, {3600, 0.9}, {4800, 0.95}}}
+	helped := history{[]evaluation{{0, 0.3}, {1200, 0.9}, {2400, 1}}, make([]bool, 4800)}
+	for step := range 600 {
+		helped.takenOver[step] = true
+	}
+	got := strings.Join(options{steps: 4800}.row(alone, helped), "; ")
+	if want := "30%; 3600 steps, 3.0 min; 1200 steps, 1.0 min; 0.33; 0.5 min; 60%, 0%; 95%, 100%"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}

@@ -1,0 +1,139 @@
+package teleop
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/replay"
+	"github.com/stride-rl/stride/nodes/sim"
+)
+
+func detour(waits bool) nodes.Entry {
+	config := sim.DefaultConfig()
+	config.Task, config.WaitForStart, config.Priority = "detour", waits, false
+	return nodes.Entry{Type: sim.Type, Config: config}
+}
+
+// hold holds keys for some ticks of detour. It acts half-way between two of them.
+func (d *desk) hold(codes string, ticks int) {
+	for range ticks {
+		d.inputs.Publish(keys(codes))
+		time.Sleep(100 * time.Millisecond)
+	}
+}
+
+// story tells each episode as its steps' sources: policy, operator or guard.
+func (d *desk) story() (episodes []string, starts [][]float32) {
+	for _, step := range d.steps.All() {
+		if step.Sequence == 0 {
+			episodes, starts = append(episodes, fmt.Sprint(step.Episode, " ")), append(starts, step.Observation)
+		}
+		episodes[len(episodes)-1] += string("po  g"[step.Source])
+	}
+	return episodes, starts
+}
+
+func (d *desk) wantMarks(want ...msgs.Mark) {
+	d.t.Helper()
+	got := slices.Clone(d.marks.All())
+	for i := range got {
+		got[i].Robot, got[i].Time = "", 0
+	}
+	if diff := cmp.Diff(want, got); diff != "" {
+		d.t.Errorf("marks (-want +got):\n%s", diff)
+	}
+}
+
+func TestRecordingDemonstrations(t *testing.T) {
+	store := replay.DefaultConfig()
+	store.Dir = t.TempDir()
+	synctest.Test(t, func(t *testing.T) {
+		d := new(desk)
+		d.start(t, detour(true), entry(t, ""), nodes.Entry{Type: replay.Type, Config: store})
+		time.Sleep(150 * time.Millisecond)
+		d.press("KeyG") // there is nothing to mark
+		d.hold("Space KeyA", 3)
+		for _, ending := range []string{"KeyY", "KeyX", "KeyR", "Backspace"} {
+			d.hold("Enter", 1)
+			d.hold("Space KeyA", 3)
+			d.hold("Space KeyA "+ending, 4) // the dead-man control is still held after the end
+		}
+		d.press("KeyR")
+		d.hold("", 2)
+		d.hold("Enter", 1)
+		d.hold("Space KeyA", 2)
+		d.hold("", 1)
+		d.hold("Space KeyA Backspace", 2)
+		for _, code := range []string{"KeyB", "KeyG", "Digit7"} {
+			d.press(code)
+		}
+		d.hold("", 2)
+
+		episodes, starts := d.story()
+		if want := []string{"0 oooo", "1 oooo", "2 oooo", "3 oooo", "4 oogo"}; !slices.Equal(episodes, want) {
+			t.Fatalf("the episodes were %q, want %q", episodes, want)
+		}
+		if slices.Equal(starts[1], starts[2]) || !slices.Equal(starts[2], starts[3]) || !slices.Equal(starts[2], starts[4]) {
+			t.Errorf("only the episodes that were redone should start alike: %v", starts)
+		}
+		d.wantMarks(msgs.Mark{Verdict: msgs.VerdictSuccess}, msgs.Mark{Episode: 1, Verdict: msgs.VerdictDiscard},
+			msgs.Mark{Episode: 2, Verdict: msgs.VerdictDiscard}, msgs.Mark{Episode: 3, Verdict: msgs.VerdictDiscard},
+			msgs.Mark{Episode: 4, Verdict: msgs.VerdictBad}, msgs.Mark{Episode: 4, Verdict: msgs.VerdictGood},
+			msgs.Mark{Episode: 4, Verdict: msgs.VerdictScore, Score: 7})
+		if s := d.statuses.Last(); s.Kept != 2 || s.Episode != 4 || s.OperatorSteps != 3 || s.Hint != "Press Enter to start an episode." {
+			t.Errorf("the status is %+v", s)
+		}
+		if err := d.Stop(); err != nil {
+			t.Fatal(err)
+		}
+	})
+	if info, err := replaylog.Describe(store.Dir); err != nil || info.Episodes != 2 || info.Transitions != 8 {
+		t.Errorf("replay holds %+v, %v; want the two episodes that were kept", info, err)
+	}
+}
+
+func TestTakeoversAreDemonstrationsAndLateMarksFindTheirEpisode(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := new(desk)
+		var batches *nodes.Client[msgs.BatchRequest, msgs.Batch]
+		var spec msgs.Spec
+		learner := nodes.NewType("learner", "", struct{}{}, func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
+			batches = nodes.Connect(s, nodes.BatchService)
+			nodes.Expect(s, nodes.SpecTopic, func(r *msgs.Robot) error {
+				spec = r.Spec
+				return nil
+			})
+			return nodes.Passive{}, nil
+		})
+		d.start(t, detour(false), constantPolicy([]float32{0, 0.01}), entry(t, ""), nodes.Entry{Type: replay.Type}, nodes.Entry{Type: learner})
+		time.Sleep(150*time.Millisecond - time.Since(time.Now().Truncate(time.Second)))
+		d.hold("", 1)
+		d.hold("Space KeyA", 3)
+		d.hold("", 2)
+		d.hold("Backspace", 4)
+		d.hold("KeyB", 10) // the policy has only just begun the next episode
+		d.hold("KeyG", 1)
+
+		if episodes, _ := d.story(); episodes[0] != "0 ppoooppp" {
+			t.Errorf("the episodes were %q", episodes)
+		}
+		d.wantMarks(msgs.Mark{Verdict: msgs.VerdictBad}, msgs.Mark{Episode: 1, Verdict: msgs.VerdictGood})
+		batch := msgs.NewBatch(spec, msgs.BatchShape{Rows: 32, Chunk: 1, Horizon: 1})
+		if err := batches.Call(t.Context(), &msgs.BatchRequest{DemoShare: 1}, batch); err != nil {
+			t.Fatal(err)
+		}
+		for action := range slices.Chunk(batch.Action, 2) {
+			if action[0] != -0.5 {
+				t.Fatalf("a batch of demonstrations holds %v, which is not the operator's", action)
+			}
+		}
+	})
+}
