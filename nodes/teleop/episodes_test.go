@@ -95,7 +95,11 @@ func TestRecordingDemonstrations(t *testing.T) {
 			t.Fatal(err)
 		}
 	})
-	if info, err := replaylog.Describe(store.Dir); err != nil || info.Episodes != 2 || info.Transitions != 8 {
+	folder, err := replaylog.Open(store.Dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if info, err := replaylog.Summarise(folder); err != nil || info.Episodes != 2 || info.Transitions != 8 {
 		t.Errorf("replay holds %+v, %v; want the two episodes that were kept", info, err)
 	}
 }
