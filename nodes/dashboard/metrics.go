@@ -6,6 +6,7 @@ import (
 	"reflect"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/stride-rl/stride/msgs"
@@ -18,7 +19,7 @@ const (
 
 func (n *node) metricsHandler() http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(n.latency.histogram, collector{n})
+	registry.MustRegister(n.latency.histogram, collector{n}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
 }
 
