@@ -149,6 +149,9 @@ func (a *assembler) follows(r *row) (bool, error) {
 	if math.IsNaN(now[episode]) {
 		now[episode] = before[episode] // a spreadsheet may name an episode on its first row only
 	}
+	if math.IsInf(now[clock], 0) {
+		return false, fmt.Errorf("%s: the time is infinite", r.place())
+	}
 	if r.first {
 		clear(a.episodes)
 	}

@@ -124,7 +124,7 @@ func (s *bagSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error)
 			return fmt.Errorf("%s gives no transitions: %w", s.path, r.whyIdle())
 		}
 		if !s.told && gaps.count > 0 {
-			s.options.Log.Warn(fmt.Sprintf("%d episodes end at a gap in the messages, the first because %v", gaps.count, gaps.first))
+			s.options.Log.Warn(fmt.Sprintf("episodes that end at a gap in the messages: %d, the first because %v", gaps.count, gaps.first))
 		}
 		s.told = true
 		return nil

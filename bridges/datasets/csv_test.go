@@ -87,6 +87,7 @@ func TestBadCSV(t *testing.T) {
 		"log.csv:3: the row has 9 cells":                    strings.Replace(clean, "0.1,2", "0,1,2", 1),
 		"log.csv:13: the row has 5 cells":                   clean[:len(clean)-15],
 		"log.csv:14: the rows of this episode":              clean + "0,0.2,0,4,0.4,5,false,false\n",
+		"log.csv:3: the time is infinite":                   strings.Replace(clean, "0,0.05,", "0,inf,", 1),
 		"log.csv:4: time goes backwards":                    strings.Replace(clean, "0,0.1,", "0,0.01,", 1),
 		`log.csv:2: "1,234" could be 1234 or 1.234`:         ambiguous,
 		"choose from x, y with --observation":               "x,y\n1,2\n",
