@@ -3,7 +3,6 @@ package launch
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -79,7 +78,7 @@ func (s *scope) expand(key string, value any) (expanded any, err error) {
 		table := map[string]any{}
 		for _, name := range sortedKeys(value) {
 			newName, err := s.commands.Expand(name)
-			if err != nil {
+			if s.work += len(newName) / bytesPerValue; err != nil {
 				return nil, tomlfile.KeyErrorf(under(name), "%w", err)
 			}
 			if table[newName], err = s.expand(under(name), value[name]); err != nil {
@@ -91,18 +90,23 @@ func (s *scope) expand(key string, value any) (expanded any, err error) {
 	return value, nil
 }
 
+// bytesPerValue is how much text weighs as one value.
+const bytesPerValue = 64
+
 // count weighs a value against maxWork.
 func count(value any) int {
 	total := 1
 	switch value := value.(type) {
 	case string:
-		total += len(value) / 64
+		total += len(value) / bytesPerValue
 	case []any:
 		for _, item := range value {
 			total += count(item)
 		}
 	case map[string]any:
-		total += count(slices.Collect(maps.Values(value)))
+		for name, item := range value {
+			total += len(name)/bytesPerValue + count(item)
+		}
 	}
 	return total
 }

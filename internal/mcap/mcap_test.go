@@ -113,7 +113,7 @@ func TestDamageAtEveryOffset(t *testing.T) {
 	for at := range data {
 		for _, bit := range []byte{0x01, 0x40} {
 			data[at] ^= bit
-			if _, err := read(t, data); !errors.Is(err, ErrCorrupt) && !errors.Is(err, ErrNotMCAP) {
+			if _, err := read(t, data); !errors.Is(err, ErrCorrupt) && !errors.Is(err, errNotMCAP) {
 				t.Errorf("bit %#x of byte %d of %d went unnoticed: %v", bit, at, len(data), err)
 			}
 			data[at] ^= bit

@@ -17,8 +17,7 @@ var (
 	ErrUnfinished = errors.New("the file is unfinished")
 	// ErrCorrupt is wrapped by the errors for a damaged file.
 	ErrCorrupt = errors.New("the file is damaged")
-	// ErrNotMCAP is the error for a file of another format.
-	ErrNotMCAP = errors.New("it is not an MCAP file")
+	errNotMCAP = errors.New("it is not an MCAP file")
 )
 
 // Reader reads a file from start to end, and checks every CRC. It holds one chunk at a time.
@@ -84,7 +83,7 @@ func (r *Reader) corrupt(format string, args ...any) error {
 func (r *Reader) readMagic() error {
 	err := r.read(len(Magic))
 	if !bytes.HasPrefix([]byte(Magic), r.body) {
-		return ErrNotMCAP
+		return errNotMCAP
 	}
 	r.tail = r.tail[:0]
 	return err

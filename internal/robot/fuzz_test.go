@@ -23,7 +23,9 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 }
 
 func FuzzLoad(f *testing.F) {
-	f.Add(string(parsetest.Read(f, golden)))
+	for _, path := range []string{golden, "../../bridges/datasets/testdata/arm.toml", "../../bridges/datasets/testdata/turtle.toml"} {
+		f.Add(string(parsetest.Read(f, path)))
+	}
 	f.Fuzz(func(t *testing.T, text string) {
 		if !strings.Contains(text, "messages") { // that would walk this machine's folders
 			parsetest.Within(t, 256*parsetest.MiB, func() { exercise(t, text) })

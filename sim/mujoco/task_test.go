@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/parsetest"
 )
 
 func TestMistakesNameTheirLine(t *testing.T) {
@@ -85,5 +86,6 @@ func TestDamagedFiles(t *testing.T) {
 func FuzzOpen(f *testing.F) {
 	dir := folder(f)
 	f.Add(head + drive + watch("site('tip')"))
+	f.Add(string(parsetest.Read(f, "testdata/cart.toml")))
 	f.Fuzz(func(t *testing.T, text string) { checkAnyFile(t, dir, text) })
 }

@@ -1,22 +1,19 @@
 package tcpros
 
 import (
+	"bufio"
 	"errors"
 	"maps"
-	"math/rand/v2"
+	"strings"
 	"testing"
+
+	"github.com/stride-rl/stride/internal/parsetest"
 )
 
 // FuzzHeader checks that a header is either refused as malformed, or survives being sent on.
 func FuzzHeader(f *testing.F) {
 	whole := Header{"callerid": "/a", "message_definition": "int8 A=1\n", "empty": ""}.encode()[4:]
-	random := rand.New(rand.NewPCG(1, 2))
-	for size := range len(whole) + 1 {
-		f.Add(whole[:size])
-		changed := append([]byte(nil), whole...)
-		changed[random.IntN(len(whole))] = byte(random.Uint32())
-		f.Add(changed)
-	}
+	parsetest.Seed(f, 100, whole)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		h, err := parseHeader(data)
 		if err != nil {
@@ -26,5 +23,13 @@ func FuzzHeader(f *testing.F) {
 		} else if again, err := parseHeader(h.encode()[4:]); err != nil || !maps.Equal(h, again) {
 			t.Errorf("%v came back as %v, %v", h, again, err)
 		}
+	})
+}
+
+func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
+	c := &Conn{in: bufio.NewReader(strings.NewReader("\xff\xff\xff\xff"))}
+	parsetest.Refuses(t, "4294967295 bytes is too large", parsetest.MiB, func() error {
+		_, err := c.ReadFrame(MaxHeader)
+		return err
 	})
 }
