@@ -150,3 +150,13 @@ func (b *tab) press(code string) {
 	b.hold(code)
 	b.release(code)
 }
+
+// confirm clicks a button that asks again, until its result shows. On a slow machine the question may lapse.
+func (b *tab) confirm(button, result string) {
+	b.t.Helper()
+	x, y := b.find(button)
+	testpeer.Eventually(b.t, result, func() bool {
+		b.do(chromedp.MouseClickXY(x, y))
+		return evaluate[bool](b, fmt.Sprintf(`new Promise((done) => setTimeout(() => done(Boolean($(%q))), 200))`, result))
+	})
+}

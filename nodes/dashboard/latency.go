@@ -48,16 +48,17 @@ func (l *latency) subscribe(s *nodes.Setup) {
 			return nil
 		}).Optional()
 	}
-	var timed uint64 // the watchdog repeats a tick's command
+	var timed, weights uint64
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, func(c *msgs.Command) error {
 		switch {
-		case c.Tick == timed:
+		case c.Tick == timed: // the watchdog repeats a tick's command
 		case !clock.Lockstep():
 			l.add(clock.Now() - c.Time)
+		case weights == 0 && c.Weights > 0: // this tick has waited for all of pretraining
 		case c.Tick == seenTick.Load():
 			l.add(time.Since(epoch) - time.Duration(seenAt.Load()))
 		}
-		timed = c.Tick
+		timed, weights = c.Tick, max(weights, c.Weights)
 		return nil
 	}).Optional()
 }

@@ -188,7 +188,7 @@ func TestWatchingDoesNotChangeALockstepRun(t *testing.T) {
 			}
 			r.fetch("GET /api/shapes")
 			r.fetch("GET /api/episode?robot=sim&episode=0")
-			samples := get[[]float32](r, "/api/samples")
+			samples := get[struct{ Samples []float32 }](r, "/api/samples").Samples
 			spread = len(samples) == 2*watch.SampleCount && samples[0] != samples[2]
 			return nil
 		})

@@ -123,12 +123,18 @@ func (n *node) shapes(r *http.Request) (any, error) {
 	return formsOf(view.Shapes), err
 }
 
-func (n *node) sampledActions(r *http.Request) (any, error) {
-	var actions []float32
-	if !n.samples.Connected() {
-		return numbers{}, nil
+// cloud is what the policy might have done at one tick, beside what was done.
+type cloud struct {
+	Samples  numbers `json:"samples"`
+	Action   numbers `json:"action"`
+	Proposed numbers `json:"proposed"`
+}
+
+func (n *node) sampledActions(r *http.Request) (_ any, err error) {
+	var samples []float32
+	observation, command := n.live.firstRow()
+	if n.samples.Connected() {
+		err = n.samples.Call(r.Context(), &watch.Question{Observation: observation.Values}, &samples)
 	}
-	observation, _ := n.live.firstRow()
-	err := n.samples.Call(r.Context(), &watch.Question{Observation: observation.Values}, &actions)
-	return numbers(actions), err
+	return cloud{samples, command.Values, command.Proposed}, err
 }

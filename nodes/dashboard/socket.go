@@ -44,6 +44,7 @@ type frame struct {
 	moment
 	// Time is the dashboard's, in milliseconds. A request quotes that of the newest frame that its page had.
 	Time         int64              `json:"time"`
+	MaxLag       int64              `json:"max_lag"`
 	Life         string             `json:"life"`
 	Tick         uint64             `json:"tick"`
 	Drawable     bool               `json:"drawable"`
@@ -150,7 +151,7 @@ func (n *node) frameFor(ctx context.Context, v *viewer, view *watch.View) frame 
 	o, c := l.firstRow()
 	return frame{
 		moment: moment{Observation: o.Values, Action: c.Values, Proposed: c.Proposed, Source: c.Source, Weights: c.Weights, Poses: posesOf(view.Shapes)},
-		Life:   n.life, Tick: o.Tick, Drawable: view.Drawable,
+		MaxLag: n.config.MaxLag.Milliseconds(), Life: n.life, Tick: o.Tick, Drawable: view.Drawable,
 		Guard: l.guard.Load(), GuardReports: l.guardReports.Load(), Teleop: l.teleop.Load(), Faults: l.faults.Load(),
 		Seat: n.seat.seenBy(v, time.Now()),
 	}

@@ -59,10 +59,12 @@ type detour struct {
 }
 
 func (d *detour) Spec() msgs.Spec {
+	position := envkit.Vector("joint_position", "rad", "shoulder", "elbow")
+	position.Low, position.High = []float32{-maxShoulder, minElbow}, []float32{maxShoulder, maxElbow}
 	velocity := envkit.Vector("joint_velocity", "rad/s", "shoulder", "elbow")
 	return msgs.Spec{
 		Observation: msgs.Fields{
-			envkit.Vector("joint_position", "rad", "shoulder", "elbow"),
+			position,
 			envkit.Vector("tip", "m", "x", "y"),
 			envkit.Vector("to_goal", "m", "x", "y"),
 			envkit.Vector("to_obstacle", "m", "x", "y"),

@@ -19,7 +19,7 @@ export function buildActions(spec) {
   });
 }
 
-/** @param {import("./types.js").Moment} moment @param {number[]} samples joined actions @param {string} note */
+/** @param {{action: number[], proposed: number[]}} moment @param {number[]} samples joined actions @param {string} note */
 export function showActions(moment, samples, note) {
   say("actions-note", note);
   const plot = byId("action-plot");

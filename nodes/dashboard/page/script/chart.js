@@ -2,11 +2,12 @@
 import { html, svg } from "./dom.js";
 import { brief } from "./format.js";
 
-const MARGIN = { left: 46, right: 6, top: 6, bottom: 18 };
+const MARGIN = { left: 48, right: 6, top: 6, bottom: 18 };
 
 /**
  * @typedef {{name: string, tone: string, points: [number, number][], dots?: boolean}} Series
- * @typedef {{unit: string, format?: (y: number) => string, range?: number[]}} Axes unit names x; range is the least that y spans.
+ * @typedef {{unit: string, format?: (y: number) => string, range?: number[], step?: number}} Axes
+ * unit names x, range is the least that y spans, and step is the gap between its levels.
  */
 
 export class Chart {
@@ -41,10 +42,10 @@ export class Chart {
     const { clientWidth: width, clientHeight: height } = this.#plot;
     if (!all.length || !width) return [this.#plot, this.#legend].forEach((element) => element.replaceChildren());
 
-    const { unit, format = brief, range = [] } = this.#axes;
+    const { unit, format = brief, range = [], step } = this.#axes;
     const xs = all.map(([x]) => x);
     const [first, last] = [Math.min(...xs), Math.max(...xs)];
-    const levels = ticks([...all.map(([, y]) => y), ...range]);
+    const levels = ticks([...all.map(([, y]) => y), ...range], step);
     const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
     const toX = (x) => left + (right - left) * (x - first) / (last - first || 1);
     const toY = (y) => bottom - (bottom - MARGIN.top) * (y - levels[0]) / (levels.at(-1) - levels[0]);
@@ -69,12 +70,12 @@ export class Chart {
   }
 }
 
-/** Round levels that span the values. @param {number[]} values */
-function ticks(values) {
+/** Round levels that span the values. @param {number[]} values @param {number} [step] */
+function ticks(values, step) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const rough = Math.max(high - low, Math.abs(high) / 50) / 4 || 0.25;
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 2.5, 5, 10].find((factor) => factor * power >= rough * 0.999);
+  step ??= power * [1, 2, 2.5, 5, 10].find((factor) => factor * power >= rough * 0.999);
   const first = Math.floor(low / step);
   return Array.from({ length: Math.max(Math.ceil(high / step) - first, 1) + 1 }, (_, i) => (first + i) * step);
 }

@@ -40,12 +40,12 @@ function build(bindings) {
   const groups = Object.fromEntries(["deadman", "motion", "commands"].map((className) => [className, html("div", { className })]));
   const keyed = bindings.filter(({ keys }) => keys?.length);
   bind(keyed.flatMap(({ keys }) => keys));
-  // The top bar stops and arms, and the list of episodes gives scores.
-  pads = keyed.filter(({ does }) => !/^(e-?stop|arm|score.*)$/.test(does)).map(({ does, keys, others }) => {
-    const button = html("button", { title: [...keys.map(keyName), ...others ?? []].join(", ") }, html("kbd", {}, keyName(keys[0])), does);
+  // The top bar stops and arms, the list of episodes gives scores, and only a terminal hands back by key.
+  pads = keyed.filter(({ does }) => !/^(estop|arm|hand back|score.*)$/.test(does)).map(({ does, keys, others }) => {
+    const button = html("button", { title: [...keys.map(keyName), ...others ?? []].join(", ") }, ...keys.slice(0, 2).map((key) => html("kbd", {}, keyName(key))), does);
     button.dataset.key = keys[0];
     actAsKey(button, keys[0]);
-    groups[/dead.?man/.test(does) ? "deadman" : / [-+−]$/.test(does) ? "motion" : "commands"].append(button);
+    groups[does === "dead-man" ? "deadman" : / [-+]$/.test(does) ? "motion" : "commands"].append(button);
     return { button, keys };
   });
   byId("pads").replaceChildren(...Object.values(groups));

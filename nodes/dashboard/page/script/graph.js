@@ -31,13 +31,14 @@ function draw(nodes, topics) {
     return [name, [scale * RING.x * Math.cos(angle), scale * RING.y * Math.sin(angle)]];
   }));
   const [x, y] = [scale * RING.x + BOX.width / 2 + RING.margin, scale * RING.y + BOX.height / 2 + RING.margin];
-  const wires = wiresOf(topics, places).map((wire) => drawWire(wire, places));
+  const labels = [];
+  const wires = wiresOf(topics, places).map((wire) => drawWire(wire, places, labels));
   const drawing = byId("graph-drawing");
   drawing.setAttribute("viewBox", `${-x} ${-y} ${2 * x} ${2 * y}`);
   drawing.replaceChildren(...wires.map(([line]) => line), ...wires.map(([, label]) => label), ...nodes.map((node) => drawNode(node, places.get(node.name))));
 }
 
-/** Joins each pair of nodes once, with the topics that run between them, the first one foremost. */
+/** Joins each pair of nodes once, with the topics that run between them. */
 function wiresOf(topics, places) {
   const wires = new Map();
   for (const topic of topics) {
@@ -49,10 +50,11 @@ function wiresOf(topics, places) {
       }
     }
   }
-  return [...wires.values()].sort((a, b) => a.topics.some(({ rate }) => rate) - b.topics.some(({ rate }) => rate));
+  return [...wires.values()];
 }
 
-function drawWire({ from, to, topics }, places) {
+/** Its label goes where it is clear of the labels so far, and is added to them. */
+function drawWire({ from, to, topics }, places, labels) {
   const [[ax, ay], [bx, by]] = [places.get(from), places.get(to)];
   const length = Math.hypot(bx - ax, by - ay);
   const [ux, uy] = [(bx - ax) / length, (by - ay) / length];
@@ -66,7 +68,9 @@ function drawWire({ from, to, topics }, places) {
     svg("title", {}, topics.map(({ name, rate }) => `${plain(name)}: ${hertz(rate)}`).join("\n")),
     svg("path", { class: "wire", d: `M${at(inset)}L${at(tip - 6)}` }),
     svg("path", { class: "arrow", d: `M${at(tip)}L${at(tip - 9, 4)}L${at(tip - 9, -4)}Z` }));
-  const [x, y] = at(inset + (tip - inset) * 0.4, 6);
+  const spots = [0.5, 0.3, 0.7, 0.18, 0.82].map((share) => at(inset + (tip - inset) * share, 3));
+  const [x, y] = spots.find(([x, y]) => labels.every(([u, v]) => Math.abs(x - u) > 115 || Math.abs(y - v) > 18)) ?? spots[0];
+  if (busiest.messages) labels.push([x, y]);
   const text = busiest.name.split("/").at(-1) + (busiest.rate ? ` ${hertz(busiest.rate)}` : "");
   return [line, svg("text", { class: "label", x, y: y + 3, "text-anchor": "middle" }, busiest.messages ? text : "")];
 }

@@ -1,4 +1,4 @@
-// The control loop's latency, second by second.
+// The control loop's latency, second by second, on a logarithmic scale.
 import { Chart } from "./chart.js";
 import { byId, say, update } from "./dom.js";
 import { count, duration } from "./format.js";
@@ -12,7 +12,7 @@ export function showLatency({ latency, lockstep, progress }) {
   update(byId("latency-missed"), { textContent: lockstep ? "–" : count(progress.missed), className: progress.missed ? "amber" : "" });
 
   const series = (name, tone) => ({
-    name, tone, points: latency.flatMap((second, i) => second.max ? [[i + 1 - latency.length, second[name]]] : []),
+    name, tone, points: latency.flatMap((second, i) => second.max ? [[i + 1 - latency.length, Math.log10(second[name] || 1e-9)]] : []),
   });
-  chart.show([series("median", "blue"), series("p99", "amber")], { unit: "s", format: duration, range: [0] });
+  chart.show([series("median", "blue"), series("p99", "amber")], { unit: "s", format: (power) => duration(10 ** power), step: 1 });
 }

@@ -1,7 +1,6 @@
 // The connection to the dashboard node: frames in, requests out, and how healthy it is.
 import { complain } from "./dom.js";
 
-const STALE_MS = 1000;
 const ABANDON_MS = 15000;
 const RETRY_MS = 1000;
 
@@ -28,6 +27,8 @@ class Link extends EventTarget {
   get inControl() { return this.live && this.frame.seat.yours; }
   /** Whether this page has control, or would get it by asking. */
   get mayControl() { return this.live && (this.frame.seat.yours || this.frame.seat.free); }
+  /** Seconds of silence after which the page is stale. */
+  get patience() { return 2 * (this.frame?.max_lag ?? 500) / 1000; }
   /** Seconds since the last frame. */
   get silence() { return (performance.now() - this.#heard) / 1000; }
 
@@ -85,13 +86,13 @@ class Link extends EventTarget {
   }
 
   #watch() {
-    const silence = 1000 * this.silence;
-    if (this.state === "stale" && silence > ABANDON_MS) {
+    const overdue = this.silence - this.patience;
+    if (this.state === "stale" && 1000 * overdue > ABANDON_MS) {
       this.#socket.onclose = this.#socket.onmessage = null; // a dead link may take minutes to close
       this.#socket.close();
       this.#lose();
     }
-    this.#become(this.live && silence > STALE_MS ? "stale" : this.state);
+    this.#become(this.live && overdue > 0 ? "stale" : this.state);
   }
 
   #become(state) {

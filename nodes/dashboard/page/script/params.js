@@ -7,6 +7,8 @@ import { link } from "./link.js";
 
 const SETTLE_MS = 1500; // an overview that was already on its way may still hold the old value
 
+const MAX_SLIDE = 1e6; // a wider range is a way of saying that there is no bound
+
 const isRollback = ({ name, type }) => name.endsWith("/rollback") && type === "int";
 
 /** @param {import("./types.js").Overview} overview */
@@ -75,7 +77,7 @@ function controlsFor(param) {
   const bounds = min < max ? { min, max } : {};
   const field = control(html("input", { type: "number", required: true, step: whole ? 1 : "any", ...bounds }), Number);
   const step = whole ? 1 : 10 ** Math.floor(Math.log10((max - min) / 100));
-  return min < max ? [field, control(html("input", { type: "range", step, ...bounds }), Number)] : [field];
+  return min < max && max - min <= MAX_SLIDE ? [field, control(html("input", { type: "range", step, ...bounds }), Number)] : [field];
 }
 
 /** What is not JSON goes as text, for the node to refuse with its reason. */

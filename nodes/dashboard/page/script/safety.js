@@ -3,7 +3,7 @@
 import { byId, say, sentence, update } from "./dom.js";
 import { link, stopwatch } from "./link.js";
 
-const GUARD_SILENCE_S = 3;
+const GUARD_SILENCE_S = 2;
 const CONFIRM_MS = 1000;
 
 const guardSilence = stopwatch();
@@ -29,7 +29,7 @@ async function stop() {
 
 function show() {
   const { frame, live } = link;
-  const silent = guardSilence(frame?.guard_reports) > GUARD_SILENCE_S;
+  const silent = guardSilence(frame?.guard_reports) > link.patience + GUARD_SILENCE_S;
   const guard = live && !silent ? frame.guard : null;
   if (guard?.estop) pressedAt = null;
   update(document.body.dataset, { link: link.state });

@@ -15,8 +15,7 @@ let overview = null;
 let described = "";
 /** @type {import("./types.js").Form[]} */
 let forms = [];
-let samples = [];
-let samplesFailure = "";
+let cloud = { samples: [], failure: "" };
 let scheduled = false;
 
 export function startStage() {
@@ -29,7 +28,7 @@ export function startStage() {
   let sampledTick;
   poll(200, async () => {
     if (playback.film || sampledTick === (sampledTick = link.frame.tick)) return;
-    [samples, samplesFailure] = await get("samples").then((drawn) => [drawn, ""], (error) => [[], error.message]);
+    cloud = await get("samples").catch((error) => ({ samples: [], failure: error.message }));
   });
 }
 
@@ -59,7 +58,9 @@ function show() {
   const drawable = shapes.length > 0 && moment.poses.length === POSE * shapes.length;
   view.show(drawable ? shapes : [], moment.poses);
   showJoints(moment);
-  showActions(moment, film ? [] : samples, film ? "as recorded" : samplesFailure || (samples.length ? "for this observation" : "no policy is acting"));
+  if (film) showActions(moment, [], "as recorded");
+  else if (cloud.samples.length) showActions(cloud, cloud.samples, "for one observation");
+  else showActions(moment, [], cloud.failure || "no policy is acting");
 
   say("scene-empty", view.failure || (drawable || film ? "" : whyEmpty(frame)));
   update(byId("view-reset"), { hidden: !drawable });

@@ -12,7 +12,7 @@
 
 /**
  * @typedef {Moment & {
- *   time: number, life: string, tick: number, drawable: boolean, guard_reports: number,
+ *   time: number, max_lag: number, life: string, tick: number, drawable: boolean, guard_reports: number,
  *   guard: ?{armed: boolean, estop: boolean, takeover: boolean, cause?: string},
  *   teleop: ?Teleop, faults: ?{causes: ?string[]},
  *   seat: {holder: string, yours: boolean, free: boolean},

@@ -58,7 +58,7 @@ export class Camera {
   /** Where the eye is, and its projection, for a scene within a ball. */
   look({ centre, radius }, aspect) {
     const [right, up, backward] = this.#axes();
-    const distance = this.zoom * radius * FOCAL * Math.max(0.82, 1 / aspect);
+    const distance = this.zoom * radius * FOCAL * Math.max(0.82, 1.2 / aspect);
     const eye = centre.map((x, axis) => x + radius * this.shift[axis] + distance * backward[axis]);
     const [near, far] = [distance / 20, distance + 30 * radius];
     const depth = [backward, (far + near) / (near - far), 2 * far * near / (near - far)];

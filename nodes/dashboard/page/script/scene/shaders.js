@@ -47,7 +47,7 @@ void main() {
   float alpha = colour.a;
   if (grid > 0.0) {
     vec2 cell = world.xy / grid, line = abs(fract(cell - 0.5) - 0.5) / max(fwidth(cell), 1e-6);
-    paint = 0.2 * paint * vec3(0.72, 0.86, 1.1) * (1.0 + 0.5 * (1.0 - min(min(line.x, line.y), 1.0)));
+    paint = 0.13 * paint * vec3(0.66, 0.86, 1.25) * (1.0 + 0.5 * (1.0 - min(min(line.x, line.y), 1.0)));
     alpha *= 1.0 - fade * smoothstep(0.35, 1.0, length(local));
   }
   float lit = sunshine(n) * max(dot(n, sun), 0.0);
