@@ -3,6 +3,8 @@ package methods
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 
 	"github.com/stride-rl/stride/internal/inputerr"
@@ -38,11 +40,32 @@ func (l *Learner) Restore(checkpoint []byte) error {
 		return nil
 	})
 	if err == nil {
+		err = l.checkCovered(tensors)
+	}
+	if err == nil {
 		err = l.store.Set(tensors)
 	}
 	if err != nil {
 		return inputerr.Errorf("cannot restore the learner: %w", err)
 	}
 	l.state = saved
-	return l.compile()
+	if err := l.compile(); err != nil {
+		return err
+	}
+	if err := l.checkCovered(tensors); err != nil { // going online may have added variables
+		return inputerr.Errorf("cannot restore the learner: %w", err)
+	}
+	return nil
+}
+
+// checkCovered refuses a checkpoint that lacks a variable, which would otherwise start afresh unseen.
+func (l *Learner) checkCovered(saved map[string]nn.Tensor) error {
+	missing := l.store.Get(func(name string) bool {
+		_, found := saved[name]
+		return !found
+	})
+	if len(missing) > 0 {
+		return fmt.Errorf("it lacks the tensor %q", slices.Min(slices.Collect(maps.Keys(missing))))
+	}
+	return nil
 }

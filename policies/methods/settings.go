@@ -19,6 +19,8 @@ const (
 	// maxFloats bounds the weights, and the activations of a batch. With Adam's moments and the
 	// target networks, more weights would not fit a checkpoint.
 	maxFloats = 1 << 27
+	// mostNetworks is the most that a Learner trains beside the critics, a student included.
+	mostNetworks = 5
 )
 
 // Key is one setting of a method.
@@ -72,30 +74,38 @@ func (m Method) configure(inherited, settings map[string]any) (Algorithm, error)
 			problems = append(problems, tomlfile.KeyErrorf(name, "%s %v", name, err))
 		}
 	})
-	if len(problems) == 0 {
-		problems = append(problems, checkSize(algorithm))
-	}
-	if v, ok := algorithm.(interface{ Validate() error }); ok && errors.Join(problems...) == nil {
+	if v, ok := algorithm.(interface{ Validate() error }); ok && len(problems) == 0 {
 		problems = append(problems, v.Validate())
 	}
-	return algorithm, errors.Join(problems...)
+	if err := errors.Join(problems...); err != nil {
+		return nil, err
+	}
+	return algorithm, checkSize(algorithm)
 }
 
-// checkSize refuses networks that would exhaust memory, which Go cannot report as an error.
+// checkSize refuses networks that would exhaust memory, which Go cannot report as an error. It
+// builds nothing, so it takes every method to have the most networks that any has.
 func checkSize(algorithm Algorithm) error {
-	c, networks := algorithm.common(), 1
-	if t := tdOf(algorithm); t != nil {
-		networks += t.Critics
-	}
-	weights, activations, previous := 0, 0, 0
-	for _, width := range c.Hidden {
-		weights, activations, previous = weights+networks*previous*width, activations+networks*c.Batch*width, width
+	c := algorithm.common()
+	weights, activations := networkSize(c.Hidden, c.Batch, mostNetworks)
+	if critic := algorithm.Design(1).Critic; critic != nil {
+		w, a := networkSize(critic.Net.Hidden, c.Batch, critic.Members)
+		weights, activations = weights+w, activations+a
 	}
 	if most := max(weights, activations); most > maxFloats {
-		return tomlfile.KeyErrorf("hidden", "hidden is too large: %d networks at batch %d need %d million numbers, and the limit is %d million",
-			networks, c.Batch, most/1e6, maxFloats/1_000_000)
+		return tomlfile.KeyErrorf("hidden", "hidden is too large: with its critics, at batch %d, the method needs up to %d million numbers, and the limit is %d million",
+			c.Batch, most/1e6, maxFloats/1_000_000)
 	}
 	return nil
+}
+
+// networkSize counts the weights between the hidden layers of some networks, and their activations.
+func networkSize(hidden []int, rows, networks int) (weights, activations int) {
+	previous := 0
+	for _, width := range hidden {
+		weights, activations, previous = weights+networks*previous*width, activations+networks*rows*width, width
+	}
+	return weights, activations
 }
 
 // walkSettings visits each field of an algorithm that has a toml name, in order.
