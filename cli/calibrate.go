@@ -28,6 +28,12 @@ type calibrateCommand struct {
 	Response calibrateResponseCommand `cmd:"" help:"Fit each drive's delay, lag, gain and deadband."`
 }
 
+func (*calibrateCommand) Help() string {
+	return `Examples:
+  stride calibrate joints arm.toml
+  stride calibrate response arm.toml --task arm-push`
+}
+
 // calibrationOut is embedded by the commands that write a calibration file.
 type calibrationOut struct {
 	Out string `default:"calibration.toml" placeholder:"FILE" help:"The calibration file to make or update (default: ${default})."`

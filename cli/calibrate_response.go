@@ -53,6 +53,11 @@ func (c *calibrateResponseCommand) Run(s *session) error {
 	if c.Data != "" && (c.Record != "" || c.Duration != 0 || c.Amplitude != 0 || c.From != 0 || c.To != 0) {
 		return inputerr.Errorf("--record, --duration, --amplitude, --from and --to are for a chirp, not for --data")
 	}
+	if c.Plot != "" {
+		if err := checkPNG("--plot", c.Plot); err != nil {
+			return err
+		}
+	}
 	file, err := c.open()
 	if err != nil {
 		return err

@@ -12,7 +12,6 @@ import (
 	"os/signal"
 	"runtime/debug"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
 
@@ -37,7 +36,7 @@ type commands struct {
 	Topic     topicCommand     `cmd:"" help:"Watch or publish the topics of a running graph."`
 	Param     paramCommand     `cmd:"" help:"Read or change the parameters of a running graph."`
 	Methods   methodsCommand   `cmd:"" help:"List the learning methods, or the keys of one."`
-	Tasks     tasksCommand     `cmd:"" help:"List the simulated tasks."`
+	Tasks     tasksCommand     `cmd:"" help:"List the simulated tasks, or the fields of one."`
 	Nodes     nodesCommand     `cmd:"" help:"List the node types, or the keys of one."`
 	Plot      plotCommand      `cmd:"" help:"Draw the learning curves of runs."`
 	Bench     benchCommand     `cmd:"" help:"Measure speed on this machine."`
@@ -88,9 +87,6 @@ func watchSignals(signals <-chan os.Signal, cancel context.CancelFunc) {
 	}
 }
 
-// exit is how kong ends a parse that has printed the help or the version.
-type exit int
-
 // Run runs one command line, without the program's name, and returns its exit status.
 func Run(ctx context.Context, args []string, stdout, stderr io.Writer) (status int) {
 	var grammar commands
@@ -110,12 +106,10 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) (status i
 	if len(args) == 0 || args[0] == "help" {
 		args = append(slices.Clone(args[min(1, len(args)):]), "--help")
 	}
-	parsed, err := kong.Must(&grammar, kong.Name("stride"), kong.Description(description), kong.Writers(stdout, stderr),
-		kong.Exit(func(status int) { panic(exit(status)) }), kong.Vars{"version": version(), "bundles": strings.Join(bundleNames(), ", ")},
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 100}),
-	).Parse(args)
+	parser := newParser(&grammar, stdout, stderr)
+	parsed, err := parser.Parse(args)
 	if err != nil {
-		return usageError(stderr, err)
+		return usageError(parser, err)
 	}
 
 	s := &session{ctx: ctx, stdout: stdout, stderr: stderr, alerts: stderr, log: newLog(stderr, grammar.level())}
@@ -133,17 +127,6 @@ func (c *commands) level() slog.Level {
 		return slog.LevelWarn
 	}
 	return slog.LevelInfo
-}
-
-func usageError(stderr io.Writer, err error) int {
-	command := ""
-	if parseErr, ok := errors.AsType[*kong.ParseError](err); ok && parseErr.Context != nil {
-		for node := parseErr.Context.Selected(); node != nil && node.Parent != nil; node = node.Parent {
-			command = node.Name + " " + command
-		}
-	}
-	fmt.Fprintf(stderr, "stride: %v\nSee `stride %s--help`.\n", err, command)
-	return 2
 }
 
 func report(stderr io.Writer, err error) int {

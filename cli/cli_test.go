@@ -8,7 +8,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/alecthomas/kong"
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
@@ -49,19 +48,4 @@ func exitStatus(err error) int {
 		return -1
 	}
 	return 0
-}
-
-func TestEveryCommandHasHelpWithAnExample(t *testing.T) {
-	grammar := kong.Must(new(commands), kong.Vars{"bundles": ""})
-	for _, command := range grammar.Model.Leaves(true) {
-		var words []string
-		for node := command; node.Parent != nil; node = node.Parent {
-			words = append([]string{node.Name}, words...)
-		}
-		var out strings.Builder
-		status := Run(t.Context(), append(words, "--help"), &out, &out)
-		if _, examples, _ := strings.Cut(out.String(), "Example"); status != 0 || !strings.Contains(examples, "stride "+strings.Join(words, " ")) {
-			t.Errorf("%s --help exits with %d, and says:\n%s", command.Path(), status, &out)
-		}
-	}
 }

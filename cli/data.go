@@ -2,9 +2,12 @@ package cli
 
 import (
 	"fmt"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/stride-rl/stride/bridges/datasets"
+	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/replaylog"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -104,7 +107,7 @@ func (c *dataImportCommand) Run(s *session) error {
 type dataExportCommand struct {
 	Data        string  `arg:"" help:"A replay folder, a run folder, or a data set in a format that import reads."`
 	Destination string  `arg:"" help:"The new folder or file."`
-	Format      string  `required:"" enum:"lerobot,npz" help:"lerobot (v3.0) or npz."`
+	Format      string  `enum:",lerobot,npz" default:"" help:"lerobot (v3.0) or npz; not needed for a name that ends in .npz."`
 	Episodes    string  `placeholder:"0-2,7" help:"Write only these episodes."`
 	Rate        float64 `placeholder:"HZ" help:"The control rate, where the data does not state it."`
 }
@@ -112,10 +115,17 @@ type dataExportCommand struct {
 func (*dataExportCommand) Help() string {
 	return `Example:
 
-  stride data export runs/arm arm.npz --format npz`
+  stride data export runs/arm arm.npz
+  stride data export runs/arm arm-lerobot --format lerobot`
 }
 
 func (c *dataExportCommand) Run(s *session) error {
+	if c.Format == "" {
+		if !strings.EqualFold(filepath.Ext(c.Destination), ".npz") {
+			return inputerr.Errorf("give --format lerobot or --format npz")
+		}
+		c.Format = "npz"
+	}
 	source, err := datasets.Open(s.ctx, c.Data, datasets.Options{Episodes: c.Episodes, Rate: c.Rate, Log: s.log})
 	if err == nil {
 		err = datasets.Export(announced{source, s, "export"}, c.Destination, c.Format)

@@ -4,12 +4,13 @@ import (
 	"io"
 	"strings"
 
+	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/launch"
 )
 
 type launchCommand struct {
-	File   string   `arg:"" optional:"" help:"A TOML or ROS 1 launch file, or the name of an example. Without it, the examples are listed."`
-	Values []string `arg:"" optional:"" name:"name:=value" sep:"none" help:"Arguments of the launch file."`
+	File   string   `arg:"" optional:"" help:"A TOML or ROS 1 launch file, a run folder, or the name of an example. Without it, the examples are listed."`
+	Values []string `arg:"" optional:"" name:"name:=value" sep:"none" help:"Arguments of the launch file; --args lists them."`
 	Check  bool     `xor:"action" help:"Find mistakes, and start nothing."`
 	Args   bool     `xor:"action" help:"List the file's arguments."`
 	Print  bool     `xor:"action" help:"Print the resolved launch file."`
@@ -26,12 +27,15 @@ func (*launchCommand) Help() string {
 	return `Examples:
 
   stride launch quickstart seed:=1 out:=runs/first
+  stride launch quickstart --args
   stride launch robot.toml --check
   stride launch bringup.launch sim:=true`
 }
 
 func (c *launchCommand) Run(s *session) error {
 	switch {
+	case c.File == "" && (c.Check || c.Args || c.Print):
+		return inputerr.Errorf("--check, --args and --print need a launch file")
 	case c.File == "":
 		return listExamples(s)
 	case c.Args:

@@ -11,7 +11,9 @@ type nodesCommand struct {
 }
 
 func (*nodesCommand) Help() string {
-	return `Examples:
+	return `docs/nodes.md says what the keys mean.
+
+Examples:
 
   stride nodes
   stride nodes guard`

@@ -14,9 +14,15 @@ type paramCommand struct {
 	Set paramSetCommand `cmd:"" help:"Change a parameter while the graph runs."`
 }
 
+func (*paramCommand) Help() string {
+	return `Examples:
+  stride param get
+  stride param set guard/max_rate 2`
+}
+
 type paramGetCommand struct {
 	Name string `arg:"" optional:"" help:"A parameter, such as guard/max_rate."`
-	JSON bool   `name:"json" help:"Print JSON."`
+	jsonFlag
 	reachFlags
 }
 

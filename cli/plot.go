@@ -1,6 +1,12 @@
 package cli
 
-import "github.com/stride-rl/stride/internal/curves"
+import (
+	"path/filepath"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/curves"
+	"github.com/stride-rl/stride/internal/inputerr"
+)
 
 type plotCommand struct {
 	Dirs []string `arg:"" name:"dir" sep:"none" help:"Run folders."`
@@ -14,8 +20,19 @@ func (*plotCommand) Help() string {
 }
 
 func (c *plotCommand) Run(s *session) error {
+	if err := checkPNG("--out", c.Out); err != nil {
+		return err
+	}
 	if err := curves.Plot(c.Out, c.Dirs...); err != nil {
 		return err
 	}
 	return s.printf("wrote %s\n", c.Out)
+}
+
+// checkPNG keeps a picture from replacing a policy, or from going by the name of another format.
+func checkPNG(flag, path string) error {
+	if !strings.EqualFold(filepath.Ext(path), ".png") {
+		return inputerr.Errorf("%s %s: the picture is a PNG, so its name must end in .png", flag, path)
+	}
+	return checkOutputFile(flag, path, "plot.png")
 }

@@ -25,6 +25,12 @@ type topicCommand struct {
 	Pub  topicPubCommand  `cmd:"" help:"Publish one message: arm a robot, or press the e-stop."`
 }
 
+func (*topicCommand) Help() string {
+	return `Examples:
+  stride topic list
+  stride topic pub estop`
+}
+
 // errEnough ends an echo that has seen what it was waiting for.
 var errEnough = errors.New("enough")
 
@@ -38,7 +44,7 @@ func unlessEnded(err error) error {
 
 type topicListCommand struct {
 	reachFlags
-	JSON bool `name:"json" help:"Print JSON."`
+	jsonFlag
 }
 
 func (*topicListCommand) Help() string {

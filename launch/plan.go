@@ -5,6 +5,7 @@
 package launch
 
 import (
+	"errors"
 	"path"
 	"strings"
 	"time"
@@ -108,6 +109,9 @@ func (p place) locate(err error) error {
 
 // locate blames an error on the node, or on whatever overrode the key at fault.
 func (n *node) locate(err error) error {
+	if nodeErr, ok := errors.AsType[*nodes.NodeError](err); ok && n.at.file == nil {
+		err = nodeErr.Err // whoever gave flags wrote no nodes
+	}
 	if at, overridden := n.overrides[tomlfile.KeyOf(err)]; overridden {
 		return at.errorf("%s", err)
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/tomlfile"
 )
@@ -23,7 +24,7 @@ type source struct {
 }
 
 // find looks for a file in dir. Failing that, "quickstart" and "launch/examples/quickstart.toml"
-// both name an embedded example.
+// both name an embedded example, and a run folder stands for its own launch file.
 func find(dir, name string) (source, error) {
 	onDisk := name
 	if !filepath.IsAbs(name) {
@@ -41,6 +42,11 @@ func find(dir, name string) (source, error) {
 	}
 	if _, err := readExample(example); err == nil && (bare || inExamples) {
 		return source{examplesDir + example, true, example}, nil
+	}
+	if saved := filepath.Join(onDisk, runfolder.Launch); statErr == nil {
+		if info, err := os.Stat(saved); err == nil && !info.IsDir() {
+			return find("", saved)
+		}
 	}
 	if statErr != nil && (bare || inExamples) {
 		return source{}, inputerr.Errorf("there is no file or example %q%s", name, suggest.Hint(strings.TrimSuffix(example, ".toml"), exampleNames()))

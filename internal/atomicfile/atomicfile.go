@@ -3,6 +3,7 @@ package atomicfile
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -33,7 +34,7 @@ func write(path string, fill func(io.Writer) error) error {
 	}
 	temp, err := os.CreateTemp(dir, "."+name+".*.tmp")
 	if err != nil {
-		return err
+		return cmp.Or(errors.Unwrap(err), err) // the temporary name would mean nothing to a user
 	}
 	defer os.Remove(temp.Name()) // fails, harmlessly, after the rename
 

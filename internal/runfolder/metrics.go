@@ -64,7 +64,7 @@ func ReadMetrics(dir string) ([]msgs.Metrics, error) {
 	path := filepath.Join(dir, Metrics)
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, inputerr.Errorf("%s is not a run folder with metrics: %w", dir, err)
+		return nil, inputerr.Errorf("%s is not a run folder with a %s: %w", dir, Metrics, errors.Unwrap(err))
 	}
 	defer file.Close()
 

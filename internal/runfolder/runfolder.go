@@ -105,7 +105,7 @@ func checkResults(dir string, resume bool) error {
 }
 
 func errOccupied(dir, name string) error {
-	return inputerr.Errorf("%s already holds a run (%s): resume it, or choose another folder", dir, name)
+	return inputerr.Errorf("%s already holds a run (%s): choose another folder, or resume it with `stride train --resume --out %[1]s`", dir, name)
 }
 
 // Open makes and locks a run folder. The lock ends with the process, however that ends.
