@@ -6,6 +6,8 @@ import (
 	"runtime/debug"
 )
 
+const module = "github.com/stride-rl/stride"
+
 type versionCommand struct{}
 
 func (*versionCommand) Help() string {
@@ -18,7 +20,6 @@ func (*versionCommand) Run(s *session) error { return s.printf("%s\n", version()
 
 // version is what the Go tool recorded of this module: a tag, a commit, or "(devel)".
 func version() string {
-	const module = "github.com/stride-rl/stride"
 	number := "(devel)"
 	if info, ok := debug.ReadBuildInfo(); ok {
 		for _, each := range append(info.Deps, &info.Main) {
