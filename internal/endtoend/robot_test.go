@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/stride-rl/stride/internal/broker/brokertest"
 	"github.com/stride-rl/stride/internal/mj/mjtest"
@@ -69,7 +69,7 @@ func TestOnePolicyDrivesAndFineTunesTheStandIn(t *testing.T) {
 }
 
 func checkEpisode(s site, steps []msgs.Step) {
-	if len(steps) == 0 || len(steps) > 70 || !steps[len(steps)-1].Terminated && !steps[len(steps)-1].Truncated {
+	if len(steps) < 3 || len(steps) > 70 || !steps[len(steps)-1].Terminated && !steps[len(steps)-1].Truncated {
 		s.Fatalf("want one whole episode, not %d steps", len(steps))
 	}
 	var commanded, moved [2][]float64
@@ -85,13 +85,15 @@ func checkEpisode(s site, steps []msgs.Step) {
 		progress += float64(step.RewardTerms[0])
 	}
 	for joint := range 2 {
-		// A busy machine may be a tick late throughout.
-		n, best := len(steps), 0.0
-		for late := range 3 {
-			best = max(best, stat.Correlation(commanded[joint][:n-late], moved[joint][late:], nil))
+		// Later on, the untrained policy holds the elbow against its stop. A busy machine may be late throughout.
+		const early, latest = 15, 2
+		n, gain := min(len(steps)-latest, early), 0.0
+		for late := range latest + 1 {
+			u := commanded[joint][:n]
+			gain = max(gain, floats.Dot(u, moved[joint][late:][:n])/floats.Dot(u, u))
 		}
-		if !(best > 0.4) {
-			s.Errorf("joint %d does not follow its commands: correlation %.2f", joint, best)
+		if !(gain > 0.4 && gain < 1.5) {
+			s.Errorf("joint %d does not follow its commands: its gain is %.2f", joint, gain)
 		}
 	}
 	gap := func(o []float32) float64 { return math.Hypot(float64(o[8]), float64(o[9])) }
