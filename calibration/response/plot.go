@@ -15,6 +15,7 @@ import (
 	"gonum.org/v1/plot/vg/vgimg"
 
 	"github.com/stride-rl/stride/internal/atomicfile"
+	"github.com/stride-rl/stride/internal/curves"
 )
 
 const (
@@ -43,8 +44,8 @@ func Plot(path string, fits []*Fit) error {
 	})
 }
 
-// curves puts back the means that the fit took out, so that the measured motion is as it was.
-func (f *Fit) curves() (ideal, measured, model []float64) {
+// motions puts back the means that the fit took out, so that the measured motion is as it was.
+func (f *Fit) motions() (ideal, measured, model []float64) {
 	p := f.problem
 	for _, r := range p.runs {
 		out := make([]float64, len(r.commands))
@@ -60,7 +61,7 @@ func (f *Fit) curves() (ideal, measured, model []float64) {
 
 func (f *Fit) panel() (*plot.Plot, error) {
 	p := f.problem
-	ideal, measured, model := f.curves()
+	ideal, measured, model := f.motions()
 
 	panel := plot.New()
 	panel.Title.Text = fmt.Sprintf("%s: delay %v, lag %v, gain %.3g, deadband %.3g; fit %.1f%%", f.Joint, f.Delay, f.Lag, f.Gain, f.Deadband, 100*f.Fit)
@@ -68,6 +69,7 @@ func (f *Fit) panel() (*plot.Plot, error) {
 		panel.Title.Text = fmt.Sprintf("%s: refused; fit %.1f%%", f.Joint, 100*f.Fit)
 	}
 	panel.X.Label.Text, panel.Y.Label.Text, panel.Legend.Top = "seconds", f.Unit, true
+	panel.Y.Tick.Marker = plot.TickerFunc(curves.ExactTicks)
 	for _, curve := range []struct {
 		name   string
 		values []float64

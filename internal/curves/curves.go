@@ -103,7 +103,7 @@ func (p panel) draw(runs []run, legend bool) (*plot.Plot, error) {
 	if p.bySteps {
 		drawn.X.Label.Text = "environment steps"
 	}
-	drawn.X.Tick.Marker = plot.TickerFunc(countTicks)
+	drawn.X.Tick.Marker = plot.TickerFunc(ExactTicks)
 	drawn.Add(plotter.NewGrid())
 	for i, r := range runs {
 		points := p.points(r)
@@ -134,8 +134,8 @@ func (p panel) draw(runs []run, legend bool) (*plot.Plot, error) {
 	return drawn, nil
 }
 
-// countTicks labels counts without the decimals that the default gives some of them.
-func countTicks(low, high float64) []plot.Tick {
+// ExactTicks labels each tick with its value. The default pads some with decimals, and rounds others.
+func ExactTicks(low, high float64) []plot.Tick {
 	ticks := plot.DefaultTicks{}.Ticks(low, high)
 	for i, tick := range ticks {
 		if !tick.IsMinor() {
