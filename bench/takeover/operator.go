@@ -10,13 +10,14 @@ import (
 )
 
 const (
-	// The policy errs when its last few steps have earned less than this each. That is the case
-	// when the block gets no nearer to the goal, and the tip no nearer to where it should push from.
-	watched, leastReward = 3, 0
+	// The policy errs when its last few steps have earned less than nothing: the block has come
+	// hardly nearer to the goal, and the tip hardly nearer to the place to push from.
+	watched = 3
 	// spell is the steps for which the operator then drives: half a second.
 	spell = 10
-	// carefulSeed gives the task's demonstrator its careful style, which still has a shaky hand.
-	carefulSeed = 0
+	// carefulSeed gives the task's demonstrator its careful style. Its hand still shakes, so the
+	// operator takes the mean of several of its actions.
+	carefulSeed, steadying = 0, 16
 )
 
 // newRule returns an operator that watches the policy, and pushes for a spell when it errs.
@@ -35,7 +36,14 @@ func newRule() (scripted.Rule, error) {
 		if !takesOver(past) {
 			return false
 		}
-		hand.Act(observation, action)
+		clear(action)
+		shaky := make([]float32, len(action))
+		for range steadying {
+			hand.Act(observation, shaky)
+			for i, value := range shaky {
+				action[i] += value / steadying
+			}
+		}
 		return true
 	}}, env.Close()
 }
@@ -55,5 +63,5 @@ func takesOver(past []msgs.Step) bool {
 	for _, step := range past[len(past)-watched:] {
 		earned += step.Reward
 	}
-	return earned < watched*leastReward
+	return earned < 0
 }

@@ -52,7 +52,9 @@ func TestRospy(t *testing.T) {
 		name, value, _ := strings.Cut(variable, "=")
 		t.Setenv(name, value)
 	}
-	driveByROS(t, "ros1", func() *testpeer.Process { return testpeer.Start(t, nil, mastertest.Python, "testdata/devices.py", "rospy") })
+	driveByROS(t, "ros1", func() *testpeer.Process {
+		return testpeer.Start(t, nil, mastertest.Python, "testdata/devices.py", "rospy")
+	})
 }
 
 func TestRclpy(t *testing.T) {

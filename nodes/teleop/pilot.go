@@ -24,8 +24,8 @@ type pilot struct {
 	lost   string
 	notice string
 
-	armed, paused bool
-	last          []float32 // the guard's last command
+	commanded, armed, paused bool
+	last                     []float32 // the guard's last command
 	// settled is false from the end of an episode until the next command: a simulator has moved since.
 	settled bool
 }
@@ -167,7 +167,7 @@ func (p *pilot) spend() {
 }
 
 func (p *pilot) onCommand(command *msgs.Command) {
-	p.last, p.settled = append(p.last[:0], command.Values...), true
+	p.last, p.settled, p.commanded = append(p.last[:0], command.Values...), true, true
 	if p.armed = !command.Stopped; command.Stopped {
 		p.lost, p.driving = "", false
 		p.spend()

@@ -98,10 +98,14 @@ func (p *pilot) hint(state msgs.TeleopState) (string, verb) {
 	switch d := p.owner; {
 	case state == msgs.TeleopAbsent:
 		return "No device is heard.", ""
+	case !p.commanded:
+		return "Waiting for the robot.", ""
 	case !p.armed:
 		return "The robot is disarmed. Press %s to arm it.", arm
 	case p.paused:
 		return "Press %s to start an episode.", start
+	case d != nil && d.spent && d.typed:
+		return "Let go of the key, then hold it again.", ""
 	case d != nil && d.spent:
 		return "Let go, then hold %s again.", deadman
 	case d != nil && d.typed && p.hasPolicy:
@@ -111,7 +115,7 @@ func (p *pilot) hint(state msgs.TeleopState) (string, verb) {
 	case d != nil && !d.typed:
 		return "You have the robot. Let go of %s to stop.", deadman
 	case p.terminal != nil && p.config.Leader == "":
-		return "Hold a key that moves the robot: in a browser, with %s.", deadman
+		return "Hold a key that moves the robot. In a browser, hold %s too.", deadman
 	case p.hasPolicy:
 		return "Hold %s to take over.", deadman
 	}
