@@ -69,7 +69,7 @@ func newRewarded(paper bool) rewarded {
 	m := rewarded{Beta: 1, Standardize: true, MaxTilt: 2, Group: 8, Draws: 1, CriticLead: 500, CriticRate: 1e-3}
 	m.Common, m.tuning = tuningDefaults()
 	_, m.TD = offlineDefaults(false)
-	m.Offline, m.Steps, m.UpdatesPerStep = 3000, 12_000, 0.25
+	m.Offline, m.Steps, m.LearningRate = 3000, 12_000, 3e-4
 	if paper {
 		m.Group, m.Batch, m.FinalRate, m.MaxTilt = 24, 48*24, 1, 0
 	}

@@ -139,7 +139,7 @@ func (p path) distillationLoss(u *Update) *Node {
 // tuningDefaults are where the feedback methods start from. Sizes come from the policy that is tuned.
 func tuningDefaults() (Common, tuning) {
 	c := DefaultCommon()
-	c.Batch, c.LearningRate, c.Warmup = 256, 3e-4, 500
+	c.Batch, c.LearningRate, c.Warmup = 256, 1e-3, 500
 	c.Offline, c.Steps, c.UpdatesPerStep = 2000, 8000, 0.25
 	return c, tuning{FlowSteps: 4, ActorRate: 1e-3}
 }

@@ -128,7 +128,7 @@ func (b *bandit) judge(say func(batch *msgs.Batch, row int)) {
 func TestRewardsReachThePolicyThroughTheCriticsValues(t *testing.T) {
 	for _, method := range []string{"awm", "ram"} {
 		t.Run(method, func(t *testing.T) {
-			b := tuneClone(t, "two modes", twoModes, method, 700, map[string]any{"critic_lead": 200, "learning_rate": 2e-3, "actor_rate": 5e-3, "critic_rate": 5e-3})
+			b := tuneClone(t, "two modes", twoModes, method, 700, map[string]any{"beta": 0.5, "critic_lead": 200, "learning_rate": 2e-3, "actor_rate": 5e-3, "critic_rate": 5e-3})
 			b.train(func(rng *rand.Rand, action []float32) float64 {
 				action[0] = 2*rng.Float32() - 1
 				if 0.25 < action[0] && action[0] < 0.75 {

@@ -16,6 +16,7 @@ type upo struct {
 	judged
 	Beta          float64 `toml:"beta" min:"1e-9" doc:"factor on the log-ratio (the paper's beta/T): large stops sooner, nearer the reference"`
 	Confidence    float64 `toml:"confidence" min:"0" doc:"extra weight of a score for its distance from the median (c)"`
+	Baseline      bool    `toml:"baseline" doc:"learn how good each observation looks, and credit an action only with the rest"`
 	Draws         int     `toml:"draws" min:"1" max:"64" doc:"noises and times that a log-ratio is averaged over"`
 	ReferenceRate float64 `toml:"reference_rate" min:"0" max:"1" doc:"how far the reference follows the policy in an update; 0 keeps the starting policy"`
 }
@@ -27,17 +28,28 @@ func (m *upo) Update(u *Update) {
 	counted := Mul(firstRows(u.Valid, rows), OneMinus(Mul(u.Corrected, NegativeIndicator(u.Rating))))
 	excess := anywhere(u, draws(u.Observation), draws(u.Latent)).excess(draws(counted))
 
-	m.train(u, m.ratingLoss(u, Neg(ReduceMean(nn.Untile(excess, m.Draws), 0)), u.Rating))
+	h := MulScalar(ReduceMean(nn.Untile(excess, m.Draws), 0), -m.Beta)
+	u.Metric("margin", Mul(Sign(u.Rating), h)) // stays near 0 if the ratings have nothing to do with the actions
+	if m.Baseline {
+		h = Add(h, m.baseline(u))
+	}
+	m.train(u, m.ratingLoss(h, u.Rating))
 	if m.ReferenceRate > 0 {
 		u.Polyak(reference.scope(u), tuned.scope(u), m.ReferenceRate)
 	}
 }
 
-// ratingLoss is Eq. 10: the weighted cross-entropy of sigmoid(beta logRatio) against rating > 0.
-func (m *upo) ratingLoss(u *Update, logRatio, rating *Node) *Node {
-	agreement := Mul(Sign(rating), MulScalar(logRatio, m.Beta))
-	u.Metric("margin", agreement) // stays near 0 if the ratings have nothing to do with the actions
-	return ReduceAllMean(Mul(OnePlus(MulScalar(Abs(rating), m.Confidence)), softplus(Neg(agreement))))
+// baseline trains the log-odds of a better episode given the observation alone, and returns them.
+// With the paper's one threshold, every action after a wrong turn is pushed away, however sound it is.
+func (m *upo) baseline(u *Update) *Node {
+	odds := m.Net("baseline", 1).Apply(u.Builder, firstRows(u.Observation, nn.Rows(u.Rating)))
+	u.Minimize("baseline_loss", m.ratingLoss(odds, u.Rating), "baseline")
+	return StopGradient(odds)
+}
+
+// ratingLoss is Eq. 10: the weighted cross-entropy of sigmoid(h) against rating > 0.
+func (m *upo) ratingLoss(h, rating *Node) *Node {
+	return ReduceAllMean(Mul(OnePlus(MulScalar(Abs(rating), m.Confidence)), softplus(Neg(Mul(Sign(rating), h)))))
 }
 
 func (m *upo) Design(actionSize int) policies.Design { return m.design(&m.Common, actionSize) }
@@ -45,11 +57,12 @@ func (m *upo) Design(actionSize int) policies.Design { return m.design(&m.Common
 func (m *upo) Feedback() msgs.Feedback { return msgs.FeedbackRatings }
 
 func newUPO(paper bool) Algorithm {
-	m := &upo{Beta: 1, Confidence: 5, Draws: 2}
+	m := &upo{Beta: 1, Confidence: 5, Baseline: true, Draws: 2}
 	m.Common, m.tuning = tuningDefaults()
-	m.Anchor = 1.5
+	m.Anchor = 0.05
 	if paper { // one pass over its data is 78 updates, after which it replaces the reference
 		m.Beta, m.Draws, m.Anchor, m.ReferenceRate, m.LearningRate, m.FinalRate = 1000, 1, 0, 1.0/78, 1e-5, 1
+		m.Baseline = false
 	}
 	return m
 }

@@ -14,7 +14,7 @@ var plainUPO = map[string]any{"beta": 1, "confidence": 5}
 func TestUPOWeighsScoresByTheirDistanceFromTheMedian(t *testing.T) {
 	got := probe(t, "upo", plainUPO, func(m *upo, u *Update) {
 		h := u.Variable("h", nil, 4, 1)
-		loss := m.ratingLoss(u, h, columnOf(u, -0.4, -0.1, 0.1, 0.4))
+		loss := m.ratingLoss(h, columnOf(u, -0.4, -0.1, 0.1, 0.4))
 		u.Metric("loss", loss)
 		for i := range 4 {
 			u.Metric(fmt.Sprint(i), Slice(Gradient(loss, h)[0], AxisElem(i)))
@@ -39,7 +39,7 @@ func TestUPOSlopeOnANormalField(t *testing.T) {
 		const rows = 200_000
 		y := u.Normal(rows, 1)
 		v := againstStandard(u, theta(u.Builder), u.Full(1), y, u.NormalLike(y), u.Uniform(rows, 1))
-		u.Metric("slope", Gradient(m.ratingLoss(u, Neg(v.excess(OnesLike(y))), y), theta(u.Builder))[0])
+		u.Metric("slope", Gradient(m.ratingLoss(Neg(v.excess(OnesLike(y))), y), theta(u.Builder))[0])
 	})
 	wantNear(t, "the slope", got["slope"], -(math.Sqrt(2/math.Pi)+5)/2*math.Pi/2, 0.1)
 }
@@ -50,7 +50,7 @@ func TestUPOOptimumForNoisyThumbs(t *testing.T) {
 	b := settle(t, "upo", 600, plainUPO, func(m *upo, u *Update) {
 		logit := Mul(columnOf(u, 1, 1, 1, 1, 1, -1, -1, -1, -1, -1), theta(u.Builder))
 		thumbs := MulScalar(columnOf(u, 1, 1, 1, 1, -1, 1, -1, -1, -1, -1), 0.5)
-		u.Minimize("loss", m.ratingLoss(u, Log(MulScalar(Sigmoid(logit), 2)), thumbs), "theta")
+		u.Minimize("loss", m.ratingLoss(Log(MulScalar(Sigmoid(logit), 2)), thumbs), "theta")
 	})
 	wantNear(t, "q", 1/(1+math.Exp(-float64(b.theta()))), 0.890, 0.003)
 }
