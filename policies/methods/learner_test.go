@@ -199,6 +199,14 @@ func TestFineTuningStartsFromAClone(t *testing.T) {
 	}
 }
 
+func TestAParentDoesNotChangeTheShapeOfARollout(t *testing.T) {
+	parent := newLearner(t, tinySetup("amdp")).Policy()
+	got := newLearner(t, Setup{Method: "amdp", Spec: parent.Spec, From: parent}).Plan()
+	if want, _ := PlanFor("amdp", nil); got.Envs != want.Envs || got.Rollout != want.Rollout {
+		t.Errorf("the learner expects %+v, but the graph is laid out for %+v", got, want)
+	}
+}
+
 func TestGoldenCheckpointStillResumes(t *testing.T) {
 	const path = "testdata/learner-v1.safetensors"
 	l := newLearner(t, tinySetup("fql"))

@@ -15,6 +15,9 @@ var shapeKeys = []string{
 	"hidden", "activation", "squash", "chunk", "time_features", "critics", "layer_norm", "atoms", "crossq", "critic_width",
 }
 
+// graphKeys are the settings that a graph is laid out by, before any parent has been read.
+var graphKeys = []string{"replay", "rollout", "envs"}
+
 // inherit returns the settings that fine-tuning takes over from a parent policy.
 func (m Method) inherit(parent *policies.Policy) map[string]any {
 	if parent == nil {
@@ -22,7 +25,8 @@ func (m Method) inherit(parent *policies.Policy) map[string]any {
 	}
 	inherited := map[string]any{}
 	for key := range tomlfile.Values(m.New(false)) {
-		if value, found := parent.Provenance.Settings[key]; found && (parent.Method == m.Name || slices.Contains(shapeKeys, key)) {
+		handedDown := slices.Contains(shapeKeys, key) || parent.Method == m.Name && !slices.Contains(graphKeys, key)
+		if value, found := parent.Provenance.Settings[key]; found && handedDown {
 			inherited[key] = value
 		}
 	}
