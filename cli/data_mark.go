@@ -11,26 +11,48 @@ import (
 )
 
 type dataMarkCommand struct {
-	Dir      string `arg:"" help:"A replay folder, or a run folder."`
-	Verdict  string `arg:"" enum:"success,discard,good,bad" help:"success, discard, good or bad."`
-	Episodes string `arg:"" help:"Episode numbers, such as 0-2,7, or all."`
-	Robot    string `help:"Whose episodes, where the folder holds those of several robots."`
+	Dir      string   `arg:"" help:"A replay folder, or a run folder."`
+	Verdict  string   `arg:"" enum:"success,discard,good,bad,score" help:"success, discard, good, bad or score."`
+	Episodes string   `arg:"" help:"Episode numbers, such as 0-2,7, or all."`
+	Score    *float32 `placeholder:"X" help:"With the verdict score: a number on any scale, where higher is better."`
+	Robot    string   `help:"Whose episodes, where the folder holds those of several robots."`
 }
 
 func (*dataMarkCommand) Help() string {
 	return `A mark is added to the folder, and cannot be taken back. In data that has no rewards, an episode
 marked as a success terminates with a reward of 1.
 
-Example:
+Examples:
 
-  stride data mark data/pick-cube success 0-2,7`
+  stride data mark data/pick-cube success 0-2,7
+  stride data mark data/pick-cube score 3 --score 4.5`
 }
 
 var verdicts = map[string]msgs.Verdict{
 	"success": msgs.VerdictSuccess, "discard": msgs.VerdictDiscard, "good": msgs.VerdictGood, "bad": msgs.VerdictBad,
+	"score": msgs.VerdictScore,
+}
+
+func (c *dataMarkCommand) mark() (msgs.Mark, error) {
+	mark := msgs.Mark{Verdict: verdicts[c.Verdict]}
+	switch scored := mark.Verdict == msgs.VerdictScore; {
+	case scored && c.Score == nil:
+		return mark, inputerr.Errorf("the verdict score needs --score")
+	case !scored && c.Score != nil:
+		return mark, inputerr.Errorf("--score goes with the verdict score, not %s", c.Verdict)
+	case scored && *c.Score*0 != 0:
+		return mark, inputerr.Errorf("--score must be finite, not %v", *c.Score)
+	case scored:
+		mark.Score = *c.Score
+	}
+	return mark, nil
 }
 
 func (c *dataMarkCommand) Run(s *session) error {
+	mark, err := c.mark()
+	if err != nil {
+		return err
+	}
 	folder, err := replaylog.Open(c.Dir)
 	if err != nil {
 		return err
@@ -44,7 +66,8 @@ func (c *dataMarkCommand) Run(s *session) error {
 		return err
 	}
 	for _, e := range episodes {
-		err = cmp.Or(err, w.Mark(msgs.Mark{Robot: e.Robot, Episode: e.Episode, Verdict: verdicts[c.Verdict]}))
+		mark.Robot, mark.Episode = e.Robot, e.Episode
+		err = cmp.Or(err, w.Mark(mark))
 	}
 	if err = cmp.Or(err, w.Close()); err == nil {
 		s.log.Info(fmt.Sprintf("marked %d episodes: %s", len(episodes), c.Verdict))
