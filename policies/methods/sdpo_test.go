@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/msgs"
 )
 
 func TestSDPOScalesTheLosersGradientAndNotTheLoss(t *testing.T) {
@@ -48,4 +50,13 @@ func TestSDPOStopsWhereItsSafeguardSays(t *testing.T) {
 	if got := stop("off", 0.5); got < 4 {
 		t.Errorf("plain DPO stopped at %v", got)
 	}
+}
+
+func TestSDPOMovesOneStepActionsToTheCorrectedMode(t *testing.T) {
+	b := tuneClone(t, "two modes", twoModes, "sdpo", 500, map[string]any{"learning_rate": 2e-3, "actor_rate": 5e-3, "beta": 1, "anchor": 0.1})
+	b.judge(func(batch *msgs.Batch, row int) {
+		size := max(batch.Action[row], -batch.Action[row])
+		batch.Action[row], batch.Proposed[row] = size, -size
+	})
+	wantRightMode(t, b)
 }

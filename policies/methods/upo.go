@@ -57,9 +57,9 @@ func (m *upo) Design(actionSize int) policies.Design { return m.design(&m.Common
 func (m *upo) Feedback() msgs.Feedback { return msgs.FeedbackRatings }
 
 func newUPO(paper bool) Algorithm {
-	m := &upo{Beta: 1, Confidence: 5, Baseline: true, Draws: 2}
+	m := &upo{Beta: 0.5, Confidence: 5, Baseline: true, Draws: 2}
 	m.Common, m.tuning = tuningDefaults()
-	m.Anchor = 0.05
+	m.Anchor, m.Steps = 0.01, 12_000
 	if paper { // one pass over its data is 78 updates, after which it replaces the reference
 		m.Beta, m.Draws, m.Anchor, m.ReferenceRate, m.LearningRate, m.FinalRate = 1000, 1, 0, 1.0/78, 1e-5, 1
 		m.Baseline = false

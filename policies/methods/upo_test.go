@@ -7,6 +7,9 @@ import (
 	"testing"
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/policies"
 )
 
 var plainUPO = map[string]any{"beta": 1, "confidence": 5}
@@ -69,4 +72,23 @@ func TestUPOSaysNothingAgainstARescue(t *testing.T) {
 			t.Errorf("corrections rated %v have a margin of %v", rating, margin)
 		}
 	}
+}
+
+func TestUPOMovesOneStepActionsByTheMarks(t *testing.T) {
+	train := func(t *testing.T, good func(action float32, row int) bool) *bandit {
+		b := tuneClone(t, "two modes", twoModes, "upo", 500, map[string]any{"learning_rate": 2e-3, "actor_rate": 5e-3, "beta": 0.3, "anchor": 0.2})
+		b.judge(func(batch *msgs.Batch, row int) {
+			if batch.Rating[row], batch.Corrected[row] = -0.5, 0; good(batch.Action[row], row) {
+				batch.Rating[row] = 0.5
+			}
+		})
+		return b
+	}
+	t.Run("right is good", func(t *testing.T) {
+		wantRightMode(t, train(t, func(action float32, _ int) bool { return action > 0 }))
+	})
+	t.Run("marks that say nothing", func(t *testing.T) {
+		actions, _ := train(t, func(_ float32, row int) bool { return row%2 == 0 }).act(policies.ActorOptions{})
+		wantTwoModes(t, actions)
+	})
 }

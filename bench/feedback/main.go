@@ -1,0 +1,148 @@
+// Command feedback measures sdpo, upo, awm and ram on detour, with a scripted operator, and prints
+// the table in docs/feedback.md. Run it from the top of the repository:
+//
+//	go run ./bench/feedback [flags] [TRIAL...]
+//
+// A TRIAL is a row's name, such as awm-live, or a method for all of its rows.
+// It exits with 1 if a target is missed.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/stride-rl/stride/sim"
+)
+
+var trials = []trial{
+	{"sdpo", false, false}, {"sdpo", true, false},
+	{"upo", false, false}, {"upo", true, false}, {"upo", false, true},
+	{"awm", false, false}, {"awm", true, false}, {"awm", false, true},
+	{"ram", false, false}, {"ram", true, false}, {"ram", false, true},
+}
+
+type options struct {
+	runs         string
+	first, seeds uint64
+	settings     map[string]any
+}
+
+func main() {
+	o := options{settings: map[string]any{}}
+	flag.StringVar(&o.runs, "runs", "bench/out/feedback", "the `folder` for runs; its clones are used again")
+	flag.Uint64Var(&o.first, "seed", 0, "the first seed")
+	flag.Uint64Var(&o.seeds, "seeds", 3, "runs of each trial")
+	flag.Func("set", "override a method's `key=value`", func(pair string) error {
+		key, value, _ := strings.Cut(pair, "=")
+		o.settings[key] = value
+		return nil
+	})
+	flag.Parse()
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := o.run(ctx, flag.Args())
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "feedback:", err)
+		os.Exit(1)
+	}
+}
+
+func (o options) run(ctx context.Context, names []string) error {
+	chosen := slices.DeleteFunc(slices.Clone(trials), func(t trial) bool {
+		return len(names) > 0 && !slices.Contains(names, t.method) && !slices.Contains(names, t.String())
+	})
+	if len(chosen) == 0 || o.seeds == 0 {
+		return fmt.Errorf("there is nothing to run; the trials are %v", trials)
+	}
+	fmt.Print(header)
+	var missed []error
+	for _, t := range chosen {
+		var outcomes []outcome
+		for seed := o.first; seed < o.first+o.seeds; seed++ {
+			result, err := bench{filepath.Join(o.runs, fmt.Sprint(seed)), seed, o.settings}.try(ctx, t)
+			if err != nil {
+				return fmt.Errorf("%v, seed %d: %w", t, seed, err)
+			}
+			if miss := result.miss(t); miss != "" {
+				missed = append(missed, fmt.Errorf("%v, seed %d: %s", t, seed, miss))
+			}
+			outcomes = append(outcomes, result)
+		}
+		fmt.Print(row(t, outcomes))
+	}
+	return errors.Join(missed...)
+}
+
+func (b bench) try(ctx context.Context, t trial) (o outcome, err error) {
+	clone, err := b.clone(ctx, t.byOperator())
+	if err != nil {
+		return o, err
+	}
+	tuned, err := b.tune(ctx, t, clone)
+	if err != nil {
+		return o, err
+	}
+	if o.before, err = score(ctx, clone); err == nil {
+		o.after, err = score(ctx, tuned)
+	}
+	return o, err
+}
+
+// outcome holds the scores of a clone, and of the policy that was tuned from it.
+type outcome struct{ before, after sim.Score }
+
+func success(s sim.Score) float64 { return 100 * s.SuccessRate }
+
+// side is the percentage of the passes that were on the preferred side.
+func side(s sim.Score) float64 {
+	return 100 * float64(s.Styles[preferred]) / float64(max(s.Styles["left"]+s.Styles["right"], 1))
+}
+
+// The targets, in percent or points.
+const (
+	wantSide = 90
+	wantGain = 15
+	// slack is about one and a half standard errors of a difference between two scores.
+	slack = 3
+)
+
+// miss says which target was missed, if any.
+func (o outcome) miss(t trial) string {
+	switch gain := success(o.after) - success(o.before); {
+	case t.shuffled && gain > slack:
+		return fmt.Sprintf("shuffled feedback gained %.1f points", gain)
+	case t.shuffled && t.byOperator() && side(o.after) >= wantSide:
+		return "shuffled marks moved the passes"
+	case t.shuffled:
+	case t.byOperator() && side(o.after) < wantSide:
+		return fmt.Sprintf("only %.1f%% of passes are on the %s", side(o.after), preferred)
+	case t.byOperator() && gain < -slack, !t.byOperator() && gain < wantGain:
+		return fmt.Sprintf("success changed by %+.1f points", gain)
+	}
+	return ""
+}
+
+const header = "| trial | success before | success after | passes on the right before | after |\n|---|---|---|---|---|\n"
+
+func row(t trial, outcomes []outcome) string {
+	var columns [4][]string
+	for _, o := range outcomes {
+		for i, figure := range [...]float64{success(o.before), success(o.after), side(o.before), side(o.after)} {
+			columns[i] = append(columns[i], fmt.Sprintf("%.0f", figure))
+		}
+	}
+	line := fmt.Sprintf("| `%v` |", t)
+	for _, column := range columns {
+		line += " " + strings.Join(column, ", ") + " |"
+	}
+	return line + "\n"
+}

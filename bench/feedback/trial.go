@@ -1,0 +1,173 @@
+package main
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"maps"
+	"os"
+	"path/filepath"
+
+	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/scripted"
+	"github.com/stride-rl/stride/launch"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/critic"
+	"github.com/stride-rl/stride/nodes/guard"
+	"github.com/stride-rl/stride/nodes/policy"
+	"github.com/stride-rl/stride/nodes/replay"
+	simnode "github.com/stride-rl/stride/nodes/sim"
+	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/sim"
+)
+
+const (
+	task           = "detour"
+	demonstrations = 200
+	cloneUpdates   = 6000
+	recorded       = 200 // episodes of feedback
+	scored         = 500 // episodes
+	// heldOut is the seed of the scored episodes. No run trains on them, and none picks a policy by a score.
+	heldOut = 1000
+)
+
+var quiet = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError}))
+
+// trial is one way to improve a clone.
+type trial struct {
+	method   string
+	live     bool // in the critic node while the robot runs, or else from recorded replay
+	shuffled bool
+}
+
+// byOperator says that the method learns from the operator, and not from the task's reward.
+func (t trial) byOperator() bool { return t.method == "sdpo" || t.method == "upo" }
+
+func (t trial) String() string {
+	name := t.method + "-recorded"
+	if t.live {
+		name = t.method + "-live"
+	}
+	if t.shuffled {
+		name += "-shuffled"
+	}
+	return name
+}
+
+// world returns the task that the trial is played on, and what its operator does.
+func (t trial) world() (string, scripted.Rule) {
+	switch {
+	case t.method == "sdpo":
+		return task, corrector
+	case t.method == "upo" && t.shuffled:
+		return task, shuffledRater()
+	case t.method == "upo":
+		return task, rater(pleases)
+	case t.shuffled:
+		return shuffledTask, scripted.Rule{}
+	}
+	return task, scripted.Rule{}
+}
+
+// bench makes the runs of one seed, in a folder.
+type bench struct {
+	dir      string
+	seed     uint64
+	settings map[string]any
+}
+
+func (b bench) path(name string) string { return filepath.Join(b.dir, name) }
+
+// clone returns the run folder of a clone of the demonstrations, which it makes if need be. A good
+// one has seen only those that succeed, and a mediocre one all of them.
+func (b bench) clone(ctx context.Context, good bool) (string, error) {
+	name, rule := "mediocre", scripted.Rule{}
+	if good {
+		name, rule = "good", curator
+	}
+	out, data := b.path(name), b.path(name+"-data")
+	if _, err := os.Stat(filepath.Join(out, runfolder.Curves)); err == nil {
+		return out, nil
+	}
+	robot := simnode.DefaultConfig()
+	robot.Task, robot.Demonstrations, robot.Episodes = task, demonstrations, demonstrations
+	if err := b.play(ctx, robot, rule, data); err != nil {
+		return "", err
+	}
+	settings := map[string]any{"hidden": "64,64"}
+	return out, b.train(ctx, launch.Training{Method: "bc", Data: []string{data}, Offline: new(cloneUpdates), Settings: settings, Out: out})
+}
+
+// tune improves a clone, and returns the run folder.
+func (b bench) tune(ctx context.Context, t trial, clone string) (string, error) {
+	out, robot := b.path(t.String()), simnode.DefaultConfig()
+	var rule scripted.Rule
+	robot.Task, rule = t.world()
+	robot.Robot = "tuned" // so that its episodes are not those of the demonstrations
+	if err := os.RemoveAll(out); err != nil {
+		return "", err
+	}
+	if t.live {
+		learner := critic.DefaultConfig()
+		learner.Method, learner.Settings, learner.From, learner.Out = t.method, b.settings, clone, out
+		learner.Threads, learner.EvalEpisodes = 1, 0
+		return out, b.play(ctx, robot, rule, filepath.Join(out, runfolder.Replay), nodes.Entry{Type: policy.Type}, nodes.Entry{Type: critic.Type, Config: learner})
+	}
+	actor, data := policy.DefaultConfig(), out+"-data"
+	actor.File, robot.Episodes = clone, recorded
+	if err := b.play(ctx, robot, rule, data, nodes.Entry{Type: policy.Type, Config: actor}); err != nil {
+		return "", err
+	}
+	return out, b.train(ctx, launch.Training{Method: t.method, From: clone, Data: []string{data}, Settings: maps.Clone(b.settings), Out: out})
+}
+
+// play runs the simulator and the operator in lockstep with more nodes, and records to a new folder.
+func (b bench) play(ctx context.Context, robot simnode.Config, rule scripted.Rule, dir string, more ...nodes.Entry) error {
+	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	store := replay.DefaultConfig()
+	store.Dir = dir
+	graph := nodes.NewGraph(nodes.Options{Seed: b.seed, Log: quiet, Stdout: io.Discard, Stderr: io.Discard})
+	entries := []nodes.Entry{{Type: simnode.Type, Config: robot}, {Type: guard.Type}, {Type: replay.Type, Config: store}, scripted.Operator(rule)}
+	for _, entry := range append(entries, more...) {
+		if err := graph.Add(entry); err != nil {
+			return err
+		}
+	}
+	if err := graph.Run(ctx); err != nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+// train is `stride train`.
+func (b bench) train(ctx context.Context, training launch.Training) error {
+	if err := os.RemoveAll(training.Out); err != nil {
+		return err
+	}
+	training.Seed, training.Threads = &b.seed, 1
+	plan, err := training.Plan()
+	if err == nil {
+		err = plan.Run(ctx, launch.Options{Log: quiet, Stdout: io.Discard, Stderr: io.Discard})
+	}
+	if err != nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+// score plays a run's last policy on fresh episodes, in one step and with no operator.
+func score(ctx context.Context, run string) (sim.Score, error) {
+	p, err := policies.Load(filepath.Join(run, runfolder.Last))
+	if err != nil {
+		return sim.Score{}, err
+	}
+	env, err := openDetour()
+	if err != nil {
+		return sim.Score{}, err
+	}
+	defer env.Close()
+	return player.Evaluate(ctx, p, env, policies.ActorOptions{}, scored, heldOut)
+}
