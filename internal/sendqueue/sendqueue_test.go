@@ -3,6 +3,7 @@ package sendqueue
 import (
 	"io"
 	"net"
+	"os"
 	"testing"
 	"time"
 
@@ -43,7 +44,7 @@ func TestWhatACutHoldsUpAgesAndIsThrownAway(t *testing.T) {
 	// A write is answered with a reset only if the other end is gone, with all that it held.
 	check(peer.Write([]byte("?")))
 	check(nil, peer.SetReadDeadline(time.Now().Add(time.Minute)))
-	if got, err := io.ReadAll(peer); string(got) != "prompt" || err == nil || err.(net.Error).Timeout() {
+	if got, err := io.ReadAll(peer); string(got) != "prompt" || err == nil || os.IsTimeout(err) {
 		t.Errorf("the peer read %q, and then: %v", got, err)
 	}
 }
