@@ -102,6 +102,26 @@ func TestFrozenWorkWaitsForRefresh(t *testing.T) {
 	}
 }
 
+func TestUnusedColumnsAreNotComputed(t *testing.T) {
+	build := func(s *source) (_, _ []*graph.Node) {
+		product := func() *graph.Node { return graph.Dot(s.normal(1, 20, 9), s.normal(1, 9, 23)).Product() }
+		columns := func(x *graph.Node) *graph.Node { return graph.Slice(x, graph.AxisRange(), graph.AxisRange(15, 21)) }
+		shared := product()
+		return []*graph.Node{columns(graph.Add(product(), product())), columns(shared), shared}, nil
+	}
+	want := runOn(newOracle(t), func(g *graph.Graph) ([]*graph.Node, [][]float32) {
+		s := newSource(g)
+		outputs, _ := build(s)
+		return outputs, s.inputs
+	})
+	c := compile(t, New(1), 0, build)
+	c.Run()
+	requireClose(t, "columns", c.Outputs, want, 2e-5)
+	if want := int64(2 * 20 * 9 * (6 + 6 + 23)); c.FLOPs() != want {
+		t.Errorf("got %d FLOPs, want %d", c.FLOPs(), want)
+	}
+}
+
 func TestDecayEndsAtZeroNotInDenormals(t *testing.T) {
 	c := compile(t, newWith(t, kernels.Available()[0], 2), 0, func(s *source) (_, _ []*graph.Node) {
 		x := s.normal(1e-30, 512, 512)

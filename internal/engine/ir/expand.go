@@ -3,21 +3,12 @@ package ir
 // Expanded returns the same computation without GELU, Mish, ReLU and their derivatives, for an exporter
 // that knows only the basic operations.
 func (g *Graph) Expanded() *Graph {
-	var b Builder
-	copies := make([]*Node, len(g.Nodes))
-	for _, n := range g.Nodes {
-		c := *n
-		c.Args = translate(n.Args, copies)
-		switch {
-		case n.Op == Parameter:
-			copies[n.ID] = b.Parameter(n.Name, n.Dims)
-		case n.Op >= GELU:
-			copies[n.ID] = b.expand(n.Op, c.Args[0], c.Args[len(c.Args)-1])
-		default:
-			copies[n.ID] = b.add(c)
+	return g.rewritten(func(b *Builder, n *Node, args []*Node) *Node {
+		if n.Op < GELU {
+			return nil
 		}
-	}
-	return b.Finish(translate(g.Outputs, copies))
+		return b.expand(n.Op, args[0], args[len(args)-1])
+	})
 }
 
 func (b *Builder) expand(op Op, x, v *Node) *Node {

@@ -145,3 +145,18 @@ func BenchmarkCheck(b *testing.B) {
 		}
 	}
 }
+
+// BenchmarkRead only sums as many floats as there are weights in a 2x256 and a 4x512 actor. An action must read
+// them all, so this is the least that it can take on one core.
+func BenchmarkRead(b *testing.B) {
+	for name, weights := range map[string]int{"2x256": 256 * (23 + 256 + 6), "4x512": 512 * (23 + 3*512 + 6)} {
+		b.Run(name, func(b *testing.B) {
+			s, sum := Available()[0], make([]float32, 1)
+			values := newChecker(s, 1).values(weights, 0)
+			b.SetBytes(4 * int64(weights))
+			for strides := new(Strides); b.Loop(); {
+				s.FoldRows[Dot](strides, 1, weights/2, pointer(sum), pointer(values), pointer(values[weights/2:]), nil)
+			}
+		})
+	}
+}
