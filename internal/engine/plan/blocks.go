@@ -8,10 +8,11 @@ import (
 )
 
 const (
-	blockFloats  = 4096  // in the widest array of a block, so that a few of them fit the first-level cache
-	streamFloats = 16384 // the same for a lone instruction, which keeps nothing in cache
-	productRows  = 64    // at least, in a block with matrix products, to spread the cost of fetching weights
-	sharedCycles = 20000 // for each further thread in a phase: below this, handing work over costs more than it saves
+	blockFloats  = 4096   // in the widest array of a block, so that a few of them fit the first-level cache
+	streamFloats = 16384  // the same for a lone instruction, which keeps nothing in cache
+	productRows  = 64     // at least, in a block with matrix products, to spread the cost of fetching weights
+	sharedCycles = 20000  // for each further thread in a phase: below this, handing work over costs more than it saves
+	taperCycles  = 500000 // a shorter task is not worth halving
 )
 
 // cost estimates the cycles in one row, to order and share out the tasks.
@@ -106,7 +107,7 @@ func divide(chains []*chain, available int) [][]task {
 // taper halves the last long tasks of a queue. Cores seldom run at the same speed, and one that is ahead can
 // take only what the other has not started.
 func taper(queue []task, load int) []task {
-	shortest := max(load/8, 2*sharedCycles)
+	shortest := max(load/8, taperCycles)
 	for i, left := 0, load; i < len(queue); {
 		t, unit := queue[i], queue[i].chain.unit
 		if half := (t.rows + 2*unit - 1) / (2 * unit) * unit; half < t.rows && t.cost() > max(left/2, shortest) {
