@@ -56,9 +56,11 @@ func TestThePageOnAPhone(t *testing.T) {
 	}
 	const markup = `<img src=x onerror="alert(1)">`
 	var dial *nodes.Value[float64]
+	var rollback *nodes.Value[int]
 	var metrics *nodes.Publisher[msgs.Metrics]
 	learner := Node("learner", func(s *nodes.Setup) {
 		dial = nodes.Declare(s, nodes.Param[float64]{Name: "dial", Summary: markup, Min: -1, Max: 3}, -1)
+		rollback = nodes.Declare(s, nodes.Param[int]{Name: "rollback", Max: 8}, 0)
 		metrics = nodes.Advertise(s, nodes.MetricsTopic)
 	})
 	s := operate(t, browser, chromedp.EmulateViewport(390, 844, chromedp.EmulateMobile, chromedp.EmulateTouch), t.TempDir(), true, learner)
@@ -101,15 +103,23 @@ func TestThePageOnAPhone(t *testing.T) {
 
 	b.click(`[type=range][name="/learner/dial"]`)
 	Until(t, "the slider is at its middle", func() bool { return dial.Get() > 0.9 && dial.Get() < 1.1 })
+	evaluate[bool](b, `Object.assign($("select[name='/learner/rollback']"), {selectedIndex: 2}).dispatchEvent(new Event("change"))`)
+	Until(t, "the weights are rolled back", func() bool { return rollback.Get() == 2 })
 	metrics.Publish(&msgs.Metrics{Kind: "train", Updates: 1, Values: map[string]float64{markup: 2}})
 	b.awaitText("#params", markup)
 	b.awaitText("#curve-other .legend", markup)
 	b.awaitText("#topic-rows", "observation")
 	b.await(`!$("main img") && document.documentElement.scrollWidth == 390 && $("#estop").getBoundingClientRect().bottom <= 844`)
 
+	// A page that acknowledges nothing gets no frames, and must say so until they come again.
+	evaluate[bool](b, `import("/script/link.js").then(({link}) => Boolean(window.link = link, link.send = () => true))`)
+	b.await(`(link.frame.max_lag = 200) && $("#banner").textContent.startsWith("No data") && $("#guard-state").textContent == "Unknown"`)
+	evaluate[bool](b, `delete link.send, link.send("seen")`)
+	b.awaitText("#guard", "Disarmed")
+
 	// With no connection, neither the guard's old state nor a stop may pass for real.
 	evaluate[bool](b, `(WebSocket = class { static OPEN = 1 }, fetch = () => Promise.reject(), true)`)
-	evaluate[bool](b, `import("/script/link.js").then(({link}) => link.send("x".repeat(20000)))`) // the node hangs up
+	evaluate[bool](b, `link.send("x".repeat(20000))`) // the node hangs up
 	b.awaitText("#banner", "No connection")
 	b.awaitText("#guard", "Unknown")
 	b.click("#estop")

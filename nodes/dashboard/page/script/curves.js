@@ -21,6 +21,7 @@ choice.onchange = () => {
 
 /** @param {import("./types.js").Overview} overview */
 export async function showCurves(overview) {
+  byId("learning").hidden = !overview.topics.some(({ name, publishers }) => name.endsWith("/metrics") && publishers?.length);
   if (overview.curves === edition) return;
   kinds = await get("curves");
   edition = overview.curves;

@@ -23,8 +23,9 @@ export function startSafety() {
 async function stop() {
   if (link.live && !link.frame.guard) return link.ask("estop"); // for the node to say if there is none
   pressedAt ??= performance.now();
-  if (link.live) link.ask("estop");
-  else await fetch("/api/estop", { method: "POST" }).catch(() => link.send("estop")); // the banner tells of failure
+  if (link.live) return link.ask("estop");
+  link.send("estop");
+  await fetch("/api/estop", { method: "POST" }).catch(() => {}); // the banner tells of failure
 }
 
 function show() {
@@ -32,6 +33,8 @@ function show() {
   const silent = guardSilence(frame?.guard_reports) > link.patience + GUARD_SILENCE_S;
   const guard = live && !silent ? frame.guard : null;
   if (guard?.estop) pressedAt = null;
+  const returned = live && document.body.dataset.link !== "live";
+  if (returned && pressedAt !== null) link.ask("estop"); // a stop is the one request that outlasts a lost link
   update(document.body.dataset, { link: link.state });
 
   const [state, tone, cause] = live && !frame.guard ? ["No guard", "", "Nothing here drives a robot."] : describe(guard, frame?.seat);

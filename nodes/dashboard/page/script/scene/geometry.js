@@ -82,3 +82,11 @@ export function boundsOf(shapes) {
   const [low, high] = [Math.min, Math.max].map((pick) => corners.reduce((a, b) => a.map((x, axis) => pick(x, b[axis]))));
   return { centre: low.map((x, axis) => (x + high[axis]) / 2), radius: Math.hypot(...low.map((x, axis) => high[axis] - x)) / 2 || 1 };
 }
+
+/** The shapes that stand on a table, if the scene is mostly one, or else null. @param {ReturnType<typeof place>[]} shapes */
+export function onTheTable(shapes) {
+  const { radius } = boundsOf(shapes);
+  const table = shapes.find(({ extent: [x, y, z] }) => Math.min(x, y) > Math.max(5 * z, 0.4 * radius));
+  const above = shapes.filter(({ position }) => position[2] > table?.position[2]);
+  return above.length ? above : null;
+}

@@ -1,6 +1,6 @@
 // Draws a simulator's shapes with WebGL, and only when they or the camera have changed.
 import { Camera, sunlight } from "./camera.js";
-import { boundsOf, place, POSE, trianglesOf, unit, VERTEX } from "./geometry.js";
+import { boundsOf, onTheTable, place, POSE, trianglesOf, unit, VERTEX } from "./geometry.js";
 import { compile } from "./shaders.js";
 
 const SUN = unit([-0.25, -0.45, 1]);
@@ -53,10 +53,11 @@ export class View {
   reset() {
     const solid = this.#shapes.filter(({ kind }) => kind !== "plane");
     const ground = this.#shapes.some((shape) => shape.ground);
-    const { centre, radius } = boundsOf(solid);
+    const laid = onTheTable(solid);
+    const { centre, radius } = boundsOf(laid ?? solid);
     // Things that stand tall are seen from the side, and things on a table from above.
-    const upright = ground || centre[2] > radius / 2;
-    this.#bounds = { centre, radius: radius * (ground ? 1.7 : upright ? 1.5 : 1), ground };
+    const upright = !laid && (ground || centre[2] > radius / 2);
+    this.#bounds = { centre, radius: radius * (upright ? 1.6 : laid ? 1.25 : 1.1), follows: ground && !laid };
     this.#camera.reset(upright ? 0.22 : 0.66);
     this.#schedule();
   }
@@ -101,7 +102,7 @@ export class View {
 
     const solid = this.#shapes.filter(({ kind }) => kind !== "plane");
     const now = boundsOf(solid), bounds = this.#bounds;
-    if (bounds.ground && solid.length) bounds.centre = [now.centre[0], now.centre[1], bounds.centre[2]]; // follow a walker
+    if (bounds.follows && solid.length) bounds.centre = [now.centre[0], now.centre[1], bounds.centre[2]]; // follow a walker
     const reach = Math.max(now.radius, bounds.radius);
     const light = sunlight(SUN, now.centre, reach);
 
