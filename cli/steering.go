@@ -21,7 +21,7 @@ type steeringFlags struct {
 	Dial      []string     `group:"Steering" sep:"none" placeholder:"NAME=VALUE" help:"Set a dial, from 0 to 1. May be repeated."`
 	Mix       policies.Mix `group:"Steering" help:"What to mix: auto (the default), velocities, gaussians or outputs."`
 	MixSteps  int          `group:"Steering" placeholder:"N" help:"Euler steps along mixed velocities (default: 16)."`
-	MaxStray  *float64     `group:"Steering" placeholder:"X" help:"Half-ranges that the mixture may be from every policy, before one acts alone (default: 0.25; 2 is no limit)."`
+	MaxStray  *float64     `group:"Steering" placeholder:"X" help:"Half-ranges that the mixture may be from every policy, before one acts alone (default: 0.15; 2 is no limit)."`
 }
 
 // steering loads the policy at path, which may be empty beside a blend, and those of the flags.

@@ -63,6 +63,24 @@ func TestGoldenPolicyIsReadWhole(t *testing.T) {
 	}
 }
 
+// A stored family must go on matching the one that is computed for its founder.
+func TestGoldenStudentStillBelongsToItsTeacher(t *testing.T) {
+	const path = "testdata/student-v1.safetensors"
+	student, err := Load(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if file, _ := os.ReadFile(path); !bytes.Equal(student.Encode(), file) {
+		t.Error("reading and writing the file changed it")
+	}
+	if err := golden(t).MixesWith(student); err != nil || student.Provenance.Parent != golden(t).ID() {
+		t.Errorf("its provenance is %+v: %v", student.Provenance, err)
+	}
+	if dials := student.Provenance.Dials; len(dials) != 1 || dials[0].Value != 0.5 || !student.Design.Sampler.(FlowMap).Consistent {
+		t.Errorf("it has the dials %v and the sampler %+v", dials, student.Design.Sampler)
+	}
+}
+
 func TestBadFilesAreNamed(t *testing.T) {
 	file := golden(t).Encode()
 	flipped := slices.Clone(file)

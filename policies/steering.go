@@ -18,7 +18,7 @@ const DialDeradiff = "deradiff"
 // What a Steering's Steps and MaxStray are if they are left at 0.
 const (
 	DefaultMixSteps = 16
-	DefaultMaxStray = 0.25
+	DefaultMaxStray = 0.15
 )
 
 const maxBlend = 16

@@ -296,3 +296,36 @@ func TestMixingDoesNotAllocate(t *testing.T) {
 		}
 	}
 }
+
+// BenchmarkMixer acts with two flow maps of 2x64, for 8 observations and 2 actions.
+func BenchmarkMixer(b *testing.B) {
+	p := exact(FlowMap{Net: nn.MLP{Name: "actor", Hidden: []int{64, 64}, Out: 2, Activation: nn.GELU}, Consistent: true})
+	p.Spec.Observation[0].Shape, p.Chunk = []int{8}, 2
+	device, err := nn.OpenDevice("cpu", 1)
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer device.Close()
+	store := nn.NewStore(0)
+	program, err := device.Compile(store, func(b *nn.Builder) { p.build(b, ActorOptions{}) })
+	if err != nil {
+		b.Fatal(err)
+	}
+	program.Close()
+	p.Tensors = store.Get(nil)
+
+	for name, s := range map[string]Steering{
+		"end":        between(p, p, 1),
+		"velocities": between(p, p, 0.5),
+		"outputs":    {Blend: map[string]*Policy{"a": p, "b": p}, Mix: MixOutputs},
+	} {
+		b.Run(name, func(b *testing.B) {
+			m, observation, action := newTestMixer(b, s, ActorOptions{}), make([]float32, 8), make([]float32, 2)
+			for b.Loop() {
+				if err := m.Act(observation, action); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}

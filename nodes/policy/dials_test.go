@@ -27,7 +27,7 @@ func leaning(t *testing.T, lean float32) *policies.Policy {
 
 func blended(t *testing.T) policy.Config {
 	config := saved(t, leaning(t, 0))
-	config.Reference, config.File = config.File, ""
+	config.Reference, config.File, config.MaxStray = config.File, "", 2
 	config.Blend = map[string]string{"fast": saved(t, leaning(t, 0.4)).File, "gentle": saved(t, leaning(t, -0.2)).File}
 	return config
 }
