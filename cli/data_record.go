@@ -89,7 +89,7 @@ func (c *dataRecordCommand) recording(env sim.Env) (sim.Recording, error) {
 }
 
 func (c *dataRecordCommand) player(spec msgs.Spec) (*player.Player, error) {
-	policy, err := loadPolicy(c.Policy)
+	policy, err := player.Open(c.Policy)
 	if err != nil {
 		return nil, err
 	}

@@ -8,7 +8,6 @@ import (
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/internal/progress"
-	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/sim"
@@ -92,11 +91,6 @@ func (c *evalCommand) score(s *session, task sim.Task, env sim.Env, p *player.Pl
 	}
 	return s.printf("mixing %s at %s: the policies disagreed on %.1f%% of chunks, which one of them chose alone\n",
 		mixing.Mix, describeDials(p.Dials()), 100*mixing.Disagreed)
-}
-
-// loadPolicy takes a policy file, or a run folder.
-func loadPolicy(path string) (*policies.Policy, error) {
-	return policies.Load(runfolder.Policy(path))
 }
 
 func openTask(name string) (sim.Task, sim.Env, error) { return openCalibrated(name, "") }

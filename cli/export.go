@@ -5,6 +5,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/atomicfile"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/policies"
 )
 
@@ -25,7 +26,7 @@ Examples:
 }
 
 func (c *exportCommand) Run(s *session) error {
-	policy, err := loadPolicy(c.Policy)
+	policy, err := player.Open(c.Policy)
 	if err != nil {
 		return err
 	}
@@ -48,7 +49,7 @@ func (c *exportCommand) checkTarget() error {
 	if err := checkOutputFile("--onnx", c.ONNX, "policy.onnx"); err != nil {
 		return err
 	}
-	if _, err := loadPolicy(c.ONNX); err == nil {
+	if _, err := player.Open(c.ONNX); err == nil {
 		return inputerr.Errorf("--onnx %s would overwrite a policy; give a name such as policy.onnx", c.ONNX)
 	}
 	return nil

@@ -6,12 +6,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/critic"
-	"github.com/stride-rl/stride/policies"
 )
 
 // configure applies what reaches across files: the device, parameters, and the remaps of includes.
@@ -49,7 +48,7 @@ func (p *Plan) matchTasks() error {
 			if n.Type != "sim" || n.text("task") != "" || !hasPolicy || other.Namespace != n.Namespace || other.text(key) == "" {
 				continue
 			}
-			policy, err := policies.Load(runfolder.Policy(other.text(key)))
+			policy, err := player.Open(other.text(key))
 			if err != nil {
 				return other.locate(&tomlfile.KeyError{Key: key, Err: err})
 			}

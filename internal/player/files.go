@@ -1,14 +1,27 @@
 package player
 
 import (
+	"errors"
+	"io/fs"
 	"maps"
+	"os"
 	"regexp"
 	"slices"
 
+	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/policies"
 )
+
+// Open loads a policy file, or the best policy of a run folder.
+func Open(path string) (*policies.Policy, error) {
+	file := runfolder.Policy(path)
+	if _, err := os.Stat(file); file != path && errors.Is(err, fs.ErrNotExist) {
+		return nil, inputerr.Errorf("the folder %s holds no %s: give a policy file, or a run folder", path, runfolder.Best)
+	}
+	return policies.Load(file)
+}
 
 // Files names what a user wants played: policy files, or run folders for their best. Any may be empty.
 type Files struct {
@@ -66,7 +79,7 @@ func (f Files) Load(s *policies.Steering) (err error) {
 
 // loadBeside loads a policy that is to be mixed with the earlier ones.
 func loadBeside(earlier []loaded, key, path string) (*policies.Policy, error) {
-	p, err := policies.Load(runfolder.Policy(path))
+	p, err := Open(path)
 	if err != nil {
 		return nil, &tomlfile.KeyError{Key: key, Err: err}
 	}

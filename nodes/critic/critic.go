@@ -123,7 +123,7 @@ func (n *node) checkInputs() error {
 	}
 	device.Close()
 	if c.From != "" {
-		if n.from, err = policies.Load(runfolder.Policy(c.From)); err != nil {
+		if n.from, err = player.Open(c.From); err != nil {
 			return &tomlfile.KeyError{Key: "from", Err: err}
 		}
 	}
