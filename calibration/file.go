@@ -18,8 +18,8 @@ import (
 	"github.com/stride-rl/stride/sim"
 )
 
-// Version is the format that this package writes, and the newest that it reads.
-const Version = 1
+// formatVersion is the format that this package writes, and the newest that it reads.
+const formatVersion = 1
 
 // longest bounds a delay or a lag.
 const longest = 10 * time.Second
@@ -85,7 +85,7 @@ func Load(path string) (*File, error) {
 }
 
 func decode(source *tomlfile.File) (*File, error) {
-	if err := source.CheckVersion(Version); err != nil {
+	if err := source.CheckVersion(formatVersion); err != nil {
 		return nil, err
 	}
 	var w written
@@ -189,7 +189,7 @@ func (f *File) Save(path string) error {
 
 func (f *File) encode() []byte {
 	var b bytes.Buffer
-	fmt.Fprintf(&b, "# A joint's true position is direction * (reading - zero).\nversion = %d\n", Version)
+	fmt.Fprintf(&b, "# A joint's true position is direction * (reading - zero).\nversion = %d\n", formatVersion)
 	for _, j := range f.Joints {
 		fmt.Fprintf(&b, "\n[[joint]]\nname = %s\nzero = %.7g\ndirection = %d\n", quote(j.Name), j.Zero, j.Direction)
 		if j.Range != nil {
