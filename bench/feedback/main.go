@@ -23,10 +23,8 @@ import (
 )
 
 var trials = []trial{
-	{"sdpo", false, false}, {"sdpo", true, false},
-	{"upo", false, false}, {"upo", true, false}, {"upo", false, true},
-	{"awm", false, false}, {"awm", true, false}, {"awm", false, true},
-	{"ram", false, false}, {"ram", true, false}, {"ram", false, true},
+	{"upo", frozen}, {"sdpo", recorded}, {"sdpo", live}, {"upo", recorded}, {"upo", live}, {"upo", shuffled},
+	{"ram", frozen}, {"awm", recorded}, {"awm", live}, {"awm", shuffled}, {"ram", recorded}, {"ram", live}, {"ram", shuffled},
 }
 
 type options struct {
@@ -37,7 +35,7 @@ type options struct {
 
 func main() {
 	o := options{settings: map[string]any{}}
-	flag.StringVar(&o.runs, "runs", "bench/out/feedback", "the `folder` for runs; its clones are used again")
+	flag.StringVar(&o.runs, "runs", "bench/out/feedback", "the `folder` for runs; its clones and frozen runs are used again")
 	flag.Uint64Var(&o.first, "seed", 0, "the first seed")
 	flag.Uint64Var(&o.seeds, "seeds", 3, "runs of each trial")
 	flag.Func("set", "override a method's `key=value`", func(pair string) error {
@@ -87,18 +85,25 @@ func (b bench) try(ctx context.Context, t trial) (o outcome, err error) {
 	if err != nil {
 		return o, err
 	}
-	tuned, err := b.tune(ctx, t, clone)
-	if err != nil {
-		return o, err
+	tunedScore := func(t trial) (sim.Score, error) {
+		run, err := b.tune(ctx, t, clone)
+		if err != nil {
+			return sim.Score{}, err
+		}
+		return score(ctx, run)
 	}
 	if o.before, err = score(ctx, clone); err == nil {
-		o.after, err = score(ctx, tuned)
+		o.after, err = tunedScore(t)
+	}
+	if err == nil && t.way == shuffled {
+		o.frozen, err = tunedScore(t.control())
 	}
 	return o, err
 }
 
-// outcome holds the scores of a clone, and of the policy that was tuned from it.
-type outcome struct{ before, after sim.Score }
+// outcome holds the scores of a clone, of the policy that was tuned from it, and for a shuffled
+// trial of its control.
+type outcome struct{ before, after, frozen sim.Score }
 
 func success(s sim.Score) float64 { return 100 * s.SuccessRate }
 
@@ -118,11 +123,11 @@ const (
 // miss says which target was missed, if any.
 func (o outcome) miss(t trial) string {
 	switch gain := success(o.after) - success(o.before); {
-	case t.shuffled && gain > slack:
-		return fmt.Sprintf("shuffled feedback gained %.1f points", gain)
-	case t.shuffled && t.byOperator() && side(o.after) >= wantSide:
+	case t.way == shuffled && success(o.after) > max(success(o.before), success(o.frozen))+slack:
+		return fmt.Sprintf("shuffled feedback gained %.1f points, more than no feedback does", gain)
+	case t.way == shuffled && t.byOperator() && side(o.after) >= wantSide:
 		return "shuffled marks moved the passes"
-	case t.shuffled:
+	case t.way == shuffled, t.way == frozen:
 	case t.byOperator() && side(o.after) < wantSide:
 		return fmt.Sprintf("only %.1f%% of passes are on the %s", side(o.after), preferred)
 	case t.byOperator() && gain < -slack, !t.byOperator() && gain < wantGain:

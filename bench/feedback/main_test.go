@@ -64,15 +64,15 @@ func TestTargetsCanBeMissed(t *testing.T) {
 		after  sim.Score
 		missed bool
 	}{
-		{trial{method: "sdpo"}, scoreOf(0.6, 95), false},
-		{trial{method: "sdpo"}, scoreOf(0.6, 85), true},
-		{trial{method: "upo"}, scoreOf(0.5, 95), true},
-		{trial{method: "awm"}, scoreOf(0.8, 50), false},
-		{trial{method: "awm"}, scoreOf(0.7, 50), true},
-		{trial{method: "ram", shuffled: true}, scoreOf(0.4, 50), false},
-		{trial{method: "ram", shuffled: true}, scoreOf(0.7, 50), true},
+		{trial{"sdpo", recorded}, scoreOf(0.6, 95), false},
+		{trial{"sdpo", recorded}, scoreOf(0.6, 85), true},
+		{trial{"upo", recorded}, scoreOf(0.5, 95), true},
+		{trial{"awm", recorded}, scoreOf(0.8, 50), false},
+		{trial{"awm", recorded}, scoreOf(0.7, 50), true},
+		{trial{"ram", shuffled}, scoreOf(0.4, 50), false},
+		{trial{"ram", shuffled}, scoreOf(0.7, 50), true},
 	} {
-		if miss := (outcome{scoreOf(0.6, 50), c.after}).miss(c.trial); (miss != "") != c.missed {
+		if miss := (outcome{scoreOf(0.6, 50), c.after, scoreOf(0.65, 50)}).miss(c.trial); (miss != "") != c.missed {
 			t.Errorf("%v with %+v: %q", c.trial, c.after, miss)
 		}
 	}

@@ -26,7 +26,7 @@ const (
 	task           = "detour"
 	demonstrations = 200
 	cloneUpdates   = 6000
-	recorded       = 200 // episodes of feedback
+	judged         = 200 // episodes of feedback
 	scored         = 500 // episodes
 	// heldOut is the seed of the scored episodes. No run trains on them, and none picks a policy by a score.
 	heldOut = 1000
@@ -35,24 +35,27 @@ const (
 var quiet = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError}))
 
 // trial is one way to improve a clone.
-type trial struct {
-	method   string
-	live     bool // in the critic node while the robot runs, or else from recorded replay
-	shuffled bool
-}
+type trial struct{ method, way string }
+
+// The ways to run a method.
+const (
+	recorded = "recorded" // from the replay of the clone's episodes
+	live     = "live"     // in the critic node, while the robot runs
+	shuffled = "shuffled" // as recorded, but with rewards or marks that other steps or episodes earned
+	frozen   = "frozen"   // as recorded, but the velocity does not learn: what distilling it gives by itself
+)
+
+func (t trial) String() string { return t.method + "-" + t.way }
 
 // byOperator says that the method learns from the operator, and not from the task's reward.
 func (t trial) byOperator() bool { return t.method == "sdpo" || t.method == "upo" }
 
-func (t trial) String() string {
-	name := t.method + "-recorded"
-	if t.live {
-		name = t.method + "-live"
+// control is the frozen trial on the same clone.
+func (t trial) control() trial {
+	if t.byOperator() {
+		return trial{"upo", frozen}
 	}
-	if t.shuffled {
-		name += "-shuffled"
-	}
-	return name
+	return trial{"ram", frozen}
 }
 
 // world returns the task that the trial is played on, and what its operator does.
@@ -60,11 +63,11 @@ func (t trial) world() (string, scripted.Rule) {
 	switch {
 	case t.method == "sdpo":
 		return task, corrector
-	case t.method == "upo" && t.shuffled:
+	case t.method == "upo" && t.way == shuffled:
 		return task, shuffledRater()
 	case t.method == "upo":
 		return task, rater(pleases)
-	case t.shuffled:
+	case t.way == shuffled:
 		return shuffledTask, scripted.Rule{}
 	}
 	return task, scripted.Rule{}
@@ -79,6 +82,11 @@ type bench struct {
 
 func (b bench) path(name string) string { return filepath.Join(b.dir, name) }
 
+func finished(run string) bool {
+	_, err := os.Stat(filepath.Join(run, runfolder.Curves))
+	return err == nil
+}
+
 // clone returns the run folder of a clone of the demonstrations, which it makes if need be. A good
 // one has seen only those that succeed, and a mediocre one all of them.
 func (b bench) clone(ctx context.Context, good bool) (string, error) {
@@ -87,7 +95,7 @@ func (b bench) clone(ctx context.Context, good bool) (string, error) {
 		name, rule = "good", curator
 	}
 	out, data := b.path(name), b.path(name+"-data")
-	if _, err := os.Stat(filepath.Join(out, runfolder.Curves)); err == nil {
+	if finished(out) {
 		return out, nil
 	}
 	robot := simnode.DefaultConfig()
@@ -102,24 +110,31 @@ func (b bench) clone(ctx context.Context, good bool) (string, error) {
 // tune improves a clone, and returns the run folder.
 func (b bench) tune(ctx context.Context, t trial, clone string) (string, error) {
 	out, robot := b.path(t.String()), simnode.DefaultConfig()
+	settings := maps.Clone(b.settings)
+	if t.way == frozen {
+		if finished(out) {
+			return out, nil
+		}
+		settings = map[string]any{"learning_rate": 0.0}
+	}
 	var rule scripted.Rule
 	robot.Task, rule = t.world()
 	robot.Robot = "tuned" // so that its episodes are not those of the demonstrations
 	if err := os.RemoveAll(out); err != nil {
 		return "", err
 	}
-	if t.live {
+	if t.way == live {
 		learner := critic.DefaultConfig()
-		learner.Method, learner.Settings, learner.From, learner.Out = t.method, b.settings, clone, out
+		learner.Method, learner.Settings, learner.From, learner.Out = t.method, settings, clone, out
 		learner.Threads, learner.EvalEpisodes = 1, 0
 		return out, b.play(ctx, robot, rule, filepath.Join(out, runfolder.Replay), nodes.Entry{Type: policy.Type}, nodes.Entry{Type: critic.Type, Config: learner})
 	}
 	actor, data := policy.DefaultConfig(), out+"-data"
-	actor.File, robot.Episodes = clone, recorded
+	actor.File, robot.Episodes = clone, judged
 	if err := b.play(ctx, robot, rule, data, nodes.Entry{Type: policy.Type, Config: actor}); err != nil {
 		return "", err
 	}
-	return out, b.train(ctx, launch.Training{Method: t.method, From: clone, Data: []string{data}, Settings: maps.Clone(b.settings), Out: out})
+	return out, b.train(ctx, launch.Training{Method: t.method, From: clone, Data: []string{data}, Settings: settings, Out: out})
 }
 
 // play runs the simulator and the operator in lockstep with more nodes, and records to a new folder.
