@@ -1,0 +1,29 @@
+package policies_test
+
+import (
+	"cmp"
+	"testing"
+
+	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/policies/methods"
+)
+
+// This is the table in docs/steering.md.
+func TestEveryMethodsPolicyCanBeSteered(t *testing.T) {
+	want := map[string]policies.Mix{"sac": policies.MixGaussians}
+	for _, name := range []string{"bc", "sdpo", "upo", "awm", "ram", "qam", "qflow"} {
+		want[name] = policies.MixVelocities
+	}
+	for _, method := range methods.All() {
+		p := exportable(t, method.Name, nil)
+		m, err := policies.NewMixer(policies.Steering{Blend: map[string]*policies.Policy{"a": p, "b": p}}, policies.ActorOptions{})
+		if err != nil {
+			t.Fatalf("%s: %v", method.Name, err)
+		}
+		err = m.Act(make([]float32, p.Spec.Observation.Size()), make([]float32, len(m.Latent())))
+		if disagreed, _ := m.Disagreements(); err != nil || disagreed > 0 || m.Mix() != cmp.Or(want[method.Name], policies.MixOutputs) {
+			t.Errorf("%s mixes %s, and disagrees with itself %d times: %v", method.Name, m.Mix(), disagreed, err)
+		}
+		m.Close()
+	}
+}
