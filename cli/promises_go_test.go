@@ -74,6 +74,9 @@ func goAPI(t *testing.T) (lines []string) {
 func describeObject(object types.Object) []string {
 	switch object := object.(type) {
 	case *types.Const:
+		if rest, found := strings.CutPrefix(object.Name(), "Default"); found && rest != "" {
+			return []string{" const " + spellType(object.Type())} // a default may change
+		}
 		return []string{fmt.Sprintf(" const %s = %s", spellType(object.Type()), object.Val())}
 	case *types.Var:
 		return []string{" var " + spellType(object.Type())}
