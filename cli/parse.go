@@ -72,7 +72,7 @@ func usageError(parser *kong.Kong, err error) int {
 	words := commandWords(command)
 	message := err.Error()
 	if !command.Leaf() && strings.HasPrefix(message, "expected") {
-		message = words + " needs a command"
+		message = "a command is missing"
 	}
 	fmt.Fprintf(parser.Stderr, "stride: %s%s\n", message, flagHint(command, message))
 	if command.Leaf() {

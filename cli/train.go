@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/launch"
 )
 
@@ -89,5 +90,5 @@ func (c *trainCommand) Run(s *session) error {
 	if err := s.run(plan, c.dashboardFlags); err != nil || s.ctx.Err() == nil {
 		return err
 	}
-	return fmt.Errorf("interrupted; carry on with: stride train --resume --out %s", c.Out)
+	return fmt.Errorf("interrupted; carry on with: %s", runfolder.ResumeCommand(c.Out))
 }

@@ -7,6 +7,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -105,7 +107,17 @@ func checkResults(dir string, resume bool) error {
 }
 
 func errOccupied(dir, name string) error {
-	return inputerr.Errorf("%s already holds a run (%s): choose another folder, or resume it with `stride train --resume --out %[1]s`", dir, name)
+	return inputerr.Errorf("%s already holds a run (%s): choose another folder, or resume it with `%s`", dir, name, ResumeCommand(dir))
+}
+
+var plainWord = regexp.MustCompile(`^[\pL\pN_./:=+@,-]+$`)
+
+// ResumeCommand is the command that carries a run on, fit to be pasted into a shell.
+func ResumeCommand(dir string) string {
+	if !plainWord.MatchString(dir) {
+		dir = "'" + strings.ReplaceAll(dir, "'", `'\''`) + "'"
+	}
+	return "stride train --resume --out " + dir
 }
 
 // Open makes and locks a run folder. The lock ends with the process, however that ends.

@@ -129,3 +129,11 @@ func TestReadMetrics(t *testing.T) {
 		wantRefusal(t, err, want)
 	}
 }
+
+func TestTheResumeCommandQuotesItsFolder(t *testing.T) {
+	for dir, want := range map[string]string{"runs/a-1": "runs/a-1", "Ann's $run": `'Ann'\''s $run'`} {
+		if got := ResumeCommand(dir); got != "stride train --resume --out "+want {
+			t.Errorf("%q gives %s", dir, got)
+		}
+	}
+}
