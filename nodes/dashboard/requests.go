@@ -120,17 +120,13 @@ func (n *node) pressStop(by string) error {
 	return err
 }
 
+// doChores outlasts the connection, so that marks made just before a page closes are kept.
 func (n *node) doChores(ctx context.Context, v *viewer) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case r := <-v.chores:
-			if r.Do == "set" {
-				v.answer(r, n.setup.Graph().SetParam(r.Name, string(r.Value)))
-			} else {
-				v.answer(r, n.mark(ctx, r))
-			}
+	for r := range v.chores {
+		if r.Do == "set" {
+			v.answer(r, n.setup.Graph().SetParam(r.Name, string(r.Value)))
+		} else {
+			v.answer(r, n.mark(ctx, r))
 		}
 	}
 }

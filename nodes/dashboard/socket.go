@@ -74,6 +74,7 @@ func (n *node) serveSocket(w http.ResponseWriter, r *http.Request) {
 	var working sync.WaitGroup
 	working.Go(func() {
 		defer cancel()
+		defer close(v.chores)
 		defer n.seat.leave(v)
 		n.listen(v)
 	})

@@ -1,6 +1,7 @@
 // The operator's hands: keyboard, gamepad and touch pads, sent as one snapshot. Whenever the page
 // cannot be sure of them, it says that it has lost focus, which stops a robot that was being driven.
 import { link } from "./link.js";
+import { stop } from "./safety.js";
 
 const HEARTBEAT_MS = 40;
 
@@ -10,6 +11,7 @@ const touches = new Map();
 let bound = new Set();
 let suspended = false;
 let wasFocused = false;
+let padWasStopping = false;
 
 /** The codes of the keys that are down, by hand or by touch. */
 export const held = () => [...new Set([...keys, ...touches.values()])];
@@ -26,10 +28,11 @@ export function suspend(on) {
 /** The gamepad in use, if any. */
 export const gamepad = () => [...navigator.getGamepads?.() ?? []].find((pad) => pad?.connected);
 
+const typing = () => document.activeElement?.matches("select, input[type=number], input[type=text]");
+
 /** Whether the page passes input on now. */
 export function focused() {
-  const typing = document.activeElement?.matches("select, input[type=number], input[type=text]");
-  return link.inControl && Boolean(link.frame.teleop) && !suspended && !typing && !document.hidden && document.hasFocus();
+  return link.inControl && Boolean(link.frame.teleop) && !suspended && !typing() && !document.hidden && document.hasFocus();
 }
 
 export function startInput() {
@@ -37,6 +40,7 @@ export function startInput() {
   addEventListener("keyup", onKey);
   for (const event of ["blur", "pagehide", "contextmenu", "gamepaddisconnected"]) addEventListener(event, letGo);
   document.addEventListener("visibilitychange", letGo);
+  setInterval(watchPadStop, HEARTBEAT_MS);
   setInterval(report, HEARTBEAT_MS);
 }
 
@@ -57,8 +61,26 @@ export function actAsKey(button, code) {
   };
 }
 
+/**
+ * Whether teleop takes a control for the e-stop. The page presses that itself, since a snapshot
+ * counts only from a page that has control, and only if it comes in time.
+ * @param {string} control
+ */
+function stops(control) {
+  const binding = link.frame?.teleop?.bindings?.find(({ does }) => does === "estop");
+  return Boolean(binding?.keys?.includes(control) || binding?.others?.includes(control));
+}
+
+function watchPadStop() {
+  const stopping = Boolean(gamepad()?.buttons.some(({ pressed }, i) => pressed && stops(`PadButton${i}`)));
+  if (stopping && !padWasStopping) stop();
+  padWasStopping = stopping;
+}
+
 /** @param {KeyboardEvent} event */
 function onKey(event) {
+  // Escape is the top bar's.
+  if (event.type === "keydown" && !event.repeat && event.code !== "Escape" && !typing() && stops(event.code)) stop();
   if (event.key === "Meta") return letGo(); // macOS reports no other key's release meanwhile
   if (!bound.has(event.code) || !focused()) return;
   const down = event.type === "keydown";

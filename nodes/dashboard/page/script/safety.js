@@ -20,7 +20,8 @@ export function startSafety() {
   link.addEventListener("change", show);
 }
 
-async function stop() {
+/** Presses the e-stop, whoever has control and however the link is. */
+export async function stop() {
   if (link.live && !link.frame.guard) return link.ask("estop"); // for the node to say if there is none
   pressedAt ??= performance.now();
   if (link.live) return link.ask("estop");
