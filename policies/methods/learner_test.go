@@ -139,7 +139,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		{"dime", "aggregate", "min", "must be mean"},
 		{"sac", "squash", "clip", "needs a density"},
 	} {
-		if err := Check(c.method, map[string]any{c.key: c.value}); !inputerr.Is(err) || !strings.Contains(err.Error(), c.want) {
+		if _, err := PlanFor(c.method, map[string]any{c.key: c.value}); !inputerr.Is(err) || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s with %s = %v: got %v, want %q", c.method, c.key, c.value, err, c.want)
 		}
 	}

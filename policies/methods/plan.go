@@ -33,7 +33,8 @@ type Judged interface {
 	Feedback() msgs.Feedback
 }
 
-// PlanFor returns the Plan of a method with the given settings, and builds nothing.
+// PlanFor returns the Plan of a method with the given settings, and builds nothing. It reports
+// an unknown method, an unknown setting, or a value that is out of range.
 func PlanFor(method string, settings map[string]any) (Plan, error) {
 	m, err := Lookup(method)
 	if err != nil {

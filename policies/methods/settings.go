@@ -45,16 +45,6 @@ func (m Method) Keys() []Key {
 	return keys
 }
 
-// Check reports an unknown method, an unknown setting, or a value that is out of range.
-func Check(method string, settings map[string]any) error {
-	m, err := Lookup(method)
-	if err != nil {
-		return err
-	}
-	_, err = m.configure(nil, settings)
-	return err
-}
-
 // configure applies a preset, then what a parent policy hands down, then the user's settings.
 func (m Method) configure(inherited, settings map[string]any) (Algorithm, error) {
 	settings = maps.Clone(settings)

@@ -36,12 +36,12 @@ func TestTheSizeCheckSeesEveryNetwork(t *testing.T) {
 		"goldenstart": {"hidden": "6000,6000"},
 		"dime":        {"critic_width": 8192, "critics": 8},
 	} {
-		if err := Check(method, settings); err == nil || !strings.Contains(err.Error(), "too large") {
+		if _, err := PlanFor(method, settings); err == nil || !strings.Contains(err.Error(), "too large") {
 			t.Errorf("%s with %v: %v", method, settings, err)
 		}
 	}
 	for _, m := range All() {
-		if err := Check(m.Name, map[string]any{"preset": "paper"}); err != nil {
+		if _, err := PlanFor(m.Name, map[string]any{"preset": "paper"}); err != nil {
 			t.Errorf("%s at its paper's size: %v", m.Name, err)
 		}
 	}
