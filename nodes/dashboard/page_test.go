@@ -118,7 +118,7 @@ func TestThePageOnAPhone(t *testing.T) {
 	b.awaitText("#guard", "Disarmed")
 
 	// With no connection, neither the guard's old state nor a stop may pass for real.
-	evaluate[bool](b, `(WebSocket = class { static OPEN = 1 }, fetch = () => Promise.reject(), true)`)
+	evaluate[bool](b, `(WebSocket = class { static OPEN = 1 }, fetch = () => Promise.reject(new TypeError("Failed to fetch")), true)`)
 	evaluate[bool](b, `link.send("x".repeat(20000))`) // the node hangs up
 	b.awaitText("#banner", "No connection")
 	b.awaitText("#guard", "Unknown")

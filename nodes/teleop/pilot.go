@@ -191,7 +191,7 @@ func (p *pilot) answer(observation *msgs.Observation, now time.Time, speed float
 
 	d, engaging := p.owner, !p.driving
 	action.Source, action.Values = msgs.SourceOperator, action.Values[:0]
-	p.driving = d != nil && p.armed && p.settled && p.holds(d) && !d.spent && !(p.paused && p.simulated)
+	p.driving = d != nil && p.armed && p.settled && p.holds(d) && !d.spent && (!p.paused || !p.simulated)
 	if p.driving && p.obstacle(now) != "" {
 		p.driving, d.spent = false, true
 	}
