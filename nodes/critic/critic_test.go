@@ -188,6 +188,7 @@ func interruptAt(step int, cancel context.CancelFunc) nodes.Entry {
 			if p.Steps == step {
 				cancel()
 				<-s.Context().Done()
+				return context.Canceled // this waits until the other nodes have been told too
 			}
 			return nil
 		})
