@@ -46,7 +46,7 @@ func main() {
 	flag.Uint64Var(&o.seeds, "seeds", 3, "how many seeds")
 	flag.IntVar(&o.demos, "demos", 10, "scripted demonstrations to pretrain on")
 	flag.IntVar(&o.offline, "offline", 2000, "updates on them")
-	flag.IntVar(&o.steps, "steps", 12_000, "environment steps of fine-tuning")
+	flag.IntVar(&o.steps, "steps", 20_000, "environment steps of fine-tuning")
 	flag.IntVar(&o.every, "every", 500, "steps between evaluations")
 	flag.IntVar(&o.episodes, "episodes", 200, "episodes in an evaluation, which has no operator")
 	flag.BoolVar(&o.curves, "curves", false, "print every evaluation too")
