@@ -11,9 +11,7 @@ type nodesCommand struct {
 }
 
 func (*nodesCommand) Help() string {
-	return `docs/nodes.md says what the keys mean.
-
-Examples:
+	return `Examples:
 
   stride nodes
   stride nodes guard`
@@ -31,13 +29,33 @@ func (c *nodesCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	defaults := tomlfile.Values(kind.NewConfig())
+	keys := keysOf(kind.NewConfig())
 	if c.JSON {
-		return s.printJSON(defaults)
+		return s.printJSON(struct {
+			listed
+			Keys []nodeKey `json:"keys"`
+		}{listed{kind.Name, kind.Summary}, keys})
 	}
-	rows := [][]string{{"KEY", "DEFAULT"}}
-	for _, key := range tomlfile.Keys(kind.NewConfig()) {
-		rows = append(rows, []string{key, spell(defaults[key])})
+	if err := s.printf("%s: %s\n\n", kind.Name, kind.Summary); err != nil {
+		return err
+	}
+	rows := [][]string{{"KEY", "DEFAULT", "MEANING"}}
+	for _, key := range keys {
+		rows = append(rows, []string{key.Name, spell(key.Default), key.Doc})
 	}
 	return s.printTable(rows)
+}
+
+type nodeKey struct {
+	Name    string `json:"name"`
+	Default any    `json:"default"`
+	Doc     string `json:"doc"`
+}
+
+func keysOf(config any) []nodeKey {
+	keys, defaults, docs := []nodeKey{}, tomlfile.Values(config), tomlfile.Docs(config)
+	for _, name := range tomlfile.Keys(config) {
+		keys = append(keys, nodeKey{name, defaults[name], docs[name]})
+	}
+	return keys
 }

@@ -23,7 +23,7 @@ import (
 	"github.com/stride-rl/stride/sim/tasks"
 )
 
-var update = flag.Bool("update", false, "rewrite the lists in api/")
+var update = flag.Bool("update", false, "rewrite the lists in api/, and the manual's tables of keys")
 
 // TestPromises holds every name that users can depend on against the lists in api/, one to a line.
 func TestPromises(t *testing.T) {

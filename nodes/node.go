@@ -62,8 +62,8 @@ type Type struct {
 	build func(*Setup, any) (Node, error)
 }
 
-// NewType describes a kind of node. Its config C is a struct with toml tags, and is checked
-// before set-up if it has a method Validate() error.
+// NewType describes a kind of node. Its config C is a struct whose toml tags name its keys, and
+// whose doc tags say what they mean. It is checked before set-up if it has a method Validate() error.
 func NewType[C any](name, summary string, defaults C, setUp func(*Setup, C) (Node, error)) Type {
 	return Type{
 		Name:      name,

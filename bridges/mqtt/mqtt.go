@@ -25,8 +25,7 @@ type Connection = broker.Config
 // Config is the transport table of a robot file.
 type Config struct {
 	Connection
-	// Encoding is "json", or "cdr" as ROS 2 has it.
-	Encoding string `toml:"encoding"`
+	Encoding string `toml:"encoding" doc:"json, or cdr as ROS 2 encodes messages; types are those of ROS 2 in both"`
 }
 
 // DefaultConfig returns the defaults, which name no broker.

@@ -12,8 +12,7 @@ var scoreboardType = nodes.NewType("scoreboard", "prints each episode's return",
 
 // scoreboardConfig holds the node's keys in a launch file.
 type scoreboardConfig struct {
-	// Episodes is how many end the launch.
-	Episodes int `toml:"episodes"`
+	Episodes int `toml:"episodes" doc:"how many end the launch"`
 }
 
 func (c scoreboardConfig) Validate() error {

@@ -30,21 +30,16 @@ const maxSecretFile = 1 << 20
 
 // Config says how to reach a broker.
 type Config struct {
-	// Broker is tcp://host:port, or tls://host:port.
-	Broker string `toml:"broker"`
-	// Prefix goes before every topic.
-	Prefix string `toml:"prefix"`
-	// Timeout is how long a message may take to reach the broker before it is thrown away, with the connection.
-	Timeout time.Duration `toml:"timeout"`
+	Broker  string        `toml:"broker" doc:"tcp://host:1883 or tls://host:8883"`
+	Prefix  string        `toml:"prefix" doc:"goes before every topic"`
+	Timeout time.Duration `toml:"timeout" doc:"how long a message may take to reach the broker, before it is thrown away and the link counts as lost"`
 
-	Username string `toml:"username"`
-	// The password is in a file, or in the named variable. It is never in the Config itself.
-	PasswordFile string `toml:"password_file"`
-	PasswordEnv  string `toml:"password_env"`
-	// CA is a PEM file of authorities to trust in place of the system's. Cert and Key identify us.
-	CA   string `toml:"ca"`
-	Cert string `toml:"cert"`
-	Key  string `toml:"key"`
+	Username     string `toml:"username" doc:"by default $STRIDE_MQTT_USERNAME"`
+	PasswordFile string `toml:"password_file" doc:"a file that holds the password"`
+	PasswordEnv  string `toml:"password_env" doc:"the variable that holds the password; by default STRIDE_MQTT_PASSWORD"`
+	CA           string `toml:"ca" doc:"a PEM file of authorities to trust, in place of the system's"`
+	Cert         string `toml:"cert" doc:"a client certificate"`
+	Key          string `toml:"key" doc:"its private key"`
 }
 
 // target is a Config with its files read.

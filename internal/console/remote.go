@@ -32,10 +32,8 @@ const maxEchoes = 16
 // Config is the console node's config.
 type Config struct {
 	mqtt.Connection
-	// Graph is the name that clients know this graph by.
-	Graph string `toml:"graph"`
-	// ReadOnly refuses every order but pressing the e-stop.
-	ReadOnly bool `toml:"read_only"`
+	Graph    string `toml:"graph" doc:"the graph's name for 'stride topic' and 'stride param'"`
+	ReadOnly bool   `toml:"read_only" doc:"refuse every order but pressing the e-stop"`
 }
 
 // DefaultConfig returns the defaults.

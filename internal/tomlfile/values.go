@@ -34,6 +34,17 @@ func Keys(of any) []string {
 	return keys
 }
 
+// Docs gives the doc tag of each of a struct's Keys.
+func Docs(of any) map[string]string {
+	docs := map[string]string{}
+	if v := reflect.Indirect(reflect.ValueOf(of)); v.Kind() == reflect.Struct {
+		for _, f := range fields(v) {
+			docs[f.name] = f.doc
+		}
+	}
+	return docs
+}
+
 func plain(v reflect.Value) any {
 	for v.Kind() == reflect.Pointer || v.Kind() == reflect.Interface {
 		v = v.Elem()
@@ -111,7 +122,7 @@ func plainTable(v reflect.Value) map[string]any {
 }
 
 type field struct {
-	name              string
+	name, doc         string
 	value             reflect.Value
 	omitEmpty, remain bool
 }
@@ -128,7 +139,7 @@ func fields(v reflect.Value) []field {
 			embedded = append(embedded, fields(v.Field(i))...)
 		case info.IsExported():
 			own = append(own, field{
-				name: cmp.Or(name, strings.ToLower(info.Name)), value: v.Field(i),
+				name: cmp.Or(name, strings.ToLower(info.Name)), doc: info.Tag.Get("doc"), value: v.Field(i),
 				omitEmpty: strings.Contains(options, "omitempty"), remain: strings.Contains(options, "remain"),
 			})
 		}

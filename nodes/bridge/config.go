@@ -57,10 +57,8 @@ var (
 
 // Source names a robot file.
 type Source struct {
-	// File is the robot file.
-	File string `toml:"file"`
-	// Transport overrides keys of the file's transport table, or all of it if it names another kind.
-	Transport map[string]any `toml:"transport"`
+	File      string         `toml:"file" doc:"the robot file"`
+	Transport map[string]any `toml:"transport" doc:"overrides keys of its transport table, or all of it with another kind"`
 }
 
 func (s Source) load(setup *nodes.Setup, endless bool) (*robot.Robot, error) {
@@ -84,17 +82,12 @@ func (s Source) load(setup *nodes.Setup, endless bool) (*robot.Robot, error) {
 // Config is the bridge node's config.
 type Config struct {
 	Source
-	// Robot names it in replay, in place of the file's name for it.
-	Robot string `toml:"robot"`
-	// The graph ends after this many episodes or steps. 0 is no limit.
-	Episodes int `toml:"episodes"`
-	Steps    int `toml:"steps"`
-	// Calibration is a calibration file, whose zeros and directions apply to state and commands.
-	Calibration string `toml:"calibration"`
-	// Endless passes over the robot file's resets and ends of episodes, as a calibration must.
-	Endless bool `toml:"endless"`
-	// Priority asks for real-time priority and locked memory.
-	Priority bool `toml:"priority"`
+	Robot       string `toml:"robot" doc:"its name in replay, in place of the robot file's"`
+	Episodes    int    `toml:"episodes" doc:"end the graph after so many; 0 is no limit"`
+	Steps       int    `toml:"steps" doc:"end the graph after so many; 0 is no limit"`
+	Calibration string `toml:"calibration" doc:"a calibration file, whose zeros and directions apply to state and commands"`
+	Endless     bool   `toml:"endless" doc:"run with no resets and no ends of episodes, as a calibration must"`
+	Priority    bool   `toml:"priority" doc:"ask for real-time priority and locked memory"`
 }
 
 // DefaultConfig returns the defaults.

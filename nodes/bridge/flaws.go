@@ -16,15 +16,11 @@ const longestDelay = 10 * time.Second
 
 // Flaws are planted in a stand-in, for calibration to find and policies to cope with.
 type Flaws struct {
-	// Offset is what each named joint reads at its true zero.
-	Offset map[string]float64 `toml:"offset"`
-	// Reversed lists joints that are read, and driven, the other way round.
-	Reversed []string `toml:"reversed"`
-	// Delay is how late commands act, and Lag the time constant with which they are then followed.
-	Delay time.Duration `toml:"delay"`
-	Lag   time.Duration `toml:"lag"`
-	// Noise is the standard deviation of the Gaussian noise on each named field of the state.
-	Noise map[string]float64 `toml:"noise"`
+	Offset   map[string]float64 `toml:"offset" doc:"what joints read at their true zero, as { elbow = 0.15 }"`
+	Reversed []string           `toml:"reversed" doc:"joints that are read, and driven, the other way round"`
+	Delay    time.Duration      `toml:"delay" doc:"how late commands act"`
+	Lag      time.Duration      `toml:"lag" doc:"the time constant with which commands are then followed"`
+	Noise    map[string]float64 `toml:"noise" doc:"the standard deviation of Gaussian noise on fields of the state, as { position = 0.002 }"`
 }
 
 func (f Flaws) check() error {

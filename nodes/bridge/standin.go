@@ -22,13 +22,9 @@ import (
 // StandInConfig is the stand-in node's config.
 type StandInConfig struct {
 	Source
-	// Task is the simulated task that plays the robot.
-	Task string `toml:"task"`
-	// CommandTimeout is how long it follows the last command before it stops by itself. It also
-	// refuses a stamped command that was held up for so long.
-	CommandTimeout time.Duration `toml:"command_timeout"`
-	// Patient makes its time stand still while a command is late, so that a busy computer adds no delay.
-	Patient bool `toml:"patient"`
+	Task           string        `toml:"task" doc:"the simulated task that plays the robot"`
+	CommandTimeout time.Duration `toml:"command_timeout" doc:"how long it follows the last command; it also refuses a stamped command that is so late"`
+	Patient        bool          `toml:"patient" doc:"its time waits for each answer, up to command_timeout, so that a busy machine adds no delay"`
 	Flaws
 }
 

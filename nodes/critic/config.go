@@ -20,34 +20,23 @@ const Default = -1
 
 // Config is the critic node's config.
 type Config struct {
-	Method string `toml:"method"`
-	// Settings override the method's defaults.
-	Settings map[string]any `toml:"settings"`
-	// Offline is the number of updates before any interaction, and Steps the environment steps after.
-	Offline int `toml:"offline"`
-	Steps   int `toml:"steps"`
-	// From is a policy file to start from, or a run folder for its best policy.
-	From string `toml:"from"`
-	// Distill trains a one-step student too, which is published, scored and saved in place of the
-	// method's own policy.
-	Distill bool `toml:"distill"`
+	Method   string         `toml:"method" doc:"one of those that 'stride methods' lists"`
+	Settings map[string]any `toml:"settings" doc:"keys of the method, as 'stride methods NAME' lists them"`
+	Offline  int            `toml:"offline" doc:"updates before any interaction; -1 is the method's number, or 0 without data"`
+	Steps    int            `toml:"steps" doc:"environment steps, after which the graph ends; -1 is the method's number, or 0 without a robot"`
+	From     string         `toml:"from" doc:"a policy to start from, or a run folder for its best; it also replaces the warm-up's random actions"`
+	Distill  bool           `toml:"distill" doc:"train a one-step student too, which is published, scored and saved in place of the method's policy"`
 
-	// Out is the run folder. With none, nothing is kept.
-	Out string `toml:"out"`
-	// Resume carries on the run in Out. Without it, a folder that holds a run is refused.
-	Resume          bool          `toml:"resume"`
-	CheckpointEvery time.Duration `toml:"checkpoint_every"`
+	Out             string        `toml:"out" doc:"the run folder; without it, nothing is kept"`
+	Resume          bool          `toml:"resume" doc:"carry on the run in out"`
+	CheckpointEvery time.Duration `toml:"checkpoint_every" doc:"the time between checkpoints; it also makes one at each evaluation, and at Ctrl-C"`
 
-	// EvalTask is the task to evaluate on: by default the robot's, if it is a simulator.
-	EvalTask string `toml:"eval_task"`
-	// EvalEvery is the environment steps between evaluations. 0 is a tenth of Steps.
-	EvalEvery int `toml:"eval_every"`
-	// EvalEpisodes is by default 100 for a task with successes and 10 otherwise. 0 never evaluates.
-	EvalEpisodes int `toml:"eval_episodes"`
+	EvalTask     string `toml:"eval_task" doc:"the task to evaluate on; by default the simulator's"`
+	EvalEvery    int    `toml:"eval_every" doc:"steps between evaluations; 0 is a tenth of steps"`
+	EvalEpisodes int    `toml:"eval_episodes" doc:"episodes of an evaluation; -1 is 100 if the task has successes, else 10; 0 never evaluates"`
 
-	Device string `toml:"device"`
-	// Threads is how many threads an update uses. 0 is one for each core, less one in real time.
-	Threads int `toml:"threads"`
+	Device  string `toml:"device" doc:"where it learns: cpu, xla:cpu or xla:cuda"`
+	Threads int    `toml:"threads" doc:"threads of an update; 0 is every core, less one in real time"`
 }
 
 // DefaultConfig returns the defaults.

@@ -11,12 +11,9 @@ import (
 
 // Config is the dashboard node's config.
 type Config struct {
-	// Listen is the address to serve on. Port 0 takes a free one. Beyond loopback, browsers need a token.
-	Listen string `toml:"listen"`
-	// Hosts lists more names by which browsers reach it, such as a proxy's. With any, they need a token.
-	Hosts []string `toml:"hosts"`
-	// MaxLag is how old the picture may be on which an operator acts. A stop is never too late.
-	MaxLag time.Duration `toml:"max_lag"`
+	Listen string        `toml:"listen" doc:"where to serve; port 0 takes a free one; beyond loopback, browsers need a token"`
+	Hosts  []string      `toml:"hosts" doc:"more names by which browsers reach it, such as a proxy's; with any, they need a token"`
+	MaxLag time.Duration `toml:"max_lag" doc:"how old the picture may be on which an operator acts; at least 200ms"`
 }
 
 // DefaultConfig returns the defaults.

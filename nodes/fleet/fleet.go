@@ -42,8 +42,7 @@ const statusEvery = 500 * time.Millisecond
 // Link is the part of a config that both ends share.
 type Link struct {
 	mqtt.Connection
-	// MaxMessage is the most bytes in a message from the other end.
-	MaxMessage int `toml:"max_message"`
+	MaxMessage int `toml:"max_message" doc:"the most bytes in a message from the other end: weights for an uplink, a batch for a hub"`
 }
 
 func defaultLink(maxMessage int) Link {

@@ -26,11 +26,9 @@ const (
 // HubConfig is the hub node's config.
 type HubConfig struct {
 	Link
-	// Task, or else File, a robot file, says what the actors are. Others are refused.
-	Task string `toml:"task"`
-	File string `toml:"file"`
-	// WeightsEvery is the least time between two sets of weights.
-	WeightsEvery time.Duration `toml:"weights_every"`
+	Task         string        `toml:"task" doc:"the actors' task; one with another Spec is refused, and told why"`
+	File         string        `toml:"file" doc:"the actors' robot file, in place of task"`
+	WeightsEvery time.Duration `toml:"weights_every" doc:"the least time between two sets of weights"`
 }
 
 // DefaultHubConfig returns the defaults.

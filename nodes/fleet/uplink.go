@@ -29,10 +29,8 @@ const (
 // UplinkConfig is the uplink node's config.
 type UplinkConfig struct {
 	Link
-	// Spool is a folder of this actor's own, which holds experience until the learner has it.
-	Spool string `toml:"spool"`
-	// MaxSpool is the size in bytes at which the robot is stopped, as nothing may be thrown away.
-	MaxSpool int64 `toml:"max_spool"`
+	Spool    string `toml:"spool" doc:"a folder of the actor's own, where experience waits for the learner"`
+	MaxSpool int64  `toml:"max_spool" doc:"its size in bytes at which the robot is stopped, as nothing is thrown away"`
 }
 
 // DefaultUplinkConfig returns the defaults.

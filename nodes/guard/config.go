@@ -17,25 +17,17 @@ func init() { nodes.Register(Type) }
 
 // Config is the guard's config.
 type Config struct {
-	// MaxRate limits how fast each action element changes, in its unit a second. 0 is no limit.
-	MaxRate float64 `toml:"max_rate"`
-	// MaxRates overrides MaxRate for the joints, or whole fields, that it names.
-	MaxRates map[string]float64 `toml:"max_rates"`
+	MaxRate  float64            `toml:"max_rate" doc:"how fast any action element may change, in its unit a second; 0 is no limit"`
+	MaxRates map[string]float64 `toml:"max_rates" doc:"the same by joint or field name, as { elbow = 2.0 }"`
 
-	// The robot stops when an observation, the policy's answer to it, or an operator's next action
-	// is overdue by these times. Each is raised to three control periods if it is shorter.
-	ObservationTimeout time.Duration `toml:"observation_timeout"`
-	ActionTimeout      time.Duration `toml:"action_timeout"`
-	OperatorTimeout    time.Duration `toml:"operator_timeout"`
+	ObservationTimeout time.Duration `toml:"observation_timeout" doc:"the longest gap between observations"`
+	ActionTimeout      time.Duration `toml:"action_timeout" doc:"the longest wait for the policy's answer; a later answer is never executed"`
+	OperatorTimeout    time.Duration `toml:"operator_timeout" doc:"the longest gap between an operator's actions during a takeover"`
 
-	// Handback is how long a command takes to pass from one controller's action to another's.
-	Handback time.Duration `toml:"handback"`
-	// ManualArming makes a simulated robot wait to be armed, as a real one always does.
-	ManualArming bool `toml:"manual_arming"`
-	// PositionField names the observation field that measures position-controlled joints.
-	PositionField string `toml:"position_field"`
-	// Calibration is a calibration file, whose ranges joints are kept in. By default it is the bridge's.
-	Calibration string `toml:"calibration"`
+	Handback      time.Duration `toml:"handback" doc:"how long the command takes to pass from one controller's action to another's"`
+	ManualArming  bool          `toml:"manual_arming" doc:"make a simulator wait to be armed, as a real robot does"`
+	PositionField string        `toml:"position_field" doc:"the observation field that measures position-controlled joints"`
+	Calibration   string        `toml:"calibration" doc:"a calibration file, whose ranges joints are kept in; by default the bridge's"`
 }
 
 // DefaultConfig returns the defaults.

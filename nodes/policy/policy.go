@@ -33,30 +33,20 @@ var modes = []string{ownMode, "sample", "centre", "best-of-n", "qgbs"}
 
 // Config is the policy node's config.
 type Config struct {
-	// File is a policy to act with until weights come, if they ever do.
-	File string `toml:"file"`
-	// Mode is how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs.
-	Mode string `toml:"mode"`
-	// Explore lets a learner ask for exploring and random actions.
-	Explore bool `toml:"explore"`
-	// RandomWarmup lets a real robot, too, act at random over its whole range while a learner warms up.
-	RandomWarmup bool   `toml:"random_warmup"`
-	Device       string `toml:"device"`
-	// Threads is how many threads an action uses. 0 is all of them.
-	Threads int `toml:"threads"`
+	File         string `toml:"file" doc:"a policy, or a run folder for its best, to act with until weights come, if they ever do"`
+	Mode         string `toml:"mode" doc:"how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs"`
+	Explore      bool   `toml:"explore" doc:"let a learner ask for exploring actions, and for uniform random ones while it warms up"`
+	RandomWarmup bool   `toml:"random_warmup" doc:"allow those random actions on a real robot, which otherwise needs a file to warm up with"`
+	Device       string `toml:"device" doc:"where it acts: cpu, xla:cpu or xla:cuda"`
+	Threads      int    `toml:"threads" doc:"threads of an action; 0 is every core"`
 
-	// Reference is the policy that File, the learner's or those of Blend were tuned from. It brings the dial deradiff.
-	Reference string `toml:"reference"`
-	// Blend names policies to mix, in place of File. Each name is a dial: that policy's weight.
-	Blend map[string]string `toml:"blend"`
-	// Dials says where dials start.
-	Dials map[string]float64 `toml:"dials"`
-	// DialRate is how far a dial may move in a second. 0 is no limit.
-	DialRate float64 `toml:"dial_rate"`
-	// Mix, MixSteps and MaxStray are as in policies.Steering.
-	Mix      policies.Mix `toml:"mix"`
-	MixSteps int          `toml:"mix_steps"`
-	MaxStray float64      `toml:"max_stray"`
+	Reference string             `toml:"reference" doc:"the policy that the others were tuned from; it brings the dial deradiff"`
+	Blend     map[string]string  `toml:"blend" doc:"policies by name, in place of file; each name is a dial, that policy's weight"`
+	Dials     map[string]float64 `toml:"dials" doc:"where dials start; by default deradiff is 1, and weights share what is left of 1"`
+	DialRate  float64            `toml:"dial_rate" doc:"how far deradiff, or any policy's share, may move in a second; 0 is no limit"`
+	Mix       policies.Mix       `toml:"mix" doc:"what is mixed: velocities, gaussians or outputs; auto is the first that all the policies allow"`
+	MixSteps  int                `toml:"mix_steps" doc:"Euler steps along mixed velocities"`
+	MaxStray  float64            `toml:"max_stray" doc:"how far the mixture may be from the nearest policy, in half-ranges of any action value; 2 is no limit"`
 }
 
 // DefaultConfig returns the defaults.

@@ -23,14 +23,9 @@ func init() { nodes.Register(Type) }
 
 // Config configures the replay node.
 type Config struct {
-	// Dir is the folder to record to. What it already holds is loaded first. Without it,
-	// experience is kept in memory only.
-	Dir string `toml:"dir"`
-	// Data lists data sets to load as demonstrations, in any format that datasets.Open reads.
-	Data []string `toml:"data"`
-	// Capacity is how many steps of new experience memory holds. Demonstrations come on top, and
-	// the folder keeps everything.
-	Capacity int `toml:"capacity"`
+	Dir      string   `toml:"dir" doc:"the folder to record to, whose episodes are loaded first; without it, experience stays in memory"`
+	Data     []string `toml:"data" doc:"data sets to load as demonstrations, in any format that 'stride data import' reads without options"`
+	Capacity int      `toml:"capacity" doc:"steps of new experience in memory; demonstrations come on top, and the folder keeps everything"`
 }
 
 // DefaultConfig returns the defaults.

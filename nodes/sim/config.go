@@ -21,31 +21,18 @@ const (
 
 // Config is the sim node's config.
 type Config struct {
-	// Task is a task's name, a task file, or "gym:ID".
-	Task string `toml:"task"`
-	// Calibration is a calibration file, whose responses the task's drives are given.
-	Calibration string `toml:"calibration"`
-	// Envs is how many instances step together. 0 means 1.
-	Envs int `toml:"envs"`
-	// Demonstrations is how many episodes the task's scripted demonstrator plays first. Those that
-	// replay already holds count, so a resumed run does not record them again.
-	Demonstrations int `toml:"demonstrations"`
-	// The graph ends after this many episodes, demonstrations included, or this many steps, with
-	// demonstrations left out. 0 is no limit.
-	Episodes int `toml:"episodes"`
-	Steps    int `toml:"steps"`
-	// WaitForStart holds each episode back until an operator starts it.
-	WaitForStart bool `toml:"wait_for_start"`
-	// Robot names it in replay. Simulators with different names play different episodes.
-	Robot string `toml:"robot"`
+	Task           string `toml:"task" doc:"a task's name, a task file, or gym:ID"`
+	Calibration    string `toml:"calibration" doc:"a calibration file, whose responses the task's drives are given"`
+	Envs           int    `toml:"envs" doc:"instances that step together"`
+	Demonstrations int    `toml:"demonstrations" doc:"episodes that the task's scripted demonstrator plays first; those already in replay count"`
+	Episodes       int    `toml:"episodes" doc:"end the graph after so many, demonstrations included; 0 is no limit"`
+	Steps          int    `toml:"steps" doc:"end the graph after so many, demonstrations left out; 0 is no limit"`
+	WaitForStart   bool   `toml:"wait_for_start" doc:"stand still before each episode until start_episode; for one instance"`
+	Robot          string `toml:"robot" doc:"its name in replay; different names play different episodes"`
 
-	// Rate is ticks a second in real time. 0 is the task's own rate; more plays it faster than life.
-	Rate float64 `toml:"rate"`
-	// CommandTimeout is how long it follows the last command in real time, before it stops by
-	// itself as a robot must. It is raised to five periods if it is shorter.
-	CommandTimeout time.Duration `toml:"command_timeout"`
-	// Priority asks for real-time priority and locked memory, in real time.
-	Priority bool `toml:"priority"`
+	Rate           float64       `toml:"rate" doc:"ticks a second in real time; 0 is the task's own rate"`
+	CommandTimeout time.Duration `toml:"command_timeout" doc:"how long it follows the last command before it stops by itself; at least five periods"`
+	Priority       bool          `toml:"priority" doc:"ask for real-time priority and locked memory; turn it off for a task that cannot keep up"`
 }
 
 // DefaultConfig returns the defaults.

@@ -22,47 +22,30 @@ func init() { nodes.Register(Type) }
 // Config is the teleop node's config. A control is a key's KeyboardEvent.code, such as "KeyW", or a
 // name such as "PadAxis0", "JoyButton4" or "TwistLinearX".
 type Config struct {
-	// Move gives joints their controls, each with a weight: the speed or the effort, in the action's
-	// unit, at full deflection. For a position it is that unit a second. Empty takes the defaults.
-	Move map[string]map[string]float64 `toml:"move"`
-	// Buttons replaces the controls of "deadman", and of commands such as "discard".
-	Buttons map[string][]string `toml:"buttons"`
-	// Scores gives the score that each control marks. Empty takes the digits.
-	Scores map[string]float64 `toml:"scores"`
-	// Speed scales all weights in Move.
-	Speed float64 `toml:"speed"`
-	// Deadzone is the share of a stick's travel that counts as centred.
-	Deadzone float64 `toml:"deadzone"`
+	Move     map[string]map[string]float64 `toml:"move" doc:"each joint's controls with their weights, as { elbow = { KeyW = 1, KeyS = -1 } }; replaces all the defaults"`
+	Buttons  map[string][]string           `toml:"buttons" doc:"the controls of deadman, and of commands such as discard; replaces those that it names"`
+	Scores   map[string]float64            `toml:"scores" doc:"the score that each control marks; replaces the digits"`
+	Speed    float64                       `toml:"speed" doc:"scales the weights in move, from 0 to 1"`
+	Deadzone float64                       `toml:"deadzone" doc:"the share of a stick's travel that counts as centred"`
 
-	// Timeout is the silence after which a device counts as lost.
-	Timeout time.Duration `toml:"timeout"`
-	// Attended lets even the policy move the robot only while some device's heartbeat is heard.
-	Attended bool `toml:"attended"`
-	// MarkGrace is how long marks still go to an episode once the policy has begun the next.
-	MarkGrace time.Duration `toml:"mark_grace"`
+	Timeout   time.Duration `toml:"timeout" doc:"the silence after which a device is lost"`
+	Attended  bool          `toml:"attended" doc:"let even the policy move only while some device's heartbeat is heard; a terminal has none"`
+	MarkGrace time.Duration `toml:"mark_grace" doc:"how long marks still go to an episode once the policy has begun the next"`
 
-	// Terminal reads keys from the terminal. Each counts as held for TerminalHold.
-	Terminal     bool          `toml:"terminal"`
-	TerminalHold time.Duration `toml:"terminal_hold"`
+	Terminal     bool          `toml:"terminal" doc:"read keys from the terminal"`
+	TerminalHold time.Duration `toml:"terminal_hold" doc:"how long a terminal's key counts as held"`
 
-	// Transport is as in a robot file. It carries the topics Joy, Twist and Leader.
-	Transport    map[string]any `toml:"transport"`
-	Joy          string         `toml:"joy"`
-	Twist        string         `toml:"twist"`
-	TwistStamped bool           `toml:"twist_stamped"`
-	Leader       string         `toml:"leader"`
+	Transport    map[string]any `toml:"transport" doc:"carries joy, twist and leader: a table as in a robot file, which need not be the robot's"`
+	Joy          string         `toml:"joy" doc:"a topic of sensor_msgs/Joy"`
+	Twist        string         `toml:"twist" doc:"a topic of geometry_msgs/Twist"`
+	TwistStamped bool           `toml:"twist_stamped" doc:"the Twist is a TwistStamped"`
+	Leader       string         `toml:"leader" doc:"a leader arm's topic of sensor_msgs/JointState"`
 
-	// LeaderCalibration is the leader arm's own calibration file.
-	LeaderCalibration string `toml:"leader_calibration"`
-	// LeaderJoints names the leader's joint for each joint that follows. Empty matches all by name.
-	LeaderJoints map[string]string `toml:"leader_joints"`
-	// LeaderScale multiplies the leader's position for the joints that it names.
-	LeaderScale map[string]float64 `toml:"leader_scale"`
-	// CatchUp is how fast a joint closes the gap that it had to the leader, as a share of its top
-	// speed. With 0 the gap stays, and the dead-man control is a clutch.
-	CatchUp float64 `toml:"catch_up"`
-	// PositionField names the observation field that measures joints which follow by velocity.
-	PositionField string `toml:"position_field"`
+	LeaderCalibration string             `toml:"leader_calibration" doc:"the leader's own calibration file, with every joint that is followed; without it, readings are raw"`
+	LeaderJoints      map[string]string  `toml:"leader_joints" doc:"the leader's name for each joint that follows; without it, all are matched by name"`
+	LeaderScale       map[string]float64 `toml:"leader_scale" doc:"factors on the leader's calibrated position, as { gripper = 0.04 }"`
+	CatchUp           float64            `toml:"catch_up" doc:"how fast a joint closes its gap to the leader, as a share of its top speed; 0 keeps the gap, as a clutch does"`
+	PositionField     string             `toml:"position_field" doc:"the observation field that measures joints which follow by velocity; by default found as the guard does"`
 }
 
 // DefaultConfig returns the defaults.
