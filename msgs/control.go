@@ -117,7 +117,9 @@ type EndEpisode struct {
 	By string `json:"by"`
 	// Redo asks a simulator to begin the next episode as Episode began, which is the one under way
 	// or the one before. A real robot resets as it always does.
-	Redo    bool   `json:"redo"`
+	Redo bool `json:"redo"`
+	// Only spares every episode but Episode, so that a request which comes late does nothing.
+	Only    bool   `json:"only"`
 	Episode uint64 `json:"episode"`
 }
 

@@ -107,7 +107,7 @@ func (s *bagSource) connect(topics []*rosbag.Topic) error {
 }
 
 func (s *bagSource) Header() Header {
-	return Header{Spec: s.robot.Spec, Task: s.robot.Name, NoRewards: len(s.robot.Spec.RewardTerms) == 0}
+	return Header{Spec: s.robot.Spec, Task: s.robot.Name, NoRewards: s.robot.NoRewards()}
 }
 
 func (s *bagSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error) error {

@@ -103,6 +103,9 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	return r, nil
 }
 
+// NoRewards says that the file has no reward terms, so that a success stands for a reward.
+func (r *Robot) NoRewards() bool { return len(r.Spec.RewardTerms) == 0 }
+
 // Period is the time between two control ticks.
 func (r *Robot) Period() time.Duration { return time.Duration(float64(time.Second)/r.Spec.Rate + 0.5) }
 

@@ -72,11 +72,13 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n.observation = msgs.Observation{Values: make([]float32, r.Spec.Observation.Size()), First: make([]bool, 1)}
 
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand())
-	press(n, nodes.EndEpisodeTopic, func(*msgs.EndEpisode) { n.inbox.end = true })
+	press(n, nodes.EndEpisodeTopic, n.onEnd)
 	press(n, nodes.StartEpisodeTopic, func(*msgs.StartEpisode) { n.inbox.start = true })
 	press(n, SuccessTopic, func(*Press) { n.inbox.success = true })
 	press(n, nodes.MarkTopic, n.onMark)
-	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Name: config.Robot, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess, Calibration: config.Calibration})
+	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{
+		Name: config.Robot, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess, NoRewards: r.NoRewards(), Calibration: config.Calibration,
+	})
 	n.progresses.Publish(&n.progress)
 	return n, nil
 }
@@ -88,6 +90,12 @@ func press[T any](n *node, topic nodes.Topic[T], note func(*T)) {
 		note(message)
 		return nil
 	}).Optional()
+}
+
+func (n *node) onEnd(request *msgs.EndEpisode) {
+	if !request.Only || request.Episode == n.episode.Load() {
+		n.inbox.end = true
+	}
 }
 
 func (n *node) onMark(mark *msgs.Mark) {

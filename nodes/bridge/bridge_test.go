@@ -18,6 +18,7 @@ import (
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
+	"github.com/stride-rl/stride/nodes/replay"
 )
 
 // These tests run on a fake clock, over a transport in memory, so their times are exact.
@@ -96,7 +97,7 @@ type bench struct {
 }
 
 // onBench runs a bridge, a guard and a policy that always asks for 0.5, with a robot that publishes at 100 Hz.
-func onBench(t *testing.T, top, control string, test func(*bench)) {
+func onBench(t *testing.T, top, control string, test func(*bench), more ...nodes.Entry) {
 	file := filepath.Join(t.TempDir(), "robot.toml")
 	if err := os.WriteFile(file, []byte(top+`
 rate = 20
@@ -118,7 +119,7 @@ action = [{topic = "/command", type = "std_msgs/Float32", joints = ["a"], low = 
 			nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Inline, b.status.Add)
 		})
 		b.Running = graphtest.Start(t, nodes.Options{RealTime: true, Log: b.log.Logger()},
-			nodes.Entry{Type: Type, Config: Config{Source: Source{File: file}}}, nodes.Entry{Type: guard.Type}, policy)
+			append([]nodes.Entry{{Type: Type, Config: Config{Source: Source{File: file}}}, {Type: guard.Type}, policy}, more...)...)
 		b.pass(time.Second)
 		test(b)
 	})
@@ -230,6 +231,50 @@ reset = {until = "position == 0", timeout = "2s"}`
 		b.pass(2 * time.Second)
 		b.check(!b.status.Last().Armed && strings.Contains(b.log.String(), "the reset timed out"), "a reset that never ends disarms")
 	})
+}
+
+func TestLatePressesSpareTheNextEpisode(t *testing.T) {
+	operator := graphtest.Node("operator", func(s *nodes.Setup) {
+		ends, marks := nodes.Advertise(s, nodes.EndEpisodeTopic), nodes.Advertise(s, nodes.MarkTopic)
+		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, func(step *msgs.Step) error {
+			switch [2]int{int(step.Episode), int(step.Sequence)} {
+			case [2]int{0, 3}: // its last step
+				ends.Publish(&msgs.EndEpisode{})
+			case [2]int{1, 3}:
+				marks.Publish(&msgs.Mark{Robot: step.Robot, Episode: 1, Verdict: msgs.VerdictSuccess})
+			case [2]int{2, 0}:
+				ends.Publish(&msgs.EndEpisode{Only: true, Episode: 1})
+			case [2]int{3, 0}:
+				ends.Publish(&msgs.EndEpisode{Only: true, Episode: 3})
+			}
+			return nil
+		})
+	})
+	onBench(t, "max_steps = 4\nsuccess = 'operator'", `control = "velocity"`, func(b *bench) {
+		b.arm()
+		b.pass(time.Second)
+		lengths := make([]int, 16)
+		for _, step := range b.steps.All() {
+			lengths[step.Episode]++
+			b.check(!step.Success, fmt.Sprint("no success is paid to episode ", step.Episode))
+		}
+		b.check(slices.Equal(lengths[:5], []int{4, 4, 4, 2, 4}), fmt.Sprint("only the fourth episode is cut short: ", lengths))
+	}, operator)
+}
+
+func TestWithoutRewardTermsASuccessMarkIsTheReward(t *testing.T) {
+	for top, stands := range map[string]bool{"": true, "reward = {nothing = '0'}": false} {
+		var summaries *nodes.Client[msgs.SummaryRequest, msgs.Summary]
+		learner := graphtest.Node("learner", func(s *nodes.Setup) { summaries = nodes.Connect(s, nodes.SummaryService) })
+		onBench(t, top, `control = "velocity"`, func(b *bench) {
+			b.arm()
+			b.press("mark", fmt.Sprintf(`{"robot": %q, "verdict": %d}`, b.steps.Last().Robot, msgs.VerdictSuccess), 100*time.Millisecond)
+			var held msgs.Summary
+			if err := summaries.Call(b.t.Context(), &msgs.SummaryRequest{}, &held); err != nil || held.Rewarded != stands {
+				b.t.Errorf("with %q, Rewarded is %v after a success mark (%v)", top, held.Rewarded, err)
+			}
+		}, nodes.Entry{Type: replay.Type}, learner)
+	}
 }
 
 func TestStandInRefusesCommandsThatWereHeldUp(t *testing.T) {

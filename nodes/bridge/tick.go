@@ -123,7 +123,10 @@ func (n *node) record() error {
 
 func (n *node) finishEpisode() {
 	if n.step.Sequence > 0 {
+		n.mu.Lock()
 		n.episode.Add(1)
+		n.inbox.end, n.inbox.success, n.inbox.score = false, false, 0 // they were meant for the old one
+		n.mu.Unlock()
 	}
 	n.step.Sequence = 0
 	n.phase.Store(idle)

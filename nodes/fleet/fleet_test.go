@@ -215,3 +215,11 @@ func TestDamagedWeightsNeverReachThePolicy(t *testing.T) {
 		t.Errorf("the policy was given %+v", all)
 	}
 }
+
+func TestAHubSaysWhenItsRobotsHaveNoRewards(t *testing.T) {
+	for file, want := range map[string]bool{"../../bridges/datasets/testdata/turtle.toml": true, "../../internal/robot/testdata/arm-v1.toml": false} {
+		if got := must(HubConfig{File: file}.describe()).NoRewards; got != want {
+			t.Errorf("for %s, NoRewards is %v", file, got)
+		}
+	}
+}

@@ -8,16 +8,31 @@ import (
 
 // buttons holds what an operator has asked for since the tick last looked.
 type buttons struct {
-	mu         sync.Mutex
-	end, start bool
-	redo       bool
-	episode    uint64 // to redo
+	mu          sync.Mutex
+	end         ending
+	start, redo bool
+	episode     uint64 // to redo
+}
+
+// ending says which episodes to cut short.
+type ending struct {
+	all, one bool
+	episode  uint64 // the one
+}
+
+// cuts spares an episode that has no step yet: the request was made during the one before.
+func (e ending) cuts(in *instance) bool {
+	return in.sequence > 0 && (e.all || e.one && e.episode == in.episode)
 }
 
 func (b *buttons) onEnd(request *msgs.EndEpisode) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.end = true
+	if request.Only {
+		b.end.one, b.end.episode = true, request.Episode
+	} else {
+		b.end.all = true
+	}
 	if request.Redo {
 		b.redo, b.episode = true, request.Episode
 	}
@@ -31,11 +46,11 @@ func (b *buttons) onStart(*msgs.StartEpisode) error {
 	return nil
 }
 
-// take reports whether one of the buttons was pressed, and forgets it.
-func (b *buttons) take(button *bool) (pressed bool) {
+// take returns what one of the buttons asks for, and forgets it.
+func take[T any](b *buttons, button *T) (pressed T) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	pressed, *button = *button, false
+	pressed, *button = *button, pressed
 	return pressed
 }
 
@@ -53,7 +68,11 @@ func (b *buttons) planRedo(in *instance) {
 	case in.before.episode:
 		in.again = in.before
 	}
-	if in.again.known && (in.over || in.sequence == 0) {
-		in.over, b.end = true, false // there is nothing left to cut short
+	switch {
+	case !in.again.known:
+	case in.over || in.sequence == 0:
+		in.over, b.end = true, ending{} // there is nothing left to cut short
+	default:
+		b.end.all = true // again, if the request was taken at a first step
 	}
 }

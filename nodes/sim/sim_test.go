@@ -82,6 +82,53 @@ func TestEnvironmentsStepTogether(t *testing.T) {
 	}
 }
 
+func TestAnEndCutsOnlyTheEpisodeThatItIsFor(t *testing.T) {
+	for _, c := range []struct {
+		what    string
+		after   int // steps, of which an episode has 200; if negative, at the observation that follows
+		request msgs.EndEpisode
+		lengths []int
+		redone  bool
+	}{
+		{"under way", 5, msgs.EndEpisode{}, []int{6, 200, 200}, false},
+		{"on the last step", 200, msgs.EndEpisode{}, []int{200, 200, 200}, false},
+		{"by number", 205, msgs.EndEpisode{Only: true, Episode: 1}, []int{200, 6, 200}, false},
+		{"by number, too late", 205, msgs.EndEpisode{Only: true}, []int{200, 200, 200}, false},
+		{"a redo on the last step", 200, msgs.EndEpisode{Redo: true}, []int{200, 200, 200}, true},
+		{"a redo at the next first step", -200, msgs.EndEpisode{Redo: true}, []int{200, 2, 200}, true},
+		{"a late redo", 205, msgs.EndEpisode{Redo: true}, []int{200, 6, 200}, true},
+	} {
+		var steps Recorder[msgs.Step]
+		operator := Node("operator", func(s *nodes.Setup) {
+			ends := nodes.Advertise(s, nodes.EndEpisodeTopic)
+			nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, func(*msgs.Step) error {
+				if len(steps.All()) == c.after {
+					ends.Publish(&c.request)
+				}
+				return nil
+			})
+			nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(*msgs.Observation) error {
+				if len(steps.All()) == -c.after {
+					ends.Publish(&c.request)
+				}
+				return nil
+			})
+		})
+		g := Build(t, nodes.Options{}, robot("pendulum", func(c *simnode.Config) { c.Episodes = 3 }), pusher(&steps, 1), patientGuard(), operator)
+		if err := g.Run(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		lengths, redone := make([]int, 3), false
+		for i, step := range steps.All() {
+			lengths[step.Episode]++
+			redone = redone || i > 0 && step.Sequence == 0 && slices.Equal(step.Observation, steps.All()[0].Observation)
+		}
+		if !slices.Equal(lengths, c.lengths) || redone != c.redone {
+			t.Errorf("%s: episodes of %v steps, and redone is %v; want %v and %v", c.what, lengths, redone, c.lengths, c.redone)
+		}
+	}
+}
+
 func TestAStopEndsTheEpisodeButNotThePhysics(t *testing.T) {
 	var steps Recorder[msgs.Step]
 	var seen Recorder[msgs.Observation]

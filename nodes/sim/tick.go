@@ -33,7 +33,6 @@ func (n *node) tick(ctx context.Context, now time.Duration) error {
 		return n.coast()
 	}
 	if n.observation.Paused {
-		n.buttons.take(&n.buttons.end)
 		return nil
 	}
 	return n.advance(now)
@@ -53,7 +52,7 @@ func (n *node) observe(now time.Duration) error {
 		}
 		o.First[row] = in.sequence == 0
 	}
-	if n.buttons.take(&n.buttons.start) {
+	if take(&n.buttons, &n.buttons.start) {
 		o.Paused = false
 	}
 	o.Tick, o.Time, o.Scripted = o.Tick+1, now, n.toDemo > 0
@@ -156,7 +155,7 @@ func (n *node) coast() error {
 // advance steps the instances and publishes their steps. A stop is their episodes' last step.
 func (n *node) advance(now time.Duration) error {
 	command := &n.command
-	cut := n.buttons.take(&n.buttons.end) || command.Stopped
+	end := take(&n.buttons, &n.buttons.end)
 	active := n.instances
 	if n.toDemo > 0 {
 		active = active[:1]
@@ -167,7 +166,7 @@ func (n *node) advance(now time.Duration) error {
 			continue // an episode starts when somebody acts
 		}
 		stepped = true
-		if err := n.record(row, now, cut); err != nil {
+		if err := n.record(row, now, command.Stopped || end.cuts(&active[row])); err != nil {
 			return err
 		}
 	}

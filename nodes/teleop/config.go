@@ -30,7 +30,7 @@ type Config struct {
 
 	Timeout   time.Duration `toml:"timeout" doc:"the silence after which a device is lost"`
 	Attended  bool          `toml:"attended" doc:"let even the policy move only while some device's heartbeat is heard; a terminal has none"`
-	MarkGrace time.Duration `toml:"mark_grace" doc:"how long marks still go to an episode once the policy has begun the next"`
+	MarkGrace time.Duration `toml:"mark_grace" doc:"how long marks and the end button still go to an episode once the policy has begun the next"`
 
 	Terminal     bool          `toml:"terminal" doc:"read keys from the terminal"`
 	TerminalHold time.Duration `toml:"terminal_hold" doc:"how long a terminal's key counts as held"`

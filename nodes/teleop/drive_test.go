@@ -1,6 +1,8 @@
 package teleop
 
 import (
+	"context"
+	"errors"
 	"math"
 	"os"
 	"path/filepath"
@@ -89,6 +91,55 @@ func TestALostOperatorStopsTheRobot(t *testing.T) {
 			r.want(msgs.SourcePolicy, -1)
 		})
 	}
+}
+
+func TestADriverLostDuringAPassingStopKeepsTheRobotStopped(t *testing.T) {
+	for cause, after := range map[string]*msgs.Input{"browser fell silent": nil, "browser lost focus": {Device: "browser"}} {
+		withRig(t, "", func(r *rig) {
+			r.ticks(3, keys("Space KeyW"))
+			r.fault("a hiccup")
+			r.ticks(2, keys("Space KeyW"))
+			r.ticks(20, after)
+			r.fault("")
+			if last := r.ticks(5, after)[4]; !last.Stopped {
+				t.Fatalf("%s, and once the fault had passed the robot got %+v", cause, last)
+			}
+			r.wantStop(cause)
+			r.press("KeyM")
+			r.ticks(20, keys(""))
+			r.want(msgs.SourcePolicy, -1)
+		})
+	}
+	withRig(t, "", func(r *rig) { // to let go is still to hand back
+		r.ticks(3, keys("Space KeyW"))
+		r.fault("a hiccup")
+		r.ticks(2, keys(""))
+		r.ticks(20, nil)
+		r.fault("")
+		r.ticks(20, nil)
+		r.want(msgs.SourcePolicy, -1)
+	})
+}
+
+func TestARespawnDoesNotHandBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var life *nodes.Setup
+		mortal := nodes.NewType("teleop", "", DefaultConfig(), func(s *nodes.Setup, config Config) (nodes.Node, error) {
+			life = s
+			return setUp(s, config)
+		})
+		respawn := func(context.Context, error) nodes.Decision { return nodes.Respawn }
+		r := cartWith(t, constantPolicy(wanted), nodes.Entry{Type: mortal, Supervise: respawn})
+		r.ticks(3, keys("Space KeyW"))
+		life.Go(func(context.Context) error { return errors.New("it broke") })
+		if last := r.ticks(5, nil)[4]; !last.Stopped {
+			t.Fatalf("after the respawn the robot got %+v", last)
+		}
+		r.wantStop("it was respawned")
+		r.press("KeyM")
+		r.ticks(20, keys(""))
+		r.want(msgs.SourcePolicy, -1)
+	})
 }
 
 func TestAnOnlookerMayLeave(t *testing.T) {

@@ -76,9 +76,7 @@ func (p *pilot) press(u use, now time.Time) (o orders) {
 	case start:
 		o.start = p.startEpisode()
 	case end:
-		if p.notice = "No episode is under way."; p.running {
-			o.end, p.notice = new(msgs.EndEpisode), fmt.Sprintf("Ended episode %d.", p.current.number)
-		}
+		o.end = p.askForEnd(now)
 	case handBack:
 		if p.owner != nil && p.owner.typed {
 			p.owner, p.driving, p.notice = nil, false, "Handed back."
@@ -87,6 +85,20 @@ func (p *pilot) press(u use, now time.Time) (o orders) {
 		return p.judge(u, now)
 	}
 	return o
+}
+
+// askForEnd names the episode, which may end by itself before the request arrives.
+func (p *pilot) askForEnd(now time.Time) *msgs.EndEpisode {
+	switch e, running := p.target(now); {
+	case running:
+		p.notice = fmt.Sprintf("Ended episode %d.", e.number)
+		return &msgs.EndEpisode{Only: true, Episode: e.number}
+	case p.running:
+		p.notice = fmt.Sprintf("Episode %d had just ended.", e.number)
+	default:
+		p.notice = "No episode is under way."
+	}
+	return nil
 }
 
 func (p *pilot) startEpisode() (started bool) {
@@ -112,7 +124,7 @@ func (p *pilot) judge(u use, now time.Time) (o orders) {
 	}
 	o.mark = &msgs.Mark{Robot: p.robot, Episode: e.number, Verdict: verdicts[u.verb], Score: u.score}
 	if u.verb == redo || running && (u.verb == success || u.verb == discard) {
-		o.end = &msgs.EndEpisode{Redo: u.verb == redo, Episode: e.number}
+		o.end = &msgs.EndEpisode{Redo: u.verb == redo, Only: u.verb != redo, Episode: e.number}
 	}
 	switch u.verb {
 	case discard:

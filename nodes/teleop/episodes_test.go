@@ -141,3 +141,20 @@ func TestTakeoversAreDemonstrationsAndLateMarksFindTheirEpisode(t *testing.T) {
 		}
 	})
 }
+
+func TestALateEndSparesTheNextEpisode(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := new(desk)
+		d.start(t, detour(false), constantPolicy([]float32{0, 0.01}), entry(t, ""))
+		time.Sleep(150*time.Millisecond - time.Since(time.Now().Truncate(time.Second)))
+		d.hold("", 2)
+		_ = d.PublishJSON("end_episode", []byte("{}"))
+		d.hold("", 3)
+		d.hold("Backspace", 10) // the policy has only just begun the next episode
+		d.hold("", 1)
+		d.hold("Backspace", 2)
+		if episodes, _ := d.story(); !slices.Equal(episodes, []string{"0 pppp", "1 pppppppppppppp", "2 p"}) {
+			t.Errorf("the episodes were %q", episodes)
+		}
+	})
+}

@@ -33,6 +33,7 @@ type pilot struct {
 const (
 	causeLink       = "the link to the operator's devices is down"
 	causeUnattended = "no operator is there"
+	causeRespawned  = "it was respawned, and somebody may have been driving"
 	causeNoPosition = "a joint's position is not known, so it could jump; see the guard's position_field"
 )
 
@@ -154,7 +155,7 @@ func (p *pilot) lose(cause string) {
 	}
 	p.spend()
 	p.owner, p.driving = nil, false
-	if p.armed {
+	if p.armed || p.simulated { // a stopped simulator may yet arm itself
 		p.lost = cause
 	}
 }

@@ -115,14 +115,19 @@ func constantPolicy(values []float32) nodes.Entry {
 type rig struct {
 	desk
 	clock        *nodes.Clock
+	fault        func(cause string)
 	observations *nodes.Publisher[msgs.Observation]
 	at           [2]float32
 }
 
 func newRig(t *testing.T, config string, more ...nodes.Entry) *rig {
+	return cartWith(t, append(more, entry(t, config))...)
+}
+
+func cartWith(t *testing.T, entries ...nodes.Entry) *rig {
 	r := &rig{at: [2]float32{0.5, 0}}
-	r.start(t, append(more, entry(t, config), Node("cart", func(s *nodes.Setup) {
-		r.clock, r.observations = s.Clock(), nodes.Advertise(s, nodes.ObservationTopic)
+	r.start(t, append(entries, Node("cart", func(s *nodes.Setup) {
+		r.clock, r.fault, r.observations = s.Clock(), s.Fault, nodes.Advertise(s, nodes.ObservationTopic)
 		nodes.Advertise(s, nodes.StepTopic)
 		nodes.Advertise(s, nodes.SpecTopic).Publish(&cart)
 	}))...)

@@ -201,6 +201,9 @@ func (n *node) send(o orders, by string) {
 
 // Open takes the terminal, and starts to connect. The devices need not be there yet.
 func (n *node) Open(context.Context) (err error) {
+	if n.setup.Respawned() { // before the fault of its death is withdrawn
+		n.stopFor(causeRespawned)
+	}
 	if n.config.Terminal {
 		if n.terminal, err = openTerminal(); err != nil {
 			return tomlfile.KeyErrorf("terminal", "terminal: it needs one to read keys from: %w", err)
