@@ -101,7 +101,7 @@ type Batch struct {
 	BatchShape
 	Observation []float32
 	Action      []float32 // Chunk actions; past the row's end, its last action repeats
-	Valid       []float32 // Chunk flags: 1 for an action that was executed, 0 for a repeat
+	Valid       []float32 // Chunk flags: 1 for an action to imitate, 0 for a repeat or the guard's safe command
 	Reward      []float32 // the discounted sum over the k <= Horizon steps of the row
 	Discount    []float32 // Gamma^k, or 0 after a termination
 	Next        []float32 // the observation k steps on

@@ -158,7 +158,7 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 		b.evict(r)
 	}
 	s.kept++
-	*r = record{next: none, reward: step.Reward, episode: slot, terminated: step.Terminated}
+	*r = record{next: none, reward: step.Reward, episode: slot, terminated: step.Terminated, unchosen: step.Source == msgs.SourceGuard}
 	values := r.values(b.width())
 	copy(values, step.Action)
 	copy(values[b.action:], step.Observation)

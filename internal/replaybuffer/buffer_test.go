@@ -258,6 +258,35 @@ func (o oneStep) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error) er
 	return onStep(&msgs.Step{Observation: []float32{1, 2, 3}, Action: []float32{4}, Next: []float32{5, 6, 7}})
 }
 
+// recorded is a data set of the given steps.
+type recorded []*msgs.Step
+
+func (recorded) Header() replaylog.Header { return replaylog.Header{Spec: spec} }
+
+func (r recorded) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error) (err error) {
+	for _, s := range r {
+		err = errors.Join(err, onStep(s))
+	}
+	return err
+}
+
+func TestTheGuardsStepsAreNotToBeCloned(t *testing.T) {
+	steps := recorded{step(0, 0, msgs.SourceOperator), step(0, 1, msgs.SourceGuard), step(0, 2, msgs.SourceOperator)}
+	loaded, live := newBuffer(t, spec, Options{}), newBuffer(t, spec, Options{})
+	must(0, loaded.Load(steps))
+	must(0, live.Resume(steps))
+	for _, b := range []*Buffer{loaded, live} {
+		batch, got := draw(b, msgs.BatchShape{Rows: 64, Chunk: 2, Horizon: 2, Gamma: 1}, 0), map[float32][3]float32{}
+		for i, reward := range batch.Reward {
+			got[batch.Action[2*i]] = [3]float32{batch.Valid[2*i], batch.Valid[2*i+1], reward}
+		}
+		// Their rewards still count: an operator often lets go before marking a success.
+		if diff := cmp.Diff(map[float32][3]float32{0: {1, 0, 3}, 1: {0, 1, 5}, 2: {1, 0, 3}}, got); diff != "" {
+			t.Errorf("flags and reward, by first action (-want +got):\n%s", diff)
+		}
+	}
+}
+
 func TestLoadBindsByName(t *testing.T) {
 	robot, data := specOf(2, 1), specOf(3, 1)
 	robot.Observation[0].Names, data.Observation[0].Names = []string{"wrist", "elbow"}, []string{"elbow", "spare", "wrist"}

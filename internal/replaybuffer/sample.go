@@ -123,7 +123,7 @@ func (b *Buffer) take(batch *msgs.Batch, k int) {
 	for i, r := range b.rows {
 		if at := i*batch.Chunk + k; k < batch.Chunk {
 			copy(batch.Action[at*b.action:], r.last.values(b.action))
-			if batch.Valid[at] = 0; r.open {
+			if batch.Valid[at] = 0; r.open && !r.last.unchosen {
 				batch.Valid[at] = 1
 			}
 		}

@@ -34,6 +34,7 @@ type record struct {
 	episode    uint32 // a slot in Buffer.episodes
 	correction uint32 // 1 + its place in Buffer.corrections, or 0 if it is none
 	terminated bool
+	unchosen   bool // the guard's safe command, which nobody chose
 	succeeded  bool // the last step of an episode whose success mark stands in for a reward
 }
 

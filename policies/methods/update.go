@@ -20,7 +20,7 @@ type Update struct {
 	Observation, Next *Node // normalised
 	Action            *Node // a chunk, in [-1, 1]
 	Latent            *Node // Action before the squash
-	Valid             *Node // like Action: 0 for the padding past an episode's end, else 1
+	Valid             *Node // like Action: 0 for the padding past an episode's end and for the guard's safe command, else 1
 	Reward, Discount  *Node // [rows, 1]; the reward is scaled
 	Ended             *Node // [rows, 1], in a rollout: 1 at an episode's last step
 
@@ -97,7 +97,7 @@ func (u *Update) Q(aggregate critics.Aggregate) critics.Func {
 	return u.Design.Critic.Q(u.Builder, aggregate)
 }
 
-// CloningError is the mean square of a residual in the shape of Action, without the padding.
+// CloningError is the mean square of a residual in the shape of Action, where it is Valid.
 func (u *Update) CloningError(residual *Node) *Node {
 	return ReduceAllMean(Mul(u.Valid, Square(residual)))
 }
