@@ -85,7 +85,7 @@ func (g gate) admit(w http.ResponseWriter, r *http.Request) bool {
 		http.Error(w, "This dashboard takes requests from its own page only.", http.StatusForbidden)
 	case g.token == "":
 		return true
-	case r.URL.Path == "/" && g.matches(r.URL.Query().Get("token")):
+	case r.URL.Path == "/" && g.linksToken(r):
 		// The cookie takes the token out of the address bar.
 		http.SetCookie(w, &http.Cookie{Name: g.cookieName(), Value: g.token, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode})
 		http.Redirect(w, r, "/", http.StatusSeeOther)
@@ -106,8 +106,14 @@ func (g gate) knows(host string) bool {
 	return slices.ContainsFunc(g.names, func(known string) bool { return strings.EqualFold(known, name) })
 }
 
-// sameOrigin keeps out other pages in the operator's browser. Programs send no Origin.
+// sameOrigin keeps out other pages in the operator's browser. Programs send neither header.
 func sameOrigin(r *http.Request) bool {
+	// An image or a link has no Origin. Its page cannot read the answer, but could keep playback busy.
+	site := r.Header.Get("Sec-Fetch-Site")
+	opensPage := r.URL.Path == "/" && r.Header.Get("Sec-Fetch-Dest") == "document"
+	if site != "" && site != "same-origin" && site != "none" && !opensPage {
+		return false
+	}
 	origin := r.Header.Get("Origin")
 	return origin == "" || strings.EqualFold(origin, "http://"+r.Host) || strings.EqualFold(origin, "https://"+r.Host)
 }
@@ -121,6 +127,12 @@ func (g gate) carriesToken(r *http.Request) bool {
 	}
 	bearer, found := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
 	return found && g.matches(bearer)
+}
+
+// linksToken also takes a token that was pasted into the link unescaped, where a + reads as a space.
+func (g gate) linksToken(r *http.Request) bool {
+	token := r.URL.Query().Get("token")
+	return g.matches(token) || g.matches(strings.ReplaceAll(token, " ", "+"))
 }
 
 func (g gate) matches(token string) bool {

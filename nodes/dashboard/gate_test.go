@@ -3,6 +3,7 @@ package dashboard_test
 import (
 	"net"
 	"net/http"
+	"net/url"
 	"regexp"
 	"strings"
 	"testing"
@@ -52,6 +53,38 @@ func TestOnlyItsOwnPageReachesItOnLoopback(t *testing.T) {
 	}
 	if policy := r.fetch("GET /").header.Get("Content-Security-Policy"); !strings.Contains(policy, "default-src 'none'") || strings.Contains(policy, "unsafe") {
 		t.Errorf("the content policy is %q", policy)
+	}
+}
+
+// A browser sends no Origin for another page's image, script or link.
+func TestAnotherSiteCanOnlyLinkToThePage(t *testing.T) {
+	r := launch(t, config(), realTime)
+	r.wantAdmitted("Sec-Fetch-Site", "same-origin")
+	r.wantAdmitted("Sec-Fetch-Site", "none") // typed into the address bar
+	for _, site := range []string{"cross-site", "same-site"} {
+		r.wantRefused(http.StatusForbidden, "Sec-Fetch-Site", site, "Sec-Fetch-Dest", "image")
+		r.wantRefused(http.StatusForbidden, "Sec-Fetch-Site", site, "Sec-Fetch-Dest", "iframe")
+		for door, want := range map[string]int{"GET /": http.StatusOK, "GET /api/episode?episode=0": http.StatusForbidden} {
+			if got := r.fetch(door, "Sec-Fetch-Site", site, "Sec-Fetch-Dest", "document").status; got != want {
+				t.Errorf("a %s link to %s: status %d, want %d", site, door, got, want)
+			}
+		}
+	}
+}
+
+func TestATokenWorksInALinkEscapedOrNot(t *testing.T) {
+	const token = "+0123456+89abc/ef+=="
+	t.Setenv("STRIDE_DASHBOARD_TOKEN", token)
+	r := launch(t, config(), realTime)
+	for _, written := range []string{token, url.QueryEscape(token), url.QueryEscape(token + " ")} {
+		cookie, err := http.ParseSetCookie(r.fetch("GET /?token=" + written).header.Get("Set-Cookie"))
+		if err != nil {
+			t.Fatalf("?token=%s sets no cookie", written)
+		}
+		r.wantAdmitted("Cookie", cookie.Name+"="+cookie.Value)
+	}
+	if got := r.fetch("GET /?token=" + token[1:]).status; got != http.StatusUnauthorized {
+		t.Errorf("without its first character, the token got status %d", got)
 	}
 }
 
