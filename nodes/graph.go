@@ -215,6 +215,9 @@ func shutDown(members []*member) error {
 	}
 	for _, m := range members {
 		m.detach()
+		if err := m.life.err(); err != nil {
+			m.report("down", err) // so that the others can tell, as they close, that it is no interrupt
+		}
 	}
 	var failures []error
 	for _, m := range slices.Backward(members) {

@@ -2,6 +2,7 @@ package critic
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/stride-rl/stride/msgs"
 )
@@ -11,7 +12,8 @@ const maxOpenEpisodes = 1 << 16
 
 // arrivals keeps count of the robot's steps, and gathers rollouts from them.
 type arrivals struct {
-	more chan struct{} // says that steps have come
+	more  chan struct{} // says that steps have come
+	began atomic.Bool   // some step has come, if only a scripted one
 
 	mu    sync.Mutex
 	count int
@@ -43,6 +45,7 @@ func (a *arrivals) init() {
 }
 
 func (a *arrivals) add(step *msgs.Step) error {
+	a.began.Store(true)
 	if step.Source == msgs.SourceScripted {
 		return nil
 	}

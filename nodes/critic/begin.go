@@ -22,9 +22,7 @@ func (n *node) begin(ctx context.Context, robot msgs.Robot) error {
 		return err
 	}
 	if err := n.prepare(robot, &held); err != nil {
-		if n.folder != nil && !n.config.Resume && held.NextEpisode == 0 {
-			n.folder.Abandon() // nothing was recorded, so the mended command may use the same folder
-		}
+		n.refused = true
 		return err
 	}
 	if n.state.HasData {

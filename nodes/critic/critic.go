@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -52,6 +53,7 @@ type node struct {
 	online  bool // it takes turns
 	sound   bool // the learner's weights are fit to keep
 	done    bool
+	refused bool // it cannot run as it was asked to
 
 	waitsFor       want
 	hasSuccess     bool
@@ -225,7 +227,9 @@ func (n *node) Close() error {
 	defer n.mu.Unlock()
 	n.meter.Close()
 	var err error
-	if n.learner != nil {
+	if n.folder != nil && n.neverBegan() {
+		n.folder.Abandon() // so that the mended command may use the same folder
+	} else if n.learner != nil {
 		if n.sound && !n.done {
 			err = n.checkpoint()
 		}
@@ -233,6 +237,12 @@ func (n *node) Close() error {
 		n.summarise()
 	}
 	return errors.Join(err, n.release())
+}
+
+// neverBegan says that some node's error ended a new run before it had recorded or learned anything.
+func (n *node) neverBegan() bool {
+	failed := n.refused || slices.ContainsFunc(n.setup.Graph().Nodes(), func(node nodes.NodeInfo) bool { return node.Error != "" })
+	return failed && !n.config.Resume && !n.state.Calibrated && !n.arrivals.began.Load()
 }
 
 func (n *node) release() error {

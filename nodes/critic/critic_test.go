@@ -3,6 +3,7 @@ package critic_test
 import (
 	"bytes"
 	"context"
+	"errors"
 	"image/png"
 	"io/fs"
 	"maps"
@@ -25,6 +26,7 @@ import (
 	"github.com/stride-rl/stride/nodes/replay"
 	"github.com/stride-rl/stride/nodes/sim"
 	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/sim/tasks"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -249,6 +251,53 @@ func TestOfflineThenFromThatPolicy(t *testing.T) {
 		t.Errorf("its parent is %q, and its steps by source %v", got, tuned.sources())
 	}
 }
+
+func TestARefusedStartLeavesTheFolderFree(t *testing.T) {
+	task, _ := tasks.Open("pendulum")
+	env, _ := task.New()
+	hardware := Node("hardware", func(s *nodes.Setup) {
+		nodes.Advertise(s, nodes.ObservationTopic)
+		nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Name: "arm", Spec: env.Spec(), Rows: 1})
+	})
+	unopened := nodes.NewType("unopened", "", struct{}{}, func(*nodes.Setup, struct{}) (nodes.Node, error) { return portTaken{}, nil })
+	shutDown := func(context.Context, error) nodes.Decision { return nodes.Shutdown } // as in a launch file
+	for _, c := range []struct {
+		refuser nodes.Entry
+		cause   string
+	}{
+		{nodes.Entry{Type: policy.Type}, "random_warmup = true"},
+		{nodes.Entry{Type: policy.Type, Supervise: shutDown}, "random_warmup = true"},
+		{nodes.Entry{Type: unopened}, "the port is taken"},
+	} {
+		for _, first := range []bool{true, false} {
+			j := newJob(t, "", "sac")
+			j.RealTime, j.Launch = true, []byte("# resolved\n")
+			entries := append(j.entries(), hardware, c.refuser)
+			if first {
+				slices.Reverse(entries)
+			}
+			WantError(t, Build(t, j.Options, entries...).Run(t.Context()), c.cause)
+			if err := runfolder.Check(j.critic.Out, false); err != nil || j.stdout.String() != "" {
+				t.Errorf("after %q: %v\n%s", c.cause, err, &j.stdout)
+			}
+		}
+	}
+
+	j := newJob(t, "", "sac")
+	j.RealTime = true
+	var published Recorder[msgs.Weights]
+	watcher := Node("watcher", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.WeightsTopic, nodes.Inline, published.Add) })
+	g := Start(t, j.Options, append(j.entries(), hardware, watcher)...)
+	Until(t, "it asks for a warm-up", func() bool { return len(published.All()) > 0 })
+	if err := g.Stop(); err != nil {
+		t.Fatal(err)
+	}
+	WantError(t, runfolder.Check(j.critic.Out, false), runfolder.Checkpoint) // an interrupted run can be resumed
+}
+
+type portTaken struct{ nodes.Passive }
+
+func (portTaken) Open(context.Context) error { return errors.New("the port is taken") }
 
 func TestDivergenceKeepsTheLastGoodPolicy(t *testing.T) {
 	j := newJob(t, "pendulum", "sac")

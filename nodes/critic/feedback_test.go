@@ -108,6 +108,16 @@ func TestDiscardingTheOnlyTakeoverPausesLearning(t *testing.T) {
 	}
 }
 
+func TestDiscardingAllOfReplayPausesLearning(t *testing.T) {
+	j := newJob(t, "unpaid", "sac")
+	j.critic.Settings["warmup"] = "4"
+	j.more = []nodes.Entry{scripted.Operator(marking(map[uint64]msgs.Verdict{0: msgs.VerdictDiscard}))}
+	// The update that is due on the discarded episode's last step is left out.
+	if updates := j.run(t).policy(t, runfolder.Last).Provenance.Updates; updates != (90-4)/2-1 {
+		t.Errorf("it made %d updates", updates)
+	}
+}
+
 func TestMissingFeedbackIsNamed(t *testing.T) {
 	clone := newClone(t)
 	for method, want := range map[string]string{

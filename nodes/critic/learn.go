@@ -92,9 +92,13 @@ func (n *node) pay(ctx context.Context) (behind bool, err error) {
 		if count == 0 {
 			break
 		}
-		if err := n.update(ctx, count); errors.Is(err, replaybuffer.ErrNoFeedback) {
+		switch err := n.update(ctx, count); {
+		case errors.Is(err, replaybuffer.ErrNoFeedback):
 			return true, nil // the last of it was discarded just now
-		} else if err != nil {
+		case errors.Is(err, replaybuffer.ErrEmpty): // every episode has been discarded
+			s.PaidTo = float64(s.Step)
+			return false, nil
+		case err != nil:
 			return false, err
 		}
 		s.PaidTo, behind = paidTo, !lockstep
