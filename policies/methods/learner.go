@@ -73,7 +73,7 @@ func NewLearner(setup Setup) (*Learner, error) {
 		return nil, inputerr.Errorf("cannot learn with this spec: %w", err)
 	}
 	l := &Learner{setup: setup, store: nn.NewStore(setup.Seed), state: state{Method: method.Name}, metrics: map[string]*mean{}}
-	if l.algorithm, err = method.configure(method.inherit(setup.From), setup.Settings); err != nil {
+	if l.algorithm, err = method.configure(method.inherit(setup.From, setup.Settings), setup.Settings); err != nil {
 		return nil, err
 	}
 	l.update, l.plan = l.algorithm.Update, method.plan(l.algorithm)

@@ -18,14 +18,16 @@ var shapeKeys = []string{
 // graphKeys are the settings that a graph is laid out by, before any parent has been read.
 var graphKeys = []string{"replay", "rollout", "envs"}
 
-// inherit returns the settings that fine-tuning takes over from a parent policy.
-func (m Method) inherit(parent *policies.Policy) map[string]any {
+// inherit returns the settings that fine-tuning takes over from a parent policy: its sizes, and
+// from one of the same method the rest too, unless the user's settings name a preset.
+func (m Method) inherit(parent *policies.Policy, settings map[string]any) map[string]any {
 	if parent == nil {
 		return nil
 	}
+	_, preset := settings[presetKey]
 	inherited := map[string]any{}
 	for key := range tomlfile.Values(m.New(false)) {
-		handedDown := slices.Contains(shapeKeys, key) || parent.Method == m.Name && !slices.Contains(graphKeys, key)
+		handedDown := slices.Contains(shapeKeys, key) || parent.Method == m.Name && !preset && !slices.Contains(graphKeys, key)
 		if value, found := parent.Provenance.Settings[key]; found && handedDown {
 			inherited[key] = value
 		}

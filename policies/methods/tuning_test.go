@@ -2,6 +2,7 @@ package methods
 
 import (
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -147,6 +148,21 @@ func TestOnlyAClonedFlowMapCanBeTuned(t *testing.T) {
 		setup.From = newLearner(t, tinySetup(parent)).Policy()
 		if _, err := NewLearner(setup); !inputerr.Is(err) || !strings.Contains(err.Error(), "stride distill") {
 			t.Errorf("from %s: got %v", parent, err)
+		}
+	}
+}
+
+func TestAPresetHoldsOverTheParentsSettingsButNotItsSizes(t *testing.T) {
+	first := tinySetup("ram")
+	first.Settings["beta"] = 3
+	parent := newLearner(t, first).Policy()
+	for preset, beta := range map[string]float64{"": 3, "default": 1, "paper": 0.01} {
+		setup := Setup{Method: "ram", Spec: first.Spec, From: parent, Settings: map[string]any{"batch": 8, "group": 2}}
+		if preset != "" {
+			setup.Settings[presetKey] = preset
+		}
+		if got := newLearner(t, setup).algorithm.(*ram); got.Beta != beta || !slices.Equal(got.Hidden, parent.Design.Critic.Net.Hidden) {
+			t.Errorf("with the preset %q, beta is %v and hidden %v", preset, got.Beta, got.Hidden)
 		}
 	}
 }
