@@ -102,5 +102,6 @@ func loadBeside(earlier []loaded, key, path string) (*policies.Policy, error) {
 func tunedFrom(later, earlier *policies.Policy) bool {
 	l, e := later.Provenance, earlier.Provenance
 	sameRun := later.Method == earlier.Method && l.Seed == e.Seed && l.Parent == e.Parent && l.Task == e.Task
-	return l.Parent == earlier.ID() || sameRun && e.Steps == 0 && l.Steps > 0 && l.Updates > e.Updates
+	pretrained := e.Steps == 0 && (l.Steps > 0 || e.Updates == 0) // a feedback method's has had no update
+	return l.Parent == earlier.ID() || sameRun && pretrained && l.Updates > e.Updates
 }

@@ -142,3 +142,18 @@ func TestDisagreementIsLogged(t *testing.T) {
 	})
 	log.Await(t, "often disagree")
 }
+
+// A feedback method's first policy has its parent's actor, but not its ID: it adds networks.
+func TestARunOnDataAloneIsRefusedTheWrongWayRound(t *testing.T) {
+	start, end := leaning(t, 0), leaning(t, 0.4)
+	start.Provenance.Parent, start.Provenance.Updates, end.Provenance.Parent = "clone", 0, "clone"
+	add := func(reference, tuned *policies.Policy) error {
+		config := saved(t, tuned)
+		config.Reference = saved(t, reference).File
+		return nodes.NewGraph(nodes.Options{}).Add(nodes.Entry{Type: policy.Type, Config: config})
+	}
+	if err := add(start, end); err != nil {
+		t.Error(err)
+	}
+	WantError(t, add(end, start), "wrong way round")
+}
