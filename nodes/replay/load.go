@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
 
 	"github.com/stride-rl/stride/bridges/datasets"
 	"github.com/stride-rl/stride/internal/inputerr"
@@ -43,18 +42,7 @@ func samePath(a, b string) bool {
 
 // headerOf copies from a message, which is only lent.
 func headerOf(robot *msgs.Robot) replaylog.Header {
-	return replaylog.Header{Spec: cloneSpec(robot.Spec), Task: robot.Task, NoRewards: robot.NoRewards}
-}
-
-func cloneSpec(spec msgs.Spec) msgs.Spec {
-	spec.Observation, spec.Action, spec.RewardTerms = slices.Clone(spec.Observation), slices.Clone(spec.Action), slices.Clone(spec.RewardTerms)
-	for _, fields := range []msgs.Fields{spec.Observation, spec.Action} {
-		for i := range fields {
-			f := &fields[i]
-			f.Shape, f.Names, f.Low, f.High = slices.Clone(f.Shape), slices.Clone(f.Names), slices.Clone(f.Low), slices.Clone(f.High)
-		}
-	}
-	return spec
+	return replaylog.Header{Spec: nodes.Clone(&robot.Spec), Task: robot.Task, NoRewards: robot.NoRewards}
 }
 
 // ownFolder opens what Dir already holds, or returns nil if that is nothing.
@@ -97,7 +85,7 @@ func (n *node) startWithoutRobot() error {
 		return n.start(folder.Header(), false)
 	}
 	header := n.data[0].Header()
-	header.Spec = cloneSpec(header.Spec)
+	header.Spec = nodes.Clone(&header.Spec)
 	for _, set := range n.data[1:] {
 		binding, err := set.Header().Spec.Bind(header.Spec)
 		if err != nil {
