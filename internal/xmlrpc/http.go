@@ -63,6 +63,9 @@ func (s Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	var result any
 	var body []byte
 	call, err := decodeBody(r.Body, r.ContentLength)
+	if r.Header.Get("Origin") != "" { // any site may have a browser post to a local port
+		err = errors.New("the call came from a web page")
+	}
 	if err != nil {
 		s.Refused(err)
 	} else if result, err = s.Answer(call.method, call.values); err == nil {

@@ -42,6 +42,20 @@ func TestCallsAndFaults(t *testing.T) {
 	}
 }
 
+func TestAWebPageCannotCall(t *testing.T) {
+	call, _ := encodeCall("shutdown", nil)
+	request, reply := httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(call)), httptest.NewRecorder()
+	request.Header.Set("Origin", "http://other.test")
+	var refusal error
+	Server{
+		Answer:  func(method string, _ []any) (any, error) { t.Errorf("%s was called", method); return true, nil },
+		Refused: func(err error) { refusal = err },
+	}.ServeHTTP(reply, request)
+	if refusal == nil || !strings.Contains(reply.Body.String(), "a web page") {
+		t.Errorf("the refusal is %v, and the reply %s", refusal, reply.Body)
+	}
+}
+
 func TestDecoding(t *testing.T) {
 	const before, after = "<methodResponse><params><param>", "</param></params></methodResponse>"
 	doc, err := decode(strings.NewReader(before + "<value> bare </value>" + after))
