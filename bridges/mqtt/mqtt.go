@@ -46,7 +46,7 @@ func (c *Config) Check(dir string) error {
 func (c *Config) Open(options bridges.Options) (bridges.Transport, error) {
 	t := &transport{config: *c, refusals: options.Refusals}
 	var err error
-	t.client, err = c.Dial(broker.Options{
+	t.client, err = broker.Dial(&c.Connection, broker.Options{
 		Name: options.Name, Log: options.Log, Presence: c.Topic("stride/" + options.Name + "/status"), MaxMessage: options.MaxMessage,
 		Oversized: func(topic string, size int) { options.Refusals.Oversized(t.ourName(topic), size, options.MaxMessage) },
 	})

@@ -58,7 +58,7 @@ func open(t *testing.T, c *Config) (bridges.Transport, *bridges.Refusals) {
 // peer is a bare client that hears all of a filter as "topic payload".
 func peer(t *testing.T, address, filter string) (*broker.Client, chan string) {
 	heard := make(chan string, 1000)
-	client := must(configFor(address).Dial(broker.Options{
+	client := must(broker.Dial(&configFor(address).Connection, broker.Options{
 		Name: "peer", Log: silent, MaxMessage: 1 << 20,
 		Subscriptions: map[string]broker.Handler{filter: func(topic string, payload []byte, _ bool) { heard <- topic + " " + string(payload) }},
 	}))

@@ -77,8 +77,8 @@ type session struct {
 	subscribed map[string]bool
 }
 
-// Dial starts to connect, and returns at once.
-func (c *Config) Dial(options Options) (*Client, error) {
+// Dial starts to connect, and returns at once. It is no method, as public configs embed Config.
+func Dial(c *Config, options Options) (*Client, error) {
 	t, err := c.resolve()
 	if err != nil {
 		return nil, err

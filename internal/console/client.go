@@ -33,7 +33,7 @@ type Remote struct {
 // Dial connects to a broker, and fails if the first attempt does.
 func Dial(ctx context.Context, config mqtt.Connection) (r *Remote, err error) {
 	r = &Remote{config: config, id: rand.Text(), online: map[string]bool{}}
-	r.client, err = config.Dial(broker.Options{
+	r.client, err = broker.Dial(&config, broker.Options{
 		Name: "cli", Log: slog.New(slog.DiscardHandler), MaxMessage: maxReply, Oversized: func(string, int) {},
 		Subscriptions: map[string]broker.Handler{
 			config.Topic(presenceTopic + "+"):      r.onPresence,

@@ -35,7 +35,7 @@ func TestReadOnlyAndRetainedOrders(t *testing.T) {
 	config.Graph, config.ReadOnly = "arm", true
 
 	stored := make(chan struct{}, 1)
-	old, err := config.Dial(broker.Options{Log: slog.New(slog.DiscardHandler), MaxMessage: maxRequest, Subscriptions: map[string]broker.Handler{
+	old, err := broker.Dial(&config.Connection, broker.Options{Log: slog.New(slog.DiscardHandler), MaxMessage: maxRequest, Subscriptions: map[string]broker.Handler{
 		requestTopic + "arm": func(string, []byte, bool) { stored <- struct{}{} },
 	}})
 	if err != nil {

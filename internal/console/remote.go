@@ -74,7 +74,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 // Run answers requests in the order that they come.
 func (r *remote) Run(ctx context.Context) (err error) {
 	c := &r.config
-	r.client, err = c.Dial(broker.Options{
+	r.client, err = broker.Dial(&c.Connection, broker.Options{
 		Name: "console", Log: r.setup.Log(), Presence: c.Topic(presenceTopic + c.Graph), MaxMessage: maxRequest,
 		Oversized:     func(topic string, size int) { r.refusals.Oversized(topic, size, maxRequest) },
 		Subscriptions: map[string]broker.Handler{c.Topic(requestTopic + c.Graph): r.onRequest},

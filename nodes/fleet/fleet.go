@@ -65,7 +65,7 @@ func (l Link) dial(options broker.Options, refusals *bridges.Refusals, handlers 
 	for topic, handler := range handlers {
 		options.Subscriptions[l.Topic(topic)] = handler
 	}
-	return l.Dial(options)
+	return broker.Dial(&l.Connection, options)
 }
 
 var notInTopic = regexp.MustCompile(`[^\w.-]`)

@@ -115,7 +115,7 @@ func newPair(t *testing.T) *pair {
 			nodes.Subscribe(s, HubStatusTopic, nodes.Inline, p.status.Add)
 			nodes.Serve(s, nodes.StoreService, func(_, _ *struct{}) error { return nil })
 		}))
-	p.peer = must(p.link.Dial(broker.Options{Name: "peer", Log: slog.New(slog.DiscardHandler), MaxMessage: 1000}))
+	p.peer = must(broker.Dial(&p.link.Connection, broker.Options{Name: "peer", Log: slog.New(slog.DiscardHandler), MaxMessage: 1000}))
 	t.Cleanup(p.peer.Close)
 	graphtest.Until(t, "both connect", func() bool { return p.peer.Link() == nil && len(p.status.All()) > 0 && p.status.Last().Trouble == "" })
 	return p
