@@ -23,6 +23,7 @@ func (s *Set) Check() (err error) {
 		}
 		c.folds(1, s.Lanes+2)
 		c.transpose(9, 35)
+		c.pack(2, 3)
 		for rows := 1; rows <= tileRows; rows++ {
 			for vectors := 1; vectors*s.Lanes <= s.Panel; vectors++ {
 				c.product(rows, 5, vectors*s.Lanes, rows%2 == 0)
@@ -44,7 +45,9 @@ type checker struct {
 }
 
 func newChecker(s *Set, seed uint64) *checker {
-	return &checker{set: s, plain: Plain(), rng: rand.New(rand.NewPCG(seed, 0))}
+	plain := Plain()
+	plain.Pack = plainPack(s.Panel)
+	return &checker{set: s, plain: plain, rng: rand.New(rand.NewPCG(seed, 0))}
 }
 
 var specialValues = []float32{0, 1, -1, 2, 1e-4, -30, 30, 100, -100, float32(math.Inf(1)), float32(math.Inf(-1)), float32(math.NaN())}
@@ -140,6 +143,15 @@ func (c *checker) transpose(rows, cols int) {
 	strides := Strides{Row: [4]int{4 * (cols + 1), 4 * (rows + 2)}}
 	c.compare("Transpose", rows*(cols+1), 0, func(s *Set, dst unsafe.Pointer) {
 		s.Transpose(&strides, rows, cols, dst, pointer(src), nil, nil)
+	})
+}
+
+func (c *checker) pack(rows, cols int) {
+	width := c.set.Panel
+	src := c.values(rows*(cols*width+1), 0.1)
+	strides := Strides{Row: [4]int{4 * width, 4 * (cols*width + 1)}, Col: [4]int{4 * (rows*width + 2), 4 * width}, Claim: 256}
+	c.compare("Pack", cols*(rows*width+2), 0, func(s *Set, dst unsafe.Pointer) {
+		s.Pack(&strides, rows, cols, dst, pointer(src), nil, nil)
 	})
 }
 

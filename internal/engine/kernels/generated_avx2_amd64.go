@@ -54,6 +54,7 @@ func avx2Set() *Set {
 	s.FoldRows[Max], s.FoldCols[Max] = avx2MaxRows, avx2MaxCols
 	s.FoldRows[Min], s.FoldCols[Min] = avx2MinRows, avx2MinCols
 	s.Transpose = withEdges(avx2Transpose, 16)
+	s.Pack = avx2Pack
 	s.tiles = [6][]tileKernel{
 		{avx2Tile1x1, avx2Tile1x2},
 		{avx2Tile2x1, avx2Tile2x2},
@@ -224,6 +225,9 @@ func avx2MinCols(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func avx2Transpose(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx2Pack(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func avx2Tile1x1(t *Tile, dst, a, b, init unsafe.Pointer)

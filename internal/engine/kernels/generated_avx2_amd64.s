@@ -12,6 +12,7 @@ TEXT ·avx2Neg(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -28,6 +29,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VBROADCASTSS constants<>+0(SB), Y0
 	VMOVUPS      (R11), Y1
 	VXORPS       Y0, Y1, Y1
@@ -110,6 +117,7 @@ TEXT ·avx2Abs(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -126,6 +134,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VBROADCASTSS constants<>+0(SB), Y0
 	VMOVUPS      (R11), Y1
 	VANDNPS      Y1, Y0, Y1
@@ -208,6 +222,7 @@ TEXT ·avx2Sign(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -224,6 +239,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VXORPS       Y0, Y0, Y0
 	VMOVUPS      (R11), Y1
 	VCMPPS       $0x01, Y1, Y0, Y1
@@ -345,6 +366,7 @@ TEXT ·avx2Floor(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -361,6 +383,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG     $0x8c0d0f43
+	BYTE     $0x32
+	LONG     $0x00000000
+	LONG     $0x8c0d0f43
+	BYTE     $0x32
+	LONG     $0x00000040
 	VMOVUPS  (R11), Y0
 	VROUNDPS $0x09, Y0, Y0
 	VMOVUPS  32(R11), Y1
@@ -440,6 +468,7 @@ TEXT ·avx2Sqrt(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -456,6 +485,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y0
 	VSQRTPS Y0, Y0
 	VMOVUPS 32(R11), Y1
@@ -535,6 +570,7 @@ TEXT ·avx2Rsqrt(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -551,6 +587,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y0
 	VSQRTPS      Y0, Y0
 	VMOVUPS      32(R11), Y1
@@ -639,6 +681,7 @@ TEXT ·avx2Exp(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -655,6 +698,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VBROADCASTSS constants<>+8(SB), Y0
 	VMOVUPS      (R11), Y1
 	VMAXPS       Y1, Y0, Y1
@@ -861,6 +910,7 @@ TEXT ·avx2Expm1(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -877,6 +927,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VBROADCASTSS constants<>+60(SB), Y0
 	VMOVUPS      (R11), Y1
 	VMAXPS       Y1, Y0, Y1
@@ -1085,6 +1141,7 @@ TEXT ·avx2Log(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -1101,6 +1158,9 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
 	VXORPS       Y0, Y0, Y0
 	VMOVUPS      (R11), Y1
 	VCMPPS       $0x01, Y1, Y0, Y1
@@ -1314,6 +1374,7 @@ TEXT ·avx2Log1p(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -1472,6 +1533,7 @@ TEXT ·avx2Tanh(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -1488,6 +1550,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y0
 	VADDPS       Y0, Y0, Y0
 	VMOVUPS      32(R11), Y1
@@ -1714,6 +1782,7 @@ TEXT ·avx2Logistic(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -1730,6 +1799,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VBROADCASTSS constants<>+0(SB), Y0
 	VMOVUPS      (R11), Y1
 	VXORPS       Y0, Y1, Y1
@@ -1960,6 +2035,7 @@ TEXT ·avx2Erf(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -1976,6 +2052,9 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
 	VBROADCASTSS constants<>+0(SB), Y0
 	VMOVUPS      (R11), Y1
 	VANDNPS      Y1, Y0, Y1
@@ -2362,6 +2441,7 @@ TEXT ·avx2Sin(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -2378,6 +2458,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VBROADCASTSS constants<>+172(SB), Y0
 	VBROADCASTSS constants<>+176(SB), Y1
 	VMOVUPS      (R11), Y2
@@ -2589,6 +2675,7 @@ TEXT ·avx2Cos(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -2605,6 +2692,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VBROADCASTSS constants<>+172(SB), Y0
 	VBROADCASTSS constants<>+52(SB), Y1
 	VMOVUPS      (R11), Y2
@@ -2834,6 +2927,7 @@ TEXT ·avx2Add(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -2860,6 +2954,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y0
 	VMOVUPS (R12), Y1
 	VADDPS  Y1, Y0, Y1
@@ -2953,6 +3053,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y1
 	VADDPS  Y0, Y1, Y1
 	VMOVUPS 32(R11), Y2
@@ -3044,6 +3150,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R12), Y1
 	VADDPS  Y1, Y0, Y1
 	VMOVUPS 32(R12), Y2
@@ -3130,6 +3242,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VADDPS  Y1, Y0, Y2
 	VADDPS  Y1, Y0, Y3
 	VADDPS  Y1, Y0, Y4
@@ -3204,6 +3322,7 @@ TEXT ·avx2Sub(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -3230,6 +3349,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y0
 	VMOVUPS (R12), Y1
 	VSUBPS  Y1, Y0, Y1
@@ -3323,6 +3448,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y1
 	VSUBPS  Y0, Y1, Y1
 	VMOVUPS 32(R11), Y2
@@ -3414,6 +3545,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R12), Y1
 	VSUBPS  Y1, Y0, Y1
 	VMOVUPS 32(R12), Y2
@@ -3500,6 +3637,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VSUBPS  Y1, Y0, Y2
 	VSUBPS  Y1, Y0, Y3
 	VSUBPS  Y1, Y0, Y4
@@ -3574,6 +3717,7 @@ TEXT ·avx2Mul(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -3600,6 +3744,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y0
 	VMOVUPS (R12), Y1
 	VMULPS  Y1, Y0, Y1
@@ -3693,6 +3843,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y1
 	VMULPS  Y0, Y1, Y1
 	VMOVUPS 32(R11), Y2
@@ -3784,6 +3940,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R12), Y1
 	VMULPS  Y1, Y0, Y1
 	VMOVUPS 32(R12), Y2
@@ -3870,6 +4032,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMULPS  Y1, Y0, Y2
 	VMULPS  Y1, Y0, Y3
 	VMULPS  Y1, Y0, Y4
@@ -3944,6 +4112,7 @@ TEXT ·avx2Div(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -3970,6 +4139,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y0
 	VMOVUPS (R12), Y1
 	VDIVPS  Y1, Y0, Y1
@@ -4063,6 +4238,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y1
 	VDIVPS  Y0, Y1, Y1
 	VMOVUPS 32(R11), Y2
@@ -4154,6 +4335,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R12), Y1
 	VDIVPS  Y1, Y0, Y1
 	VMOVUPS 32(R12), Y2
@@ -4240,6 +4427,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VDIVPS  Y1, Y0, Y2
 	VDIVPS  Y1, Y0, Y3
 	VDIVPS  Y1, Y0, Y4
@@ -4314,6 +4507,7 @@ TEXT ·avx2Max(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -4340,6 +4534,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VMOVUPS   (R11), Y0
 	VCMPPS    $0x00, Y0, Y0, Y0
 	VMOVUPS   32(R11), Y1
@@ -4457,6 +4657,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VMOVUPS   (R11), Y1
 	VCMPPS    $0x00, Y1, Y1, Y1
 	VMOVUPS   32(R11), Y2
@@ -4572,6 +4778,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VCMPPS    $0x00, Y0, Y0, Y1
 	VCMPPS    $0x00, Y0, Y0, Y2
 	VCMPPS    $0x00, Y0, Y0, Y3
@@ -4670,6 +4882,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VCMPPS    $0x00, Y0, Y0, Y2
 	VCMPPS    $0x00, Y0, Y0, Y3
 	VCMPPS    $0x00, Y0, Y0, Y4
@@ -4756,6 +4974,7 @@ TEXT ·avx2Min(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -4782,6 +5001,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VMOVUPS   (R11), Y0
 	VCMPPS    $0x00, Y0, Y0, Y0
 	VMOVUPS   32(R11), Y1
@@ -4899,6 +5124,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VMOVUPS   (R11), Y1
 	VCMPPS    $0x00, Y1, Y1, Y1
 	VMOVUPS   32(R11), Y2
@@ -5014,6 +5245,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VCMPPS    $0x00, Y0, Y0, Y1
 	VCMPPS    $0x00, Y0, Y0, Y2
 	VCMPPS    $0x00, Y0, Y0, Y3
@@ -5112,6 +5349,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VCMPPS    $0x00, Y0, Y0, Y2
 	VCMPPS    $0x00, Y0, Y0, Y3
 	VCMPPS    $0x00, Y0, Y0, Y4
@@ -5198,6 +5441,7 @@ TEXT ·avx2Equal(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -5224,6 +5468,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y0
 	VMOVUPS      (R12), Y1
 	VCMPPS       $0x00, Y1, Y0, Y1
@@ -5326,6 +5576,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y1
 	VCMPPS       $0x00, Y0, Y1, Y1
 	VMOVUPS      32(R11), Y2
@@ -5426,6 +5682,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R12), Y1
 	VCMPPS       $0x00, Y1, Y0, Y1
 	VMOVUPS      32(R12), Y2
@@ -5521,6 +5783,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VCMPPS       $0x00, Y1, Y0, Y2
 	VCMPPS       $0x00, Y1, Y0, Y3
 	VCMPPS       $0x00, Y1, Y0, Y4
@@ -5604,6 +5872,7 @@ TEXT ·avx2NotEqual(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -5630,6 +5899,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y0
 	VMOVUPS      (R12), Y1
 	VCMPPS       $0x00, Y1, Y0, Y1
@@ -5732,6 +6007,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y1
 	VCMPPS       $0x00, Y0, Y1, Y1
 	VMOVUPS      32(R11), Y2
@@ -5832,6 +6113,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R12), Y1
 	VCMPPS       $0x00, Y1, Y0, Y1
 	VMOVUPS      32(R12), Y2
@@ -5927,6 +6214,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VCMPPS       $0x00, Y1, Y0, Y2
 	VCMPPS       $0x00, Y1, Y0, Y3
 	VCMPPS       $0x00, Y1, Y0, Y4
@@ -6010,6 +6303,7 @@ TEXT ·avx2Less(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -6036,6 +6330,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y0
 	VMOVUPS      (R12), Y1
 	VCMPPS       $0x01, Y1, Y0, Y1
@@ -6138,6 +6438,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y1
 	VCMPPS       $0x01, Y0, Y1, Y1
 	VMOVUPS      32(R11), Y2
@@ -6238,6 +6544,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R12), Y1
 	VCMPPS       $0x01, Y1, Y0, Y1
 	VMOVUPS      32(R12), Y2
@@ -6333,6 +6645,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VCMPPS       $0x01, Y1, Y0, Y2
 	VCMPPS       $0x01, Y1, Y0, Y3
 	VCMPPS       $0x01, Y1, Y0, Y4
@@ -6416,6 +6734,7 @@ TEXT ·avx2LessOrEqual(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -6442,6 +6761,12 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y0
 	VMOVUPS      (R12), Y1
 	VCMPPS       $0x02, Y1, Y0, Y1
@@ -6544,6 +6869,12 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y1
 	VCMPPS       $0x02, Y0, Y1, Y1
 	VMOVUPS      32(R11), Y2
@@ -6644,6 +6975,12 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R12), Y1
 	VCMPPS       $0x02, Y1, Y0, Y1
 	VMOVUPS      32(R12), Y2
@@ -6739,6 +7076,12 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VCMPPS       $0x02, Y1, Y0, Y2
 	VCMPPS       $0x02, Y1, Y0, Y3
 	VCMPPS       $0x02, Y1, Y0, Y4
@@ -6822,6 +7165,7 @@ TEXT ·avx2Where(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -6855,6 +7199,12 @@ loop4:
 	JLT  done5
 
 loop6:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VXORPS    Y0, Y0, Y0
 	VMOVUPS   (R11), Y1
 	VCMPPS    $0x00, Y0, Y1, Y1
@@ -6968,6 +7318,12 @@ loop11:
 	JLT          done12
 
 loop13:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VXORPS    Y1, Y1, Y1
 	VMOVUPS   (R11), Y2
 	VCMPPS    $0x00, Y1, Y2, Y2
@@ -7079,6 +7435,12 @@ loop19:
 	JLT          done20
 
 loop21:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VXORPS    Y1, Y1, Y1
 	VMOVUPS   (R11), Y2
 	VCMPPS    $0x00, Y1, Y2, Y2
@@ -7185,6 +7547,12 @@ loop26:
 	JLT          done27
 
 loop28:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VXORPS    Y2, Y2, Y2
 	VMOVUPS   (R11), Y3
 	VCMPPS    $0x00, Y2, Y3, Y3
@@ -7292,6 +7660,12 @@ loop35:
 	JLT          done36
 
 loop37:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VXORPS    Y1, Y1, Y1
 	VCMPPS    $0x00, Y1, Y0, Y2
 	VCMPPS    $0x00, Y1, Y0, Y3
@@ -7398,6 +7772,12 @@ loop42:
 	JLT          done43
 
 loop44:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VXORPS    Y2, Y2, Y2
 	VCMPPS    $0x00, Y2, Y0, Y3
 	VCMPPS    $0x00, Y2, Y0, Y4
@@ -7502,6 +7882,12 @@ loop50:
 	JLT          done51
 
 loop52:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VXORPS    Y2, Y2, Y2
 	VCMPPS    $0x00, Y2, Y0, Y3
 	VCMPPS    $0x00, Y2, Y0, Y4
@@ -7601,6 +7987,12 @@ loop57:
 	JLT          done58
 
 loop59:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
 	VXORPS    Y3, Y3, Y3
 	VCMPPS    $0x00, Y3, Y0, Y4
 	VCMPPS    $0x00, Y3, Y0, Y5
@@ -7685,6 +8077,7 @@ TEXT ·avx2GELU(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -7701,6 +8094,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y0
 	VMULPS       Y0, Y0, Y0
 	VMOVUPS      32(R11), Y1
@@ -7927,6 +8326,7 @@ TEXT ·avx2Mish(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -7943,6 +8343,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VBROADCASTSS constants<>+16(SB), Y0
 	VMOVUPS      (R11), Y1
 	VMULPS       Y0, Y1, Y1
@@ -8175,6 +8581,7 @@ TEXT ·avx2ReLU(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -8191,6 +8598,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VXORPS  Y0, Y0, Y0
 	VMOVUPS (R11), Y1
 	VMAXPS  Y1, Y0, Y1
@@ -8273,6 +8686,7 @@ TEXT ·avx2GELUBack(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -8293,6 +8707,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VMOVUPS      (R11), Y0
 	VMULPS       Y0, Y0, Y0
 	VMOVUPS      32(R11), Y1
@@ -8587,6 +9007,7 @@ TEXT ·avx2MishBack(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -8607,6 +9028,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
 	VBROADCASTSS constants<>+16(SB), Y0
 	VMOVUPS      (R11), Y1
 	VMULPS       Y0, Y1, Y1
@@ -8898,6 +9325,7 @@ TEXT ·avx2ReLUBack(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -8918,6 +9346,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VXORPS  Y0, Y0, Y0
 	VMOVUPS (R11), Y1
 	VCMPPS  $0x01, Y1, Y0, Y1
@@ -9014,6 +9448,7 @@ TEXT ·avx2Copy(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -9033,6 +9468,12 @@ loop2:
 	JLT  done3
 
 loop4:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R11), Y0
 	VMOVUPS 32(R11), Y1
 	VMOVUPS 64(R11), Y2
@@ -9109,6 +9550,12 @@ loop9:
 	JLT          done10
 
 loop11:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS Y0, (R10)
 	VMOVUPS Y0, 32(R10)
 	VMOVUPS Y0, 64(R10)
@@ -9176,6 +9623,7 @@ TEXT ·avx2MulAdd(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -9209,6 +9657,12 @@ loop4:
 	JLT  done5
 
 loop6:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R11), Y0
 	VMOVUPS     (R12), Y1
 	VMOVUPS     (R13), Y2
@@ -9313,6 +9767,12 @@ loop11:
 	JLT          done12
 
 loop13:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R11), Y1
 	VMOVUPS     (R12), Y2
 	VFMADD213PS Y0, Y1, Y2
@@ -9415,6 +9875,12 @@ loop19:
 	JLT          done20
 
 loop21:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R11), Y1
 	VMOVUPS     (R13), Y2
 	VFMADD231PS Y0, Y1, Y2
@@ -9512,6 +9978,12 @@ loop26:
 	JLT          done27
 
 loop28:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R11), Y2
 	VFMADD213PS Y1, Y0, Y2
 	VMOVUPS     32(R11), Y3
@@ -9610,6 +10082,12 @@ loop35:
 	JLT          done36
 
 loop37:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R12), Y1
 	VMOVUPS     (R13), Y2
 	VFMADD231PS Y1, Y0, Y2
@@ -9707,6 +10185,12 @@ loop42:
 	JLT          done43
 
 loop44:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R12), Y2
 	VFMADD213PS Y1, Y0, Y2
 	VMOVUPS     32(R12), Y3
@@ -9802,6 +10286,12 @@ loop50:
 	JLT          done51
 
 loop52:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R13), Y2
 	VFMADD231PS Y1, Y0, Y2
 	VMOVUPS     32(R13), Y3
@@ -9892,6 +10382,12 @@ loop57:
 	JLT          done58
 
 loop59:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVAPS     Y2, Y3
 	VFMADD231PS Y1, Y0, Y3
 	VMOVAPS     Y2, Y4
@@ -9973,6 +10469,7 @@ TEXT ·avx2Blend(SB), NOSPLIT, $8-56
 	NEGQ         DX
 	VMOVUPS      (R14)(DX*4), Y15
 	MOVQ         s+0(FP), AX
+	MOVQ         80(AX), R14
 	MOVQ         rows+8(FP), BX
 	MOVQ         dst+24(FP), SI
 	MOVQ         a+32(FP), DI
@@ -9997,6 +10494,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R12), Y2
 	VMULPS      Y1, Y2, Y2
 	VMOVUPS     32(R12), Y3
@@ -10090,6 +10593,7 @@ TEXT ·avx2BlendSquare(SB), NOSPLIT, $8-56
 	NEGQ         DX
 	VMOVUPS      (R14)(DX*4), Y15
 	MOVQ         s+0(FP), AX
+	MOVQ         80(AX), R14
 	MOVQ         rows+8(FP), BX
 	MOVQ         dst+24(FP), SI
 	MOVQ         a+32(FP), DI
@@ -10114,6 +10618,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R12), Y2
 	VMULPS      Y2, Y2, Y2
 	VMOVUPS     32(R12), Y3
@@ -10213,6 +10723,7 @@ TEXT ·avx2Approach(SB), NOSPLIT, $8-56
 	NEGQ         DX
 	VMOVUPS      (R14)(DX*4), Y15
 	MOVQ         s+0(FP), AX
+	MOVQ         80(AX), R14
 	MOVQ         rows+8(FP), BX
 	MOVQ         dst+24(FP), SI
 	MOVQ         a+32(FP), DI
@@ -10237,6 +10748,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
 	VMOVUPS     (R12), Y2
 	VMOVUPS     (R11), Y3
 	VSUBPS      Y3, Y2, Y3
@@ -10336,6 +10853,7 @@ TEXT ·avx2Descend(SB), NOSPLIT, $8-56
 	NEGQ         DX
 	VMOVUPS      (R14)(DX*4), Y15
 	MOVQ         s+0(FP), AX
+	MOVQ         80(AX), R14
 	MOVQ         rows+8(FP), BX
 	MOVQ         dst+24(FP), SI
 	MOVQ         a+32(FP), DI
@@ -10364,6 +10882,12 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
 	VMOVUPS (R12), Y2
 	VMULPS  Y0, Y2, Y2
 	VMOVUPS 32(R12), Y3
@@ -10483,6 +11007,7 @@ TEXT ·avx2SumRows(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -10562,6 +11087,7 @@ TEXT ·avx2SumCols(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -10698,6 +11224,7 @@ TEXT ·avx2DotRows(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -10790,6 +11317,7 @@ TEXT ·avx2DotCols(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -10949,6 +11477,7 @@ TEXT ·avx2MaxRows(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -11054,6 +11583,7 @@ TEXT ·avx2MaxCols(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -11212,6 +11742,7 @@ TEXT ·avx2MinRows(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -11317,6 +11848,7 @@ TEXT ·avx2MinCols(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -11475,6 +12007,7 @@ TEXT ·avx2Transpose(SB), NOSPLIT, $8-56
 	NEGQ    DX
 	VMOVUPS (R14)(DX*4), Y15
 	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
 	MOVQ    rows+8(FP), BX
 	MOVQ    dst+24(FP), SI
 	MOVQ    a+32(FP), DI
@@ -11537,15 +12070,27 @@ loop2:
 	VUNPCKHPS   Y10, Y8, Y5
 	VUNPCKLPS   Y11, Y9, Y6
 	VUNPCKHPS   Y11, Y9, Y7
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
 	VMOVUPS     Y0, (R10)
 	VMOVUPS     Y4, 32(R10)
 	ADDQ        R12, R10
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
 	VMOVUPS     Y1, (R10)
 	VMOVUPS     Y5, 32(R10)
 	ADDQ        R12, R10
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
 	VMOVUPS     Y2, (R10)
 	VMOVUPS     Y6, 32(R10)
 	ADDQ        R12, R10
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
 	VMOVUPS     Y3, (R10)
 	VMOVUPS     Y7, 32(R10)
 	ADDQ        R12, R10
@@ -11573,6 +12118,51 @@ loop2:
 	ADDQ        $-16, CX
 	CMPQ        CX, $+16
 	JGE         loop1
+	VZEROUPPER
+	RET
+
+// func avx2Pack(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX
+TEXT ·avx2Pack(SB), NOSPLIT, $8-56
+	MOVQ    cols+16(FP), DX
+	ANDQ    $+7, DX
+	LEAQ    masks<>+32(SB), R14
+	MOVQ    DX, (SP)
+	NEGQ    DX
+	VMOVUPS (R14)(DX*4), Y15
+	MOVQ    s+0(FP), AX
+	MOVQ    80(AX), R14
+	MOVQ    rows+8(FP), BX
+	MOVQ    dst+24(FP), SI
+	MOVQ    a+32(FP), DI
+	MOVQ    32(AX), R12
+	MOVQ    40(AX), R13
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ cols+16(FP), CX
+
+loop2:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	VMOVUPS (R11), Y0
+	VMOVUPS Y0, (R10)
+	VMOVUPS 32(R11), Y1
+	VMOVUPS Y1, 32(R10)
+	ADDQ    R12, R10
+	ADDQ    R13, R11
+	ADDQ    $-1, CX
+	CMPQ    CX, $+1
+	JGE     loop2
+	ADDQ    $-1, BX
+	CMPQ    BX, $+1
+	JGE     loop1
 	VZEROUPPER
 	RET
 
@@ -12638,6 +13228,24 @@ TEXT ·avx2Tile4x1(SB), NOSPLIT, $8-40
 	ADDQ    CX, BX
 
 tile1:
+	MOVQ       dst+8(FP), DX
+	MOVQ       16(AX), SI
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -12871,6 +13479,24 @@ TEXT ·avx2Tile4x2(SB), NOSPLIT, $8-40
 	ADDQ    CX, BX
 
 tile1:
+	MOVQ       dst+8(FP), DX
+	MOVQ       16(AX), SI
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -13208,6 +13834,28 @@ TEXT ·avx2Tile5x1(SB), NOSPLIT, $8-40
 	ADDQ    CX, BX
 
 tile1:
+	MOVQ       dst+8(FP), DX
+	MOVQ       16(AX), SI
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -13479,6 +14127,28 @@ TEXT ·avx2Tile5x2(SB), NOSPLIT, $8-40
 	ADDQ    CX, BX
 
 tile1:
+	MOVQ       dst+8(FP), DX
+	MOVQ       16(AX), SI
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -13873,6 +14543,32 @@ TEXT ·avx2Tile6x1(SB), NOSPLIT, $8-40
 	ADDQ    CX, BX
 
 tile1:
+	MOVQ       dst+8(FP), DX
+	MOVQ       16(AX), SI
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2
@@ -14253,6 +14949,32 @@ TEXT ·avx2Tile6x2(SB), NOSPLIT, $8-40
 	ADDQ    CX, BX
 
 tile1:
+	MOVQ       dst+8(FP), DX
+	MOVQ       16(AX), SI
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
+	LONG       $0x8c0d0f40
+	BYTE       $0x22
+	LONG       $0x00000000
+	ADDQ       SI, DX
 	MOVQ       init+32(FP), CX
 	TESTQ      CX, CX
 	JEQ        zero2

@@ -54,6 +54,7 @@ func avx512Set() *Set {
 	s.FoldRows[Max], s.FoldCols[Max] = avx512MaxRows, avx512MaxCols
 	s.FoldRows[Min], s.FoldCols[Min] = avx512MinRows, avx512MinCols
 	s.Transpose = withEdges(avx512Transpose, 16)
+	s.Pack = avx512Pack
 	s.tiles = [6][]tileKernel{
 		{avx512Tile1x1, avx512Tile1x2, avx512Tile1x3, avx512Tile1x4},
 		{avx512Tile2x1, avx512Tile2x2, avx512Tile2x3, avx512Tile2x4},
@@ -224,6 +225,9 @@ func avx512MinCols(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func avx512Transpose(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func avx512Pack(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func avx512Tile1x1(t *Tile, dst, a, b, init unsafe.Pointer)

@@ -10,6 +10,7 @@ TEXT ·avx512Neg(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -26,6 +27,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VBROADCASTSS constants<>+0(SB), Z0
 	VMOVUPS      (R11), Z1
 	VXORPS       Z0, Z1, Z1
@@ -83,6 +96,7 @@ TEXT ·avx512Abs(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -99,6 +113,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VBROADCASTSS constants<>+0(SB), Z0
 	VMOVUPS      (R11), Z1
 	VANDNPS      Z1, Z0, Z1
@@ -156,6 +182,7 @@ TEXT ·avx512Sign(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -172,6 +199,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VXORPS       Z0, Z0, Z0
 	VMOVUPS      (R11), Z1
 	VCMPPS       $0x01, Z1, Z0, K2
@@ -280,6 +319,7 @@ TEXT ·avx512Floor(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -296,6 +336,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R11), Z0
 	VRNDSCALEPS $0x09, Z0, Z0
 	VMOVUPS     64(R11), Z1
@@ -350,6 +402,7 @@ TEXT ·avx512Sqrt(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -366,6 +419,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z0
 	VSQRTPS Z0, Z0
 	VMOVUPS 64(R11), Z1
@@ -420,6 +485,7 @@ TEXT ·avx512Rsqrt(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -436,6 +502,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R11), Z0
 	VSQRTPS      Z0, Z0
 	VMOVUPS      64(R11), Z1
@@ -499,6 +577,7 @@ TEXT ·avx512Exp(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -515,6 +594,27 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
 	VBROADCASTSS constants<>+8(SB), Z0
 	VMOVUPS      (R11), Z1
 	VMAXPS       Z1, Z0, Z1
@@ -776,6 +876,7 @@ TEXT ·avx512Expm1(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -792,6 +893,27 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
 	VBROADCASTSS constants<>+60(SB), Z0
 	VMOVUPS      (R11), Z1
 	VMAXPS       Z1, Z0, Z1
@@ -1059,6 +1181,7 @@ TEXT ·avx512Log(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -1075,6 +1198,21 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
 	VXORPS       Z0, Z0, Z0
 	VMOVUPS      (R11), Z1
 	VCMPPS       $0x01, Z1, Z0, K2
@@ -1392,6 +1530,7 @@ TEXT ·avx512Log1p(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -1408,6 +1547,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VBROADCASTSS constants<>+4(SB), Z0
 	VMOVUPS      (R11), Z1
 	VADDPS       Z0, Z1, Z1
@@ -1720,6 +1871,7 @@ TEXT ·avx512Tanh(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -1736,6 +1888,27 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
 	VMOVUPS      (R11), Z0
 	VADDPS       Z0, Z0, Z0
 	VMOVUPS      64(R11), Z1
@@ -2033,6 +2206,7 @@ TEXT ·avx512Logistic(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -2049,6 +2223,27 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
 	VBROADCASTSS constants<>+0(SB), Z0
 	VMOVUPS      (R11), Z1
 	VXORPS       Z0, Z1, Z1
@@ -2346,6 +2541,7 @@ TEXT ·avx512Erf(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -2362,6 +2558,24 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
 	VBROADCASTSS constants<>+0(SB), Z0
 	VMOVUPS      (R11), Z1
 	VANDNPS      Z1, Z0, Z1
@@ -2947,6 +3161,7 @@ TEXT ·avx512Sin(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -2963,6 +3178,30 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000001c0
 	VBROADCASTSS constants<>+172(SB), Z0
 	VBROADCASTSS constants<>+176(SB), Z1
 	VMOVUPS      (R11), Z2
@@ -3225,6 +3464,7 @@ TEXT ·avx512Cos(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -3241,6 +3481,30 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000001c0
 	VBROADCASTSS constants<>+172(SB), Z0
 	VBROADCASTSS constants<>+52(SB), Z1
 	VMOVUPS      (R11), Z2
@@ -3529,6 +3793,7 @@ TEXT ·avx512Add(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -3555,6 +3820,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z0
 	VMOVUPS (R12), Z1
 	VADDPS  Z1, Z0, Z1
@@ -3625,6 +3902,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z1
 	VADDPS  Z0, Z1, Z1
 	VMOVUPS 64(R11), Z2
@@ -3693,6 +3982,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R12), Z1
 	VADDPS  Z1, Z0, Z1
 	VMOVUPS 64(R12), Z2
@@ -3756,6 +4057,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VADDPS  Z1, Z0, Z2
 	VADDPS  Z1, Z0, Z3
 	VADDPS  Z1, Z0, Z4
@@ -3805,6 +4118,7 @@ TEXT ·avx512Sub(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -3831,6 +4145,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z0
 	VMOVUPS (R12), Z1
 	VSUBPS  Z1, Z0, Z1
@@ -3901,6 +4227,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z1
 	VSUBPS  Z0, Z1, Z1
 	VMOVUPS 64(R11), Z2
@@ -3969,6 +4307,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R12), Z1
 	VSUBPS  Z1, Z0, Z1
 	VMOVUPS 64(R12), Z2
@@ -4032,6 +4382,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VSUBPS  Z1, Z0, Z2
 	VSUBPS  Z1, Z0, Z3
 	VSUBPS  Z1, Z0, Z4
@@ -4081,6 +4443,7 @@ TEXT ·avx512Mul(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -4107,6 +4470,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z0
 	VMOVUPS (R12), Z1
 	VMULPS  Z1, Z0, Z1
@@ -4177,6 +4552,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z1
 	VMULPS  Z0, Z1, Z1
 	VMOVUPS 64(R11), Z2
@@ -4245,6 +4632,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R12), Z1
 	VMULPS  Z1, Z0, Z1
 	VMOVUPS 64(R12), Z2
@@ -4308,6 +4707,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMULPS  Z1, Z0, Z2
 	VMULPS  Z1, Z0, Z3
 	VMULPS  Z1, Z0, Z4
@@ -4357,6 +4768,7 @@ TEXT ·avx512Div(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -4383,6 +4795,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z0
 	VMOVUPS (R12), Z1
 	VDIVPS  Z1, Z0, Z1
@@ -4453,6 +4877,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z1
 	VDIVPS  Z0, Z1, Z1
 	VMOVUPS 64(R11), Z2
@@ -4521,6 +4957,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R12), Z1
 	VDIVPS  Z1, Z0, Z1
 	VMOVUPS 64(R12), Z2
@@ -4584,6 +5032,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VDIVPS  Z1, Z0, Z2
 	VDIVPS  Z1, Z0, Z3
 	VDIVPS  Z1, Z0, Z4
@@ -4633,6 +5093,7 @@ TEXT ·avx512Max(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -4659,6 +5120,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VMOVUPS   (R11), Z0
 	VCMPPS    $0x00, Z0, Z0, K2
 	VPMOVM2D  K2, Z0
@@ -4765,6 +5238,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VMOVUPS   (R11), Z1
 	VCMPPS    $0x00, Z1, Z1, K2
 	VPMOVM2D  K2, Z1
@@ -4869,6 +5354,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VCMPPS    $0x00, Z0, Z0, K2
 	VPMOVM2D  K2, Z1
 	VCMPPS    $0x00, Z0, Z0, K2
@@ -4956,6 +5453,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VCMPPS    $0x00, Z0, Z0, K2
 	VPMOVM2D  K2, Z2
 	VCMPPS    $0x00, Z0, Z0, K2
@@ -5029,6 +5538,7 @@ TEXT ·avx512Min(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -5055,6 +5565,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VMOVUPS   (R11), Z0
 	VCMPPS    $0x00, Z0, Z0, K2
 	VPMOVM2D  K2, Z0
@@ -5161,6 +5683,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VMOVUPS   (R11), Z1
 	VCMPPS    $0x00, Z1, Z1, K2
 	VPMOVM2D  K2, Z1
@@ -5265,6 +5799,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VCMPPS    $0x00, Z0, Z0, K2
 	VPMOVM2D  K2, Z1
 	VCMPPS    $0x00, Z0, Z0, K2
@@ -5352,6 +5898,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VCMPPS    $0x00, Z0, Z0, K2
 	VPMOVM2D  K2, Z2
 	VCMPPS    $0x00, Z0, Z0, K2
@@ -5425,6 +5983,7 @@ TEXT ·avx512Equal(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -5451,6 +6010,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R11), Z0
 	VMOVUPS      (R12), Z1
 	VCMPPS       $0x00, Z1, Z0, K2
@@ -5536,6 +6107,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R11), Z1
 	VCMPPS       $0x00, Z0, Z1, K2
 	VPMOVM2D     K2, Z1
@@ -5619,6 +6202,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R12), Z1
 	VCMPPS       $0x00, Z1, Z0, K2
 	VPMOVM2D     K2, Z1
@@ -5697,6 +6292,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VCMPPS       $0x00, Z1, Z0, K2
 	VPMOVM2D     K2, Z2
 	VCMPPS       $0x00, Z1, Z0, K2
@@ -5761,6 +6368,7 @@ TEXT ·avx512NotEqual(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -5787,6 +6395,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R11), Z0
 	VMOVUPS      (R12), Z1
 	VCMPPS       $0x00, Z1, Z0, K2
@@ -5872,6 +6492,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R11), Z1
 	VCMPPS       $0x00, Z0, Z1, K2
 	VPMOVM2D     K2, Z1
@@ -5955,6 +6587,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R12), Z1
 	VCMPPS       $0x00, Z1, Z0, K2
 	VPMOVM2D     K2, Z1
@@ -6033,6 +6677,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VCMPPS       $0x00, Z1, Z0, K2
 	VPMOVM2D     K2, Z2
 	VCMPPS       $0x00, Z1, Z0, K2
@@ -6097,6 +6753,7 @@ TEXT ·avx512Less(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -6123,6 +6780,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R11), Z0
 	VMOVUPS      (R12), Z1
 	VCMPPS       $0x01, Z1, Z0, K2
@@ -6208,6 +6877,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R11), Z1
 	VCMPPS       $0x01, Z0, Z1, K2
 	VPMOVM2D     K2, Z1
@@ -6291,6 +6972,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R12), Z1
 	VCMPPS       $0x01, Z1, Z0, K2
 	VPMOVM2D     K2, Z1
@@ -6369,6 +7062,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VCMPPS       $0x01, Z1, Z0, K2
 	VPMOVM2D     K2, Z2
 	VCMPPS       $0x01, Z1, Z0, K2
@@ -6433,6 +7138,7 @@ TEXT ·avx512LessOrEqual(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -6459,6 +7165,18 @@ loop3:
 	JLT  done4
 
 loop5:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R11), Z0
 	VMOVUPS      (R12), Z1
 	VCMPPS       $0x02, Z1, Z0, K2
@@ -6544,6 +7262,18 @@ loop10:
 	JLT          done11
 
 loop12:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R11), Z1
 	VCMPPS       $0x02, Z0, Z1, K2
 	VPMOVM2D     K2, Z1
@@ -6627,6 +7357,18 @@ loop18:
 	JLT          done19
 
 loop20:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VMOVUPS      (R12), Z1
 	VCMPPS       $0x02, Z1, Z0, K2
 	VPMOVM2D     K2, Z1
@@ -6705,6 +7447,18 @@ loop25:
 	JLT          done26
 
 loop27:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
 	VCMPPS       $0x02, Z1, Z0, K2
 	VPMOVM2D     K2, Z2
 	VCMPPS       $0x02, Z1, Z0, K2
@@ -6769,6 +7523,7 @@ TEXT ·avx512Where(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -6802,6 +7557,18 @@ loop4:
 	JLT  done5
 
 loop6:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VXORPS    Z0, Z0, Z0
 	VMOVUPS   (R11), Z1
 	VCMPPS    $0x00, Z0, Z1, K2
@@ -6904,6 +7671,18 @@ loop11:
 	JLT          done12
 
 loop13:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VXORPS    Z1, Z1, Z1
 	VMOVUPS   (R11), Z2
 	VCMPPS    $0x00, Z1, Z2, K2
@@ -7004,6 +7783,18 @@ loop19:
 	JLT          done20
 
 loop21:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VXORPS    Z1, Z1, Z1
 	VMOVUPS   (R11), Z2
 	VCMPPS    $0x00, Z1, Z2, K2
@@ -7099,6 +7890,18 @@ loop26:
 	JLT          done27
 
 loop28:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VXORPS    Z2, Z2, Z2
 	VMOVUPS   (R11), Z3
 	VCMPPS    $0x00, Z2, Z3, K2
@@ -7195,6 +7998,18 @@ loop35:
 	JLT          done36
 
 loop37:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VXORPS    Z1, Z1, Z1
 	VCMPPS    $0x00, Z1, Z0, K2
 	VPMOVM2D  K2, Z2
@@ -7290,6 +8105,18 @@ loop42:
 	JLT          done43
 
 loop44:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VXORPS    Z2, Z2, Z2
 	VCMPPS    $0x00, Z2, Z0, K2
 	VPMOVM2D  K2, Z3
@@ -7383,6 +8210,18 @@ loop50:
 	JLT          done51
 
 loop52:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VXORPS    Z2, Z2, Z2
 	VCMPPS    $0x00, Z2, Z0, K2
 	VPMOVM2D  K2, Z3
@@ -7471,6 +8310,18 @@ loop57:
 	JLT          done58
 
 loop59:
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000000
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000040
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x00000080
+	LONG      $0x8c0d0f43
+	BYTE      $0x32
+	LONG      $0x000000c0
 	VXORPS    Z3, Z3, Z3
 	VCMPPS    $0x00, Z3, Z0, K2
 	VPMOVM2D  K2, Z4
@@ -7542,6 +8393,7 @@ TEXT ·avx512GELU(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -7558,6 +8410,30 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000001c0
 	VMOVUPS      (R11), Z0
 	VMULPS       Z0, Z0, Z0
 	VMOVUPS      64(R11), Z1
@@ -7843,6 +8719,7 @@ TEXT ·avx512Mish(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -7859,6 +8736,30 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000001c0
 	VBROADCASTSS constants<>+16(SB), Z0
 	VMOVUPS      (R11), Z1
 	VMULPS       Z0, Z1, Z1
@@ -8154,6 +9055,7 @@ TEXT ·avx512ReLU(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -8170,6 +9072,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VXORPS  Z0, Z0, Z0
 	VMOVUPS (R11), Z1
 	VMAXPS  Z1, Z0, Z1
@@ -8227,6 +9141,7 @@ TEXT ·avx512GELUBack(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -8247,6 +9162,30 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000001c0
 	VMOVUPS      (R11), Z0
 	VMULPS       Z0, Z0, Z0
 	VMOVUPS      64(R11), Z1
@@ -8636,6 +9575,7 @@ TEXT ·avx512MishBack(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -8656,6 +9596,30 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000000
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000040
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000080
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000000c0
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000100
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000140
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x00000180
+	LONG         $0x8c0d0f43
+	BYTE         $0x32
+	LONG         $0x000001c0
 	VBROADCASTSS constants<>+16(SB), Z0
 	VMOVUPS      (R11), Z1
 	VMULPS       Z0, Z1, Z1
@@ -9042,6 +10006,7 @@ TEXT ·avx512ReLUBack(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -9062,6 +10027,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG     $0x8c0d0f43
+	BYTE     $0x32
+	LONG     $0x00000000
+	LONG     $0x8c0d0f43
+	BYTE     $0x32
+	LONG     $0x00000040
+	LONG     $0x8c0d0f43
+	BYTE     $0x32
+	LONG     $0x00000080
+	LONG     $0x8c0d0f43
+	BYTE     $0x32
+	LONG     $0x000000c0
 	VXORPS   Z0, Z0, Z0
 	VMOVUPS  (R11), Z1
 	VCMPPS   $0x01, Z1, Z0, K2
@@ -9139,6 +10116,7 @@ TEXT ·avx512Copy(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -9158,6 +10136,18 @@ loop2:
 	JLT  done3
 
 loop4:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R11), Z0
 	VMOVUPS 64(R11), Z1
 	VMOVUPS 128(R11), Z2
@@ -9211,6 +10201,18 @@ loop9:
 	JLT          done10
 
 loop11:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS Z0, (R10)
 	VMOVUPS Z0, 64(R10)
 	VMOVUPS Z0, 128(R10)
@@ -9253,6 +10255,7 @@ TEXT ·avx512MulAdd(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -9286,6 +10289,18 @@ loop4:
 	JLT  done5
 
 loop6:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R11), Z0
 	VMOVUPS     (R12), Z1
 	VMOVUPS     (R13), Z2
@@ -9367,6 +10382,18 @@ loop11:
 	JLT          done12
 
 loop13:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R11), Z1
 	VMOVUPS     (R12), Z2
 	VFMADD213PS Z0, Z1, Z2
@@ -9446,6 +10473,18 @@ loop19:
 	JLT          done20
 
 loop21:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R11), Z1
 	VMOVUPS     (R13), Z2
 	VFMADD231PS Z0, Z1, Z2
@@ -9520,6 +10559,18 @@ loop26:
 	JLT          done27
 
 loop28:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R11), Z2
 	VFMADD213PS Z1, Z0, Z2
 	VMOVUPS     64(R11), Z3
@@ -9595,6 +10646,18 @@ loop35:
 	JLT          done36
 
 loop37:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R12), Z1
 	VMOVUPS     (R13), Z2
 	VFMADD231PS Z1, Z0, Z2
@@ -9669,6 +10732,18 @@ loop42:
 	JLT          done43
 
 loop44:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R12), Z2
 	VFMADD213PS Z1, Z0, Z2
 	VMOVUPS     64(R12), Z3
@@ -9741,6 +10816,18 @@ loop50:
 	JLT          done51
 
 loop52:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R13), Z2
 	VFMADD231PS Z1, Z0, Z2
 	VMOVUPS     64(R13), Z3
@@ -9808,6 +10895,18 @@ loop57:
 	JLT          done58
 
 loop59:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVAPS     Z2, Z3
 	VFMADD231PS Z1, Z0, Z3
 	VMOVAPS     Z2, Z4
@@ -9864,6 +10963,7 @@ TEXT ·avx512Blend(SB), NOSPLIT, $0-56
 	LEAQ         masks<>+0(SB), R14
 	KMOVW        (R14)(DX*4), K1
 	MOVQ         s+0(FP), AX
+	MOVQ         80(AX), R14
 	MOVQ         rows+8(FP), BX
 	MOVQ         dst+24(FP), SI
 	MOVQ         a+32(FP), DI
@@ -9888,6 +10988,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R12), Z2
 	VMULPS      Z1, Z2, Z2
 	VMOVUPS     64(R12), Z3
@@ -9956,6 +11068,7 @@ TEXT ·avx512BlendSquare(SB), NOSPLIT, $0-56
 	LEAQ         masks<>+0(SB), R14
 	KMOVW        (R14)(DX*4), K1
 	MOVQ         s+0(FP), AX
+	MOVQ         80(AX), R14
 	MOVQ         rows+8(FP), BX
 	MOVQ         dst+24(FP), SI
 	MOVQ         a+32(FP), DI
@@ -9980,6 +11093,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R12), Z2
 	VMULPS      Z2, Z2, Z2
 	VMOVUPS     64(R12), Z3
@@ -10054,6 +11179,7 @@ TEXT ·avx512Approach(SB), NOSPLIT, $0-56
 	LEAQ         masks<>+0(SB), R14
 	KMOVW        (R14)(DX*4), K1
 	MOVQ         s+0(FP), AX
+	MOVQ         80(AX), R14
 	MOVQ         rows+8(FP), BX
 	MOVQ         dst+24(FP), SI
 	MOVQ         a+32(FP), DI
@@ -10078,6 +11204,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000000
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000040
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x00000080
+	LONG        $0x8c0d0f43
+	BYTE        $0x32
+	LONG        $0x000000c0
 	VMOVUPS     (R12), Z2
 	VMOVUPS     (R11), Z3
 	VSUBPS      Z3, Z2, Z3
@@ -10152,6 +11290,7 @@ TEXT ·avx512Descend(SB), NOSPLIT, $0-56
 	LEAQ         masks<>+0(SB), R14
 	KMOVW        (R14)(DX*4), K1
 	MOVQ         s+0(FP), AX
+	MOVQ         80(AX), R14
 	MOVQ         rows+8(FP), BX
 	MOVQ         dst+24(FP), SI
 	MOVQ         a+32(FP), DI
@@ -10180,6 +11319,18 @@ loop1:
 	JLT  done2
 
 loop3:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
 	VMOVUPS (R12), Z2
 	VMULPS  Z0, Z2, Z2
 	VMOVUPS 64(R12), Z3
@@ -10274,6 +11425,7 @@ TEXT ·avx512SumRows(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -10353,6 +11505,7 @@ TEXT ·avx512SumCols(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -10463,6 +11616,7 @@ TEXT ·avx512DotRows(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -10555,6 +11709,7 @@ TEXT ·avx512DotCols(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -10688,6 +11843,7 @@ TEXT ·avx512MaxRows(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -10822,6 +11978,7 @@ TEXT ·avx512MaxCols(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -10975,6 +12132,7 @@ TEXT ·avx512MinRows(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -11109,6 +12267,7 @@ TEXT ·avx512MinCols(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -11262,6 +12421,7 @@ TEXT ·avx512Transpose(SB), NOSPLIT, $0-56
 	LEAQ  masks<>+0(SB), R14
 	KMOVW (R14)(DX*4), K1
 	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
 	MOVQ  rows+8(FP), BX
 	MOVQ  dst+24(FP), SI
 	MOVQ  a+32(FP), DI
@@ -11316,12 +12476,24 @@ loop2:
 	VUNPCKHPS       Z6, Z4, Z1
 	VUNPCKLPS       Z7, Z5, Z2
 	VUNPCKHPS       Z7, Z5, Z3
+	LONG            $0x8c0d0f43
+	BYTE            $0x32
+	LONG            $0x00000000
 	VMOVUPS         Z0, (R10)
 	ADDQ            R12, R10
+	LONG            $0x8c0d0f43
+	BYTE            $0x32
+	LONG            $0x00000000
 	VMOVUPS         Z1, (R10)
 	ADDQ            R12, R10
+	LONG            $0x8c0d0f43
+	BYTE            $0x32
+	LONG            $0x00000000
 	VMOVUPS         Z2, (R10)
 	ADDQ            R12, R10
+	LONG            $0x8c0d0f43
+	BYTE            $0x32
+	LONG            $0x00000000
 	VMOVUPS         Z3, (R10)
 	ADDQ            R12, R10
 	ADDQ            $+16, R11
@@ -11348,6 +12520,62 @@ loop2:
 	ADDQ            $-16, CX
 	CMPQ            CX, $+16
 	JGE             loop1
+	VZEROUPPER
+	RET
+
+// func avx512Pack(s uintptr, rows uintptr, cols uintptr, dst uintptr, a uintptr, b uintptr, c uintptr)
+// Requires: AVX, AVX512F
+TEXT ·avx512Pack(SB), NOSPLIT, $0-56
+	MOVQ  cols+16(FP), DX
+	ANDQ  $+15, DX
+	LEAQ  masks<>+0(SB), R14
+	KMOVW (R14)(DX*4), K1
+	MOVQ  s+0(FP), AX
+	MOVQ  80(AX), R14
+	MOVQ  rows+8(FP), BX
+	MOVQ  dst+24(FP), SI
+	MOVQ  a+32(FP), DI
+	MOVQ  32(AX), R12
+	MOVQ  40(AX), R13
+
+loop1:
+	MOVQ SI, R10
+	MOVQ (AX), DX
+	ADDQ DX, SI
+	MOVQ DI, R11
+	MOVQ 8(AX), DX
+	ADDQ DX, DI
+	MOVQ cols+16(FP), CX
+
+loop2:
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000000
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000040
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x00000080
+	LONG    $0x8c0d0f43
+	BYTE    $0x32
+	LONG    $0x000000c0
+	VMOVUPS (R11), Z0
+	VMOVUPS Z0, (R10)
+	VMOVUPS 64(R11), Z1
+	VMOVUPS Z1, 64(R10)
+	VMOVUPS 128(R11), Z2
+	VMOVUPS Z2, 128(R10)
+	VMOVUPS 192(R11), Z3
+	VMOVUPS Z3, 192(R10)
+	ADDQ    R12, R10
+	ADDQ    R13, R11
+	ADDQ    $-1, CX
+	CMPQ    CX, $+1
+	JGE     loop2
+	ADDQ    $-1, BX
+	CMPQ    BX, $+1
+	JGE     loop1
 	VZEROUPPER
 	RET
 
@@ -13282,6 +14510,24 @@ TEXT ·avx512Tile4x1(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -13417,6 +14663,36 @@ TEXT ·avx512Tile4x2(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -13657,6 +14933,48 @@ TEXT ·avx512Tile4x3(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -13947,6 +15265,60 @@ TEXT ·avx512Tile4x4(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -14287,6 +15659,28 @@ TEXT ·avx512Tile5x1(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -14436,6 +15830,43 @@ TEXT ·avx512Tile5x2(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -14709,6 +16140,58 @@ TEXT ·avx512Tile5x3(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -15043,6 +16526,73 @@ TEXT ·avx512Tile5x4(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -15438,6 +16988,32 @@ TEXT ·avx512Tile6x1(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -15672,6 +17248,50 @@ TEXT ·avx512Tile6x2(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -15978,6 +17598,68 @@ TEXT ·avx512Tile6x3(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2
@@ -16356,6 +18038,86 @@ TEXT ·avx512Tile6x4(SB), NOSPLIT, $0-40
 	ADDQ  CX, BX
 
 tile1:
+	MOVQ      dst+8(FP), DX
+	MOVQ      16(AX), SI
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000000
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000040
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x00000080
+	LONG      $0x8c0d0f40
+	BYTE      $0x22
+	LONG      $0x000000c0
+	ADDQ      SI, DX
 	MOVQ      init+32(FP), CX
 	TESTQ     CX, CX
 	JEQ       zero2

@@ -54,6 +54,7 @@ func neonSet() *Set {
 	s.FoldRows[Max], s.FoldCols[Max] = neonMaxRows, neonMaxCols
 	s.FoldRows[Min], s.FoldCols[Min] = neonMinRows, neonMinCols
 	s.Transpose = withEdges(neonTranspose, 16)
+	s.Pack = neonPack
 	s.tiles = [6][]tileKernel{
 		{neonTile1x1, neonTile1x2, neonTile1x3, neonTile1x4},
 		{neonTile2x1, neonTile2x2, neonTile2x3, neonTile2x4},
@@ -224,6 +225,9 @@ func neonMinCols(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func neonTranspose(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
+
+//go:noescape
+func neonPack(s *Strides, rows, cols int, dst, a, b, c unsafe.Pointer)
 
 //go:noescape
 func neonTile1x1(t *Tile, dst, a, b, init unsafe.Pointer)

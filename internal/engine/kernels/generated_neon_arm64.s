@@ -8,6 +8,7 @@ TEXT ·neonNeg(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -22,6 +23,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x6e201c21 // eor v1, v1, v0
@@ -89,6 +92,7 @@ TEXT ·neonAbs(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -103,6 +107,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x4e601c21 // bic v1, v1, v0
@@ -170,6 +176,7 @@ TEXT ·neonSign(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -184,6 +191,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x6ea0e421 // fcmgt v1, v1, v0
@@ -299,6 +308,7 @@ TEXT ·neonFloor(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -313,6 +323,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	WORD $0x4e219800 // frintm v0, v0
 	FMOVQ 16(R9), F1
@@ -377,6 +389,7 @@ TEXT ·neonSqrt(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -391,6 +404,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	WORD $0x6ea1f800 // fsqrt v0, v0
 	FMOVQ 16(R9), F1
@@ -455,6 +470,7 @@ TEXT ·neonRsqrt(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -469,6 +485,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	WORD $0x6ea1f800 // fsqrt v0, v0
 	FMOVQ 16(R9), F1
@@ -542,6 +560,7 @@ TEXT ·neonExp(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -556,6 +575,10 @@ loop1:
 	CMP $28, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 48(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x4e21f401 // fmax v1, v0, v1
@@ -917,6 +940,7 @@ TEXT ·neonExpm1(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -931,6 +955,10 @@ loop1:
 	CMP $28, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 256(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x4e21f401 // fmax v1, v0, v1
@@ -1280,6 +1308,7 @@ TEXT ·neonLog(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -1294,6 +1323,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x6ea0e421 // fcmgt v1, v1, v0
@@ -1631,6 +1662,7 @@ TEXT ·neonLog1p(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -1645,6 +1677,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 32(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x4e20d421 // fadd v1, v1, v0
@@ -1970,6 +2004,7 @@ TEXT ·neonTanh(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -1984,6 +2019,10 @@ loop1:
 	CMP $28, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	WORD $0x4e20d400 // fadd v0, v0, v0
 	FMOVQ 16(R9), F1
@@ -2363,6 +2402,7 @@ TEXT ·neonLogistic(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -2377,6 +2417,10 @@ loop1:
 	CMP $28, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 0(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x6e201c21 // eor v1, v1, v0
@@ -2774,6 +2818,7 @@ TEXT ·neonErf(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -2788,6 +2833,10 @@ loop1:
 	CMP $20, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 0(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x4e601c21 // bic v1, v1, v0
@@ -3603,6 +3652,7 @@ TEXT ·neonSin(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -3617,6 +3667,10 @@ loop1:
 	CMP $32, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 704(R13), F0
 	FMOVQ 720(R13), F1
 	FMOVQ 0(R9), F2
@@ -3978,6 +4032,7 @@ TEXT ·neonCos(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -3992,6 +4047,10 @@ loop1:
 	CMP $32, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 704(R13), F0
 	FMOVQ 224(R13), F1
 	FMOVQ 0(R9), F2
@@ -4379,6 +4438,7 @@ TEXT ·neonAdd(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -4401,6 +4461,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 0(R10), F1
 	WORD $0x4e21d401 // fadd v1, v0, v1
@@ -4492,6 +4554,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x4e20d421 // fadd v1, v1, v0
 	FMOVQ 16(R9), F2
@@ -4569,6 +4633,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F1
 	WORD $0x4e21d401 // fadd v1, v0, v1
 	FMOVQ 16(R10), F2
@@ -4645,6 +4711,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x4e21d402 // fadd v2, v0, v1
 	WORD $0x4e21d403 // fadd v3, v0, v1
 	WORD $0x4e21d404 // fadd v4, v0, v1
@@ -4694,6 +4762,7 @@ TEXT ·neonSub(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -4716,6 +4785,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 0(R10), F1
 	WORD $0x4ea1d401 // fsub v1, v0, v1
@@ -4807,6 +4878,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x4ea0d421 // fsub v1, v1, v0
 	FMOVQ 16(R9), F2
@@ -4884,6 +4957,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F1
 	WORD $0x4ea1d401 // fsub v1, v0, v1
 	FMOVQ 16(R10), F2
@@ -4960,6 +5035,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x4ea1d402 // fsub v2, v0, v1
 	WORD $0x4ea1d403 // fsub v3, v0, v1
 	WORD $0x4ea1d404 // fsub v4, v0, v1
@@ -5009,6 +5086,7 @@ TEXT ·neonMul(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -5031,6 +5109,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 0(R10), F1
 	WORD $0x6e21dc01 // fmul v1, v0, v1
@@ -5122,6 +5202,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x6e20dc21 // fmul v1, v1, v0
 	FMOVQ 16(R9), F2
@@ -5199,6 +5281,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F1
 	WORD $0x6e21dc01 // fmul v1, v0, v1
 	FMOVQ 16(R10), F2
@@ -5275,6 +5359,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x6e21dc02 // fmul v2, v0, v1
 	WORD $0x6e21dc03 // fmul v3, v0, v1
 	WORD $0x6e21dc04 // fmul v4, v0, v1
@@ -5324,6 +5410,7 @@ TEXT ·neonDiv(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -5346,6 +5433,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 0(R10), F1
 	WORD $0x6e21fc01 // fdiv v1, v0, v1
@@ -5437,6 +5526,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x6e20fc21 // fdiv v1, v1, v0
 	FMOVQ 16(R9), F2
@@ -5514,6 +5605,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F1
 	WORD $0x6e21fc01 // fdiv v1, v0, v1
 	FMOVQ 16(R10), F2
@@ -5590,6 +5683,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x6e21fc02 // fdiv v2, v0, v1
 	WORD $0x6e21fc03 // fdiv v3, v0, v1
 	WORD $0x6e21fc04 // fdiv v4, v0, v1
@@ -5639,6 +5734,7 @@ TEXT ·neonMax(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -5661,6 +5757,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	WORD $0x4e20e400 // fcmeq v0, v0, v0
 	FMOVQ 16(R9), F1
@@ -5806,6 +5904,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x4e21e421 // fcmeq v1, v1, v1
 	FMOVQ 16(R9), F2
@@ -5937,6 +6037,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x4e20e401 // fcmeq v1, v0, v0
 	WORD $0x4e20e402 // fcmeq v2, v0, v0
 	WORD $0x4e20e403 // fcmeq v3, v0, v0
@@ -6037,6 +6139,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x4e20e402 // fcmeq v2, v0, v0
 	WORD $0x4e20e403 // fcmeq v3, v0, v0
 	WORD $0x4e20e404 // fcmeq v4, v0, v0
@@ -6110,6 +6214,7 @@ TEXT ·neonMin(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -6132,6 +6237,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	WORD $0x4e20e400 // fcmeq v0, v0, v0
 	FMOVQ 16(R9), F1
@@ -6277,6 +6384,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x4e21e421 // fcmeq v1, v1, v1
 	FMOVQ 16(R9), F2
@@ -6408,6 +6517,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x4e20e401 // fcmeq v1, v0, v0
 	WORD $0x4e20e402 // fcmeq v2, v0, v0
 	WORD $0x4e20e403 // fcmeq v3, v0, v0
@@ -6508,6 +6619,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x4e20e402 // fcmeq v2, v0, v0
 	WORD $0x4e20e403 // fcmeq v3, v0, v0
 	WORD $0x4e20e404 // fcmeq v4, v0, v0
@@ -6581,6 +6694,7 @@ TEXT ·neonEqual(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -6603,6 +6717,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 0(R10), F1
 	WORD $0x4e21e401 // fcmeq v1, v0, v1
@@ -6703,6 +6819,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x4e20e421 // fcmeq v1, v1, v0
 	FMOVQ 16(R9), F2
@@ -6789,6 +6907,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F1
 	WORD $0x4e21e401 // fcmeq v1, v0, v1
 	FMOVQ 16(R10), F2
@@ -6874,6 +6994,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x4e21e402 // fcmeq v2, v0, v1
 	WORD $0x4e21e403 // fcmeq v3, v0, v1
 	WORD $0x4e21e404 // fcmeq v4, v0, v1
@@ -6932,6 +7054,7 @@ TEXT ·neonNotEqual(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -6954,6 +7077,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 0(R10), F1
 	WORD $0x4e21e401 // fcmeq v1, v0, v1
@@ -7054,6 +7179,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x4e20e421 // fcmeq v1, v1, v0
 	FMOVQ 16(R9), F2
@@ -7140,6 +7267,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F1
 	WORD $0x4e21e401 // fcmeq v1, v0, v1
 	FMOVQ 16(R10), F2
@@ -7225,6 +7354,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x4e21e402 // fcmeq v2, v0, v1
 	WORD $0x4e21e403 // fcmeq v3, v0, v1
 	WORD $0x4e21e404 // fcmeq v4, v0, v1
@@ -7283,6 +7414,7 @@ TEXT ·neonLess(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -7305,6 +7437,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 0(R10), F1
 	WORD $0x6ea0e421 // fcmgt v1, v1, v0
@@ -7405,6 +7539,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x6ea1e401 // fcmgt v1, v0, v1
 	FMOVQ 16(R9), F2
@@ -7491,6 +7627,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F1
 	WORD $0x6ea0e421 // fcmgt v1, v1, v0
 	FMOVQ 16(R10), F2
@@ -7576,6 +7714,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x6ea0e422 // fcmgt v2, v1, v0
 	WORD $0x6ea0e423 // fcmgt v3, v1, v0
 	WORD $0x6ea0e424 // fcmgt v4, v1, v0
@@ -7634,6 +7774,7 @@ TEXT ·neonLessOrEqual(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -7656,6 +7797,8 @@ loop3:
 	CMP $16, R2
 	BLT done4
 loop5:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 0(R10), F1
 	WORD $0x6e20e421 // fcmge v1, v1, v0
@@ -7756,6 +7899,8 @@ loop10:
 	CMP $16, R2
 	BLT done11
 loop12:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	WORD $0x6e21e401 // fcmge v1, v0, v1
 	FMOVQ 16(R9), F2
@@ -7842,6 +7987,8 @@ loop18:
 	CMP $16, R2
 	BLT done19
 loop20:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F1
 	WORD $0x6e20e421 // fcmge v1, v1, v0
 	FMOVQ 16(R10), F2
@@ -7927,6 +8074,8 @@ loop25:
 	CMP $16, R2
 	BLT done26
 loop27:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	WORD $0x6e20e422 // fcmge v2, v1, v0
 	WORD $0x6e20e423 // fcmge v3, v1, v0
 	WORD $0x6e20e424 // fcmge v4, v1, v0
@@ -7985,6 +8134,7 @@ TEXT ·neonWhere(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -8013,6 +8163,8 @@ loop4:
 	CMP $16, R2
 	BLT done5
 loop6:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x4e20e421 // fcmeq v1, v1, v0
@@ -8145,6 +8297,8 @@ loop11:
 	CMP $16, R2
 	BLT done12
 loop13:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F1
 	FMOVQ 0(R9), F2
 	WORD $0x4e21e442 // fcmeq v2, v2, v1
@@ -8263,6 +8417,8 @@ loop19:
 	CMP $16, R2
 	BLT done20
 loop21:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F1
 	FMOVQ 0(R9), F2
 	WORD $0x4e21e442 // fcmeq v2, v2, v1
@@ -8380,6 +8536,8 @@ loop26:
 	CMP $16, R2
 	BLT done27
 loop28:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F2
 	FMOVQ 0(R9), F3
 	WORD $0x4e22e463 // fcmeq v3, v3, v2
@@ -8472,6 +8630,8 @@ loop35:
 	CMP $16, R2
 	BLT done36
 loop37:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F1
 	WORD $0x4e21e402 // fcmeq v2, v0, v1
 	WORD $0x4e21e403 // fcmeq v3, v0, v1
@@ -8589,6 +8749,8 @@ loop42:
 	CMP $16, R2
 	BLT done43
 loop44:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F2
 	WORD $0x4e22e403 // fcmeq v3, v0, v2
 	WORD $0x4e22e404 // fcmeq v4, v0, v2
@@ -8692,6 +8854,8 @@ loop50:
 	CMP $16, R2
 	BLT done51
 loop52:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F2
 	WORD $0x4e22e403 // fcmeq v3, v0, v2
 	WORD $0x4e22e404 // fcmeq v4, v0, v2
@@ -8794,6 +8958,8 @@ loop57:
 	CMP $16, R2
 	BLT done58
 loop59:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F3
 	WORD $0x4e23e404 // fcmeq v4, v0, v3
 	WORD $0x4e23e405 // fcmeq v5, v0, v3
@@ -8853,6 +9019,7 @@ TEXT ·neonGELU(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -8867,6 +9034,10 @@ loop1:
 	CMP $32, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	WORD $0x6e20dc00 // fmul v0, v0, v0
 	FMOVQ 16(R9), F1
@@ -9300,6 +9471,7 @@ TEXT ·neonMish(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -9314,6 +9486,10 @@ loop1:
 	CMP $32, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 80(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x6e20dc21 // fmul v1, v1, v0
@@ -9708,6 +9884,7 @@ TEXT ·neonReLU(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -9722,6 +9899,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x4e21f401 // fmax v1, v0, v1
@@ -9789,6 +9968,7 @@ TEXT ·neonGELUBack(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -9807,6 +9987,10 @@ loop1:
 	CMP $32, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	WORD $0x6e20dc00 // fmul v0, v0, v0
 	FMOVQ 16(R9), F1
@@ -10382,6 +10566,7 @@ TEXT ·neonMishBack(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -10400,6 +10585,10 @@ loop1:
 	CMP $32, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	ADD R12, R8, R15
+	PRFM 64(R15), PSTL1KEEP
 	FMOVQ 80(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x6e20dc21 // fmul v1, v1, v0
@@ -10894,6 +11083,7 @@ TEXT ·neonReLUBack(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -10912,6 +11102,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 16(R13), F0
 	FMOVQ 0(R9), F1
 	WORD $0x6ea0e421 // fcmgt v1, v1, v0
@@ -11002,6 +11194,7 @@ TEXT ·neonCopy(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -11018,6 +11211,8 @@ loop2:
 	CMP $16, R2
 	BLT done3
 loop4:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 16(R9), F1
 	FMOVQ 32(R9), F2
@@ -11083,6 +11278,8 @@ loop9:
 	CMP $16, R2
 	BLT done10
 loop11:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ F0, 0(R8)
 	FMOVQ F0, 16(R8)
 	FMOVQ F0, 32(R8)
@@ -11125,6 +11322,7 @@ TEXT ·neonMulAdd(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -11153,6 +11351,8 @@ loop4:
 	CMP $16, R2
 	BLT done5
 loop6:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F0
 	FMOVQ 0(R10), F1
 	FMOVQ 0(R11), F2
@@ -11264,6 +11464,8 @@ loop11:
 	CMP $16, R2
 	BLT done12
 loop13:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	FMOVQ 0(R10), F2
 	VMOV V0.B16, V31.B16
@@ -11373,6 +11575,8 @@ loop19:
 	CMP $16, R2
 	BLT done20
 loop21:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F1
 	FMOVQ 0(R11), F2
 	WORD $0x4e20cc22 // fmla v2, v1, v0
@@ -11469,6 +11673,8 @@ loop26:
 	CMP $16, R2
 	BLT done27
 loop28:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R9), F2
 	VMOV V1.B16, V31.B16
 	WORD $0x4e20cc5f // fmla v31, v2, v0
@@ -11564,6 +11770,8 @@ loop35:
 	CMP $16, R2
 	BLT done36
 loop37:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F1
 	FMOVQ 0(R11), F2
 	WORD $0x4e21cc02 // fmla v2, v0, v1
@@ -11660,6 +11868,8 @@ loop42:
 	CMP $16, R2
 	BLT done43
 loop44:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F2
 	VMOV V1.B16, V31.B16
 	WORD $0x4e22cc1f // fmla v31, v0, v2
@@ -11754,6 +11964,8 @@ loop50:
 	CMP $16, R2
 	BLT done51
 loop52:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R11), F2
 	WORD $0x4e21cc02 // fmla v2, v0, v1
 	FMOVQ 16(R11), F3
@@ -11835,6 +12047,8 @@ loop57:
 	CMP $16, R2
 	BLT done58
 loop59:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	VMOV V2.B16, V3.B16
 	WORD $0x4e21cc03 // fmla v3, v0, v1
 	VMOV V2.B16, V4.B16
@@ -11891,6 +12105,7 @@ TEXT ·neonBlend(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -11915,6 +12130,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F2
 	WORD $0x6e21dc42 // fmul v2, v2, v1
 	FMOVQ 16(R10), F3
@@ -12002,6 +12219,7 @@ TEXT ·neonBlendSquare(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -12026,6 +12244,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F2
 	WORD $0x6e22dc42 // fmul v2, v2, v2
 	FMOVQ 16(R10), F3
@@ -12119,6 +12339,7 @@ TEXT ·neonApproach(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -12143,6 +12364,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F2
 	FMOVQ 0(R9), F3
 	WORD $0x4ea3d443 // fsub v3, v2, v3
@@ -12245,6 +12468,7 @@ TEXT ·neonDescend(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -12273,6 +12497,8 @@ loop1:
 	CMP $16, R2
 	BLT done2
 loop3:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ 0(R10), F2
 	WORD $0x6e20dc42 // fmul v2, v2, v0
 	FMOVQ 16(R10), F3
@@ -12395,6 +12621,7 @@ TEXT ·neonSumRows(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -12469,6 +12696,7 @@ TEXT ·neonSumCols(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -12585,6 +12813,7 @@ TEXT ·neonDotRows(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -12681,6 +12910,7 @@ TEXT ·neonDotCols(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -12829,6 +13059,7 @@ TEXT ·neonMaxRows(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -12953,6 +13184,7 @@ TEXT ·neonMaxCols(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -13115,6 +13347,7 @@ TEXT ·neonMinRows(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -13239,6 +13472,7 @@ TEXT ·neonMinCols(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -13401,6 +13635,7 @@ TEXT ·neonTranspose(SB), NOSPLIT, $0-56
 	AND $3, R3
 	MOVD R3, R14
 	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
 	MOVD rows+8(FP), R1
 	MOVD dst+24(FP), R4
 	MOVD a+32(FP), R5
@@ -13477,21 +13712,29 @@ loop2:
 	WORD $0x4e927a0d // zip2 v13, v16, v18
 	WORD $0x4e933a2e // zip1 v14, v17, v19
 	WORD $0x4e937a2f // zip2 v15, v17, v19
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ F0, 0(R8)
 	FMOVQ F4, 16(R8)
 	FMOVQ F8, 32(R8)
 	FMOVQ F12, 48(R8)
 	ADD R10, R8
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ F1, 0(R8)
 	FMOVQ F5, 16(R8)
 	FMOVQ F9, 32(R8)
 	FMOVQ F13, 48(R8)
 	ADD R10, R8
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ F2, 0(R8)
 	FMOVQ F6, 16(R8)
 	FMOVQ F10, 32(R8)
 	FMOVQ F14, 48(R8)
 	ADD R10, R8
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
 	FMOVQ F3, 0(R8)
 	FMOVQ F7, 16(R8)
 	FMOVQ F11, 32(R8)
@@ -13520,6 +13763,47 @@ loop2:
 	ADD R11, R5
 	SUB $16, R2
 	CMP $16, R2
+	BGE loop1
+	RET
+
+TEXT ·neonPack(SB), NOSPLIT, $0-56
+	MOVD $constants<>(SB), R13
+	MOVD cols+16(FP), R3
+	AND $3, R3
+	MOVD R3, R14
+	MOVD s+0(FP), R0
+	MOVD 80(R0), R12
+	MOVD rows+8(FP), R1
+	MOVD dst+24(FP), R4
+	MOVD a+32(FP), R5
+	MOVD 32(R0), R10
+	MOVD 40(R0), R11
+loop1:
+	MOVD R4, R8
+	MOVD 0(R0), R3
+	ADD R3, R4
+	MOVD R5, R9
+	MOVD 8(R0), R3
+	ADD R3, R5
+	MOVD cols+16(FP), R2
+loop2:
+	ADD R12, R8, R15
+	PRFM 0(R15), PSTL1KEEP
+	FMOVQ 0(R9), F0
+	FMOVQ F0, 0(R8)
+	FMOVQ 16(R9), F1
+	FMOVQ F1, 16(R8)
+	FMOVQ 32(R9), F2
+	FMOVQ F2, 32(R8)
+	FMOVQ 48(R9), F3
+	FMOVQ F3, 48(R8)
+	ADD R10, R8
+	ADD R11, R9
+	SUB $1, R2
+	CMP $1, R2
+	BGE loop2
+	SUB $1, R1
+	CMP $1, R1
 	BGE loop1
 	RET
 
@@ -15669,6 +15953,16 @@ TEXT ·neonTile4x1(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -15859,6 +16153,16 @@ TEXT ·neonTile4x2(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -16151,6 +16455,16 @@ TEXT ·neonTile4x3(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -16492,6 +16806,16 @@ TEXT ·neonTile4x4(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -16882,6 +17206,18 @@ TEXT ·neonTile5x1(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -17104,6 +17440,18 @@ TEXT ·neonTile5x2(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -17447,6 +17795,18 @@ TEXT ·neonTile5x3(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -17850,6 +18210,18 @@ TEXT ·neonTile5x4(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -18313,6 +18685,20 @@ TEXT ·neonTile6x1(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -18636,6 +19022,20 @@ TEXT ·neonTile6x2(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -19030,6 +19430,20 @@ TEXT ·neonTile6x3(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3
@@ -19495,6 +19909,20 @@ TEXT ·neonTile6x4(SB), NOSPLIT, $0-40
 	MOVD 48(R0), R2
 	ADD R2, R1
 tile1:
+	MOVD dst+8(FP), R3
+	MOVD 16(R0), R4
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
+	PRFM 0(R3), PSTL1KEEP
+	ADD R4, R3
 	MOVD init+32(FP), R2
 	CBZ R2, zero2
 	MOVD init+32(FP), R3

@@ -18,6 +18,9 @@ import (
 type Strides struct {
 	Row, Col [4]int
 	Scalars  [2]*float32 // for an Update
+	// Claim is how many bytes ahead of its writes a kernel fetches dst. A line that another core has read
+	// takes long to get back, and stores alone ask for few at a time.
+	Claim int
 }
 
 // Kernel works on rows x cols elements, both at least 1. Arguments that it does not use may be nil.
@@ -48,6 +51,8 @@ type Set struct {
 	FoldRows, FoldCols [NumFolds]Kernel
 	// Transpose sets dst[i][j] to a[j][i], where dst is rows x cols. It uses the row strides alone.
 	Transpose Kernel
+	// Pack copies rows x cols pieces of Panel floats each. Its column strides go from piece to piece.
+	Pack Kernel
 
 	tiles [tileRows][]tileKernel // by rows-1 and vectors-1
 	wide  tileKernel             // one row by widePanels panels

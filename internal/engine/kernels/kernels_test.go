@@ -29,6 +29,7 @@ func TestSetsMatchPlainGo(t *testing.T) {
 				c.updates(2, cols)
 				c.folds(rows, cols)
 				c.transpose(rows, cols)
+				c.pack(rows, 1+cols%5)
 				c.product(rows, 1+c.rng.IntN(20), cols, cols%2 == 0)
 				c.product(1, 1+c.rng.IntN(20), 7*cols, cols%3 == 0)
 			}

@@ -11,6 +11,7 @@ import (
 // Plain returns the set that is written in Go. It runs anywhere, and the others are checked against it.
 func Plain() *Set {
 	s := &Set{Name: "go", Lanes: 1, Panel: 4, Transpose: plainTranspose, burn: plainBurn, burnFLOPs: 16}
+	s.Pack = plainPack(s.Panel)
 	for op := range ir.NumOps {
 		if op.Arity() > 0 {
 			s.Map[op] = plainMap(op)
@@ -103,6 +104,16 @@ func plainTranspose(s *Strides, rows, cols int, dst, a, _, _ unsafe.Pointer) {
 	for j := range cols {
 		for i := range rows {
 			*at(dst, i*s.Row[0]+4*j) = *at(a, j*s.Row[1]+4*i)
+		}
+	}
+}
+
+func plainPack(width int) Kernel {
+	return func(s *Strides, rows, cols int, dst, a, _, _ unsafe.Pointer) {
+		for i := range rows {
+			for j := range cols {
+				copy(unsafe.Slice(at(dst, i*s.Row[0]+j*s.Col[0]), width), unsafe.Slice(at(a, i*s.Row[1]+j*s.Col[1]), width))
+			}
 		}
 	}
 }

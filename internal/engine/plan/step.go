@@ -8,6 +8,11 @@ import (
 	"github.com/stride-rl/stride/internal/engine/kernels"
 )
 
+const (
+	claimBytes  = 1024 // how far ahead of itself a step claims a result that other cores will read
+	claimFloats = 2048 // in a shorter block, that would mostly take lines from the next block's thread
+)
+
 // step is an instruction ready to run on a block of rows. Its operands are dst and then the arguments.
 type step struct {
 	operands [4]address
@@ -103,7 +108,11 @@ func newStep(in *instr, set *kernels.Set) step {
 	switch in.kind {
 	case mapKind:
 		axes := merge(axesOf(views, in.dst.dims))
-		if in.op != ir.Copy || !s.setTranspose(set.Transpose, axes) {
+		switch {
+		case in.op == ir.Copy && s.setTranspose(set.Transpose, axes):
+		case in.op == ir.Copy && isPacking(axes, set.Panel):
+			s.setKernel(set.Pack, axes[:2])
+		default:
 			s.setMap(set.Map[in.op], axes, in.chain.block)
 		}
 	case updateKind:
@@ -137,7 +146,18 @@ func newStep(in *instr, set *kernels.Set) step {
 			s.product.InitRow = 4 * in.args[2].strides[0]
 		}
 	}
+	if in.kind == mapKind && !in.dst.inScratch && in.dst.size/in.rows()*in.chain.block >= claimFloats {
+		s.strides.Claim = claimBytes
+		if s.strides.Col[0] > 4 { // a packing writes many streams at once, each slowly
+			s.strides.Claim = 2 * s.strides.Row[0]
+		}
+	}
 	return s
+}
+
+// isPacking reports whether a copy moves runs of the given width along two more axes.
+func isPacking(axes []axis, width int) bool {
+	return len(axes) == 3 && axes[2] == axis{extent{fixed: width}, [4]int{4, 4}}
 }
 
 func axesOf(views []view, dims []int) []axis {

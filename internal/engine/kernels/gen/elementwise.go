@@ -20,17 +20,26 @@ const (
 	rScratch
 	rRow
 	rCursor = rRow + 4
+	rClaim  = rCursor + 4 // Strides.Claim
 )
 
 func rowStride(operand int) mem { return mem{base: rStrides, offset: 8 * operand} }
 func colStride(operand int) mem { return mem{base: rStrides, offset: 8 * (4 + operand)} }
 func scalarPointer(i int) mem   { return mem{base: rStrides, offset: 8 * (8 + i)} }
 
+// claimAhead claims the lines that lie Strides.Claim beyond so many bytes at dst.
+func (e *emitter) claimAhead(dst reg, bytes int) {
+	for offset := 0; offset < bytes; offset += lineBytes {
+		e.claim(mem{base: dst, offset: offset, index: rClaim, indexed: true})
+	}
+}
+
 // kernel emits a kernels.Kernel with so many operands, dst included.
 func (e *emitter) kernel(name string, operands int, body func()) string {
 	return e.function(name, kernelParams, func() {
 		e.prepareTail(rScratch)
 		e.loadParam(rStrides, "s")
+		e.loadInt(rClaim, mem{base: rStrides, offset: 8 * 10})
 		e.loadParam(rRows, "rows")
 		for i := range operands {
 			e.loadParam(rRow+reg(i), operandNames[i])
@@ -104,6 +113,9 @@ func (e *emitter) mapRows(formula *expr, arity int, pinned map[int]vec) {
 			}
 		}
 		e.sweep(rCount, widest(formula, e.vectors-len(pinned), limit), func(s span) {
+			if s.vectors > 1 {
+				e.claimAhead(rCursor, s.vectors*e.bytes())
+			}
 			for i, result := range e.evaluate(formula, s, pinned, len(pinned)) {
 				e.write(rCursor, i, result, s.tail)
 			}

@@ -8,7 +8,10 @@ type (
 	label string
 )
 
-const numRegs = 13
+const (
+	numRegs   = 13
+	lineBytes = 64 // in a cache line
+)
 
 // mem is the address base + offset, plus index if indexed.
 type mem struct {
@@ -73,6 +76,7 @@ type machine interface {
 	loadInt(dst reg, from mem)
 	storeInt(to mem, src reg)
 	prefetch(from mem) // into the second-level cache
+	claim(to mem)      // fetches a cache line for writing, so that other cores give it up
 	setInt(dst reg, value int)
 	moveInt(dst, src reg)
 	addInt(dst, src reg)

@@ -70,6 +70,7 @@ func (e *emitter) set() []byte {
 		fmt.Fprintf(&body, "s.FoldRows[%s], s.FoldCols[%[1]s] = %s, %s\n", f.name, kernel(e.foldRowsKernel(f)), kernel(e.foldColsKernel(f)))
 	}
 	fmt.Fprintf(&body, "s.Transpose = withEdges(%s, %d)\n", kernel(e.transposeKernel()), transposeCols)
+	fmt.Fprintf(&body, "s.Pack = %s\n", kernel(e.packKernel()))
 	fmt.Fprintf(&body, "s.tiles = [%d][]tileKernel{\n", tileRows)
 	for rows := 1; rows <= tileRows; rows++ {
 		var names []string

@@ -49,6 +49,7 @@ func (t tile) kernel() string {
 		t.loadInt(rDepth, tileField("Panel"))
 		t.addInt(rAhead, rDepth)
 		t.eachTile(func() {
+			t.claimResult()
 			t.start()
 			t.aim()
 			t.sumUp()
@@ -94,13 +95,28 @@ func (t tile) fetchAhead(rows int) {
 		return
 	}
 	row := t.width * t.bytes()
-	for offset := 0; offset < rows*row; offset += 64 {
+	for offset := 0; offset < rows*row; offset += lineBytes {
 		t.prefetch(mem{base: rAhead, offset: offset})
 	}
 	if rows == 1 {
 		t.addInt(rAhead, rBStep)
 	} else {
 		t.addConst(rAhead, rows*row)
+	}
+}
+
+// claimResult claims the tile's place in dst, which has until the sums are done to arrive.
+func (t tile) claimResult() {
+	if t.rows < 4 {
+		return
+	}
+	t.loadParam(rAOffset, "dst")
+	t.loadInt(rAStep, tileField("DstRow"))
+	for range t.rows {
+		for offset := 0; offset < t.width*t.bytes(); offset += lineBytes {
+			t.claim(mem{base: rAOffset, offset: offset})
+		}
+		t.addInt(rAOffset, rAStep)
 	}
 }
 

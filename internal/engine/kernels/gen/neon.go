@@ -69,6 +69,14 @@ func (n *neon) mark(l label)                    { fmt.Fprintf(&n.text, "%s:\n", 
 func (n *neon) jump(l label)                    { n.line("B %s", l) }
 func (n *neon) jumpIfZero(r reg, l label)       { n.line("CBZ R%d, %s", r, l) }
 
+func (n *neon) claim(to mem) {
+	if to.indexed {
+		n.line("ADD R%d, R%d, R15", to.index, to.base)
+		to.base, to.indexed = 15, false
+	}
+	n.line("PRFM %v, PSTL1KEEP", to)
+}
+
 func (n *neon) addConst(dst reg, value int) {
 	if value < 0 {
 		n.line("SUB $%d, R%d", -value, dst)

@@ -27,6 +27,7 @@ func (e *emitter) transposeKernel() string {
 					e.zip(vec(4*v), vec(4*vectors))
 				}
 				for i := range 4 {
+					e.claimAhead(rCursor, 4*transposeCols)
 					for v := range vectors {
 						e.write(rCursor, v, vec(4*v+i), false)
 					}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mmcloughlin/avo/attr"
 	"github.com/mmcloughlin/avo/build"
+	avoir "github.com/mmcloughlin/avo/ir"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/pass"
 	"github.com/mmcloughlin/avo/printer"
@@ -116,6 +117,22 @@ func (x *x86) addConst(dst reg, value int)     { x.ctx.ADDQ(operand.I32(value), 
 func (x *x86) andConst(dst reg, value int)     { x.ctx.ANDQ(operand.I32(value), x86Regs[dst]) }
 func (x *x86) mark(l label)                    { x.ctx.Label(string(l)) }
 func (x *x86) jump(l label)                    { x.ctx.JMP(operand.LabelRef(l)) }
+
+// claim spells out PREFETCHW, which Go's assembler lacks. Processors that lack it too skip it.
+func (x *x86) claim(to mem) {
+	const noIndex = 4
+	number := func(r reg) uint32 { return uint32(x86Regs[r].(avo.Physical).PhysicalIndex()) }
+	base, index := number(to.base), uint32(noIndex)
+	if to.indexed {
+		index = number(to.index)
+	}
+	emit := func(opcode string, value operand.Op) {
+		x.ctx.Instruction(&avoir.Instruction{Opcode: opcode, Operands: []operand.Op{value}})
+	}
+	emit("LONG", operand.U32(0x8c0d0f40|index>>3<<1|base>>3))
+	emit("BYTE", operand.U8(index&7<<3|base&7))
+	emit("LONG", operand.U32(to.offset))
+}
 
 func (x *x86) jumpIfZero(r reg, l label) {
 	x.ctx.TESTQ(x86Regs[r], x86Regs[r])
