@@ -12,13 +12,11 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"os"
-	"os/signal"
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
+	"github.com/stride-rl/stride/bench/internal/program"
 	"github.com/stride-rl/stride/sim"
 )
 
@@ -34,24 +32,11 @@ type options struct {
 }
 
 func main() {
-	o := options{settings: map[string]any{}}
+	o := options{settings: program.Settings()}
 	flag.StringVar(&o.runs, "runs", "bench/out/feedback", "the `folder` for runs; its clones and frozen runs are used again")
 	flag.Uint64Var(&o.first, "seed", 0, "the first seed")
 	flag.Uint64Var(&o.seeds, "seeds", 3, "runs of each trial")
-	flag.Func("set", "override a method's `key=value`", func(pair string) error {
-		key, value, _ := strings.Cut(pair, "=")
-		o.settings[key] = value
-		return nil
-	})
-	flag.Parse()
-
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := o.run(ctx, flag.Args())
-	stop()
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "feedback:", err)
-		os.Exit(1)
-	}
+	program.Run("feedback", func(ctx context.Context) error { return o.run(ctx, flag.Args()) })
 }
 
 func (o options) run(ctx context.Context, names []string) error {

@@ -11,10 +11,10 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"time"
 
+	"github.com/stride-rl/stride/bench/internal/program"
 	"github.com/stride-rl/stride/internal/broker/brokertest"
 	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/process"
@@ -36,13 +36,7 @@ var (
 const warmSteps = 20_000
 
 func main() {
-	flag.Parse()
-	ctx, cancel := signal.NotifyContext(context.Background(), os.Interrupt)
-	defer cancel()
-	if err := run(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "fleet:", err)
-		os.Exit(1)
-	}
+	program.Run("fleet", run)
 }
 
 func run(ctx context.Context) error {

@@ -12,10 +12,9 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"os/signal"
 	"slices"
-	"syscall"
 
+	"github.com/stride-rl/stride/bench/internal/program"
 	"github.com/stride-rl/stride/cli"
 	"github.com/stride-rl/stride/policies/methods"
 )
@@ -41,15 +40,7 @@ func main() {
 	flag.IntVar(&o.seeds, "seeds", 3, "runs of each method")
 	flag.BoolVar(&o.timing, "timing", false, "time updates and actions instead of training; the machine should be idle")
 	flag.BoolVar(&o.tableOnly, "table", false, "only make the tables, from the figures at hand")
-	flag.Parse()
-
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := o.run(ctx, flag.Args())
-	stop()
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "methods:", err)
-		os.Exit(1)
-	}
+	program.Run("methods", func(ctx context.Context) error { return o.run(ctx, flag.Args()) })
 }
 
 func (o options) run(ctx context.Context, names []string) error {

@@ -11,11 +11,9 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"os"
-	"os/signal"
 	"slices"
-	"syscall"
 
+	"github.com/stride-rl/stride/bench/internal/program"
 	"github.com/stride-rl/stride/policies"
 )
 
@@ -35,15 +33,7 @@ func main() {
 	flag.IntVar(&o.episodes, "episodes", 500, "episodes at each setting")
 	flag.IntVar(&o.steps, "mix-steps", policies.DefaultMixSteps, "as the policy node's mix_steps")
 	flag.Float64Var(&o.maxStray, "max-stray", policies.DefaultMaxStray, "as the policy node's max_stray")
-	flag.Parse()
-
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := o.run(ctx, flag.Args())
-	stop()
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "steering:", err)
-		os.Exit(1)
-	}
+	program.Run("steering", func(ctx context.Context) error { return o.run(ctx, flag.Args()) })
 }
 
 func (o options) run(ctx context.Context, names []string) error {

@@ -12,10 +12,9 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 
+	"github.com/stride-rl/stride/bench/internal/program"
 	"github.com/stride-rl/stride/internal/runfolder"
 )
 
@@ -34,13 +33,8 @@ type options struct {
 }
 
 func main() {
-	o := options{settings: map[string]any{}}
+	o := options{settings: program.Settings()}
 	flag.StringVar(&o.method, "method", "fql", "the method of both runs")
-	flag.Func("set", "a setting of both runs, as `key=value`", func(text string) error {
-		key, value, _ := strings.Cut(text, "=")
-		o.settings[key] = value
-		return nil
-	})
 	flag.StringVar(&o.out, "out", runfolder.Fresh("bench/out/takeover"), "the `folder` for runs")
 	flag.Uint64Var(&o.first, "first", 0, "the first seed")
 	flag.Uint64Var(&o.seeds, "seeds", 3, "how many seeds")
@@ -50,15 +44,7 @@ func main() {
 	flag.IntVar(&o.every, "every", 500, "steps between evaluations")
 	flag.IntVar(&o.episodes, "episodes", 200, "episodes in an evaluation, which has no operator")
 	flag.BoolVar(&o.curves, "curves", false, "print every evaluation too")
-	flag.Parse()
-
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := o.run(ctx, os.Stdout)
-	stop()
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "takeover:", err)
-		os.Exit(1)
-	}
+	program.Run("takeover", func(ctx context.Context) error { return o.run(ctx, os.Stdout) })
 }
 
 func (o options) run(ctx context.Context, w io.Writer) error {
