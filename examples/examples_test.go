@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/stride-rl/stride/internal/console/consoletest"
 )
 
 func TestSliderAddsATaskAMethodANodeAndABridge(t *testing.T) {
@@ -19,13 +21,7 @@ func TestSliderAddsATaskAMethodANodeAndABridge(t *testing.T) {
 		t.Skip("it links a program")
 	}
 	work := t.TempDir()
-	// A private folder for the console's sockets, with a short name, keeps other graphs from being armed.
-	sockets, err := os.MkdirTemp("", "slider")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer os.RemoveAll(sockets)
-	t.Setenv("STRIDE_RUN_DIR", sockets)
+	consoletest.Private(t)
 	slider, run := build(t, work), filepath.Join(work, "run")
 
 	// Standing still returns about -10, and the best that can be done is about -1.4.

@@ -9,21 +9,20 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/stride-rl/stride/cli"
-	"github.com/stride-rl/stride/internal/console"
+	"github.com/stride-rl/stride/internal/console/consoletest"
 	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/testpeer"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )
 
 const (
 	asStride = "STRIDE_TEST_AS_STRIDE"
-	patience = 2 * time.Minute
 	examples = "../../launch/examples/robots/"
 )
 
@@ -45,13 +44,7 @@ func newSite(t *testing.T) site {
 	if testing.Short() {
 		t.Skip("it runs several processes in real time")
 	}
-	dir, err := os.MkdirTemp("", "stride") // short, as a socket's path must be
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	t.Setenv(console.DirVariable, dir)
-	return site{t, dir}
+	return site{t, consoletest.Private(t)}
 }
 
 func (s site) path(name string) string { return filepath.Join(s.dir, name) }
@@ -104,8 +97,7 @@ type process struct {
 	ended chan struct{}
 	err   error
 
-	mu     sync.Mutex
-	output bytes.Buffer
+	output testpeer.Transcript
 	read   int // how much of it await has used
 }
 
@@ -113,7 +105,7 @@ func (s site) launch(file string) *process { return s.start(os.Args[0], "launch"
 
 func (s site) start(program string, args ...string) *process {
 	p := &process{site: s, cmd: exec.Command(program, args...), ended: make(chan struct{})}
-	p.cmd.Env, p.cmd.Stdout, p.cmd.Stderr = append(os.Environ(), asStride+"=1"), p, p
+	p.cmd.Env, p.cmd.Stdout, p.cmd.Stderr = append(os.Environ(), asStride+"=1"), &p.output, &p.output
 	s.must(p.cmd.Start())
 	go func() {
 		p.err = p.cmd.Wait()
@@ -127,17 +119,7 @@ func (s site) start(program string, args ...string) *process {
 	return p
 }
 
-func (p *process) Write(text []byte) (int, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.output.Write(text)
-}
-
-func (p *process) text() string {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.output.String()
-}
+func (p *process) text() string { return p.output.String() }
 
 // await waits for text in the output, after what it found last.
 func (p *process) await(text string) {
@@ -185,11 +167,7 @@ func (p *process) graph() string { return fmt.Sprintf("--graph=%d", p.cmd.Proces
 
 func (s site) until(what string, condition func() bool) {
 	s.Helper()
-	for deadline := time.Now().Add(patience); !condition(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			s.Fatalf("gave up waiting until %s", what)
-		}
-	}
+	testpeer.Eventually(s.T, what, condition)
 }
 
 // stride runs a short command in this process, and returns all that it printed.

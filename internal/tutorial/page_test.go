@@ -14,7 +14,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/stride-rl/stride/cli"
-	"github.com/stride-rl/stride/internal/console"
+	"github.com/stride-rl/stride/internal/console/consoletest"
 	"github.com/stride-rl/stride/internal/testpeer"
 )
 
@@ -39,12 +39,7 @@ func open(t *testing.T, name string) *page {
 	if testing.Short() {
 		t.Skip("it runs whole programs")
 	}
-	sockets, err := os.MkdirTemp("", "stride") // its own, so that no other graph is reached; short, as a socket's path must be
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = os.RemoveAll(sockets) })
-	t.Setenv(console.DirVariable, sockets)
+	consoletest.Private(t)
 	text, err := os.ReadFile(filepath.Join("../../docs/tutorials", name))
 	p := &page{t: t, dir: t.TempDir()}
 	err = errors.Join(err, os.CopyFS(filepath.Join(p.dir, "launch/examples"), os.DirFS("../../launch/examples")))
