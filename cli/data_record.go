@@ -44,18 +44,15 @@ func (c *dataRecordCommand) Run(s *session) error {
 		return err
 	}
 	defer env.Close()
-	recording, err := c.recording(env)
+	recording, err := c.recording()
 	if err != nil {
 		return err
 	}
-	if c.Policy != "" {
-		actor, err := c.player(env.Spec())
-		if err != nil {
-			return err
-		}
-		defer actor.Close()
-		recording.Act, recording.Source = actor.Episodic(), msgs.SourcePolicy
+	release, err := c.chooseActor(&recording, env)
+	if err != nil {
+		return err
 	}
+	defer release()
 	log, err := replaylog.Create(c.Out, replaylog.Header{Spec: env.Spec(), Task: task.Name})
 	if err != nil {
 		return err
@@ -73,13 +70,8 @@ func (c *dataRecordCommand) Run(s *session) error {
 	return s.printScore(task, score, c.JSON)
 }
 
-func (c *dataRecordCommand) recording(env sim.Env) (sim.Recording, error) {
+func (c *dataRecordCommand) recording() (sim.Recording, error) {
 	r := sim.Recording{Episodes: c.Episodes, Seed: c.Seed, Robot: "sim"}
-	if c.Random {
-		r.Act, r.Source = sim.Random(env.Spec()), msgs.SourceRandom
-	} else if _, err := sim.Demonstrate(env); err != nil && c.Policy == "" {
-		return r, inputerr.Errorf("%s has no scripted demonstrator: give --policy or --random", c.Task)
-	}
 	var err error
 	if r.FirstEpisode, err = replaylog.NextEpisode(c.Out); err == nil && r.FirstEpisode > 0 && !c.Append {
 		err = inputerr.Errorf("%s already holds episodes: give --append to add to them, or choose another folder", c.Out)
@@ -88,14 +80,27 @@ func (c *dataRecordCommand) recording(env sim.Env) (sim.Recording, error) {
 	return r, err
 }
 
-func (c *dataRecordCommand) player(spec msgs.Spec) (*player.Player, error) {
-	policy, err := player.Open(c.Policy)
-	if err != nil {
-		return nil, err
+// chooseActor says who acts in the recording. Call release when it is over.
+func (c *dataRecordCommand) chooseActor(r *sim.Recording, env sim.Env) (release func(), err error) {
+	release = func() {}
+	switch {
+	case c.Random:
+		r.Act, r.Source = sim.Random(env.Spec()), msgs.SourceRandom
+	case c.Policy != "":
+		policy, err := player.Open(c.Policy)
+		if err != nil {
+			return nil, err
+		}
+		actor, err := player.New(policy, env.Spec(), policies.ActorOptions{Explore: c.Explore})
+		if err != nil {
+			return nil, fmt.Errorf("%s on %s: %w", c.Policy, c.Task, err)
+		}
+		r.Act, r.Source, release = actor.Episodic(), msgs.SourcePolicy, actor.Close
+	default:
+		if r.Act, err = sim.Demonstrate(env); err != nil {
+			return nil, inputerr.Errorf("%s has no scripted demonstrator: give --policy or --random", c.Task)
+		}
+		r.Source = msgs.SourceScripted
 	}
-	actor, err := player.New(policy, spec, policies.ActorOptions{Explore: c.Explore})
-	if err != nil {
-		return nil, fmt.Errorf("%s on %s: %w", c.Policy, c.Task, err)
-	}
-	return actor, nil
+	return release, nil
 }

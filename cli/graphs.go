@@ -85,6 +85,21 @@ func (f *reachFlags) withOwner(s *session, list console.Verb, name string, use f
 	})
 }
 
+// find asks a graph for the entry of a list that has a name. what is "topic" or "parameter".
+func find[T any](ctx context.Context, g console.Graph, list console.Verb, what, name string, nameOf func(T) string) (none T, err error) {
+	entries, err := console.Get[[]T](ctx, g, console.Request{Verb: list})
+	if err != nil {
+		return none, err
+	}
+	var known []string
+	for _, entry := range entries {
+		if known = append(known, nameOf(entry)); nameOf(entry) == fullName(name) {
+			return entry, nil
+		}
+	}
+	return none, inputerr.Errorf("there is no %s %q%s", what, fullName(name), suggest.Hint(fullName(name), known))
+}
+
 func fullName(name string) string { return path.Join("/", name) }
 
 func graphNames(graphs []console.Graph) (names []string) {

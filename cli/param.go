@@ -4,8 +4,6 @@ import (
 	"fmt"
 
 	"github.com/stride-rl/stride/internal/console"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/nodes"
 )
 
@@ -37,21 +35,14 @@ func (c *paramGetCommand) Run(s *session) error {
 		return c.with(s, func(graphs []console.Graph) error { return c.list(s, graphs) })
 	}
 	return c.withOwner(s, console.Params, c.Name, func(g console.Graph) error {
-		params, err := console.Get[[]nodes.ParamInfo](s.ctx, g, console.Request{Verb: console.Params})
-		if err != nil {
+		p, err := find(s.ctx, g, console.Params, "parameter", c.Name, func(p nodes.ParamInfo) string { return p.Name })
+		switch {
+		case err != nil:
 			return err
+		case c.JSON:
+			return s.printJSON(p.Value)
 		}
-		var known []string
-		for _, p := range params {
-			switch known = append(known, p.Name); {
-			case p.Name != fullName(c.Name):
-			case c.JSON:
-				return s.printJSON(p.Value)
-			default:
-				return s.printf("%v\n", p.Value)
-			}
-		}
-		return inputerr.Errorf("there is no parameter %q%s", fullName(c.Name), suggest.Hint(fullName(c.Name), known))
+		return s.printf("%v\n", p.Value)
 	})
 }
 

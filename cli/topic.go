@@ -12,7 +12,6 @@ import (
 
 	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/bridge"
@@ -141,17 +140,7 @@ func (c *topicHzCommand) Run(s *session) error {
 }
 
 func topicInfo(ctx context.Context, g console.Graph, name string) (nodes.TopicInfo, error) {
-	topics, err := console.Get[[]nodes.TopicInfo](ctx, g, console.Request{Verb: console.Topics})
-	if err != nil {
-		return nodes.TopicInfo{}, err
-	}
-	var known []string
-	for _, topic := range topics {
-		if known = append(known, topic.Name); topic.Name == fullName(name) {
-			return topic, nil
-		}
-	}
-	return nodes.TopicInfo{}, inputerr.Errorf("there is no topic %q%s", fullName(name), suggest.Hint(fullName(name), known))
+	return find(ctx, g, console.Topics, "topic", name, func(t nodes.TopicInfo) string { return t.Name })
 }
 
 type topicPubCommand struct {
