@@ -25,6 +25,9 @@ const (
 	inputs = 8
 )
 
+// peakFLOPS is a variable for tests, as a busy machine has no peak to measure.
+var peakFLOPS = engine.PeakFLOPS
+
 // Options say what to time.
 type Options struct {
 	Method                string
@@ -118,7 +121,7 @@ func Update(ctx context.Context, o Options) (result Result, err error) {
 		return err
 	})
 	if err == nil && result.Device != "xla:cuda" {
-		if result.Peak = engine.PeakFLOPS(o.Threads) / 1e9; result.Peak > 0 {
+		if result.Peak = peakFLOPS(o.Threads) / 1e9; result.Peak > 0 {
 			result.Share = result.GFLOPS / result.Peak
 		}
 	}

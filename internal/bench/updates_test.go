@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"encoding/json"
 	"errors"
 	"path/filepath"
 	"testing"
@@ -60,6 +61,26 @@ func train(t *testing.T, o Options, updates int) *policies.Policy {
 		t.Fatal(err)
 	}
 	return policy
+}
+
+func TestTheShareOfThePeakIsGivenIfThePeakWasMeasured(t *testing.T) {
+	defer func(measure func(int) float64) { peakFLOPS = measure }(peakFLOPS)
+	report := func(perThread float64) (keys map[string]any) {
+		peakFLOPS = func(threads int) float64 { return float64(threads) * perThread }
+		result, err := Update(t.Context(), Options{Method: "sac", Settings: map[string]any{"hidden": "8"}, Observations: 3, Actions: 2, Rows: 4, Threads: 2})
+		text, encodeErr := json.Marshal(result)
+		if err := errors.Join(err, encodeErr, json.Unmarshal(text, &keys)); err != nil {
+			t.Fatal(err)
+		}
+		return keys
+	}
+	idle := report(32e9)
+	if gflops, _ := idle["gflops"].(float64); gflops <= 0 || idle["peak_gflops"] != 64.0 || idle["peak_share"] != gflops/64 {
+		t.Errorf("with a peak of 64 GFLOP/s: %v", idle)
+	}
+	if busy := report(0); busy["peak_gflops"] != nil || busy["peak_share"] != nil {
+		t.Errorf("with no peak: %v", busy)
+	}
 }
 
 func TestAnImpossibleReplayIsRefused(t *testing.T) {
