@@ -89,14 +89,26 @@ func Serve(graph *nodes.Graph) (stop func(), err error) {
 func serveConn(ctx context.Context, graph *nodes.Graph, conn net.Conn) {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.SetDeadline(time.Now().Add(100 * time.Millisecond)) })()
+	server{graph: graph}.serveStream(ctx, conn, conn)
+}
+
+// serveStream answers the one request that a connection brings.
+func (s server) serveStream(ctx context.Context, in io.Reader, out io.Writer) {
+	send := func(reply []byte) error {
+		_, err := out.Write(append(reply, '\n'))
+		return err
+	}
 	var request wireRequest
-	if json.NewDecoder(io.LimitReader(conn, maxRequest)).Decode(&request) != nil {
+	limited := &io.LimitedReader{R: in, N: maxRequest}
+	err := json.NewDecoder(limited).Decode(&request)
+	if err == nil {
+		s.serve(ctx, request, send)
 		return
 	}
-	server{graph: graph}.serve(ctx, request, func(reply []byte) error {
-		_, err := conn.Write(append(reply, '\n'))
-		return err
-	})
+	if limited.N == 0 {
+		err = fmt.Errorf("it is larger than the limit of %d MiB", maxRequest>>20)
+	}
+	_ = send(encode(wireReply{Last: true, BadInput: true, Error: "the graph cannot read the request: " + err.Error()})) // the client may have gone
 }
 
 // Local lists this user's running graphs. Each is named by the id of its process.
@@ -130,9 +142,8 @@ func (g localGraph) Ask(ctx context.Context, request Request, each func(Reply) e
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	if _, err := conn.Write(encode(wireRequest{Version: version, Request: request})); err != nil {
-		return err
-	}
+	// A graph that refuses a request half way through it has said why, so read on.
+	_, unsent := conn.Write(encode(wireRequest{Version: version, Request: request}))
 	lines := bufio.NewScanner(conn)
 	lines.Buffer(nil, maxReply)
 	for conn.SetReadDeadline(time.Now().Add(patience)) == nil && lines.Scan() {
@@ -143,5 +154,5 @@ func (g localGraph) Ask(ctx context.Context, request Request, each func(Reply) e
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	return errors.Join(fmt.Errorf("graph %s has ended, or does not answer", g.Name()), lines.Err())
+	return errors.Join(fmt.Errorf("graph %s has ended, or does not answer", g.Name()), unsent, lines.Err())
 }

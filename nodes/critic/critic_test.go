@@ -42,7 +42,7 @@ type job struct {
 	more   []nodes.Entry
 }
 
-func newJob(t *testing.T, task, method string) *job {
+func newJob(t testing.TB, task, method string) *job {
 	j := &job{sim: sim.DefaultConfig(), critic: critic.DefaultConfig()}
 	j.sim.Task, j.sim.Priority, j.Stdout = task, false, &j.stdout
 	c := &j.critic

@@ -53,6 +53,8 @@ func (n *node) openFolder() (err error) {
 	if len(s.learner) == 0 {
 		*s = state{Method: c.Method, Distill: c.Distill}
 		err = n.folder.SaveCheckpoint(s, nil)
+	} else if s.Step < 0 || s.PaidTo < 0 { // either would be caught up with for ever
+		err = inputerr.Errorf("cannot resume %s: its checkpoint is damaged: it counts steps below 0", c.Out)
 	} else if s.Method != c.Method {
 		err = inputerr.Errorf("cannot resume %s with %s: it was started with %s", c.Out, c.Method, s.Method)
 	} else if s.Distill != c.Distill {

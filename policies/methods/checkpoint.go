@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strconv"
 
@@ -31,11 +32,11 @@ func (l *Learner) Restore(checkpoint []byte) error {
 		if err := safetensors.CheckFormat(metadata, checkpointFormat, checkpointVersion); err != nil {
 			return err
 		}
-		if err := json.Unmarshal([]byte(metadata["state"]), &saved); err != nil || saved.Updates < 0 {
-			return fmt.Errorf("its state is damaged: %s", metadata["state"])
+		if err := json.Unmarshal([]byte(metadata["state"]), &saved); err != nil || !isCount(saved.Updates) || !isCount(saved.Steps) {
+			return fmt.Errorf("its state is damaged: %.200s", metadata["state"])
 		}
 		if saved.Method != l.state.Method {
-			return fmt.Errorf("it belongs to the method %s, not %s", saved.Method, l.state.Method)
+			return fmt.Errorf("it belongs to the method %.40s, not %s", saved.Method, l.state.Method)
 		}
 		return nil
 	})
@@ -57,6 +58,9 @@ func (l *Learner) Restore(checkpoint []byte) error {
 	}
 	return nil
 }
+
+// isCount leaves room to go on counting.
+func isCount(n int) bool { return n >= 0 && n <= math.MaxInt/2 }
 
 // checkCovered refuses a checkpoint that lacks a variable, which would otherwise start afresh unseen.
 func (l *Learner) checkCovered(saved map[string]nn.Tensor) error {
