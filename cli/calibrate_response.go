@@ -156,6 +156,7 @@ func (c *calibrateResponseCommand) play(s *session, r *robot.Robot, calibrated b
 	if err := arm(link, signal); err != nil {
 		return link.close(err)
 	}
+	s.log.Info("swinging", "joints", len(signal.Swings), "for", signal.Duration*time.Duration(len(signal.Swings)))
 	<-link.ended
 	return link.close(s.ctx.Err())
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"strings"
 
 	"github.com/stride-rl/stride/internal/bench"
 	"github.com/stride-rl/stride/internal/engine"
@@ -55,7 +56,9 @@ func examineBundle(bundle wheels.Bundle) []finding {
 		if errors.Is(part.Err, wheels.ErrNotInstalled) {
 			otherwise = absent
 		}
-		findings = append(findings, examine(part.Title, part.Path, part.Err, otherwise))
+		found := examine(part.Title, part.Path, part.Err, otherwise)
+		found.Detail = strings.TrimPrefix(found.Detail, part.Title+": ") // the name is beside it
+		findings = append(findings, found)
 	}
 	return findings
 }

@@ -40,7 +40,7 @@ func (c *exportCommand) Run(s *session) error {
 	if err := atomicfile.WriteBytes(c.ONNX, file); err != nil {
 		return err
 	}
-	return s.printf("wrote %s (%d kB): a %s policy from %d observation values to %d action values\n",
+	return s.printf("wrote %s (%d kB): a policy of %s, from %d observation values to %d action values\n",
 		c.ONNX, (len(file)+999)/1000, policy.Method, policy.Spec.Observation.Size(), policy.Chunk*policy.Spec.Action.Size())
 }
 

@@ -17,5 +17,5 @@ func TestSimulator(t *testing.T) {
 	p.run("pretrained", "success")
 	p.run("30 steps")
 	p.run("arm-push, 2 episodes: success")
-	p.run("push.onnx")
+	p.run("sim: finished episodes=1 return=", "push.onnx")
 }

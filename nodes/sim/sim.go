@@ -36,6 +36,7 @@ type node struct {
 	demonstrator sim.Act
 	toDemo       int // episodes still to be demonstrated, on the first instance
 	episodes     int // finished, demonstrations included
+	score        score
 	nextEpisode  uint64
 	coasting     bool // the guard has stopped the robot, and nothing is being recorded
 	progress     msgs.Progress
@@ -52,7 +53,8 @@ type instance struct {
 	origin
 	before, again origin // of the last episode, and of one to be redone
 	sequence      uint32
-	over          bool // the Env must be reset before it steps again
+	earned        score // in the episode under way
+	over          bool  // the Env must be reset before it steps again
 }
 
 // origin is how an episode began.
@@ -169,6 +171,9 @@ func (n *node) Run(ctx context.Context) error {
 			n.setup.Log().Warn("some ticks were missed", "missed", missed, "ran", n.observation.Tick)
 		}
 	}()
+	if !n.setup.Clock().Lockstep() {
+		n.setup.Log().Info("running in real time", "task", n.config.Task, "period", n.period)
+	}
 	for !n.finished() {
 		now, err := ticker.Wait(ctx)
 		if err != nil {
@@ -179,6 +184,7 @@ func (n *node) Run(ctx context.Context) error {
 			return err
 		}
 	}
+	n.setup.Log().Info("finished", n.score.report(n.task.HasSuccess)...)
 	return nodes.ErrFinished
 }
 

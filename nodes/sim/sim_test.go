@@ -3,7 +3,9 @@ package sim_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -60,6 +62,17 @@ func TestDemonstrationsAreThoseOfThePlainLoop(t *testing.T) {
 	}
 	if diff := cmp.Diff(want.All(), got.All(), cmpopts.IgnoreFields(msgs.Step{}, "Time"), cmpopts.EquateEmpty()); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestAtItsLimitItLogsTheScoreOfThePlainLoop(t *testing.T) {
+	var log Log
+	g := Build(t, nodes.Options{Seed: 5, Log: log.Logger()}, patientGuard(), robot("detour", func(c *simnode.Config) { c.Demonstrations, c.Episodes = 10, 10 }))
+	env, _ := builtin.Detour().New()
+	score, err := sim.Evaluate(t.Context(), env, nil, 10, 5)
+	want := fmt.Sprintf("episodes=10 return=%.2f success=%.0f%%", score.ReturnMean, 100*score.SuccessRate)
+	if err := errors.Join(err, g.Run(t.Context())); err != nil || !strings.Contains(log.String(), want) {
+		t.Errorf("got %v, and no %q in:\n%s", err, want, &log)
 	}
 }
 

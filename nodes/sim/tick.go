@@ -77,7 +77,7 @@ func (n *node) reset(in *instance) error {
 	if in.again.known {
 		in.seed, in.again = in.again.seed, origin{}
 	}
-	in.sequence, in.over = 0, false
+	in.sequence, in.over, in.earned = 0, false, score{}
 	observation, err := in.env.Reset(in.seed)
 	if err == nil {
 		err = n.checkSize(observation)
@@ -200,6 +200,7 @@ func (n *node) record(row int, now time.Duration, cut bool) error {
 	copy(in.observation, result.Observation)
 	in.sequence++
 	in.over = result.Terminated || result.Truncated || cut && !command.Stopped
+	n.score.add(&in.earned, &n.step)
 	n.count(n.step.Terminated || n.step.Truncated)
 	return nil
 }

@@ -19,7 +19,10 @@ type episodes struct {
 type episode struct {
 	number               uint64
 	steps, operatorSteps int
+	succeeded            bool
 }
+
+const startedNotice = "Started: recording begins with the first move."
 
 func (p *pilot) onStep(step *msgs.Step, now time.Time) {
 	if !p.running {
@@ -32,6 +35,7 @@ func (p *pilot) onStep(step *msgs.Step, now time.Time) {
 	if step.Source == msgs.SourceOperator {
 		p.current.operatorSteps++
 	}
+	p.current.succeeded = p.current.succeeded || step.Success
 	if step.Terminated || step.Truncated {
 		p.endEpisode(now)
 	}
@@ -43,6 +47,11 @@ func (p *pilot) endEpisode(now time.Time) {
 	p.ended++
 	p.settled, p.driving = false, false
 	p.spend()
+	if p.notice == startedNotice {
+		if p.notice = "The episode has ended."; p.previous.succeeded {
+			p.notice = "The episode was a success."
+		}
+	}
 }
 
 // target is the episode that the operator has in mind: the one under way, unless the policy has
@@ -108,7 +117,7 @@ func (p *pilot) startEpisode() (started bool) {
 	case p.running:
 		p.notice = fmt.Sprintf("Episode %d is under way already.", p.current.number)
 	default:
-		p.notice, p.endedAt, started = "Started: recording begins with the first move.", time.Time{}, true
+		p.notice, p.endedAt, started = startedNotice, time.Time{}, true
 		for _, d := range p.devices {
 			d.spent = false
 		}

@@ -104,6 +104,23 @@ func TestRecordingDemonstrations(t *testing.T) {
 	}
 }
 
+func TestTheNoticeOfAStartGivesWayToTheOutcome(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := new(desk)
+		d.start(t, detour(true), entry(t, ""))
+		time.Sleep(150 * time.Millisecond)
+		d.hold("Enter", 1)
+		d.hold("Space KeyA", 70) // away from the goal, until the time is up
+		if s := d.statuses.Last(); s.Kept != 1 || s.Notice != "The episode has ended." {
+			t.Errorf("the status is %+v", s)
+		}
+	})
+	p := &pilot{notice: startedNotice}
+	if p.onStep(&msgs.Step{Success: true, Terminated: true}, time.Now()); p.notice != "The episode was a success." {
+		t.Errorf("the notice is %q", p.notice)
+	}
+}
+
 func TestTakeoversAreDemonstrationsAndLateMarksFindTheirEpisode(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := new(desk)
