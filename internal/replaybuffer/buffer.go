@@ -158,7 +158,10 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 		b.evict(r)
 	}
 	s.kept++
-	*r = record{next: none, reward: step.Reward, episode: slot, terminated: step.Terminated, unchosen: step.Source == msgs.SourceGuard}
+	*r = record{
+		next: none, reward: step.Reward, episode: slot, terminated: step.Terminated,
+		unchosen: step.Source == msgs.SourceGuard, operated: step.Source == msgs.SourceOperator,
+	}
 	values := r.values(b.width())
 	copy(values, step.Action)
 	copy(values[b.action:], step.Observation)

@@ -98,7 +98,8 @@ func (m *model) row(episode, sequence int, shape msgs.BatchShape) (row []float32
 	for k := range shape.Horizon {
 		next := m.steps[[2]int{episode, sequence + k}]
 		valid := float32(0)
-		if open = open && next != nil; open {
+		rescued := next != nil && k >= shape.Chunk && last.Source == msgs.SourcePolicy && next.Source == msgs.SourceOperator
+		if open = open && next != nil && !rescued; open {
 			last, valid, reward, discount = next, 1, reward+discount*next.Reward, discount*shape.Gamma
 		}
 		if k < shape.Chunk {

@@ -43,7 +43,7 @@ func (b *Buffer) Sample(batch *msgs.Batch, demoShare float64) error {
 	}
 	for k := range max(batch.Horizon, batch.Chunk) {
 		if k > 0 {
-			b.advance()
+			b.advance(k >= batch.Chunk)
 		}
 		b.take(batch, k)
 		b.takeProposals(batch, k)
@@ -104,11 +104,12 @@ func (b *Buffer) warm(values int) {
 	b.warmed = sum
 }
 
-// advance moves each open row on by a step, or closes it if its episode goes no further.
-func (b *Buffer) advance() {
+// advance moves each open row on by a step, or closes it if its episode goes no further. Past its
+// actions a row also ends where an operator takes over: the rescue must not count for the policy's mistake.
+func (b *Buffer) advance(pastActions bool) {
 	for i := range b.rows {
 		if r := &b.rows[i]; r.open {
-			if next := b.find(r.last.next); next != nil {
+			if next := b.find(r.last.next); next != nil && !(pastActions && next.takesOver(r.last)) {
 				r.last = next
 			} else {
 				r.open = false
@@ -116,6 +117,10 @@ func (b *Buffer) advance() {
 		}
 	}
 	b.warm(b.action)
+}
+
+func (r *record) takesOver(previous *record) bool {
+	return r.operated && !previous.operated && !previous.unchosen
 }
 
 // take adds step k of each row to the batch.

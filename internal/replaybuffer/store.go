@@ -35,6 +35,7 @@ type record struct {
 	correction uint32 // 1 + its place in Buffer.corrections, or 0 if it is none
 	terminated bool
 	unchosen   bool // the guard's safe command, which nobody chose
+	operated   bool // an operator chose it
 	succeeded  bool // the last step of an episode whose success mark stands in for a reward
 }
 
