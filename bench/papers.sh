@@ -39,19 +39,17 @@ cheetah() {
 offline() {
   record cheetah-data HalfCheetah-v5 fpmd-m/history/100000.safetensors 200
   for squash in erf clip; do
-    train gfp-$squash --method gfp --task HalfCheetah-v5 --data cheetah-data --offline 30000 --steps 0 --set squash=$squash \
-      --set hidden=128,128 --set alpha=0.1 --set eta=0.001 --set n_step=1 --set aggregate=min
+    train gfp-$squash --method gfp --task HalfCheetah-v5 --data cheetah-data --offline 30000 --steps 0 --set squash=$squash
   done
   ./stride --quiet plot gfp-erf gfp-clip --out "$docs/papers-offline.png" >&2
 }
 
 hopper() {
-  local run=(--task Hopper-v5 --steps 100000 --eval-every 5000 --eval-episodes 5) horizon=(--set gamma=0.995 --set n_step=5)
+  local run=(--task Hopper-v5 --steps 100000 --eval-every 5000 --eval-episodes 5)
   train sac --method sac "${run[@]}"
-  train sac-long --method sac "${run[@]}" "${horizon[@]}"
+  train sac-long --method sac "${run[@]}" --set gamma=0.995 --set n_step=5
   record hopper-data Hopper-v5 sac/history/35000.safetensors 100
-  train fql --method fql --data hopper-data --offline 20000 "${run[@]}" "${horizon[@]}" \
-    --set alpha=0.3 --set flow_steps=5 --set aggregate=min
+  train fql --method fql --data hopper-data --offline 20000 "${run[@]}"
   ./stride --quiet plot fql sac sac-long --out "$docs/papers-hopper.png" >&2
 }
 

@@ -110,9 +110,9 @@ func (t *trainer) rollOut(dir, task, file string) error {
 	})
 }
 
-// fql is the quickstart's run, made shorter.
+// fql is the quickstart's run.
 func (t *trainer) fql() (pretrained, tuned string) {
-	tuned = t.train("fql", launch.Training{Method: "fql", Task: "detour", Demos: episodes, Offline: new(1500), Steps: new(12_000)})
+	tuned = t.train("fql", launch.Training{Method: "fql", Task: "detour", Demos: episodes, Offline: new(500), Steps: new(8000)})
 	return filepath.Join(filepath.Dir(tuned), runfolder.Pretrained), tuned
 }
 

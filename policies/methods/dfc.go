@@ -62,7 +62,7 @@ func (m *dfc) Design(actionSize int) policies.Design {
 }
 
 func newDFC(paper bool) Algorithm {
-	m := &dfc{fql: fql{tether: tether{Alpha: 3, NormalizeQ: true}, FlowSteps: 5}, Quantiles: 16, Samples: 2, ReturnSteps: 5, ReturnRate: 1, Kappa: 1}
+	m := &dfc{fql: fql{tether: tether{Alpha: 3}, FlowSteps: 5}, Quantiles: 16, Samples: 2, ReturnSteps: 5, ReturnRate: 1, Kappa: 1}
 	m.Common, m.TD = offlineDefaults(paper)
 	m.Critics = 1
 	if paper {

@@ -65,10 +65,10 @@ func (m *fac) unlikelihood(u *Update, velocity func(s, x, t *Node) *Node, own *N
 }
 
 func newFAC(paper bool) Algorithm {
-	m := &fac{fql: fql{tether: tether{Alpha: 1, NormalizeQ: true}, FlowSteps: 5}, Penalty: 0.05, PenaltyFrom: 500, Threshold: "row"}
+	m := &fac{fql: fql{tether: tether{Alpha: 1}, FlowSteps: 5}, Penalty: 0.05, PenaltyFrom: 500, Threshold: "row"}
 	m.Common, m.TD = offlineDefaults(paper)
 	if paper { // as for the paper's two-cube tasks
-		m.Gamma, m.Alpha, m.Penalty, m.PenaltyFrom, m.FlowSteps, m.FlowUpdates = 0.995, 1, 1, 0, 10, 61_000
+		m.Gamma, m.NormalizeQ, m.Penalty, m.PenaltyFrom, m.FlowSteps, m.FlowUpdates = 0.995, true, 1, 0, 10, 61_000
 	}
 	return m
 }

@@ -43,11 +43,10 @@ func (m *fql) Design(actionSize int) policies.Design {
 }
 
 func newFQL(paper bool) Algorithm {
-	m := &fql{Common: DefaultCommon(), TD: DefaultTD(), tether: tether{Alpha: 3, NormalizeQ: true}, FlowSteps: 10}
-	m.LayerNorm, m.Aggregate = true, critics.Mean
+	m := &fql{tether: tether{Alpha: 3}, FlowSteps: 5}
+	m.Common, m.TD = offlineDefaults(paper)
 	if paper {
-		m.Common = paperCommon(4, 512)
-		m.Alpha, m.NormalizeQ, m.RewardScale = 300, false, 1 // alpha as for the paper's arm tasks
+		m.Alpha, m.FlowSteps = 300, 10 // alpha as for the paper's arm tasks
 	}
 	return m
 }

@@ -16,7 +16,7 @@ import (
 func TestFQLFlowHasTheSlopeOfTenEulerSteps(t *testing.T) {
 	for std, slope := range map[float64]float64{0.2: 0.154, 0.5: 0.431} {
 		t.Run(fmt.Sprint(std), func(t *testing.T) {
-			b := newBandit(t, "fql", 1, 1500, map[string]any{"learning_rate": 1e-2})
+			b := newBandit(t, "fql", 1, 1500, map[string]any{"flow_steps": 10, "learning_rate": 1e-2})
 			b.train(normalLatents(0.3, std))
 			flow := b.algorithm.(*fql).flow(1)
 			wantMoments(t, b.eval(4096, flow.Sample), 0.3, slope, 0.02)
@@ -26,7 +26,7 @@ func TestFQLFlowHasTheSlopeOfTenEulerSteps(t *testing.T) {
 
 // With Q = -c |a - a*|^2, the best actor is (c a* + (alpha/d) flow(z)) / (c + alpha/d).
 func TestFQLActorBalancesQAgainstTheFlow(t *testing.T) {
-	b := newBandit(t, "fql", 2, 600, map[string]any{"squash": "clip", "alpha": 6, "normalize_q": false})
+	b := newBandit(t, "fql", 2, 600, map[string]any{"squash": "clip", "alpha": 6})
 	q := func(_, a *Node) *Node { return Neg(nn.RowSum(Square(SubScalar(a, 0.6)))) }
 	b.only(func(u *Update) {
 		z := u.NormalLike(u.Action)

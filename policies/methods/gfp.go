@@ -58,10 +58,11 @@ func (m *gfp) guidedFlow(actionSize int) policies.Flow {
 }
 
 func newGFP(paper bool) Algorithm {
-	m := &gfp{fql: fql{tether: tether{Alpha: 3, NormalizeQ: true}, FlowSteps: 5}, Eta: 0.03}
+	m := &gfp{fql: fql{tether: tether{Alpha: 3}, FlowSteps: 5}, Eta: 0.03}
 	m.Common, m.TD = offlineDefaults(paper)
 	if paper { // as for the paper's two-cube tasks
-		m.Alpha, m.Eta, m.FlowTarget, m.FlowSteps, m.TimeFeatures = 1, 0.01, true, 10, 64
+		m.tether = tether{Alpha: 1, NormalizeQ: true}
+		m.Eta, m.FlowTarget, m.FlowSteps, m.TimeFeatures = 0.01, true, 10, 64
 	}
 	return m
 }

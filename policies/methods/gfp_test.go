@@ -12,7 +12,7 @@ import (
 func TestGFPClonesByValue(t *testing.T) {
 	for eta, want := range map[float64]float64{0.5: 0.731, 1e-9: 1, 1e6: 0.5} {
 		t.Run(fmt.Sprint(eta), func(t *testing.T) {
-			b := newBandit(t, "gfp", 1, 800, map[string]any{"eta": eta, "flow_steps": 30, "learning_rate": 1e-2})
+			b := newBandit(t, "gfp", 1, 800, map[string]any{"eta": eta, "normalize_q": true, "flow_steps": 30, "learning_rate": 1e-2})
 			m, q := b.algorithm.(*gfp), func(_, a *Node) *Node { return MulScalar(OnePlus(a), 3) }
 			b.only(func(u *Update) { u.Minimize("flow_loss", m.flowLoss(u, q, q, ZerosLike(u.Action)), "flow") })
 			b.train(twoModes)

@@ -20,7 +20,7 @@ type goldenStart struct {
 	temperature
 	Distillation       float64 `toml:"distillation" min:"0" doc:"how tightly the student is tied to the flow while pretraining (alpha1)"`
 	OnlineDistillation float64 `toml:"online_distillation" min:"0" doc:"the same once it interacts"`
-	NormalizeQ         bool    `toml:"normalize_q" doc:"divide Q by its mean size, so that those weights do not depend on the rewards"`
+	NormalizeQ         bool    `toml:"normalize_q" doc:"divide Q by its mean size, for rewards that grow far beyond the first ones"`
 	FlowSteps          int     `toml:"flow_steps" min:"1" max:"256" doc:"Euler steps of the cloning flow"`
 	Candidates         int     `toml:"candidates" min:"1" max:"1024" doc:"noises whose best one the prior learns (N)"`
 	Codes              int     `toml:"codes" min:"0" max:"1024" doc:"size of the VAE's code (L); 0 is the size of a chunk"`
@@ -92,12 +92,12 @@ func (m *goldenStart) Validate() error { return needsDensity("goldenstart", m.Sq
 func newGoldenStart(paper bool) Algorithm {
 	m := &goldenStart{
 		temperature:  temperature{Alpha: 0.01, TargetEntropy: -1},
-		Distillation: 3, OnlineDistillation: 1, NormalizeQ: true, FlowSteps: 5, Candidates: 3, KLWeight: 0.1,
+		Distillation: 3, OnlineDistillation: 1, FlowSteps: 5, Candidates: 3, KLWeight: 0.1,
 	}
 	m.Common, m.TD = offlineDefaults(paper)
 	if paper { // as for the paper's two-cube task
 		m.Squash, m.temperature = policies.SquashTanh, temperature{Alpha: 1, TargetEntropy: -0.5}
-		m.Distillation, m.OnlineDistillation, m.NormalizeQ, m.FlowSteps, m.Candidates, m.Codes = 300, 50, false, 10, 10, 8
+		m.Distillation, m.OnlineDistillation, m.FlowSteps, m.Candidates, m.Codes = 300, 50, 10, 10, 8
 	}
 	return m
 }

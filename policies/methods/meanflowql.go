@@ -87,7 +87,7 @@ func (m *meanFlowQL) Design(actionSize int) policies.Design {
 }
 
 func newMeanFlowQL(paper bool) Algorithm {
-	m := &meanFlowQL{tether: tether{Alpha: 10, NormalizeQ: true}, Candidates: 4, TimeSteps: 50, WeightPower: 0.2, AdaptEvery: 200, ActorRate: 1}
+	m := &meanFlowQL{tether: tether{Alpha: 10}, Candidates: 4, TimeSteps: 50, WeightPower: 0.2, AdaptEvery: 200, ActorRate: 1}
 	m.Common, m.TD = offlineDefaults(paper)
 	if paper {
 		m.Normalize, m.tether = true, tether{Alpha: 200} // alpha as for the paper's two-cube tasks

@@ -38,7 +38,7 @@ func TestMeanFlowQLBootstrapsFromTheBestSample(t *testing.T) {
 
 // Under a clip, Q has no slope outside the box, and the box loss holds the actor at its edge.
 func TestMeanFlowQLClimbsToTheEdgeOfTheBox(t *testing.T) {
-	b := newBandit(t, "meanflowql", 1, 400, map[string]any{"alpha": 0, "squash": "clip", "candidates": 1, "normalize_q": false})
+	b := newBandit(t, "meanflowql", 1, 400, map[string]any{"alpha": 0, "squash": "clip", "candidates": 1})
 	b.only(func(u *Update) { u.Minimize("actor_loss", b.algorithm.(*meanFlowQL).policyLoss(u, actionAsQ), "actor") })
 	b.train(noData)
 	_, latents := b.act(policies.ActorOptions{})

@@ -17,7 +17,8 @@ func offlineDefaults(paper bool) (Common, TD) {
 		return paperCommon(4, 512), t
 	}
 	c.Steps = 8000
-	t.NStep = 3 // with single steps, a critic overrates standing still on small data sets
+	// A fall or a success must be felt long before it comes, and a long horizon needs the pessimistic target.
+	t.Gamma, t.NStep, t.Aggregate = 0.995, 5, critics.Minimum
 	return c, t
 }
 
@@ -34,9 +35,12 @@ func (t *TD) nextValue(u *Update) *Node {
 }
 
 // tether holds the settings of a one-step actor that climbs Q while tied to a many-step flow.
+//
+// By default the scaling of rewards alone gives alpha its meaning. Under a reward on every step, the size
+// of Q is mostly what any action earns, and dividing by it would leave the actor no reason to move.
 type tether struct {
 	Alpha      float64 `toml:"alpha" min:"0" doc:"how tightly the actor is tied to the data; the setting to tune first"`
-	NormalizeQ bool    `toml:"normalize_q" doc:"divide Q by its mean size, so that alpha does not depend on the rewards"`
+	NormalizeQ bool    `toml:"normalize_q" doc:"divide Q by its mean size, for rewards that grow far beyond the first ones"`
 }
 
 // actorLoss is -lambda Q(s, pi(s, z)) + alpha |pi(s, z) - teacher|^2, where teacher is the latent

@@ -9,6 +9,7 @@ import (
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/critics"
+	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
@@ -70,8 +71,8 @@ func TestUntiedActorLeavesTheData(t *testing.T) {
 	wantNear(t, "the share of actions at the edges", 1-share(actions, -0.8, 0.8), 1, 0.1)
 }
 
-// A thousandfold Q must teach the same policy.
-func TestOfflineDefaultsIgnoreTheScaleOfQ(t *testing.T) {
+// A reward on every step adds a constant to Q, which must teach the same policy. So must a thousandfold Q, if it is normalised.
+func TestOfflineActorsIgnoreTheOffsetAndScaleOfQ(t *testing.T) {
 	for method, train := range map[string]func(m Algorithm, u *Update, q critics.Func){
 		"ofql": func(m Algorithm, u *Update, q critics.Func) { u.Minimize("loss", m.(*ofql).actorLoss(u, q), "actor") },
 		"meanflowql": func(m Algorithm, u *Update, q critics.Func) {
@@ -89,18 +90,40 @@ func TestOfflineDefaultsIgnoreTheScaleOfQ(t *testing.T) {
 		},
 	} {
 		t.Run(method, func(t *testing.T) {
-			var means []float64
-			for _, scale := range []float64{1, 1000} {
-				setup := Setup{Method: method, Settings: map[string]any{"hidden": "8", "batch": 16, "learning_rate": 0.01}, Spec: boxSpec(1, 1)}
-				b := &bandit{newLearner(t, setup), t, 50}
+			meanLatent := func(offset, scale float64, normalize bool) float64 {
+				settings := map[string]any{"hidden": "8", "batch": 16, "learning_rate": 0.01}
+				if normalize && method != "qam" { // which always normalises its gradient
+					settings["normalize_q"] = true
+				}
+				b := &bandit{newLearner(t, Setup{Method: method, Settings: settings, Spec: boxSpec(1, 1)}), t, 50}
 				b.only(func(u *Update) {
-					train(b.algorithm, u, func(_, a *Node) *Node { return MulScalar(AddScalar(a, 2), scale) })
+					train(b.algorithm, u, func(_, a *Node) *Node { return MulScalar(AddScalar(a, offset), scale) })
 				})
 				b.train(normalLatents(0, 0.3))
 				mean, _ := moments(b.eval(64, b.design.Sampler.Sample))
-				means = append(means, mean)
+				return mean
 			}
-			wantNear(t, "the mean latent under the larger Q", means[1], means[0], 1e-3)
+			wantNear(t, "the mean latent under the raised Q", meanLatent(40, 1, false), meanLatent(2, 1, false), 1e-3)
+			wantNear(t, "the mean latent under the larger Q", meanLatent(2, 1000, true), meanLatent(2, 1, true), 1e-3)
+		})
+	}
+}
+
+func TestOfflineDefaultsIgnoreTheUnitOfRewards(t *testing.T) {
+	for _, m := range All() {
+		if m.Family != FamilyOffline {
+			continue
+		}
+		t.Run(m.Name, func(t *testing.T) {
+			meanLatent := func(unit float32) float64 {
+				settings := map[string]any{"hidden": "8", "batch": 16, "learning_rate": 0.01}
+				b := &bandit{newLearner(t, Setup{Method: m.Name, Settings: settings, Spec: boxSpec(1, 1)}), t, 50}
+				b.Calibrate(msgs.Statistics{RewardStd: unit})
+				b.train(func(rng *rand.Rand, action []float32) float64 { return float64(unit) * rewardIsAction(rng, action) })
+				mean, _ := moments(b.eval(64, b.design.Sampler.Sample))
+				return mean
+			}
+			wantNear(t, "the mean latent under the larger rewards", meanLatent(1024), meanLatent(1), 1e-3)
 		})
 	}
 }

@@ -14,6 +14,7 @@ type ofql struct {
 	Common
 	TD
 	Eta              float64 `toml:"eta" min:"0" doc:"weight of Q against cloning; the setting to tune first"`
+	NormalizeQ       bool    `toml:"normalize_q" doc:"divide Q by its mean size, for rewards that grow far beyond the first ones"`
 	WeightPower      float64 `toml:"weight_power" min:"0" max:"1" doc:"how much less a row with a large cloning error counts; 0 is the plain square"`
 	FlowRatio        float64 `toml:"flow_ratio" min:"0" max:"1" doc:"share of the rows that do plain flow matching, with no jump"`
 	Times            string  `toml:"times" oneof:"uniform,logit-normal" doc:"law of the two times of a jump"`
@@ -35,7 +36,7 @@ func (m *ofql) actorLoss(u *Update, q critics.Func) *Node {
 	cloning := meanFlowError(u, actor.Eulerian(u.Builder, u.Observation, u.Latent, r, t), m.WeightPower, 1e-3)
 
 	action := m.Squash.Apply(actor.Sample(u.Builder, u.Observation))
-	return Sub(cloning, MulScalar(meanValue(q(u.Observation, action), true), m.Eta))
+	return Sub(cloning, MulScalar(meanValue(q(u.Observation, action), m.NormalizeQ), m.Eta))
 }
 
 // times draws the start and the end of a jump for each row.
@@ -64,8 +65,8 @@ func (m *ofql) Design(actionSize int) policies.Design {
 func newOFQL(paper bool) Algorithm {
 	m := &ofql{Eta: 0.3, FlowRatio: 0.5, Times: "uniform", JumpsToEnd: 0.75, Candidates: 1, BackupCandidates: 1}
 	m.Common, m.TD = offlineDefaults(paper)
-	m.Aggregate = critics.Minimum
 	if paper {
+		m.Aggregate, m.NormalizeQ = critics.Minimum, true
 		m.Common = paperCommon(3, 256)
 		m.Activation, m.Normalize, m.FinalRate, m.LayerNorm = nn.Mish, true, 0, false
 		m.Eta, m.WeightPower, m.Times, m.JumpsToEnd, m.TimeFeatures = 0.01, 1, "logit-normal", 0, 64

@@ -108,7 +108,8 @@ func (m *qam) Design(actionSize int) policies.Design {
 func qamDefaults(paper bool) qam {
 	m := qam{Tilt: 2, NormalizeGradient: true, Pessimism: 0.5, FlowSteps: 5}
 	m.Common, m.TD = offlineDefaults(paper)
-	if paper { // as for the paper's two-cube tasks
+	m.Aggregate = critics.Mean // its pessimism is a setting of its own
+	if paper {                 // as for the paper's two-cube tasks
 		m.Chunk, m.Critics, m.Steps = 5, 10, 500_000
 		m.Tilt, m.NormalizeGradient, m.FlowSteps = 1, false, 10
 	}

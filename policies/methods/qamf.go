@@ -26,7 +26,7 @@ func (m *qamF) Design(actionSize int) policies.Design {
 }
 
 func newQAMF(paper bool) Algorithm {
-	m := &qamF{qamDefaults(paper), tether{Alpha: 10, NormalizeQ: true}}
+	m := &qamF{qamDefaults(paper), tether{Alpha: 10}}
 	if paper {
 		m.tether = tether{Alpha: 300} // as for the paper's scene tasks
 	}

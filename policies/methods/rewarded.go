@@ -68,7 +68,8 @@ func (m *rewarded) Design(actionSize int) policies.Design {
 func newRewarded(paper bool) rewarded {
 	m := rewarded{Beta: 1, Standardize: true, MaxTilt: 2, Group: 8, Draws: 1, CriticLead: 500, CriticRate: 1e-3}
 	m.Common, m.tuning = tuningDefaults()
-	_, m.TD = offlineDefaults(false)
+	m.TD = steadyTD()
+	m.Aggregate = critics.Mean
 	m.Offline, m.Steps, m.LearningRate = 3000, 12_000, 3e-4
 	if paper {
 		m.Group, m.Batch, m.FinalRate, m.MaxTilt = 24, 48*24, 1, 0
