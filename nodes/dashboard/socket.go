@@ -61,15 +61,14 @@ func (n *node) serveSocket(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, fmt.Sprintf("%d pages are open already.", maxViewers), http.StatusServiceUnavailable)
 		return
 	}
+	// Named before it is answered, so that pages are numbered in the order that they opened.
+	name := fmt.Sprintf("browser %d at %s", n.visits.Add(1), hostOf(r))
 	conn, err := websocket.Accept(w, r, nil)
 	if err != nil {
 		return // Accept has answered
 	}
 	conn.SetReadLimit(maxRequest)
-	v := &viewer{
-		name: fmt.Sprintf("browser %d at %s", n.visits.Add(1), hostOf(r)), conn: conn,
-		replies: make(chan reply, 32), chores: make(chan request, 16),
-	}
+	v := &viewer{name: name, conn: conn, replies: make(chan reply, 32), chores: make(chan request, 16)}
 	ctx, cancel := context.WithCancel(r.Context())
 	var working sync.WaitGroup
 	working.Go(func() {
