@@ -32,6 +32,7 @@ func (n *node) begin(ctx context.Context, robot msgs.Robot) error {
 	}
 
 	if n.state.Step >= n.state.Steps {
+		n.waitsFor = wantOf(n.plan, &held)
 		return n.finish(ctx)
 	}
 	n.earlierSteps = n.state.Step - n.arrivals.steps()

@@ -54,4 +54,12 @@ func (n *node) checkFeedback(ctx context.Context) error {
 	return nil
 }
 
+// whyUntaught explains a run that has reached its end with no update.
+func (n *node) whyUntaught() error {
+	if n.waiting() {
+		return n.waitsFor.refusal(n.config.Method)
+	}
+	return inputerr.Errorf("%s had no steps left to learn in: resume it with more than %d", n.config.Method, n.state.Step)
+}
+
 func (n *node) waiting() bool { return n.waitsFor != want{} }

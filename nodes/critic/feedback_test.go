@@ -125,6 +125,8 @@ func TestMissingFeedbackIsNamed(t *testing.T) {
 	} {
 		live, _ := teaching(t, clone, method, marking(map[uint64]msgs.Verdict{0: msgs.VerdictGood}))
 		WantError(t, live.try(t.Context()), "nothing learned", want)
+		live.critic.Resume = true // at its last step
+		WantError(t, live.try(t.Context()), "nothing learned", want)
 
 		recorded := newJob(t, "", method)
 		recorded.data, recorded.critic.Steps = []string{live.critic.Out}, 0
@@ -135,4 +137,10 @@ func TestMissingFeedbackIsNamed(t *testing.T) {
 			t.Errorf("%v is not marked as bad input", err)
 		}
 	}
+}
+
+func TestARunWithNoStepsLeftForItsFeedbackFails(t *testing.T) {
+	j, _ := teaching(t, newClone(t), "sdpo", takingOver(0))
+	j.critic.Steps, j.critic.Settings["updates_per_step"] = 10, "0.01"
+	WantError(t, j.try(t.Context()), "nothing learned", "resume it with more than 10")
 }

@@ -212,8 +212,8 @@ func (n *node) finish(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if n.waiting() && n.learner.Updates() == 0 {
-		return fmt.Errorf("the run ended with nothing learned: %w", n.waitsFor.refusal(n.config.Method))
+	if n.plan.NeedsPolicy && n.learner.Updates() == 0 {
+		return fmt.Errorf("the run ended with nothing learned: %w", n.whyUntaught())
 	}
 	n.done = true
 	return nodes.ErrFinished
