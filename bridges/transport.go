@@ -17,6 +17,13 @@ type (
 	Type = rosmsg.Type
 	// Message is one message. It encodes and decodes itself as CDR, in the ROS 1 format and as JSON.
 	Message = rosmsg.Message
+	// Field and Constant are the parts of a Type, and FieldKind is what a Field holds.
+	Field     = rosmsg.Field
+	Constant  = rosmsg.Constant
+	FieldKind = rosmsg.Kind
+	// Value is a part of a Message, and a Path leads to one.
+	Value = rosmsg.Value
+	Path  = rosmsg.Path
 	// Dialect is the version of ROS whose definitions of the common types a transport uses.
 	Dialect = rosmsg.Dialect
 )
