@@ -109,7 +109,7 @@ func (b *Buffer) warm(values int) {
 func (b *Buffer) advance(pastActions bool) {
 	for i := range b.rows {
 		if r := &b.rows[i]; r.open {
-			if next := b.find(r.last.next); next != nil && !(pastActions && next.takesOver(r.last)) {
+			if next := b.find(r.last.next); next != nil && (!pastActions || !next.takesOver(r.last)) {
 				r.last = next
 			} else {
 				r.open = false
