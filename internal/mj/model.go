@@ -97,6 +97,9 @@ func (m *Model) Close() {
 // Timestep is the length of one physics step, in seconds.
 func (m *Model) Timestep() float64 { return *field[float64](m.c, offsetModelOptTimestep) }
 
+// SetTimestep changes the length of a physics step.
+func (m *Model) SetTimestep(seconds float64) { *field[float64](m.c, offsetModelOptTimestep) = seconds }
+
 // Names lists the objects of a kind by id. An object with no name has "".
 func (m *Model) Names(kind Kind) []string {
 	names := make([]string, count(m.c, kinds[kind].count))

@@ -17,8 +17,10 @@ import (
 	"github.com/stride-rl/stride/sim/internal/envkit"
 )
 
-// maxSubsteps bounds the physics steps in one control step, or in a delay.
-const maxSubsteps = 100_000
+const (
+	maxSubsteps = 100_000   // physics steps in one control step, or in a delay
+	maxRate     = 1_000_000 // in Hz
+)
 
 // env is one instance of a task file.
 type env struct {
@@ -84,13 +86,19 @@ func (def *definition) newEnv() (*env, error) {
 	return e, nil
 }
 
+// buildRate shortens the model's timestep, where it must, until it divides the control period.
 func (e *env) buildRate() error {
 	timestep := e.model.Timestep()
 	exact := 1 / (e.def.Rate * timestep)
-	whole := min(max(math.Round(exact), 1), maxSubsteps)
-	if !(math.Abs(exact-whole) <= 1e-3*whole) {
-		return e.errorf("rate", "a rate of %v Hz is %.4g physics steps of %v s, and must be a whole number of them; use %.6g Hz, or change the model's timestep",
-			e.def.Rate, exact, timestep, 1/(whole*timestep))
+	whole := math.Round(exact)
+	if !(exact <= maxSubsteps && e.def.Rate <= maxRate) {
+		return e.errorf("rate", "with a timestep of %v s, rate must be from %.6g to %d Hz, not %v",
+			timestep, 1/(maxSubsteps*timestep), maxRate, e.def.Rate)
+	}
+	// A rate that was only rounded, such as 33.33 Hz for three steps of 10 ms, keeps the model's timestep.
+	if math.Abs(exact-whole) > 1e-3*whole {
+		whole = math.Ceil(exact)
+		e.model.SetTimestep(1 / (e.def.Rate * whole))
 	}
 	e.substeps, e.spec.Rate = int(whole), e.def.Rate
 	return nil

@@ -37,7 +37,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		head + "[[randomise]]\nbody = 'cart'\nmass = [0, 1]" + rest:             ":6: mass must be a range of factors above 0",
 		head + "[[randomise]]\njoint = 'rail'\ndamping = [1, 2]" + rest:         `:6: the joint "rail" has no damping`,
 		head + drive + watch("log(step)"):                                       `:10: the observation "watched" is -Inf at step 0`,
-		strings.Replace(head, "20", "30", 1) + rest:                             ":2: a rate of 30 Hz is 3.333 physics steps of 0.01 s",
+		strings.Replace(head, "20", "inf", 1) + rest:                            ":2: with a timestep of 0.01 s, rate must be from 0.001 to",
 		strings.Replace(head, "cart", "absent", 1) + rest:                       ":1: stat ",
 		strings.Replace(head, ".xml", ".toml", 1) + rest:                        "cart.toml: MuJoCo: ",
 		head + drive: "needs at least one [[observation]]",
