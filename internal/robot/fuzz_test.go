@@ -6,17 +6,18 @@ import (
 	"testing"
 
 	"github.com/stride-rl/stride/internal/parsetest"
+	"github.com/stride-rl/stride/internal/xmltree"
 	"github.com/stride-rl/stride/msgs"
 )
 
 func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 	for want, text := range map[string]string{
-		"deeper than the limit": "<robot>" + strings.Repeat("<a>", maxURDF/4),
+		"deeper than the limit": "<robot>" + strings.Repeat("<a>", xmltree.MaxSize/4),
 		"&laugh;":               `<!DOCTYPE a [<!ENTITY laugh "ha">]><robot name="&laugh;"/>`,
 	} {
 		data := []byte(text)
 		parsetest.Refuses(t, want, 2*parsetest.MiB, func() error {
-			_, err := parseURDF(data)
+			_, err := parseURDF("arm.urdf", data)
 			return err
 		})
 	}
@@ -37,10 +38,10 @@ func FuzzLoad(f *testing.F) {
 func FuzzURDF(f *testing.F) {
 	parsetest.Seed(f, 100, parsetest.Read(f, "testdata/arm.urdf"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		joints, _ := parseURDF(data)
+		joints, _ := parseURDF("arm.urdf", data)
 		for _, joint := range joints {
 			for _, control := range []msgs.Control{msgs.Position, msgs.Velocity, msgs.Effort} {
-				if low, high, err := joint.limits(control); err == nil && !math.IsNaN(low) && (low >= high || math.IsInf(high-low, 0)) {
+				if low, high, err := joint.Limits(control); err == nil && !math.IsInf(low, -1) && (low >= high || math.IsInf(high-low, 0)) {
 					t.Errorf("%+v has the limits %v and %v", joint, low, high)
 				}
 			}

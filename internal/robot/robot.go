@@ -15,6 +15,7 @@ import (
 	"github.com/stride-rl/stride/internal/rosmsg"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/internal/transports"
+	"github.com/stride-rl/stride/internal/urdf"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -134,7 +135,7 @@ type builder struct {
 	options Options
 	dialect bridges.Dialect
 	library *rosmsg.Library
-	urdf    map[string]urdfJoint // nil without a URDF
+	urdf    map[string]urdf.Joint // nil without a URDF
 }
 
 // path resolves a path that the file gives.
