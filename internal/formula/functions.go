@@ -48,7 +48,7 @@ var (
 		"sum": reduce(sum), "mean": reduce(func(v []float64) float64 { return sum(v) / float64(len(v)) }),
 		"norm": reduce(norm), "unit": {1, unit}, "cross": {2, cross}, "polar": {2, polar},
 		"dot": pair(dot), "distance": pair(distance), "yaw": {1, yaw}, "rotate": {2, rotate},
-		"uniform": {2, uniform}, "normal": {2, normal},
+		"euler": {3, euler}, "uniform": {2, uniform}, "normal": {2, normal},
 		"previous": {1, func(p *Program, args []Value) (Value, error) { return p.remember(args[0], true) }},
 		"initial":  {1, func(p *Program, args []Value) (Value, error) { return p.remember(args[0], false) }},
 	}

@@ -111,3 +111,14 @@ func rotate(p *Program, args []Value) (Value, error) {
 		}
 	})
 }
+
+// euler is the quaternion of a roll about x, then a pitch about y, then a yaw about z, all fixed axes.
+func euler(p *Program, args []Value) (Value, error) {
+	return p.fixed(args, []int{1, 1, 1}, 4, func(out []float64) {
+		sr, cr := math.Sincos(args[0].Data[0] / 2)
+		sp, cp := math.Sincos(args[1].Data[0] / 2)
+		sy, cy := math.Sincos(args[2].Data[0] / 2)
+		out[0], out[1] = cr*cp*cy+sr*sp*sy, sr*cp*cy-cr*sp*sy
+		out[2], out[3] = cr*sp*cy+sr*cp*sy, cr*cp*sy-sr*sp*cy
+	})
+}

@@ -3,6 +3,7 @@ package mj
 import (
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"slices"
 	"unsafe"
@@ -46,6 +47,29 @@ func LoadFile(path string) (*Model, error) {
 
 // LoadXML compiles MJCF text that needs no other file.
 func LoadXML(xml []byte) (*Model, error) { return load(&lib.parseXMLString, string(xml), 0) }
+
+// LoadFS compiles an MJCF file of a flat folder, which holds all that it includes.
+func LoadFS(folder fs.FS, name string) (*Model, error) {
+	if !IsOpen() {
+		return nil, errNotOpen
+	}
+	entries, err := fs.ReadDir(folder, ".")
+	if err != nil {
+		return nil, err
+	}
+	var c caller
+	vfs := c.buffer(make([]byte, sizeofVFS))
+	must(lib.defaultVFS, vfs)
+	defer c.call(lib.deleteVFS, vfs) //nolint:errcheck // it only frees memory
+	for _, entry := range entries {
+		text, err := fs.ReadFile(folder, entry.Name())
+		if err != nil {
+			return nil, err
+		}
+		must(lib.addBufferVFS, vfs, c.text(entry.Name()), c.buffer(text), uintptr(len(text)))
+	}
+	return load(&lib.parseXML, name, vfs)
+}
 
 // load parses and compiles in two calls, because mj_loadXML keeps the last model in a global.
 func load(parse *uintptr, source string, vfs uintptr) (*Model, error) {

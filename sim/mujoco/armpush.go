@@ -1,21 +1,11 @@
 package mujoco
 
 import (
-	_ "embed"
 	"math"
 	"math/cmplx"
 
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/internal/envkit"
-)
-
-var (
-	//go:embed arm-push.toml
-	armPushFile []byte
-	//go:embed arm-push.xml
-	armPushModel []byte
 )
 
 // ArmPush is the task "arm-push", whose Envs have a scripted demonstrator.
@@ -32,15 +22,7 @@ func ArmPush() sim.Task {
 type armPush struct{ *env }
 
 func newArmPush() (sim.Env, error) {
-	file, err := tomlfile.Parse("arm-push.toml", armPushFile)
-	if err != nil {
-		return nil, err
-	}
-	def, err := define(file, func(string) (*mj.Model, error) { return mj.LoadXML(armPushModel) })
-	if err != nil {
-		return nil, err
-	}
-	e, err := def.newEnv()
+	e, err := newShipped("arm-push")
 	if err != nil {
 		return nil, err
 	}

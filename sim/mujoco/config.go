@@ -31,6 +31,10 @@ type config struct {
 	Reset      []resetConfig     `toml:"reset"`
 	ResetUntil expression        `toml:"reset_until"`
 	Randomise  []randomiseConfig `toml:"randomise"`
+
+	Tool         *toolConfig           `toml:"tool"`
+	Style        map[string]expression `toml:"style"`
+	Demonstrator demonstratorConfig    `toml:"demonstrator"`
 }
 
 // observationConfig is one observed field, with exactly one source.
@@ -41,6 +45,7 @@ type observationConfig struct {
 	Sites           []string   `toml:"sites"`
 	Bodies          []string   `toml:"bodies"`
 	Sensors         []string   `toml:"sensors"`
+	Tool            string     `toml:"tool"`
 	Value           expression `toml:"value"`
 	Unit            string     `toml:"unit"`
 	Names           []string   `toml:"names"`
@@ -85,6 +90,42 @@ type randomiseConfig struct {
 	Mass     *[2]float64 `toml:"mass"`
 	Friction *[2]float64 `toml:"friction"`
 	Damping  *[2]float64 `toml:"damping"`
+}
+
+// toolConfig names the frame at the end of the arm, and its gripper.
+type toolConfig struct {
+	Frame   string `toml:"frame"`
+	Gripper string `toml:"gripper"`
+}
+
+// demonstratorConfig is a scripted person: what they aim for, and how their hand moves.
+type demonstratorConfig struct {
+	ToolSpeed   float64       `toml:"tool_speed"`
+	JointSpeed  float64       `toml:"joint_speed"`
+	SpeedSpread float64       `toml:"speed_spread"`
+	PauseRate   float64       `toml:"pause_rate"`
+	Pause       time.Duration `toml:"pause"`
+	Overshoot   float64       `toml:"overshoot"`
+	Tremor      float64       `toml:"tremor"`
+
+	Define map[string]expression `toml:"define"`
+	Draw   map[string]expression `toml:"draw"`
+	Stage  []stageConfig         `toml:"stage"`
+}
+
+var defaultDemonstrator = demonstratorConfig{
+	ToolSpeed: 0.2, JointSpeed: 0.5, SpeedSpread: 0.25,
+	PauseRate: 0.25, Pause: 300 * time.Millisecond, Overshoot: 0.1, Tremor: 0.0005,
+}
+
+// stageConfig is what the demonstrator aims for while a condition holds.
+type stageConfig struct {
+	When        expression `toml:"when"`
+	Action      expression `toml:"action"`
+	Position    expression `toml:"position"`
+	Orientation expression `toml:"orientation"`
+	Gripper     expression `toml:"gripper"`
+	Speed       *float64   `toml:"speed"`
 }
 
 // expression is the text of a formula. A bare TOML number, boolean or list is one too.

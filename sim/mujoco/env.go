@@ -42,6 +42,8 @@ type env struct {
 	keyframe           int // -1 for the model's own initial state
 	resets             []reset
 	resetUntil         *reset
+	tool               *tool // nil without a [tool]
+	styles             styles
 
 	closed  bool
 	running bool
@@ -50,6 +52,9 @@ type env struct {
 	clock   [2]float64  // the step and the time, as expressions read them
 	action  []float64   // the last action, within its bounds
 	memory  [][]float64 // all that Save holds beside the physics
+
+	observations uint64 // how many it has made, by which a demonstrator knows that the state is new
+	scriptErr    error  // a demonstrator's fault, for the next step to report
 
 	observation, terms []float32
 }
@@ -74,8 +79,8 @@ func (def *definition) newEnv() (*env, error) {
 	e := &env{def: def, model: model, data: data, source: rand.NewPCG(0, 0)}
 	// Each part may use the ones before it.
 	for _, build := range []func() error{
-		e.buildRate, e.buildActions, e.buildResponses, e.buildScope, e.buildFactors, e.buildResets,
-		e.buildProgram, e.buildObservations, e.buildOutcomes,
+		e.buildRate, e.buildActions, e.buildResponses, e.buildScope, e.buildTool, e.buildFactors, e.buildResets,
+		e.buildProgram, e.buildObservations, e.buildOutcomes, e.buildStyles, e.checkDemonstrator,
 	} {
 		if err := build(); err != nil {
 			e.Close()
@@ -151,6 +156,10 @@ func (e *env) Step(action []float32) (sim.Result, error) {
 	if err := envkit.CheckAction(action, len(e.actuators)); err != nil {
 		return sim.Result{}, err
 	}
+	if e.scriptErr != nil {
+		e.running = false
+		return sim.Result{}, e.scriptErr
+	}
 	e.program.Advance()
 	e.steps++
 	err := e.actuate(action)
@@ -181,6 +190,7 @@ func (e *env) outcome() (sim.Result, error) {
 	if err := errors.Join(e.checkFinite(e.success), e.checkFinite(e.terminate)); err != nil {
 		return sim.Result{}, err
 	}
+	e.styles.note()
 	result.Success, result.Terminated = e.success.holds(), e.terminate.holds()
 	result.Truncated = !result.Terminated && e.steps >= e.def.MaxSteps
 	return result, nil
@@ -195,6 +205,7 @@ func (e *env) observe(run func()) ([]float32, error) {
 	// Noise depends on the seed and the step alone, so a restored state is observed as it first was.
 	e.reseed(uint64(e.steps) + 1)
 	run()
+	e.observations, e.scriptErr = e.observations+1, nil
 	i := 0
 	for _, o := range e.observed {
 		if err := e.checkFinite(o); err != nil {

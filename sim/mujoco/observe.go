@@ -49,12 +49,15 @@ func (e *env) buildObservations() error {
 		var field msgs.Field
 		var err error
 		switch sources := e.sources(c); {
-		case len(sources) == 1 && c.Value == "":
+		case len(sources) == 1 && c.Value == "" && c.Tool == "":
 			field, err = e.observeObjects(key, sources[0])
-		case len(sources) == 0 && c.Value != "":
+		case len(sources) == 0 && c.Value == "" && c.Tool != "":
+			field, err = e.observeTool(key+".tool", c.Tool)
+		case len(sources) == 0 && c.Value != "" && c.Tool == "":
 			field, err = e.observeValue(key, c)
 		default:
-			err = e.errorf(key, "an observation needs exactly one of joints, joint_velocities, sites, bodies, sensors and value")
+			err = e.errorf(key,
+				"an observation needs exactly one of joints, joint_velocities, sites, bodies, sensors, tool and value")
 		}
 		if err != nil {
 			return err
@@ -78,6 +81,24 @@ func (e *env) observeValue(key string, c observationConfig) (msgs.Field, error) 
 	v, err := e.compile(e.program, key+".value", c.Value)
 	e.observed = append(e.observed, output{key + ".value", fmt.Sprintf("the observation %q", c.Name), v.Data})
 	return msgs.Field{Shape: []int{len(v.Data)}}, err
+}
+
+// observeTool gives an orientation as two axes, which never jump as a quaternion's sign or an angle does.
+func (e *env) observeTool(key, part string) (msgs.Field, error) {
+	field, source := msgs.Field{Name: "tool_" + part, Names: slices.Clone(axes), Unit: "m"}, expression("tool_position")
+	switch {
+	case e.tool == nil:
+		return field, e.errorf(key, "to observe the tool, name it in a [tool] table")
+	case part == "orientation":
+		source = "[rotate(tool_quat, [1, 0, 0]), rotate(tool_quat, [0, 0, 1])]"
+		field.Names, field.Unit = append(elementNames("x_axis", 3), elementNames("z_axis", 3)...), ""
+	case part != "position":
+		return field, e.errorf(key, `tool must be "position" or "orientation", not %q`, part)
+	}
+	v, err := e.compile(e.program, key, source)
+	e.observed = append(e.observed, output{key, "the tool's " + part, v.Data})
+	field.Shape = []int{len(v.Data)}
+	return field, err
 }
 
 func (e *env) observeObjects(key string, s source) (msgs.Field, error) {

@@ -110,7 +110,7 @@ func (e *env) resetVariable(key string, c resetConfig) error {
 	if c.Value == "" || countSet(c.Position, c.Velocity, c.Yaw) > 0 {
 		return e.errorf(key, "a variable's [[reset]] takes a value, and nothing else")
 	}
-	if err := e.checkNewName(key+".variable", c.Variable); err != nil {
+	if err := e.checkNewName(e.scope, key+".variable", c.Variable); err != nil {
 		return err
 	}
 	program := formula.New(e.scope)
@@ -131,6 +131,7 @@ func (e *env) Reset(seed uint64) ([]float32, error) {
 	}
 	e.running, e.seed, e.steps, e.clock = false, seed, 0, [2]float64{}
 	clear(e.action)
+	clear(e.styles.shown[:])
 	e.reseed(0)
 	e.drawFactors()
 	if err := e.applyFactors(); err != nil {

@@ -42,7 +42,7 @@ func (e *env) buildScope() error {
 		},
 	}
 	for _, name := range slices.Sorted(maps.Keys(e.def.Define)) {
-		if err := e.checkNewName("define."+name, name); err != nil {
+		if err := e.checkNewName(e.scope, "define."+name, name); err != nil {
 			return err
 		}
 		e.scope.Definitions[name] = string(e.def.Define[name])
@@ -53,9 +53,9 @@ func (e *env) buildScope() error {
 	return nil
 }
 
-func (e *env) checkNewName(key, name string) error {
-	_, isValue := e.scope.Values[name]
-	_, isDefined := e.scope.Definitions[name]
+func (e *env) checkNewName(scope formula.Scope, key, name string) error {
+	_, isValue := scope.Values[name]
+	_, isDefined := scope.Definitions[name]
 	switch {
 	case !identifier.MatchString(name):
 		return e.errorf(key, "%q cannot be used in an expression; use letters, digits and _", name)
@@ -83,6 +83,9 @@ func (e *env) compile(p *formula.Program, key string, source expression) (formul
 		if key = inner.Name; key != "success" {
 			key = "define." + key
 		}
+		if _, own := e.def.Demonstrator.Define[inner.Name]; own {
+			key = "demonstrator." + key
+		}
 		err = inner.Err
 	}
 	if err != nil {
@@ -104,9 +107,9 @@ func (e *env) sized(p *formula.Program, key string, source expression, sizes ...
 func (e *env) condition(p *formula.Program, key string, source expression) (output, error) {
 	v, err := e.compile(p, key, source)
 	if err == nil && !v.Condition {
-		err = e.errorf(key, "%s must be a condition, such as x < 0.1, not a number", key)
+		err = e.errorf(key, "%s must be a condition, such as x < 0.1, not a number", lastPart(key))
 	}
-	return output{key, key, v.Data}, err
+	return output{key, lastPart(key), v.Data}, err
 }
 
 func lastPart(key string) string { return key[strings.LastIndexByte(key, '.')+1:] }

@@ -14,6 +14,7 @@ import (
 	"github.com/stride-rl/stride/internal/mj"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/kinematics"
 	"github.com/stride-rl/stride/sim"
 )
 
@@ -22,7 +23,31 @@ type definition struct {
 	config
 	file     *tomlfile.File
 	model    *mj.Model
-	identity string // tells this task's saved states from another's
+	files    modelFiles
+	chain    *kinematics.Chain // to the tool; the first instance reads it
+	identity string            // tells this task's saved states from another's
+}
+
+// modelFiles reads the model that a task file names.
+type modelFiles interface {
+	model(name string) (*mj.Model, error)
+	chain(name, frame string) (*kinematics.Chain, error)
+}
+
+// folder finds models on disk.
+type folder string
+
+func (f folder) path(name string) string {
+	if filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(string(f), name)
+}
+
+func (f folder) model(name string) (*mj.Model, error) { return mj.LoadFile(f.path(name)) }
+
+func (f folder) chain(name, frame string) (*kinematics.Chain, error) {
+	return kinematics.Load(f.path(name), frame)
 }
 
 // Open reads and checks a task file and its model. Later changes to them do not affect the Task.
@@ -31,12 +56,7 @@ func Open(path string) (sim.Task, error) {
 	if err != nil {
 		return sim.Task{}, err
 	}
-	def, err := define(file, func(model string) (*mj.Model, error) {
-		if !filepath.IsAbs(model) {
-			model = filepath.Join(filepath.Dir(path), model)
-		}
-		return mj.LoadFile(model)
-	})
+	def, err := define(file, folder(filepath.Dir(path)))
 	if err != nil {
 		return sim.Task{}, err
 	}
@@ -57,13 +77,13 @@ func Open(path string) (sim.Task, error) {
 			if err != nil {
 				return nil, err
 			}
-			return e, nil
+			return e.offer(), nil
 		},
 	}, nil
 }
 
-func define(file *tomlfile.File, load func(model string) (*mj.Model, error)) (*definition, error) {
-	def := &definition{file: file}
+func define(file *tomlfile.File, files modelFiles) (*definition, error) {
+	def := &definition{file: file, files: files, config: config{Demonstrator: defaultDemonstrator}}
 	if err := file.CheckVersion(fileVersion); err != nil {
 		return nil, err
 	}
@@ -77,7 +97,7 @@ func define(file *tomlfile.File, load func(model string) (*mj.Model, error)) (*d
 		return nil, err
 	}
 	var err error
-	if def.model, err = load(def.Model); err != nil {
+	if def.model, err = files.model(def.Model); err != nil {
 		return nil, file.Errorf("model", "%w", err)
 	}
 	runtime.AddCleanup(def, (*mj.Model).Close, def.model)

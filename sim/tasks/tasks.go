@@ -25,7 +25,8 @@ var (
 
 // shipped lists the tasks that come with Stride. Listing one must not load its simulator.
 func shipped() []sim.Task {
-	return append([]sim.Task{builtin.Pendulum(), builtin.Detour(), mujoco.ArmPush()}, gymnasium.Tasks()...)
+	own := []sim.Task{builtin.Pendulum(), builtin.Detour(), mujoco.ArmPush(), mujoco.ArmPick()}
+	return append(own, gymnasium.Tasks()...)
 }
 
 // All returns the tasks that come with Stride, then the registered ones. It loads no simulator.

@@ -1,0 +1,59 @@
+package mujoco
+
+import (
+	"embed"
+
+	"github.com/stride-rl/stride/internal/mj"
+	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/kinematics"
+	"github.com/stride-rl/stride/sim"
+)
+
+//go:embed arm*.toml arm*.xml
+var shippedFiles embed.FS
+
+// ArmPick is the task "arm-pick", whose Envs have a scripted demonstrator.
+// MuJoCo is needed only once an Env is made.
+func ArmPick() sim.Task {
+	return shippedTask("arm-pick", "a five-joint arm on position servos puts a cube in a bowl (MuJoCo)")
+}
+
+func shippedTask(name, summary string) sim.Task {
+	return sim.Task{Name: name, Summary: summary, HasSuccess: true, New: func() (sim.Env, error) {
+		e, err := newShipped(name)
+		if err != nil {
+			return nil, err
+		}
+		return e.offer(), nil
+	}}
+}
+
+func newShipped(name string) (*env, error) {
+	text, err := shippedFiles.ReadFile(name + ".toml")
+	if err != nil {
+		return nil, err
+	}
+	file, err := tomlfile.Parse(name+".toml", text)
+	if err != nil {
+		return nil, err
+	}
+	def, err := define(file, shipped{})
+	if err != nil {
+		return nil, err
+	}
+	return def.newEnv()
+}
+
+// shipped finds models among the embedded files.
+type shipped struct{}
+
+func (shipped) model(name string) (*mj.Model, error) { return mj.LoadFS(shippedFiles, name) }
+
+// chain reads the arm that every scene with a tool includes.
+func (shipped) chain(_, frame string) (*kinematics.Chain, error) {
+	text, err := shippedFiles.ReadFile("arm.xml")
+	if err != nil {
+		return nil, err
+	}
+	return kinematics.Parse("arm.xml", text, frame)
+}
