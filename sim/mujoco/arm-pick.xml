@@ -1,11 +1,13 @@
 <!-- The arm, a 25 mm cube and a bowl. -->
 <mujoco model="arm-pick">
+  <include file="arm.xml"/>
+
+  <!-- The jaws hold no peg here, so it is hidden and touches nothing. -->
   <default>
     <default class="peg">
       <geom type="sphere" size="0.001" group="3" contype="0" conaffinity="0"/>
     </default>
   </default>
-  <include file="arm.xml"/>
 
   <worldbody>
     <body name="cube" pos="0.2 -0.06 0.0125">

@@ -59,6 +59,8 @@
                 <!-- Its x axis runs along the jaws, and its z axis towards the moving one. -->
                 <site name="grip" pos="0.095 0 0.005"/>
                 <body name="peg" pos="0.135 0 0">
+                  <!-- This joint only places the peg. Its friction is more than the arm can overcome. -->
+                  <joint name="peg_offset" type="slide" armature="1" frictionloss="1000" solimpfriction="0.9999 0.9999"/>
                   <inertial pos="-0.025 0 0" mass="1e-4" diaginertia="1e-8 1e-8 1e-8"/>
                   <geom class="peg"/>
                   <site name="peg_tip"/>

@@ -82,7 +82,7 @@ func TestRandomActionsRarelySucceed(t *testing.T) {
 }
 
 func TestConformance(t *testing.T) {
-	for _, task := range []sim.Task{cartTask(t), mujoco.ArmPush(), mujoco.ArmPick()} {
+	for _, task := range []sim.Task{cartTask(t), mujoco.ArmPush(), mujoco.ArmPick(), mujoco.ArmInsert()} {
 		t.Run(task.Name, func(t *testing.T) { simtest.Conform(t, task) })
 	}
 }

@@ -49,9 +49,7 @@ type demonstrator struct {
 	hand   hand
 	reach  *reach // nil without a [tool]
 
-	fresh         bool   // it has not looked at this episode yet
-	looked, acted uint64 // the env's observations when it last did so
-	stage         int
+	acted uint64 // the env's observations when it last acted, or 0 after a reset
 	// Speeds of the position commands, and values of the others: those it asks for, and those it has.
 	wanted, speeds []float64
 	action         []float32
@@ -68,38 +66,36 @@ func (d *demonstrator) reset(seed uint64, careful bool) {
 	if d.script.careful[0] = 0; careful {
 		d.script.careful[0] = 1
 	}
-	d.fresh, d.acted = true, 0
+	d.acted = 0
 }
 
-// look finds the stage, once a step. A fault in it ends the episode at the env's next step.
-func (d *demonstrator) look() (ok bool) {
-	e, s := d.env, d.script
-	switch {
-	case !e.running:
-		return false
-	case d.fresh:
+// Act repeats its action until the env moves on. A fault in a stage ends the episode at the env's next step.
+func (d *demonstrator) Act(_, action []float32) {
+	if e := d.env; e.running && d.acted != e.observations {
+		d.look()
+		if e.scriptErr = d.script.check(e); e.scriptErr == nil {
+			now := &d.script.stages[d.script.current()]
+			d.aim(now)
+			d.move(now)
+		}
+	}
+	copy(action, d.action)
+}
+
+// look runs the script, from its start if somebody else has been acting.
+func (d *demonstrator) look() {
+	s := d.script
+	if d.acted == 0 {
 		s.draws.Start()
+	}
+	if d.acted == 0 || d.acted+1 != d.env.observations {
 		s.program.Start()
-	case d.looked != e.observations:
+		d.takeHold()
+	} else {
 		s.program.Advance()
 		s.program.Run()
 	}
-	d.fresh, d.looked, d.stage = false, e.observations, s.current()
-	e.scriptErr = s.check(e)
-	return e.scriptErr == nil
-}
-
-func (d *demonstrator) Act(_, action []float32) {
-	e := d.env
-	if d.acted != e.observations && d.look() {
-		if d.acted == 0 || d.acted+1 != e.observations {
-			d.takeHold()
-		}
-		d.acted = e.observations
-		d.aim(&d.script.stages[d.stage])
-		d.move()
-	}
-	copy(action, d.action)
+	d.acted = d.env.observations
 }
 
 // takeHold starts the hand at rest on a position, and at the present value on any other command.
@@ -152,7 +148,7 @@ func (d *demonstrator) topSpeed(element int) float64 {
 }
 
 // move fills action.
-func (d *demonstrator) move() {
+func (d *demonstrator) move(s *stage) {
 	e, h := d.env, &d.hand
 	for i := range e.actuators {
 		a := &e.actuators[i]
@@ -161,31 +157,11 @@ func (d *demonstrator) move() {
 		command := d.speeds[i] + span*tremor
 		if last := e.action[i]; a.control == msgs.Position {
 			command = last + d.speeds[i]*h.period + span*(tremor-h.tremor(i, e.clock[1]-h.period))
-			if d.script.stages[d.stage].movesTool() && d.reach.drives(i) {
+			if s.movesTool() && d.reach.drives(i) {
 				at := e.data.ActuatorLength[e.model.ActuatorOutadr[a.id]]
 				command = min(max(command, min(at-maxLead*span, last)), max(at+maxLead*span, last))
 			}
 		}
 		d.action[i] = float32(min(max(command, a.low), a.high))
 	}
-}
-
-// Progress tells a watcher the stage that the episode is in, and about how many seconds its aim is away.
-func (d *demonstrator) Progress() (stage int, seconds float64) {
-	if !d.look() {
-		return 0, 0
-	}
-	e, s := d.env, &d.script.stages[d.stage]
-	for i, target := range s.action.data {
-		if e.actuators[i].control == msgs.Position {
-			seconds = max(seconds, math.Abs(target-e.action[i])/(s.speed*d.topSpeed(i)))
-		}
-	}
-	if s.movesTool() {
-		seconds += d.reach.seconds(s, s.speed*d.hand.config.ToolSpeed)
-	}
-	if s.gripper.data != nil {
-		seconds += math.Abs(s.gripper.data[0]-e.action[d.reach.Gripper]) / d.topSpeed(d.reach.Gripper)
-	}
-	return d.stage, seconds
 }

@@ -63,12 +63,6 @@ func (r *reach) missing(s *stage) kinematics.Twist {
 	return now.To(goal)
 }
 
-// seconds returns how long the missing move takes at a speed.
-func (r *reach) seconds(s *stage, speed float64) float64 {
-	move := r.missing(s)
-	return (r3.Norm(move.Linear) + r3.Norm(move.Angular)/turnPerMetre) / speed
-}
-
 // speeds writes the joints' speeds for a velocity of gain times the missing move, up to a top speed.
 // It works from the measured pose, as a person does by eye, and so makes up for a servo's sag.
 func (r *reach) speeds(action []float64, s *stage, gain, top float64) {

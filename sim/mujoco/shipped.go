@@ -18,6 +18,12 @@ func ArmPick() sim.Task {
 	return shippedTask("arm-pick", "a five-joint arm on position servos puts a cube in a bowl (MuJoCo)")
 }
 
+// ArmInsert is the task "arm-insert", whose Envs have a scripted demonstrator.
+// MuJoCo is needed only once an Env is made.
+func ArmInsert() sim.Task {
+	return shippedTask("arm-insert", "a five-joint arm on position servos puts a peg in a hole (MuJoCo)")
+}
+
 func shippedTask(name, summary string) sim.Task {
 	return sim.Task{Name: name, Summary: summary, HasSuccess: true, New: func() (sim.Env, error) {
 		e, err := newShipped(name)
