@@ -1,5 +1,5 @@
-// Command takeover measures how much sooner fine-tuning on arm-push reaches 90% success when a
-// scripted operator takes over whenever the policy errs. It prints the table in docs/teleop.md:
+// Command takeover measures how much sooner fine-tuning reaches a success rate when a scripted
+// operator takes over whenever the policy errs. With no flags it prints the table in docs/teleop.md:
 //
 //	go run ./bench/takeover [flags]
 //
@@ -18,28 +18,30 @@ import (
 	"github.com/stride-rl/stride/internal/runfolder"
 )
 
-const (
-	goal           = 0.9
-	stepsPerMinute = 20 * 60 // of arm-push
-	window         = 1000    // the steps over which a takeover share is taken
-)
+// window is the steps over which a takeover share is taken.
+const window = 1000
 
 type options struct {
-	method, out                            string
+	goal                                   float64
+	task, method, pretrain, out            string
 	settings                               map[string]any
 	first, seeds                           uint64
 	demos, offline, steps, every, episodes int
-	curves                                 bool
+	alone, curves                          bool
 }
 
 func main() {
 	o := options{settings: program.Settings()}
+	flag.StringVar(&o.task, "task", "arm-push", "arm-push, arm-pick, arm-insert, or a task file with a demonstrator")
 	flag.StringVar(&o.method, "method", "fql", "the method of both runs")
+	flag.StringVar(&o.pretrain, "pretrain", "", "another `method` for pretraining, with its default settings")
+	flag.Float64Var(&o.goal, "goal", 0.9, "the success rate to reach")
+	flag.BoolVar(&o.alone, "alone", true, "fine-tune without the operator too")
 	flag.StringVar(&o.out, "out", runfolder.Fresh("bench/out/takeover"), "the `folder` for runs")
 	flag.Uint64Var(&o.first, "first", 0, "the first seed")
 	flag.Uint64Var(&o.seeds, "seeds", 3, "how many seeds")
 	flag.IntVar(&o.demos, "demos", 10, "scripted demonstrations to pretrain on")
-	flag.IntVar(&o.offline, "offline", 2000, "updates on them")
+	flag.IntVar(&o.offline, "offline", 2000, "updates on them; -1 is the method's number")
 	flag.IntVar(&o.steps, "steps", 20_000, "environment steps of fine-tuning")
 	flag.IntVar(&o.every, "every", 500, "steps between evaluations")
 	flag.IntVar(&o.episodes, "episodes", 200, "episodes in an evaluation, which has no operator")
@@ -51,7 +53,8 @@ func (o options) run(ctx context.Context, w io.Writer) error {
 	if o.steps < 1 || o.episodes < 1 {
 		return fmt.Errorf("-steps and -episodes must be at least 1, not %d and %d", o.steps, o.episodes)
 	}
-	fmt.Fprintf(w, "| seed | start | to 90%% alone | with the operator | ratio | the operator drove | takeover share, first and last %d steps | at the end, alone and with |\n", window)
+	fmt.Fprintf(w, "| seed | start | to %s alone | with the operator | ratio | the operator drove "+
+		"| takeover share, first and last %d steps | at the end, alone and with |\n", percent(o.goal), window)
 	fmt.Fprintln(w, "|---|---|---|---|---|---|---|---|")
 	for seed := o.first; seed < o.first+o.seeds; seed++ {
 		alone, helped, err := o.compare(ctx, seed)
@@ -59,41 +62,54 @@ func (o options) run(ctx context.Context, w io.Writer) error {
 			return err
 		}
 		fmt.Fprintf(w, "| %d | %s |\n", seed, strings.Join(o.row(alone, helped), " | "))
-		for i := 0; o.curves && i < min(len(alone.evaluations), len(helped.evaluations)); i++ {
-			a, h := alone.evaluations[i], helped.evaluations[i]
-			fmt.Fprintf(os.Stderr, "%6d steps: alone %s, with the operator %s\n", a.steps, percent(a.success), percent(h.success))
+		for i := 0; o.curves && i < len(helped.evaluations); i++ {
+			fmt.Fprintf(os.Stderr, "%6d steps: alone %s, with the operator %s\n",
+				helped.evaluations[i].steps, alone.success(i), helped.success(i))
 		}
 	}
 	return nil
 }
 
 func (o options) row(alone, helped history) []string {
-	slow, slowOK := alone.reached()
-	quick, quickOK := helped.reached()
+	slow, slowOK := alone.reached(o.goal)
+	quick, quickOK := helped.reached(o.goal)
 	ratio, drove := "", ""
 	switch {
-	case quickOK && !slowOK:
+	case quickOK && !slowOK && o.alone:
 		ratio = fmt.Sprintf("under %.2f", float64(quick)/float64(o.steps))
 	case quickOK && slow > 0:
 		ratio = fmt.Sprintf("%.2f", float64(quick)/float64(slow))
 	}
 	if quickOK {
-		drove = fmt.Sprintf("%.1f min", float64(helped.driven(0, quick))/stepsPerMinute)
+		drove = fmt.Sprintf("%.1f min", helped.minutes(helped.driven(0, quick)))
 	}
 	span := min(window, o.steps)
 	share := func(from int) string { return percent(float64(helped.driven(from, from+span)) / float64(span)) }
-	last := func(h history) string { return percent(h.evaluations[len(h.evaluations)-1].success) }
+	last := func(h history) string { return h.success(len(h.evaluations) - 1) }
 	return []string{
-		percent(alone.evaluations[0].success), o.took(slow, slowOK), o.took(quick, quickOK), ratio, drove,
+		helped.success(0), o.took(alone), o.took(helped), ratio, drove,
 		share(0) + ", " + share(o.steps-span), last(alone) + ", " + last(helped),
 	}
 }
 
-func (o options) took(steps int, reached bool) string {
-	if !reached {
+func (o options) took(h history) string {
+	steps, reached := h.reached(o.goal)
+	switch {
+	case len(h.evaluations) == 0:
+		return notRun
+	case !reached:
 		return fmt.Sprintf("not in %d steps", o.steps)
 	}
-	return fmt.Sprintf("%d steps, %.1f min", steps, float64(steps)/stepsPerMinute)
+	return fmt.Sprintf("%d steps, %.1f min", steps, h.minutes(steps))
+}
+
+const notRun = "not run"
+
+func (h history) success(evaluation int) string {
+	if evaluation < 0 || evaluation >= len(h.evaluations) {
+		return notRun
+	}
+	return percent(h.evaluations[evaluation].success)
 }
 
 func percent(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) }

@@ -20,8 +20,21 @@ const (
 	carefulSeed, steadying = 0, 16
 )
 
-// newRule returns an operator that watches the policy, and pushes for a spell when it errs.
-func newRule() (scripted.Rule, error) {
+// newRule returns the operator for a task, and what frees it.
+func newRule(task sim.Task, seed uint64) (scripted.Rule, func() error, error) {
+	if task.Name == mujoco.ArmPush().Name {
+		rule, err := pushingRule()
+		return rule, func() error { return nil }, err
+	}
+	supervisor, err := scripted.NewSupervisor(task, seed)
+	if err != nil {
+		return scripted.Rule{}, nil, err
+	}
+	return supervisor.Rule(), supervisor.Close, nil
+}
+
+// pushingRule watches the policy on arm-push, and pushes for a spell when it errs.
+func pushingRule() (scripted.Rule, error) {
 	env, err := mujoco.ArmPush().New()
 	if err != nil {
 		return scripted.Rule{}, err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,12 +16,14 @@ import (
 	"github.com/stride-rl/stride/nodes/policy"
 	"github.com/stride-rl/stride/nodes/replay"
 	simnode "github.com/stride-rl/stride/nodes/sim"
+	"github.com/stride-rl/stride/sim/tasks"
 )
 
 // history is what happened in one run.
 type history struct {
 	evaluations []evaluation
-	takenOver   []bool // of each step
+	takenOver   []bool  // of each step
+	rate        float64 // steps in a second of robot time
 }
 
 type evaluation struct {
@@ -30,17 +33,24 @@ type evaluation struct {
 
 // compare pretrains once, and fine-tunes that same policy twice.
 func (o options) compare(ctx context.Context, seed uint64) (alone, helped history, err error) {
+	task, err := tasks.Open(o.task)
+	if err != nil {
+		return alone, helped, err
+	}
+	rule, release, err := newRule(task, seed)
+	if err != nil {
+		return alone, helped, err
+	}
+	defer func() { err = errors.Join(err, release()) }()
+
 	dir := filepath.Join(o.out, fmt.Sprint("seed-", seed))
 	start := filepath.Join(dir, "start")
 	if _, err = o.train(ctx, seed, "", start); err != nil {
 		return alone, helped, err
 	}
-	if alone, err = o.train(ctx, seed, start, filepath.Join(dir, "alone")); err != nil {
-		return alone, helped, err
-	}
-	rule, err := newRule()
-	if err == nil {
-		helped, err = o.train(ctx, seed, start, filepath.Join(dir, "helped"), scripted.Operator(rule))
+	helped, err = o.train(ctx, seed, start, filepath.Join(dir, "helped"), scripted.Operator(rule))
+	if err == nil && o.alone {
+		alone, err = o.train(ctx, seed, start, filepath.Join(dir, "alone"))
 	}
 	return alone, helped, err
 }
@@ -48,9 +58,13 @@ func (o options) compare(ctx context.Context, seed uint64) (alone, helped histor
 // train fine-tunes the run in from, or without one records demonstrations and pretrains.
 func (o options) train(ctx context.Context, seed uint64, from, out string, more ...nodes.Entry) (h history, err error) {
 	robot, store, learner := simnode.DefaultConfig(), replay.DefaultConfig(), critic.DefaultConfig()
-	robot.Task, store.Dir = "arm-push", filepath.Join(out, runfolder.Replay)
+	robot.Task, store.Dir = o.task, filepath.Join(out, runfolder.Replay)
 	learner.Method, learner.Settings, learner.Out, learner.Threads = o.method, o.settings, out, 1
 	if from == "" {
+		learner.Method = cmp.Or(o.pretrain, o.method)
+		if learner.Method != o.method {
+			learner.Settings = nil
+		}
 		robot.Demonstrations, learner.Offline, learner.Steps, learner.EvalEpisodes = o.demos, o.offline, 0, 0
 	} else {
 		robot.Robot = "tuning" // so that it plays other episodes than the demonstrations
@@ -72,6 +86,10 @@ func (o options) train(ctx context.Context, seed uint64, from, out string, more 
 
 func (h *history) recorder() nodes.Entry {
 	return nodes.Entry{Type: nodes.NewType("recorder", "", struct{}{}, func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
+		nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, func(robot *msgs.Robot) error {
+			h.rate = robot.Spec.Rate
+			return nil
+		})
 		nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, func(step *msgs.Step) error {
 			h.takenOver = append(h.takenOver, step.Source == msgs.SourceOperator)
 			return nil
@@ -88,7 +106,7 @@ func (h *history) recorder() nodes.Entry {
 
 // reached returns the steps at the first of two evaluations in a row that meet the goal, since one
 // alone may be luck.
-func (h history) reached() (steps int, ok bool) {
+func (h history) reached(goal float64) (steps int, ok bool) {
 	for i := 1; i < len(h.evaluations); i++ {
 		if before := h.evaluations[i-1]; before.success >= goal && h.evaluations[i].success >= goal {
 			return before.steps, true
@@ -96,6 +114,8 @@ func (h history) reached() (steps int, ok bool) {
 	}
 	return 0, false
 }
+
+func (h history) minutes(steps int) float64 { return float64(steps) / h.rate / 60 }
 
 // driven counts the operator's steps in a span of the run.
 func (h history) driven(from, to int) (steps int) {

@@ -10,7 +10,7 @@ import (
 func TestOnlyTheHelpedRunIsTakenOver(t *testing.T) {
 	mjtest.Open(t)
 	o := options{
-		method: "fql", settings: map[string]any{"hidden": 8, "batch": 4}, out: t.TempDir(),
+		task: "arm-push", alone: true, method: "fql", settings: map[string]any{"hidden": 8, "batch": 4}, out: t.TempDir(),
 		demos: 1, offline: 2, steps: 60, every: 30, episodes: 1,
 	}
 	alone, helped, err := o.compare(t.Context(), 0)
@@ -22,13 +22,28 @@ func TestOnlyTheHelpedRunIsTakenOver(t *testing.T) {
 	}
 }
 
+func TestAnArmOnPositionServosIsTakenOver(t *testing.T) {
+	mjtest.Open(t)
+	o := options{
+		task: "arm-insert", method: "fql", settings: map[string]any{"hidden": 8, "batch": 4}, out: t.TempDir(),
+		demos: 1, offline: 2, steps: 60, every: 60, episodes: 1, seeds: 1, first: 3, goal: 0.9,
+	}
+	var table strings.Builder
+	if err := o.run(t.Context(), &table); err != nil {
+		t.Fatal(err)
+	}
+	if got := table.String(); !strings.Contains(got, "| 3 | 0% | not run |") || strings.Contains(got, "| 0%, 0% |") {
+		t.Errorf("want a run with the operator alone, in which it drove:\n%s", got)
+	}
+}
+
 func TestOneLuckyEvaluationDoesNotCount(t *testing.T) {
-	alone := history{evaluations: []evaluation{{0, 0.3}, {1200, 0.9}, {2400, 0.8}, {3600, 0.9}, {4800, 0.95}}}
-	helped := history{[]evaluation{{0, 0.3}, {1200, 0.9}, {2400, 1}}, make([]bool, 4800)}
+	alone := history{rate: 20, evaluations: []evaluation{{0, 0.3}, {1200, 0.9}, {2400, 0.8}, {3600, 0.9}, {4800, 0.95}}}
+	helped := history{[]evaluation{{0, 0.3}, {1200, 0.9}, {2400, 1}}, make([]bool, 4800), 20}
 	for step := range 600 {
 		helped.takenOver[step] = true
 	}
-	got := strings.Join(options{steps: 4800}.row(alone, helped), "; ")
+	got := strings.Join(options{steps: 4800, goal: 0.9, alone: true}.row(alone, helped), "; ")
 	if want := "30%; 3600 steps, 3.0 min; 1200 steps, 1.0 min; 0.33; 0.5 min; 60%, 0%; 95%, 100%"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/stride-rl/stride/nodes"
 )
 
-// Rule is what the operator does. Either part may be nil.
+// Rule is what the operator does. Any part may be nil.
 type Rule struct {
 	// Drive is asked before each step whether to take over, and if so writes the action. Like a
 	// person, it sees only what has happened: past holds the episode's steps so far, each with what
@@ -20,6 +20,8 @@ type Rule struct {
 	// Judge is given each episode as it ends, and returns verdicts. Their Robot, Episode and Time
 	// are filled in.
 	Judge func(episode []msgs.Step) []msgs.Mark
+	// Err is asked after Drive. An error ends the graph.
+	Err func() error
 }
 
 // Operator returns a node, named "operator", that follows a rule.
@@ -89,6 +91,9 @@ func (o *operator) onObservation(observation *msgs.Observation) error {
 		o.actions.Publish(&msgs.Action{Source: msgs.SourceOperator, Values: o.values})
 	case was:
 		o.actions.Publish(&msgs.Action{Source: msgs.SourceOperator})
+	}
+	if o.rule.Err != nil {
+		return o.rule.Err()
 	}
 	return nil
 }
