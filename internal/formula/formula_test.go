@@ -45,6 +45,7 @@ func TestValues(t *testing.T) {
 		"[distance(v.xy, [0, 0]), wrap(1.5 * pi)]":                                      {5, -math.Pi / 2},
 		"[cross([1, 0, 0], v), cross([1, 0], v.xy)]":                                    {0, -12, 4, 4},
 		"[polar(2, pi / 2), yaw([cos(0.3), 0, 0, sin(0.3)])]":                           {0, 2, 0.6},
+		"rotate(euler(pi / 2, pi / 2, pi), v)":                                          {-4, 12, -3},
 		"rotate([sqrt(0.5), 0, 0, sqrt(0.5)], v)":                                       {-4, 3, 12},
 		"[x > 1 && !(x > 3), 1 < x < 2, 5 * (x == 2 or false)]":                         {1, 0, 5},
 		"x > 1 ? v : log(-1)":                                                           {3, 4, 12},

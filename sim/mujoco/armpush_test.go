@@ -103,17 +103,22 @@ func TestArmPushSceneShowsTheGoal(t *testing.T) {
 	near(t, "the goal's distance", at["goal"][1]-at["block"][1], observation[slices.Index(labels, "block_to_goal.y")])
 }
 
-// BenchmarkArmPush times a control step of the demonstrator, with its share of resets.
-func BenchmarkArmPush(b *testing.B) {
-	env, action := newArmPush(b), make([]float32, 2)
-	operator, result := env.Demonstrator(), sim.Result{Truncated: true}
-	for seed := uint64(0); b.Loop(); {
-		if result.Terminated || result.Truncated {
-			seed++
-			result.Observation = reset(b, env, seed)
-			operator.Reset(seed)
-		}
-		operator.Act(result.Observation, action)
-		result = step(b, env, action...)
+// BenchmarkArms times a control step of each demonstrator, with its share of resets.
+func BenchmarkArms(b *testing.B) {
+	for _, task := range append(arms, mujoco.ArmPush()) {
+		b.Run(task.Name, func(b *testing.B) {
+			env := newArm(b, task)
+			operator, action := env.Demonstrator(), make([]float32, env.Spec().Action.Size())
+			result := sim.Result{Truncated: true}
+			for seed := uint64(0); b.Loop(); {
+				if result.Terminated || result.Truncated {
+					seed++
+					result.Observation = reset(b, env, seed)
+					operator.Reset(seed)
+				}
+				operator.Act(result.Observation, action)
+				result = step(b, env, action...)
+			}
+		})
 	}
 }

@@ -36,6 +36,9 @@ func (e *env) newScript() (s *script, err error) {
 	}
 	s = &script{source: rand.NewPCG(0, 0)}
 	scope := e.scope
+	if err := e.checkNewName(scope, "define.careful", "careful"); err != nil {
+		return nil, err
+	}
 	scope.Values, scope.Random = maps.Clone(scope.Values), rand.New(s.source)
 	scope.Values["careful"] = formula.Value{Data: s.careful[:], Condition: true}
 	s.draws = formula.New(scope)

@@ -1,13 +1,15 @@
 package mujoco_test
 
 import (
+	"math"
 	"math/rand/v2"
-	"os"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/parsetest"
+	"github.com/stride-rl/stride/sim"
 )
 
 func TestMistakesNameTheirLine(t *testing.T) {
@@ -64,15 +66,26 @@ func checkAnyFile(t *testing.T, dir, text string) {
 	if got := len(reset(t, env, 0)); got != env.Spec().Observation.Size() {
 		t.Errorf("%s\nobserves %d numbers", text, got)
 	}
-	_, _ = env.Step(make([]float32, env.Spec().Action.Size())) // it may fail, but not panic
+	action := make([]float32, env.Spec().Action.Size())
+	if demonstrated, ok := env.(sim.Demonstrated); ok {
+		demonstrated.Demonstrator().Act(nil, action)
+	}
+	if slices.ContainsFunc(action, func(a float32) bool { return math.IsNaN(float64(a)) }) {
+		t.Errorf("%s\ndemonstrates %v", text, action)
+	}
+	_, _ = env.Step(action) // it may fail, but not panic
 }
 
 func TestDamagedFiles(t *testing.T) {
-	dir, random := folder(t), rand.New(rand.NewPCG(1, 2))
-	text, err := os.ReadFile("testdata/cart.toml")
-	check(t, err)
+	for path, trials := range map[string]int{"testdata/cart.toml": 300, "arm-pick.toml": 100, "arm-insert.toml": 50} {
+		t.Run(path, func(t *testing.T) { damage(t, parsetest.Read(t, path), trials) })
+	}
+}
+
+func damage(t *testing.T, text []byte, trials int) {
+	dir, random := armFolder(t), rand.New(rand.NewPCG(1, 2))
 	values := []string{"0", "-1", "nan", "inf", "1e300", "''", "[]", "['']", "[1, 2]", "'puck'", "['puck']", "'action'", "true", "'9999h'"}
-	for range 300 {
+	for range trials {
 		lines := strings.Split(string(text), "\n")
 		i := random.IntN(len(lines))
 		key, _, isPair := strings.Cut(lines[i], " = ")
@@ -86,6 +99,7 @@ func TestDamagedFiles(t *testing.T) {
 func FuzzOpen(f *testing.F) {
 	dir := folder(f)
 	f.Add(head + drive + watch("site('tip')"))
+	f.Add(turning + steady + stage + "action = 1" + stage + "when = 'time > 1'\naction = 0")
 	f.Add(string(parsetest.Read(f, "testdata/cart.toml")))
 	f.Fuzz(func(t *testing.T, text string) { checkAnyFile(t, dir, text) })
 }
