@@ -20,6 +20,10 @@ type Robot struct {
 	NoRewards bool `json:"no_rewards"`
 	// Calibration is the path of the calibration file that it follows, if there is one.
 	Calibration string `json:"calibration,omitempty"`
+	// Tool is set if the motion of the robot's tool can be commanded.
+	Tool *Tool `json:"tool,omitempty"`
+	// Joints is the action that the robot's drives take, if the Spec's action is in ToolSpace.
+	Joints Fields `json:"joints,omitempty"`
 }
 
 // Observation is what the robot sees at one control tick.
@@ -51,6 +55,9 @@ type Action struct {
 	Latent  []float32 `json:"latent"`  // Values before the squash, or empty
 	Weights uint64    `json:"weights"` // the number of the weights that chose it
 	Dials   []Dial    `json:"dials"`   // how the policy was steered, or empty
+	// Space lets an operator command a robot's tool or its joints, whichever its Spec has. A policy
+	// always acts in the Spec's own.
+	Space Space `json:"space,omitempty"`
 }
 
 // Dial is where one of a policy's steering dials stood when it chose an action.
@@ -67,6 +74,8 @@ type Command struct {
 	// Values has one row for each instance. It is empty when a position should be held, but
 	// none is known yet: send the robot nothing.
 	Values []float32 `json:"values"`
+	// Joints holds the joints' commands that carry out Values, for a Robot that has Joints.
+	Joints []float32 `json:"joints,omitempty"`
 	// Source is SourceGuard for the safe command.
 	Source Source `json:"source"`
 	// Stopped says that the guard is disarmed, rather than waiting for someone to act.
@@ -81,7 +90,9 @@ type Command struct {
 // Set makes c a copy of another command, in the memory that c already has.
 func (c *Command) Set(other *Command) {
 	values, proposed, latent, dials := c.Values[:0], c.Proposed[:0], c.Latent[:0], c.Dials[:0]
+	joints := append(c.Joints[:0], other.Joints...)
 	*c = *other
+	c.Joints = joints
 	c.Values, c.Proposed = append(values, other.Values...), append(proposed, other.Proposed...)
 	c.Latent, c.Dials = append(latent, other.Latent...), append(dials, other.Dials...)
 }

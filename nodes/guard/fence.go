@@ -27,7 +27,7 @@ type post struct {
 
 // newFence reads the guard's calibration file, or else that of a real robot's bridge.
 func newFence(robot *msgs.Robot, config Config) (*fence, error) {
-	spec, rows := robot.Spec, max(robot.Rows, 1)
+	spec, rows := robot.JointSpec(), max(robot.Rows, 1)
 	f := &fence{period: 1 / spec.Rate, observations: spec.Observation.Size(), elements: spec.Action.Size()}
 	f.seen, f.action = make([]float32, rows*f.observations), make([]float32, rows*f.elements)
 	path := config.Calibration

@@ -33,6 +33,7 @@ type guard struct {
 	robot     msgs.Robot
 	shaper    *shaper // nil until the robot is known
 	fence     *fence
+	tool      *tool // nil if the robot has none
 	hasPolicy bool
 	status    msgs.GuardStatus
 	rearms    bool // it arms itself again when the trouble has passed
@@ -67,6 +68,7 @@ type sight struct {
 // operator is the newest action that overrides the policy.
 type operator struct {
 	values  []float32 // empty while the policy has control
+	space   msgs.Space
 	source  msgs.Source
 	holds   bool      // the operator keeps control, and wants the safe command
 	heard   time.Time // by the wall clock in lockstep too: people live in real time
@@ -90,10 +92,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		Max: math.MaxFloat32, Apply: g.allowRate,
 	}, config.MaxRate)
 	nodes.Expect(s, nodes.SpecTopic, func(robot *msgs.Robot) error {
-		if _, err := describeJoints(robot.Spec, config); err != nil {
-			return err
-		}
-		_, err := newFence(robot, config)
+		_, _, _, err := describe(robot, config)
 		return err
 	})
 
@@ -155,6 +154,20 @@ func (g *guard) allowRate(rate float64) error {
 	return nil
 }
 
+// describe matches the config to the robot.
+func describe(robot *msgs.Robot, config Config) ([]joint, *fence, *tool, error) {
+	joints, err := describeJoints(robot.JointSpec(), config)
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	fence, err := newFence(robot, config)
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	tool, err := newTool(robot, joints, fence)
+	return joints, fence, tool, err
+}
+
 func (g *guard) onRobot(robot *msgs.Robot) error {
 	if g.shaper != nil {
 		if !reflect.DeepEqual(g.robot.Spec.Action.Labels(), robot.Spec.Action.Labels()) || g.robot.Rows != max(robot.Rows, 1) {
@@ -162,12 +175,13 @@ func (g *guard) onRobot(robot *msgs.Robot) error {
 		}
 		return nil
 	}
-	joints, err := describeJoints(robot.Spec, g.config)
+	joints, fence, tool, err := describe(robot, g.config)
 	if err != nil {
 		return err
 	}
-	if g.fence, err = newFence(robot, g.config); err != nil {
-		return err
+	g.fence, g.tool = fence, tool
+	if tool != nil && !tool.inSpec && len(robot.Tool.Low) > 0 {
+		g.tell(event{text: warnUnboundJoints, warning: true})
 	}
 	g.robot = nodes.Clone(robot)
 	g.robot.Rows = max(robot.Rows, 1)

@@ -20,7 +20,7 @@ type joint struct {
 
 var errNoRate = errors.New("rate limits need a control rate, and the robot states none")
 
-// describeJoints matches the config to the robot.
+// describeJoints matches the config to the robot's joints.
 func describeJoints(spec msgs.Spec, config Config) ([]joint, error) {
 	if err := spec.Validate(); err != nil {
 		return nil, err

@@ -70,7 +70,7 @@ func (g *guard) onAction(action *msgs.Action) error {
 		return nil // one command for each observation, or rate limits would mean nothing
 	}
 	g.sight.awaiting = false
-	if !g.acceptable(action.Values) {
+	if action.Space != msgs.SpecSpace || !g.acceptable(action) {
 		return g.reject(causeBadAction)
 	}
 	g.decide(action)
@@ -83,7 +83,7 @@ func (g *guard) onOperator(action *msgs.Action) error {
 		return nil
 	}
 	o := &g.operator
-	if !g.acceptable(action.Values) {
+	if !g.acceptable(action) {
 		o.release()
 		g.stop(causeBadOperator, lasting)
 		if scripted {
@@ -91,7 +91,7 @@ func (g *guard) onOperator(action *msgs.Action) error {
 		}
 		return nil
 	}
-	o.values, o.source = append(o.values[:0], action.Values...), msgs.SourceScripted
+	o.values, o.space, o.source = append(o.values[:0], action.Values...), action.Space, msgs.SourceScripted
 	if !scripted {
 		o.source, o.heard, o.unheard = msgs.SourceOperator, time.Now(), 0
 		o.holds = action.Source == msgs.SourceGuard
@@ -99,8 +99,8 @@ func (g *guard) onOperator(action *msgs.Action) error {
 	return nil
 }
 
-func (g *guard) acceptable(values []float32) bool {
-	return len(values) == 0 || len(values) == len(g.shaper.last) && finite(values)
+func (g *guard) acceptable(action *msgs.Action) bool {
+	return len(action.Values) == 0 || len(action.Values) == g.sizeIn(action.Space) && finite(action.Values)
 }
 
 // reject stops the robot. In lockstep the same would only happen again, so it fails the node.
@@ -124,12 +124,17 @@ func (g *guard) decide(proposal *msgs.Action) {
 	if g.sight.paused {
 		proposal = &noProposal
 	}
-	driver, action, source := byPolicy, proposal.Values, proposal.Source
+	driver, action, space, source := byPolicy, proposal.Values, msgs.SpecSpace, proposal.Source
 	if len(g.operator.values) > 0 {
-		driver, action, source = byOperator, g.operator.values, g.operator.source
+		driver, action, space, source = byOperator, g.operator.values, g.operator.space, g.operator.source
 	}
 	if !g.status.Armed || g.operator.holds || len(action) == 0 {
 		g.sendSafe()
+		return
+	}
+	action, held := g.tool.resolve(action, space, g.shaper, g.maxRate.Get())
+	if action == nil {
+		g.stop(causeNoToolPose, lasting)
 		return
 	}
 	action, confined := g.fence.confine(action)
@@ -142,15 +147,17 @@ func (g *guard) decide(proposal *msgs.Action) {
 		}
 	}
 	g.setDriver(driver)
+	g.tool.skipFade(g.shaper)
 
 	values, limited := g.shaper.follow(action, g.maxRate.Get())
-	if braked := g.fence.brake(values); braked || limited || confined {
+	if braked := g.fence.brake(values); braked || limited || confined || held {
 		g.status.Limited++
 	}
 	g.command = msgs.Command{
 		Tick: g.sight.tick, Time: g.sight.made, Values: values, Source: source,
 		Proposed: proposal.Values, Latent: proposal.Latent, Weights: proposal.Weights, Dials: proposal.Dials,
 	}
+	g.tool.express(&g.command)
 	g.commands.Publish(&g.command)
 }
 
@@ -177,5 +184,6 @@ func (g *guard) sendSafe() {
 	g.command = msgs.Command{
 		Tick: g.sight.tick, Time: g.sight.made, Values: values, Source: msgs.SourceGuard, Stopped: !g.status.Armed,
 	}
+	g.tool.express(&g.command)
 	g.commands.Publish(&g.command)
 }
