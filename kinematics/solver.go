@@ -3,6 +3,7 @@ package kinematics
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/spatial/r3"
 )
 
@@ -27,6 +28,7 @@ type Solver struct {
 	linear, angular []r3.Vec // the Jacobian's two parts, without the joints that are at a limit
 	pinned          []bool
 	step, row, near []float64
+	first, second   []float64 // the positions before each of two steps
 }
 
 // NewSolver returns a solver for a chain. It reads the chain's limits at every call.
@@ -36,6 +38,7 @@ func NewSolver(chain *Chain) *Solver {
 		chain: chain, length: r3.Norm(chain.Tool.Position), units: make([]float64, n),
 		columns: make([]Twist, n), nudged: make([]Twist, n), linear: make([]r3.Vec, n), angular: make([]r3.Vec, n),
 		pinned: make([]bool, n), step: make([]float64, n), row: make([]float64, n), near: make([]float64, n),
+		first: make([]float64, n), second: make([]float64, n),
 	}
 	for i := 1; i < n; i++ {
 		s.length += r3.Norm(chain.Joints[i].Origin.Position)
@@ -52,8 +55,26 @@ func NewSolver(chain *Chain) *Solver {
 // Step changes positions so that the tool makes a small move, such as that of one control period,
 // as nearly as it can. The change is linear in the move, except near a limit or a singularity.
 func (s *Solver) Step(positions []float64, move Twist) {
-	s.chain.Jacobian(positions, s.columns)
-	s.advance(positions, move, math.Inf(1))
+	for _, into := range [...][]float64{s.first, s.second} {
+		copy(into, positions)
+		s.chain.Jacobian(positions, s.columns)
+		s.advance(positions, move, math.Inf(1))
+	}
+	// Near the end of what the arm can do, a second step would undo the first, and the joints would
+	// shake. So the step is cut back by how the two differ, as in an implicit integrator.
+	var along, squared float64
+	for i, from := range s.first {
+		first, second := (s.second[i]-from)/s.units[i], (positions[i]-s.second[i])/s.units[i]
+		along, squared = along+(first-second)*first, squared+(first-second)*(first-second)
+	}
+	var cut float64
+	if along > 0 {
+		cut = along / (along + squared)
+	}
+	for i, from := range s.first {
+		first, second := s.second[i]-from, positions[i]-s.second[i]
+		positions[i] = from + first - cut*(first-second)
+	}
 }
 
 // Solve changes positions until the tool is at a pose, or can come no nearer from where it
@@ -155,10 +176,12 @@ func (s *Solver) share(positions []float64, move Twist) {
 	}
 
 	// Move along each singular direction, and take that freedom away from turning.
-	for _, u := range singularDirections(s.linear) {
+	directions, values := singularDirections(s.linear), [3]float64{}
+	for k, u := range directions {
 		squared := project(s.row, s.linear, u)
+		values[k] = math.Sqrt(squared)
 		gain := r3.Dot(u, linear) / max(squared, dampedMove*dampedMove)
-		gain *= s.allowed(positions, u, math.Sqrt(squared), gain)
+		gain *= s.allowed(positions, u, values[k], gain)
 		turned := combine(s.angular, s.row)
 		angular = r3.Sub(angular, r3.Scale(gain, turned))
 		for i, x := range s.row {
@@ -171,6 +194,11 @@ func (s *Solver) share(positions []float64, move Twist) {
 	damping := max(dampedTurn*dampedTurn, r3.Norm(angular))
 	for _, u := range singularDirections(s.angular) {
 		gain := r3.Dot(u, angular) / max(project(s.row, s.angular, u), damping)
+		for k, value := range values {
+			if value < dampedTurn { // a turn about a fixed point can straighten the arm too
+				gain *= s.allowed(positions, directions[k], value, gain)
+			}
+		}
 		for i, x := range s.row {
 			s.step[i] += gain * x
 		}
@@ -180,11 +208,12 @@ func (s *Solver) share(positions []float64, move Twist) {
 // allowed returns the share of the step gain * row that keeps the singular value of u off the margin.
 func (s *Solver) allowed(positions []float64, u r3.Vec, value, gain float64) float64 {
 	const nudge = 1e-6
-	if value < nudge || gain == 0 {
+	length := floats.Norm(s.row, 2)
+	if value < nudge || length < nudge || gain == 0 {
 		return 1
 	}
 	for i, x := range s.row {
-		s.near[i] = positions[i] + math.Copysign(nudge, gain)*s.units[i]*x/value
+		s.near[i] = positions[i] + math.Copysign(nudge, gain)*s.units[i]*x/length
 	}
 	s.chain.Jacobian(s.near, s.nudged)
 	var squared float64
@@ -193,7 +222,7 @@ func (s *Solver) allowed(positions []float64, u r3.Vec, value, gain float64) flo
 			squared += x * x
 		}
 	}
-	fall := (value - math.Sqrt(squared)) / nudge * math.Abs(gain) * value
+	fall := (value - math.Sqrt(squared)) / nudge * math.Abs(gain) * length
 	if room := approach * max(value-margin, 0); fall > room+tiny {
 		return room / fall
 	}
