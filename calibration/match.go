@@ -120,7 +120,7 @@ func (f *File) respond(env sim.Env, task string) error {
 	if !ok {
 		return inputerr.Errorf("task %s cannot be calibrated: only arm-push and task files can", task)
 	}
-	drives := Drives(env.Spec())
+	drives := Drives(sim.Joints(env).Spec())
 	var names []string
 	for _, d := range drives {
 		names = append(names, d.Joint)

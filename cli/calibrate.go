@@ -116,6 +116,7 @@ const robotPatience = time.Minute
 func (s *session) connect(r *robot.Robot, robotFile, calibrationFile string, more ...nodes.Entry) (*connection, error) {
 	bridging, guarding := bridge.DefaultConfig(), guard.DefaultConfig()
 	bridging.File, bridging.Calibration, bridging.Endless, bridging.Priority = robotFile, calibrationFile, true, false
+	bridging.Joints = true
 	guarding.ObservationTimeout, guarding.ActionTimeout = r.StateTimeout, r.StateTimeout
 
 	log := s.log

@@ -11,6 +11,8 @@ type Result struct {
 	Terminated  bool      // the task ended: do not bootstrap
 	Truncated   bool      // time ran out: bootstrap from Observation
 	Success     bool      // an episode is a success if any of its steps is
+	// Action is what was executed, if the Env has limits beside its bounds, such as a workspace. Else it is nil.
+	Action []float32
 }
 
 // Env is one instance of a task. It is not safe for concurrent use.

@@ -143,6 +143,7 @@ func (p *player) advance(at Moment) error {
 	if err != nil {
 		return err
 	}
+	copy(step.Action, result.Action)
 	step.Next, step.Reward, step.RewardTerms = result.Observation, result.Reward, result.RewardTerms
 	step.Terminated, step.Truncated, step.Success = result.Terminated, result.Truncated, result.Success
 	return nil

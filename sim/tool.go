@@ -1,6 +1,9 @@
 package sim
 
-import "github.com/stride-rl/stride/kinematics"
+import (
+	"github.com/stride-rl/stride/kinematics"
+	"github.com/stride-rl/stride/msgs"
+)
 
 // Tool is the end of a robot's arm. Callers must not write to its parts.
 type Tool struct {
@@ -11,6 +14,8 @@ type Tool struct {
 	Elements []int
 	// Gripper is the element of the action that drives the gripper, or -1.
 	Gripper int
+	// Control says how its motion can be commanded, or is nil if it cannot.
+	Control *msgs.Tool
 }
 
 // Tooled is an Env whose robot may have a tool.

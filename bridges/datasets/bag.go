@@ -63,6 +63,9 @@ func openBags(ctx context.Context, path string, recordings [][]string, o Options
 	if s.robot, err = robot.Load(o.Robot, robot.Options{Types: types}); err != nil {
 		return nil, err
 	}
+	if len(s.robot.Describe().Joints) > 0 {
+		return nil, fmt.Errorf(`%s holds commands of the joints, so %s must not have control = "tool"`, path, o.Robot)
+	}
 	return s, s.connect(topics)
 }
 

@@ -195,7 +195,7 @@ func Rehearse(task sim.Task, chirp Chirp) (own map[string]*Fit, err error) {
 		return nil, inputerr.Mark(err)
 	}
 	defer func() { err = errors.Join(err, env.Close()) }()
-	recording, err := play(env, chirp)
+	recording, err := play(sim.Joints(env), chirp)
 	if err != nil {
 		return nil, fmt.Errorf("task %s: %w", task.Name, err)
 	}

@@ -40,7 +40,7 @@ func (c *Config) InSpec() bool {
 // the table asks for more. Its errors are located by the table's keys.
 func (c *Config) Describe(chain *kinematics.Chain, joints msgs.Fields) (*msgs.Tool, error) {
 	tool := &msgs.Tool{Tip: placement(chain.Tool), Gripper: strings.TrimSpace(c.Gripper)}
-	if err := cmp.Or(c.checkControl(), c.readLimits(tool), c.readWorkspace(tool)); err != nil {
+	if err := c.read(tool); err != nil {
 		return nil, err
 	}
 	for _, j := range chain.Joints {
@@ -62,6 +62,13 @@ func (c *Config) Describe(chain *kinematics.Chain, joints msgs.Fields) (*msgs.To
 		})
 	}
 	return tool, nil
+}
+
+// Check reports the first key whose value is unusable on any robot.
+func (c *Config) Check() error { return c.read(new(msgs.Tool)) }
+
+func (c *Config) read(tool *msgs.Tool) error {
+	return cmp.Or(c.checkControl(), c.readLimits(tool), c.readWorkspace(tool))
 }
 
 func (c *Config) checkControl() error {

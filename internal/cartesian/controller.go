@@ -16,6 +16,8 @@ const (
 	maxTurnLead = 0.4
 	// tolerance is how far the command may pass a wall of the workspace, in metres.
 	tolerance = 1e-5
+	// The solver takes this many steps a second or more, as longer ones shake an arm near a singularity.
+	solverRate, maxSubsteps = 90, 30
 )
 
 // Controller resolves one step of one arm at a time. It keeps nothing between steps, and allocates
@@ -31,6 +33,7 @@ type Controller struct {
 	chain     *kinematics.Chain
 	solver    *kinematics.Solver
 	period    float64
+	substeps  int
 	others    []int
 	low, high []float32
 
@@ -49,7 +52,8 @@ func New(tool *msgs.Tool, spec msgs.Spec) (*Controller, error) {
 	}
 	n := len(tool.Chain)
 	c := &Controller{tool: *tool, chain: chainOf(tool), period: 1 / spec.Rate}
-	c.solver, c.Rates, c.from, c.to = kinematics.NewSolver(c.chain), make([]float64, n), make([]float64, n), make([]float64, n)
+	c.solver, c.substeps = kinematics.NewSolver(c.chain), int(min(math.Ceil(solverRate/spec.Rate), maxSubsteps))
+	c.Rates, c.from, c.to = make([]float64, n), make([]float64, n), make([]float64, n)
 	for _, j := range tool.Chain {
 		at, err := findJoint(spec.Action, j.Name, j.Prismatic)
 		if err != nil {
@@ -184,7 +188,10 @@ func (c *Controller) step(move kinematics.Twist, start r3.Vec) (share float64) {
 	if move == (kinematics.Twist{}) {
 		return 1
 	}
-	c.solver.Step(c.to, move)
+	part := 1 / float64(c.substeps)
+	for range c.substeps {
+		c.solver.Step(c.to, kinematics.Twist{Linear: r3.Scale(part, move.Linear), Angular: r3.Scale(part, move.Angular)})
+	}
 	share = c.slow()
 	const corrections = 4
 	for range corrections {

@@ -3,6 +3,7 @@ package cartesian
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/spatial/r3"
 
@@ -96,4 +97,18 @@ func array(v r3.Vec) [3]float64 { return [3]float64{v.X, v.Y, v.Z} }
 
 func vector[T float32 | float64](v []T) r3.Vec {
 	return r3.Vec{X: float64(v[0]), Y: float64(v[1]), Z: float64(v[2])}
+}
+
+// Observation returns the field that observes the tool's "position" or "orientation", and the expression
+// that computes it. An orientation is two axes, which never jump as a quaternion's sign or an angle does.
+func Observation(part string) (field msgs.Field, expression string, err error) {
+	switch strings.TrimSpace(part) {
+	case "position":
+		return msgs.Field{Name: "tool_position", Shape: []int{3}, Names: slices.Clone(axes), Unit: "m"}, "tool_position", nil
+	case "orientation":
+		names := []string{"x_axis.x", "x_axis.y", "x_axis.z", "z_axis.x", "z_axis.y", "z_axis.z"}
+		return msgs.Field{Name: "tool_orientation", Shape: []int{6}, Names: names},
+			"[rotate(tool_quat, [1, 0, 0]), rotate(tool_quat, [0, 0, 1])]", nil
+	}
+	return field, "", fmt.Errorf(`tool must be "position" or "orientation", not %q`, part)
 }

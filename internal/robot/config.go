@@ -1,6 +1,10 @@
 package robot
 
-import "time"
+import (
+	"time"
+
+	"github.com/stride-rl/stride/internal/cartesian"
+)
 
 // Version is the newest version of the robot file format.
 const Version = 1
@@ -20,6 +24,7 @@ type config struct {
 	Observation []observationConfig `toml:"observation"`
 	Signal      []signalConfig      `toml:"signal"`
 	Action      []actionConfig      `toml:"action"`
+	Tool        *cartesian.Config   `toml:"tool"`
 
 	MaxSteps  int                   `toml:"max_steps"`
 	Success   expression            `toml:"success"`
@@ -59,6 +64,7 @@ type inputConfig struct {
 type observationConfig struct {
 	inputConfig
 	Value expression `toml:"value"`
+	Tool  string     `toml:"tool"`
 }
 
 // signalConfig is a field that only expressions see.

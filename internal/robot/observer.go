@@ -24,6 +24,7 @@ type Observer struct {
 	program *formula.Program
 	inputs  []float64
 	action  []float64
+	tool    toolPose
 	given   struct{ step, time, operator, score [1]float64 }
 	marked  struct{ success, score float64 }
 
@@ -74,6 +75,9 @@ func (o *Observer) scope() (formula.Scope, error) {
 	scope.Random = rand.New(rand.NewPCG(0, 0))
 	for i, p := range r.State.ports {
 		scope.Values[r.State.Fields[i].Name] = formula.Value{Data: o.inputs[p.offset:][:p.size], Condition: p.condition}
+	}
+	if err := o.nameTool(scope); err != nil {
+		return scope, err
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.config.Define)) {
 		if _, taken := scope.Values[name]; taken || name == "success" {
@@ -186,6 +190,7 @@ func (o *Observer) Sample(now time.Duration) error {
 	if err := o.State.Take(o.inputs, now); err != nil {
 		return err
 	}
+	o.locateTool()
 	o.given.operator[0], o.given.score[0] = o.marked.success, o.marked.score
 	o.marked.success, o.marked.score = 0, 0
 	return nil

@@ -23,8 +23,12 @@ func (b *builder) readState() error {
 	if len(b.config.Observation) == 0 {
 		return b.file.Errorf("observation", "it needs at least one [[observation]]")
 	}
-	for i, c := range b.config.Observation {
-		var err error
+	for i := range b.config.Observation {
+		c := &b.config.Observation[i]
+		err := b.expandTool(c)
+		if err != nil {
+			return b.file.Locate(fmt.Sprintf("observation.%d", i), err)
+		}
 		if c.Value == "" {
 			err = b.addInput(c.inputConfig, false)
 		} else if len(c.Topic)+len(c.Field)+len(c.Scale)+len(c.Joints) > 0 || c.Type != "" {

@@ -46,6 +46,7 @@ type Robot struct {
 	file      *tomlfile.File
 	config    config
 	transport bridges.Config
+	tool      *tool // nil without a [tool]
 }
 
 // Reset says what happens before each episode. The episode starts once all of it is done.
@@ -69,6 +70,8 @@ type Options struct {
 	Offline bool
 	// Endless passes over the file's resets and ends of episodes.
 	Endless bool
+	// Joints keeps the action in the joints' space, whatever the [tool] table says.
+	Joints bool
 	// Types are used ahead of the file's own and those built in, as when a bag brings its types.
 	Types []*bridges.Type
 }
@@ -93,9 +96,13 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	if options.Endless {
 		r.config.MaxSteps, r.config.Terminate, r.config.Reset = 0, "", resetConfig{Timeout: defaultResetTimeout}
 	}
+	if options.Joints && r.config.Tool != nil {
+		r.config.Tool.Control = ""
+	}
 	b := &builder{Robot: r, options: options, dialect: bridges.ROS2}
 	for _, stage := range []func() error{
-		b.readSettings, b.readTransport, b.readTypes, b.readURDF, b.readState, b.readActions, b.readReset, b.readSpec,
+		b.readSettings, b.readTransport, b.readTypes, b.readURDF, b.readState, b.readActions, b.readTool,
+		b.readReset, b.readSpec,
 	} {
 		if err := stage(); err != nil {
 			return nil, err

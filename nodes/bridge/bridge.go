@@ -54,7 +54,7 @@ type inbox struct {
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
-	r, err := config.load(s, config.Endless)
+	r, err := config.load(s, robot.Options{Endless: config.Endless, Joints: config.Joints})
 	if err == nil {
 		err = calibrate(r, config.Calibration)
 	}
@@ -76,9 +76,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	press(n, nodes.StartEpisodeTopic, func(*msgs.StartEpisode) { n.inbox.start = true })
 	press(n, SuccessTopic, func(*Press) { n.inbox.success = true })
 	press(n, nodes.MarkTopic, n.onMark)
-	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{
-		Name: config.Robot, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess, NoRewards: r.NoRewards(), Calibration: config.Calibration,
-	})
+	described := r.Describe()
+	described.Name, described.Calibration = config.Robot, config.Calibration
+	nodes.Advertise(s, nodes.SpecTopic).Publish(&described)
 	n.progresses.Publish(&n.progress)
 	return n, nil
 }
@@ -113,7 +113,8 @@ func (n *node) onCommand() func(*msgs.Command) error {
 	return func(given *msgs.Command) error {
 		command.Set(given)
 		if command.Source == msgs.SourceGuard {
-			overrideSafe(n.robot, command.Values)
+			overrideSafe(n.robot, command.JointValues())
+			n.robot.MatchJoints(&command)
 		}
 		n.sender.put(&command, n.resetsItself())
 

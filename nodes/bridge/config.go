@@ -61,11 +61,12 @@ type Source struct {
 	Transport map[string]any `toml:"transport" doc:"overrides keys of its transport table, or all of it with another kind"`
 }
 
-func (s Source) load(setup *nodes.Setup, endless bool) (*robot.Robot, error) {
+func (s Source) load(setup *nodes.Setup, options robot.Options) (*robot.Robot, error) {
 	if s.File == "" {
 		return nil, tomlfile.KeyErrorf("file", "it needs a file, which describes the robot")
 	}
-	r, err := robot.Load(s.File, robot.Options{Transport: s.Transport, Endless: endless})
+	options.Transport = s.Transport
+	r, err := robot.Load(s.File, options)
 	if err == nil {
 		err = r.CheckTransport()
 	}
@@ -87,6 +88,7 @@ type Config struct {
 	Steps       int    `toml:"steps" doc:"end the graph after so many; 0 is no limit"`
 	Calibration string `toml:"calibration" doc:"a calibration file, whose zeros and directions apply to state and commands"`
 	Endless     bool   `toml:"endless" doc:"run with no resets and no ends of episodes, as a calibration must"`
+	Joints      bool   `toml:"joints" doc:"take actions of the joints, even if the robot file asks for the tool's"`
 	Priority    bool   `toml:"priority" doc:"ask for real-time priority and locked memory"`
 }
 

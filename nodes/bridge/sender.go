@@ -62,14 +62,14 @@ func (s *sender) put(c *msgs.Command, resetting bool) {
 	}
 	s.armed = !c.Stopped
 	switch {
-	case len(c.Values) != len(s.values):
+	case len(c.JointValues()) != len(s.values):
 	case c.Stopped && !s.moving && now.Sub(s.stopped) > stopFor:
 	case resetting && safe && !c.Stopped && !s.moving:
 	default:
 		if s.waiting {
 			s.unsent.Add(1)
 		}
-		copy(s.values, c.Values)
+		copy(s.values, c.JointValues())
 		s.given, s.waiting, s.moving = now, true, !safe
 		nudge(s.wake)
 	}

@@ -86,7 +86,7 @@ type standIn struct {
 }
 
 func setUpStandIn(s *nodes.Setup, config StandInConfig) (nodes.Node, error) {
-	r, err := config.load(s, false)
+	r, err := config.load(s, robot.Options{})
 	if err != nil {
 		return nil, err
 	}
@@ -98,7 +98,7 @@ func setUpStandIn(s *nodes.Setup, config StandInConfig) (nodes.Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n.spec = env.Spec()
+	n.spec = sim.Joints(env).Spec()
 	if err := env.Close(); err != nil {
 		return nil, err
 	}
@@ -146,6 +146,7 @@ func (n *standIn) Open(context.Context) (err error) {
 	if n.env, err = n.task.New(); err != nil {
 		return err
 	}
+	n.env = sim.Joints(n.env)
 	if n.link, err = connect(n.setup, n.robot, n.robot.Name+"_stand_in"); err != nil {
 		return errors.Join(err, n.env.Close())
 	}

@@ -90,7 +90,7 @@ func (n *node) start() error {
 
 func (n *node) record() error {
 	h, command := &n.heard, &n.heard.command
-	result, err := n.observer.Step(command.Values)
+	result, err := n.observer.Step(command.JointValues())
 	if err != nil {
 		return err
 	}

@@ -109,7 +109,7 @@ func (c HubConfig) describe() (msgs.Robot, error) {
 		if err != nil {
 			return actors, tomlfile.KeyErrorf("file", "%s", err.Error())
 		}
-		actors.Spec, actors.HasSuccess, actors.NoRewards = r.Spec, r.HasSuccess, r.NoRewards()
+		actors.Spec, actors.HasSuccess, actors.NoRewards = r.Describe().Spec, r.HasSuccess, r.NoRewards()
 		return actors, nil
 	}
 	task, err := tasks.Open(c.Task)

@@ -18,7 +18,8 @@ type node struct {
 	setup  *nodes.Setup
 	config Config
 	task   sim.Task
-	spec   msgs.Spec
+	robot  msgs.Robot
+	spec   msgs.Spec // with the action that the drives take
 	period time.Duration
 	seed   uint64
 
@@ -88,10 +89,10 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	nodes.Subscribe(s, nodes.EndEpisodeTopic, nodes.Inline, n.buttons.onEnd).Optional()
 	nodes.Subscribe(s, nodes.StartEpisodeTopic, nodes.Inline, n.buttons.onStart).Optional()
 
-	nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{
-		Name: config.Robot, Spec: n.spec, Rows: config.Envs, Simulated: true, Task: config.Task, HasSuccess: n.task.HasSuccess,
-		Calibration: config.Calibration,
-	})
+	r := &n.robot
+	r.Name, r.Rows, r.Simulated = config.Robot, config.Envs, true
+	r.Task, r.HasSuccess, r.Calibration = config.Task, n.task.HasSuccess, config.Calibration
+	nodes.Advertise(s, nodes.SpecTopic).Publish(r)
 	n.progresses.Publish(&msgs.Progress{Demonstrating: config.Demonstrations > 0})
 	return n, nil
 }
@@ -109,7 +110,8 @@ func (n *node) inspectTask() error {
 	if err != nil {
 		return err
 	}
-	n.spec = env.Spec()
+	n.robot = sim.Describe(env)
+	n.spec = n.robot.JointSpec()
 	_, demonstrated := env.(sim.Demonstrated)
 	if err := errors.Join(env.Close(), n.spec.Validate()); err != nil {
 		return err
@@ -143,7 +145,9 @@ func (n *node) Open(context.Context) error {
 		if err != nil {
 			return errors.Join(err, n.Close())
 		}
-		n.instances = append(n.instances, instance{env: env, observation: n.observation.Values[row*size:][:size], over: true})
+		n.instances = append(n.instances, instance{
+			env: sim.Joints(env), observation: n.observation.Values[row*size:][:size], over: true,
+		})
 	}
 	return nil
 }
@@ -209,7 +213,9 @@ func (n *node) resume(ctx context.Context) error {
 	n.episodes = n.config.Demonstrations - n.toDemo
 	if n.toDemo > 0 {
 		n.setup.Log().Info("recording scripted demonstrations", "task", n.config.Task, "episodes", n.toDemo)
-		n.scripted = msgs.Action{Source: msgs.SourceScripted, Values: make([]float32, n.config.Envs*n.spec.Action.Size())}
+		n.scripted = msgs.Action{
+			Source: msgs.SourceScripted, Space: msgs.JointSpace, Values: make([]float32, n.config.Envs*n.spec.Action.Size()),
+		}
 		var err error
 		if n.demonstrator, err = sim.Demonstrate(n.instances[0].env); err != nil {
 			return err

@@ -26,8 +26,8 @@ func (n *node) tick(ctx context.Context, now time.Duration) error {
 	if len(command.Values) == 0 {
 		return nil
 	}
-	if len(command.Values) != len(n.instances)*n.spec.Action.Size() {
-		return fmt.Errorf("a command has %d values, not %d", len(command.Values), len(n.instances)*n.spec.Action.Size())
+	if got, want := len(command.JointValues()), len(n.instances)*n.spec.Action.Size(); got != want {
+		return fmt.Errorf("a command has %d values, not %d", got, want)
 	}
 	if n.coasting {
 		return n.coast()
@@ -121,10 +121,16 @@ func (n *node) awaitCommand(ctx context.Context, now time.Duration) error {
 func (n *node) stopUnbidden() {
 	c := &n.command
 	*c = msgs.Command{
-		Values: c.Values, Source: msgs.SourceGuard, Stopped: true, Proposed: c.Proposed[:0], Latent: c.Latent[:0], Dials: c.Dials[:0],
+		Values: c.Values, Joints: c.Joints, Source: msgs.SourceGuard, Stopped: true,
+		Proposed: c.Proposed[:0], Latent: c.Latent[:0], Dials: c.Dials[:0],
 	}
-	for values, size := c.Values, n.spec.Action.Size(); len(values) >= size; values = values[size:] {
-		n.spec.Action.MakeSafe(values)
+	makeSafe(n.robot.Spec.Action, c.Values)
+	makeSafe(n.spec.Action, c.Joints)
+}
+
+func makeSafe(action msgs.Fields, rows []float32) {
+	for size := action.Size(); len(rows) >= size; rows = rows[size:] {
+		action.MakeSafe(rows)
 	}
 }
 
@@ -142,7 +148,7 @@ func (n *node) coast() error {
 		if in.over {
 			continue
 		}
-		result, err := in.env.Step(n.row(n.command.Values, row))
+		result, err := in.env.Step(n.row(n.command.JointValues(), row))
 		if err != nil {
 			return err
 		}
@@ -179,8 +185,7 @@ func (n *node) advance(now time.Duration) error {
 
 func (n *node) record(row int, now time.Duration, cut bool) error {
 	in, command := &n.instances[row], &n.command
-	action := n.row(command.Values, row)
-	result, err := in.env.Step(action)
+	result, err := in.env.Step(n.row(command.JointValues(), row))
 	if err == nil {
 		err = n.checkSize(result.Observation)
 	}
@@ -189,7 +194,7 @@ func (n *node) record(row int, now time.Duration, cut bool) error {
 	}
 	n.step = msgs.Step{
 		Robot: n.config.Robot, Episode: in.episode, Sequence: in.sequence, Time: now,
-		Observation: in.observation, Action: action, Next: result.Observation,
+		Observation: in.observation, Action: n.row(command.Values, row), Next: result.Observation,
 		Source: command.Source, Proposed: n.row(command.Proposed, row), Latent: n.row(command.Latent, row),
 		Weights: command.Weights, Dials: command.Dials,
 		Reward: result.Reward, RewardTerms: result.RewardTerms, Success: result.Success,

@@ -18,6 +18,10 @@ type joint struct {
 	name      string // as "elbow", or empty
 	control   msgs.Control
 	low, high float32
+	// An axis of the tool has no element among those that the robot's drives take.
+	element         int
+	ofTool, gripper bool
+	eased           float32 // what the keys of such an axis ask for by now
 
 	terms  []term
 	follow *follower // nil unless it follows the leader
@@ -35,6 +39,7 @@ func listJoints(action msgs.Fields) []joint {
 	for _, field := range action {
 		for i := range field.Size() {
 			j := joint{label: labels[len(joints)], control: field.Control, low: field.Low[i], high: field.High[i]}
+			j.element = len(joints)
 			if len(field.Names) > 0 {
 				j.name = field.Names[i]
 			}
@@ -46,7 +51,10 @@ func listJoints(action msgs.Fields) []joint {
 
 // top is the joint's highest speed, or effort.
 func (j *joint) top() float32 {
-	if j.control == msgs.Position {
+	switch {
+	case j.control == msgs.Position && j.gripper:
+		return (j.high - j.low) / gripperCrossing
+	case j.control == msgs.Position:
 		return (j.high - j.low) / crossing
 	}
 	return max(j.high, -j.low)

@@ -19,7 +19,9 @@ type mapping struct {
 	robot    string
 	period   float32 // in seconds
 	observed int     // values in an observation
-	joints   []joint
+	driven   int     // values that the robot's drives take
+	space    msgs.Space
+	joints   []joint   // the elements of an action in that space
 	controls []control // all that are in use
 	uses     []use     // of each control
 }
@@ -47,7 +49,8 @@ func newMapping(config *Config, robot *msgs.Robot) (*mapping, error) {
 	case robot.Rows > 1:
 		return nil, inputerr.Errorf("an operator drives one robot, not %d: set the simulator's envs to 1", robot.Rows)
 	}
-	m := &mapping{config: config, robot: robot.Name, joints: listJoints(robot.Spec.Action), period: 0.02, observed: robot.Spec.Observation.Size()}
+	m := &mapping{config: config, robot: robot.Name, period: 0.02, observed: robot.Spec.Observation.Size()}
+	m.chooseSpace(robot)
 	if robot.Spec.Rate > 0 {
 		m.period = float32(1 / robot.Spec.Rate)
 	}
@@ -187,7 +190,11 @@ func (m *mapping) addDefaults() error {
 	for digit := 0; digit < 10 && len(m.config.Scores) == 0; digit++ {
 		_, _ = m.bind(fmt.Sprint("Digit", digit), use{score, float32(digit)})
 	}
-	if len(m.config.Move) == 0 {
+	switch {
+	case len(m.config.Move) > 0:
+	case m.space == msgs.ToolSpace:
+		m.addDefaultToolMoves()
+	default:
 		m.addDefaultMoves()
 	}
 	if m.config.Twist != "" && !slices.ContainsFunc(m.controls, func(c control) bool { return c.kind == twistAxis }) {
@@ -208,11 +215,16 @@ func (m *mapping) addDefaultMoves() {
 			_ = m.addTerm(j, axis, 1)
 		}
 		if len(free) > 0 {
-			for _, name := range slices.Sorted(maps.Keys(free[0])) {
-				_ = m.addTerm(j, name, float32(free[0][name])*j.top())
-			}
+			m.addShares(j, free[0])
 			free = free[1:]
 		}
+	}
+}
+
+// addShares gives a joint those of some default controls that are free, each with a share of its top speed.
+func (m *mapping) addShares(j *joint, shares map[string]float64) {
+	for _, name := range slices.Sorted(maps.Keys(shares)) {
+		_ = m.addTerm(j, name, float32(shares[name])*j.top())
 	}
 }
 

@@ -25,7 +25,7 @@ type pilot struct {
 	notice string
 
 	commanded, armed, paused bool
-	last                     []float32 // the guard's last command
+	last                     []float32 // the guard's last command of the joints
 	// settled is false from the end of an episode until the next command: a simulator has moved since.
 	settled bool
 }
@@ -42,7 +42,7 @@ func newPilot(config *Config, robot *msgs.Robot) (*pilot, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &pilot{mapping: m, simulated: robot.Simulated, last: make([]float32, 0, len(m.joints))}
+	p := &pilot{mapping: m, simulated: robot.Simulated, last: make([]float32, 0, m.driven)}
 	if config.Terminal {
 		p.terminal = p.add("the terminal")
 		p.terminal.typed = true
@@ -168,7 +168,7 @@ func (p *pilot) spend() {
 }
 
 func (p *pilot) onCommand(command *msgs.Command) {
-	p.last, p.settled, p.commanded = append(p.last[:0], command.Values...), true, true
+	p.last, p.settled, p.commanded = append(p.last[:0], command.JointValues()...), true, true
 	if p.armed = !command.Stopped; command.Stopped {
 		p.lost, p.driving = "", false
 		p.spend()
@@ -177,7 +177,7 @@ func (p *pilot) onCommand(command *msgs.Command) {
 
 // obstacle says why the owner's held dead-man control moves nothing, or is empty.
 func (p *pilot) obstacle(now time.Time) string {
-	if len(p.last) != len(p.joints) {
+	if len(p.last) != p.driven {
 		return causeNoPosition
 	}
 	return p.leaderTrouble(now)
@@ -191,7 +191,7 @@ func (p *pilot) answer(observation *msgs.Observation, now time.Time, speed float
 	p.update(now)
 
 	d, engaging := p.owner, !p.driving
-	action.Source, action.Values = msgs.SourceOperator, action.Values[:0]
+	action.Source, action.Space, action.Values = msgs.SourceOperator, p.space, action.Values[:0]
 	p.driving = d != nil && p.armed && p.settled && p.holds(d) && !d.spent && (!p.paused || !p.simulated)
 	if p.driving && p.obstacle(now) != "" {
 		p.driving, d.spent = false, true
@@ -207,24 +207,29 @@ func (p *pilot) answer(observation *msgs.Observation, now time.Time, speed float
 		var value float32
 		switch {
 		case j.follow != nil:
-			value = p.followed(j, p.last[i], observation.Values, engaging)
+			value = p.followed(j, p.last[j.element], observation.Values, engaging)
 		case j.control == msgs.Position: // from the last command, so the target cannot run ahead of the guard's limits
-			value = p.last[i] + speed*p.asked(j)*p.period
+			value = p.last[j.element] + speed*p.ramped(j, engaging)*p.period
 		default:
-			value = speed * p.asked(j)
+			value = speed * p.ramped(j, engaging)
 		}
 		action.Values = append(action.Values, min(max(value, j.low), j.high))
 	}
 }
 
-// asked sums a joint's controls. A Twist has no buttons, so it counts whoever holds the dead-man control.
-func (p *pilot) asked(j *joint) (sum float32) {
+// asked sums a joint's axes, and its keys and buttons. A Twist has no buttons, so it counts whoever
+// holds the dead-man control.
+func (p *pilot) asked(j *joint) (axes, keys float32) {
 	for _, t := range j.terms {
 		from := p.owner
 		if p.controls[t.control].kind == twistAxis {
 			from = p.twist
 		}
-		sum += t.weight * from.values[t.control]
+		if value := t.weight * from.values[t.control]; p.controls[t.control].isAxis() {
+			axes += value
+		} else {
+			keys += value
+		}
 	}
-	return sum
+	return axes, keys
 }

@@ -34,7 +34,7 @@ func (m *mapping) help() (help []msgs.TeleopBinding) {
 	addVerb(deadman)
 	for i := range m.joints {
 		j := &m.joints[i]
-		name := shortName(m.joints, j)
+		name := m.title(j)
 		if j.follow != nil {
 			add(name, control{name: "the leader's " + j.follow.leader.Name, kind: joyAxis}, "")
 		}

@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"strings"
 	"time"
+
+	"github.com/stride-rl/stride/internal/cartesian"
 )
 
 // fileVersion is the newest task file format that this package reads.
@@ -32,7 +34,7 @@ type config struct {
 	ResetUntil expression        `toml:"reset_until"`
 	Randomise  []randomiseConfig `toml:"randomise"`
 
-	Tool         *toolConfig           `toml:"tool"`
+	Tool         *cartesian.Config     `toml:"tool"`
 	Style        map[string]expression `toml:"style"`
 	Demonstrator demonstratorConfig    `toml:"demonstrator"`
 }
@@ -90,12 +92,6 @@ type randomiseConfig struct {
 	Mass     *[2]float64 `toml:"mass"`
 	Friction *[2]float64 `toml:"friction"`
 	Damping  *[2]float64 `toml:"damping"`
-}
-
-// toolConfig names the frame at the end of the arm, and its gripper.
-type toolConfig struct {
-	Frame   string `toml:"frame"`
-	Gripper string `toml:"gripper"`
 }
 
 // demonstratorConfig is a scripted person: what they aim for, and how their hand moves.

@@ -14,8 +14,8 @@ const maxLead = 0.04
 // demonstrated is a task file that has a [demonstrator].
 type demonstrated struct{ *env }
 
-// offer returns the env as its users see it.
-func (e *env) offer() sim.Env {
+// byJoints returns the env with the action that its actuators take.
+func (e *env) byJoints() sim.Env {
 	if _, ok := e.def.file.Values["demonstrator"]; ok {
 		return demonstrated{e}
 	}
@@ -24,17 +24,19 @@ func (e *env) offer() sim.Env {
 
 // checkDemonstrator finds the mistakes that Demonstrator has no way to report.
 func (e *env) checkDemonstrator() (err error) {
-	if _, ok := e.offer().(demonstrated); ok {
+	if _, ok := e.byJoints().(demonstrated); ok {
 		_, err = e.newScript()
 	}
 	return err
 }
 
-func (e demonstrated) Demonstrator() sim.Demonstrator {
+func (e demonstrated) Demonstrator() sim.Demonstrator { return e.newDemonstrator() }
+
+func (e *env) newDemonstrator() *demonstrator {
 	script, _ := e.newScript() // it compiled when the env was made
 	n := len(e.action)
 	d := &demonstrator{
-		env: e.env, script: script, hand: newHand(e.env), reach: e.newReach(),
+		env: e, script: script, hand: newHand(e), reach: e.newReach(),
 		wanted: make([]float64, n), speeds: make([]float64, n), action: make([]float32, n),
 	}
 	d.Reset(0)

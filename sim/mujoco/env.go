@@ -80,7 +80,7 @@ func (def *definition) newEnv() (*env, error) {
 	// Each part may use the ones before it.
 	for _, build := range []func() error{
 		e.buildRate, e.buildActions, e.buildResponses, e.buildScope, e.buildTool, e.buildFactors, e.buildResets,
-		e.buildProgram, e.buildObservations, e.buildOutcomes, e.buildStyles, e.checkDemonstrator,
+		e.buildProgram, e.buildObservations, e.buildOutcomes, e.buildStyles, e.buildToolControl, e.checkDemonstrator,
 	} {
 		if err := build(); err != nil {
 			e.Close()

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/stride-rl/stride/internal/cartesian"
 	"github.com/stride-rl/stride/internal/mj"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -83,21 +84,16 @@ func (e *env) observeValue(key string, c observationConfig) (msgs.Field, error) 
 	return msgs.Field{Shape: []int{len(v.Data)}}, err
 }
 
-// observeTool gives an orientation as two axes, which never jump as a quaternion's sign or an angle does.
 func (e *env) observeTool(key, part string) (msgs.Field, error) {
-	field, source := msgs.Field{Name: "tool_" + part, Names: slices.Clone(axes), Unit: "m"}, expression("tool_position")
+	field, source, err := cartesian.Observation(part)
 	switch {
 	case e.tool == nil:
 		return field, e.errorf(key, "to observe the tool, name it in a [tool] table")
-	case part == "orientation":
-		source = "[rotate(tool_quat, [1, 0, 0]), rotate(tool_quat, [0, 0, 1])]"
-		field.Names, field.Unit = append(elementNames("x_axis", 3), elementNames("z_axis", 3)...), ""
-	case part != "position":
-		return field, e.errorf(key, `tool must be "position" or "orientation", not %q`, part)
+	case err != nil:
+		return field, e.errorf(key, "%w", err)
 	}
-	v, err := e.compile(e.program, key, source)
+	v, err := e.compile(e.program, key, expression(source))
 	e.observed = append(e.observed, output{key, "the tool's " + part, v.Data})
-	field.Shape = []int{len(v.Data)}
 	return field, err
 }
 

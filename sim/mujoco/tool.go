@@ -3,6 +3,7 @@ package mujoco
 import (
 	"slices"
 
+	"github.com/stride-rl/stride/internal/cartesian"
 	"github.com/stride-rl/stride/internal/formula"
 	"github.com/stride-rl/stride/internal/mj"
 	"github.com/stride-rl/stride/internal/suggest"
@@ -14,6 +15,7 @@ import (
 type tool struct {
 	sim.Tool
 	position, quat []float64
+	controller     *cartesian.Controller // nil unless the action is the tool's
 }
 
 // buildTool also lets expressions name the tool's pose.

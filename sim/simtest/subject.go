@@ -78,6 +78,7 @@ func (s *subject) play(first, n int) []sim.Result {
 		s.choose(first + i)
 		result := s.step(s.action)
 		result.Observation, result.RewardTerms = s.observed(result.Observation, nil), slices.Clone(result.RewardTerms)
+		result.Action = slices.Clone(result.Action)
 		if !finite(result.Reward) || len(result.RewardTerms) != len(s.spec.RewardTerms) || result.Terminated && result.Truncated {
 			s.t.Fatalf("step %d: want a finite reward, the terms %v, and at most one ending: %+v", first+i, s.spec.RewardTerms, result)
 		}

@@ -5,7 +5,7 @@ import { actAsKey, bind, focused, gamepad, held } from "./input.js";
 import { link } from "./link.js";
 
 const TONES = { driving: "blue", holding: "amber", ready: "green" };
-const KEY_NAMES = { ArrowUp: "↑", ArrowDown: "↓", ArrowLeft: "←", ArrowRight: "→" };
+const KEY_NAMES = { ArrowUp: "↑", ArrowDown: "↓", ArrowLeft: "←", ArrowRight: "→", Period: ".", Comma: "," };
 
 let built = "";
 /** @type {{button: HTMLButtonElement, keys: string[]}[]} */
