@@ -10,8 +10,8 @@ import (
 func TestOnlyTheHelpedRunIsTakenOver(t *testing.T) {
 	mjtest.Open(t)
 	o := options{
-		task: "arm-push", alone: true, method: "fql", settings: map[string]any{"hidden": 8, "batch": 4}, out: t.TempDir(),
-		demos: 1, offline: 2, steps: 60, every: 30, episodes: 1,
+		task: "arm-push", alone: true, method: "fql", settings: map[string]any{"hidden": 8, "batch": 4},
+		out: t.TempDir(), demos: 1, offline: 2, steps: 60, every: 30, episodes: 1,
 	}
 	alone, helped, err := o.compare(t.Context(), 0)
 	if err != nil {

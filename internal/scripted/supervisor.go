@@ -64,7 +64,7 @@ func NewSupervisor(task sim.Task, seed uint64) (*Supervisor, error) {
 			d.hand, _ = demonstrated.Demonstrator().(careful)
 		}
 		if d.hand == nil || !task.HasSuccess {
-			err := fmt.Errorf("a scripted operator needs a task file with a success and a [demonstrator], unlike %s", task.Name)
+			err := fmt.Errorf("%s: a scripted operator needs a task file with success and [demonstrator]", task.Name)
 			return nil, errors.Join(err, s.Close())
 		}
 	}

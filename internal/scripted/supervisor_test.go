@@ -55,7 +55,8 @@ func watch(t *testing.T, task sim.Task, episodes int) (successes, taken, returne
 		t.Fatal(err)
 	}
 	successes = int(score.SuccessRate*float64(episodes) + 0.5)
-	t.Logf("%s: %d of %d succeed; %d were taken over, and %d handed back", task.Name, successes, episodes, taken, returned)
+	t.Logf("%s: %d of %d succeed; %d were taken over, and %d handed back",
+		task.Name, successes, episodes, taken, returned)
 	return successes, taken, returned
 }
 
@@ -99,14 +100,16 @@ func TestASupervisorFinishesForAStalledPolicy(t *testing.T) {
 }
 
 func TestASupervisorOfAnotherRunEndsTheGraph(t *testing.T) {
-	if _, err := stalled(t, 7, 8); err == nil || !strings.Contains(err.Error(), "at step 0 of episode 0, the robot is not") {
+	_, err := stalled(t, 7, 8)
+	if err == nil || !strings.Contains(err.Error(), "at step 0 of episode 0, the robot is not") {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestASupervisorNeedsStages(t *testing.T) {
 	mjtest.Open(t)
-	if _, err := scripted.NewSupervisor(mujoco.ArmPush(), 0); err == nil || !strings.Contains(err.Error(), "[demonstrator]") {
+	_, err := scripted.NewSupervisor(mujoco.ArmPush(), 0)
+	if err == nil || !strings.Contains(err.Error(), "[demonstrator]") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -60,7 +60,8 @@
                 <site name="grip" pos="0.095 0 0.005"/>
                 <body name="peg" pos="0.135 0 0">
                   <!-- This joint only places the peg. Its friction is more than the arm can overcome. -->
-                  <joint name="peg_offset" type="slide" armature="1" frictionloss="1000" solimpfriction="0.9999 0.9999"/>
+                  <joint name="peg_offset" type="slide" armature="1" frictionloss="1000"
+                         solimpfriction="0.9999 0.9999"/>
                   <inertial pos="-0.025 0 0" mass="1e-4" diaginertia="1e-8 1e-8 1e-8"/>
                   <geom class="peg"/>
                   <site name="peg_tip"/>
@@ -69,7 +70,8 @@
                   <joint name="gripper" axis="0 -1 0" range="-0.175 1.745"/>
                   <inertial pos="0.03 0 -0.002" mass="0.012" diaginertia="1.9e-6 5.3e-6 6.6e-6"/>
                   <!-- The jaws are parallel when they are 25 mm apart. -->
-                  <geom class="finger" name="moving_jaw" pos="0.047 0 -0.0048" euler="0 0.12 0" size="0.035 0.007 0.004"/>
+                  <geom class="finger" name="moving_jaw" pos="0.047 0 -0.0048" euler="0 0.12 0"
+                        size="0.035 0.007 0.004"/>
                 </body>
               </body>
             </body>

@@ -39,7 +39,8 @@ func TestThePickerSucceedsInTwoWays(t *testing.T) {
 }
 
 func TestTheInserterLeavesRoomToDoBetter(t *testing.T) {
-	if score := evaluate(t, newArm(t, mujoco.ArmInsert()), nil, 100); score.SuccessRate < 0.6 || score.SuccessRate > 0.8 {
+	score := evaluate(t, newArm(t, mujoco.ArmInsert()), nil, 100)
+	if score.SuccessRate < 0.6 || score.SuccessRate > 0.8 {
 		t.Fail()
 	}
 }
@@ -106,7 +107,8 @@ func TestTheCubeIsHeldByFriction(t *testing.T) {
 	_, err = env.Restore(state)
 	check(t, err)
 	if loose := after(held[gripper] + 0.03); held[height] < 0.04 || held[gripper] < 0.1 || loose[height] > 0.02 {
-		t.Errorf("squeezed at %v rad, the cube stays at %v m; loose, at %v m", held[gripper], held[height], loose[height])
+		t.Errorf("squeezed at %v rad, the cube stays at %v m; loose, at %v m",
+			held[gripper], held[height], loose[height])
 	}
 }
 

@@ -89,7 +89,8 @@ func TestEachTraitOfTheHandShows(t *testing.T) {
 	if moving := with("pause_rate = 0", "pause_rate = 3", 0)[:30]; len(slices.Compact(moving)) > 27 {
 		t.Errorf("it did not pause: %v", moving)
 	}
-	if a, b := with("spread = 0", "spread = 0.5", 0), with("spread = 0", "spread = 0.5", 1); math.Abs(float64(a[15]-b[15])) < 0.02 {
+	a, b := with("spread = 0", "spread = 0.5", 0), with("spread = 0", "spread = 0.5", 1)
+	if math.Abs(float64(a[15]-b[15])) < 0.02 {
 		t.Errorf("two episodes have the same pace: %v and %v", a[15], b[15])
 	}
 	rest := with("tremor = 0", "tremor = 0.01", 0)[60:]
@@ -99,7 +100,8 @@ func TestEachTraitOfTheHandShows(t *testing.T) {
 }
 
 func TestDrawsLastAnEpisodeAndFollowTheSeed(t *testing.T) {
-	env, _ := start(t, head+drive+watch("action")+steady+"[demonstrator.draw]\npush = 'uniform(1, 2)'"+stage+"action = 'push'")
+	env, _ := start(t, head+drive+watch("action")+steady+
+		"[demonstrator.draw]\npush = 'uniform(1, 2)'"+stage+"action = 'push'")
 	first, other, again := demonstrate(t, env, 1), demonstrate(t, env, 2), demonstrate(t, env, 1)
 	if first[0][0] != first[3][0] || first[0][0] == other[0][0] || first[0][0] != again[0][0] {
 		t.Errorf("seeds 1, 2 and 1 gave %v, %v and %v", first, other, again)
@@ -111,8 +113,8 @@ func TestAnyHandKeepsItsLimits(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	for seed := range uint64(40) {
 		speed, spread, tremor := 0.01+2*random.Float64(), 0.9*random.Float64(), 0.02*random.Float64()
-		text := fmt.Sprintf("[demonstrator]\njoint_speed = %v\nspeed_spread = %v\ntremor = %v\novershoot = %v\npause_rate = %v",
-			speed, spread, tremor, 0.4*random.Float64(), 10*random.Float64())
+		text := fmt.Sprintf("[demonstrator]\njoint_speed = %v\nspeed_spread = %v\ntremor = %v\n", speed, spread, tremor)
+		text += fmt.Sprintf("overshoot = %v\npause_rate = %v", 0.4*random.Float64(), 10*random.Float64())
 		text += fmt.Sprintf("%saction = '%v * sin(3 * time)'", stage, math.Pow(10, 8*random.Float64()-2))
 		longest, last := 4*(speed*(1+spread)*(1+spread)/20+2*tremor), float32(0)
 		for i, command := range commands(t, text, seed) {
@@ -128,7 +130,8 @@ func TestAnyHandKeepsItsLimits(t *testing.T) {
 func TestAStageTakesTheToolToItsPose(t *testing.T) {
 	dir, random := armFolder(t), rand.New(rand.NewPCG(5, 6))
 	for range 10 {
-		x, y, z, heading := 0.17+0.07*random.Float64(), 0.2*random.Float64()-0.1, 0.04+0.02*random.Float64(), random.Float64()
+		x, y := 0.17+0.07*random.Float64(), 0.2*random.Float64()-0.1
+		z, heading := 0.04+0.02*random.Float64(), random.Float64()
 		pose := fmt.Sprintf("position = [%.4f, %.4f, %.4f]\norientation = 'euler(0, pi / 2, %v)'", x, y, z, heading)
 		task, err := openIn(t, dir, armHead+armRest+steady+stage+pose)
 		check(t, err)
@@ -144,34 +147,37 @@ func TestAStageTakesTheToolToItsPose(t *testing.T) {
 func TestMistakesInStagesNameTheirLine(t *testing.T) {
 	dir, cart := armFolder(t), drive+watch("step")
 	const hand, first = "[demonstrator]\n", "[[demonstrator.stage]]\naction = 1\n"
-	for text, want := range map[string]string{
-		head + hand + cart:                                                     ":4: a demonstrator needs at least one",
-		head + hand + "tremor = -1\n" + first + cart:                           ":5: tremor must be from 0 to 0.5, not -1",
-		head + hand + "overshoot = 0.5\n" + first + cart:                       ":5: overshoot must be from 0 to 0.4",
-		head + hand + "tremour = 1\n" + first + cart:                           `did you mean "tremor"?`,
-		head + first + "when = 'true'" + cart:                                  ":6: the first stage acts whenever no other does",
-		head + first + first + cart:                                            ":6: every stage but the first needs a condition",
-		head + first + first + "when = 'step'" + cart:                          ":8: when must be a condition",
-		head + first + first + "when = 'stpe > 1'" + cart:                      `:8: when: unknown name "stpe"; did you mean "step"?`,
-		head + first + "gripper = 1" + cart:                                    ":4: a stage needs either an action, or some of",
-		head + first + "speed = 0" + cart:                                      ":6: speed is a factor above 0",
-		head + stage + "action = [1, 2]" + cart:                                ":6: action gives 2 number(s), and must give 1",
-		head + stage + "position = [0, 0, 0]" + cart:                           ":5: position, orientation and gripper need a [tool] table",
-		head + "[demonstrator.define]\nunused = 'x'\n" + first + cart:          `:5: unused: unknown name "x"`,
-		head + "[demonstrator.draw]\ntime = 1\n" + first + cart:                `:5: the name "time" is taken`,
-		head + "[define]\ncareful = 1\n" + first + cart:                        `:5: the name "careful" is taken`,
-		head + "[style]\nfast = 'step'" + cart:                                 ":5: fast must be a condition",
-		head + "[[observation]]\ntool = 'position'" + cart:                     ":5: to observe the tool, name it in a [tool] table",
-		head + "[tool]\nframe = 'tpi'" + cart:                                  `:5: the model has no site or body named "tpi"; did you mean "tip"?`,
-		head + "[tool]\nframe = 'tip'" + stage + "position = [0, 0, 0]" + cart: `:6: the joint "rail" moves the tool, so an action must`,
-		armHead + "gripper = 'gripper'" + armRest:                              `:6: no action has an actuator or a joint named "gripper"`,
-		armHead + "[[observation]]\ntool = 'pose'" + armRest:                   `:7: tool must be "position" or "orientation"`,
-		armHead + "[define]\ntool_quat = 1" + armRest:                          `:7: the name "tool_quat" is taken`,
-		armHead + stage + "gripper = 1" + armRest:                              ":8: [tool] must name a gripper",
-		armHead + stage + "orientation = [0, 0, 1]" + armRest:                  ":8: orientation gives 3 number(s), and must give 4",
+	for _, c := range []struct{ text, want string }{
+		{head + hand + cart, ":4: a demonstrator needs at least one"},
+		{head + hand + "tremor = -1\n" + first + cart, ":5: tremor must be from 0 to 0.5, not -1"},
+		{head + hand + "overshoot = 0.5\n" + first + cart, ":5: overshoot must be from 0 to 0.4"},
+		{head + hand + "tremour = 1\n" + first + cart, `did you mean "tremor"?`},
+		{head + first + "when = 'true'" + cart, ":6: the first stage acts whenever no other does"},
+		{head + first + first + cart, ":6: every stage but the first needs a condition"},
+		{head + first + first + "when = 'step'" + cart, ":8: when must be a condition"},
+		{head + first + first + "when = 'stpe > 1'" + cart, `:8: when: unknown name "stpe"; did you mean "step"?`},
+		{head + first + "gripper = 1" + cart, ":4: a stage needs either an action, or some of"},
+		{head + first + "speed = 0" + cart, ":6: speed is a factor above 0"},
+		{head + stage + "action = [1, 2]" + cart, ":6: action gives 2 number(s), and must give 1"},
+		{head + stage + "position = [0, 0, 0]" + cart, ":5: position, orientation and gripper need a [tool] table"},
+		{head + "[demonstrator.define]\nunused = 'x'\n" + first + cart, `:5: unused: unknown name "x"`},
+		{head + "[demonstrator.draw]\ntime = 1\n" + first + cart, `:5: the name "time" is taken`},
+		{head + "[define]\ncareful = 1\n" + first + cart, `:5: the name "careful" is taken`},
+		{head + "[style]\nfast = 'step'" + cart, ":5: fast must be a condition"},
+		{head + "[[observation]]\ntool = 'position'" + cart, ":5: to observe the tool, name it in a [tool] table"},
+		{head + "[tool]\nframe = 'tpi'" + cart, `:5: the model has no site or body named "tpi"; did you mean "tip"?`},
+		{
+			head + "[tool]\nframe = 'tip'" + stage + "position = [0, 0, 0]" + cart,
+			`:6: the joint "rail" moves the tool, so an action must`,
+		},
+		{armHead + "gripper = 'gripper'" + armRest, `:6: no action has an actuator or a joint named "gripper"`},
+		{armHead + "[[observation]]\ntool = 'pose'" + armRest, `:7: tool must be "position" or "orientation"`},
+		{armHead + "[define]\ntool_quat = 1" + armRest, `:7: the name "tool_quat" is taken`},
+		{armHead + stage + "gripper = 1" + armRest, ":8: [tool] must name a gripper"},
+		{armHead + stage + "orientation = [0, 0, 1]" + armRest, ":8: orientation gives 3 number(s), and must give 4"},
 	} {
-		if _, err := openIn(t, dir, text); !inputerr.Is(err) || !strings.Contains(err.Error(), want) {
-			t.Errorf("%s\ngave %v\nwant %s", text, err, want)
+		if _, err := openIn(t, dir, c.text); !inputerr.Is(err) || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s\ngave %v\nwant %s", c.text, err, c.want)
 		}
 	}
 }
