@@ -47,6 +47,7 @@ type Supervisor struct {
 	seed     uint64
 	replayed int
 	driving  bool
+	doubted  bool    // the policy has gained nothing since it got control back
 	since    int     // the step at which control last changed hands, or the policy last gained
 	least    float64 // the work that was left when the policy last gained
 }
@@ -109,12 +110,14 @@ func (s *Supervisor) decide(step int, work float64) {
 	switch {
 	case s.driving:
 		if waited >= leastTurn && work < s.least-clearance {
-			s.driving, s.since, s.least = false, step, work
+			s.driving, s.since, s.least, s.doubted = false, step, work, true
 		}
 	case work < s.least-leastGain:
-		s.since, s.least = step, work
+		s.since, s.least, s.doubted = step, work, false
 	case waited >= patience || work > s.least+setback:
-		s.driving, s.since = true, step
+		if s.driving, s.since = true, step; s.doubted {
+			s.least = 0 // so it never hands back
+		}
 	}
 }
 
@@ -126,7 +129,8 @@ func (s *Supervisor) follow(past []msgs.Step) error {
 			return err
 		}
 		s.mirror.hand.ResetCareful(s.seed)
-		s.episode, s.replayed, s.driving, s.since, s.least = first.Episode, 0, false, 0, math.Inf(1)
+		s.episode, s.replayed = first.Episode, 0
+		s.driving, s.doubted, s.since, s.least = false, false, 0, math.Inf(1)
 	}
 	for ; s.replayed < len(past); s.replayed++ {
 		step := &past[s.replayed]

@@ -72,14 +72,16 @@ func TestASupervisorLeavesGoodWorkAlone(t *testing.T) {
 	}
 }
 
-// stalled runs a graph whose policy holds still.
-func stalled(t *testing.T, graphSeed, supervisorSeed uint64) (last msgs.Step, err error) {
+func holdStill(observation []float32) []float32 { return observation[:5] }
+
+// supervised runs two episodes of arm-insert in a graph.
+func supervised(t *testing.T, graphSeed, supervisorSeed uint64, act func([]float32) []float32) (last msgs.Step, err error) {
 	robot := simnode.DefaultConfig()
 	robot.Task, robot.Episodes, robot.Robot = "arm-insert", 2, "left"
 	policy := Node("policy", func(s *nodes.Setup) {
 		actions := nodes.Advertise(s, nodes.ActionTopic)
 		nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(o *msgs.Observation) error {
-			actions.Publish(&msgs.Action{Values: o.Values[:5]})
+			actions.Publish(&msgs.Action{Values: act(o.Values)})
 			return nil
 		})
 		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, func(step *msgs.Step) error {
@@ -94,13 +96,20 @@ func stalled(t *testing.T, graphSeed, supervisorSeed uint64) (last msgs.Step, er
 }
 
 func TestASupervisorFinishesForAStalledPolicy(t *testing.T) {
-	if last, err := stalled(t, 7, 7); err != nil || !last.Success || last.Episode != 1 {
+	if last, err := supervised(t, 7, 7, holdStill); err != nil || !last.Success || last.Episode != 1 {
+		t.Errorf("the last step is %+v, with %v", last, err)
+	}
+}
+
+func TestASupervisorStopsHandingBackToAPolicyThatLunges(t *testing.T) {
+	lunge := func([]float32) []float32 { return []float32{1.9, -1.7, -1.6, 1.6, -2.7} }
+	if last, err := supervised(t, 7, 7, lunge); err != nil || !last.Success {
 		t.Errorf("the last step is %+v, with %v", last, err)
 	}
 }
 
 func TestASupervisorOfAnotherRunEndsTheGraph(t *testing.T) {
-	_, err := stalled(t, 7, 8)
+	_, err := supervised(t, 7, 8, holdStill)
 	if err == nil || !strings.Contains(err.Error(), "at step 0 of episode 0, the robot is not") {
 		t.Errorf("got %v", err)
 	}

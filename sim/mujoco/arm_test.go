@@ -84,6 +84,24 @@ func TestACarefulHandTakesOverFromADriftWithoutAJump(t *testing.T) {
 	}
 }
 
+func TestACarefulHandUnfoldsAnArmThatWasThrownAbout(t *testing.T) {
+	for _, task := range arms {
+		env := newArm(t, task)
+		hand, random := env.Demonstrator(), sim.Random(env.Spec())
+		score := evaluate(t, env, func(at sim.Moment, observation, action []float32) error {
+			if at.Step < 15 { // towards one random pose
+				hand.(interface{ ResetCareful(uint64) }).ResetCareful(at.Seed)
+				return random(sim.Moment{Seed: at.Seed}, observation, action)
+			}
+			hand.Act(observation, action)
+			return nil
+		}, 20)
+		if score.SuccessRate < 0.9 { // the cube may have been knocked out of reach
+			t.Error(task.Name)
+		}
+	}
+}
+
 // The jaws never reach their command, and the cube falls once they open by 2 mm.
 func TestTheCubeIsHeldByFriction(t *testing.T) {
 	const gripper = 5

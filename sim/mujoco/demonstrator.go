@@ -7,8 +7,8 @@ import (
 	"github.com/stride-rl/stride/sim"
 )
 
-// maxLead is how far a joint's command may run ahead of the joint while the tool is blocked, as a
-// share of its range. It bounds the force, and the lurch when the tool comes free.
+// maxLead is how far the command of a joint that moves the tool may run ahead of it, as a share of its
+// range. It bounds the force on a blocked tool, and cuts short a lunge that somebody else began.
 const maxLead = 0.04
 
 // demonstrated is a task file that has a [demonstrator].
@@ -76,9 +76,8 @@ func (d *demonstrator) Act(_, action []float32) {
 	if e := d.env; e.running && d.acted != e.observations {
 		d.look()
 		if e.scriptErr = d.script.check(e); e.scriptErr == nil {
-			now := &d.script.stages[d.script.current()]
-			d.aim(now)
-			d.move(now)
+			d.aim(&d.script.stages[d.script.current()])
+			d.move()
 		}
 	}
 	copy(action, d.action)
@@ -150,7 +149,7 @@ func (d *demonstrator) topSpeed(element int) float64 {
 }
 
 // move fills action.
-func (d *demonstrator) move(s *stage) {
+func (d *demonstrator) move() {
 	e, h := d.env, &d.hand
 	for i := range e.actuators {
 		a := &e.actuators[i]
@@ -159,9 +158,9 @@ func (d *demonstrator) move(s *stage) {
 		command := d.speeds[i] + span*tremor
 		if last := e.action[i]; a.control == msgs.Position {
 			command = last + d.speeds[i]*h.period + span*(tremor-h.tremor(i, e.clock[1]-h.period))
-			if s.movesTool() && d.reach.drives(i) {
+			if d.reach != nil && d.reach.drives(i) {
 				at := e.data.ActuatorLength[e.model.ActuatorOutadr[a.id]]
-				command = min(max(command, min(at-maxLead*span, last)), max(at+maxLead*span, last))
+				command = min(max(command, at-maxLead*span), at+maxLead*span)
 			}
 		}
 		d.action[i] = float32(min(max(command, a.low), a.high))
