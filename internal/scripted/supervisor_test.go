@@ -75,7 +75,7 @@ func TestASupervisorLeavesGoodWorkAlone(t *testing.T) {
 func holdStill(observation []float32) []float32 { return observation[:5] }
 
 // supervised runs two episodes of arm-insert in a graph.
-func supervised(t *testing.T, graphSeed, supervisorSeed uint64, act func([]float32) []float32) (last msgs.Step, err error) {
+func supervised(t *testing.T, seed, watchedSeed uint64, act func([]float32) []float32) (last msgs.Step, err error) {
 	robot := simnode.DefaultConfig()
 	robot.Task, robot.Episodes, robot.Robot = "arm-insert", 2, "left"
 	policy := Node("policy", func(s *nodes.Setup) {
@@ -89,8 +89,8 @@ func supervised(t *testing.T, graphSeed, supervisorSeed uint64, act func([]float
 			return nil
 		})
 	})
-	operator := scripted.Operator(supervise(t, mujoco.ArmInsert(), supervisorSeed))
-	err = Start(t, nodes.Options{Seed: graphSeed},
+	operator := scripted.Operator(supervise(t, mujoco.ArmInsert(), watchedSeed))
+	err = Start(t, nodes.Options{Seed: seed},
 		nodes.Entry{Type: simnode.Type, Config: robot}, policy, nodes.Entry{Type: guard.Type}, operator).Wait()
 	return last, err
 }
