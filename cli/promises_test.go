@@ -139,6 +139,7 @@ func fileKeys(t *testing.T) (lines []string) {
 	formats := map[string]string{
 		"toml launch": "launch file", "toml internal/robot": "robot file", "toml internal/broker": "robot file",
 		"toml sim/mujoco": "task file", "toml calibration": "calibration file", "toml nodes/teleop": "teleop node",
+		"toml internal/cartesian": "[tool] table",
 		"json internal/runfolder": "run folder", "json nodes/critic": "run folder", "json policies/methods": "run folder",
 		"json cli": "--json", "json internal/replaylog": "--json", "json internal/bench": "--json", "json internal/distill": "--json",
 	}

@@ -24,7 +24,9 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 }
 
 func FuzzLoad(f *testing.F) {
-	for _, path := range []string{golden, "../../bridges/datasets/testdata/arm.toml", "../../bridges/datasets/testdata/turtle.toml"} {
+	for _, path := range []string{
+		golden, withTool, "../../bridges/datasets/testdata/arm.toml", "../../bridges/datasets/testdata/turtle.toml",
+	} {
 		f.Add(string(parsetest.Read(f, path)))
 	}
 	f.Fuzz(func(t *testing.T, text string) {

@@ -45,7 +45,7 @@ func (c *crank) turn(ticks int) {
 	}
 }
 
-// session is detour, teleoperated from a tab. Its methods return once teleop has heard the page.
+// session is a task, teleoperated from a tab. Its methods return once teleop has heard the page.
 type session struct {
 	*rig
 	crank
@@ -54,8 +54,16 @@ type session struct {
 
 func operate(t *testing.T, browser context.Context, screen chromedp.Action[chromedp.Void], dir string, withPolicy bool, more ...nodes.Entry) *session {
 	t.Helper()
+	return operateTask(t, browser, screen, "detour", dir, withPolicy, more...)
+}
+
+func operateTask(
+	t *testing.T, browser context.Context, screen chromedp.Action[chromedp.Void], task, dir string, withPolicy bool,
+	more ...nodes.Entry,
+) *session {
+	t.Helper()
 	s, sim, patient := new(session), simulator(), teleop.DefaultConfig()
-	sim.WaitForStart, patient.Timeout, patient.MarkGrace = true, never, 0
+	sim.Task, sim.WaitForStart, patient.Timeout, patient.MarkGrace = task, true, never, 0
 	entries := robot(t, sim, dir)
 	if !withPolicy {
 		entries = slices.DeleteFunc(entries, func(e nodes.Entry) bool { return e.Type.Name == "policy" })
