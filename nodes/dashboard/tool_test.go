@@ -24,17 +24,16 @@ func (d *armDriver) sees(label string) float64 {
 	return float64(d.steps.Last().Next[slices.Index(d.spec.Observation.Labels(), label)])
 }
 
-// steer is a quantity to bring to zero, with the keys that lower and raise it.
-type steer struct {
+// aim is a quantity to bring to zero, with the keys that lower and raise it.
+type aim struct {
 	off          func() float64
 	within       float64
 	lower, raise string
 }
 
-func (d *armDriver) steer(all ...steer) {
+func (d *armDriver) steer(all ...aim) {
 	d.t.Helper()
 	for range 150 {
-		// Keys that stay down keep their place, as the page lists them in the order pressed.
 		keys := []string{"Space"}
 		for _, s := range all {
 			if off := s.off(); off > s.within {
@@ -43,10 +42,10 @@ func (d *armDriver) steer(all ...steer) {
 				keys = append(keys, s.raise)
 			}
 		}
+		// The page lists keys in the order in which they went down.
 		held := d.inputs.Last().Keys
-		slices.SortStableFunc(keys, func(a, b string) int {
-			return int(uint8(slices.Index(held, a))) - int(uint8(slices.Index(held, b)))
-		})
+		kept := slices.DeleteFunc(slices.Clone(held), func(key string) bool { return !slices.Contains(keys, key) })
+		keys = append(kept, slices.DeleteFunc(keys, func(key string) bool { return slices.Contains(held, key) })...)
 		if d.drive(1, keys...); len(keys) == 1 && len(held) == 1 {
 			return
 		}
@@ -54,9 +53,9 @@ func (d *armDriver) steer(all ...steer) {
 	d.t.Fatalf("the arm does not get there: %+v", d.steps.Last())
 }
 
-// to steers an observation to a value.
-func (d *armDriver) to(label string, value, within float64, lower, raise string) steer {
-	return steer{func() float64 { return d.sees(label) - value }, within, lower, raise}
+// to is the aim of bringing an observation to a value.
+func (d *armDriver) to(label string, value, within float64, lower, raise string) aim {
+	return aim{func() float64 { return d.sees(label) - value }, within, lower, raise}
 }
 
 func TestTheDefaultKeysPickUpTheCubeInChromium(t *testing.T) {
@@ -75,7 +74,7 @@ func TestTheDefaultKeysPickUpTheCubeInChromium(t *testing.T) {
 			})
 		}))
 	for key, does := range map[string]string{
-		"ArrowUp": "tool x +", "KeyQ": "tool z -", "KeyJ": "tool yaw +", "KeyU": "gripper -",
+		"ArrowRight": "tool x +", "KeyQ": "tool z -", "KeyJ": "tool yaw +", "KeyU": "gripper -",
 	} {
 		d.tab.awaitText("#pads [data-key="+key+"]", does)
 	}
@@ -87,11 +86,11 @@ func TestTheDefaultKeysPickUpTheCubeInChromium(t *testing.T) {
 		jaws := math.Atan2(d.sees("tool_orientation.z_axis.y"), d.sees("tool_orientation.z_axis.x"))
 		return math.Remainder(4*jaws-math.Atan2(d.sees("cube_heading.sin"), d.sees("cube_heading.cos")), 2*math.Pi) / 4
 	}
-	over := func(field string, within float64) []steer {
-		return []steer{d.to(field+".x", 0, within, "KeyW", "KeyS"), d.to(field+".y", 0, within, "KeyA", "KeyD")}
+	over := func(field string, within float64) []aim {
+		return []aim{d.to(field+".x", 0, within, "KeyD", "KeyA"), d.to(field+".y", 0, within, "KeyW", "KeyS")}
 	}
-	height := func(z float64) steer { return d.to("tool_position.z", z, 0.005, "KeyQ", "KeyE") }
-	d.steer(append(over("tool_to_cube", 0.003), height(0.06), steer{askew, 0.06, "KeyL", "KeyJ"},
+	height := func(z float64) aim { return d.to("tool_position.z", z, 0.005, "KeyQ", "KeyE") }
+	d.steer(append(over("tool_to_cube", 0.003), height(0.06), aim{askew, 0.06, "KeyL", "KeyJ"},
 		d.to("tool_orientation.x_axis.x", 0, 0.06, "KeyK", "KeyI"), d.to("position.gripper", 0.6, 0.1, "KeyU", "KeyO"))...)
 	d.steer(height(0.012))
 	d.drive(20, "Space", "KeyU")

@@ -15,11 +15,11 @@ const (
 	gripperCrossing = 0.8
 )
 
-// defaultToolMoves holds the controls of the tool's velocity, as shares of its top speed. They suit an
-// operator behind the base, whose x axis points away, y to the left and z up.
+// defaultToolMoves holds the controls of the tool's velocity, as shares of its top speed. They suit the
+// dashboard's first view, in which x points to the right, y away and z up.
 var defaultToolMoves = [cartesian.TwistSize]map[string]float64{
-	{"KeyW": 0.5, "KeyS": -0.5, "ArrowUp": 0.5, "ArrowDown": -0.5, "PadAxis1": -1, "JoyAxis1": 1},
-	{"KeyA": 0.5, "KeyD": -0.5, "ArrowLeft": 0.5, "ArrowRight": -0.5, "PadAxis0": -1, "JoyAxis0": 1},
+	defaultMoves[0],
+	defaultMoves[1],
 	{"KeyE": 0.5, "KeyQ": -0.5, "PadAxis3": -1},
 	{"Period": 0.5, "Comma": -0.5},
 	{"KeyK": 0.5, "KeyI": -0.5, "PadButton15": 0.5, "PadButton14": -0.5},

@@ -51,11 +51,11 @@ func TestKeysAndSticksDriveTheToolWhateverThePolicyDoes(t *testing.T) {
 			ticks int
 			want  []float32
 		}{
-			{keys("Space KeyW KeyO"), 1, []float32{0.25 / 6, 0, 0, 0, 0, 0, 0.02125}}, // a tap is a fine move
-			{keys("Space KeyW KeyD KeyQ"), 10, []float32{0.25, -0.25, -0.25, 0, 0, 0, 0.02}},
-			{keys("Space KeyS KeyA"), 1, []float32{-0.25 / 6, 0.25 / 6, 0, 0, 0, 0, 0.02}},
+			{keys("Space KeyD KeyO"), 1, []float32{0.25 / 6, 0, 0, 0, 0, 0, 0.02125}}, // a tap is a fine move
+			{keys("Space KeyD KeyS KeyQ"), 10, []float32{0.25, -0.25, -0.25, 0, 0, 0, 0.02}},
+			{keys("Space KeyA KeyW"), 1, []float32{-0.25 / 6, 0.25 / 6, 0, 0, 0, 0, 0.02}},
 			{keys("Space Period KeyI KeyJ"), 10, []float32{0, 0, 0, 1, -1, 1, 0.02}},
-			{pad, 1, []float32{0.5, -0.5, 0.5, 0, 0, -2, 0.01875}},
+			{pad, 1, []float32{0.5, 0.5, 0.5, 0, 0, -2, 0.01875}},
 		} {
 			got := p.hold(c.input, c.ticks)
 			if got.Space != msgs.ToolSpace || !cmp.Equal(got.Values, c.want, cmpopts.EquateApprox(0, 1e-6)) {
@@ -67,7 +67,7 @@ func TestKeysAndSticksDriveTheToolWhateverThePolicyDoes(t *testing.T) {
 
 func TestAConfigForJointsDrivesTheJoints(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                               "tool x +",
+		"":                               "tool y +",
 		"move = {z = {KeyW = 0.1}}":      "tool z +",
 		"move = {finger = {KeyW = 0.1}}": "finger +",
 		"joints = true":                  "shoulder +",
