@@ -49,11 +49,13 @@ func (c *Config) Describe(chain *kinematics.Chain, joints msgs.Fields) (*msgs.To
 		case err != nil && c.InSpec():
 			return nil, tomlfile.KeyErrorf("control", "the tool cannot be commanded: %w", err)
 		case err != nil && c.Workspace != nil:
-			return nil, tomlfile.KeyErrorf("workspace", "a workspace bounds the tool's commands, and it can take none: %w", err)
+			return nil, tomlfile.KeyErrorf("workspace",
+				"a workspace bounds the tool's commands, and it can take none: %w", err)
 		case err != nil:
 			return nil, nil //nolint:nilerr // it is only observed
 		case j.Name == tool.Gripper:
-			return nil, tomlfile.KeyErrorf("gripper", "the gripper %q moves the frame; choose a frame that it does not", j.Name)
+			return nil, tomlfile.KeyErrorf("gripper",
+				"the gripper %q moves the frame; choose a frame that it does not", j.Name)
 		}
 		low, high := joints.Bounds()
 		tool.Chain = append(tool.Chain, msgs.ToolJoint{
@@ -111,10 +113,11 @@ func (c *Config) readWorkspace(tool *msgs.Tool) error {
 	for i, low := range tool.Low {
 		switch high := tool.High[i]; {
 		case !(math.Abs(low) <= farthest && math.Abs(high) <= farthest):
-			return tomlfile.KeyErrorf("workspace", "a workspace is in metres, within %d of the base, but its %s is [%v, %v]",
-				farthest, axes[i], low, high)
+			return tomlfile.KeyErrorf("workspace",
+				"a workspace is in metres, within %d of the base, but its %s is [%v, %v]", farthest, axes[i], low, high)
 		case low >= high:
-			return tomlfile.KeyErrorf("workspace", "the workspace's low %s (%v) must be under its high (%v)", axes[i], low, high)
+			return tomlfile.KeyErrorf("workspace",
+				"the workspace's low %s (%v) must be under its high (%v)", axes[i], low, high)
 		}
 	}
 	return nil

@@ -21,8 +21,9 @@ var axes = []string{"x", "y", "z"}
 func Action(tool *msgs.Tool, joints msgs.Fields) (fields msgs.Fields, others []int) {
 	velocity := func(name, unit string, top float64, names ...string) msgs.Field {
 		return msgs.Field{
-			Name: name, Shape: []int{3}, Type: msgs.Float32, Unit: unit, Names: slices.Clone(names), Control: msgs.Velocity,
-			Low: slices.Repeat([]float32{float32(-top)}, 3), High: slices.Repeat([]float32{float32(top)}, 3),
+			Name: name, Shape: []int{3}, Type: msgs.Float32, Unit: unit, Names: slices.Clone(names),
+			Control: msgs.Velocity,
+			Low:     slices.Repeat([]float32{float32(-top)}, 3), High: slices.Repeat([]float32{float32(top)}, 3),
 		}
 	}
 	fields = msgs.Fields{
@@ -30,7 +31,8 @@ func Action(tool *msgs.Tool, joints msgs.Fields) (fields msgs.Fields, others []i
 		velocity("tool_angular", "rad/s", tool.MaxTurnSpeed, "roll", "pitch", "yaw"),
 	}
 	for f, field := range joints {
-		rest := msgs.Field{Name: field.Name, Shape: field.Shape, Type: field.Type, Unit: field.Unit, Control: field.Control}
+		rest := field
+		rest.Names, rest.Low, rest.High = nil, nil, nil
 		for i := range field.Size() {
 			if len(field.Names) > 0 {
 				moves := func(j msgs.ToolJoint) bool { return j.Name == field.Names[i] }
@@ -76,7 +78,8 @@ func chainOf(tool *msgs.Tool) *kinematics.Chain {
 	chain := &kinematics.Chain{Tool: pose(tool.Tip)}
 	for _, j := range tool.Chain {
 		chain.Joints = append(chain.Joints, kinematics.Joint{
-			Name: j.Name, Origin: pose(j.Origin), Axis: vector(j.Axis[:]), Prismatic: j.Prismatic, Low: j.Low, High: j.High,
+			Name: j.Name, Origin: pose(j.Origin), Axis: vector(j.Axis[:]), Prismatic: j.Prismatic,
+			Low: j.Low, High: j.High,
 		})
 	}
 	return chain
@@ -104,7 +107,8 @@ func vector[T float32 | float64](v []T) r3.Vec {
 func Observation(part string) (field msgs.Field, expression string, err error) {
 	switch strings.TrimSpace(part) {
 	case "position":
-		return msgs.Field{Name: "tool_position", Shape: []int{3}, Names: slices.Clone(axes), Unit: "m"}, "tool_position", nil
+		field = msgs.Field{Name: "tool_position", Shape: []int{3}, Names: slices.Clone(axes), Unit: "m"}
+		return field, "tool_position", nil
 	case "orientation":
 		names := []string{"x_axis.x", "x_axis.y", "x_axis.z", "z_axis.x", "z_axis.y", "z_axis.z"}
 		return msgs.Field{Name: "tool_orientation", Shape: []int{6}, Names: names},

@@ -47,7 +47,8 @@ func (b *builder) readTool() error {
 		names = append(append(names, field.Name), field.Names...)
 	}
 	if gripper := strings.TrimSpace(c.Gripper); gripper != "" && !slices.Contains(names, gripper) {
-		return b.file.Errorf("tool.gripper", "no action has the name or the joint %q%s", gripper, suggest.Hint(gripper, names))
+		return b.file.Errorf("tool.gripper",
+			"no action has the name or the joint %q%s", gripper, suggest.Hint(gripper, names))
 	}
 	if b.tool.control, err = c.Describe(chain, b.Commands.Fields); err == nil && c.InSpec() {
 		b.tool.controller, err = cartesian.New(b.tool.control, b.jointSpec())
@@ -66,7 +67,8 @@ func (l *Layout) findPosition(joint kinematics.Joint) (int, error) {
 			return p.offset + at, cartesian.CheckUnit(joint.Name, l.Fields[i].Unit, joint.Prismatic)
 		}
 	}
-	return 0, fmt.Errorf("the joint %q moves it, and no observation or signal measures that joint's position", joint.Name)
+	return 0, fmt.Errorf("the joint %q moves it, and no observation or signal measures that joint's position",
+		joint.Name)
 }
 
 // Describe returns the robot as the nodes of a graph know it. Unlike r.Spec, which always has the

@@ -91,7 +91,8 @@ func TestTheDefaultKeysPickUpTheCubeInChromium(t *testing.T) {
 	}
 	height := func(z float64) aim { return d.to("tool_position.z", z, 0.005, "KeyQ", "KeyE") }
 	d.steer(append(over("tool_to_cube", 0.003), height(0.06), aim{askew, 0.06, "KeyL", "KeyJ"},
-		d.to("tool_orientation.x_axis.x", 0, 0.06, "KeyK", "KeyI"), d.to("position.gripper", 0.6, 0.1, "KeyU", "KeyO"))...)
+		d.to("tool_orientation.x_axis.x", 0, 0.06, "KeyK", "KeyI"),
+		d.to("position.gripper", 0.6, 0.1, "KeyU", "KeyO"))...)
 	d.steer(height(0.012))
 	d.drive(20, "Space", "KeyU")
 	d.steer(height(0.07))

@@ -154,7 +154,8 @@ func TestAPolicyMovesTheToolOfFiveJointsOrSix(t *testing.T) {
 		// Five joints cannot tilt sideways. The tool must stay in its place all the same.
 		from = a.pose()
 		a.push(10, []float32{0, 0, 0, 1, 0, 0, 1})
-		if got := from.To(a.pose()); r3.Norm(got.Linear) > 0.001 || site == "six" && math.Abs(got.Angular.X-1./3) > 0.01 {
+		got := from.To(a.pose())
+		if r3.Norm(got.Linear) > 0.001 || site == "six" && math.Abs(got.Angular.X-1./3) > 0.01 {
 			t.Errorf("%s: a roll moved it by %v", site, got)
 		}
 	}
@@ -287,7 +288,8 @@ func TestOtherJointsMakeUpForACalibratedRange(t *testing.T) {
 	a := describeArm(t, "five", "control = 'tool'").start(config)
 	from := a.pose().Position
 	a.push(armRate, moving(0, 0, 0.08))
-	if off := r3.Sub(a.pose().Position, r3.Add(from, r3.Vec{Z: 0.08})); r3.Norm(off) > 0.002 || a.command.Joints[4] != 1 {
+	off := r3.Sub(a.pose().Position, r3.Add(from, r3.Vec{Z: 0.08}))
+	if r3.Norm(off) > 0.002 || a.command.Joints[4] != 1 {
 		t.Errorf("it is off by %v, at %v", off, a.command.Joints)
 	}
 }
@@ -301,7 +303,8 @@ func TestAnOperatorMovesTheToolWhileThePolicyMovesJoints(t *testing.T) {
 	a.push(6, proposal)
 	a.wantMove(from, r3.Vec{Z: 0.03}, r3.Vec{})
 	c := a.command
-	if c.Source != msgs.SourceOperator || len(c.Values) != 6 || len(c.Joints) > 0 || !slices.Equal(c.Proposed, proposal) {
+	if c.Source != msgs.SourceOperator || len(c.Values) != 6 || len(c.Joints) > 0 ||
+		!slices.Equal(c.Proposed, proposal) {
 		t.Errorf("the command is %+v", c)
 	}
 	a.operator.Publish(&msgs.Action{Source: msgs.SourceOperator})

@@ -214,7 +214,8 @@ func (n *node) resume(ctx context.Context) error {
 	if n.toDemo > 0 {
 		n.setup.Log().Info("recording scripted demonstrations", "task", n.config.Task, "episodes", n.toDemo)
 		n.scripted = msgs.Action{
-			Source: msgs.SourceScripted, Space: msgs.JointSpace, Values: make([]float32, n.config.Envs*n.spec.Action.Size()),
+			Source: msgs.SourceScripted, Space: msgs.JointSpace,
+			Values: make([]float32, n.config.Envs*n.spec.Action.Size()),
 		}
 		var err error
 		if n.demonstrator, err = sim.Demonstrate(n.instances[0].env); err != nil {

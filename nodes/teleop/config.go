@@ -23,7 +23,7 @@ func init() { nodes.Register(Type) }
 // name such as "PadAxis0", "JoyButton4" or "TwistLinearX".
 type Config struct {
 	Move     map[string]map[string]float64 `toml:"move" doc:"each joint's controls with their weights, as { elbow = { KeyW = 1, KeyS = -1 } }; replaces all the defaults"`
-	Joints   bool                          `toml:"joints" doc:"drive the joints one by one, even on a robot that has a tool"`
+	Joints   bool                          `toml:"joints" doc:"drive the joints, even on a robot that has a tool"`
 	Buttons  map[string][]string           `toml:"buttons" doc:"the controls of deadman, and of commands such as discard; replaces those that it names"`
 	Scores   map[string]float64            `toml:"scores" doc:"the score that each control marks; replaces the digits"`
 	Speed    float64                       `toml:"speed" doc:"scales the weights in move, from 0 to 1"`

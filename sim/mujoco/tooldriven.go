@@ -81,7 +81,8 @@ func (e *toolDriven) look() {
 	for i := range e.actuators {
 		a := &e.actuators[i]
 		length := e.data.ActuatorLength[e.model.ActuatorOutadr[a.id]]
-		e.last[i], e.measured[i] = float32(min(max(e.action[i], a.low), a.high)), float32(min(max(length, a.low), a.high))
+		e.last[i] = float32(min(max(e.action[i], a.low), a.high))
+		e.measured[i] = float32(min(max(length, a.low), a.high))
 	}
 }
 
