@@ -17,6 +17,7 @@ import (
 type evalCommand struct {
 	Policy   string        `arg:"" optional:"" help:"A policy file, or a run folder for its best policy."`
 	Task     string        `placeholder:"T" help:"A task's name, a task file, or gym:ID (default: the one that it was trained on)."`
+	Data     []string      `sep:"none" placeholder:"DIR" help:"Compare its chunks with recorded ones, in place of playing a task. May be repeated."`
 	Episodes int           `default:"100" help:"Episodes to play."`
 	Seed     uint64        `placeholder:"S" help:"Decides the episodes and the policy's noise (default: 0)."`
 	Mode     policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
@@ -32,6 +33,7 @@ func (*evalCommand) Help() string {
 
   stride eval runs/detour/policy.safetensors --task detour --episodes 200 --json
   stride eval runs/fmq --mode qgbs
+  stride eval runs/clone --data data/held-out
   stride eval runs/tuned --reference runs/clone --dial deradiff=0.5
   stride eval --blend fast=runs/fast --blend gentle=runs/gentle --dial gentle=0.7`
 }
@@ -45,9 +47,12 @@ func (c *evalCommand) Run(s *session) error {
 		return err
 	}
 	policy, what := steering.Lead(), cmp.Or(c.Policy, "the blend")
+	if len(c.Data) > 0 {
+		return c.predict(s, steering)
+	}
 	name := cmp.Or(c.Task, policy.Provenance.Task)
 	if name == "" {
-		return inputerr.Errorf("%s does not name its task: give --task", what)
+		return inputerr.Errorf("%s does not name its task: give --task, or --data to compare it with recorded episodes", what)
 	}
 	task, env, err := openCalibrated(name, c.Calibration)
 	if err != nil && c.Task == "" && c.Calibration == "" {

@@ -41,7 +41,7 @@ func (c *exportCommand) Run(s *session) error {
 		return err
 	}
 	return s.printf("wrote %s (%d kB): a policy of %s, from %d observation values to %d action values\n",
-		c.ONNX, (len(file)+999)/1000, policy.Method, policy.Spec.Observation.Size(), policy.Chunk*policy.Spec.Action.Size())
+		c.ONNX, (len(file)+999)/1000, policy.Method, policy.InputSize(), policy.Chunk*policy.Spec.Action.Size())
 }
 
 // checkTarget refuses a path that cannot be written, or whose loss would be the loss of a policy.

@@ -63,17 +63,17 @@ func TestTheGoldenRunFolderStillOpens(t *testing.T) {
 
 func TestEveryFileOfANewerRunIsRefusedByName(t *testing.T) {
 	for _, c := range []struct{ file, old, newer, command string }{
-		{runfolder.Best, `"version":"1"`, `"version":"2"`, "eval"},
-		{runfolder.Checkpoint, "checkpoint 1", "checkpoint 2", "train --resume --out"},
-		{runfolder.Launch, "version = 1", "version = 2", "train --resume --out"},
-		{runfolder.Metrics, `"version":1`, `"version":2`, "plot"},
+		{runfolder.Best, `"version":"1"`, `"version":"9"`, "eval"},
+		{runfolder.Checkpoint, "checkpoint 1", "checkpoint 9", "train --resume --out"},
+		{runfolder.Launch, "version = 1", "version = 9", "train --resume --out"},
+		{runfolder.Metrics, `"version":1`, `"version":9`, "plot"},
 	} {
 		dir := goldenRun(t)
 		path := filepath.Join(dir, c.file)
 		data, err := os.ReadFile(path)
 		must(t, err)
 		must(t, os.WriteFile(path, bytes.Replace(data, []byte(c.old), []byte(c.newer), 1), 0o600))
-		for _, want := range []string{c.file, "version 2"} {
+		for _, want := range []string{c.file, "version 9"} {
 			wantOutput(t, 2, want, append(strings.Fields(c.command), dir)...)
 		}
 	}

@@ -167,7 +167,7 @@ type Progress struct {
 
 // Metrics is one line of a run's metrics.
 type Metrics struct {
-	// Kind is "train" for losses and the returns of training episodes, or "eval".
+	// Kind is "train" for losses and the returns of training episodes, "eval", or "validation".
 	Kind    string             `json:"kind"`
 	Steps   int                `json:"steps"`
 	Updates int                `json:"updates"`
@@ -181,6 +181,11 @@ type BatchRequest struct {
 	Seed uint64
 	// DemoShare is the share of rows drawn from demonstrations; 0 draws uniformly from all steps.
 	DemoShare float64
+	// HoldOut is the share of the demonstrated episodes, if any, that no row is drawn from. The same
+	// share and the same demonstrations hold out the same episodes.
+	HoldOut float64
+	// Validation asks for the held-out steps instead, evenly spaced. Rows left over have no Valid action.
+	Validation bool
 }
 
 // SummaryRequest asks replay what it holds.
@@ -206,6 +211,8 @@ type Summary struct {
 	// by an operator. The other two are their mean return and the share that succeeded.
 	Demonstrations          int
 	DemoReturn, DemoSuccess float64
+	// DemoSteps counts their steps.
+	DemoSteps int
 
 	// NextEpisode is above the number of every stored episode of the robot.
 	NextEpisode uint64

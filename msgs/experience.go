@@ -83,6 +83,9 @@ type BatchShape struct {
 	// Horizon is how many rewards a row sums, at least Chunk: the n of an n-step target.
 	Horizon int
 	Gamma   float32
+	// History is how many consecutive observations a row holds in Observation and in Next, the newest
+	// first. 0 means 1. Before the start of an episode, its first observation repeats.
+	History int
 	// Feedback, if set, chooses the first FeedbackRows rows. The others are drawn as usual.
 	Feedback Feedback
 }
@@ -121,7 +124,7 @@ type Batch struct {
 
 // NewBatch allocates a batch for a Spec.
 func NewBatch(spec Spec, shape BatchShape) *Batch {
-	rows, observation, action := shape.Rows, spec.Observation.Size(), spec.Action.Size()
+	rows, observation, action := shape.Rows, max(shape.History, 1)*spec.Observation.Size(), spec.Action.Size()
 	batch := &Batch{
 		BatchShape:  shape,
 		Observation: make([]float32, rows*observation),
@@ -143,4 +146,6 @@ type Statistics struct {
 	ObservationMean, ObservationStd []float32
 	RewardMean, RewardStd           float32
 	RewardMin, RewardMax            float32
+	// Terminations counts the steps that ended a task, and Successes those of them in a successful episode.
+	Terminations, Successes int
 }

@@ -43,6 +43,9 @@ func NewActor(p *Policy, options ActorOptions) (*Actor, error) {
 	if err := p.Design.supports(p.rule(options).Mode); err != nil {
 		return nil, inputerr.Errorf("the %s policy cannot act: %w", p.Method, err)
 	}
+	if err := p.Frame.Validate(p.Spec, p.Chunk); err != nil {
+		return nil, inputerr.Errorf("the frame of the %s policy is damaged: %w", p.Method, err)
+	}
 	a := &Actor{policy: *p, tensors: slices.Collect(maps.Keys(p.Tensors)), store: nn.NewStore(0)}
 	a.policy.Tensors = nil
 	if err := a.setWeights(p); err != nil {
@@ -79,17 +82,20 @@ func (p *Policy) rule(options ActorOptions) Rule {
 
 // build makes the graph from observations to actions, both in robot units.
 func (p *Policy) build(b *nn.Builder, options ActorOptions) {
-	rows := max(options.Rows, 1)
-	action, latent := p.Design.Act(b, p.rule(options), Normalize(b, b.Input("observation", rows, p.Spec.Observation.Size())))
+	observations := b.Input("observation", max(options.Rows, 1), p.InputSize())
+	action, latent := p.Design.Act(b, p.rule(options), p.Frame.Features(b, observations))
 	if got, want := nn.Columns(action), p.Chunk*p.Spec.Action.Size(); got != want {
 		panic(fmt.Errorf("its network gives %d values, but its spec and chunk need %d", got, want))
 	}
-	b.Output("action", toRobot(b, p.Spec.Action, action))
+	b.Output("action", p.Frame.decode(b, p.Spec.Action, observations, action))
 	b.Output("latent", latent)
 }
 
 // Act writes Chunk consecutive actions for each observation, in robot units and within the
 // Spec's bounds. An observation that holds a NaN gives NaN. On the cpu device it does not allocate.
+//
+// A policy with a history takes, for each robot, the observations of its last Frame.History control
+// periods, the newest first. Given only one, it takes the robot to have been standing still.
 func (a *Actor) Act(observation, action []float32) error {
 	return a.act(observation, action, (*nn.Program).Run)
 }
@@ -104,11 +110,20 @@ func (a *Actor) ActWithNoise(observation, noise, action []float32) error {
 }
 
 func (a *Actor) act(observation, action []float32, run func(*nn.Program) error) error {
-	if len(observation) != len(a.observation) || len(action) != len(a.action) {
+	history := a.policy.Frame.Observations()
+	alone := len(observation)*history == len(a.observation)
+	if len(observation) != len(a.observation) && !alone || len(action) != len(a.action) {
 		return fmt.Errorf("the policy takes %d observation values and gives %d action values, not %d and %d",
 			len(a.observation), len(a.action), len(observation), len(action))
 	}
-	copy(a.observation, observation)
+	if alone && history > 1 {
+		size := a.policy.Spec.Observation.Size()
+		for i := range len(a.observation) / size {
+			copy(a.observation[i*size:][:size], observation[i/history*size:])
+		}
+	} else {
+		copy(a.observation, observation)
+	}
 	if err := run(a.program); err != nil {
 		return err
 	}
@@ -132,7 +147,7 @@ var ErrOtherDesign = errors.New("the weights belong to a policy of another desig
 // a control tick: load a second Actor elsewhere, and swap the two.
 func (a *Actor) Load(p *Policy) error {
 	old := &a.policy
-	if p.Chunk != old.Chunk || !reflect.DeepEqual(p.Spec.Action, old.Spec.Action) ||
+	if p.Chunk != old.Chunk || !reflect.DeepEqual(p.Spec.Action, old.Spec.Action) || !p.Frame.Equal(old.Frame) ||
 		toJSON(p.Design) != toJSON(old.Design) || toJSON(p.Design.Sampler) != toJSON(old.Design.Sampler) {
 		return ErrOtherDesign
 	}

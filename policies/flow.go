@@ -16,6 +16,8 @@ type Flow struct {
 	TimeFeatures int    `json:"time_features,omitempty"`
 	// NoiseScale narrows the noise that Sample starts from. 0 means 1.
 	NoiseScale float64 `json:"noise_scale,omitempty"`
+	// PredictsAction says that the network gives the latent that the flow is heading for, not the velocity.
+	PredictsAction bool `json:"predicts_action,omitempty"`
 }
 
 func init() { RegisterSampler(Flow{}) }
@@ -25,7 +27,19 @@ func (Flow) Kind() string { return "flow" }
 
 // Velocity is v(s, x, t), for times of shape [rows, 1].
 func (f Flow) Velocity(b *nn.Builder, observation, x, t *Node) *Node {
-	return f.Net.Apply(b, observation, x, embedTime(b, t, f.TimeFeatures))
+	out := f.Net.Apply(b, observation, x, embedTime(b, t, f.TimeFeatures))
+	if f.PredictsAction {
+		return towards(out, x, t)
+	}
+	return out
+}
+
+// towards is the velocity that takes x, at the time t, to a latent at time 1. A network that gives
+// the latent need not carry the noise through its layers only to cancel it, which it does poorly for
+// a chunk of many values. The time left has a floor, or the last moments would outweigh all others.
+func towards(latent, x, t *Node) *Node {
+	const leastLeft = 0.2
+	return Div(Sub(latent, x), MaxScalar(OneMinus(t), leastLeft))
 }
 
 // Map returns the latent that the noise z flows to.

@@ -23,6 +23,8 @@ type FlowMap struct {
 	// Consistent says that its jumps were trained only to follow its velocity at r = t. That velocity
 	// then describes the policy, and steering may follow it in many steps.
 	Consistent bool `json:"consistent,omitempty"`
+	// PredictsAction is as for a Flow.
+	PredictsAction bool `json:"predicts_action,omitempty"`
 }
 
 func init() { RegisterSampler(FlowMap{}) }
@@ -32,7 +34,11 @@ func (FlowMap) Kind() string { return "flowmap" }
 
 // Velocity is w(s, x, r, t), for times of shape [rows, 1].
 func (f FlowMap) Velocity(b *nn.Builder, observation, x, r, t *Node) *Node {
-	return f.Net.Apply(b, observation, x, embedTime(b, r, f.TimeFeatures), embedTime(b, t, f.TimeFeatures))
+	out := f.Net.Apply(b, observation, x, embedTime(b, r, f.TimeFeatures), embedTime(b, t, f.TimeFeatures))
+	if f.PredictsAction {
+		return towards(out, x, r)
+	}
+	return out
 }
 
 // Jump is X(x, r, t).

@@ -30,7 +30,7 @@ func (f FlowMap) instant(b *nn.Builder, observation, x, t *Node) *Node {
 
 // buildLaw makes the graph of what a Mixer mixes.
 func (p *Policy) buildLaw(b *nn.Builder, mix Mix, rows int) {
-	observation := Normalize(b, b.Input("observation", rows, p.Spec.Observation.Size()))
+	observation := p.Frame.Features(b, b.Input("observation", rows, p.InputSize()))
 	if mix == MixGaussians {
 		mean, logStd := p.Design.Sampler.(Gaussian).Law(b, observation)
 		b.Output("mean", mean)
@@ -42,11 +42,11 @@ func (p *Policy) buildLaw(b *nn.Builder, mix Mix, rows int) {
 }
 
 // combine sets the mixed latent, and finds the rows where it strays. Every active part has acted.
-func (m *Mixer) combine(observation []float32) (err error) {
+func (m *Mixer) combine() (err error) {
 	reach := m.squash.reach()
 	for _, p := range m.active {
 		if p.law != nil {
-			copy(p.law.Input("observation"), observation)
+			copy(p.law.Input("observation"), p.observation)
 		}
 		// A network that climbs Q may go far into saturation, where it would outweigh any share.
 		for i, u := range p.latent {

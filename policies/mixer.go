@@ -17,6 +17,7 @@ type Mixer struct {
 	steering  Steering
 	mix       Mix
 	squash    Squash
+	frame     Frame
 	rows      int
 	low, high []float32
 	ownDevice *nn.Device
@@ -55,6 +56,7 @@ func NewMixer(s Steering, options ActorOptions) (_ *Mixer, err error) {
 	s.Steps, s.MaxStray = cmp.Or(s.Steps, DefaultMixSteps), cmp.Or(s.MaxStray, DefaultMaxStray)
 	m := &Mixer{steering: s, squash: s.Lead().Design.Squash, rows: max(options.Rows, 1), source: rand.NewPCG(options.Seed, 0)}
 	m.rng = rand.New(m.source)
+	m.frame = s.Lead().Frame.Within(s.Lead().Spec.Action, s.Lead().Chunk)
 	m.low, m.high = s.Lead().Spec.Action.Bounds()
 	if m.mix, err = s.mix(options); err != nil {
 		return nil, inputerr.Mark(err)
@@ -153,15 +155,15 @@ func (m *Mixer) Act(observation, action []float32) error {
 		copy(m.latent, m.active[0].latent)
 		return nil
 	}
-	if err := m.combine(observation); err != nil {
+	if err := m.combine(); err != nil {
 		return err
 	}
 
+	size, seen := len(action)/m.rows, m.active[0].observation
 	for i, u := range m.latent {
-		low, high := m.low[i%len(m.low)], m.high[i%len(m.low)]
-		action[i] = min(max((low+high)/2+(high-low)/2*m.squash.at(u), low), high)
+		value := m.frame.decodeOne(seen[i/size*len(seen)/m.rows:], i%size, m.squash.at(u))
+		action[i] = min(max(value, m.low[i%len(m.low)]), m.high[i%len(m.low)])
 	}
-	size := len(action) / m.rows
 	for row, stray := range m.stray {
 		if stray {
 			leader := m.leader(m.rng.Float32())

@@ -16,7 +16,7 @@ const (
 
 // ONNX returns an ONNX file that acts as an Actor does for one robot, in the given mode, or in the
 // policy's own if that is "". Its inputs are "observation" and standard normal "noise", and its
-// output is "action", each one row. docs/export.md describes the metadata.
+// output is "action", each one row, in robot units. docs/export.md describes the metadata.
 func (p *Policy) ONNX(mode Mode) ([]byte, error) {
 	if !p.Finite() {
 		return nil, inputerr.Errorf("the %s policy has weights that are not finite", p.Method)
@@ -51,6 +51,8 @@ func (p *Policy) onnxMetadata(mode Mode) map[string]string {
 		"policy_id":         p.ID(),
 		"rate":              toJSON(p.Spec.Rate),
 		"chunk":             strconv.Itoa(p.Chunk),
+		"replan":            strconv.Itoa(p.Played()),
+		"history":           strconv.Itoa(p.Frame.Observations()),
 		"joint_names":       toJSON(joints),
 		"observation_names": toJSON(p.Spec.Observation.Labels()),
 		"observation_units": toJSON(units(p.Spec.Observation)),

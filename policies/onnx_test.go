@@ -69,7 +69,7 @@ func newExport(t *testing.T, name string, p *policies.Policy, mode policies.Mode
 	e := &export{Job: onnxtest.Job{File: file}, name: name, policy: p, noise: actor.NoiseSize()}
 	rng := rand.New(rand.NewPCG(3, 0))
 	for run := range runs {
-		observation, action := make([]float32, p.Spec.Observation.Size()), make([]float32, p.Chunk*p.Spec.Action.Size())
+		observation, action := make([]float32, p.InputSize()), make([]float32, p.Chunk*p.Spec.Action.Size())
 		synthetic.Observe(p.Spec, rng, observation)
 		if run == runs-1 {
 			observation[1] = float32(math.NaN())
@@ -90,7 +90,7 @@ func newExport(t *testing.T, name string, p *policies.Policy, mode policies.Mode
 }
 
 func (e *export) check(t *testing.T, result onnxtest.Result) {
-	wantInputs := map[string][]int{"observation": {1, e.policy.Spec.Observation.Size()}, "noise": {1, len(e.Feeds[0]["noise"])}}
+	wantInputs := map[string][]int{"observation": {1, e.policy.InputSize()}, "noise": {1, len(e.Feeds[0]["noise"])}}
 	if diff := cmp.Diff(wantInputs, result.Inputs) + cmp.Diff(map[string][]int{"action": {1, len(e.want[0])}}, result.Outputs); diff != "" {
 		t.Fatal(diff)
 	}
@@ -140,6 +140,12 @@ func TestONNXRuntimeActsAsTheActorDoes(t *testing.T) {
 	add("chunks", "fmq", map[string]any{"chunk": 3, "activation": "mish", "squash": "clip"}, "", "qgbs")
 	add("relu", "sac", map[string]any{"activation": "relu", "squash": "tanh"}, "", "best-of-n")
 	add("wide", "fql", map[string]any{"hidden": "256,256"}, "")
+
+	framed, err := policies.Load("testdata/policy-v2.safetensors")
+	if err != nil {
+		t.Fatal(err)
+	}
+	exports = append(exports, newExport(t, "frame", framed, ""))
 
 	var jobs []onnxtest.Job
 	for _, e := range exports {

@@ -7,6 +7,7 @@
 package policies
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -23,8 +24,9 @@ import (
 )
 
 const (
-	formatName    = "stride-policy"
-	formatVersion = 1
+	formatName = "stride-policy"
+	// Version 2 added the frame, replanning, and flows that predict the action.
+	formatVersion = 2
 )
 
 // Policy is all that is needed to act, and the critics and teachers that fine-tuning starts from.
@@ -32,7 +34,10 @@ type Policy struct {
 	Method string
 	Spec   msgs.Spec
 	// Chunk is how many consecutive actions one call gives.
-	Chunk      int
+	Chunk int
+	// Replan is how many of them to play before the next call. 0 means all.
+	Replan     int
+	Frame      Frame
 	Design     Design
 	Provenance Provenance
 	Tensors    map[string]nn.Tensor
@@ -70,9 +75,19 @@ func Load(path string) (*Policy, error) {
 func (p *Policy) Save(path string) error { return atomicfile.WriteBytes(path, p.Encode()) }
 
 // sections lists the members that the metadata holds as JSON.
-func (p *Policy) sections() map[string]any {
-	return map[string]any{"spec": &p.Spec, "chunk": &p.Chunk, "design": &p.Design, "provenance": &p.Provenance}
+func (p *Policy) sections(version string) map[string]any {
+	sections := map[string]any{"spec": &p.Spec, "chunk": &p.Chunk, "design": &p.Design, "provenance": &p.Provenance}
+	if version != "1" {
+		sections["frame"], sections["replan"] = &p.Frame, &p.Replan
+	}
+	return sections
 }
+
+// Played is how many of a chunk's actions to play before the next call.
+func (p *Policy) Played() int { return cmp.Or(p.Replan, p.Chunk) }
+
+// InputSize is how many values one call takes for a robot: all of its Frame's observations.
+func (p *Policy) InputSize() int { return p.Frame.Observations() * p.Spec.Observation.Size() }
 
 // Encode returns the bytes of a policy file.
 func (p *Policy) Encode() []byte {
@@ -83,7 +98,7 @@ func (p *Policy) Encode() []byte {
 		"sampler":        p.Design.Sampler.Kind(),
 		"sampler_config": toJSON(p.Design.Sampler),
 	}
-	for key, section := range p.sections() {
+	for key, section := range p.sections(metadata["version"]) {
 		metadata[key] = toJSON(section)
 	}
 	return safetensors.Encode(metadata, p.Tensors)
@@ -112,7 +127,7 @@ func (p *Policy) decodeMetadata(metadata map[string]string) error {
 		return err
 	}
 	p.Method = metadata["method"]
-	for key, section := range p.sections() {
+	for key, section := range p.sections(metadata["version"]) {
 		if err := json.Unmarshal([]byte(metadata[key]), section); err != nil {
 			return fmt.Errorf("its %s is damaged: %w", key, err)
 		}
@@ -120,8 +135,11 @@ func (p *Policy) decodeMetadata(metadata map[string]string) error {
 	if err := p.Spec.Validate(); err != nil {
 		return fmt.Errorf("its spec is damaged: %w", err)
 	}
-	if p.Chunk < 1 || p.Chunk > maxCount {
+	if p.Chunk < 1 || p.Chunk > maxCount || p.Replan < 0 || p.Replan > p.Chunk {
 		return errors.New("its chunk length is damaged")
+	}
+	if err := p.Frame.Validate(p.Spec, p.Chunk); err != nil {
+		return fmt.Errorf("its frame is damaged: %w", err)
 	}
 	var err error
 	p.Design.Sampler, err = decodeSampler(metadata["sampler"], []byte(metadata["sampler_config"]))

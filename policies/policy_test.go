@@ -8,17 +8,22 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/safetensors"
 	"github.com/stride-rl/stride/internal/testpeer"
 	"github.com/stride-rl/stride/nn"
 )
 
 // The golden file is an untrained flow map with chunks of two, which acts by best-of-3.
 const goldenPath = "testdata/policy-v1.safetensors"
+
+// This one is a flow map too, with a history of two. Its first action is a move from the second observation.
+const framedPath = "testdata/policy-v2.safetensors"
 
 func golden(t testing.TB) *Policy {
 	t.Helper()
@@ -44,35 +49,57 @@ func act(p *Policy, options ActorOptions, observation ...float32) ([]float32, er
 
 // The script reads the file with the safetensors package, and acts as docs/policies.md describes.
 func TestGoldenPolicyActsAsNumPyDoes(t *testing.T) {
-	out := testpeer.Output(t, testpeer.Python(t, "safetensors", "numpy"), "testdata/act.py", goldenPath)
-	var want []float32
-	if err := json.Unmarshal(out, &want); err != nil {
-		t.Fatal(err)
+	for _, path := range []string{goldenPath, framedPath} {
+		out := testpeer.Output(t, testpeer.Python(t, "safetensors", "numpy"), "testdata/act.py", path)
+		var want []float32
+		if err := json.Unmarshal(out, &want); err != nil {
+			t.Fatal(err)
+		}
+		p := wantReadWhole(t, path)
+		got, err := act(p, ActorOptions{}, []float32{0.5, -1, 2, 0.25, -0.5, 900}[:p.InputSize()]...)
+		if err != nil {
+			t.Fatal(err)
+		}
+		wantClose(t, got, want, 1e-5)
 	}
-	got, err := act(golden(t), ActorOptions{}, 0.5, -1, 2)
+}
+
+// wantReadWhole checks that a policy, written again, has all the tensors and metadata of its file.
+func wantReadWhole(t *testing.T, path string) *Policy {
+	t.Helper()
+	p, err := Load(path)
 	if err != nil {
 		t.Fatal(err)
 	}
-	wantClose(t, got, want, 1e-5)
+	contents := func(file []byte) (metadata map[string]string, tensors map[string]nn.Tensor) {
+		tensors, err := safetensors.Decode[nn.Tensor](file, func(m map[string]string) error { metadata = m; return nil })
+		if err != nil {
+			t.Fatal(err)
+		}
+		return metadata, tensors
+	}
+	file, _ := os.ReadFile(path)
+	metadata, tensors := contents(file)
+	newMetadata, newTensors := contents(p.Encode())
+	if !reflect.DeepEqual(tensors, newTensors) {
+		t.Errorf("reading and writing %s changed its tensors", path)
+	}
+	for key, value := range metadata {
+		if key != "version" && key != "checksum" && newMetadata[key] != value {
+			t.Errorf("reading and writing %s changed its %s from %s to %s", path, key, value, newMetadata[key])
+		}
+	}
+	return p
 }
 
-func TestGoldenPolicyIsReadWhole(t *testing.T) {
-	file, _ := os.ReadFile(goldenPath)
-	if !bytes.Equal(golden(t).Encode(), file) {
-		t.Error("reading and writing the file changed it")
-	}
+func TestGoldenPoliciesAreReadWhole(t *testing.T) {
+	wantReadWhole(t, goldenPath)
+	wantReadWhole(t, framedPath)
 }
 
 // A stored family must go on matching the one that is computed for its founder.
 func TestGoldenStudentStillBelongsToItsTeacher(t *testing.T) {
-	const path = "testdata/student-v1.safetensors"
-	student, err := Load(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	if file, _ := os.ReadFile(path); !bytes.Equal(student.Encode(), file) {
-		t.Error("reading and writing the file changed it")
-	}
+	student := wantReadWhole(t, "testdata/student-v1.safetensors")
 	if err := golden(t).MixesWith(student); err != nil || student.Provenance.Parent != golden(t).ID() {
 		t.Errorf("its provenance is %+v: %v", student.Provenance, err)
 	}
@@ -93,7 +120,7 @@ func TestBadFilesAreNamed(t *testing.T) {
 		"checksum":               flipped,
 		"not a safetensors file": []byte("PK\x03\x04 a zip archive, as PyTorch saves"),
 		`its format is "pt`:      replace(`"stride-policy"`, `"pt           "`),
-		"upgrade Stride":         replace(`"version":"1"`, `"version":"9"`),
+		"upgrade Stride":         replace(`"version":"2"`, `"version":"9"`),
 		`sampler "flowmop"`:      replace(`"flowmap"`, `"flowmop"`),
 	} {
 		path := filepath.Join(t.TempDir(), "p.safetensors")

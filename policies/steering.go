@@ -170,20 +170,20 @@ func (p *Policy) MixesWith(other *Policy) error {
 	if err != nil {
 		return inputerr.Errorf("they are for different robots: taking the second for the robot, %w", err)
 	}
-	low, high := p.Spec.Action.Bounds()
-	otherLow, otherHigh := other.Spec.Action.Bounds()
+	frame, otherFrame := p.Frame.Within(p.Spec.Action, p.Chunk), other.Frame.Within(other.Spec.Action, other.Chunk)
 	same := func(name string) bool { return slices.Equal(p.Tensors[name].Data, other.Tensors[name].Data) }
 	const remedy = "tune one from the other, or both from one policy, with `stride train --from`"
 	switch {
 	case !slices.IsSorted(binding.Observation) || !slices.IsSorted(binding.Action) || len(binding.Observation) != other.Spec.Observation.Size():
 		return inputerr.Errorf("they do not have the same fields and joints in the same order")
-	case !slices.Equal(low, otherLow) || !slices.Equal(high, otherHigh):
-		return inputerr.Errorf("their actions have different bounds: %v to %v, and %v to %v", low, high, otherLow, otherHigh)
 	case p.Chunk != other.Chunk:
 		return inputerr.Errorf("their chunks have %d and %d actions", p.Chunk, other.Chunk)
+	case !slices.Equal(frame.Low, otherFrame.Low) || !slices.Equal(frame.High, otherFrame.High):
+		return inputerr.Errorf("their actions have different bounds: %v to %v, and %v to %v",
+			frame.Low, frame.High, otherFrame.Low, otherFrame.High)
 	case p.Design.Squash != other.Design.Squash:
 		return inputerr.Errorf("their squashes are %s and %s", p.Design.Squash, other.Design.Squash)
-	case !same(ObservationMean) || !same(ObservationStd):
+	case !same(ObservationMean) || !same(ObservationStd) || !frame.Equal(otherFrame):
 		return inputerr.Errorf("they standardise observations differently, so they began on different data; %s", remedy)
 	case p.Family() != other.Family():
 		return inputerr.Errorf("they descend from different runs; %s", remedy)

@@ -38,6 +38,7 @@ type panel struct {
 var scores = []panel{
 	{"evaluation return", "eval", "return_mean", true},
 	{"evaluation success rate", "eval", "success_rate", true},
+	{"validation error", "validation", "error", false},
 	{"return while training", "train", "episode_return", true},
 	{"success rate while training", "train", "episode_success", true},
 	{"share of steps taken over", "train", "takeover_share", true},
@@ -117,7 +118,7 @@ func (p panel) draw(runs []run, legend bool) (*plot.Plot, error) {
 		line.Color, line.Width = plotutil.DarkColors[(i+2)%len(plotutil.DarkColors)], vg.Points(1.5)
 		marks.Color, marks.Shape = line.Color, draw.CircleGlyph{}
 		drawn.Add(line)
-		if p.kind == "eval" || len(points) == 1 {
+		if p.kind != "train" || len(points) == 1 {
 			drawn.Add(marks)
 		}
 		if legend {

@@ -1,9 +1,11 @@
-// Package player runs a policy on a robot: it matches their Specs, and plays action chunks open loop.
+// Package player runs a policy on a robot: it matches their Specs, remembers the observations that
+// the policy looks back on, and plays action chunks until it is time to plan again.
 package player
 
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/msgs"
@@ -36,8 +38,10 @@ type Player struct {
 	robot       msgs.Spec
 	binding     msgs.Binding
 	chunk       int
+	played      int       // of each chunk
 	observed    int       // the size of the robot's observation
-	observation []float32 // in the policy's order
+	observation []float32 // each row's history, in the policy's order
+	remembers   bool      // observation holds the last tick's
 	fresh       []float32 // the actor's newest chunks
 
 	// The chunks being played, and how much of each is left.
@@ -77,8 +81,8 @@ func NewSteered(s policies.Steering, robot msgs.Spec, options policies.ActorOpti
 	mixer, _ := actor.(*policies.Mixer)
 	return &Player{
 		dials: make([]msgs.Dial, 0, 1+len(s.Blend)),
-		actor: actor, mixer: mixer, robot: robot, binding: binding, chunk: p.Chunk, observed: robot.Observation.Size(),
-		observation: make([]float32, rows*len(binding.Observation)), left: make([]int, rows),
+		actor: actor, mixer: mixer, robot: robot, binding: binding, chunk: p.Chunk, played: p.Played(), observed: robot.Observation.Size(),
+		observation: make([]float32, rows*p.InputSize()), left: make([]int, rows),
 		fresh: make([]float32, size*p.Chunk), actions: make([]float32, size*p.Chunk), latents: make([]float32, size*p.Chunk),
 		action: make([]float32, size), latent: make([]float32, size),
 	}, nil
@@ -96,9 +100,22 @@ func (p *Player) Load(policy *policies.Policy) error {
 	if err := p.actor.Load(policy); err != nil {
 		return err
 	}
-	p.binding = binding
-	clear(p.left)
+	p.binding, p.played, p.remembers = binding, policy.Played(), false
+	p.Interrupt()
 	return nil
+}
+
+// Interrupt drops the rest of every chunk, because the robot has not done what was planned.
+func (p *Player) Interrupt() { clear(p.left) }
+
+// Succeed takes over the past observations of the Player that acted on the last tick, which may be
+// nil. It does not allocate.
+func (p *Player) Succeed(previous *Player) {
+	p.remembers = previous != nil && previous.remembers && len(previous.observation) == len(p.observation) &&
+		slices.Equal(previous.binding.Observation, p.binding.Observation)
+	if p.remembers {
+		copy(p.observation, previous.observation)
+	}
 }
 
 // Seed restarts the noise.
@@ -147,17 +164,19 @@ func (p *Player) Mixing() *Mixing {
 // Close frees the actor.
 func (p *Player) Close() { p.actor.Close() }
 
-// Act returns each row's next action and its latent, which last until the next call. A row that
-// first marks as starting an episode drops the rest of its chunk. Act does not allocate.
+// Act returns each row's next action and its latent, which last until the next call. Call it on
+// every tick. A row that first marks as starting an episode forgets its past and the rest of its
+// chunk. Act does not allocate.
 func (p *Player) Act(observation []float32, first []bool) (action, latent []float32, err error) {
 	if len(observation) != len(p.left)*p.observed {
 		return nil, nil, fmt.Errorf("an observation has %d values, not %d", len(observation), len(p.left)*p.observed)
 	}
+	p.observe(observation, first)
 	size, planned := len(p.binding.Action), false
 	for row := range p.left {
 		if p.left[row] == 0 || row < len(first) && first[row] {
 			if !planned {
-				if err := p.plan(observation); err != nil {
+				if err := p.plan(); err != nil {
 					return nil, nil, err
 				}
 				planned = true
@@ -165,9 +184,9 @@ func (p *Player) Act(observation []float32, first []bool) (action, latent []floa
 			from, to := row*p.chunk*size, (row+1)*p.chunk*size
 			copy(p.actions[from:to], p.fresh[from:to])
 			copy(p.latents[from:to], p.actor.Latent()[from:to])
-			p.left[row] = p.chunk
+			p.left[row] = p.played
 		}
-		at := ((row+1)*p.chunk - p.left[row]) * size
+		at := (row*p.chunk + p.played - p.left[row]) * size
 		for i, place := range p.binding.Action {
 			p.action[row*size+place], p.latent[row*size+place] = p.actions[at+i], p.latents[at+i]
 		}
@@ -176,14 +195,26 @@ func (p *Player) Act(observation []float32, first []bool) (action, latent []floa
 	return p.action, p.latent, nil
 }
 
-// plan draws a fresh chunk for every row.
-func (p *Player) plan(observation []float32) error {
-	size := len(p.binding.Observation)
+// observe puts the newest observation at the head of each row's history.
+func (p *Player) observe(observation []float32, first []bool) {
+	size, span := len(p.binding.Observation), len(p.observation)/len(p.left)
 	for row := range p.left {
+		history := p.observation[row*span:][:span]
+		copy(history[size:], history)
 		for i, place := range p.binding.Observation {
-			p.observation[row*size+i] = observation[row*p.observed+place]
+			history[i] = observation[row*p.observed+place]
+		}
+		if !p.remembers || row < len(first) && first[row] {
+			for past := size; past < span; past += size {
+				copy(history[past:], history[:size])
+			}
 		}
 	}
+	p.remembers = true
+}
+
+// plan draws a fresh chunk for every row.
+func (p *Player) plan() error {
 	if p.mixer != nil {
 		p.dials = append(p.dials[:0], p.mixer.Dials()...)
 	}

@@ -27,6 +27,9 @@ type Meter struct {
 	started, shown    time.Time
 	// The rate is taken since the older of two recent marks, as work speeds up and slows down.
 	older, newer mark
+
+	aside bool
+	main  *Meter // that an aside interrupts, if any
 }
 
 type mark struct {
@@ -45,6 +48,18 @@ func New(out io.Writer, label, unit string, done, total int) *Meter {
 			progressbar.OptionShowDescriptionAtLineEnd(), progressbar.OptionClearOnFinish())
 	}
 	return m
+}
+
+// Aside starts a meter for other work that interrupts m's, which may be nil. It takes m's place
+// until it is closed, and then leaves no line. Its time does not count against m's rate.
+func (m *Meter) Aside(out io.Writer, label, unit string, total int) *Meter {
+	aside := New(out, label, unit, 0, total)
+	if aside.aside, aside.main = true, m; m != nil {
+		if aside.shown = m.shown; m.bar != nil {
+			_ = m.bar.Clear()
+		}
+	}
+	return aside
 }
 
 // Note sets a few words that follow the figures, such as the latest score.
@@ -82,7 +97,12 @@ func (m *Meter) Close() {
 	if m.bar != nil {
 		_ = m.bar.Clear()
 	}
-	if took := time.Since(m.started); m.done > m.from {
+	took := time.Since(m.started)
+	if main := m.main; main != nil {
+		main.started, main.shown = main.started.Add(took), m.shown
+		main.older.at, main.newer.at = main.older.at.Add(took), main.newer.at.Add(took)
+	}
+	if !m.aside && m.done > m.from {
 		fmt.Fprintf(m.out, "%s: %d %s in %v (%.0f/s)\n", m.label, m.done-m.from, m.unit, took.Round(100*time.Millisecond), float64(m.done-m.from)/took.Seconds())
 	}
 }

@@ -48,6 +48,7 @@ type Buffer struct {
 
 	corrections corrections
 	ratings     ratings
+	holdOut     holdOut
 
 	pcg    *rand.PCG
 	random *rand.Rand
@@ -74,6 +75,7 @@ type episode struct {
 	ended              bool
 	mixed              bool // it has had a step that is no demonstration
 	discarded, success bool
+	heldOut            bool
 	rewarded           bool // some step's reward is not 0
 
 	corrections int
@@ -99,7 +101,7 @@ func (b *Buffer) Seed(seed uint64) { b.pcg.Seed(seed, 0x7265706c6179) }
 // Close frees the buffer's memory, and leaves it empty.
 func (b *Buffer) Close() error {
 	b.episodes, b.free, b.demonstrations = nil, nil, nil
-	b.corrections, b.ratings = corrections{}, ratings{}
+	b.corrections, b.ratings, b.holdOut = corrections{}, ratings{}, holdOut{}
 	clear(b.live.slots)
 	return errors.Join(b.stores[fresh].release(), b.stores[demos].release())
 }
@@ -159,7 +161,7 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 	}
 	s.kept++
 	*r = record{
-		next: none, reward: step.Reward, episode: slot, terminated: step.Terminated,
+		next: none, previous: none, reward: step.Reward, episode: slot, terminated: step.Terminated,
 		unchosen: step.Source == msgs.SourceGuard, operated: step.Source == msgs.SourceOperator,
 	}
 	values := r.values(b.width())
@@ -182,7 +184,7 @@ func (b *Buffer) link(e *episode, at ref, step *msgs.Step) {
 		if previous := b.find(e.last); previous != nil {
 			previous.succeeded = false
 			if !e.ended && step.Sequence == e.sequence+1 {
-				previous.next = at
+				previous.next, b.find(at).previous = at, e.last
 			}
 		}
 		e.last, e.sequence, e.ended = at, step.Sequence, step.Terminated || step.Truncated
@@ -250,6 +252,7 @@ func (b *Buffer) mark(o *origin, mark msgs.Mark) {
 	case mark.Verdict != msgs.VerdictDiscard:
 		e.verdict, e.score = mark.Verdict, mark.Score
 	case !e.discarded:
+		b.HoldOut(0) // which episodes to hold out is decided anew
 		e.discarded = true
 		b.corrections.kept -= e.corrections
 		b.stores[fresh].kept -= e.held[fresh]

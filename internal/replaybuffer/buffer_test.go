@@ -201,7 +201,7 @@ func TestMixing(t *testing.T) {
 	if got := rowsByEpisode(b, 10000, 0); got[0] < 900 || got[0] > 1100 {
 		t.Errorf("uniform over 10 and 90 steps gave %v", got)
 	}
-	if got := b.Demonstrations(); got != (Demonstrations{1, 55, 0}) {
+	if got := b.Demonstrations(); got != (Demonstrations{Episodes: 1, Steps: 10, Return: 55}) {
 		t.Errorf("the demonstrations are %+v", got)
 	}
 	shape := msgs.BatchShape{Rows: 50, Chunk: 2, Horizon: 3, Gamma: 0.9}

@@ -1,6 +1,7 @@
 package replaybuffer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -35,10 +36,16 @@ func (b *Buffer) Sample(batch *msgs.Batch, demoShare float64) error {
 		return err
 	}
 	b.choose(b.rows[batch.FeedbackRows():], demoShare)
+	b.fill(batch)
+	return nil
+}
 
+// fill writes the rows, whose first steps have been chosen.
+func (b *Buffer) fill(batch *msgs.Batch) {
+	observed := len(batch.Observation) / batch.Rows
 	b.warm(b.action + b.observation)
 	for i, r := range b.rows {
-		copy(batch.Observation[i*b.observation:][:b.observation], r.last.values(b.width())[b.action:])
+		b.history(batch.Observation[i*observed:][:observed], r.last)
 		batch.Reward[i], batch.Discount[i] = 0, 1
 	}
 	for k := range max(batch.Horizon, batch.Chunk) {
@@ -50,19 +57,30 @@ func (b *Buffer) Sample(batch *msgs.Batch, demoShare float64) error {
 	}
 	b.warm(b.width())
 	for i, r := range b.rows {
-		copy(batch.Next[i*b.observation:][:b.observation], r.last.values(b.width())[b.action+b.observation:])
+		next := batch.Next[i*observed:][:observed]
+		b.history(next[copy(next, r.last.values(b.width())[b.action+b.observation:]):], r.last)
 	}
-	return nil
+}
+
+// history fills a row with a step's observation and those before it. Where the episode or the
+// memory of it begins, the oldest repeats.
+func (b *Buffer) history(row []float32, r *record) {
+	for len(row) > 0 {
+		if row = row[copy(row, r.values(b.action + b.observation)[b.action:]):]; len(row) > 0 {
+			r = cmp.Or(b.find(r.previous), r)
+		}
+	}
 }
 
 func (b *Buffer) check(batch *msgs.Batch, demoShare float64) error {
 	rows, chunk, fed := batch.Rows, batch.Chunk, batch.FeedbackRows()
+	observed := rows * max(batch.History, 1) * b.observation
 	switch {
 	case b.Len() == 0:
 		return ErrEmpty
 	case !(demoShare >= 0 && demoShare <= 1):
 		return fmt.Errorf("the share of demonstrations is %v; it must be from 0 to 1", demoShare)
-	case rows < 1 || chunk < 1 || len(batch.Observation) != rows*b.observation || len(batch.Next) != rows*b.observation ||
+	case rows < 1 || chunk < 1 || len(batch.Observation) != observed || len(batch.Next) != observed ||
 		len(batch.Action) != rows*chunk*b.action || len(batch.Valid) != rows*chunk || len(batch.Reward) != rows || len(batch.Discount) != rows ||
 		len(batch.Proposed) != fed*chunk*b.action || len(batch.Corrected) != fed*chunk || len(batch.Rating) != fed:
 		return fmt.Errorf("a batch of %d rows and %d actions a row was not made for this Spec", rows, chunk)
@@ -72,7 +90,7 @@ func (b *Buffer) check(batch *msgs.Batch, demoShare float64) error {
 
 // choose picks the first step of each row.
 func (b *Buffer) choose(rows []row, demoShare float64) {
-	demoSteps, all := b.stores[demos].kept, b.Len()
+	demoSteps, all := b.stores[demos].kept-b.holdOut.steps, b.Len()-b.holdOut.steps
 	mixed := demoShare > 0 && demoSteps > 0 && demoSteps < all
 	demoRows := int(math.Round(demoShare * float64(len(rows))))
 	for i := range rows {
@@ -82,7 +100,7 @@ func (b *Buffer) choose(rows []row, demoShare float64) {
 		}
 		held := s.held()
 		r := s.slot(b.random.Uint64N(held))
-		for uint64(s.kept) < held && b.episodes[r.episode].discarded {
+		for (uint64(s.kept) < held || b.holdOut.steps > 0) && b.episodes[r.episode].leftOut() {
 			r = s.slot(b.random.Uint64N(held))
 		}
 		rows[i] = row{r, true}

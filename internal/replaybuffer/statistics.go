@@ -9,7 +9,7 @@ import (
 // Demonstrations describes the episodes that were loaded as data, or finished wholly by a script
 // or an operator.
 type Demonstrations struct {
-	Episodes        int
+	Episodes, Steps int
 	Return, Success float64 // means
 }
 
@@ -21,10 +21,11 @@ func (b *Buffer) Demonstrations() Demonstrations {
 	var d Demonstrations
 	for i := range b.episodes {
 		e := &b.episodes[i]
-		if e.mixed || e.discarded || e.held[demos] == 0 || !e.ended && !e.origin.allDemos {
+		if !e.demonstrated() {
 			continue
 		}
 		d.Episodes++
+		d.Steps += e.held[demos]
 		d.Return += e.rewards
 		if e.success {
 			d.Success++
@@ -38,6 +39,10 @@ func (b *Buffer) Demonstrations() Demonstrations {
 	return d
 }
 
+func (e *episode) demonstrated() bool {
+	return !e.mixed && !e.discarded && e.held[demos] > 0 && (e.ended || e.origin.allDemos)
+}
+
 // Statistics summarises the steps that can be drawn. It reads them all.
 func (b *Buffer) Statistics() msgs.Statistics {
 	stats := msgs.Statistics{ObservationMean: make([]float32, b.observation), ObservationStd: make([]float32, b.observation)}
@@ -47,13 +52,18 @@ func (b *Buffer) Statistics() msgs.Statistics {
 		s := &b.stores[i]
 		for slot := range s.held() {
 			r := s.slot(slot)
-			if b.episodes[r.episode].discarded {
+			if b.episodes[r.episode].leftOut() {
 				continue
 			}
 			if stats.Steps++; stats.Steps == 1 {
 				stats.RewardMin, stats.RewardMax = r.paid(), r.paid()
 			}
 			stats.RewardMin, stats.RewardMax = min(stats.RewardMin, r.paid()), max(stats.RewardMax, r.paid())
+			if r.terminated || r.succeeded {
+				if stats.Terminations++; b.episodes[r.episode].success {
+					stats.Successes++
+				}
+			}
 			weight := 1 / float64(stats.Steps)
 			reward.add(r.paid(), weight)
 			for j, x := range r.values(b.action + b.observation)[b.action:] {

@@ -30,6 +30,7 @@ func (r ref) serial() uint64 { return uint64(r &^ demoBit) }
 // record starts each stored step. Its action, observation and next observation follow it.
 type record struct {
 	next       ref // the following step of the episode
+	previous   ref // and the one before
 	reward     float32
 	episode    uint32 // a slot in Buffer.episodes
 	correction uint32 // 1 + its place in Buffer.corrections, or 0 if it is none

@@ -1,10 +1,12 @@
 package critic
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/policies/methods"
 )
 
 // maxOpenEpisodes bounds the memory that episodes which never end can take.
@@ -25,6 +27,7 @@ type arrivals struct {
 	rollout *msgs.Batch // being filled; the learner has it when filled is all of its rows
 	filled  int
 	weights uint64 // whose steps it takes
+	history int    // observations in one of its rows
 }
 
 type episodeID struct {
@@ -35,6 +38,8 @@ type episodeID struct {
 type episode struct {
 	reward  float64
 	success bool
+	// seen holds the newest observations, the newest first, while a rollout needs a history.
+	seen []float32
 }
 
 // tally sums what has happened since the last line of metrics.
@@ -52,9 +57,9 @@ func (a *arrivals) add(step *msgs.Step) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.count++
-	a.score(step)
+	seen := a.score(step)
 	if a.rollout != nil && a.filled < a.rollout.Rows {
-		a.gather(step)
+		a.gather(step, seen)
 	}
 	select {
 	case a.more <- struct{}{}:
@@ -63,7 +68,17 @@ func (a *arrivals) add(step *msgs.Step) error {
 	return nil
 }
 
-func (a *arrivals) score(step *msgs.Step) {
+// remember makes episodes keep the history that the plan's rollouts need.
+func (a *arrivals) remember(plan methods.Plan) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if plan.Rollout > 0 {
+		a.history = plan.Batch.History
+	}
+}
+
+// score counts a step, and returns its observation with that history.
+func (a *arrivals) score(step *msgs.Step) (seen []float32) {
 	a.tally.steps++
 	if step.Source == msgs.SourceOperator {
 		a.tally.takeovers++
@@ -71,12 +86,20 @@ func (a *arrivals) score(step *msgs.Step) {
 	id := episodeID{step.Robot, step.Episode}
 	e := a.open[id]
 	e.reward, e.success = e.reward+float64(step.Reward), e.success || step.Success
+	if seen = step.Observation; a.history > 1 {
+		if e.seen == nil {
+			e.seen = slices.Repeat(step.Observation, a.history)
+		}
+		copy(e.seen[len(step.Observation):], e.seen)
+		copy(e.seen, step.Observation)
+		seen = e.seen
+	}
 	if !step.Terminated && !step.Truncated {
 		if len(a.open) >= maxOpenEpisodes {
 			clear(a.open)
 		}
 		a.open[id] = e
-		return
+		return seen
 	}
 	delete(a.open, id)
 	a.tally.episodes++
@@ -84,20 +107,22 @@ func (a *arrivals) score(step *msgs.Step) {
 	if e.success {
 		a.tally.successes++
 	}
+	return seen
 }
 
 // gather adds a row to the rollout. A step that the newest weights did not choose starts it again.
-func (a *arrivals) gather(step *msgs.Step) {
+func (a *arrivals) gather(step *msgs.Step, seen []float32) {
 	if step.Source != msgs.SourcePolicy || step.Weights != a.weights {
 		a.filled = 0
 		return
 	}
 	b, row := a.rollout, a.filled
 	put := func(rows, values []float32) { copy(rows[row*len(values):], values) }
-	put(b.Observation, step.Observation)
+	put(b.Observation, seen)
 	put(b.Action, step.Action)
 	put(b.Latent, step.Latent)
-	put(b.Next, step.Next)
+	next := b.Next[row*len(seen):][:len(seen)]
+	copy(next[copy(next, step.Next):], seen)
 	b.Valid[row], b.Reward[row], b.Discount[row], b.Ended[row] = 1, step.Reward, b.Gamma, 0
 	if step.Terminated {
 		b.Discount[row] = 0

@@ -35,11 +35,3 @@ func TestARolloutTakesOnlyTheNewestWeightsSteps(t *testing.T) {
 		t.Error(diff)
 	}
 }
-
-func TestATieGoesToTheNewerPolicy(t *testing.T) {
-	j := judge{hasSuccess: true}
-	old := &result{Episodes: 10, Success: 0.9, Return: 5}
-	if j.prefers(old, &result{Success: 0.9, Return: 1}) || !j.prefers(old, &result{Success: 0.8, Return: 9}) {
-		t.Error("success should decide, and a tie should go to the newer")
-	}
-}

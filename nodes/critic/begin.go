@@ -3,6 +3,7 @@ package critic
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -18,7 +19,7 @@ func (n *node) begin(ctx context.Context, robot msgs.Robot) error {
 	n.started, n.saved = time.Now().Add(-time.Duration(n.state.Seconds*float64(time.Second))), time.Now()
 	n.hasSuccess = robot.HasSuccess
 	var held msgs.Summary
-	if err := n.replay.Call(ctx, &msgs.SummaryRequest{Robot: robot.Name}, &held); err != nil {
+	if err := n.replay.Call(ctx, &msgs.SummaryRequest{Robot: robot.Name, Statistics: n.state.Settings == nil}, &held); err != nil {
 		return err
 	}
 	if err := n.prepare(robot, &held); err != nil {
@@ -59,13 +60,21 @@ func (n *node) prepare(robot msgs.Robot, held *msgs.Summary) error {
 	if err := n.openJudge(cmp.Or(n.config.EvalTask, robot.Task), robot.Calibration, held.Spec); err != nil {
 		return err
 	}
-	return n.buildLearner(held.Spec)
+	fresh := n.state.Settings == nil
+	if err := n.buildLearner(held); err != nil {
+		return err
+	}
+	if fresh {
+		n.planHoldOut(held)
+	}
+	n.announce()
+	return nil
 }
 
 // planRun settles the length of the run, and checks that the method has what it needs.
 func (n *node) planRun(held *msgs.Summary) error {
 	c, s, hasRobot := n.config, &n.state, n.spec.Connected()
-	plan, err := methods.PlanFor(c.Method, c.Settings)
+	plan, err := n.learnerSetup(held).Plan()
 	if err != nil {
 		return err
 	}
@@ -109,22 +118,51 @@ func (n *node) planRun(held *msgs.Summary) error {
 	case !slices.Equal(next.Labels, labels(held.Spec)):
 		return inputerr.Errorf("cannot resume %s: it was trained for other observations or actions", c.Out)
 	}
-	if !next.HasData && !s.Online && next.Steps <= plan.Warmup {
-		n.setup.Log().Warn("the run ends within the warm-up, so nothing will be learned", "steps", next.Steps, "warmup", plan.Warmup)
-	}
 	*s = next
 	return nil
+}
+
+// announce says at the start of a run what its end would otherwise be the first to show.
+func (n *node) announce() {
+	s, plan, log := &n.state, n.plan, n.setup.Log()
+	steps := s.Steps - s.Step
+	if !s.HasData && !s.Online {
+		steps = s.Steps - max(plan.Warmup, s.Step)
+	}
+	updates := int(float64(max(steps, 0))*plan.UpdatesPerStep + 1e-6)
+	if plan.Rollout > 0 {
+		updates = max(steps, 0) / plan.Batch.Rows
+	}
+	if !s.Online {
+		updates += max(s.Offline-n.learner.Updates(), 0)
+	}
+	const nothing = ", so nothing will be learned"
+	switch handover := n.learner.Handover() - n.learner.Updates(); {
+	case updates > 0 && handover > updates:
+		log.Warn(fmt.Sprintf("the run will make %d updates, and the starting policy acts until %s's critic or actor has had %d, "+
+			"so it will end with the policy that it was given", updates, s.Method, handover))
+	case updates > 0 && handover > 0:
+		log.Info(fmt.Sprintf("the starting policy acts for the first %d updates, until %s's critic or actor is ready", handover, s.Method))
+	case updates > 0:
+	case s.Step >= s.Steps:
+		log.Warn("the run has made all its updates and steps already" + nothing)
+	case steps <= 0:
+		log.Warn("the run ends within the warm-up"+nothing, "steps", s.Steps, "warmup", plan.Warmup)
+	case plan.Rollout > 0:
+		log.Warn("the run ends before its first rollout is complete"+nothing, "steps", steps, "rollout", plan.Batch.Rows)
+	default:
+		log.Warn("the run's steps earn no update"+nothing, "steps", steps, "updates_per_step", plan.UpdatesPerStep)
+	}
 }
 
 func labels(spec msgs.Spec) []string {
 	return slices.Concat(spec.Observation.Labels(), []string{"->"}, spec.Action.Labels())
 }
 
-func (n *node) buildLearner(spec msgs.Spec) error {
-	learner, err := methods.NewLearner(methods.Setup{
-		Method: n.config.Method, Settings: n.config.Settings, Spec: spec, Seed: n.setup.Options().Seed,
-		Device: n.device, Offline: n.state.Offline, Steps: n.state.Steps, From: n.from, Distill: n.config.Distill,
-	})
+func (n *node) buildLearner(held *msgs.Summary) error {
+	setup, spec := n.learnerSetup(held), held.Spec
+	setup.Offline, setup.Steps = n.state.Offline, n.state.Steps
+	learner, err := methods.NewLearner(setup)
 	if err != nil {
 		return err
 	}
@@ -137,6 +175,8 @@ func (n *node) buildLearner(spec msgs.Spec) error {
 		n.setup.Log().Info("resuming", "updates", learner.Updates(), "steps", n.state.Step)
 	}
 	n.learner, n.plan = learner, learner.Plan()
+	n.state.Settings = learner.Settings()
+	n.arrivals.remember(n.plan)
 	n.batch = msgs.NewBatch(spec, n.plan.Batch)
 	n.group = []*msgs.Batch{n.batch}
 	for n.plan.Rollout == 0 && len(n.group) < learner.UpdatesPerCall() {
@@ -145,17 +185,6 @@ func (n *node) buildLearner(spec msgs.Spec) error {
 	if n.plan.Rollout > 0 {
 		n.batch.Latent, n.batch.Ended = make([]float32, len(n.batch.Action)), make([]float32, len(n.batch.Reward))
 	}
-	return nil
-}
-
-// calibrate freezes the learner's scales, unless replay is still empty.
-func (n *node) calibrate(ctx context.Context) error {
-	var held msgs.Summary
-	if err := n.replay.Call(ctx, &msgs.SummaryRequest{Statistics: true}, &held); err != nil || held.Steps == 0 {
-		return err
-	}
-	n.learner.Calibrate(held.Statistics)
-	n.state.Calibrated = true
 	return nil
 }
 
@@ -170,10 +199,8 @@ func (n *node) pretrain(ctx context.Context) error {
 		return nil
 	}
 
-	if n.plan.NeedsPolicy {
-		if err := n.keepStart(ctx); err != nil {
-			return err
-		}
+	if err := n.keepParent(ctx); err != nil {
+		return err
 	}
 	n.meter = progress.New(n.setup.Options().Stderr, "pretraining", "updates", n.learner.Updates(), s.Offline)
 	evalEvery, logEvery := max(s.Offline/evaluations, 1), max(s.Offline/metricsLines, 1)
@@ -185,13 +212,29 @@ func (n *node) pretrain(ctx context.Context) error {
 		done += count
 		n.meter.Set(done)
 		// With no interaction to come, the best policy is sought along the way.
-		evaluate := s.Steps == 0 && done%evalEvery == 0 && done < s.Offline
+		evaluate := (s.Steps == 0 || s.HoldOut > 0) && done%evalEvery == 0 && done < s.Offline
 		if err := n.housekeep(ctx, done%logEvery == 0, evaluate); err != nil {
 			return err
 		}
 	}
 	n.meter.Close()
 	n.meter = nil
+	return nil
+}
+
+// keepParent scores the policy that pretraining begins from, which stays the best if pretraining does harm.
+func (n *node) keepParent(ctx context.Context) error {
+	s := &n.state
+	if n.plan.NeedsPolicy {
+		return n.keepStart(ctx)
+	}
+	if n.from == nil || n.judge == nil || n.learner.Updates() > 0 {
+		return nil
+	}
+	if err := n.evaluate(ctx, needed); err != nil {
+		return err
+	}
+	s.Parent = s.Last
 	return nil
 }
 
@@ -209,7 +252,7 @@ func (n *node) keepStart(ctx context.Context) error {
 	if err := n.write(runfolder.Pretrained, policy.Encode()); err != nil {
 		return err
 	}
-	if err := n.evaluate(ctx); err != nil {
+	if err := n.evaluate(ctx, needed); err != nil {
 		return err
 	}
 	s.Start = s.Last

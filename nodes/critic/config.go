@@ -31,9 +31,10 @@ type Config struct {
 	Resume          bool          `toml:"resume" doc:"carry on the run in out"`
 	CheckpointEvery time.Duration `toml:"checkpoint_every" doc:"the time between checkpoints; it also makes one at each evaluation, and at Ctrl-C"`
 
-	EvalTask     string `toml:"eval_task" doc:"the task to evaluate on; by default the simulator's"`
-	EvalEvery    int    `toml:"eval_every" doc:"steps between evaluations; 0 is a tenth of steps"`
-	EvalEpisodes int    `toml:"eval_episodes" doc:"episodes of an evaluation; -1 is 100 if the task has successes, else 10; 0 never evaluates"`
+	EvalTask     string  `toml:"eval_task" doc:"the task to evaluate on; by default the simulator's"`
+	EvalEvery    int     `toml:"eval_every" doc:"steps between evaluations; 0 is a tenth of steps"`
+	EvalEpisodes int     `toml:"eval_episodes" doc:"episodes of an evaluation; -1 is 100 if the task has successes, else 10, within a fifth of the run's time; 0 never evaluates"`
+	HoldOut      float64 `toml:"hold_out" doc:"with no task to evaluate on, the share of the demonstrations that pretraining leaves for validation"`
 
 	Device  string `toml:"device" doc:"where it learns: cpu, xla:cpu or xla:cuda"`
 	Threads int    `toml:"threads" doc:"threads of an update; 0 is every core, less one in real time"`
@@ -41,7 +42,7 @@ type Config struct {
 
 // DefaultConfig returns the defaults.
 func DefaultConfig() Config {
-	return Config{Offline: Default, Steps: Default, EvalEpisodes: Default, CheckpointEvery: 30 * time.Second, Device: "cpu"}
+	return Config{Offline: Default, Steps: Default, EvalEpisodes: Default, HoldOut: 0.1, CheckpointEvery: 30 * time.Second, Device: "cpu"}
 }
 
 // Validate reports the first key with an unusable value.
@@ -67,6 +68,8 @@ func (c Config) Validate() error {
 	switch {
 	case c.EvalEvery < 0:
 		return tomlfile.KeyErrorf("eval_every", "eval_every must be 0 or more, not %d", c.EvalEvery)
+	case !(c.HoldOut >= 0 && c.HoldOut < 1):
+		return tomlfile.KeyErrorf("hold_out", "hold_out must be at least 0 and below 1, not %v", c.HoldOut)
 	case c.Threads < 0 || c.Threads > 1024:
 		return tomlfile.KeyErrorf("threads", "threads must be from 0 to 1024, not %d", c.Threads)
 	case c.CheckpointEvery <= 0:

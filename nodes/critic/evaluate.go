@@ -1,8 +1,12 @@
 package critic
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"math"
+	"time"
 
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/inputerr"
@@ -19,6 +23,13 @@ const (
 	returnEpisodes, successEpisodes = 10, 100
 	// evalSeedOffset keeps the evaluation's episodes apart from those of any likely training seed.
 	evalSeedOffset = 1 << 40
+	// Evaluation may take evalShare of a run's time, and evalGrace more, so that a run of a few
+	// seconds is scored in full. A score that the run needs has leastEpisodes, however long they take.
+	evalShare     = 0.2
+	evalGrace     = 2 * time.Second
+	leastEpisodes = 5
+	// clearly is how many standard errors a score must lie below another to be worse beyond noise.
+	clearly = 2
 )
 
 // judge scores policies, on the same episodes every time.
@@ -26,7 +37,17 @@ type judge struct {
 	env        sim.Env
 	episodes   int
 	hasSuccess bool
+	// episodeTime is what an episode of the last evaluation took.
+	episodeTime time.Duration
 }
+
+// urgency says whether an evaluation may be left out to save time.
+type urgency bool
+
+const (
+	needed       urgency = true
+	ifAffordable urgency = false
+)
 
 // result is a policy's place in the run and its score. With no episodes, it was not scored.
 type result struct {
@@ -35,6 +56,8 @@ type result struct {
 	Episodes int     `json:"episodes"`
 	Return   float64 `json:"return"`
 	Success  float64 `json:"success"`
+
+	ReturnStd float64 `json:"return_std,omitempty"`
 }
 
 func (n *node) openJudge(name, calibrationFile string, spec msgs.Spec) error {
@@ -67,7 +90,7 @@ func (n *node) openJudge(name, calibrationFile string, spec msgs.Spec) error {
 }
 
 // evaluate scores the policy as it stands, and saves it if it is the best so far.
-func (n *node) evaluate(ctx context.Context) error {
+func (n *node) evaluate(ctx context.Context, urgent urgency) error {
 	s := &n.state
 	if s.Last != nil && s.Last.Updates == n.learner.Updates() {
 		return nil
@@ -76,26 +99,34 @@ func (n *node) evaluate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// All but the score happens whatever the time, so that a seed repeats a run on any machine.
 	r, file, number := &result{Steps: s.Step, Updates: n.learner.Updates()}, policy.Encode(), n.nextNumber()
-	if n.judge != nil {
-		if err := n.score(ctx, policy, number, r); err != nil {
-			return err
-		}
-	}
-	if s.Best == nil || n.newestIsBest() || !n.judge.prefers(s.Best, r) {
-		if err := n.write(runfolder.Best, file); err != nil {
-			return err
-		}
-		s.Best = r
-	}
 	if n.folder != nil && s.Step > 0 {
 		if err := n.folder.Remember(s.Step, file); err != nil {
 			return err
 		}
 	}
-	s.Last = r
 	n.weights.keep(number, file)
-	return nil
+
+	switch allowance, affordable := n.allowance(urgent); {
+	case n.judge != nil && !affordable:
+		return nil
+	case n.judge != nil:
+		err = n.score(ctx, policy, number, r, allowance)
+	case n.holdOut() > 0:
+		err = n.validate(ctx, policy)
+	}
+	if err != nil {
+		return err
+	}
+	s.Last = r
+	if s.Peak = cmp.Or(s.Peak, s.Best); !n.newestIsBest() && s.Peak != nil && n.judge.lead(s.Peak, r) > clearly {
+		return nil
+	}
+	if s.Best = r; s.Peak == nil || n.newestIsBest() || n.judge.lead(s.Peak, r) <= 0 {
+		s.Peak = r
+	}
+	return n.write(runfolder.Best, file)
 }
 
 // newestIsBest says that no score can rank policies: there is no task, or what counts is an operator's
@@ -104,13 +135,47 @@ func (n *node) newestIsBest() bool {
 	return n.judge == nil || n.plan.Batch.Feedback != msgs.FeedbackNone
 }
 
-func (n *node) score(ctx context.Context, policy *policies.Policy, number uint64, r *result) error {
-	j := n.judge
-	score, err := player.Evaluate(ctx, policy, j.env, policies.ActorOptions{}, j.episodes, n.setup.Options().Seed+evalSeedOffset)
+// allowance is the time that an evaluation may take now. One that is not urgent is made whole or not
+// at all, and leaves as much again for the last. The user's own numbers are always kept to.
+func (n *node) allowance(urgent urgency) (allowance time.Duration, affordable bool) {
+	if n.judge == nil || n.config.EvalEpisodes != Default || n.config.EvalEvery > 0 {
+		return math.MaxInt64, true
+	}
+	spent := time.Duration(n.state.EvalSeconds * float64(time.Second))
+	allowance = time.Duration(evalShare/(1-evalShare)*float64(time.Since(n.started)-spent)) + evalGrace - spent
+	if urgent {
+		return allowance, true
+	}
+	return allowance / 2, n.judge.episodeTime*time.Duration(n.judge.episodes) <= allowance/2
+}
+
+var errOutOfTime = errors.New("the evaluation has had its time")
+
+func (n *node) score(ctx context.Context, policy *policies.Policy, number uint64, r *result, allowance time.Duration) error {
+	j, began := n.judge, time.Now()
+	p, err := player.New(policy, j.env.Spec(), policies.ActorOptions{})
 	if err != nil {
 		return fmt.Errorf("evaluation: %w", err)
 	}
-	r.Episodes, r.Return, r.Success = score.Episodes, score.ReturnMean, score.SuccessRate
+	defer p.Close()
+	meter := n.meter.Aside(n.setup.Options().Stderr, "evaluating", "episodes", j.episodes)
+	act := p.Episodic()
+	score, err := sim.Evaluate(ctx, j.env, func(at sim.Moment, observation, action []float32) error {
+		if at.Step == 0 {
+			if meter.Set(at.Episode); at.Episode >= leastEpisodes && time.Since(began) > allowance {
+				return errOutOfTime
+			}
+		}
+		return act(at, observation, action)
+	}, j.episodes, n.setup.Options().Seed+evalSeedOffset)
+	meter.Close()
+	n.state.EvalSeconds += time.Since(began).Seconds()
+	if err != nil && !errors.Is(err, errOutOfTime) {
+		return fmt.Errorf("evaluation: %w", err)
+	}
+	j.episodeTime = time.Since(began) / time.Duration(score.Episodes)
+	r.Episodes, r.Return, r.ReturnStd, r.Success = score.Episodes, score.ReturnMean, score.ReturnStd, score.SuccessRate
+
 	values := map[string]float64{
 		"return_mean": score.ReturnMean, "return_std": score.ReturnStd, "length_mean": score.LengthMean,
 		"episodes": float64(score.Episodes), "weights": float64(number),
@@ -124,14 +189,21 @@ func (n *node) score(ctx context.Context, policy *policies.Policy, number uint64
 	return n.record("eval", values)
 }
 
-// prefers reports whether old is strictly better, so that a tie goes to the newer. Success decides
-// where there is any to compare.
-func (j *judge) prefers(old, newer *result) bool {
+// lead is how many standard errors the old score lies above the newer. Success decides where there
+// is any to compare.
+func (j *judge) lead(old, newer *result) float64 {
 	if old.Episodes == 0 {
-		return false
+		return 0
 	}
+	m, n := float64(old.Episodes), float64(newer.Episodes)
+	gap := old.Return - newer.Return
+	variance := old.ReturnStd*old.ReturnStd/max(m-1, 1) + newer.ReturnStd*newer.ReturnStd/max(n-1, 1)
 	if j.hasSuccess && old.Success+newer.Success > 0 {
-		return old.Success > newer.Success
+		pooled := (m*old.Success + n*newer.Success) / (m + n)
+		gap, variance = old.Success-newer.Success, pooled*(1-pooled)*(1/m+1/n)
 	}
-	return old.Return > newer.Return
+	if gap == 0 {
+		return 0
+	}
+	return gap / math.Sqrt(variance)
 }

@@ -118,7 +118,9 @@ func (n *node) update(ctx context.Context, count int) error {
 	}
 	const spread = 0x9E3779B97F4A7C15
 	for i, batch := range n.group[:count] {
-		request := msgs.BatchRequest{Seed: n.setup.Options().Seed*spread + uint64(n.learner.Updates()+i), DemoShare: n.plan.DemoShare}
+		request := msgs.BatchRequest{
+			Seed: n.setup.Options().Seed*spread + uint64(n.learner.Updates()+i), DemoShare: n.plan.DemoShare, HoldOut: n.holdOut(),
+		}
 		if err := n.batches.Call(ctx, &request, batch); err != nil {
 			return err
 		}
@@ -187,7 +189,7 @@ func (n *node) housekeep(ctx context.Context, log, evaluate bool) error {
 		}
 	}
 	if evaluate {
-		if err := n.evaluate(ctx); err != nil {
+		if err := n.evaluate(ctx, ifAffordable); err != nil {
 			return err
 		}
 	}
@@ -204,7 +206,7 @@ func (n *node) finish(ctx context.Context) error {
 		err = n.keepStart(ctx)
 	}
 	if err == nil {
-		err = n.evaluate(ctx)
+		err = n.evaluate(ctx, needed)
 	}
 	if err == nil {
 		err = n.checkpoint()

@@ -20,6 +20,12 @@ type state struct {
 	HasData bool     `json:"has_data"`
 	Offline int      `json:"offline"`
 	Steps   int      `json:"steps"`
+	// Settings holds every key of the method, from the moment that the learner is built.
+	Settings map[string]any `json:"settings,omitempty"`
+	// HoldOut is the share of the demonstrations that is held out: HeldOut episodes, of about HeldOutSteps steps.
+	HoldOut      float64 `json:"hold_out,omitempty"`
+	HeldOut      int     `json:"held_out,omitempty"`
+	HeldOutSteps int     `json:"held_out_steps,omitempty"`
 
 	Calibrated bool    `json:"calibrated"`
 	Online     bool    `json:"online"`
@@ -33,6 +39,12 @@ type state struct {
 	Start          *result `json:"start"`
 	Best           *result `json:"best"`
 	Last           *result `json:"last"`
+	// Peak is the highest score so far. Best is the newest that is not clearly below it.
+	Peak       *result     `json:"peak,omitempty"`
+	Parent     *result     `json:"parent,omitempty"` // of the policy that pretraining began from
+	Validation *validation `json:"validation,omitempty"`
+	// EvalSeconds is the part of Seconds that went on evaluation.
+	EvalSeconds float64 `json:"eval_seconds,omitempty"`
 
 	learner []byte // loaded, and not yet restored
 }
@@ -59,6 +71,9 @@ func (n *node) openFolder() (err error) {
 		err = inputerr.Errorf("cannot resume %s with %s: it was started with %s", c.Out, c.Method, s.Method)
 	} else if s.Distill != c.Distill {
 		err = inputerr.Errorf("cannot resume %s: it was started with distill = %v", c.Out, s.Distill)
+	}
+	if err == nil {
+		n.recoverSettings()
 	}
 	if launch := n.setup.Options().Launch; err == nil && len(launch) > 0 {
 		err = n.write(runfolder.Launch, launch)
@@ -162,7 +177,7 @@ func (n *node) summarise() {
 		start = "pretrained"
 	}
 	table, header := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0), true
-	for i, r := range []*result{s.Demonstrations, s.Start, s.Best, s.Last} {
+	for i, r := range []*result{s.Demonstrations, s.Parent, s.Start, s.Best, s.Last} {
 		if r == nil || r.Episodes == 0 {
 			continue
 		}
@@ -177,13 +192,16 @@ func (n *node) summarise() {
 		if r != s.Demonstrations {
 			place = fmt.Sprintf("%d\t%d", r.Updates, r.Steps)
 		}
-		name := []string{"demonstrations", start, "best", "last"}[i]
+		name := []string{"demonstrations", "from", start, "best", "last"}[i]
 		if name == "last" && !n.done {
 			name = "last scored"
 		}
 		fmt.Fprintf(table, "%s\t%.1f\t%s\t%d\t%s\n", name, r.Return, success, r.Episodes, place)
 	}
 	_ = table.Flush()
+	if v := s.Validation; v != nil {
+		fmt.Fprintf(out, "validation error %.4g on held-out episodes (%d), against %.4g for holding still\n", v.Error, s.HeldOut, v.StillError)
+	}
 
 	if n.folder == nil {
 		return

@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 	"hash/fnv"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
@@ -102,6 +101,9 @@ type node struct {
 	taught  chan struct{} // closed by the first weights
 	teach   sync.Once
 
+	// overridden says that the robot has been sent something other than this node's action.
+	overridden atomic.Bool
+
 	// The rest belongs to the tick.
 	brain       *brain
 	awaitsFirst bool
@@ -144,6 +146,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		n.learner.Optional()
 	}
 	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, n.onObservation)
+	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand).Optional()
 	return n, nil
 }
 
@@ -223,6 +226,9 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 	}
 	if next := n.next.Swap(nil); next != nil {
 		if n.brain != nil {
+			if next.player != nil {
+				next.player.Succeed(n.brain.player)
+			}
 			n.retired <- n.brain // there is room: the loader empties it before every load
 		}
 		n.brain = next
@@ -233,9 +239,12 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 	switch b := n.brain; {
 	case b == nil || observation.Scripted:
 	case b.player == nil:
-		a.Source, a.Weights, a.Values = msgs.SourceRandom, b.number, b.random.draw()
+		a.Source, a.Weights, a.Values = msgs.SourceRandom, b.number, b.random.draw(observation.Values)
 	default:
 		a.Source, a.Weights = msgs.SourcePolicy, b.number
+		if n.overridden.Swap(false) {
+			b.player.Interrupt()
+		}
 		if err := n.act(b.player, observation, setting); err != nil {
 			return err
 		}
@@ -244,25 +253,13 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 	return nil
 }
 
-// randomActions draws uniformly within the robot's bounds.
-type randomActions struct {
-	source            *rand.Rand
-	low, high, values []float32
-}
-
-func newRandomActions(robot *msgs.Robot, seed uint64) *randomActions {
-	r := &randomActions{source: rand.New(rand.NewPCG(seed, 0))}
-	r.low, r.high = robot.Spec.Action.Bounds()
-	r.values = make([]float32, max(robot.Rows, 1)*len(r.low))
-	return r
-}
-
-func (r *randomActions) draw() []float32 {
-	for i := range r.values {
-		j := i % len(r.low)
-		r.values[i] = r.low[j] + (r.high[j]-r.low[j])*r.source.Float32()
+// onCommand notes a takeover, a stop or a hold. The rest of the chunk was planned for a robot that
+// followed it, so the next tick plans again from where the robot really is.
+func (n *node) onCommand(command *msgs.Command) error {
+	if command.Source != msgs.SourcePolicy {
+		n.overridden.Store(true)
 	}
-	return r.values
+	return nil
 }
 
 // noiseSeed differs between robots, and between one load and the next.

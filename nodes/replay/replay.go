@@ -182,6 +182,10 @@ func (n *node) batch(request *msgs.BatchRequest, batch *msgs.Batch) error {
 	if n.buffer == nil {
 		return replaybuffer.ErrEmpty
 	}
+	n.buffer.HoldOut(request.HoldOut)
+	if request.Validation {
+		return n.buffer.SurveyHeldOut(batch)
+	}
 	n.buffer.Seed(request.Seed)
 	return n.buffer.Sample(batch, request.DemoShare)
 }
@@ -196,6 +200,7 @@ func (n *node) summary(request *msgs.SummaryRequest, reply *msgs.Summary) error 
 	demos := n.buffer.Demonstrations()
 	reply.Spec, reply.Steps, reply.HasReward = n.header.Spec, n.buffer.Len(), n.buffer.Counts().Unrewarded == 0
 	reply.Demonstrations, reply.DemoReturn, reply.DemoSuccess = demos.Episodes, demos.Return, demos.Success
+	reply.DemoSteps = demos.Steps
 	reply.Rewarded, reply.Corrections = n.buffer.Rewarded(), n.buffer.Corrections()
 	reply.Better, reply.Worse = n.buffer.Rated()
 	if t := n.robots[request.Robot]; t != nil {

@@ -24,7 +24,9 @@ type flowMapCloning struct {
 }
 
 func (c *flowMapCloning) sampler(common *Common, actionSize int) policies.FlowMap {
-	return policies.FlowMap{Net: common.Net("actor", actionSize), TimeFeatures: c.TimeFeatures, Consistent: true}
+	actor := common.flowMap(actionSize, c.TimeFeatures)
+	actor.Consistent = true
+	return actor
 }
 
 // cloningLoss is L_diag + lambda L_sd.

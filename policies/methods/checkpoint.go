@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	checkpointFormat  = "stride-learner"
-	checkpointVersion = 1
+	checkpointFormat = "stride-learner"
+	// Version 2 added the frame.
+	checkpointVersion = 2
 )
 
 // Checkpoint returns every variable and counter, as a safetensors file.
@@ -32,11 +33,21 @@ func (l *Learner) Restore(checkpoint []byte) error {
 		if err := safetensors.CheckFormat(metadata, checkpointFormat, checkpointVersion); err != nil {
 			return err
 		}
-		if err := json.Unmarshal([]byte(metadata["state"]), &saved); err != nil || !isCount(saved.Updates) || !isCount(saved.Steps) {
+		if err := json.Unmarshal([]byte(metadata["state"]), &saved); err != nil || !isCount(saved.Updates) || !isCount(saved.Steps) ||
+			!isCount(saved.OnlineFrom) {
 			return fmt.Errorf("its state is damaged: %.200s", metadata["state"])
 		}
 		if saved.Method != l.state.Method {
 			return fmt.Errorf("it belongs to the method %.40s, not %s", saved.Method, l.state.Method)
+		}
+		if metadata["version"] == "1" {
+			saved.Frame = l.state.Frame // the Spec's bounds, or the parent's
+		}
+		if saved.Frame.Observations() != l.state.Frame.Observations() {
+			return fmt.Errorf("it has history = %d, not %d", saved.Frame.Observations(), l.state.Frame.Observations())
+		}
+		if err := saved.Frame.Validate(l.setup.Spec, l.plan.Batch.Chunk); err != nil {
+			return fmt.Errorf("its frame does not fit: %w", err)
 		}
 		return nil
 	})

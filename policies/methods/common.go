@@ -12,10 +12,16 @@ import (
 
 // Common holds the settings that every method has.
 type Common struct {
-	Hidden         []int           `toml:"hidden" min:"1" max:"8192" doc:"width of each hidden layer, in every network"`
+	Hidden         []int           `toml:"hidden" min:"1" max:"8192" doc:"width of each hidden layer, in every network; follows the data"`
 	Activation     nn.Activation   `toml:"activation" oneof:"gelu,mish,relu" doc:"function between layers"`
 	Squash         policies.Squash `toml:"squash" oneof:"erf,clip,tanh" doc:"map from the latent to a bounded action"`
-	Chunk          int             `toml:"chunk" min:"1" max:"256" doc:"actions from one call, played open loop"`
+	Chunk          int             `toml:"chunk" min:"1" max:"256" doc:"actions from one call; follows the data"`
+	Replan         int             `toml:"replan" min:"0" max:"256" doc:"actions of a chunk that are played before the next is planned; 0 is all; follows the data"`
+	History        int             `toml:"history" min:"1" max:"64" doc:"consecutive observations that the policy sees; follows the data"`
+	Frame          string          `toml:"frame" oneof:"auto,moves,targets,bounds" doc:"what is modelled: moves from the measured position or absolute targets, on the data's scale, or the action within its bounds"`
+	Margin         float64         `toml:"margin" min:"0" max:"100" doc:"how far beyond each end of the data's range the policy can act, as a share of that range"`
+	Predict        string          `toml:"predict" oneof:"velocity,action" doc:"what a flow's network gives; follows the data"`
+	Jitter         float64         `toml:"jitter" min:"0" doc:"noise on the observations of an update, in standard deviations; follows the data"`
 	Normalize      bool            `toml:"normalize" doc:"standardise observations"`
 	Batch          int             `toml:"batch" min:"2" max:"65536" doc:"transitions in an update"`
 	LearningRate   float64         `toml:"learning_rate" min:"0" doc:"Adam's rate"`
@@ -37,6 +43,7 @@ func (c *Common) common() *Common { return c }
 func DefaultCommon() Common {
 	return Common{
 		Hidden: []int{64, 64}, Activation: nn.GELU, Squash: policies.SquashErf, Chunk: 1, Normalize: true,
+		History: 1, Frame: frameAuto, Margin: 0.1, Predict: predictVelocity,
 		Batch: 128, LearningRate: 1e-3, FinalRate: 0.1, UpdatesPerStep: 1, Warmup: 1000, PublishEvery: 25,
 		Offline: 10_000, Steps: 20_000,
 	}
@@ -47,6 +54,7 @@ func paperCommon(layers, width int) Common {
 	c := DefaultCommon()
 	c.Hidden, c.Squash, c.Normalize = slices.Repeat([]int{width}, layers), policies.SquashClip, false
 	c.Batch, c.LearningRate, c.FinalRate = 256, 3e-4, 1
+	c.Frame = frameBounds
 	c.Offline, c.Steps = 1_000_000, 1_000_000
 	return c
 }
@@ -56,22 +64,42 @@ func (c *Common) Net(name string, out int) nn.MLP {
 	return nn.MLP{Name: name, Hidden: c.Hidden, Out: out, Activation: c.Activation}
 }
 
+// The values of the setting predict.
+const (
+	predictVelocity = "velocity"
+	predictAction   = "action"
+)
+
+// actionFlow describes a many-step flow over actions.
+func (c *Common) actionFlow(name string, actionSize, steps int) policies.Flow {
+	return policies.Flow{Net: c.Net(name, actionSize), Steps: steps, PredictsAction: c.Predict == predictAction}
+}
+
+// flowMap describes a one-step actor.
+func (c *Common) flowMap(actionSize, timeFeatures int) policies.FlowMap {
+	return policies.FlowMap{
+		Net: c.Net("actor", actionSize), TimeFeatures: timeFeatures, PredictsAction: c.Predict == predictAction,
+	}
+}
+
 // TD holds the settings of a critic that learns by temporal differences.
 type TD struct {
-	Gamma       float64           `toml:"gamma" min:"0" max:"1" doc:"discount for each step"`
-	NStep       int               `toml:"n_step" min:"1" max:"256" doc:"rewards summed before bootstrapping, in chunks"`
+	Gamma       float64           `toml:"gamma" min:"0" max:"1" doc:"discount for each step; follows the data"`
+	NStep       int               `toml:"n_step" min:"1" max:"256" doc:"rewards summed before bootstrapping, in chunks; follows the data"`
 	Tau         float64           `toml:"tau" min:"0" max:"1" doc:"how far the target critics move in an update"`
 	Critics     int               `toml:"critics" min:"1" max:"64" doc:"size of the critic ensemble"`
 	Aggregate   critics.Aggregate `toml:"aggregate" oneof:"mean,min" doc:"how a target merges the critics"`
 	LayerNorm   bool              `toml:"layer_norm" doc:"LayerNorm in the critics"`
 	RewardScale float64           `toml:"reward_scale" min:"0" doc:"factor on rewards; 0 takes it from the first experience"`
+	CriticLead  int               `toml:"critic_lead" min:"0" doc:"updates that new critics make before their values may change a policy that is being fine-tuned"`
+	Caution     float64           `toml:"caution" min:"0" max:"1" doc:"how far an offline method ignores its critics before any interaction: 1 only clones; follows the data"`
 }
 
 func (t *TD) td() *TD { return t }
 
 // DefaultTD is twin critics with the pessimistic target.
 func DefaultTD() TD {
-	return TD{Gamma: 0.99, NStep: 1, Tau: 0.005, Critics: 2, Aggregate: critics.Minimum}
+	return TD{Gamma: 0.99, NStep: 1, Tau: 0.005, Critics: 2, Aggregate: critics.Minimum, CriticLead: 1500}
 }
 
 // Ensemble describes the critics.

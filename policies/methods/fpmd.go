@@ -32,7 +32,8 @@ func (m *fpmdM) residual(u *Update, observation, latent *Node) *Node {
 }
 
 func (m *fpmdM) Design(actionSize int) policies.Design {
-	actor := policies.FlowMap{Net: m.Net("actor", actionSize), TimeFeatures: m.TimeFeatures, NoiseScale: m.NoiseScale}
+	actor := m.flowMap(actionSize, m.TimeFeatures)
+	actor.NoiseScale = m.NoiseScale
 	return m.design(&m.Common, &m.TD, actor, policies.ModeSample)
 }
 

@@ -21,7 +21,8 @@ func (m *fpmdR) residual(u *Update, observation, latent *Node) *Node {
 }
 
 func (m *fpmdR) Design(actionSize int) policies.Design {
-	flow := policies.Flow{Net: m.Net("actor", actionSize), Steps: m.SamplerSteps, TimeFeatures: m.TimeFeatures, NoiseScale: m.NoiseScale}
+	flow := m.actionFlow("actor", actionSize, m.SamplerSteps)
+	flow.TimeFeatures, flow.NoiseScale = m.TimeFeatures, m.NoiseScale
 	return m.design(&m.Common, &m.TD, policies.Rectified{Flow: flow}, policies.ModeCentre)
 }
 

@@ -35,7 +35,7 @@ func (m *fql) policyLosses(u *Update, q critics.Func) (flowLoss, actorLoss *Node
 }
 
 func (m *fql) flow(actionSize int) policies.Flow {
-	return policies.Flow{Net: m.Net("flow", actionSize), Steps: m.FlowSteps}
+	return m.actionFlow("flow", actionSize, m.FlowSteps)
 }
 
 func (m *fql) Design(actionSize int) policies.Design {

@@ -44,7 +44,7 @@ func (m *gfp) flowLoss(u *Update, live, target critics.Func, own *Node) *Node {
 	if m.NormalizeQ {
 		advantage = Div(advantage, meanSize(live(u.Observation, own)))
 	}
-	weight := StopGradient(Sigmoid(DivScalar(advantage, m.Eta)))
+	weight := StopGradient(Sigmoid(DivScalar(Mul(u.Trust, advantage), m.Eta)))
 	u.Metric("cloning_weight", weight) // near 0, the actor beats all the data and the flow has stopped learning
 
 	residual := m.guidedFlow(nn.Columns(u.Action)).Residual(u.Builder, u.Observation, u.Latent)

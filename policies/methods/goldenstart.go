@@ -36,7 +36,7 @@ func (m *goldenStart) Update(u *Update) {
 	next, _ := u.Design.Act(u.Builder, rule, u.Next)
 	criticLoss := m.CriticLoss(u, m.TargetValue(u, next))
 
-	flow := policies.Flow{Net: m.Net("flow", nn.Columns(u.Action)), Steps: m.FlowSteps}
+	flow := m.actionFlow("flow", nn.Columns(u.Action), m.FlowSteps)
 	flowLoss := u.CloningError(flow.Residual(u.Builder, u.Observation, u.Latent))
 
 	teacher, q := func(s, x *Node) *Node { return flow.Map(u.Builder, s, x) }, u.Q(critics.Mean)
@@ -52,7 +52,7 @@ func (m *goldenStart) Update(u *Update) {
 func (m *goldenStart) priorLoss(u *Update, q critics.Func, teacher func(s, x *Node) *Node) *Node {
 	tiled := nn.Tile(u.Observation, m.Candidates)
 	noises := u.Normal(nn.Rows(tiled), nn.Columns(u.Action))
-	best := policies.Top(1, m.Candidates, noises, q(tiled, m.Squash.Apply(teacher(tiled, noises))))
+	best := policies.Top(1, m.Candidates, noises, u.ranking(q(tiled, m.Squash.Apply(teacher(tiled, noises)))))
 
 	actor := u.Design.Sampler.(policies.Primed)
 	encoder := policies.Gaussian{Net: m.Net("prior/encoder", 2*actor.Codes), MinLogStd: -6, MaxLogStd: 2}
@@ -73,7 +73,7 @@ func (m *goldenStart) trainStudent(u *Update, q critics.Func, teacher func(s, x 
 	latent, logDensity := actor.Student.Draw(u.Builder, m.Squash, u.Observation, start)
 
 	tie := MulScalar(distillationLoss(u, mean, teacher(u.Observation, start)), weight)
-	softValue := Sub(meanValue(q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ), Mul(m.alpha(u), ReduceAllMean(logDensity)))
+	softValue := Sub(meanValue(u, q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ), Mul(m.alpha(u), ReduceAllMean(logDensity)))
 	u.Minimize("actor_loss", Sub(tie, softValue), "actor")
 	m.steer(u, Neg(logDensity))
 }

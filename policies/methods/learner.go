@@ -28,6 +28,10 @@ type Setup struct {
 	Device *nn.Device
 	// Offline and Steps are the planned updates on data and environment steps, which schedules follow.
 	Offline, Steps int
+	// Data, if it is given, decides the defaults that follow the data: sizes, lengths and horizons.
+	Data Data
+	// NoRobot says that the Spec comes from data, whose bounds may be only the range that was recorded.
+	NoRobot bool
 	// From, if set, is a policy to fine-tune.
 	From *policies.Policy
 	// Distill trains a one-step student beside the method's own policy, and makes it the Learner's Policy.
@@ -49,6 +53,10 @@ type Learner struct {
 	phases    []*phase // the compiled cycle of updates
 	state     state
 	metrics   map[string]*mean
+
+	inheritsCritics bool            // from its parent
+	clonesParent    bool            // whose sampler is of another kind
+	parent          *policies.Actor // which it clones; nil until needed
 }
 
 // state is what a checkpoint holds beside the variables.
@@ -59,6 +67,9 @@ type state struct {
 	Online  bool   `json:"online"`
 	Parent  string `json:"parent,omitempty"`
 	Family  string `json:"family,omitempty"`
+
+	OnlineFrom int            `json:"online_from,omitempty"` // the updates at which interaction began
+	Frame      policies.Frame `json:"frame,omitzero"`
 }
 
 type mean struct{ sum, count float64 }
@@ -73,13 +84,14 @@ func NewLearner(setup Setup) (*Learner, error) {
 		return nil, inputerr.Errorf("cannot learn with this spec: %w", err)
 	}
 	l := &Learner{setup: setup, store: nn.NewStore(setup.Seed), state: state{Method: method.Name}, metrics: map[string]*mean{}}
-	if l.algorithm, err = method.configure(method.inherit(setup.From, setup.Settings), setup.Settings); err != nil {
+	if l.algorithm, err = method.configure(setup); err != nil {
 		return nil, err
 	}
 	l.update, l.plan = l.algorithm.Update, method.plan(l.algorithm)
 	l.design = l.algorithm.Design(l.plan.Batch.Chunk * setup.Spec.Action.Size())
+	l.state.Frame.History = l.plan.Batch.History
 	if setup.From != nil {
-		if err := l.startFrom(setup.From); err != nil {
+		if err := l.startFrom(method, setup.From); err != nil {
 			return nil, inputerr.Errorf("%s cannot start from this %s policy: %w", method.Name, setup.From.Method, err)
 		}
 	}
@@ -125,7 +137,7 @@ func (l *Learner) GoOnline() error {
 	if l.state.Online {
 		return nil
 	}
-	l.state.Online = true
+	l.state.Online, l.state.OnlineFrom = true, l.state.Updates
 	return l.compile()
 }
 
@@ -208,22 +220,31 @@ func (l *Learner) Teacher() *policies.Policy {
 	needed := func(name string) bool {
 		return !strings.HasPrefix(name, "adam/") && !strings.Contains(name, ":") && !strings.HasPrefix(name, studentScope+"/")
 	}
-	return &policies.Policy{
+	p := &policies.Policy{
 		Method: l.setup.Method,
 		Spec:   l.setup.Spec,
 		Chunk:  l.plan.Batch.Chunk,
-		Design: l.design,
+		Replan: l.algorithm.common().Replan,
+		Frame:  l.state.Frame,
+		Design: trusted(l.design, l.trust(l.state.Updates)),
 		Provenance: policies.Provenance{
 			Seed: l.setup.Seed, Updates: l.state.Updates, Steps: l.state.Steps,
 			Parent: l.state.Parent, Family: l.state.Family, Settings: l.Settings(),
 		},
-		Tensors: l.store.Get(needed),
 	}
+	if l.state.Updates < l.lead() {
+		return l.standIn(p)
+	}
+	p.Tensors = l.store.Get(needed)
+	return p
 }
 
 // Close frees the Learner's share of its device.
 func (l *Learner) Close() {
 	l.closePhases()
+	if l.parent != nil {
+		l.parent.Close()
+	}
 	if l.ownDevice {
 		l.setup.Device.Close()
 	}

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/safetensors"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
@@ -155,7 +156,7 @@ func TestDivergenceIsAnError(t *testing.T) {
 }
 
 func TestCalibrateScalesObservationsAndRewards(t *testing.T) {
-	for method, spread := range map[string]float64{"fql": 0.01, "sac": warmupSpread} {
+	for method, spread := range map[string]float64{"fql": 0.01, "sac": 0.01 * warmupFactor} {
 		l := newLearner(t, tinySetup(method))
 		l.Calibrate(tinyStatistics)
 		tensors := l.Policy().Tensors
@@ -189,9 +190,9 @@ func TestFineTuningStartsFromAClone(t *testing.T) {
 	}
 
 	for want, bad := range map[string]Setup{
-		"its sampler is flowmap, not direct": {Method: "fql", Spec: parent.Spec, From: parent},
-		"it has hidden = [8 8], not [16]":    {Method: "fmq", Spec: parent.Spec, From: parent, Settings: map[string]any{"hidden": "16"}},
-		"it has 3 values":                    {Method: "fmq", Spec: boxSpec(4, 2), From: parent},
+		"its sampler is flowmap, not gaussian": {Method: "sac", Spec: parent.Spec, From: parent},
+		"it has hidden = [8 8], not [16]":      {Method: "fmq", Spec: parent.Spec, From: parent, Settings: map[string]any{"hidden": "16"}},
+		"it has 3 values":                      {Method: "fmq", Spec: boxSpec(4, 2), From: parent},
 	} {
 		if _, err := NewLearner(bad); !inputerr.Is(err) || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -217,7 +218,8 @@ func TestGoldenCheckpointStillResumes(t *testing.T) {
 	if err := l.Restore(golden); err != nil {
 		t.Fatal(err)
 	}
-	if !bytes.Equal(l.Checkpoint(), golden) {
+	tensors, _ := safetensors.Decode[nn.Tensor](golden, func(map[string]string) error { return nil })
+	if len(tensors) == 0 || !bytes.Equal(safetensors.Encode(nil, l.store.Get(nil)), safetensors.Encode(nil, tensors)) {
 		t.Error("the learner holds other variables than the checkpoint")
 	}
 	advance(t, l, l.Updates(), 8)

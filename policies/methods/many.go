@@ -24,7 +24,9 @@ func (l *Learner) UpdateMany(batches []*msgs.Batch) error {
 	}
 	s, first := l.phases[0].stages[0], l.state.Updates
 	fill := func(i int) error {
-		l.prepare(s, first+i)
+		if err := l.prepare(s, batches[i], first+i); err != nil {
+			return err
+		}
 		return l.feed(s, batches[i], nil)
 	}
 	return s.RunMany(len(batches), fill, func(int) error {

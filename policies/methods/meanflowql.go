@@ -47,7 +47,7 @@ func (m *meanFlowQL) policyLoss(u *Update, q critics.Func) *Node {
 	cloning := meanFlowError(u, Sub(g, ClipScalar(target, -meanFlowTargetLimit, meanFlowTargetLimit)), m.WeightPower, 1e-4)
 
 	latent := actor.Sample(u.Builder, u.Observation)
-	loss := Sub(Mul(m.adaptAlpha(u, cloning), cloning), meanValue(q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ))
+	loss := Sub(Mul(m.adaptAlpha(u, cloning), cloning), meanValue(u, q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ))
 	if m.Squash == policies.SquashClip {
 		loss = Add(loss, ReduceAllMean(MaxScalar(SubScalar(Abs(latent), 1), 0)))
 	}

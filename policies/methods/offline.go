@@ -48,7 +48,7 @@ type tether struct {
 func (t *tether) actorLoss(u *Update, q critics.Func, z, teacher *Node) *Node {
 	latent := u.Design.Sampler.(policies.Direct).Map(u.Builder, u.Observation, z)
 	distillation := distillationLoss(u, latent, teacher)
-	value := meanValue(q(u.Observation, u.Design.Squash.Apply(latent)), t.NormalizeQ)
+	value := meanValue(u, q(u.Observation, u.Design.Squash.Apply(latent)), t.NormalizeQ)
 	return Sub(MulScalar(distillation, t.Alpha), value)
 }
 
@@ -65,25 +65,30 @@ func distillationLoss(u *Update, student, teacher *Node) *Node {
 	return loss
 }
 
-// meanValue is the mean of q, if need be in units of its own mean size.
-func meanValue(q *Node, normalize bool) *Node {
+// meanValue is the mean of q, as far as it is trusted, and if need be in units of its own mean size.
+func meanValue(u *Update, q *Node, normalize bool) *Node {
 	if normalize {
 		q = Div(q, meanSize(q))
 	}
-	return ReduceAllMean(q)
+	return Mul(u.Trust, ReduceAllMean(q))
+}
+
+// ranking is q for choosing among candidates. While the critics are not trusted they all tie, and the first is chosen.
+func (u *Update) ranking(q *Node) *Node {
+	return Mul(NonNegativeIndicator(SubScalar(u.Trust, ranksFrom)), q)
 }
 
 // meanSize is the mean of |q| as a constant, with a floor so that it can divide.
 func meanSize(q *Node) *Node { return StopGradient(AddScalar(ReduceAllMean(Abs(q)), 1e-6)) }
 
-// valueSlope is the gradient of a value at each row of x, as a constant. Normalised, its root mean
-// square over the batch is 1, whatever the scale and the offset of the rewards.
-func valueSlope(value func(x *Node) *Node, x *Node, normalize bool) *Node {
+// valueSlope is the gradient of a value at each row of x, as a constant and as far as it is trusted.
+// Normalised, its root mean square over the batch is 1, whatever the scale and the offset of the rewards.
+func valueSlope(u *Update, value func(x *Node) *Node, x *Node, normalize bool) *Node {
 	slope := nn.RowGradient(value, x)
 	if normalize {
-		return Div(slope, AddScalar(Sqrt(nn.MeanSquare(slope)), 1e-8))
+		slope = Div(slope, AddScalar(Sqrt(nn.MeanSquare(slope)), 1e-8))
 	}
-	return slope
+	return Mul(u.Trust, slope)
 }
 
 // meanFlowError is MeanFlow's adaptive loss: the mean of each row's square error e, weighted by

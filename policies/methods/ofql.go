@@ -36,7 +36,7 @@ func (m *ofql) actorLoss(u *Update, q critics.Func) *Node {
 	cloning := meanFlowError(u, actor.Eulerian(u.Builder, u.Observation, u.Latent, r, t), m.WeightPower, 1e-3)
 
 	action := m.Squash.Apply(actor.Sample(u.Builder, u.Observation))
-	return Sub(cloning, MulScalar(meanValue(q(u.Observation, action), m.NormalizeQ), m.Eta))
+	return Sub(cloning, MulScalar(meanValue(u, q(u.Observation, action), m.NormalizeQ), m.Eta))
 }
 
 // times draws the start and the end of a jump for each row.
@@ -57,7 +57,7 @@ func (m *ofql) times(u *Update) (r, t *Node) {
 }
 
 func (m *ofql) Design(actionSize int) policies.Design {
-	d := offlineDesign(&m.Common, &m.TD, policies.FlowMap{Net: m.Net("actor", actionSize), TimeFeatures: m.TimeFeatures})
+	d := offlineDesign(&m.Common, &m.TD, m.flowMap(actionSize, m.TimeFeatures))
 	d.Aggregate, d.Exploit, d.Explore = m.Aggregate, bestOf(m.Candidates), bestOf(m.Candidates)
 	return d
 }

@@ -36,11 +36,16 @@ type Judged interface {
 // PlanFor returns the Plan of a method with the given settings, and builds nothing. It reports
 // an unknown method, an unknown setting, or a value that is out of range.
 func PlanFor(method string, settings map[string]any) (Plan, error) {
-	m, err := Lookup(method)
+	return Setup{Method: method, Settings: settings}.Plan()
+}
+
+// Plan is PlanFor with the defaults that follow the setup's Spec, data and parent.
+func (s Setup) Plan() (Plan, error) {
+	m, err := Lookup(s.Method)
 	if err != nil {
 		return Plan{}, err
 	}
-	algorithm, err := m.configure(nil, settings)
+	algorithm, err := m.configure(s)
 	if err != nil {
 		return Plan{}, err
 	}
@@ -50,7 +55,7 @@ func PlanFor(method string, settings map[string]any) (Plan, error) {
 func (m Method) plan(algorithm Algorithm) Plan {
 	c := algorithm.common()
 	p := Plan{
-		Batch:          msgs.BatchShape{Rows: c.Batch, Chunk: c.Chunk, Horizon: c.Chunk, Gamma: 1},
+		Batch:          msgs.BatchShape{Rows: c.Batch, Chunk: c.Chunk, Horizon: c.Chunk, Gamma: 1, History: c.History},
 		UpdatesPerStep: c.UpdatesPerStep, Warmup: c.Warmup, DemoShare: c.DemoShare, PublishEvery: c.PublishEvery,
 		Offline: c.Offline, Steps: c.Steps, NeedsData: m.Family != FamilyOnline, NeedsPolicy: m.Family == FamilyFeedback,
 	}

@@ -73,7 +73,7 @@ func (m *qam) matchingLoss(u *Update, q critics.Func, tilted, base field) *Node 
 		path = append(path, StopGradient(Add(Add(x, MulScalar(drift, h)), MulScalar(u.NormalLike(x), math.Sqrt(h)*sigma(t)))))
 	}
 	end := Add(path[last], MulScalar(base(path[last], 1-h), h))
-	slope := valueSlope(func(x *Node) *Node { return q(u.Observation, m.Squash.Apply(x)) }, end, m.NormalizeGradient)
+	slope := valueSlope(u, func(x *Node) *Node { return q(u.Observation, m.Squash.Apply(x)) }, end, m.NormalizeGradient)
 
 	loss := u.Full(0)
 	for i, adjoint := range adjoints(base, path, MulScalar(slope, -m.Tilt)) {
@@ -98,7 +98,7 @@ func adjoints(base field, path []*Node, g *Node) []*Node {
 }
 
 func (m *qam) flow(name string, actionSize int) policies.Flow {
-	return policies.Flow{Net: m.Net(name, actionSize), Steps: m.FlowSteps}
+	return m.actionFlow(name, actionSize, m.FlowSteps)
 }
 
 func (m *qam) Design(actionSize int) policies.Design {

@@ -41,7 +41,7 @@ func (m *qflow) trainPolicy(u *Update, q critics.Func) {
 	valueLoss := nn.MeanSquare(Sub(value(x), StopGradient(outcome)))
 
 	// Eq. 9.
-	guided := Add(Sub(u.Latent, z), MulScalar(valueSlope(value, x, m.NormalizeGradient), m.Guidance))
+	guided := Add(Sub(u.Latent, z), MulScalar(valueSlope(u, value, x, m.NormalizeGradient), m.Guidance))
 	actorLoss := u.CloningError(Sub(actor.Velocity(u.Builder, u.Observation, x, t), guided))
 
 	u.Minimize("value_loss", valueLoss, "value")
@@ -64,7 +64,7 @@ func (m *qflow) innerValue(b *nn.Builder, observation, x, t *Node) *Node {
 }
 
 func (m *qflow) Design(actionSize int) policies.Design {
-	return offlineDesign(&m.Common, &m.TD, policies.Flow{Net: m.Net("actor", actionSize), Steps: m.FlowSteps})
+	return offlineDesign(&m.Common, &m.TD, m.actionFlow("actor", actionSize, m.FlowSteps))
 }
 
 func newQFlow(paper bool) Algorithm {

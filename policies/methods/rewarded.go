@@ -20,7 +20,6 @@ type rewarded struct {
 	MaxTilt     float64 `toml:"max_tilt" min:"0" doc:"bound on the size of advantage/beta, since a sample far below its group repels without limit; 0 is no bound"`
 	Group       int     `toml:"group" min:"2" max:"1024" doc:"samples that are compared at each observation (G); an update has batch/group of them"`
 	Draws       int     `toml:"draws" min:"1" max:"64" doc:"noises and times for each sample (K)"`
-	CriticLead  int     `toml:"critic_lead" min:"0" doc:"updates of the critics alone, before their values count"`
 	CriticRate  float64 `toml:"critic_rate" min:"0" doc:"Adam's rate for the critics"`
 }
 
@@ -66,10 +65,10 @@ func (m *rewarded) Design(actionSize int) policies.Design {
 }
 
 func newRewarded(paper bool) rewarded {
-	m := rewarded{Beta: 1, Standardize: true, MaxTilt: 2, Group: 8, Draws: 1, CriticLead: 500, CriticRate: 1e-3}
+	m := rewarded{Beta: 1, Standardize: true, MaxTilt: 2, Group: 8, Draws: 1, CriticRate: 1e-3}
 	m.Common, m.tuning = tuningDefaults()
 	m.TD = steadyTD()
-	m.Aggregate = critics.Mean
+	m.Aggregate, m.CriticLead = critics.Mean, 500
 	m.Offline, m.Steps, m.LearningRate = 3000, 12_000, 3e-4
 	if paper {
 		m.Group, m.Batch, m.FinalRate, m.MaxTilt = 24, 48*24, 1, 0

@@ -1,6 +1,7 @@
 package methods
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -45,9 +46,10 @@ func (m Method) Keys() []Key {
 	return keys
 }
 
-// configure applies a preset, then what a parent policy hands down, then the user's settings.
-func (m Method) configure(inherited, settings map[string]any) (Algorithm, error) {
-	settings = maps.Clone(settings)
+// configure applies a preset, then what a parent policy hands down, then the user's settings. Unless
+// the preset is the paper's, the keys that none of them gives follow the data.
+func (m Method) configure(setup Setup) (Algorithm, error) {
+	inherited, settings := m.inherit(setup.From, setup.Settings), maps.Clone(setup.Settings)
 	preset, found := settings[presetKey]
 	if found && preset != "default" && preset != "paper" {
 		return nil, tomlfile.KeyErrorf(presetKey, `preset must be "default" or "paper", not %q`, fmt.Sprint(preset))
@@ -55,6 +57,9 @@ func (m Method) configure(inherited, settings map[string]any) (Algorithm, error)
 	delete(settings, presetKey)
 
 	algorithm := m.New(preset == "paper")
+	c := algorithm.common()
+	// A method from elsewhere may fill in Common itself, and know nothing of these.
+	c.History, c.Frame, c.Predict = max(c.History, 1), cmp.Or(c.Frame, frameBounds), cmp.Or(c.Predict, predictVelocity)
 	if err := errors.Join(tomlfile.Apply(inherited, algorithm), tomlfile.Apply(settings, algorithm)); err != nil {
 		return nil, err
 	}
@@ -64,11 +69,20 @@ func (m Method) configure(inherited, settings map[string]any) (Algorithm, error)
 			problems = append(problems, tomlfile.KeyErrorf(name, "%s %v", name, err))
 		}
 	})
-	if v, ok := algorithm.(interface{ Validate() error }); ok && len(problems) == 0 {
-		problems = append(problems, v.Validate())
-	}
 	if err := errors.Join(problems...); err != nil {
 		return nil, err
+	}
+	if preset != "paper" && setup.Data.Steps > 0 {
+		m.followData(algorithm, setup.Spec, setup.Data, func(key string) bool { return inherited[key] != nil || settings[key] != nil })
+	}
+	// Whether a chunk that follows the data is long enough cannot be told without the data.
+	if c.Replan > c.Chunk && (settings["chunk"] != nil || len(setup.Spec.Action) > 0) {
+		return nil, tomlfile.KeyErrorf("replan", "replan must be at most the chunk, %d, not %d", c.Chunk, c.Replan)
+	}
+	if v, ok := algorithm.(interface{ Validate() error }); ok {
+		if err := v.Validate(); err != nil {
+			return nil, err
+		}
 	}
 	return algorithm, checkSize(algorithm)
 }

@@ -104,7 +104,7 @@ func (m *som) score(q critics.Func, observation, draws, slope *Node) *Node {
 }
 
 func (m *som) Design(actionSize int) policies.Design {
-	actor := policies.FlowMap{Net: m.Net("actor", actionSize), TimeFeatures: m.TimeFeatures}
+	actor := m.flowMap(actionSize, m.TimeFeatures)
 	d := m.design(&m.Common, &m.TD, actor, policies.ModeBest)
 	if m.Distributional {
 		d.Critic.Head, d.Critic.Net.Out = critics.Normal, 2

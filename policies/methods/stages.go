@@ -89,7 +89,9 @@ func (l *Learner) runStage(s stage, batch *msgs.Batch) error {
 		}
 		return l.record(s)
 	}
-	l.prepare(s, l.state.Updates)
+	if err := l.prepare(s, batch, l.state.Updates); err != nil {
+		return err
+	}
 	if s.epochs == 0 {
 		return run(nil)
 	}
@@ -105,12 +107,14 @@ func (l *Learner) runStage(s stage, batch *msgs.Batch) error {
 }
 
 // prepare sets the schedules and the noise for the update that follows the given number of them.
-func (l *Learner) prepare(s stage, updates int) {
+func (l *Learner) prepare(s stage, batch *msgs.Batch, updates int) error {
 	progress, online := l.progress(updates)
 	s.Input("count")[0] = float32(updates)
 	s.Input("progress")[0], s.Input("online_progress")[0] = float32(progress), float32(online)
+	s.Input("trust")[0] = float32(l.trust(updates))
 	// Noise that depends on the count alone lets a resumed run go on exactly as it would have.
 	s.Seed(l.setup.Seed+s.place<<32, uint64(updates))
+	return l.askParent(s, batch, updates)
 }
 
 // feed copies the given rows of each column that the stage reads, or with nil all of them.

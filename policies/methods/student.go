@@ -2,6 +2,7 @@ package methods
 
 import (
 	"maps"
+	"slices"
 	"strings"
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
@@ -33,8 +34,11 @@ func NewDistiller(teacher *policies.Policy, setup Setup) (*Learner, error) {
 	actor.Close()
 
 	settings := map[string]any{"chunk": teacher.Chunk, "learning_rate": studentRate, "final_rate": 0.01}
-	if hidden, found := teacher.Provenance.Settings["hidden"]; found {
-		settings["hidden"] = hidden
+	settings["history"], settings["replan"] = teacher.Frame.Observations(), teacher.Replan
+	for key, value := range SettingsOf(teacher) {
+		if slices.Contains([]string{"hidden", "frame", "margin", "predict"}, key) {
+			settings[key] = value
+		}
 	}
 	maps.Copy(settings, setup.Settings)
 	setup.Method, setup.Settings, setup.Spec, setup.From, setup.teacher = "bc", settings, teacher.Spec, nil, teacher
@@ -59,7 +63,8 @@ func (batchActions) Kind() string { return "batch" }
 func (t batchActions) Sample(b *nn.Builder, observation *Node) *Node {
 	fields := t.like.Spec.Action
 	action := b.Input("action", nn.Rows(observation), t.like.Chunk*fields.Size())
-	return t.like.Design.Squash.Invert(policies.FromRobot(b, fields, action))
+	observations := b.Input("observation", nn.Rows(observation), t.like.InputSize())
+	return t.like.Design.Squash.Invert(t.like.Frame.Encode(b, fields, observations, action))
 }
 
 // enrol gives the Learner a student, if its Setup asks for one.
@@ -67,8 +72,11 @@ func (l *Learner) enrol() error {
 	if teacher := l.setup.teacher; teacher != nil {
 		l.student, l.design, l.update = l.algorithm.(*bc), teacher.Design, l.teach
 		l.state.Parent, l.state.Family = teacher.ID(), teacher.Family()
-		if l.student.Chunk != teacher.Chunk {
+		if l.state.Frame = teacher.Frame; l.student.Chunk != teacher.Chunk {
 			return inputerr.Errorf("chunk must be the teacher's, %d", teacher.Chunk)
+		}
+		if l.student.History != teacher.Frame.Observations() {
+			return inputerr.Errorf("history must be the teacher's, %d", teacher.Frame.Observations())
 		}
 		return l.store.Set(teacher.Tensors)
 	}
@@ -81,6 +89,8 @@ func (l *Learner) enrol() error {
 	c := l.algorithm.common()
 	l.student = newBC(false).(*bc)
 	l.student.Hidden, l.student.Chunk, l.student.Batch, l.student.FinalRate = c.Hidden, c.Chunk, c.Batch, c.FinalRate
+	l.student.History, l.student.Replan, l.student.Predict = c.History, c.Replan, c.Predict
+	l.student.Frame, l.student.Margin = c.Frame, c.Margin
 	l.student.LearningRate = studentRate
 	l.update = func(u *Update) {
 		l.algorithm.Update(u)
@@ -91,7 +101,7 @@ func (l *Learner) enrol() error {
 
 // teach takes a step for the student, towards what the teacher would do once deployed.
 func (l *Learner) teach(u *Update) {
-	action, _ := l.design.Act(u.Builder, l.design.Exploit, u.Observation)
+	action, _ := l.design.Act(u.Builder, l.studentRule(), u.Observation)
 	sampler := l.student.sampler(&l.student.Common, nn.Columns(action))
 	sampler.Net.Name = studentScope
 
@@ -101,11 +111,19 @@ func (l *Learner) teach(u *Update) {
 	u.Minimize("student_loss", l.student.cloningLoss(&lesson), studentScope)
 }
 
+// studentRule is the way that the teacher acts, in the part of the run that is being compiled.
+func (l *Learner) studentRule() policies.Rule {
+	if t := tdOf(l.algorithm); t != nil && !l.state.Online {
+		return trusted(l.design, 1-t.Caution).Exploit
+	}
+	return l.design.Exploit
+}
+
 // Policy returns a copy of the policy as it stands: the student, if there is one. A student with
 // no training would act at random, so a policy that is being fine-tuned stands in for it at first.
 func (l *Learner) Policy() *policies.Policy {
 	p := l.Teacher()
-	if l.student == nil || l.setup.From != nil && l.state.Updates < studentLead {
+	if l.student == nil || l.state.Updates < l.Handover() {
 		return p
 	}
 	tensors := map[string]nn.Tensor{}

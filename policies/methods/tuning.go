@@ -20,7 +20,8 @@ type tuning struct {
 }
 
 func (c *tuning) design(common *Common, actionSize int) policies.Design {
-	actor := policies.FlowMap{Net: common.Net("actor", actionSize), TimeFeatures: c.TimeFeatures, Consistent: true}
+	actor := common.flowMap(actionSize, c.TimeFeatures)
+	actor.Consistent = true
 	sample := policies.Rule{Mode: policies.ModeSample}
 	return policies.Design{Sampler: actor, Squash: common.Squash, Exploit: sample, Explore: sample}
 }

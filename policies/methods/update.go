@@ -1,15 +1,14 @@
 package methods
 
 import (
+	"cmp"
+
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
-
-// rewardScale is the variable that holds the factor on rewards.
-const rewardScale = "reward/scale"
 
 // Update is the graph of one update while it is being built. Its nodes have one row for each
 // transition of a msgs.Batch, in the units that networks work in.
@@ -33,6 +32,10 @@ type Update struct {
 	// they are, and OnlineProgress the share of its environment steps taken. All are scalars.
 	Count, Progress, OnlineProgress *Node
 
+	// Trust, a scalar from 0 to 1, is how much the critics' values should count in the actor's loss.
+	// It is low while they are new, and on data in which no action is worse than another.
+	Trust *Node
+
 	// Online is false while pretraining.
 	Online bool
 	// Phase is this update's place in the cycle of a Periodic algorithm.
@@ -40,9 +43,10 @@ type Update struct {
 	// Adam is the optimiser that Minimize uses.
 	Adam nn.Adam
 
-	metrics []string
-	later   []stage
-	kept    map[string]int // the width of each column that Keep has been given
+	actorWaits bool
+	metrics    []string
+	later      []stage
+	kept       map[string]int // the width of each column that Keep has been given
 }
 
 func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
@@ -51,28 +55,40 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 	flags := func(name string, rows int) *Node {
 		return Reshape(BroadcastToDims(b.Input(name, rows, c.Chunk, 1), rows, c.Chunk, actionSize), rows, c.Chunk*actionSize)
 	}
+	frame := l.state.Frame
+	observed := frame.Observations() * spec.Observation.Size()
+	observations := b.Input("observation", rows, observed)
 	u := &Update{
 		Builder:        b,
 		Design:         l.design,
-		Observation:    policies.Normalize(b, b.Input("observation", rows, spec.Observation.Size())),
-		Next:           policies.Normalize(b, b.Input("next", rows, spec.Observation.Size())),
-		Action:         policies.FromRobot(b, spec.Action, b.Input("action", rows, c.Chunk*actionSize)),
+		Observation:    frame.Features(b, observations),
+		Next:           frame.Features(b, b.Input("next", rows, observed)),
+		Action:         frame.Encode(b, spec.Action, observations, b.Input("action", rows, c.Chunk*actionSize)),
 		Valid:          flags("valid", rows),
-		Reward:         Mul(b.Input("reward", rows, 1), b.Variable(rewardScale, nn.Fill(1))),
+		Reward:         l.scaledReward(b, b.Input("reward", rows, 1), b.Input("discount", rows, 1)),
 		Discount:       b.Input("discount", rows, 1),
 		Count:          b.Input("count"),
 		Progress:       b.Input("progress"),
 		OnlineProgress: b.Input("online_progress"),
+		Trust:          b.Input("trust"),
+		actorWaits:     l.lead() > 0 && !l.plan.NeedsData,
 		Online:         l.state.Online,
 		Phase:          phase,
 	}
 	u.Latent = c.Squash.Invert(u.Action)
+	if c.Jitter > 0 {
+		u.Observation = Add(u.Observation, MulScalar(b.NormalLike(u.Observation), c.Jitter))
+	}
+	if l.clonesParent {
+		l.cloneParent(u, observations)
+	}
 	if l.plan.Rollout > 0 && u.Online {
 		// A saturated action cannot be inverted, so a rollout brings the latents themselves.
 		u.Latent, u.Ended = b.Input("latent", rows, actionSize), b.Input("ended", rows, 1)
 	}
 	if judged := l.plan.Batch.FeedbackRows(); judged > 0 && rows == l.plan.Batch.Rows {
-		u.Proposed = c.Squash.Invert(policies.FromRobot(b, spec.Action, b.Input("proposed", judged, c.Chunk*actionSize)))
+		proposed := b.Input("proposed", judged, c.Chunk*actionSize)
+		u.Proposed = c.Squash.Invert(frame.Encode(b, spec.Action, firstRows(observations, judged), proposed))
 		u.Corrected, u.Rating = flags("corrected", judged), b.Input("rating", judged, 1)
 	}
 	u.Adam = nn.Adam{Rate: c.LearningRate, Scale: Anneal(1, c.FinalRate, u.Progress)}
@@ -89,7 +105,11 @@ func (u *Update) Metric(name string, value *Node) {
 // What is built afterwards sees the new weights.
 func (u *Update) Minimize(name string, loss *Node, scopes ...string) {
 	u.Metric(name, loss)
-	u.Adam.Minimize(u.Builder, loss, scopes...)
+	adam := u.Adam
+	if u.restsActor(scopes) {
+		adam.Scale = Mul(cmp.Or(adam.Scale, u.Full(1)), u.Trust)
+	}
+	adam.Minimize(u.Builder, loss, scopes...)
 }
 
 // Q is the live critics as one function.

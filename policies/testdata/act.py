@@ -12,7 +12,8 @@ with safe_open(sys.argv[1], "numpy") as file:
     names = file.keys()
     tensors = {name: file.get_tensor(name).astype(np.float64) for name in names}
 design, spec = json.loads(metadata["design"]), json.loads(metadata["spec"])
-actor = json.loads(metadata["sampler_config"])["net"]
+sampler = json.loads(metadata["sampler_config"])
+actor = sampler["net"]
 
 
 def mlp(net, name, x):
@@ -32,9 +33,21 @@ def value(action):
     return min(mlp(critic["net"], f"critic/{j}", x)[0] for j in range(critic["members"]))
 
 
-state = ((np.array([0.5, -1, 2]) - tensors["observation/mean"]) / tensors["observation/std"])[0]
+frame = json.loads(metadata.get("frame", "{}"))
+seen = np.array([[0.5, -1, 2], [0.25, -0.5, 900]])[: frame.get("history", 1)]
+seen = np.clip(seen, frame.get("floor", -np.inf), frame.get("ceiling", np.inf))
+features = np.concatenate([seen[0], *(seen[0] - seen[1:])])
+state = ((features - tensors["observation/mean"]) / tensors["observation/std"])[0]
+
 noise = np.sin(3.0 * np.arange(design["exploit"]["candidates"] * actor["out"]))
-latents = [z + mlp(actor, "actor", np.concatenate([state, z, [0, 1]])) for z in noise.reshape(-1, actor["out"])]
+kept = 0 if sampler.get("predicts_action") else 1
+latents = [kept * z + mlp(actor, "actor", np.concatenate([state, z, [0, 1]])) for z in noise.reshape(-1, actor["out"])]
 best = max((np.array([math.erf(x / math.sqrt(2)) for x in u]) for u in latents), key=value)
-low, high = (np.tile(spec["action"][0][key], int(metadata["chunk"])) for key in ("low", "high"))
-print(json.dumps(list((low + high) / 2 + (high - low) / 2 * best)))
+
+chunk = int(metadata["chunk"])
+bounds = {key: np.tile(spec["action"][0][key], chunk) for key in ("low", "high")}
+low, high = (np.array(frame.get(key, bounds[key])) for key in ("low", "high"))
+action = (low + high) / 2 + (high - low) / 2 * best
+if "origins" in frame:
+    action += np.tile([seen[0][i] if i >= 0 else 0 for i in frame["origins"]], chunk)
+print(json.dumps(list(np.clip(action, bounds["low"], bounds["high"]))))
