@@ -14,6 +14,9 @@ type Input struct {
 	// while none is connected.
 	Axes    []float32 `json:"axes"`
 	Buttons []bool    `json:"buttons"`
+	// Gamepad names the physical device, if Axes come from one. An axis then counts only if it rests at
+	// its centre.
+	Gamepad string `json:"gamepad,omitempty"`
 }
 
 // TeleopState says what an operator is doing with the robot.

@@ -16,6 +16,9 @@ type device struct {
 	name   string
 	values []float32 // of each control in the mapping
 	heard  time.Time
+	// gamepad names the one whose axes lie as rests says.
+	gamepad string
+	rests   []rest
 	// gone says why it cannot drive, though it may have been heard of late.
 	gone string
 	// Its own causes for a stop, made ahead so that the tick need not.
@@ -28,7 +31,7 @@ type device struct {
 
 func (m *mapping) newDevice(name string) *device {
 	return &device{
-		name: name, values: make([]float32, len(m.controls)),
+		name: name, values: make([]float32, len(m.controls)), rests: make([]rest, len(m.controls)),
 		silent: name + " fell silent", unfocused: name + " lost focus or was closed", unplugged: "the gamepad of " + name + " is gone",
 	}
 }
@@ -55,15 +58,6 @@ func (m *mapping) set(d *device, now time.Time, read func(control) float32) (pre
 	}
 	d.heard, d.gone = now, ""
 	return pressed
-}
-
-// stick reads an axis. Beyond the dead zone it rises from 0 to 1, with no step.
-func (m *mapping) stick(axes []float32, index int) float32 {
-	if index >= len(axes) {
-		return 0
-	}
-	zone, value := float32(m.config.Deadzone), min(max(axes[index], -1), 1)
-	return (value - min(max(value, -zone), zone)) / (1 - zone)
 }
 
 func one(down bool) float32 {
@@ -103,6 +97,13 @@ func (p *pilot) hearInput(input *msgs.Input, now time.Time) []use {
 			return 0
 		}
 	})
+	if d.gamepad != input.Gamepad {
+		d.gamepad = input.Gamepad
+		clear(d.rests)
+	}
+	if d.gamepad != "" {
+		p.dropOffCentre(d, now)
+	}
 	if byPad && len(input.Buttons) == 0 {
 		d.gone = d.unplugged
 	}
@@ -136,6 +137,7 @@ func (p *pilot) hearKey(code string, now time.Time) []use {
 }
 
 func (p *pilot) hearJoy(axes, buttons []float32, now time.Time) []use {
+	defer p.dropOffCentre(p.joy, now)
 	return p.set(p.joy, now, func(c control) float32 {
 		if c.kind == joyAxis {
 			return p.stick(axes, c.index)

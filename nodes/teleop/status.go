@@ -108,6 +108,9 @@ func (p *pilot) hint(state msgs.TeleopState) (string, verb) {
 		return "Let go of the key, then hold it again.", ""
 	case d != nil && d.spent:
 		return "Let go, then hold %s again.", deadman
+	case d != nil && p.offCentre(d) != "":
+		return p.offCentre(d) + " does not rest at its centre, so it is ignored. Let go of it and of %s for a second," +
+			" or set trust_axes.", deadman
 	case d != nil && d.typed && p.hasPolicy:
 		return "You have the robot. Press %s to hand it back.", handBack
 	case d != nil && p.hasPolicy:

@@ -104,5 +104,6 @@ function report() {
   if (!focused()) return letGo();
   const pad = gamepad();
   wasFocused = true;
-  link.send("input", { input: { focused: true, keys: held(), axes: pad?.axes, buttons: pad?.buttons.map((button) => button.pressed) } });
+  const sticks = pad && { gamepad: `${pad.index} ${pad.id}`, axes: pad.axes, buttons: pad.buttons.map((b) => b.pressed) };
+  link.send("input", { input: { focused: true, keys: held(), ...sticks } });
 }
