@@ -9,11 +9,9 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"os/signal"
 	"runtime/debug"
 	"slices"
 	"syscall"
-	"time"
 
 	"github.com/alecthomas/kong"
 
@@ -61,31 +59,8 @@ type session struct {
 
 // Main runs the command line of this process, and exits: with 0 on success, 2 for bad input, and 1
 // otherwise. SIGINT, SIGTERM and SIGHUP shut a command down in order; a second SIGINT exits at once.
-func Main() {
-	ctx, cancel := context.WithCancel(context.Background())
-	signals := make(chan os.Signal, 2)
-	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
-	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
-		signal.Notify(signals, syscall.SIGHUP)
-	}
-	// A closed pipe, as after `| head`, must not kill us with the robot moving.
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	go watchSignals(signals, cancel)
-	os.Exit(Run(ctx, os.Args[1:], os.Stdout, os.Stderr))
-}
-
-func watchSignals(signals <-chan os.Signal, cancel context.CancelFunc) {
-	<-signals
-	cancel()
-	first := time.Now()
-	fmt.Fprintln(os.Stderr, "\nstride: shutting down; press Ctrl-C again to quit at once")
-	for sig := range signals {
-		// Wrappers such as timeout(1) deliver one signal twice.
-		if sig == syscall.SIGINT && time.Since(first) > 200*time.Millisecond {
-			os.Exit(1)
-		}
-	}
-}
+// Any other signal that would suspend or end the process first stops the robots, if it can be caught.
+func Main() { os.Exit(Run(catchSignals(), os.Args[1:], os.Stdout, os.Stderr)) }
 
 // Run runs one command line, without the program's name, and returns its exit status.
 func Run(ctx context.Context, args []string, stdout, stderr io.Writer) (status int) {

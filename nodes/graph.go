@@ -11,6 +11,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/stride-rl/stride/internal/halt"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/suggest"
 )
@@ -188,6 +189,9 @@ func (g *Graph) Run(ctx context.Context) error {
 		return err
 	}
 	defer context.AfterFunc(ctx, g.stop)()
+	if g.options.RealTime { // in lockstep, a suspended world stands still
+		defer halt.Register(func(_ context.Context, cause string) { g.faults.set("a signal", cause) })()
+	}
 
 	for i, m := range g.members {
 		if err := m.life.open(); err != nil {

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/stride-rl/stride/internal/halt"
 	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
@@ -155,6 +156,7 @@ func (n *node) Run(ctx context.Context) error {
 	if err := n.resume(ctx); err != nil {
 		return err
 	}
+	defer halt.Register(n.sender.awaitSafe)()
 	n.setup.Go(n.watch)
 	n.setup.Go(n.report)
 	if n.config.Priority {
