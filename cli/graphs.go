@@ -2,18 +2,17 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"path"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/stride-rl/stride/internal/console"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/nodes"
 )
+
+const hintConsole = "a graph needs a console node with this broker and prefix"
 
 // reachFlags choose a running graph, for `stride topic` and `stride param`.
 type reachFlags struct {
@@ -25,6 +24,12 @@ type reachFlags struct {
 	Key    string `placeholder:"FILE" help:"Its private key."`
 }
 
+func (f *reachFlags) dial(s *session) (*console.Remote, error) {
+	config := console.DefaultConfig().Connection
+	config.Broker, config.Prefix, config.CA, config.Cert, config.Key = f.Broker, f.Prefix, f.CA, f.Cert, f.Key
+	return console.Dial(s.ctx, config)
+}
+
 // with calls use with the graphs that the flags allow. There is at least one.
 func (f *reachFlags) with(s *session, use func([]console.Graph) error) (err error) {
 	var graphs []console.Graph
@@ -34,14 +39,12 @@ func (f *reachFlags) with(s *session, use func([]console.Graph) error) (err erro
 			return err
 		}
 	} else {
-		config := console.DefaultConfig().Connection
-		config.Broker, config.Prefix, config.CA, config.Cert, config.Key = f.Broker, f.Prefix, f.CA, f.Cert, f.Key
-		remote, err := console.Dial(s.ctx, config)
+		remote, err := f.dial(s)
 		if err != nil {
 			return err
 		}
 		defer remote.Close()
-		graphs, hint = remote.Graphs(), "a graph needs a console node with this broker and prefix"
+		graphs, hint = remote.Graphs(), hintConsole
 	}
 	names := graphNames(graphs)
 	switch at := slices.Index(names, f.Graph); {
@@ -107,32 +110,4 @@ func graphNames(graphs []console.Graph) (names []string) {
 		names = append(names, g.Name())
 	}
 	return names
-}
-
-// stopAll presses every e-stop of every graph at once, so that one which hangs delays no other.
-func stopAll(ctx context.Context, graphs []console.Graph, message string) (pressed []string, err error) {
-	var mu sync.Mutex
-	var asking sync.WaitGroup
-	for _, g := range graphs {
-		asking.Go(func() {
-			topics, failure := console.Get[[]nodes.TopicInfo](ctx, g, console.Request{Verb: console.Topics})
-			var done []string
-			for _, topic := range topics {
-				if topic.Type != "msgs.EStop" {
-					continue
-				}
-				if _, err := console.Get[bool](ctx, g, console.Request{Verb: console.Publish, Name: topic.Name, Value: message}); err != nil {
-					failure = errors.Join(failure, err)
-				} else {
-					done = append(done, topic.Name+" of graph "+g.Name())
-				}
-			}
-			mu.Lock()
-			defer mu.Unlock()
-			pressed, err = append(pressed, done...), errors.Join(err, failure)
-		})
-	}
-	asking.Wait()
-	slices.Sort(pressed)
-	return pressed, err
 }

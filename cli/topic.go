@@ -176,42 +176,33 @@ func (c *topicPubCommand) Run(s *session) error {
 		return err
 	}
 
-	var stop msgs.EStop
-	if c.Topic == nodes.EStopTopic.Name && json.Unmarshal(message, &stop) == nil && !stop.Release {
-		return c.pressEStop(s, string(message))
-	}
 	var arm msgs.Arm
 	if _, given := fields["armed"]; button == nodes.ArmTopic.Name && (!given || json.Unmarshal(message, &arm) != nil) {
 		return inputerr.Errorf("say armed=true or armed=false")
 	}
+	order := console.Request{Verb: console.Publish, Name: c.Topic, Value: string(message)}
+	if console.IsStop(order) {
+		return c.stop(s, order)
+	}
 	return c.withOwner(s, console.Topics, c.Topic, func(g console.Graph) error {
-		_, err := console.Get[bool](s.ctx, g, console.Request{Verb: console.Publish, Name: c.Topic, Value: string(message)})
+		_, err := console.Get[bool](s.ctx, g, order)
 		if err != nil || button != nodes.ArmTopic.Name {
 			return err
 		}
-		return confirmArming(s, g, path.Join(path.Dir(c.Topic), nodes.GuardStatusTopic.Name), arm.Armed)
+		if err := confirmArming(s.ctx, g, c.Topic, true); err != nil {
+			return err
+		}
+		return s.printf("armed\n")
 	})
 }
 
-func (c *topicPubCommand) pressEStop(s *session, message string) error {
-	return c.with(s, func(graphs []console.Graph) error {
-		pressed, err := stopAll(s.ctx, graphs, message)
-		if len(pressed) == 0 && err == nil {
-			return errors.New("no running graph has an e-stop")
-		}
-		for _, each := range pressed {
-			err = errors.Join(err, s.printf("pressed %s\n", each))
-		}
-		return err
-	})
-}
-
-// confirmArming says what the guard made of the order. Its status is latched, and sent twice a
-// second, so the third message is sure to have been made after the order.
-func confirmArming(s *session, g console.Graph, topic string, armed bool) error {
+// confirmArming fails unless the guard obeyed an order on a topic. Its status is latched, and sent twice
+// a second, so the third message is sure to have been made after the order.
+func confirmArming(ctx context.Context, g console.Graph, topic string, armed bool) error {
 	var status msgs.GuardStatus
 	seen := 0
-	err := g.Ask(s.ctx, console.Request{Verb: console.Echo, Name: topic}, func(r console.Reply) error {
+	echo := console.Request{Verb: console.Echo, Name: path.Join(path.Dir(topic), nodes.GuardStatusTopic.Name)}
+	err := g.Ask(ctx, echo, func(r console.Reply) error {
 		status = msgs.GuardStatus{}
 		if err := json.Unmarshal(r.Data, &status); err != nil {
 			return err
@@ -228,10 +219,8 @@ func confirmArming(s *session, g console.Graph, topic string, armed bool) error 
 		return fmt.Errorf("not armed: %s", status.Cause)
 	case status.Armed != armed:
 		return errors.New("it is still armed")
-	case armed:
-		return s.printf("armed\n")
 	}
-	return s.printf("disarmed\n")
+	return nil
 }
 
 // parseMessage reads one JSON object, or key=value pairs. A value that is not JSON is text.

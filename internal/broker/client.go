@@ -36,10 +36,13 @@ type Options struct {
 	// Oversized is told of each payload of more than MaxMessage bytes, which is discarded.
 	MaxMessage int
 	Oversized  func(topic string, size int)
-	// Presence, if set, is a topic that says Online, and whose last will is Offline.
+	// Presence, if set, is a topic that says Online, and whose last will is Offline. The client says
+	// Online again when another says Offline there, as the will of a dead forerunner does.
 	Presence string
 	// Subscriptions, by filter, are in place before the client shows itself on the broker.
 	Subscriptions map[string]Handler
+	// Optional are like Subscriptions, but the client carries on if the broker refuses one.
+	Optional map[string]Handler
 	// Connected, if set, is called once each connection has all its subscriptions. It must not block.
 	Connected func()
 }
@@ -58,6 +61,7 @@ type Client struct {
 	stop    context.CancelFunc
 	done    chan struct{}
 	changed chan struct{} // there are new subscriptions
+	denied  chan struct{} // the presence topic says Offline
 
 	down    atomic.Pointer[error]
 	session atomic.Pointer[session]
@@ -90,15 +94,30 @@ func Dial(c *Config, options Options) (*Client, error) {
 		target: t, timeout: c.Timeout, options: options, id: "stride-" + options.Name + "-" + strings.ToLower(rand.Text()[:8]),
 		done: make(chan struct{}), changed: make(chan struct{}, 1), handlers: map[string]Handler{}, kept: map[string][]byte{},
 	}
+	maps.Copy(client.handlers, options.Optional)
 	maps.Copy(client.handlers, options.Subscriptions)
 	if options.Presence != "" {
-		client.kept[options.Presence] = []byte(Online)
+		client.kept[options.Presence], client.denied = []byte(Online), make(chan struct{}, 1)
+		client.handlers[options.Presence] = client.onPresence
 	}
 	client.setDown(fmt.Errorf("%w to the broker at %v", ErrConnecting, t.url))
 	var ctx context.Context
 	ctx, client.stop = context.WithCancel(context.Background())
 	go client.run(ctx)
 	return client, nil
+}
+
+func (c *Client) onPresence(_ string, payload []byte, retained bool) {
+	if !retained && string(payload) == Offline { // a retained one is older than this connection's Online
+		nudge(c.denied)
+	}
+}
+
+func nudge(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
 }
 
 // ErrConnecting is wrapped by the error of Link until the first attempt to connect has ended.
@@ -120,10 +139,7 @@ func (c *Client) Subscribe(filter string, handle Handler) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.handlers[filter] = handle
-	select {
-	case c.changed <- struct{}{}:
-	default:
-	}
+	nudge(c.changed)
 }
 
 // Publish sends a message now, or not at all.
@@ -232,6 +248,8 @@ func (c *Client) watch(ctx context.Context, s *session) (err error) {
 		case err = <-s.lost:
 		case <-c.changed:
 			err = c.subscribe(s)
+		case <-c.denied:
+			c.Keep(c.options.Presence, []byte(Online))
 		}
 	}
 	return err
@@ -275,7 +293,8 @@ func (c *Client) subscribe(s *session) error {
 			return err
 		}
 		const refused = 0x80
-		if s.subscribed[filter] = true; token.(*paho.SubscribeToken).Result()[filter] == refused {
+		needed := filter != c.options.Presence && c.options.Optional[filter] == nil
+		if s.subscribed[filter] = true; needed && token.(*paho.SubscribeToken).Result()[filter] == refused {
 			return fmt.Errorf("it does not let us subscribe to %s", filter)
 		}
 	}

@@ -27,7 +27,7 @@ type Remote struct {
 	waiting sync.Map
 
 	mu     sync.Mutex
-	online map[string]bool
+	online map[string]bool // of every graph that the broker remembers
 }
 
 // Dial connects to a broker, and fails if the first attempt does.
@@ -65,40 +65,57 @@ func (r *Remote) Close() { r.client.Close() }
 func (r *Remote) onPresence(topic string, payload []byte, _ bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if delete(r.online, path.Base(topic)); string(payload) == broker.Online {
-		r.online[path.Base(topic)] = true
+	if delete(r.online, path.Base(topic)); len(payload) > 0 {
+		r.online[path.Base(topic)] = string(payload) == broker.Online
 	}
 }
 
 func (r *Remote) onReply(topic string, payload []byte, _ bool) {
 	if replies, found := r.waiting.Load(path.Base(topic)); found {
-		select {
-		case replies.(chan []byte) <- payload:
-		default:
-		}
+		offer(replies.(chan []byte), payload)
 	}
 }
 
 // Graphs lists the graphs whose consoles are connected to the broker.
-func (r *Remote) Graphs() []Graph {
+func (r *Remote) Graphs() []Graph { return r.graphs(true) }
+
+// Offline lists the graphs that the broker takes for gone. It may be wrong.
+func (r *Remote) Offline() []Graph { return r.graphs(false) }
+
+// Graph returns the graph of a name, whether or not it is there.
+func (r *Remote) Graph(name string) Graph { return remoteGraph{r, name} }
+
+func (r *Remote) graphs(online bool) []Graph {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	var graphs []Graph
 	for _, name := range slices.Sorted(maps.Keys(r.online)) {
-		graphs = append(graphs, remoteGraph{r, name})
+		if r.online[name] == online {
+			graphs = append(graphs, r.Graph(name))
+		}
 	}
 	return graphs
 }
 
+// expect makes the id of a request, and collects its replies until forget is called.
+func (r *Remote) expect(depth int) (id string, replies chan []byte, forget func()) {
+	number, replies := fmt.Sprint(r.asked.Add(1)), make(chan []byte, depth)
+	r.waiting.Store(number, replies)
+	return r.id + "/" + number, replies, func() { r.waiting.Delete(number) }
+}
+
 // exchange sends a request, again at each heartbeat if it repeats, and delivers its replies.
 func (r *Remote) exchange(ctx context.Context, peer string, repeats bool, send func(id string) error, each func(Reply) error) error {
-	number, replies := fmt.Sprint(r.asked.Add(1)), make(chan []byte, 16*echoDepth)
-	r.waiting.Store(number, replies)
-	defer r.waiting.Delete(number)
+	depth := 1
+	if repeats {
+		depth = 16 * echoDepth
+	}
+	id, replies, forget := r.expect(depth)
+	defer forget()
 	ticker := time.NewTicker(heartbeat)
 	defer ticker.Stop()
 
-	err := send(r.id + "/" + number)
+	err := send(id)
 	for heard := time.Now(); err == nil; {
 		select {
 		case <-ctx.Done():
@@ -112,7 +129,7 @@ func (r *Remote) exchange(ctx context.Context, peer string, repeats bool, send f
 			if len(replies) == 0 && time.Since(heard) > patience {
 				return errors.Join(fmt.Errorf("%s does not answer", peer), r.client.Link())
 			} else if repeats {
-				err = send(r.id + "/" + number)
+				err = send(id)
 			}
 		}
 	}

@@ -3,15 +3,12 @@
 package console
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"path"
 
 	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )
 
@@ -34,6 +31,7 @@ const (
 	Publish  Verb = "publish" // Value is the message, in JSON
 	SetParam Verb = "set"
 	Echo     Verb = "echo"
+	stopVerb Verb = "stop" // see [Stop]
 )
 
 // Request is a question or an order for a graph.
@@ -96,6 +94,7 @@ func deliver(data []byte, each func(Reply) error) (over bool, err error) {
 // server answers requests.
 type server struct {
 	graph    *nodes.Graph
+	name     string // on a broker
 	readOnly bool
 }
 
@@ -125,7 +124,8 @@ func (s server) answer(ctx context.Context, r wireRequest, send func([]byte) err
 	if r.Version > version {
 		return nil, fmt.Errorf("the graph speaks version %d of the console's protocol, not %d; upgrade it", version, r.Version)
 	}
-	if s.readOnly && (r.Verb == SetParam || r.Verb == Publish && !pressesEStop(r.Request)) {
+	order := r.Verb == SetParam || r.Verb == Publish || r.Verb == stopVerb
+	if s.readOnly && order && (r.Verb == SetParam || stopType(r.Request) != eStopType) {
 		return nil, inputerr.Errorf("this console is read-only, but for pressing the e-stop")
 	}
 	switch r.Verb {
@@ -137,16 +137,12 @@ func (s server) answer(ctx context.Context, r wireRequest, send func([]byte) err
 		return true, s.graph.SetParam(r.Name, r.Value)
 	case Publish:
 		return true, s.graph.PublishJSON(r.Name, []byte(r.Value))
+	case stopVerb:
+		return s.stop(r.Request)
 	case Echo:
 		return nil, s.echo(ctx, r.Name, send)
 	}
-	return nil, inputerr.Errorf("the console has no verb %.40q", r.Verb)
-}
-
-func pressesEStop(r Request) bool {
-	var press msgs.EStop
-	decoder := json.NewDecoder(bytes.NewReader([]byte(r.Value)))
-	return path.Base(r.Name) == nodes.EStopTopic.Name && decoder.Decode(&press) == nil && !press.Release
+	return nil, inputerr.Errorf(noVerb+" %.40q", r.Verb)
 }
 
 func (s server) echo(ctx context.Context, topic string, send func([]byte) error) error {

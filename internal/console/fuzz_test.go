@@ -91,17 +91,23 @@ func FuzzRequest(f *testing.F) {
 		server{graph: w.Graph}.serveStream(ended, bytes.NewReader(data), &out)
 		w.check(t, out.Bytes(), false)
 
-		r := remote{refusals: bridges.NewRefusals(slog.New(slog.DiscardHandler)), requests: make(chan wireRequest, 1)}
+		r := remote{refusals: bridges.NewRefusals(slog.New(slog.DiscardHandler))}
+		r.requests, r.stops = make(chan queued, 1), make(chan wireRequest, 1)
 		r.onRequest("topic", data, false)
 		if _, malformed := r.refusals.Counts(); malformed > 0 {
 			return
 		}
-		request := <-r.requests
+		var request wireRequest
+		select {
+		case request = <-r.stops:
+		case waiting := <-r.requests:
+			request = waiting.wireRequest
+		}
 		if strings.ContainsAny(request.ID, "+#\x00") || strings.Count(request.ID, "/") != 1 {
 			t.Errorf("the id %q cannot end the topic of a reply", request.ID)
 		}
 		out.Reset()
-		server{w.Graph, true}.serve(ended, request, func(reply []byte) error {
+		server{graph: w.Graph, readOnly: true}.serve(ended, request, func(reply []byte) error {
 			_, err := out.Write(reply)
 			return err
 		})

@@ -121,9 +121,13 @@ func Local() ([]Graph, error) {
 	var graphs []Graph
 	for _, entry := range entries {
 		if socket := filepath.Join(dir, entry.Name()); entry.Type()&os.ModeSocket != 0 && strings.HasSuffix(socket, socketSuffix) {
-			if conn, err := net.DialTimeout("unix", socket, heartbeat); err == nil {
-				graphs = append(graphs, localGraph(socket))
+			conn, err := net.DialTimeout("unix", socket, heartbeat)
+			if err == nil {
 				_ = conn.Close()
+			}
+			// A graph that has been suspended for long takes no more connections, but is still there.
+			if !errors.Is(err, syscall.ECONNREFUSED) && !errors.Is(err, os.ErrNotExist) {
+				graphs = append(graphs, localGraph(socket))
 			}
 		}
 	}

@@ -26,6 +26,8 @@ const (
 	examples = "../../launch/examples/robots/"
 )
 
+var self = os.Args[0]
+
 // TestMain lets the test binary play the stride command.
 func TestMain(m *testing.M) {
 	if os.Getenv(asStride) != "" {
@@ -101,7 +103,7 @@ type process struct {
 	read   int // how much of it await has used
 }
 
-func (s site) launch(file string) *process { return s.start(os.Args[0], "launch", file) }
+func (s site) launch(file string) *process { return s.start(self, "launch", file) }
 
 func (s site) start(program string, args ...string) *process {
 	p := &process{site: s, cmd: exec.Command(program, args...), ended: make(chan struct{})}

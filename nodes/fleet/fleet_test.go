@@ -97,6 +97,7 @@ func checkGolden[T comparable](t *testing.T, name string, header T, body []byte)
 type pair struct {
 	t       *testing.T
 	link    Link
+	hub     *graphtest.Running
 	log     graphtest.Log
 	steps   graphtest.Recorder[msgs.Step]
 	status  graphtest.Recorder[HubStatus]
@@ -109,7 +110,7 @@ type pair struct {
 func newPair(t *testing.T) *pair {
 	p := &pair{t: t, link: defaultLink(2 * batchBytes), spool: t.TempDir()}
 	p.link.Broker, p.link.Timeout = brokertest.Start(t, "127.0.0.1").Address(), time.Minute
-	graphtest.Start(t, nodes.Options{RealTime: true}, nodes.Entry{Type: HubType, Config: HubConfig{Link: p.link, Task: "pendulum"}},
+	p.hub = graphtest.Start(t, nodes.Options{RealTime: true}, nodes.Entry{Type: HubType, Config: HubConfig{Link: p.link, Task: "pendulum"}},
 		graphtest.Node("replay", func(s *nodes.Setup) {
 			nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, p.steps.Add)
 			nodes.Subscribe(s, HubStatusTopic, nodes.Inline, p.status.Add)
@@ -194,7 +195,7 @@ func TestAnotherRobotIsRefusedAndItsFullSpoolStopsIt(t *testing.T) {
 	must(0, actor.PublishJSON("step", []byte(`{"Observation": [1, 2, 3], "Action": [4], "Next": [5, 6, 7]}`)))
 	p.log.Await(t, "made for 20 Hz, but the robot runs at 40 Hz")
 	p.log.Await(t, "is full (max_spool)")
-	p.peer.Keep(learnerTopic, []byte(broker.Offline)) // so that the actor does not linger
+	must(0, p.hub.Stop()) // so that the actor does not linger
 	p.log.Await(t, "lost the learner")
 	p.wantSteps()
 }
