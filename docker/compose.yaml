@@ -15,7 +15,7 @@ x-stride: &stride
 
 services:
   broker:
-    image: eclipse-mosquitto:2
+    image: eclipse-mosquitto:2.0.22
     restart: unless-stopped
     ports: ["127.0.0.1:1883:1883"] # for `stride topic --broker localhost`
     volumes: ["./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro"]

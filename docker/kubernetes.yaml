@@ -30,7 +30,7 @@ spec:
     spec:
       containers:
         - name: mosquitto
-          image: eclipse-mosquitto:2
+          image: eclipse-mosquitto:2.0.22
           volumeMounts: [{ name: config, mountPath: /mosquitto/config }]
       volumes: [{ name: config, configMap: { name: stride-broker } }]
 ---
@@ -60,10 +60,14 @@ apiVersion: batch/v1
 kind: Job
 metadata: { name: stride-learner }
 spec:
+  # At SIGTERM the learner checkpoints and exits with 1, and the next pod resumes. An eviction costs no retry.
+  podFailurePolicy:
+    rules: [{ action: Ignore, onPodConditions: [{ type: DisruptionTarget, status: "True" }] }]
   template:
     metadata: { labels: { app: stride, role: learner } }
     spec:
-      restartPolicy: OnFailure
+      restartPolicy: Never
+      terminationGracePeriodSeconds: 120
       securityContext: { fsGroup: 10001, runAsNonRoot: true }
       containers:
         - name: learner

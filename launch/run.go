@@ -9,8 +9,10 @@ import (
 	"sync"
 
 	"github.com/stride-rl/stride/internal/console"
+	"github.com/stride-rl/stride/internal/halt"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/critic"
 )
 
 // Options say where a launch's output goes. The zero value discards it.
@@ -70,11 +72,20 @@ func (p *Plan) Run(ctx context.Context, options Options) error {
 			watch.log.Warn("`stride topic` and `stride param` cannot reach this graph", "cause", err)
 		}
 	}
-	run := func(ctx context.Context) error { return errors.Join(graph.Run(ctx), watch.outcome()) }
+	run := func(ctx context.Context) error { return errors.Join(graph.Run(ctx), watch.outcome(), p.cutShort(ctx)) }
 	if p.ros != nil {
 		return p.ros.withMaster(ctx, options, run)
 	}
 	return run(ctx)
+}
+
+// cutShort keeps a scheduler that has ended a learner, as Kubernetes does to evict it, from taking its job for done.
+func (p *Plan) cutShort(ctx context.Context) error {
+	learns := slices.ContainsFunc(p.nodes, func(n *node) bool { return n.kind.Name == critic.Type.Name })
+	if learns && errors.Is(context.Cause(ctx), halt.ErrTerminated) {
+		return errors.New("a signal ended the run before the learner had finished")
+	}
+	return nil
 }
 
 // build sets the graph up and checks it. Processes come first, so that they start first and stop last.

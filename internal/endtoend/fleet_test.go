@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -176,5 +177,21 @@ node = [{type = "bridge", file = %q}, {type = "policy", file = %q}, {type = "gua
 	}
 	if stored != made {
 		t.Errorf("replay has %d steps of %d", stored, made)
+	}
+}
+
+func TestAnEvictedLearnerHasNotFinished(t *testing.T) {
+	s := newSite(t)
+	broker := brokertest.Start(t, "127.0.0.1")
+	for _, end := range []struct {
+		signal syscall.Signal
+		status int
+	}{{syscall.SIGTERM, 1}, {syscall.SIGINT, 0}} {
+		learner := s.learner(broker.Address())
+		s.until("it has weights", func() bool { return newest[msgs.Weights](s, "weights", learner.graph()).Explore })
+		learner.signal(end.signal)
+		if s.until("it ends", learner.hasEnded); learner.cmd.ProcessState.ExitCode() != end.status {
+			t.Errorf("at %v it ended with %v", end.signal, learner.err)
+		}
 	}
 }
