@@ -45,6 +45,8 @@ type Options struct {
 	Optional map[string]Handler
 	// Connected, if set, is called once each connection has all its subscriptions. It must not block.
 	Connected func()
+	// Lost, if set, is called when such a connection has ended. It must not block.
+	Lost func()
 }
 
 // Handler takes a message, whose payload it may keep. Retained says that the broker had stored it.
@@ -60,7 +62,7 @@ type Client struct {
 	id      string
 	stop    context.CancelFunc
 	done    chan struct{}
-	changed chan struct{} // there are new subscriptions
+	changed chan struct{} // the subscriptions have changed
 	denied  chan struct{} // the presence topic says Offline
 
 	down    atomic.Pointer[error]
@@ -142,6 +144,14 @@ func (c *Client) Subscribe(filter string, handle Handler) {
 	nudge(c.changed)
 }
 
+// Unsubscribe ends a subscription. Messages that are on their way may still come.
+func (c *Client) Unsubscribe(filter string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.handlers, filter)
+	nudge(c.changed)
+}
+
 // Publish sends a message now, or not at all.
 func (c *Client) Publish(topic string, payload []byte) error {
 	s := c.session.Load()
@@ -160,6 +170,19 @@ func (c *Client) Keep(topic string, payload []byte) {
 	if s := c.session.Load(); s != nil {
 		_ = s.publish(topic, c.kept[topic], true, c.patience()) // a failure ends the connection, and the next one sends it
 	}
+}
+
+// Retain has the broker retain a message, and waits until it says that it has. Unlike Keep, it sends it once.
+func (c *Client) Retain(topic string, payload []byte) error {
+	s := c.session.Load()
+	if s == nil {
+		return errors.Join(errors.New("not sent"), c.Link())
+	}
+	err := await(s.Publish(topic, 1, true, payload), c.patience())
+	if err != nil {
+		s.fail(err)
+	}
+	return err
 }
 
 // Close says goodbye to the broker.
@@ -230,6 +253,9 @@ func (c *Client) serve(ctx context.Context) (wasUp bool, err error) {
 	if c.options.Connected != nil {
 		c.options.Connected()
 	}
+	if c.options.Lost != nil {
+		defer c.options.Lost()
+	}
 	return true, c.watch(ctx, s)
 }
 
@@ -284,6 +310,14 @@ func (c *Client) subscribe(s *session) error {
 	c.mu.Lock()
 	handlers := maps.Clone(c.handlers)
 	c.mu.Unlock()
+	for filter := range s.subscribed {
+		if handlers[filter] == nil {
+			delete(s.subscribed, filter)
+			if err := await(s.Unsubscribe(filter), max(c.timeout, connectTimeout)); err != nil {
+				return err
+			}
+		}
+	}
 	for _, filter := range slices.Sorted(maps.Keys(handlers)) {
 		if s.subscribed[filter] {
 			continue

@@ -1,6 +1,6 @@
 // Package broker is a connection to an MQTT broker that comes back by itself.
 //
-// Everything is sent at QoS 0 in a clean session, and each connection has a client of its own, so
+// Messages are sent at QoS 0 in a clean session, and each connection has a client of its own, so
 // nothing is ever stored and sent late. Those who must lose nothing acknowledge end to end.
 package broker
 

@@ -3,7 +3,7 @@
 //
 // An uplink spools batches of experience to disk, and sends them in order until the hub says that
 // replay has stored them. The hub passes over what it has had, and replay drops any step that
-// still comes twice. Weights go the other way as one retained message.
+// still comes twice. The hub announces its newest weights, and each uplink pulls them in parts.
 package fleet
 
 import (
@@ -34,7 +34,10 @@ const (
 	receiptTopic    = "stride/fleet/receipts/"
 	actorTopic      = "stride/fleet/actors/"
 	learnerTopic    = "stride/fleet/learner"
-	weightsTopic    = "stride/fleet/weights"
+	weightsTopic    = "stride/fleet/weights" // retained, and whole
+	newestTopic     = "stride/fleet/newest"
+	pullTopic       = "stride/fleet/pulls/"
+	partTopic       = "stride/fleet/parts/"
 )
 
 const statusEvery = 500 * time.Millisecond
@@ -57,15 +60,20 @@ func (l Link) check() error {
 	return l.Check("")
 }
 
-// dial connects. The handlers' topics are ours, without the prefix.
-func (l Link) dial(options broker.Options, refusals *bridges.Refusals, handlers map[string]broker.Handler) (*broker.Client, error) {
+// dial connects. The options' topics are ours, without the prefix.
+func (l Link) dial(options broker.Options, refusals *bridges.Refusals) (*broker.Client, error) {
 	options.Presence, options.MaxMessage = l.Topic(options.Presence), l.MaxMessage
 	options.Oversized = func(topic string, size int) { refusals.Oversized(topic, size, l.MaxMessage) }
-	options.Subscriptions = map[string]broker.Handler{}
-	for topic, handler := range handlers {
-		options.Subscriptions[l.Topic(topic)] = handler
-	}
+	options.Subscriptions, options.Optional = l.prefixed(options.Subscriptions), l.prefixed(options.Optional)
 	return broker.Dial(&l.Connection, options)
+}
+
+func (l Link) prefixed(handlers map[string]broker.Handler) map[string]broker.Handler {
+	named := map[string]broker.Handler{}
+	for topic, handler := range handlers {
+		named[l.Topic(topic)] = handler
+	}
+	return named
 }
 
 var notInTopic = regexp.MustCompile(`[^\w.-]`)

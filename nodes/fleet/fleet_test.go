@@ -80,6 +80,10 @@ func TestGoldenMessages(t *testing.T) {
 	checkGolden(t, "v1.parcel", parcel{Stream: "000000001-a.spool", Offset: 300, Stored: 100}, must(os.ReadFile(golden)))
 	checkGolden(t, "v1.receipt", receipt{Stream: "000000001-a.spool", Stored: 300, Refused: "why"}, nil)
 	checkGolden(t, "v1.weights", weightsHeader{Number: 7, Checksum: 0xf07d0516, Explore: true}, []byte("policy"))
+	named := weightsHeader{Number: 7, Checksum: 0xf07d0516, Explore: true}
+	checkGolden(t, "v1.announcement", announcement{Ready: true, Weights: named}, nil)
+	checkGolden(t, "v1.pull", pull{Serial: 2, Weights: named, Offset: 3, Length: 4096}, nil)
+	checkGolden(t, "v1.part", part{Serial: 2, Weights: named, Size: 6, Offset: 3}, []byte("icy"))
 }
 
 func checkGolden[T comparable](t *testing.T, name string, header T, body []byte) {
@@ -102,17 +106,21 @@ type pair struct {
 	steps   graphtest.Recorder[msgs.Step]
 	status  graphtest.Recorder[HubStatus]
 	peer    *broker.Client
+	learner *nodes.Publisher[msgs.Weights]
+	hubLog  graphtest.Log
 	spool   string
 	weights graphtest.Recorder[msgs.Weights]
 	uplink  graphtest.Recorder[UplinkStatus]
 }
 
-func newPair(t *testing.T) *pair {
+func newPair(t *testing.T, settings ...string) *pair {
 	p := &pair{t: t, link: defaultLink(2 * batchBytes), spool: t.TempDir()}
-	p.link.Broker, p.link.Timeout = brokertest.Start(t, "127.0.0.1").Address(), time.Minute
-	p.hub = graphtest.Start(t, nodes.Options{RealTime: true}, nodes.Entry{Type: HubType, Config: HubConfig{Link: p.link, Task: "pendulum"}},
+	p.link.Broker, p.link.Timeout = brokertest.Start(t, "127.0.0.1", settings...).Address(), time.Minute
+	p.hub = graphtest.Start(t, nodes.Options{RealTime: true, Log: p.hubLog.Logger()},
+		nodes.Entry{Type: HubType, Config: HubConfig{Link: p.link, Task: "pendulum"}},
 		graphtest.Node("replay", func(s *nodes.Setup) {
 			nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, p.steps.Add)
+			p.learner = nodes.Advertise(s, nodes.WeightsTopic)
 			nodes.Subscribe(s, HubStatusTopic, nodes.Inline, p.status.Add)
 			nodes.Serve(s, nodes.StoreService, func(_, _ *struct{}) error { return nil })
 		}))
@@ -198,23 +206,6 @@ func TestAnotherRobotIsRefusedAndItsFullSpoolStopsIt(t *testing.T) {
 	must(0, p.hub.Stop()) // so that the actor does not linger
 	p.log.Await(t, "lost the learner")
 	p.wantSteps()
-}
-
-func TestDamagedWeightsNeverReachThePolicy(t *testing.T) {
-	p := newPair(t)
-	p.startActor(spec, 1<<20)
-	p.log.Await(t, "connected to the broker")
-	good := msgs.Weights{Number: 3, Policy: []byte("policy")}
-	sealed := seal(weightsHeader{Number: 3, Checksum: good.Sum()}, good.Policy)
-	for _, bad := range [][]byte{sealed[:len(sealed)-1], seal(weightsHeader{Number: 2, Checksum: 1}, good.Policy), make([]byte, 2*batchBytes+1)} {
-		must(0, p.peer.Publish(weightsTopic, bad))
-	}
-	graphtest.Until(t, "they are counted", func() bool { s := p.uplink.Last(); return s.Malformed == 2 && s.Oversized == 1 })
-	must(0, p.peer.Publish(weightsTopic, sealed))
-	graphtest.Until(t, "the good ones come", func() bool { return p.weights.Last().Number == 3 })
-	if all := p.weights.All(); len(all) != 1 {
-		t.Errorf("the policy was given %+v", all)
-	}
 }
 
 func TestAHubSaysWhenItsRobotsHaveNoRewards(t *testing.T) {

@@ -71,10 +71,19 @@ type hub struct {
 	statuses *nodes.Publisher[HubStatus]
 	intake   *intake
 	arrivals chan arrival
+	stock    stock
+	retainer retainer
+	pulls    chan arrival
 
 	mu      sync.Mutex
-	actors  map[string]bool
+	actors  map[string]*actor
 	waiting int // bytes in arrivals
+}
+
+type actor struct {
+	// offered is when it could first have pulled weights. One of an older release never does.
+	offered time.Time
+	pulls   bool
 }
 
 type arrival struct {
@@ -92,8 +101,9 @@ func setUpHub(s *nodes.Setup, config HubConfig) (nodes.Node, error) {
 	}
 	h := &hub{
 		setup: s, config: config, refusals: bridges.NewRefusals(s.Log()), statuses: nodes.Advertise(s, HubStatusTopic),
-		arrivals: make(chan arrival, maxArrivals), actors: map[string]bool{},
+		arrivals: make(chan arrival, maxArrivals), pulls: make(chan arrival, maxActors), actors: map[string]*actor{},
 	}
+	h.retainer = retainer{log: s.Log(), stock: &h.stock, needed: h.hasOlderActor}
 	if h.intake, err = newIntake(s, actors.Spec, h.refusals); err != nil {
 		return nil, err
 	}
@@ -126,25 +136,24 @@ func (c HubConfig) describe() (msgs.Robot, error) {
 
 // Open starts to connect.
 func (h *hub) Open(context.Context) (err error) {
-	options := broker.Options{Name: "learner", Log: h.setup.Log(), Presence: learnerTopic}
-	h.client, err = h.config.dial(options, h.refusals, map[string]broker.Handler{
-		experienceTopic + "+": h.onExperience, actorTopic + "+": h.onActor,
-	})
+	h.client, err = h.config.dial(broker.Options{
+		Name: "learner", Log: h.setup.Log(), Presence: learnerTopic,
+		Subscriptions: map[string]broker.Handler{experienceTopic + "+": h.onExperience, actorTopic + "+": h.onActor},
+		Optional:      map[string]broker.Handler{pullTopic + "+": h.onPull},
+	}, h.refusals)
+	if err != nil {
+		return err
+	}
+	if err = h.retainer.dial(h.config.Link); err != nil {
+		h.client.Close()
+	}
 	return err
 }
 
-// Close disconnects.
+// Close leaves the last weights with the broker, and disconnects.
 func (h *hub) Close() error {
+	h.retainer.close()
 	h.client.Close()
-	return nil
-}
-
-func (h *hub) onWeights(w *msgs.Weights) error {
-	h.client.Keep(h.config.Topic(weightsTopic), seal(weightsHeader{w.Number, w.Checksum, w.Explore}, w.Policy))
-	select {
-	case <-h.setup.Context().Done():
-	case <-time.After(h.config.WeightsEvery):
-	}
 	return nil
 }
 
@@ -152,10 +161,10 @@ func (h *hub) onActor(topic string, payload []byte, _ bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	switch name, online := path.Base(topic), string(payload) == broker.Online; {
-	case online && !h.actors[name] && len(h.actors) < maxActors:
-		h.actors[name] = true
+	case online && h.actors[name] == nil && len(h.actors) < maxActors:
+		h.actors[name] = new(actor)
 		h.setup.Log().Info("an actor has joined", "actor", name, "actors", len(h.actors))
-	case !online && h.actors[name]:
+	case !online && h.actors[name] != nil:
 		delete(h.actors, name)
 		h.setup.Log().Warn("lost an actor: it has ended, or lost the broker", "actor", name, "actors", len(h.actors))
 	}
@@ -172,6 +181,8 @@ func (h *hub) onExperience(topic string, payload []byte, retained bool) {
 
 // Run passes experience on, and sends receipts once replay has stored it.
 func (h *hub) Run(ctx context.Context) error {
+	h.setup.Go(h.serveWeights)
+	h.setup.Go(h.retainer.run)
 	ticker := time.NewTicker(statusEvery)
 	defer ticker.Stop()
 	for {

@@ -83,6 +83,7 @@ type uplink struct {
 	started      chan struct{} // closed once the robot is known, and the next three are set
 	client       *broker.Client
 	courier      *courier
+	puller       *puller
 	stop, parted chan struct{}
 
 	mu      sync.Mutex
@@ -126,15 +127,27 @@ func (u *uplink) onRobot(robot *msgs.Robot) (err error) {
 		return err
 	}
 	c, name := newCourier(u.spool, u.setup.Log(), spec), notInTopic.ReplaceAllString(robot.Name, "_")
-	options := broker.Options{Name: name, Log: u.setup.Log(), Presence: actorTopic + name, Connected: func() { offer(c.again, struct{}{}) }}
-	u.client, err = u.config.dial(options, u.refusals, map[string]broker.Handler{
-		weightsTopic:                   u.onWeights,
-		learnerTopic:                   func(_ string, payload []byte, _ bool) { u.onLearner(c, string(payload) == broker.Online) },
-		receiptTopic + name + u.suffix: func(topic string, payload []byte, _ bool) { u.onReceipt(c, topic, payload) },
-	})
+	p := newPuller(u.config.Link, u.refusals, name+u.suffix)
+	again := func() {
+		offer(c.again, struct{}{})
+		offer(p.again, struct{}{})
+	}
+	u.client, err = u.config.dial(broker.Options{
+		Name: name, Log: u.setup.Log(), Presence: actorTopic + name,
+		Connected: again, Lost: func() { offer(p.lost, struct{}{}) },
+		Subscriptions: map[string]broker.Handler{
+			learnerTopic: func(_ string, payload []byte, _ bool) {
+				u.onLearner(string(payload) == broker.Online)
+				again()
+			},
+			receiptTopic + p.name: func(topic string, payload []byte, _ bool) { u.onReceipt(c, topic, payload) },
+		},
+		Optional: map[string]broker.Handler{newestTopic: into(p.announcements), partTopic + p.name: into(p.parts)},
+	}, u.refusals)
 	if err != nil {
 		return err
 	}
+	p.client, p.deliver, p.learner, u.puller = u.client, u.onWeights, u.learner.Load, p
 	c.send = func(message []byte) error {
 		return u.client.Publish(u.config.Topic(experienceTopic+name+u.suffix), message)
 	}
@@ -147,14 +160,13 @@ func (u *uplink) onRobot(robot *msgs.Robot) (err error) {
 	return nil
 }
 
-func (u *uplink) onLearner(c *courier, online bool) {
+func (u *uplink) onLearner(online bool) {
 	switch was := u.learner.Swap(online); {
 	case online && !was:
 		u.setup.Log().Info("the learner is there")
 	case was && !online:
 		u.setup.Log().Warn("lost the learner: it has ended, or lost the broker; carrying on with the last policy, and spooling")
 	}
-	offer(c.again, struct{}{})
 }
 
 func (u *uplink) onReceipt(c *courier, topic string, payload []byte) {
@@ -166,20 +178,8 @@ func (u *uplink) onReceipt(c *courier, topic string, payload []byte) {
 	offer(c.receipts, r)
 }
 
-// onWeights checks the checksums. The policy node checks the weights against the Spec.
-func (u *uplink) onWeights(topic string, payload []byte, _ bool) {
-	if len(payload) == 0 { // the retained message has been cleared
-		return
-	}
-	var header weightsHeader
-	policy, err := unseal(payload, &header)
-	w := &msgs.Weights{Number: header.Number, Policy: policy, Checksum: header.Checksum, Explore: header.Explore}
-	if err == nil && w.Sum() != w.Checksum {
-		err = errors.New("the checksum of the weights is wrong")
-	}
-	if err != nil {
-		u.refusals.Malformed(topic, err)
-	} else if old := u.newest.Swap(w); old == nil || old.Number != w.Number || old.Checksum != w.Checksum {
+func (u *uplink) onWeights(w *msgs.Weights) {
+	if old := u.newest.Swap(w); old == nil || old.Number != w.Number || old.Checksum != w.Checksum {
 		offer(u.weightsCame, struct{}{})
 	}
 }
@@ -247,6 +247,7 @@ func (u *uplink) Run(ctx context.Context) error {
 		return nil
 	case <-u.started:
 	}
+	u.setup.Go(u.puller.run)
 	u.setup.Go(u.passWeights)
 	ticker := time.NewTicker(flushEvery)
 	defer ticker.Stop()

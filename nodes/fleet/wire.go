@@ -63,6 +63,28 @@ type weightsHeader struct {
 	Explore  bool   `json:"explore"`
 }
 
+// announcement names the hub's newest weights, if it has any.
+type announcement struct {
+	Ready   bool          `json:"ready"`
+	Weights weightsHeader `json:"weights"`
+}
+
+// pull asks for a part of some weights. At offset 0 it asks for the newest.
+type pull struct {
+	Serial  uint64        `json:"serial"`
+	Weights weightsHeader `json:"weights"`
+	Offset  int           `json:"offset"`
+	Length  int           `json:"length"`
+}
+
+// part heads the answer to the pull with its serial: some bytes of a policy file.
+type part struct {
+	Serial  uint64        `json:"serial"`
+	Weights weightsHeader `json:"weights"`
+	Size    int           `json:"size"` // of the whole file
+	Offset  int           `json:"offset"`
+}
+
 // seal makes an envelope. The header is one of ours, which always encodes.
 func seal(header any, body []byte) []byte {
 	text, _ := json.Marshal(header)
