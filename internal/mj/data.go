@@ -97,6 +97,31 @@ func (d *Data) ResetKeyframe(id int) error {
 	return d.run(lib.resetDataKeyframe, uintptr(id), 0)
 }
 
+// HoldingControl returns the control at which a position actuator stays where it is. Call Forward first.
+func (d *Data) HoldingControl(actuator int) float64 {
+	if d.model.ActuatorDyntype[actuator] == mjDYN_INTEGRATOR {
+		return 0
+	}
+	control, _ := d.model.holding(actuator, d.ActuatorLength[d.model.ActuatorOutadr[actuator]])
+	return control
+}
+
+// SettleActivations gives each filter the value of its control, and each integrating servo its present
+// length, as if they had been so for ever. Call Forward first.
+func (d *Data) SettleActivations() {
+	m := d.model
+	for actuator, at := range m.ActuatorActadr {
+		switch m.ActuatorDyntype[actuator] {
+		case mjDYN_FILTER, mjDYN_FILTEREXACT:
+			d.Act[at] = d.Ctrl[m.ActuatorCtrladr[actuator]]
+		case mjDYN_INTEGRATOR:
+			if input, servo := m.holding(actuator, d.ActuatorLength[m.ActuatorOutadr[actuator]]); servo {
+				d.Act[at] = input
+			}
+		}
+	}
+}
+
 // StateSize is the number of bytes that AppendState adds.
 func (d *Data) StateSize() int { return 8 * len(d.state) }
 

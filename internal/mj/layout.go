@@ -28,6 +28,7 @@ const (
 	mjDYN_NONE                = 0
 	mjDYN_FILTER              = 2
 	mjDYN_FILTEREXACT         = 3
+	mjDYN_INTEGRATOR          = 1
 	mjGAIN_FIXED              = 0
 	mjBIAS_NONE               = 0
 	mjBIAS_AFFINE             = 1
@@ -103,6 +104,7 @@ type ModelArrays struct {
 	ActuatorCtrlnum     []int32   // nactuator x 1
 	ActuatorOutadr      []int32   // nactuator x 1
 	ActuatorGear        []float64 // nout x 6
+	ActuatorActadr      []int32   // nactuator x 1
 	ActuatorCtrllimited []bool    // nu x 1
 	ActuatorCtrlrange   []float64 // nu x 2
 	SensorAdr           []int32   // nsensor x 1
@@ -150,6 +152,7 @@ func viewModel(model, owner unsafe.Pointer) ModelArrays {
 		ActuatorCtrlnum:     array[int32](owner, 4960, count(model, 24)*1),
 		ActuatorOutadr:      array[int32](owner, 4976, count(model, 24)*1),
 		ActuatorGear:        array[float64](owner, 5176, count(model, 32)*6),
+		ActuatorActadr:      array[int32](owner, 4992, count(model, 24)*1),
 		ActuatorCtrllimited: array[bool](owner, 5160, count(model, 16)*1),
 		ActuatorCtrlrange:   array[float64](owner, 5168, count(model, 16)*2),
 		SensorAdr:           array[int32](owner, 5280, count(model, 528)*1),

@@ -160,6 +160,17 @@ func (m *Model) Drive(actuator int) Drive {
 	return OtherDrive
 }
 
+// holding returns the input at which a servo exerts no force at a length. The input is the control, or the
+// activation if there is one. An actuator that does not pull towards a length is no servo.
+func (m *Model) holding(actuator int, length float64) (input float64, servo bool) {
+	gain, bias := m.ActuatorGainprm[actuator*mjNGAIN], m.ActuatorBiasprm[actuator*mjNBIAS:]
+	if m.ActuatorGaintype[actuator] != mjGAIN_FIXED || m.ActuatorBiastype[actuator] != mjBIAS_AFFINE ||
+		gain == 0 || bias[1] == 0 {
+		return length, false
+	}
+	return -bias[1]/gain*length - bias[0]/gain, true
+}
+
 // DrivenJoint returns the joint that an actuator acts on, if it acts on one directly.
 func (m *Model) DrivenJoint(actuator int) (joint int, ok bool) {
 	return int(m.ActuatorTrnid[2*actuator]), m.ActuatorTrntype[actuator] == mjTRN_JOINT

@@ -103,7 +103,7 @@ func (e *env) restActuators() {
 		a := &e.actuators[i]
 		var ctrl, command float64
 		if a.control == msgs.Position {
-			ctrl = e.data.ActuatorLength[e.model.ActuatorOutadr[a.id]]
+			ctrl = e.data.HoldingControl(a.id)
 			command = (ctrl - a.offset) / a.gain
 		}
 		for age := range a.commands {
@@ -111,6 +111,7 @@ func (e *env) restActuators() {
 		}
 		e.data.Ctrl[a.ctrl], e.action[i], a.accepted[0] = ctrl, command, command
 	}
+	e.data.SettleActivations()
 }
 
 // actuate runs the physics for one control period.

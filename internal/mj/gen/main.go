@@ -24,7 +24,7 @@ const (
 		mesh_vertadr mesh_vertnum mesh_faceadr mesh_facenum mesh_vert mesh_face
 		actuator_trntype actuator_trnid actuator_dyntype actuator_gaintype actuator_biastype
 		actuator_gainprm actuator_biasprm actuator_ctrladr actuator_ctrlnum actuator_outadr actuator_gear
-		actuator_ctrllimited actuator_ctrlrange sensor_adr sensor_dim`
+		actuator_actadr actuator_ctrllimited actuator_ctrlrange sensor_adr sensor_dim`
 	dataArrays = `qpos qvel qacc act ctrl mocap_pos mocap_quat sensordata xpos xquat xmat xipos
 		geom_xpos geom_xquat site_xpos site_xquat subtree_com cinert cvel ten_length ten_velocity
 		actuator_length qfrc_actuator qfrc_constraint cfrc_ext`
@@ -37,7 +37,7 @@ const (
 	constants = `mjVERSION_HEADER mjSTATE_INTEGRATION mjNWARNING mjLOG_WARNING mjLOG_ERROR mjNGAIN mjNBIAS
 		mjOBJ_BODY mjOBJ_JOINT mjOBJ_GEOM mjOBJ_SITE mjOBJ_TENDON mjOBJ_ACTUATOR mjOBJ_SENSOR mjOBJ_KEY
 		mjJNT_FREE mjJNT_BALL mjJNT_SLIDE mjJNT_HINGE mjTRN_JOINT mjDYN_NONE mjDYN_FILTER mjDYN_FILTEREXACT
-		mjGAIN_FIXED mjBIAS_NONE mjBIAS_AFFINE
+		mjDYN_INTEGRATOR mjGAIN_FIXED mjBIAS_NONE mjBIAS_AFFINE
 		mjGEOM_PLANE mjGEOM_SPHERE mjGEOM_CAPSULE mjGEOM_ELLIPSOID mjGEOM_CYLINDER mjGEOM_BOX mjGEOM_MESH`
 )
 
