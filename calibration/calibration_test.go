@@ -141,8 +141,13 @@ func TestImport(t *testing.T) {
 	sameJoints(t, imported(LeRobot{Scale: 0.001, Motors: "feetech"}), Joint{"shoulder_pan", 2.1, 1, pan, nil}, Joint{"gripper", 2.6, -1, gripper, nil})
 	sameJoints(t, imported(LeRobot{Scale: 0.001, Motors: "dynamixel"}), Joint{"shoulder_pan", 2.1, 1, pan, nil}, Joint{"gripper", 2.6, 1, gripper, nil})
 	sameJoints(t, imported(LeRobot{Scale: 0.001, Centred: true}), Joint{"shoulder_pan", 0, 1, pan, nil}, Joint{"gripper", 0, 1, gripper, nil})
+	opening, degrees := Joint{"gripper", 0, 1, &[2]float64{0, 100}, nil}, 1400*360.0/4095
+	for unit, half := range map[string]float64{"degrees": degrees, "percent": 100} {
+		sameJoints(t, imported(LeRobot{Normalised: unit}), Joint{"shoulder_pan", 0, 1, &[2]float64{-half, half}, nil}, opening)
+	}
 
 	for text, want := range map[string]string{
+		`{"a": {"drive_mode": 0, "range_min": 5, "range_max": 9}}`: `"a": its range is only ticks 5 to 9`,
 		string(read(t, "testdata/lerobot.json")):                   "--motors",
 		`{"homing_offset": [1], "motor_names": ["a"]}`:             "old format",
 		`{"a": {"drive_mode": 0, "range_min": 5}}`:                 "range_max",
@@ -156,6 +161,16 @@ func TestImport(t *testing.T) {
 		refused(t, err, want)
 		sameJoints(t, f.Joints)
 	}
+}
+
+func TestAFullTurnHasNoRangeAndANarrowOneNeedsLeave(t *testing.T) {
+	f, path := new(File), filepath.Join(t.TempDir(), "c.json")
+	f.Joint("roll").Range = &[2]float64{-1, 1}
+	check(t, os.WriteFile(path, []byte(`{"roll": {"drive_mode": 0, "range_min": 0, "range_max": 4095},
+		"stiff": {"drive_mode": 0, "range_min": 5, "range_max": 9}}`), 0o600))
+	_, err := f.Import(path, LeRobot{Scale: 1, AllowNarrow: true})
+	check(t, err)
+	sameJoints(t, f.Joints, Joint{"roll", 2047.5, 1, nil, nil}, Joint{"stiff", 7, 1, &[2]float64{-2, 2}, nil})
 }
 
 func TestSweep(t *testing.T) {

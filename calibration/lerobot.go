@@ -25,7 +25,19 @@ type LeRobot struct {
 	// Motors is "feetech" or "dynamixel". It is needed only if a motor has a drive mode of 1, which
 	// a Dynamixel applies by itself, and a Feetech leaves to the software.
 	Motors string
+	// Normalised says that the driver is LeRobot's own, whose gripper reads from 0 to 100. Other joints
+	// read in "degrees", or in "percent", from -100 to 100. It replaces Scale and Centred.
+	Normalised string
+	// AllowNarrow accepts a range so small that the joint was hardly moved while LeRobot calibrated.
+	AllowNarrow bool
 }
+
+const (
+	// lastTick ends a turn. LeRobot gives 0 to lastTick to a motor that turns without end.
+	lastTick = 4095
+	// A sweep of fewer ticks than narrowest, about 4 degrees, is taken for none.
+	narrowest = 50
+)
 
 type motor struct {
 	ID        float64  `json:"id"`
@@ -35,8 +47,16 @@ type motor struct {
 }
 
 // Import sets the zero, direction and range of the joints in a LeRobot calibration file, and
-// returns their names. As in LeRobot, zero is the middle of the range. On an error it changes nothing.
+// returns their names. As in LeRobot, zero is the middle of the range. A motor that turns fully gets no
+// range. On an error it changes nothing.
 func (f *File) Import(path string, options LeRobot) ([]string, error) {
+	switch options.Normalised {
+	case "":
+	case "degrees", "percent":
+		options.Scale, options.Centred = 360.0/lastTick, true
+	default:
+		return nil, inputerr.Errorf("LeRobot's readings are degrees or percent, not %q", options.Normalised)
+	}
 	if !finite(options.Scale) || options.Scale <= 0 {
 		return nil, inputerr.Errorf("the scale of a tick must be above 0, not %v", options.Scale)
 	}
@@ -60,6 +80,14 @@ func (f *File) Import(path string, options LeRobot) ([]string, error) {
 		m, j := motors[name], f.Joint(name)
 		half := (*m.Max - *m.Min) / 2 * options.Scale
 		j.Zero, j.Direction, j.Range = 0, 1, &[2]float64{-half, half}
+		switch {
+		case options.Normalised != "" && strings.Contains(name, "gripper"):
+			j.Range = &[2]float64{0, 100}
+		case *m.Min == 0 && *m.Max == lastTick:
+			j.Range = nil
+		case options.Normalised == "percent":
+			j.Range = &[2]float64{-100, 100}
+		}
 		if !options.Centred {
 			j.Zero = *m.Min*options.Scale + half
 			if *m.DriveMode == 1 && options.Motors == "feetech" {
@@ -96,6 +124,9 @@ func (m motor) check(name string, options LeRobot) error {
 		return errors.New("it needs range_min, range_max and drive_mode")
 	case *m.Min >= *m.Max:
 		return fmt.Errorf("range_min (%v) must be below range_max (%v)", *m.Min, *m.Max)
+	case *m.Max-*m.Min < narrowest && !options.AllowNarrow:
+		return fmt.Errorf("its range is only ticks %v to %v, so it was not moved while LeRobot calibrated; "+
+			"calibrate again, or give --allow-narrow", *m.Min, *m.Max)
 	case *m.DriveMode != 0 && *m.DriveMode != 1:
 		return fmt.Errorf("drive_mode must be 0 or 1, not %v", *m.DriveMode)
 	case *m.DriveMode == 1 && !options.Centred && options.Motors != "feetech" && options.Motors != "dynamixel":

@@ -63,16 +63,22 @@ func (o calibrationOut) saveJoints(s *session, file *calibration.File, names []s
 	rows := [][]string{{"JOINT", "ZERO", "DIRECTION", "RANGE"}}
 	for _, name := range names {
 		j := file.Joint(name)
-		rows = append(rows, []string{name, fmt.Sprintf("%.4f", j.Zero), fmt.Sprintf("%+d", j.Direction), fmt.Sprintf("%.4f to %.4f", j.Range[0], j.Range[1])})
+		ends := "none"
+		if j.Range != nil {
+			ends = fmt.Sprintf("%.4f to %.4f", j.Range[0], j.Range[1])
+		}
+		rows = append(rows, []string{name, fmt.Sprintf("%.4f", j.Zero), fmt.Sprintf("%+d", j.Direction), ends})
 	}
 	return s.printTable(rows)
 }
 
 type calibrateImportCommand struct {
 	File     string   `arg:"" help:"LeRobot's JSON file."`
-	Readings string   `required:"" enum:"ticks,centred" placeholder:"KIND" help:"What the robot reports: its servos' own 'ticks', or angles that its driver has 'centred' with this file."`
+	Readings string   `required:"" enum:"ticks,centred,degrees,percent" placeholder:"KIND" help:"What the robot reports: its servos' own 'ticks', angles that its driver has 'centred' with this file, or LeRobot's own 'degrees' or 'percent'."`
 	Scale    *float64 `placeholder:"X" help:"One tick in the joints' unit; with ticks, the robot file's scale (default: 2 pi / 4096)."`
 	Motors   string   `enum:",feetech,dynamixel" default:"" placeholder:"MAKE" help:"feetech or dynamixel; needed if a motor has a drive mode of 1."`
+
+	AllowNarrow bool `help:"Accept a joint that was hardly moved while LeRobot calibrated."`
 	calibrationOut
 }
 
@@ -88,12 +94,27 @@ func (c *calibrateImportCommand) Run(s *session) error {
 		return err
 	}
 	options := calibration.LeRobot{Scale: 2 * math.Pi / 4096, Centred: c.Readings == "centred", Motors: c.Motors}
+	options.AllowNarrow = c.AllowNarrow
+	if c.Readings == "degrees" || c.Readings == "percent" {
+		if options.Normalised = c.Readings; c.Scale != nil {
+			return inputerr.Errorf("--readings %s has a scale of its own: leave --scale out", c.Readings)
+		}
+	}
 	if c.Scale != nil {
 		options.Scale = *c.Scale
 	}
 	names, err := file.Import(c.File, options)
 	if err != nil {
 		return err
+	}
+	for _, name := range names {
+		if file.Joint(name).Range == nil {
+			s.log.Warn("a joint gets no range, as it turns fully; if it cannot, its sweep wrapped round: calibrate again",
+				"joint", name)
+		} else if options.Centred && strings.Contains(name, "gripper") {
+			s.log.Warn("a gripper gets a range of angles; if LeRobot drives it, it reads from 0 to 100: "+
+				"give --readings degrees or percent", "joint", name)
+		}
 	}
 	return c.saveJoints(s, file, names)
 }
