@@ -67,6 +67,7 @@ type dataImportCommand struct {
 	Observation  []string `placeholder:"NAME" help:"The columns or arrays to observe, in order; * stands for any text."`
 	Action       []string `placeholder:"NAME" help:"The columns or arrays of the action."`
 	Rename       []string `placeholder:"OLD=NEW" help:"Replace text in the names of fields and joints."`
+	Convert      []string `placeholder:"NAME=FROM:TO" help:"Change units, as in '*=deg:rad' or 'gripper=0..100:0..1.7'."`
 	Rate         float64  `placeholder:"HZ" help:"The control rate, where the data does not state it."`
 	Reward       string   `placeholder:"EXPR" help:"Compute each step's reward."`
 	Success      string   `placeholder:"EXPR" help:"Compute whether each step is a success."`
@@ -92,7 +93,7 @@ Examples:
 func (c *dataImportCommand) Run(s *session) error {
 	source, err := datasets.Open(s.ctx, c.Source, datasets.Options{
 		Observation: c.Observation, Action: c.Action, Rename: c.Rename, Rate: c.Rate, Done: c.Done, EpisodeLimit: c.EpisodeLimit,
-		MaxJump: c.MaxJump, SkipInvalid: c.SkipInvalid, Decimal: c.Decimal, Robot: c.Robot,
+		MaxJump: c.MaxJump, SkipInvalid: c.SkipInvalid, Decimal: c.Decimal, Robot: c.Robot, Convert: c.Convert,
 		Reward: c.Reward, Success: c.Success, Episodes: c.Episodes, Log: s.log,
 	})
 	if err != nil {

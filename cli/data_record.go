@@ -22,6 +22,7 @@ type dataRecordCommand struct {
 	Explore  bool   `help:"Let that policy explore, as it does while it learns."`
 	Append   bool   `help:"Add to a folder that holds episodes already."`
 	Out      string `required:"" placeholder:"DIR" help:"The replay folder."`
+	rangeFlag
 	jsonFlag
 }
 
@@ -90,6 +91,9 @@ func (c *dataRecordCommand) chooseActor(r *sim.Recording, env sim.Env) (release 
 		policy, err := player.Open(c.Policy)
 		if err != nil {
 			return nil, err
+		}
+		if err := c.checkRanges(policy, env); err != nil {
+			return nil, fmt.Errorf("%s on %s: %w", c.Policy, c.Task, err)
 		}
 		actor, err := player.New(policy, env.Spec(), policies.ActorOptions{Explore: c.Explore})
 		if err != nil {

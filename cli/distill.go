@@ -26,6 +26,7 @@ type distillCommand struct {
 	Seed     uint64   `placeholder:"S" help:"The same seed gives the same student (default: 0)."`
 	setFlag
 	steeringFlags
+	rangeFlag
 	deviceFlags
 	jsonFlag
 }
@@ -72,6 +73,9 @@ func (c *distillCommand) Run(s *session) error {
 	}
 	if job.Env != nil {
 		defer job.Env.Close()
+		if err := c.checkRanges(teacher, job.Env); err != nil {
+			return err
+		}
 	}
 	student, err := job.Train(s.ctx)
 	if err != nil {
@@ -117,6 +121,7 @@ func (c *distillCommand) openStates(s *session, job *distill.Job) (err error) {
 		if err != nil {
 			return err
 		}
+		s.compareScales(path, source, job.Teacher.Lead())
 		job.Data = append(job.Data, distill.Data{Name: path, Source: source})
 	}
 	name := c.Task

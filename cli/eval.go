@@ -24,6 +24,7 @@ type evalCommand struct {
 	Explore  bool          `help:"Act as the method does while it gathers experience."`
 	steeringFlags
 	calibrationFlag
+	rangeFlag
 	deviceFlags
 	jsonFlag
 }
@@ -62,6 +63,9 @@ func (c *evalCommand) Run(s *session) error {
 		return err
 	}
 	defer env.Close()
+	if err := c.checkRanges(policy, env); err != nil {
+		return fmt.Errorf("%s on %s: %w", what, name, err)
+	}
 	device, err := nn.OpenDevice(c.Device, cmp.Or(c.Threads, 1))
 	if err != nil {
 		return err

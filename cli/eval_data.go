@@ -29,6 +29,7 @@ func (c *evalCommand) predict(s *session, steering policies.Steering) error {
 		if err != nil {
 			return err
 		}
+		s.compareScales(path, source, policy)
 		if err := recorded.Load(source); err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}

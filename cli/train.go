@@ -56,6 +56,7 @@ type trainCommand struct {
 	Steps   *int     `placeholder:"N" help:"Environment steps; 0 means none (default: the method's)."`
 	Seed    *uint64  `placeholder:"S" help:"The same seed gives the same run (default: 0)."`
 	calibrationFlag
+	rangeFlag
 	setFlag
 	Envs         int  `placeholder:"N" help:"Environments that step together (default: the method's)."`
 	EvalEvery    *int `placeholder:"N" help:"Environment steps between evaluations."`
@@ -82,7 +83,7 @@ func (c *trainCommand) Run(s *session) error {
 	plan, err := launch.Training{
 		Method: c.Method, Settings: settings, Task: c.Task, Calibration: c.Calibration, Data: c.Data, Demos: c.Demos, From: c.From, Distill: c.Distill,
 		Offline: c.Offline, Steps: c.Steps, Seed: c.Seed, Envs: c.Envs, EvalEvery: c.EvalEvery, EvalEpisodes: c.EvalEpisodes,
-		Device: c.Device, Threads: c.Threads, Out: c.Out, Resume: c.Resume,
+		Device: c.Device, Threads: c.Threads, Out: c.Out, Resume: c.Resume, AnyRange: c.AnyRange,
 	}.Plan()
 	if err != nil {
 		return err

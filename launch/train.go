@@ -32,6 +32,8 @@ type Training struct {
 	From string
 	// Distill trains a one-step student too, which acts in place of the method's own policy.
 	Distill bool
+	// AnyRange accepts data, or a policy to start from, whose actions lie far from the task's limits.
+	AnyRange bool
 	// Offline counts updates before any interaction, and Steps environment steps.
 	Offline, Steps *int
 	Seed           *uint64
@@ -66,6 +68,8 @@ func (t Training) choices() []choice {
 		{"demos", "sim", "demonstrations", t.Demos, false},
 		{"from", "critic", "from", t.From, false},
 		{"distill", "critic", "distill", t.Distill, false},
+		{"any-range", "critic", "any_range", t.AnyRange, true},
+		{"any-range", "replay", "any_range", t.AnyRange, true},
 		{"offline", "critic", "offline", t.Offline, false},
 		{"steps", "critic", "steps", t.Steps, true},
 		{"envs", "sim", "envs", t.Envs, false},

@@ -21,6 +21,7 @@ type adjusted struct {
 	header   Header
 	options  Options
 	episodes replaylog.EpisodeSet
+	units    *converter // nil if none change
 }
 
 func adjust(ctx context.Context, source Source, o Options) (Source, error) {
@@ -33,6 +34,11 @@ func adjust(ctx context.Context, source Source, o Options) (Source, error) {
 	}
 	for _, change := range o.Rename {
 		if err := rename(spec, change); err != nil {
+			return nil, err
+		}
+	}
+	if len(o.Convert) > 0 {
+		if a.units, err = newConverter(spec, o.Convert); err != nil {
 			return nil, err
 		}
 	}
@@ -77,12 +83,16 @@ func (a *adjusted) Header() Header { return a.header }
 
 func (a *adjusted) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
 	var steps func(*msgs.Step) error
+	var converted msgs.Step
 	var marks func(msgs.Mark) error
 	labellers := labellerPool{open: map[replaylog.EpisodeID]*labeller{}}
 	if onStep != nil {
 		steps = func(s *msgs.Step) error {
 			if err := a.ctx.Err(); err != nil || !a.episodes.Has(s.Episode) {
 				return err
+			}
+			if a.units != nil {
+				s = a.units.convert(s, &converted)
 			}
 			if a.options.Reward+a.options.Success == "" {
 				return onStep(s)

@@ -39,6 +39,9 @@ type Options struct {
 	Observation, Action []string
 	// Rename replaces text in the names of fields and their elements. Each entry is "old=new".
 	Rename []string
+	// Convert changes the unit of the fields or elements that each entry names, after Rename. An entry is
+	// "name=deg:rad", or "name=0..100:0..1.7" to map one range onto another. A * stands for any text.
+	Convert []string
 	// Rate is the control rate in hertz.
 	Rate float64
 	// Done says what a done flag means where nothing tells a timeout from a terminal: "timeout"
@@ -117,7 +120,8 @@ func recognise(ctx context.Context, path string, o Options) (Source, error) {
 	var bags [][]string
 	switch folder, replayErr := replaylog.Open(path); {
 	case replayErr == nil && (o.forTables() || o.Robot != ""):
-		return nil, fmt.Errorf("%s is already replay, so only --reward, --success, --episodes, --rename and --rate apply to it", path)
+		return nil, fmt.Errorf("%s is already replay, so only --reward, --success, --episodes, --rename, "+
+			"--convert and --rate apply to it", path)
 	case replayErr == nil:
 		return folder, nil
 	case !errors.Is(replayErr, replaylog.ErrEmpty) && !errors.Is(replayErr, replaylog.ErrForeign) && (info.IsDir() || filepath.Ext(path) == ".mcap"):

@@ -197,9 +197,14 @@ func (t *table) matching(pattern *regexp.Regexp) []int {
 	return columns
 }
 
+// compileGlob matches a name in any case, with * for any text.
+func compileGlob(name string) (*regexp.Regexp, error) {
+	return regexp.Compile("(?i)^" + strings.ReplaceAll(regexp.QuoteMeta(name), `\*`, ".*") + "$")
+}
+
 // named returns the columns that a user means, who may have left out their prefix.
 func (t *table) named(name string, patterns []*regexp.Regexp) ([]int, error) {
-	glob, err := regexp.Compile("(?i)^" + strings.ReplaceAll(regexp.QuoteMeta(name), `\*`, ".*") + "$")
+	glob, err := compileGlob(name)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package critic
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/joints"
 	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/internal/progress"
 	"github.com/stride-rl/stride/internal/realtime"
@@ -142,7 +144,8 @@ func (n *node) checkInputs() error {
 
 func (n *node) checkRobot(robot *msgs.Robot) error {
 	if n.from != nil {
-		if _, err := player.Bind(n.from, robot.Spec); err != nil {
+		_, err := player.Bind(n.from, robot.Spec)
+		if err = cmp.Or(err, n.checkRanges(n.from.Spec, robot.Spec)); err != nil {
 			return &tomlfile.KeyError{Key: "from", Err: fmt.Errorf("%s: %w", n.config.From, err)}
 		}
 	}
@@ -152,6 +155,13 @@ func (n *node) checkRobot(robot *msgs.Robot) error {
 			n.config.Method, plan.Envs, rows)
 	}
 	return err
+}
+
+func (n *node) checkRanges(policy, robot msgs.Spec) error {
+	if n.config.AnyRange {
+		return nil
+	}
+	return joints.CheckRanges(policy, robot, "give --any-range, or set any_range = true on the critic node")
 }
 
 // Open takes the run folder and opens the device.

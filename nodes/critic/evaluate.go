@@ -83,7 +83,8 @@ func (n *node) openJudge(name, calibrationFile string, spec msgs.Spec) error {
 			n.judge.episodes = successEpisodes
 		}
 	}
-	if _, err := spec.Bind(env.Spec()); err != nil {
+	_, err = spec.Bind(env.Spec())
+	if err = cmp.Or(err, n.checkRanges(spec, env.Spec())); err != nil {
 		return inputerr.Errorf("the policy could not be evaluated on %s: %w", name, err)
 	}
 	return nil

@@ -129,6 +129,8 @@ func (n *node) load(o offer, mode string) error {
 			return nil
 		} else if o.random {
 			b.random = newRandomActions(l.robot, seed)
+		} else if err := n.checkRanges(o.policy, l.robot); err != nil {
+			return err
 		} else if err := n.compile(b, o.policy, seed); err != nil {
 			return err
 		}
@@ -151,6 +153,7 @@ func (n *node) compile(b *brain, policy *policies.Policy, seed uint64) (err erro
 		}
 	}
 	b.player.Seed(seed)
+	b.expects = n.expect(policy, l.robot)
 	return nil
 }
 

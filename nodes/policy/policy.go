@@ -36,6 +36,7 @@ type Config struct {
 	Mode         string `toml:"mode" doc:"how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs"`
 	Explore      bool   `toml:"explore" doc:"let a learner ask for exploring actions, and for uniform random ones while it warms up"`
 	RandomWarmup bool   `toml:"random_warmup" doc:"allow those random actions on a real robot, which otherwise needs a file to warm up with"`
+	AnyRange     bool   `toml:"any_range" doc:"accept actions far from the robot's limits, and observations far from the training data"`
 	Device       string `toml:"device" doc:"where it acts: cpu, xla:cpu or xla:cuda"`
 	Threads      int    `toml:"threads" doc:"threads of an action; 0 is every core"`
 
@@ -103,19 +104,22 @@ type node struct {
 
 	// overridden says that the robot has been sent something other than this node's action.
 	overridden atomic.Bool
+	trusted    atomic.Bool // the policy has driven the robot
 
 	// The rest belongs to the tick.
 	brain       *brain
 	awaitsFirst bool
+	complaint   string // the fault that stands
 	action      msgs.Action
 }
 
 // brain is one version of the policy, ready to act.
 type brain struct {
-	player *player.Player // nil for random actions
-	style  style
-	number uint64
-	random *randomActions
+	player  *player.Player // nil for random actions
+	style   style
+	number  uint64
+	random  *randomActions
+	expects []expectation
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
@@ -165,9 +169,12 @@ func (n *node) openFiles() (err error) {
 
 func (n *node) checkFiles(robot *msgs.Robot) error {
 	p, err := player.NewSteered(n.steering, robot.Spec, style{mode: n.config.Mode}.options())
+	if err == nil {
+		p.Close()
+		err = n.checkRanges(n.steering.Lead(), robot)
+	}
 	switch {
 	case err == nil:
-		p.Close()
 		return nil
 	case n.config.File == "":
 		return &tomlfile.KeyError{Key: "blend", Err: fmt.Errorf("the blend: %w", err)}
@@ -237,7 +244,7 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 	a, setting := &n.action, n.dials.turn(observation.Time)
 	*a = msgs.Action{Tick: observation.Tick, Time: observation.Time}
 	switch b := n.brain; {
-	case b == nil || observation.Scripted:
+	case n.estranged(observation.Values), b == nil, observation.Scripted:
 	case b.player == nil:
 		a.Source, a.Weights, a.Values = msgs.SourceRandom, b.number, b.random.draw(observation.Values)
 	default:
@@ -258,6 +265,8 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 func (n *node) onCommand(command *msgs.Command) error {
 	if command.Source != msgs.SourcePolicy {
 		n.overridden.Store(true)
+	} else {
+		n.trusted.Store(true)
 	}
 	return nil
 }

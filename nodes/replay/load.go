@@ -8,6 +8,7 @@ import (
 
 	"github.com/stride-rl/stride/bridges/datasets"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/joints"
 	"github.com/stride-rl/stride/internal/replaybuffer"
 	"github.com/stride-rl/stride/internal/replaylog"
 	"github.com/stride-rl/stride/msgs"
@@ -62,8 +63,8 @@ func (n *node) check(robot *msgs.Robot) error {
 	header := headerOf(robot)
 	n.checked = &header
 	for _, set := range n.data {
-		if _, err := replaybuffer.Fit(set.Header().Spec, header.Spec); err != nil {
-			return fmt.Errorf("%s: %w", set.path, err)
+		if err := n.fit(set, header.Spec, true); err != nil {
+			return err
 		}
 	}
 	folder, err := n.ownFolder()
@@ -73,6 +74,18 @@ func (n *node) check(robot *msgs.Robot) error {
 		}
 	}
 	return err
+}
+
+// fit holds a data set against a Spec, whose bounds are limits only if it is a robot's.
+func (n *node) fit(set dataSet, spec msgs.Spec, hasRobot bool) error {
+	_, err := replaybuffer.Fit(set.Header().Spec, spec)
+	if err == nil && hasRobot && !n.config.AnyRange {
+		err = joints.CheckRanges(set.Header().Spec, spec, "give --any-range, or set any_range = true on the replay node")
+	}
+	if err != nil {
+		return inputerr.Errorf("%s: %w", set.path, err)
+	}
+	return nil
 }
 
 // startWithoutRobot takes the Spec from the first data set, with bounds that cover the others.
@@ -90,6 +103,9 @@ func (n *node) startWithoutRobot() error {
 		binding, err := set.Header().Spec.Bind(header.Spec)
 		if err != nil {
 			return inputerr.Errorf("%s does not fit the robot of %s: %w", set.path, n.data[0].path, err)
+		}
+		if differ := joints.CompareScales(n.data[0].Header().Spec, set.Header().Spec); differ != "" {
+			n.setup.Log().Warn(n.data[0].path + " and " + set.path + ": " + differ)
 		}
 		widen(header.Spec.Action, set.Header().Spec.Action, binding.Action)
 	}
@@ -118,7 +134,7 @@ func (n *node) start(header replaylog.Header, record bool) (err error) {
 	n.header = header
 	n.buffer = replaybuffer.New(header.Spec, replaybuffer.Options{Capacity: n.config.Capacity, NoRewards: header.NoRewards})
 	for _, set := range n.data {
-		if err := n.load(set); err != nil {
+		if err := n.load(set, record); err != nil {
 			return err
 		}
 	}
@@ -137,9 +153,9 @@ func (n *node) start(header replaylog.Header, record bool) (err error) {
 	return err
 }
 
-func (n *node) load(set dataSet) error {
-	if _, err := replaybuffer.Fit(set.Header().Spec, n.header.Spec); err != nil {
-		return fmt.Errorf("%s: %w", set.path, err)
+func (n *node) load(set dataSet, hasRobot bool) error {
+	if err := n.fit(set, n.header.Spec, hasRobot); err != nil {
+		return err
 	}
 	before := n.buffer.Len()
 	if err := n.buffer.Load(watched{set, n, false}); err != nil {

@@ -26,6 +26,7 @@ type Config struct {
 	Dir      string   `toml:"dir" doc:"the folder to record to, whose episodes are loaded first; without it, experience stays in memory"`
 	Data     []string `toml:"data" doc:"data sets to load as demonstrations, in any format that 'stride data import' reads without options"`
 	Capacity int      `toml:"capacity" doc:"steps of new experience in memory; demonstrations come on top, and the folder keeps everything"`
+	AnyRange bool     `toml:"any_range" doc:"accept data whose actions lie far from the robot's limits"`
 }
 
 // DefaultConfig returns the defaults.

@@ -1,0 +1,74 @@
+package policy
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/joints"
+	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/policies"
+)
+
+const anyRange = "set any_range = true on the policy node"
+
+// strangeSpreads is how many standard deviations from its training data's mean a reading may lie.
+const strangeSpreads = 10
+
+func (n *node) checkRanges(p *policies.Policy, robot *msgs.Robot) error {
+	if n.config.AnyRange {
+		return nil
+	}
+	return inputerr.Mark(joints.CheckRanges(p.Spec, robot.Spec, anyRange))
+}
+
+// expectation is where a policy's training data had one element of the robot's observation.
+type expectation struct {
+	at          int
+	mean, reach float32
+	complaint   string // made ahead, so that the tick need not
+}
+
+// expect lists what a policy expects of a real robot. It is empty for a policy that kept no statistics.
+func (n *node) expect(p *policies.Policy, robot *msgs.Robot) (all []expectation) {
+	mean, spread := p.Tensors[policies.ObservationMean].Data, p.Tensors[policies.ObservationStd].Data
+	if n.config.AnyRange || robot.Simulated || n.trusted.Load() ||
+		!slices.ContainsFunc(mean, func(x float32) bool { return x != 0 }) {
+		return nil
+	}
+	binding, err := player.Bind(p, robot.Spec)
+	if err != nil || min(len(mean), len(spread)) < len(binding.Observation) {
+		return nil // it cannot be compiled either
+	}
+	labels := robot.Spec.Observation.Labels()
+	for i, at := range binding.Observation {
+		// What hardly moved in training may still be a little way off, in whatever unit.
+		reach := max(strangeSpreads*spread[i], float32(math.Abs(float64(mean[i])))/2, 1)
+		all = append(all, expectation{at: at, mean: mean[i], reach: reach, complaint: fmt.Sprintf(
+			"the observation %q is outside %.4g to %.4g, far from all that the policy was trained on; "+
+				"check its unit, its calibration and the robot's pose, or %s",
+			labels[at], mean[i]-reach, mean[i]+reach, anyRange)})
+	}
+	return all
+}
+
+// estranged keeps the robot from being armed while it observes what the policy never has, until the
+// policy has first driven it.
+func (n *node) estranged(observation []float32) bool {
+	complaint := ""
+	if n.brain != nil && !n.trusted.Load() {
+		for _, e := range n.brain.expects {
+			if e.at < len(observation) && max(observation[e.at]-e.mean, e.mean-observation[e.at]) > e.reach {
+				complaint = e.complaint
+				break
+			}
+		}
+	}
+	if complaint != n.complaint {
+		n.complaint = complaint
+		n.setup.Fault(complaint)
+	}
+	return complaint != ""
+}

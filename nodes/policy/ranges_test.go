@@ -1,0 +1,54 @@
+package policy_test
+
+import (
+	"strings"
+	"testing"
+
+	. "github.com/stride-rl/stride/internal/graphtest"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/policy"
+)
+
+func TestAStrangeObservationIsAFaultUntilThePolicyHasDriven(t *testing.T) {
+	for _, anyRange := range []bool{false, true} {
+		config := saved(t, untrained(t, arm("a", "b")))
+		config.AnyRange = anyRange
+		r := rig{hardware: true}
+		var faults Recorder[msgs.Faults]
+		var commands *nodes.Publisher[msgs.Command]
+		Start(t, nodes.Options{RealTime: true}, r.entry(arm("b", "a")), nodes.Entry{Type: policy.Type, Config: config},
+			Node("guard", func(s *nodes.Setup) {
+				commands = nodes.Advertise(s, nodes.CommandTopic)
+				nodes.Subscribe(s, nodes.FaultsTopic, nodes.Inline, faults.Add)
+			}))
+		want := func(refused bool, observation ...float32) {
+			t.Helper()
+			acted := len(r.act(true, observation...).Values) > 0
+			causes := strings.Join(faults.Last().Causes, "")
+			if acted == refused || strings.Contains(causes, `"joints.b"`) != refused {
+				t.Errorf("with any_range = %v, at %v: acted is %v, and the faults are %q", anyRange, observation, acted, causes)
+			}
+		}
+		want(!anyRange, 57, 0)
+		want(false, 1, 0)
+		commands.Publish(&msgs.Command{Source: msgs.SourceOperator})
+		want(!anyRange, -57, 0)
+		want(false, 1, 0)
+		commands.Publish(&msgs.Command{Source: msgs.SourcePolicy})
+		want(false, 57, 0)
+	}
+}
+
+func TestARealRobotRefusesWeightsOfAnotherUnit(t *testing.T) {
+	degrees := arm("a")
+	degrees.Action[0].Low[0], degrees.Action[0].High[0] = 40, 95
+	r := rig{hardware: true}
+	var log Log
+	Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, r.entry(arm("a")), nodes.Entry{Type: policy.Type})
+	r.weights.Publish(weights(1, untrained(t, degrees).Encode()))
+	log.Await(t, "any_range")
+	if action := r.act(true, 0); len(action.Values) > 0 {
+		t.Errorf("it acted: %+v", action)
+	}
+}
