@@ -57,7 +57,7 @@ type inbox struct {
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	r, err := config.load(s, robot.Options{Endless: config.Endless, Joints: config.Joints})
 	if err == nil {
-		err = calibrate(r, config.Calibration)
+		err = calibrate(r, config.Calibration, s.Log())
 	}
 	if err != nil {
 		return nil, err
