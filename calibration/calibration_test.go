@@ -143,7 +143,8 @@ func TestImport(t *testing.T) {
 	sameJoints(t, imported(LeRobot{Scale: 0.001, Centred: true}), Joint{"shoulder_pan", 0, 1, pan, nil}, Joint{"gripper", 0, 1, gripper, nil})
 	opening, degrees := Joint{"gripper", 0, 1, &[2]float64{0, 100}, nil}, 1400*360.0/4095
 	for unit, half := range map[string]float64{"degrees": degrees, "percent": 100} {
-		sameJoints(t, imported(LeRobot{Normalised: unit}), Joint{"shoulder_pan", 0, 1, &[2]float64{-half, half}, nil}, opening)
+		turning := Joint{"shoulder_pan", 0, 1, &[2]float64{-half, half}, nil}
+		sameJoints(t, imported(LeRobot{Normalised: unit}), turning, opening)
 	}
 
 	for text, want := range map[string]string{

@@ -109,7 +109,7 @@ func (c *calibrateImportCommand) Run(s *session) error {
 	}
 	for _, name := range names {
 		if file.Joint(name).Range == nil {
-			s.log.Warn("a joint gets no range, as it turns fully; if it cannot, its sweep wrapped round: calibrate again",
+			s.log.Warn("a joint gets no range, as it turns fully; if it cannot, its sweep wrapped round",
 				"joint", name)
 		} else if options.Centred && strings.Contains(name, "gripper") {
 			s.log.Warn("a gripper gets a range of angles; if LeRobot drives it, it reads from 0 to 100: "+

@@ -12,8 +12,8 @@ import (
 )
 
 func TestConvert(t *testing.T) {
-	file := csvFileOf(t, "obs.position.knee,obs.position.gripper,obs.load,action.position.knee,action.position.gripper\n"+
-		"90,0,7,180,100\n45,50,7,90,50\n0,100,7,0,0\n")
+	file := csvFileOf(t, "obs.position.knee,obs.position.gripper,obs.load,"+
+		"action.position.knee,action.position.gripper\n90,0,7,180,100\n45,50,7,90,50\n0,100,7,0,0\n")
 	dir := filepath.Join(t.TempDir(), "data")
 	options := Options{Convert: []string{"position=deg:rad", " gripper = 0..100 : 2..-1"}, Reward: "knee"}
 	must(0, Import(must(Open(t.Context(), file, options)), dir))
@@ -36,7 +36,8 @@ func TestConvert(t *testing.T) {
 	if spec.Action[0].Unit != "rad" || spec.Observation[0].Unit != "rad" || spec.Observation[1].Unit != "" {
 		t.Errorf("the Spec is %+v", spec)
 	}
-	if half := must(Open(t.Context(), dir, Options{Convert: []string{"knee=rad:deg"}})); half.Header().Spec.Action[0].Unit != "" {
+	half := must(Open(t.Context(), dir, Options{Convert: []string{"knee=rad:deg"}}))
+	if half.Header().Spec.Action[0].Unit != "" {
 		t.Error("a field that is only partly in degrees states a unit")
 	}
 

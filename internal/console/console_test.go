@@ -122,7 +122,8 @@ func TestAStopOvertakesOrdersThatWait(t *testing.T) {
 	defer remote.Close()
 	graphtest.Until(t, "the graph is listed", func() bool { return len(remote.Graphs()) == 1 })
 	send := func(topic, message string) {
-		_ = remote.client.Publish(requestTopic+"arm", encode(wireRequest{version, "a/1", Request{Publish, topic, message}}))
+		request := wireRequest{version, "a/1", Request{Publish, topic, message}}
+		_ = remote.client.Publish(requestTopic+"arm", encode(request))
 	}
 	send(nodes.MarkTopic.Name, "{}")
 	<-busy

@@ -21,6 +21,10 @@ node = [{type = "sim", task = "pendulum"}, {type = "guard"}, %s]
 	return p
 }
 
+func (s site) spy(broker *brokertest.Broker, topic string) *process {
+	return s.start(testpeer.Program(s.T, "mosquitto_sub"), "-h", broker.Host, "-p", broker.Port, "-t", topic)
+}
+
 func (p *process) signal(sig syscall.Signal) { p.must(p.cmd.Process.Signal(sig)) }
 
 func (p *process) awaitSuspension() {
@@ -54,12 +58,13 @@ func TestASuspendedGraphDelaysNoStop(t *testing.T) {
 func TestAStopReachesGraphsWhateverTheBrokerSaysOfThem(t *testing.T) {
 	s := newSite(t)
 	broker := brokertest.Start(t, "127.0.0.1")
-	remote, node := "--broker="+broker.Address(), fmt.Sprintf(`{type = "console", broker = %q, graph = "arm", timeout = "1m"}`, broker.Address())
+	remote := "--broker=" + broker.Address()
+	node := fmt.Sprintf(`{type = "console", broker = %q, graph = "arm", timeout = "1m"}`, broker.Address())
 	presence := func(name string, flags ...string) {
 		flags = append(flags, "-h", broker.Host, "-p", broker.Port, "-q", "1", "-r", "-t", "stride/graphs/"+name)
 		testpeer.Output(t, testpeer.Program(t, "mosquitto_pub"), flags...)
 	}
-	spy := s.start(testpeer.Program(t, "mosquitto_sub"), "-h", broker.Host, "-p", broker.Port, "-t", "stride/graphs/arm")
+	spy := s.spy(broker, "stride/graphs/arm")
 	forerunner := s.simulated("forerunner", node)
 	spy.await("online")
 	successor := s.simulated("successor", node)
@@ -71,7 +76,8 @@ func TestAStopReachesGraphsWhateverTheBrokerSaysOfThem(t *testing.T) {
 	presence("ended", "-m", "offline")
 	s.until("the broadcast is confirmed", func() bool {
 		output, status := s.stride("topic", "pub", "estop", remote)
-		return status == 0 && strings.Contains(output, "pressed /estop of graph arm") && strings.Contains(output, "graphs=ended")
+		return status == 0 && strings.Contains(output, "pressed /estop of graph arm") &&
+			strings.Contains(output, "graphs=ended")
 	})
 	successor.await("the e-stop was pressed")
 	s.want(0, "disarmed", "topic", "pub", "arm", "armed=false", remote, "--graph=arm")
@@ -83,12 +89,13 @@ func TestASignalStopsTheRobotFirst(t *testing.T) {
 	broker := brokertest.Start(t, "127.0.0.1")
 	robot, policy := s.robotFile("pendulum.toml", mqttTable(broker, "pendulum"), time.Minute), s.swinger()
 	s.start(testpeer.Python(t, "paho"), examples+"pendulum.py", broker.Host, broker.Port)
-	spy := s.start(testpeer.Program(t, "mosquitto_sub"), "-h", broker.Host, "-p", broker.Port, "-t", "pendulum/torque")
+	spy := s.spy(broker, "pendulum/torque")
 	atRest := func() bool { return strings.HasSuffix(spy.text(), `"data":0}`+"\n") }
 
 	var driver *process
 	for _, sig := range []syscall.Signal{
-		syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU, syscall.SIGQUIT, syscall.SIGABRT, syscall.SIGSEGV, syscall.SIGHUP,
+		syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU,
+		syscall.SIGQUIT, syscall.SIGABRT, syscall.SIGSEGV, syscall.SIGHUP,
 	} {
 		if driver == nil || driver.hasEnded() {
 			driver = s.launch(s.including(examples+"drive.toml", patientGuard, "robot", robot, "policy", policy))

@@ -101,8 +101,8 @@ func tooFine(elements []element) (misfit element, found bool) {
 func CompareScales(a, b msgs.Spec) string {
 	for _, elements := range [][]element{pair(a, b), pair(b, a)} {
 		if e, found := tooFine(elements); found {
-			return fmt.Sprintf("the action %v in one and from %.4g to %.4g in the other, so their units seem to differ; "+
-				"`stride data import --convert` converts data", e, e.floor, e.ceiling)
+			return fmt.Sprintf("the action %v in one and from %.4g to %.4g in the other, so their units seem "+
+				"to differ; `stride data import --convert` converts data", e, e.floor, e.ceiling)
 		}
 	}
 	return ""

@@ -26,7 +26,7 @@ type Config struct {
 	Steps    int            `toml:"steps" doc:"environment steps, after which the graph ends; -1 is the method's number, or 0 without a robot"`
 	From     string         `toml:"from" doc:"a policy to start from, or a run folder for its best; it also replaces the warm-up's random actions"`
 	Distill  bool           `toml:"distill" doc:"train a one-step student too, which is published, scored and saved in place of the method's policy"`
-	AnyRange bool           `toml:"any_range" doc:"accept a policy whose actions lie far from the limits of the robot, or of eval_task"`
+	AnyRange bool           `toml:"any_range" doc:"accept a policy whose actions lie far from the robot's limits"`
 
 	Out             string        `toml:"out" doc:"the run folder; without it, nothing is kept"`
 	Resume          bool          `toml:"resume" doc:"carry on the run in out"`

@@ -23,8 +23,9 @@ func TestAGamepadAxisThatRestsAtAnEndMovesNothingInChromium(t *testing.T) {
 	s.startEpisode()
 	hold := func(id string, deadman bool, x, y float32) {
 		t.Helper()
-		evaluate[bool](s.tab, fmt.Sprintf(`(navigator.getGamepads = () => [{connected: true, index: 0, id: %q, mapping: "",
-			axes: [%v, %v], buttons: [false, false, false, false, %v].map((pressed) => ({pressed}))}], true)`,
+		evaluate[bool](s.tab, fmt.Sprintf(`(navigator.getGamepads = () => [{connected: true, index: 0, id: %q,
+			mapping: "", axes: [%v, %v],
+			buttons: [false, false, false, false, %v].map((pressed) => ({pressed}))}], true)`,
 			id, x, y, deadman))
 		Until(t, "the gamepad is heard", func() bool {
 			pad := s.inputs.Last()

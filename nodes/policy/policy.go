@@ -36,7 +36,7 @@ type Config struct {
 	Mode         string `toml:"mode" doc:"how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs"`
 	Explore      bool   `toml:"explore" doc:"let a learner ask for exploring actions, and for uniform random ones while it warms up"`
 	RandomWarmup bool   `toml:"random_warmup" doc:"allow those random actions on a real robot, which otherwise needs a file to warm up with"`
-	AnyRange     bool   `toml:"any_range" doc:"accept actions far from the robot's limits, and observations far from the training data"`
+	AnyRange     bool   `toml:"any_range" doc:"accept actions far from the limits, and unfamiliar observations"`
 	Device       string `toml:"device" doc:"where it acts: cpu, xla:cpu or xla:cuda"`
 	Threads      int    `toml:"threads" doc:"threads of an action; 0 is every core"`
 

@@ -27,7 +27,7 @@ func TestAStrangeObservationIsAFaultUntilThePolicyHasDriven(t *testing.T) {
 			acted := len(r.act(true, observation...).Values) > 0
 			causes := strings.Join(faults.Last().Causes, "")
 			if acted == refused || strings.Contains(causes, `"joints.b"`) != refused {
-				t.Errorf("with any_range = %v, at %v: acted is %v, and the faults are %q", anyRange, observation, acted, causes)
+				t.Errorf("any_range = %v, at %v: acted is %v, with faults %q", anyRange, observation, acted, causes)
 			}
 		}
 		want(!anyRange, 57, 0)

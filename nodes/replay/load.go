@@ -80,7 +80,8 @@ func (n *node) check(robot *msgs.Robot) error {
 func (n *node) fit(set dataSet, spec msgs.Spec, hasRobot bool) error {
 	_, err := replaybuffer.Fit(set.Header().Spec, spec)
 	if err == nil && hasRobot && !n.config.AnyRange {
-		err = joints.CheckRanges(set.Header().Spec, spec, "give --any-range, or set any_range = true on the replay node")
+		const override = "give --any-range, or set any_range = true on the replay node"
+		err = joints.CheckRanges(set.Header().Spec, spec, override)
 	}
 	if err != nil {
 		return inputerr.Errorf("%s: %w", set.path, err)

@@ -22,13 +22,14 @@ func init() { nodes.Register(Type) }
 // Config is the teleop node's config. A control is a key's KeyboardEvent.code, such as "KeyW", or a
 // name such as "PadAxis0", "JoyButton4" or "TwistLinearX".
 type Config struct {
-	Move      map[string]map[string]float64 `toml:"move" doc:"each joint's controls with their weights, as { elbow = { KeyW = 1, KeyS = -1 } }; replaces all the defaults"`
-	Joints    bool                          `toml:"joints" doc:"drive the joints, even on a robot that has a tool"`
-	Buttons   map[string][]string           `toml:"buttons" doc:"the controls of deadman, and of commands such as discard; replaces those that it names"`
-	Scores    map[string]float64            `toml:"scores" doc:"the score that each control marks; replaces the digits"`
-	Speed     float64                       `toml:"speed" doc:"scales the weights in move, from 0 to 1"`
-	Deadzone  float64                       `toml:"deadzone" doc:"the share of a stick's travel that counts as centred"`
-	TrustAxes bool                          `toml:"trust_axes" doc:"obey even an axis that does not rest at its centre"`
+	Move     map[string]map[string]float64 `toml:"move" doc:"each joint's controls with their weights, as { elbow = { KeyW = 1, KeyS = -1 } }; replaces all the defaults"`
+	Joints   bool                          `toml:"joints" doc:"drive the joints, even on a robot that has a tool"`
+	Buttons  map[string][]string           `toml:"buttons" doc:"the controls of deadman, and of commands such as discard; replaces those that it names"`
+	Scores   map[string]float64            `toml:"scores" doc:"the score that each control marks; replaces the digits"`
+	Speed    float64                       `toml:"speed" doc:"scales the weights in move, from 0 to 1"`
+	Deadzone float64                       `toml:"deadzone" doc:"the share of a stick's travel that counts as centred"`
+
+	TrustAxes bool `toml:"trust_axes" doc:"obey even an axis that does not rest at its centre"`
 
 	Timeout   time.Duration `toml:"timeout" doc:"the silence after which a device is lost"`
 	Attended  bool          `toml:"attended" doc:"let even the policy move only while some device's heartbeat is heard; a terminal has none"`

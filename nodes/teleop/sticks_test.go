@@ -18,7 +18,8 @@ func TestOnlyAnAxisThatRestsCentredDrives(t *testing.T) {
 		hold("odd", 2, false, -1)
 		hold("odd", 10, true, -1)
 		r.want(msgs.SourceOperator, 0)
-		if hint := r.statuses.Last().Hint; !strings.Contains(hint, "PadAxis1") || !strings.Contains(hint, "trust_axes") {
+		hint := r.statuses.Last().Hint
+		if !strings.Contains(hint, "PadAxis1") || !strings.Contains(hint, "trust_axes") {
 			t.Errorf("the hint is %q", hint)
 		}
 

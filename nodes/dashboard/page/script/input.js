@@ -104,6 +104,7 @@ function report() {
   if (!focused()) return letGo();
   const pad = gamepad();
   wasFocused = true;
-  const sticks = pad && { gamepad: `${pad.index} ${pad.id}`, axes: pad.axes, buttons: pad.buttons.map((b) => b.pressed) };
+  const buttons = pad?.buttons.map((button) => button.pressed);
+  const sticks = pad && { gamepad: `${pad.index} ${pad.id}`, axes: pad.axes, buttons };
   link.send("input", { input: { focused: true, keys: held(), ...sticks } });
 }
