@@ -63,8 +63,8 @@ func (r *retainer) update(last bool) error {
 		r.retained, r.cleared = nil, false
 	default:
 	}
-	newest := r.stock.latest()
-	if newest == nil || newest == r.retained || r.client.Link() != nil {
+	newest, connected := r.stock.latest(), r.client.Link() == nil
+	if newest == nil || newest == r.retained || !connected {
 		return nil
 	}
 	large := len(newest.policy) > largestWhole
