@@ -110,7 +110,7 @@ func (t *trainer) rollOut(dir, task, file string) error {
 	})
 }
 
-// fql is the quickstart's run.
+// fql pretrains only briefly, so that fine-tuning changes the policy a lot.
 func (t *trainer) fql() (pretrained, tuned string) {
 	tuned = t.train("fql", launch.Training{Method: "fql", Task: "detour", Demos: episodes, Offline: new(500), Steps: new(8000)})
 	return filepath.Join(filepath.Dir(tuned), runfolder.Pretrained), tuned

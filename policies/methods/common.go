@@ -21,11 +21,12 @@ type Common struct {
 	Frame          string          `toml:"frame" oneof:"auto,moves,targets,bounds" doc:"what is modelled: moves from the measured position or absolute targets, on the data's scale, or the action within its bounds"`
 	Margin         float64         `toml:"margin" min:"0" max:"100" doc:"how far beyond each end of the data's range the policy can act, as a share of that range"`
 	Predict        string          `toml:"predict" oneof:"velocity,action" doc:"what a flow's network gives; follows the data"`
-	Jitter         float64         `toml:"jitter" min:"0" doc:"noise on the observations of an update, in standard deviations; follows the data"`
+	Nudge          float64         `toml:"nudge" min:"0" max:"1" doc:"how far joints are displaced in training, to teach the way back, as a share of a step's longest move; follows the data"`
 	Normalize      bool            `toml:"normalize" doc:"standardise observations"`
 	Batch          int             `toml:"batch" min:"2" max:"65536" doc:"transitions in an update"`
 	LearningRate   float64         `toml:"learning_rate" min:"0" doc:"Adam's rate"`
 	FinalRate      float64         `toml:"final_rate" min:"0" max:"1" doc:"share of the rate that is left at the end of the run"`
+	PretrainRate   float64         `toml:"pretrain_rate" min:"0" doc:"if above 0, pretraining has a schedule of its own, from this rate to a hundredth of it; follows the data"`
 	UpdatesPerStep float64         `toml:"updates_per_step" min:"0" max:"1000" doc:"updates for each environment step"`
 	Warmup         int             `toml:"warmup" min:"0" doc:"random steps before learning, when there is no data"`
 	DemoShare      float64         `toml:"demo_share" min:"0" max:"1" doc:"share of a batch drawn from demonstrations; 0 draws from all replay alike"`
@@ -92,6 +93,7 @@ type TD struct {
 	LayerNorm   bool              `toml:"layer_norm" doc:"LayerNorm in the critics"`
 	RewardScale float64           `toml:"reward_scale" min:"0" doc:"factor on rewards; 0 takes it from the first experience"`
 	CriticLead  int               `toml:"critic_lead" min:"0" doc:"updates that new critics make before their values may change a policy that is being fine-tuned"`
+	ValueWeight float64           `toml:"value_weight" min:"0" doc:"factor on the critics' pull on an offline method's actor; follows the data"`
 	Caution     float64           `toml:"caution" min:"0" max:"1" doc:"how far an offline method ignores its critics before any interaction: 1 only clones; follows the data"`
 }
 
@@ -99,7 +101,7 @@ func (t *TD) td() *TD { return t }
 
 // DefaultTD is twin critics with the pessimistic target.
 func DefaultTD() TD {
-	return TD{Gamma: 0.99, NStep: 1, Tau: 0.005, Critics: 2, Aggregate: critics.Minimum, CriticLead: 1500}
+	return TD{Gamma: 0.99, NStep: 1, Tau: 0.005, Critics: 2, Aggregate: critics.Minimum, CriticLead: 1500, ValueWeight: 1}
 }
 
 // Ensemble describes the critics.

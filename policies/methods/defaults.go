@@ -33,21 +33,15 @@ func (m Method) followData(algorithm Algorithm, spec msgs.Spec, data Data, given
 	length := float64(data.Steps) / float64(max(data.Episodes, 1))
 	// An online method explores one step at a time, whatever it was shown first.
 	arm := m.Family != FamilyOnline && slices.Max(joints.Measured(spec, true)) >= 0
-
-	if arm && !given("chunk") {
-		c.Chunk = rounded(min(chunkSeconds*cmp.Or(spec.Rate, joints.DefaultRate), length/chunksPerEpisode), 1, 32)
-	}
-	if arm && !given("replan") {
-		c.Replan = (c.Chunk + 1) / 2
-	}
-	if arm && !given("history") && !observesSpeed(spec) {
-		c.History = 2
-	}
-	if arm && !given("predict") {
-		c.Predict = predictAction
+	if arm {
+		m.followArm(algorithm, spec, length, given)
 	}
 	if !given("hidden") {
 		c.Hidden = hiddenFor(data.Steps*c.Chunk*spec.Action.Size(), c.Hidden)
+	}
+	// A high rate that falls to nearly nothing gives a clone that holds up best away from its data.
+	if arm && m.Family != FamilyFeedback && !given("learning_rate") && !given("pretrain_rate") {
+		c.PretrainRate, c.LearningRate = 0.01*128/float64(max(slices.Max(c.Hidden), 128)), 5e-4
 	}
 	c.Offline = rounded(float64(c.Offline)*math.Sqrt(max(float64(data.Steps)/referenceSteps, 1)), 0, 20*c.Offline)
 	if t == nil {
@@ -68,6 +62,45 @@ func (m Method) followData(algorithm Algorithm, spec msgs.Spec, data Data, given
 	}
 }
 
+// followArm sets the defaults for a robot whose joints take positions, and whose episodes have a length.
+func (m Method) followArm(algorithm Algorithm, spec msgs.Spec, length float64, given func(key string) bool) {
+	c := algorithm.common()
+	if !given("chunk") {
+		c.Chunk = rounded(min(chunkSeconds*cmp.Or(spec.Rate, joints.DefaultRate), length/chunksPerEpisode), 1, 32)
+	}
+	if !given("replan") {
+		c.Replan = (c.Chunk + 1) / 2
+	}
+	// If no velocity is measured, only a history shows how the robot moves.
+	if !given("history") && !slices.ContainsFunc(spec.Observation, isSpeed) {
+		c.History = 2
+	}
+	if !given("predict") {
+		c.Predict = predictAction
+	}
+	if m.Family == FamilyFeedback {
+		return
+	}
+	if !given("hidden") {
+		c.Hidden = []int{128, 128, 128}
+	}
+	if !given("batch") {
+		c.Batch = 128
+	}
+	if !given("nudge") {
+		c.Nudge = 0.17
+	}
+	// Consecutive steps share nearly all of a chunk, so each brings less that is new.
+	if !given("updates_per_step") && c.Chunk > 1 {
+		c.UpdatesPerStep /= 2
+	}
+	// Cloning is a mean over a chunk's values, and a value is one number. So the more values there are,
+	// the further the same slope would pull each of them. The methods' own weights suit two.
+	if t := tdOf(algorithm); t != nil && !given("value_weight") {
+		t.ValueWeight = min(math.Round(1e3*2/float64(c.Chunk*spec.Action.Size()))/1e3, 1)
+	}
+}
+
 // hiddenFor sizes networks by the number of action values that they are to fit. It never goes
 // below the method's own size.
 func hiddenFor(values int, own []int) []int {
@@ -76,21 +109,19 @@ func hiddenFor(values int, own []int) []int {
 	case values >= 2_000_000:
 		hidden = []int{256, 256, 256}
 	case values >= 250_000:
-		hidden = []int{256, 256}
+		hidden = []int{128, 128, 128}
 	case values >= 50_000:
 		hidden = []int{128, 128}
 	}
-	if hidden[0] < own[0] {
+	if hidden[0]*len(hidden) < own[0]*len(own) {
 		return own
 	}
 	return hidden
 }
 
-// observesSpeed reports whether the robot measures any velocity. If not, only a history shows how it moves.
-func observesSpeed(spec msgs.Spec) bool {
-	return slices.ContainsFunc(spec.Observation, func(f msgs.Field) bool {
-		return strings.HasSuffix(f.Unit, "/s") || strings.Contains(f.Name, "vel")
-	})
+// isSpeed reports whether an observation field holds velocities.
+func isSpeed(f msgs.Field) bool {
+	return strings.HasSuffix(f.Unit, "/s") || strings.Contains(f.Name, "vel")
 }
 
 func rounded(x float64, least, most int) int { return min(max(int(math.Round(x)), least), most) }

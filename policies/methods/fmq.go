@@ -66,7 +66,7 @@ func (m *fmq) guidanceLoss(u *Update, values func(s, a *Node) []*Node, eta float
 	q := values(u.Observation, m.Squash.Apply(landed))
 	disagreement := Abs(Sub(q[0], q[len(q)-1]))
 	step := MulScalar(Reciprocal(OnePlus(MulScalar(Div(disagreement, meanSize(disagreement)), m.Beta))), eta)
-	step = Mul(u.Trust, step)
+	step = Mul(u.pull, step)
 
 	moved := Sub(actor.Velocity(u.Builder, u.Observation, x, r, one), StopGradient(anchor))
 	u.Metric("distance", Sqrt(nn.RowSum(Square(moved))))

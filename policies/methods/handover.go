@@ -81,9 +81,7 @@ func (l *Learner) standIn(own *policies.Policy) *policies.Policy {
 }
 
 // cloneParent makes the parent's own actions the ones to imitate, for as long as it still acts.
-func (l *Learner) cloneParent(u *Update, observations *Node) {
-	rows, size := nn.Rows(u.Action), nn.Columns(u.Action)
-	action := l.state.Frame.Encode(u.Builder, l.setup.Spec.Action, observations, u.Input("parent_action", rows, size))
+func (l *Learner) cloneParent(u *Update, action *Node) {
 	over := NonNegativeIndicator(SubScalar(u.Count, l.lead()))
 	u.Latent = nn.Lerp(l.design.Squash.Invert(action), u.Latent, over)
 	u.Valid = Max(u.Valid, OneMinus(over))

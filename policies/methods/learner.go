@@ -216,9 +216,10 @@ func (l *Learner) Metrics() map[string]float64 {
 
 // Teacher returns a copy of the method's own policy as it stands. Without a student, that is Policy.
 func (l *Learner) Teacher() *policies.Policy {
-	// The optimiser's state and the slow copies of networks belong to checkpoints alone.
+	// The optimiser's state, slow copies and networks that only serve training belong to checkpoints alone.
 	needed := func(name string) bool {
-		return !strings.HasPrefix(name, "adam/") && !strings.Contains(name, ":") && !strings.HasPrefix(name, studentScope+"/")
+		scope, _, _ := strings.Cut(name, "/")
+		return !strings.Contains(name, ":") && scope != "adam" && scope != studentScope && scope != jacobianScope
 	}
 	p := &policies.Policy{
 		Method: l.setup.Method,

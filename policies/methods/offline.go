@@ -70,7 +70,7 @@ func meanValue(u *Update, q *Node, normalize bool) *Node {
 	if normalize {
 		q = Div(q, meanSize(q))
 	}
-	return Mul(u.Trust, ReduceAllMean(q))
+	return Mul(u.pull, ReduceAllMean(q))
 }
 
 // ranking is q for choosing among candidates. While the critics are not trusted they all tie, and the first is chosen.
@@ -88,7 +88,7 @@ func valueSlope(u *Update, value func(x *Node) *Node, x *Node, normalize bool) *
 	if normalize {
 		slope = Div(slope, AddScalar(Sqrt(nn.MeanSquare(slope)), 1e-8))
 	}
-	return Mul(u.Trust, slope)
+	return Mul(u.pull, slope)
 }
 
 // meanFlowError is MeanFlow's adaptive loss: the mean of each row's square error e, weighted by

@@ -24,8 +24,8 @@ var graphKeys = []string{"replay", "rollout", "envs"}
 
 // firstVersion holds, for each key that policies of format version 1 lack, the value that it had in effect.
 var firstVersion = map[string]any{
-	"frame": frameBounds, "margin": 0, "history": 1, "replan": 0, "predict": predictVelocity, "jitter": 0,
-	"caution": 0, "critic_lead": 0,
+	"frame": frameBounds, "margin": 0, "history": 1, "replan": 0, "predict": predictVelocity, "nudge": 0,
+	"pretrain_rate": 0, "value_weight": 1, "caution": 0, "critic_lead": 0,
 }
 
 // SettingsOf returns the settings that made a policy, with those that were added after it was stored.

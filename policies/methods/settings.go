@@ -79,6 +79,9 @@ func (m Method) configure(setup Setup) (Algorithm, error) {
 	if c.Replan > c.Chunk && (settings["chunk"] != nil || len(setup.Spec.Action) > 0) {
 		return nil, tomlfile.KeyErrorf("replan", "replan must be at most the chunk, %d, not %d", c.Chunk, c.Replan)
 	}
+	if c.Nudge > 0 && (m.Family == FamilyOnline || m.Family == FamilyFeedback) {
+		return nil, tomlfile.KeyErrorf("nudge", "nudge is for methods that learn from demonstrations, which %s does not", m.Name)
+	}
 	if v, ok := algorithm.(interface{ Validate() error }); ok {
 		if err := v.Validate(); err != nil {
 			return nil, err

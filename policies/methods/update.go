@@ -43,6 +43,7 @@ type Update struct {
 	// Adam is the optimiser that Minimize uses.
 	Adam nn.Adam
 
+	pull       *Node // Trust, times the setting value_weight
 	actorWaits bool
 	metrics    []string
 	later      []stage
@@ -75,12 +76,16 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 		Online:         l.state.Online,
 		Phase:          phase,
 	}
-	u.Latent = c.Squash.Invert(u.Action)
-	if c.Jitter > 0 {
-		u.Observation = Add(u.Observation, MulScalar(b.NormalLike(u.Observation), c.Jitter))
+	u.Adam, u.pull = l.optimiser(u), u.Trust
+	if t := tdOf(l.algorithm); t != nil {
+		u.pull = MulScalar(u.Trust, t.ValueWeight)
 	}
+	bend := l.nudge(u)
+	u.Action = bend(u.Action)
+	u.Latent = c.Squash.Invert(u.Action)
 	if l.clonesParent {
-		l.cloneParent(u, observations)
+		parents := b.Input("parent_action", rows, c.Chunk*actionSize)
+		l.cloneParent(u, bend(frame.Encode(b, spec.Action, observations, parents)))
 	}
 	if l.plan.Rollout > 0 && u.Online {
 		// A saturated action cannot be inverted, so a rollout brings the latents themselves.
@@ -91,8 +96,20 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 		u.Proposed = c.Squash.Invert(frame.Encode(b, spec.Action, firstRows(observations, judged), proposed))
 		u.Corrected, u.Rating = flags("corrected", judged), b.Input("rating", judged, 1)
 	}
-	u.Adam = nn.Adam{Rate: c.LearningRate, Scale: Anneal(1, c.FinalRate, u.Progress)}
 	return u
+}
+
+// optimiser has one schedule for a whole run, unless pretraining has its own. That ends low, since a
+// policy is only precise once its rate has fallen.
+func (l *Learner) optimiser(u *Update) nn.Adam {
+	switch c := l.algorithm.common(); {
+	case c.PretrainRate == 0:
+		return nn.Adam{Rate: c.LearningRate, Scale: Anneal(1, c.FinalRate, u.Progress)}
+	case u.Online:
+		return nn.Adam{Rate: c.LearningRate, Scale: Anneal(1, c.FinalRate, u.OnlineProgress)}
+	default:
+		return nn.Adam{Rate: c.PretrainRate, Scale: Anneal(1, 0.01, DivScalar(u.Count, cmp.Or(l.setup.Offline, l.plan.Offline, 1)))}
+	}
 }
 
 // Metric reports the mean of a value under a name. One that is not finite stops the run.

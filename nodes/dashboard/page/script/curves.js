@@ -8,7 +8,7 @@ import { get } from "./link.js";
 
 const charts = Object.fromEntries(["success", "return", "other"].map((name) => [name, new Chart(byId(`curve-${name}`))]));
 const choice = byId("curve-choice");
-/** @type {{train?: Line[], eval?: Line[]}} */
+/** @type {{train?: Line[], eval?: Line[], validation?: Line[]}} */
 let kinds = {};
 let edition = 0;
 let chosen = "";
@@ -29,12 +29,14 @@ export async function showCurves(overview) {
 }
 
 function draw() {
-  const { train = [], eval: scored = [] } = kinds;
+  const { train = [], eval: scored = [], validation = [] } = kinds;
   const newest = [train.at(-1), scored.at(-1)].filter(Boolean);
   const [steps, updates] = ["steps", "updates"].map((key) => Math.max(0, ...newest.map((line) => line[key])));
   byId("learning-empty").hidden = true;
   byId("curves").hidden = false;
-  say("learning-note", `${counted(updates, "update")} · ${counted(steps, "step")}`);
+  const held = validation.at(-1)?.values;
+  const validated = held ? ` · validation error ${held.error.toPrecision(3)}, holding still ${held.still_error.toPrecision(3)}` : "";
+  say("learning-note", `${counted(updates, "update")} · ${counted(steps, "step")}${validated}`);
 
   const unit = steps > 0 ? "steps" : "updates";
   const pair = (inTraining, inEvaluation) => [
