@@ -94,6 +94,13 @@ type Clock interface {
 	Now() time.Duration
 }
 
+// Shared is implemented by a Transport on whose network other programs may command the same robot,
+// and where any topic may be both published and subscribed to. A bridge then tells other bridges
+// while it drives the robot, on topics of its own.
+type Shared interface {
+	Shared()
+}
+
 // Stamp returns the time to put in the header of a message sent over a transport.
 func Stamp(t Transport) time.Duration {
 	if clock, ok := t.(Clock); ok {

@@ -117,7 +117,7 @@ func checkRestsAtZero(r *robot.Robot) error {
 	element := 0
 	for _, field := range r.Spec.Action {
 		for range field.Size() {
-			if safe := r.Safe[element]; field.Control != msgs.Position && (safe < 0 || safe > 0) {
+			if safe := r.Drives[element].Safe; field.Control != msgs.Position && safe != nil && *safe != 0 {
 				return inputerr.Errorf("a chirp swings about 0, but the safe value of %s is %v; fit a recording with --data", r.Spec.Action.Labels()[element], safe)
 			}
 			element++

@@ -24,6 +24,8 @@ type Robot struct {
 	Tool *Tool `json:"tool,omitempty"`
 	// Joints is the action that the robot's drives take, if the Spec's action is in ToolSpace.
 	Joints Fields `json:"joints,omitempty"`
+	// Drives is empty, or has an entry for each element of the action that the drives take.
+	Drives []Drive `json:"drives,omitempty"`
 }
 
 // Observation is what the robot sees at one control tick.
@@ -41,6 +43,8 @@ type Observation struct {
 	Paused bool `json:"paused"`
 	// Resetting says that it is moving by itself, so the position to hold is wherever it is now.
 	Resetting bool `json:"resetting"`
+	// Doubtful says that the newest reading of a joint's position was skipped, or is not yet confirmed.
+	Doubtful bool `json:"doubtful,omitempty"`
 }
 
 // Action is what a policy or an operator asks of the robot, in robot units.
@@ -80,6 +84,9 @@ type Command struct {
 	Source Source `json:"source"`
 	// Stopped says that the guard is disarmed, rather than waiting for someone to act.
 	Stopped bool `json:"stopped"`
+	// Blind says that the joints may not be where the guard last saw them. Its positions repeat the
+	// last command's and should not be sent, but its speeds and efforts should.
+	Blind bool `json:"blind,omitempty"`
 
 	Proposed []float32 `json:"proposed"` // what the policy asked for, or empty
 	Latent   []float32 `json:"latent"`

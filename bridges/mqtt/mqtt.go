@@ -164,6 +164,9 @@ func (p *publisher) Publish(m *bridges.Message) (err error) {
 	return p.client.Publish(p.name, p.buffer)
 }
 
+// Shared marks it as a [bridges.Shared].
+func (t *transport) Shared() {}
+
 func (t *transport) Link() error { return t.client.Link() }
 
 func (t *transport) Diagnose(topic string) string {

@@ -118,6 +118,9 @@ func (n *node) trouble() error {
 	return nil
 }
 
+// Shared marks it as a [bridges.Shared].
+func (n *node) Shared() {}
+
 func (n *node) Link() error { return *n.down.Load() }
 
 // Now is the time on /clock if /use_sim_time is set, and otherwise the wall clock's.

@@ -131,6 +131,9 @@ func (n *node) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) err
 	return nil
 }
 
+// Shared marks it as a [bridges.Shared].
+func (n *node) Shared() {}
+
 func (n *node) Link() error { return *n.down.Load() }
 
 func (n *node) watch() {

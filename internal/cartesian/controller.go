@@ -106,6 +106,25 @@ func (c *Controller) Resolve(joints, action, last, measured []float32) (limited 
 	return limited || share < 1
 }
 
+// Confine changes a step of the joints, from their last command, so that the tool slides along a wall
+// of the workspace rather than pass it. It reports whether it had to.
+func (c *Controller) Confine(joints, last []float32) (changed bool) {
+	if len(c.tool.Low) == 0 {
+		return false
+	}
+	start := c.forward(c.from, last).Position
+	reached := c.forward(c.to, joints).Position
+	inside := reached
+	if c.confine(&inside, start); !(r3.Norm(r3.Sub(inside, reached)) > tolerance) { // a NaN has no start to keep to
+		return false
+	}
+	c.putBack(start)
+	for i, at := range c.Elements {
+		joints[at] = float32(c.to[i])
+	}
+	return true
+}
+
 // Toward writes the tool's action that heads for an action of the joints, from their last command.
 func (c *Controller) Toward(action, joints, last []float32) {
 	c.CopyOthers(action, joints)
@@ -182,7 +201,7 @@ func (c *Controller) confine(goal *r3.Vec, start r3.Vec) (changed bool) {
 
 // step moves c.to from c.from, and returns the share of the move that the joints' speeds allowed.
 // Joints move the tool along a curve, or as their limits let them, so it may end outside the
-// workspace though its goal was inside. Then it is put back, or failing that stays where it was.
+// workspace though its goal was inside.
 func (c *Controller) step(move kinematics.Twist, start r3.Vec) (share float64) {
 	copy(c.to, c.from)
 	if move == (kinematics.Twist{}) {
@@ -192,7 +211,14 @@ func (c *Controller) step(move kinematics.Twist, start r3.Vec) (share float64) {
 	for range c.substeps {
 		c.solver.Step(c.to, kinematics.Twist{Linear: r3.Scale(part, move.Linear), Angular: r3.Scale(part, move.Angular)})
 	}
-	share = c.slow()
+	if share = c.slow(); !c.putBack(start) {
+		return 0
+	}
+	return share
+}
+
+// putBack corrects c.to until the tool is in the workspace. Failing that, it stays at c.from.
+func (c *Controller) putBack(start r3.Vec) (inWorkspace bool) {
 	const corrections = 4
 	for range corrections {
 		reached := c.chain.Forward(c.to).Position
@@ -200,13 +226,13 @@ func (c *Controller) step(move kinematics.Twist, start r3.Vec) (share float64) {
 		c.confine(&inside, start)
 		back := r3.Sub(inside, reached)
 		if r3.Norm(back) <= tolerance {
-			return share
+			return true
 		}
 		c.solver.Step(c.to, kinematics.Twist{Linear: back})
 		c.slow()
 	}
 	copy(c.to, c.from)
-	return 0
+	return false
 }
 
 // slow shortens the joints' steps to their top speeds, all by one share, which keeps the tool's direction.

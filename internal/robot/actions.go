@@ -3,7 +3,6 @@ package robot
 import (
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -27,6 +26,7 @@ func (b *builder) readActions() error {
 		}
 	}
 	b.Commands.calibrate(nil)
+	b.checkTrajectories()
 	return b.file.Locate("action", b.Commands.checkCover())
 }
 
@@ -74,19 +74,45 @@ func (b *builder) addSafe(field msgs.Field, given []float64) error {
 		return err
 	}
 	for i, label := range (msgs.Fields{field}).Labels() {
-		value := float32(math.NaN())
+		var value *float32
 		if safe != nil {
-			value = float32(safe[i])
+			value = new(float32(safe[i]))
 		}
 		switch low, high := field.Low[i], field.High[i]; {
-		case value < low || value > high:
-			return keyError("safe", "the safe value of %s is %v, outside its limits [%v, %v]", label, value, low, high)
+		case safe != nil && !(*value >= low && *value <= high):
+			return keyError("safe", "the safe value of %s is %v, outside its limits [%v, %v]", label, *value, low, high)
 		case safe == nil && field.Control != msgs.Position && (low > 0 || high < 0):
 			return keyError("low", "the limits of %s leave out 0, so it needs a safe value that stops it", label)
 		}
-		b.Safe = append(b.Safe, value)
+		b.Drives = append(b.Drives, msgs.Drive{Safe: value})
 	}
 	return nil
+}
+
+// checkTrajectories warns of what ros2_control's joint_trajectory_controller would reject.
+func (b *builder) checkTrajectories() {
+	for at, topic := range b.Commands.Topics {
+		if topic.Type.Name != trajectoryType {
+			continue
+		}
+		written, named := map[string]bool{}, false
+		for i, p := range b.Commands.ports {
+			if p.topics[0] == at {
+				written[lastPart(p.paths[0])] = true
+				named = named || p.namePath != "" || b.config.Action[i].Set["joint_names"] != nil
+			}
+		}
+		warn := func(applies bool, flaw string) {
+			if applies {
+				b.Warnings = append(b.Warnings,
+					fmt.Sprintf("joint_trajectory_controller would reject the messages on %s: %s", topic.Name, flaw))
+			}
+		}
+		warn(!named, "they name no joints")
+		warn(!written["positions"], "they have no positions; see its allow_integration_in_goal_trajectories")
+		warn(written["velocities"], "they end with a velocity; see its allow_nonzero_velocity_at_trajectory_end")
+		warn(written["effort"], "they have efforts, which it takes only with an effort interface")
+	}
 }
 
 // checkCover refuses commands that two actions would write, or that would leave a named joint

@@ -20,6 +20,7 @@ type config struct {
 	URDF         string         `toml:"urdf"`
 	Messages     []string       `toml:"messages"`
 	Transport    map[string]any `toml:"transport"`
+	Checks       Checks         `toml:"checks"`
 
 	Observation []observationConfig `toml:"observation"`
 	Signal      []signalConfig      `toml:"signal"`
@@ -32,6 +33,15 @@ type config struct {
 	Define    map[string]expression `toml:"define"`
 	Reward    map[string]expression `toml:"reward"`
 	Reset     resetConfig           `toml:"reset"`
+}
+
+// Checks says which of the bridge's checks are on. By default all are.
+type Checks struct {
+	Range  bool `toml:"range"`  // positions far outside a joint's range are not believed
+	Jumps  bool `toml:"jumps"`  // nor are those further on than it can have moved
+	Stamps bool `toml:"stamps"` // state is as old as its stamp shows
+	Clock  bool `toml:"clock"`  // commands are stamped in the robot's time
+	Rivals bool `toml:"rivals"` // only one Stride drives the robot
 }
 
 // portConfig ties a named field to a part of a topic's messages.
@@ -58,6 +68,7 @@ type inputConfig struct {
 	Measures string        `toml:"measures"`
 	Latched  bool          `toml:"latched"`
 	Timeout  time.Duration `toml:"timeout"`
+	MaxSpeed []float64     `toml:"max_speed"`
 }
 
 // observationConfig is a field that the policy sees: read from a topic, or computed.

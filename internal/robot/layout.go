@@ -24,6 +24,8 @@ type Layout struct {
 	constants []constant
 	// A value is gain times what the message holds, plus bias.
 	gain, bias []float64
+	// beliefs is empty, or says for each value which readings of it are believable.
+	beliefs []belief
 }
 
 // port is where one field lies.
@@ -34,6 +36,7 @@ type port struct {
 	offset   int    // of its first element among the Layout's values
 	size     int
 	scale    []float64
+	maxSpeed []float64 // as the file gives it, or nil
 
 	joints    bool
 	quantity  msgs.Control

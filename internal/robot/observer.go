@@ -20,13 +20,14 @@ import (
 type Observer struct {
 	State *Reader
 
-	robot   *Robot
-	program *formula.Program
-	inputs  []float64
-	action  []float64
-	tool    toolPose
-	given   struct{ step, time, operator, score [1]float64 }
-	marked  struct{ success, score float64 }
+	robot    *Robot
+	program  *formula.Program
+	inputs   []float64
+	action   []float64
+	tool     toolPose
+	doubtful bool
+	given    struct{ step, time, operator, score [1]float64 }
+	marked   struct{ success, score float64 }
 
 	fields                    msgs.Fields
 	observed, terms           []output
@@ -187,7 +188,8 @@ func (o *Observer) Mark(verdict msgs.Verdict, score float32) {
 // Sample takes the robot's newest state. If some is missing or too old, the error is a [*Silence].
 func (o *Observer) Sample(now time.Duration) error {
 	o.program.Advance()
-	if err := o.State.Take(o.inputs, now); err != nil {
+	var err error
+	if o.doubtful, err = o.State.take(o.inputs, now); err != nil {
 		return err
 	}
 	o.locateTool()
@@ -195,6 +197,10 @@ func (o *Observer) Sample(now time.Duration) error {
 	o.marked.success, o.marked.score = 0, 0
 	return nil
 }
+
+// Doubtful reports whether, at the last Sample, the newest reading of a position had been skipped or
+// was not yet confirmed. That needs [Reader.Screen].
+func (o *Observer) Doubtful() bool { return o.doubtful }
 
 // Start begins an episode at the last Sample. The observation lasts until the next Start or Step.
 func (o *Observer) Start() ([]float32, error) {

@@ -25,15 +25,17 @@ type Reader struct {
 	topics   []source
 	elements []element
 	floats   []float32
+	screen   *screen // nil unless readings are screened
 }
 
 // source is what a Reader knows of a topic.
 type source struct {
-	messageType *bridges.Type
-	ports       []located
-	heard       bool
-	at          time.Duration
-	strangers   map[string]bool
+	messageType    *bridges.Type
+	ports          []located
+	heard          bool
+	at             time.Duration
+	stamp, ourTime time.Duration // of the last message, and by the transport's clock when it came
+	strangers      map[string]bool
 }
 
 type element struct {
@@ -41,6 +43,7 @@ type element struct {
 	at            time.Duration
 	heard, unread bool
 	trouble       string // why the last message that named it gave no value
+	history
 }
 
 // Silence is the error for a value that has not come, or not lately.
@@ -91,6 +94,9 @@ func (r *Reader) Read(topic string, m *bridges.Message, at time.Duration) error 
 		}
 	}
 	s.heard, s.at = true, at
+	if r.screen != nil {
+		s.stamp, s.ourTime = m.Field("header").Field("stamp").Time(), r.screen.now()
+	}
 	for _, p := range s.ports {
 		if p.names != nil {
 			r.readJoints(s, p, m)
@@ -125,7 +131,7 @@ func (r *Reader) readJoints(s *source, p located, m *bridges.Message) {
 		case wanted && values.Len() == 0:
 			r.elements[p.offset+at].trouble = "is left out of"
 		case wanted:
-			r.store(p, at, values.Index(i).Float(), s.at)
+			r.store(s, p, at, values.Index(i).Float())
 		case len(s.strangers) < maxStrangers && len(name) < 256 && !s.strangers[string(name)]:
 			s.strangers[string(name)] = true
 		}
@@ -134,7 +140,7 @@ func (r *Reader) readJoints(s *source, p located, m *bridges.Message) {
 
 func (r *Reader) readInOrder(s *source, p located, m *bridges.Message) {
 	if p.none {
-		r.store(p, 0, 1, s.at)
+		r.store(s, p, 0, 1)
 	}
 	at := 0
 	for _, path := range p.values {
@@ -142,7 +148,7 @@ func (r *Reader) readInOrder(s *source, p located, m *bridges.Message) {
 		if !value.Kind().Numeric() {
 			r.floats = value.AppendFloats(r.floats[:0])
 			for _, x := range r.floats {
-				r.store(p, at, float64(x), s.at)
+				r.store(s, p, at, float64(x))
 				at++
 			}
 			continue
@@ -153,13 +159,13 @@ func (r *Reader) readInOrder(s *source, p located, m *bridges.Message) {
 			if value.IsArray() {
 				number = value.Index(i)
 			}
-			r.store(p, at, number.Float(), s.at)
+			r.store(s, p, at, number.Float())
 			at++
 		}
 	}
 }
 
-func (r *Reader) store(p located, index int, raw float64, at time.Duration) {
+func (r *Reader) store(s *source, p located, index int, raw float64) {
 	i := p.offset + index
 	e, value := &r.elements[i], raw*r.layout.gain[i]+r.layout.bias[i]
 	if math.IsInf(value, 0) && len(p.field.Low) > 0 && p.field.Control == "" {
@@ -174,16 +180,28 @@ func (r *Reader) store(p located, index int, raw float64, at time.Duration) {
 	case p.event:
 		value += e.value
 	}
-	*e = element{value: value, at: at, heard: true, unread: true}
+	made, believed := s.at, true
+	if r.screen != nil && !p.latched && !p.event {
+		made, believed = r.admit(s, p, index, value)
+	}
+	if believed {
+		*e = element{value: value, at: made, heard: true, unread: true, history: e.history}
+	}
 }
 
 // Take copies the newest values, and clears the events. If one is missing or too old at the time
 // now, it copies nothing and returns a [*Silence] that names it.
 func (r *Reader) Take(values []float64, now time.Duration) error {
+	_, err := r.take(values, now)
+	return err
+}
+
+func (r *Reader) take(values []float64, now time.Duration) (doubtful bool, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if err := r.check(now); err != nil {
-		return err
+		r.screen.forgetBreak()
+		return false, err
 	}
 	for _, p := range r.layout.ports {
 		for i := p.offset; i < p.offset+p.size; i++ {
@@ -191,9 +209,10 @@ func (r *Reader) Take(values []float64, now time.Duration) error {
 			if values[i], e.unread = e.value, false; p.event {
 				e.value = 0
 			}
+			doubtful = doubtful || e.doubts > 0 || e.unconfirmed
 		}
 	}
-	return nil
+	return doubtful, nil
 }
 
 // Renewed reports whether every element of a plain stream has come again since the last Take.
@@ -224,7 +243,7 @@ func (r *Reader) check(now time.Duration) error {
 			}
 		}
 	}
-	return nil
+	return r.screen.lastBreak()
 }
 
 func (p located) lost(heard bool, age time.Duration) bool {
@@ -248,6 +267,8 @@ func (r *Reader) explain(p located, index int, now time.Duration) *Silence {
 		name += " and its other topics"
 	}
 	switch e := r.elements[p.offset+index]; {
+	case e.objection != "":
+		return &Silence{text: fmt.Sprintf("%s on %s %s", p.describe(index), name, e.objection)}
 	case e.trouble != "":
 		return &Silence{text: fmt.Sprintf("%s %s the messages on %s", p.describe(index), e.trouble, name)}
 	case e.heard:

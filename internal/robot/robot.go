@@ -33,9 +33,13 @@ type Robot struct {
 	State *Layout
 	// Commands is what it subscribes to. Its fields are the Spec's action.
 	Commands *Layout
-	// Safe has an entry for each element of the action: the value that stops it, or NaN where the
-	// guard's own choice stands (to hold a position, and to zero anything else).
-	Safe []float32
+	// Drives has an entry for each element of the action.
+	Drives []msgs.Drive
+	Checks Checks
+	// Dialect is that of its transport's common types.
+	Dialect bridges.Dialect
+	// Warnings says what in the file is allowed, but unlikely to work.
+	Warnings []string
 	// FollowState says that a tick waits for new state, rather than for the clock alone.
 	FollowState bool
 	// StateTimeout is the age at which the robot's state counts as lost.
@@ -90,6 +94,7 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 		return nil, err
 	}
 	r := &Robot{file: file, config: config{MaxMessage: defaultMaxMessage, Reset: resetConfig{Timeout: defaultResetTimeout}}}
+	r.config.Checks = Checks{Range: true, Jumps: true, Stamps: true, Clock: true, Rivals: true}
 	if err := file.Decode(&r.config); err != nil {
 		return nil, err
 	}
@@ -99,10 +104,11 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	if options.Joints && r.config.Tool != nil {
 		r.config.Tool.Control = ""
 	}
-	b := &builder{Robot: r, options: options, dialect: bridges.ROS2}
+	r.Dialect = bridges.ROS2
+	b := &builder{Robot: r, options: options}
 	for _, stage := range []func() error{
 		b.readSettings, b.readTransport, b.readTypes, b.readURDF, b.readState, b.readActions, b.readTool,
-		b.readReset, b.readSpec,
+		b.readReset, b.readSpec, b.describeDrives, b.boundReadings,
 	} {
 		if err := stage(); err != nil {
 			return nil, err
@@ -140,7 +146,6 @@ func (r *Robot) Connect(name string, log *slog.Logger, refusals *bridges.Refusal
 type builder struct {
 	*Robot
 	options Options
-	dialect bridges.Dialect
 	library *rosmsg.Library
 	urdf    map[string]urdf.Joint // nil without a URDF
 }
@@ -166,6 +171,7 @@ func (b *builder) readSettings() error {
 		return b.file.Errorf("max_steps", "max_steps cannot be negative")
 	}
 	b.Name = cmp.Or(strings.TrimSpace(c.Name), strings.TrimSuffix(filepath.Base(b.file.Path), filepath.Ext(b.file.Path)))
+	b.Checks = c.Checks
 	b.Spec.Rate, b.FollowState, b.HasSuccess = c.Rate, c.FollowState, c.Success != ""
 	b.StateTimeout = cmp.Or(c.StateTimeout, max(100*time.Millisecond, 3*b.Period())) // as the guard's watchdog
 	if c.FollowState && b.StateTimeout <= b.Period() {
@@ -183,7 +189,7 @@ func (b *builder) readTransport() error {
 		return nil
 	}
 	var err error
-	b.dialect, b.transport, err = transports.Configure(table, filepath.Dir(b.file.Path))
+	b.Dialect, b.transport, err = transports.Configure(table, filepath.Dir(b.file.Path))
 	return b.file.Locate("transport", err)
 }
 
@@ -192,7 +198,7 @@ func (b *builder) readTypes() (err error) {
 	for _, name := range b.config.Messages {
 		paths = append(paths, b.path(name))
 	}
-	if b.library, err = rosmsg.Load(b.dialect, paths...); err != nil {
+	if b.library, err = rosmsg.Load(b.Dialect, paths...); err != nil {
 		return b.file.Errorf("messages", "messages: %w", err)
 	}
 	return nil

@@ -81,7 +81,7 @@ func TestGoldenFile(t *testing.T) {
 		{Name: "grip", Shape: []int{1}, Type: msgs.Float32, Low: []float32{0.5}, High: []float32{4.5}, Control: msgs.Effort},
 	})
 	nan := float32(math.NaN())
-	equal(t, r.Safe, []float32{nan, nan, 1.5})
+	equal(t, []*float32{r.Drives[0].Safe, r.Drives[1].Safe, r.Drives[2].Safe}, []*float32{nil, nil, new(float32(1.5))})
 	equal(t, r.StateTimeout, 300*time.Millisecond)
 }
 

@@ -75,6 +75,7 @@ func (l *Layout) findPosition(joint kinematics.Joint) (int, error) {
 // action that is sent to the robot, its Spec has the tool's if the file asks for that.
 func (r *Robot) Describe() msgs.Robot {
 	robot := msgs.Robot{Name: r.Name, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess, NoRewards: r.NoRewards()}
+	robot.Drives = r.Drives
 	if r.tool != nil {
 		robot.Tool = r.tool.control
 	}
@@ -82,13 +83,6 @@ func (r *Robot) Describe() msgs.Robot {
 		robot.Spec.Action, robot.Joints = r.tool.controller.Action, r.Spec.Action
 	}
 	return robot
-}
-
-// MatchJoints brings a command's Values into line with its Joints, after a change to one that is not the tool's.
-func (r *Robot) MatchJoints(command *msgs.Command) {
-	if len(command.Joints) > 0 {
-		r.tool.controller.CopyOthers(command.Values, command.Joints)
-	}
 }
 
 // toolPose is where an Observer last saw the tool.

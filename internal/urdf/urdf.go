@@ -2,6 +2,7 @@
 package urdf
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -45,6 +46,17 @@ func (j Joint) Limits(quantity msgs.Control) (low, high float64, err error) {
 	}
 	if ends[0] >= ends[1] || ends[1]-ends[0] > math.MaxFloat32 {
 		return math.Inf(-1), math.Inf(1), err
+	}
+	return ends[0], ends[1], err
+}
+
+// SoftLimits returns the range of positions that the joint's <safety_controller> leaves of its own.
+func (j Joint) SoftLimits() (low, high float64, err error) {
+	low, high, err = j.Limits(msgs.Position)
+	soft, ends := j.Child("safety_controller"), [2]float64{low, high}
+	err = cmp.Or(err, soft.Numbers("soft_lower_limit", ends[:1]), soft.Numbers("soft_upper_limit", ends[1:]))
+	if ends[0], ends[1] = max(ends[0], low), min(ends[1], high); ends[0] >= ends[1] || math.IsInf(ends[1]-ends[0], 0) {
+		return low, high, err
 	}
 	return ends[0], ends[1], err
 }

@@ -21,6 +21,7 @@ type node struct {
 	observer *robot.Observer
 	link     *link
 	sender   *sender
+	claim    *claim        // nil if no other bridge can reach the robot
 	came     chan struct{} // state has come
 
 	observations *nodes.Publisher[msgs.Observation]
@@ -62,6 +63,12 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if config.Endless && config.Calibration == "" {
+		r.Checks.Range = false // a calibration starts from raw readings, which may be anywhere
+	}
+	for _, warning := range r.Warnings {
+		s.Log().Warn(warning)
+	}
 	config.Robot = cmp.Or(config.Robot, r.Name)
 	n := &node{
 		setup: s, config: config, robot: r, observer: r.NewObserver(), came: make(chan struct{}, 1),
@@ -72,7 +79,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n.health.changed = make(chan struct{}, 1)
 	n.observation = msgs.Observation{Values: make([]float32, r.Spec.Observation.Size()), First: make([]bool, 1)}
 
-	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand())
+	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand)
 	press(n, nodes.EndEpisodeTopic, n.onEnd)
 	press(n, nodes.StartEpisodeTopic, func(*msgs.StartEpisode) { n.inbox.start = true })
 	press(n, SuccessTopic, func(*Press) { n.inbox.success = true })
@@ -109,26 +116,18 @@ func (n *node) onMark(mark *msgs.Mark) {
 	}
 }
 
-func (n *node) onCommand() func(*msgs.Command) error {
-	var command msgs.Command
-	return func(given *msgs.Command) error {
-		command.Set(given)
-		if command.Source == msgs.SourceGuard {
-			overrideSafe(n.robot, command.JointValues())
-			n.robot.MatchJoints(&command)
-		}
-		n.sender.put(&command, n.resetsItself())
+func (n *node) onCommand(command *msgs.Command) error {
+	n.sender.put(command, n.resetsItself())
 
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		in := &n.inbox
-		if !in.commanded && len(command.Values) > 0 {
-			in.commanded = true
-			in.command.Set(&command)
-		}
-		in.stopped, in.armed = in.stopped || command.Stopped, !command.Stopped
-		return nil
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	in := &n.inbox
+	if !in.commanded && len(command.Values) > 0 {
+		in.commanded = true
+		in.command.Set(command)
 	}
+	in.stopped, in.armed = in.stopped || command.Stopped, !command.Stopped
+	return nil
 }
 
 // Open starts to connect. The robot need not be there yet.
@@ -136,8 +135,12 @@ func (n *node) Open(context.Context) (err error) {
 	if n.link, err = connect(n.setup, n.robot, n.config.Robot); err != nil {
 		return err
 	}
+	n.observer.State.Screen(n.robot, n.link.now, n.resetsItself)
 	if err = n.link.listen(n.robot.State, n.observer.State, 0, func() { nudge(n.came) }); err == nil {
-		n.sender, err = startSender(n.robot, n.link, n.fail)
+		n.claim, err = newClaim(n.robot, n.link)
+	}
+	if err == nil {
+		n.sender, err = startSender(n.robot, n.link, n.commandStamp, n.fail)
 	}
 	if err != nil {
 		return errors.Join(err, n.link.Close())
@@ -159,6 +162,9 @@ func (n *node) Run(ctx context.Context) error {
 	defer halt.Register(n.sender.awaitSafe)()
 	n.setup.Go(n.watch)
 	n.setup.Go(n.report)
+	if n.claim != nil {
+		n.setup.Go(func(ctx context.Context) error { return n.claim.announce(ctx, n.sender.isArmed) })
+	}
 	if n.config.Priority {
 		defer n.setup.Prioritise()()
 	}

@@ -45,6 +45,8 @@ type Status struct {
 	// Oversized and Malformed count the robot's messages that were refused.
 	Oversized uint64 `json:"oversized"`
 	Malformed uint64 `json:"malformed"`
+	// Skipped counts the readings that were not believed, or came out of order.
+	Skipped uint64 `json:"skipped"`
 }
 
 // The topics of a bridge, beside those that it shares with the sim node.

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -36,7 +37,7 @@ func (n *node) fail(err error) {
 func (n *node) setTrouble(err error, onlyIfSound bool) {
 	h := &n.health
 	if down := n.link.Link(); down != nil {
-		err = down
+		err = n.claim.explain(down)
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -62,7 +63,8 @@ func (n *node) watch(ctx context.Context) error {
 	ticker := time.NewTicker(min(max(n.robot.StateTimeout/10, time.Millisecond), 20*time.Millisecond))
 	defer ticker.Stop()
 	for {
-		n.setTrouble(n.observer.State.Check(n.setup.Clock().Now()), true)
+		now := n.setup.Clock().Now()
+		n.setTrouble(cmp.Or(n.observer.State.Check(now), n.claim.check(now), n.checkClock()), true)
 		select {
 		case <-ctx.Done():
 			return nil
@@ -77,6 +79,7 @@ func (n *node) report(ctx context.Context) error {
 	defer ticker.Stop()
 	log, started := n.setup.Log(), time.Now()
 	logged, seen, phase := "nothing yet", false, ""
+	var quality stateQuality
 	for {
 		h := &n.health
 		h.mu.Lock()
@@ -100,6 +103,7 @@ func (n *node) report(ctx context.Context) error {
 			log.Info("set the scene for the next episode, then run: stride topic pub start_episode")
 		}
 		phase = status.Phase
+		quality.report(n, status.Skipped, trouble == nil && status.Phase != phaseNames[resetting])
 
 		select {
 		case <-ctx.Done():
@@ -121,7 +125,7 @@ func (n *node) logTrouble(err error) {
 func (n *node) status(trouble error) Status {
 	s := Status{
 		Trouble: textOf(trouble), Phase: phaseNames[n.phase.Load()], Episode: n.episode.Load(),
-		Sent: n.sender.sent.Load(), Unsent: n.sender.unsent.Load(),
+		Sent: n.sender.sent.Load(), Unsent: n.sender.unsent.Load(), Skipped: n.observer.State.Skipped(),
 	}
 	s.Oversized, s.Malformed = n.link.refusals.Counts()
 	return s

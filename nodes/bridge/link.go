@@ -31,10 +31,10 @@ func connect(s *nodes.Setup, r *robot.Robot, name string) (*link, error) {
 // it passes over messages whose stamps show that they were held up for longer.
 func (l *link) listen(layout *robot.Layout, reader *robot.Reader, oldest time.Duration, came func()) error {
 	for _, topic := range layout.Topics {
-		misfit, stamps := false, new(stampCheck)
+		misfit, stamps := false, new(robot.ClockLead)
 		err := l.Subscribe(topic, func(m *bridges.Message) {
 			if oldest > 0 {
-				if late := stamps.lateness(m.Field("header").Field("stamp").Time(), bridges.Stamp(l.Transport)); late > oldest {
+				if late := stamps.Lateness(m.Field("header").Field("stamp").Time(), l.now()); late > oldest {
 					l.refusals.Malformed(topic.Name, fmt.Errorf("it comes %v late", late.Round(time.Millisecond)))
 					return
 				}
@@ -58,25 +58,8 @@ func (l *link) listen(layout *robot.Layout, reader *robot.Reader, oldest time.Du
 	return nil
 }
 
-// stampCheck measures how late messages are against the promptest so far, so the clocks need not agree.
-type stampCheck struct {
-	lead  time.Duration // of our clock over the stamp, at its least
-	heard time.Duration
-}
-
-// lateness is 0 for a message with no stamp. The clocks may drift apart by one part in a hundred.
-func (c *stampCheck) lateness(stamp, now time.Duration) time.Duration {
-	if stamp == 0 {
-		return 0
-	}
-	if c.heard == 0 {
-		c.lead = now - stamp
-	} else {
-		c.lead = min(now-stamp, c.lead+(now-c.heard)/100)
-	}
-	c.heard = now
-	return now - stamp - c.lead
-}
+// now is the time by the transport's clock.
+func (l *link) now() time.Duration { return bridges.Stamp(l.Transport) }
 
 // explain says why a topic is silent.
 func (l *link) explain(topic string) string {
@@ -88,7 +71,6 @@ func (l *link) explain(topic string) string {
 
 // outlet publishes the values of a layout, from one goroutine.
 type outlet struct {
-	transport  bridges.Transport
 	writer     *robot.Writer
 	publishers []bridges.Publisher
 }
@@ -98,7 +80,7 @@ func (l *link) advertise(layout *robot.Layout) (*outlet, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &outlet{transport: l.Transport, writer: writer}
+	o := &outlet{writer: writer}
 	for _, topic := range layout.Topics {
 		publisher, err := l.Advertise(topic)
 		if err != nil {
@@ -109,9 +91,10 @@ func (l *link) advertise(layout *robot.Layout) (*outlet, error) {
 	return o, nil
 }
 
-func (o *outlet) send(values []float32) (err error) {
-	for i, message := range o.writer.Write(values, bridges.Stamp(o.transport)) {
-		if message != nil {
+// send leaves out each topic that withheld marks, if it is given.
+func (o *outlet) send(values []float32, stamp time.Duration, withheld []bool) (err error) {
+	for i, message := range o.writer.Write(values, stamp) {
+		if message != nil && (withheld == nil || !withheld[i]) {
 			err = errors.Join(err, o.publishers[i].Publish(message))
 		}
 	}

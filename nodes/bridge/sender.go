@@ -2,7 +2,7 @@ package bridge
 
 import (
 	"errors"
-	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,7 +11,8 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-// stopFor is how long the safe command is repeated after a stop. After that a disarmed robot is
+// stopFor is how long the safe command is repeated after a stop, or once a position has reached its safe value.
+// After that a disarmed robot is
 // sent nothing: it may be moved by hand or switched off and on, and an old position to hold would
 // then make it jump.
 const stopFor = time.Second
@@ -23,24 +24,31 @@ func patience(r *robot.Robot) time.Duration { return max(r.StateTimeout, 3*r.Per
 
 // sender takes the newest command to the network, so that no tick waits for a write.
 type sender struct {
-	robot            *robot.Robot
-	fail             func(error)
-	commands, resets *outlet
-	wake, stop, done chan struct{}
-	sent, unsent     atomic.Uint64
+	robot             *robot.Robot
+	stamp             func() time.Duration
+	fail              func(error)
+	positions, others []bool // for each topic, whether it carries positions, and anything else
+	commands, resets  *outlet
+	wake, stop, done  chan struct{}
+	sent, unsent      atomic.Uint64
 
 	mu      sync.Mutex
 	values  []float32 // the newest command
 	given   time.Time
 	waiting bool
 	moving  bool // the newest command is not a safe one
+	blind   bool // its positions are not to be sent
 	reset   bool
 	armed   bool
 	stopped time.Time // when the guard last went from armed to disarmed
 }
 
-func startSender(r *robot.Robot, l *link, fail func(error)) (s *sender, err error) {
-	s = &sender{robot: r, fail: fail, wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{})}
+func startSender(r *robot.Robot, l *link, stamp func() time.Duration, fail func(error)) (s *sender, err error) {
+	s = &sender{
+		robot: r, stamp: stamp, fail: fail,
+		wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}),
+	}
+	s.positions, s.others = r.Commands.CarriesPositions()
 	if s.commands, err = l.advertise(r.Commands); err != nil {
 		return nil, err
 	}
@@ -69,10 +77,19 @@ func (s *sender) put(c *msgs.Command, resetting bool) {
 		if s.waiting {
 			s.unsent.Add(1)
 		}
+		if c.Stopped && !slices.Equal(s.values, c.JointValues()) {
+			s.stopped = now
+		}
 		copy(s.values, c.JointValues())
-		s.given, s.waiting, s.moving = now, true, !safe
+		s.given, s.waiting, s.moving, s.blind = now, true, !safe, c.Blind
 		nudge(s.wake)
 	}
+}
+
+func (s *sender) isArmed() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.armed
 }
 
 func (s *sender) requestReset() {
@@ -92,7 +109,9 @@ func (s *sender) run() {
 	defer close(s.done)
 	watchdog := time.NewTicker(max(patience(s.robot)/4, time.Millisecond))
 	defer watchdog.Stop()
-	values := make([]float32, len(s.values))
+	next := outgoing{values: make([]float32, len(s.values))}
+	withheld := make([]bool, len(s.positions))
+	var movedAt time.Time // when the last command went out, unless it was a safe one
 	for closing := false; !closing; {
 		select {
 		case <-s.wake:
@@ -100,43 +119,48 @@ func (s *sender) run() {
 		case <-s.stop:
 			closing = true
 		}
-		command, reset, abandoned := s.take(values, closing)
-		if abandoned && !closing {
+		if s.take(&next, closing); next.abandoned && !closing {
 			s.fail(errAbandoned)
 		}
-		if command && s.commands.send(values) == nil {
-			s.sent.Add(1)
-		} else if command {
-			s.unsent.Add(1)
+		if next.command {
+			// Speeds that share a message with positions can be stopped only by repeating those. That is
+			// harmless while the robot is still following them.
+			following := time.Since(movedAt) <= 3*patience(s.robot)
+			for i := range withheld {
+				withheld[i] = next.blind && s.positions[i] && (!s.others[i] || !following)
+			}
+			if s.commands.send(next.values, s.stamp(), withheld) != nil {
+				s.unsent.Add(1)
+			} else if s.sent.Add(1); next.moving {
+				movedAt = time.Now()
+			} else {
+				movedAt = time.Time{}
+			}
 		}
-		if reset {
-			_ = s.resets.send(nil) // the link is down, which is a fault of its own
+		if next.reset {
+			_ = s.resets.send(nil, s.stamp(), nil) // the link is down, which is a fault of its own
 		}
 	}
 }
 
-// take says what there is to send. It never gives out an old motion: if the guard has fallen
-// silent with the robot moving, it makes a safe command itself.
-func (s *sender) take(values []float32, closing bool) (command, reset, abandoned bool) {
+// outgoing is what there is to send.
+type outgoing struct {
+	values                 []float32
+	command, moving, blind bool
+	reset, abandoned       bool
+}
+
+// take never gives out an old motion: if the guard has fallen silent with the robot moving, it makes
+// a safe command itself.
+func (s *sender) take(next *outgoing, closing bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	old := time.Since(s.given) > 2*patience(s.robot)
-	if abandoned = s.moving && (old || closing); abandoned {
-		s.robot.Spec.Action.MakeSafe(s.values)
-		overrideSafe(s.robot, s.values)
-		s.waiting, s.moving, old = true, false, false
+	if next.abandoned = s.moving && (old || closing); next.abandoned {
+		s.robot.Stop(s.values)
+		s.waiting, s.moving, s.blind, old = true, false, true, false
 	}
-	command, reset = s.waiting && !old, s.reset && !closing
+	next.command, next.moving, next.blind, next.reset = s.waiting && !old, s.moving, s.blind, s.reset && !closing
 	s.waiting, s.reset = false, false
-	copy(values, s.values)
-	return command, reset, abandoned
-}
-
-// overrideSafe puts the robot file's own safe values into a safe command.
-func overrideSafe(r *robot.Robot, values []float32) {
-	for i := range values {
-		if safe := r.Safe[i]; !math.IsNaN(float64(safe)) {
-			values[i] = safe
-		}
-	}
+	copy(next.values, s.values)
 }

@@ -191,7 +191,7 @@ func (n *standIn) Run(ctx context.Context) error {
 			n.state[i] = n.known[from] + float32(n.noise[i]*n.random.NormFloat64())
 		}
 		n.publishedAt = n.setup.Clock().Now()
-		_ = n.outlet.send(n.state) // the transport logs a lost link
+		_ = n.outlet.send(n.state, n.link.now(), nil) // the transport logs a lost link
 	}
 }
 

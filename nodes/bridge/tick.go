@@ -46,6 +46,7 @@ func (n *node) tick(now time.Duration) {
 	o, phase := &n.observation, n.phase.Load()
 	o.Tick, o.Time = o.Tick+1, now
 	o.First[0], o.Paused, o.Resetting = n.step.Sequence == 0, phase != running, n.resetsItself()
+	o.Doubtful = n.observer.Doubtful()
 	n.observations.Publish(o)
 }
 
@@ -153,7 +154,7 @@ func (n *node) continueReset(now time.Duration) error {
 	switch ready := n.observer.Ready(); {
 	case !ready && taken > reset.Timeout && !reset.Operator:
 		return errResetTimeout
-	case !ready || taken < reset.Wait:
+	case !ready || taken < reset.Wait || n.observer.Doubtful():
 		return nil
 	case reset.Operator && !n.startGiven:
 		n.phase.Store(waiting)

@@ -17,8 +17,13 @@ func init() { nodes.Register(Type) }
 
 // Config is the guard's config.
 type Config struct {
-	MaxRate  float64            `toml:"max_rate" doc:"how fast any action element may change, in its unit a second; 0 is no limit"`
+	MaxRate  float64            `toml:"max_rate" doc:"how fast any action element may change, in its unit a second; 0 leaves only the default limits of real joints"`
 	MaxRates map[string]float64 `toml:"max_rates" doc:"the same by joint or field name, as { elbow = 2.0 }"`
+
+	MaxLead    float64            `toml:"max_lead" doc:"how far a real joint's target may lead it, as a share of its range; 0 is no limit"`
+	MaxLeads   map[string]float64 `toml:"max_leads" doc:"the same by joint or field name, in the joint's unit"`
+	MaxOutside float64            `toml:"max_outside" doc:"how far outside its limits a real joint may be armed, as a share of its range"`
+	OpenLoop   bool               `toml:"open_loop" doc:"arm a real robot that takes positions which no observation measures"`
 
 	ObservationTimeout time.Duration `toml:"observation_timeout" doc:"the longest gap between observations"`
 	ActionTimeout      time.Duration `toml:"action_timeout" doc:"the longest wait for the policy's answer; a later answer is never executed"`
@@ -33,6 +38,8 @@ type Config struct {
 // DefaultConfig returns the defaults.
 func DefaultConfig() Config {
 	return Config{
+		MaxLead:            0.15,
+		MaxOutside:         0.1,
 		ObservationTimeout: 100 * time.Millisecond,
 		ActionTimeout:      50 * time.Millisecond,
 		OperatorTimeout:    500 * time.Millisecond,
@@ -48,6 +55,16 @@ func (c Config) Validate() error {
 	for name, rate := range c.MaxRates {
 		if !(rate > 0) {
 			return tomlfile.KeyErrorf("max_rates."+name, "max_rates: the rate of %q must be above 0, not %v", name, rate)
+		}
+	}
+	for name, lead := range c.MaxLeads {
+		if !(lead > 0) {
+			return tomlfile.KeyErrorf("max_leads."+name, "max_leads: the lead of %q must be above 0, not %v", name, lead)
+		}
+	}
+	for key, share := range map[string]float64{"max_lead": c.MaxLead, "max_outside": c.MaxOutside} {
+		if !(share >= 0) {
+			return tomlfile.KeyErrorf(key, "%s must be 0 or more, not %v", key, share)
 		}
 	}
 	for key, timeout := range map[string]time.Duration{

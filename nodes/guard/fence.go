@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -9,27 +10,31 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-// fence keeps actions within the calibrated ranges of joints. It leaves the safe command alone:
-// a joint that is stopped outside its range stays where it is.
+// fence keeps actions within the ranges of joints, as a calibration and a URDF give them, and efforts
+// from driving a joint past its top speed. It leaves the safe command alone: a joint that is stopped
+// outside its range stays where it is.
 type fence struct {
-	posts                  []post
+	ranges, speeds         []bound
+	unseen                 []string // what would have to be observed to keep all the URDF's limits
 	period                 float64
 	observations, elements int       // in one row
 	seen, action           []float32 // all rows
 }
 
-// post is the range of the joint that one action element drives.
-type post struct {
+// bound is the range of the position, or of the speed, of the joint that one action element drives.
+type bound struct {
 	calibration.Drive
 	low, high float64
-	measured  int // the observation element that measures its position
+	rest      float64 // the speed or the effort that stops it
+	measured  int     // the observation element that measures what is bounded
 }
 
 // newFence reads the guard's calibration file, or else that of a real robot's bridge.
-func newFence(robot *msgs.Robot, config Config) (*fence, error) {
+func newFence(robot *msgs.Robot, joints []joint, config Config) (*fence, error) {
 	spec, rows := robot.JointSpec(), max(robot.Rows, 1)
 	f := &fence{period: 1 / spec.Rate, observations: spec.Observation.Size(), elements: spec.Action.Size()}
 	f.seen, f.action = make([]float32, rows*f.observations), make([]float32, rows*f.elements)
+	f.addStated(robot, joints, config.PositionField)
 	path := config.Calibration
 	if path == "" && !robot.Simulated {
 		path = robot.Calibration
@@ -42,12 +47,34 @@ func newFence(robot *msgs.Robot, config Config) (*fence, error) {
 		err = file.CheckJoints(namesIn(spec))
 	}
 	if err == nil {
-		err = f.addPosts(file, spec, config.PositionField)
+		err = f.addCalibrated(file, robot, joints, config.PositionField)
 	}
 	if err != nil {
 		return nil, tomlfile.KeyErrorf("calibration", "%v", err) //nolint:errorlint // its key is not one of ours
 	}
 	return f, nil
+}
+
+// addStated adds the limits that the robot states itself.
+func (f *fence) addStated(robot *msgs.Robot, joints []joint, positionField string) {
+	spec := robot.JointSpec()
+	for _, drive := range calibration.Drives(spec) {
+		stated := robot.Drive(drive.Element)
+		add := func(to *[]bound, low, high float64, quantity msgs.Control, field string) {
+			sensor, measured := calibration.Find(calibration.Sensors(spec, quantity, field), drive.Joint)
+			if drive.Control != msgs.Position && !measured {
+				f.unseen = append(f.unseen, fmt.Sprintf("the %s of %s", quantity, drive.Joint))
+				return
+			}
+			*to = append(*to, bound{drive, low, high, float64(joints[drive.Element].safe), sensor.Element})
+		}
+		if ends := stated.Range; ends != nil {
+			add(&f.ranges, ends[0], ends[1], msgs.Position, cmp.Or(positionField, stated.PositionField))
+		}
+		if stated.MaxSpeed > 0 && drive.Control == msgs.Effort {
+			add(&f.speeds, -stated.MaxSpeed, stated.MaxSpeed, msgs.Velocity, stated.VelocityField)
+		}
+	}
 }
 
 func namesIn(spec msgs.Spec) (names []string) {
@@ -59,14 +86,15 @@ func namesIn(spec msgs.Spec) (names []string) {
 	return names
 }
 
-func (f *fence) addPosts(file *calibration.File, spec msgs.Spec, positionField string) error {
-	sensors := calibration.Sensors(spec, msgs.Position, positionField)
+func (f *fence) addCalibrated(file *calibration.File, robot *msgs.Robot, joints []joint, positionField string) error {
+	spec := robot.JointSpec()
 	for _, drive := range calibration.Drives(spec) {
 		ends := file.Joint(drive.Joint).Range
 		if ends == nil {
 			continue
 		}
-		sensor, measured := calibration.Find(sensors, drive.Joint)
+		field := cmp.Or(positionField, robot.Drive(drive.Element).PositionField)
+		sensor, measured := calibration.Find(calibration.Sensors(spec, msgs.Position, field), drive.Joint)
 		switch position := drive.Control == msgs.Position; {
 		case position && (ends[0] >= drive.High || ends[1] <= drive.Low):
 			return fmt.Errorf("the calibrated range of %q, %v, lies outside its limits [%.4g, %.4g]", drive.Joint, *ends, drive.Low, drive.High)
@@ -74,41 +102,43 @@ func (f *fence) addPosts(file *calibration.File, spec msgs.Spec, positionField s
 			return fmt.Errorf("to keep %q in its calibrated range, the guard must see its position: set position_field", drive.Joint)
 		case drive.Control == msgs.Velocity && spec.Rate == 0:
 			return fmt.Errorf("to keep %q in its calibrated range, the guard needs a control rate", drive.Joint)
-		case !position && (drive.Low > 0 || drive.High < 0):
+		case !position && (drive.Low > 0 || drive.High < 0) && robot.Drive(drive.Element).Safe == nil:
 			return fmt.Errorf("the guard cannot keep %q in its calibrated range, as its limits leave out 0", drive.Joint)
 		}
-		f.posts = append(f.posts, post{drive, ends[0], ends[1], sensor.Element})
+		f.ranges = append(f.ranges, bound{drive, ends[0], ends[1], float64(joints[drive.Element].safe), sensor.Element})
 	}
 	return nil
 }
 
 func (f *fence) see(observation []float32) {
-	if len(f.posts) > 0 {
+	if len(f.ranges)+len(f.speeds) > 0 {
 		copy(f.seen, observation)
 	}
 }
 
 // confine returns the action with nothing in it that leads out of a range, and whether that changed it.
 func (f *fence) confine(action []float32) (confined []float32, changed bool) {
-	if len(f.posts) == 0 {
+	if len(f.ranges) == 0 {
 		return action, false
 	}
 	copy(f.action, action)
 	for row := range len(action) / f.elements {
-		for i := range f.posts {
-			changed = f.hold(f.action, row, &f.posts[i]) || changed
+		for i := range f.ranges {
+			changed = f.hold(f.action, row, &f.ranges[i]) || changed
 		}
 	}
 	return f.action, changed
 }
 
-// brake takes out of a command any speed or effort that leads out of a range. A hand-back or a rate
+// brake takes out of a command any speed or effort that leads past a bound. A hand-back or a rate
 // limit can leave some in, though the action had none, and like a stop this does not wait for them.
 func (f *fence) brake(command []float32) (changed bool) {
 	for row := range len(command) / f.elements {
-		for i := range f.posts {
-			if p := &f.posts[i]; p.Control != msgs.Position {
-				changed = f.hold(command, row, p) || changed
+		for _, bounds := range [...][]bound{f.ranges, f.speeds} {
+			for i := range bounds {
+				if b := &bounds[i]; b.Control != msgs.Position {
+					changed = f.hold(command, row, b) || changed
+				}
 			}
 		}
 	}
@@ -116,25 +146,25 @@ func (f *fence) brake(command []float32) (changed bool) {
 }
 
 // hold bounds one element of values in place.
-func (f *fence) hold(values []float32, row int, p *post) (changed bool) {
-	low, high := p.allowed(float64(f.seen[row*f.observations+p.measured]), f.period)
-	at := row*f.elements + p.Element
+func (f *fence) hold(values []float32, row int, b *bound) (changed bool) {
+	low, high := b.allowed(float64(f.seen[row*f.observations+b.measured]), f.period)
+	at := row*f.elements + b.Element
 	wanted := values[at]
 	values[at] = min(max(wanted, float32(low)), float32(high))
 	return values[at] != wanted
 }
 
-// allowed bounds the command of a joint at a position. The way back into range is always open.
-func (p *post) allowed(position, period float64) (low, high float64) {
+// allowed bounds the command of a joint, given its measurement. The way back into range is always open.
+func (b *bound) allowed(measured, period float64) (low, high float64) {
 	switch {
-	case p.Control == msgs.Position:
-		return p.low, p.high
-	case p.Control == msgs.Velocity:
-		return min((p.low-position)/period, 0), max((p.high-position)/period, 0)
-	case position <= p.low:
-		return 0, math.Inf(1)
-	case position >= p.high:
-		return math.Inf(-1), 0
+	case b.Control == msgs.Position:
+		return b.low, b.high
+	case b.Control == msgs.Velocity && b.rest == 0: // otherwise it is a throttle, whose unit is not a speed's
+		return min((b.low-measured)/period, 0), max((b.high-measured)/period, 0)
+	case measured <= b.low:
+		return b.rest, math.Inf(1)
+	case measured >= b.high:
+		return math.Inf(-1), b.rest
 	}
 	return math.Inf(-1), math.Inf(1)
 }

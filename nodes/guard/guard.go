@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 	"reflect"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,19 +30,21 @@ type guard struct {
 	wake   chan struct{}          // for the watchdog
 	news   chan event             // for the log
 
-	mu        sync.Mutex // held while a command is chosen and published
-	robot     msgs.Robot
-	shaper    *shaper // nil until the robot is known
-	fence     *fence
-	tool      *tool // nil if the robot has none
-	hasPolicy bool
-	status    msgs.GuardStatus
-	rearms    bool // it arms itself again when the trouble has passed
-	closing   bool
-	driver    driver
-	sight     sight
-	operator  operator
-	command   msgs.Command
+	mu          sync.Mutex // held while a command is chosen and published
+	robot       msgs.Robot
+	shaper      *shaper // nil until the robot is known
+	fence       *fence
+	tool        *tool // nil if the robot has none
+	hasPolicy   bool
+	status      msgs.GuardStatus
+	rearms      bool // it arms itself again when the trouble has passed
+	closing     bool
+	blind       bool // a real robot may have moved unseen since it was last armed
+	saidBlocked []bool
+	driver      driver
+	sight       sight
+	operator    operator
+	command     msgs.Command
 }
 
 // driver is whose action the last command followed.
@@ -58,6 +61,9 @@ type sight struct {
 	seen, usable bool
 	paused       bool // the robot is between episodes
 	resetting    bool
+	doubtful     bool // a joint may not be where it says
+	strays       int  // observations in a row with a joint far from its target
+	answered     bool // positions have taken their one step for it
 	tick         uint64
 	made, came   time.Duration
 	first        []bool
@@ -88,7 +94,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		wake: make(chan struct{}, 1), news: make(chan event, 64),
 	}
 	g.maxRate = nodes.Declare(s, nodes.Param[float64]{
-		Name: "max_rate", Summary: "how fast an action may change, in its unit a second; 0 is no limit",
+		Name: "max_rate", Summary: "how fast an action may change, in its unit a second; 0 is the default",
 		Max: math.MaxFloat32, Apply: g.allowRate,
 	}, config.MaxRate)
 	nodes.Expect(s, nodes.SpecTopic, func(robot *msgs.Robot) error {
@@ -156,11 +162,11 @@ func (g *guard) allowRate(rate float64) error {
 
 // describe matches the config to the robot.
 func describe(robot *msgs.Robot, config Config) ([]joint, *fence, *tool, error) {
-	joints, err := describeJoints(robot.JointSpec(), config)
+	joints, err := describeJoints(robot, config)
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	fence, err := newFence(robot, config)
+	fence, err := newFence(robot, joints, config)
 	if err != nil {
 		return nil, nil, nil, err
 	}
@@ -180,16 +186,15 @@ func (g *guard) onRobot(robot *msgs.Robot) error {
 		return err
 	}
 	g.fence, g.tool = fence, tool
-	if tool != nil && !tool.inSpec && len(robot.Tool.Low) > 0 {
-		g.tell(event{text: warnUnboundJoints, warning: true})
-	}
+	g.tellLimits(robot, joints)
 	g.robot = nodes.Clone(robot)
 	g.robot.Rows = max(robot.Rows, 1)
 	g.sight.first = make([]bool, g.robot.Rows)
 
 	const assumedRate = 50
 	period := 1 / cmp.Or(robot.Spec.Rate, assumedRate)
-	g.shaper = newShaper(joints, g.robot.Rows, period, g.config.Handback.Seconds())
+	g.shaper = newShaper(joints, g.robot.Rows, robot.Simulated, period, g.config.Handback.Seconds())
+	g.saidBlocked = make([]bool, len(g.shaper.last))
 	for _, timeout := range []*time.Duration{&g.config.ObservationTimeout, &g.config.ActionTimeout, &g.config.OperatorTimeout} {
 		*timeout = max(*timeout, time.Duration(3*period*float64(time.Second)))
 	}
@@ -201,6 +206,22 @@ func (g *guard) onRobot(robot *msgs.Robot) error {
 		g.tell(event{text: "the robot starts disarmed: arm it to let it move"})
 	}
 	return nil
+}
+
+// tellLimits logs the limits that apply, and those that cannot.
+func (g *guard) tellLimits(robot *msgs.Robot, joints []joint) {
+	if robot.Simulated {
+		if g.tool != nil && !g.tool.inSpec && len(robot.Tool.Low) > 0 {
+			g.tell(event{text: warnUnboundJoints, warning: true})
+		}
+		return
+	}
+	if limits := describeLimits(joints, g.maxRate.Get()); limits != "" {
+		g.tell(event{text: "targets are limited; max_rates and max_leads change that", key: "limits", value: limits})
+	}
+	if unseen := g.fence.unseen; len(unseen) > 0 {
+		g.tell(event{"some of the URDF's limits cannot be kept", "unobserved", strings.Join(unseen, ", "), true})
+	}
 }
 
 func (g *guard) armsItself() bool { return g.robot.Simulated && !g.config.ManualArming }

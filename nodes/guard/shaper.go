@@ -1,20 +1,27 @@
 package guard
 
 import (
-	"cmp"
 	"math"
 	"slices"
 )
 
+// returnShare is the share of its rate limit at which a joint comes back from outside its bounds.
+const returnShare = 0.25
+
 // shaper turns actions into commands that are within bounds and do not jump.
 type shaper struct {
-	joints []joint
-	period float64 // in seconds
+	joints    []joint
+	period    float64 // in seconds
+	simulated bool
 
 	// Each of these has one row for each instance of the robot. NaN stands for unknown.
 	last     []float32 // the last command
+	previous []float32 // the one before that
 	measured []float32 // where each position-controlled joint was last seen
+	moved    []float32 // how far that is from where it was seen before
 	offset   []float32 // the gap between two controllers' actions, which fades
+	braking  []bool    // it was on its way to its target when the robot was stopped, and still is
+	held     []int     // for how many commands in a row the bound on its lead has held it back
 
 	fadeTicks, fading int
 }
@@ -23,11 +30,13 @@ var unknown = float32(math.NaN())
 
 func known(value float32) bool { return !math.IsNaN(float64(value)) }
 
-func newShaper(joints []joint, rows int, period, fade float64) *shaper {
+func newShaper(joints []joint, rows int, simulated bool, period, fade float64) *shaper {
 	size := rows * len(joints)
 	s := &shaper{
-		joints: joints, period: period, fadeTicks: int(math.Ceil(fade / period)),
-		last: make([]float32, size), measured: make([]float32, size), offset: make([]float32, size),
+		joints: joints, period: period, simulated: simulated, fadeTicks: int(math.Ceil(fade / period)),
+		last: make([]float32, size), previous: make([]float32, size), offset: make([]float32, size),
+		measured: make([]float32, size), moved: make([]float32, size),
+		braking: make([]bool, size), held: make([]int, size),
 	}
 	s.forgetPositions()
 	for row := range rows {
@@ -36,10 +45,18 @@ func newShaper(joints []joint, rows int, period, fade float64) *shaper {
 	return s
 }
 
+func (s *shaper) joint(element int) *joint { return &s.joints[element%len(s.joints)] }
+
+// measure takes a real joint to be where it is seen, even outside its bounds: holding it at the
+// bound would move it.
 func (s *shaper) measure(row int, observation []float32) {
 	for i := range s.joints {
-		if j := &s.joints[i]; j.measured >= 0 {
-			s.measured[row*len(s.joints)+i] = j.clamp(observation[j.measured])
+		if j, at := &s.joints[i], row*len(s.joints)+i; j.measured >= 0 {
+			position := observation[j.measured]
+			if s.simulated {
+				position = j.clamp(position)
+			}
+			s.measured[at], s.moved[at] = position, position-s.measured[at]
 		}
 	}
 }
@@ -55,34 +72,72 @@ func (s *shaper) forgetPositions() {
 func (s *shaper) restart(row int) {
 	for i := range s.joints {
 		at := row*len(s.joints) + i
-		s.last[at], s.offset[at] = s.joints[i].clamp(0), 0
-		if s.joints[i].position {
+		s.last[at], s.offset[at] = s.joints[i].safe, 0
+		if s.joints[i].measured >= 0 {
 			s.last[at] = s.measured[at]
 		}
 	}
 }
 
-// anchor moves the held positions to where the joints are, so that a robot stops on the spot
-// rather than at its last target.
+// anchor moves the held positions to where the joints are.
 func (s *shaper) anchor() {
 	for i, position := range s.measured {
 		if known(position) {
-			s.last[i] = position
+			s.last[i], s.braking[i] = position, false
 		}
 	}
 }
 
-// safe holds positions and zeroes the rest. It returns nil if a position is unknown.
+// strayed returns a joint that is so far from its target that something else must have moved it, or nil.
+func (s *shaper) strayed() *joint {
+	for i, position := range s.measured {
+		if j := s.joint(i); j.maxLead > 0 && abs(s.last[i]-position) > 2*j.maxLead {
+			return j
+		}
+	}
+	return nil
+}
+
+// safe holds positions and stops the rest. It returns nil if a position is unknown.
 func (s *shaper) safe() []float32 {
 	for i := range s.last {
-		if j := &s.joints[i%len(s.joints)]; !j.position {
-			s.last[i] = j.clamp(0)
+		if j := s.joint(i); !j.position {
+			s.last[i] = j.safe
 		}
 	}
 	if slices.ContainsFunc(s.last, func(value float32) bool { return !known(value) }) {
 		return nil
 	}
 	return s.last
+}
+
+// setBraking says whether the coming calls of settle are to cut short the moves under way.
+func (s *shaper) setBraking(braking bool) {
+	for i := range s.braking {
+		s.braking[i] = braking
+	}
+}
+
+// settle takes one legal step of a hold. A position with a safe value heads for that. The target of
+// a joint that is braking comes back to meet the joint. Any other stays as it is, so that a gripper
+// keeps its squeeze and a soft arm does not sag.
+func (s *shaper) settle(commonRate float64) {
+	for i, last := range s.last {
+		j := s.joint(i)
+		if !j.position {
+			continue
+		}
+		step := s.step(j, last, commonRate)
+		const crawl = 0.1 // of a step: anything slower may be noise
+		gap := last - s.measured[i]
+		s.braking[i] = s.braking[i] && s.moved[i]*gap > 0 && abs(s.moved[i]) > crawl*min(step, abs(gap))
+		switch {
+		case known(j.safe):
+			s.last[i], _ = s.lead(i, within(j.safe, last, step))
+		case s.braking[i]:
+			s.last[i] = within(s.measured[i], last, step)
+		}
+	}
 }
 
 // fadeTo starts a row on a smooth passage from its last command to a new controller's action.
@@ -97,26 +152,64 @@ func (s *shaper) fadeTo(action []float32, row int, positionsOnly bool) {
 	}
 }
 
-// follow returns the command for an action, and whether a limit changed it.
-func (s *shaper) follow(action []float32, commonRate float64) (command []float32, limited bool) {
+// follow returns the command for an action, and whether a limit changed it. With still, positions
+// stay as they are.
+func (s *shaper) follow(action []float32, commonRate float64, still bool) (command []float32, limited bool) {
 	var share float32
 	if s.fading > 0 {
 		s.fading--
 		share = float32(s.fading) / float32(s.fadeTicks)
 	}
+	copy(s.previous, s.last)
 	for i, wanted := range action {
-		j := &s.joints[i%len(s.joints)]
+		j := s.joint(i)
 		bounded := j.clamp(wanted)
 		faded := j.clamp(bounded + share*s.offset[i])
 		value := faded
-		if step := float32(cmp.Or(j.maxRate, commonRate) * s.period); step > 0 && known(s.last[i]) {
-			value = min(max(faded, s.last[i]-step), s.last[i]+step)
+		switch {
+		case !known(s.last[i]):
+		case still && j.position:
+			value = s.last[i]
+		default:
+			var held bool
+			if value, held = s.lead(i, within(faded, s.last[i], s.step(j, s.last[i], commonRate))); held {
+				s.held[i]++
+			} else {
+				s.held[i] = 0
+			}
 		}
 		limited = limited || bounded != wanted || value != faded
 		s.last[i] = value
 	}
 	return s.last, limited
 }
+
+// step returns how far an element may go from a value in one period, which may be infinite.
+func (s *shaper) step(j *joint, from float32, commonRate float64) float32 {
+	step := float32(j.rate(commonRate) * s.period)
+	switch {
+	case step == 0:
+		return float32(math.Inf(1))
+	case from != j.clamp(from):
+		return returnShare * step
+	}
+	return step
+}
+
+// lead keeps an element's next target near its joint, so that one which is blocked does not wind up.
+// It only ever shortens a move, so a wrong reading cannot cause one.
+func (s *shaper) lead(i int, target float32) (allowed float32, changed bool) {
+	most, position := s.joint(i).maxLead, s.measured[i]
+	if most == 0 || !known(position) {
+		return target, false
+	}
+	allowed = min(max(target, min(position-most, s.last[i])), max(position+most, s.last[i]))
+	return allowed, allowed != target
+}
+
+func within(value, centre, reach float32) float32 { return min(max(value, centre-reach), centre+reach) }
+
+func abs(value float32) float32 { return max(value, -value) }
 
 func finite(values []float32) bool {
 	for _, value := range values {

@@ -45,6 +45,7 @@ func (g *guard) stop(cause string, kind stopKind) {
 func (g *guard) arm(by string) {
 	g.status.Armed, g.status.Cause, g.rearms = true, "", g.armsItself()
 	g.shaper.anchor() // it may have been moved by hand
+	g.blind = false
 	g.tell(event{"armed", "by", by, false})
 }
 
@@ -94,7 +95,7 @@ func (g *guard) obstacle() string {
 	case !g.sight.usable:
 		return causeBadObservation
 	}
-	return g.overdue()
+	return cmp.Or(g.overdue(), g.misplaced())
 }
 
 // overdue says what has not come in time, or is empty.
@@ -129,7 +130,7 @@ func (g *guard) onFaults(faults *msgs.Faults) error {
 func (g *guard) stopForFault() bool {
 	fault := cmp.Or(g.unseen.Swap(nil), g.fault.Load())
 	if fault != nil {
-		g.stop(*fault, passing)
+		g.stopBlind(*fault, passing)
 	}
 	return fault != nil
 }
@@ -153,7 +154,7 @@ func (g *guard) watch() time.Duration {
 	defer g.mu.Unlock()
 	if !g.stopForFault() && !g.stopForSilentOperator() && g.shaper != nil {
 		if cause := g.overdue(); cause != "" {
-			if g.clock.Now()-g.sight.came > g.config.ActionTimeout {
+			if g.robot.Simulated && g.clock.Now()-g.sight.came > g.config.ActionTimeout {
 				g.shaper.forgetPositions()
 			}
 			g.stop(cause, passing)

@@ -16,11 +16,16 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 		return nil
 	}
 	now, s := g.clock.Now(), &g.sight
+	var gap time.Duration
+	if s.seen {
+		gap = now - s.came
+	}
 	s.seen, s.tick, s.made, s.came = true, observation.Tick, observation.Time, now
 	size := g.robot.Spec.Observation.Size()
 	s.usable = len(observation.Values) == g.robot.Rows*size && finite(observation.Values)
 	if !s.usable {
 		g.shaper.forgetPositions()
+		g.blind = !g.robot.Simulated
 		return g.reject(causeBadObservation)
 	}
 	g.fence.see(observation.Values)
@@ -35,7 +40,10 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 	if (observation.Resetting || s.resetting) && g.driver == nobody {
 		g.shaper.anchor()
 	}
-	s.paused, s.resetting = observation.Paused, observation.Resetting
+	s.paused, s.resetting, s.answered = observation.Paused, observation.Resetting, false
+	if !g.robot.Simulated {
+		g.checkPositions(observation, gap)
+	}
 
 	g.operator.unheard++
 	if g.hasPolicy && !s.awaiting {
@@ -149,12 +157,16 @@ func (g *guard) decide(proposal *msgs.Action) {
 	g.setDriver(driver)
 	g.tool.skipFade(g.shaper)
 
-	values, limited := g.shaper.follow(action, g.maxRate.Get())
-	if braked := g.fence.brake(values); braked || limited || confined || held {
+	still := !g.robot.Simulated && (g.sight.doubtful || g.sight.answered)
+	values, limited := g.shaper.follow(action, g.maxRate.Get(), still)
+	walled := g.tool.confine(g.shaper, g.maxRate.Get())
+	if braked := g.fence.brake(values); braked || limited || confined || held || walled {
 		g.status.Limited++
 	}
+	g.sight.answered = true
+	g.noteBlocked()
 	g.command = msgs.Command{
-		Tick: g.sight.tick, Time: g.sight.made, Values: values, Source: source,
+		Tick: g.sight.tick, Time: g.sight.made, Values: values, Source: source, Blind: g.sight.doubtful,
 		Proposed: proposal.Values, Latent: proposal.Latent, Weights: proposal.Weights, Dials: proposal.Dials,
 	}
 	g.tool.express(&g.command)
@@ -169,21 +181,50 @@ func (g *guard) setDriver(driver driver) {
 	}
 }
 
-// sendSafe publishes the safe command. It is not rate-limited: a stop does not wait.
+// sendSafe publishes the safe command. Speeds and efforts are not rate-limited: a stop does not wait.
 func (g *guard) sendSafe() {
 	if g.shaper == nil {
 		return
 	}
-	values := g.shaper.safe()
-	// A held position is fixed once. Were it to follow the measurement, the arm would sag.
-	if g.driver != nobody || values == nil {
-		g.shaper.anchor()
-		values = g.shaper.safe()
+	if g.robot.Simulated {
+		g.holdSimulated()
+	} else {
+		g.holdReal()
 	}
 	g.setDriver(nobody)
 	g.command = msgs.Command{
-		Tick: g.sight.tick, Time: g.sight.made, Values: values, Source: msgs.SourceGuard, Stopped: !g.status.Armed,
+		Tick: g.sight.tick, Time: g.sight.made, Values: g.shaper.safe(), Source: msgs.SourceGuard,
+		Stopped: !g.status.Armed, Blind: g.blind || g.sight.doubtful,
 	}
 	g.tool.express(&g.command)
 	g.commands.Publish(&g.command)
+}
+
+// letGo reports whether an operator, whose targets are where they want the robot, has just stopped giving any.
+func (g *guard) letGo() bool { return g.status.Armed && g.driver == byOperator && g.status.Takeover }
+
+// holdSimulated fixes the held positions once. Were they to follow the measurement, the arm would sag.
+func (g *guard) holdSimulated() {
+	keeps := g.driver == nobody || g.letGo() && !g.clock.Lockstep()
+	if !keeps || g.shaper.safe() == nil {
+		g.shaper.anchor()
+	}
+}
+
+// holdReal moves the held positions by no more than one step for each observation.
+func (g *guard) holdReal() {
+	s := &g.sight
+	if s.seen && !g.clock.Lockstep() && g.clock.Now()-s.came > g.config.ObservationTimeout {
+		g.blind = true
+	}
+	if g.driver != nobody {
+		g.shaper.setBraking(!g.letGo())
+	}
+	switch {
+	case g.shaper.safe() == nil:
+		g.shaper.anchor()
+	case !s.answered && !s.doubtful && !g.blind:
+		g.shaper.settle(g.maxRate.Get())
+		s.answered = true
+	}
 }

@@ -1,7 +1,6 @@
 package guard
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 
@@ -12,8 +11,8 @@ import (
 
 const (
 	causeNoToolPose   = "the tool was commanded while a joint's position is not known; see position_field"
-	warnUnboundJoints = `the workspace bounds only commands of the tool, not those of the joints that a policy ` +
-		`or a leader arm gives; with control = "tool" it bounds all`
+	warnUnboundJoints = `in a simulator the workspace bounds only commands of the tool, not those of the joints ` +
+		`that a policy or a leader arm gives; with control = "tool" it bounds all`
 )
 
 // tool is inverse kinematics. The rest of the guard knows only joints: an action passes through
@@ -48,7 +47,7 @@ func newTool(robot *msgs.Robot, joints []joint, f *fence) (*tool, error) {
 				"to move the tool, the guard must see the position of %q: set position_field", robot.Tool.Chain[i].Name)
 		}
 	}
-	for _, p := range f.posts {
+	for _, p := range f.ranges {
 		t.Narrow(p.Element, p.low, p.high)
 	}
 	t.action, t.jointAction = make([]float32, t.rows*t.Action.Size()), make([]float32, t.rows*len(joints))
@@ -80,9 +79,7 @@ func (t *tool) resolve(action []float32, space msgs.Space, s *shaper, rate float
 	if t.resolved = t.inSpec || t.owns(space); !t.resolved {
 		return action, false
 	}
-	for i, at := range t.Elements {
-		t.Rates[i] = cmp.Or(s.joints[at].maxRate, rate)
-	}
+	t.setRates(s, rate)
 	for row := range t.rows {
 		own, last := t.row(t.action, row), t.row(s.last, row)
 		if t.owns(space) {
@@ -96,6 +93,25 @@ func (t *tool) resolve(action []float32, space msgs.Space, s *shaper, rate float
 		return nil, false
 	}
 	return t.jointAction, limited
+}
+
+func (t *tool) setRates(s *shaper, rate float64) {
+	for i, at := range t.Elements {
+		t.Rates[i] = s.joints[at].rate(rate)
+	}
+}
+
+// confine keeps a real robot's newest command in the workspace, whichever space it came from and
+// whatever the joints' own limits have made of it. It reports whether that changed the command.
+func (t *tool) confine(s *shaper, rate float64) (changed bool) {
+	if t == nil || s.simulated {
+		return false
+	}
+	t.setRates(s, rate)
+	for row := range t.rows {
+		changed = t.Confine(t.row(s.last, row), t.row(s.previous, row)) || changed
+	}
+	return changed
 }
 
 // skipFade takes the tool's joints out of a passage between two controllers. They start from their

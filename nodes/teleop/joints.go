@@ -18,6 +18,7 @@ type joint struct {
 	name      string // as "elbow", or empty
 	control   msgs.Control
 	low, high float32
+	rest      float32 // the speed or the effort with the sticks centred
 	// An axis of the tool has no element among those that the robot's drives take.
 	element         int
 	ofTool, gripper bool
@@ -57,7 +58,7 @@ func (j *joint) top() float32 {
 	case j.control == msgs.Position:
 		return (j.high - j.low) / crossing
 	}
-	return max(j.high, -j.low)
+	return max(j.high-j.rest, j.rest-j.low)
 }
 
 // findJoint finds a joint by its label, or by its name if no other has that.

@@ -154,5 +154,5 @@ func (m *mapping) followed(j *joint, last float32, observation []float32, engagi
 	if j.control == msgs.Position {
 		return target
 	}
-	return (target - here) * min(followRate, 0.5/m.period) // any faster, and a period's delay makes it swing
+	return j.rest + (target-here)*min(followRate, 0.5/m.period) // any faster, and a period's delay makes it swing
 }

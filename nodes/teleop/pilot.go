@@ -211,7 +211,7 @@ func (p *pilot) answer(observation *msgs.Observation, now time.Time, speed float
 		case j.control == msgs.Position: // from the last command, so the target cannot run ahead of the guard's limits
 			value = p.last[j.element] + speed*p.ramped(j, engaging)*p.period
 		default:
-			value = speed * p.ramped(j, engaging)
+			value = j.rest + speed*p.ramped(j, engaging)
 		}
 		action.Values = append(action.Values, min(max(value, j.low), j.high))
 	}

@@ -32,6 +32,11 @@ var defaultGripperMoves = map[string]float64{"KeyO": 0.5, "KeyU": -0.5, "PadButt
 func (m *mapping) chooseSpace(robot *msgs.Robot) {
 	c, driven := m.config, robot.JointSpec().Action
 	m.space, m.joints, m.driven = msgs.JointSpace, listJoints(driven), driven.Size()
+	for i := range m.joints {
+		if safe := robot.Drive(i).Safe; safe != nil && m.joints[i].control != msgs.Position {
+			m.joints[i].rest = *safe
+		}
+	}
 	if robot.Tool == nil || c.Joints || c.Leader != "" {
 		return
 	}
@@ -47,6 +52,7 @@ func (m *mapping) chooseSpace(robot *msgs.Robot) {
 		j := &joints[i]
 		if j.ofTool = i < cartesian.TwistSize; !j.ofTool {
 			j.element = others[i-cartesian.TwistSize]
+			j.rest = m.joints[j.element].rest
 			j.gripper = robot.Tool.Gripper != "" && slices.Contains([]string{j.name, j.label}, robot.Tool.Gripper)
 		}
 	}
