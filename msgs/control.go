@@ -45,6 +45,9 @@ type Observation struct {
 	Resetting bool `json:"resetting"`
 	// Doubtful says that the newest reading of a joint's position was skipped, or is not yet confirmed.
 	Doubtful bool `json:"doubtful,omitempty"`
+	// Unsent says that the last command has not left for the robot yet. The next one will take its
+	// place, so it must not take a further step of any rate limit.
+	Unsent bool `json:"unsent,omitempty"`
 }
 
 // Action is what a policy or an operator asks of the robot, in robot units.

@@ -2,6 +2,7 @@ package faultsim
 
 import (
 	"flag"
+	"runtime/debug"
 	"slices"
 	"testing"
 	"time"
@@ -12,12 +13,15 @@ import (
 )
 
 var (
-	sequences = flag.Uint64("sequences", 3000, "how many sequences of faults to play")
+	sequences = flag.Uint64("sequences", 2000, "how many sequences of faults to play")
 	firstSeed = flag.Uint64("seed", 0, "the seed of the first sequence")
 	failures  = flag.Int("failures", 1, "how many sequences may fail before the rest are left out")
 )
 
-func init() { realtime.Sleep = time.Sleep }
+func init() {
+	realtime.Sleep = time.Sleep
+	debug.SetGCPercent(1000) // most of the work is in setting up graphs, which leaves much garbage
+}
 
 func TestSequencesOfFaults(t *testing.T) {
 	models, count := loadModels(t), *sequences

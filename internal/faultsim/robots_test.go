@@ -33,9 +33,8 @@ type model struct {
 	urdf          bool
 
 	files  map[bool]string // by follow_state
-	policy string
 	// The last of the weights pins every action to a limit.
-	weights [][]byte
+	weights []msgs.Weights
 }
 
 func action(topic, field, joints, more string) string {
@@ -76,7 +75,7 @@ func must[T any](value T, err error) T {
 
 func (m *model) prepare(t *testing.T) {
 	dir := t.TempDir()
-	m.files, m.policy = map[bool]string{}, filepath.Join(dir, "policy.safetensors")
+	m.files = map[bool]string{}
 	for _, follow := range []bool{false, true} {
 		text := fmt.Sprintf("rate = 20\nfollow_state = %v\ntransport = { kind = 'scripted' }\n", follow)
 		if m.urdf {
@@ -103,8 +102,8 @@ func (m *model) prepare(t *testing.T) {
 				tensor.Data[i] = float32(scale * math.Sin(float64(i*i+version+1)))
 			}
 		}
-		if m.weights = append(m.weights, must(p.Encode())); version == 0 {
-			must(0, p.Save(m.policy))
-		}
+		weights := msgs.Weights{Number: uint64(version + 1), Policy: p.Encode()}
+		weights.Checksum = weights.Sum()
+		m.weights = append(m.weights, weights)
 	}
 }

@@ -61,7 +61,7 @@ func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (verdic
 
 		bridging := bridge.Config{Source: bridge.Source{File: s.model.files[s.follow]}, Robot: name}
 		acting, guarding := policy.DefaultConfig(), guard.DefaultConfig()
-		acting.File, acting.Mode, guarding.MaxRates = s.model.policy, "sample", map[string]float64{}
+		acting.Mode, guarding.MaxRates = "sample", map[string]float64{}
 		if s.rated && s.model.control == msgs.Position {
 			guarding.MaxRates["position"] = legalStep / period.Seconds()
 		}
@@ -92,6 +92,7 @@ func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (verdic
 func (r *run) declare(s *nodes.Setup) {
 	r.arms, r.estops = nodes.Advertise(s, nodes.ArmTopic), nodes.Advertise(s, nodes.EStopTopic)
 	r.inputs, r.weights = nodes.Advertise(s, nodes.InputTopic), nodes.Advertise(s, nodes.WeightsTopic)
+	r.weights.Publish(&r.model.weights[0])
 	nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Inline, func(status *msgs.GuardStatus) error {
 		r.status.Store(new(*status))
 		return nil
@@ -189,9 +190,7 @@ func (r *run) begin(e *event) {
 		if e.kind == swapWild {
 			version = len(r.model.weights) - 1
 		}
-		weights := msgs.Weights{Number: uint64(version + 1), Policy: r.model.weights[version]}
-		weights.Checksum = weights.Sum()
-		r.weights.Publish(&weights)
+		r.weights.Publish(&r.model.weights[version])
 	}
 	synctest.Wait()
 }

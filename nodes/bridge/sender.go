@@ -81,9 +81,16 @@ func (s *sender) put(c *msgs.Command, resetting bool) {
 			s.stopped = now
 		}
 		copy(s.values, c.JointValues())
-		s.given, s.waiting, s.moving, s.blind = now, true, !safe, c.Blind
+		owed := s.waiting && !s.blind && !c.Stopped // the step of the command that this replaces
+		s.given, s.waiting, s.moving, s.blind = now, true, !safe, c.Blind && !owed
 		nudge(s.wake)
 	}
+}
+
+func (s *sender) isWaiting() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.waiting
 }
 
 func (s *sender) isArmed() bool {

@@ -46,7 +46,7 @@ func (n *node) tick(now time.Duration) {
 	o, phase := &n.observation, n.phase.Load()
 	o.Tick, o.Time = o.Tick+1, now
 	o.First[0], o.Paused, o.Resetting = n.step.Sequence == 0, phase != running, n.resetsItself()
-	o.Doubtful = n.observer.Doubtful()
+	o.Doubtful, o.Unsent = n.observer.Doubtful(), n.sender.isWaiting()
 	n.observations.Publish(o)
 }
 

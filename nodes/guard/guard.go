@@ -63,7 +63,7 @@ type sight struct {
 	resetting    bool
 	doubtful     bool // a joint may not be where it says
 	strays       int  // observations in a row with a joint far from its target
-	answered     bool // positions have taken their one step for it
+	stepped      bool // a real robot's command has taken its one step for it
 	tick         uint64
 	made, came   time.Duration
 	first        []bool

@@ -152,9 +152,9 @@ func (s *shaper) fadeTo(action []float32, row int, positionsOnly bool) {
 	}
 }
 
-// follow returns the command for an action, and whether a limit changed it. With still, positions
-// stay as they are.
-func (s *shaper) follow(action []float32, commonRate float64, still bool) (command []float32, limited bool) {
+// follow returns the command for an action, and whether a limit changed it. While doubtful,
+// positions stay as they are. If it has stepped already, so does all that has a rate limit.
+func (s *shaper) follow(action []float32, commonRate float64, doubtful, stepped bool) (_ []float32, limited bool) {
 	var share float32
 	if s.fading > 0 {
 		s.fading--
@@ -168,7 +168,7 @@ func (s *shaper) follow(action []float32, commonRate float64, still bool) (comma
 		value := faded
 		switch {
 		case !known(s.last[i]):
-		case still && j.position:
+		case doubtful && j.position, stepped && j.rate(commonRate) > 0:
 			value = s.last[i]
 		default:
 			var held bool

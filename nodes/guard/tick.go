@@ -40,7 +40,7 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 	if (observation.Resetting || s.resetting) && g.driver == nobody {
 		g.shaper.anchor()
 	}
-	s.paused, s.resetting, s.answered = observation.Paused, observation.Resetting, false
+	s.paused, s.resetting, s.stepped = observation.Paused, observation.Resetting, observation.Unsent
 	if !g.robot.Simulated {
 		g.checkPositions(observation, gap)
 	}
@@ -157,13 +157,12 @@ func (g *guard) decide(proposal *msgs.Action) {
 	g.setDriver(driver)
 	g.tool.skipFade(g.shaper)
 
-	still := !g.robot.Simulated && (g.sight.doubtful || g.sight.answered)
-	values, limited := g.shaper.follow(action, g.maxRate.Get(), still)
+	values, limited := g.shaper.follow(action, g.maxRate.Get(), g.sight.doubtful, g.sight.stepped)
 	walled := g.tool.confine(g.shaper, g.maxRate.Get())
 	if braked := g.fence.brake(values); braked || limited || confined || held || walled {
 		g.status.Limited++
 	}
-	g.sight.answered = true
+	g.sight.stepped = !g.robot.Simulated
 	g.noteBlocked()
 	g.command = msgs.Command{
 		Tick: g.sight.tick, Time: g.sight.made, Values: values, Source: source, Blind: g.sight.doubtful,
@@ -223,8 +222,8 @@ func (g *guard) holdReal() {
 	switch {
 	case g.shaper.safe() == nil:
 		g.shaper.anchor()
-	case !s.answered && !s.doubtful && !g.blind:
+	case !s.stepped && !s.doubtful && !g.blind:
 		g.shaper.settle(g.maxRate.Get())
-		s.answered = true
+		s.stepped = true
 	}
 }

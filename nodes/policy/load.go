@@ -60,6 +60,9 @@ func (n *node) onRobot(robot *msgs.Robot) error {
 		return nil
 	}
 	l.robot = new(nodes.Clone(robot))
+	if !robot.Simulated && !n.config.WildWeights {
+		n.trial.Store(newTrial(l.robot.Spec))
+	}
 	return n.load(l.offer, l.mode)
 }
 
@@ -143,12 +146,21 @@ func (n *node) load(o offer, mode string) error {
 // compile gives b a player: the spare one if the weights fit it, which is far quicker.
 func (n *node) compile(b *brain, policy *policies.Policy, seed uint64) (err error) {
 	l := &n.loader
+	if err := n.checkRate(policy, l.robot); err != nil {
+		return err
+	}
 	if l.spare != nil && l.spare.style == b.style && l.spare.player.Load(policy) == nil {
 		b.player, l.spare = l.spare.player, nil
 	} else {
 		options := b.style.options()
 		options.Device, options.Rows = l.device, l.robot.Rows
 		if b.player, err = n.newPlayer(policy, l.robot, options); err != nil {
+			return err
+		}
+	}
+	if policy != l.policy { // a change of mode is the operator's own wish
+		if err := n.try(b); err != nil {
+			l.keep(b)
 			return err
 		}
 	}

@@ -3,6 +3,7 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"hash/fnv"
@@ -40,6 +41,9 @@ type Config struct {
 	Device       string `toml:"device" doc:"where it acts: cpu, xla:cpu or xla:cuda"`
 	Threads      int    `toml:"threads" doc:"threads of an action; 0 is every core"`
 
+	Rate        float64 `toml:"rate" doc:"the control rate of a policy that states none, which a real robot otherwise refuses"`
+	WildWeights bool    `toml:"wild_weights" doc:"let a real robot take new weights whose actions are suddenly extreme"`
+
 	Reference string             `toml:"reference" doc:"the policy that the others were tuned from; it brings the dial deradiff"`
 	Blend     map[string]string  `toml:"blend" doc:"policies by name, in place of file; each name is a dial, that policy's weight"`
 	Dials     map[string]float64 `toml:"dials" doc:"where dials start; by default deradiff is 1, and weights share what is left of 1"`
@@ -64,6 +68,9 @@ func (c Config) Validate() error {
 	}
 	if c.Threads < 0 || c.Threads > 1024 {
 		return tomlfile.KeyErrorf("threads", "threads must be from 0 to 1024, not %d", c.Threads)
+	}
+	if !(c.Rate >= 0) {
+		return tomlfile.KeyErrorf("rate", "rate must be above 0, not %v", c.Rate)
 	}
 	if !(c.DialRate >= 0) {
 		return tomlfile.KeyErrorf("dial_rate", "dial_rate must be 0, for no limit, or more, not %v", c.DialRate)
@@ -90,6 +97,7 @@ type node struct {
 	learner *nodes.Subscription
 	loader  loader
 	sampler sampler
+	trial   atomic.Pointer[trial] // set for a real robot
 
 	steering policies.Steering // as the config has it; the loader holds the tuned policy of the moment
 	dials    *dials
@@ -171,7 +179,7 @@ func (n *node) checkFiles(robot *msgs.Robot) error {
 	p, err := player.NewSteered(n.steering, robot.Spec, style{mode: n.config.Mode}.options())
 	if err == nil {
 		p.Close()
-		err = n.checkRanges(n.steering.Lead(), robot)
+		err = cmp.Or(n.checkRanges(n.steering.Lead(), robot), n.checkRate(n.steering.Lead(), robot))
 	}
 	switch {
 	case err == nil:
@@ -257,6 +265,7 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 		}
 	}
 	n.actions.Publish(a)
+	n.trial.Load().note(observation.Values, a)
 	return nil
 }
 
@@ -267,6 +276,9 @@ func (n *node) onCommand(command *msgs.Command) error {
 		n.overridden.Store(true)
 	} else {
 		n.trusted.Store(true)
+	}
+	if t := n.trial.Load(); t != nil {
+		t.armed.Store(!command.Stopped)
 	}
 	return nil
 }

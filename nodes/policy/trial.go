@@ -1,0 +1,149 @@
+package policy
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/joints"
+	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/policies"
+)
+
+// This file keeps from a real robot the policies that are well formed, but not fit to drive it.
+
+// checkRate refuses a policy that does not say how fast it is meant to run, unless the config does.
+func (n *node) checkRate(p *policies.Policy, robot *msgs.Robot) error {
+	switch given, rate := n.config.Rate, robot.Spec.Rate; {
+	case p.Spec.Rate > 0 || rate == 0:
+	case given > 0 && math.Abs(given-rate) > 0.01*rate:
+		return inputerr.Errorf("by the node's rate it was made for %g Hz, but the robot runs at %g Hz", given, rate)
+	case given == 0 && !robot.Simulated:
+		return inputerr.Errorf("it states no control rate, so it may run too fast or too slowly; if its data "+
+			"was at this robot's %[1]g Hz, set rate = %[1]g on the policy node, or import that data with --rate", rate)
+	}
+	return nil
+}
+
+const (
+	trialObservations = 32
+	// An action is pinned within this share of its range from a limit, or beyond this latent.
+	pinnedMargin, pinnedLatent = 0.01, 3
+)
+
+// boldness is how extreme some actions are.
+type boldness struct {
+	pinned float64 // the share of their elements that are pinned to a limit
+	reach  float64 // the mean distance of position targets from their joints, as a share of the range
+}
+
+// wilder says how b is far bolder than what went before, or is empty. A policy that is always bold,
+// or that learns to be little by little, is not wild.
+func (b boldness) wilder(before boldness) string {
+	switch {
+	case b.pinned >= 0.75 && b.pinned > before.pinned+0.4:
+		return fmt.Sprintf("they pin %.0f%% of the actions to a limit, against %.0f%% before",
+			100*b.pinned, 100*before.pinned)
+	case b.reach > 2*before.reach+0.2:
+		return fmt.Sprintf("they put targets %.0f%% of the range from the joints, against %.0f%% before",
+			100*b.reach, 100*before.reach)
+	}
+	return ""
+}
+
+// trial tries new weights on a real robot's recent observations. A nil one passes any.
+type trial struct {
+	low, high []float32
+	measured  []int
+	size      int // of an observation
+	armed     atomic.Bool
+
+	mu           sync.Mutex
+	observations []float32 // a ring
+	answers      [trialObservations]boldness
+	seen         int
+	answered     bool // some policy has acted
+}
+
+func newTrial(spec msgs.Spec) *trial {
+	t := &trial{measured: joints.Measured(spec, false), size: spec.Observation.Size()}
+	t.low, t.high = spec.Action.Bounds()
+	t.observations = make([]float32, trialObservations*t.size)
+	return t
+}
+
+// note is the tick's part. It leaves an observation out rather than wait.
+func (t *trial) note(observation []float32, answer *msgs.Action) {
+	if t == nil || len(observation) != t.size || !t.mu.TryLock() {
+		return
+	}
+	defer t.mu.Unlock()
+	slot := t.seen % trialObservations
+	copy(t.observations[slot*t.size:], observation)
+	t.answers[slot] = t.rate(observation, answer.Values, answer.Latent)
+	t.seen, t.answered = t.seen+1, len(answer.Values) > 0
+}
+
+func (t *trial) rate(observation, action, latent []float32) (b boldness) {
+	targets := 0
+	for i, value := range action {
+		width := t.high[i] - t.low[i]
+		saturated := i < len(latent) && max(latent[i], -latent[i]) > pinnedLatent
+		if saturated || !(min(value-t.low[i], t.high[i]-value) > pinnedMargin*width) {
+			b.pinned += 1 / float64(len(action))
+		}
+		if at := t.measured[i]; at >= 0 {
+			b.reach += math.Abs(float64((value - observation[at]) / width))
+			targets++
+		}
+	}
+	b.reach /= float64(max(targets, 1))
+	return b
+}
+
+// run says how a player is wild, or is empty, and whether it must then be held back. Only the first
+// policy of a disarmed robot need not be: there is no other, and arming is the operator's choice.
+func (t *trial) run(p *player.Player) (wild string, holdBack bool, err error) {
+	if t == nil {
+		return "", false, nil
+	}
+	t.mu.Lock()
+	count, answers, answered := min(t.seen, trialObservations), t.answers, t.answered
+	observations := slices.Clone(t.observations)
+	t.mu.Unlock()
+
+	var before, after boldness
+	add := func(sum *boldness, one boldness) {
+		sum.pinned, sum.reach = sum.pinned+one.pinned/float64(count), sum.reach+one.reach/float64(count)
+	}
+	for slot := range count {
+		observation := observations[slot*t.size:][:t.size]
+		action, latent, err := p.Act(observation, []bool{true})
+		if err != nil {
+			return "", true, err
+		}
+		add(&before, answers[slot])
+		add(&after, t.rate(observation, action, latent))
+	}
+	p.Interrupt()
+	p.Succeed(nil)
+	return after.wilder(before), answered || t.armed.Load(), nil
+}
+
+// try puts the player of new weights through the trial.
+func (n *node) try(b *brain) error {
+	wild, holdBack, err := n.trial.Load().run(b.player)
+	switch {
+	case err != nil:
+		return err
+	case wild != "" && holdBack:
+		return fmt.Errorf("%s; if that is sound, set wild_weights = true on the policy node", wild)
+	case wild != "":
+		n.setup.Log().Warn("the first weights look wild; arm the robot with care", "number", b.number, "cause", wild)
+	}
+	return nil
+}
