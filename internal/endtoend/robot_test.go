@@ -170,3 +170,31 @@ func TestPlainScript(t *testing.T) {
 	driver.kill()
 	script.await("motor off")
 }
+
+func TestASecondStrideRefusesToArm(t *testing.T) {
+	for _, transport := range transports[1:] {
+		t.Run(transport.name, func(t *testing.T) {
+			if transport.isolated && !testpeer.Isolate(t) {
+				return
+			}
+			s := newSite(t)
+			mjtest.Open(t)
+			t.Setenv("STRIDE_MUJOCO_LIBRARY", mjtest.Library(t))
+			robot := s.robotFile("arm-push.toml", transport.start(s), time.Minute)
+			s.launch(s.including(examples+"stand-in.toml", "", "robot", robot))
+			start := func(name string) *process {
+				return s.launch(fmt.Sprintf(`clock = "realtime"
+node = [{type = "bridge", file = %q, robot = %q}, {type = "guard", observation_timeout = "1m"}]`, robot, name))
+			}
+			first, second := start("first"), start("second")
+			first.arm()
+			second.await("another Stride")
+			s.want(1, "checks.rivals = false", "topic", "pub", "arm", "armed=true", second.graph())
+			if !first.guard().Armed {
+				t.Errorf("the first is at %+v", first.guard())
+			}
+			s.want(0, "disarmed", "topic", "pub", "arm", "armed=false", first.graph())
+			second.arm()
+		})
+	}
+}

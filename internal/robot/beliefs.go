@@ -29,16 +29,13 @@ func (b belief) reachable(from, to, seconds float64) bool {
 	return b.speed == 0 || math.Abs(to-from) <= b.speed*seconds+b.noise
 }
 
-// screened reports whether a port's readings are held against beliefs.
-func (p *port) screened() bool { return p.paces && p.joints && p.quantity == msgs.Position }
-
 // boundReadings works out the beliefs. A joint with no known range may wrap round, so it gets none
 // unless the file gives it a max_speed.
 func (b *builder) boundReadings() error {
 	l := b.State
 	l.beliefs = make([]belief, l.Fields.Size())
 	for i, p := range l.ports {
-		for at := 0; p.screened() && at < p.size; at++ {
+		for at := 0; p.screened && at < p.size; at++ {
 			belief := &l.beliefs[p.offset+at]
 			low, high, speed := b.travel(l.Fields[i], at)
 			if width := high - low; width > 0 {

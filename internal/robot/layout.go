@@ -39,6 +39,7 @@ type port struct {
 	maxSpeed []float64 // as the file gives it, or nil
 
 	joints    bool
+	screened  bool // it is a plain stream of named positions, which are held against beliefs
 	quantity  msgs.Control
 	condition bool // it is one bool
 	// A port is lost after timeout. Latched ports and events never are.

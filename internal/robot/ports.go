@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/internal/joints"
 	"github.com/stride-rl/stride/internal/rosmsg"
 	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
@@ -68,10 +69,11 @@ func (b *builder) addInput(c inputConfig, event bool) error {
 	if err == nil {
 		field.Low, field.High, err = bounds(c.portConfig, p.size)
 	}
-	if err == nil {
+	positions := quantity == msgs.Position || quantity == "" && joints.IsPositionField(field.Name)
+	if p.screened = positions && p.paces && len(field.Names) > 0; err == nil {
 		p.maxSpeed, err = spread("max_speed", c.MaxSpeed, p.size)
 	}
-	if err == nil && p.maxSpeed != nil && !(p.screened() && slices.Min(p.maxSpeed) > 0) {
+	if err == nil && p.maxSpeed != nil && (!p.screened || !(slices.Min(p.maxSpeed) > 0)) {
 		err = keyError("max_speed", "max_speed must be above 0, and goes with a plain stream of joints' positions")
 	}
 	b.State.Fields, b.State.ports = append(b.State.Fields, field), append(b.State.ports, p)

@@ -1,7 +1,6 @@
 package robot
 
 import (
-	"math"
 	"math/rand/v2"
 	"os"
 	"strings"
@@ -80,7 +79,6 @@ func TestGoldenFile(t *testing.T) {
 			Low: []float32{-1.5, -2}, High: []float32{2.5, 2}, Control: msgs.Position},
 		{Name: "grip", Shape: []int{1}, Type: msgs.Float32, Low: []float32{0.5}, High: []float32{4.5}, Control: msgs.Effort},
 	})
-	nan := float32(math.NaN())
 	equal(t, []*float32{r.Drives[0].Safe, r.Drives[1].Safe, r.Drives[2].Safe}, []*float32{nil, nil, new(float32(1.5))})
 	equal(t, r.StateTimeout, 300*time.Millisecond)
 }

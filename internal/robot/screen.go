@@ -59,7 +59,7 @@ func (r *Reader) admit(s *source, p located, index int, value float64) (made tim
 		r.screen.broken = &Silence{text: fmt.Sprintf("%s was not heard for over %v", p.describe(index), p.timeout)}
 	}
 	made, believed = r.screen.date(e, s, p.timeout)
-	if believed && p.screened() {
+	if believed && p.screened {
 		believed = r.screen.judge(e, r.layout.beliefs[p.offset+index], value, gap, s.at-e.at > p.timeout)
 		if e.doubts > maxDoubts {
 			r.screen.broken = &Silence{text: p.describe(index) + " " + e.objection}

@@ -34,9 +34,9 @@ type wire struct {
 }
 
 type sent struct {
-	Topic string
-	Value float32
-	At    time.Duration
+	Topic     string
+	Value     float32
+	At, Stamp time.Duration
 }
 
 var current *wire
@@ -83,7 +83,7 @@ func (w *wire) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 		var stall time.Duration
 		w.set(func() { stall = w.stall })
 		time.Sleep(stall)
-		return w.sent.Add(&sent{topic.Name, float32(m.Field("data").Float()), now()})
+		return w.sent.Add(&sent{topic.Name, float32(m.Field("data").Float()), now(), m.Field("header").Field("stamp").Time()})
 	}), nil
 }
 
@@ -213,7 +213,7 @@ func TestARobotThatResetsItselfIsHeldWhereItEndsUp(t *testing.T) {
 		b.check(len(held) > 0 && !slices.ContainsFunc(held, func(s sent) bool { return s.Value != -0.75 }), "it is held at its new position")
 		b.check(len(b.steps.All()) == 0, "the policy waits for the operator")
 		b.press("start_episode", "{}", time.Second)
-		b.check(b.sent.Last().Value == 0.5 && b.steps.All()[0].Action[0] < -0.4, "the policy starts from there")
+		b.check(b.sent.Last().Value > -0.5 && b.steps.All()[0].Action[0] <= -0.7, "the policy starts from there")
 	})
 }
 

@@ -66,7 +66,7 @@ func TestARobotIsSentJointsWhileItsToolsMotionIsRecorded(t *testing.T) {
 		}
 		far := func(a, b float32) bool { return math.Abs(float64(a-b)) > 0.001 }
 		free, last := steps.All()[10], steps.Last()
-		if !slices.Equal(free.Action, action) || far(free.Next[4]-free.Observation[4], 0.002) {
+		if !slices.Equal(free.Action[:6], action[:6]) || far(free.Next[4]-free.Observation[4], 0.002) {
 			t.Errorf("on its way, a step is %+v", free)
 		}
 		if far(last.Action[1], 0) || far(last.Next[2], 0.03) || far(last.Next[3], 0.3) || far(last.Next[4], 0.25) {

@@ -49,23 +49,32 @@ type rig struct {
 
 func withRig(t *testing.T, simulated bool, config guard.Config, test func(*rig), more ...nodes.Entry) {
 	t.Helper()
+	withRobot(t, msgs.Robot{Spec: spec, Simulated: simulated}, config, test, more...)
+}
+
+func withRobot(t *testing.T, robot msgs.Robot, config guard.Config, test func(*rig), more ...nodes.Entry) {
+	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, elbow: 0.5}
 		respawn := func(context.Context, error) nodes.Decision { return nodes.Respawn }
 		r.Running = Start(t, nodes.Options{RealTime: true, Log: r.log.Logger()},
-			append(more, r.entry(simulated), nodes.Entry{Type: guard.Type, Config: config, Supervise: respawn})...)
+			append(more, r.entryFor(robot), nodes.Entry{Type: guard.Type, Config: config, Supervise: respawn})...)
 		test(r)
 	})
 }
 
 func (r *rig) entry(simulated bool) nodes.Entry {
+	return r.entryFor(msgs.Robot{Spec: spec, Simulated: simulated})
+}
+
+func (r *rig) entryFor(robot msgs.Robot) nodes.Entry {
 	return Node("rig", func(s *nodes.Setup) {
 		r.setup = s
 		r.observations, r.actions = nodes.Advertise(s, nodes.ObservationTopic), nodes.Advertise(s, nodes.ActionTopic)
 		r.operator = nodes.Advertise(s, nodes.OperatorTopic)
 		nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, r.commands.Add)
 		nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Inline, r.statuses.Add)
-		nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Spec: spec, Rows: 1, Simulated: simulated})
+		nodes.Advertise(s, nodes.SpecTopic).Publish(&robot)
 	})
 }
 
@@ -104,6 +113,16 @@ func (r *rig) want(source msgs.Source, values ...float32) {
 	}
 }
 
+// lastTarget returns the elbow's last command that was not the safe one.
+func (r *rig) lastTarget() (target float32) {
+	for _, c := range r.commands.All() {
+		if c.Source != msgs.SourceGuard {
+			target = c.Values[0]
+		}
+	}
+	return target
+}
+
 func (r *rig) wantStopped(cause string, elbow float32) {
 	r.t.Helper()
 	r.want(msgs.SourceGuard, elbow, 0)
@@ -114,7 +133,7 @@ func (r *rig) wantStopped(cause string, elbow float32) {
 
 func abrupt() guard.Config {
 	config := guard.DefaultConfig()
-	config.Handback = 0
+	config.Handback, config.MaxRates = 0, map[string]float64{"elbow": math.Inf(1)}
 	return config
 }
 
@@ -124,7 +143,7 @@ func TestEveryFaultStopsTheRobot(t *testing.T) {
 	for _, c := range []struct {
 		cause   string
 		provoke func(*rig)
-		elbow   float32 // where it was seen, or its last target if it is no longer seen
+		elbow   float32 // where a simulator is held: where it was seen, or at its last target
 		lasting bool
 	}{
 		{"the observation is stale", func(*rig) { time.Sleep(115 * time.Millisecond) }, 1, false},
@@ -154,12 +173,16 @@ func TestEveryFaultStopsTheRobot(t *testing.T) {
 			withRig(t, simulated, abrupt(), func(r *rig) {
 				r.drive()
 				c.provoke(r)
-				r.wantStopped(c.cause, c.elbow)
+				held := c.elbow
+				if !simulated { // a real joint that stands still keeps its target
+					held = r.lastTarget()
+				}
+				r.wantStopped(c.cause, held)
 				if r.tick(1, 1); simulated && !c.lasting {
 					r.want(msgs.SourcePolicy, 1, 1)
 					return
 				}
-				r.wantStopped(c.cause, c.elbow)
+				r.wantStopped(c.cause, held)
 				r.drive()
 			})
 		}
@@ -256,7 +279,7 @@ func TestBoundsAndRateLimits(t *testing.T) {
 		r.tick(-5, -5)
 		r.want(msgs.SourcePolicy, 0.6, 0.99)
 		r.send("estop", `{}`)
-		r.want(msgs.SourceGuard, 0.5, 0)
+		r.want(msgs.SourceGuard, 0.6, 0)
 	})
 }
 

@@ -251,6 +251,29 @@ func TestTheToolStaysInItsWorkspace(t *testing.T) {
 	}
 }
 
+func TestTheWorkspaceBoundsCommandsOfARealRobotsJoints(t *testing.T) {
+	random, a := rand.New(rand.NewPCG(5, 6)), describeArm(t, "five", box)
+	a.robot.Simulated = false
+	a.start(guard.DefaultConfig())
+	must(0, a.PublishJSON("arm", []byte(`{"armed": true}`)))
+	home, action, sliding := slices.Clone(a.observation.Values), make([]float32, 6), 0
+	for tick := range 3000 {
+		for i := 0; tick%30 == 0 && i < len(action); i++ {
+			action[i] = home[i] + float32(random.NormFloat64())/2
+		}
+		step, p := a.tick(action), a.pose().Position
+		out := max(0.05-p.X, p.X-0.33, math.Abs(p.Y)-0.1, 0.02-p.Z, p.Z-0.2)
+		if out > 2e-5 || step > 2.0/armRate+1e-6 {
+			t.Fatalf("tick %d: the tool is at %v after a step of %v", tick, p, step)
+		} else if out > -1e-4 && step > 0.01 {
+			sliding++
+		}
+	}
+	if sliding < 200 {
+		t.Errorf("it slid along a wall for only %d ticks", sliding)
+	}
+}
+
 func TestTheToolSlidesAlongAWallAndTheCommandSaysSo(t *testing.T) {
 	a := newArm(t, "five", box)
 	from := a.pose()

@@ -3,6 +3,7 @@ package teleop
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -106,4 +107,22 @@ func FuzzMapping(f *testing.F) {
 			t.Errorf("%q has no dead-man control", text)
 		}
 	})
+}
+
+func TestAThrottleRestsAtItsSafeValue(t *testing.T) {
+	robot, config := nodes.Clone(&cart), DefaultConfig()
+	robot.Spec.Action[wheel].Low[0], robot.Spec.Action[wheel].High[0] = 1000, 2000
+	robot.Drives = []msgs.Drive{{}, {Safe: new(float32(1500))}}
+	p, err := newPilot(&config, &robot)
+	if err != nil {
+		t.Fatal(err)
+	}
+	p.onCommand(&msgs.Command{Values: []float32{0, 1500}})
+	for stick, want := range map[float32]float32{0: 1500, -1: 2000, 1: 1000} {
+		var action msgs.Action
+		p.hearInput(pad(true, 0, stick), time.Now())
+		if p.answer(&msgs.Observation{Values: []float32{0, 0}}, time.Now(), 1, &action); action.Values[wheel] != want {
+			t.Errorf("with the stick at %v, the action is %v", stick, action.Values)
+		}
+	}
 }
