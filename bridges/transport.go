@@ -55,6 +55,8 @@ type Topic struct {
 	// Latched keeps the last message for peers that come later, and takes the one that a peer kept.
 	Latched bool
 	QoS     QoS
+	// Optional says that a publisher needs no subscriber, so having none is no fault of the link.
+	Optional bool
 	// Needed lists the paths of the fields that a subscriber reads. An encoding that can leave
 	// fields out, as JSON can, must refuse a message without them rather than read zeros.
 	Needed []string
@@ -95,7 +97,7 @@ type Clock interface {
 }
 
 // Shared is implemented by a Transport on whose network other programs may command the same robot,
-// and where any topic may be both published and subscribed to. A bridge then tells other bridges
+// and where a new topic may be both published and subscribed to. A bridge then tells other bridges
 // while it drives the robot, on topics of its own.
 type Shared interface {
 	Shared()

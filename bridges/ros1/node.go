@@ -111,7 +111,7 @@ func (n *node) trouble() error {
 		return errors.New("/use_sim_time is set, but nothing has come on /clock")
 	}
 	for _, p := range n.publications {
-		if !p.topic.Latched && len(p.audience()) == 0 {
+		if !p.topic.Latched && !p.topic.Optional && len(p.audience()) == 0 {
 			return p.unheard
 		}
 	}

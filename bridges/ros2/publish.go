@@ -20,8 +20,9 @@ const (
 var errUnheard = errors.New("no node subscribes to it")
 
 type publication struct {
-	node  *node
-	topic dds.Topic
+	node     *node
+	topic    dds.Topic
+	optional bool
 
 	mu        sync.Mutex
 	writer    *dds.Writer
@@ -39,7 +40,7 @@ func (n *node) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &publication{node: n, topic: wire}
+	p := &publication{node: n, topic: wire, optional: topic.Optional}
 	if p.writer, err = n.participant.NewWriter(wire); err != nil {
 		return nil, err
 	}
@@ -67,7 +68,7 @@ func (p *publication) Publish(m *bridges.Message) (err error) {
 
 // inspect returns why the topic's messages go nowhere, if they do.
 func (p *publication) inspect() error {
-	if p.topic.Durable {
+	if p.topic.Durable || p.optional {
 		return nil
 	}
 	matched, err := p.expire()

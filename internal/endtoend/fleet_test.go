@@ -163,11 +163,11 @@ node = [{type = "bridge", file = %q}, {type = "policy", file = %q}, {type = "gua
 	cable("up")
 	actor.await("state is coming in")
 	heard := spy.text()
-	if actor.guard().Armed || strings.Count(heard, "torque") != strings.Count(heard, `"data":0}`) {
+	if actor.guard().Armed || strings.Count(heard, "torque ") != strings.Count(heard, `"data":0}`) {
 		t.Fatalf("when the link came back, the guard was armed or old commands came")
 	}
 	drive()
-	spy.await("torque")
+	spy.await("torque ")
 
 	made := actor.finish()
 	learner.interrupt()

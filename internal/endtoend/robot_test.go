@@ -183,8 +183,8 @@ func TestASecondStrideRefusesToArm(t *testing.T) {
 			robot := s.robotFile("arm-push.toml", transport.start(s), time.Minute)
 			s.launch(s.including(examples+"stand-in.toml", "", "robot", robot))
 			start := func(name string) *process {
-				return s.launch(fmt.Sprintf(`clock = "realtime"
-node = [{type = "bridge", file = %q, robot = %q}, {type = "guard", observation_timeout = "1m"}]`, robot, name))
+				return s.launch(s.write(name+".toml", fmt.Sprintf(`clock = "realtime"
+node = [{type = "bridge", file = %q, robot = %q}, {type = "guard", observation_timeout = "1m"}]`, robot, name)))
 			}
 			first, second := start("first"), start("second")
 			first.arm()

@@ -55,8 +55,7 @@ func newClaim(r *robot.Robot, l *link) (*claim, error) {
 	c.id = fmt.Sprintf("process %d on %s, %.6s", os.Getpid(), host, rand.Text())
 	c.message.Field("data").SetText(c.id)
 	for _, commands := range r.Commands.Topics {
-		topic := bridges.Topic{Name: commands.Name + claimSuffix, Type: text, QoS: bridges.QoSBestEffort}
-		// Being its own subscriber, it does not count as a topic that nobody takes.
+		topic := bridges.Topic{Name: commands.Name + claimSuffix, Type: text, QoS: bridges.QoSBestEffort, Optional: true}
 		if err := l.Subscribe(topic, c.hear); err != nil {
 			return nil, err
 		}
