@@ -118,7 +118,8 @@ func checkRestsAtZero(r *robot.Robot) error {
 	for _, field := range r.Spec.Action {
 		for range field.Size() {
 			if safe := r.Drives[element].Safe; field.Control != msgs.Position && safe != nil && *safe != 0 {
-				return inputerr.Errorf("a chirp swings about 0, but the safe value of %s is %v; fit a recording with --data",
+				return inputerr.Errorf(
+					"a chirp swings about 0, but the safe value of %s is %v; fit a recording with --data",
 					r.Spec.Action.Labels()[element], *safe)
 			}
 			element++

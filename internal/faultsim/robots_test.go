@@ -32,7 +32,7 @@ type model struct {
 	control       msgs.Control // of the joints
 	urdf          bool
 
-	files  map[bool]string // by follow_state
+	files map[bool]string // by follow_state
 	// The last of the weights pins every action to a limit.
 	weights []msgs.Weights
 }
@@ -81,7 +81,8 @@ func (m *model) prepare(t *testing.T) {
 		if m.urdf {
 			text += fmt.Sprintf("urdf = %q\n", must(filepath.Abs("testdata/robot.urdf")))
 		}
-		text += "[[observation]]\ntopic = '/state'\ntype = 'sensor_msgs/JointState'\nfield = 'position'\njoints = " + both
+		text += "[[observation]]\ntopic = '/state'\ntype = 'sensor_msgs/JointState'\nfield = 'position'\n"
+		text += "joints = " + both
 		m.files[follow] = filepath.Join(dir, fmt.Sprint(follow, ".toml"))
 		must(0, os.WriteFile(m.files[follow], []byte(text+"\n"+m.actions), 0o600))
 	}
@@ -98,7 +99,8 @@ func (m *model) prepare(t *testing.T) {
 	for version, scale := range []float64{0.2, 0.2, 0.2, 300} {
 		p := learner.Policy()
 		for name, tensor := range p.Tensors {
-			for i := 0; name != policies.ObservationStd && name != policies.ObservationMean && i < len(tensor.Data); i++ {
+			learned := name != policies.ObservationStd && name != policies.ObservationMean
+			for i := 0; learned && i < len(tensor.Data); i++ {
 				tensor.Data[i] = float32(scale * math.Sin(float64(i*i+version+1)))
 			}
 		}

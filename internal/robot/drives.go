@@ -38,7 +38,7 @@ func (b *builder) describeDrives() error {
 			}
 			if !inUnit {
 				b.Warnings = append(b.Warnings, fmt.Sprintf(
-					"the position of %q is in %s, so the URDF's range and speed do not apply to it", name, position.Unit))
+					"the position of %q is in %s, so the URDF's range and speed do not apply", name, position.Unit))
 			}
 		}
 	}

@@ -1,10 +1,12 @@
 package robot
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stride-rl/stride/msgs"
 )
@@ -34,7 +36,8 @@ action = [{topic = "/c", type = "trajectory_msgs/JointTrajectory", ` + action + 
 func TestAURDFLimitsAJointWhateverItIsCommandedBy(t *testing.T) {
 	for _, field := range []string{"positions", "velocities", "effort"} {
 		r := withAction(t, `, name = "angles"`, `joints = ["a"], field = "points[0].`+field+`"`)
-		equal(t, r.Describe().Drives, []msgs.Drive{{MaxSpeed: 0.5, Range: &[2]float64{-1.5, 2}, PositionField: "angles"}})
+		equal(t, r.Describe().Drives,
+			[]msgs.Drive{{MaxSpeed: 0.5, Range: &[2]float64{-1.5, 2}, PositionField: "angles"}})
 	}
 	r := withAction(t, `, unit = "deg"`, `joints = ["a"], field = "points[0].velocities"`)
 	if r.Drives[0].Range != nil || !strings.Contains(strings.Join(r.Warnings, "\n"), "is in deg") {
@@ -55,6 +58,23 @@ func TestTrajectoriesThatTheStockControllerRejectsAreWarnedOf(t *testing.T) {
 			if !strings.Contains(warning, flaws[i]) {
 				t.Errorf("%s: got %q, want %q", action, warning, flaws[i])
 			}
+		}
+	}
+}
+
+func TestACoarseSimulatedClockMakesNoStateLate(t *testing.T) {
+	r := withAction(t, "", `joints = ["a"], field = "points[0].positions"`)
+	reader, m := r.State.NewReader(), r.State.Topics[0].Type.New()
+	if err := m.DecodeJSON([]byte(`{"name": ["a"], "position": [0]}`)); err != nil {
+		t.Fatal(err)
+	}
+	var simulated time.Duration // which runs at half speed
+	reader.Screen(r, func() time.Duration { return simulated.Truncate(time.Second / 4) }, func() bool { return false })
+	for now := 2 * time.Second; now < 9*time.Second; now += 10 * time.Millisecond {
+		simulated = now / 2
+		m.Field("header").Field("stamp").SetTime(simulated)
+		if err := errors.Join(reader.Read("/s", m, now), reader.Check(now)); err != nil {
+			t.Fatalf("at %v: %v", now, err)
 		}
 	}
 }

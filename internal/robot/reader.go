@@ -30,12 +30,12 @@ type Reader struct {
 
 // source is what a Reader knows of a topic.
 type source struct {
-	messageType    *bridges.Type
-	ports          []located
-	heard          bool
-	at             time.Duration
-	stamp, ourTime time.Duration // of the last message, and by the transport's clock when it came
-	strangers      map[string]bool
+	messageType *bridges.Type
+	ports       []located
+	heard       bool
+	at          time.Duration
+	times
+	strangers map[string]bool
 }
 
 type element struct {
@@ -93,10 +93,10 @@ func (r *Reader) Read(topic string, m *bridges.Message, at time.Duration) error 
 			return err
 		}
 	}
-	s.heard, s.at = true, at
 	if r.screen != nil {
-		s.stamp, s.ourTime = m.Field("header").Field("stamp").Time(), r.screen.now()
+		s.noteTimes(m.Field("header").Field("stamp").Time(), r.screen.now(), at)
 	}
+	s.heard, s.at = true, at
 	for _, p := range s.ports {
 		if p.names != nil {
 			r.readJoints(s, p, m)

@@ -32,6 +32,21 @@ type screen struct {
 	broken  error // a break in the readings that no Take has reported yet
 }
 
+// times is what is kept of a topic's last message to date its readings by.
+type times struct {
+	stamp   time.Duration
+	ourTime time.Duration // by the transport's clock, when it came
+	// coarseness is how far that clock leaps at a time. A simulator's may come only ten times a second.
+	coarseness time.Duration
+}
+
+func (s *source) noteTimes(stamp, ourTime, at time.Duration) {
+	if s.heard && ourTime != s.ourTime {
+		s.coarseness = min(max(ourTime-s.ourTime-(at-s.at), 0), newClockAfter)
+	}
+	s.stamp, s.ourTime = stamp, ourTime
+}
+
 // history is what is kept of an element's readings to judge the next one by.
 type history struct {
 	clock       ClockLead
@@ -88,7 +103,7 @@ func (c *screen) date(e *element, s *source, timeout time.Duration) (made time.D
 	if s.stamp > e.stamp || !c.Stamps {
 		e.count++
 	}
-	late := e.clock.Lateness(s.stamp, s.ourTime)
+	late := max(e.clock.Lateness(s.stamp, s.ourTime)-s.coarseness, 0)
 	inOrder, e.stamp = s.stamp >= e.stamp, max(e.stamp, s.stamp)
 	if !c.Stamps {
 		return s.at, true

@@ -83,7 +83,8 @@ func (w *wire) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 		var stall time.Duration
 		w.set(func() { stall = w.stall })
 		time.Sleep(stall)
-		return w.sent.Add(&sent{topic.Name, float32(m.Field("data").Float()), now(), m.Field("header").Field("stamp").Time()})
+		stamp := m.Field("header").Field("stamp").Time()
+		return w.sent.Add(&sent{topic.Name, float32(m.Field("data").Float()), now(), stamp})
 	}), nil
 }
 

@@ -29,7 +29,8 @@ func TestOneFalseReadingIsSkippedAndARunOfThemDisarms(t *testing.T) {
 			b.pass(10 * time.Millisecond)
 			b.position = 0
 			b.pass(time.Second)
-			b.check(b.status.Last().Armed && b.logged("were skipped") && b.logged("count=1"), "one is skipped and counted")
+			b.check(b.status.Last().Armed && b.logged("were skipped") && b.logged("count=1"),
+				"one is skipped and counted")
 			for _, step := range b.steps.All() {
 				b.check(step.Next[0] == 0, "it is not recorded")
 			}
@@ -183,7 +184,8 @@ func TestFromTheRobotsMessageToItsCommandNothingAllocates(t *testing.T) {
 			}))
 		jointState, _ := rosmsg.Builtin(bridges.ROS2, "sensor_msgs/JointState")
 		state, stamp := jointState.New(), now()
-		if err := state.DecodeJSON([]byte(`{"name": ["shoulder", "elbow", "finger"], "position": [0, 1.5, 0]}`)); err != nil {
+		const pose = `{"name": ["shoulder", "elbow", "finger"], "position": [0, 1.5, 0]}`
+		if err := state.DecodeJSON([]byte(pose)); err != nil {
 			t.Fatal(err)
 		}
 		tick := func() {

@@ -11,10 +11,9 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-// stopFor is how long the safe command is repeated after a stop, or once a position has reached its safe value.
-// After that a disarmed robot is
-// sent nothing: it may be moved by hand or switched off and on, and an old position to hold would
-// then make it jump.
+// stopFor is how long the safe command is repeated after a stop, or after a position's last step to
+// its safe value. After that a disarmed robot is sent nothing: it may be moved by hand or switched
+// off and on, and an old position to hold would then make it jump.
 const stopFor = time.Second
 
 var errAbandoned = errors.New("the guard's commands stopped while the robot was moving")
@@ -31,6 +30,10 @@ type sender struct {
 	commands, resets  *outlet
 	wake, stop, done  chan struct{}
 	sent, unsent      atomic.Uint64
+
+	// These belong to run.
+	withheld []bool    // by topic
+	movedAt  time.Time // when the last command went out, unless it was a safe one
 
 	mu      sync.Mutex
 	values  []float32 // the newest command
@@ -49,6 +52,7 @@ func startSender(r *robot.Robot, l *link, stamp func() time.Duration, fail func(
 		wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}),
 	}
 	s.positions, s.others = r.Commands.CarriesPositions()
+	s.withheld = make([]bool, len(s.positions))
 	if s.commands, err = l.advertise(r.Commands); err != nil {
 		return nil, err
 	}
@@ -117,8 +121,6 @@ func (s *sender) run() {
 	watchdog := time.NewTicker(max(patience(s.robot)/4, time.Millisecond))
 	defer watchdog.Stop()
 	next := outgoing{values: make([]float32, len(s.values))}
-	withheld := make([]bool, len(s.positions))
-	var movedAt time.Time // when the last command went out, unless it was a safe one
 	for closing := false; !closing; {
 		select {
 		case <-s.wake:
@@ -130,23 +132,31 @@ func (s *sender) run() {
 			s.fail(errAbandoned)
 		}
 		if next.command {
-			// Speeds that share a message with positions can be stopped only by repeating those. That is
-			// harmless while the robot is still following them.
-			following := time.Since(movedAt) <= 3*patience(s.robot)
-			for i := range withheld {
-				withheld[i] = next.blind && s.positions[i] && (!s.others[i] || !following)
-			}
-			if s.commands.send(next.values, s.stamp(), withheld) != nil {
-				s.unsent.Add(1)
-			} else if s.sent.Add(1); next.moving {
-				movedAt = time.Now()
-			} else {
-				movedAt = time.Time{}
-			}
+			s.send(&next)
 		}
 		if next.reset {
 			_ = s.resets.send(nil, s.stamp(), nil) // the link is down, which is a fault of its own
 		}
+	}
+}
+
+func (s *sender) send(next *outgoing) {
+	// Speeds that share a message with positions can be stopped only by repeating those. That is
+	// harmless while the robot is still following them.
+	following := time.Since(s.movedAt) <= 3*patience(s.robot)
+	for i := range s.withheld {
+		s.withheld[i] = next.blind && s.positions[i] && (!s.others[i] || !following)
+	}
+	if !slices.Contains(s.withheld, false) {
+		return
+	}
+	if s.commands.send(next.values, s.stamp(), s.withheld) != nil {
+		s.unsent.Add(1)
+		return
+	}
+	s.sent.Add(1)
+	if s.movedAt = (time.Time{}); next.moving {
+		s.movedAt = time.Now()
 	}
 }
 
@@ -166,6 +176,7 @@ func (s *sender) take(next *outgoing, closing bool) {
 	if next.abandoned = s.moving && (old || closing); next.abandoned {
 		s.robot.Stop(s.values)
 		s.waiting, s.moving, s.blind, old = true, false, true, false
+		s.armed, s.stopped = false, time.Now()
 	}
 	next.command, next.moving, next.blind, next.reset = s.waiting && !old, s.moving, s.blind, s.reset && !closing
 	s.waiting, s.reset = false, false

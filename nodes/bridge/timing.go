@@ -20,8 +20,9 @@ const (
 	notableLead = 100 * time.Millisecond
 )
 
-var errUnknownClock = errors.New("a TwistStamped is timed out by the robot's clock, and no stamp in the state shows " +
-	"that clock; read a stamped topic such as odometry, or set checks.clock = false in the robot file if the clocks agree")
+var errUnknownClock = errors.New("a TwistStamped is timed out by the robot's clock, and no stamp in the state " +
+	"shows that clock; read a stamped topic such as odometry, or, if the clocks agree, set checks.clock = false " +
+	"in the robot file")
 
 // commandStamp is the time by the robot's clock, on which its controllers measure a command's age.
 func (n *node) commandStamp() time.Duration {

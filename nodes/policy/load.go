@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"reflect"
 	"sync"
+	"time"
 
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/msgs"
@@ -14,6 +15,8 @@ import (
 )
 
 var errBlendLearns = inputerr.Errorf("a blend cannot follow a learner: tune each of its policies in a run of its own")
+
+const wildWarningEvery = 10 * time.Second
 
 // loader holds what brains are made from. The tick never touches it.
 type loader struct {
@@ -74,6 +77,12 @@ func (n *node) onWeights(weights *msgs.Weights) error {
 	} else if err != nil {
 		if n.setup.Clock().Lockstep() {
 			return fmt.Errorf("weights %d are refused: %w", weights.Number, err)
+		}
+		if errors.Is(err, errWild) { // a learner that has gone wrong sends many more
+			if time.Since(n.wildAt) < wildWarningEvery {
+				return nil
+			}
+			n.wildAt = time.Now()
 		}
 		n.setup.Log().Warn("weights refused; acting as before", "number", weights.Number, "cause", err)
 		return nil

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/stride-rl/stride/internal/player"
 	"github.com/stride-rl/stride/internal/tomlfile"
@@ -41,7 +42,7 @@ type Config struct {
 	Device       string `toml:"device" doc:"where it acts: cpu, xla:cpu or xla:cuda"`
 	Threads      int    `toml:"threads" doc:"threads of an action; 0 is every core"`
 
-	Rate        float64 `toml:"rate" doc:"the control rate of a policy that states none, which a real robot otherwise refuses"`
+	Rate        float64 `toml:"rate" doc:"the control rate of a policy that states none, for a real robot"`
 	WildWeights bool    `toml:"wild_weights" doc:"let a real robot take new weights whose actions are suddenly extreme"`
 
 	Reference string             `toml:"reference" doc:"the policy that the others were tuned from; it brings the dial deradiff"`
@@ -98,6 +99,7 @@ type node struct {
 	loader  loader
 	sampler sampler
 	trial   atomic.Pointer[trial] // set for a real robot
+	wildAt  time.Time             // when the log last told of wild weights
 
 	steering policies.Steering // as the config has it; the loader holds the tuned policy of the moment
 	dials    *dials

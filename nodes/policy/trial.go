@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -34,6 +35,8 @@ const (
 	// An action is pinned within this share of its range from a limit, or beyond this latent.
 	pinnedMargin, pinnedLatent = 0.01, 3
 )
+
+var errWild = errors.New("if that is sound, set wild_weights = true on the policy node")
 
 // boldness is how extreme some actions are.
 type boldness struct {
@@ -141,7 +144,7 @@ func (n *node) try(b *brain) error {
 	case err != nil:
 		return err
 	case wild != "" && holdBack:
-		return fmt.Errorf("%s; if that is sound, set wild_weights = true on the policy node", wild)
+		return fmt.Errorf("%s; %w", wild, errWild)
 	case wild != "":
 		n.setup.Log().Warn("the first weights look wild; arm the robot with care", "number", b.number, "cause", wild)
 	}

@@ -49,7 +49,7 @@ func TestWildWeightsAreHeldBackFromARealRobot(t *testing.T) {
 		{wild, sound, true, false, true},
 	} {
 		config := saved(t, c.first)
-		config.WildWeights = c.override
+		config.WildWeights, config.AnyRange = c.override, true
 		synctest.Test(t, func(t *testing.T) {
 			r, log := &rig{hardware: c.hardware}, new(Log)
 			Start(t, nodes.Options{RealTime: true, Log: log.Logger()},
