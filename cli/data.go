@@ -17,7 +17,7 @@ type dataCommand struct {
 	Import dataImportCommand `cmd:"" help:"Turn a data set or a ROS bag into replay."`
 	Export dataExportCommand `cmd:"" help:"Write replay as LeRobot or .npz."`
 	Info   dataInfoCommand   `cmd:"" help:"Summarise replay or a data set."`
-	Mark   dataMarkCommand   `cmd:"" help:"Mark episodes as successes, or discard them."`
+	Mark   dataMarkCommand   `cmd:"" help:"Mark or discard episodes, or take that back."`
 	Repair dataRepairCommand `cmd:"" help:"Finish the files that a crash left, so that other tools can open them."`
 }
 

@@ -15,17 +15,19 @@ type dataMarkCommand struct {
 	Verdict  string   `arg:"" enum:"success,discard,good,bad,score" help:"success, discard, good, bad or score."`
 	Episodes string   `arg:"" help:"Episode numbers, such as 0-2,7, or all."`
 	Score    *float32 `placeholder:"X" help:"With the verdict score: a number on any scale, where higher is better."`
+	Undo     bool     `help:"Take such a mark back. Good, bad and score are taken back together."`
 	Robot    string   `help:"Whose episodes, where the folder holds those of several robots."`
 }
 
 func (*dataMarkCommand) Help() string {
-	return `A mark is added to the folder, and cannot be taken back. In data that has no rewards, an episode
+	return `A mark is added to the folder, and --undo takes it back. In data that has no rewards, an episode
 marked as a success terminates with a reward of 1.
 
 Examples:
 
   stride data mark data/pick-cube success 0-2,7
-  stride data mark data/pick-cube score 3 --score 4.5`
+  stride data mark data/pick-cube score 3 --score 4.5
+  stride data mark data/pick-cube discard 3 --undo`
 }
 
 var verdicts = map[string]msgs.Verdict{
@@ -36,6 +38,8 @@ var verdicts = map[string]msgs.Verdict{
 func (c *dataMarkCommand) mark() (msgs.Mark, error) {
 	mark := msgs.Mark{Verdict: verdicts[c.Verdict]}
 	switch scored := mark.Verdict == msgs.VerdictScore; {
+	case c.Undo:
+		mark.Verdict = mark.Verdict.Undo()
 	case scored && c.Score == nil:
 		return mark, inputerr.Errorf("the verdict score needs --score")
 	case !scored && c.Score != nil:
@@ -69,7 +73,9 @@ func (c *dataMarkCommand) Run(s *session) error {
 		mark.Robot, mark.Episode = e.Robot, e.Episode
 		err = cmp.Or(err, w.Mark(mark))
 	}
-	if err = cmp.Or(err, w.Close()); err == nil {
+	if err = cmp.Or(err, w.Close()); err == nil && c.Undo {
+		s.log.Info(fmt.Sprintf("took back %s from %d episodes", c.Verdict, len(episodes)))
+	} else if err == nil {
 		s.log.Info(fmt.Sprintf("marked %d episodes: %s", len(episodes), c.Verdict))
 	}
 	return err

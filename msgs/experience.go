@@ -51,7 +51,25 @@ const (
 	VerdictGood    Verdict = 3
 	VerdictBad     Verdict = 4
 	VerdictScore   Verdict = 5
+
+	// These take verdicts back. Of the marks that contradict one another, the latest holds.
+	VerdictKeep      Verdict = 6 // the episode is not discarded
+	VerdictNoSuccess Verdict = 7 // it is no success, whatever its steps say
+	VerdictUnrated   Verdict = 8 // it is neither good nor bad, and has no score
 )
+
+// Undo returns the verdict that takes v back, or 0 if v itself takes one back.
+func (v Verdict) Undo() Verdict {
+	switch v {
+	case VerdictDiscard:
+		return VerdictKeep
+	case VerdictSuccess:
+		return VerdictNoSuccess
+	case VerdictGood, VerdictBad, VerdictScore:
+		return VerdictUnrated
+	}
+	return 0
+}
 
 // Mark is a verdict on an episode. It is stored as a later record: replay is never rewritten.
 type Mark struct {

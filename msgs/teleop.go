@@ -39,7 +39,7 @@ type TeleopStatus struct {
 	Notice string `json:"notice,omitempty"`
 
 	// Robot and Episode name the episode that a mark would go to: the one under way, or the last.
-	// There is none while Steps is 0.
+	// There is none while Steps is 0, as between a start and the first step.
 	Robot         string `json:"robot"`
 	Episode       uint64 `json:"episode"`
 	Steps         int    `json:"steps"`

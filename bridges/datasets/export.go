@@ -69,6 +69,9 @@ func (e *exporter) eachEpisode(each func([]msgs.Step) error) error {
 		slices.SortStableFunc(steps, func(a, b msgs.Step) int { return cmp.Compare(a.Sequence, b.Sequence) })
 		last := &steps[len(steps)-1]
 		last.Truncated = !last.Terminated
+		for i := range steps {
+			steps[i].Success = steps[i].Success && summary.Success // an operator may have taken it back
+		}
 		last.Success = last.Success || summary.Success && !slices.ContainsFunc(steps, func(s msgs.Step) bool { return s.Success })
 		return each(steps)
 	}, nil)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/stride-rl/stride/internal/replaylog"
 	"github.com/stride-rl/stride/msgs"
@@ -75,13 +76,15 @@ type episode struct {
 	ended              bool
 	mixed              bool // it has had a step that is no demonstration
 	discarded, success bool
+	denied             bool // its success has been taken back
 	heldOut            bool
 	rewarded           bool // some step's reward is not 0
 
 	corrections int
 	verdict     msgs.Verdict // the latest of good, bad and score, or 0
 	score       float32
-	steps       [2][]ref // in each store, oldest first; see Buffer.index
+	steps       [2][]ref    // in each store, oldest first; see Buffer.index
+	aside       []msgs.Step // those that came while it was discarded, in case that is undone
 }
 
 // New returns an empty buffer. It takes memory only as steps come, and Close returns it.
@@ -124,19 +127,14 @@ func (b *Buffer) Counts() Counts {
 func (b *Buffer) Add(step *msgs.Step) (bool, error) { return b.add(&b.live, step) }
 
 // Mark applies a verdict to an episode given to Add, and to those of its steps that come later.
-func (b *Buffer) Mark(mark msgs.Mark) { b.mark(&b.live, mark) }
+func (b *Buffer) Mark(mark msgs.Mark) error { return b.mark(&b.live, mark) }
 
 func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 	if len(step.Observation) != b.observation || len(step.Next) != b.observation || len(step.Action) != b.action {
 		return false, fmt.Errorf("a step has %d, %d and %d values in its observation, action and next observation, but the Spec has %d, %d and %[4]d",
 			len(step.Observation), len(step.Action), len(step.Next), b.observation, b.action)
 	}
-	which, bit := fresh, ref(0)
-	if o.allDemos || step.Source == msgs.SourceOperator || step.Source == msgs.SourceScripted || step.Source == msgs.SourceImported {
-		which, bit = demos, demoBit
-	}
-	s := &b.stores[which]
-	if err := s.reserve(); err != nil {
+	if err := b.stores[o.storeOf(step)].reserve(); err != nil {
 		return false, err
 	}
 	if !o.seen.Add(step) {
@@ -148,11 +146,33 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 		return true, nil
 	}
 	slot := b.slot(o, replaylog.EpisodeID{Robot: step.Robot, Episode: step.Episode})
-	e := &b.episodes[slot]
-	if e.discarded {
-		return true, nil
+	if e := &b.episodes[slot]; e.discarded {
+		kept := *step
+		kept.Observation, kept.Next = slices.Clone(step.Observation), slices.Clone(step.Next)
+		kept.Action, kept.Proposed = slices.Clone(step.Action), slices.Clone(step.Proposed)
+		e.aside = append(e.aside, kept)
+	} else {
+		b.keep(slot, step)
 	}
+	return true, nil
+}
 
+func (o *origin) storeOf(step *msgs.Step) int {
+	if o.allDemos || step.Source == msgs.SourceOperator || step.Source == msgs.SourceScripted ||
+		step.Source == msgs.SourceImported {
+		return demos
+	}
+	return fresh
+}
+
+// keep stores a step, for which there must be room.
+func (b *Buffer) keep(slot uint32, step *msgs.Step) {
+	e := &b.episodes[slot]
+	which, bit := e.origin.storeOf(step), ref(0)
+	if which == demos {
+		bit = demoBit
+	}
+	s := &b.stores[which]
 	e.held[which]++ // first, so that evicting the episode's only other step does not free it
 	evicts, at := s.full(), bit|ref(s.added)
 	r := s.push()
@@ -174,12 +194,11 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 	if e.mixed = e.mixed || which == fresh; !e.mixed {
 		b.demonstrations = nil
 	}
-	return true, nil
 }
 
 // link makes a step the last of its episode, unless it has come late.
 func (b *Buffer) link(e *episode, at ref, step *msgs.Step) {
-	e.success = e.success || step.Success
+	e.success = e.success || step.Success && !e.denied
 	if e.last == none || step.Sequence > e.sequence {
 		if previous := b.find(e.last); previous != nil {
 			previous.succeeded = false
@@ -193,9 +212,9 @@ func (b *Buffer) link(e *episode, at ref, step *msgs.Step) {
 }
 
 func (b *Buffer) rewardSuccess(e *episode) {
-	if e.success && e.origin.noRewards {
+	if e.origin.noRewards {
 		if last := b.find(e.last); last != nil {
-			last.succeeded = true
+			last.succeeded = e.success
 		}
 	}
 }
@@ -236,26 +255,5 @@ func (b *Buffer) evict(r *record) {
 		delete(e.origin.slots, e.id)
 		b.free = append(b.free, r.episode)
 		b.ratings.stale = b.ratings.stale || e.verdict != 0
-	}
-}
-
-func (b *Buffer) mark(o *origin, mark msgs.Mark) {
-	if mark.Verdict < msgs.VerdictDiscard || mark.Verdict > msgs.VerdictScore || mark.Verdict == msgs.VerdictScore && !finite(mark.Score) {
-		return
-	}
-	b.demonstrations, b.ratings.stale = nil, true
-	slot := b.slot(o, replaylog.EpisodeID{Robot: mark.Robot, Episode: mark.Episode})
-	switch e := &b.episodes[slot]; {
-	case mark.Verdict == msgs.VerdictSuccess:
-		e.success = true
-		b.rewardSuccess(e)
-	case mark.Verdict != msgs.VerdictDiscard:
-		e.verdict, e.score = mark.Verdict, mark.Score
-	case !e.discarded:
-		b.HoldOut(0) // which episodes to hold out is decided anew
-		e.discarded = true
-		b.corrections.kept -= e.corrections
-		b.stores[fresh].kept -= e.held[fresh]
-		b.stores[demos].kept -= e.held[demos]
 	}
 }

@@ -162,7 +162,7 @@ func TestRowsMatchAModel(t *testing.T) {
 			}
 			if episode := random.IntN(episodes); random.IntN(40) == 0 {
 				m.discards[episode] = true
-				b.Mark(msgs.Mark{Episode: uint64(episode), Verdict: msgs.VerdictDiscard})
+				must(0, b.Mark(msgs.Mark{Episode: uint64(episode), Verdict: msgs.VerdictDiscard}))
 			}
 			chunk := 1 + random.IntN(4)
 			m.check(t, b, msgs.BatchShape{Rows: 8, Chunk: chunk, Horizon: chunk + random.IntN(4), Gamma: 0.5})
@@ -218,7 +218,7 @@ func TestASuccessMarkPaysOnlyWithoutRewards(t *testing.T) {
 			b := newBuffer(t, spec, Options{NoRewards: noRewards})
 			for i := range 4 {
 				if i == markAt {
-					b.Mark(msgs.Mark{Verdict: msgs.VerdictSuccess})
+					must(0, b.Mark(msgs.Mark{Verdict: msgs.VerdictSuccess}))
 				}
 				if s := step(0, i, msgs.SourceOperator); i < 3 {
 					s.Reward, s.Truncated = 0, i == 2

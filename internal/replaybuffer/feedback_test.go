@@ -37,7 +37,7 @@ func TestCorrectionsPairActionsWithProposals(t *testing.T) {
 			must(b.Add(s))
 		}
 	}
-	b.Mark(msgs.Mark{Episode: 2, Verdict: msgs.VerdictDiscard})
+	must(0, b.Mark(msgs.Mark{Episode: 2, Verdict: msgs.VerdictDiscard}))
 	batch := draw(b, feedbackShape(msgs.FeedbackCorrections, 20, 2), 0)
 	got := map[float32][]float32{}
 	for i := range batch.FeedbackRows() {
@@ -50,7 +50,7 @@ func TestCorrectionsPairActionsWithProposals(t *testing.T) {
 	if !slices.ContainsFunc(batch.Action[40:], func(a float32) bool { return a < 100 }) {
 		t.Error("the second half is not drawn from all of replay")
 	}
-	b.Mark(msgs.Mark{Episode: 1, Verdict: msgs.VerdictDiscard})
+	must(0, b.Mark(msgs.Mark{Episode: 1, Verdict: msgs.VerdictDiscard}))
 	wantNoFeedback(t, b, msgs.FeedbackCorrections)
 }
 
@@ -80,7 +80,7 @@ func TestScoresAreSplitBetweenTwoLevels(t *testing.T) {
 		b := newBuffer(t, spec, Options{})
 		for episode, score := range c.scores {
 			addEpisode(b, episode, 2, msgs.SourcePolicy)
-			b.Mark(msgs.Mark{Episode: uint64(episode), Verdict: msgs.VerdictScore, Score: score})
+			must(0, b.Mark(msgs.Mark{Episode: uint64(episode), Verdict: msgs.VerdictScore, Score: score}))
 		}
 		if c.want == nil {
 			wantNoFeedback(t, b, msgs.FeedbackRatings)
@@ -102,7 +102,7 @@ func TestRatedEpisodesCountAlike(t *testing.T) {
 		addEpisode(b, episode, length, msgs.SourcePolicy)
 	}
 	for episode := range uint64(3) {
-		b.Mark(msgs.Mark{Episode: episode, Verdict: msgs.VerdictBad})
+		must(0, b.Mark(msgs.Mark{Episode: episode, Verdict: msgs.VerdictBad}))
 	}
 	b.Mark(msgs.Mark{Episode: 4, Verdict: msgs.VerdictGood}) // before its steps
 	wantNoFeedback(t, b, msgs.FeedbackRatings)
@@ -112,7 +112,7 @@ func TestRatedEpisodesCountAlike(t *testing.T) {
 	addEpisode(b, 4, 4, msgs.SourceOperator)
 	want(map[float32]float32{0: 0.25, 1: 0.25, 2: 0.25, 4: 0.25})
 	addEpisode(b, 5, 30, msgs.SourcePolicy) // evicts episode 0, and most of 1
-	b.Mark(msgs.Mark{Episode: 2, Verdict: msgs.VerdictDiscard})
+	must(0, b.Mark(msgs.Mark{Episode: 2, Verdict: msgs.VerdictDiscard}))
 	want(map[float32]float32{1: 0.5, 4: 0.5})
 	addEpisode(b, 6, 12, msgs.SourcePolicy)
 	wantNoFeedback(t, b, msgs.FeedbackRatings)
@@ -125,7 +125,7 @@ func TestASuccessStandsForAReward(t *testing.T) {
 	must(b.Add(s))
 	got := []bool{b.Rewarded()}
 	for _, verdict := range []msgs.Verdict{msgs.VerdictGood, msgs.VerdictSuccess, msgs.VerdictDiscard} {
-		b.Mark(msgs.Mark{Verdict: verdict})
+		must(0, b.Mark(msgs.Mark{Verdict: verdict}))
 		got = append(got, b.Rewarded())
 	}
 	if want := []bool{false, false, true, false}; !slices.Equal(got, want) {

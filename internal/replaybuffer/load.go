@@ -45,10 +45,7 @@ func (b *Buffer) read(o *origin, source replaylog.Source) error {
 		}
 		_, err := b.add(o, &bound)
 		return err
-	}, func(mark msgs.Mark) error {
-		b.mark(o, mark)
-		return nil
-	})
+	}, func(mark msgs.Mark) error { return b.mark(o, mark) })
 }
 
 // Fit says where in the data each of the robot's values stands, or why the data does not fit.

@@ -12,8 +12,9 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-// Version is the format that this package writes, and the newest that it reads.
-const Version = 1
+// Version is the format that this package writes, and the newest that it reads. Version 2 added
+// the verdicts that take others back, which a reader of version 1 would pass over.
+const Version = 2
 
 const metadataName = "stride_replay"
 

@@ -83,17 +83,19 @@ type Episode struct {
 	policyRan bool
 }
 
-// Verdicts holds what the marks of a Source say of its episodes.
+// Verdicts holds what the marks of a Source say of its episodes. Success holds false for an episode
+// whose success was taken back, and nothing for one that was never marked so.
 type Verdicts struct{ Discarded, Success map[EpisodeID]bool }
 
 // ReadVerdicts reads the marks of a Source. They come after the steps that they judge.
 func ReadVerdicts(source Source) (Verdicts, error) {
 	v := Verdicts{map[EpisodeID]bool{}, map[EpisodeID]bool{}}
 	return v, source.Read(nil, func(m msgs.Mark) error {
-		if id := (EpisodeID{m.Robot, m.Episode}); m.Verdict == msgs.VerdictDiscard {
-			v.Discarded[id] = true
-		} else if m.Verdict == msgs.VerdictSuccess {
-			v.Success[id] = true
+		switch id := (EpisodeID{m.Robot, m.Episode}); m.Verdict {
+		case msgs.VerdictDiscard, msgs.VerdictKeep:
+			v.Discarded[id] = m.Verdict == msgs.VerdictDiscard
+		case msgs.VerdictSuccess, msgs.VerdictNoSuccess:
+			v.Success[id] = m.Verdict == msgs.VerdictSuccess
 		}
 		return nil
 	})
@@ -118,13 +120,18 @@ func Summarise(source Source) (*Info, error) {
 		place, known := places[id]
 		if !known {
 			place, places[id] = len(info.List), len(info.List)
-			info.List = append(info.List, Episode{EpisodeID: id, Discarded: verdicts.Discarded[id], Success: verdicts.Success[id]})
+			info.List = append(info.List, Episode{EpisodeID: id, Discarded: verdicts.Discarded[id]})
 		}
 		info.add(&info.List[place], s)
 		return nil
 	}, nil)
 	if err != nil {
 		return nil, err
+	}
+	for id, success := range verdicts.Success {
+		if place, known := places[id]; known {
+			info.List[place].Success = success
+		}
 	}
 	info.total()
 	return info, nil

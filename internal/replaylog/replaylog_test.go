@@ -102,22 +102,24 @@ func wantInputError(t *testing.T, err error, text string) {
 	}
 }
 
-func TestGoldenFile(t *testing.T) {
-	const golden = "testdata/v1.mcap"
-	dir := t.TempDir()
-	record(dir, 0, 10, testMark)
+func TestGoldenFiles(t *testing.T) {
+	const newest = "testdata/v2.mcap"
+	dir, undone := t.TempDir(), msgs.Mark{Robot: "arm", Episode: 1, Verdict: msgs.VerdictUnrated}
+	record(dir, 0, 10, testMark, undone)
 	written := must(os.ReadFile(filepath.Join(dir, fileName(0))))
 	if *update {
-		must(0, os.WriteFile(golden, written, 0o644))
+		must(0, os.WriteFile(newest, written, 0o644))
 	}
-	if !bytes.Equal(written, must(os.ReadFile(golden))) {
+	if !bytes.Equal(written, must(os.ReadFile(newest))) {
 		t.Error("the same steps no longer give the same bytes")
 	}
-	if count, marks := verify(t, golden); count != 10 || len(marks) != 1 || marks[0] != testMark {
-		t.Errorf("the golden file has %d steps and marks %v", count, marks)
-	}
-	if diff := cmp.Diff(testHeader(), must(Open(golden)).Header()); diff != "" {
-		t.Error(diff)
+	for golden, want := range map[string][]msgs.Mark{"testdata/v1.mcap": {testMark}, newest: {testMark, undone}} {
+		if count, marks := verify(t, golden); count != 10 || !cmp.Equal(marks, want) {
+			t.Errorf("%s has %d steps and marks %v", golden, count, marks)
+		}
+		if diff := cmp.Diff(testHeader(), must(Open(golden)).Header()); diff != "" {
+			t.Error(diff)
+		}
 	}
 }
 
@@ -125,7 +127,7 @@ func TestPythonReadsSeveralChunks(t *testing.T) {
 	dir := t.TempDir()
 	record(dir, 0, 10000, testMark)
 	got := testpeer.Output(t, testpeer.Python(t, "mcap", "mcap_ros2"), "testdata/read.py", filepath.Join(dir, fileName(0)), "9998")
-	const want = `1 10001 10001
+	const want = `2 10001 10001
 arm 1999 3 [9998.0, -9998.0] [0.25] [3.0] [] [1.0] 2.0 False 1
 arm 1999 4 [9999.0, -9999.0] [0.25] [4.0] [[3.0]] [1.0] 2.0 True 0
 arm 1 5 0.5
@@ -267,7 +269,7 @@ func TestRefusals(t *testing.T) {
 	path := filepath.Join(dir, fileName(0))
 	good := must(os.ReadFile(path))
 	for want, data := range map[string][]byte{
-		"version 2, and this Stride reads up to version 1": bytes.Replace(good, []byte("version\x01\x00\x00\x001"), []byte("version\x01\x00\x00\x002"), 1),
+		"version 3, and this Stride reads up to version 2": bytes.Replace(good, []byte("version\x01\x00\x00\x002"), []byte("version\x01\x00\x00\x003"), 1),
 		"not a Stride replay file":                         bytes.Replace(good, []byte("stride"), []byte("others"), 1),
 		"not an MCAP file":                                 []byte("time,x\n"),
 		"fails its checksum":                               bytes.Replace(good, []byte("arm\x00"), []byte("leg\x00"), 1),

@@ -158,13 +158,13 @@ func (n *node) onMark(mark *msgs.Mark) error {
 		return errNoSpec
 	}
 	n.mu.Lock()
-	buffer.Mark(*mark)
+	err := buffer.Mark(*mark)
 	n.count(&msgs.Step{Robot: mark.Robot, Episode: mark.Episode}) // a later episode must not inherit the mark
 	n.mu.Unlock()
 	if log == nil {
-		return nil
+		return err
 	}
-	return log.Mark(*mark)
+	return errors.Join(err, log.Mark(*mark))
 }
 
 func (n *node) store(steps, marks *nodes.Subscription) error {

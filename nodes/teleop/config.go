@@ -54,7 +54,7 @@ type Config struct {
 // DefaultConfig returns the defaults.
 func DefaultConfig() Config {
 	return Config{
-		Speed: 1, Deadzone: 0.1, Timeout: 300 * time.Millisecond, MarkGrace: time.Second,
+		Speed: 1, Deadzone: 0.1, Timeout: 300 * time.Millisecond, MarkGrace: 3 * time.Second,
 		TerminalHold: 150 * time.Millisecond, CatchUp: 0.5,
 	}
 }

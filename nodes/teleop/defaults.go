@@ -19,6 +19,7 @@ const (
 	redo    verb = "redo"
 	good    verb = "good"
 	bad     verb = "bad"
+	undo    verb = "undo"
 	// handBack is for the terminal, where a key that is let go cannot be told from a link that is lost.
 	handBack verb = "hand_back"
 	score    verb = "score"
@@ -40,6 +41,7 @@ var defaultButtons = []struct {
 	{redo, "KeyR PadButton3 JoyButton3"},
 	{good, "KeyG PadButton12"},
 	{bad, "KeyB PadButton13"},
+	{undo, "KeyZ PadButton14"},
 	{handBack, "KeyH"},
 }
 

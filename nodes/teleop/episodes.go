@@ -2,6 +2,7 @@ package teleop
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/stride-rl/stride/msgs"
@@ -11,9 +12,11 @@ import (
 type episodes struct {
 	current, previous episode
 	running           bool
+	starting          bool      // the operator has asked for the next episode, which has no step yet
 	endedAt           time.Time // of previous; zero once the operator has moved on from it
 	first             uint64    // the number of the first one seen
 	ended, discarded  int
+	marks             []msgs.Mark // those that undo can take back, the newest last
 }
 
 type episode struct {
@@ -22,14 +25,17 @@ type episode struct {
 	succeeded            bool
 }
 
-const startedNotice = "Started: recording begins with the first move."
+const (
+	startedNotice = "Started: recording begins with the first move."
+	maxUndo       = 100
+)
 
 func (p *pilot) onStep(step *msgs.Step, now time.Time) {
 	if !p.running {
 		if p.ended == 0 {
 			p.first = step.Episode
 		}
-		p.current, p.running = episode{number: step.Episode}, true
+		p.current, p.running, p.starting = episode{number: step.Episode}, true, false
 	}
 	p.current.steps++
 	if step.Source == msgs.SourceOperator {
@@ -55,10 +61,13 @@ func (p *pilot) endEpisode(now time.Time) {
 }
 
 // target is the episode that the operator has in mind: the one under way, unless the policy has
-// only just begun it.
+// only just begun it. From a start until the first step, there is none.
 func (p *pilot) target(now time.Time) (e episode, running bool) {
 	if p.running && (p.current.operatorSteps > 0 || now.Sub(p.endedAt) >= p.config.MarkGrace) {
 		return p.current, true
+	}
+	if p.starting {
+		return episode{}, false
 	}
 	return p.previous, false
 }
@@ -86,6 +95,8 @@ func (p *pilot) press(u use, now time.Time) (o orders) {
 		o.start = p.startEpisode()
 	case end:
 		o.end = p.askForEnd(now)
+	case undo:
+		o.mark = p.takeBack()
 	case handBack:
 		if p.owner != nil && p.owner.typed {
 			p.owner, p.driving, p.notice = nil, false, "Handed back."
@@ -117,7 +128,7 @@ func (p *pilot) startEpisode() (started bool) {
 	case p.running:
 		p.notice = fmt.Sprintf("Episode %d is under way already.", p.current.number)
 	default:
-		p.notice, p.endedAt, started = startedNotice, time.Time{}, true
+		p.notice, p.endedAt, p.starting, started = startedNotice, time.Time{}, true, true
 		for _, d := range p.devices {
 			d.spent = false
 		}
@@ -132,6 +143,7 @@ func (p *pilot) judge(u use, now time.Time) (o orders) {
 		return o
 	}
 	o.mark = &msgs.Mark{Robot: p.robot, Episode: e.number, Verdict: verdicts[u.verb], Score: u.score}
+	p.marks = append(p.marks[max(len(p.marks)+1-maxUndo, 0):], *o.mark)
 	if u.verb == redo || running && (u.verb == success || u.verb == discard) {
 		o.end = &msgs.EndEpisode{Redo: u.verb == redo, Only: u.verb != redo, Episode: e.number}
 	}
@@ -144,4 +156,23 @@ func (p *pilot) judge(u use, now time.Time) (o orders) {
 		p.notice = fmt.Sprintf("Marked episode %d: %v.", e.number, u)
 	}
 	return o
+}
+
+// takeBack returns the mark that undoes the newest one, or nil.
+func (p *pilot) takeBack() *msgs.Mark {
+	if len(p.marks) == 0 {
+		p.notice = "There is no mark to take back."
+		return nil
+	}
+	mark := p.marks[len(p.marks)-1]
+	p.marks = p.marks[:len(p.marks)-1]
+	p.notice = fmt.Sprintf("Took back the last mark of episode %d.", mark.Episode)
+	for _, earlier := range slices.Backward(p.marks) { // a rating gives way to the one that it replaced
+		if earlier.Episode == mark.Episode && earlier.Verdict.Undo() == msgs.VerdictUnrated &&
+			mark.Verdict.Undo() == msgs.VerdictUnrated {
+			return &earlier
+		}
+	}
+	mark.Verdict, mark.Score = mark.Verdict.Undo(), 0
+	return &mark
 }

@@ -134,7 +134,8 @@ func TestTakeoversAreDemonstrationsAndLateMarksFindTheirEpisode(t *testing.T) {
 			})
 			return nodes.Passive{}, nil
 		})
-		d.start(t, detour(false), constantPolicy([]float32{0, 0.01}), entry(t, ""), nodes.Entry{Type: replay.Type}, nodes.Entry{Type: learner})
+		d.start(t, detour(false), constantPolicy([]float32{0, 0.01}), entry(t, `mark_grace = "1s"`),
+			nodes.Entry{Type: replay.Type}, nodes.Entry{Type: learner})
 		time.Sleep(150*time.Millisecond - time.Since(time.Now().Truncate(time.Second)))
 		d.hold("", 1)
 		d.hold("Space KeyA", 3)
@@ -162,7 +163,7 @@ func TestTakeoversAreDemonstrationsAndLateMarksFindTheirEpisode(t *testing.T) {
 func TestALateEndSparesTheNextEpisode(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := new(desk)
-		d.start(t, detour(false), constantPolicy([]float32{0, 0.01}), entry(t, ""))
+		d.start(t, detour(false), constantPolicy([]float32{0, 0.01}), entry(t, `mark_grace = "1s"`))
 		time.Sleep(150*time.Millisecond - time.Since(time.Now().Truncate(time.Second)))
 		d.hold("", 2)
 		_ = d.PublishJSON("end_episode", []byte("{}"))
@@ -173,5 +174,38 @@ func TestALateEndSparesTheNextEpisode(t *testing.T) {
 		if episodes, _ := d.story(); !slices.Equal(episodes, []string{"0 pppp", "1 pppppppppppppp", "2 p"}) {
 			t.Errorf("the episodes were %q", episodes)
 		}
+	})
+}
+
+func TestAMarkAfterAStartSparesTheLastEpisodeAndMarksCanBeUndone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := new(desk)
+		d.start(t, detour(true), entry(t, ""))
+		time.Sleep(150 * time.Millisecond)
+		d.hold("Enter", 1)
+		d.hold("Space KeyA", 3)
+		d.hold("Space KeyA Backspace", 2)
+		for _, code := range []string{"KeyZ", "KeyG", "KeyB", "KeyX", "KeyZ", "KeyZ", "KeyZ", "Enter", "KeyX", "KeyR"} {
+			d.press(code)
+		}
+		d.hold("", 2)
+		d.wantMarks(msgs.Mark{Verdict: msgs.VerdictGood}, msgs.Mark{Verdict: msgs.VerdictBad},
+			msgs.Mark{Verdict: msgs.VerdictDiscard}, msgs.Mark{Verdict: msgs.VerdictKeep},
+			msgs.Mark{Verdict: msgs.VerdictGood}, msgs.Mark{Verdict: msgs.VerdictUnrated})
+		if s := d.statuses.Last(); s.Kept != 1 || s.Steps != 0 {
+			t.Errorf("the status is %+v", s)
+		}
+	})
+}
+
+func TestADiscardTwoSecondsLateSparesThePolicysNextEpisode(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := new(desk)
+		d.start(t, detour(false), constantPolicy([]float32{0, 0.01}), entry(t, ""))
+		time.Sleep(150*time.Millisecond - time.Since(time.Now().Truncate(time.Second)))
+		d.hold("", 2)
+		d.hold("Backspace", 20)
+		d.hold("KeyX", 2)
+		d.wantMarks(msgs.Mark{Verdict: msgs.VerdictDiscard})
 	})
 }

@@ -175,6 +175,9 @@ func (n *node) log(was, is *msgs.TeleopStatus) {
 	if was.Recording && !is.Recording {
 		log.Info("episode over", "episode", is.Episode, "steps", is.Steps, "by_operator", is.OperatorSteps, "kept", is.Kept)
 	}
+	if is.Steps > 0 && (was.Steps == 0 || is.Episode != was.Episode) && (n.config.Terminal || n.remote != nil) {
+		log.Info(fmt.Sprintf("Marks go to episode %d.", is.Episode))
+	}
 	if is.Hint != was.Hint && (n.config.Terminal || n.remote != nil) {
 		log.Info(is.Hint)
 	}

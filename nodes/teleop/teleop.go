@@ -118,10 +118,12 @@ func (n *node) countDiscards() func(*msgs.Mark) error {
 	seen := map[uint64]bool{}
 	return locked(n, func(p *pilot, mark *msgs.Mark) {
 		ours := mark.Robot == p.robot && p.current.steps > 0 && mark.Episode >= p.first && mark.Episode <= p.current.number
-		if ours && mark.Verdict == msgs.VerdictDiscard && !seen[mark.Episode] {
+		if ours && mark.Verdict == msgs.VerdictDiscard {
 			seen[mark.Episode] = true
-			p.discarded++
+		} else if ours && mark.Verdict == msgs.VerdictKeep {
+			delete(seen, mark.Episode)
 		}
+		p.discarded = len(seen)
 	})
 }
 
