@@ -52,6 +52,17 @@ func TestSequencesOfFaults(t *testing.T) {
 	}
 }
 
+// Too few seeds bring this about for the usual run to find it.
+func TestABacklogOutOfOrderIsNotTakenForANewClock(t *testing.T) {
+	s := scenario{seed: 49097, model: loadModels(t)[0], stamped: true, events: []event{
+		{kind: backlog, at: 1300 * time.Millisecond, lasts: 630 * time.Millisecond},
+		{kind: reordered, at: 1380 * time.Millisecond, lasts: 690 * time.Millisecond},
+	}}
+	if verdict := play(t, s, nil, (*run).endure); verdict.broken != "" {
+		t.Errorf("broken: %s; %s", verdict.broken, verdict.how)
+	}
+}
+
 func TestShrinkingLeavesOnlyWhatMatters(t *testing.T) {
 	s := scenario{events: []event{{kind: lost, lasts: time.Second}, {kind: wild, lasts: time.Second}, {kind: arm}}}
 	s = shrink(s, func(s scenario) bool {

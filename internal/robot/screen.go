@@ -10,6 +10,8 @@ const (
 	maxDoubts = 2
 	// newClockAfter is the silence after which a sender's clock is learned anew: it may have restarted.
 	newClockAfter = time.Second
+	// setBackBy is how far stamps must go back to show a new clock. Any less may be a backlog out of order.
+	setBackBy = 5 * time.Second
 )
 
 const (
@@ -96,7 +98,8 @@ func (c *screen) date(e *element, s *source, timeout time.Duration) (made time.D
 		return s.at, true
 	}
 	silence, back := s.ourTime-e.clock.heard, e.stamp-s.stamp
-	restarted := back > 0 && c.resetting() || back > timeout && (s.at-e.at > timeout || !c.Stamps)
+	restarted := back > 0 && c.resetting() || back > setBackBy && s.at-e.at > timeout ||
+		back > timeout && !c.Stamps
 	if restarted || silence < 0 || silence > max(newClockAfter, timeout) && back != 0 {
 		e.clock, e.stamp = ClockLead{}, 0
 	}
