@@ -84,7 +84,7 @@ func TestAHealthyRobotIsNeverStopped(t *testing.T) {
 	verdict := play(t, s, log.Logger(), func(r *run) {
 		r.noise, r.sag = 0.005, 0.08
 		widest := 0.0
-		for r.now() < lasts && r.judge.broken == "" {
+		for r.now() < lasts && r.sound {
 			if now := r.now(); now == firstArming {
 				r.arm()
 			} else if now%(5*time.Second) == 0 {
@@ -98,15 +98,15 @@ func TestAHealthyRobotIsNeverStopped(t *testing.T) {
 			}
 			r.step()
 			if r.active(blocked) != nil {
-				widest = max(widest, r.position[1]-r.drive[1])
+				r.locked(func() { widest = max(widest, r.position[1]-r.drive[1]) })
 			}
 		}
 		status := r.status.Load()
 		if !status.Armed || status.Stops > 0 || msgs.Source(r.source.Load()) != msgs.SourcePolicy {
-			r.judge.fail(r.now(), "no false stop", "the guard is at %+v", status)
+			r.fail("no false stop", "the guard is at %+v", status)
 		}
 		if widest < 0.9*maxLead || widest > 1.2*maxLead {
-			r.judge.fail(r.now(), "the lead", "the stalled gripper's target led it by up to %.3f", widest)
+			r.fail("the lead", "the stalled gripper's target led it by up to %.3f", widest)
 		}
 	})
 	if ticks := int(lasts / period); verdict.broken != "" || verdict.commands < ticks*3/4 {

@@ -33,6 +33,9 @@ type run struct {
 	status  atomic.Pointer[msgs.GuardStatus]
 	source  atomic.Uint32 // of the last command
 	steps   int
+	// The judge's findings as of the last step, to be read without the lock.
+	sound bool
+	moves int
 
 	pressed, vanishing bool          // the e-stop is; the operator will not let go
 	heard              time.Duration // when the operator last held the dead-man control
@@ -47,7 +50,7 @@ var (
 func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (verdict judge) {
 	synctest.Test(t, func(t *testing.T) {
 		unknown := [2]float64{math.NaN(), math.NaN()}
-		r := &run{world: &world{
+		r := &run{sound: true, world: &world{
 			scenario: s, random: rand.New(rand.NewPCG(s.seed, 1)), noise: 0.001, position: s.start, drive: unknown,
 			handlers: map[string]func(*bridges.Message){}, began: time.Now(),
 			judge: judge{
@@ -80,7 +83,7 @@ func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (verdic
 
 		script(r)
 		if err := graph.Stop(); err != nil {
-			r.judge.fail(r.now(), "no node fails", "%v", err)
+			r.fail("no node fails", "%v", err)
 		}
 		r.judge.mustStop(r.now(), "Stride has shut down")
 		r.judge.watch(r.now())
@@ -151,6 +154,7 @@ func (r *run) step() {
 	synctest.Wait()
 	r.mu.Lock()
 	r.judge.watch(now)
+	r.sound, r.moves = r.judge.broken == "", r.judge.commands
 	r.mu.Unlock()
 	r.steps++
 	time.Sleep(worldStep)
@@ -160,6 +164,10 @@ func (r *run) locked(change func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	change()
+}
+
+func (r *run) fail(rule, format string, args ...any) {
+	r.locked(func() { r.judge.fail(r.now(), rule, format, args...) })
 }
 
 func (r *run) arm() {
@@ -242,20 +250,20 @@ func (r *run) endure() {
 	for _, e := range r.events {
 		over = max(over, e.end()+lostStateDeadline+period)
 	}
-	for r.now() < over && r.judge.broken == "" {
+	for r.now() < over && r.sound {
 		if r.now() == firstArming {
 			r.arm()
 		}
 		r.step()
 	}
-	for before, driven := r.judge.commands, false; !driven && r.judge.broken == ""; {
+	for before, driven := r.moves, false; !driven && r.sound; {
 		if r.steps%20 == 0 && !r.status.Load().Armed {
 			r.arm()
 		}
 		r.step()
-		driven = r.status.Load().Armed && msgs.Source(r.source.Load()) == msgs.SourcePolicy && r.judge.commands > before
+		driven = r.status.Load().Armed && msgs.Source(r.source.Load()) == msgs.SourcePolicy && r.moves > before
 		if r.now() > over+4*time.Second {
-			r.judge.fail(r.now(), "recovery", "the faults are long over, and yet: %s", r.status.Load().Cause)
+			r.fail("recovery", "the faults are long over, and yet: %s", r.status.Load().Cause)
 		}
 	}
 }
