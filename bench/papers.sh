@@ -39,7 +39,8 @@ cheetah() {
 offline() {
   record cheetah-data HalfCheetah-v5 fpmd-m/history/100000.safetensors 200
   for squash in erf clip; do
-    train gfp-$squash --method gfp --task HalfCheetah-v5 --data cheetah-data --offline 30000 --steps 0 --set squash=$squash
+    train gfp-$squash --method gfp --task HalfCheetah-v5 --data cheetah-data --offline 30000 --steps 0 --set squash=$squash \
+      --set hidden=64,64
   done
   ./stride --quiet plot gfp-erf gfp-clip --out "$docs/papers-offline.png" >&2
 }
@@ -49,7 +50,7 @@ hopper() {
   train sac --method sac "${run[@]}"
   train sac-long --method sac "${run[@]}" --set gamma=0.995 --set n_step=5
   record hopper-data Hopper-v5 sac/history/35000.safetensors 100
-  train fql --method fql --data hopper-data --offline 20000 "${run[@]}"
+  train fql --method fql --data hopper-data --offline 20000 --set hidden=64,64 "${run[@]}"
   ./stride --quiet plot fql sac sac-long --out "$docs/papers-hopper.png" >&2
 }
 

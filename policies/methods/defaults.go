@@ -90,6 +90,9 @@ func (m Method) followArm(algorithm Algorithm, spec msgs.Spec, length float64, g
 	if !given("nudge") {
 		c.Nudge = 0.17
 	}
+	if a, ok := algorithm.(interface{ followArm(func(string) bool) }); ok {
+		a.followArm(given)
+	}
 	// Consecutive steps share nearly all of a chunk, so each brings less that is new.
 	if !given("updates_per_step") && c.Chunk > 1 {
 		c.UpdatesPerStep /= 2

@@ -2,6 +2,7 @@ package methods
 
 import (
 	"cmp"
+	"math"
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
@@ -24,6 +25,7 @@ type goldenStart struct {
 	FlowSteps          int     `toml:"flow_steps" min:"1" max:"256" doc:"Euler steps of the cloning flow"`
 	Candidates         int     `toml:"candidates" min:"1" max:"1024" doc:"noises whose best one the prior learns (N)"`
 	Codes              int     `toml:"codes" min:"0" max:"1024" doc:"size of the VAE's code (L); 0 is the size of a chunk"`
+	Spread             float64 `toml:"spread" min:"1e-6" max:"1" doc:"largest standard deviation of the student's latent; follows the data"`
 	KLWeight           float64 `toml:"kl_weight" min:"0" doc:"weight of the VAE's KL term"`
 }
 
@@ -79,7 +81,7 @@ func (m *goldenStart) trainStudent(u *Update, q critics.Func, teacher func(s, x 
 }
 
 func (m *goldenStart) Design(actionSize int) policies.Design {
-	student := policies.Gaussian{Net: m.Net("actor", 2*actionSize), MinLogStd: -2, MaxLogStd: 0}
+	student := policies.Gaussian{Net: m.Net("actor", 2*actionSize), MinLogStd: math.Log(m.Spread) - 2, MaxLogStd: math.Log(m.Spread)}
 	student.Net.OutScale = 0.1
 	actor := policies.Primed{Decoder: m.Net("prior/decoder", actionSize), Codes: cmp.Or(m.Codes, actionSize), Student: student}
 	d := offlineDesign(&m.Common, &m.TD, actor)
@@ -87,12 +89,23 @@ func (m *goldenStart) Design(actionSize int) policies.Design {
 	return d
 }
 
+// followArm narrows the student. Independent noise on every value of a chunk shakes an arm, and the
+// flow would clone that shaking.
+func (m *goldenStart) followArm(given func(key string) bool) {
+	if !given("spread") {
+		m.Spread = 0.03
+	}
+	if !given("target_entropy") {
+		m.TargetEntropy += math.Round(10*math.Log(m.Spread)) / 10
+	}
+}
+
 func (m *goldenStart) Validate() error { return needsDensity("goldenstart", m.Squash) }
 
 func newGoldenStart(paper bool) Algorithm {
 	m := &goldenStart{
 		temperature:  temperature{Alpha: 0.01, TargetEntropy: -1},
-		Distillation: 3, OnlineDistillation: 1, FlowSteps: 5, Candidates: 3, KLWeight: 0.1,
+		Distillation: 3, OnlineDistillation: 1, FlowSteps: 5, Candidates: 3, KLWeight: 0.1, Spread: 1,
 	}
 	m.Common, m.TD = offlineDefaults(paper)
 	if paper { // as for the paper's two-cube task

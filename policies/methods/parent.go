@@ -16,7 +16,7 @@ import (
 // shapeKeys are the settings that a policy's weights depend on.
 var shapeKeys = []string{
 	"hidden", "activation", "squash", "chunk", "history", "frame", "margin", "predict",
-	"time_features", "critics", "layer_norm", "atoms", "crossq", "critic_width",
+	"spread", "time_features", "critics", "layer_norm", "atoms", "crossq", "critic_width",
 }
 
 // graphKeys are the settings that a graph is laid out by, before any parent has been read.
@@ -25,7 +25,7 @@ var graphKeys = []string{"replay", "rollout", "envs"}
 // firstVersion holds, for each key that policies of format version 1 lack, the value that it had in effect.
 var firstVersion = map[string]any{
 	"frame": frameBounds, "margin": 0, "history": 1, "replan": 0, "predict": predictVelocity, "nudge": 0,
-	"pretrain_rate": 0, "value_weight": 1, "caution": 0, "critic_lead": 0,
+	"pretrain_rate": 0, "value_weight": 1, "spread": 1, "caution": 0, "critic_lead": 0,
 }
 
 // SettingsOf returns the settings that made a policy, with those that were added after it was stored.
