@@ -32,15 +32,17 @@ func (l *Learner) nudge(u *Update) (bend func(action *Node) *Node) {
 	if c.Nudge == 0 || frame.Origins == nil {
 		return func(action *Node) *Node { return action }
 	}
-	// Each row has a size of its own, so that some are hardly moved. A unit is half of the first step's box.
+	// Each row has a size of its own, so that some are hardly moved.
 	size := len(frame.Origins)
+	reach := func(i int) float32 { return (frame.High[i] - frame.Low[i]) / 2 }
 	nudges := Mul(u.Normal(rows, size), MulScalar(u.Uniform(rows, 1), 2*c.Nudge))
 	units, bends := make([]float32, size), make([]float32, c.Chunk*size)
 	for i := range bends {
 		if j := i % size; frame.Origins[j] != policies.Absolute {
-			units[j] = (frame.High[j] - frame.Low[j]) / 2
+			// A stiff servo stays so near its target that the first step's moves understate the motion.
+			units[j] = max(reach(j), reach(len(bends)-size+j)/5)
 			left := float32(math.Pow(nudgeLeft, float64(i/size+1)/float64(c.Chunk)))
-			bends[i] = (left - 1) * units[j] / ((frame.High[i] - frame.Low[i]) / 2)
+			bends[i] = (left - 1) * units[j] / reach(i)
 		}
 	}
 	u.Observation = Add(u.Observation, l.observedShift(u, nudges, u.Row(units)))
