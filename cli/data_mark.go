@@ -65,6 +65,10 @@ func (c *dataMarkCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
+	oddities, _ := folder.Oddities() // choose has met any error
+	for _, oddity := range oddities {
+		s.log.Warn(oddity)
+	}
 	w, err := replaylog.Create(folder.Dir(), folder.Header())
 	if err != nil {
 		return err

@@ -123,7 +123,11 @@ func recognise(ctx context.Context, path string, o Options) (Source, error) {
 		return nil, fmt.Errorf("%s is already replay, so only --reward, --success, --episodes, --rename, "+
 			"--convert and --rate apply to it", path)
 	case replayErr == nil:
-		return folder, nil
+		oddities, err := folder.Oddities()
+		for _, oddity := range oddities {
+			o.Log.Warn(oddity)
+		}
+		return folder, err
 	case !errors.Is(replayErr, replaylog.ErrEmpty) && !errors.Is(replayErr, replaylog.ErrForeign) && (info.IsDir() || filepath.Ext(path) == ".mcap"):
 		return nil, replayErr
 	case info.IsDir():

@@ -104,10 +104,10 @@ func TestRatedEpisodesCountAlike(t *testing.T) {
 	for episode := range uint64(3) {
 		must(0, b.Mark(msgs.Mark{Episode: episode, Verdict: msgs.VerdictBad}))
 	}
-	b.Mark(msgs.Mark{Episode: 4, Verdict: msgs.VerdictGood}) // before its steps
+	must(0, b.Mark(msgs.Mark{Episode: 4, Verdict: msgs.VerdictGood})) // before its steps
 	wantNoFeedback(t, b, msgs.FeedbackRatings)
 
-	b.Mark(msgs.Mark{Episode: 2, Verdict: msgs.VerdictGood}) // the later mark holds
+	must(0, b.Mark(msgs.Mark{Episode: 2, Verdict: msgs.VerdictGood})) // the later mark holds
 	want(map[float32]float32{0: 0.25, 1: 0.25, 2: 0.5})
 	addEpisode(b, 4, 4, msgs.SourceOperator)
 	want(map[float32]float32{0: 0.25, 1: 0.25, 2: 0.25, 4: 0.25})

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/mcap"
@@ -18,6 +19,7 @@ const (
 	extension = ".mcap"
 	stepTopic = "/stride/step"
 	markTopic = "/stride/mark"
+	runReplay = "replay" // where a run folder has its replay
 )
 
 var (
@@ -31,11 +33,19 @@ var (
 type Folder struct {
 	header Header
 	files  []replayFile
+	whole  bool // it was opened as a folder, not as one file
+
+	surveying sync.Once
+	surveyErr error
+	overlaps  bool // some episode is in two files
+	oddities  []string
 }
 
 type replayFile struct {
 	path   string
 	header Header
+	suffix string // added to the robots' names, if it is of a second recording
+	copied bool   // earlier files hold all its steps
 }
 
 // Open reads the headers of a replay folder. It also takes a run folder, or one replay file.
@@ -46,18 +56,34 @@ func Open(path string) (*Folder, error) {
 	}
 	paths := []string{path}
 	if info.IsDir() {
-		if paths, err = listFiles(path); err == nil && len(paths) == 0 {
-			paths, _ = listFiles(filepath.Join(path, "replay"))
-		}
-		if err != nil {
+		if paths, err = listFiles(within(path)); err != nil {
 			return nil, inputerr.Errorf("cannot read replay: %w", err)
 		}
 	}
 	folder, err := openFiles(paths)
-	if err == nil && len(folder.files) == 0 {
+	if err != nil {
+		return nil, err
+	}
+	if len(folder.files) == 0 {
 		return nil, inputerr.Errorf("%s: %w", path, ErrEmpty)
 	}
-	return folder, err
+	folder.whole = info.IsDir()
+	inner := filepath.Join(path, runReplay)
+	if hidden, _ := listFiles(inner); len(hidden) > 0 && folder.Dir() != inner {
+		folder.note("%s has replay files of its own, so those in %s are left out; name that folder to read them", path, inner)
+	}
+	return folder, nil
+}
+
+// within returns the folder that dir stands for: itself, or for a run folder, its replay.
+func within(dir string) string {
+	inner := filepath.Join(dir, runReplay)
+	if own, _ := listFiles(dir); len(own) == 0 {
+		if info, err := os.Stat(inner); err == nil && info.IsDir() {
+			return inner
+		}
+	}
+	return dir
 }
 
 // listFiles returns the MCAP files of a folder in the order of their names.
@@ -86,7 +112,7 @@ func openFiles(paths []string) (*Folder, error) {
 				return nil, inputerr.Errorf("%s does not belong with %s: %w", path, f.files[0].path, err)
 			}
 		}
-		f.header, f.files = header, append(f.files, replayFile{path, header})
+		f.header, f.files = header, append(f.files, replayFile{path: path, header: header})
 	}
 	return f, nil
 }
@@ -121,8 +147,15 @@ func (f *Folder) Header() Header { return f.header }
 // Dir is the folder that holds the files.
 func (f *Folder) Dir() string { return filepath.Dir(f.files[0].path) }
 
-// Read implements Source. It takes what is whole from a file that a crash left unfinished.
+// Read implements Source. It takes what is whole from a file that a crash left unfinished. A copied
+// step comes once, and two recordings are kept apart: see Oddities.
 func (f *Folder) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	if err := f.survey(); err != nil {
+		return err
+	}
+	if f.overlaps && onStep != nil {
+		onStep = once(onStep)
+	}
 	for _, file := range f.files {
 		if err := file.read(onStep, onMark); err != nil {
 			return err
@@ -132,44 +165,55 @@ func (f *Folder) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) erro
 }
 
 func (f replayFile) read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
-	bad := func(err error) error { return inputerr.Errorf("%s: %w", f.path, err) }
+	if f.copied { // its marks would overrule later ones
+		return nil
+	}
+	var step msgs.Step
+	return f.each(func(codec *Codec, topic string, m *mcap.Message) error {
+		switch {
+		case topic == stepTopic && onStep != nil:
+			if err := codec.DecodeStep(&step, m.Data); err != nil {
+				return f.bad(err)
+			}
+			step.Robot += f.suffix
+			return onStep(&step)
+		case topic == markTopic && onMark != nil:
+			mark, err := codec.DecodeMark(m.Data)
+			if err != nil {
+				return f.bad(err)
+			}
+			mark.Robot += f.suffix
+			return onMark(mark)
+		}
+		return nil
+	})
+}
+
+func (f replayFile) bad(err error) error { return inputerr.Errorf("%s: %w", f.path, err) }
+
+func (f replayFile) each(do func(codec *Codec, topic string, m *mcap.Message) error) error {
 	codec, err := NewCodec(f.header.Spec)
 	if err != nil {
-		return bad(err)
+		return f.bad(err)
 	}
 	file, err := os.Open(f.path)
 	if err != nil {
-		return bad(err)
+		return f.bad(err)
 	}
 	defer file.Close()
 
-	var step msgs.Step
-	var mark msgs.Mark
 	for r := mcap.NewReader(file); ; {
 		record, err := r.Next()
 		if errors.Is(err, io.EOF) || errors.Is(err, mcap.ErrUnfinished) {
 			return nil
 		} else if err != nil {
-			return bad(err)
+			return f.bad(err)
 		}
-		message, ok := record.(*mcap.Message)
-		if !ok {
-			continue
-		}
-		switch channel, _ := r.Channel(message.ChannelID); {
-		case channel.Topic == stepTopic && onStep != nil:
-			if err = codec.DecodeStep(&step, message.Data); err != nil {
-				return bad(err)
+		if message, ok := record.(*mcap.Message); ok {
+			channel, _ := r.Channel(message.ChannelID)
+			if err := do(codec, channel.Topic, message); err != nil {
+				return err
 			}
-			err = onStep(&step)
-		case channel.Topic == markTopic && onMark != nil:
-			if mark, err = codec.DecodeMark(message.Data); err != nil {
-				return bad(err)
-			}
-			err = onMark(mark)
-		}
-		if err != nil {
-			return err
 		}
 	}
 }

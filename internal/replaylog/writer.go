@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -45,20 +47,23 @@ type Writer struct {
 	mu       sync.Mutex
 	err      error // the first failure; nothing is written after it
 	codec    *Codec
-	number   int // of the next file
+	number   int      // of the next file
+	earlier  []string // the files before this one
 	file     *os.File
 	out      *mcap.Writer
 	message  mcap.Message
 	unsynced bool
 	appended bool
+	steps    int // that have been appended
 }
 
 // Create makes a replay folder, or resumes one, and starts a new file in it. Until Close, no
-// other Writer can open the folder.
+// other Writer can open the folder. Like Open, it takes a run folder for the replay within.
 func Create(dir string, header Header) (*Writer, error) {
 	if err := header.Spec.Validate(); err != nil {
 		return nil, inputerr.Errorf("cannot record to %s: %w", dir, err)
 	}
+	dir = within(dir)
 	w := &Writer{dir: dir, fileSize: fileSize, stop: make(chan struct{})}
 	var err error
 	if w.metadata, err = header.metadata(); err != nil {
@@ -71,6 +76,7 @@ func Create(dir string, header Header) (*Writer, error) {
 		return nil, err
 	}
 	if w.number, w.err = prepare(dir, header); w.err == nil {
+		w.earlier, _ = listFiles(dir) // prepare has just listed them
 		w.fail(w.startFile())
 	}
 	if w.err != nil {
@@ -104,7 +110,20 @@ func (w *Writer) declare(id uint16, topic string, t *rosmsg.Type) error {
 func (w *Writer) endFile() error {
 	file := w.file
 	w.file = nil
-	return cmp.Or(w.out.Close(), file.Sync(), file.Close())
+	return cmp.Or(w.out.Close(), file.Sync(), inPlace(file), file.Close())
+}
+
+// inPlace fails for a file that has lost its name. The system would go on taking writes to it, and keep none.
+func inPlace(file *os.File) error {
+	open, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	named, err := os.Stat(file.Name())
+	if errors.Is(err, fs.ErrNotExist) || err == nil && !os.SameFile(open, named) {
+		return fmt.Errorf("%s was deleted or moved while it was being recorded to", filepath.Base(file.Name()))
+	}
+	return nil
 }
 
 // Step appends a step, and keeps no part of it.
@@ -114,7 +133,10 @@ func (w *Writer) Step(s *msgs.Step) (err error) {
 	if w.message.Data, err = w.codec.AppendStep(w.message.Data[:0], s); err != nil {
 		return err
 	}
-	return w.write(stepChannel, s.Sequence, s.Time)
+	if err = w.write(stepChannel, s.Sequence, s.Time); err == nil {
+		w.steps++
+	}
+	return err
 }
 
 // Mark appends a mark.
@@ -132,6 +154,7 @@ func (w *Writer) write(channel uint16, sequence uint32, at time.Duration) error 
 		return fmt.Errorf("cannot write replay to %s: %w", w.dir, os.ErrClosed)
 	}
 	if w.err == nil && w.out.Size() >= w.fileSize {
+		w.earlier = append(w.earlier, w.file.Name())
 		if w.fail(w.endFile()); w.err == nil {
 			w.fail(w.startFile())
 		}
@@ -151,9 +174,18 @@ func (w *Writer) Flush() error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.err == nil && w.file != nil {
-		w.fail(w.out.Flush())
+		w.fail(cmp.Or(w.out.Flush(), inPlace(w.file)))
 	}
 	return w.err
+}
+
+// Sync makes all that has been appended outlive a power cut, and returns how many steps that is.
+func (w *Writer) Sync() (steps int, err error) {
+	w.mu.Lock()
+	steps = w.steps
+	w.mu.Unlock()
+	w.sync()
+	return steps, w.Flush()
 }
 
 // sync waits for the disk without holding the lock, so that steps and flushes carry on.
@@ -186,11 +218,22 @@ func (w *Writer) every(period time.Duration, do func()) {
 	}
 }
 
+// Lost lists the finished files that have left the folder since Create.
+func (w *Writer) Lost() []string {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(w.earlier), func(path string) bool {
+		_, err := os.Stat(path)
+		return !errors.Is(err, fs.ErrNotExist)
+	})
+}
+
 // CloseOrRemove is Close, but leaves no file behind if nothing was appended.
 func (w *Writer) CloseOrRemove() error {
 	w.mu.Lock()
 	if w.file != nil && !w.appended {
-		w.fail(os.Remove(w.file.Name()))
+		w.fail(cmp.Or(w.file.Close(), os.Remove(w.file.Name())))
+		w.file = nil
 	}
 	w.mu.Unlock()
 	return w.Close()

@@ -1,9 +1,12 @@
 package replay
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
+	"math"
 	"os"
 
 	"github.com/stride-rl/stride/bridges/datasets"
@@ -13,6 +16,7 @@ import (
 	"github.com/stride-rl/stride/internal/replaylog"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 )
 
 type dataSet struct {
@@ -146,7 +150,7 @@ func (n *node) start(header replaylog.Header, record bool) (err error) {
 	}
 	folder, err := n.ownFolder()
 	if err == nil && folder != nil {
-		err = n.buffer.Resume(watched{folder, n, true})
+		err = n.resume(folder)
 	}
 	if count := n.buffer.Counts().NotFinite; count > 0 {
 		n.setup.Log().Warn(fmt.Sprintf("%d stored steps hold a NaN or an infinity, so learning leaves them out", count))
@@ -154,14 +158,34 @@ func (n *node) start(header replaylog.Header, record bool) (err error) {
 	return err
 }
 
+func (n *node) resume(folder *replaylog.Folder) error {
+	oddities, err := folder.Oddities()
+	if err != nil {
+		return err
+	}
+	for _, oddity := range oddities {
+		n.setup.Log().Warn(oddity)
+	}
+	var own watch.DataSet
+	err = n.buffer.Resume(watched{folder, n, &own, true})
+	n.loaded.Earlier = own.Steps
+	return err
+}
+
 func (n *node) load(set dataSet, hasRobot bool) error {
 	if err := n.fit(set, n.header.Spec, hasRobot); err != nil {
 		return err
 	}
-	before := n.buffer.Len()
-	if err := n.buffer.Load(watched{set, n, false}); err != nil {
+	before, read := n.buffer.Len(), watch.DataSet{Path: set.path}
+	if err := n.buffer.Load(watched{set, n, &read, false}); err != nil {
 		return err
 	}
+	for _, other := range n.loaded.Data {
+		if other.Steps == read.Steps && other.Sum == read.Sum {
+			n.setup.Log().Warn(fmt.Sprintf("%s holds the same steps as %s, so they count twice", set.path, other.Path))
+		}
+	}
+	n.loaded.Data = append(n.loaded.Data, read)
 	if n.buffer.Len() == before {
 		return inputerr.Errorf("%s holds no steps to learn from", set.path)
 	}
@@ -169,20 +193,26 @@ func (n *node) load(set dataSet, hasRobot bool) error {
 	return nil
 }
 
-// watched is a Source that stops when the node does. If it is the node's own, it is tallied too.
+// watched is a Source that stops when the node does, and sums up what is read. If it is the node's own,
+// it is tallied too.
 type watched struct {
 	replaylog.Source
 	node *node
+	read *watch.DataSet
 	own  bool
 }
 
 func (w watched) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	var encoded []byte
 	return w.Source.Read(func(step *msgs.Step) error {
 		if err := w.node.setup.Context().Err(); err != nil {
 			return err
 		}
-		if w.own {
+		if w.read.Steps++; w.own {
 			w.node.count(step)
+		} else {
+			encoded = appendNumbers(encoded[:0], step)
+			w.read.Sum = crc32.Update(w.read.Sum, crc32.IEEETable, encoded)
 		}
 		return onStep(step)
 	}, func(mark msgs.Mark) error {
@@ -191,4 +221,18 @@ func (w watched) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) erro
 		}
 		return onMark(mark)
 	})
+}
+
+// appendNumbers spells out what a data set's sum is made of. Checkpoints hold such sums, so it must not change.
+func appendNumbers(dst []byte, step *msgs.Step) []byte {
+	var terminated float32
+	if step.Terminated {
+		terminated = 1
+	}
+	for _, values := range [...][]float32{step.Observation, step.Action, {step.Reward, terminated}} {
+		for _, x := range values {
+			dst = binary.LittleEndian.AppendUint32(dst, math.Float32bits(x))
+		}
+	}
+	return dst
 }

@@ -54,6 +54,7 @@ type node struct {
 	buffer *replaybuffer.Buffer // nil until the Spec is known
 	log    *replaylog.Writer    // nil unless recording
 	robots map[string]*tally
+	loaded watch.Holding // at the start
 }
 
 // tally is what the folder holds of one robot.
@@ -73,6 +74,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	marks := nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.onMark).Optional()
 	nodes.Expect(s, nodes.SpecTopic, n.check)
 	watch.ServeFolder(s, watch.ReplayFolder, config.Dir)
+	nodes.Serve(s, watch.Holdings, n.holdings)
 	nodes.Serve(s, nodes.BatchService, n.batch)
 	nodes.Serve(s, nodes.SummaryService, n.summary)
 	nodes.Serve(s, nodes.StoreService, func(_, _ *struct{}) error { return n.store(steps, marks) })
@@ -213,11 +215,28 @@ func (n *node) summary(request *msgs.SummaryRequest, reply *msgs.Summary) error 
 	return nil
 }
 
+func (n *node) holdings(_ *struct{}, reply *watch.Holding) (err error) {
+	buffer, log := n.state()
+	if buffer == nil {
+		return watch.ErrNotLoaded
+	}
+	var added int
+	if log != nil {
+		added, err = log.Sync()
+	}
+	*reply = n.loaded
+	reply.Dir, reply.Steps = n.config.Dir, reply.Earlier+added
+	return err
+}
+
 // Close finishes the folder's file.
 func (n *node) Close() (err error) {
 	buffer, log := n.state()
 	if log != nil {
 		err = log.CloseOrRemove() // an empty file would make the folder look taken
+		for _, path := range log.Lost() {
+			n.setup.Log().Warn(path + " was deleted or moved while the graph ran, so the folder lacks its steps")
+		}
 	}
 	if buffer == nil {
 		return err

@@ -1,8 +1,10 @@
-// Package watch holds the services through which the dashboard looks into other nodes. They cost a
-// node nothing until they are called.
+// Package watch holds the services through which the dashboard and the learner look into other nodes.
+// They cost a node nothing until they are called.
 package watch
 
 import (
+	"errors"
+
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/sim"
 )
@@ -18,7 +20,14 @@ var (
 	// ReplayFolder and RunFolder give the folders that replay and the learner write, or "".
 	ReplayFolder = nodes.Service[struct{}, string]{Name: "replay_folder"}
 	RunFolder    = nodes.Service[struct{}, string]{Name: "run_folder"}
+	// Holdings waits for the disk. It fails with ErrNotLoaded until replay knows its robot.
+	Holdings = nodes.Service[struct{}, Holding]{Name: "holdings"}
+	// RollBacks is the learner's.
+	RollBacks = nodes.Service[struct{}, Earlier]{Name: "roll_backs"}
 )
+
+// ErrNotLoaded is an error of Holdings.
+var ErrNotLoaded = errors.New("replay has loaded nothing yet")
 
 // SampleCount is how many actions Samples draws.
 const SampleCount = 64
@@ -47,4 +56,33 @@ func ServeFolder(s *nodes.Setup, service nodes.Service[struct{}, string], dir st
 		*reply = dir
 		return nil
 	})
+}
+
+// Holding is what replay has to learn from, for a resumed run to hold against what it had.
+type Holding struct {
+	Dir string
+	// Earlier counts the steps that Dir had at the start, and Steps those that are safely in it now.
+	Earlier, Steps int
+	Data           []DataSet
+}
+
+// DataSet is loaded data. Its Sum depends on its steps alone: not on its place, its format or its marks.
+type DataSet struct {
+	Path  string `json:"path"`
+	Steps int    `json:"steps"`
+	Sum   uint32 `json:"sum"`
+}
+
+// Earlier lists the weights that an operator can roll back to, the newest first.
+type Earlier struct {
+	// Param is the parameter that takes their numbers, and Chosen its value: 0 follows the learner.
+	Param   string    `json:"param"`
+	Chosen  uint64    `json:"chosen"`
+	Weights []Weights `json:"weights"`
+}
+
+// Weights is one of them. Label gives its step and score.
+type Weights struct {
+	Number uint64 `json:"number"`
+	Label  string `json:"label"`
 }
