@@ -16,13 +16,15 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/memory"
 )
 
 // commands is the grammar. Each command has a file of its own, and a method Run(*session) error.
 type commands struct {
-	Verbose     bool             `short:"v" xor:"volume" help:"Log details too."`
-	Quiet       bool             `short:"q" xor:"volume" help:"Log only warnings and errors, and show no progress."`
-	ShowVersion kong.VersionFlag `name:"version" help:"Print the version."`
+	Verbose       bool             `short:"v" xor:"volume" help:"Log details too."`
+	Quiet         bool             `short:"q" xor:"volume" help:"Log only warnings and errors, and show no progress."`
+	NoMemoryCheck bool             `help:"Ask for memory even where there seems to be too little."`
+	ShowVersion   kong.VersionFlag `name:"version" help:"Print the version."`
 
 	Launch    launchCommand    `cmd:"" help:"Run a launch file."`
 	Train     trainCommand     `cmd:"" help:"Train or fine-tune a policy."`
@@ -60,7 +62,10 @@ type session struct {
 // Main runs the command line of this process, and exits: with 0 on success, 2 for bad input, and 1
 // otherwise. SIGINT, SIGTERM and SIGHUP shut a command down in order; a second SIGINT exits at once.
 // Any other signal that would suspend or end the process first stops the robots, if it can be caught.
-func Main() { os.Exit(Run(catchSignals(), os.Args[1:], os.Stdout, os.Stderr)) }
+func Main() {
+	memory.FitCollector()
+	os.Exit(Run(catchSignals(), os.Args[1:], os.Stdout, os.Stderr))
+}
 
 // Run runs one command line, without the program's name, and returns its exit status.
 func Run(ctx context.Context, args []string, stdout, stderr io.Writer) (status int) {
@@ -88,6 +93,9 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) (status i
 	}
 
 	s := &session{ctx: ctx, stdout: stdout, stderr: stderr, alerts: stderr, log: newLog(stderr, grammar.level())}
+	if grammar.NoMemoryCheck {
+		_ = os.Setenv(memory.Unchecked, "1") // it fails only for a malformed name
+	}
 	if grammar.Quiet {
 		s.stderr = io.Discard
 	}

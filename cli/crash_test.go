@@ -7,6 +7,9 @@ import (
 	"os/exec"
 	"path/filepath"
 	"reflect"
+	"runtime"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -121,5 +124,21 @@ func TestFullDisk(t *testing.T) {
 	out, err := inSmallDisk(append([]string{"stride"}, endless(dir)...)...)
 	if exitStatus(err) != 1 || !bytes.Contains(out, []byte("disk is full")) {
 		t.Errorf("it ended with %v:\n%s", err, out)
+	}
+}
+
+func TestTooLittleMemoryGivesOneLine(t *testing.T) {
+	build, _ := debug.ReadBuildInfo()
+	if runtime.GOOS != "linux" || slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("only Linux is checked, and the race detector needs more addresses than the limit")
+	}
+	t.Parallel()
+	for _, sizes := range []string{"hidden=2048,2048 --set batch=4096", "hidden=4096,4096"} {
+		script := `ulimit -v 2500000; exec stride -q train --method sac --task pendulum --threads 1 --out "$0" --set `
+		out, err := exec.CommandContext(t.Context(), "sh", "-c", script+sizes, t.TempDir()).CombinedOutput()
+		lines := bytes.Count(out, []byte("\n"))
+		if exitStatus(err) != 2 || lines != 1 || !bytes.Contains(out, []byte("too little memory")) {
+			t.Errorf("%s: it ended with %v:\n%.500s", sizes, err, out)
+		}
 	}
 }

@@ -63,8 +63,9 @@ type trainCommand struct {
 	EvalEpisodes *int `placeholder:"N" help:"Episodes in an evaluation."`
 	deviceFlags
 	dashboardFlags
-	Resume bool   `help:"Carry on the run in --out from its last checkpoint."`
-	Out    string `required:"" placeholder:"DIR" help:"The run folder."`
+	Resume        bool   `help:"Carry on the run in --out from its last checkpoint."`
+	AcceptChanges bool   `help:"Resume although the reward or the data has changed, or replay is lost."`
+	Out           string `required:"" placeholder:"DIR" help:"The run folder."`
 }
 
 func (*trainCommand) Help() string {
@@ -84,6 +85,7 @@ func (c *trainCommand) Run(s *session) error {
 		Method: c.Method, Settings: settings, Task: c.Task, Calibration: c.Calibration, Data: c.Data, Demos: c.Demos, From: c.From, Distill: c.Distill,
 		Offline: c.Offline, Steps: c.Steps, Seed: c.Seed, Envs: c.Envs, EvalEvery: c.EvalEvery, EvalEpisodes: c.EvalEpisodes,
 		Device: c.Device, Threads: c.Threads, Out: c.Out, Resume: c.Resume, AnyRange: c.AnyRange,
+		AcceptChanges: c.AcceptChanges,
 	}.Plan()
 	if err != nil {
 		return err

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/internal/tomlfile"
 )
@@ -76,6 +77,11 @@ func Load(file string, args map[string]string) (*Plan, error) {
 		return nil, place{&tomlfile.File{Path: from.path}, ""}.errorf("there is nothing to launch: no [[node]] or [[process]] is switched on")
 	}
 	l.plan.realTime, l.plan.seed = l.globals.Clock == realTime, l.globals.Seed
+	if filepath.Base(from.path) == runfolder.Launch {
+		if err := l.plan.findInputs(filepath.Dir(from.path)); err != nil {
+			return nil, err
+		}
+	}
 	if err := l.configure(); err != nil {
 		return nil, err
 	}

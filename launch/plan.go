@@ -26,6 +26,10 @@ type Plan struct {
 	processes []*program
 	params    []param   // those that are set on a running node
 	ros       *rosTable // nil unless it needs a ROS master
+
+	// Of a plan from a run folder: the keys whose paths may be given anew, and the paths that were found anew.
+	movable  map[string]bool
+	standIns []standIn
 }
 
 // member holds the keys that nodes and processes share.

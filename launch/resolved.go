@@ -18,15 +18,16 @@ const runArgs = `
 [args]
 out = { default = "$(dirname)", doc = "the run folder; give a new one to repeat the run" }
 resume = { default = false, doc = "carry on from the last checkpoint" }
+accept_changes = { default = false, doc = "resume although the reward or the data has changed, or replay is lost" }
 `
 
 // TOML returns the plan as one launch file, with every key spelled out and every path absolute.
-// A plan with one run folder is written to be kept in it: it takes the arguments out and resume,
-// and still works when the folder is moved.
+// A plan with one run folder is written to be kept in it: it takes the arguments out, resume
+// and accept_changes, and still works when the folder is moved.
 func (p *Plan) TOML() ([]byte, error) {
 	w := resolver{}
-	if learner := p.only("critic"); learner != nil && learner.text("out") != "" {
-		w.runFolder = absolute(learner.text("out"))
+	if run := p.learner(); run != nil {
+		w.runFolder = absolute(run.Out)
 	}
 	top := globals{Clock: lockstep, Seed: p.seed}
 	if p.realTime {
@@ -88,7 +89,7 @@ func (w *resolver) node(n *node) {
 		config[key] = mapText(value, func(text string) string { return w.spell(text, pathKeys[n.Type+"."+key]) })
 	}
 	if n.Type == "critic" && w.runFolder != "" {
-		config["resume"] = "$(arg resume)"
+		config["resume"], config["accept_changes"] = "$(arg resume)", "$(arg accept_changes)"
 	}
 	w.keys(config, tomlfile.Keys(n.config))
 }

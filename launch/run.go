@@ -3,6 +3,7 @@ package launch
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"slices"
@@ -102,7 +103,18 @@ func (p *Plan) build(options Options) (*nodes.Graph, *supervisor, error) {
 	if options.Quiet {
 		progress = io.Discard
 	}
-	graph := nodes.NewGraph(nodes.Options{RealTime: p.realTime, Seed: p.seed, Launch: resolved, Log: options.Log, Stdout: running.stdout, Stderr: progress})
+	for _, s := range p.standIns {
+		options.Log.Warn(fmt.Sprintf("%s is no longer there, so %s stands in for it", s.missing, s.found))
+	}
+	settings := nodes.Options{
+		RealTime: p.realTime, Seed: p.seed, Launch: resolved, Log: options.Log,
+		Stdout: running.stdout, Stderr: progress,
+	}
+	run, inputs := p.learner(), p.inputFiles()
+	if run != nil {
+		settings.Inputs = copiesOf(inputs, run.Out)
+	}
+	graph := nodes.NewGraph(settings)
 	watch := &supervisor{log: options.Log, remaining: len(p.members())}
 
 	var problems []error
@@ -119,7 +131,10 @@ func (p *Plan) build(options Options) (*nodes.Graph, *supervisor, error) {
 	if err := errors.Join(problems...); err != nil {
 		return nil, nil, err
 	}
-	return graph, watch, errors.Join(p.locateAll(graph.Check()), p.addParams(graph))
+	if err = errors.Join(p.locateAll(graph.Check()), p.addParams(graph)); err == nil && run != nil {
+		err = checkInputs(inputs, run, options.Log)
+	}
+	return graph, watch, err
 }
 
 // locateAll gives each problem of a graph the place of its node.

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/stride-rl/stride/internal/inputerr"
@@ -46,8 +47,11 @@ type Training struct {
 	// Out is the run folder.
 	Out string
 	// Resume carries on the run in Out, as its own launch file describes it. Steps, evaluation, the
-	// device and threads may change; anything else that is given must be as it was.
+	// device and threads may change; files and data may have moved; anything else that is given must
+	// be as it was.
 	Resume bool
+	// AcceptChanges resumes although the reward or the data has changed, or replay is lost.
+	AcceptChanges bool
 }
 
 // choice is a field of a Training, as a key of a node.
@@ -70,6 +74,7 @@ func (t Training) choices() []choice {
 		{"distill", "critic", "distill", t.Distill, false},
 		{"any-range", "critic", "any_range", t.AnyRange, true},
 		{"any-range", "replay", "any_range", t.AnyRange, true},
+		{"accept-changes", "critic", "accept_changes", t.AcceptChanges, true},
 		{"offline", "critic", "offline", t.Offline, false},
 		{"steps", "critic", "steps", t.Steps, true},
 		{"envs", "sim", "envs", t.Envs, false},
@@ -103,7 +108,8 @@ func (t Training) Plan() (*Plan, error) {
 	case t.Resume && !errors.Is(err, fs.ErrNotExist):
 		return t.resumed(saved)
 	case t.Resume && t.Method == "":
-		return nil, inputerr.Errorf("cannot resume %s: there is no %s; if the run was killed as it began, give its flags again", t.Out, saved)
+		return nil, inputerr.Errorf("cannot resume %s: there is no %s; "+
+			"if the run was killed as it began, start it again with its flags", t.Out, saved)
 	case t.Method == "":
 		return nil, inputerr.Errorf("training needs --method; `stride methods` lists them")
 	}
@@ -185,6 +191,10 @@ func (t Training) resumed(saved string) (*Plan, error) {
 		switch n := plan.only(c.node); {
 		case n != nil && c.mayChange:
 			conflicts = append(conflicts, n.override(c.key, c.value, place{}))
+		case n != nil && plan.mayMove(n, c):
+			given := func(s standIn) bool { return s.key == n.fullName()+"/"+c.key }
+			plan.standIns = slices.DeleteFunc(plan.standIns, given)
+			conflicts = append(conflicts, n.override(c.key, c.value, place{}))
 		case n != nil:
 			compare(c.flag+" ", tomlfile.Values(n.config)[c.key], c.value)
 		case !c.mayChange:
@@ -201,6 +211,18 @@ func (t Training) resumed(saved string) (*Plan, error) {
 		return nil, err
 	}
 	return plan, nil
+}
+
+// mayMove says that a choice gives a new place for the file or the data that a run began with.
+func (p *Plan) mayMove(n *node, c choice) bool {
+	if !p.movable[n.fullName()+"/"+c.key] {
+		return false
+	}
+	if paths, isList := c.value.([]string); isList {
+		was, _ := tomlfile.Values(n.config)[c.key].([]any)
+		return len(paths) == len(was)
+	}
+	return !isMissing(text(c.value))
 }
 
 // sameChoice compares two values item by item, as text or as paths.

@@ -51,16 +51,25 @@ func (d *Device) Compile(store *Store, build func(b *Builder)) (*Program, error)
 	if err != nil {
 		return nil, err
 	}
+	if len(mem.written) > 0 {
+		if err := store.roomToSave(); err != nil {
+			p.runner.close()
+			return nil, err
+		}
+	}
 	return p, nil
 }
 
 func (p *Program) allocate(b *Builder) memory {
-	noiseSize := 0
+	noiseSize, inputSize := 0, 0
 	for _, param := range b.parameters {
 		if param.variable == nil && param.input == "" {
 			noiseSize += param.size
+		} else if param.variable == nil {
+			inputSize += param.size
 		}
 	}
+	needRoom(noiseSize+inputSize, "a batch", "use a smaller one")
 	p.noise = make([]float32, noiseSize)
 
 	mem := memory{written: b.written}

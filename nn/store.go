@@ -141,6 +141,7 @@ func (s *Store) variable(name string, init Init, shape []int) *variable {
 	if s.sealed {
 		panic(fmt.Errorf("tensor %q is missing", name))
 	}
+	needRoom(size(shape), "the next layer's weights", narrower)
 	v := s.add(name, shape)
 	// Only a whole name is a copy. Adam's means for one, in "adam/mean/tag:name", start at zero.
 	if tag, original, found := strings.Cut(name, ":"); found && !strings.Contains(tag, "/") {

@@ -27,6 +27,8 @@ type Options struct {
 	Stdout, Stderr io.Writer
 	// Launch is the resolved launch file, which a learner keeps in its run folder.
 	Launch []byte
+	// Inputs are more files for it to keep there, by their paths in it: copies of those that Launch names.
+	Inputs map[string][]byte
 }
 
 // Entry places a node in a graph.

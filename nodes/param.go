@@ -68,6 +68,9 @@ func Declare[T any](s *Setup, param Param[T], initial T) *Value[T] {
 // Get returns the current value. It takes no lock, so a control tick may call it.
 func (v *Value[T]) Get() T { return *v.current.Load() }
 
+// Store lets a node change its own parameter. Nothing is checked, and Apply is not called.
+func (v *Value[T]) Store(value T) { v.current.Store(&value) }
+
 func (v *Value[T]) info() ParamInfo {
 	p := v.param
 	return ParamInfo{v.name, p.Summary, reflect.TypeFor[T]().String(), v.Get(), p.Min, p.Max, p.Choices}

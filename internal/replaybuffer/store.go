@@ -7,6 +7,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/stride-rl/stride/internal/memory"
 )
 
 // ref names a step for good: its store in the top bit, and below that how many steps the store
@@ -100,6 +102,11 @@ func (r *record) values(n int) []float32 {
 func (s *store) reserve() error {
 	if s.full() || s.added>>s.shift < uint64(len(s.slabs)) {
 		return nil
+	}
+	what := fmt.Sprintf("replay beyond its %d steps", s.added)
+	const remedy = "load less data, lower the replay node's capacity"
+	if err := memory.Check(int64(s.stride<<s.shift), what, remedy); err != nil {
+		return err
 	}
 	slab, err := unix.Mmap(-1, 0, s.stride<<s.shift, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	if err != nil {

@@ -70,7 +70,8 @@ func Open(path string) (*Folder, error) {
 	folder.whole = info.IsDir()
 	inner := filepath.Join(path, runReplay)
 	if hidden, _ := listFiles(inner); len(hidden) > 0 && folder.Dir() != inner {
-		folder.note("%s has replay files of its own, so those in %s are left out; name that folder to read them", path, inner)
+		folder.note("%s has replay files of its own, so those in %s are left out; name that folder to read them",
+			path, inner)
 	}
 	return folder, nil
 }

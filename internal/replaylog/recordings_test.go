@@ -17,7 +17,8 @@ func copyFile(fromDir string, number int, to string) {
 
 func wantOddity(t *testing.T, dir, want string) {
 	t.Helper()
-	if got := strings.Join(must(must(Open(dir)).Oddities()), "\n"); !strings.Contains(got, want) || want == "" && got != "" {
+	got := strings.Join(must(must(Open(dir)).Oddities()), "\n")
+	if !strings.Contains(got, want) || want == "" && got != "" {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

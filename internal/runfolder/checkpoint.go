@@ -7,9 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"io"
 	"io/fs"
-	"slices"
+	"path/filepath"
 
+	"github.com/stride-rl/stride/internal/atomicfile"
 	"github.com/stride-rl/stride/internal/inputerr"
 	"github.com/stride-rl/stride/internal/textfile"
 )
@@ -33,8 +35,23 @@ func (f *Folder) SaveCheckpoint(state any, learner []byte) error {
 	if err != nil {
 		return fmt.Errorf("cannot encode the checkpoint: %w", err)
 	}
-	data := slices.Concat(fmt.Appendf(nil, checkpointFormat, checkpointVersion), header, []byte{'\n'}, learner)
-	return f.Write(Checkpoint, binary.LittleEndian.AppendUint32(data, crc32.ChecksumIEEE(data)))
+	head := fmt.Appendf(nil, checkpointFormat+"%s\n", checkpointVersion, header)
+	sum := binary.LittleEndian.AppendUint32(nil, crc32.Update(crc32.ChecksumIEEE(head), crc32.IEEETable, learner))
+	return explain(atomicfile.Write(f.Path(Checkpoint), func(w io.Writer) error {
+		_, err := io.Copy(w, io.MultiReader(bytes.NewReader(head), bytes.NewReader(learner), bytes.NewReader(sum)))
+		return err
+	}))
+}
+
+// diedEarly says that a folder has only the checkpoint that a run writes before it has a learner.
+// Such a run has nothing to lose by starting again.
+func diedEarly(dir string) bool {
+	data, err := textfile.ReadBytes(filepath.Join(dir, Checkpoint), maxRecord)
+	if err != nil {
+		return false
+	}
+	learner, err := decodeCheckpoint(data, new(checkpointHeader))
+	return err == nil && len(learner) == 0
 }
 
 // LoadCheckpoint fills in state and returns the learner's bytes. With no checkpoint, it leaves

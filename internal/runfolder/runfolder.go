@@ -15,6 +15,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/atomicfile"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/replaylog"
 )
 
 // The names in a run folder.
@@ -29,8 +30,14 @@ const (
 	Launch     = "launch.toml"
 	Replay     = "replay"
 	History    = "history"
+	Params     = "params.json"
+	Inputs     = "inputs"
+	IndexFile  = "inputs/index.json"
 	lockFile   = ".lock"
 )
+
+// Override says how to resume a run whose data, replay or reward has changed.
+const Override = "give --accept-changes, or set accept_changes = true on the critic node"
 
 // results are the files that a new run would overwrite.
 var results = []string{Checkpoint, Best, Last, Pretrained, Teacher, Metrics, Curves, Launch, History}
@@ -41,6 +48,7 @@ type Folder struct {
 	lock        *os.File
 	metrics     *os.File
 	metricsSize int64
+	used        bool // it had a checkpoint when it was opened
 }
 
 // Fresh returns the name of a folder in parent that does not exist yet.
@@ -81,8 +89,13 @@ func Check(dir string, resume bool) error {
 			return err
 		}
 	}
-	if recorded, _ := os.ReadDir(filepath.Join(dir, Replay)); len(recorded) > 0 && !resume {
-		return errOccupied(dir, Replay)
+	if !resume && !diedEarly(dir) {
+		if exists(filepath.Join(dir, Checkpoint)) {
+			return errOccupied(dir, Checkpoint)
+		}
+		if next, err := replaylog.NextEpisode(filepath.Join(dir, Replay)); next > 0 || err != nil {
+			return errOccupied(dir, Replay)
+		}
 	}
 	if recorded, _ := fs.Glob(os.DirFS(dir), "*.mcap"); len(recorded) > 0 && !resume {
 		return inputerr.Errorf("cannot use %s as a run folder: it holds a data set (%s); choose another folder", dir, recorded[0])
@@ -92,6 +105,9 @@ func Check(dir string, resume bool) error {
 
 // checkResults lets a run resume without a checkpoint only if it was killed before writing any.
 func checkResults(dir string, resume bool) error {
+	if diedEarly(dir) {
+		return nil
+	}
 	for _, name := range results {
 		switch {
 		case !exists(filepath.Join(dir, name)):
@@ -136,7 +152,7 @@ func Open(dir string, resume bool) (*Folder, error) {
 		_ = lock.Close()
 		return nil, err
 	}
-	f := &Folder{dir: dir, lock: lock}
+	f := &Folder{dir: dir, lock: lock, used: exists(filepath.Join(dir, Checkpoint))}
 	f.removeLeftovers()
 	return f, nil
 }
@@ -154,7 +170,7 @@ func take(lock *os.File, dir string) error {
 
 // removeLeftovers deletes the half-written files of a process that was killed.
 func (f *Folder) removeLeftovers() {
-	for _, name := range results {
+	for _, name := range append([]string{Params}, results...) {
 		leftovers, _ := fs.Glob(os.DirFS(f.dir), "."+name+".*.tmp")
 		for _, leftover := range leftovers {
 			_ = os.Remove(f.Path(leftover))
@@ -168,23 +184,32 @@ func (f *Folder) Path(name string) string { return filepath.Join(f.dir, name) }
 // Has reports whether the folder holds a file.
 func (f *Folder) Has(name string) bool { return exists(f.Path(name)) }
 
-// Write replaces a file atomically.
+// Write replaces a file atomically. It may lie in a folder within.
 func (f *Folder) Write(name string, data []byte) error {
+	if filepath.Dir(name) != "." {
+		if err := os.MkdirAll(filepath.Dir(f.Path(name)), 0o755); err != nil {
+			return explain(err)
+		}
+	}
 	return explain(atomicfile.WriteBytes(f.Path(name), data))
 }
 
 // Remember keeps the policy of an evaluation under its number of environment steps.
-func (f *Folder) Remember(steps int, policy []byte) error {
-	if err := os.MkdirAll(f.Path(History), 0o755); err != nil {
-		return explain(err)
-	}
-	return f.Write(filepath.Join(History, fmt.Sprintf("%d.safetensors", steps)), policy)
+func (f *Folder) Remember(steps int, policy []byte) error { return f.Write(historyName(steps), policy) }
+
+// Remembered is the path of such a policy.
+func (f *Folder) Remembered(steps int) string { return f.Path(historyName(steps)) }
+
+func historyName(steps int) string {
+	return filepath.Join(History, fmt.Sprintf("%d.safetensors", steps))
 }
 
-// Abandon removes what a run that was refused at its start has written.
+// Abandon removes what a run that was refused at its start has written, unless it took over from another.
 func (f *Folder) Abandon() {
-	_ = os.Remove(f.Path(Launch))
-	_ = os.Remove(f.Path(Checkpoint))
+	if !f.used {
+		_ = os.Remove(f.Path(Launch))
+		_ = os.Remove(f.Path(Checkpoint))
+	}
 }
 
 // Close releases the folder.

@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -46,7 +47,16 @@ func line(steps int) msgs.Metrics {
 func TestGoldenFiles(t *testing.T) {
 	f := open(t, t.TempDir(), false)
 	must(t, f.AppendMetrics(line(1)), f.SaveCheckpoint(state{7}, []byte("learner\nbytes")))
-	for _, name := range []string{Checkpoint, Metrics} {
+	changes := map[string]Change{"/guard/max_rate": {From: "0", To: "2"}}
+	index := Index{Version: 1, Folder: "/runs/a", Copies: map[string]string{"/sim/task": "inputs/sim.task/task.toml"}}
+	must(t, f.SaveParams(changes), f.Write(IndexFile, index.Encode()))
+	gotChanges, paramsErr := (&Folder{dir: "testdata"}).LoadParams()
+	gotIndex, indexErr := ReadIndex("testdata")
+	must(t, paramsErr, indexErr)
+	if !reflect.DeepEqual(gotChanges, changes) || !reflect.DeepEqual(gotIndex, &index) {
+		t.Errorf("it read %v and %v", gotChanges, gotIndex)
+	}
+	for _, name := range []string{Checkpoint, Metrics, Params, IndexFile} {
 		got, _ := os.ReadFile(f.Path(name))
 		if want, err := os.ReadFile(filepath.Join("testdata", name)); err != nil || !bytes.Equal(got, want) {
 			t.Errorf("%s is %q, not %q (%v)", name, got, want, err)
@@ -136,4 +146,22 @@ func TestTheResumeCommandQuotesItsFolder(t *testing.T) {
 			t.Errorf("%q gives %s", dir, got)
 		}
 	}
+}
+
+func TestARunThatDiedBeforeItHadALearnerMayStartAgain(t *testing.T) {
+	f := open(t, t.TempDir(), false)
+	must(t, f.SaveCheckpoint(state{}, nil), f.Write(Launch, nil), f.AppendMetrics(line(1)), f.Close())
+	must(t, Check(f.dir, false), Check(f.dir, true))
+	f = open(t, f.dir, false)
+	must(t, f.SaveCheckpoint(state{}, []byte("learner")), f.Close())
+	wantRefusal(t, Check(f.dir, false), "already holds a run")
+}
+
+func TestNewerRecordsAreRefused(t *testing.T) {
+	f := open(t, t.TempDir(), false)
+	must(t, f.Write(Params, []byte(`{"version":2,"changes":[]}`)), f.Write(IndexFile, []byte(`{"version":2}`)))
+	_, err := f.LoadParams()
+	wantRefusal(t, err, "params.json: it has format version 2")
+	_, err = ReadIndex(f.dir)
+	wantRefusal(t, err, "index.json: it has format version 2")
 }

@@ -20,7 +20,8 @@ type arrivals struct {
 	mu    sync.Mutex
 	count int
 	open  map[episodeID]episode
-	tally tally
+	// tally is since the last line of metrics, and recent since the last evaluation.
+	tally, recent tally
 	// takenOver says that an operator has acted in this run.
 	takenOver bool
 
@@ -42,7 +43,7 @@ type episode struct {
 	seen []float32
 }
 
-// tally sums what has happened since the last line of metrics.
+// tally sums what has happened.
 type tally struct{ steps, takeovers, episodes, successes, reward float64 }
 
 func (a *arrivals) init() {
@@ -102,12 +103,25 @@ func (a *arrivals) score(step *msgs.Step) (seen []float32) {
 		return seen
 	}
 	delete(a.open, id)
-	a.tally.episodes++
-	a.tally.reward += e.reward
-	if e.success {
-		a.tally.successes++
-	}
+	a.tally.end(e)
+	a.recent.end(e)
 	return seen
+}
+
+func (t *tally) end(e episode) {
+	t.episodes++
+	t.reward += e.reward
+	if e.success {
+		t.successes++
+	}
+}
+
+func (a *arrivals) sinceMilestone() tally {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	t := a.recent
+	a.recent = tally{}
+	return t
 }
 
 // gather adds a row to the rollout. A step that the newest weights did not choose starts it again.

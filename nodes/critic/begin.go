@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/memory"
 	"github.com/stride-rl/stride/internal/progress"
 	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/msgs"
@@ -20,6 +21,9 @@ func (n *node) begin(ctx context.Context, robot msgs.Robot) error {
 	n.hasSuccess = robot.HasSuccess
 	var held msgs.Summary
 	if err := n.replay.Call(ctx, &msgs.SummaryRequest{Robot: robot.Name, Statistics: n.state.Settings == nil}, &held); err != nil {
+		return err
+	}
+	if err := n.checkHoldings(ctx); err != nil {
 		return err
 	}
 	if err := n.prepare(robot, &held); err != nil {
@@ -64,11 +68,22 @@ func (n *node) prepare(robot msgs.Robot, held *msgs.Summary) error {
 	if err := n.buildLearner(held); err != nil {
 		return err
 	}
+	if err := n.checkMemory(); err != nil {
+		return err
+	}
 	if fresh {
 		n.planHoldOut(held)
 	}
 	n.announce()
 	return nil
+}
+
+// checkMemory finds out now whether the copies of the weights that the run will make have room.
+func (n *node) checkMemory() error {
+	const inTransit = 6                                   // policies being encoded, sent, decoded and scored
+	n.roomToSave = 2 * int64(len(n.learner.Checkpoint())) // a copy, and its encoding
+	policies := (inTransit + max(keptWeights-len(n.weights.milestones()), 0)) * len(n.learner.Policy().Encode())
+	return memory.Check(n.roomToSave+int64(policies), "checkpoints and earlier weights", "use fewer or narrower layers")
 }
 
 // planRun settles the length of the run, and checks that the method has what it needs.

@@ -30,6 +30,7 @@ type Config struct {
 
 	Out             string        `toml:"out" doc:"the run folder; without it, nothing is kept"`
 	Resume          bool          `toml:"resume" doc:"carry on the run in out"`
+	AcceptChanges   bool          `toml:"accept_changes" doc:"resume despite a changed reward, other data or lost replay"`
 	CheckpointEvery time.Duration `toml:"checkpoint_every" doc:"the time between checkpoints; it also makes one at each evaluation, and at Ctrl-C"`
 
 	EvalTask     string  `toml:"eval_task" doc:"the task to evaluate on; by default the simulator's"`

@@ -31,36 +31,40 @@ type node struct {
 	from     *policies.Policy
 	batches  *nodes.Client[msgs.BatchRequest, msgs.Batch]
 	replay   *nodes.Client[msgs.SummaryRequest, msgs.Summary]
+	holdings *nodes.Client[struct{}, watch.Holding]
 	metrics  *nodes.Publisher[msgs.Metrics]
 	spec     *nodes.Subscription
 	turns    *nodes.Subscription
 	weights  broadcaster
 	arrivals arrivals
+	params   paramKeeper
 
 	robot        signal[msgs.Robot]
 	demonstrated signal[struct{}]
 
 	// In real time Run does the learning. In lockstep it only starts it, and each tick takes a turn.
-	mu      sync.Mutex
-	folder  *runfolder.Folder // nil without one
-	device  *nn.Device
-	learner *methods.Learner
-	plan    methods.Plan
-	batch   *msgs.Batch
-	group   []*msgs.Batch // batch, and more if the device takes several updates in one call
-	judge   *judge        // nil with nothing to evaluate on
-	task    string
-	state   state
-	meter   *progress.Meter
-	online  bool // it takes turns
-	sound   bool // the learner's weights are fit to keep
-	done    bool
-	refused bool // it cannot run as it was asked to
+	mu       sync.Mutex
+	folder   *runfolder.Folder // nil without one
+	device   *nn.Device
+	learner  *methods.Learner
+	plan     methods.Plan
+	batch    *msgs.Batch
+	group    []*msgs.Batch // batch, and more if the device takes several updates in one call
+	judge    *judge        // nil with nothing to evaluate on
+	task     string
+	state    state
+	meter    *progress.Meter
+	online   bool // it takes turns
+	sound    bool // the learner's weights are fit to keep
+	done     bool
+	refused  bool // it cannot run as it was asked to
+	admitted bool // replay holds what the checkpoint expects
 
 	waitsFor       want
 	hasSuccess     bool
-	recorded       bool // metrics have been written
-	earlierSteps   int  // of the runs that this one resumes
+	recorded       bool  // metrics have been written
+	earlierSteps   int   // of the runs that this one resumes
+	roomToSave     int64 // the bytes that making a checkpoint takes
 	started, saved time.Time
 	published      struct {
 		steps, updates int
@@ -108,6 +112,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	watch.ServeFolder(s, watch.RunFolder, config.Out)
 	n.metrics = nodes.Advertise(s, nodes.MetricsTopic)
 	n.batches, n.replay = nodes.Connect(s, nodes.BatchService), nodes.Connect(s, nodes.SummaryService)
+	n.holdings = nodes.Connect(s, watch.Holdings).Optional()
 
 	nodes.Expect(s, nodes.SpecTopic, n.checkRobot)
 	n.spec = nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, func(robot *msgs.Robot) error {
@@ -165,7 +170,7 @@ func (n *node) checkRanges(policy, robot msgs.Spec) error {
 }
 
 // Open takes the run folder and opens the device.
-func (n *node) Open(context.Context) (err error) {
+func (n *node) Open(ctx context.Context) (err error) {
 	if n.setup.Clock().Lockstep() && n.spec.Connected() && !n.turns.Connected() {
 		return inputerr.Errorf("in lockstep the robot must publish %q, which is the learner's turn", nodes.ProgressTopic.Name)
 	}
@@ -179,7 +184,7 @@ func (n *node) Open(context.Context) (err error) {
 	if n.device, err = nn.OpenDevice(n.config.Device, threads); err != nil {
 		return err
 	}
-	if err := n.openFolder(); err != nil {
+	if err := n.openFolder(ctx); err != nil {
 		return errors.Join(err, n.release())
 	}
 	return nil
@@ -187,6 +192,9 @@ func (n *node) Open(context.Context) (err error) {
 
 // Run pretrains, and then learns for as long as steps come.
 func (n *node) Run(ctx context.Context) error {
+	if n.folder != nil {
+		n.params.start(n.config.Resume)
+	}
 	robot, err := n.robot.await(ctx, n.spec)
 	if err == nil {
 		_, err = n.demonstrated.await(ctx, n.turns)
@@ -246,7 +254,7 @@ func (n *node) Close() error {
 		n.drawCurves()
 		n.summarise()
 	}
-	return errors.Join(err, n.release())
+	return errors.Join(err, n.params.save(), n.release())
 }
 
 // neverBegan says that some node's error ended a new run before it had recorded or learned anything.

@@ -107,11 +107,10 @@ func (n *node) evaluate(ctx context.Context, urgent urgency) error {
 			return err
 		}
 	}
-	n.weights.keep(number, file)
 
-	switch allowance, affordable := n.allowance(urgent); {
-	case n.judge != nil && !affordable:
-		return nil
+	allowance, affordable := n.allowance(urgent)
+	switch {
+	case !affordable:
 	case n.judge != nil:
 		err = n.score(ctx, policy, number, r, allowance)
 	case n.holdOut() > 0:
@@ -119,6 +118,9 @@ func (n *node) evaluate(ctx context.Context, urgent urgency) error {
 	}
 	if err != nil {
 		return err
+	}
+	if n.weights.keep(n.milestone(number, *r, file)); !affordable {
+		return nil
 	}
 	s.Last = r
 	if s.Peak = cmp.Or(s.Peak, s.Best); !n.newestIsBest() && s.Peak != nil && n.judge.lead(s.Peak, r) > clearly {
@@ -128,6 +130,15 @@ func (n *node) evaluate(ctx context.Context, urgent urgency) error {
 		s.Peak = r
 	}
 	return n.write(runfolder.Best, file)
+}
+
+// milestone gives weights that no evaluation has scored the score of the episodes that led up to them.
+func (n *node) milestone(number uint64, r result, policy []byte) milestone {
+	m := milestone{Number: number, result: r, HasSuccess: n.hasSuccess, policy: policy}
+	if t := n.arrivals.sinceMilestone(); r.Episodes == 0 && t.episodes > 0 && t.reward*0 == 0 {
+		m.Live, m.Episodes, m.Return, m.Success = true, int(t.episodes), t.reward/t.episodes, t.successes/t.episodes
+	}
+	return m
 }
 
 // newestIsBest says that no score can rank policies: there is no task, or what counts is an operator's

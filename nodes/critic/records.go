@@ -1,14 +1,17 @@
 package critic
 
 import (
+	"context"
 	"fmt"
 	"text/tabwriter"
 	"time"
 
 	"github.com/stride-rl/stride/internal/curves"
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/memory"
 	"github.com/stride-rl/stride/internal/runfolder"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 )
 
 // state is what a checkpoint holds beside the learner.
@@ -46,11 +49,16 @@ type state struct {
 	// EvalSeconds is the part of Seconds that went on evaluation.
 	EvalSeconds float64 `json:"eval_seconds,omitempty"`
 
+	// Recorded counts the steps in replay's folder, and Data describes what it had loaded.
+	Recorded   int             `json:"recorded,omitempty"`
+	Data       []watch.DataSet `json:"data,omitempty"`
+	Milestones []milestone     `json:"milestones,omitempty"`
+
 	learner []byte // loaded, and not yet restored
 }
 
 // openFolder leaves the folder with a checkpoint, so that a run can be resumed from step 0 on.
-func (n *node) openFolder() (err error) {
+func (n *node) openFolder(ctx context.Context) (err error) {
 	c, s := n.config, &n.state
 	s.Method = c.Method
 	if c.Out == "" {
@@ -72,13 +80,22 @@ func (n *node) openFolder() (err error) {
 	} else if s.Distill != c.Distill {
 		err = inputerr.Errorf("cannot resume %s: it was started with distill = %v", c.Out, s.Distill)
 	}
-	if err == nil {
-		n.recoverSettings()
+	if err != nil {
+		return err
 	}
-	if launch := n.setup.Options().Launch; err == nil && len(launch) > 0 {
-		err = n.write(runfolder.Launch, launch)
+	n.recoverSettings()
+	n.recallMilestones()
+	n.params = paramKeeper{setup: n.setup, folder: n.folder}
+	if n.params.saved, err = n.folder.LoadParams(); err != nil {
+		return err
 	}
-	return err
+	// Replay answers now if it has opened first, as it mostly has. Otherwise begin asks again.
+	now, cancel := context.WithCancel(ctx)
+	cancel()
+	if err := n.checkHoldings(now); err != nil || n.admitted || len(s.learner) > 0 {
+		return err
+	}
+	return n.keepLaunch()
 }
 
 func (n *node) write(name string, data []byte) error {
@@ -110,7 +127,11 @@ func (n *node) checkpoint() error {
 	if err := n.keepTeacher(); err != nil {
 		return err
 	}
-	n.state.Seconds = time.Since(n.started).Seconds()
+	if err := memory.Check(n.roomToSave, "a checkpoint", "resume with more"); err != nil {
+		return err
+	}
+	n.noteHoldings()
+	n.state.Seconds, n.state.Milestones = time.Since(n.started).Seconds(), n.weights.milestones()
 	return n.folder.SaveCheckpoint(&n.state, n.learner.Checkpoint())
 }
 

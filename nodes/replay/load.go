@@ -31,7 +31,9 @@ func openData(s *nodes.Setup, config Config) ([]dataSet, error) {
 			return nil, inputerr.Errorf("%s is both data and the folder to record to, which is loaded anyway; take it out of data", path)
 		}
 		source, err := datasets.Open(s.Context(), path, datasets.Options{Log: s.Log()})
-		if err != nil {
+		if _, statErr := os.Stat(path); errors.Is(statErr, fs.ErrNotExist) && err != nil {
+			return nil, fmt.Errorf("%w; if it has moved, give its place with --data, or the replay node's data", err)
+		} else if err != nil {
 			return nil, err
 		}
 		sets = append(sets, dataSet{path, source})

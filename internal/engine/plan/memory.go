@@ -5,6 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/memory"
 )
 
 // maxGiB bounds a program's working memory, since Go cannot recover from asking for more than there is.
@@ -108,6 +109,10 @@ func planArena(phases [][]*chain, scratch int) error {
 	}
 	if gib := float64(arena.size+scratch) * 4 / (1 << 30); gib > maxGiB {
 		return inputerr.Errorf("this needs %.1f GiB of working memory, and the limit is %d: use a smaller batch, fewer candidates or narrower layers", gib, maxGiB)
+	}
+	const remedy = "use a smaller batch, fewer candidates or narrower layers"
+	if err := memory.Check(4*int64(arena.size+scratch), "the networks' working memory", remedy); err != nil {
+		return err
 	}
 	data := alignedFloats(arena.size)
 	for v := range lastUse {

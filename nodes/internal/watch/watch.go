@@ -68,7 +68,7 @@ type Holding struct {
 
 // DataSet is loaded data. Its Sum depends on its steps alone: not on its place, its format or its marks.
 type DataSet struct {
-	Path  string `json:"path"`
+	Path  string `json:"-"`
 	Steps int    `json:"steps"`
 	Sum   uint32 `json:"sum"`
 }
