@@ -127,9 +127,18 @@ func (b *tab) find(selector string) (x, y float64) {
 	return box.X + box.Width/2, box.Y + box.Height/2
 }
 
+// point moves the mouse to a control.
+func (b *tab) point(selector string) (x, y float64) {
+	b.t.Helper()
+	x, y = b.find(selector)
+	b.do(chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, x+1, y),
+		chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, x, y))
+	return x, y
+}
+
 func (b *tab) click(selector string) {
 	b.t.Helper()
-	b.do(chromedp.MouseClickXY(b.find(selector)))
+	b.do(chromedp.MouseClickXY(b.point(selector)))
 }
 
 func (b *tab) keys(kind input.DispatchKeyEventType, codes ...string) {
@@ -154,9 +163,13 @@ func (b *tab) press(code string) {
 // confirm clicks a button that asks again, until its result shows. On a slow machine the question may lapse.
 func (b *tab) confirm(button, result string) {
 	b.t.Helper()
-	x, y := b.find(button)
 	testpeer.Eventually(b.t, result, func() bool {
-		b.do(chromedp.MouseClickXY(x, y))
-		return evaluate[bool](b, fmt.Sprintf(`new Promise((done) => setTimeout(() => done(Boolean($(%q))), 200))`, result))
+		b.click(button)
+		time.Sleep(doubleClick)
+		b.await(fmt.Sprintf(`$(%q) || $(%q)`, result, button+".sure"))
+		return evaluate[bool](b, fmt.Sprintf(`Boolean($(%q))`, result))
 	})
 }
+
+// doubleClick is longer than the time within which the page takes two clicks for one.
+const doubleClick = 600 * time.Millisecond

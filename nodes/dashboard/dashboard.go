@@ -57,6 +57,7 @@ type node struct {
 	store        *nodes.Client[struct{}, struct{}]
 	replayFolder *nodes.Client[struct{}, string]
 	runFolder    *nodes.Client[struct{}, string]
+	rollBacks    *nodes.Client[struct{}, watch.Earlier]
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
@@ -71,6 +72,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		scene: nodes.Connect(s, watch.Scene).Optional(), redraw: nodes.Connect(s, watch.Redraw).Optional(),
 		samples: nodes.Connect(s, watch.Samples).Optional(), store: nodes.Connect(s, nodes.StoreService).Optional(),
 		replayFolder: nodes.Connect(s, watch.ReplayFolder).Optional(), runFolder: nodes.Connect(s, watch.RunFolder).Optional(),
+		rollBacks: nodes.Connect(s, watch.RollBacks).Optional(),
 	}
 	n.seat.publish = nodes.Advertise(s, nodes.InputTopic).Publish
 	n.live.subscribe(s)

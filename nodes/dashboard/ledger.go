@@ -3,6 +3,7 @@ package dashboard
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"net/http"
@@ -31,6 +32,8 @@ type entry struct {
 	Discarded bool                         `json:"discarded"`
 	Opinion   string                       `json:"opinion,omitempty"` // "good" or "bad", whichever came last
 	Score     *float32                     `json:"score,omitempty"`
+
+	denied bool // its success has been taken back
 }
 
 // ledger lists the episodes, in the order of their numbers. A step or a mark may come twice: from
@@ -68,7 +71,8 @@ func (l *ledger) addStep(step *msgs.Step) error {
 	if int(step.Sequence) < e.Steps {
 		return nil
 	}
-	e.Steps, e.Ended, e.Success = int(step.Sequence)+1, step.Terminated || step.Truncated, e.Success || step.Success
+	e.Steps, e.Ended = int(step.Sequence)+1, step.Terminated || step.Truncated
+	e.Success = e.Success || step.Success && !e.denied
 	e.By[min(step.Source, msgs.SourceImported)]++
 	if reward := float64(step.Reward); finite(reward) {
 		e.Return += reward
@@ -80,10 +84,12 @@ func (l *ledger) addMark(mark *msgs.Mark) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch e := l.open(replaylog.EpisodeID{Robot: mark.Robot, Episode: mark.Episode}); mark.Verdict {
-	case msgs.VerdictDiscard:
-		e.Discarded = true
-	case msgs.VerdictSuccess:
-		e.Success = true
+	case msgs.VerdictDiscard, msgs.VerdictKeep:
+		e.Discarded = mark.Verdict == msgs.VerdictDiscard
+	case msgs.VerdictSuccess, msgs.VerdictNoSuccess:
+		e.Success, e.denied = mark.Verdict == msgs.VerdictSuccess, mark.Verdict == msgs.VerdictNoSuccess
+	case msgs.VerdictUnrated:
+		e.Opinion, e.Score = "", nil
 	case msgs.VerdictGood:
 		e.Opinion = "good"
 	case msgs.VerdictBad:
@@ -140,12 +146,36 @@ func (l *ledger) page(before *replaylog.EpisodeID) listing {
 	return listing{Episodes: entries, Newer: len(l.entries) - end, Total: len(l.entries)}
 }
 
+// these lists the given episodes again, for a page whose rows must stand still.
+func (l *ledger) these(ids []replaylog.EpisodeID) listing {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	page := listing{Episodes: []entry{}, Total: len(l.entries)}
+	for i, id := range ids {
+		place, found := l.find(id)
+		if found {
+			page.Episodes = append(page.Episodes, l.entries[place])
+		}
+		if i == 0 {
+			page.Newer = max(len(l.entries)-place-1, 0)
+		}
+	}
+	return page
+}
+
 func (n *node) episodes(r *http.Request) (any, error) {
 	var before *replaylog.EpisodeID
 	if id, err := episodeIn(r); err == nil {
 		before = &id
 	}
 	page := n.ledger.page(before)
+	if only := r.URL.Query().Get("only"); only != "" {
+		var ids []replaylog.EpisodeID
+		if err := json.Unmarshal([]byte(only), &ids); err != nil {
+			return nil, err
+		}
+		page = n.ledger.these(ids[:min(len(ids), pageSize)])
+	}
 	page.Playable = folderOf(r.Context(), n.replayFolder) != ""
 	return page, nil
 }

@@ -125,7 +125,7 @@ func (s *session) endEpisode(code string) {
 // transcript spells out a replay folder: each episode's steps, then the marks.
 func transcript(dir string) (lines []string) {
 	var marks []string
-	verdicts := []string{"", "discard", "success", "good", "bad", "score"}
+	verdicts := []string{"", "discard", "success", "good", "bad", "score", "keep", "no success", "unrated"}
 	err := must(replaylog.Open(dir)).Read(func(s *msgs.Step) error {
 		if s.Sequence == 0 {
 			lines = append(lines, fmt.Sprint(s.Episode, ":"))

@@ -56,11 +56,9 @@ func TestThePageOnAPhone(t *testing.T) {
 	}
 	const markup = `<img src=x onerror="alert(1)">`
 	var dial *nodes.Value[float64]
-	var rollback *nodes.Value[int]
 	var metrics *nodes.Publisher[msgs.Metrics]
 	learner := Node("learner", func(s *nodes.Setup) {
 		dial = nodes.Declare(s, nodes.Param[float64]{Name: "dial", Summary: markup, Min: -1, Max: 3}, -1)
-		rollback = nodes.Declare(s, nodes.Param[int]{Name: "rollback", Max: 8}, 0)
 		metrics = nodes.Advertise(s, nodes.MetricsTopic)
 	})
 	s := operate(t, browser, chromedp.EmulateViewport(390, 844, chromedp.EmulateMobile, chromedp.EmulateTouch), t.TempDir(), true, learner)
@@ -103,8 +101,6 @@ func TestThePageOnAPhone(t *testing.T) {
 
 	b.click(`[type=range][name="/learner/dial"]`)
 	Until(t, "the slider is at its middle", func() bool { return dial.Get() > 0.9 && dial.Get() < 1.1 })
-	evaluate[bool](b, `Object.assign($("select[name='/learner/rollback']"), {selectedIndex: 2}).dispatchEvent(new Event("change"))`)
-	Until(t, "the weights are rolled back", func() bool { return rollback.Get() == 2 })
 	metrics.Publish(&msgs.Metrics{Kind: "train", Updates: 1, Values: map[string]float64{markup: 2}})
 	b.awaitText("#params", markup)
 	b.awaitText("#curve-other .legend", markup)

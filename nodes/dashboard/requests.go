@@ -25,6 +25,7 @@ type request struct {
 	replaylog.EpisodeID
 	Verdict string  `json:"verdict"`
 	Score   float32 `json:"score"`
+	Undo    bool    `json:"undo"` // takes the verdict back
 }
 
 type reply struct {
@@ -140,6 +141,9 @@ func (n *node) mark(ctx context.Context, r request) error {
 	verdict, known := verdicts[r.Verdict]
 	if !known {
 		return fmt.Errorf("there is no verdict called %q", r.Verdict)
+	}
+	if r.Undo {
+		verdict = verdict.Undo()
 	}
 	if !n.ledger.has(r.EpisodeID) {
 		return fmt.Errorf("%q has no episode %d", r.Robot, r.Episode)

@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"context"
 	"embed"
 	"encoding/json"
 	"io/fs"
@@ -104,15 +105,21 @@ type overview struct {
 	Params   []nodes.ParamInfo `json:"params"`
 	Progress msgs.Progress     `json:"progress"`
 	Latency  []spread          `json:"latency"`
-	Curves   int               `json:"curves"` // changes when they do
+	Curves   int               `json:"curves"`  // changes when they do
+	Earlier  *watch.Earlier    `json:"earlier"` // nil while no learner runs
 }
 
-func (n *node) graph(*http.Request) (any, error) {
-	graph := n.setup.Graph()
+func (n *node) graph(r *http.Request) (any, error) {
+	graph, earlier := n.setup.Graph(), new(watch.Earlier)
+	now, cancel := context.WithCancel(r.Context())
+	cancel() // the page must not wait for a learner that is being respawned
+	if n.rollBacks.Call(now, &struct{}{}, earlier) != nil {
+		earlier = nil
+	}
 	return overview{
 		Self: n.setup.Name(), Lockstep: n.setup.Clock().Lockstep(), Robot: n.live.robot.Load(),
 		Nodes: graph.Nodes(), Topics: graph.Topics(), Params: graph.Params(),
-		Progress: n.live.progress.get(), Latency: n.latency.recent(), Curves: n.curves.edition(),
+		Progress: n.live.progress.get(), Latency: n.latency.recent(), Curves: n.curves.edition(), Earlier: earlier,
 	}, nil
 }
 

@@ -18,8 +18,12 @@ export function showDrive() {
   if (built !== (built = JSON.stringify(teleop.bindings))) build(teleop.bindings ?? []);
 
   update(byId("drive-state"), { textContent: teleop.state, className: `chip ${TONES[teleop.state] ?? ""}` });
-  const episode = teleop.steps ? `episode ${teleop.episode}${teleop.recording ? " under way" : " over"}, ${counted(teleop.steps, "step")}` : "";
-  say("drive-episode", [episode, `${teleop.kept} kept`, gamepad()?.id].filter(Boolean).join(" · "));
+  update(byId("drive-target"), {
+    textContent: teleop.steps ? `marks go to #${teleop.episode}` : "nothing to mark",
+    className: `chip ${teleop.steps ? "amber" : ""}`,
+  });
+  const facts = [teleop.steps && counted(teleop.steps, "step"), teleop.recording && "recording", `${teleop.kept} kept`];
+  say("drive-episode", [...facts, gamepad()?.id].filter(Boolean).join(" · "));
   say("drive-hint", obstacle() || teleop.hint);
   say("drive-notice", teleop.notice ? sentence(teleop.notice) : "");
 

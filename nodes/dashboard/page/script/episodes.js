@@ -1,4 +1,4 @@
-// The list of episodes, each with its buttons to play back, mark and discard.
+// The list of episodes, each with its buttons to play back, mark and discard, and to undo that.
 import { byId, complain, html, say, showRows, update } from "./dom.js";
 import { brief, count, counted, percent } from "./format.js";
 import { get, link, poll } from "./link.js";
@@ -8,34 +8,54 @@ import { SOURCES } from "./types.js";
 /** @typedef {import("./types.js").Episode} Episode */
 
 const SURE_MS = 4000;
-const HOLD_MS = 5000;
+const HOLD_MS = 5000; // after a touch
+const DOUBLE_CLICK_MS = 500;
 
 const list = byId("episode-rows");
 /** @type {?{robot: string, episode: number}} The list holds the episodes before this one, or else the newest. */
 let before = null;
 let page = { episodes: [], newer: 0, total: 0, playable: false };
-let pointedAt = -Infinity;
+let hovering = false, touchedAt = -Infinity;
+/** @type {?{row: ?Element, x: number, y: number}} What the mouse was on when it last moved. */
+let aim = null;
 
 export function startEpisodes() {
   byId("episodes-newest").onclick = () => turnTo(null);
   byId("episodes-older").onclick = () => turnTo(page.episodes.at(-1));
-  list.onpointermove = list.onpointerdown = () => { pointedAt = performance.now(); };
-  list.onpointerleave = (event) => { if (event.pointerType === "mouse") pointedAt = -Infinity; };
+  list.onpointerenter = list.onpointerleave = ({ type, pointerType }) => {
+    if (pointerType === "mouse") hovering = type === "pointerenter";
+  };
+  list.onpointerdown = ({ pointerType }) => { if (pointerType !== "mouse") touchedAt = performance.now(); };
+  addEventListener("pointermove", ({ target, pointerType, clientX: x, clientY: y }) => {
+    if (pointerType === "mouse" && (x !== aim?.x || y !== aim?.y)) aim = { row: target.closest?.(".episode"), x, y };
+  });
+  addEventListener("wheel", () => { aim = null; }, { passive: true });
+  list.addEventListener("click", refuseStrayClick, true);
   poll(1000, refresh);
+}
+
+/** The rows stand still, but a banner or a card above may yet push another one under a resting mouse. */
+function refuseStrayClick(event) {
+  const resting = aim && Math.hypot(event.clientX - aim.x, event.clientY - aim.y) < 2;
+  if (!resting || event.target.closest(".episode") === aim.row) return;
+  event.stopPropagation();
+  aim = null;
+  complain("the page moved under the pointer, so that click was ignored");
 }
 
 function turnTo(episode) {
   before = episode && { robot: episode.robot, episode: episode.episode };
-  pointedAt = -Infinity;
-  refresh().catch(complain);
+  refresh(true).catch(complain);
 }
 
-async function refresh() {
+async function refresh(turning = false) {
   // Rows stand still under a pointer, or a mark meant for one episode would go to the next.
-  const holding = () => page.episodes.length > 0 && (performance.now() - pointedAt < HOLD_MS || list.matches(":has(input:focus)"));
-  const held = holding(), [top] = page.episodes;
-  const fresh = await get("episodes", before ?? (held ? { robot: "", episode: top.episode + 1 } : {}));
-  if (!held && holding()) return;
+  const pointing = () => hovering || performance.now() - touchedAt < HOLD_MS ||
+    list.matches(":has(input:focus, .sure)");
+  const holding = () => !turning && page.episodes.length > 0 && pointing();
+  const held = holding(), shown = page.episodes.map(({ robot, episode }) => ({ robot, episode })), asked = before;
+  const fresh = await get("episodes", held ? { only: JSON.stringify(shown) } : before ?? {});
+  if (!held && holding() || asked !== before) return;
   page = fresh;
 
   const { episodes, newer, total } = page;
@@ -48,55 +68,70 @@ async function refresh() {
 
 /** @param {Episode} first */
 function buildRow({ robot, episode }) {
-  const mark = async (verdict, score) => await link.ask("mark", { robot, episode, verdict, score }) && refresh().catch(complain);
-  const button = (name, text, onclick) => html("button", { className: `small ${name}`, onclick }, text);
+  let shown;
+  const mark = async (verdict, more) =>
+    await link.ask("mark", { robot, episode, verdict, ...more }) && refresh().catch(complain);
+  const button = (name, text, act) => html("button", { className: `small ${name}`, onclick: onceForTwo(act) }, text);
+  const toggle = (verdict, text, isSet) => ({
+    isSet, element: button(verdict, text, () => mark(verdict, { undo: isSet() })),
+  });
   const playButton = button("play", "Play", () => play(robot, episode).catch(complain));
-  const verdicts = [["good", "Good"], ["bad", "Bad"]].map(([verdict, text]) => button(verdict, text, () => mark(verdict)));
-  const success = irrevocable(button("success", "Success"), () => mark("success"));
-  const discard = irrevocable(button("discard", "Discard"), () => mark("discard"));
+  const toggles = [
+    toggle("success", "Success", () => shown.success),
+    toggle("good", "Good", () => shown.opinion === "good"), toggle("bad", "Bad", () => shown.opinion === "bad"),
+  ];
+  let askedAt = -Infinity;
+  const asking = () => !shown.discarded && performance.now() - askedAt < SURE_MS;
+  const showDiscard = () => update(discard, {
+    textContent: shown.discarded ? "Restore" : asking() ? `#${episode}?` : "Discard",
+    className: `small discard${asking() ? " sure" : ""}`,
+  });
+  const discard = button("discard", "Discard", () => {
+    const sure = shown.discarded || asking();
+    askedAt = sure ? -Infinity : performance.now();
+    if (sure) mark("discard", { undo: shown.discarded });
+    showDiscard();
+  });
+  const unrate = button("unrate", "×", () => mark("score", { undo: true }));
+  unrate.title = unrate.ariaLabel = "Take back the rating or score";
   const score = html("input", { type: "number", step: "any", placeholder: "Score", ariaLabel: "Score" });
   score.onchange = () => {
-    if (score.value !== "") mark("score", score.valueAsNumber);
+    if (score.value !== "") mark("score", { score: score.valueAsNumber });
     score.value = "";
     score.blur();
   };
 
   const [name, facts, chips] = [html("strong"), html("span", { className: "facts" }), html("span", { className: "chips" })];
-  const element = html("li", {}, name, facts, chips, html("span", { className: "row" }, playButton, success, ...verdicts, score, discard));
+  const marks = [...toggles.map(({ element }) => element), score];
+  const buttons = html("span", { className: "row" }, playButton, ...marks, unrate, discard);
+  const element = html("li", {}, name, facts, chips, buttons);
   element.dataset.episode = episode;
   return {
     element,
     /** @param {Episode} now */
     show(now) {
+      shown = now;
       update(element, { className: now.discarded ? "episode discarded" : "episode" });
       update(name, { textContent: `${page.episodes.some((other) => other.robot !== robot) ? robot : ""} #${episode}` });
       update(facts, { textContent: `${counted(now.steps, "step")} · return ${brief(now.return)}` });
       chips.replaceChildren(...chipsOf(now).map(([text, tone]) => html("span", { className: `chip ${tone}` }, text)));
       update(playButton, { disabled: !page.playable });
-      for (const control of [success, ...verdicts, score, discard]) {
-        update(control, { disabled: !link.mayControl || now.discarded || control === success && now.success });
-      }
+      for (const control of marks) update(control, { disabled: !link.mayControl || now.discarded });
+      for (const each of toggles) update(each.element, { ariaPressed: String(each.isSet()) });
+      update(unrate, { disabled: !link.mayControl || now.discarded || !now.opinion && now.score === undefined });
+      update(discard, { disabled: !link.mayControl });
+      showDiscard();
     },
   };
 }
 
-/** Makes a button ask again before it does what cannot be taken back. */
-function irrevocable(button, act) {
-  const text = button.textContent;
-  const relax = () => {
-    button.classList.remove("sure");
-    button.textContent = text;
+/** Makes a double click, or a double tap, count as one. */
+function onceForTwo(act) {
+  let last = -Infinity;
+  return ({ detail, timeStamp }) => {
+    if (detail < 2 && timeStamp - last > DOUBLE_CLICK_MS) act();
+    last = timeStamp;
   };
-  button.title = "This cannot be taken back.";
-  button.onclick = () => {
-    if (!button.classList.toggle("sure")) {
-      relax();
-      return act();
-    }
-    button.textContent = "Sure?";
-    setTimeout(relax, SURE_MS);
-  };
-  return button;
 }
 
 /** @param {Episode} episode */

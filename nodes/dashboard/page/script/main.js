@@ -8,8 +8,11 @@ addEventListener("unhandledrejection", (event) => complain(`the page has a fault
 startSafety();
 link.start();
 
-const panels = await Promise.all(["input", "drive", "stage", "episodes", "params", "latency", "graph", "curves"].map((name) => import(`./${name}.js`)));
-const { startInput, showDrive, startStage, describeRobot, startEpisodes, showParams, showLatency, showGraph, showCurves } = Object.assign({}, ...panels);
+const names = ["input", "drive", "stage", "episodes", "params", "rollback", "latency", "graph", "curves"];
+const {
+  startInput, showDrive, startStage, describeRobot, startEpisodes, showParams, showRollback, showLatency, showGraph,
+  showCurves,
+} = Object.assign({}, ...await Promise.all(names.map((name) => import(`./${name}.js`))));
 
 startInput();
 startStage();
@@ -23,6 +26,6 @@ poll(1000, async () => {
     robot && (robot.task || robot.name), robot?.rows > 1 && `first of ${robot.rows}`,
     lockstep ? "lockstep" : "real time", robot?.spec.rate && `${+robot.spec.rate.toFixed(1)} Hz`,
   ].filter(Boolean).join(" · "));
-  for (const show of [describeRobot, showParams, showLatency, showGraph]) show(overview);
+  for (const show of [describeRobot, showParams, showRollback, showLatency, showGraph]) show(overview);
   await showCurves(overview);
 });

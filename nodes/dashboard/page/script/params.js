@@ -1,6 +1,6 @@
-// Live parameters: a slider for each bounded number, and a menu for the roll-back.
+// Live parameters: a slider for each bounded number.
 import { byId, html, showRows, update } from "./dom.js";
-import { counted, plain } from "./format.js";
+import { plain } from "./format.js";
 import { link } from "./link.js";
 
 /** @typedef {import("./types.js").Param} Param */
@@ -9,12 +9,10 @@ const SETTLE_MS = 1500; // an overview that was already on its way may still hol
 
 const MAX_SLIDE = 1e6; // a wider range is a way of saying that there is no bound
 
-const isRollback = ({ name, type }) => name.endsWith("/rollback") && type === "int";
-
 /** @param {import("./types.js").Overview} overview */
-export function showParams({ params }) {
-  const sorted = (params ?? []).toSorted((a, b) => isRollback(b) - isRollback(a));
-  showRows(byId("param-rows"), sorted, ({ name }) => name, buildRow);
+export function showParams({ params, earlier }) {
+  const hasMenu = ({ name }) => [name, `${name}_to`].includes(earlier?.param); // the roll-back's
+  showRows(byId("param-rows"), (params ?? []).filter((param) => !hasMenu(param)), ({ name }) => name, buildRow);
 }
 
 /** @param {Param} param */
@@ -47,9 +45,9 @@ function buildRow(param) {
       set(value);
     };
   }
-  const title = isRollback(param) ? `Roll back the weights of ${plain(param.name.replace(/\/rollback$/, ""))}` : plain(param.name);
   return {
-    element: html("div", { className: "param" }, html("label", {}, title), ...controls.map(({ element }) => element), html("small", {}, param.summary)),
+    element: html("div", { className: "param" }, html("label", {}, plain(param.name)),
+      ...controls.map(({ element }) => element), html("small", {}, param.summary)),
     show({ value }) {
       for (const { element } of controls) update(element, { disabled: !link.mayControl });
       if (sending || performance.now() - touched < SETTLE_MS) return;
@@ -65,9 +63,6 @@ function controlsFor(param) {
   const control = (element, read, spell = String) => ({ element, read: () => read(element.value), write: (now) => update(element, { value: spell(now) }) });
   const menu = (options, read) => control(html("select", {}, ...options.map(([each, text]) => html("option", { value: each }, text))), read);
 
-  if (isRollback(param)) {
-    return [menu(Array.from({ length: max + 1 }, (_, i) => [i, i ? `${counted(i, "evaluation")} ago` : "follow the learner"]), Number)];
-  }
   if (choices) return [menu(choices.map((each) => [each, each]), String)];
   if (typeof value === "boolean") return [menu([[true, "on"], [false, "off"]], JSON.parse)];
   if (typeof value === "string") return [control(html("input", { type: "text" }), String)];

@@ -21,7 +21,7 @@
 
 /**
  * @typedef {{does: string, keys: ?string[], others: ?string[]}} Binding
- * @typedef {{state: string, hint: string, notice?: string, episode: number, steps: number,
+ * @typedef {{state: string, hint: string, notice?: string, robot: string, episode: number, steps: number,
  *   recording: boolean, kept: number, bindings: ?Binding[]}} Teleop
  * @typedef {{name: string, shape: number[], unit?: string, names?: string[], low?: number[], high?: number[]}} Field
  * @typedef {{observation: Field[], action: Field[], rate: number}} Spec
@@ -44,6 +44,7 @@
  * @property {{steps: number, episodes: number, missed: number}} progress
  * @property {{median: number, p99: number, max: number}[]} latency
  * @property {number} curves
+ * @property {?{param: string, chosen: number, weights: ?{number: number, label: string}[]}} earlier
  */
 
 /** Who chose an action, and the colour that stands for them, in the order of msgs.Source. */
