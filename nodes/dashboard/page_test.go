@@ -99,6 +99,7 @@ func TestThePageOnAPhone(t *testing.T) {
 	evaluate[bool](b, `dispatchEvent(new Event("blur"))`)
 	s.awaitGuard(false, false, "teleop")
 
+	b.await(`$('[data-episode="0"] .chips')?.textContent == "operator"`) // or its row may yet push the slider down
 	b.click(`[type=range][name="/learner/dial"]`)
 	Until(t, "the slider is at its middle", func() bool { return dial.Get() > 0.9 && dial.Get() < 1.1 })
 	metrics.Publish(&msgs.Metrics{Kind: "train", Updates: 1, Values: map[string]float64{markup: 2}})
