@@ -124,7 +124,7 @@ func (c *screen) judge(e *element, b belief, value float64, gap time.Duration, s
 	switch afterBreak := !e.heard || stale; {
 	case c.Range && !b.inRange(value):
 		e.objection = objectionRange
-	case afterBreak || !follows && (e.unconfirmed || c.resetting()):
+	case afterBreak || !follows && c.resetting():
 		e.doubts, e.unconfirmed = 0, c.Jumps && b.speed > 0
 		return true
 	case !follows:
