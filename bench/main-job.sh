@@ -50,15 +50,16 @@ inverted() {
 arm-push() { for method in fql fmq; do demonstrated $method "$1" arm-push 200; done; }
 
 pick() {
-  for method in regression bc gfp; do demonstrated $method "$1" arm-pick 50; done
+  for method in regression bc fmq gfp; do demonstrated $method "$1" arm-pick 50; done
   demonstrated regression "$1" arm-pick 50 --set frame=targets
 }
 
-so101() { for method in regression bc gfp; do demonstrated $method "$1" "$SO101_TASK" 50; done; }
+# The size of a nudge was corrected on this task's seed 0.
+so101() { for method in regression bc fmq gfp; do demonstrated $method $(($1 + 1)) "$SO101_TASK" 50; done; }
 
 every-method() {
   [ "$1" = 0 ] || return 0
-  for method in ${METHODS:-$("$stride" methods | awk '$2 == "offline-to-online" && $1 != "gfp" { print $1 }')}; do
+  for method in ${METHODS:-$("$stride" methods | awk '$2 == "offline-to-online" && $1 != "fmq" && $1 != "gfp" { print $1 }')}; do
     demonstrated "$method" 0 arm-pick 50
   done
 }
