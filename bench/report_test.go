@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 func python(t *testing.T) string {

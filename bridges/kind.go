@@ -1,6 +1,6 @@
 package bridges
 
-import "github.com/stride-rl/stride/internal/registry"
+import "github.com/stride-rl/stride/internal/config/registry"
 
 // Kind is a kind of Transport.
 type Kind struct {

@@ -9,7 +9,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/stride-rl/stride/internal/rosmsg"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
 )
 
 type (

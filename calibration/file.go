@@ -7,13 +7,13 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/atomicfile"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/system/atomicfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 )
@@ -113,8 +113,6 @@ func orOne[T int | float64](given *T) T {
 	return *given
 }
 
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
-
 func (f *File) check() error {
 	seen := map[string]bool{}
 	for i, j := range f.Joints {
@@ -123,11 +121,11 @@ func (f *File) check() error {
 			return f.errorf(i, "name", "it needs a name")
 		case seen[j.Name]:
 			return f.errorf(i, "name", "it is listed twice")
-		case !finite(j.Zero):
+		case !finite.Is(j.Zero):
 			return f.errorf(i, "zero", "zero must be finite")
 		case j.Direction != 1 && j.Direction != -1:
 			return f.errorf(i, "direction", "direction must be 1 or -1, not %d", j.Direction)
-		case j.Range != nil && !(finite(j.Range[0]) && finite(j.Range[1]) && j.Range[0] < j.Range[1]):
+		case j.Range != nil && !(finite.Is(j.Range[0]) && finite.Is(j.Range[1]) && j.Range[0] < j.Range[1]):
 			return f.errorf(i, "range", "range must be two finite positions, the lower first")
 		}
 		seen[j.Name] = true
@@ -148,11 +146,11 @@ func (r *Response) problem() (key, must string) {
 		return "delay", fmt.Sprintf("from 0s to %v", longest)
 	case r.Lag < 0 || r.Lag > longest:
 		return "lag", fmt.Sprintf("from 0s to %v", longest)
-	case !finite(r.Gain) || r.Gain <= 0:
+	case !finite.Is(r.Gain) || r.Gain <= 0:
 		return "gain", "finite, and above 0"
-	case !finite(r.Deadband) || r.Deadband < 0:
+	case !finite.Is(r.Deadband) || r.Deadband < 0:
 		return "deadband", "finite, and 0 or more"
-	case !finite(r.Offset):
+	case !finite.Is(r.Offset):
 		return "offset", "finite"
 	case !(r.Fit >= 0 && r.Fit <= 1):
 		return "fit", "from 0 to 1"

@@ -10,9 +10,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/textfile"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/textfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 )
 
 // LeRobot says what a LeRobot calibration file leaves out.
@@ -57,7 +58,7 @@ func (f *File) Import(path string, options LeRobot) ([]string, error) {
 	default:
 		return nil, inputerr.Errorf("LeRobot's readings are degrees or percent, not %q", options.Normalised)
 	}
-	if !finite(options.Scale) || options.Scale <= 0 {
+	if !finite.Is(options.Scale) || options.Scale <= 0 {
 		return nil, inputerr.Errorf("the scale of a tick must be above 0, not %v", options.Scale)
 	}
 	text, err := textfile.Read(path, tomlfile.MaxSize)

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 )

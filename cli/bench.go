@@ -3,8 +3,8 @@ package cli
 import (
 	"time"
 
-	"github.com/stride-rl/stride/internal/bench"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/commands/bench"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 )
 
 type benchCommand struct {

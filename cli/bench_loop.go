@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/stride-rl/stride/internal/bench"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/commands/bench"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 )
 
 // graphFlags describe the policy that a benchmarked graph runs.

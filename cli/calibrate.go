@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"

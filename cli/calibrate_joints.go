@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/internal/robot"
-	"github.com/stride-rl/stride/internal/suggest"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -16,9 +16,9 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/broker/brokertest"
-	"github.com/stride-rl/stride/internal/mj/mjtest"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/testing/brokertest"
+	"github.com/stride-rl/stride/internal/testing/mjtest"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/bridge"

@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stride-rl/stride/internal/replaylog"
-	"github.com/stride-rl/stride/internal/runfolder"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
+	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 // endless starts a run that goes on until it is stopped.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges/datasets"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -44,7 +45,7 @@ func (c *dataMarkCommand) mark() (msgs.Mark, error) {
 		return mark, inputerr.Errorf("the verdict score needs --score")
 	case !scored && c.Score != nil:
 		return mark, inputerr.Errorf("--score goes with the verdict score, not %s", c.Verdict)
-	case scored && *c.Score*0 != 0:
+	case scored && !finite.Is(*c.Score):
 		return mark, inputerr.Errorf("--score must be finite, not %v", *c.Score)
 	case scored:
 		mark.Score = *c.Score

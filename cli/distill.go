@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 
 	"github.com/stride-rl/stride/bridges/datasets"
-	"github.com/stride-rl/stride/internal/distill"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/cli/internal/distill"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/policies/methods"

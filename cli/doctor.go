@@ -6,11 +6,11 @@ import (
 	"runtime"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/bench"
-	"github.com/stride-rl/stride/internal/engine"
-	"github.com/stride-rl/stride/internal/hdf5"
-	"github.com/stride-rl/stride/internal/python"
-	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/internal/commands/bench"
+	"github.com/stride-rl/stride/internal/compute/engine"
+	"github.com/stride-rl/stride/internal/native/hdf5"
+	"github.com/stride-rl/stride/internal/native/python"
+	"github.com/stride-rl/stride/internal/native/wheels"
 )
 
 type doctorCommand struct {

@@ -4,9 +4,9 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/devicecheck"
-	"github.com/stride-rl/stride/internal/progress"
-	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/cli/internal/devicecheck"
+	"github.com/stride-rl/stride/internal/native/wheels"
+	"github.com/stride-rl/stride/internal/system/progress"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies/methods"
 )

@@ -5,9 +5,9 @@ import (
 	"fmt"
 
 	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/player"
-	"github.com/stride-rl/stride/internal/progress"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/run/player"
+	"github.com/stride-rl/stride/internal/system/progress"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/sim"

@@ -6,9 +6,9 @@ import (
 	"text/tabwriter"
 
 	"github.com/stride-rl/stride/bridges/datasets"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/player"
-	"github.com/stride-rl/stride/internal/replaybuffer"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/replay/replaybuffer"
+	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )

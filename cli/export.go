@@ -3,9 +3,9 @@ package cli
 import (
 	"fmt"
 
-	"github.com/stride-rl/stride/internal/atomicfile"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/run/player"
+	"github.com/stride-rl/stride/internal/system/atomicfile"
 	"github.com/stride-rl/stride/policies"
 )
 

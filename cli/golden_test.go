@@ -10,7 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 )
 
 // goldenRun copies a run folder of version 1, which must never be made again. It came from

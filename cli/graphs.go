@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/console"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/nodes/console"
 )
 
 const hintConsole = "a graph needs a console node with this broker and prefix"

@@ -4,7 +4,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/launch"
 )
 

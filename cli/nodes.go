@@ -1,7 +1,7 @@
 package cli
 
 import (
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 )
 

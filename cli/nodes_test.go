@@ -16,7 +16,7 @@ import (
 // A table follows a mark that names a node type, and perhaps the first and the last of its keys to show.
 var keyTable = regexp.MustCompile(`(?m)^(<!-- keys of ([\w-]+)(?:, (\w+) to (\w+))? -->\n)(?:\|.*\n)*`)
 
-// TestKeyTables holds the manual to the doc tags, which are the one place where a key's meaning is written.
+// TestKeyTables holds the manual to the comments above the keys, which are the one place where a key's meaning is written.
 func TestKeyTables(t *testing.T) {
 	configs := map[string]any{"mqtt": mqtt.DefaultConfig()}
 	for _, kind := range nodes.Types() {
@@ -41,13 +41,13 @@ func TestKeyTables(t *testing.T) {
 		case *update:
 			must(t, os.WriteFile(page, []byte(want), 0o644))
 		default:
-			t.Errorf("%s differs from the doc tags; edit those, and run `go test ./cli -run KeyTables -update`", page)
+			t.Errorf("%s differs from the keys' comments; edit those, and run `go test ./cli -run KeyTables -update`", page)
 		}
 	}
 	for name, config := range configs {
 		for _, key := range keysOf(config) {
 			if key.Doc == "" || !shown[[2]string{key.Name, key.Doc}] {
-				t.Errorf("the key %s of %s needs a doc tag, and a table in the manual", key.Name, name)
+				t.Errorf("the key %s of %s needs a comment, and a table in the manual", key.Name, name)
 			}
 		}
 	}

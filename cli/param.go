@@ -3,7 +3,7 @@ package cli
 import (
 	"fmt"
 
-	"github.com/stride-rl/stride/internal/console"
+	"github.com/stride-rl/stride/internal/nodes/console"
 	"github.com/stride-rl/stride/nodes"
 )
 

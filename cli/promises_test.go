@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/safetensors"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/format/safetensors"
 	"github.com/stride-rl/stride/launch"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/nodes"
@@ -137,11 +137,11 @@ func graphNamesAndKeys(t *testing.T) (lines []string) {
 // fileKeys lists the keys that are read into structs which the Go API does not show.
 func fileKeys(t *testing.T) (lines []string) {
 	formats := map[string]string{
-		"toml launch": "launch file", "toml internal/robot": "robot file", "toml internal/broker": "robot file",
+		"toml launch": "launch file", "toml internal/robot": "robot file", "toml internal/network/broker": "robot file",
 		"toml sim/mujoco": "task file", "toml calibration": "calibration file", "toml nodes/teleop": "teleop node",
-		"toml internal/cartesian": "[tool] table",
-		"json internal/runfolder": "run folder", "json nodes/critic": "run folder", "json policies/methods": "run folder",
-		"json cli": "--json", "json internal/replaylog": "--json", "json internal/bench": "--json", "json internal/distill": "--json",
+		"toml internal/robot/cartesian": "[tool] table",
+		"json internal/run/runfolder":   "run folder", "json nodes/critic": "run folder", "json policies/methods": "run folder",
+		"json cli": "--json", "json internal/replay/replaylog": "--json", "json internal/commands/bench": "--json", "json cli/internal/distill": "--json",
 	}
 	for _, found := range inSource(t, `\b(toml|json):"(\w+)`) {
 		if format := formats[found.groups[0]+" "+found.dir]; format != "" {

@@ -2,8 +2,8 @@ package cli
 
 import (
 	"github.com/stride-rl/stride/bridges/datasets"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/joints"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/sim"
 )

@@ -6,13 +6,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/runfolder"
-	"github.com/stride-rl/stride/internal/testpeer"
-	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/internal/native/mj"
+	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 func TestARunKeepsItsTaskFile(t *testing.T) {
-	if err := wheels.OpenMuJoCo(); err != nil {
+	if err := mj.OpenInstalled(); err != nil {
 		testpeer.Missing(t, "%v", err)
 	}
 	const model = `<mujoco><worldbody><body><joint name="lift" type="slide"/><geom size="0.2"/></body></worldbody>

@@ -1,18 +1,21 @@
 package cli
 
 import (
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/wheels"
-	"github.com/stride-rl/stride/internal/xla"
+	"github.com/stride-rl/stride/internal/compute/xla"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/native/dds"
+	"github.com/stride-rl/stride/internal/native/mj"
+	"github.com/stride-rl/stride/internal/native/python"
+	"github.com/stride-rl/stride/internal/native/wheels"
 )
 
 // bundles lists what setup installs and doctor checks.
 var bundles = []wheels.Bundle{
-	wheels.MuJoCo,
-	wheels.DDS,
-	wheels.XLACPU,
-	wheels.CUDA,
+	mj.Bundle,
+	dds.Bundle,
+	xla.CPUBundle,
+	xla.CUDABundle,
 }
 
 type setupCommand struct {
@@ -45,10 +48,11 @@ func (c *setupCommand) Run(s *session) error {
 		if bundle.Name != c.Name {
 			continue
 		}
-		if err := bundle.Install(s.ctx, wheels.Options{From: c.From, Force: c.Force, Progress: s.stderr}); err != nil {
+		options := wheels.Options{From: c.From, Python: python.Find, Force: c.Force, Progress: s.stderr}
+		if err := bundle.Install(s.ctx, options); err != nil {
 			return err
 		}
-		if !xla.Built && (bundle.Name == wheels.XLACPU.Name || bundle.Name == wheels.CUDA.Name) {
+		if !xla.Built && (bundle.Name == xla.CPUBundle.Name || bundle.Name == xla.CUDABundle.Name) {
 			s.log.Warn("this build cannot use XLA; make one that can with `" + xla.BuildCommand + "`")
 		}
 		return s.printFindings(examineBundle(bundle))

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/stride-rl/stride/internal/halt"
+	"github.com/stride-rl/stride/internal/system/halt"
 )
 
 // fatalSignals are those at which Go prints its stacks and exits, when another process sends them.

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/console"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/nodes/console"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/bridge"

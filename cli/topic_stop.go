@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/stride-rl/stride/internal/console"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/nodes/console"
 	"github.com/stride-rl/stride/nodes"
 )
 

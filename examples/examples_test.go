@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stride-rl/stride/internal/console/consoletest"
+	"github.com/stride-rl/stride/internal/testing/consoletest"
 )
 
 func TestSliderAddsATaskAMethodANodeAndABridge(t *testing.T) {

@@ -4,8 +4,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/stride-rl/stride/internal/textfile"
-	"github.com/stride-rl/stride/internal/xmltree"
+	"github.com/stride-rl/stride/internal/config/textfile"
+	"github.com/stride-rl/stride/internal/format/xmltree"
 )
 
 const maxIncludes = 256

@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/spatial/r3"
 
-	"github.com/stride-rl/stride/internal/textfile"
-	"github.com/stride-rl/stride/internal/xmltree"
+	"github.com/stride-rl/stride/internal/config/textfile"
+	"github.com/stride-rl/stride/internal/format/xmltree"
 )
 
 const (

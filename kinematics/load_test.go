@@ -11,11 +11,11 @@ import (
 
 	"gonum.org/v1/gonum/spatial/r3"
 
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/mj/mjtest"
-	"github.com/stride-rl/stride/internal/parsetest"
-	"github.com/stride-rl/stride/internal/testpeer"
-	"github.com/stride-rl/stride/internal/xmltree"
+	"github.com/stride-rl/stride/internal/format/xmltree"
+	"github.com/stride-rl/stride/internal/native/mj"
+	"github.com/stride-rl/stride/internal/testing/mjtest"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 func must[T any](value T, err error) T {

@@ -5,6 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/spatial/r3"
+
+	"github.com/stride-rl/stride/internal/compute/finite"
 )
 
 // Singular values of the Jacobian, with lengths as shares of the chain's own.
@@ -127,7 +129,7 @@ func (s *Solver) iterate(positions []float64, missing func(tool Pose) Twist) (di
 // advance takes one step by the Jacobian in columns, and returns the largest change of a joint. It
 // pins the joint that would first pass a limit, and shares the rest of the move among the others.
 func (s *Solver) advance(positions []float64, move Twist, longest float64) (largest float64) {
-	if sum := r3.Norm2(move.Linear) + r3.Norm2(move.Angular); sum == 0 || math.IsNaN(sum) || math.IsInf(sum, 0) {
+	if sum := r3.Norm2(move.Linear) + r3.Norm2(move.Angular); sum == 0 || !finite.Is(sum) {
 		return 0
 	}
 	clear(s.pinned)

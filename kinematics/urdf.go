@@ -3,9 +3,9 @@ package kinematics
 import (
 	"slices"
 
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/urdf"
-	"github.com/stride-rl/stride/internal/xmltree"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/format/urdf"
+	"github.com/stride-rl/stride/internal/format/xmltree"
 	"github.com/stride-rl/stride/msgs"
 )
 

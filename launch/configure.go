@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/player"
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/critic"
 )

@@ -5,8 +5,8 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/mj/mjtest"
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/internal/testing/mjtest"
 )
 
 // Every example must pass a check from outside the checkout, and leave nothing behind.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/parsetest"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 )
 
 func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {

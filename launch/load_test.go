@@ -10,7 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 )
 
 func TestResolvedFileMeansTheSame(t *testing.T) {

@@ -12,10 +12,10 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/process"
-	"github.com/stride-rl/stride/internal/roslaunch"
-	"github.com/stride-rl/stride/internal/rosmaster"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/network/rosmaster"
+	"github.com/stride-rl/stride/internal/system/process"
+	"github.com/stride-rl/stride/launch/internal/roslaunch"
 )
 
 const masterStartTimeout = time.Minute

@@ -7,8 +7,8 @@ import (
 	"path"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 )
 

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/stride-rl/stride/internal/process"
-	"github.com/stride-rl/stride/internal/roslaunch"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/system/process"
+	"github.com/stride-rl/stride/launch/internal/roslaunch"
 	"github.com/stride-rl/stride/nodes"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"github.com/stride-rl/stride/internal/substitute"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/launch/internal/substitute"
 )
 
 const runArgs = `

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/stride-rl/stride/internal/roslaunch"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/launch/internal/roslaunch"
 )
 
 // rosStopTimeout is the time that roslaunch gives a node to obey SIGINT.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/stride-rl/stride/internal/rosmaster"
-	"github.com/stride-rl/stride/internal/rosmaster/mastertest"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/network/rosmaster"
+	"github.com/stride-rl/stride/internal/testing/mastertest"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 // rosWorkspace has a TOML file that includes an XML one, whose node is a real rospy node.

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/stride-rl/stride/internal/console"
-	"github.com/stride-rl/stride/internal/halt"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/nodes/console"
+	"github.com/stride-rl/stride/internal/system/halt"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/critic"
 )

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/nodes"
 )
 

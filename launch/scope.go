@@ -9,10 +9,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/runfolder"
-	"github.com/stride-rl/stride/internal/substitute"
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/launch/internal/substitute"
 )
 
 // scope is one file as it is being read, with what the includes above it pass down.

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stride-rl/stride/internal/player"
-	"github.com/stride-rl/stride/internal/runfolder"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/run/player"
+	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/launch"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"

@@ -3,10 +3,10 @@ package nn
 import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
-	"github.com/stride-rl/stride/internal/engine"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/xla"
+	"github.com/stride-rl/stride/internal/compute/engine"
+	"github.com/stride-rl/stride/internal/compute/xla"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
 )
 
 // Device is where graphs run. Any number of goroutines may share one, each with its own Store.

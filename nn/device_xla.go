@@ -4,7 +4,7 @@ import (
 	"github.com/gomlx/gomlx/backends"
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
-	"github.com/stride-rl/stride/internal/xla"
+	"github.com/stride-rl/stride/internal/compute/xla"
 )
 
 // xlaCompiler hands XLA the graph as the engine simplifies it, so that whatever builds on one

@@ -9,8 +9,8 @@ import (
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
-	"github.com/stride-rl/stride/internal/engine"
-	"github.com/stride-rl/stride/internal/onnx"
+	"github.com/stride-rl/stride/internal/compute/engine"
+	"github.com/stride-rl/stride/nn/internal/onnx"
 )
 
 // Export describes an ONNX file. Its inputs are the graph's named ones, then "noise": all of

@@ -7,7 +7,7 @@ import (
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
-	"github.com/stride-rl/stride/internal/engine"
+	"github.com/stride-rl/stride/internal/compute/engine"
 )
 
 // Activation names the function between an MLP's layers.

@@ -1,6 +1,6 @@
 package nn
 
-import system "github.com/stride-rl/stride/internal/memory"
+import system "github.com/stride-rl/stride/internal/system/memory"
 
 const narrower = "use fewer or narrower layers"
 

@@ -15,7 +15,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/xla"
+	"github.com/stride-rl/stride/internal/compute/xla"
 )
 
 // Tensor is a float32 array in row-major order.

@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/stride-rl/stride/internal/realtime"
+	"github.com/stride-rl/stride/internal/system/realtime"
 )
 
 // Clock is a graph's time: simulated in lockstep, and the wall clock in real time.

@@ -11,9 +11,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/stride-rl/stride/internal/halt"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/system/halt"
 )
 
 // Options configure a graph. The zero value is a silent graph in lockstep.

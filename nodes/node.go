@@ -22,9 +22,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/registry"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/registry"
+	"github.com/stride-rl/stride/internal/config/suggest"
 )
 
 // Node is one part of a graph.

@@ -8,7 +8,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/nn"
 )
 

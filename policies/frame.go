@@ -7,6 +7,7 @@ import (
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 )
@@ -90,7 +91,7 @@ func isRange(low, high []float32, size int) bool {
 		return false
 	}
 	for i := range low {
-		if width := high[i] - low[i]; !(width > 0) || width*0 != 0 {
+		if width := high[i] - low[i]; !(width > 0) || !finite.Is(width) {
 			return false
 		}
 	}

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/parsetest"
-	"github.com/stride-rl/stride/internal/safetensors"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/format/safetensors"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/nn"
 )
 

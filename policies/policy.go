@@ -16,9 +16,9 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/stride-rl/stride/internal/atomicfile"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/safetensors"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/format/safetensors"
+	"github.com/stride-rl/stride/internal/system/atomicfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 )

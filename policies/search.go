@@ -42,11 +42,16 @@ func Top(m, n int, candidates, scores *Node) *Node {
 // Beam is Q-guided beam search (QGBS): Algorithm 2 of Ziakas, Russo and Bose, "Aligning Flow Map
 // Policies with Optimal Q-Guidance", arXiv 2605.12416.
 type Beam struct {
-	Width    int     `json:"width" toml:"width" min:"1" max:"32" doc:"samples kept in each round (M)"`
-	Branches int     `json:"branches" toml:"branches" min:"1" max:"32" doc:"children of each sample (B)"`
-	Rounds   int     `json:"rounds" toml:"rounds" min:"0" max:"16" doc:"rounds of branching (K)"`
-	SNR      float64 `json:"snr" toml:"snr" min:"0" doc:"how much of its parent a child keeps"`
-	Step     float64 `json:"step" toml:"step" min:"0" doc:"length of the step up the critic's gradient"`
+	// samples kept in each round (M)
+	Width int `json:"width" toml:"width" min:"1" max:"32"`
+	// children of each sample (B)
+	Branches int `json:"branches" toml:"branches" min:"1" max:"32"`
+	// rounds of branching (K)
+	Rounds int `json:"rounds" toml:"rounds" min:"0" max:"16"`
+	// how much of its parent a child keeps
+	SNR float64 `json:"snr" toml:"snr" min:"0"`
+	// length of the step up the critic's gradient
+	Step float64 `json:"step" toml:"step" min:"0"`
 }
 
 // DefaultBeam is the paper's search.

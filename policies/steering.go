@@ -7,8 +7,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim/internal/envkit"
 )

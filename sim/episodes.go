@@ -6,7 +6,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -134,7 +135,7 @@ func (p *player) advance(at Moment) error {
 		return err
 	}
 	for i, a := range step.Action {
-		if math.IsNaN(float64(a)) || math.IsInf(float64(a), 0) {
+		if !finite.Is(a) {
 			return fmt.Errorf("action %s is %v", p.env.Spec().Action.Labels()[i], a)
 		}
 		step.Action[i] = min(max(a, p.low[i]), p.high[i])

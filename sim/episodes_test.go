@@ -12,7 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/builtin"

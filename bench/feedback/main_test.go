@@ -3,7 +3,7 @@ package main
 import (
 	"testing"
 
-	"github.com/stride-rl/stride/internal/scripted"
+	"github.com/stride-rl/stride/internal/nodes/scripted"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/sim"

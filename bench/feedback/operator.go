@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/spatial/r2"
 
-	"github.com/stride-rl/stride/internal/scripted"
+	"github.com/stride-rl/stride/internal/nodes/scripted"
 	"github.com/stride-rl/stride/msgs"
 )
 

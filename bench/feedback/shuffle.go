@@ -3,7 +3,7 @@ package main
 import (
 	"math/rand/v2"
 
-	"github.com/stride-rl/stride/internal/scripted"
+	"github.com/stride-rl/stride/internal/nodes/scripted"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/tasks"

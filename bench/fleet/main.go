@@ -15,9 +15,9 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bench/internal/program"
-	"github.com/stride-rl/stride/internal/broker/brokertest"
-	"github.com/stride-rl/stride/internal/console"
-	"github.com/stride-rl/stride/internal/process"
+	"github.com/stride-rl/stride/internal/nodes/console"
+	"github.com/stride-rl/stride/internal/system/process"
+	"github.com/stride-rl/stride/internal/testing/brokertest"
 	"github.com/stride-rl/stride/nodes/fleet"
 )
 

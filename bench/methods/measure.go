@@ -12,8 +12,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/stride-rl/stride/internal/bench"
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/commands/bench"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/policies/methods"
 	"github.com/stride-rl/stride/sim"
 )

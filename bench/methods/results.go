@@ -9,7 +9,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/stride-rl/stride/internal/atomicfile"
+	"github.com/stride-rl/stride/internal/system/atomicfile"
 	"github.com/stride-rl/stride/policies/methods"
 )
 

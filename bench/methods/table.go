@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/atomicfile"
+	"github.com/stride-rl/stride/internal/system/atomicfile"
 	"github.com/stride-rl/stride/policies/methods"
 )
 

@@ -18,7 +18,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/stride-rl/stride/internal/rosmaster"
+	"github.com/stride-rl/stride/internal/network/rosmaster"
 )
 
 var (

@@ -13,7 +13,7 @@ import (
 	"github.com/stride-rl/stride/bridges"
 	_ "github.com/stride-rl/stride/bridges/ros1"
 	_ "github.com/stride-rl/stride/bridges/ros2"
-	"github.com/stride-rl/stride/internal/rosmsg"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
 )
 
 // arm is the message: the state of seven joints. The first position numbers the trip.

@@ -12,7 +12,7 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
 
-	"github.com/stride-rl/stride/internal/atomicfile"
+	"github.com/stride-rl/stride/internal/system/atomicfile"
 )
 
 // result holds a sweep's points, by seed and then by setting.

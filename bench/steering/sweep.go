@@ -3,7 +3,7 @@ package main
 import (
 	"context"
 
-	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/sim"

@@ -15,7 +15,7 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/bench/internal/program"
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 )
 
 // window is the steps over which a takeover share is taken.

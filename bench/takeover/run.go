@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/stride-rl/stride/internal/runfolder"
-	"github.com/stride-rl/stride/internal/scripted"
+	"github.com/stride-rl/stride/internal/nodes/scripted"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/critic"

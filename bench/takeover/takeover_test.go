@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/mj/mjtest"
+	"github.com/stride-rl/stride/internal/testing/mjtest"
 )
 
 func TestOnlyTheHelpedRunIsTakenOver(t *testing.T) {

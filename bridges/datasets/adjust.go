@@ -8,9 +8,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/formula"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/formula"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -216,12 +217,12 @@ func (l *labeller) label(s *msgs.Step) error {
 	g.reward[0], g.step[0], g.success[0], g.terminated[0] = float64(s.Reward), float64(s.Sequence)+1, flag(s.Success), flag(s.Terminated)
 	l.program.Run()
 	if l.success != nil {
-		if s.Success = l.success[0] == 1; !finite(l.success[0]) {
+		if s.Success = l.success[0] == 1; !finite.AsFloat32(l.success[0]) {
 			return fmt.Errorf("--success compares with %v", l.success[0])
 		}
 	}
 	if l.reward != nil {
-		if s.Reward, s.RewardTerms = float32(l.reward[0]), nil; !finite(l.reward[0]) {
+		if s.Reward, s.RewardTerms = float32(l.reward[0]), nil; !finite.AsFloat32(l.reward[0]) {
 			return fmt.Errorf("--reward is %v", l.reward[0])
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -100,7 +101,7 @@ func (a *assembler) parse(f *frame, r *row) {
 
 	f.Action, f.badOther = a.join(f.Action, a.roles.action.columns, r, r.values)
 	f.blank = f.badOther != nil && !slices.ContainsFunc(f.Action, func(x float32) bool { return !math.IsNaN(float64(x)) })
-	if !finite(f.signals[reward]) {
+	if !finite.AsFloat32(f.signals[reward]) {
 		f.badOther = cmp.Or(f.badOther, a.notFinite(r, a.roles.signals[reward], f.signals[reward]))
 	}
 	if f.hasNext = a.roles.next != nil || a.hasAfter(r); !a.observe {
@@ -121,13 +122,11 @@ func (a *assembler) hasAfter(r *row) bool {
 	return r.after != nil && !slices.ContainsFunc(a.roles.observation.columns, func(c int) bool { return r.values[c] != nil && r.after[c] == nil })
 }
 
-func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat32 }
-
 func (a *assembler) join(dst []float32, columns []int, r *row, values [][]float64) (_ []float32, bad error) {
 	dst = dst[:0]
 	for _, c := range columns {
 		for _, x := range values[c] {
-			if dst = append(dst, float32(x)); !finite(x) && bad == nil {
+			if dst = append(dst, float32(x)); !finite.AsFloat32(x) && bad == nil {
 				bad = a.notFinite(r, c, x)
 			}
 		}

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/datasets/internal/rosbag"
 	"github.com/stride-rl/stride/internal/robot"
-	"github.com/stride-rl/stride/internal/rosbag"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/stride-rl/stride/internal/replaylog"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/stride-rl/stride/internal/sheet"
+	"github.com/stride-rl/stride/bridges/datasets/internal/sheet"
 )
 
 // openCSV reads files that have the same columns. Each starts a new episode.

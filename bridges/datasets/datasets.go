@@ -19,10 +19,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/hdf5"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/replaylog"
-	"github.com/stride-rl/stride/internal/rosbag"
+	"github.com/stride-rl/stride/bridges/datasets/internal/rosbag"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/native/hdf5"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 )
 

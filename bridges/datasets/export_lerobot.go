@@ -13,8 +13,9 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
-	"github.com/stride-rl/stride/internal/atomicfile"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/system/atomicfile"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -231,7 +232,7 @@ func (c *leRobotColumn) count(values []float64, n int) {
 		c.min, c.max = slices.Repeat([]float64{math.MaxFloat32}, size), slices.Repeat([]float64{-math.MaxFloat32}, size)
 	}
 	for i, x := range values {
-		if finite(x) {
+		if finite.AsFloat32(x) {
 			delta := x - c.mean[i]
 			c.mean[i] += delta / float64(n)
 			c.squares[i] += delta * (x - c.mean[i])

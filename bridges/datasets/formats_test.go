@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/hdf5"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/native/hdf5"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/hdf5"
-	"github.com/stride-rl/stride/internal/textfile"
+	"github.com/stride-rl/stride/internal/config/textfile"
+	"github.com/stride-rl/stride/internal/native/hdf5"
 )
 
 const (

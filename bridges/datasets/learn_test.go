@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/replaybuffer"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/replay/replaybuffer"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"

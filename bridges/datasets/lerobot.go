@@ -13,7 +13,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/textfile"
+	"github.com/stride-rl/stride/internal/config/textfile"
 )
 
 // leRobotInfo is meta/info.json.

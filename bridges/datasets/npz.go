@@ -8,7 +8,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/npy"
+	"github.com/stride-rl/stride/bridges/datasets/internal/npy"
 )
 
 func openNPZ(path string) (*table, error) {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
-	"github.com/stride-rl/stride/internal/rosbag"
+	"github.com/stride-rl/stride/bridges/datasets/internal/rosbag"
 )
 
 type parquetFile struct {

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/msgs"
 )
 

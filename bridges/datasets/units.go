@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -55,7 +56,7 @@ func parseRange(text string) (first, last float64, ok bool) {
 	a, b, _ := strings.Cut(text, "..")
 	first, firstErr := strconv.ParseFloat(strings.TrimSpace(a), 64)
 	last, lastErr := strconv.ParseFloat(strings.TrimSpace(b), 64)
-	return first, last, firstErr == nil && lastErr == nil && finite(first) && finite(last) && first != last
+	return first, last, firstErr == nil && lastErr == nil && finite.AsFloat32(first) && finite.AsFloat32(last) && first != last
 }
 
 func (c *conversion) apply(x float32) float32 { return float32(c.scale*float64(x) + c.offset) }

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/broker"
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/network/broker"
 )
 
 func init() {
@@ -25,7 +25,8 @@ type Connection = broker.Config
 // Config is the transport table of a robot file.
 type Config struct {
 	Connection
-	Encoding string `toml:"encoding" doc:"json, or cdr as ROS 2 encodes messages; types are those of ROS 2 in both"`
+	// json, or cdr as ROS 2 encodes messages; types are those of ROS 2 in both
+	Encoding string `toml:"encoding"`
 }
 
 // DefaultConfig returns the defaults, which name no broker.

@@ -16,10 +16,10 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/broker"
-	"github.com/stride-rl/stride/internal/broker/brokertest"
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/network/broker"
+	"github.com/stride-rl/stride/internal/testing/brokertest"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -18,8 +18,8 @@ import (
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/internal/rosname"
-	"github.com/stride-rl/stride/internal/rosmaster"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/network/rosmaster"
 )
 
 func init() {

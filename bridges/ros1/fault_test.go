@@ -10,8 +10,8 @@ import (
 
 	"github.com/stride-rl/stride/bridges/internal/bridgetest"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
-	"github.com/stride-rl/stride/internal/rosmaster/mastertest"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/testing/mastertest"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 // echo returns a function that sends a word through the peer until it comes back.

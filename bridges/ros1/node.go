@@ -16,8 +16,8 @@ import (
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/internal/rosname"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
-	"github.com/stride-rl/stride/internal/rosmaster"
-	"github.com/stride-rl/stride/internal/xmlrpc"
+	"github.com/stride-rl/stride/internal/network/rosmaster"
+	"github.com/stride-rl/stride/internal/network/xmlrpc"
 )
 
 // node is the transport.

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/rosmaster"
-	"github.com/stride-rl/stride/internal/rosmsg"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/network/rosmaster"
 )
 
 const (

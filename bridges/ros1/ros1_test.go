@@ -13,9 +13,9 @@ import (
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/internal/bridgetest"
-	"github.com/stride-rl/stride/internal/rosmaster/mastertest"
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/testing/mastertest"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

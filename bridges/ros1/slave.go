@@ -5,7 +5,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/rosmaster"
+	"github.com/stride-rl/stride/internal/network/rosmaster"
 )
 
 // The codes that start a reply.

@@ -16,9 +16,9 @@ import (
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/rosmaster"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/network/rosmaster"
 )
 
 const (

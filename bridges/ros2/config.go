@@ -13,8 +13,8 @@ import (
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/internal/rosname"
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
 )
 
 func init() {

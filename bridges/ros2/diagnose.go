@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/dds"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/native/dds"
 )
 
 func rosName(t dds.Topic) string { return strings.TrimPrefix(t.Name, topicPrefix) }

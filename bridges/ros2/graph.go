@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/stride-rl/stride/internal/dds"
-	"github.com/stride-rl/stride/internal/rosmsg"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/native/dds"
 )
 
 // graphTopic is where each participant says which nodes it holds.

@@ -11,10 +11,9 @@ import (
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/internal/rosname"
-	"github.com/stride-rl/stride/internal/dds"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/native/dds"
 )
 
 const watchEvery = 20 * time.Millisecond
@@ -54,7 +53,7 @@ func (c *Config) Open(options bridges.Options) (_ bridges.Transport, err error) 
 	if err := n.config.Check(""); err != nil {
 		return nil, err
 	}
-	if err := dds.Open(wheels.DDSLibrary); err != nil {
+	if err := dds.Open(); err != nil {
 		return nil, err
 	}
 	// ROS takes a participant for one of its own by the enclave in its user data.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/dds"
+	"github.com/stride-rl/stride/internal/native/dds"
 )
 
 const (

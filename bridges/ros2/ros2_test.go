@@ -15,9 +15,9 @@ import (
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/internal/bridgetest"
-	"github.com/stride-rl/stride/internal/dds"
-	"github.com/stride-rl/stride/internal/testpeer"
-	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/internal/native/dds"
+	"github.com/stride-rl/stride/internal/native/wheels"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -27,7 +27,7 @@ const jointState = `{"header":{"stamp":{"sec":1,"nanosec":2},"frame_id":"é"},"n
 // isolated must guard every test that opens a transport: discovery must not leave the machine.
 func isolated(t *testing.T) bool {
 	t.Helper()
-	if _, err := wheels.DDSLibrary(); errors.Is(err, wheels.ErrNotInstalled) {
+	if _, err := dds.Locate(); errors.Is(err, wheels.ErrNotInstalled) {
 		testpeer.Missing(t, "%v", err)
 	}
 	if !testpeer.Isolate(t) {

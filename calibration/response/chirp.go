@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -25,11 +25,16 @@ var gentle = map[msgs.Control]float64{msgs.Position: 0.05, msgs.Velocity: 0.4, m
 // Chirp is a sine wave of rising frequency that moves one joint after another about where it rests.
 // Each zero field takes its default.
 type Chirp struct {
-	Joints    []string      `toml:"joints" doc:"the joints to swing; by default all that can be fitted"`
-	Duration  time.Duration `toml:"duration" doc:"the time for each joint; 0 is 15s"`
-	Amplitude float64       `toml:"amplitude" doc:"a share of half the span of the action's limits; 0 is 0.05 for a position, 0.4 for a velocity, 0.1 for an effort"`
-	From      float64       `toml:"from" doc:"the first frequency, in Hz; 0 is 0.3"`
-	To        float64       `toml:"to" doc:"the last frequency; 0 is 3, or a sixth of the control rate if that is less"`
+	// the joints to swing; by default all that can be fitted
+	Joints []string `toml:"joints"`
+	// the time for each joint; 0 is 15s
+	Duration time.Duration `toml:"duration"`
+	// a share of half the span of the action's limits; 0 is 0.05 for a position, 0.4 for a velocity, 0.1 for an effort
+	Amplitude float64 `toml:"amplitude"`
+	// the first frequency, in Hz; 0 is 0.3
+	From float64 `toml:"from"`
+	// the last frequency; 0 is 3, or a sixth of the control rate if that is less
+	To float64 `toml:"to"`
 }
 
 // Swing is one joint's part in a chirp.

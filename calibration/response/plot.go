@@ -14,8 +14,8 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
 
-	"github.com/stride-rl/stride/internal/atomicfile"
-	"github.com/stride-rl/stride/internal/curves"
+	"github.com/stride-rl/stride/internal/run/curves"
+	"github.com/stride-rl/stride/internal/system/atomicfile"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/calibration/response"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/mj/mjtest"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/testing/mjtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/mujoco"

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -3,7 +3,7 @@ package robot
 import (
 	"time"
 
-	"github.com/stride-rl/stride/internal/cartesian"
+	"github.com/stride-rl/stride/internal/robot/cartesian"
 )
 
 // Version is the newest version of the robot file format.

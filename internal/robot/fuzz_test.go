@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/parsetest"
-	"github.com/stride-rl/stride/internal/xmltree"
+	"github.com/stride-rl/stride/internal/format/xmltree"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/formula"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/formula"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 )
@@ -253,7 +253,7 @@ func (o *Observer) observe() error {
 
 func (o *Observer) checkFinite(out output) error {
 	for _, value := range out.data {
-		if !(math.Abs(value) <= math.MaxFloat32) {
+		if !finite.AsFloat32(value) {
 			return o.robot.file.Errorf(out.key, "%s is %v", out.label, value)
 		}
 	}

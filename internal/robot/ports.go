@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/joints"
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 )
 

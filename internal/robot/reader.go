@@ -9,7 +9,8 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/suggest"
 )
 
 // maxStrangers bounds the unknown joint names that are kept to suggest from.
@@ -172,7 +173,7 @@ func (r *Reader) store(s *source, p located, index int, raw float64) {
 		value = min(max(value, float64(p.field.Low[index])), float64(p.field.High[index])) // a range finder that sees nothing
 	}
 	switch {
-	case !(math.Abs(value) <= math.MaxFloat32):
+	case !finite.AsFloat32(value):
 		e.trouble = "is NaN or infinite in"
 		return
 	case p.event && p.condition:

@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/tomlfile"
-	"github.com/stride-rl/stride/internal/transports"
-	"github.com/stride-rl/stride/internal/urdf"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/format/urdf"
+	"github.com/stride-rl/stride/internal/robot/transports"
 	"github.com/stride-rl/stride/msgs"
 )
 

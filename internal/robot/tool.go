@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/cartesian"
-	"github.com/stride-rl/stride/internal/formula"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/formula"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/robot/cartesian"
 	"github.com/stride-rl/stride/kinematics"
 	"github.com/stride-rl/stride/msgs"
 )

@@ -6,10 +6,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/textfile"
-	"github.com/stride-rl/stride/internal/urdf"
-	"github.com/stride-rl/stride/internal/xmltree"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/textfile"
+	"github.com/stride-rl/stride/internal/format/urdf"
+	"github.com/stride-rl/stride/internal/format/xmltree"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/rosmsg"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
 )
 
 // Writer turns the values of a Layout into messages. It belongs to one goroutine.

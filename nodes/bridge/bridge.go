@@ -8,8 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/stride-rl/stride/internal/halt"
 	"github.com/stride-rl/stride/internal/robot"
+	"github.com/stride-rl/stride/internal/system/halt"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/graphtest"
-	"github.com/stride-rl/stride/internal/realtime"
+	"github.com/stride-rl/stride/internal/system/realtime"
+	"github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"

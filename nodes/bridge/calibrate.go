@@ -4,8 +4,8 @@ import (
 	"log/slog"
 
 	"github.com/stride-rl/stride/calibration"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/robot"
-	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 )
 

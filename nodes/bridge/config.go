@@ -5,9 +5,9 @@ package bridge
 import (
 	"errors"
 
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/robot"
-	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 
 	// Importing a transport lets robot files name it.
@@ -59,8 +59,10 @@ var (
 
 // Source names a robot file.
 type Source struct {
-	File      string         `toml:"file" doc:"the robot file"`
-	Transport map[string]any `toml:"transport" doc:"overrides keys of its transport table, or all of it with another kind"`
+	// the robot file
+	File string `toml:"file"`
+	// overrides keys of its transport table, or all of it with another kind
+	Transport map[string]any `toml:"transport"`
 }
 
 func (s Source) load(setup *nodes.Setup, options robot.Options) (*robot.Robot, error) {
@@ -85,13 +87,20 @@ func (s Source) load(setup *nodes.Setup, options robot.Options) (*robot.Robot, e
 // Config is the bridge node's config.
 type Config struct {
 	Source
-	Robot       string `toml:"robot" doc:"its name in replay, in place of the robot file's"`
-	Episodes    int    `toml:"episodes" doc:"end the graph after so many; 0 is no limit"`
-	Steps       int    `toml:"steps" doc:"end the graph after so many; 0 is no limit"`
-	Calibration string `toml:"calibration" doc:"a calibration file, whose zeros and directions apply to state and commands"`
-	Endless     bool   `toml:"endless" doc:"run with no resets and no ends of episodes, as a calibration must"`
-	Joints      bool   `toml:"joints" doc:"take actions of the joints, even if the robot file asks for the tool's"`
-	Priority    bool   `toml:"priority" doc:"ask for real-time priority and locked memory"`
+	// its name in replay, in place of the robot file's
+	Robot string `toml:"robot"`
+	// end the graph after so many; 0 is no limit
+	Episodes int `toml:"episodes"`
+	// end the graph after so many; 0 is no limit
+	Steps int `toml:"steps"`
+	// a calibration file, whose zeros and directions apply to state and commands
+	Calibration string `toml:"calibration"`
+	// run with no resets and no ends of episodes, as a calibration must
+	Endless bool `toml:"endless"`
+	// take actions of the joints, even if the robot file asks for the tool's
+	Joints bool `toml:"joints"`
+	// ask for real-time priority and locked memory
+	Priority bool `toml:"priority"`
 }
 
 // DefaultConfig returns the defaults.

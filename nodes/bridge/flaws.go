@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/robot"
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -16,11 +16,16 @@ const longestDelay = 10 * time.Second
 
 // Flaws are planted in a stand-in, for calibration to find and policies to cope with.
 type Flaws struct {
-	Offset   map[string]float64 `toml:"offset" doc:"what joints read at their true zero, as { elbow = 0.15 }"`
-	Reversed []string           `toml:"reversed" doc:"joints that are read, and driven, the other way round"`
-	Delay    time.Duration      `toml:"delay" doc:"how late commands act"`
-	Lag      time.Duration      `toml:"lag" doc:"the time constant with which commands are then followed"`
-	Noise    map[string]float64 `toml:"noise" doc:"the standard deviation of Gaussian noise on fields of the state, as { position = 0.002 }"`
+	// what joints read at their true zero, as { elbow = 0.15 }
+	Offset map[string]float64 `toml:"offset"`
+	// joints that are read, and driven, the other way round
+	Reversed []string `toml:"reversed"`
+	// how late commands act
+	Delay time.Duration `toml:"delay"`
+	// the time constant with which commands are then followed
+	Lag time.Duration `toml:"lag"`
+	// the standard deviation of Gaussian noise on fields of the state, as { position = 0.002 }
+	Noise map[string]float64 `toml:"noise"`
 }
 
 func (f Flaws) check() error {

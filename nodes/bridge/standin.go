@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/robot"
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/sim"
@@ -22,9 +22,12 @@ import (
 // StandInConfig is the stand-in node's config.
 type StandInConfig struct {
 	Source
-	Task           string        `toml:"task" doc:"the simulated task that plays the robot"`
-	CommandTimeout time.Duration `toml:"command_timeout" doc:"how long it follows the last command; it also refuses a stamped command that is so late"`
-	Patient        bool          `toml:"patient" doc:"its time waits for each answer, up to command_timeout, so that a busy machine adds no delay"`
+	// the simulated task that plays the robot
+	Task string `toml:"task"`
+	// how long it follows the last command; it also refuses a stamped command that is so late
+	CommandTimeout time.Duration `toml:"command_timeout"`
+	// its time waits for each answer, up to command_timeout, so that a busy machine adds no delay
+	Patient bool `toml:"patient"`
 	Flaws
 }
 

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/memory"
-	"github.com/stride-rl/stride/internal/progress"
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/internal/system/memory"
+	"github.com/stride-rl/stride/internal/system/progress"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/policies/methods"
 )

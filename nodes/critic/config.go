@@ -5,7 +5,7 @@ package critic
 import (
 	"time"
 
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/policies/methods"
 )
@@ -20,26 +20,44 @@ const Default = -1
 
 // Config is the critic node's config.
 type Config struct {
-	Method   string         `toml:"method" doc:"one of those that 'stride methods' lists"`
-	Settings map[string]any `toml:"settings" doc:"keys of the method, as 'stride methods NAME' lists them"`
-	Offline  int            `toml:"offline" doc:"updates before any interaction; -1 is the method's number, or 0 without data"`
-	Steps    int            `toml:"steps" doc:"environment steps, after which the graph ends; -1 is the method's number, or 0 without a robot"`
-	From     string         `toml:"from" doc:"a policy to start from, or a run folder for its best; it also replaces the warm-up's random actions"`
-	Distill  bool           `toml:"distill" doc:"train a one-step student too, which is published, scored and saved in place of the method's policy"`
-	AnyRange bool           `toml:"any_range" doc:"accept a policy whose actions lie far from the robot's limits"`
+	// one of those that 'stride methods' lists
+	Method string `toml:"method"`
+	// keys of the method, as 'stride methods NAME' lists them
+	Settings map[string]any `toml:"settings"`
+	// updates before any interaction; -1 is the method's number, or 0 without data
+	Offline int `toml:"offline"`
+	// environment steps, after which the graph ends; -1 is the method's number, or 0 without a robot
+	Steps int `toml:"steps"`
+	// a policy to start from, or a run folder for its best; it also replaces the warm-up's random actions
+	From string `toml:"from"`
+	// train a one-step student too, which is published, scored and saved in place of the method's policy
+	Distill bool `toml:"distill"`
+	// accept a policy whose actions lie far from the robot's limits
+	AnyRange bool `toml:"any_range"`
 
-	Out             string        `toml:"out" doc:"the run folder; without it, nothing is kept"`
-	Resume          bool          `toml:"resume" doc:"carry on the run in out"`
-	AcceptChanges   bool          `toml:"accept_changes" doc:"resume despite a changed reward, other data or lost replay"`
-	CheckpointEvery time.Duration `toml:"checkpoint_every" doc:"the time between checkpoints; it also makes one at each evaluation, and at Ctrl-C"`
+	// the run folder; without it, nothing is kept
+	Out string `toml:"out"`
+	// carry on the run in out
+	Resume bool `toml:"resume"`
+	// resume despite a changed reward, other data or lost replay
+	AcceptChanges bool `toml:"accept_changes"`
+	// the time between checkpoints; it also makes one at each evaluation, and at Ctrl-C
+	CheckpointEvery time.Duration `toml:"checkpoint_every"`
 
-	EvalTask     string  `toml:"eval_task" doc:"the task to evaluate on; by default the simulator's"`
-	EvalEvery    int     `toml:"eval_every" doc:"steps between evaluations; 0 is a tenth of steps"`
-	EvalEpisodes int     `toml:"eval_episodes" doc:"episodes of an evaluation; -1 is 100 if the task has successes, else 10, within a fifth of the run's time; 0 never evaluates"`
-	HoldOut      float64 `toml:"hold_out" doc:"with no task to evaluate on, the share of the demonstrations that pretraining leaves for validation"`
+	// the task to evaluate on; by default the simulator's
+	EvalTask string `toml:"eval_task"`
+	// steps between evaluations; 0 is a tenth of steps
+	EvalEvery int `toml:"eval_every"`
+	// episodes of an evaluation; -1 is 100 if the task has successes, else 10, within a fifth of the run's time; 0
+	// never evaluates
+	EvalEpisodes int `toml:"eval_episodes"`
+	// with no task to evaluate on, the share of the demonstrations that pretraining leaves for validation
+	HoldOut float64 `toml:"hold_out"`
 
-	Device  string `toml:"device" doc:"where it learns: cpu, xla:cpu or xla:cuda"`
-	Threads int    `toml:"threads" doc:"threads of an update; 0 is every core, less one in real time"`
+	// where it learns: cpu, xla:cpu or xla:cuda
+	Device string `toml:"device"`
+	// threads of an update; 0 is every core, less one in real time
+	Threads int `toml:"threads"`
 }
 
 // DefaultConfig returns the defaults.

@@ -15,9 +15,9 @@ import (
 
 	"go.uber.org/goleak"
 
-	. "github.com/stride-rl/stride/internal/graphtest"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/run/runfolder"
+	. "github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/critic"

@@ -9,9 +9,10 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/player"
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/run/player"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/sim"
@@ -135,7 +136,7 @@ func (n *node) evaluate(ctx context.Context, urgent urgency) error {
 // milestone gives weights that no evaluation has scored the score of the episodes that led up to them.
 func (n *node) milestone(number uint64, r result, policy []byte) milestone {
 	m := milestone{Number: number, result: r, HasSuccess: n.hasSuccess, policy: policy}
-	if t := n.arrivals.sinceMilestone(); r.Episodes == 0 && t.episodes > 0 && t.reward*0 == 0 {
+	if t := n.arrivals.sinceMilestone(); r.Episodes == 0 && t.episodes > 0 && finite.Is(t.reward) {
 		m.Live, m.Episodes, m.Return, m.Success = true, int(t.episodes), t.reward/t.episodes, t.successes/t.episodes
 	}
 	return m

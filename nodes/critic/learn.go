@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/stride-rl/stride/internal/replaybuffer"
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/replay/replaybuffer"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/policies"

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/nodes"
 )
 

@@ -8,8 +8,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/policies"
 )

@@ -3,7 +3,7 @@ package critic_test
 import (
 	"testing"
 
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/nodes/critic"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/policies/methods"

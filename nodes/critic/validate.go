@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/stride-rl/stride/internal/player"
-	"github.com/stride-rl/stride/internal/replaybuffer"
+	"github.com/stride-rl/stride/internal/replay/replaybuffer"
+	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/policies"
 )

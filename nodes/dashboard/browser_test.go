@@ -14,7 +14,7 @@ import (
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 // chromium starts a browser. It returns nil outside the network namespace that the test then runs

@@ -6,14 +6,17 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 )
 
 // Config is the dashboard node's config.
 type Config struct {
-	Listen string        `toml:"listen" doc:"where to serve; port 0 takes a free one; beyond loopback, browsers need a token"`
-	Hosts  []string      `toml:"hosts" doc:"more names by which browsers reach it, such as a proxy's; with any, they need a token"`
-	MaxLag time.Duration `toml:"max_lag" doc:"how old the picture may be on which an operator acts; at least 200ms"`
+	// where to serve; port 0 takes a free one; beyond loopback, browsers need a token
+	Listen string `toml:"listen"`
+	// more names by which browsers reach it, such as a proxy's; with any, they need a token
+	Hosts []string `toml:"hosts"`
+	// how old the picture may be on which an operator acts; at least 200ms
+	MaxLag time.Duration `toml:"max_lag"`
 }
 
 // DefaultConfig returns the defaults.

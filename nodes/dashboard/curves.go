@@ -8,7 +8,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/stride-rl/stride/internal/runfolder"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )
@@ -38,7 +39,7 @@ func (c *curves) add(lent *msgs.Metrics) error {
 }
 
 func (c *curves) put(line msgs.Metrics) {
-	maps.DeleteFunc(line.Values, func(_ string, value float64) bool { return !finite(value) })
+	maps.DeleteFunc(line.Values, func(_ string, value float64) bool { return !finite.Is(value) })
 	if c.kinds == nil {
 		c.kinds = map[string]*curve{}
 	}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/coder/websocket"
 
-	"github.com/stride-rl/stride/internal/parsetest"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 )
 
 // FuzzRequests holds that a page's e-stop is heard whatever it has sent before.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/stride-rl/stride/internal/graphtest"
-	"github.com/stride-rl/stride/internal/testpeer"
+	. "github.com/stride-rl/stride/internal/testing/graphtest"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/dashboard"
 )

@@ -11,7 +11,8 @@ import (
 	"strconv"
 	"sync"
 
-	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -74,7 +75,7 @@ func (l *ledger) addStep(step *msgs.Step) error {
 	e.Steps, e.Ended = int(step.Sequence)+1, step.Terminated || step.Truncated
 	e.Success = e.Success || step.Success && !e.denied
 	e.By[min(step.Source, msgs.SourceImported)]++
-	if reward := float64(step.Reward); finite(reward) {
+	if reward := float64(step.Reward); finite.Is(reward) {
 		e.Return += reward
 	}
 	return nil
@@ -95,7 +96,7 @@ func (l *ledger) addMark(mark *msgs.Mark) error {
 	case msgs.VerdictBad:
 		e.Opinion = "bad"
 	case msgs.VerdictScore:
-		if finite(float64(mark.Score)) {
+		if finite.Is(float64(mark.Score)) {
 			e.Score = new(mark.Score)
 		}
 	}

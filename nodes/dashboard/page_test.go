@@ -10,8 +10,8 @@ import (
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 
-	. "github.com/stride-rl/stride/internal/graphtest"
-	"github.com/stride-rl/stride/internal/testpeer"
+	. "github.com/stride-rl/stride/internal/testing/graphtest"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )

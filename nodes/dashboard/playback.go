@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/sim"

@@ -5,10 +5,10 @@ import (
 	"embed"
 	"encoding/json"
 	"io/fs"
-	"math"
 	"net/http"
 	"strconv"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/internal/watch"
@@ -84,7 +84,7 @@ func (values numbers) MarshalJSON() ([]byte, error) {
 		if i > 0 {
 			text = append(text, ',')
 		}
-		if finite(float64(value)) {
+		if finite.Is(float64(value)) {
 			text = strconv.AppendFloat(text, float64(value), 'g', 6, 32)
 		} else {
 			text = append(text, "null"...)
@@ -92,8 +92,6 @@ func (values numbers) MarshalJSON() ([]byte, error) {
 	}
 	return append(text, ']'), nil
 }
-
-func finite(value float64) bool { return !math.IsNaN(value) && !math.IsInf(value, 0) }
 
 // overview is what changes slowly enough to be fetched once a second.
 type overview struct {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/coder/websocket"
 
-	. "github.com/stride-rl/stride/internal/graphtest"
+	. "github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/nodes"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/mqtt"
-	"github.com/stride-rl/stride/internal/broker"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/network/broker"
 	"github.com/stride-rl/stride/nodes"
 )
 
@@ -45,7 +45,8 @@ const statusEvery = 500 * time.Millisecond
 // Link is the part of a config that both ends share.
 type Link struct {
 	mqtt.Connection
-	MaxMessage int `toml:"max_message" doc:"the most bytes in a message from the other end: weights for an uplink, a batch for a hub"`
+	// the most bytes in a message from the other end: weights for an uplink, a batch for a hub
+	MaxMessage int `toml:"max_message"`
 }
 
 func defaultLink(maxMessage int) Link {

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/parsetest"
-	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/msgs"
 )
 

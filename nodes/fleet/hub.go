@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/broker"
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/network/broker"
 	"github.com/stride-rl/stride/internal/robot"
-	"github.com/stride-rl/stride/internal/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/sim/tasks"
@@ -26,9 +26,12 @@ const (
 // HubConfig is the hub node's config.
 type HubConfig struct {
 	Link
-	Task         string        `toml:"task" doc:"the actors' task; one with another Spec is refused, and told why"`
-	File         string        `toml:"file" doc:"the actors' robot file, in place of task"`
-	WeightsEvery time.Duration `toml:"weights_every" doc:"the least time between two sets of weights"`
+	// the actors' task; one with another Spec is refused, and told why
+	Task string `toml:"task"`
+	// the actors' robot file, in place of task
+	File string `toml:"file"`
+	// the least time between two sets of weights
+	WeightsEvery time.Duration `toml:"weights_every"`
 }
 
 // DefaultHubConfig returns the defaults.

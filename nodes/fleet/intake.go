@@ -9,7 +9,7 @@ import (
 	"path"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/replaylog"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )

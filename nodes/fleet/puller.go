@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/broker"
+	"github.com/stride-rl/stride/internal/network/broker"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/stride-rl/stride/internal/broker"
+	"github.com/stride-rl/stride/internal/network/broker"
 )
 
 const (

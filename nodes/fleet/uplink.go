@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/broker"
-	"github.com/stride-rl/stride/internal/replaylog"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/network/broker"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )
@@ -29,8 +29,10 @@ const (
 // UplinkConfig is the uplink node's config.
 type UplinkConfig struct {
 	Link
-	Spool    string `toml:"spool" doc:"a folder of the actor's own, where experience waits for the learner"`
-	MaxSpool int64  `toml:"max_spool" doc:"its size in bytes at which the robot is stopped, as nothing is thrown away"`
+	// a folder of the actor's own, where experience waits for the learner
+	Spool string `toml:"spool"`
+	// its size in bytes at which the robot is stopped, as nothing is thrown away
+	MaxSpool int64 `toml:"max_spool"`
 }
 
 // DefaultUplinkConfig returns the defaults.

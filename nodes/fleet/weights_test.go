@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stride-rl/stride/internal/broker"
-	"github.com/stride-rl/stride/internal/graphtest"
+	"github.com/stride-rl/stride/internal/network/broker"
+	"github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -6,7 +6,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 )
 
@@ -17,22 +17,35 @@ func init() { nodes.Register(Type) }
 
 // Config is the guard's config.
 type Config struct {
-	MaxRate  float64            `toml:"max_rate" doc:"how fast any action element may change, in its unit a second; 0 leaves only the default limits of real joints"`
-	MaxRates map[string]float64 `toml:"max_rates" doc:"the same by joint or field name, as { elbow = 2.0 }"`
+	// how fast any action element may change, in its unit a second; 0 leaves only the default limits of real joints
+	MaxRate float64 `toml:"max_rate"`
+	// the same by joint or field name, as { elbow = 2.0 }
+	MaxRates map[string]float64 `toml:"max_rates"`
 
-	MaxLead    float64            `toml:"max_lead" doc:"how far a real joint's target may lead it, as a share of its range; 0 is no limit"`
-	MaxLeads   map[string]float64 `toml:"max_leads" doc:"the same by joint or field name, in the joint's unit"`
-	MaxOutside float64            `toml:"max_outside" doc:"how far outside its limits a real joint may be armed, as a share of its range"`
-	OpenLoop   bool               `toml:"open_loop" doc:"arm a real robot that takes positions which no observation measures"`
+	// how far a real joint's target may lead it, as a share of its range; 0 is no limit
+	MaxLead float64 `toml:"max_lead"`
+	// the same by joint or field name, in the joint's unit
+	MaxLeads map[string]float64 `toml:"max_leads"`
+	// how far outside its limits a real joint may be armed, as a share of its range
+	MaxOutside float64 `toml:"max_outside"`
+	// arm a real robot that takes positions which no observation measures
+	OpenLoop bool `toml:"open_loop"`
 
-	ObservationTimeout time.Duration `toml:"observation_timeout" doc:"the longest gap between observations"`
-	ActionTimeout      time.Duration `toml:"action_timeout" doc:"the longest wait for the policy's answer; a later answer is never executed"`
-	OperatorTimeout    time.Duration `toml:"operator_timeout" doc:"the longest gap between an operator's actions during a takeover"`
+	// the longest gap between observations
+	ObservationTimeout time.Duration `toml:"observation_timeout"`
+	// the longest wait for the policy's answer; a later answer is never executed
+	ActionTimeout time.Duration `toml:"action_timeout"`
+	// the longest gap between an operator's actions during a takeover
+	OperatorTimeout time.Duration `toml:"operator_timeout"`
 
-	Handback      time.Duration `toml:"handback" doc:"how long the command takes to pass from one controller's action to another's"`
-	ManualArming  bool          `toml:"manual_arming" doc:"make a simulator wait to be armed, as a real robot does"`
-	PositionField string        `toml:"position_field" doc:"the observation field that measures position-controlled joints"`
-	Calibration   string        `toml:"calibration" doc:"a calibration file, whose ranges joints are kept in; by default the bridge's"`
+	// how long the command takes to pass from one controller's action to another's
+	Handback time.Duration `toml:"handback"`
+	// make a simulator wait to be armed, as a real robot does
+	ManualArming bool `toml:"manual_arming"`
+	// the observation field that measures position-controlled joints
+	PositionField string `toml:"position_field"`
+	// a calibration file, whose ranges joints are kept in; by default the bridge's
+	Calibration string `toml:"calibration"`
 }
 
 // DefaultConfig returns the defaults.

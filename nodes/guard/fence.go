@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/joints"
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 )
 

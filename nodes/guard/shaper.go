@@ -210,12 +210,3 @@ func (s *shaper) lead(i int, target float32) (allowed float32, changed bool) {
 func within(value, centre, reach float32) float32 { return min(max(value, centre-reach), centre+reach) }
 
 func abs(value float32) float32 { return max(value, -value) }
-
-func finite(values []float32) bool {
-	for _, value := range values {
-		if !known(value * 0) { // infinity times zero is NaN too
-			return false
-		}
-	}
-	return true
-}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -22,7 +23,7 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 	}
 	s.seen, s.tick, s.made, s.came = true, observation.Tick, observation.Time, now
 	size := g.robot.Spec.Observation.Size()
-	s.usable = len(observation.Values) == g.robot.Rows*size && finite(observation.Values)
+	s.usable = len(observation.Values) == g.robot.Rows*size && finite.All(observation.Values)
 	if !s.usable {
 		g.shaper.forgetPositions()
 		g.blind = !g.robot.Simulated
@@ -108,7 +109,7 @@ func (g *guard) onOperator(action *msgs.Action) error {
 }
 
 func (g *guard) acceptable(action *msgs.Action) bool {
-	return len(action.Values) == 0 || len(action.Values) == g.sizeIn(action.Space) && finite(action.Values)
+	return len(action.Values) == 0 || len(action.Values) == g.sizeIn(action.Space) && finite.All(action.Values)
 }
 
 // reject stops the robot. In lockstep the same would only happen again, so it fails the node.

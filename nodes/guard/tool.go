@@ -4,8 +4,9 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/cartesian"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/robot/cartesian"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -89,7 +90,7 @@ func (t *tool) resolve(action []float32, space msgs.Space, s *shaper, rate float
 		}
 		limited = t.Resolve(t.row(t.jointAction, row), own, last, t.row(s.measured, row)) || limited
 	}
-	if !finite(t.jointAction) {
+	if !finite.All(t.jointAction) {
 		return nil, false
 	}
 	return t.jointAction, limited

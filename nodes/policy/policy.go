@@ -13,8 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/stride-rl/stride/internal/player"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/nodes"
@@ -34,24 +34,40 @@ var modes = []string{ownMode, "sample", "centre", "best-of-n", "qgbs"}
 
 // Config is the policy node's config.
 type Config struct {
-	File         string `toml:"file" doc:"a policy, or a run folder for its best, to act with until weights come, if they ever do"`
-	Mode         string `toml:"mode" doc:"how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs"`
-	Explore      bool   `toml:"explore" doc:"let a learner ask for exploring actions, and for uniform random ones while it warms up"`
-	RandomWarmup bool   `toml:"random_warmup" doc:"allow those random actions on a real robot, which otherwise needs a file to warm up with"`
-	AnyRange     bool   `toml:"any_range" doc:"accept actions far from the limits, and unfamiliar observations"`
-	Device       string `toml:"device" doc:"where it acts: cpu, xla:cpu or xla:cuda"`
-	Threads      int    `toml:"threads" doc:"threads of an action; 0 is every core"`
+	// a policy, or a run folder for its best, to act with until weights come, if they ever do
+	File string `toml:"file"`
+	// how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs
+	Mode string `toml:"mode"`
+	// let a learner ask for exploring actions, and for uniform random ones while it warms up
+	Explore bool `toml:"explore"`
+	// allow those random actions on a real robot, which otherwise needs a file to warm up with
+	RandomWarmup bool `toml:"random_warmup"`
+	// accept actions far from the limits, and unfamiliar observations
+	AnyRange bool `toml:"any_range"`
+	// where it acts: cpu, xla:cpu or xla:cuda
+	Device string `toml:"device"`
+	// threads of an action; 0 is every core
+	Threads int `toml:"threads"`
 
-	Rate        float64 `toml:"rate" doc:"the control rate of a policy that states none, for a real robot"`
-	WildWeights bool    `toml:"wild_weights" doc:"let a real robot take new weights whose actions are suddenly extreme"`
+	// the control rate of a policy that states none, for a real robot
+	Rate float64 `toml:"rate"`
+	// let a real robot take new weights whose actions are suddenly extreme
+	WildWeights bool `toml:"wild_weights"`
 
-	Reference string             `toml:"reference" doc:"the policy that the others were tuned from; it brings the dial deradiff"`
-	Blend     map[string]string  `toml:"blend" doc:"policies by name, in place of file; each name is a dial, that policy's weight"`
-	Dials     map[string]float64 `toml:"dials" doc:"where dials start; by default deradiff is 1, and weights share what is left of 1"`
-	DialRate  float64            `toml:"dial_rate" doc:"how far deradiff, or any policy's share, may move in a second; 0 is no limit"`
-	Mix       policies.Mix       `toml:"mix" doc:"what is mixed: velocities, gaussians or outputs; auto is the first that all the policies allow"`
-	MixSteps  int                `toml:"mix_steps" doc:"Euler steps along mixed velocities"`
-	MaxStray  float64            `toml:"max_stray" doc:"how far the mixture may be from the nearest policy, in half-ranges of any action value; 2 is no limit"`
+	// the policy that the others were tuned from; it brings the dial deradiff
+	Reference string `toml:"reference"`
+	// policies by name, in place of file; each name is a dial, that policy's weight
+	Blend map[string]string `toml:"blend"`
+	// where dials start; by default deradiff is 1, and weights share what is left of 1
+	Dials map[string]float64 `toml:"dials"`
+	// how far deradiff, or any policy's share, may move in a second; 0 is no limit
+	DialRate float64 `toml:"dial_rate"`
+	// what is mixed: velocities, gaussians or outputs; auto is the first that all the policies allow
+	Mix policies.Mix `toml:"mix"`
+	// Euler steps along mixed velocities
+	MixSteps int `toml:"mix_steps"`
+	// how far the mixture may be from the nearest policy, in half-ranges of any action value; 2 is no limit
+	MaxStray float64 `toml:"max_stray"`
 }
 
 // DefaultConfig returns the defaults.

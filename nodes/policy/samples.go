@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/policies"
 )

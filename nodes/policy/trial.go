@@ -8,9 +8,9 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/joints"
-	"github.com/stride-rl/stride/internal/player"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/robot/joints"
+	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/policies"
 )

@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/replaybuffer"
-	"github.com/stride-rl/stride/internal/replaylog"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/replay/replaybuffer"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/internal/watch"
@@ -23,10 +23,14 @@ func init() { nodes.Register(Type) }
 
 // Config configures the replay node.
 type Config struct {
-	Dir      string   `toml:"dir" doc:"the folder to record to, whose episodes are loaded first; without it, experience stays in memory"`
-	Data     []string `toml:"data" doc:"data sets to load as demonstrations, in any format that 'stride data import' reads without options"`
-	Capacity int      `toml:"capacity" doc:"steps of new experience in memory; demonstrations come on top, and the folder keeps everything"`
-	AnyRange bool     `toml:"any_range" doc:"accept data whose actions lie far from the robot's limits"`
+	// the folder to record to, whose episodes are loaded first; without it, experience stays in memory
+	Dir string `toml:"dir"`
+	// data sets to load as demonstrations, in any format that 'stride data import' reads without options
+	Data []string `toml:"data"`
+	// steps of new experience in memory; demonstrations come on top, and the folder keeps everything
+	Capacity int `toml:"capacity"`
+	// accept data whose actions lie far from the robot's limits
+	AnyRange bool `toml:"any_range"`
 }
 
 // DefaultConfig returns the defaults.

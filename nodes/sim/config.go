@@ -4,7 +4,7 @@ package sim
 import (
 	"time"
 
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 )
 
@@ -21,18 +21,29 @@ const (
 
 // Config is the sim node's config.
 type Config struct {
-	Task           string `toml:"task" doc:"a task's name, a task file, or gym:ID"`
-	Calibration    string `toml:"calibration" doc:"a calibration file, whose responses the task's drives are given"`
-	Envs           int    `toml:"envs" doc:"instances that step together"`
-	Demonstrations int    `toml:"demonstrations" doc:"episodes that the task's scripted demonstrator plays first; those already in replay count"`
-	Episodes       int    `toml:"episodes" doc:"end the graph after so many, demonstrations included; 0 is no limit"`
-	Steps          int    `toml:"steps" doc:"end the graph after so many, demonstrations left out; 0 is no limit"`
-	WaitForStart   bool   `toml:"wait_for_start" doc:"stand still before each episode until start_episode; for one instance"`
-	Robot          string `toml:"robot" doc:"its name in replay; different names play different episodes"`
+	// a task's name, a task file, or gym:ID
+	Task string `toml:"task"`
+	// a calibration file, whose responses the task's drives are given
+	Calibration string `toml:"calibration"`
+	// instances that step together
+	Envs int `toml:"envs"`
+	// episodes that the task's scripted demonstrator plays first; those already in replay count
+	Demonstrations int `toml:"demonstrations"`
+	// end the graph after so many, demonstrations included; 0 is no limit
+	Episodes int `toml:"episodes"`
+	// end the graph after so many, demonstrations left out; 0 is no limit
+	Steps int `toml:"steps"`
+	// stand still before each episode until start_episode; for one instance
+	WaitForStart bool `toml:"wait_for_start"`
+	// its name in replay; different names play different episodes
+	Robot string `toml:"robot"`
 
-	Rate           float64       `toml:"rate" doc:"ticks a second in real time; 0 is the task's own rate"`
-	CommandTimeout time.Duration `toml:"command_timeout" doc:"how long it follows the last command before it stops by itself; at least five periods"`
-	Priority       bool          `toml:"priority" doc:"ask for real-time priority and locked memory; turn it off for a task that cannot keep up"`
+	// ticks a second in real time; 0 is the task's own rate
+	Rate float64 `toml:"rate"`
+	// how long it follows the last command before it stops by itself; at least five periods
+	CommandTimeout time.Duration `toml:"command_timeout"`
+	// ask for real-time priority and locked memory; turn it off for a task that cannot keep up
+	Priority bool `toml:"priority"`
 }
 
 // DefaultConfig returns the defaults.

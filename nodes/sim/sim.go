@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/sim"

@@ -5,7 +5,7 @@ package teleop
 import (
 	"time"
 
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/nodes"
 
 	// Importing a transport lets launch files name it.
@@ -22,33 +22,55 @@ func init() { nodes.Register(Type) }
 // Config is the teleop node's config. A control is a key's KeyboardEvent.code, such as "KeyW", or a
 // name such as "PadAxis0", "JoyButton4" or "TwistLinearX".
 type Config struct {
-	Move     map[string]map[string]float64 `toml:"move" doc:"each joint's controls with their weights, as { elbow = { KeyW = 1, KeyS = -1 } }; replaces all the defaults"`
-	Joints   bool                          `toml:"joints" doc:"drive the joints, even on a robot that has a tool"`
-	Buttons  map[string][]string           `toml:"buttons" doc:"the controls of deadman, and of commands such as discard; replaces those that it names"`
-	Scores   map[string]float64            `toml:"scores" doc:"the score that each control marks; replaces the digits"`
-	Speed    float64                       `toml:"speed" doc:"scales the weights in move, from 0 to 1"`
-	Deadzone float64                       `toml:"deadzone" doc:"the share of a stick's travel that counts as centred"`
+	// each joint's controls with their weights, as { elbow = { KeyW = 1, KeyS = -1 } }; replaces all the defaults
+	Move map[string]map[string]float64 `toml:"move"`
+	// drive the joints, even on a robot that has a tool
+	Joints bool `toml:"joints"`
+	// the controls of deadman, and of commands such as discard; replaces those that it names
+	Buttons map[string][]string `toml:"buttons"`
+	// the score that each control marks; replaces the digits
+	Scores map[string]float64 `toml:"scores"`
+	// scales the weights in move, from 0 to 1
+	Speed float64 `toml:"speed"`
+	// the share of a stick's travel that counts as centred
+	Deadzone float64 `toml:"deadzone"`
 
-	TrustAxes bool `toml:"trust_axes" doc:"obey even an axis that does not rest at its centre"`
+	// obey even an axis that does not rest at its centre
+	TrustAxes bool `toml:"trust_axes"`
 
-	Timeout   time.Duration `toml:"timeout" doc:"the silence after which a device is lost"`
-	Attended  bool          `toml:"attended" doc:"let even the policy move only while some device's heartbeat is heard; a terminal has none"`
-	MarkGrace time.Duration `toml:"mark_grace" doc:"how long marks and the end button still go to an episode once the policy has begun the next"`
+	// the silence after which a device is lost
+	Timeout time.Duration `toml:"timeout"`
+	// let even the policy move only while some device's heartbeat is heard; a terminal has none
+	Attended bool `toml:"attended"`
+	// how long marks and the end button still go to an episode once the policy has begun the next
+	MarkGrace time.Duration `toml:"mark_grace"`
 
-	Terminal     bool          `toml:"terminal" doc:"read keys from the terminal"`
-	TerminalHold time.Duration `toml:"terminal_hold" doc:"how long a terminal's key counts as held"`
+	// read keys from the terminal
+	Terminal bool `toml:"terminal"`
+	// how long a terminal's key counts as held
+	TerminalHold time.Duration `toml:"terminal_hold"`
 
-	Transport    map[string]any `toml:"transport" doc:"carries joy, twist and leader: a table as in a robot file, which need not be the robot's"`
-	Joy          string         `toml:"joy" doc:"a topic of sensor_msgs/Joy"`
-	Twist        string         `toml:"twist" doc:"a topic of geometry_msgs/Twist"`
-	TwistStamped bool           `toml:"twist_stamped" doc:"the Twist is a TwistStamped"`
-	Leader       string         `toml:"leader" doc:"a leader arm's topic of sensor_msgs/JointState"`
+	// carries joy, twist and leader: a table as in a robot file, which need not be the robot's
+	Transport map[string]any `toml:"transport"`
+	// a topic of sensor_msgs/Joy
+	Joy string `toml:"joy"`
+	// a topic of geometry_msgs/Twist
+	Twist string `toml:"twist"`
+	// the Twist is a TwistStamped
+	TwistStamped bool `toml:"twist_stamped"`
+	// a leader arm's topic of sensor_msgs/JointState
+	Leader string `toml:"leader"`
 
-	LeaderCalibration string             `toml:"leader_calibration" doc:"the leader's own calibration file, with every joint that is followed; without it, readings are raw"`
-	LeaderJoints      map[string]string  `toml:"leader_joints" doc:"the leader's name for each joint that follows; without it, all are matched by name"`
-	LeaderScale       map[string]float64 `toml:"leader_scale" doc:"factors on the leader's calibrated position, as { gripper = 0.04 }"`
-	CatchUp           float64            `toml:"catch_up" doc:"how fast a joint closes its gap to the leader, as a share of its top speed; 0 keeps the gap, as a clutch does"`
-	PositionField     string             `toml:"position_field" doc:"the observation field that measures joints which follow by velocity; by default found as the guard does"`
+	// the leader's own calibration file, with every joint that is followed; without it, readings are raw
+	LeaderCalibration string `toml:"leader_calibration"`
+	// the leader's name for each joint that follows; without it, all are matched by name
+	LeaderJoints map[string]string `toml:"leader_joints"`
+	// factors on the leader's calibrated position, as { gripper = 0.04 }
+	LeaderScale map[string]float64 `toml:"leader_scale"`
+	// how fast a joint closes its gap to the leader, as a share of its top speed; 0 keeps the gap, as a clutch does
+	CatchUp float64 `toml:"catch_up"`
+	// the observation field that measures joints which follow by velocity; by default found as the guard does
+	PositionField string `toml:"position_field"`
 }
 
 // DefaultConfig returns the defaults.

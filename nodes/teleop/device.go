@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -67,15 +68,11 @@ func one(down bool) float32 {
 	return 0
 }
 
-func allFinite(values []float32) bool {
-	return !slices.ContainsFunc(values, func(value float32) bool { return !finite(value) })
-}
-
 // hearInput takes a snapshot from the input topic.
 func (p *pilot) hearInput(input *msgs.Input, now time.Time) []use {
 	d := p.sender(cmp.Or(input.Device, "a device"), now)
 	switch {
-	case d == nil || !allFinite(input.Axes): // no sign of life
+	case d == nil || !finite.All(input.Axes): // no sign of life
 		return nil
 	case !input.Focused:
 		d.gone = d.unfocused

@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	. "github.com/stride-rl/stride/internal/graphtest"
+	. "github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -9,8 +9,9 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -86,7 +87,7 @@ func (m *mapping) scaleLeader() error {
 		case err != nil:
 		case j.follow == nil:
 			err = fmt.Errorf("%s does not follow the leader", name)
-		case scale == 0 || !finite(float32(scale)):
+		case scale == 0 || !finite.Is(float32(scale)):
 			err = errors.New("a scale must be finite, and not 0")
 		default:
 			j.follow.scale = scale
@@ -128,7 +129,7 @@ func (m *mapping) calibrateLeader() error {
 
 // hear takes a reading of the leader's joint. One that is not finite is no sign of life.
 func (f *follower) hear(reading float64, now time.Time) {
-	if !finite(float32(reading)) {
+	if !finite.Is(float32(reading)) {
 		return
 	}
 	position := float64(f.leader.Direction) * (reading - f.leader.Zero)

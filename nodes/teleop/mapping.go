@@ -3,13 +3,13 @@ package teleop
 import (
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -131,7 +131,7 @@ func (m *mapping) addSafetyButtons() error {
 func (m *mapping) addScores() error {
 	for _, name := range slices.Sorted(maps.Keys(m.config.Scores)) {
 		value := float32(m.config.Scores[name])
-		if !finite(value) {
+		if !finite.Is(value) {
 			return tomlfile.KeyErrorf("scores."+name, "scores: the score of %s must be finite", name)
 		}
 		if _, err := m.bind(name, use{score, value}); err != nil {
@@ -166,7 +166,7 @@ func (m *mapping) addTerm(j *joint, name string, weight float32) error {
 	// A Twist is not bound to 1, so its weight may be a gear ratio.
 	limited := j.control != msgs.Position && !strings.HasPrefix(strings.TrimSpace(name), "Twist")
 	switch {
-	case !finite(weight) || weight == 0:
+	case !finite.Is(weight) || weight == 0:
 		return fmt.Errorf("the weight of %s must be finite, and not 0", name)
 	case limited && max(weight, -weight) > j.top():
 		return fmt.Errorf("%s asks for %g, but the robot takes from %g to %g", name, weight, j.low, j.high)
@@ -237,5 +237,3 @@ func (m *mapping) unmoved() (names []string) {
 	}
 	return names
 }
-
-func finite(x float32) bool { return !math.IsNaN(float64(x * 0)) }

@@ -7,11 +7,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/broker/brokertest"
-	. "github.com/stride-rl/stride/internal/graphtest"
-	"github.com/stride-rl/stride/internal/rosmaster/mastertest"
-	"github.com/stride-rl/stride/internal/testpeer"
-	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/internal/native/dds"
+	"github.com/stride-rl/stride/internal/native/wheels"
+	"github.com/stride-rl/stride/internal/testing/brokertest"
+	. "github.com/stride-rl/stride/internal/testing/graphtest"
+	"github.com/stride-rl/stride/internal/testing/mastertest"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/bridge"
@@ -65,7 +66,7 @@ func TestRclpy(t *testing.T) {
 		return
 	}
 	python := testpeer.Python(t, "rclpy", "sensor_msgs", "geometry_msgs")
-	if _, err := wheels.DDSLibrary(); errors.Is(err, wheels.ErrNotInstalled) {
+	if _, err := dds.Locate(); errors.Is(err, wheels.ErrNotInstalled) {
 		testpeer.Missing(t, "%v", err)
 	}
 	t.Setenv("ROS_DOMAIN_ID", "7")

@@ -10,9 +10,10 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/tomlfile"
-	"github.com/stride-rl/stride/internal/transports"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/robot/transports"
 )
 
 const (
@@ -66,7 +67,7 @@ var errNotFinite = errors.New("it holds a NaN or an infinity")
 
 func readJoy(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
 	axes, buttons := m.Field("axes").AppendFloats(nil), m.Field("buttons").AppendFloats(nil)
-	if !allFinite(axes) {
+	if !finite.All(axes) {
 		return nil, errNotFinite
 	}
 	return func(p *pilot, now time.Time) []use { return p.hearJoy(axes, buttons, now) }, nil
@@ -81,7 +82,7 @@ func readTwist(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
 	switch {
 	case m.Given() && !twist.Field("linear").Given() && !twist.Field("angular").Given(): // in JSON
 		return nil, errors.New("it has neither linear nor angular; see twist_stamped")
-	case !allFinite(parts):
+	case !finite.All(parts):
 		return nil, errNotFinite
 	}
 	return func(p *pilot, now time.Time) []use { return p.hearTwist(parts, now) }, nil

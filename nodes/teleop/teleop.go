@@ -7,8 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )
@@ -141,7 +142,7 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 	lost := p.lost
 	n.mu.Unlock()
 
-	if !allFinite(n.action.Values) { // from an observation that the guard stops for
+	if !finite.All(n.action.Values) { // from an observation that the guard stops for
 		n.action.Source, n.action.Values = msgs.SourceGuard, n.action.Values[:0]
 	}
 	overrides := len(n.action.Values) > 0 || n.action.Source == msgs.SourceGuard

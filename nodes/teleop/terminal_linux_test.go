@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	. "github.com/stride-rl/stride/internal/graphtest"
+	. "github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/cartesian"
+	"github.com/stride-rl/stride/internal/robot/cartesian"
 	"github.com/stride-rl/stride/msgs"
 )
 

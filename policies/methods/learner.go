@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
@@ -177,7 +177,7 @@ func (l *Learner) Update(batch *msgs.Batch) error {
 func (l *Learner) record(s stage) error {
 	for _, name := range s.metrics {
 		value := float64(s.Output(name)[0])
-		if math.IsNaN(value) || math.IsInf(value, 0) {
+		if !finite.Is(value) {
 			return fmt.Errorf("%w: %s is %v at update %d; try a lower learning_rate", ErrDiverged, name, value, l.state.Updates+1)
 		}
 		if l.metrics[name] == nil {

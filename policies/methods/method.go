@@ -6,7 +6,7 @@
 package methods
 
 import (
-	"github.com/stride-rl/stride/internal/registry"
+	"github.com/stride-rl/stride/internal/config/registry"
 	"github.com/stride-rl/stride/policies"
 )
 

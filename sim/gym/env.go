@@ -8,7 +8,8 @@ import (
 	"hash/crc32"
 	"math"
 
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/internal/envkit"
@@ -84,7 +85,7 @@ func (e *env) Step(action []float32) (sim.Result, error) {
 	}
 	result := sim.Result{Observation: e.observation, Reward: float(outcome), Terminated: outcome[4] != 0, Success: outcome[6] != 0}
 	result.Truncated, e.reportsSuccess = outcome[5] != 0 && !result.Terminated, outcome[7] != 0
-	if !finite(result.Reward) {
+	if !finite.Is(result.Reward) {
 		e.started = false
 		return sim.Result{}, fmt.Errorf("%s: the reward is %v", e.name, result.Reward)
 	}
@@ -104,7 +105,7 @@ func (e *env) exchange(kind byte, request []byte, extra int) ([]byte, error) {
 		return nil, fmt.Errorf("%s: the observation does not fit its space of %d elements", e.name, len(e.observation))
 	}
 	for i := range e.observation {
-		if e.observation[i] = float(reply[4*i:]); !finite(e.observation[i]) {
+		if e.observation[i] = float(reply[4*i:]); !finite.Is(e.observation[i]) {
 			return nil, fmt.Errorf("%s: %s is %v", e.name, e.spec.Observation.Labels()[i], e.observation[i])
 		}
 	}
@@ -155,5 +156,3 @@ func (e *env) Close() error {
 }
 
 func float(b []byte) float32 { return math.Float32frombits(order.Uint32(b)) }
-
-func finite(v float32) bool { return math.Abs(float64(v)) <= math.MaxFloat32 }

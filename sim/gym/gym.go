@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/python"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/native/python"
 	"github.com/stride-rl/stride/sim"
 )
 

@@ -6,8 +6,9 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -106,7 +107,7 @@ func (e *env) setBounds(a *actuator, key string, c actionConfig, i int) error {
 		a.high = c.High[i%len(c.High)]
 	}
 	switch {
-	case !finite(a.low) || !finite(a.high) || float32(a.low) >= float32(a.high):
+	case !finite.AsFloat32(a.low) || !finite.AsFloat32(a.high) || float32(a.low) >= float32(a.high):
 		return e.errorf(key+".low", "%q has bounds [%v, %v]; they must be finite, low before high", a.name, a.low, a.high)
 	case limited && (a.low < limits[0] || a.high > limits[1]):
 		return e.errorf(key+".low", "%q has bounds [%v, %v], beyond its ctrlrange [%v, %v] in the model", a.name, a.low, a.high, limits[0], limits[1])

@@ -6,7 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 )
@@ -64,11 +65,11 @@ func (e *env) readResponse(element int, c responseConfig) error {
 		return e.errorf(delayKey, "a delay must be between 0 and %v s", maxSubsteps*timestep)
 	case c.Lag < 0:
 		return e.errorf(key+".lag", "lag cannot be negative")
-	case !finite(r.Gain) || r.Gain == 0:
+	case !finite.AsFloat32(r.Gain) || r.Gain == 0:
 		return e.errorf(key+".gain", "gain must be finite, and not 0")
-	case !finite(r.Offset):
+	case !finite.AsFloat32(r.Offset):
 		return e.errorf(key+".offset", "offset must be finite")
-	case !finite(r.Deadband) || r.Deadband < 0:
+	case !finite.AsFloat32(r.Deadband) || r.Deadband < 0:
 		return e.errorf(key+".deadband", "deadband must be finite, and 0 or more")
 	}
 	return e.SetResponse(element, r)
@@ -80,7 +81,7 @@ func (e *env) SetResponse(element int, r sim.Response) error {
 	if element < 0 || element >= len(e.actuators) {
 		return fmt.Errorf("the action has no element %d", element)
 	}
-	if r.Delay < 0 || r.Delay.Seconds() > maxSubsteps*timestep || r.Lag < 0 || r.Gain == 0 || !finite(r.Gain+r.Offset+r.Deadband) {
+	if r.Delay < 0 || r.Delay.Seconds() > maxSubsteps*timestep || r.Lag < 0 || r.Gain == 0 || !finite.AsFloat32(r.Gain+r.Offset+r.Deadband) {
 		return fmt.Errorf("the response %+v cannot be simulated", r)
 	}
 	a := &e.actuators[element]

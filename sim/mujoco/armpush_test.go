@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/mj/mjtest"
+	"github.com/stride-rl/stride/internal/testing/mjtest"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/mujoco"
 	"github.com/stride-rl/stride/sim/simtest"

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/cartesian"
+	"github.com/stride-rl/stride/internal/robot/cartesian"
 )
 
 // fileVersion is the newest task file format that this package reads.

@@ -9,12 +9,13 @@ import (
 	"runtime"
 	"slices"
 
-	"github.com/stride-rl/stride/internal/formula"
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/mj/mjscene"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/formula"
+	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/internal/envkit"
+	"github.com/stride-rl/stride/sim/mujoco/internal/mjscene"
 )
 
 const (
@@ -184,7 +185,7 @@ func (e *env) outcome() (sim.Result, error) {
 		e.terms[i] = float32(term.data[0])
 		result.Reward += e.terms[i]
 	}
-	if !finite(float64(result.Reward)) {
+	if !finite.AsFloat32(float64(result.Reward)) {
 		return sim.Result{}, e.errorf("reward", "the reward terms add up to %v at step %d", result.Reward, e.steps)
 	}
 	if err := errors.Join(e.checkFinite(e.success), e.checkFinite(e.terminate)); err != nil {
@@ -236,7 +237,7 @@ func (e *env) reseed(stream uint64) {
 
 func (e *env) checkFinite(o output) error {
 	for _, x := range o.data {
-		if !finite(x) {
+		if !finite.AsFloat32(x) {
 			return e.errorf(o.key, "%s is %v at step %d of the episode with seed %d", o.label, x, e.steps, e.seed)
 		}
 	}
@@ -244,9 +245,6 @@ func (e *env) checkFinite(o output) error {
 }
 
 func (o output) holds() bool { return len(o.data) > 0 && o.data[0] == 1 }
-
-// finite reports whether x is a number that a float32 can hold.
-func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat32 }
 
 func (e *env) Close() error {
 	e.running, e.closed = false, true

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/stride-rl/stride/internal/cartesian"
-	"github.com/stride-rl/stride/internal/mj"
+	"github.com/stride-rl/stride/internal/native/mj"
+	"github.com/stride-rl/stride/internal/robot/cartesian"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -4,7 +4,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/stride-rl/stride/internal/mj"
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/native/mj"
 )
 
 // factor scales some of the model's numbers by one draw each episode.
@@ -27,7 +28,7 @@ func (e *env) buildFactors() error {
 		if countSet(c.Mass, c.Friction, c.Damping) != 1 || countSet(c.Body, c.Geom, c.Joint) != 1 || object == "" {
 			return e.errorf(key, "[[randomise]] takes one pair: body and mass, geom and friction, or joint and damping")
 		}
-		if !(span[0] > 0 && span[0] <= span[1] && finite(span[1])) {
+		if !(span[0] > 0 && span[0] <= span[1] && finite.AsFloat32(span[1])) {
 			return e.errorf(key+"."+name, "%s must be a range of factors above 0, low before high, such as [0.8, 1.2]", name)
 		}
 		id, err := e.findAt(key+"."+kind.String(), kind, object)

@@ -5,8 +5,8 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/stride-rl/stride/internal/formula"
-	"github.com/stride-rl/stride/internal/mj"
+	"github.com/stride-rl/stride/internal/config/formula"
+	"github.com/stride-rl/stride/internal/native/mj"
 )
 
 // maxResetDraws is how often a start is drawn before reset_until is called impossible.

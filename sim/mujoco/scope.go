@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/formula"
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/formula"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/native/mj"
 )
 
 var (

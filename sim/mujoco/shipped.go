@@ -3,8 +3,8 @@ package mujoco
 import (
 	"embed"
 
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/kinematics"
 	"github.com/stride-rl/stride/sim"
 )

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/stride-rl/stride/internal/formula"
-	"github.com/stride-rl/stride/internal/tomlfile"
+	"github.com/stride-rl/stride/internal/config/formula"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 )
 
 // script is a demonstrator's stages, compiled. It says what to aim for from the present state alone.

@@ -11,9 +11,8 @@ import (
 	"path/filepath"
 	"runtime"
 
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/tomlfile"
-	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/kinematics"
 	"github.com/stride-rl/stride/sim"
 )
@@ -93,7 +92,7 @@ func define(file *tomlfile.File, files modelFiles) (*definition, error) {
 	if err := def.checkRequired(); err != nil {
 		return nil, err
 	}
-	if err := wheels.OpenMuJoCo(); err != nil {
+	if err := mj.OpenInstalled(); err != nil {
 		return nil, err
 	}
 	var err error

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/parsetest"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/sim"
 )
 

@@ -3,10 +3,10 @@ package mujoco
 import (
 	"slices"
 
-	"github.com/stride-rl/stride/internal/cartesian"
-	"github.com/stride-rl/stride/internal/formula"
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/formula"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/native/mj"
+	"github.com/stride-rl/stride/internal/robot/cartesian"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 )

@@ -3,7 +3,7 @@ package mujoco
 import (
 	"slices"
 
-	"github.com/stride-rl/stride/internal/cartesian"
+	"github.com/stride-rl/stride/internal/robot/cartesian"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/internal/envkit"

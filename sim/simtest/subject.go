@@ -1,13 +1,13 @@
 package simtest
 
 import (
-	"math"
 	"reflect"
 	"slices"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 )
@@ -79,7 +79,7 @@ func (s *subject) play(first, n int) []sim.Result {
 		result := s.step(s.action)
 		result.Observation, result.RewardTerms = s.observed(result.Observation, nil), slices.Clone(result.RewardTerms)
 		result.Action = slices.Clone(result.Action)
-		if !finite(result.Reward) || len(result.RewardTerms) != len(s.spec.RewardTerms) || result.Terminated && result.Truncated {
+		if !finite.Is(result.Reward) || len(result.RewardTerms) != len(s.spec.RewardTerms) || result.Terminated && result.Truncated {
 			s.t.Fatalf("step %d: want a finite reward, the terms %v, and at most one ending: %+v", first+i, s.spec.RewardTerms, result)
 		}
 		if results = append(results, result); ended(result) {
@@ -96,13 +96,11 @@ func (s *subject) observed(observation []float32, err error) []float32 {
 		s.t.Fatalf("the observation has %d elements; the Spec says %d", len(observation), len(low))
 	}
 	for i, v := range observation {
-		if !finite(v) || v < low[i] || v > high[i] {
+		if !finite.Is(v) || v < low[i] || v > high[i] {
 			s.t.Fatalf("%s is %v; want a finite value in [%v, %v]", s.spec.Observation.Labels()[i], v, low[i], high[i])
 		}
 	}
 	return slices.Clone(observation)
 }
-
-func finite(v float32) bool { return math.Abs(float64(v)) <= math.MaxFloat32 }
 
 func ended(r sim.Result) bool { return r.Terminated || r.Truncated }

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/stride-rl/stride/internal/inputerr"
-	"github.com/stride-rl/stride/internal/suggest"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/builtin"
 	"github.com/stride-rl/stride/sim/gym"

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/internal/rosmsg"
-	"github.com/stride-rl/stride/internal/testpeer"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
 // MaxMessage is the limit on messages from peers.

@@ -7,7 +7,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/inputerr"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 )
 
 var legal = regexp.MustCompile(`^(/[A-Za-z_]\w*)(/\w+)*$`)

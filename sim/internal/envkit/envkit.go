@@ -4,9 +4,9 @@ package envkit
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -19,7 +19,7 @@ func CheckAction(action []float32, size int) error {
 		return fmt.Errorf("the action has %d elements; the task takes %d", len(action), size)
 	}
 	for i, a := range action {
-		if math.IsNaN(float64(a)) || math.IsInf(float64(a), 0) {
+		if !finite.Is(a) {
 			return fmt.Errorf("element %d of the action is %v", i, a)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/parsetest"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 )
 
 func TestUnsealRefusesEveryDamage(t *testing.T) {

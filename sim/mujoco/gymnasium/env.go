@@ -5,12 +5,11 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/mj/mjscene"
-	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/internal/envkit"
+	"github.com/stride-rl/stride/sim/mujoco/internal/mjscene"
 )
 
 // progress is what decides the future besides the physics.
@@ -38,10 +37,10 @@ type env struct {
 }
 
 func newEnv(def definition) (sim.Env, error) {
-	if err := wheels.OpenMuJoCo(); err != nil {
+	if err := mj.OpenInstalled(); err != nil {
 		return nil, err
 	}
-	models, err := wheels.GymnasiumModels()
+	models, err := mj.GymnasiumModels()
 	if err != nil {
 		return nil, err
 	}

@@ -5,16 +5,15 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/mj"
-	"github.com/stride-rl/stride/internal/testpeer"
-	"github.com/stride-rl/stride/internal/wheels"
+	"github.com/stride-rl/stride/internal/native/mj"
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/sim/simtest"
 )
 
 func needMuJoCo(t testing.TB) {
 	t.Helper()
-	_, err := wheels.GymnasiumModels()
-	if err = errors.Join(err, wheels.OpenMuJoCo()); err != nil {
+	_, err := mj.GymnasiumModels()
+	if err = errors.Join(err, mj.OpenInstalled()); err != nil {
 		testpeer.Missing(t, "%v", err)
 	}
 }

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/stride-rl/stride/internal/mj"
+	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/msgs"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/stride-rl/stride/internal/sendqueue"
+	"github.com/stride-rl/stride/internal/network/sendqueue"
 )
 
 const (

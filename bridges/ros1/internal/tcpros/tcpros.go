@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/rosmsg"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/internal/parsetest"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 )
 
 // FuzzHeader checks that a header is either refused as malformed, or survives being sent on.

@@ -1,0 +1,98 @@
+// Package replaylog keeps experience on disk: a folder of MCAP files that only ever grows.
+package replaylog
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/stride-rl/stride/internal/format/mcap"
+	"github.com/stride-rl/stride/msgs"
+)
+
+// Version is the format that this package writes, and the newest that it reads. Version 2 added
+// the verdicts that take others back, which a reader of version 1 would pass over.
+const Version = 2
+
+const metadataName = "stride_replay"
+
+// Header describes all the steps of a folder or a data set.
+type Header struct {
+	Spec msgs.Spec
+	// Task names where the steps come from, if that is known.
+	Task string
+	// NoRewards says that each step's reward is 0 for want of any, as in most teleoperated data.
+	NoRewards bool
+}
+
+// Source is recorded experience: a replay folder, or a data set in another format.
+type Source interface {
+	Header() Header
+	// Read passes on every step and mark in recorded order, and may be called again. A step lasts
+	// until onStep returns. Either function may be nil. An error from one ends the reading.
+	Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error
+}
+
+func (h Header) metadata() (*mcap.Metadata, error) {
+	spec, err := json.Marshal(h.Spec)
+	return &mcap.Metadata{Name: metadataName, Values: map[string]string{
+		"version": strconv.Itoa(Version),
+		"spec":    string(spec),
+		"task":    h.Task,
+		"rewards": strconv.FormatBool(!h.NoRewards),
+	}}, err
+}
+
+func parseHeader(values map[string]string) (Header, error) {
+	version, err := strconv.Atoi(values["version"])
+	if err != nil || version < 1 {
+		return Header{}, fmt.Errorf("%.20q is not a replay format version", values["version"])
+	}
+	if version > Version {
+		return Header{}, fmt.Errorf("it has replay format version %d, and this Stride reads up to version %d; upgrade Stride", version, Version)
+	}
+	h := Header{Task: values["task"], NoRewards: values["rewards"] == "false"}
+	if err = json.Unmarshal([]byte(values["spec"]), &h.Spec); err == nil {
+		err = h.Spec.Validate()
+	}
+	if err != nil {
+		return Header{}, fmt.Errorf("its Spec: %w", err)
+	}
+	return h, nil
+}
+
+// Admits says why steps described by other cannot share a folder with those of h. Bounds may
+// differ, because limits get tuned between sessions.
+func (h Header) Admits(other Header) error {
+	if _, err := h.Spec.Bind(other.Spec); err != nil {
+		return err
+	}
+	if err := sameLayout("observation", h.Spec.Observation, other.Spec.Observation); err != nil {
+		return err
+	}
+	if err := sameLayout("action", h.Spec.Action, other.Spec.Action); err != nil {
+		return err
+	}
+	if !slices.Equal(h.Spec.RewardTerms, other.Spec.RewardTerms) {
+		return fmt.Errorf("it has the reward terms %q, not %q", h.Spec.RewardTerms, other.Spec.RewardTerms)
+	}
+	if h.NoRewards != other.NoRewards {
+		return errors.New("only one of the two has rewards")
+	}
+	return nil
+}
+
+func sameLayout(part string, ours, theirs msgs.Fields) error {
+	a, b := ours.Labels(), theirs.Labels()
+	if len(a) != len(b) {
+		return fmt.Errorf("its %s has %d values, not %d", part, len(a), len(b))
+	}
+	for i := range a {
+		if a[i] != b[i] {
+			return fmt.Errorf("value %d of its %s is %q, not %q", i, part, a[i], b[i])
+		}
+	}
+	return nil
+}

@@ -1,0 +1,190 @@
+// Package curves draws the learning curves of run folders.
+package curves
+
+import (
+	"io"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/plotutil"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/internal/system/atomicfile"
+	"github.com/stride-rl/stride/msgs"
+)
+
+const (
+	maxPanels   = 9
+	maxColumns  = 3
+	panelWidth  = 4.5 * vg.Inch
+	panelHeight = 3.2 * vg.Inch
+)
+
+// panel is one quantity, drawn for every run that has it.
+type panel struct {
+	title, kind, key string
+	bySteps          bool
+}
+
+var scores = []panel{
+	{"evaluation return", "eval", "return_mean", true},
+	{"evaluation success rate", "eval", "success_rate", true},
+	{"validation error", "validation", "error", false},
+	{"return while training", "train", "episode_return", true},
+	{"success rate while training", "train", "episode_success", true},
+	{"share of steps taken over", "train", "takeover_share", true},
+}
+
+type run struct {
+	name    string
+	metrics []msgs.Metrics
+}
+
+// Plot draws the scores and losses of the runs in dirs into one PNG file.
+func Plot(out string, dirs ...string) error {
+	var runs []run
+	for _, dir := range dirs {
+		metrics, err := runfolder.ReadMetrics(dir)
+		if err != nil {
+			return err
+		}
+		runs = append(runs, run{filepath.Clean(dir), metrics})
+	}
+	var plots []*plot.Plot
+	for _, p := range panels(runs) {
+		drawn, err := p.draw(runs, len(plots) == 0 && len(runs) > 1)
+		if err != nil {
+			return err
+		}
+		if drawn != nil && len(plots) < maxPanels {
+			plots = append(plots, drawn)
+		}
+	}
+	if len(plots) == 0 {
+		return inputerr.Errorf("there is nothing to plot yet in %s", strings.Join(dirs, ", "))
+	}
+	return atomicfile.Write(out, func(w io.Writer) error { return render(w, plots) })
+}
+
+func panels(runs []run) []panel {
+	losses, interacted := map[string]bool{}, false
+	for _, r := range runs {
+		for _, m := range r.metrics {
+			interacted = interacted || m.Steps > 0
+			for key := range m.Values {
+				if strings.Contains(key, "loss") {
+					losses[key] = true
+				}
+			}
+		}
+	}
+	all := slices.Clone(scores)
+	for i := range all {
+		all[i].bySteps = interacted
+	}
+	for _, key := range slices.Sorted(maps.Keys(losses)) {
+		all = append(all, panel{strings.ReplaceAll(key, "_", " "), "train", key, false})
+	}
+	return all
+}
+
+// draw returns nil if no run has the panel's quantity.
+func (p panel) draw(runs []run, legend bool) (*plot.Plot, error) {
+	drawn, empty := plot.New(), true
+	drawn.Title.Text, drawn.X.Label.Text = p.title, "updates"
+	if p.bySteps {
+		drawn.X.Label.Text = "environment steps"
+	}
+	drawn.X.Tick.Marker = plot.TickerFunc(ExactTicks)
+	drawn.Add(plotter.NewGrid())
+	for i, r := range runs {
+		points := p.points(r)
+		if len(points) == 0 {
+			continue
+		}
+		line, marks, err := plotter.NewLinePoints(points)
+		if err != nil {
+			return nil, err
+		}
+		line.Color, line.Width = plotutil.DarkColors[(i+2)%len(plotutil.DarkColors)], vg.Points(1.5)
+		marks.Color, marks.Shape = line.Color, draw.CircleGlyph{}
+		drawn.Add(line)
+		if p.kind != "train" || len(points) == 1 {
+			drawn.Add(marks)
+		}
+		if legend {
+			drawn.Legend.Add(r.name, line)
+		}
+		empty = false
+	}
+	if empty {
+		return nil, nil
+	}
+	if strings.Contains(p.key, "success") {
+		drawn.Y.Min, drawn.Y.Max = 0, 1
+	}
+	return drawn, nil
+}
+
+// ExactTicks labels each tick with its value. The default pads some with decimals, and rounds others.
+func ExactTicks(low, high float64) []plot.Tick {
+	ticks := plot.DefaultTicks{}.Ticks(low, high)
+	for i, tick := range ticks {
+		if !tick.IsMinor() {
+			ticks[i].Label = strconv.FormatFloat(tick.Value, 'f', -1, 32)
+		}
+	}
+	return ticks
+}
+
+func (p panel) points(r run) plotter.XYs {
+	var points plotter.XYs
+	for _, m := range r.metrics {
+		if y, found := m.Values[p.key]; found && m.Kind == p.kind {
+			x := m.Updates
+			if p.bySteps {
+				x = m.Steps
+			}
+			points = append(points, plotter.XY{X: float64(x), Y: y})
+		}
+	}
+	if p.kind == "train" && p.bySteps {
+		return smooth(points)
+	}
+	return points
+}
+
+// smooth averages each point with its neighbours. A line of metrics may cover one episode alone.
+func smooth(points plotter.XYs) plotter.XYs {
+	reach, smoothed := len(points)/20, slices.Clone(points)
+	for i := range points {
+		near := points[max(i-reach, 0):min(i+reach+1, len(points))]
+		smoothed[i].Y = 0
+		for _, point := range near {
+			smoothed[i].Y += point.Y / float64(len(near))
+		}
+	}
+	return smoothed
+}
+
+func render(w io.Writer, plots []*plot.Plot) error {
+	rows := (len(plots) + maxColumns - 1) / maxColumns
+	columns := (len(plots) + rows - 1) / rows
+	image := vgimg.New(vg.Length(columns)*panelWidth, vg.Length(rows)*panelHeight)
+	const gap = vg.Inch / 5
+	tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: gap, PadY: gap, PadTop: gap, PadBottom: gap, PadLeft: gap, PadRight: gap}
+	for i, p := range plots {
+		p.Draw(tiles.At(draw.New(image), i%columns, i/columns))
+	}
+	_, err := vgimg.PngCanvas{Canvas: image}.WriteTo(w)
+	return err
+}

@@ -1,0 +1,233 @@
+// Package roslaunch reads ROS 1 XML launch files into nodes and parameters, as roslaunch does.
+// What it does not support, it refuses by name.
+package roslaunch
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
+)
+
+// The limits on a launch.
+const (
+	maxSource = 1 << 20  // bytes of XML or YAML
+	maxText   = 16 << 20 // bytes of a textfile, or of a command's output
+	maxTotal  = 64 << 20 // bytes of all that is read and made
+	maxName   = 1024     // bytes of a parameter's name
+	maxDepth  = 32       // of elements, of includes, and of YAML
+	maxTags   = 20_000
+	maxValues = 200_000 // YAML values, with aliases expanded
+)
+
+// Launch is what a launch file describes.
+type Launch struct {
+	Nodes []Node
+	// Params maps full names to values: bool, int64, float64, string, []any and map[string]any.
+	Params map[string]any
+	// Clear lists the names to delete from the master before Params are set.
+	Clear []string
+}
+
+// Options are what a command line, or a file that includes this one, passes in.
+type Options struct {
+	Args map[string]string
+	// Namespace lies under $ROS_NAMESPACE.
+	Namespace string
+	Remaps    []Pair
+}
+
+// Pair is a remap's from and to, or a variable's name and value.
+type Pair [2]string
+
+// Load reads a launch file and its includes. Like roslaunch, it runs the commands of <param> tags.
+func Load(path string, options Options) (*Launch, error) {
+	root, err := readLaunch(path)
+	if err != nil {
+		return nil, err
+	}
+	// Unlike roslaunch, refuse a misspelt argument.
+	known := root.argNames()
+	for _, name := range slices.Sorted(maps.Keys(options.Args)) {
+		if !slices.Contains(known, name) {
+			return nil, inputerr.Errorf("%s has no argument %q%s", path, name, suggest.Hint(name, known))
+		}
+	}
+	s := &scope{
+		loader:    &loader{launch: Launch{Params: map[string]any{}}, packages: newPackages(), branches: map[string]bool{}},
+		namespace: join(join("/", os.Getenv("ROS_NAMESPACE")), strings.TrimPrefix(options.Namespace, "/")),
+		remaps:    options.Remaps,
+	}
+	if err := s.enter(path, options.Args).read(root); err != nil {
+		return nil, err
+	}
+	return &s.launch, nil
+}
+
+// Arg is an argument that a command line may set.
+type Arg struct {
+	Name, Doc string
+	Default   *string // before substitution; nil if it is required
+}
+
+// Args lists the arguments of a launch file.
+func Args(path string) ([]Arg, error) {
+	root, err := readLaunch(path)
+	if err != nil {
+		return nil, err
+	}
+	var args []Arg
+	for _, t := range root.argTags() {
+		arg := Arg{Name: t.attrs["name"], Doc: t.attrs["doc"]}
+		if value, has := t.attrs["default"]; has {
+			arg.Default = &value
+		}
+		if _, fixed := t.attrs["value"]; !fixed {
+			args = append(args, arg)
+		}
+	}
+	return args, nil
+}
+
+// argTags finds a file's own <arg> tags, whatever their conditions.
+func (t *tag) argTags() []*tag {
+	var found []*tag
+	for _, child := range t.children {
+		switch child.name {
+		case "arg":
+			found = append(found, child)
+		case "group":
+			found = append(found, child.argTags()...)
+		}
+	}
+	return found
+}
+
+func (t *tag) argNames() []string {
+	var names []string
+	for _, arg := range t.argTags() {
+		names = append(names, arg.attrs["name"])
+	}
+	return names
+}
+
+// loader is what all files of a launch share.
+type loader struct {
+	launch       Launch
+	packages     *packages
+	branches     map[string]bool // the names that have parameters below them
+	tags, values int
+	total        int
+}
+
+// spend counts bytes towards the limit on a whole launch, in which a small text can be used many times.
+func (l *loader) spend(size int) error {
+	if l.total += size; l.total > maxTotal {
+		return fmt.Errorf("the launch grows beyond the limit of %d bytes", maxTotal)
+	}
+	return nil
+}
+
+var errTooManyTags = fmt.Errorf("the launch has more than the limit of %d tags", maxTags)
+
+// grammar lists each tag's attributes. Those up to "|" are required.
+var grammar = map[string]string{
+	"arg":      "name | value default doc",
+	"env":      "name value |",
+	"group":    "| ns clear_params",
+	"include":  "file | ns clear_params pass_all_args",
+	"node":     "pkg type name | args output respawn respawn_delay required cwd ns clear_params launch-prefix machine",
+	"param":    "name | value type textfile binfile command",
+	"remap":    "from to |",
+	"rosparam": "| command ns file param subst_value",
+}
+
+var unsupported = map[string]string{
+	"machine": "run a launch on each machine",
+	"test":    "run it with rostest",
+	"master":  "set ROS_MASTER_URI",
+}
+
+// attributes are those of a tag, after substitution.
+type attributes map[string]string
+
+func (a attributes) has(name string) bool {
+	_, found := a[name]
+	return found
+}
+
+// flag reads an attribute that is false unless given.
+func (a attributes) flag(name string) (bool, error) {
+	if value := strings.ToLower(a[name]); !a.has(name) || value == "true" || value == "false" {
+		return value == "true", nil
+	}
+	return false, fmt.Errorf("%s must be true or false, not %q", name, a[name])
+}
+
+type handlers map[string]func(*tag, attributes) error
+
+// each passes the children that are switched on to their handlers.
+func (s *scope) each(parent *tag, allowed handlers) error {
+	for _, t := range parent.children {
+		if err := s.visit(t, parent, allowed); err != nil {
+			return t.locate(err)
+		}
+	}
+	return nil
+}
+
+func (s *scope) visit(t, parent *tag, allowed handlers) error {
+	if s.tags++; s.tags > maxTags {
+		return errTooManyTags
+	}
+	if on, err := s.switchedOn(t); !on {
+		return err
+	}
+	if remedy, refused := unsupported[t.name]; refused {
+		return fmt.Errorf("this tag is not supported; %s", remedy)
+	}
+	if allowed[t.name] == nil {
+		return fmt.Errorf("there is no such tag in <%s>%s", parent.name, suggest.Hint(t.name, slices.Collect(maps.Keys(allowed))))
+	}
+	required, optional, _ := strings.Cut(grammar[t.name], "|")
+	known := strings.Fields(required + optional + " if unless")
+	expanded := attributes{}
+	for _, name := range slices.Sorted(maps.Keys(t.attrs)) {
+		if !slices.Contains(known, name) {
+			return fmt.Errorf("there is no attribute %q%s", name, suggest.Hint(name, known))
+		}
+		var err error
+		if expanded[name], err = s.expand(t.attrs[name]); err != nil {
+			return err
+		}
+	}
+	for name := range strings.FieldsSeq(required) {
+		if !expanded.has(name) {
+			return fmt.Errorf("it needs the attribute %s", name)
+		}
+	}
+	return allowed[t.name](t, expanded)
+}
+
+func (s *scope) switchedOn(t *tag) (bool, error) {
+	when, hasIf := t.attrs["if"]
+	unless, hasUnless := t.attrs["unless"]
+	switch {
+	case hasIf && hasUnless:
+		return false, errors.New("it cannot have both if and unless")
+	case !hasIf && !hasUnless:
+		return true, nil
+	}
+	condition, err := s.expand(cmp.Or(when, unless))
+	if err != nil {
+		return false, err
+	}
+	truth, err := convert(condition, "bool")
+	return err == nil && truth == hasIf, err
+}

@@ -1,0 +1,113 @@
+package methods
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+)
+
+// shapeKeys are the settings that a policy's weights depend on.
+var shapeKeys = []string{
+	"hidden", "activation", "squash", "chunk", "history", "frame", "margin", "predict",
+	"spread", "time_features", "critics", "layer_norm", "atoms", "crossq", "critic_width",
+}
+
+// graphKeys are the settings that a graph is laid out by, before any parent has been read.
+var graphKeys = []string{"replay", "rollout", "envs"}
+
+// firstVersion holds, for each key that policies of format version 1 lack, the value that it had in effect.
+var firstVersion = map[string]any{
+	"frame": frameBounds, "margin": 0, "history": 1, "replan": 0, "predict": predictVelocity, "nudge": 0,
+	"pretrain_rate": 0, "value_weight": 1, "spread": 1, "caution": 0, "critic_lead": 0,
+}
+
+// SettingsOf returns the settings that made a policy, with those that were added after it was stored.
+// Given as Setup.Settings, they repeat its training whatever the defaults have become.
+func SettingsOf(p *policies.Policy) map[string]any {
+	settings := maps.Clone(p.Provenance.Settings)
+	method, err := Lookup(p.Method)
+	if err != nil || settings == nil {
+		return settings
+	}
+	for key := range tomlfile.Values(method.New(false)) {
+		if _, found := settings[key]; !found && firstVersion[key] != nil {
+			settings[key] = firstVersion[key]
+		}
+	}
+	return settings
+}
+
+// inherit returns the settings that fine-tuning takes over from a parent policy: its sizes and its
+// frame, and from one of the same method the rest too, unless the user's settings name a preset.
+func (m Method) inherit(parent *policies.Policy, settings map[string]any) map[string]any {
+	if parent == nil {
+		return nil
+	}
+	_, preset := settings[presetKey]
+	inherited, parents := map[string]any{}, SettingsOf(parent)
+	for key := range tomlfile.Values(m.New(false)) {
+		sameMethod := parent.Method == m.Name && !preset && !slices.Contains(graphKeys, key)
+		handedDown := slices.Contains(shapeKeys, key) || key == "replan" || sameMethod
+		if value, found := parents[key]; found && handedDown {
+			inherited[key] = value
+		}
+	}
+	return inherited
+}
+
+// startFrom loads a parent's weights. Networks that it lacks, such as a clone's critics, start afresh.
+func (l *Learner) startFrom(method Method, parent *policies.Policy) error {
+	if l.plan.NeedsPolicy && !tunable(parent) {
+		return errors.New("it is not a cloned flow map; `stride distill` makes one of it")
+	}
+	got, want := parent.Design.Sampler.Kind(), l.design.Sampler.Kind()
+	l.clonesParent = got != want
+	if l.clonesParent && method.Family != FamilyOffline {
+		return fmt.Errorf("its sampler is %s, not %s", got, want)
+	}
+	if was, now := parent.Design.Critic, l.design.Critic; was != nil && now != nil {
+		if was.Head != now.Head {
+			return fmt.Errorf("its critics are %s, not %s", cmp.Or(was.Head, "scalar"), cmp.Or(now.Head, "scalar"))
+		}
+		l.inheritsCritics = true
+	}
+	settings, parents := l.Settings(), SettingsOf(parent)
+	for _, key := range shapeKeys {
+		was, had := parents[key]
+		if now, has := settings[key]; had && has && fmt.Sprint(was) != fmt.Sprint(now) {
+			return fmt.Errorf("it has %s = %v, not %v", key, was, now)
+		}
+	}
+
+	binding, err := parent.Spec.Bind(l.setup.Spec)
+	if err != nil {
+		return err
+	}
+	if !slices.IsSorted(binding.Observation) || !slices.IsSorted(binding.Action) || len(binding.Observation) != l.setup.Spec.Observation.Size() {
+		return errors.New("to be fine-tuned, it needs the robot's fields and joints in the same order")
+	}
+	if !parent.Finite() {
+		return errors.New("its weights are not finite")
+	}
+	// The networks go on working in the parent's box. The bounds, units and names become the robot's.
+	l.state.Frame = parent.Frame.Within(parent.Spec.Action, parent.Chunk)
+	l.state.Parent, l.state.Family = parent.ID(), parent.Family()
+	if l.setup.NoRobot {
+		l.setup.Spec.Action = parent.Spec.Action // the data's bounds may be no more than the range that was recorded
+	}
+	tensors := maps.Clone(parent.Tensors)
+	if l.clonesParent {
+		maps.DeleteFunc(tensors, func(name string, _ nn.Tensor) bool {
+			scope, _, _ := strings.Cut(name, "/")
+			return scope != "observation" && scope != "reward" && scope != "critic"
+		})
+	}
+	return l.store.Set(tensors)
+}

@@ -1,0 +1,173 @@
+package methods
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/keydoc"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+)
+
+const (
+	presetKey = "preset"
+	maxList   = 32 // entries in a setting, such as hidden layers
+	// maxFloats bounds the weights, and the activations of a batch. With Adam's moments and the
+	// target networks, more weights would not fit a checkpoint.
+	maxFloats = 1 << 27
+	// mostNetworks is the most that a Learner trains beside the critics, a student included.
+	mostNetworks = 5
+)
+
+// Key is one setting of a method.
+type Key struct {
+	Name    string `json:"name"`
+	Default any    `json:"default"`
+	Paper   any    `json:"paper"` // its value with preset = "paper"
+	Doc     string `json:"doc"`
+}
+
+// Keys lists the method's settings.
+func (m Method) Keys() []Key {
+	var keys []Key
+	walkSettings(m.New(false), func(name string, value reflect.Value, _ reflect.StructTag, doc string) {
+		keys = append(keys, Key{Name: name, Default: value.Interface(), Doc: doc})
+	})
+	i := 0
+	walkSettings(m.New(true), func(_ string, value reflect.Value, _ reflect.StructTag, _ string) {
+		keys[i].Paper = value.Interface()
+		i++
+	})
+	return keys
+}
+
+// configure applies a preset, then what a parent policy hands down, then the user's settings. Unless
+// the preset is the paper's, the keys that none of them gives follow the data.
+func (m Method) configure(setup Setup) (Algorithm, error) {
+	inherited, settings := m.inherit(setup.From, setup.Settings), maps.Clone(setup.Settings)
+	preset, found := settings[presetKey]
+	if found && preset != "default" && preset != "paper" {
+		return nil, tomlfile.KeyErrorf(presetKey, `preset must be "default" or "paper", not %q`, fmt.Sprint(preset))
+	}
+	delete(settings, presetKey)
+
+	algorithm := m.New(preset == "paper")
+	c := algorithm.common()
+	// A method from elsewhere may fill in Common itself, and know nothing of these.
+	c.History, c.Frame, c.Predict = max(c.History, 1), cmp.Or(c.Frame, frameBounds), cmp.Or(c.Predict, predictVelocity)
+	if err := errors.Join(tomlfile.Apply(inherited, algorithm), tomlfile.Apply(settings, algorithm)); err != nil {
+		return nil, err
+	}
+	var problems []error
+	walkSettings(algorithm, func(name string, value reflect.Value, tag reflect.StructTag, _ string) {
+		if err := checkSetting(value, tag); err != nil {
+			problems = append(problems, tomlfile.KeyErrorf(name, "%s %v", name, err))
+		}
+	})
+	if err := errors.Join(problems...); err != nil {
+		return nil, err
+	}
+	if preset != "paper" && setup.Data.Steps > 0 {
+		m.followData(algorithm, setup.Spec, setup.Data, func(key string) bool { return inherited[key] != nil || settings[key] != nil })
+	}
+	// Whether a chunk that follows the data is long enough cannot be told without the data.
+	if c.Replan > c.Chunk && (settings["chunk"] != nil || len(setup.Spec.Action) > 0) {
+		return nil, tomlfile.KeyErrorf("replan", "replan must be at most the chunk, %d, not %d", c.Chunk, c.Replan)
+	}
+	if c.Nudge > 0 && (m.Family == FamilyOnline || m.Family == FamilyFeedback) {
+		return nil, tomlfile.KeyErrorf("nudge", "nudge is for methods that learn from demonstrations, which %s does not", m.Name)
+	}
+	if v, ok := algorithm.(interface{ Validate() error }); ok {
+		if err := v.Validate(); err != nil {
+			return nil, err
+		}
+	}
+	return algorithm, checkSize(algorithm)
+}
+
+// checkSize refuses networks that would exhaust memory, which Go cannot report as an error. It
+// builds nothing, so it takes every method to have the most networks that any has.
+func checkSize(algorithm Algorithm) error {
+	c := algorithm.common()
+	weights, activations := networkSize(c.Hidden, c.Batch, mostNetworks)
+	if critic := algorithm.Design(1).Critic; critic != nil {
+		w, a := networkSize(critic.Net.Hidden, c.Batch, critic.Members)
+		weights, activations = weights+w, activations+a
+	}
+	if most := max(weights, activations); most > maxFloats {
+		return tomlfile.KeyErrorf("hidden", "hidden is too large: with its critics, at batch %d, the method needs up to %d million numbers, and the limit is %d million",
+			c.Batch, most/1e6, maxFloats/1_000_000)
+	}
+	return nil
+}
+
+// networkSize counts the weights between the hidden layers of some networks, and their activations.
+func networkSize(hidden []int, rows, networks int) (weights, activations int) {
+	previous := 0
+	for _, width := range hidden {
+		weights, activations, previous = weights+networks*previous*width, activations+networks*rows*width, width
+	}
+	return weights, activations
+}
+
+// walkSettings visits each field of an algorithm that has a toml name, in order.
+func walkSettings(algorithm Algorithm, visit func(name string, value reflect.Value, tag reflect.StructTag, doc string)) {
+	var walk func(prefix string, v reflect.Value)
+	walk = func(prefix string, v reflect.Value) {
+		for field, value := range v.Fields() {
+			name, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
+			switch {
+			case field.Anonymous && value.Kind() == reflect.Struct:
+				walk(prefix, value)
+			case name == "" || name == "-":
+			case value.Kind() == reflect.Struct:
+				walk(prefix+name+".", value)
+			default:
+				visit(prefix+name, value, field.Tag, keydoc.Of(v.Type(), field))
+			}
+		}
+	}
+	walk("", reflect.ValueOf(algorithm).Elem())
+}
+
+func checkSetting(value reflect.Value, tag reflect.StructTag) error {
+	switch {
+	case value.Kind() == reflect.Slice:
+		if value.Len() < 1 || value.Len() > maxList {
+			return fmt.Errorf("must have 1 to %d entries, not %d", maxList, value.Len())
+		}
+		for i := range value.Len() {
+			if err := checkSetting(value.Index(i), tag); err != nil {
+				return err
+			}
+		}
+	case value.Kind() == reflect.String && tag.Get("oneof") != "":
+		if choices := strings.Split(tag.Get("oneof"), ","); !slices.Contains(choices, value.String()) {
+			return fmt.Errorf("must be one of %s, not %q", strings.Join(choices, ", "), value.String())
+		}
+	case value.CanInt():
+		return checkRange(float64(value.Int()), tag)
+	case value.CanFloat():
+		return checkRange(value.Float(), tag)
+	}
+	return nil
+}
+
+func checkRange(x float64, tag reflect.StructTag) error {
+	if !finite.Is(x) {
+		return fmt.Errorf("must be finite, not %v", x)
+	}
+	if low, err := strconv.ParseFloat(tag.Get("min"), 64); err == nil && x < low {
+		return fmt.Errorf("must be at least %v, not %v", low, x)
+	}
+	if high, err := strconv.ParseFloat(tag.Get("max"), 64); err == nil && x > high {
+		return fmt.Errorf("must be at most %v, not %v", high, x)
+	}
+	return nil
+}

@@ -1,0 +1,114 @@
+package methods
+
+import (
+	"math"
+
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/critics"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+)
+
+// fmq is flow map Q-guidance: Ziakas, Russo and Bose, "Aligning Flow Map Policies with Optimal
+// Q-Guidance", arXiv 2605.12416. Offline, a flow map clones the data beside a critic. Online, it
+// regresses on its frozen offline self plus a step of bounded length up the critic's gradient.
+type fmq struct {
+	Common
+	TD
+	flowMapCloning
+	// samples that the critic chooses an action from (N)
+	Candidates int `toml:"candidates" min:"1" max:"1024"`
+	// how far the actor may move from its offline self; 0 means 0.7 sqrt(size of a chunk)
+	Eta float64 `toml:"eta" min:"0"`
+	// how much the critics' disagreement shortens that step
+	Beta float64 `toml:"beta" min:"0"`
+	// how the policy acts once it is deployed
+	Mode policies.Mode `toml:"mode" oneof:"best-of-n,qgbs,sample"`
+	QGBS policies.Beam `toml:"qgbs"`
+}
+
+func (m *fmq) Update(u *Update) {
+	// The mean is enough while the actor only clones; once it climbs Q, the target is pessimistic.
+	td := m.TD
+	if !u.Online {
+		td.Aggregate = critics.Mean
+	}
+	u.Design.Aggregate = td.Aggregate
+	next, _ := u.Design.Act(u.Builder, u.Design.Explore, u.Next)
+	criticLoss := td.CriticLoss(u, td.TargetValue(u, next))
+
+	var actorLoss *Node
+	if u.Online {
+		values := func(s, a *Node) []*Node { return u.Design.Critic.Values(u.Builder, s, a) }
+		actorLoss = m.guidanceLoss(u, values, m.radius(u))
+	} else {
+		actorLoss = m.cloningLoss(u)
+	}
+
+	m.TrainCritic(u, criticLoss)
+	u.Minimize("actor_loss", actorLoss, "actor")
+}
+
+// guidanceLoss is Eq. 12: |w(x_r, r, 1) - (w_off(x_r, r, 1) + eta_e grad Q / |grad Q|)|^2.
+func (m *fmq) guidanceLoss(u *Update, values func(s, a *Node) []*Node, eta float64) *Node {
+	actor := u.Design.Sampler.(policies.FlowMap)
+	offline := actor
+	offline.Net = actor.Net.Copy("offline") // first read here, so copied as pretraining ends
+
+	r := u.Uniform(nn.Rows(u.Latent), 1)
+	x, one := nn.Lerp(u.NormalLike(u.Latent), u.Latent, r), OnesLike(r)
+	anchor := offline.Velocity(u.Builder, u.Observation, x, r, one)
+	landed := Add(x, Mul(OneMinus(r), anchor))
+	if m.Squash == policies.SquashClip {
+		landed = ClipScalar(landed, -1, 1) // where the clip still passes a gradient
+	}
+	first := m.Squash.Before(func(s, a *Node) *Node { return values(s, a)[0] })
+	uphill := first.Uphill(u.Observation, landed)
+
+	// Eq. 13: the step is shorter where the critics disagree more than they usually do.
+	q := values(u.Observation, m.Squash.Apply(landed))
+	disagreement := Abs(Sub(q[0], q[len(q)-1]))
+	step := MulScalar(Reciprocal(OnePlus(MulScalar(Div(disagreement, meanSize(disagreement)), m.Beta))), eta)
+	step = Mul(u.pull, step)
+
+	moved := Sub(actor.Velocity(u.Builder, u.Observation, x, r, one), StopGradient(anchor))
+	u.Metric("distance", Sqrt(nn.RowSum(Square(moved))))
+	return u.CloningError(Sub(moved, StopGradient(Mul(step, uphill))))
+}
+
+func (m *fmq) radius(u *Update) float64 {
+	if m.Eta > 0 {
+		return m.Eta
+	}
+	return 0.7 * math.Sqrt(float64(nn.Columns(u.Action)))
+}
+
+func (m *fmq) Design(actionSize int) policies.Design {
+	actor := m.sampler(&m.Common, actionSize)
+	actor.Consistent = false // online, only the jumps to the action learn
+	return policies.Design{
+		Sampler: actor, Squash: m.Squash,
+		Critic: m.Ensemble(&m.Common), Aggregate: m.Aggregate, Beam: m.QGBS,
+		Exploit: policies.Rule{Mode: m.Mode, Candidates: m.Candidates},
+		Explore: policies.Rule{Mode: policies.ModeBest, Candidates: m.Candidates},
+	}
+}
+
+func newFMQ(paper bool) Algorithm {
+	m := &fmq{
+		Common: DefaultCommon(), TD: DefaultTD(), flowMapCloning: newFlowMapCloning(paper),
+		Candidates: 4, Beta: 0.3, Mode: policies.ModeBest, QGBS: policies.DefaultBeam(),
+	}
+	m.LayerNorm = true
+	m.NStep = 3 // with single steps, best-of-N overrates standing still on small data sets
+	if paper {
+		m.Common = paperCommon(4, 512)
+		m.Chunk, m.NStep, m.Candidates, m.Eta, m.RewardScale = 5, 1, 32, 1, 1
+	}
+	return m
+}
+
+func init() {
+	Register(Method{"fmq", "flow map Q-guidance: clones as a flow map, then takes a bounded step up Q", FamilyOffline, newFMQ})
+}

@@ -1,0 +1,107 @@
+package methods
+
+import (
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/critics"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+)
+
+// meanFlowQL is MeanFlowQL: Wang et al., "One-Step Generative Policies with Q-Learning: A
+// Reformulation of MeanFlow", AAAI 2026. Its one network gives the action itself, and both clones
+// the data and climbs Q. It acts and bootstraps with the best of a few samples.
+type meanFlowQL struct {
+	Common
+	TD
+	tether
+	// samples that the critic chooses an action from (K)
+	Candidates int `toml:"candidates" min:"1" max:"1024"`
+	// evenly spaced times that jumps start from (T)
+	TimeSteps int `toml:"time_steps" min:"1"`
+	// sines and cosines for the time; 0 feeds the time itself
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	// how much less a row with a large cloning error counts; 0 is the plain square
+	WeightPower float64 `toml:"weight_power" min:"0" max:"1"`
+	// updates between adjustments of alpha
+	AdaptEvery int `toml:"adapt_every" min:"1"`
+	// the actor's learning rate, as a multiple of the critics'
+	ActorRate float64 `toml:"actor_rate" min:"0"`
+}
+
+const (
+	meanFlowTargetLimit = 5
+	// alphaMemory is how many past cloning losses a new one is compared with.
+	alphaMemory = 20
+)
+
+func (m *meanFlowQL) Update(u *Update) {
+	criticLoss := m.CriticLoss(u, m.bestNextValue(u, m.Candidates))
+	actorLoss := m.policyLoss(u, u.Q(critics.Mean))
+
+	u.Adam.ClipNorm = 1
+	m.TrainCritic(u, criticLoss)
+	u.Adam.Rate *= m.ActorRate
+	u.Minimize("actor_loss", actorLoss, "actor")
+}
+
+// policyLoss is alpha L_mf - Q + L_box.
+func (m *meanFlowQL) policyLoss(u *Update, q critics.Func) *Node {
+	actor, steps := u.Design.Sampler.(policies.MeanFlow), float64(m.TimeSteps)
+	r := DivScalar(MinScalar(Floor(MulScalar(u.Uniform(nn.Rows(u.Latent), 1), steps)), steps-1), steps)
+	g, target := actor.Target(u.Builder, u.Observation, u.Latent, r)
+	cloning := meanFlowError(u, Sub(g, ClipScalar(target, -meanFlowTargetLimit, meanFlowTargetLimit)), m.WeightPower, 1e-4)
+
+	latent := actor.Sample(u.Builder, u.Observation)
+	loss := Sub(Mul(m.adaptAlpha(u, cloning), cloning), meanValue(u, q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ))
+	if m.Squash == policies.SquashClip {
+		loss = Add(loss, ReduceAllMean(MaxScalar(SubScalar(Abs(latent), 1), 0)))
+	}
+	return loss
+}
+
+// adaptAlpha is Eq. 21. Now and then it compares the cloning loss with its recorded past: alpha
+// rises by a fifth if the loss has grown fivefold, and falls by a fifth if it has shrunk as much.
+// It stays within a factor of ten of its start, and stands still for the first tenth of a run.
+func (m *meanFlowQL) adaptAlpha(u *Update, loss *Node) *Node {
+	loss = Reshape(StopGradient(loss), 1, 1)
+	past, factor := u.Variable("alpha/losses", nil, 1, alphaMemory), u.Variable("alpha/factor", nn.Fill(1), 1, 1)
+	above := func(x, y *Node) *Node { return ConvertDType(GreaterThan(x, y), x.DType()) }
+
+	// Places that are still empty hold 0. With nothing recorded, neither comparison holds.
+	sum, scaled := nn.RowSum(past), Mul(loss, nn.RowSum(Sign(past)))
+	change := MulScalar(Sub(above(scaled, MulScalar(sum, 5)), above(MulScalar(sum, 0.2), scaled)), 0.2)
+	rounds := Floor(DivScalar(AddScalar(u.Count, 0.5), m.AdaptEvery))
+	due := above(AddScalar(MulScalar(rounds, m.AdaptEvery), 0.5), u.Count)
+
+	factor = ClipScalar(Mul(factor, OnePlus(Mul(Mul(due, above(u.Progress, u.Full(0.1))), change))), 0.1, 10)
+	u.Write("alpha/factor", factor)
+	recorded := Concatenate([]*Node{loss, Slice(past, AxisRange(), AxisRange(0, alphaMemory-1))}, 1)
+	u.Write("alpha/losses", Add(Mul(due, recorded), Mul(OneMinus(due), past)))
+
+	alpha := StopGradient(MulScalar(Reshape(factor), m.Alpha))
+	u.Metric("alpha", alpha)
+	return alpha
+}
+
+func (m *meanFlowQL) Design(actionSize int) policies.Design {
+	net := m.Net("actor", actionSize)
+	net.OutScale = 1e-6 // the first actions are all at the centre of the box
+	d := offlineDesign(&m.Common, &m.TD, policies.MeanFlow{Net: net, TimeFeatures: m.TimeFeatures})
+	d.Exploit, d.Explore = bestOf(m.Candidates), bestOf(m.Candidates)
+	return d
+}
+
+func newMeanFlowQL(paper bool) Algorithm {
+	m := &meanFlowQL{tether: tether{Alpha: 10}, Candidates: 4, TimeSteps: 50, WeightPower: 0.2, AdaptEvery: 200, ActorRate: 1}
+	m.Common, m.TD = offlineDefaults(paper)
+	if paper {
+		m.Normalize, m.tether = true, tether{Alpha: 200} // alpha as for the paper's two-cube tasks
+		m.Candidates, m.TimeFeatures, m.AdaptEvery, m.ActorRate = 5, 256, 2000, 1.0/3
+	}
+	return m
+}
+
+func init() {
+	Register(Method{"meanflowql", "MeanFlowQL: one network clones and climbs Q, and acts with the best of a few samples", FamilyOffline, newMeanFlowQL})
+}
