@@ -86,5 +86,8 @@ func (s *Setup) Prioritise() (release func()) {
 	if grant.Memory != nil {
 		s.Log().Warn("the control loop runs without locked memory", "cause", grant.Memory)
 	}
+	if grant.Sleep != nil {
+		s.Log().Warn("the control loop runs without its most punctual sleep", "cause", grant.Sleep)
+	}
 	return grant.Leave
 }

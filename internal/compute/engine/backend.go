@@ -3,6 +3,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"runtime"
@@ -33,7 +34,7 @@ var errFinalized = errors.New("the cpu backend has been closed")
 type Backend struct {
 	hostBuffers
 	kernels   *kernels.Set
-	err       error // why the kernels that the user asked for cannot run
+	err       error // why nothing can be compiled: the linked GoMLX, or the kernels that the user asked for
 	pool      *pool.Pool
 	finalized atomic.Bool
 }
@@ -45,7 +46,7 @@ var _ backends.Backend = (*Backend)(nil)
 func New(threads int) *Backend {
 	InstallMatMulGradient()
 	set, err := kernels.Chosen()
-	return &Backend{kernels: set, err: err, pool: pool.New(threadCount(threads))}
+	return &Backend{kernels: set, err: cmp.Or(goMLXError(), err), pool: pool.New(threadCount(threads))}
 }
 
 func threadCount(threads int) int {
@@ -70,6 +71,9 @@ func CheckKernels() error {
 
 // Record calls build, which makes its own parameters, and returns the graph of the nodes that it returns.
 func (b *Backend) Record(build func(g *graph.Graph) []*graph.Node) (recorded *Graph, err error) {
+	if b.err != nil {
+		return nil, b.err
+	}
 	// GoMLX reports every mistake by panicking.
 	defer func() {
 		if r := recover(); r != nil {

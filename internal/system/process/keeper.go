@@ -17,10 +17,19 @@ import (
 // killing Stride by name leaves the keepers to tidy up.
 const keeperName = "process-keeper"
 
+// reportsDescriptor is the pipe on which a keeper answers.
+const reportsDescriptor = 3
+
+// startedAsKeeper asks for both the name and the pipe, so that a program which merely has that name runs its main.
+func startedAsKeeper() bool {
+	var reports syscall.Stat_t
+	return len(os.Args) > 0 && os.Args[0] == keeperName &&
+		syscall.Fstat(reportsDescriptor, &reports) == nil && reports.Mode&syscall.S_IFMT == syscall.S_IFIFO
+}
+
 // A keeper takes over in init, so that any program that imports this package can be one.
 func init() {
-	if len(os.Args) > 0 && os.Args[0] == keeperName {
-		const reportsDescriptor = 3
+	if startedAsKeeper() {
 		syscall.CloseOnExec(reportsDescriptor)
 		answers := json.NewEncoder(os.NewFile(reportsDescriptor, "reports"))
 		var last report

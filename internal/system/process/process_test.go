@@ -37,7 +37,12 @@ func shell(script string) Spec {
 
 func TestStatusAndOutput(t *testing.T) {
 	var out, errs strings.Builder
-	spec := Spec{Command: []string{"sh", "-c", `echo "$1 $WORD $PWD"; printf 'no newline'; echo oh >&2; exit 3`, "sh", "$(a); b"}, Env: []string{"WORD=w"}, Dir: "/"}
+	const script = `echo "$1 $WORD $PWD"; printf 'no newline'; echo oh >&2; exit 3`
+	spec := Spec{
+		Command: []string{"sh", "-c", script, "sh", "$(a); b"},
+		Env:     []string{"WORD=w"},
+		Dir:     "/",
+	}
 	stdout := Prefixed(&out, "[x] ")
 	p, err := Start(spec, stdout, &errs)
 	if err != nil {
@@ -45,7 +50,8 @@ func TestStatusAndOutput(t *testing.T) {
 	}
 	err = p.Wait()
 	_ = stdout.Close()
-	if fmt.Sprint(err) != "exit status 3" || out.String() != "[x] $(a); b w /\n[x] no newline\n" || errs.String() != "oh\n" {
+	if fmt.Sprint(err) != "exit status 3" || out.String() != "[x] $(a); b w /\n[x] no newline\n" ||
+		errs.String() != "oh\n" {
 		t.Errorf("%v, %q, %q", err, &out, &errs)
 	}
 }
@@ -101,7 +107,15 @@ func TestLeftoversEndWithTheProgram(t *testing.T) {
 	}
 	err = p.Wait()
 	var pid int
-	if _, _ = fmt.Sscan(out.String(), &pid); err != nil || pid == 0 || runtime.GOOS == "linux" && syscall.Kill(pid, 0) == nil {
+	_, _ = fmt.Sscan(out.String(), &pid)
+	if err != nil || pid == 0 || runtime.GOOS == "linux" && syscall.Kill(pid, 0) == nil {
 		t.Errorf("it ended with %v, and may have left %d", err, pid)
+	}
+}
+
+func TestAProgramWithTheKeepersNameIsNotTakenOver(t *testing.T) {
+	namesake := &exec.Cmd{Path: self(), Args: []string{keeperName, "-test.list", t.Name()}}
+	if out, err := namesake.Output(); err != nil || !strings.Contains(string(out), t.Name()) {
+		t.Errorf("its main printed %q: %v", out, err)
 	}
 }

@@ -31,7 +31,8 @@ func strays(group int) []int {
 		stat, _ := os.ReadFile("/proc/" + entry.Name() + "/stat")
 		var state string
 		var parent, itsGroup int
-		if _, err := fmt.Sscan(string(stat[bytes.LastIndexByte(stat, ')')+1:]), &state, &parent, &itsGroup); err == nil {
+		afterName := string(stat[bytes.LastIndexByte(stat, ')')+1:])
+		if _, err := fmt.Sscan(afterName, &state, &parent, &itsGroup); err == nil {
 			children[parent], groups[pid] = append(children[parent], pid), itsGroup
 		}
 	}

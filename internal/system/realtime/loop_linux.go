@@ -2,6 +2,7 @@ package realtime
 
 import (
 	"fmt"
+	"go/version"
 	"runtime"
 	"slices"
 	"sync/atomic"
@@ -32,15 +33,27 @@ const (
 	turnEvery = 3 * time.Millisecond
 )
 
+// schedulerKnown is whether this is a Go release whose scheduler the loop has been measured on. Neither of the two
+// behaviours above is promised, so on any other a loop sleeps as other goroutines do: safely, but less punctually.
+var schedulerKnown = version.Lang(runtime.Version()) == "go1.26"
+
+func schedulerError() error {
+	if schedulerKnown {
+		return nil
+	}
+	return fmt.Errorf("it is tuned for the scheduler of Go 1.26, and this build has %s", runtime.Version())
+}
+
 // sleep waits in the kernel, for d or until a signal comes. Go's own timers can be a millisecond late.
 func sleep(d time.Duration) {
 	length, l := unix.NsecToTimespec(int64(d)), loopOn(unix.Gettid())
-	if l == nil || l.away.Load() {
+	if l == nil || !schedulerKnown || l.away.Load() {
 		_ = unix.Nanosleep(&length, nil)
 		return
 	}
 	length = unix.NsecToTimespec(int64(min(d, turnEvery)))
-	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&length)), 0, 0) // the collector's signal ends it
+	// The collector's signal ends this sleep.
+	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&length)), 0, 0)
 	if time.Since(l.lastTurn) >= turnEvery {
 		l.takeTurn()
 	}
@@ -98,6 +111,7 @@ func (l *loop) lower() {
 
 // schedule sets a thread's policy, which its children do not inherit, and keeps its niceness.
 func schedule(thread, policy int, level int32) unix.Errno {
-	_, _, errno := unix.RawSyscall(unix.SYS_SCHED_SETSCHEDULER, uintptr(thread), uintptr(policy|unix.SCHED_RESET_ON_FORK), uintptr(unsafe.Pointer(&level)))
+	flags := uintptr(policy | unix.SCHED_RESET_ON_FORK)
+	_, _, errno := unix.RawSyscall(unix.SYS_SCHED_SETSCHEDULER, uintptr(thread), flags, uintptr(unsafe.Pointer(&level)))
 	return errno
 }

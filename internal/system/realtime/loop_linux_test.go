@@ -50,7 +50,8 @@ func TestPriorityFollowsALoopToAnotherThread(t *testing.T) {
 	}
 	grant.Leave()
 	if raised := raisedThreads(t); len(raised) > 0 || runtime.GOMAXPROCS(0) != procs {
-		t.Errorf("afterwards threads %v have priority, and there are %d processors, not %d", raised, runtime.GOMAXPROCS(0), procs)
+		t.Errorf("afterwards threads %v have priority, and there are %d processors, not %d",
+			raised, runtime.GOMAXPROCS(0), procs)
 	}
 }
 
@@ -79,5 +80,18 @@ func TestSleepingLoopsHoldUpNeitherGoroutinesNorTheCollector(t *testing.T) {
 	stop.Store(true)
 	for range count {
 		<-reached
+	}
+}
+
+func TestOnAnUnknownGoReleaseALoopSleepsThroughTheRuntime(t *testing.T) {
+	defer func(known bool) { schedulerKnown = known }(schedulerKnown)
+	for _, schedulerKnown = range []bool{true, false} {
+		grant := Enter()
+		Sleep(time.Microsecond)
+		tookTurn := !grant.loop.lastTurn.IsZero()
+		grant.Leave()
+		if tookTurn != schedulerKnown || (grant.Sleep == nil) != schedulerKnown {
+			t.Errorf("known: %v, but took a turn: %v, with the warning %v", schedulerKnown, tookTurn, grant.Sleep)
+		}
 	}
 }

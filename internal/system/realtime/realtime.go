@@ -11,8 +11,8 @@ import (
 
 // Grant says what a control loop got. Each error is nil if it was granted, and else says why not.
 type Grant struct {
-	Priority, Memory error
-	loop             *loop
+	Priority, Memory, Sleep error
+	loop                    *loop
 }
 
 // process is what all the control loops of a process share.
@@ -53,7 +53,7 @@ func Enter() Grant {
 	}
 	l := new(loop)
 	setLoops(append(slices.Clone(loops()), l))
-	return Grant{Priority: l.raise(), Memory: process.memory, loop: l}
+	return Grant{Priority: l.raise(), Memory: process.memory, Sleep: schedulerError(), loop: l}
 }
 
 // Leave undoes Enter, on the same goroutine.

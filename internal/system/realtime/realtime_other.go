@@ -14,7 +14,8 @@ var errLinuxOnly = errors.New("it is supported on Linux only")
 
 type loop struct{ _ byte } // not empty, so that each has its own address
 
-func (*loop) raise() error { return errLinuxOnly }
-func (*loop) lower()       {}
-func lockMemory() error    { return errLinuxOnly }
-func unlockMemory()        {}
+func (*loop) raise() error  { return errLinuxOnly }
+func (*loop) lower()        {}
+func lockMemory() error     { return errLinuxOnly }
+func schedulerError() error { return nil }
+func unlockMemory()         {}
