@@ -46,7 +46,8 @@ func TestRecordedStepsChainAndAddUpToTheScore(t *testing.T) {
 		if last.Terminated || last.Truncated {
 			follows = s.Episode == last.Episode+1 && s.Sequence == 0
 		}
-		labelled := s.Robot == "left" && s.Source == msgs.SourceScripted && s.Time == time.Duration(steps)*100*time.Millisecond
+		labelled := s.Robot == "left" && s.Source == msgs.SourceScripted &&
+			s.Time == time.Duration(steps)*100*time.Millisecond
 		if !follows || !labelled || slices.Equal(s.Observation, s.Next) {
 			return fmt.Errorf("%+v came after %+v", s, last)
 		}
@@ -84,7 +85,8 @@ func TestActIsToldWhenEpisodesStart(t *testing.T) {
 
 func TestRecordStoresTheClippedAction(t *testing.T) {
 	stop := errors.New("enough")
-	_, err := sim.Record(t.Context(), open(t, builtin.Pendulum()), sim.Recording{Act: constant(9), Episodes: 1}, func(s *msgs.Step) error {
+	pushing := sim.Recording{Act: constant(9), Episodes: 1}
+	_, err := sim.Record(t.Context(), open(t, builtin.Pendulum()), pushing, func(s *msgs.Step) error {
 		if s.Action[0] != 2 {
 			t.Errorf("stored %v", s.Action)
 		}
@@ -97,7 +99,8 @@ func TestRecordStoresTheClippedAction(t *testing.T) {
 
 func TestEvaluateErrors(t *testing.T) {
 	env := open(t, builtin.Pendulum())
-	if _, err := sim.Evaluate(t.Context(), env, constant(float32(math.NaN())), 1, 0); err == nil || !strings.Contains(err.Error(), "torque.pivot is NaN") {
+	_, err := sim.Evaluate(t.Context(), env, constant(float32(math.NaN())), 1, 0)
+	if err == nil || !strings.Contains(err.Error(), "torque.pivot is NaN") {
 		t.Errorf("a NaN action: %v", err)
 	}
 	if _, err := sim.Evaluate(t.Context(), env, constant(0), 0, 0); !inputerr.Is(err) {
@@ -123,7 +126,8 @@ func TestEpisodesAllocateNothing(t *testing.T) {
 	env := open(t, builtin.Detour())
 	allocations := func(episodes int) float64 {
 		return testing.AllocsPerRun(3, func() {
-			if _, err := sim.Record(t.Context(), env, sim.Recording{Episodes: episodes}, func(*msgs.Step) error { return nil }); err != nil {
+			discard := func(*msgs.Step) error { return nil }
+			if _, err := sim.Record(t.Context(), env, sim.Recording{Episodes: episodes}, discard); err != nil {
 				t.Fatal(err)
 			}
 		})

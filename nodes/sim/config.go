@@ -53,7 +53,8 @@ func DefaultConfig() Config {
 
 // Validate reports the first key with an unusable value.
 func (c Config) Validate() error {
-	for key, count := range map[string]int{"demonstrations": c.Demonstrations, "episodes": c.Episodes, "steps": c.Steps} {
+	counts := map[string]int{"demonstrations": c.Demonstrations, "episodes": c.Episodes, "steps": c.Steps}
+	for key, count := range counts {
 		if count < 0 {
 			return tomlfile.KeyErrorf(key, "%s must be 0 or more, not %d", key, count)
 		}
@@ -68,7 +69,8 @@ func (c Config) Validate() error {
 	case c.Robot == "":
 		return tomlfile.KeyErrorf("robot", "robot must not be empty")
 	case c.Rate != 0 && !(c.Rate >= 0.01 && c.Rate <= maxRate):
-		return tomlfile.KeyErrorf("rate", "rate must be from 0.01 to %d Hz, or 0 for the task's own, not %v", maxRate, c.Rate)
+		return tomlfile.KeyErrorf("rate", "rate must be from 0.01 to %d Hz, or 0 for the task's own, not %v",
+			maxRate, c.Rate)
 	case c.CommandTimeout <= 0:
 		return tomlfile.KeyErrorf("command_timeout", "command_timeout must be above 0, not %v", c.CommandTimeout)
 	}

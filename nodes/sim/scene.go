@@ -61,7 +61,8 @@ func (n *node) redraw(recording *watch.Recording, _ *struct{}) error {
 	var shapes []sim.Shape
 	for step := 0; err == nil; step++ {
 		if !alike(observation, recording.Observations[step]) {
-			return fmt.Errorf("the simulator departs from the record at step %d, as it does under another seed, task or calibration", step)
+			return fmt.Errorf("the simulator departs from the record at step %d, "+
+				"as it does under another seed, task or calibration", step)
 		}
 		shapes = drawable.Scene(shapes[:0])
 		if err := recording.Draw(shapes); err != nil || step == len(recording.Actions) {

@@ -117,7 +117,8 @@ func (n *node) inspectTask() error {
 		return err
 	}
 	if n.config.Demonstrations > 0 && !demonstrated {
-		return tomlfile.KeyErrorf("demonstrations", "demonstrations: task %s has no scripted demonstrator", n.config.Task)
+		return tomlfile.KeyErrorf("demonstrations", "demonstrations: task %s has no scripted demonstrator",
+			n.config.Task)
 	}
 
 	rate, lockstep := n.spec.Rate, n.setup.Clock().Lockstep()
@@ -130,7 +131,8 @@ func (n *node) inspectTask() error {
 	case lockstep:
 		n.period = time.Second // time counts steps
 	default:
-		return tomlfile.KeyErrorf("rate", "task %s has no control rate of its own, so real time needs a rate", n.config.Task)
+		return tomlfile.KeyErrorf("rate", "task %s has no control rate of its own, so real time needs a rate",
+			n.config.Task)
 	}
 	n.config.CommandTimeout = max(n.config.CommandTimeout, 5*n.period)
 	return nil

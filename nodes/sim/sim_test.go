@@ -60,14 +60,16 @@ func TestDemonstrationsAreThoseOfThePlainLoop(t *testing.T) {
 	if err := errors.Join(err, g.Run(t.Context())); err != nil {
 		t.Fatal(err)
 	}
-	if diff := cmp.Diff(want.All(), got.All(), cmpopts.IgnoreFields(msgs.Step{}, "Time"), cmpopts.EquateEmpty()); diff != "" {
+	diff := cmp.Diff(want.All(), got.All(), cmpopts.IgnoreFields(msgs.Step{}, "Time"), cmpopts.EquateEmpty())
+	if diff != "" {
 		t.Error(diff)
 	}
 }
 
 func TestAtItsLimitItLogsTheScoreOfThePlainLoop(t *testing.T) {
 	var log Log
-	g := Build(t, nodes.Options{Seed: 5, Log: log.Logger()}, patientGuard(), robot("detour", func(c *simnode.Config) { c.Demonstrations, c.Episodes = 10, 10 }))
+	demonstrating := robot("detour", func(c *simnode.Config) { c.Demonstrations, c.Episodes = 10, 10 })
+	g := Build(t, nodes.Options{Seed: 5, Log: log.Logger()}, patientGuard(), demonstrating)
 	env, _ := builtin.Detour().New()
 	score, err := sim.Evaluate(t.Context(), env, nil, 10, 5)
 	want := fmt.Sprintf("episodes=10 return=%.2f success=%.0f%%", score.ReturnMean, 100*score.SuccessRate)
@@ -78,13 +80,15 @@ func TestAtItsLimitItLogsTheScoreOfThePlainLoop(t *testing.T) {
 
 func TestEnvironmentsStepTogether(t *testing.T) {
 	var steps Recorder[msgs.Step]
-	g := Build(t, nodes.Options{}, robot("pendulum", func(c *simnode.Config) { c.Envs, c.Steps = 2, 402 }), pusher(&steps, 9, -1), patientGuard())
+	pair := robot("pendulum", func(c *simnode.Config) { c.Envs, c.Steps = 2, 402 })
+	g := Build(t, nodes.Options{}, pair, pusher(&steps, 9, -1), patientGuard())
 	if err := g.Run(t.Context()); err != nil || len(steps.All()) != 402 {
 		t.Fatalf("got %d steps, and error %v", len(steps.All()), err)
 	}
 	for i, step := range steps.All() {
 		row, tick := i%2, i/2
-		if step.Episode != uint64(tick/200*2+row) || int(step.Sequence) != tick%200 || step.Truncated != (tick == 199) || step.Terminated ||
+		if step.Episode != uint64(tick/200*2+row) || int(step.Sequence) != tick%200 ||
+			step.Truncated != (tick == 199) || step.Terminated ||
 			step.Action[0] != []float32{2, -1}[row] || step.Proposed[0] != []float32{9, -1}[row] {
 			t.Fatalf("step %d is %+v", i, step)
 		}
@@ -127,7 +131,8 @@ func TestAnEndCutsOnlyTheEpisodeThatItIsFor(t *testing.T) {
 				return nil
 			})
 		})
-		g := Build(t, nodes.Options{}, robot("pendulum", func(c *simnode.Config) { c.Episodes = 3 }), pusher(&steps, 1), patientGuard(), operator)
+		pendulum := robot("pendulum", func(c *simnode.Config) { c.Episodes = 3 })
+		g := Build(t, nodes.Options{}, pendulum, pusher(&steps, 1), patientGuard(), operator)
 		if err := g.Run(t.Context()); err != nil {
 			t.Fatal(err)
 		}
@@ -137,7 +142,8 @@ func TestAnEndCutsOnlyTheEpisodeThatItIsFor(t *testing.T) {
 			redone = redone || i > 0 && step.Sequence == 0 && slices.Equal(step.Observation, steps.All()[0].Observation)
 		}
 		if !slices.Equal(lengths, c.lengths) || redone != c.redone {
-			t.Errorf("%s: episodes of %v steps, and redone is %v; want %v and %v", c.what, lengths, redone, c.lengths, c.redone)
+			t.Errorf("%s: episodes of %v steps, and redone is %v; want %v and %v",
+				c.what, lengths, redone, c.lengths, c.redone)
 		}
 	}
 }
@@ -145,7 +151,9 @@ func TestAnEndCutsOnlyTheEpisodeThatItIsFor(t *testing.T) {
 func TestAStopEndsTheEpisodeButNotThePhysics(t *testing.T) {
 	var steps Recorder[msgs.Step]
 	var seen Recorder[msgs.Observation]
-	watcher := Node("watcher", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, seen.Add) })
+	watcher := Node("watcher", func(s *nodes.Setup) {
+		nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, seen.Add)
+	})
 	stopper := Node("stopper", func(s *nodes.Setup) {
 		estop := nodes.Advertise(s, nodes.EStopTopic)
 		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, func(step *msgs.Step) error {
@@ -155,17 +163,20 @@ func TestAStopEndsTheEpisodeButNotThePhysics(t *testing.T) {
 			return nil
 		})
 	})
-	g := Start(t, nodes.Options{RealTime: true}, robot("pendulum", func(c *simnode.Config) { c.Rate, c.CommandTimeout = 1000, Patience }),
+	patient := robot("pendulum", func(c *simnode.Config) { c.Rate, c.CommandTimeout = 1000, Patience })
+	g := Start(t, nodes.Options{RealTime: true}, patient,
 		pusher(&steps, 1), patientGuard(), watcher, stopper)
 	Until(t, "it has coasted", func() bool { return len(seen.All()) > 20 })
-	if last := steps.Last(); len(steps.All()) != 6 || last.Source != msgs.SourceGuard || !last.Truncated || last.Action[0] != 0 {
+	last := steps.Last()
+	if len(steps.All()) != 6 || last.Source != msgs.SourceGuard || !last.Truncated || last.Action[0] != 0 {
 		t.Fatalf("got %d steps, the last %+v", len(steps.All()), last)
 	}
 	if slices.Equal(seen.All()[15].Values, seen.All()[16].Values) {
 		t.Error("the pendulum froze")
 	}
 
-	if err := errors.Join(g.PublishJSON("estop", []byte(`{"release": true}`)), g.PublishJSON("arm", []byte(`{"armed": true}`))); err != nil {
+	released := g.PublishJSON("estop", []byte(`{"release": true}`))
+	if err := errors.Join(released, g.PublishJSON("arm", []byte(`{"armed": true}`))); err != nil {
 		t.Fatal(err)
 	}
 	Until(t, "it moves again", func() bool { return len(steps.All()) > 6 })
@@ -186,7 +197,8 @@ func TestItStopsByItselfWithoutCommands(t *testing.T) {
 			return nil
 		})
 	})
-	Start(t, nodes.Options{RealTime: true}, robot("pendulum", func(c *simnode.Config) { c.Rate, c.CommandTimeout = 500, time.Millisecond }), lastWords)
+	impatient := robot("pendulum", func(c *simnode.Config) { c.Rate, c.CommandTimeout = 500, time.Millisecond })
+	Start(t, nodes.Options{RealTime: true}, impatient, lastWords)
 	Until(t, "it stops", func() bool { return steps.Last().Source == msgs.SourceGuard })
 	if first, last := steps.All()[0], steps.Last(); first.Action[0] != 1 || last.Action[0] != 0 || !last.Truncated {
 		t.Errorf("it began with %+v and ended with %+v", first, last)
@@ -217,6 +229,8 @@ func TestAFullQueueStopsTheRobotAndLosesNothing(t *testing.T) {
 }
 
 func TestBadConfigs(t *testing.T) {
-	WantError(t, nodes.NewGraph(nodes.Options{}).Add(robot("pendlum", func(*simnode.Config) {})), `did you mean "pendulum"`)
-	WantError(t, nodes.NewGraph(nodes.Options{}).Add(robot("pendulum", func(c *simnode.Config) { c.Envs = -1 })), "envs must be")
+	misspelt := robot("pendlum", func(*simnode.Config) {})
+	WantError(t, nodes.NewGraph(nodes.Options{}).Add(misspelt), `did you mean "pendulum"`)
+	negative := robot("pendulum", func(c *simnode.Config) { c.Envs = -1 })
+	WantError(t, nodes.NewGraph(nodes.Options{}).Add(negative), "envs must be")
 }

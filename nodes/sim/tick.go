@@ -92,7 +92,8 @@ func (n *node) reset(in *instance) error {
 // checkSize is for a user's own Env, whose observation would otherwise be cut short or left stale.
 func (n *node) checkSize(observation []float32) error {
 	if size := len(n.instances[0].observation); len(observation) != size {
-		return fmt.Errorf("task %s gave an observation of %d values, but its Spec has %d", n.config.Task, len(observation), size)
+		return fmt.Errorf("task %s gave an observation of %d values, but its Spec has %d",
+			n.config.Task, len(observation), size)
 	}
 	return nil
 }

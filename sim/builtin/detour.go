@@ -117,8 +117,19 @@ func (d *detour) Step(action []float32) (sim.Result, error) {
 
 	progress := distance(from, d.Goal) - distance(to, d.Goal)
 	effort := (shoulder*shoulder + elbow*elbow) / (2 * maxJointSpeed * maxJointSpeed)
-	d.terms = [5]float32{float32(progress), when(reached, successReward), when(collided, -collisionCost), -timeCost, float32(-effortCost * effort)}
-	result := sim.Result{Observation: d.observe(), RewardTerms: d.terms[:], Terminated: collided || reached, Success: reached}
+	d.terms = [5]float32{
+		float32(progress),
+		when(reached, successReward),
+		when(collided, -collisionCost),
+		-timeCost,
+		float32(-effortCost * effort),
+	}
+	result := sim.Result{
+		Observation: d.observe(),
+		RewardTerms: d.terms[:],
+		Terminated:  collided || reached,
+		Success:     reached,
+	}
 	result.Truncated = !result.Terminated && d.Steps >= detourSteps
 	for _, term := range d.terms {
 		result.Reward += term

@@ -36,7 +36,9 @@ func (p *pendulum) Spec() msgs.Spec {
 			envkit.Vector("angle", "", "cos", "sin"),
 			envkit.Vector("joint_velocity", "rad/s", "pivot"),
 		},
-		Action:      msgs.Fields{envkit.Command(envkit.Vector("torque", "N m", "pivot"), msgs.Effort, pendulumMaxTorque)},
+		Action: msgs.Fields{
+			envkit.Command(envkit.Vector("torque", "N m", "pivot"), msgs.Effort, pendulumMaxTorque),
+		},
 		Rate:        1 / pendulumPeriod,
 		RewardTerms: []string{"angle", "speed", "effort"},
 	}

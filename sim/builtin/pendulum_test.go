@@ -31,7 +31,8 @@ func TestPendulumMatchesPythonGymnasium(t *testing.T) {
 			Reward              float32
 		}
 	}
-	if err := json.Unmarshal(testpeer.Output(t, testpeer.Python(t, "gymnasium"), "testdata/pendulum.py"), &episodes); err != nil {
+	recorded := testpeer.Output(t, testpeer.Python(t, "gymnasium"), "testdata/pendulum.py")
+	if err := json.Unmarshal(recorded, &episodes); err != nil {
 		t.Fatal(err)
 	}
 	near, atLimit := cmpopts.EquateApprox(1e-6, 1e-6), false
@@ -39,7 +40,8 @@ func TestPendulumMatchesPythonGymnasium(t *testing.T) {
 		p := &pendulum{pendulumState: pendulumState{Angle: episode.Angle, Speed: episode.Speed}, started: true}
 		for i, want := range episode.Steps {
 			got, err := p.Step(want.Action)
-			if err != nil || !cmp.Equal(got.Observation, want.Observation, near) || !cmp.Equal(got.Reward, want.Reward, near) ||
+			if err != nil || !cmp.Equal(got.Observation, want.Observation, near) ||
+				!cmp.Equal(got.Reward, want.Reward, near) ||
 				got.Terminated || got.Truncated != (i == len(episode.Steps)-1) {
 				t.Fatalf("step %d: got %+v (%v), want %+v", i, got, err, want)
 			}
@@ -68,7 +70,8 @@ func TestPendulumStartsAnywhere(t *testing.T) {
 }
 
 func TestGoldenState(t *testing.T) {
-	const golden = "7374726964652d73746174650170656e64756c756d00000000000000f03f00000000000000c00300000000000000842bcc10"
+	const golden = "7374726964652d73746174650170656e64756c756d00" +
+		"000000000000f03f00000000000000c00300000000000000842bcc10"
 	state, _ := hex.DecodeString(golden)
 	var p pendulum
 	if _, err := p.Restore(state); err != nil || p.pendulumState != (pendulumState{Angle: 1, Speed: -2, Steps: 3}) {

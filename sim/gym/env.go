@@ -83,7 +83,12 @@ func (e *env) Step(action []float32) (sim.Result, error) {
 	if err != nil {
 		return sim.Result{}, err
 	}
-	result := sim.Result{Observation: e.observation, Reward: float(outcome), Terminated: outcome[4] != 0, Success: outcome[6] != 0}
+	result := sim.Result{
+		Observation: e.observation,
+		Reward:      float(outcome),
+		Terminated:  outcome[4] != 0,
+		Success:     outcome[6] != 0,
+	}
 	result.Truncated, e.reportsSuccess = outcome[5] != 0 && !result.Terminated, outcome[7] != 0
 	if !finite.Is(result.Reward) {
 		e.started = false

@@ -84,18 +84,21 @@ func TestNestedSpacesBecomeNamedFields(t *testing.T) {
 		t.Errorf("%s at %v Hz", labels, spec.Rate)
 	}
 	// NumPy's global generator starts with 0.5488135 and 0.71518937 for seed 0.
-	if !slices.Equal(got.Observation, []float32{1.5488135, -0.28481063, 0, 0, 1, 1}) || got.Reward != 0.5 || !got.Success {
+	if !slices.Equal(got.Observation, []float32{1.5488135, -0.28481063, 0, 0, 1, 1}) ||
+		got.Reward != 0.5 || !got.Success {
 		t.Errorf("%+v", got)
 	}
 }
 
 func TestEveryEpisodeEnds(t *testing.T) {
-	for id, want := range map[string]float64{"odd_envs:Faulty-v0": 10_000, "odd_envs:Faulty-v0?max_episode_steps=7": 7} {
+	lengths := map[string]float64{"odd_envs:Faulty-v0": 10_000, "odd_envs:Faulty-v0?max_episode_steps=7": 7}
+	for id, want := range lengths {
 		if testing.Short() && want > 1000 {
 			continue
 		}
 		e, _ := started(t, id, 0)
-		if score, err := sim.Evaluate(t.Context(), e, sim.Random(e.Spec()), 1, 0); err != nil || score.LengthMean != want {
+		score, err := sim.Evaluate(t.Context(), e, sim.Random(e.Spec()), 1, 0)
+		if err != nil || score.LengthMean != want {
 			t.Errorf("%s: %+v, %v", id, score, err)
 		}
 	}
@@ -123,7 +126,8 @@ func TestUnusableEnvironmentsAreInputErrors(t *testing.T) {
 func TestMissingPythonOrGymnasium(t *testing.T) {
 	bare := t.TempDir()
 	testpeer.Output(t, testpeer.Python(t, "venv"), "-m", "venv", "--without-pip", bare)
-	for python, want := range map[string]string{"bin/python": "pip install gymnasium", "absent": "STRIDE_PYTHON does not name"} {
+	advice := map[string]string{"bin/python": "pip install gymnasium", "absent": "STRIDE_PYTHON does not name"}
+	for python, want := range advice {
 		t.Setenv("STRIDE_PYTHON", filepath.Join(bare, python))
 		_, err := Open("Pendulum-v1")
 		if wantError(t, err, want); !inputerr.Is(err) {

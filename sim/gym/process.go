@@ -152,7 +152,8 @@ func (p *process) read(size int) error {
 func (p *process) fail(cause error) error {
 	if errors.Is(cause, os.ErrDeadlineExceeded) {
 		p.kill()
-		p.failed = fmt.Errorf("no answer from Python in %v, so it was stopped (STRIDE_GYM_TIMEOUT sets the limit)%s", p.timeout, &p.tail)
+		p.failed = fmt.Errorf("no answer from Python in %v, so it was stopped (STRIDE_GYM_TIMEOUT sets the limit)%s",
+			p.timeout, &p.tail)
 	} else {
 		p.close()
 		p.failed = fmt.Errorf("%s ended (%v)%s", p.python.Path, p.python.ProcessState, &p.tail)

@@ -14,7 +14,11 @@ import (
 
 var (
 	controlNames = []string{string(msgs.Position), string(msgs.Velocity), string(msgs.Effort)}
-	controlOf    = map[mj.Drive]msgs.Control{mj.PositionDrive: msgs.Position, mj.VelocityDrive: msgs.Velocity, mj.ForceDrive: msgs.Effort}
+	controlOf    = map[mj.Drive]msgs.Control{
+		mj.PositionDrive: msgs.Position,
+		mj.VelocityDrive: msgs.Velocity,
+		mj.ForceDrive:    msgs.Effort,
+	}
 )
 
 func (e *env) buildActions() error {
@@ -45,7 +49,8 @@ func (e *env) actionField(key string, c actionConfig) (msgs.Field, error) {
 			return field, err
 		}
 		if i > 0 && a.control != field.Control {
-			return field, e.errorf(key+".actuators", "%q takes %s and %q takes %s; give each control mode its own [[action]]",
+			return field, e.errorf(key+".actuators",
+				"%q takes %s and %q takes %s; give each control mode its own [[action]]",
 				c.Actuators[0], field.Control, name, a.control)
 		}
 		label, unit := e.describeActuator(a)
@@ -85,9 +90,11 @@ func (e *env) newActuator(key string, c actionConfig, i int) (actuator, error) {
 	case slices.ContainsFunc(e.actuators, func(other actuator) bool { return other.id == id }):
 		return a, e.errorf(at, "the actuator %q is listed twice", name)
 	case m.ActuatorCtrlnum[id] != 1:
-		return a, e.errorf(at, "the actuator %q takes %d controls; only those that take one are supported", name, m.ActuatorCtrlnum[id])
+		return a, e.errorf(at, "the actuator %q takes %d controls; only those that take one are supported",
+			name, m.ActuatorCtrlnum[id])
 	case a.control == "":
-		return a, e.errorf(at, "the model does not show what %q commands; set control to position, velocity or effort", name)
+		return a, e.errorf(at,
+			"the model does not show what %q commands; set control to position, velocity or effort", name)
 	case known != "" && known != a.control:
 		return a, e.errorf(key+".control", "control is %s, but in the model %q takes %s", a.control, name, known)
 	}
@@ -108,9 +115,11 @@ func (e *env) setBounds(a *actuator, key string, c actionConfig, i int) error {
 	}
 	switch {
 	case !finite.AsFloat32(a.low) || !finite.AsFloat32(a.high) || float32(a.low) >= float32(a.high):
-		return e.errorf(key+".low", "%q has bounds [%v, %v]; they must be finite, low before high", a.name, a.low, a.high)
+		return e.errorf(key+".low", "%q has bounds [%v, %v]; they must be finite, low before high",
+			a.name, a.low, a.high)
 	case limited && (a.low < limits[0] || a.high > limits[1]):
-		return e.errorf(key+".low", "%q has bounds [%v, %v], beyond its ctrlrange [%v, %v] in the model", a.name, a.low, a.high, limits[0], limits[1])
+		return e.errorf(key+".low", "%q has bounds [%v, %v], beyond its ctrlrange [%v, %v] in the model",
+			a.name, a.low, a.high, limits[0], limits[1])
 	}
 	return nil
 }

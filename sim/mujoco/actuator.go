@@ -81,7 +81,8 @@ func (e *env) SetResponse(element int, r sim.Response) error {
 	if element < 0 || element >= len(e.actuators) {
 		return fmt.Errorf("the action has no element %d", element)
 	}
-	if r.Delay < 0 || r.Delay.Seconds() > maxSubsteps*timestep || r.Lag < 0 || r.Gain == 0 || !finite.AsFloat32(r.Gain+r.Offset+r.Deadband) {
+	badDelay := r.Delay < 0 || r.Delay.Seconds() > maxSubsteps*timestep
+	if badDelay || r.Lag < 0 || r.Gain == 0 || !finite.AsFloat32(r.Gain+r.Offset+r.Deadband) {
 		return fmt.Errorf("the response %+v cannot be simulated", r)
 	}
 	a := &e.actuators[element]

@@ -20,7 +20,8 @@ func newArm(t testing.TB, task sim.Task) sim.Demonstrated {
 }
 
 func evaluate(t *testing.T, env sim.Env, act sim.Act, episodes int) sim.Score {
-	score, err := sim.Record(t.Context(), env, sim.Recording{Act: act, Episodes: episodes}, func(step *msgs.Step) error {
+	recording := sim.Recording{Act: act, Episodes: episodes}
+	score, err := sim.Record(t.Context(), env, recording, func(step *msgs.Step) error {
 		if step.Success != step.Terminated || step.Success != (step.Reward == 1) || !step.Success && step.Reward != 0 {
 			t.Fatalf("want a reward of 1 on success, which ends the episode, and no other: %+v", step)
 		}

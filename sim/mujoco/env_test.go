@@ -35,14 +35,23 @@ func TestSpecAndObservationComeFromTheModel(t *testing.T) {
 	f32 := msgs.Float32
 	want := msgs.Spec{Rate: 20,
 		Observation: msgs.Fields{
-			{Name: "position", Shape: []int{1}, Type: f32, Unit: "m", Names: []string{"rail"}, Low: []float32{-50}, High: []float32{50}},
+			{
+				Name: "position", Shape: []int{1}, Type: f32, Unit: "m", Names: []string{"rail"},
+				Low: []float32{-50}, High: []float32{50},
+			},
 			{Name: "velocity", Shape: []int{2}, Type: f32, Names: []string{"turret", "rail"}},
 			{Name: "sites", Shape: []int{3}, Type: f32, Unit: "m", Names: []string{"tip.x", "tip.y", "tip.z"}},
 			{Name: "load", Shape: []int{1}, Type: f32, Unit: "N", Names: []string{"thrust"}},
 		},
 		Action: msgs.Fields{
-			{Name: "effort", Shape: []int{1}, Type: f32, Unit: "N", Names: []string{"rail"}, Low: []float32{-5}, High: []float32{5}, Control: msgs.Effort},
-			{Name: "position", Shape: []int{1}, Type: f32, Unit: "rad", Names: []string{"turret"}, Low: []float32{-2}, High: []float32{2}, Control: msgs.Position},
+			{
+				Name: "effort", Shape: []int{1}, Type: f32, Unit: "N", Names: []string{"rail"},
+				Low: []float32{-5}, High: []float32{5}, Control: msgs.Effort,
+			},
+			{
+				Name: "position", Shape: []int{1}, Type: f32, Unit: "rad", Names: []string{"turret"},
+				Low: []float32{-2}, High: []float32{2}, Control: msgs.Position,
+			},
 		}}
 	if diff := cmp.Diff(want, env.Spec()); diff != "" {
 		t.Error(diff)
@@ -112,7 +121,9 @@ func TestPositionActuatorHoldsUntilACommandMatters(t *testing.T) {
 }
 
 func TestContactsAndBodyVelocity(t *testing.T) {
-	env, _ := start(t, head+drive+aim+watch("[touching('floor', 'puck'), touching('cart', 'floor'), body_velocity('hand'), sensor('tip_velocity')]"))
+	watched := watch("[touching('floor', 'puck'), touching('cart', 'floor'), " +
+		"body_velocity('hand'), sensor('tip_velocity')]")
+	env, _ := start(t, head+drive+aim+watched)
 	got := step(t, env, 5, 1).Observation
 	if got[0] != 1 || got[1] != 0 || got[3] == 0 {
 		t.Errorf("observed %v", got)
@@ -134,7 +145,8 @@ func TestResetRanges(t *testing.T) {
 		yaw = 0.3
 		[[reset]]
 		variable = "goal"
-		value = [1.5, -2]`+drive+watch("[joint('rail'), body('puck'), yaw(body_quat('puck')), joint_velocity('rail'), goal]"))
+value = [1.5, -2]`+drive+
+		watch("[joint('rail'), body('puck'), yaw(body_quat('puck')), joint_velocity('rail'), goal]"))
 	var starts []float32
 	for seed := range uint64(100) {
 		got := reset(t, env, seed)
@@ -169,7 +181,8 @@ func TestRandomisedPhysics(t *testing.T) {
 			}
 			factors = append(factors, step(t, env, 5).Observation[0])
 		}
-		if low, high := slices.Min(factors), slices.Max(factors); math.Abs(float64(low-1)) > 0.3 || math.Abs(float64(high-3)) > 0.5 {
+		low, high := slices.Min(factors), slices.Max(factors)
+		if math.Abs(float64(low-1)) > 0.3 || math.Abs(float64(high-3)) > 0.5 {
 			t.Errorf("%q: factors span %v to %v, want 1 to 3", pair, low, high)
 		}
 	}
@@ -265,7 +278,8 @@ func TestFailuresWhileRunning(t *testing.T) {
 			t.Errorf("the action %v was accepted", action)
 		}
 	}
-	if _, err := env.Step([]float32{-1}); err == nil || !strings.Contains(err.Error(), `task.toml:5: the reward term "root" is NaN at step 1`) {
+	_, err := env.Step([]float32{-1})
+	if err == nil || !strings.Contains(err.Error(), `task.toml:5: the reward term "root" is NaN at step 1`) {
 		t.Errorf("a NaN reward gave %v", err)
 	}
 	if _, err := env.Step([]float32{1}); err == nil {

@@ -29,7 +29,8 @@ func (e *env) buildFactors() error {
 			return e.errorf(key, "[[randomise]] takes one pair: body and mass, geom and friction, or joint and damping")
 		}
 		if !(span[0] > 0 && span[0] <= span[1] && finite.AsFloat32(span[1])) {
-			return e.errorf(key+"."+name, "%s must be a range of factors above 0, low before high, such as [0.8, 1.2]", name)
+			return e.errorf(key+"."+name,
+				"%s must be a range of factors above 0, low before high, such as [0.8, 1.2]", name)
 		}
 		id, err := e.findAt(key+"."+kind.String(), kind, object)
 		if err != nil {
@@ -42,7 +43,8 @@ func (e *env) buildFactors() error {
 			}
 		}
 		if slices.Max(f.originals) == 0 {
-			return e.errorf(key+"."+name, "the %s %q has no %s in the model, so a factor would change nothing", kind, object, name)
+			return e.errorf(key+"."+name,
+				"the %s %q has no %s in the model, so a factor would change nothing", kind, object, name)
 		}
 		if slices.ContainsFunc(e.factors, func(other factor) bool { return other.targets[0] == f.targets[0] }) {
 			return e.errorf(key, "the %s of %q is randomised twice", name, object)

@@ -16,7 +16,10 @@ import (
 
 var (
 	identifier = regexp.MustCompile(`^[\pL_][\pL\d_]*$`)
-	reserved   = []string{"action", "step", "time", "success", "pi", "true", "false", "nil", "and", "or", "not", "in", "let", "if", "else"}
+	reserved   = []string{
+		"action", "step", "time", "success", "pi",
+		"true", "false", "nil", "and", "or", "not", "in", "let", "if", "else",
+	}
 )
 
 // buildScope gathers what expressions can name.
@@ -208,8 +211,10 @@ func (e *env) geomsOf(name string) ([]bool, error) {
 		known = append(known, geom, body)
 	}
 	if !slices.Contains(marked, true) {
-		known = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(known))), func(name string) bool { return name == "" })
-		return nil, fmt.Errorf("the model has no geom, and no body with geoms, named %q%s", name, suggest.Hint(name, known))
+		known = slices.Compact(slices.Sorted(slices.Values(known)))
+		known = slices.DeleteFunc(known, func(name string) bool { return name == "" })
+		hint := suggest.Hint(name, known)
+		return nil, fmt.Errorf("the model has no geom, and no body with geoms, named %q%s", name, hint)
 	}
 	return marked, nil
 }

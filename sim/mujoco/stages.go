@@ -93,7 +93,9 @@ func (c *demonstratorConfig) check() error {
 		value, low, high float64
 	}{
 		{"tool_speed", c.ToolSpeed, 0.001, 10}, {"joint_speed", c.JointSpeed, 0.001, 100},
-		{"speed_spread", c.SpeedSpread, 0, 0.9}, {"pause_rate", c.PauseRate, 0, 10}, {"pause", c.Pause.Seconds(), 0, 60},
+		{"speed_spread", c.SpeedSpread, 0, 0.9},
+		{"pause_rate", c.PauseRate, 0, 10},
+		{"pause", c.Pause.Seconds(), 0, 60},
 		{"overshoot", c.Overshoot, 0, 0.4}, {"tremor", c.Tremor, 0, 0.5},
 	} {
 		if !(limit.value >= limit.low && limit.value <= limit.high) {

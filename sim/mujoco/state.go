@@ -14,7 +14,8 @@ func (e *env) Save() ([]byte, error) {
 	if !e.running {
 		return nil, envkit.ErrNotReset
 	}
-	state, err := binary.Append(make([]byte, 0, e.stateSize()), binary.LittleEndian, stateHeader{e.seed, uint64(e.steps)})
+	header := stateHeader{e.seed, uint64(e.steps)}
+	state, err := binary.Append(make([]byte, 0, e.stateSize()), binary.LittleEndian, header)
 	if err != nil {
 		return nil, err
 	}

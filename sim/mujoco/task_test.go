@@ -14,39 +14,61 @@ import (
 
 func TestMistakesNameTheirLine(t *testing.T) {
 	dir, rest := folder(t), drive+watch("step")
-	for text, want := range map[string]string{
-		"version = 2\nfuture = 1":                                               ":1: ",
-		head + "succezz = 'true'" + rest:                                        `:4: unknown key "succezz"; did you mean "success"?`,
-		head + "success = 'step'" + rest:                                        ":4: success must be a condition",
-		head + "success = 'stpe > 1'" + rest:                                    `:4: success: unknown name "stpe"; did you mean "step"?`,
-		head + "keyframe = 'parkd'" + rest:                                      `:4: the model has no keyframe named "parkd"; did you mean "parked"?`,
-		head + "reset_until = false" + rest:                                     ":4: reset_until held for none of 1000 starts",
-		head + "action_delay = '-1s'" + rest:                                    ":4: ",
-		head + "[define]\na = 'b'\nb = \"site('tpi')\"" + rest:                  `:6: b: the model has no site named "tpi"; did you mean "tip"?`,
-		head + "[define]\ntime = 1" + rest:                                      `:5: the name "time" is taken`,
-		head + "[reward]\nr = \"site('tip')\"" + rest:                           ":5: r gives 3 number(s), and must give 1",
-		head + "[reward]\nr = 'site(tip)'" + rest:                               ":5: r: site takes names in quotes: site('name')",
-		head + "[actuator.driev]\ngain = 2" + rest:                              `:4: no action uses an actuator named "driev"; did you mean "drive"?`,
-		head + "[[observation]]\njoints = [\n'rail',\n'turet']" + rest:          `:7: the model has no joint named "turet"; did you mean "turret"?`,
-		head + "[[observation]]\njoints = ['rail']\nsites = ['tip']" + rest:     ":4: an observation needs exactly one of",
-		head + "[[observation]]\njoints = ['rail', 'rail']" + rest:              `:4: "rail" appears twice`,
-		head + "[[action]]\nactuators = ['aim']" + rest:                         `:4: the actuator "aim" has no ctrlrange`,
-		head + "[[action]]\nactuators = ['drive']" + rest:                       `:7: the actuator "drive" is listed twice`,
-		head + "[[action]]\nactuators = ['drive']\nlow = -9" + rest:             `:6: "drive" has bounds [-9, 5], beyond its ctrlrange`,
-		head + "[[action]]\nactuators = ['drive']\ncontrol = 'velocity'" + rest: `:6: control is velocity, but in the model "drive" takes effort`,
-		head + "[[reset]]\nbody = 'cart'\nyaw = 1" + rest:                       `:5: the body "cart" cannot be placed`,
-		head + "[[reset]]\njoint = 'rail'\nposition = [0, 1]" + rest:            ":6: position gives 2 number(s), and must give 1",
-		head + "[[randomise]]\nbody = 'cart'\nmass = [0, 1]" + rest:             ":6: mass must be a range of factors above 0",
-		head + "[[randomise]]\njoint = 'rail'\ndamping = [1, 2]" + rest:         `:6: the joint "rail" has no damping`,
-		head + drive + watch("log(step)"):                                       `:10: the observation "watched" is -Inf at step 0`,
-		strings.Replace(head, "20", "inf", 1) + rest:                            ":2: with a timestep of 0.01 s, rate must be from 0.001 to",
-		strings.Replace(head, "cart", "absent", 1) + rest:                       ":1: stat ",
-		strings.Replace(head, ".xml", ".toml", 1) + rest:                        "cart.toml: MuJoCo: ",
-		head + drive: "needs at least one [[observation]]",
-		"":           "needs a model",
+	for _, c := range []struct{ text, want string }{
+		{"version = 2\nfuture = 1", ":1: "},
+		{head + "succezz = 'true'" + rest, `:4: unknown key "succezz"; did you mean "success"?`},
+		{head + "success = 'step'" + rest, ":4: success must be a condition"},
+		{head + "success = 'stpe > 1'" + rest, `:4: success: unknown name "stpe"; did you mean "step"?`},
+		{head + "keyframe = 'parkd'" + rest, `:4: the model has no keyframe named "parkd"; did you mean "parked"?`},
+		{head + "reset_until = false" + rest, ":4: reset_until held for none of 1000 starts"},
+		{head + "action_delay = '-1s'" + rest, ":4: "},
+		{
+			head + "[define]\na = 'b'\nb = \"site('tpi')\"" + rest,
+			`:6: b: the model has no site named "tpi"; did you mean "tip"?`,
+		},
+		{head + "[define]\ntime = 1" + rest, `:5: the name "time" is taken`},
+		{head + "[reward]\nr = \"site('tip')\"" + rest, ":5: r gives 3 number(s), and must give 1"},
+		{head + "[reward]\nr = 'site(tip)'" + rest, ":5: r: site takes names in quotes: site('name')"},
+		{
+			head + "[actuator.driev]\ngain = 2" + rest,
+			`:4: no action uses an actuator named "driev"; did you mean "drive"?`,
+		},
+		{
+			head + "[[observation]]\njoints = [\n'rail',\n'turet']" + rest,
+			`:7: the model has no joint named "turet"; did you mean "turret"?`,
+		},
+		{
+			head + "[[observation]]\njoints = ['rail']\nsites = ['tip']" + rest,
+			":4: an observation needs exactly one of",
+		},
+		{head + "[[observation]]\njoints = ['rail', 'rail']" + rest, `:4: "rail" appears twice`},
+		{head + "[[action]]\nactuators = ['aim']" + rest, `:4: the actuator "aim" has no ctrlrange`},
+		{head + "[[action]]\nactuators = ['drive']" + rest, `:7: the actuator "drive" is listed twice`},
+		{
+			head + "[[action]]\nactuators = ['drive']\nlow = -9" + rest,
+			`:6: "drive" has bounds [-9, 5], beyond its ctrlrange`,
+		},
+		{
+			head + "[[action]]\nactuators = ['drive']\ncontrol = 'velocity'" + rest,
+			`:6: control is velocity, but in the model "drive" takes effort`,
+		},
+		{head + "[[reset]]\nbody = 'cart'\nyaw = 1" + rest, `:5: the body "cart" cannot be placed`},
+		{
+			head + "[[reset]]\njoint = 'rail'\nposition = [0, 1]" + rest,
+			":6: position gives 2 number(s), and must give 1",
+		},
+		{head + "[[randomise]]\nbody = 'cart'\nmass = [0, 1]" + rest, ":6: mass must be a range of factors above 0"},
+		{head + "[[randomise]]\njoint = 'rail'\ndamping = [1, 2]" + rest, `:6: the joint "rail" has no damping`},
+		{head + drive + watch("log(step)"), `:10: the observation "watched" is -Inf at step 0`},
+		{strings.Replace(head, "20", "inf", 1) + rest, ":2: with a timestep of 0.01 s, rate must be from 0.001 to"},
+		{strings.Replace(head, "cart", "absent", 1) + rest, ":1: stat "},
+		{strings.Replace(head, ".xml", ".toml", 1) + rest, "cart.toml: MuJoCo: "},
+		{head + drive, "needs at least one [[observation]]"},
+		{"", "needs a model"},
 	} {
-		if _, err := openIn(t, dir, text); !inputerr.Is(err) || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "task.toml") {
-			t.Errorf("%s\ngave %v\nwant %s", text, err, want)
+		_, err := openIn(t, dir, c.text)
+		if !inputerr.Is(err) || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), "task.toml") {
+			t.Errorf("%s\ngave %v\nwant %s", c.text, err, c.want)
 		}
 	}
 }
@@ -84,7 +106,10 @@ func TestDamagedFiles(t *testing.T) {
 
 func damage(t *testing.T, text []byte, trials int) {
 	dir, random := armFolder(t), rand.New(rand.NewPCG(1, 2))
-	values := []string{"0", "-1", "nan", "inf", "1e300", "''", "[]", "['']", "[1, 2]", "'puck'", "['puck']", "'action'", "true", "'9999h'"}
+	values := []string{
+		"0", "-1", "nan", "inf", "1e300", "''",
+		"[]", "['']", "[1, 2]", "'puck'", "['puck']", "'action'", "true", "'9999h'",
+	}
 	for range trials {
 		lines := strings.Split(string(text), "\n")
 		i := random.IntN(len(lines))

@@ -17,7 +17,8 @@ func (e *env) buildToolControl() (err error) {
 	}
 	if at := slices.Index(e.tool.Elements, -1); at >= 0 {
 		if c.InSpec() || c.Workspace != nil {
-			return e.errorf("tool", "the joint %q moves the tool, so an action must give it positions, with a gear of 1",
+			return e.errorf("tool",
+				"the joint %q moves the tool, so an action must give it positions, with a gear of 1",
 				e.tool.Chain.Joints[at].Name)
 		}
 		return e.def.file.Locate("tool", c.Check())

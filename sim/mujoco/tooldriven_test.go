@@ -33,7 +33,8 @@ func TestATaskDrivenByItsToolKeepsThePromisesOfAnEnv(t *testing.T) {
 
 	env := instance(t, task)
 	want := []string{
-		"tool_linear.x", "tool_linear.y", "tool_linear.z", "tool_angular.roll", "tool_angular.pitch", "tool_angular.yaw",
+		"tool_linear.x", "tool_linear.y", "tool_linear.z",
+		"tool_angular.roll", "tool_angular.pitch", "tool_angular.yaw",
 		"position.gripper",
 	}
 	if diff := cmp.Diff(want, env.Spec().Action.Labels()); diff != "" || sim.Describe(env).Joints.Size() != 6 {

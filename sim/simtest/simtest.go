@@ -73,7 +73,8 @@ func checkBadInput(a, b *subject, whole []sim.Result) {
 	state := b.save()
 	a.reset(1)
 	size := len(a.action)
-	nan, inf := slices.Repeat([]float32{float32(math.NaN())}, size), slices.Repeat([]float32{float32(math.Inf(1))}, size)
+	nan := slices.Repeat([]float32{float32(math.NaN())}, size)
+	inf := slices.Repeat([]float32{float32(math.Inf(1))}, size)
 	for _, action := range [][]float32{nil, make([]float32, size+1), nan, inf} {
 		if _, err := a.Step(action); err == nil {
 			a.t.Errorf("the action %v is not an error", action)
@@ -108,7 +109,8 @@ func checkScene(a *subject) {
 	a.play(0, 3)
 	after := drawable.Scene(nil)
 	if len(after) != len(before) || cmp.Equal(before, after) {
-		a.t.Errorf("the scene went from %d shapes to %d; it must keep its shapes, and they must move", len(before), len(after))
+		a.t.Errorf("the scene went from %d shapes to %d; it must keep its shapes, and they must move",
+			len(before), len(after))
 	}
 	for _, shape := range after {
 		q := shape.Orientation
@@ -122,7 +124,8 @@ func checkScene(a *subject) {
 // drops values on purpose, it checks nothing.
 func NoAllocations(t *testing.T, task sim.Task) {
 	t.Helper()
-	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	race := debug.BuildSetting{Key: "-race", Value: "true"}
+	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, race) {
 		t.Log("allocations are not counted under the race detector")
 		return
 	}

@@ -79,8 +79,10 @@ func (s *subject) play(first, n int) []sim.Result {
 		result := s.step(s.action)
 		result.Observation, result.RewardTerms = s.observed(result.Observation, nil), slices.Clone(result.RewardTerms)
 		result.Action = slices.Clone(result.Action)
-		if !finite.Is(result.Reward) || len(result.RewardTerms) != len(s.spec.RewardTerms) || result.Terminated && result.Truncated {
-			s.t.Fatalf("step %d: want a finite reward, the terms %v, and at most one ending: %+v", first+i, s.spec.RewardTerms, result)
+		bothEndings := result.Terminated && result.Truncated
+		if !finite.Is(result.Reward) || len(result.RewardTerms) != len(s.spec.RewardTerms) || bothEndings {
+			s.t.Fatalf("step %d: want a finite reward, the terms %v, and at most one ending: %+v",
+				first+i, s.spec.RewardTerms, result)
 		}
 		if results = append(results, result); ended(result) {
 			break

@@ -97,7 +97,12 @@ func (o Options) withLearner(use func(*nn.Device, *methods.Learner) error) error
 		return err
 	}
 	defer device.Close()
-	learner, err := methods.NewLearner(methods.Setup{Method: o.Method, Settings: o.Settings, Spec: BoxSpec(o.Observations, o.Actions), Device: device})
+	learner, err := methods.NewLearner(methods.Setup{
+		Method:   o.Method,
+		Settings: o.Settings,
+		Spec:     BoxSpec(o.Observations, o.Actions),
+		Device:   device,
+	})
 	if err != nil {
 		return err
 	}
@@ -147,7 +152,8 @@ func Act(ctx context.Context, o Options) (result Result, err error) {
 	o.Threads, o.Rows = cmp.Or(o.Threads, 1), cmp.Or(o.Rows, 1)
 	err = o.withLearner(func(device *nn.Device, learner *methods.Learner) error {
 		policy := learner.Policy()
-		actor, err := policies.NewActor(policy, policies.ActorOptions{Device: device, Rows: o.Rows, Mode: policies.Mode(o.Mode)})
+		options := policies.ActorOptions{Device: device, Rows: o.Rows, Mode: policies.Mode(o.Mode)}
+		actor, err := policies.NewActor(policy, options)
 		if err != nil {
 			return err
 		}
@@ -155,7 +161,9 @@ func Act(ctx context.Context, o Options) (result Result, err error) {
 		size := o.Rows * o.Observations
 		observations, action := make([]float32, inputs*size), make([]float32, o.Rows*policy.Chunk*o.Actions)
 		fill(0, observations)
-		result, err = measure(ctx, o.Time, 1, func(i int) error { return actor.Act(observations[i%inputs*size:][:size], action) })
+		result, err = measure(ctx, o.Time, 1, func(i int) error {
+			return actor.Act(observations[i%inputs*size:][:size], action)
+		})
 		result.describe("act", o, device, learner, o.Rows)
 		return err
 	})

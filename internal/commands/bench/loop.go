@@ -78,7 +78,8 @@ func Loop(ctx context.Context, o LoopOptions) (result LoopResult, err error) {
 	learner.Method, learner.Settings, learner.From = o.Method, settings, rig.policyFile
 	learner.Steps, learner.EvalEpisodes = math.MaxInt32, 0
 	busy := &timer{latencies: make([]time.Duration, 0, ticks), learning: true}
-	if err := rig.run(ctx, nodes.Options{RealTime: true}, probe(busy.subscribe), nodes.Entry{Type: critic.Type, Config: learner}); err != nil {
+	learning := nodes.Entry{Type: critic.Type, Config: learner}
+	if err := rig.run(ctx, nodes.Options{RealTime: true}, probe(busy.subscribe), learning); err != nil {
 		return result, err
 	}
 	result.Learning, result.Swaps, result.Allocs = busy.timing(), busy.swaps, busy.allocs

@@ -62,7 +62,8 @@ func Graph(ctx context.Context, o GraphOptions) (result GraphResult, err error) 
 
 	watch = stopwatch{}
 	endless := sim.Recording{Act: sim.Random(env.Spec()), Episodes: 1 << 30}
-	if _, err := sim.Record(ctx, env, endless, func(*msgs.Step) error { return watch.step(o.Duration) }); !errors.Is(err, nodes.ErrFinished) {
+	count := func(*msgs.Step) error { return watch.step(o.Duration) }
+	if _, err := sim.Record(ctx, env, endless, count); !errors.Is(err, nodes.ErrFinished) {
 		return result, err
 	}
 	result.BareStepsPerSecond = watch.rate()
@@ -117,7 +118,10 @@ func (r *rig) run(ctx context.Context, options nodes.Options, more ...nodes.Entr
 	}
 	g := nodes.NewGraph(options)
 	for _, entry := range append([]nodes.Entry{
-		{Type: simnode.Type, Config: robot}, {Type: policy.Type, Config: actor}, {Type: guard.Type}, {Type: replay.Type, Config: store},
+		{Type: simnode.Type, Config: robot},
+		{Type: policy.Type, Config: actor},
+		{Type: guard.Type},
+		{Type: replay.Type, Config: store},
 	}, more...) {
 		if err := g.Add(entry); err != nil {
 			return err
@@ -128,7 +132,8 @@ func (r *rig) run(ctx context.Context, options nodes.Options, more ...nodes.Entr
 
 // probe is a node that only listens.
 func probe(subscribe func(*nodes.Setup)) nodes.Entry {
-	return nodes.Entry{Type: nodes.NewType("probe", "", struct{}{}, func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
+	type none struct{}
+	return nodes.Entry{Type: nodes.NewType("probe", "", none{}, func(s *nodes.Setup, _ none) (nodes.Node, error) {
 		subscribe(s)
 		return nodes.Passive{}, nil
 	})}

@@ -19,7 +19,11 @@ const (
 // control loop is all that is measured. It returns the task's name.
 var loopTask = sync.OnceValue(func() string {
 	const name = "bench-lag"
-	tasks.Register(sim.Task{Name: name, Summary: "first-order lags at 1 kHz", New: func() (sim.Env, error) { return &lags{}, nil }})
+	tasks.Register(sim.Task{
+		Name:    name,
+		Summary: "first-order lags at 1 kHz",
+		New:     func() (sim.Env, error) { return &lags{}, nil },
+	})
 	return name
 })
 

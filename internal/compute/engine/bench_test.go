@@ -34,7 +34,8 @@ func (s *source) regression(rows int, hidden ...int) (outputs, replaced []*graph
 	first, weights := s.network(x, true, append(hidden, 1)...)
 	second, more := s.network(x, true, append(hidden, 1)...)
 	weights = append(weights, more...)
-	loss := graph.ReduceAllMean(graph.Add(graph.Square(graph.Sub(first, target)), graph.Square(graph.Sub(second, target))))
+	squares := graph.Add(graph.Square(graph.Sub(first, target)), graph.Square(graph.Sub(second, target)))
+	loss := graph.ReduceAllMean(squares)
 
 	outputs, replaced = []*graph.Node{loss}, []*graph.Node{nil}
 	blend := func(old, latest *graph.Node, share float64) *graph.Node {
@@ -59,7 +60,9 @@ type compiled struct {
 
 // compile binds each output to the parameter that it replaces, if any. Inputs from firstFrozen on are frozen,
 // unless that is 0.
-func compile(tb testing.TB, backend *Backend, firstFrozen int, build func(s *source) (outputs, replaced []*graph.Node)) compiled {
+func compile(
+	tb testing.TB, backend *Backend, firstFrozen int, build func(s *source) (outputs, replaced []*graph.Node),
+) compiled {
 	tb.Helper()
 	var binding Binding
 	recorded, err := backend.Record(func(g *graph.Graph) []*graph.Node {
@@ -108,7 +111,8 @@ func BenchmarkUpdate(b *testing.B) {
 			b.Run(fmt.Sprintf("%dx%d/threads=%d", len(hidden), hidden[0], threads), func(b *testing.B) {
 				backend := New(threads)
 				defer backend.Finalize()
-				compile(b, backend, 0, func(s *source) (_, _ []*graph.Node) { return s.regression(256, hidden...) }).benchmark(b)
+				build := func(s *source) (_, _ []*graph.Node) { return s.regression(256, hidden...) }
+				compile(b, backend, 0, build).benchmark(b)
 			})
 		}
 	}
@@ -118,7 +122,8 @@ func BenchmarkForward(b *testing.B) {
 	for _, hidden := range benchmarkSizes {
 		for _, rows := range []int{1, 16, 256} {
 			b.Run(fmt.Sprintf("%dx%d/rows=%d", len(hidden), hidden[0], rows), func(b *testing.B) {
-				compile(b, New(1), 1, func(s *source) (_, _ []*graph.Node) { return s.actor(rows, hidden...) }).benchmark(b)
+				build := func(s *source) (_, _ []*graph.Node) { return s.actor(rows, hidden...) }
+				compile(b, New(1), 1, build).benchmark(b)
 			})
 		}
 	}

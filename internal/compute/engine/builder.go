@@ -81,7 +81,8 @@ func result(shape shapes.Shape, err error, add func() *ir.Node) (backends.Value,
 	case err != nil:
 		return nil, err
 	case shape.DType != dtypes.Float32 && shape.DType != dtypes.Bool:
-		return nil, fmt.Errorf("the cpu backend computes in float32 and bool, not %s: %w", shape.DType, backends.ErrNotImplemented)
+		return nil, fmt.Errorf("the cpu backend computes in float32 and bool, not %s: %w",
+			shape.DType, backends.ErrNotImplemented)
 	case shape.Size() == 0:
 		return nil, fmt.Errorf("the cpu backend has no empty arrays, such as %s: %w", shape, backends.ErrNotImplemented)
 	}
@@ -105,7 +106,8 @@ func (f *function) Constant(flat any, dims ...int) (backends.Value, error) {
 		if f.pending = parseDirective(flat); f.pending != nil {
 			return value{shape: shapes.Make(dtypes.Uint8, dims...)}, nil
 		}
-		return nil, fmt.Errorf("the cpu backend computes in float32 and bool, but a constant is a %T: %w", flat, backends.ErrNotImplemented)
+		return nil, fmt.Errorf("the cpu backend computes in float32 and bool, but a constant is a %T: %w",
+			flat, backends.ErrNotImplemented)
 	}
 	return result(shapes.Make(dtype, dims...), nil, func() *ir.Node { return f.ir.Constant(asFloats(flat), dims) })
 }

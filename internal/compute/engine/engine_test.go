@@ -70,7 +70,8 @@ func TestRunAllocatesNothing(t *testing.T) {
 		backend := newWith(t, kernels.Available()[0], threads)
 		learner := compile(t, backend, 0, training)
 		actor := compile(t, backend, 1, func(s *source) (_, _ []*graph.Node) { return s.actor(1, 256, 256) })
-		if allocations := testing.AllocsPerRun(5, func() { learner.Run(); actor.Refresh(); actor.Run() }); allocations != 0 {
+		allocations := testing.AllocsPerRun(5, func() { learner.Run(); actor.Refresh(); actor.Run() })
+		if allocations != 0 {
 			t.Errorf("%d threads: %v allocations", threads, allocations)
 		}
 	}
@@ -136,7 +137,8 @@ func TestDecayEndsAtZeroNotInDenormals(t *testing.T) {
 func TestExec(t *testing.T) {
 	exec := graph.MustNewExec(New(1), func(x, keep *graph.Node) (*graph.Node, *graph.Node, *graph.Node) {
 		batched := graph.Dot(x, x).General([]int{1}, []int{0}, []int{1}, []int{0})
-		return graph.Where(keep, batched, graph.Ceil(graph.Neg(batched))), graph.LogicalAny(graph.IsNaN(x), 1), graph.LogicalAll(keep)
+		chosen := graph.Where(keep, batched, graph.Ceil(graph.Neg(batched)))
+		return chosen, graph.LogicalAny(graph.IsNaN(x), 1), graph.LogicalAll(keep)
 	})
 	defer exec.Finalize()
 	results := exec.MustExec([][]float32{{1, 2}, {0.5, 1}, {1, float32(math.NaN())}}, []bool{true, false, true})
@@ -206,7 +208,10 @@ func TestMistakesAreErrors(t *testing.T) {
 		}
 	}
 
-	recorded, err := backend.Record(func(g *graph.Graph) []*graph.Node { x := vector(g); return []*graph.Node{x, graph.Exp(x)} })
+	recorded, err := backend.Record(func(g *graph.Graph) []*graph.Node {
+		x := vector(g)
+		return []*graph.Node{x, graph.Exp(x)}
+	})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -216,7 +221,9 @@ func TestMistakesAreErrors(t *testing.T) {
 		"input x has shape [4]":   {Inputs: [][]float32{m[:3]}, Outputs: [][]float32{m[4:8], m[8:]}},
 		"outputs 0 and 1 overlap": {Inputs: [][]float32{m[:4]}, Outputs: [][]float32{m[5:9], m[8:]}},
 		"output 0 overlaps input": {Inputs: [][]float32{m[:4]}, Outputs: [][]float32{m[1:5], m[8:]}},
-		"that is not frozen":      {Inputs: [][]float32{m[:4]}, Outputs: [][]float32{m[:4], m[8:]}, Frozen: []bool{true}},
+		"that is not frozen": {
+			Inputs: [][]float32{m[:4]}, Outputs: [][]float32{m[:4], m[8:]}, Frozen: []bool{true},
+		},
 	} {
 		if _, err := backend.Compile(recorded, binding); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -17,16 +17,19 @@ var installOnce sync.Once
 // It affects every backend. Call it before any goroutine takes a gradient; further calls do nothing.
 func InstallMatMulGradient() {
 	installOnce.Do(func() {
-		stock := graph.VJPRegistration[graph.NodeTypeDotGeneral]
-		graph.VJPRegistration[graph.NodeTypeDotGeneral] = func(node *graph.Node, vs []*graph.Node, shape shapes.Shape) []*graph.Node {
+		rules := graph.VJPRegistration
+		stock := rules[graph.NodeTypeDotGeneral]
+		rules[graph.NodeTypeDotGeneral] = func(node *graph.Node, vs []*graph.Node, shape shapes.Shape) []*graph.Node {
 			if gradients := matMulGradient(node, vs[0]); gradients != nil {
 				return gradients
 			}
 			return stock(node, vs, shape)
 		}
 		for kind, rule := range missingGradients {
-			if graph.VJPRegistration[kind] == nil {
-				graph.VJPRegistration[kind] = func(node *graph.Node, vs []*graph.Node, _ shapes.Shape) []*graph.Node { return rule(node, vs[0]) }
+			if rules[kind] == nil {
+				rules[kind] = func(node *graph.Node, vs []*graph.Node, _ shapes.Shape) []*graph.Node {
+					return rule(node, vs[0])
+				}
 			}
 		}
 	})
@@ -83,7 +86,8 @@ func clampGradient(node, v *graph.Node) []*graph.Node {
 	share := func(input, chosen *graph.Node) *graph.Node {
 		return sumTo(graph.Where(chosen, v, graph.ZerosLike(v)), input.Shape())
 	}
-	return []*graph.Node{share(low, below), share(x, graph.LogicalNot(graph.LogicalOr(below, above))), share(high, above)}
+	inside := graph.LogicalNot(graph.LogicalOr(below, above))
+	return []*graph.Node{share(low, below), share(x, inside), share(high, above)}
 }
 
 // sumTo undoes a broadcast.

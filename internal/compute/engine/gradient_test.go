@@ -104,7 +104,8 @@ func TestDerivativesMatchFiniteDifferences(t *testing.T) {
 		got := runOn(ours, build)
 		requireClose(t, name, [][]float32{got[0], got[2], got[4]}, [][]float32{got[1], got[3], got[5]}, 3e-3)
 		want := runOn(oracle, build)
-		requireClose(t, name+" on both backends", [][]float32{got[0], got[2], got[4]}, [][]float32{want[0], want[2], want[4]}, 2e-5)
+		ours := [][]float32{got[0], got[2], got[4]}
+		requireClose(t, name+" on both backends", ours, [][]float32{want[0], want[2], want[4]}, 2e-5)
 	}
 }
 

@@ -29,7 +29,8 @@ func LayerNorm(x, gain, bias *graph.Node) *graph.Node {
 		normal = intrinsic(ir.Copy, func(normal, v *graph.Node) *graph.Node {
 			// scale * (v - mean(v) - normal*mean(v*normal)), as two multiply-adds.
 			minus := graph.Neg(scale)
-			correction := graph.Add(graph.Mul(normal, graph.Mul(minus, mean(graph.Mul(v, normal)))), graph.Mul(minus, mean(v)))
+			along := graph.Mul(normal, graph.Mul(minus, mean(graph.Mul(v, normal))))
+			correction := graph.Add(along, graph.Mul(minus, mean(v)))
 			return graph.Add(graph.Mul(v, scale), correction)
 		}, normal, x)
 	}
@@ -62,7 +63,8 @@ func Mish(x *graph.Node) *graph.Node {
 		return graph.Mul(x, gate)
 	}
 	return activation(ir.Mish, ir.MishBack, x, func() *graph.Node {
-		return graph.Add(gate, graph.Mul(graph.Mul(limited, graph.OneMinus(graph.Square(gate))), graph.Div(e, graph.OnePlus(e))))
+		slope := graph.Mul(limited, graph.OneMinus(graph.Square(gate)))
+		return graph.Add(gate, graph.Mul(slope, graph.Div(e, graph.OnePlus(e))))
 	})
 }
 
@@ -84,7 +86,9 @@ func activation(forward, backward ir.Op, x *graph.Node, derivative func() *graph
 	back = func(_, v *graph.Node) *graph.Node {
 		// An intrinsic passes its gradient to one argument, so x and v meet in a sum whose value is replaced.
 		viaV := graph.IdentityWithCustomGradient(v, back)
-		viaX := graph.IdentityWithCustomGradient(derivative(), func(_, w *graph.Node) *graph.Node { return graph.Mul(w, v) })
+		viaX := graph.IdentityWithCustomGradient(derivative(), func(_, w *graph.Node) *graph.Node {
+			return graph.Mul(w, v)
+		})
 		return intrinsic(backward, func(_, w *graph.Node) *graph.Node { return w }, x, v, graph.Add(viaV, viaX))
 	}
 	return intrinsic(forward, back, x)

@@ -108,7 +108,9 @@ func (f *function) ReduceLogicalOr(x operand, axes ...int) (operand, error) {
 }
 
 // DotGeneral becomes one matrix product for each element of the batch.
-func (f *function) DotGeneral(x operand, xInner, xBatch []int, y operand, yInner, yBatch []int, config backends.DotGeneralConfig) (operand, error) {
+func (f *function) DotGeneral(
+	x operand, xInner, xBatch []int, y operand, yInner, yBatch []int, config backends.DotGeneralConfig,
+) (operand, error) {
 	xDims, yDims := shapeOf(x).Dimensions, shapeOf(y).Dimensions
 	batch, inner := ir.Permute(xDims, xBatch), ir.Permute(xDims, xInner)
 	if !slices.Equal(batch, ir.Permute(yDims, yBatch)) || !slices.Equal(inner, ir.Permute(yDims, yInner)) {

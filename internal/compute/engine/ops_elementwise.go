@@ -157,7 +157,9 @@ func (f *function) LogicalNot(x operand) (operand, error) {
 
 func (f *function) Ceil(x operand) (operand, error) {
 	shape, err := shapeinference.UnaryOp(backends.OpTypeCeil, shapeOf(x))
-	return result(shape, err, func() *ir.Node { return f.ir.Map(ir.Neg, f.ir.Map(ir.Floor, f.ir.Map(ir.Neg, nodeOf(x)))) })
+	return result(shape, err, func() *ir.Node {
+		return f.ir.Map(ir.Neg, f.ir.Map(ir.Floor, f.ir.Map(ir.Neg, nodeOf(x))))
+	})
 }
 
 func (f *function) IsFinite(x operand) (operand, error) {

@@ -28,8 +28,10 @@ type randomGraph struct {
 	nans   bool
 }
 
+func pick[T any](r *randomGraph, choices ...T) T { return choices[r.IntN(len(choices))] }
+
 func (r *randomGraph) dim() int {
-	return []int{1, 1, 2, 3, 5, 6, 7, 8, 16, 17, 23, 33, 64, 70, 130, 256}[r.IntN(16)]
+	return pick(r, 1, 1, 2, 3, 5, 6, 7, 8, 16, 17, 23, 33, 64, 70, 130, 256)
 }
 
 func (r *randomGraph) dims() []int {
@@ -82,15 +84,17 @@ func (r *randomGraph) elementwise(x *graph.Node) *graph.Node {
 	exact := func() *graph.Node { return r.parameter(x.Shape().Dimensions...) }
 	switch r.IntN(11) {
 	case 0:
-		return []func(*graph.Node) *graph.Node{graph.Neg, graph.Abs, graph.Tanh, graph.Logistic, graph.Erf, GELU, Mish, ReLU, graph.StopGradient}[r.IntN(9)](x)
+		return pick(r, graph.Neg, graph.Abs, graph.Tanh, graph.Logistic, graph.Erf,
+			GELU, Mish, ReLU, graph.StopGradient)(x)
 	case 1:
-		return []func(*graph.Node) *graph.Node{graph.Exp, graph.Expm1, graph.Sin, graph.Cos}[r.IntN(4)](graph.MulScalar(graph.Tanh(x), 3))
+		return pick(r, graph.Exp, graph.Expm1, graph.Sin, graph.Cos)(graph.MulScalar(graph.Tanh(x), 3))
 	case 2:
 		return []func(*graph.Node) *graph.Node{graph.Sqrt, graph.Rsqrt, graph.Log, graph.Log1p}[r.IntN(4)](positive(x))
 	case 3:
 		return graph.Div(x, positive(r.partner(x)))
 	case 4:
-		compare := []func(a, b *graph.Node) *graph.Node{graph.LessThan, graph.LessOrEqual, graph.GreaterThan, graph.GreaterOrEqual, graph.Equal, graph.NotEqual}[r.IntN(6)]
+		compare := pick(r, graph.LessThan, graph.LessOrEqual, graph.GreaterThan, graph.GreaterOrEqual,
+			graph.Equal, graph.NotEqual)
 		join := []func(a, b *graph.Node) *graph.Node{graph.LogicalAnd, graph.LogicalOr, graph.LogicalXor}[r.IntN(3)]
 		mask := join(compare(graph.Floor(exact()), graph.Sign(exact())), graph.LogicalNot(graph.IsFinite(exact())))
 		return graph.Add(graph.Where(mask, x, exact()), graph.ConvertDType(mask, dtypes.Float32))
@@ -103,9 +107,9 @@ func (r *randomGraph) elementwise(x *graph.Node) *graph.Node {
 		moved := graph.Sub(x, graph.Div(graph.Mul(rate, mean), graph.AddScalar(graph.Sqrt(square), 1e-3)))
 		return graph.Add(y, graph.Mul(rate, graph.Sub(moved, y)))
 	case 6:
-		return graph.Pow(positive(graph.Tanh(x)), graph.Scalar(r.g, dtypes.Float32, []float64{2, 3, -1, 0.7}[r.IntN(4)]))
+		return graph.Pow(positive(graph.Tanh(x)), graph.Scalar(r.g, dtypes.Float32, pick(r, 2, 3, -1, 0.7)))
 	}
-	return []func(a, b *graph.Node) *graph.Node{graph.Add, graph.Sub, graph.Mul, graph.Max, graph.Min}[r.IntN(5)](r.partner(x), x)
+	return pick(r, graph.Add, graph.Sub, graph.Mul, graph.Max, graph.Min)(r.partner(x), x)
 }
 
 func (r *randomGraph) product(x *graph.Node) *graph.Node {
@@ -145,7 +149,7 @@ func (r *randomGraph) grow(x *graph.Node) *graph.Node {
 		if r.IntN(2) == 0 {
 			x = graph.Mul(x, r.parameter(dims...))
 		}
-		reduce := []func(*graph.Node, ...int) *graph.Node{graph.ReduceMean, graph.ReduceMean, graph.ReduceMax, graph.ReduceMin}[r.IntN(4)]
+		reduce := pick(r, graph.ReduceMean, graph.ReduceMean, graph.ReduceMax, graph.ReduceMin)
 		return reduce(x, r.Perm(x.Rank())[:1+r.IntN(x.Rank())]...)
 	case choice == 5:
 		return graph.TransposeAllAxes(x, r.Perm(x.Rank())...)
@@ -195,7 +199,8 @@ func runOn(backend backends.Backend, build func(*graph.Graph) ([]*graph.Node, []
 	g.Compile(outputs...)
 	args := make([]any, len(inputs))
 	for i, values := range inputs {
-		args[i] = tensors.FromFlatDataAndDimensions(values, g.GetParameterByHandle(graph.ParameterHandle(i)).Shape().Dimensions...)
+		shape := g.GetParameterByHandle(graph.ParameterHandle(i)).Shape()
+		args[i] = tensors.FromFlatDataAndDimensions(values, shape.Dimensions...)
 	}
 	var results [][]float32
 	for _, tensor := range g.Run(args...) {
@@ -254,7 +259,9 @@ func requireSameBits(t *testing.T, what string, got, want [][]float32) {
 	t.Helper()
 	for o := range want {
 		for i, w := range want[o] {
-			if g := got[o][i]; math.Float32bits(g) != math.Float32bits(w) && !math.IsNaN(float64(g+w)) || math.IsNaN(float64(g)) != math.IsNaN(float64(w)) {
+			g := got[o][i]
+			differs := math.Float32bits(g) != math.Float32bits(w) && !math.IsNaN(float64(g+w))
+			if differs || math.IsNaN(float64(g)) != math.IsNaN(float64(w)) {
 				t.Fatalf("%s: output %d, element %d is %g, want exactly %g", what, o, i, g, w)
 			}
 		}

@@ -11,7 +11,8 @@ import (
 
 func TestADefaultBuildSaysHowToGetXLA(t *testing.T) {
 	for device, setup := range map[string]string{CPU: "stride setup xla-cpu", CUDA: "stride setup cuda"} {
-		if _, err := Open(device); !inputerr.Is(err) || !strings.Contains(err.Error(), "-tags xla") || !strings.Contains(err.Error(), setup) {
+		_, err := Open(device)
+		if !inputerr.Is(err) || !strings.Contains(err.Error(), "-tags xla") || !strings.Contains(err.Error(), setup) {
 			t.Errorf("%s: %v", device, err)
 		}
 	}

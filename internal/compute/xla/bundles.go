@@ -28,7 +28,11 @@ var cudaAssembler = wheels.Part{
 	Title: "CUDA assembler", Project: "nvidia-cuda-nvcc-cu12", Version: "12.9.86",
 	Pins: linuxAMD64("nvidia_cuda_nvcc_cu12-12.9.86-py3-none-manylinux2010_x86_64.manylinux_2_12_x86_64.whl",
 		"5d6a0d32fdc7ea39917c20065614ae93add6f577d840233237ff08e9a38f58f0"),
-	Take: map[string]string{"nvidia/cuda_nvcc/bin/ptxas": "bin", "nvidia/cuda_nvcc/nvvm/libdevice/*.bc": "nvvm/libdevice", licences: "."},
+	Take: map[string]string{
+		"nvidia/cuda_nvcc/bin/ptxas":           "bin",
+		"nvidia/cuda_nvcc/nvvm/libdevice/*.bc": "nvvm/libdevice",
+		licences:                               ".",
+	},
 	Main: "bin/ptxas",
 }
 

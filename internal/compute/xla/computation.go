@@ -114,7 +114,8 @@ func (c computation) step(f function, feed value, variables []value) (outputs va
 // loop makes a step for each of the first feeds.
 func (c computation) loop(main function, feeds, variables []value) (outputs value, next []value) {
 	const turnAt, countAt, feedsAt, outputsAt, variablesAt = 0, 1, 2, 3, 4 // in the loop's state
-	layout := append([]shapes.Shape{counter, counter, floats(c.capacity * c.feedSize), floats(c.capacity * c.outputSize)}, c.variableShapes()...)
+	layout := []shapes.Shape{counter, counter, floats(c.capacity * c.feedSize), floats(c.capacity * c.outputSize)}
+	layout = append(layout, c.variableShapes()...)
 	count := main.parameters("count", []shapes.Shape{counter})[0]
 
 	condition := function{must(main.Closure())}
@@ -124,11 +125,14 @@ func (c computation) loop(main function, feeds, variables []value) (outputs valu
 	body := function{must(main.Closure())}
 	state = body.parameters("state", layout)
 	start := func(size int) []value { return []value{must(body.Mul(state[turnAt], body.integer(int32(size))))} }
-	outputs, next = c.step(body, must(body.DynamicSlice(state[feedsAt], start(c.feedSize), []int{c.feedSize})), state[variablesAt:])
+	feed := must(body.DynamicSlice(state[feedsAt], start(c.feedSize), []int{c.feedSize}))
+	outputs, next = c.step(body, feed, state[variablesAt:])
 	outputs = must(body.DynamicUpdateSlice(state[outputsAt], outputs, start(c.outputSize)))
-	body.finish(append([]value{must(body.Add(state[turnAt], body.integer(1))), state[countAt], state[feedsAt], outputs}, next...)...)
+	turn := must(body.Add(state[turnAt], body.integer(1)))
+	body.finish(append([]value{turn, state[countAt], state[feedsAt], outputs}, next...)...)
 
-	state = append([]value{main.integer(0), count, must(main.Concatenate(0, feeds...)), main.zeros(c.capacity * c.outputSize)}, variables...)
+	allFeeds := must(main.Concatenate(0, feeds...))
+	state = append([]value{main.integer(0), count, allFeeds, main.zeros(c.capacity * c.outputSize)}, variables...)
 	state = must(main.While(condition.Function, body.Function, state...))
 	return state[outputsAt], state[variablesAt:]
 }

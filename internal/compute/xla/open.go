@@ -97,14 +97,16 @@ func loadCUDALibraries() error {
 	ptxas, err := CUDABundle.Locate(cudaAssembler)
 	const flag = "--xla_gpu_cuda_data_dir"
 	if flags := os.Getenv("XLA_FLAGS"); err == nil && !strings.Contains(flags, flag) {
-		err = os.Setenv("XLA_FLAGS", strings.TrimSpace(fmt.Sprintf("%s %s=%q", flags, flag, filepath.Dir(filepath.Dir(ptxas)))))
+		folder := filepath.Dir(filepath.Dir(ptxas))
+		err = os.Setenv("XLA_FLAGS", strings.TrimSpace(fmt.Sprintf("%s %s=%q", flags, flag, folder)))
 	}
 	return err
 }
 
 func start(device, plugin string, options map[string]any) (*gomlxla.Backend, error) {
 	if strings.Contains(plugin, ",") { // GoMLX would read what follows as options
-		return nil, fmt.Errorf("the path %s has a comma; set STRIDE_CACHE to a folder with none, and run `stride setup %s`", plugin, bundle(device).Name)
+		return nil, fmt.Errorf("the path %s has a comma; "+
+			"set STRIDE_CACHE to a folder with none, and run `stride setup %s`", plugin, bundle(device).Name)
 	}
 	backend, err := gomlxla.NewWithOptions(plugin, options)
 	if err != nil {

@@ -13,6 +13,7 @@ const Built = false
 
 // Open says how to get a build that can open the device.
 func Open(device string) (backends.Backend, error) {
-	return nil, inputerr.Errorf("the device %s is not in this build: install a C compiler, build with `%s`, then run `stride setup %s`",
+	return nil, inputerr.Errorf("the device %s is not in this build: "+
+		"install a C compiler, build with `%s`, then run `stride setup %s`",
 		device, BuildCommand, bundle(device).Name)
 }

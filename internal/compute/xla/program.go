@@ -35,7 +35,12 @@ type Program struct {
 // seconds and a learner replaces some of its Programs unused.
 func NewProgram(backend backends.Backend, g *ir.Graph, binding Binding) (*Program, error) {
 	c := newComputation(g, binding)
-	p := &Program{computation: c, backend: backend, feeds: make([]float32, c.capacity*c.feedSize), output: make([]float32, c.capacity*c.outputSize)}
+	p := &Program{
+		computation: c,
+		backend:     backend,
+		feeds:       make([]float32, c.capacity*c.feedSize),
+		output:      make([]float32, c.capacity*c.outputSize),
+	}
 	for _, v := range p.variables {
 		v.users++
 	}

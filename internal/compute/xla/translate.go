@@ -44,7 +44,9 @@ var comparisons = map[ir.Op]func(backends.Function, value, value) (value, error)
 }
 
 var reductions = map[ir.Op]func(backends.Function, value, ...int) (value, error){
-	ir.ReduceSum: backends.Function.ReduceSum, ir.ReduceMax: backends.Function.ReduceMax, ir.ReduceMin: backends.Function.ReduceMin,
+	ir.ReduceSum: backends.Function.ReduceSum,
+	ir.ReduceMax: backends.Function.ReduceMax,
+	ir.ReduceMin: backends.Function.ReduceMin,
 }
 
 // translate builds an expanded graph on the given parameters, and returns its outputs.

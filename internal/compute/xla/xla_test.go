@@ -77,7 +77,10 @@ func newAdder(t *testing.T, backend backends.Backend) adder {
 	total, in := b.Parameter("total", nil), b.Parameter("in", nil)
 	var err error
 	a.Program, err = NewProgram(backend, b.Finish([]*ir.Node{total, b.Map(ir.Add, total, in)}), Binding{
-		Variables: []*Variable{a.variable, nil}, Inputs: [][]float32{a.total, a.in}, Outputs: [][]float32{a.out}, Written: []*Variable{a.variable},
+		Variables: []*Variable{a.variable, nil},
+		Inputs:    [][]float32{a.total, a.in},
+		Outputs:   [][]float32{a.out},
+		Written:   []*Variable{a.variable},
 	})
 	check(t, err)
 	return a

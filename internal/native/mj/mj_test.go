@@ -78,7 +78,8 @@ func TestNamesDrivesAndContacts(t *testing.T) {
 	if _, err := m.ID(mj.Geom, ""); !inputerr.Is(err) {
 		t.Errorf("an empty name gave %v", err)
 	}
-	for name, want := range map[string]mj.Drive{"push": mj.ForceDrive, "hold": mj.PositionDrive, "brake": mj.VelocityDrive} {
+	drives := map[string]mj.Drive{"push": mj.ForceDrive, "hold": mj.PositionDrive, "brake": mj.VelocityDrive}
+	for name, want := range drives {
 		id, err := m.ID(mj.Actuator, name)
 		check(t, err)
 		if got := m.Drive(id); got != want {

@@ -66,7 +66,8 @@ func (b Bundle) assign(from []string) ([]string, error) {
 			}
 		}
 		if !used {
-			return nil, inputerr.Errorf("%s is of no use to `stride setup %s`, which takes %s", given, b.Name, b.wanted())
+			return nil, inputerr.Errorf("%s is of no use to `stride setup %s`, which takes %s",
+				given, b.Name, b.wanted())
 		}
 	}
 	return sources, nil

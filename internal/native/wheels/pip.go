@@ -26,7 +26,8 @@ func (p Part) pin() (Pin, bool) {
 func (p Part) download(ctx context.Context, dir string, findPython func() (string, error)) (string, error) {
 	pin, ok := p.pin()
 	if !ok {
-		return "", inputerr.Errorf("%s %s has no wheel for %s; give the path of your own build", p.Project, p.Version, platform)
+		return "", inputerr.Errorf("%s %s has no wheel for %s; give the path of your own build",
+			p.Project, p.Version, platform)
 	}
 	advice := fmt.Sprintf("Without pip or a network, fetch %s elsewhere and give its path.", pin.File)
 	interpreter, err := findPython()
@@ -40,7 +41,8 @@ func (p Part) download(ctx context.Context, dir string, findPython func() (strin
 		return "", ctx.Err()
 	} else if err != nil {
 		lines := strings.Split(strings.TrimSpace(string(out)), "\n")
-		return "", fmt.Errorf("%s -m pip download failed (%w):\n%s\n%s", interpreter, err, strings.Join(lines[max(0, len(lines)-5):], "\n"), advice)
+		tail := strings.Join(lines[max(0, len(lines)-5):], "\n")
+		return "", fmt.Errorf("%s -m pip download failed (%w):\n%s\n%s", interpreter, err, tail, advice)
 	}
 	wheel := filepath.Join(dir, pin.File)
 	if regularFile(wheel) != nil {

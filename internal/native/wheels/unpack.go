@@ -38,7 +38,8 @@ func (p Part) unpack(wheel, dir string) (receipt, error) {
 		}
 		// The zip reader fails on an entry that outgrows its stated size.
 		if file.UncompressedSize64 > room || len(r.Files) == maxFiles {
-			return r, inputerr.Errorf("%s unpacks to more than the limit of %d files or %d GiB", wheel, maxFiles, maxBytes>>30)
+			return r, inputerr.Errorf("%s unpacks to more than the limit of %d files or %d GiB",
+				wheel, maxFiles, maxBytes>>30)
 		}
 		room -= file.UncompressedSize64
 		if r.Files[name], err = extract(file, filepath.Join(dir, name)); err != nil {

@@ -56,7 +56,8 @@ func toy(t *testing.T) (Bundle, string) {
 	sum, err := checksum(wheel)
 	must(t, err)
 	return Bundle{Name: "toy", Parts: []Part{{
-		Title: "Toy", Project: "toy-lib", Version: "1.0", Pins: map[string]Pin{platform: {wheelName, sum}, "plan9/386": {foreignName, sum}},
+		Title: "Toy", Project: "toy-lib", Version: "1.0",
+		Pins: map[string]Pin{platform: {wheelName, sum}, "plan9/386": {foreignName, sum}},
 		Take: map[string]string{"toy/libtoy.*": ".", "toy/plugin/*": "plugin"},
 		Main: "libtoy.*", Library: true, Override: "STRIDE_TOY_LIBRARY",
 		Check: func(path string) error {
@@ -94,7 +95,8 @@ func TestInstallThroughPip(t *testing.T) {
 	b, wheel := toy(t)
 	t.Setenv("PIP_NO_INDEX", "1")
 	t.Setenv("PIP_FIND_LINKS", t.TempDir())
-	if err := b.Install(t.Context(), Options{Python: python.Find}); err == nil || !strings.Contains(err.Error(), "fetch "+wheelName+" elsewhere") {
+	err := b.Install(t.Context(), Options{Python: python.Find})
+	if err == nil || !strings.Contains(err.Error(), "fetch "+wheelName+" elsewhere") {
 		t.Errorf("with nothing to download: %v", err)
 	}
 	t.Setenv("PIP_FIND_LINKS", filepath.Dir(wheel))
@@ -132,7 +134,8 @@ func TestUnpackLimits(t *testing.T) {
 		out, err := os.Create(filepath.Join(t.TempDir(), "toy_lib-1.0-py3-none-any.whl"))
 		must(t, err)
 		archive := zip.NewWriter(out)
-		w, err := archive.CreateRaw(&zip.FileHeader{Name: "toy/libtoy.so", CompressedSize64: 4, UncompressedSize64: stated})
+		header := &zip.FileHeader{Name: "toy/libtoy.so", CompressedSize64: 4, UncompressedSize64: stated}
+		w, err := archive.CreateRaw(header)
 		must(t, err)
 		_, err = w.Write([]byte("good"))
 		must(t, errors.Join(err, archive.Close(), out.Close()))
@@ -154,7 +157,8 @@ func TestMissingAndDamagedInstalls(t *testing.T) {
 	} {
 		must(t, b.Install(t.Context(), Options{From: []string{wheel}}))
 		wantInstalled(t, b)
-		must(t, os.WriteFile(filepath.Join(os.Getenv("STRIDE_CACHE"), "toy-lib-1.0", damage.file), []byte(damage.text), 0o644))
+		damaged := filepath.Join(os.Getenv("STRIDE_CACHE"), "toy-lib-1.0", damage.file)
+		must(t, os.WriteFile(damaged, []byte(damage.text), 0o644))
 		wantInputError(t, b.Status()[0].Err, damage.want)
 	}
 }

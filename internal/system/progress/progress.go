@@ -103,7 +103,9 @@ func (m *Meter) Close() {
 		main.older.at, main.newer.at = main.older.at.Add(took), main.newer.at.Add(took)
 	}
 	if !m.aside && m.done > m.from {
-		fmt.Fprintf(m.out, "%s: %d %s in %v (%.0f/s)\n", m.label, m.done-m.from, m.unit, took.Round(100*time.Millisecond), float64(m.done-m.from)/took.Seconds())
+		rate := float64(m.done-m.from) / took.Seconds()
+		fmt.Fprintf(m.out, "%s: %d %s in %v (%.0f/s)\n",
+			m.label, m.done-m.from, m.unit, took.Round(100*time.Millisecond), rate)
 	}
 }
 

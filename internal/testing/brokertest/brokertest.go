@@ -49,7 +49,8 @@ func New(dir, host string, settings ...string) (b *Broker, err error) {
 			return nil, listenErr
 		}
 		_, b.Port, _ = net.SplitHostPort(listener.Addr().String())
-		text := fmt.Sprintf("user root\nset_tcp_nodelay true\nlog_dest stderr\nlistener %s %s\n%s\n", b.Port, host, strings.Join(settings, "\n"))
+		text := fmt.Sprintf("user root\nset_tcp_nodelay true\nlog_dest stderr\nlistener %s %s\n%s\n",
+			b.Port, host, strings.Join(settings, "\n"))
 		if err = errors.Join(listener.Close(), os.WriteFile(b.config, []byte(text), 0o600)); err == nil {
 			err = b.Restart()
 		}

@@ -29,7 +29,8 @@ func Isolate(t *testing.T) bool {
 	}
 	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
 	cmd := exec.CommandContext(t.Context(), unshare[0], append(unshare[1:], os.Args[0], "-test.v", "-test.run="+pattern,
-		"-test.short="+flag.Lookup("test.short").Value.String(), "-test.timeout="+flag.Lookup("test.timeout").Value.String())...)
+		"-test.short="+flag.Lookup("test.short").Value.String(),
+		"-test.timeout="+flag.Lookup("test.timeout").Value.String())...)
 	cmd.Env = append(os.Environ(), isolatedVariable+"="+t.Name())
 	out, err := cmd.CombinedOutput()
 	switch {

@@ -33,7 +33,8 @@ func Program(t testing.TB, name string) string {
 func Python(t testing.TB, modules ...string) string {
 	t.Helper()
 	python := Program(t, cmp.Or(os.Getenv("STRIDE_PYTHON"), "python3"))
-	const find = "import importlib.util as u, sys; sys.exit(' '.join(m for m in sys.argv[1:] if not u.find_spec(m)) or 0)"
+	const find = "import importlib.util as u, sys; " +
+		"sys.exit(' '.join(m for m in sys.argv[1:] if not u.find_spec(m)) or 0)"
 	if out, err := exec.Command(python, append([]string{"-c", find}, modules...)...).CombinedOutput(); err != nil {
 		Missing(t, "%s lacks %s", python, bytes.TrimSpace(out))
 	}

@@ -32,7 +32,8 @@ func Unseal(task string, state []byte) ([]byte, error) {
 		return nil, ErrDamaged
 	}
 	if rest[0] > stateVersion {
-		return nil, fmt.Errorf("the saved state has format version %d; this build reads up to %d", rest[0], stateVersion)
+		return nil, fmt.Errorf("the saved state has format version %d; this build reads up to %d",
+			rest[0], stateVersion)
 	}
 	end := len(state) - crc32.Size
 	name, payload, ok := bytes.Cut(state[len(stateMagic)+1:end], []byte{0})

@@ -45,6 +45,10 @@ func pusher(e *env) rules {
 			}
 		},
 		observation: []reading{e.positions().cut(0, joints), e.velocities().cut(0, joints), tip, object, goal},
-		reward:      []term{distanceCost("distance", 1, object, goal), distanceCost("near", 0.5, object, tip), e.controlCost(0.1)},
+		reward: []term{
+			distanceCost("distance", 1, object, goal),
+			distanceCost("near", 0.5, object, tip),
+			e.controlCost(0.1),
+		},
 	}
 }

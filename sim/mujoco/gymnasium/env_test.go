@@ -45,7 +45,8 @@ func TestTimeLimit(t *testing.T) {
 		t.Fatal(err)
 	}
 	for step := 1; step <= 1000; step++ {
-		if result, err := e.Step([]float32{0, 0}); err != nil || result.Terminated || result.Truncated != (step == 1000) {
+		result, err := e.Step([]float32{0, 0})
+		if err != nil || result.Terminated || result.Truncated != (step == 1000) {
 			t.Fatalf("step %d: %+v, %v", step, result, err)
 		}
 	}

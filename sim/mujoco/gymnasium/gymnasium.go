@@ -20,7 +20,10 @@ var definitions = []definition{
 	{"Hopper-v5", "hop on one leg", "hopper.xml", 4, 1000, hopper},
 	{"Humanoid-v5", "run as a humanoid", "humanoid.xml", 5, 1000, humanoid},
 	{"HumanoidStandup-v5", "get up as a humanoid", "humanoidstandup.xml", 5, 1000, humanoidStandup},
-	{"InvertedDoublePendulum-v5", "balance a jointed pole on a cart", "inverted_double_pendulum.xml", 5, 1000, invertedDoublePendulum},
+	{
+		"InvertedDoublePendulum-v5", "balance a jointed pole on a cart",
+		"inverted_double_pendulum.xml", 5, 1000, invertedDoublePendulum,
+	},
 	{"InvertedPendulum-v5", "balance a pole on a cart", "inverted_pendulum.xml", 2, 1000, invertedPendulum},
 	{"Pusher-v5", "push a cylinder to a goal with a seven-joint arm", "pusher_v5.xml", 5, 100, pusher},
 	{"Reacher-v5", "reach a target with a two-joint arm", "reacher.xml", 2, 50, reacher},

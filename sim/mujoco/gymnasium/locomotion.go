@@ -77,7 +77,8 @@ func humanoid(e *env) rules {
 
 func humanoidStandup(e *env) rules {
 	r := humanoidBody(e)
-	r.reward = append(r.reward, term{"height", func() float64 { return e.d.Qpos[2] / e.m.Timestep() }}, e.survivalReward(1))
+	height := term{"height", func() float64 { return e.d.Qpos[2] / e.m.Timestep() }}
+	r.reward = append(r.reward, height, e.survivalReward(1))
 	return r
 }
 

@@ -44,8 +44,11 @@ func TestMatchesPythonGymnasium(t *testing.T) {
 			e := open(t, name)
 			spec := e.Spec()
 			low, high := spec.Action.Bounds()
-			if e.limit != want.Limit || spec.Rate != 1/want.Period || !slices.Equal(low, want.Low) || !slices.Equal(high, want.High) {
-				t.Errorf("limit %d, %v Hz, %v to %v; want %d, %v Hz, %v to %v", e.limit, spec.Rate, low, high, want.Limit, 1/want.Period, want.Low, want.High)
+			sameBounds := slices.Equal(low, want.Low)
+			sameBounds = sameBounds && slices.Equal(high, want.High)
+			if e.limit != want.Limit || spec.Rate != 1/want.Period || !sameBounds {
+				t.Errorf("limit %d, %v Hz, %v to %v; want %d, %v Hz, %v to %v",
+					e.limit, spec.Rate, low, high, want.Limit, 1/want.Period, want.Low, want.High)
 			}
 			compareEpisodes(t, e, want)
 			compareStarts(t, e, want.Starts)
@@ -73,7 +76,8 @@ func compareEpisodes(t *testing.T, e *env, want reference) {
 			}
 			// Python sums the control cost in single precision.
 			sameReward := math.Abs(float64(got.Reward)-step.Reward) <= 1e-6*(1+math.Abs(step.Reward))
-			if !sameObservation(got.Observation, step.Observation) || !sameReward || got.Terminated != step.Terminated || got.Truncated != step.Truncated {
+			sameEnding := got.Terminated == step.Terminated && got.Truncated == step.Truncated
+			if !sameObservation(got.Observation, step.Observation) || !sameReward || !sameEnding {
 				t.Fatalf("step %d:\n got %+v\nwant %+v", i, got, step)
 			}
 			if got.Terminated {

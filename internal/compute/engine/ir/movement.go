@@ -76,7 +76,13 @@ func (b *Builder) Slice(x *Node, starts, steps, dims []int) *Node {
 			inner[axis] -= part.Dims[axis]
 		}
 	}
-	return b.add(Node{Op: Slice, Args: []*Node{x}, Starts: slices.Clone(starts), Steps: slices.Clone(steps), Dims: dims})
+	return b.add(Node{
+		Op:     Slice,
+		Args:   []*Node{x},
+		Starts: slices.Clone(starts),
+		Steps:  slices.Clone(steps),
+		Dims:   dims,
+	})
 }
 
 // Range takes count elements from start along one axis, and everything along the others.
@@ -95,7 +101,8 @@ func (b *Builder) Concat(axis int, parts ...*Node) *Node {
 	for _, part := range parts {
 		total += part.Dims[axis]
 	}
-	return b.add(Node{Op: Concat, Args: slices.Clone(parts), Axes: []int{axis}, Dims: withDim(parts[0].Dims, axis, total)})
+	dims := withDim(parts[0].Dims, axis, total)
+	return b.add(Node{Op: Concat, Args: slices.Clone(parts), Axes: []int{axis}, Dims: dims})
 }
 
 // Pad puts copies of the scalar fill before, after and between the elements along one axis.

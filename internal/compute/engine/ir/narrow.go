@@ -20,7 +20,8 @@ func (g *Graph) Narrowed() *Graph {
 		return uses[n.ID] == 1 && (n.Op == MatMul || n.Op == Add && !slices.ContainsFunc(n.Args, other))
 	}
 	return g.rewritten(func(b *Builder, n *Node, args []*Node) *Node {
-		if n.Op != Slice || !isPrivateProduct(n.Args[0]) || n.Dims[0] < args[0].Dims[0] || n.Dims[1] == 1 || n.Steps[1] > 1 {
+		if n.Op != Slice || !isPrivateProduct(n.Args[0]) ||
+			n.Dims[0] < args[0].Dims[0] || n.Dims[1] == 1 || n.Steps[1] > 1 {
 			return nil
 		}
 		return b.columns(args[0], n.Starts[1], n.Dims[1])

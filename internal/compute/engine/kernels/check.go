@@ -50,7 +50,10 @@ func newChecker(s *Set, seed uint64) *checker {
 	return &checker{set: s, plain: plain, rng: rand.New(rand.NewPCG(seed, 0))}
 }
 
-var specialValues = []float32{0, 1, -1, 2, 1e-4, -30, 30, 100, -100, float32(math.Inf(1)), float32(math.Inf(-1)), float32(math.NaN())}
+var specialValues = []float32{
+	0, 1, -1, 2, 1e-4, -30, 30, 100, -100,
+	float32(math.Inf(1)), float32(math.Inf(-1)), float32(math.NaN()),
+}
 
 // values returns random numbers, of which the given share are special.
 func (c *checker) values(count int, special float64) []float32 {
@@ -76,7 +79,8 @@ func (c *checker) compare(name string, size int, slack float64, run func(s *Set,
 		g, w := float64(got[i]), float64(want[i])
 		near := math.Abs(g-w) <= slack+2e-6*math.Abs(w) && !math.IsInf(w, 0)
 		if agree := near || g == w || math.IsNaN(g) && math.IsNaN(w); !agree && c.err == nil {
-			c.err = fmt.Errorf("the %s kernels failed their self-check: %s gives %g at element %d, and plain Go %g", c.set.Name, name, g, i, w)
+			c.err = fmt.Errorf("the %s kernels failed their self-check: %s gives %g at element %d, and plain Go %g",
+				c.set.Name, name, g, i, w)
 		}
 	}
 }
@@ -149,7 +153,11 @@ func (c *checker) transpose(rows, cols int) {
 func (c *checker) pack(rows, cols int) {
 	width := c.set.Panel
 	src := c.values(rows*(cols*width+1), 0.1)
-	strides := Strides{Row: [4]int{4 * width, 4 * (cols*width + 1)}, Col: [4]int{4 * (rows*width + 2), 4 * width}, Claim: 256}
+	strides := Strides{
+		Row:   [4]int{4 * width, 4 * (cols*width + 1)},
+		Col:   [4]int{4 * (rows*width + 2), 4 * width},
+		Claim: 256,
+	}
 	c.compare("Pack", cols*(rows*width+2), 0, func(s *Set, dst unsafe.Pointer) {
 		s.Pack(&strides, rows, cols, dst, pointer(src), nil, nil)
 	})
@@ -166,7 +174,8 @@ func (c *checker) product(rows, depth, cols int, withInit bool) {
 	if cols == c.set.Panel { // as if packed
 		aStep, bStep = 4, 4*cols
 	}
-	c.compare(fmt.Sprintf("a product of %dx%d by %[2]dx%d", rows, depth, cols), rows*(cols+1), 1e-5*float64(depth), func(s *Set, dst unsafe.Pointer) {
+	name := fmt.Sprintf("a product of %dx%d by %[2]dx%d", rows, depth, cols)
+	c.compare(name, rows*(cols+1), 1e-5*float64(depth), func(s *Set, dst unsafe.Pointer) {
 		p := Product{
 			Cols: cols, Depth: depth, DstRow: 4 * (cols + 1), InitRow: 4 * (cols + 2), Rectify: cols % 2,
 			ARow: 4 * (2*depth + 1), AStep: aStep, BStep: bStep, Panel: 4 * s.Panel,

@@ -50,5 +50,6 @@ func choose(forced string, sets []*Set, warn func(error)) (*Set, error) {
 	if slices.Contains(names, forced) {
 		problem = "this processor cannot run those kernels"
 	}
-	return plain, inputerr.Errorf("%s=%s: %s; unset it, or use one of: %s", Variable, forced, problem, strings.Join(available, ", "))
+	return plain, inputerr.Errorf("%s=%s: %s; unset it, or use one of: %s",
+		Variable, forced, problem, strings.Join(available, ", "))
 }

@@ -78,10 +78,12 @@ func withEdges(kernel Kernel, width int) Kernel {
 			kernel(s, fullRows, fullCols, dst, a, nil, nil)
 		}
 		if fullCols < cols {
-			plainTranspose(s, rows, cols-fullCols, unsafe.Add(dst, 4*fullCols), unsafe.Add(a, fullCols*s.Row[1]), nil, nil)
+			from := unsafe.Add(a, fullCols*s.Row[1])
+			plainTranspose(s, rows, cols-fullCols, unsafe.Add(dst, 4*fullCols), from, nil, nil)
 		}
 		if fullRows < rows {
-			plainTranspose(s, rows-fullRows, fullCols, unsafe.Add(dst, fullRows*s.Row[0]), unsafe.Add(a, 4*fullRows), nil, nil)
+			from := unsafe.Add(a, 4*fullRows)
+			plainTranspose(s, rows-fullRows, fullCols, unsafe.Add(dst, fullRows*s.Row[0]), from, nil, nil)
 		}
 	}
 }

@@ -47,10 +47,16 @@ func TestAccuracy(t *testing.T) {
 		op                      ir.Op
 		low, high, floor, limit float64
 	}{
-		{ir.Exp, -86, 88.7, 0, 2e-7}, {ir.Expm1, -30, 88.7, 0, 3e-7}, {ir.Log, 0, 1e30, 0, 3e-7}, {ir.Log1p, -0.999, 1e6, 0, 4e-7},
+		{ir.Exp, -86, 88.7, 0, 2e-7},
+		{ir.Expm1, -30, 88.7, 0, 3e-7},
+		{ir.Log, 0, 1e30, 0, 3e-7},
+		{ir.Log1p, -0.999, 1e6, 0, 4e-7},
 		{ir.Tanh, -12, 12, 0, 4e-7}, {ir.Logistic, -80, 80, 0, 4e-7}, {ir.Erf, -6, 6, 0, 3e-7},
 		{ir.Sin, -1e5, 1e5, 1, 2e-7}, {ir.Cos, -1e5, 1e5, 1, 2e-7}, {ir.Sin, -1, 1, 0, 2e-7},
-		{ir.GELU, -20, 20, 1, 3e-7}, {ir.Mish, -40, 40, 1, 6e-7}, {ir.GELUBack, -20, 20, 1, 3e-6}, {ir.MishBack, -40, 40, 1, 6e-7},
+		{ir.GELU, -20, 20, 1, 3e-7},
+		{ir.Mish, -40, 40, 1, 6e-7},
+		{ir.GELUBack, -20, 20, 1, 3e-6},
+		{ir.MishBack, -40, 40, 1, 6e-7},
 	}
 	eachVectorSet(t, func(t *testing.T, s *Set) {
 		const count = 40000
@@ -64,7 +70,8 @@ func TestAccuracy(t *testing.T) {
 			worst, where := 0.0, float32(0)
 			for i := range x {
 				want := float64(test.op.Eval(x[i], 1, 0))
-				if e := math.Abs(float64(y[i])-want) / max(math.Abs(want), test.floor, 1e-30); e > worst || math.IsNaN(e) {
+				e := math.Abs(float64(y[i])-want) / max(math.Abs(want), test.floor, 1e-30)
+				if e > worst || math.IsNaN(e) {
 					worst, where = e, x[i]
 				}
 			}
@@ -95,7 +102,8 @@ func TestFailedSelfCheckFallsBackWithAWarning(t *testing.T) {
 
 func TestForcingASet(t *testing.T) {
 	sets := []*Set{faulty(), Plain()}
-	for forced, want := range map[string]string{"avx512": "self-check", "neon": "cannot run", "fast": "no such kernel set"} {
+	refusals := map[string]string{"avx512": "self-check", "neon": "cannot run", "fast": "no such kernel set"}
+	for forced, want := range refusals {
 		_, err := choose(forced, sets, nil)
 		if err == nil || !strings.Contains(err.Error(), want) || inputerr.Is(err) != (forced != "avx512") {
 			t.Errorf("%s: got %v, want %q", forced, err, want)

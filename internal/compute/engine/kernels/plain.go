@@ -112,7 +112,8 @@ func plainPack(width int) Kernel {
 	return func(s *Strides, rows, cols int, dst, a, _, _ unsafe.Pointer) {
 		for i := range rows {
 			for j := range cols {
-				copy(unsafe.Slice(at(dst, i*s.Row[0]+j*s.Col[0]), width), unsafe.Slice(at(a, i*s.Row[1]+j*s.Col[1]), width))
+				from := unsafe.Slice(at(a, i*s.Row[1]+j*s.Col[1]), width)
+				copy(unsafe.Slice(at(dst, i*s.Row[0]+j*s.Col[0]), width), from)
 			}
 		}
 	}

@@ -111,7 +111,9 @@ func taper(queue []task, load int) []task {
 	for i, left := 0, load; i < len(queue); {
 		t, unit := queue[i], queue[i].chain.unit
 		if half := (t.rows + 2*unit - 1) / (2 * unit) * unit; half < t.rows && t.cost() > max(left/2, shortest) {
-			queue = slices.Replace(queue, i, i+1, task{t.chain, t.first, half}, task{t.chain, t.first + half, t.rows - half})
+			front := task{t.chain, t.first, half}
+			back := task{t.chain, t.first + half, t.rows - half}
+			queue = slices.Replace(queue, i, i+1, front, back)
 		} else {
 			i, left = i+1, left-t.cost()
 		}

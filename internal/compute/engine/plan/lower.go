@@ -142,7 +142,9 @@ func (l *lowering) absorbable(n *ir.Node) bool {
 	if users[0].Op == ir.ReduceSum {
 		return n.Op == ir.Mul && slices.Equal(n.Args[0].Dims, n.Args[1].Dims)
 	}
-	return users[0].Op == ir.Add && users[0].Args[0] != users[0].Args[1] && (n.Op == ir.Mul || n.Op == ir.MatMul) && slices.Equal(n.Dims, users[0].Dims)
+	isProduct := (n.Op == ir.Mul || n.Op == ir.MatMul)
+	return users[0].Op == ir.Add && users[0].Args[0] != users[0].Args[1] && isProduct &&
+		slices.Equal(n.Dims, users[0].Dims)
 }
 
 func (l *lowering) view(n *ir.Node) view {

@@ -17,7 +17,8 @@ type pattern struct {
 const firstScalar = 3 // among the leaves
 
 var updatePatterns = func() [kernels.NumUpdates]pattern {
-	a, b, c, p, q := pattern{leaf: 0}, pattern{leaf: 1}, pattern{leaf: 2}, pattern{leaf: firstScalar}, pattern{leaf: firstScalar + 1}
+	a, b, c := pattern{leaf: 0}, pattern{leaf: 1}, pattern{leaf: 2}
+	p, q := pattern{leaf: firstScalar}, pattern{leaf: firstScalar + 1}
 	of := func(op ir.Op, args ...pattern) pattern { return pattern{op: op, args: args} }
 	return [...]pattern{
 		kernels.Blend:       of(ir.Add, of(ir.Mul, a, p), of(ir.Mul, b, q)),
@@ -39,7 +40,8 @@ type match struct {
 // weights for each operation.
 func (l *lowering) findUpdates(g *ir.Graph) {
 	for _, n := range slices.Backward(g.Nodes) {
-		if l.inUpdate[n] || dimsOf(n)[0] == 1 { // with more rows, a scalar comes from an earlier phase and has a fixed address
+		// With more rows, a scalar comes from an earlier phase and has a fixed address.
+		if l.inUpdate[n] || dimsOf(n)[0] == 1 {
 			continue
 		}
 		for update, p := range slices.Backward(updatePatterns[:]) {

@@ -75,7 +75,9 @@ func (c *chain) planScratch() int {
 	for _, in := range c.instrs {
 		if v := in.dst.value; !v.inScratch && v.staysIn(c) {
 			v.inScratch = true
-			dying := slices.IndexFunc(scratch.taken, func(s span) bool { return s.owner.isDeadAfter(in) && in.canOverwrite(s.owner) })
+			dying := slices.IndexFunc(scratch.taken, func(s span) bool {
+				return s.owner.isDeadAfter(in) && in.canOverwrite(s.owner)
+			})
 			if dying >= 0 {
 				scratch.taken[dying].owner, v.offset = v, scratch.taken[dying].start
 			} else {
@@ -108,7 +110,8 @@ func planArena(phases [][]*chain, scratch int) error {
 		arena.release(func(v *value) bool { return !v.frozen && lastUse[v] <= phase })
 	}
 	if gib := float64(arena.size+scratch) * 4 / (1 << 30); gib > maxGiB {
-		return inputerr.Errorf("this needs %.1f GiB of working memory, and the limit is %d: use a smaller batch, fewer candidates or narrower layers", gib, maxGiB)
+		return inputerr.Errorf("this needs %.1f GiB of working memory, and the limit is %d: "+
+			"use a smaller batch, fewer candidates or narrower layers", gib, maxGiB)
 	}
 	const remedy = "use a smaller batch, fewer candidates or narrower layers"
 	if err := memory.Check(4*int64(arena.size+scratch), "the networks' working memory", remedy); err != nil {

@@ -194,7 +194,8 @@ func (b Binding) check(g *ir.Graph) (replaced map[int]int, err error) {
 	name := func(input int) string { return cmp.Or(g.Parameters[input].Name, fmt.Sprint(input)) }
 	for i, n := range g.Parameters {
 		if len(b.Inputs[i]) != ir.Size(n.Dims) {
-			return nil, fmt.Errorf("input %s has shape %v, but is bound to %d values", name(i), n.Dims, len(b.Inputs[i]))
+			return nil, fmt.Errorf("input %s has shape %v, but is bound to %d values",
+				name(i), n.Dims, len(b.Inputs[i]))
 		}
 	}
 
@@ -211,7 +212,8 @@ func (b Binding) check(g *ir.Graph) (replaced map[int]int, err error) {
 				continue
 			}
 			if _, twice := replaced[o]; twice || &input[0] != &output[0] || len(input) != len(output) || b.isFrozen(i) {
-				return nil, fmt.Errorf("output %d overlaps input %s: it may only replace all of one input that is not frozen", o, name(i))
+				return nil, fmt.Errorf("output %d overlaps input %s: "+
+					"it may only replace all of one input that is not frozen", o, name(i))
 			}
 			replaced[o] = i
 		}

@@ -14,7 +14,8 @@ import (
 const (
 	// spinTime is how long a thread looks for work before it sleeps. It spans the usual gap between two jobs.
 	spinTime = 300 * time.Microsecond
-	// yieldAfter is when a spinning thread starts to offer its processor, in case the thread that it waits for needs it.
+	// yieldAfter is when a spinning thread starts to offer its processor,
+	// in case the thread that it waits for needs it.
 	yieldAfter = 3 * time.Microsecond
 )
 

@@ -42,13 +42,15 @@ func New(t *testing.T) Case {
 		}
 	}
 
-	c := Case{Graph: b.Finish(outputs), Inputs: [][]float32{{-2.5, -0.25, 0, 0.5, 1, 3}, {2, 1, 0.75, 0.5, 1.5, 0.1}, {2, -1, 0.5}}}
+	inputs := [][]float32{{-2.5, -0.25, 0, 0.5, 1, 3}, {2, 1, 0.75, 0.5, 1.5, 0.1}, {2, -1, 0.5}}
+	c := Case{Graph: b.Finish(outputs), Inputs: inputs}
 	for _, n := range outputs {
 		c.Outputs = append(c.Outputs, make([]float32, ir.Size(n.Dims)))
 	}
 	backend := engine.New(1)
 	defer backend.Finalize()
-	program, err := backend.Compile(c.Graph, engine.Binding{Inputs: c.Inputs, Outputs: c.Outputs, Frozen: make([]bool, len(c.Inputs))})
+	binding := engine.Binding{Inputs: c.Inputs, Outputs: c.Outputs, Frozen: make([]bool, len(c.Inputs))}
+	program, err := backend.Compile(c.Graph, binding)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -107,7 +107,8 @@ func (p *printer) arrays(include, kind, names string) error {
 	p.line(fmt.Sprintf("\n// %sArrays are mj%s's arrays under their C names, flat and row-major.", kind, kind))
 	p.line("type " + kind + "Arrays struct {")
 	for _, name := range strings.Fields(names) {
-		found := regexp.MustCompile(`(?m)^\s*(\w+)\*\s+` + name + `;.*\((\w+) x (\w+)\)\s*$`).FindStringSubmatch(string(header))
+		declaration := regexp.MustCompile(`(?m)^\s*(\w+)\*\s+` + name + `;.*\((\w+) x (\w+)\)\s*$`)
+		found := declaration.FindStringSubmatch(string(header))
 		if found == nil || goTypes[found[1]] == "" {
 			return fmt.Errorf("%s declares no array %s of a known type and shape", path, name)
 		}

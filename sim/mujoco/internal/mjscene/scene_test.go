@@ -19,7 +19,8 @@ func TestShapesFollowTheSimulation(t *testing.T) {
 		<worldbody>
 			<geom type="mesh" mesh="wedge"/>
 			<geom size="1" group="3"/>
-			<body pos="0 0 5"><joint type="slide"/><geom name="rod" type="capsule" size="0.1 0.2" euler="180 0 0" material="red"/></body>
+			<body pos="0 0 5"><joint type="slide"/>
+				<geom name="rod" type="capsule" size="0.1 0.2" euler="180 0 0" material="red"/></body>
 		</worldbody></mujoco>`))
 	if err != nil {
 		t.Fatal(err)

@@ -64,7 +64,11 @@ func (e *emitter) eachRow(operands int, body func()) {
 // evaluate computes a formula over a span, reading input i at the cursor of operand i+1 unless it is pinned.
 func (e *emitter) evaluate(formula *expr, s span, pinned map[int]vec, firstFree int) []vec {
 	ev := evaluation{
-		width: s.vectors, free: vectorRange(firstFree, e.vectors), pinned: pinned, constant: e.constant, compute: e.compute,
+		width:     s.vectors,
+		free:      vectorRange(firstFree, e.vectors),
+		pinned:    pinned,
+		constant:  e.constant,
+		compute:   e.compute,
 		loadInput: func(dst vec, input, i int) { e.read(dst, rCursor+1+reg(input), i, s.tail) },
 	}
 	results := ev.run(formula)

@@ -138,7 +138,9 @@ func widest(formula *expr, registers, limit int) int {
 	for width := limit; width > 0; width-- {
 		trial := evaluation{
 			width: width, free: vectorRange(0, registers),
-			loadInput: func(vec, int, int) {}, constant: func(vec, uint32) {}, compute: func(opcode, vec, vec, vec, vec) {},
+			loadInput: func(vec, int, int) {},
+			constant:  func(vec, uint32) {},
+			compute:   func(opcode, vec, vec, vec, vec) {},
 		}
 		if trial.run(formula); !trial.spilled {
 			return width

@@ -156,7 +156,8 @@ func log(x *expr) *expr {
 	m := apply(opIntSub, x, shift(opShiftLeft, n, 23))
 	s := div(sub(m, number(1)), add(m, number(1)))
 	square := mul(s, s)
-	series := polynomial(square, fit(func(u float64) float64 { return (2*math.Atanh(math.Sqrt(u))/math.Sqrt(u) - 2) / u }, 0, 0.03, 2))
+	remainder := func(u float64) float64 { return (2*math.Atanh(math.Sqrt(u))/math.Sqrt(u) - 2) / u }
+	series := polynomial(square, fit(remainder, 0, 0.03, 2))
 	ordinary := mulAdd(apply(opIntToFloat, n), number(math.Ln2), mulAdd(mul(series, square), s, add(s, s)))
 
 	positive := choose(equal(x, number(math.Inf(1))), x, ordinary)
@@ -176,7 +177,8 @@ func erf(x *expr) *expr {
 	tail := fit(func(u float64) float64 { return math.Log(math.Erfc(u + centre)) }, 1-centre, 4-centre, 8)
 	far := sub(number(1), exp(polynomial(sub(clamp(abs(x), 1, 4), number(centre)), tail)))
 	signed := apply(opOr, far, apply(opAnd, x, signBit()))
-	near := polynomial(mul(x, x), fit(func(u float64) float64 { return math.Erf(math.Sqrt(u)) / math.Sqrt(u) }, 0, 1, 6))
+	ratio := func(u float64) float64 { return math.Erf(math.Sqrt(u)) / math.Sqrt(u) }
+	near := polynomial(mul(x, x), fit(ratio, 0, 1, 6))
 	return choose(less(number(1), abs(x)), signed, mul(near, x))
 }
 
@@ -190,7 +192,8 @@ func sine(x *expr, cosine bool) *expr {
 	}
 	r := apply(opXor, minusMultiple(x, turns, math.Pi, 2), shift(opShiftLeft, t, 31))
 	square := mul(r, r)
-	series := polynomial(square, fit(func(u float64) float64 { return (math.Sin(math.Sqrt(u))/math.Sqrt(u) - 1) / u }, 0, 2.6, 4))
+	remainder := func(u float64) float64 { return (math.Sin(math.Sqrt(u))/math.Sqrt(u) - 1) / u }
+	series := polynomial(square, fit(remainder, 0, 2.6, 4))
 	return clamp(mulAdd(mul(series, square), r, r), -1, 1)
 }
 

@@ -16,7 +16,10 @@ const unrolled = 16
 
 var (
 	tileParams = []string{"t", "dst", "a", "b", "init"}
-	tileFields = []string{"Cols", "Depth", "DstRow", "ARow", "AStep", "BStep", "Panel", "InitRow", "Rectify", "count", "tail", "packed"}
+	tileFields = []string{
+		"Cols", "Depth", "DstRow", "ARow", "AStep", "BStep", "Panel", "InitRow", "Rectify",
+		"count", "tail", "packed",
+	}
 )
 
 // Integer registers of a tile kernel.

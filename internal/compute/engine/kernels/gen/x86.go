@@ -152,7 +152,8 @@ func (x *x86) jumpIfAtLeast(r reg, value int, l label) {
 func (x *x86) compute(op opcode, dst, a, b, c vec) {
 	ctx, d := x.ctx, x.v(dst)
 	plain := map[opcode]func(...operand.Op){
-		opAdd: ctx.VADDPS, opSub: ctx.VSUBPS, opMul: ctx.VMULPS, opDiv: ctx.VDIVPS, opMin: ctx.VMINPS, opMax: ctx.VMAXPS,
+		opAdd: ctx.VADDPS, opSub: ctx.VSUBPS, opMul: ctx.VMULPS, opDiv: ctx.VDIVPS,
+		opMin: ctx.VMINPS, opMax: ctx.VMAXPS,
 		opAnd: ctx.VANDPS, opAndNot: ctx.VANDNPS, opOr: ctx.VORPS, opXor: ctx.VXORPS, opIntSub: ctx.VPSUBD,
 		opZipLow: ctx.VUNPCKLPS, opZipHigh: ctx.VUNPCKHPS,
 	}
