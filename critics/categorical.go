@@ -15,7 +15,7 @@ const (
 )
 
 const (
-	// rangeMargin is the share of the range left free at each end, so that the law of a return
+	// rangeMargin is the share of the range left free at each end, so that the distribution of a return
 	// that lies near an end is not cut off.
 	rangeMargin = 0.1
 	// longestHorizon stands in for 1 / (1 - discount) when nothing is discounted.
@@ -45,7 +45,7 @@ func WidenRange(b *nn.Builder, reward, discount *Node) {
 	SetRange(b, Min(low, Sub(least, margin)), Max(high, Add(most, margin)))
 }
 
-// Support is the evenly spaced returns, or atoms, that a Categorical head gives chances to.
+// Support is the evenly spaced returns, or atoms, that a Categorical head gives probabilities to.
 type Support struct {
 	low, step *Node // scalars
 	index     *Node // [1, atoms]: 0, 1, 2...
@@ -68,8 +68,8 @@ func (s Support) place(values *Node) *Node {
 	return ClipScalar(Div(Sub(values, s.low), s.step), 0, float64(nn.Columns(s.index)-1))
 }
 
-// Mean is the mean return under chances of shape [rows, atoms].
-func (s Support) Mean(chances *Node) *Node { return nn.RowSum(Mul(chances, s.atoms())) }
+// Mean is the mean return under probabilities of shape [rows, atoms].
+func (s Support) Mean(probabilities *Node) *Node { return nn.RowSum(Mul(probabilities, s.atoms())) }
 
 // Gauss spreads each return in y over the atoms near it, as a constant: HL-Gauss, of Imani and
 // White, "Improving Regression Performance with Distributional Losses", arXiv 1806.04613.
@@ -80,13 +80,14 @@ func (s Support) Gauss(y *Node) *Node {
 	return StopGradient(Div(mass, nn.RowSum(mass)))
 }
 
-// Project is the law of reward + discount * Z for a Z with the given chances, as a constant. Each
-// moved atom is shared between its two neighbours: Bellemare, Dabney and Munos, arXiv 1707.06887.
-func (s Support) Project(chances, reward, discount *Node) *Node {
+// Project is the distribution of reward + discount * Z for a Z with the given probabilities,
+// as a constant. Each moved atom is shared between its two neighbours.
+// See Bellemare, Dabney and Munos, arXiv 1707.06887.
+func (s Support) Project(probabilities, reward, discount *Node) *Node {
 	moved := s.place(Add(reward, Mul(discount, s.atoms())))
 	// Axes: row, atom that receives, atom that moved.
 	share := MaxScalar(OneMinus(Abs(Sub(InsertAxes(moved, 1), InsertAxes(s.index, 2)))), 0)
-	return StopGradient(ReduceSum(Mul(share, InsertAxes(chances, 1)), 2))
+	return StopGradient(ReduceSum(Mul(share, InsertAxes(probabilities, 1)), 2))
 }
 
 // CrossEntropy is the mean over rows of -sum(target * log softmax(logits)).

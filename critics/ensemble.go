@@ -44,7 +44,7 @@ func fold(op func(x, y *Node) *Node, values []*Node) *Node {
 // Head says what a Q network's outputs mean. The zero value is one output: Q itself.
 type Head string
 
-// The heads that describe the law of the return. Q is its mean.
+// The heads that describe the distribution of the return. Q is its mean.
 const (
 	Categorical Head = "categorical" // a logit for each atom of a Support
 	Normal      Head = "normal"      // the mean, then the spread: see Moments
@@ -113,7 +113,12 @@ func (e Ensemble) Q(b *nn.Builder, aggregate Aggregate) Func {
 	return func(observation, action *Node) *Node { return aggregate.Of(e.Values(b, observation, action)) }
 }
 
-// Uphill returns the unit direction in which q rises fastest from each action, as a constant.
-func (q Func) Uphill(observation, action *Node) *Node {
+// UnitGradient returns the unit direction in which q rises fastest from each action, as a constant.
+func (q Func) UnitGradient(observation, action *Node) *Node {
 	return nn.UnitRows(nn.RowGradient(func(a *Node) *Node { return q(observation, a) }, action))
 }
+
+// Uphill is UnitGradient.
+//
+// Deprecated: Use UnitGradient.
+func (q Func) Uphill(observation, action *Node) *Node { return q.UnitGradient(observation, action) }

@@ -22,12 +22,12 @@ func (e Ensemble) NormalLoss(b *nn.Builder, outputs []*Node, expected, drawn *No
 	losses := make([]*Node, len(outputs))
 	for j, output := range outputs {
 		mean, std := Moments(output)
-		usual := b.RunningMean(fmt.Sprintf("running/%s/spread", e.Member(j).Name), rate, ReduceAllMean(std))
-		miss := Min(Abs(Sub(drawn, mean)), MulScalar(usual, 3))
-		meanPull := Div(Sub(expected, mean), AddScalar(Square(std), floor))
-		stdPull := Div(Sub(Square(miss), Square(std)), AddScalar(Mul(std, Square(std)), floor))
-		pulls := Add(Mul(mean, StopGradient(meanPull)), Mul(std, StopGradient(stdPull)))
-		losses[j] = Neg(Mul(AddScalar(Square(usual), floor), ReduceAllMean(pulls)))
+		meanStd := b.RunningMean(fmt.Sprintf("running/%s/spread", e.Member(j).Name), rate, ReduceAllMean(std))
+		deviation := Min(Abs(Sub(drawn, mean)), MulScalar(meanStd, 3))
+		meanStep := Div(Sub(expected, mean), AddScalar(Square(std), floor))
+		stdStep := Div(Sub(Square(deviation), Square(std)), AddScalar(Mul(std, Square(std)), floor))
+		surrogate := Add(Mul(mean, StopGradient(meanStep)), Mul(std, StopGradient(stdStep)))
+		losses[j] = Neg(Mul(AddScalar(Square(meanStd), floor), ReduceAllMean(surrogate)))
 	}
 	return Mean.Of(losses)
 }

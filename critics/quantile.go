@@ -14,9 +14,9 @@ func QuantileLoss(b *nn.Builder, quantiles, returns *Node, kappa float64) *Node 
 	for i := range levels {
 		levels[i] = (float32(i) + 0.5) / float32(len(levels))
 	}
-	miss := Sub(StopGradient(returns), nn.Tile(quantiles, nn.Rows(returns)/nn.Rows(quantiles)))
-	weight := StopGradient(Abs(Sub(b.Row(levels), NonNegativeIndicator(Neg(miss)))))
-	size := Abs(miss)
+	residual := Sub(StopGradient(returns), nn.Tile(quantiles, nn.Rows(returns)/nn.Rows(quantiles)))
+	weight := StopGradient(Abs(Sub(b.Row(levels), NonNegativeIndicator(Neg(residual)))))
+	size := Abs(residual)
 	within := MinScalar(size, kappa)
 	return ReduceAllMean(Mul(weight, Mul(within, Sub(size, MulScalar(within, 0.5)))))
 }

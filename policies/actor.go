@@ -64,7 +64,9 @@ func NewActor(p *Policy, options ActorOptions) (*Actor, error) {
 		a.Close()
 		return nil, inputerr.Errorf("the %s policy cannot act: %w", p.Method, err)
 	}
-	a.observation, a.action, a.latent = a.program.Input("observation"), a.program.Output("action"), a.program.Output("latent")
+	a.observation = a.program.Input("observation")
+	a.action = a.program.Output("action")
+	a.latent = a.program.Output("latent")
 	a.Seed(options.Seed)
 	return a, nil
 }

@@ -8,12 +8,12 @@ import (
 	"github.com/stride-rl/stride/nn"
 )
 
-// Bridge is a many-step sampler: a steered Brownian motion that starts at zero,
+// Bridge is a many-step sampler: a controlled Brownian motion that starts at zero,
 //
 //	dX = sigma(t)^2 v(s, X, t) dt + sigma(t) dB
 //
 // whose noise sigma falls geometrically. Its latent is X_1 / S, where S^2 is the variance of X_1
-// without steering. So under SquashErf, v = 0 gives uniform actions.
+// without control. So under SquashErf, v = 0 gives uniform actions.
 // See Havens et al., "Adjoint Sampling", arXiv 2504.11713.
 type Bridge struct {
 	Net   nn.MLP   `json:"net"`
@@ -39,9 +39,16 @@ func init() { RegisterSampler(Bridge{}) }
 // Kind implements Sampler.
 func (Bridge) Kind() string { return "bridge" }
 
-// Steering is v(s, x, t), for times of shape [rows, 1].
-func (p Bridge) Steering(b *nn.Builder, observation, x, t *Node) *Node {
+// Control is v(s, x, t), for times of shape [rows, 1].
+func (p Bridge) Control(b *nn.Builder, observation, x, t *Node) *Node {
 	return p.Net.Apply(b, observation, DivScalar(x, bridgeSpread), p.Time.Of(b, t))
+}
+
+// Steering is Control.
+//
+// Deprecated: Use Control. This has nothing to do with the type Steering.
+func (p Bridge) Steering(b *nn.Builder, observation, x, t *Node) *Node {
+	return p.Control(b, observation, x, t)
 }
 
 // step returns the time at which step i starts, and the variance that it adds.
@@ -56,7 +63,7 @@ func (p Bridge) step(i int) (t, variance float64) {
 }
 
 // Draw returns latents, and for each a sample whose mean is a lower bound on the entropy of the
-// action under SquashErf: d log 2, less the divergence of the path from an unsteered one.
+// action under SquashErf: d log 2, less the divergence of the path from an uncontrolled one.
 func (p Bridge) Draw(b *nn.Builder, observation *Node) (u, entropy *Node) {
 	checkCount("sampler steps", p.Steps)
 	rows := nn.Rows(observation)
@@ -64,8 +71,8 @@ func (p Bridge) Draw(b *nn.Builder, observation *Node) (u, entropy *Node) {
 	for i := range p.Steps {
 		t, variance := p.step(i)
 		v := p.Net.Apply(b, observation, DivScalar(x, bridgeSpread), p.Time.at(b, t, rows))
-		push, noise := MulScalar(v, variance), MulScalar(b.NormalLike(x), math.Sqrt(variance))
-		x, each = Add(x, Add(push, noise)), Sub(each, Mul(v, Add(MulScalar(push, 0.5), noise)))
+		drift, noise := MulScalar(v, variance), MulScalar(b.NormalLike(x), math.Sqrt(variance))
+		x, each = Add(x, Add(drift, noise)), Sub(each, Mul(v, Add(MulScalar(drift, 0.5), noise)))
 	}
 	return DivScalar(x, bridgeSpread), nn.RowSum(each)
 }
@@ -91,12 +98,13 @@ type Waypoint struct {
 }
 
 // Waypoint draws a uniform time for each latent, and a point at that time on the Brownian bridge
-// from zero to it. The best steering has these very bridges, so no path need be kept.
+// from zero to it. The optimal control has these very bridges, so no path need be kept.
 func (Bridge) Waypoint(b *nn.Builder, u *Node) Waypoint {
 	w := Waypoint{T: b.Uniform(nn.Rows(u), 1), noise: b.NormalLike(u)}
 	level := MulScalar(Exp(MulScalar(w.T, -bridgeDecay)), bridgeMax*bridgeMax)
 	w.Sigma = Sqrt(MulScalar(level, bridgeDecay))
-	w.added, w.left = MaxScalar(AddScalar(Neg(level), bridgeMax*bridgeMax), 0), MaxScalar(SubScalar(level, bridgeMin*bridgeMin), 0)
+	w.added = MaxScalar(AddScalar(Neg(level), bridgeMax*bridgeMax), 0)
+	w.left = MaxScalar(SubScalar(level, bridgeMin*bridgeMin), 0)
 	w.X = DivScalar(Add(Mul(w.added, u), Mul(Sqrt(Mul(w.added, w.left)), w.noise)), bridgeSpread)
 	return w
 }
@@ -106,5 +114,5 @@ func (Bridge) Waypoint(b *nn.Builder, u *Node) Waypoint {
 func (p Bridge) Residual(b *nn.Builder, observation, u *Node) *Node {
 	w := p.Waypoint(b, u)
 	target := DivScalar(Sub(Mul(Sqrt(w.left), u), Mul(Sqrt(w.added), w.noise)), bridgeSpread)
-	return Sub(Mul(Sqrt(w.left), p.Steering(b, observation, w.X, w.T)), target)
+	return Sub(Mul(Sqrt(w.left), p.Control(b, observation, w.X, w.T)), target)
 }

@@ -17,7 +17,7 @@ type Mode string
 const (
 	ModeSample Mode = "sample"    // one draw from the sampler
 	ModeCentre Mode = "centre"    // a Centred sampler without its noise
-	ModeBest   Mode = "best-of-n" // the draw that the critic likes best
+	ModeBest   Mode = "best-of-n" // the draw with the highest Q
 	ModeQGBS   Mode = "qgbs"      // Q-guided beam search, for a FlowMap
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/stride-rl/stride/nn"
 )
 
-// Langevin is a many-step sampler that gradients pass through. Its drift f steers a process that
+// Langevin is a many-step sampler that gradients pass through. Its drift f controls a process that
 // would otherwise keep the prior N(0, P^2):
 //
 //	x <- x + h (f(s, x, t) - x / P^2) + sqrt(2h) e

@@ -48,7 +48,7 @@ func (m *Mixer) combine() (err error) {
 		if p.law != nil {
 			copy(p.law.Input("observation"), p.observation)
 		}
-		// A network that climbs Q may go far into saturation, where it would outweigh any share.
+		// A network that maximises Q may go far into saturation, where it would outweigh any share.
 		for i, u := range p.latent {
 			p.guess[i] = min(max(u, -reach), reach)
 		}
@@ -91,7 +91,7 @@ func (m *Mixer) followVelocities() error {
 }
 
 // compareAims measures straying halfway, by where each velocity points. By then a mode that the
-// policies share has been chosen, and they aim alike. If they share none, they still pull apart,
+// policies share has been chosen, and they aim alike. If they share none, they still diverge,
 // and their sum would end between them, as an average does.
 func (m *Mixer) compareAims(t float32) {
 	for _, p := range m.active {

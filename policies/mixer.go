@@ -54,7 +54,12 @@ func NewMixer(s Steering, options ActorOptions) (_ *Mixer, err error) {
 		return nil, inputerr.Mark(err)
 	}
 	s.Steps, s.MaxStray = cmp.Or(s.Steps, DefaultMixSteps), cmp.Or(s.MaxStray, DefaultMaxStray)
-	m := &Mixer{steering: s, squash: s.Lead().Design.Squash, rows: max(options.Rows, 1), source: rand.NewPCG(options.Seed, 0)}
+	m := &Mixer{
+		steering: s,
+		squash:   s.Lead().Design.Squash,
+		rows:     max(options.Rows, 1),
+		source:   rand.NewPCG(options.Seed, 0),
+	}
 	m.rng = rand.New(m.source)
 	m.frame = s.Lead().Frame.Within(s.Lead().Spec.Action, s.Lead().Chunk)
 	m.low, m.high = s.Lead().Spec.Action.Bounds()

@@ -29,7 +29,12 @@ func (p *Policy) ONNX(mode Mode) ([]byte, error) {
 		return nil, inputerr.Mark(err)
 	}
 	store.Seal()
-	export := nn.Export{Name: p.Method, Outputs: []string{"action"}, IdleNoise: p.Chunk * p.Spec.Action.Size(), Metadata: p.onnxMetadata(mode)}
+	export := nn.Export{
+		Name:      p.Method,
+		Outputs:   []string{"action"},
+		IdleNoise: p.Chunk * p.Spec.Action.Size(),
+		Metadata:  p.onnxMetadata(mode),
+	}
 	file, err := export.ONNX(store, func(b *nn.Builder) { p.build(b, ActorOptions{Mode: mode}) })
 	if err != nil {
 		return nil, inputerr.Errorf("cannot export the %s policy: %w", p.Method, err)

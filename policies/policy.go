@@ -155,7 +155,8 @@ func (p *Policy) Family() string {
 	if p.Provenance.Family != "" {
 		return p.Provenance.Family
 	}
-	return digest(fmt.Append(nil, p.Method, p.Provenance.Seed, p.Tensors[ObservationMean].Data, p.Tensors[ObservationStd].Data))
+	mean, std := p.Tensors[ObservationMean].Data, p.Tensors[ObservationStd].Data
+	return digest(fmt.Append(nil, p.Method, p.Provenance.Seed, mean, std))
 }
 
 func digest(data []byte) string {

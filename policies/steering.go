@@ -173,8 +173,9 @@ func (p *Policy) MixesWith(other *Policy) error {
 	frame, otherFrame := p.Frame.Within(p.Spec.Action, p.Chunk), other.Frame.Within(other.Spec.Action, other.Chunk)
 	same := func(name string) bool { return slices.Equal(p.Tensors[name].Data, other.Tensors[name].Data) }
 	const remedy = "tune one from the other, or both from one policy, with `stride train --from`"
+	inOrder := slices.IsSorted(binding.Observation) && slices.IsSorted(binding.Action)
 	switch {
-	case !slices.IsSorted(binding.Observation) || !slices.IsSorted(binding.Action) || len(binding.Observation) != other.Spec.Observation.Size():
+	case !inOrder || len(binding.Observation) != other.Spec.Observation.Size():
 		return inputerr.Errorf("they do not have the same fields and joints in the same order")
 	case p.Chunk != other.Chunk:
 		return inputerr.Errorf("their chunks have %d and %d actions", p.Chunk, other.Chunk)

@@ -10,12 +10,18 @@ import (
 
 var ddpgMethod = methods.Method{
 	Name:    "ddpg",
-	Summary: "an actor that climbs twin critics, and explores with added noise",
+	Summary: "an actor that maximises twin critics' value, and explores with added noise",
 	Family:  methods.FamilyOnline,
 	New: func(bool) methods.Algorithm {
-		m := &ddpg{Common: methods.DefaultCommon(), TD: methods.DefaultTD(), Noise: 0.2}
-		m.Hidden, m.Batch, m.Gamma, m.Tau = []int{16, 16}, 32, 0.9, 0.02
-		m.Offline, m.Warmup, m.Steps = 0, 400, 3000
+		m := &ddpg{Common: methods.DefaultCommon(), TD: methods.DefaultTD()}
+		m.Noise = 0.2
+		m.Hidden = []int{16, 16}
+		m.Batch = 32
+		m.Gamma = 0.9
+		m.Tau = 0.02
+		m.Offline = 0
+		m.Warmup = 400
+		m.Steps = 3000
 		return m
 	},
 }
@@ -29,13 +35,19 @@ type ddpg struct {
 
 func (m *ddpg) Design(actionSize int) policies.Design {
 	return policies.Design{
-		Sampler: policies.Direct{Net: m.Net("actor", actionSize)}, Squash: m.Squash,
-		Critic: m.Ensemble(&m.Common), Aggregate: m.Aggregate,
-		Exploit: policies.Rule{Mode: policies.ModeSample},
-		Explore: policies.Rule{Mode: policies.ModeSample, Noisy: true},
+		Sampler:   policies.Direct{Net: m.Net("actor", actionSize)},
+		Squash:    m.Squash,
+		Critic:    m.Ensemble(&m.Common),
+		Aggregate: m.Aggregate,
+		Exploit:   policies.Rule{Mode: policies.ModeSample},
+		Explore:   policies.Rule{Mode: policies.ModeSample, Noisy: true},
 	}
 }
 
+// Update trains the critics Q, whose slow copies are Qbar, and then the actor mu:
+//
+//	L_Q  = (Q(s, a) - (R + gamma Qbar(s', mu(s') + noise)))^2
+//	L_mu = -Q(s, mu(s))
 func (m *ddpg) Update(u *methods.Update) {
 	u.Write(policies.ExplorationNoise, u.Full(m.Noise))
 	next, _ := u.Design.Act(u.Builder, u.Design.Explore, u.Next)

@@ -28,10 +28,15 @@ type OnPolicy interface {
 	Rollout() (steps, environments int)
 }
 
-// Judged is an Algorithm that learns from an operator: half of each of its batches is feedback.
-type Judged interface {
+// FeedbackBased is an Algorithm that learns from an operator: half of each of its batches is feedback.
+type FeedbackBased interface {
 	Feedback() msgs.Feedback
 }
+
+// Judged is FeedbackBased.
+//
+// Deprecated: Use FeedbackBased.
+type Judged interface{ FeedbackBased }
 
 // PlanFor returns the Plan of a method with the given settings, and builds nothing. It reports
 // an unknown method, an unknown setting, or a value that is out of range.
@@ -59,7 +64,7 @@ func (m Method) plan(algorithm Algorithm) Plan {
 		UpdatesPerStep: c.UpdatesPerStep, Warmup: c.Warmup, DemoShare: c.DemoShare, PublishEvery: c.PublishEvery,
 		Offline: c.Offline, Steps: c.Steps, NeedsData: m.Family != FamilyOnline, NeedsPolicy: m.Family == FamilyFeedback,
 	}
-	if a, ok := algorithm.(Judged); ok {
+	if a, ok := algorithm.(FeedbackBased); ok {
 		p.Batch.Feedback = a.Feedback()
 	}
 	if t := tdOf(algorithm); t != nil {

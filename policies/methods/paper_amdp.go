@@ -13,7 +13,7 @@ import (
 
 // amdp is the adjoint-matching diffusion policy: Thilges, Celik, Blessing, Gospodinov and Neumann,
 // "Scalable Maximum Entropy Reinforcement Learning for Diffusion Policies via Adjoint Matching",
-// arXiv 2606.22630. The steering that samples exp(Q / alpha) is the mean of grad Q / alpha over the
+// arXiv 2606.22630. The control that samples exp(Q / alpha) is the mean of grad Q / alpha over the
 // actions that a path may still reach. So the actor regresses on the gradients at its own actions,
 // in steps that a trust region keeps short, and no gradient passes through the sampler.
 //
@@ -53,6 +53,17 @@ type amdp struct {
 
 const logMultiplier = "trust_region/log"
 
+// Update trains the control v of a policies.Bridge, the critics and the temperature alpha. The sampler gives
+// a' with l', a sample of a lower bound on its entropy. X_t lies on the Brownian bridge from 0 to a path's end X_1.
+//
+//	G    = sg(R + gamma (alpha l' + Q(s', a')))     as a lambda-return in a rollout, and with Qbar on replay
+//	L_Q  = CrossEntropy(HLGauss(G), p(s, a)) + prediction |f(phi(s, a)) - sg(phi(s', a'))|^2
+//	y    = sg(grad Q(s, X_1) / alpha)               with the longest gradients shortened
+//	KL   = sigma(t)^2 / 2 sum (v(s, X_t, t) - v_old(s, X_t, t))^2
+//	L_pi = sigma(t) / 2 sum (v(s, X_t, t) - y)^2 + lambda KL
+//
+// Here p is a critic's distribution of returns, phi its features and f a predictor of the next ones. The
+// multiplier lambda holds KL at epsilon. Offline, cloning takes the place of L_pi.
 func (m *amdp) Update(u *Update) {
 	switch {
 	case !u.Online && m.Replay:
@@ -70,7 +81,7 @@ func (m *amdp) learnFromRollout(u *Update) {
 	// The targets stay fixed while the critic learns, so it needs no slow copy.
 	latent, entropy := m.actor(u).Draw(u.Builder, u.Next)
 	reward := m.softReward(u, Mul(m.alpha(u), entropy))
-	value, features := m.lookAhead(u, *u.Design.Critic, latent)
+	value, features := m.nextValueAndFeatures(u, *u.Design.Critic, latent)
 	u.Keep("return", critics.LambdaReturns(reward, u.Discount, u.Ended, value, m.Lambda, m.Envs))
 	u.Keep("next_features", features)
 	u.Keep("next_entropy", entropy)
@@ -82,7 +93,7 @@ func (m *amdp) learnFromRollout(u *Update) {
 	})
 	u.Epochs(m.Epochs, func(u *Update) {
 		m.trainActor(u, u.Observation, u.Latent, u.Kept("adjoint"))
-		m.steer(u, u.Kept("next_entropy"))
+		m.trainTemperature(u, u.Kept("next_entropy"))
 	})
 }
 
@@ -92,7 +103,7 @@ func (m *amdp) learnFromReplay(u *Update) {
 	latent, entropy := m.oldActor(u).Draw(u.Builder, u.Next)
 	m.trainCriticOnReplay(u, latent, entropy)
 	m.trainActor(u, u.Next, StopGradient(latent), m.adjoint(u, u.Q(m.Aggregate), u.Next, latent))
-	m.steer(u, entropy)
+	m.trainTemperature(u, entropy)
 	u.Polyak(m.oldActor(u).Net.Name, "actor", m.OldRate)
 }
 
@@ -100,11 +111,12 @@ func (m *amdp) learnFromReplay(u *Update) {
 func (m *amdp) warmStart(u *Update) {
 	latent, entropy := m.actor(u).Draw(u.Builder, u.Next)
 	m.trainCriticOnReplay(u, latent, entropy)
-	u.Minimize("actor_loss", u.CloningError(m.actor(u).Residual(u.Builder, u.Observation, u.Latent)), "actor")
+	residual := m.actor(u).Residual(u.Builder, u.Observation, u.Latent)
+	u.Minimize("actor_loss", u.CloningError(residual), "actor")
 }
 
-// lookAhead returns the critics' value of a latent at the next state, and their features there.
-func (m *amdp) lookAhead(u *Update, critic critics.Ensemble, latent *Node) (value, features *Node) {
+// nextValueAndFeatures returns the critics' value of a latent at the next state, and their features there.
+func (m *amdp) nextValueAndFeatures(u *Update, critic critics.Ensemble, latent *Node) (value, features *Node) {
 	action, each := m.Squash.Apply(latent), make([]*Node, critic.Members)
 	for i := range each {
 		each[i] = critic.Member(i).Features(u.Builder, u.Next, action)
@@ -114,7 +126,7 @@ func (m *amdp) lookAhead(u *Update, critic critics.Ensemble, latent *Node) (valu
 
 func (m *amdp) trainCriticOnReplay(u *Update, latent, entropy *Node) {
 	reward := m.softReward(u, Mul(m.alpha(u), entropy))
-	value, features := m.lookAhead(u, u.Design.Critic.Target(), latent)
+	value, features := m.nextValueAndFeatures(u, u.Design.Critic.Target(), latent)
 	m.trainCritic(u, critics.Target(reward, u.Discount, value), features)
 	u.Design.Critic.UpdateTarget(u.Builder, m.Tau)
 }
@@ -126,43 +138,45 @@ func (m *amdp) trainCritic(u *Update, y, nextFeatures *Node) {
 	for i := range critic.Members {
 		features = append(features, critic.Member(i).Features(u.Builder, u.Observation, u.Action))
 		logits := critic.Member(i).Head(u.Builder, features[i])
-		losses, values = append(losses, critics.CrossEntropy(support.Gauss(y), logits)), append(values, support.Mean(Softmax(logits, 1)))
+		losses = append(losses, critics.CrossEntropy(support.Gauss(y), logits))
+		values = append(values, support.Mean(Softmax(logits, 1)))
 	}
 	predictor := m.Net("predictor", nn.Columns(nextFeatures))
 	predictor.Hidden = m.Hidden[:1]
-	miss := nn.MeanSquare(Mul(Sign(u.Discount), Sub(predictor.Apply(u.Builder, features...), nextFeatures)))
+	predicted := predictor.Apply(u.Builder, features...)
+	predictionLoss := nn.MeanSquare(Mul(Sign(u.Discount), Sub(predicted, nextFeatures)))
 	u.Metric("q", critics.Mean.Of(values))
-	u.Metric("prediction_loss", miss)
+	u.Metric("prediction_loss", predictionLoss)
 
 	loss, adam := critics.Mean.Of(losses), u.Adam
 	u.Metric("critic_loss", loss)
 	adam.ClipNorm = 0.5
-	adam.Minimize(u.Builder, Add(loss, MulScalar(miss, m.Prediction)), critic.Scope(), predictor.Name)
+	adam.Minimize(u.Builder, Add(loss, MulScalar(predictionLoss, m.Prediction)), critic.Scope(), predictor.Name)
 }
 
 // adjoint is the gradient of Q with respect to the end of each path, with the longest shortened.
 func (m *amdp) adjoint(u *Update, q critics.Func, observation, latent *Node) *Node {
 	gradient := m.actor(u).Adjoint(func(x *Node) *Node { return q(observation, m.Squash.Apply(x)) }, latent)
 	length := Sqrt(nn.RowSum(Square(gradient)))
-	limit := solveFalling(u, 1e-9, m.ClipLength, m.ClipShare, func(limit *Node) *Node {
+	limit := bisect(u, 1e-9, m.ClipLength, m.ClipShare, func(limit *Node) *Node {
 		return ReduceAllMean(ConvertDType(GreaterThan(length, limit), length.DType()))
 	})
 	return Div(gradient, MaxScalar(Div(length, limit), 1))
 }
 
-// trainActor regresses the steering on y = adjoint / alpha, on bridges to the latents, with a
+// trainActor regresses the control on y = adjoint / alpha, on bridges to the latents, with a
 // penalty on leaving the old actor that holds the divergence at its bound.
 func (m *amdp) trainActor(u *Update, observation, latent, adjoint *Node) {
 	w := m.actor(u).Waypoint(u.Builder, latent)
-	v, y := m.actor(u).Steering(u.Builder, observation, w.X, w.T), Div(adjoint, m.alpha(u))
-	old := StopGradient(m.oldActor(u).Steering(u.Builder, observation, w.X, w.T))
+	v, y := m.actor(u).Control(u.Builder, observation, w.X, w.T), Div(adjoint, m.alpha(u))
+	old := StopGradient(m.oldActor(u).Control(u.Builder, observation, w.X, w.T))
 	cost := func(difference *Node) *Node { return MulScalar(Mul(w.Sigma, nn.RowSum(Square(difference))), 0.5) }
 	divergence := ReduceAllMean(Mul(w.Sigma, cost(Sub(v, old))))
 
 	// A perfect fit would be v = (y + lambda sigma old) / (1 + lambda sigma), which gives the lambda
 	// that meets the bound. The noise in y makes that too large, and a learned factor corrects it.
 	whole := Mul(w.Sigma, cost(Sub(y, old)))
-	lambda := solveFalling(u, 1e-6, 1e6, m.TrustRegion, func(lambda *Node) *Node {
+	lambda := bisect(u, 1e-6, 1e6, m.TrustRegion, func(lambda *Node) *Node {
 		return ReduceAllMean(Div(whole, Square(OnePlus(Mul(lambda, w.Sigma)))))
 	})
 	lambda = Mul(lambda, Exp(u.Variable(logMultiplier, nil)))
@@ -172,9 +186,9 @@ func (m *amdp) trainActor(u *Update, observation, latent, adjoint *Node) {
 	u.Adam.Minimize(u.Builder, Mul(lambda, StopGradient(AddScalar(Neg(divergence), m.TrustRegion))), logMultiplier)
 }
 
-// solveFalling finds where a falling function of a positive scalar drops to level, or the nearer
+// bisect finds where a falling function of a positive scalar drops to level, or the nearer
 // of low and high if it does not between them. It bisects the logarithm, and returns a constant.
-func solveFalling(u *Update, low, high, level float64, f func(x *Node) *Node) *Node {
+func bisect(u *Update, low, high, level float64, f func(x *Node) *Node) *Node {
 	x, reach := u.Full(math.Log(high)), math.Log(high/low)
 	for range 12 {
 		reach /= 2
@@ -189,17 +203,27 @@ func (m *amdp) actor(u *Update) policies.Bridge { return u.Design.Sampler.(polic
 // oldActor is the centre of the trust region. It is first read online, so starts as the warm start's copy.
 func (m *amdp) oldActor(u *Update) policies.Bridge {
 	old := m.actor(u)
-	old.Net, old.Time.Net = old.Net.Copy("old"), old.Time.Net.Copy("old")
+	old.Net = old.Net.Copy("old")
+	old.Time.Net = old.Time.Net.Copy("old")
 	return old
 }
 
 func (m *amdp) Design(actionSize int) policies.Design {
-	net := m.Net("actor", actionSize)
-	net.LayerNorm, net.OutScale = m.LayerNorm, 1e-8
-	sample := policies.Rule{Mode: policies.ModeSample}
+	actor := policies.Bridge{
+		Net:       m.Net("actor", actionSize),
+		Time:      policies.NewTimeCode("actor", m.TimeFeatures),
+		Steps:     m.SamplerSteps,
+		EvenSteps: m.EvenSteps,
+	}
+	actor.Net.LayerNorm = m.LayerNorm
+	actor.Net.OutScale = 1e-8
 	return policies.Design{
-		Sampler: policies.Bridge{Net: net, Time: policies.NewTimeCode("actor", m.TimeFeatures), Steps: m.SamplerSteps, EvenSteps: m.EvenSteps},
-		Squash:  m.Squash, Critic: m.withAtoms(m.Ensemble(&m.Common)), Aggregate: m.Aggregate, Exploit: sample, Explore: sample,
+		Sampler:   actor,
+		Squash:    m.Squash,
+		Critic:    m.withAtoms(m.Ensemble(&m.Common)),
+		Aggregate: m.Aggregate,
+		Exploit:   sampleRule,
+		Explore:   sampleRule,
 	}
 }
 
@@ -230,22 +254,46 @@ func (m *amdp) Validate() error {
 }
 
 func newAMDP(paper bool) Algorithm {
-	// Environments start their episodes together, so a short rollout would see one part of the task.
-	m := &amdp{
-		Common: DefaultCommon(), TD: DefaultTD(), temperature: temperature{Alpha: 0.01, TargetEntropy: -1}, categorical: categorical{Atoms: 51},
-		RolloutSteps: 256, Envs: 8, Epochs: 8, Lambda: 0.95, TrustRegion: 0.1, OldRate: 0.02,
-		ClipShare: 0.2, ClipLength: 5, Prediction: 1, SamplerSteps: 16,
-	}
-	m.Critics, m.NStep, m.LayerNorm, m.Steps = 1, 3, true, 200_000
+	m := &amdp{Common: DefaultCommon(), TD: multiStepTD()}
+	m.Steps = 200_000
+	m.Critics = 1
+	m.Alpha = 0.01
+	m.TargetEntropy = -1
+	m.Atoms = 51
+	m.RolloutSteps = 256 // environments start their episodes together, so fewer would see one part of the task
+	m.Envs = 8
+	m.Epochs = 8
+	m.Lambda = 0.95
+	m.TrustRegion = 0.1
+	m.OldRate = 0.02
+	m.ClipShare = 0.2
+	m.ClipLength = 5
+	m.Prediction = 1
+	m.SamplerSteps = 16
 	if paper {
 		m.Common = paperCommon(2, 512)
-		m.Squash, m.Normalize, m.Batch, m.RewardScale, m.Steps = policies.SquashErf, true, 1024, 1, 55_000_000
-		m.RolloutSteps, m.Envs, m.Epochs, m.NStep, m.Atoms, m.EvenSteps, m.TimeFeatures = 128, 1024, 4, 1, 151, true, 16
+		m.Squash = policies.SquashErf
+		m.Normalize = true
+		m.Batch = 1024
+		m.Steps = 55_000_000
+		m.RewardScale = 1
+		m.NStep = 1
+		m.Atoms = 151
+		m.RolloutSteps = 128
+		m.Envs = 1024
+		m.Epochs = 4
+		m.EvenSteps = true
+		m.TimeFeatures = 16
 	}
 	m.Offline = 5000
 	return m
 }
 
 func init() {
-	Register(Method{"amdp", "adjoint matching: a diffusion policy regresses on the critic's gradient, in a trust region", FamilyOnline, newAMDP})
+	Register(Method{
+		Name:    "amdp",
+		Summary: "adjoint matching: a diffusion policy regresses on the critic's gradient, in a trust region",
+		Family:  FamilyOnline,
+		New:     newAMDP,
+	})
 }

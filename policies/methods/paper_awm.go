@@ -8,17 +8,24 @@ import (
 )
 
 // awm is Advantage Weighted Matching: Xue et al., arXiv 2509.25050. It is a policy gradient in which
-// minus the flow-matching error stands in for log pi, so good samples attract and bad ones repel.
-type awm struct{ rewarded }
+// minus the flow-matching error stands in for log pi, so good samples are cloned and bad ones avoided.
+type awm struct{ groupRelative }
 
+// Update trains the critics as in groupRelative, then the velocity v on its own samples a, whose advantages
+// are A. The one-step actor is distilled from v.
+//
+//	e     = |v(s, x_t, t) - (a - z)|^2
+//	ratio = exp(sg(e) - e)
+//	KL    = |v(s, x_t, t) - v_ref(s, x_t, t)|^2
+//	L     = -A ratio + beta KL
 func (m *awm) Update(u *Update) { m.improve(u, m.trainCritics(u)) }
 
 // improve is Algorithm 1, for a black box that scores latents.
 func (m *awm) improve(u *Update, score critics.Func) {
 	p := m.flow(u, tuned, m.groups(u))
-	s := m.compare(u, p, score)
-	v := anywhere(u, s.observation, s.latent)
-	u.Metric("drift", v.drift())
+	s := m.advantages(u, p, score)
+	v := velocitiesAtRandom(u, s.observation, s.latent)
+	u.Metric("drift", v.divergence())
 	m.train(u, m.matchingLoss(v, s.advantage), p)
 }
 
@@ -27,17 +34,24 @@ func (m *awm) improve(u *Update, score critics.Func) {
 func (m *awm) matchingLoss(v velocities, advantage *Node) *Node {
 	e := nn.RowMean(Square(Sub(v.own, v.target)))
 	ratio := Exp(Sub(StopGradient(e), e))
-	return Sub(MulScalar(v.drift(), m.Beta), ReduceAllMean(Mul(advantage, ratio)))
+	return Sub(MulScalar(v.divergence(), m.Beta), ReduceAllMean(Mul(advantage, ratio)))
 }
 
 func newAWM(paper bool) Algorithm {
-	m := &awm{newRewarded(paper)}
+	m := &awm{newGroupRelative(paper)}
 	if paper {
-		m.Beta, m.Draws = 0.4, 4
+		m.Beta = 0.4
+		m.Draws = 4
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"awm", "advantage weighted matching: tunes a clone on any reward, by cloning its own samples with signed weights", FamilyFeedback, newAWM})
+	Register(Method{
+		Name: "awm",
+		Summary: "advantage weighted matching: tunes a clone on any reward, " +
+			"by cloning its own samples with signed weights",
+		Family: FamilyFeedback,
+		New:    newAWM,
+	})
 }

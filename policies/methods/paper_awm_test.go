@@ -22,6 +22,6 @@ func TestAWMLossByHand(t *testing.T) {
 }
 
 func TestAWMReachesTheTiltOfALinearReward(t *testing.T) {
-	b := settle(t, "awm", 400, tilted, func(m *awm, u *Update) { tiltNormal(u, &m.rewarded, m.matchingLoss) })
+	b := settle(t, "awm", 400, tilted, func(m *awm, u *Update) { tiltNormal(u, &m.groupRelative, m.matchingLoss) })
 	wantNear(t, "the mean", b.theta(), 0.75, 0.02)
 }

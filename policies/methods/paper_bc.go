@@ -16,7 +16,7 @@ type bc struct {
 
 // flowMapCloning holds the settings of the loss that bc and fmq share.
 type flowMapCloning struct {
-	// how long jumps are tied to short ones; eulerian is MeanFlow
+	// how long jumps are made consistent with short ones; eulerian is MeanFlow
 	Consistency string `toml:"consistency" oneof:"eulerian,progressive,lagrangian"`
 	// sines and cosines for each time; 0 feeds the time itself
 	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
@@ -28,11 +28,14 @@ type flowMapCloning struct {
 	JumpsToEnd float64 `toml:"jumps_to_end" min:"0" max:"1"`
 }
 
-func (c *flowMapCloning) sampler(common *Common, actionSize int) policies.FlowMap {
-	actor := common.flowMap(actionSize, c.TimeFeatures)
-	actor.Consistent = true
-	return actor
-}
+// Update trains the mean velocity w of the flow map X(x, r, t) = x + (t-r) w(s, x, r, t):
+//
+//	L_diag = |w(s, x_t, t, t) - (a - z)|^2
+//	L_sd   = |w(s, x_r, r, t) - sg(a - z + (t-r) dw/dr)|^2     dw/dr is taken along the line from z to a
+//	L      = L_diag + lambda L_sd                              lambda is 0 until jumps_from, then 1
+//
+// That L_sd is the Eulerian one. The key consistency chooses among the residuals of policies.FlowMap.
+func (m *bc) Update(u *Update) { u.Minimize("actor_loss", m.cloningLoss(u), "actor") }
 
 // cloningLoss is L_diag + lambda L_sd.
 func (c *flowMapCloning) cloningLoss(u *Update) *Node {
@@ -57,23 +60,37 @@ func (c *flowMapCloning) cloningLoss(u *Update) *Node {
 	return Add(diagonal, Mul(NonNegativeIndicator(sinceStart), jumps))
 }
 
-func (m *bc) Update(u *Update) { u.Minimize("actor_loss", m.cloningLoss(u), "actor") }
+func (c *flowMapCloning) sampler(common *Common, actionSize int) policies.FlowMap {
+	actor := common.flowMap(actionSize, c.TimeFeatures)
+	actor.Consistent = true
+	return actor
+}
 
 func (m *bc) Design(actionSize int) policies.Design {
-	sample := policies.Rule{Mode: policies.ModeSample}
-	return policies.Design{Sampler: m.sampler(&m.Common, actionSize), Squash: m.Squash, Exploit: sample, Explore: sample}
+	actor := m.sampler(&m.Common, actionSize)
+	return policies.Design{Sampler: actor, Squash: m.Squash, Exploit: sampleRule, Explore: sampleRule}
 }
 
 func newFlowMapCloning(paper bool) flowMapCloning {
 	if paper {
-		return flowMapCloning{Consistency: "eulerian", TimeFeatures: 64, JumpsFrom: 5000, JumpsGrow: 45_000}
+		return flowMapCloning{
+			Consistency:  "eulerian",
+			TimeFeatures: 64,
+			JumpsFrom:    5000,
+			JumpsGrow:    45_000,
+		}
 	}
-	return flowMapCloning{Consistency: "eulerian", JumpsGrow: 200, JumpsToEnd: 0.75}
+	return flowMapCloning{
+		Consistency: "eulerian",
+		JumpsGrow:   200,
+		JumpsToEnd:  0.75,
+	}
 }
 
 func newBC(paper bool) Algorithm {
 	m := &bc{DefaultCommon(), newFlowMapCloning(paper)}
-	m.Hidden, m.Batch = []int{128, 128}, 256
+	m.Hidden = []int{128, 128}
+	m.Batch = 256
 	if paper {
 		m.Common = paperCommon(4, 512)
 		m.Chunk = 5
@@ -84,5 +101,10 @@ func newBC(paper bool) Algorithm {
 }
 
 func init() {
-	Register(Method{"bc", "clones demonstrations as a flow map; needs no rewards", FamilyImitation, newBC})
+	Register(Method{
+		Name:    "bc",
+		Summary: "clones demonstrations as a flow map; needs no rewards",
+		Family:  FamilyImitation,
+		New:     newBC,
+	})
 }

@@ -10,7 +10,7 @@ import (
 
 // dfc is the distributional flow critic: Chen et al., "Unleashing Flow Policies with
 // Distributional Critics", arXiv 2509.23087. The actor is fql's. A flow over returns does the
-// bootstrapping, and a quantile critic, fitted to the same targets, gives the mean that the actor climbs.
+// bootstrapping, and a quantile critic, fitted to the same targets, gives the actor its Q.
 type dfc struct {
 	fql
 	// outputs of the quantile critic
@@ -25,6 +25,13 @@ type dfc struct {
 	Kappa float64 `toml:"kappa" min:"1e-9"`
 }
 
+// Update trains the return flow's velocity f, the quantiles Z_i, and fql's flow and actor. For M draws e_j of
+// noise, which a slow copy of the return flow takes to the returns Zbar(s', a', e_j):
+//
+//	y_j  = sg(R + gamma Zbar(s', a', e_j))                          a' from the actor
+//	L_f  = (f(s, a, (1-t) z + t y_j, t) - (y_j - z))^2
+//	L_Z  = |tau_i - [y_j <= Z_i(s, a)]| Huber(y_j - Z_i(s, a))      tau_i is the level of Z_i
+//	L_pi = alpha L_distill - mean_i Z_i(s, mu(s, z))                L_distill and L_flow are fql's
 func (m *dfc) Update(u *Update) {
 	returns, slow := m.returnFlow(), m.returnFlow()
 	slow.Net = returns.Net.Copy("target")
@@ -32,9 +39,10 @@ func (m *dfc) Update(u *Update) {
 
 	// Targets: samples of reward + discount * the next return.
 	next, _ := u.Design.Act(u.Builder, u.Design.Exploit, u.Next)
-	y := critics.Target(nn.Tile(u.Reward, m.Samples), nn.Tile(u.Discount, m.Samples), slow.Sample(u.Builder, given(u.Next, next)))
+	reward, discount := nn.Tile(u.Reward, m.Samples), nn.Tile(u.Discount, m.Samples)
+	y := critics.Target(reward, discount, slow.Sample(u.Builder, given(u.Next, next)))
 
-	// Both critics learn the law of those samples.
+	// Both critics learn the distribution of those samples.
 	returnLoss := nn.MeanSquare(returns.Residual(u.Builder, given(u.Observation, u.Action), y))
 	quantiles := u.Design.Critic.Outputs(u.Builder, u.Observation, u.Action)
 	losses := make([]*Node, len(quantiles))
@@ -62,21 +70,38 @@ func (m *dfc) returnFlow() policies.Flow {
 
 func (m *dfc) Design(actionSize int) policies.Design {
 	d := m.fql.Design(actionSize)
-	d.Critic.Head, d.Critic.Net.Out = critics.Quantile, m.Quantiles
+	d.Critic.Head = critics.Quantile
+	d.Critic.Net.Out = m.Quantiles
 	return d
 }
 
 func newDFC(paper bool) Algorithm {
-	m := &dfc{fql: fql{tether: tether{Alpha: 3}, FlowSteps: 5}, Quantiles: 16, Samples: 2, ReturnSteps: 5, ReturnRate: 1, Kappa: 1}
+	m := &dfc{}
 	m.Common, m.TD = offlineDefaults(paper)
 	m.Critics = 1
+	m.Alpha = 3
+	m.FlowSteps = 5
+	m.Quantiles = 16
+	m.Samples = 2
+	m.ReturnSteps = 5
+	m.ReturnRate = 1
+	m.Kappa = 1
 	if paper {
-		m.tether = tether{Alpha: 300} // as for the paper's arm tasks
-		m.FlowSteps, m.Quantiles, m.Samples, m.ReturnSteps, m.ReturnRate = 10, 51, 51, 10, 1.0/3
+		m.Alpha = 300 // as for the paper's arm tasks
+		m.FlowSteps = 10
+		m.Quantiles = 51
+		m.Samples = 51
+		m.ReturnSteps = 10
+		m.ReturnRate = 1.0 / 3
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"dfc", "distributional flow critic: fql whose critic learns the whole law of the return", FamilyOffline, newDFC})
+	Register(Method{
+		Name:    "dfc",
+		Summary: "distributional flow critic: fql whose critic learns the whole distribution of the return",
+		Family:  FamilyOffline,
+		New:     newDFC,
+	})
 }

@@ -31,7 +31,7 @@ type dime struct {
 	RenormAfter int `toml:"renorm_after" min:"0"`
 	// if set, the critics have two layers of this width and ReLU, not the actor's
 	CriticWidth int `toml:"critic_width" min:"0" max:"8192"`
-	// reward for the entropy of a critic's chances
+	// weight of the bonus for the entropy of a critic's distribution
 	CriticEntropy float64 `toml:"critic_entropy" min:"0"`
 	// network calls for an action (N)
 	SamplerSteps int `toml:"sampler_steps" min:"1" max:"256"`
@@ -43,6 +43,15 @@ type dime struct {
 
 func (m *dime) Period() int { return m.ActorEvery }
 
+// Update trains the critics' distributions p over returns Z, and on every actor_every-th update the sampler and
+// the temperature alpha. With each action the sampler gives l, whose mean is a lower bound on the entropy.
+//
+//	target  = sg(Project(R + gamma (alpha l' + Z(s', a'))))     Z from the mixture of the critics
+//	L_Q     = -sum target log p(s, a) + critic_entropy sum p(s, a) log p(s, a)
+//	L_pi    = -mean Q(s, a_pi) - alpha l                        Eq. 27
+//	L_alpha = log(alpha) sg(l - H_target)
+//
+// Z comes from the target critics, or with crossq from the live ones.
 func (m *dime) Update(u *Update) {
 	criticAdam := u.Adam
 	criticAdam.Beta1 = m.Momentum
@@ -55,11 +64,11 @@ func (m *dime) Update(u *Update) {
 	if u.Phase == 0 {
 		entropy := m.trainActor(u, u.Q(critics.Mean))
 		u.Adam.Rate = m.AlphaRate
-		m.steer(u, entropy)
+		m.trainTemperature(u, entropy)
 	}
 }
 
-// criticLoss is the cross-entropy against the critics' mean law of the soft return.
+// criticLoss is the cross-entropy against the critics' mean distribution of the soft return.
 func (m *dime) criticLoss(u *Update) *Node {
 	latent, entropy := u.Design.Sampler.(policies.Langevin).Draw(u.Builder, m.Squash, u.Next)
 	reward := m.softReward(u, Mul(m.alpha(u), entropy))
@@ -72,8 +81,9 @@ func (m *dime) criticLoss(u *Update) *Node {
 
 	losses, values := make([]*Node, len(logits)), make([]*Node, len(logits))
 	for i, l := range logits {
-		chances := Softmax(l, 1)
-		losses[i], values[i] = critics.CrossEntropy(Sub(target, MulScalar(chances, m.CriticEntropy)), l), support.Mean(chances)
+		p := Softmax(l, 1)
+		losses[i] = critics.CrossEntropy(Sub(target, MulScalar(p, m.CriticEntropy)), l)
+		values[i] = support.Mean(p)
 	}
 	u.Metric("q", critics.Mean.Of(values))
 	return critics.Mean.Of(losses)
@@ -83,11 +93,13 @@ func (m *dime) criticLoss(u *Update) *Node {
 func (m *dime) logits(u *Update, nextAction *Node) (now, next []*Node) {
 	critic := *u.Design.Critic
 	if !m.CrossQ {
-		return critic.Outputs(u.Builder, u.Observation, u.Action), critic.Target().Outputs(u.Builder, u.Next, nextAction)
+		now = critic.Outputs(u.Builder, u.Observation, u.Action)
+		return now, critic.Target().Outputs(u.Builder, u.Next, nextAction)
 	}
 	// One pass over both halves, so that they share their statistics: that is what steadies CrossQ.
 	critic.Net.Learning = ConvertDType(GreaterOrEqual(u.Count, u.Full(float64(m.RenormAfter))), u.Count.DType())
-	observations, actions := Concatenate([]*Node{u.Observation, u.Next}, 0), Concatenate([]*Node{u.Action, nextAction}, 0)
+	observations := Concatenate([]*Node{u.Observation, u.Next}, 0)
+	actions := Concatenate([]*Node{u.Action, nextAction}, 0)
 	for _, both := range critic.Outputs(u.Builder, observations, actions) {
 		halves := Split(both, 0, 2)
 		now, next = append(now, halves[0]), append(next, halves[1])
@@ -101,52 +113,86 @@ func (m *dime) trainActor(u *Update, q critics.Func) *Node {
 	loss := Neg(ReduceAllMean(Add(q(u.Observation, m.Squash.Apply(latent)), Mul(m.alpha(u), entropy))))
 	u.Metric("actor_loss", loss)
 	adam := u.Adam
-	adam.Beta1, adam.ClipValue = m.Momentum, 1
+	adam.Beta1 = m.Momentum
+	adam.ClipValue = 1
 	adam.Minimize(u.Builder, loss, "actor")
 	return entropy
 }
 
 func (m *dime) Design(actionSize int) policies.Design {
-	net := m.Net("actor", actionSize)
-	net.OutScale = 1e-8
+	actor := policies.Langevin{
+		Net:   m.Net("actor", actionSize),
+		Time:  policies.NewTimeCode("actor", m.TimeFeatures),
+		Steps: m.SamplerSteps,
+		Prior: m.Prior,
+	}
+	actor.Net.OutScale = 1e-8
 	critic := m.withAtoms(m.Ensemble(&m.Common))
 	if m.CrossQ {
-		critic.Net.BatchRenorm, critic.Net.LayerNorm = true, false
+		critic.Net.BatchRenorm = true
+		critic.Net.LayerNorm = false
 	}
 	if m.CriticWidth > 0 {
-		critic.Net.Hidden, critic.Net.Activation = []int{m.CriticWidth, m.CriticWidth}, nn.ReLU
+		critic.Net.Hidden = []int{m.CriticWidth, m.CriticWidth}
+		critic.Net.Activation = nn.ReLU
 	}
-	sample := policies.Rule{Mode: policies.ModeSample}
 	return policies.Design{
-		Sampler: policies.Langevin{Net: net, Time: policies.NewTimeCode("actor", m.TimeFeatures), Steps: m.SamplerSteps, Prior: m.Prior},
-		Squash:  m.Squash, Critic: critic, Aggregate: critics.Mean, Exploit: sample, Explore: sample,
+		Sampler:   actor,
+		Squash:    m.Squash,
+		Critic:    critic,
+		Aggregate: critics.Mean,
+		Exploit:   sampleRule,
+		Explore:   sampleRule,
 	}
 }
 
 func (m *dime) Validate() error {
 	if m.Aggregate != critics.Mean {
-		return tomlfile.KeyErrorf("aggregate", "aggregate must be mean: dime's target is a mixture of its critics' laws")
+		return tomlfile.KeyErrorf("aggregate",
+			"aggregate must be mean: dime's target is a mixture of its critics' laws")
 	}
 	return errors.Join(needsDensity("dime", m.Squash), m.checkRange())
 }
 
 func newDIME(paper bool) Algorithm {
-	// Under erf, a prior of 1 is the uniform policy. With few steps, that keeps the bound far tighter.
-	m := &dime{
-		Common: DefaultCommon(), TD: steadyTD(), temperature: temperature{Alpha: 0.02, TargetEntropy: -1.665}, categorical: categorical{Atoms: 51},
-		AlphaRate: 1e-3, Momentum: 0.5, ActorEvery: 3, RenormAfter: 2000, CriticEntropy: 0.005, SamplerSteps: 8, Prior: 1,
-	}
+	m := &dime{Common: DefaultCommon(), TD: multiStepTD()}
 	m.Steps = 15_000
+	m.Alpha = 0.02
+	m.TargetEntropy = -1.665
+	m.Atoms = 51
+	m.AlphaRate = 1e-3
+	m.Momentum = 0.5
+	m.ActorEvery = 3
+	m.RenormAfter = 2000
+	m.CriticEntropy = 0.005
+	m.SamplerSteps = 8
+	m.Prior = 1 // under erf, the uniform policy; with few steps, that keeps the bound far tighter
 	if paper {
-		m.Common, m.TD = paperCommon(3, 256), DefaultTD()
-		m.Squash, m.Prior = policies.SquashTanh, 2.5
-		m.UpdatesPerStep, m.Warmup, m.RewardScale, m.Alpha, m.Atoms = 2, 5000, 1, 1, 101
-		m.CrossQ, m.RenormAfter, m.CriticWidth, m.SamplerSteps, m.TimeFeatures = true, 100_000, 2048, 16, 256
+		m.Common = paperCommon(3, 256)
+		m.TD = DefaultTD()
+		m.Squash = policies.SquashTanh
+		m.UpdatesPerStep = 2
+		m.Warmup = 5000
+		m.RewardScale = 1
+		m.Alpha = 1
+		m.Atoms = 101
+		m.CrossQ = true
+		m.RenormAfter = 100_000
+		m.CriticWidth = 2048
+		m.SamplerSteps = 16
+		m.Prior = 2.5
+		m.TimeFeatures = 256
 	}
-	m.Aggregate, m.Offline = critics.Mean, 0
+	m.Aggregate = critics.Mean
+	m.Offline = 0
 	return m
 }
 
 func init() {
-	Register(Method{"dime", "maximum-entropy diffusion: SAC with a many-step sampler and distributional critics", FamilyOnline, newDIME})
+	Register(Method{
+		Name:    "dime",
+		Summary: "maximum-entropy diffusion: SAC with a many-step sampler and distributional critics",
+		Family:  FamilyOnline,
+		New:     newDIME,
+	})
 }

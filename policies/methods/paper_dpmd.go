@@ -30,9 +30,16 @@ type denoising struct {
 
 func newDenoising(paper bool) denoising {
 	if paper {
-		return denoising{SamplerSteps: 20, Schedule: "linear", TimeFeatures: 16}
+		return denoising{
+			SamplerSteps: 20,
+			Schedule:     "linear",
+			TimeFeatures: 16,
+		}
 	}
-	return denoising{SamplerSteps: 5, Schedule: "cosine"}
+	return denoising{
+		SamplerSteps: 5,
+		Schedule:     "cosine",
+	}
 }
 
 func (d *denoising) sampler(c *Common, actionSize int, noiseScale float64) policies.DDPM {
@@ -41,14 +48,23 @@ func (d *denoising) sampler(c *Common, actionSize int, noiseScale float64) polic
 		bound = 1
 	}
 	return policies.DDPM{
-		Net: c.Net("actor", actionSize), Time: policies.NewTimeCode("actor", d.TimeFeatures),
-		Steps: d.SamplerSteps, Cosine: d.Schedule == "cosine", Bound: bound, NoiseScale: noiseScale,
+		Net:        c.Net("actor", actionSize),
+		Time:       policies.NewTimeCode("actor", d.TimeFeatures),
+		Steps:      d.SamplerSteps,
+		Cosine:     d.Schedule == "cosine",
+		Bound:      bound,
+		NoiseScale: noiseScale,
 	}
 }
 
+// Update trains the critics as in bestOfN, and the denoiser eps on the target's own pair (s', a'):
+//
+//	a_t  = sqrt(abar_t) a' + sqrt(1 - abar_t) z     at a random step t
+//	W    = sg(exp(min Q(s', a') / lambda))          with Q standardised, and clipped to 3
+//	L_pi = W |eps(s', a_t, t) - z|^2                Eq. 13
 func (m *dpmd) Update(u *Update) {
-	const coldest = 0.1 // below this, one row's weight could drown the batch or overflow
-	m.descend(u, &m.TD, MaxScalar(MulScalar(m.noise(u), m.Temperature), coldest), m.residual)
+	const minLambda = 0.1 // below this, one row's weight could dominate the batch or overflow
+	m.mirrorStep(u, &m.TD, MaxScalar(MulScalar(m.noise(u), m.Temperature), minLambda), m.residual)
 }
 
 func (m *dpmd) residual(u *Update, observation, latent *Node) *Node {
@@ -62,19 +78,26 @@ func (m *dpmd) Design(actionSize int) policies.Design {
 }
 
 func newDPMD(paper bool) Algorithm {
-	m := &dpmd{
-		Common: DefaultCommon(), TD: steadyTD(), denoising: newDenoising(paper), Temperature: 10,
-		mirrorDescent: mirrorDescent{selection: defaultSelection(), StatisticsRate: 1, NoiseScale: 1},
-	}
+	m := &dpmd{Common: DefaultCommon(), TD: multiStepTD(), denoising: newDenoising(paper)}
+	m.bestOfN = defaultBestOfN()
+	m.Temperature = 10
+	m.StatisticsRate = 1
+	m.NoiseScale = 1
 	m.Steps = 15_000
 	if paper {
-		m.Common, m.TD, m.selection = paperSelection()
-		m.StatisticsRate, m.NoiseScale = 0.001, 0.5
+		m.Common, m.TD, m.bestOfN = paperBestOfN()
+		m.StatisticsRate = 0.001
+		m.NoiseScale = 0.5
 	}
 	m.Offline = 0
 	return m
 }
 
 func init() {
-	Register(Method{"dpmd", "diffusion policy mirror descent: a denoiser fitted to its own best samples", FamilyOnline, newDPMD})
+	Register(Method{
+		Name:    "dpmd",
+		Summary: "diffusion policy mirror descent: a denoiser fitted to its own best samples",
+		Family:  FamilyOnline,
+		New:     newDPMD,
+	})
 }

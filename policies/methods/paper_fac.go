@@ -9,10 +9,10 @@ import (
 )
 
 // fac is Flow Actor-Critic: Chae et al., ICLR 2026, arXiv 2602.18015. It is fql with critics that
-// are pushed down at those of the actor's actions that the cloning flow finds unlikely.
+// are penalised at those of the actor's actions that the cloning flow finds unlikely.
 type fac struct {
 	fql
-	// how hard the critics are pushed down at unlikely actions, in scaled rewards
+	// weight of the penalty on Q at unlikely actions, in scaled rewards (the paper's alpha)
 	Penalty float64 `toml:"penalty" min:"0"`
 	// updates before the penalty starts, in which the actor can spread over the data's modes
 	PenaltyFrom int `toml:"penalty_from" min:"0"`
@@ -22,12 +22,20 @@ type fac struct {
 	FlowUpdates int `toml:"flow_updates" min:"0"`
 }
 
+// Update trains fql's three networks, with a penalty on the critics. With a_pi from the actor, and beta the
+// cloning flow's density:
+//
+//	w   = sg(max(0, 1 - beta(a_pi | s) / epsilon))     epsilon is beta(a | s), or its least in the batch
+//	y   = sg(R + gamma Qbar(s', a'))
+//	L_Q = (Q(s, a) - y)^2 + penalty w mean Q(s, sg(a_pi))
+//
+// L_flow and L_pi are fql's. The paper calls the weight of distillation lambda, which here is the key alpha.
 func (m *fac) Update(u *Update) {
 	flow := m.flow(nn.Columns(u.Action))
 	own, _ := u.Design.Act(u.Builder, u.Design.Exploit, u.Observation)
 	own = StopGradient(own)
-	weight := m.unlikelihood(u, func(s, x, t *Node) *Node { return flow.Velocity(u.Builder, s, x, t) }, own)
-	// The penalty digs a trench between two modes, which would hold a young actor on one side.
+	weight := m.penaltyWeight(u, func(s, x, t *Node) *Node { return flow.Velocity(u.Builder, s, x, t) }, own)
+	// Applied early, the penalty can trap the actor in one mode.
 	criticLoss := m.penalisedLoss(u, own, Mul(weight, NonNegativeIndicator(SubScalar(u.Count, m.PenaltyFrom))))
 	flowLoss, actorLoss := m.policyLosses(u, u.Q(critics.Mean))
 
@@ -45,15 +53,16 @@ func (m *fac) Update(u *Update) {
 
 // penalisedLoss is the critics' squared error, plus penalty * weight * Q(s, own).
 func (m *fac) penalisedLoss(u *Update, own, weight *Node) *Node {
-	pushed := ReduceAllMean(Mul(weight, u.Q(critics.Mean)(u.Observation, own)))
-	return Add(m.CriticLoss(u, m.nextValue(u)), MulScalar(pushed, m.Penalty))
+	penalty := ReduceAllMean(Mul(weight, u.Q(critics.Mean)(u.Observation, own)))
+	return Add(m.CriticLoss(u, m.nextValue(u)), MulScalar(penalty, m.Penalty))
 }
 
-// unlikelihood is the constant max(0, 1 - density(own) / threshold), under the given flow.
-func (m *fac) unlikelihood(u *Update, velocity func(s, x, t *Node) *Node, own *Node) *Node {
+// penaltyWeight is the constant max(0, 1 - density(own) / threshold), under the given flow.
+func (m *fac) penaltyWeight(u *Update, velocity func(s, x, t *Node) *Node, own *Node) *Node {
+	atObservation := func(x, t *Node) *Node { return velocity(u.Observation, x, t) }
 	logDensity := func(action *Node) *Node {
 		latent := m.Squash.Invert(action)
-		ofLatent := policies.LogDensity(u.Builder, func(x, t *Node) *Node { return velocity(u.Observation, x, t) }, latent, m.FlowSteps)
+		ofLatent := policies.LogDensity(u.Builder, atObservation, latent, m.FlowSteps)
 		if m.Squash == policies.SquashClip {
 			return ofLatent
 		}
@@ -69,14 +78,29 @@ func (m *fac) unlikelihood(u *Update, velocity func(s, x, t *Node) *Node, own *N
 }
 
 func newFAC(paper bool) Algorithm {
-	m := &fac{fql: fql{tether: tether{Alpha: 1}, FlowSteps: 5}, Penalty: 0.05, PenaltyFrom: 500, Threshold: "row"}
+	m := &fac{}
 	m.Common, m.TD = offlineDefaults(paper)
+	m.Alpha = 1
+	m.FlowSteps = 5
+	m.Penalty = 0.05
+	m.PenaltyFrom = 500
+	m.Threshold = "row"
 	if paper { // as for the paper's two-cube tasks
-		m.Gamma, m.NormalizeQ, m.Penalty, m.PenaltyFrom, m.FlowSteps, m.FlowUpdates = 0.995, true, 1, 0, 10, 61_000
+		m.Gamma = 0.995
+		m.NormalizeQ = true
+		m.FlowSteps = 10
+		m.Penalty = 1
+		m.PenaltyFrom = 0
+		m.FlowUpdates = 61_000
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"fac", "Flow Actor-Critic: fql whose critics are pushed down where the data is unlikely", FamilyOffline, newFAC})
+	Register(Method{
+		Name:    "fac",
+		Summary: "Flow Actor-Critic: fql whose critics are penalised where the data is unlikely",
+		Family:  FamilyOffline,
+		New:     newFAC,
+	})
 }

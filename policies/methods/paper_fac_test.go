@@ -51,7 +51,7 @@ func TestFACWeighsByDensity(t *testing.T) {
 				draw := func() *Node { return m.Squash.Apply(MulScalar(u.NormalLike(u.Action), c.std)) }
 				u.Action = draw()
 				// One step back along this field takes the law to a standard normal one exactly.
-				m.unlikelihood(u, func(_, x, _ *Node) *Node { return MulScalar(x, 1-1/c.std) }, draw())
+				m.penaltyWeight(u, func(_, x, _ *Node) *Node { return MulScalar(x, 1-1/c.std) }, draw())
 			})
 			b.train(noData)
 			wantNear(t, "the mean weight", b.Metrics()["penalty_weight"], c.want, 0.015)
@@ -72,7 +72,7 @@ func TestFACCriticSettlesBelowItsTarget(t *testing.T) {
 func TestFACPenaltyHoldsALooseActor(t *testing.T) {
 	for penalty, edges := range map[float64]float64{0: 1, 0.3: 0} {
 		t.Run(fmt.Sprint(penalty), func(t *testing.T) {
-			actions := temptedActions(t, "fac", map[string]any{"alpha": 0.3, "penalty": penalty})
+			actions := actionsOnRisingReward(t, "fac", map[string]any{"alpha": 0.3, "penalty": penalty})
 			wantNear(t, "the share of actions at the edges", 1-share(actions, -0.8, 0.8), edges, 0.15)
 		})
 	}

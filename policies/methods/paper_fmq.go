@@ -28,8 +28,17 @@ type fmq struct {
 	QGBS policies.Beam `toml:"qgbs"`
 }
 
+// Update trains the critics, and the flow map's mean velocity w: offline by bc's loss, and online against w_off,
+// its copy from the end of pretraining.
+//
+//	L_Q   = (Q(s, a) - sg(R + gamma Qbar(s', a')))^2                    a' is the best of N samples
+//	a_1   = x_r + (1-r) w_off(s, x_r, r, 1)
+//	g     = grad Q_1(s, a_1), scaled to length 1
+//	delta = abs(Q_1(s, a_1) - Q_2(s, a_1)), over its batch mean
+//	eta_e = eta / (1 + beta delta)                                      Eq. 13
+//	L_pi  = |w(s, x_r, r, 1) - sg(w_off(s, x_r, r, 1) + eta_e g)|^2     Eq. 12
 func (m *fmq) Update(u *Update) {
-	// The mean is enough while the actor only clones; once it climbs Q, the target is pessimistic.
+	// The mean is enough while the actor only clones; once it follows Q, the target is pessimistic.
 	td := m.TD
 	if !u.Online {
 		td.Aggregate = critics.Mean
@@ -50,7 +59,7 @@ func (m *fmq) Update(u *Update) {
 	u.Minimize("actor_loss", actorLoss, "actor")
 }
 
-// guidanceLoss is Eq. 12: |w(x_r, r, 1) - (w_off(x_r, r, 1) + eta_e grad Q / |grad Q|)|^2.
+// guidanceLoss is the online L_pi.
 func (m *fmq) guidanceLoss(u *Update, values func(s, a *Node) []*Node, eta float64) *Node {
 	actor := u.Design.Sampler.(policies.FlowMap)
 	offline := actor
@@ -58,23 +67,23 @@ func (m *fmq) guidanceLoss(u *Update, values func(s, a *Node) []*Node, eta float
 
 	r := u.Uniform(nn.Rows(u.Latent), 1)
 	x, one := nn.Lerp(u.NormalLike(u.Latent), u.Latent, r), OnesLike(r)
-	anchor := offline.Velocity(u.Builder, u.Observation, x, r, one)
-	landed := Add(x, Mul(OneMinus(r), anchor))
+	pretrained := offline.Velocity(u.Builder, u.Observation, x, r, one)
+	end := Add(x, Mul(OneMinus(r), pretrained))
 	if m.Squash == policies.SquashClip {
-		landed = ClipScalar(landed, -1, 1) // where the clip still passes a gradient
+		end = ClipScalar(end, -1, 1) // where the clip still passes a gradient
 	}
 	first := m.Squash.Before(func(s, a *Node) *Node { return values(s, a)[0] })
-	uphill := first.Uphill(u.Observation, landed)
+	direction := first.UnitGradient(u.Observation, end)
 
 	// Eq. 13: the step is shorter where the critics disagree more than they usually do.
-	q := values(u.Observation, m.Squash.Apply(landed))
+	q := values(u.Observation, m.Squash.Apply(end))
 	disagreement := Abs(Sub(q[0], q[len(q)-1]))
-	step := MulScalar(Reciprocal(OnePlus(MulScalar(Div(disagreement, meanSize(disagreement)), m.Beta))), eta)
-	step = Mul(u.pull, step)
+	step := MulScalar(Reciprocal(OnePlus(MulScalar(Div(disagreement, meanAbs(disagreement)), m.Beta))), eta)
+	step = Mul(u.valueWeight, step)
 
-	moved := Sub(actor.Velocity(u.Builder, u.Observation, x, r, one), StopGradient(anchor))
+	moved := Sub(actor.Velocity(u.Builder, u.Observation, x, r, one), StopGradient(pretrained))
 	u.Metric("distance", Sqrt(nn.RowSum(Square(moved))))
-	return u.CloningError(Sub(moved, StopGradient(Mul(step, uphill))))
+	return u.CloningError(Sub(moved, StopGradient(Mul(step, direction))))
 }
 
 func (m *fmq) radius(u *Update) float64 {
@@ -88,27 +97,40 @@ func (m *fmq) Design(actionSize int) policies.Design {
 	actor := m.sampler(&m.Common, actionSize)
 	actor.Consistent = false // online, only the jumps to the action learn
 	return policies.Design{
-		Sampler: actor, Squash: m.Squash,
-		Critic: m.Ensemble(&m.Common), Aggregate: m.Aggregate, Beam: m.QGBS,
-		Exploit: policies.Rule{Mode: m.Mode, Candidates: m.Candidates},
-		Explore: policies.Rule{Mode: policies.ModeBest, Candidates: m.Candidates},
+		Sampler:   actor,
+		Squash:    m.Squash,
+		Critic:    m.Ensemble(&m.Common),
+		Aggregate: m.Aggregate,
+		Beam:      m.QGBS,
+		Exploit:   policies.Rule{Mode: m.Mode, Candidates: m.Candidates},
+		Explore:   policies.Rule{Mode: policies.ModeBest, Candidates: m.Candidates},
 	}
 }
 
 func newFMQ(paper bool) Algorithm {
-	m := &fmq{
-		Common: DefaultCommon(), TD: DefaultTD(), flowMapCloning: newFlowMapCloning(paper),
-		Candidates: 4, Beta: 0.3, Mode: policies.ModeBest, QGBS: policies.DefaultBeam(),
-	}
+	m := &fmq{Common: DefaultCommon(), TD: DefaultTD(), flowMapCloning: newFlowMapCloning(paper)}
+	m.Candidates = 4
+	m.Beta = 0.3
+	m.Mode = policies.ModeBest
+	m.QGBS = policies.DefaultBeam()
 	m.LayerNorm = true
 	m.NStep = 3 // with single steps, best-of-N overrates standing still on small data sets
 	if paper {
 		m.Common = paperCommon(4, 512)
-		m.Chunk, m.NStep, m.Candidates, m.Eta, m.RewardScale = 5, 1, 32, 1, 1
+		m.Chunk = 5
+		m.NStep = 1
+		m.Candidates = 32
+		m.Eta = 1
+		m.RewardScale = 1
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"fmq", "flow map Q-guidance: clones as a flow map, then takes a bounded step up Q", FamilyOffline, newFMQ})
+	Register(Method{
+		Name:    "fmq",
+		Summary: "flow map Q-guidance: clones as a flow map, then takes a bounded step up Q",
+		Family:  FamilyOffline,
+		New:     newFMQ,
+	})
 }

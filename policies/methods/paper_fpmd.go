@@ -26,7 +26,12 @@ type fpmdM struct {
 	JumpsToEnd float64 `toml:"jumps_to_end" min:"0" max:"1"`
 }
 
-func (m *fpmdM) Update(u *Update) { m.descend(u, &m.TD, u.Full(m.Temperature), m.residual) }
+// Update trains the critics as in bestOfN, and the mean velocity w on the target's own pair (s', a'). With x_r on
+// the line from z to a', and dw/dr taken along it:
+//
+//	W    = sg(exp(min Q(s', a') / lambda))                         with Q standardised, and clipped to 3
+//	L_pi = W |w(s', x_r, r, t) - sg(a' - z + (t-r) dw/dr)|^2       Eq. 15
+func (m *fpmdM) Update(u *Update) { m.mirrorStep(u, &m.TD, u.Full(m.Temperature), m.residual) }
 
 // residual is that of Eq. 15, the MeanFlow loss.
 func (m *fpmdM) residual(u *Update, observation, latent *Node) *Node {
@@ -41,20 +46,25 @@ func (m *fpmdM) Design(actionSize int) policies.Design {
 }
 
 func defaultFPMD(paper bool) fpmd {
-	m := fpmd{
-		Common: DefaultCommon(), TD: steadyTD(), Temperature: 3,
-		mirrorDescent: mirrorDescent{selection: defaultSelection(), StatisticsRate: 1, NoiseScale: 0.5},
-	}
+	m := fpmd{Common: DefaultCommon(), TD: multiStepTD()}
+	m.bestOfN = defaultBestOfN()
+	m.Temperature = 3
+	m.StatisticsRate = 1
+	m.NoiseScale = 0.5
 	if paper {
-		m.Common, m.TD, m.selection = paperSelection()
-		m.StatisticsRate, m.NoiseEnd, m.NoiseUntil, m.TimeFeatures = 0.001, 0.054, 0.4, 16
+		m.Common, m.TD, m.bestOfN = paperBestOfN()
+		m.StatisticsRate = 0.001
+		m.NoiseEnd = 0.054
+		m.NoiseUntil = 0.4
+		m.TimeFeatures = 16
 	}
 	m.Offline = 0
 	return m
 }
 
 func newFPMDM(paper bool) Algorithm {
-	m := &fpmdM{fpmd: defaultFPMD(paper), JumpsToEnd: 0.5}
+	m := &fpmdM{fpmd: defaultFPMD(paper)}
+	m.JumpsToEnd = 0.5
 	if paper {
 		m.JumpsToEnd = 0
 	}
@@ -62,5 +72,10 @@ func newFPMDM(paper bool) Algorithm {
 }
 
 func init() {
-	Register(Method{"fpmd-m", "flow policy mirror descent: a MeanFlow actor fitted to its own best samples", FamilyOnline, newFPMDM})
+	Register(Method{
+		Name:    "fpmd-m",
+		Summary: "flow policy mirror descent: a MeanFlow actor fitted to its own best samples",
+		Family:  FamilyOnline,
+		New:     newFPMDM,
+	})
 }

@@ -20,13 +20,24 @@ type gfp struct {
 	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
 }
 
+// Update trains fql's three networks, with a weight g on each row that the flow clones. The actor and the flow take
+// the noise z to a_pi = mu(s, z) and a_flow(s, z).
+//
+//	y      = sg(R + gamma Qbar(s', mu(s', z')))     with flow_target, averaged with a_flow's value: Eq. 7
+//	L_Q    = (Q(s, a) - y)^2
+//	L_pi   = alpha |a_pi - sg(a_flow(s, z))|^2 - lambda Q(s, a_pi)
+//	g      = sg(sigmoid(lambda (Qbar(s, a) - Qbar(s, a_pi)) / eta))     Eq. 10
+//	L_flow = g |v(s, x_t, t) - (a - z)|^2
+//
+// With normalize_q, lambda is a constant: 1 over the batch's mean size of Q(s, a_pi). Otherwise it is 1.
 func (m *gfp) Update(u *Update) {
 	actor, flow := u.Design.Sampler.(policies.Direct), m.guidedFlow(nn.Columns(u.Action))
 
 	z := u.NormalLike(u.Action)
 	nextValue := m.TargetValue(u, m.Squash.Apply(actor.Map(u.Builder, u.Next, z)))
 	if m.FlowTarget { // Eq. 7
-		nextValue = MulScalar(Add(nextValue, m.TargetValue(u, m.Squash.Apply(flow.Map(u.Builder, u.Next, z)))), 0.5)
+		flowValue := m.TargetValue(u, m.Squash.Apply(flow.Map(u.Builder, u.Next, z)))
+		nextValue = MulScalar(Add(nextValue, flowValue), 0.5)
 	}
 	criticLoss := m.CriticLoss(u, nextValue)
 
@@ -40,12 +51,11 @@ func (m *gfp) Update(u *Update) {
 	u.Minimize("actor_loss", actorLoss, "actor")
 }
 
-// flowLoss is flow matching under the weight of Eq. 10, sigmoid(lambda (Q(s, a) - Q(s, own)) / eta).
-// The live critics give lambda, and the target critics the difference.
+// flowLoss is L_flow. The live critics give lambda, and the target critics the advantage.
 func (m *gfp) flowLoss(u *Update, live, target critics.Func, own *Node) *Node {
 	advantage := Sub(target(u.Observation, u.Action), target(u.Observation, own))
 	if m.NormalizeQ {
-		advantage = Div(advantage, meanSize(live(u.Observation, own)))
+		advantage = Div(advantage, meanAbs(live(u.Observation, own)))
 	}
 	weight := StopGradient(Sigmoid(DivScalar(Mul(u.Trust, advantage), m.Eta)))
 	u.Metric("cloning_weight", weight) // near 0, the actor beats all the data and the flow has stopped learning
@@ -61,15 +71,27 @@ func (m *gfp) guidedFlow(actionSize int) policies.Flow {
 }
 
 func newGFP(paper bool) Algorithm {
-	m := &gfp{fql: fql{tether: tether{Alpha: 3}, FlowSteps: 5}, Eta: 0.03}
+	m := &gfp{}
 	m.Common, m.TD = offlineDefaults(paper)
+	m.Alpha = 3
+	m.FlowSteps = 5
+	m.Eta = 0.03
 	if paper { // as for the paper's two-cube tasks
-		m.tether = tether{Alpha: 1, NormalizeQ: true}
-		m.Eta, m.FlowTarget, m.FlowSteps, m.TimeFeatures = 0.01, true, 10, 64
+		m.Alpha = 1
+		m.NormalizeQ = true
+		m.FlowSteps = 10
+		m.Eta = 0.01
+		m.FlowTarget = true
+		m.TimeFeatures = 64
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"gfp", "Guided Flow Policy: fql whose flow clones only the data's better actions", FamilyOffline, newGFP})
+	Register(Method{
+		Name:    "gfp",
+		Summary: "Guided Flow Policy: fql whose flow clones only the data's better actions",
+		Family:  FamilyOffline,
+		New:     newGFP,
+	})
 }

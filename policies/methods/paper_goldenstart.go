@@ -9,17 +9,18 @@ import (
 	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/policies/internal/candidates"
 )
 
 // goldenStart is GoldenStart: "Q-Guided Priors and Entropy Control for Distilling Flow Policies",
-// submitted to ICLR 2026. As in fql, a one-step student climbs Q while tied to a cloning flow.
+// submitted to ICLR 2026. As in fql, a one-step student maximises Q and is distilled from a flow.
 // But its noise comes from a VAE that has learned which noises the flow turns into good actions,
-// and it is a Gaussian whose entropy is steered, so that it explores.
+// and it is a Gaussian whose entropy is held at a target, so that it explores.
 type goldenStart struct {
 	Common
 	TD
 	temperature
-	// how tightly the student is tied to the flow while pretraining (alpha1)
+	// weight of the distillation loss while pretraining (alpha1)
 	Distillation float64 `toml:"distillation" min:"0"`
 	// the same once it interacts
 	OnlineDistillation float64 `toml:"online_distillation" min:"0"`
@@ -37,6 +38,15 @@ type goldenStart struct {
 	KLWeight float64 `toml:"kl_weight" min:"0"`
 }
 
+// Update trains the critics, fql's cloning flow, a VAE with the encoder E and the decoder D, the student and the
+// temperature alpha2. The student starts from x = sg(D(s, z)), has the mean mu(s, x), and draws a_pi.
+//
+//	L_Q     = (Q(s, a) - sg(R + gamma Qbar(s', a')))^2      a' is the student's mean, or online its draw
+//	L_flow  = |v(s, x_t, t) - (a - z)|^2
+//	x_adv   = sg(argmax_i mean Q(s, flow(s, z_i)))          of N noises z_i
+//	L_VAE   = |D(s, c) - x_adv|^2 + kl_weight KL(E(s, x_adv) || N(0, I))     for a code c ~ E(s, x_adv)
+//	L_pi    = alpha1 |mu(s, x) - sg(flow(s, x))|^2 + alpha2 log pi(a_pi | s, x) - mean Q(s, a_pi)
+//	L_alpha = log(alpha2) sg(-log pi(a_pi | s, x) - H_target)
 func (m *goldenStart) Update(u *Update) {
 	// A target explores only when the robot does, and has no entropy in it.
 	rule, weight := u.Design.Exploit, m.Distillation
@@ -62,7 +72,8 @@ func (m *goldenStart) Update(u *Update) {
 func (m *goldenStart) priorLoss(u *Update, q critics.Func, teacher func(s, x *Node) *Node) *Node {
 	tiled := nn.Tile(u.Observation, m.Candidates)
 	noises := u.Normal(nn.Rows(tiled), nn.Columns(u.Action))
-	best := policies.Top(1, m.Candidates, noises, u.ranking(q(tiled, m.Squash.Apply(teacher(tiled, noises)))))
+	values := q(tiled, m.Squash.Apply(teacher(tiled, noises)))
+	best := candidates.Top(1, m.Candidates, noises, u.ranking(values))
 
 	actor := u.Design.Sampler.(policies.Primed)
 	encoder := policies.Gaussian{Net: m.Net("prior/encoder", 2*actor.Codes), MinLogStd: -6, MaxLogStd: 2}
@@ -74,24 +85,32 @@ func (m *goldenStart) priorLoss(u *Update, q critics.Func, teacher func(s, x *No
 	return Add(nn.MeanSquare(Sub(decoded, best)), MulScalar(ReduceAllMean(kl), m.KLWeight))
 }
 
-// trainStudent maximises Q + alpha H of a sample, with the mean tied to what the teacher makes of
-// the same starting point. It moves alpha so that H meets its target.
+// trainStudent takes a step down L_pi, where weight is alpha1, and one down L_alpha.
 func (m *goldenStart) trainStudent(u *Update, q critics.Func, teacher func(s, x *Node) *Node, weight float64) {
 	actor := u.Design.Sampler.(policies.Primed)
 	start := actor.Start(u.Builder, u.Observation)
 	mean, _ := actor.Student.Law(u.Builder, u.Observation, start)
 	latent, logDensity := actor.Student.Draw(u.Builder, m.Squash, u.Observation, start)
 
-	tie := MulScalar(distillationLoss(u, mean, teacher(u.Observation, start)), weight)
-	softValue := Sub(meanValue(u, q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ), Mul(m.alpha(u), ReduceAllMean(logDensity)))
-	u.Minimize("actor_loss", Sub(tie, softValue), "actor")
-	m.steer(u, Neg(logDensity))
+	distillation := MulScalar(distillationLoss(u, mean, teacher(u.Observation, start)), weight)
+	value := meanValue(u, q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ)
+	softValue := Sub(value, Mul(m.alpha(u), ReduceAllMean(logDensity)))
+	u.Minimize("actor_loss", Sub(distillation, softValue), "actor")
+	m.trainTemperature(u, Neg(logDensity))
 }
 
 func (m *goldenStart) Design(actionSize int) policies.Design {
-	student := policies.Gaussian{Net: m.Net("actor", 2*actionSize), MinLogStd: math.Log(m.Spread) - 2, MaxLogStd: math.Log(m.Spread)}
+	student := policies.Gaussian{
+		Net:       m.Net("actor", 2*actionSize),
+		MinLogStd: math.Log(m.Spread) - 2,
+		MaxLogStd: math.Log(m.Spread),
+	}
 	student.Net.OutScale = 0.1
-	actor := policies.Primed{Decoder: m.Net("prior/decoder", actionSize), Codes: cmp.Or(m.Codes, actionSize), Student: student}
+	actor := policies.Primed{
+		Decoder: m.Net("prior/decoder", actionSize),
+		Codes:   cmp.Or(m.Codes, actionSize),
+		Student: student,
+	}
 	d := offlineDesign(&m.Common, &m.TD, actor)
 	d.Exploit.Mode = policies.ModeCentre
 	return d
@@ -111,18 +130,34 @@ func (m *goldenStart) followArm(given func(key string) bool) {
 func (m *goldenStart) Validate() error { return needsDensity("goldenstart", m.Squash) }
 
 func newGoldenStart(paper bool) Algorithm {
-	m := &goldenStart{
-		temperature:  temperature{Alpha: 0.01, TargetEntropy: -1},
-		Distillation: 3, OnlineDistillation: 1, FlowSteps: 5, Candidates: 3, KLWeight: 0.1, Spread: 1,
-	}
+	m := &goldenStart{}
 	m.Common, m.TD = offlineDefaults(paper)
+	m.Alpha = 0.01
+	m.TargetEntropy = -1
+	m.Distillation = 3
+	m.OnlineDistillation = 1
+	m.FlowSteps = 5
+	m.Candidates = 3
+	m.Spread = 1
+	m.KLWeight = 0.1
 	if paper { // as for the paper's two-cube task
-		m.Squash, m.temperature = policies.SquashTanh, temperature{Alpha: 1, TargetEntropy: -0.5}
-		m.Distillation, m.OnlineDistillation, m.FlowSteps, m.Candidates, m.Codes = 300, 50, 10, 10, 8
+		m.Squash = policies.SquashTanh
+		m.Alpha = 1
+		m.TargetEntropy = -0.5
+		m.Distillation = 300
+		m.OnlineDistillation = 50
+		m.FlowSteps = 10
+		m.Candidates = 10
+		m.Codes = 8
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"goldenstart", "GoldenStart: a one-step student that starts from learned noise and steers its entropy", FamilyOffline, newGoldenStart})
+	Register(Method{
+		Name:    "goldenstart",
+		Summary: "GoldenStart: a one-step student that starts from learned noise and controls its entropy",
+		Family:  FamilyOffline,
+		New:     newGoldenStart,
+	})
 }

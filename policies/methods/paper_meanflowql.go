@@ -10,11 +10,14 @@ import (
 
 // meanFlowQL is MeanFlowQL: Wang et al., "One-Step Generative Policies with Q-Learning: A
 // Reformulation of MeanFlow", AAAI 2026. Its one network gives the action itself, and both clones
-// the data and climbs Q. It acts and bootstraps with the best of a few samples.
+// the data and maximises Q. It acts and bootstraps with the best of a few samples.
 type meanFlowQL struct {
 	Common
 	TD
-	tether
+	// weight of the cloning loss, which keeps the actor near the data; the setting to tune first
+	Alpha float64 `toml:"alpha" min:"0"`
+	// divide Q by its mean size, for rewards that grow far beyond the first ones
+	NormalizeQ bool `toml:"normalize_q"`
 	// samples that the critic chooses an action from (K)
 	Candidates int `toml:"candidates" min:"1" max:"1024"`
 	// evenly spaced times that jumps start from (T)
@@ -35,6 +38,15 @@ const (
 	alphaMemory = 20
 )
 
+// Update trains the critics and the one network g, whose action is a_pi = g(s, z, 0). With dg/dt taken along the
+// line from z to a:
+//
+//	L_Q   = (Q(s, a) - sg(R + gamma max_k Qbar(s', a'_k)))^2     of K samples a'_k
+//	g_tgt = clip(x_t + t (a - z) + (1-t) dg/dt, -5, 5)           Eq. 18
+//	e     = |g(s, x_t, t) - sg(g_tgt)|^2
+//	L_mf  = e / sg(e + 1e-4)^weight_power
+//	L_box = max(|a_pi| - 1, 0)                                   only under a clip
+//	L_pi  = alpha L_mf - mean Q(s, a_pi) + L_box
 func (m *meanFlowQL) Update(u *Update) {
 	criticLoss := m.CriticLoss(u, m.bestNextValue(u, m.Candidates))
 	actorLoss := m.policyLoss(u, u.Q(critics.Mean))
@@ -45,15 +57,17 @@ func (m *meanFlowQL) Update(u *Update) {
 	u.Minimize("actor_loss", actorLoss, "actor")
 }
 
-// policyLoss is alpha L_mf - Q + L_box.
+// policyLoss is L_pi.
 func (m *meanFlowQL) policyLoss(u *Update, q critics.Func) *Node {
 	actor, steps := u.Design.Sampler.(policies.MeanFlow), float64(m.TimeSteps)
 	r := DivScalar(MinScalar(Floor(MulScalar(u.Uniform(nn.Rows(u.Latent), 1), steps)), steps-1), steps)
 	g, target := actor.Target(u.Builder, u.Observation, u.Latent, r)
-	cloning := meanFlowError(u, Sub(g, ClipScalar(target, -meanFlowTargetLimit, meanFlowTargetLimit)), m.WeightPower, 1e-4)
+	target = ClipScalar(target, -meanFlowTargetLimit, meanFlowTargetLimit)
+	cloning := meanFlowError(u, Sub(g, target), m.WeightPower, 1e-4)
 
 	latent := actor.Sample(u.Builder, u.Observation)
-	loss := Sub(Mul(m.adaptAlpha(u, cloning), cloning), meanValue(u, q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ))
+	loss := Mul(m.adaptAlpha(u, cloning), cloning)
+	loss = Sub(loss, meanValue(u, q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ))
 	if m.Squash == policies.SquashClip {
 		loss = Add(loss, ReduceAllMean(MaxScalar(SubScalar(Abs(latent), 1), 0)))
 	}
@@ -88,20 +102,36 @@ func (m *meanFlowQL) Design(actionSize int) policies.Design {
 	net := m.Net("actor", actionSize)
 	net.OutScale = 1e-6 // the first actions are all at the centre of the box
 	d := offlineDesign(&m.Common, &m.TD, policies.MeanFlow{Net: net, TimeFeatures: m.TimeFeatures})
-	d.Exploit, d.Explore = bestOf(m.Candidates), bestOf(m.Candidates)
+	d.Exploit = bestOf(m.Candidates)
+	d.Explore = bestOf(m.Candidates)
 	return d
 }
 
 func newMeanFlowQL(paper bool) Algorithm {
-	m := &meanFlowQL{tether: tether{Alpha: 10}, Candidates: 4, TimeSteps: 50, WeightPower: 0.2, AdaptEvery: 200, ActorRate: 1}
+	m := &meanFlowQL{}
 	m.Common, m.TD = offlineDefaults(paper)
+	m.Alpha = 10
+	m.Candidates = 4
+	m.TimeSteps = 50
+	m.WeightPower = 0.2
+	m.AdaptEvery = 200
+	m.ActorRate = 1
 	if paper {
-		m.Normalize, m.tether = true, tether{Alpha: 200} // alpha as for the paper's two-cube tasks
-		m.Candidates, m.TimeFeatures, m.AdaptEvery, m.ActorRate = 5, 256, 2000, 1.0/3
+		m.Normalize = true
+		m.Alpha = 200 // as for the paper's two-cube tasks
+		m.Candidates = 5
+		m.TimeFeatures = 256
+		m.AdaptEvery = 2000
+		m.ActorRate = 1.0 / 3
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"meanflowql", "MeanFlowQL: one network clones and climbs Q, and acts with the best of a few samples", FamilyOffline, newMeanFlowQL})
+	Register(Method{
+		Name:    "meanflowql",
+		Summary: "MeanFlowQL: one network clones and maximises Q, and acts with the best of a few samples",
+		Family:  FamilyOffline,
+		New:     newMeanFlowQL,
+	})
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // ofql is One-Step Flow Q-Learning: Nguyen and Yoo, ICLR 2026, arXiv 2508.13904. One flow map
-// both clones the data, by MeanFlow, and climbs Q with its one-step action. It has no teacher.
+// both clones the data, by MeanFlow, and maximises Q with its one-step action. It has no teacher.
 type ofql struct {
 	Common
 	TD
@@ -21,7 +21,7 @@ type ofql struct {
 	WeightPower float64 `toml:"weight_power" min:"0" max:"1"`
 	// share of the rows that do plain flow matching, with no jump
 	FlowRatio float64 `toml:"flow_ratio" min:"0" max:"1"`
-	// law of the two times of a jump
+	// distribution of the two times of a jump
 	Times string `toml:"times" oneof:"uniform,logit-normal"`
 	// share of the jumps that end at the action
 	JumpsToEnd float64 `toml:"jumps_to_end" min:"0" max:"1"`
@@ -33,12 +33,20 @@ type ofql struct {
 	BackupCandidates int `toml:"backup_candidates" min:"1" max:"1024"`
 }
 
+// Update trains the critics, then the mean velocity w, whose action is a_pi = z + w(s, z, 0, 1). With dw/dr taken
+// along the line from z to a:
+//
+//	L_Q  = (Q(s, a) - sg(R + gamma max_k Qbar(s', a'_k)))^2       of backup_candidates samples a'_k
+//	e    = |w(s, x_r, r, t) - sg(a - z + (t-r) dw/dr)|^2          Eq. 15
+//	L_pi = e / sg(e + 1e-3)^weight_power - eta mean Q(s, a_pi)    Eq. 17
+//
+// With normalize_q, the Q in L_pi is divided by its mean size over the batch, as a constant.
 func (m *ofql) Update(u *Update) {
 	m.TrainCritic(u, m.CriticLoss(u, m.bestNextValue(u, m.BackupCandidates)))
 	u.Minimize("actor_loss", m.actorLoss(u, u.Q(critics.Mean)), "actor")
 }
 
-// actorLoss is Eq. 17: the MeanFlow error, less eta Q / |Q| of a one-step action.
+// actorLoss is L_pi.
 func (m *ofql) actorLoss(u *Update, q critics.Func) *Node {
 	actor := u.Design.Sampler.(policies.FlowMap)
 	r, t := m.times(u)
@@ -67,22 +75,43 @@ func (m *ofql) times(u *Update) (r, t *Node) {
 
 func (m *ofql) Design(actionSize int) policies.Design {
 	d := offlineDesign(&m.Common, &m.TD, m.flowMap(actionSize, m.TimeFeatures))
-	d.Aggregate, d.Exploit, d.Explore = m.Aggregate, bestOf(m.Candidates), bestOf(m.Candidates)
+	d.Aggregate = m.Aggregate
+	d.Exploit = bestOf(m.Candidates)
+	d.Explore = bestOf(m.Candidates)
 	return d
 }
 
 func newOFQL(paper bool) Algorithm {
-	m := &ofql{Eta: 0.3, FlowRatio: 0.5, Times: "uniform", JumpsToEnd: 0.75, Candidates: 1, BackupCandidates: 1}
+	m := &ofql{}
 	m.Common, m.TD = offlineDefaults(paper)
+	m.Eta = 0.3
+	m.FlowRatio = 0.5
+	m.Times = "uniform"
+	m.JumpsToEnd = 0.75
+	m.Candidates = 1
+	m.BackupCandidates = 1
 	if paper {
-		m.Aggregate, m.NormalizeQ = critics.Minimum, true
 		m.Common = paperCommon(3, 256)
-		m.Activation, m.Normalize, m.FinalRate, m.LayerNorm = nn.Mish, true, 0, false
-		m.Eta, m.WeightPower, m.Times, m.JumpsToEnd, m.TimeFeatures = 0.01, 1, "logit-normal", 0, 64
+		m.Activation = nn.Mish
+		m.Normalize = true
+		m.FinalRate = 0
+		m.Aggregate = critics.Minimum
+		m.LayerNorm = false
+		m.Eta = 0.01
+		m.NormalizeQ = true
+		m.WeightPower = 1
+		m.Times = "logit-normal"
+		m.JumpsToEnd = 0
+		m.TimeFeatures = 64
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"ofql", "One-Step Flow Q-Learning: one flow map clones the data and climbs Q", FamilyOffline, newOFQL})
+	Register(Method{
+		Name:    "ofql",
+		Summary: "One-Step Flow Q-Learning: one flow map clones the data and maximises Q",
+		Family:  FamilyOffline,
+		New:     newOFQL,
+	})
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // qam is Q-learning with Adjoint Matching: Qiyang Li and Sergey Levine. Its many-step flow learns
-// the data's law tilted by exp(tilt Q). The critic's gradient at the end of a noisy path is carried
+// the data's distribution tilted by exp(tilt Q). The critic's gradient at the end of a noisy path is carried
 // back through a cloning flow, and becomes a regression target at every step.
 type qam struct {
 	Common
@@ -35,6 +35,15 @@ func fieldOf(u *Update, flow policies.Flow) field {
 	}
 }
 
+// Update trains the critics, the cloning flow f_beta, and the policy's flow f_theta. A noisy path x_0..x_T follows
+// f_theta in steps of h, with sigma_t^2 = 2 (1-t+h) / (t+h). The adjoint g goes back along it, through fbar_beta,
+// the cloning flow's slow copy.
+//
+//	L_Q    = (Q(s, a) - sg(R + gamma (Qbar(s', a') - rho std Qbar(s', a'))))^2     Eq. 26
+//	L_flow = |f_beta(s, (1-t) z + t a, t) - (a - z)|^2
+//	g_T    = -tau grad mean Qbar(s, x_T)
+//	g_i    = g_{i+1} + h grad_x (g_{i+1} . (2 fbar_beta(s, x, t_{i+1}) - x / t_{i+1}))     at x = x_i
+//	L_AM   = sum_i sum (2 / sigma_i (f_theta(s, x_i, t_i) - fbar_beta(s, x_i, t_i)) + sigma_i g_i)^2
 func (m *qam) Update(u *Update) { m.train(u, u.Design.Sampler.(policies.Flow)) }
 
 // train takes a step for the critics, the cloning flow and the tilted flow.
@@ -69,20 +78,25 @@ func (m *qam) matchingLoss(u *Update, q critics.Func, tilted, base field) *Node 
 	h, last := 1/float64(m.FlowSteps), m.FlowSteps-1
 	sigma := func(t float64) float64 { return math.Sqrt(2 * (1 - t + h) / (t + h)) }
 
-	// A path whose noise makes its end forget its start. The last step has none, and follows the base.
+	// The noise is memoryless: the path's end does not depend on its start. The last step has none,
+	// and follows the base.
 	path := []*Node{u.NormalLike(u.Action)}
 	for i := range last {
 		x, t := path[i], float64(i)*h
 		drift := Sub(MulScalar(tilted(x, t), 2), DivScalar(x, t+h))
-		path = append(path, StopGradient(Add(Add(x, MulScalar(drift, h)), MulScalar(u.NormalLike(x), math.Sqrt(h)*sigma(t)))))
+		mean := Add(x, MulScalar(drift, h))
+		noise := MulScalar(u.NormalLike(x), math.Sqrt(h)*sigma(t))
+		path = append(path, StopGradient(Add(mean, noise)))
 	}
 	end := Add(path[last], MulScalar(base(path[last], 1-h), h))
-	slope := valueSlope(u, func(x *Node) *Node { return q(u.Observation, m.Squash.Apply(x)) }, end, m.NormalizeGradient)
+	value := func(x *Node) *Node { return q(u.Observation, m.Squash.Apply(x)) }
+	gradient := valueGradient(u, value, end, m.NormalizeGradient)
 
 	loss := u.Full(0)
-	for i, adjoint := range adjoints(base, path, MulScalar(slope, -m.Tilt)) {
+	for i, adjoint := range adjoints(base, path, MulScalar(gradient, -m.Tilt)) {
 		x, t := path[i], float64(i)*h
-		residual := Add(MulScalar(Sub(tilted(x, t), StopGradient(base(x, t))), 2/sigma(t)), MulScalar(adjoint, sigma(t)))
+		control := MulScalar(Sub(tilted(x, t), StopGradient(base(x, t))), 2/sigma(t))
+		residual := Add(control, MulScalar(adjoint, sigma(t)))
 		loss = Add(loss, ReduceAllMean(nn.RowSum(Square(residual))))
 	}
 	return loss
@@ -110,12 +124,20 @@ func (m *qam) Design(actionSize int) policies.Design {
 }
 
 func qamDefaults(paper bool) qam {
-	m := qam{Tilt: 2, NormalizeGradient: true, Pessimism: 0.5, FlowSteps: 5}
+	var m qam
 	m.Common, m.TD = offlineDefaults(paper)
 	m.Aggregate = critics.Mean // its pessimism is a setting of its own
-	if paper {                 // as for the paper's two-cube tasks
-		m.Chunk, m.Critics, m.Steps = 5, 10, 500_000
-		m.Tilt, m.NormalizeGradient, m.FlowSteps = 1, false, 10
+	m.Tilt = 2
+	m.NormalizeGradient = true
+	m.Pessimism = 0.5
+	m.FlowSteps = 5
+	if paper { // as for the paper's two-cube tasks
+		m.Chunk = 5
+		m.Critics = 10
+		m.Steps = 500_000
+		m.Tilt = 1
+		m.NormalizeGradient = false
+		m.FlowSteps = 10
 	}
 	return m
 }
@@ -123,5 +145,10 @@ func qamDefaults(paper bool) qam {
 func newQAM(paper bool) Algorithm { return new(qamDefaults(paper)) }
 
 func init() {
-	Register(Method{"qam", "Q-learning with Adjoint Matching: a many-step flow learns the data tilted by exp(Q)", FamilyOffline, newQAM})
+	Register(Method{
+		Name:    "qam",
+		Summary: "Q-learning with Adjoint Matching: a many-step flow learns the data tilted by exp(Q)",
+		Family:  FamilyOffline,
+		New:     newQAM,
+	})
 }

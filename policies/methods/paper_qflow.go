@@ -26,6 +26,12 @@ type qflow struct {
 	ValueFrequencies int `toml:"value_frequencies" min:"0" max:"512"`
 }
 
+// Update trains the critics, the inner value V and the policy's velocity v. The policy's flow takes x_t on to the
+// action Psi(s, x_t, t).
+//
+//	L_Q  = (Q(s, a) - sg(R + gamma Qbar(s', a')))^2                      a' from the policy
+//	L_V  = (V(s, x_t, t) - sg(Qbar(s, Psi(s, x_t, t))))^2                Eq. 8
+//	L_pi = |v(s, x_t, t) - sg(a - z + grad V(s, x_t, t) / lambda)|^2     Eq. 9
 func (m *qflow) Update(u *Update) {
 	criticLoss := m.CriticLoss(u, m.nextValue(u))
 	m.trainPolicy(u, u.Design.Critic.Target().Q(u.Builder, m.Aggregate))
@@ -45,7 +51,7 @@ func (m *qflow) trainPolicy(u *Update, q critics.Func) {
 	valueLoss := nn.MeanSquare(Sub(value(x), StopGradient(outcome)))
 
 	// Eq. 9.
-	guided := Add(Sub(u.Latent, z), MulScalar(valueSlope(u, value, x, m.NormalizeGradient), m.Guidance))
+	guided := Add(Sub(u.Latent, z), MulScalar(valueGradient(u, value, x, m.NormalizeGradient), m.Guidance))
 	actorLoss := u.CloningError(Sub(actor.Velocity(u.Builder, u.Observation, x, t), guided))
 
 	u.Minimize("value_loss", valueLoss, "value")
@@ -72,14 +78,25 @@ func (m *qflow) Design(actionSize int) policies.Design {
 }
 
 func newQFlow(paper bool) Algorithm {
-	m := &qflow{Guidance: 0.3, NormalizeGradient: true, FlowSteps: 5}
+	m := &qflow{}
 	m.Common, m.TD = offlineDefaults(paper)
+	m.Guidance = 0.3
+	m.NormalizeGradient = true
+	m.FlowSteps = 5
 	if paper { // as for the paper's two-cube tasks
-		m.Guidance, m.NormalizeGradient, m.FlowSteps, m.ValueFrequencies = 0.5, false, 10, 8
+		m.Guidance = 0.5
+		m.NormalizeGradient = false
+		m.FlowSteps = 10
+		m.ValueFrequencies = 8
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"qflow", "Q-Flow: a many-step flow, guided by the value of each point on its way", FamilyOffline, newQFlow})
+	Register(Method{
+		Name:    "qflow",
+		Summary: "Q-Flow: a many-step flow, guided by the value of each point on its way",
+		Family:  FamilyOffline,
+		New:     newQFlow,
+	})
 }

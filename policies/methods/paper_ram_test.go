@@ -18,7 +18,7 @@ func TestRAMLossByHand(t *testing.T) {
 }
 
 func TestRAMReachesTheTiltOfALinearReward(t *testing.T) {
-	b := settle(t, "ram", 400, tilted, func(m *ram, u *Update) { tiltNormal(u, &m.rewarded, m.adjointLoss) })
+	b := settle(t, "ram", 400, tilted, func(m *ram, u *Update) { tiltNormal(u, &m.groupRelative, m.adjointLoss) })
 	wantNear(t, "the mean", b.theta(), 0.75, 0.02)
 }
 

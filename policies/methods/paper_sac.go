@@ -9,13 +9,19 @@ import (
 )
 
 // sac is Soft Actor-Critic with a learned temperature: Haarnoja et al., arXiv 1812.05905.
-// Its Gaussian actor has one mode. It is the baseline that the other methods are held against.
+// Its Gaussian actor has one mode. It is the baseline that the other methods are compared with.
 type sac struct {
 	Common
 	TD
 	temperature
 }
 
+// Update trains the critics, the actor pi and the temperature alpha. With a' ~ pi(s') and a_pi ~ pi(s):
+//
+//	y       = sg(R + gamma (Qbar(s', a') - alpha log pi(a' | s')))
+//	J_Q     = (Q(s, a) - y)^2
+//	J_pi    = alpha log pi(a_pi | s) - min Q(s, a_pi)
+//	J_alpha = log(alpha) sg(-log pi(a_pi | s) - H_target)
 func (m *sac) Update(u *Update) {
 	// Critics: the soft value of the next state includes its entropy.
 	next, logDensity := u.Design.Sampler.(policies.Gaussian).Draw(u.Builder, m.Squash, u.Next)
@@ -29,30 +35,45 @@ func (m *sac) Update(u *Update) {
 // trainActor maximises Q + alpha H, and moves alpha so that H meets its target.
 func (m *sac) trainActor(u *Update, q critics.Func) {
 	latent, logDensity := u.Design.Sampler.(policies.Gaussian).Draw(u.Builder, m.Squash, u.Observation)
-	u.Minimize("actor_loss", ReduceAllMean(Sub(Mul(m.alpha(u), logDensity), q(u.Observation, m.Squash.Apply(latent)))), "actor")
-	m.steer(u, Neg(logDensity))
+	loss := Sub(Mul(m.alpha(u), logDensity), q(u.Observation, m.Squash.Apply(latent)))
+	u.Minimize("actor_loss", ReduceAllMean(loss), "actor")
+	m.trainTemperature(u, Neg(logDensity))
 }
 
 func (m *sac) Design(actionSize int) policies.Design {
 	return policies.Design{
-		Sampler: policies.Gaussian{Net: m.Net("actor", 2*actionSize), MinLogStd: -5, MaxLogStd: 2}, Squash: m.Squash,
-		Critic: m.Ensemble(&m.Common), Aggregate: critics.Minimum,
-		Exploit: policies.Rule{Mode: policies.ModeCentre}, Explore: policies.Rule{Mode: policies.ModeSample},
+		Sampler:   policies.Gaussian{Net: m.Net("actor", 2*actionSize), MinLogStd: -5, MaxLogStd: 2},
+		Squash:    m.Squash,
+		Critic:    m.Ensemble(&m.Common),
+		Aggregate: critics.Minimum,
+		Exploit:   policies.Rule{Mode: policies.ModeCentre},
+		Explore:   sampleRule,
 	}
 }
 
 func (m *sac) Validate() error { return needsDensity("sac", m.Squash) }
 
 func newSAC(paper bool) Algorithm {
-	m := &sac{Common: DefaultCommon(), TD: DefaultTD(), temperature: temperature{Alpha: 0.05, TargetEntropy: -1}}
+	m := &sac{Common: DefaultCommon(), TD: DefaultTD()}
+	m.Alpha = 0.05
+	m.TargetEntropy = -1
 	if paper {
 		m.Common = paperCommon(2, 256)
-		m.Activation, m.Squash, m.Warmup, m.Alpha, m.RewardScale = nn.ReLU, policies.SquashTanh, 10_000, 1, 1
+		m.Activation = nn.ReLU
+		m.Squash = policies.SquashTanh
+		m.Warmup = 10_000
+		m.Alpha = 1
+		m.RewardScale = 1
 	}
 	m.Offline = 0
 	return m
 }
 
 func init() {
-	Register(Method{"sac", "Soft Actor-Critic with a Gaussian actor: the baseline", FamilyOnline, newSAC})
+	Register(Method{
+		Name:    "sac",
+		Summary: "Soft Actor-Critic with a Gaussian actor: the baseline",
+		Family:  FamilyOnline,
+		New:     newSAC,
+	})
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/policies/internal/candidates"
 )
 
 // sdac is the soft diffusion actor-critic: Ma, Chen, Wang, Li and Dai, "Efficient Online
@@ -15,7 +16,7 @@ import (
 type sdac struct {
 	Common
 	TD
-	selection
+	bestOfN
 	denoising
 	// actions that are valued for each noised one (K)
 	Draws int `toml:"draws" min:"2" max:"1024"`
@@ -25,10 +26,18 @@ type sdac struct {
 	NoiseScale float64 `toml:"noise_scale" min:"0.01"`
 }
 
+// Update trains the critics as in bestOfN, and the denoiser eps around the target's own pair (s', a'):
+//
+//	a_t  = sqrt(abar_t) a' + sqrt(1 - abar_t) z             at a random step t
+//	b_i  = (a_t - sqrt(1 - abar_t) z_i) / sqrt(abar_t)      for K noises z_i
+//	w    = softmax_i(min Q(s', b_i) / lambda)
+//	L_pi = |eps(s', a_t, t) - sg(sum_i w_i z_i)|^2          which has the gradient of Eq. 14
+//
+// Under a smooth squash, w also has the squash's Jacobian at b_i as a factor.
 func (m *sdac) Update(u *Update) {
-	const coldest = 1e-6
+	const minLambda = 1e-6
 	next, latent := m.actNext(u)
-	lambda := MaxScalar(MulScalar(m.noise(u), m.Temperature), coldest)
+	lambda := MaxScalar(MulScalar(m.noise(u), m.Temperature), minLambda)
 
 	// The loss is right wherever the noised actions lie, so the target's pair (s', a') serves again.
 	m.train(u, &m.TD, m.CriticLoss(u, m.TargetValue(u, next)), func() *Node {
@@ -40,17 +49,18 @@ func (m *sdac) Update(u *Update) {
 func (m *sdac) actorLoss(u *Update, q critics.Func, lambda, observation, latent *Node) *Node {
 	actor := u.Design.Sampler.(policies.DDPM)
 	noised := actor.Noise(u.Builder, latent)
-	return nn.MeanSquare(Sub(actor.Predict(u.Builder, observation, noised), m.expectedNoise(u.Builder, q, lambda, observation, noised)))
+	predicted := actor.Predict(u.Builder, observation, noised)
+	return nn.MeanSquare(Sub(predicted, m.expectedNoise(u.Builder, q, lambda, observation, noised)))
 }
 
-// expectedNoise is the mean noise in noised.X, if its action came from exp(Q / lambda).
-func (m *sdac) expectedNoise(b *nn.Builder, q critics.Func, lambda, observation *Node, noised policies.Noised) *Node {
-	origins, noise := noised.Origins(b, m.Draws)
+// expectedNoise is the mean noise in n.X, if its action came from exp(Q / lambda).
+func (m *sdac) expectedNoise(b *nn.Builder, q critics.Func, lambda, observation *Node, n policies.Noised) *Node {
+	origins, noise := n.Origins(b, m.Draws)
 	logDensity := Div(m.Squash.Before(q)(nn.Tile(observation, m.Draws), origins), lambda)
 	if m.Squash != policies.SquashClip {
 		logDensity = Add(logDensity, nn.RowSum(m.Squash.LogSlope(origins)))
 	}
-	return policies.SoftMean(m.Draws, noise, logDensity)
+	return candidates.SoftMean(m.Draws, noise, logDensity)
 }
 
 func (m *sdac) Design(actionSize int) policies.Design {
@@ -58,19 +68,27 @@ func (m *sdac) Design(actionSize int) policies.Design {
 }
 
 func newSDAC(paper bool) Algorithm {
-	m := &sdac{
-		Common: DefaultCommon(), TD: steadyTD(), selection: defaultSelection(), denoising: newDenoising(paper),
-		Draws: 16, Temperature: 0.1, NoiseScale: 0.5,
-	}
-	m.ActorEvery, m.Tau, m.Steps = 2, 0.01, 15_000
+	m := &sdac{Common: DefaultCommon(), TD: multiStepTD(), bestOfN: defaultBestOfN(), denoising: newDenoising(paper)}
+	m.Draws = 16
+	m.Temperature = 0.1
+	m.NoiseScale = 0.5
+	m.ActorEvery = 2
+	m.Tau = 0.01
+	m.Steps = 15_000
 	if paper {
-		m.Common, m.TD, m.selection = paperSelection()
-		m.Draws, m.Temperature = 64, 2
+		m.Common, m.TD, m.bestOfN = paperBestOfN()
+		m.Draws = 64
+		m.Temperature = 2
 	}
 	m.Offline = 0
 	return m
 }
 
 func init() {
-	Register(Method{"sdac", "soft diffusion actor-critic: a denoiser learns exp(Q) from the critic's values alone", FamilyOnline, newSDAC})
+	Register(Method{
+		Name:    "sdac",
+		Summary: "soft diffusion actor-critic: a denoiser learns exp(Q) from the critic's values alone",
+		Family:  FamilyOnline,
+		New:     newSDAC,
+	})
 }

@@ -54,7 +54,7 @@ func TestSDPOStopsWhereItsSafeguardSays(t *testing.T) {
 
 func TestSDPOMovesOneStepActionsToTheCorrectedMode(t *testing.T) {
 	b := tuneClone(t, "two modes", twoModes, "sdpo", 500, map[string]any{"learning_rate": 2e-3, "actor_rate": 5e-3, "beta": 1, "anchor": 0.1})
-	b.judge(func(batch *msgs.Batch, row int) {
+	b.trainOnFeedback(func(batch *msgs.Batch, row int) {
 		size := max(batch.Action[row], -batch.Action[row])
 		batch.Action[row], batch.Proposed[row] = size, -size
 	})

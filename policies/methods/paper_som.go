@@ -6,6 +6,7 @@ import (
 	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/policies/internal/candidates"
 )
 
 // som is score-based one-step MeanFlow policy optimisation: Kim, Ki, Ahn and Lee, arXiv 2605.23365.
@@ -17,7 +18,7 @@ import (
 type som struct {
 	Common
 	TD
-	selection
+	bestOfN
 	// actions from which each score is estimated (K)
 	Draws int `toml:"draws" min:"2" max:"1024"`
 	// alpha, the factor on Q in the exponent
@@ -36,10 +37,19 @@ type som struct {
 
 // Beta rises in a straight line from the action to the noise.
 const (
-	somBetaMin, somBetaMax = 0.1, 20
-	somLeastTime           = 1e-3
+	somBetaMin   = 0.1
+	somBetaMax   = 20
+	somLeastTime = 1e-3
 )
 
+// Update trains the critics as in bestOfN, or their Normal heads by critics.NormalLoss, and the mean velocity w.
+// With x_r = k a + sigma z, K draws c_i = (x_r - sigma z_i) / k, and dw/dr taken along the flow v:
+//
+//	score = grad_x log sum_i exp(alpha min Q(s, c_i))             Eq. 5; Eq. 8 gives it a fixed length
+//	v     = beta(r) / 2 (x_r + score)
+//	L_pi  = |w(s, x_r, r, t) - sg(v + (t-r) dw/dr)|^2             Eq. 7
+//
+// That is under a clip. Under a smooth squash, drift estimates x_r + score as a whole.
 func (m *som) Update(u *Update) {
 	next, _ := m.actNext(u)
 	m.train(u, &m.TD, m.criticLoss(u, next), func() *Node { return m.actorLoss(u, u.Q(critics.Minimum)) })
@@ -103,7 +113,7 @@ func (m *som) score(q critics.Func, observation, draws, slope *Node) *Node {
 		variance := ReduceMean(Square(Sub(each, ReduceAndKeep(each, ReduceMean, 0))), 0)
 		factor = StopGradient(Div(factor, AddScalar(Sqrt(variance), 1e-6)))
 	}
-	score := Mul(Mul(factor, slope), policies.SoftMean(m.Draws, gradients, Mul(nn.Tile(factor, m.Draws), values)))
+	score := Mul(Mul(factor, slope), candidates.SoftMean(m.Draws, gradients, Mul(nn.Tile(factor, m.Draws), values)))
 	if m.ScoreLength > 0 {
 		return MulScalar(nn.UnitRows(score), m.ScoreLength)
 	}
@@ -114,27 +124,46 @@ func (m *som) Design(actionSize int) policies.Design {
 	actor := m.flowMap(actionSize, m.TimeFeatures)
 	d := m.design(&m.Common, &m.TD, actor, policies.ModeBest)
 	if m.Distributional {
-		d.Critic.Head, d.Critic.Net.Out = critics.Normal, 2
+		d.Critic.Head = critics.Normal
+		d.Critic.Net.Out = 2
 	}
 	return d
 }
 
 func newSOM(paper bool) Algorithm {
-	// Scores of a fixed length make a flow so stiff that a small network's map misses the mode.
-	m := &som{
-		Common: DefaultCommon(), TD: steadyTD(), selection: defaultSelection(),
-		Draws: 8, Sharpness: 3, Standardise: true, Distributional: true, JumpsToEnd: 0.5,
-	}
-	m.ActorEvery, m.Tau, m.Steps = 2, 0.01, 15_000
+	m := &som{Common: DefaultCommon(), TD: multiStepTD(), bestOfN: defaultBestOfN()}
+	m.Draws = 8
+	m.Sharpness = 3
+	m.Standardise = true
+	m.ScoreLength = 0 // a fixed length makes the flow so stiff that a small network's map misses the mode
+	m.Distributional = true
+	m.JumpsToEnd = 0.5
+	m.ActorEvery = 2
+	m.Tau = 0.01
+	m.Steps = 15_000
 	if paper {
-		m.Common, m.TD, m.selection = paperSelection()
-		m.Activation, m.LearningRate, m.Warmup, m.Steps, m.ActorEvery = nn.GELU, 1e-4, 100_000, 5_000_000, 1
-		m.Draws, m.Sharpness, m.ScoreLength, m.NoiseUntil, m.TimeFeatures, m.JumpsToEnd = 100, 1, 25, 0.06, 16, 0
+		m.Common, m.TD, m.bestOfN = paperBestOfN()
+		m.Activation = nn.GELU
+		m.LearningRate = 1e-4
+		m.Warmup = 100_000
+		m.Steps = 5_000_000
+		m.ActorEvery = 1
+		m.Draws = 100
+		m.Sharpness = 1
+		m.ScoreLength = 25
+		m.NoiseUntil = 0.06
+		m.TimeFeatures = 16
+		m.JumpsToEnd = 0
 	}
 	m.Offline = 0
 	return m
 }
 
 func init() {
-	Register(Method{"som", "score-based MeanFlow: a one-step actor learns the flow that the critic's gradient defines", FamilyOnline, newSOM})
+	Register(Method{
+		Name:    "som",
+		Summary: "score-based MeanFlow: a one-step actor learns the flow that the critic's gradient defines",
+		Family:  FamilyOnline,
+		New:     newSOM,
+	})
 }

@@ -13,7 +13,7 @@ import (
 // was rated above the median.
 type upo struct {
 	Common
-	judged
+	operatorFeedback
 	// factor on the log-ratio (the paper's beta/T): large stops sooner, nearer the reference
 	Beta float64 `toml:"beta" min:"1e-9"`
 	// extra weight of a score for its distance from the median (c)
@@ -26,12 +26,20 @@ type upo struct {
 	ReferenceRate float64 `toml:"reference_rate" min:"0" max:"1"`
 }
 
+// Update trains the velocity v on rows with a rating, which is above 0 for a better episode:
+//
+//	e(v) = |v(s, x_t, t) - (a - z)|^2                          averaged over draws of z and t
+//	h    = -beta (e(v) - e(v_ref)) + sg(b(s))                  -e stands in for log pi
+//	L    = (1 + c |rating|) softplus(-sign(rating) h)          Eq. 10
+//
+// The baseline b is ours, and has the same loss with b(s) for h. operatorFeedback adds the anchor to L, and the
+// one-step actor is distilled from v.
 func (m *upo) Update(u *Update) {
 	rows := nn.Rows(u.Rating)
 	draws := func(x *Node) *Node { return nn.Tile(firstRows(x, rows), m.Draws) }
 	// An episode that was bad because it had to be rescued says nothing against the rescue.
 	counted := Mul(firstRows(u.Valid, rows), OneMinus(Mul(u.Corrected, NegativeIndicator(u.Rating))))
-	excess := anywhere(u, draws(u.Observation), draws(u.Latent)).excess(draws(counted))
+	excess := velocitiesAtRandom(u, draws(u.Observation), draws(u.Latent)).excessError(draws(counted))
 
 	h := MulScalar(ReduceMean(nn.Untile(excess, m.Draws), 0), -m.Beta)
 	u.Metric("margin", Mul(Sign(u.Rating), h)) // stays near 0 if the ratings have nothing to do with the actions
@@ -45,7 +53,7 @@ func (m *upo) Update(u *Update) {
 }
 
 // baseline trains the log-odds of a better episode given the observation alone, and returns them.
-// With the paper's one threshold, every action after a wrong turn is pushed away, however sound it is.
+// With the paper's one threshold, every action after a wrong turn is penalised, however sound it is.
 func (m *upo) baseline(u *Update) *Node {
 	odds := m.Net("baseline", 1).Apply(u.Builder, firstRows(u.Observation, nn.Rows(u.Rating)))
 	u.Minimize("baseline_loss", m.ratingLoss(odds, u.Rating), "baseline")
@@ -54,7 +62,8 @@ func (m *upo) baseline(u *Update) *Node {
 
 // ratingLoss is Eq. 10: the weighted cross-entropy of sigmoid(h) against rating > 0.
 func (m *upo) ratingLoss(h, rating *Node) *Node {
-	return ReduceAllMean(Mul(OnePlus(MulScalar(Abs(rating), m.Confidence)), softplus(Neg(Mul(Sign(rating), h)))))
+	weight := OnePlus(MulScalar(Abs(rating), m.Confidence))
+	return ReduceAllMean(Mul(weight, softplus(Neg(Mul(Sign(rating), h)))))
 }
 
 func (m *upo) Design(actionSize int) policies.Design { return m.design(&m.Common, actionSize) }
@@ -62,16 +71,31 @@ func (m *upo) Design(actionSize int) policies.Design { return m.design(&m.Common
 func (m *upo) Feedback() msgs.Feedback { return msgs.FeedbackRatings }
 
 func newUPO(paper bool) Algorithm {
-	m := &upo{Beta: 0.5, Confidence: 5, Baseline: true, Draws: 2}
+	m := &upo{}
 	m.Common, m.tuning = tuningDefaults()
-	m.Anchor, m.Steps = 0.01, 12_000
+	m.Beta = 0.5
+	m.Confidence = 5
+	m.Baseline = true
+	m.Draws = 2
+	m.Anchor = 0.01
+	m.Steps = 12_000
 	if paper { // one pass over its data is 78 updates, after which it replaces the reference
-		m.Beta, m.Draws, m.Anchor, m.ReferenceRate, m.LearningRate, m.FinalRate = 1000, 1, 0, 1.0/78, 1e-5, 1
+		m.Beta = 1000
+		m.Draws = 1
+		m.Anchor = 0
+		m.ReferenceRate = 1.0 / 78
+		m.LearningRate = 1e-5
+		m.FinalRate = 1
 		m.Baseline = false
 	}
 	return m
 }
 
 func init() {
-	Register(Method{"upo", "unpaired preference optimisation: learns from episodes marked good or bad, or scored", FamilyFeedback, newUPO})
+	Register(Method{
+		Name:    "upo",
+		Summary: "unpaired preference optimisation: learns from episodes marked good or bad, or scored",
+		Family:  FamilyFeedback,
+		New:     newUPO,
+	})
 }

@@ -42,7 +42,7 @@ func TestUPOSlopeOnANormalField(t *testing.T) {
 		const rows = 200_000
 		y := u.Normal(rows, 1)
 		v := againstStandard(u, theta(u.Builder), u.Full(1), y, u.NormalLike(y), u.Uniform(rows, 1))
-		u.Metric("slope", Gradient(m.ratingLoss(Neg(v.excess(OnesLike(y))), y), theta(u.Builder))[0])
+		u.Metric("slope", Gradient(m.ratingLoss(Neg(v.excessError(OnesLike(y))), y), theta(u.Builder))[0])
 	})
 	wantNear(t, "the slope", got["slope"], -(math.Sqrt(2/math.Pi)+5)/2*math.Pi/2, 0.1)
 }
@@ -77,7 +77,7 @@ func TestUPOSaysNothingAgainstARescue(t *testing.T) {
 func TestUPOMovesOneStepActionsByTheMarks(t *testing.T) {
 	train := func(t *testing.T, good func(action float32, row int) bool) *bandit {
 		b := tuneClone(t, "two modes", twoModes, "upo", 500, map[string]any{"learning_rate": 2e-3, "actor_rate": 5e-3, "beta": 0.3, "anchor": 0.2})
-		b.judge(func(batch *msgs.Batch, row int) {
+		b.trainOnFeedback(func(batch *msgs.Batch, row int) {
 			if batch.Rating[row], batch.Corrected[row] = -0.5, 0; good(batch.Action[row], row) {
 				batch.Rating[row] = 0.5
 			}

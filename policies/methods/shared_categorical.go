@@ -8,9 +8,9 @@ import (
 	"github.com/stride-rl/stride/nn"
 )
 
-// categorical holds the settings of critics that give a chance to each of a range of returns.
+// categorical holds the settings of critics that give a probability to each of a range of returns.
 type categorical struct {
-	// returns that a critic gives chances to
+	// returns that a critic gives probabilities to
 	Atoms int `toml:"atoms" min:"2" max:"1024"`
 	// the lowest of them, in the task's units; with value_max also 0, both follow the rewards
 	ValueMin float64 `toml:"value_min"`
@@ -20,12 +20,13 @@ type categorical struct {
 
 // withAtoms gives an ensemble the categorical head.
 func (c *categorical) withAtoms(e *critics.Ensemble) *critics.Ensemble {
-	e.Head, e.Net.Out = critics.Categorical, c.Atoms
+	e.Head = critics.Categorical
+	e.Net.Out = c.Atoms
 	return e
 }
 
 // softReward adds the next state's entropy bonus to the reward, and sets the atoms to cover the
-// returns that follow. Single samples of the bonus are wild, so its mean stands for them there.
+// returns that follow. Single samples of the bonus are noisy, so its mean stands for them there.
 func (c *categorical) softReward(u *Update, bonus *Node) *Node {
 	if c.ValueMin == c.ValueMax {
 		critics.WidenRange(u.Builder, Add(u.Reward, Mul(u.Discount, ReduceAllMean(bonus))), u.Discount)
@@ -38,7 +39,8 @@ func (c *categorical) softReward(u *Update, bonus *Node) *Node {
 
 func (c *categorical) checkRange() error {
 	if c.ValueMin >= c.ValueMax && (c.ValueMin != 0 || c.ValueMax != 0) {
-		return tomlfile.KeyErrorf("value_max", "value_max must be above value_min, which is %v, not %v", c.ValueMin, c.ValueMax)
+		return tomlfile.KeyErrorf("value_max",
+			"value_max must be above value_min, which is %v, not %v", c.ValueMin, c.ValueMax)
 	}
 	return nil
 }

@@ -64,20 +64,38 @@ func (c *Common) common() *Common { return c }
 // DefaultCommon is sized for two laptop cores.
 func DefaultCommon() Common {
 	return Common{
-		Hidden: []int{64, 64}, Activation: nn.GELU, Squash: policies.SquashErf, Chunk: 1, Normalize: true,
-		History: 1, Frame: frameAuto, Margin: 0.1, Predict: predictVelocity,
-		Batch: 128, LearningRate: 1e-3, FinalRate: 0.1, UpdatesPerStep: 1, Warmup: 1000, PublishEvery: 25,
-		Offline: 10_000, Steps: 20_000,
+		Hidden:         []int{64, 64},
+		Activation:     nn.GELU,
+		Squash:         policies.SquashErf,
+		Chunk:          1,
+		History:        1,
+		Frame:          frameAuto,
+		Margin:         0.1,
+		Predict:        predictVelocity,
+		Normalize:      true,
+		Batch:          128,
+		LearningRate:   1e-3,
+		FinalRate:      0.1,
+		UpdatesPerStep: 1,
+		Warmup:         1000,
+		PublishEvery:   25,
+		Offline:        10_000,
+		Steps:          20_000,
 	}
 }
 
 // paperCommon holds what most of the papers share, with layers of the given width.
 func paperCommon(layers, width int) Common {
 	c := DefaultCommon()
-	c.Hidden, c.Squash, c.Normalize = slices.Repeat([]int{width}, layers), policies.SquashClip, false
-	c.Batch, c.LearningRate, c.FinalRate = 256, 3e-4, 1
+	c.Hidden = slices.Repeat([]int{width}, layers)
+	c.Squash = policies.SquashClip
+	c.Normalize = false
+	c.Batch = 256
+	c.LearningRate = 3e-4
+	c.FinalRate = 1
 	c.Frame = frameBounds
-	c.Offline, c.Steps = 1_000_000, 1_000_000
+	c.Offline = 1_000_000
+	c.Steps = 1_000_000
 	return c
 }
 
@@ -85,6 +103,9 @@ func paperCommon(layers, width int) Common {
 func (c *Common) Net(name string, out int) nn.MLP {
 	return nn.MLP{Name: name, Hidden: c.Hidden, Out: out, Activation: c.Activation}
 }
+
+// sampleRule acts with one draw from the sampler.
+var sampleRule = policies.Rule{Mode: policies.ModeSample}
 
 // The values of the setting predict.
 const (
@@ -122,7 +143,7 @@ type TD struct {
 	RewardScale float64 `toml:"reward_scale" min:"0"`
 	// updates that new critics make before their values may change a policy that is being fine-tuned
 	CriticLead int `toml:"critic_lead" min:"0"`
-	// factor on the critics' pull on an offline method's actor; follows the data
+	// factor on the Q term in the loss of an offline method's actor; follows the data
 	ValueWeight float64 `toml:"value_weight" min:"0"`
 	// how far an offline method ignores its critics before any interaction: 1 only clones; follows the data
 	Caution float64 `toml:"caution" min:"0" max:"1"`
@@ -132,7 +153,24 @@ func (t *TD) td() *TD { return t }
 
 // DefaultTD is twin critics with the pessimistic target.
 func DefaultTD() TD {
-	return TD{Gamma: 0.99, NStep: 1, Tau: 0.005, Critics: 2, Aggregate: critics.Minimum, CriticLead: 1500, ValueWeight: 1}
+	return TD{
+		Gamma:       0.99,
+		NStep:       1,
+		Tau:         0.005,
+		Critics:     2,
+		Aggregate:   critics.Minimum,
+		CriticLead:  1500,
+		ValueWeight: 1,
+	}
+}
+
+// multiStepTD is the default of most methods that learn online. Once a policy stops failing, single steps
+// barely tell its actions apart, and it drifts until it fails again.
+func multiStepTD() TD {
+	t := DefaultTD()
+	t.NStep = 3
+	t.LayerNorm = true
+	return t
 }
 
 // Ensemble describes the critics.
@@ -145,6 +183,12 @@ func (t *TD) Ensemble(c *Common) *critics.Ensemble {
 // TargetValue is the target critics' value of an action at the next observation.
 func (t *TD) TargetValue(u *Update, next *Node) *Node {
 	return u.Design.Critic.Target().Q(u.Builder, t.Aggregate)(u.Next, next)
+}
+
+// nextValue is Qbar(s', a'), for an action a' of the policy as it would be deployed.
+func (t *TD) nextValue(u *Update) *Node {
+	next, _ := u.Design.Act(u.Builder, u.Design.Exploit, u.Next)
+	return t.TargetValue(u, next)
 }
 
 // CriticLoss is the critics' squared error against reward + discount * nextValue.

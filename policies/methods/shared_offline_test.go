@@ -21,8 +21,8 @@ func risingOutwards(rng *rand.Rand, action []float32) float64 {
 	return 0.8 + 0.4*math.Abs(float64(action[0]))
 }
 
-// temptedActions trains on risingOutwards. The critics have no LayerNorm, which would level them off.
-func temptedActions(t *testing.T, method string, settings map[string]any) []float32 {
+// actionsOnRisingReward trains on risingOutwards. The critics have no LayerNorm, which would level them off.
+func actionsOnRisingReward(t *testing.T, method string, settings map[string]any) []float32 {
 	all := map[string]any{"batch": 128, "learning_rate": 1e-2, "tau": 0.05, "layer_norm": false}
 	maps.Copy(all, settings)
 	b := newBandit(t, method, 1, 1500, all)
@@ -56,7 +56,7 @@ func TestOfflineMethodsKeepBothModesAndStayWithTheData(t *testing.T) {
 			continue
 		}
 		t.Run(m.Name, func(t *testing.T) {
-			actions := temptedActions(t, m.Name, nil)
+			actions := actionsOnRisingReward(t, m.Name, nil)
 			left, right, edges := share(actions, -0.8, -0.2), share(actions, 0.2, 0.8), 1-share(actions, -0.8, 0.8)
 			if left < 0.25 || right < 0.25 || left+right < 0.8 || edges > 0.05 {
 				t.Errorf("of the actions, %.2f are at the left mode, %.2f at the right and %.2f at the edges", left, right, edges)
@@ -67,7 +67,7 @@ func TestOfflineMethodsKeepBothModesAndStayWithTheData(t *testing.T) {
 
 // The edges do tempt: with nothing to hold it back, an actor goes there.
 func TestUntiedActorLeavesTheData(t *testing.T) {
-	actions := temptedActions(t, "fql", map[string]any{"alpha": 0, "flow_steps": 1})
+	actions := actionsOnRisingReward(t, "fql", map[string]any{"alpha": 0, "flow_steps": 1})
 	wantNear(t, "the share of actions at the edges", 1-share(actions, -0.8, 0.8), 1, 0.1)
 }
 

@@ -11,8 +11,8 @@ import (
 // against a frozen reference. Here both start as the velocity w(x, t, t) of a flow map, and the flow
 // map itself, which the robot runs in one step, is distilled from the tuned velocity as that learns.
 //
-// One network cannot play both parts: a jump that is trained on its own velocity drags it along,
-// and the two shrink or blow up together.
+// One network cannot be both: training a jump on the network's own velocity changes that velocity too,
+// and the two collapse or diverge together.
 type tuning struct {
 	// sines and cosines for each time; 0 feeds the time itself
 	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
@@ -25,8 +25,7 @@ type tuning struct {
 func (c *tuning) design(common *Common, actionSize int) policies.Design {
 	actor := common.flowMap(actionSize, c.TimeFeatures)
 	actor.Consistent = true
-	sample := policies.Rule{Mode: policies.ModeSample}
-	return policies.Design{Sampler: actor, Squash: common.Squash, Exploit: sample, Explore: sample}
+	return policies.Design{Sampler: actor, Squash: common.Squash, Exploit: sampleRule, Explore: sampleRule}
 }
 
 // tunable reports whether a policy has a velocity that describes its actions. Following any other
@@ -101,24 +100,24 @@ func velocitiesAt(u *Update, observation, latent, z, t *Node) velocities {
 	}
 }
 
-// anywhere is velocitiesAt fresh noise and a uniform time.
-func anywhere(u *Update, observation, latent *Node) velocities {
+// velocitiesAtRandom is velocitiesAt fresh noise and a uniform time.
+func velocitiesAtRandom(u *Update, observation, latent *Node) velocities {
 	return velocitiesAt(u, observation, latent, u.NormalLike(latent), u.Uniform(nn.Rows(latent), 1))
 }
 
-// excess is each row's flow-matching error less the reference's, over the elements in the mask.
+// excessError is each row's flow-matching error less the reference's, over the elements in the mask.
 // Its negative stands in for log pi - log pi_ref.
-func (v velocities) excess(mask *Node) *Node {
+func (v velocities) excessError(mask *Node) *Node {
 	return nn.RowMean(Mul(mask, Sub(Square(Sub(v.own, v.target)), Square(Sub(v.reference, v.target)))))
 }
 
-// drift is the mean square distance from the reference's velocity. It stands in for the KL divergence.
-func (v velocities) drift() *Node { return nn.MeanSquare(Sub(v.own, v.reference)) }
+// divergence is the mean square distance from the reference's velocity. It stands in for the KL.
+func (v velocities) divergence() *Node { return nn.MeanSquare(Sub(v.own, v.reference)) }
 
 // train takes a step down a loss for the tuned velocity, and one for the actor towards a path.
 func (c *tuning) train(u *Update, loss *Node, p path) {
 	distillation := p.distillationLoss(u)
-	u.Adam.ClipNorm = 1 // a bad sample repels without bound
+	u.Adam.ClipNorm = 1 // the loss of a bad sample has no lower bound
 	u.Minimize("tuning_loss", loss, tuned.scope(u))
 	u.Adam.Rate = c.ActorRate
 	u.Minimize("actor_loss", distillation, "actor")
@@ -136,14 +135,22 @@ func (p path) distillationLoss(u *Update) *Node {
 
 	t = u.Uniform(rows, 1)
 	x := p.at(t)
-	velocity := nn.MeanSquare(Sub(actor.Velocity(u.Builder, p.observation, x, t, t), StopGradient(p.role.at(u, p.observation, x, t))))
-	return Add(jumps, velocity)
+	student := actor.Velocity(u.Builder, p.observation, x, t, t)
+	teacher := StopGradient(p.role.at(u, p.observation, x, t))
+	return Add(jumps, nn.MeanSquare(Sub(student, teacher)))
 }
 
 // tuningDefaults are where the feedback methods start from. Sizes come from the policy that is tuned.
 func tuningDefaults() (Common, tuning) {
 	c := DefaultCommon()
-	c.Batch, c.LearningRate, c.Warmup = 256, 1e-3, 500
-	c.Offline, c.Steps, c.UpdatesPerStep = 2000, 8000, 0.25
-	return c, tuning{FlowSteps: 4, ActorRate: 1e-3}
+	c.Batch = 256
+	c.LearningRate = 1e-3
+	c.Warmup = 500
+	c.Offline = 2000
+	c.Steps = 8000
+	c.UpdatesPerStep = 0.25
+	return c, tuning{
+		FlowSteps: 4,
+		ActorRate: 1e-3,
+	}
 }

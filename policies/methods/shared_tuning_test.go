@@ -79,12 +79,12 @@ func linear(b float64) critics.Func {
 }
 
 // tiltNormal trains the mean of N(theta, 0.5^2) on the reward 2x, which must bring it to 0.75.
-func tiltNormal(u *Update, m *rewarded, loss func(v velocities, advantage *Node) *Node) {
+func tiltNormal(u *Update, m *groupRelative, loss func(v velocities, advantage *Node) *Node) {
 	const rows = 2048
 	x := StopGradient(Add(theta(u.Builder), MulScalar(u.Normal(rows, 1), 0.5)))
 	z, t, variance := u.NormalLike(x), u.Uniform(rows, 1), u.Full(0.25)
 	v := velocities{normalField(theta(u.Builder), variance, x, z, t), normalField(u.Full(0), variance, x, z, t), Sub(x, z)}
-	u.Minimize("loss", loss(v, m.compare(u, path{observation: x, latent: x}, linear(2)).advantage), "theta")
+	u.Minimize("loss", loss(v, m.advantages(u, path{observation: x, latent: x}, linear(2)).advantage), "theta")
 }
 
 func TestALinearRewardTiltsTheOneStepPolicy(t *testing.T) {
@@ -109,8 +109,8 @@ func wantRightMode(t *testing.T, b *bandit) {
 	}
 }
 
-// judge trains on twoModes, after an operator has had a say on each row of feedback.
-func (b *bandit) judge(say func(batch *msgs.Batch, row int)) {
+// trainOnFeedback trains on twoModes, after an operator has had a say on each row of feedback.
+func (b *bandit) trainOnFeedback(say func(batch *msgs.Batch, row int)) {
 	b.t.Helper()
 	rng, batch := rand.New(rand.NewPCG(2, 2)), randomBatch(b.Learner, 0)
 	clear(batch.Observation)

@@ -12,6 +12,18 @@ import (
 
 // Update is the graph of one update while it is being built. Its nodes have one row for each
 // transition of a msgs.Batch, in the units that networks work in.
+//
+// The comment above each method's Update gives its equations in the paper's symbols, with these in common:
+//
+//	s, a, R, s'  Observation, Action, Reward and Next
+//	gamma        Discount, which is 0 after a termination
+//	Q, Qbar      the critics and their slow copies, merged by the key aggregate unless mean or min is written
+//	z, x_t       standard normal noise, and (1-t) z + t a: time 0 is noise, whichever way the paper's runs
+//	sg(x)        x as a constant
+//	|x|^2        the mean square of the components of x; a loss is also a mean over the rows
+//
+// The squash is left out: samplers work on latents, and critics on actions. So are the mask Valid on each cloning
+// term, and the factor Trust * value_weight on whatever an offline method's actor takes from Q.
 type Update struct {
 	*nn.Builder
 	Design policies.Design
@@ -19,11 +31,11 @@ type Update struct {
 	Observation, Next *Node // normalised
 	Action            *Node // a chunk, in [-1, 1]
 	Latent            *Node // Action before the squash
-	Valid             *Node // like Action: 0 for the padding past an episode's end and for the guard's safe command, else 1
+	Valid             *Node // like Action: 0 past an episode's end and for the guard's safe command, else 1
 	Reward, Discount  *Node // [rows, 1]; the reward is scaled
 	Ended             *Node // [rows, 1], in a rollout: 1 at an episode's last step
 
-	// For a Judged algorithm, these cover the first half of the rows.
+	// For a FeedbackBased algorithm, these cover the first half of the rows.
 	Proposed  *Node // like Latent: what the policy had asked for
 	Corrected *Node // like Valid: 1 where an operator overrode that
 	Rating    *Node // one column: above 0 in a better episode, below in a worse
@@ -43,18 +55,19 @@ type Update struct {
 	// Adam is the optimiser that Minimize uses.
 	Adam nn.Adam
 
-	pull       *Node // Trust, times the setting value_weight
-	actorWaits bool
-	metrics    []string
-	later      []stage
-	kept       map[string]int // the width of each column that Keep has been given
+	valueWeight *Node // Trust, times the setting value_weight
+	actorWaits  bool
+	metrics     []string
+	later       []stage
+	kept        map[string]int // the width of each column that Keep has been given
 }
 
 func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 	c, spec := l.algorithm.common(), l.setup.Spec
 	actionSize := spec.Action.Size()
 	flags := func(name string, rows int) *Node {
-		return Reshape(BroadcastToDims(b.Input(name, rows, c.Chunk, 1), rows, c.Chunk, actionSize), rows, c.Chunk*actionSize)
+		perComponent := BroadcastToDims(b.Input(name, rows, c.Chunk, 1), rows, c.Chunk, actionSize)
+		return Reshape(perComponent, rows, c.Chunk*actionSize)
 	}
 	frame := l.state.Frame
 	observed := frame.Observations() * spec.Observation.Size()
@@ -76,25 +89,26 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 		Online:         l.state.Online,
 		Phase:          phase,
 	}
-	u.Adam, u.pull = l.optimiser(u), u.Trust
+	u.Adam, u.valueWeight = l.optimiser(u), u.Trust
 	if t := tdOf(l.algorithm); t != nil {
-		u.pull = MulScalar(u.Trust, t.ValueWeight)
+		u.valueWeight = MulScalar(u.Trust, t.ValueWeight)
 	}
-	bend := l.nudge(u)
-	u.Action = bend(u.Action)
+	correct := l.nudge(u)
+	u.Action = correct(u.Action)
 	u.Latent = c.Squash.Invert(u.Action)
 	if l.clonesParent {
 		parents := b.Input("parent_action", rows, c.Chunk*actionSize)
-		l.cloneParent(u, bend(frame.Encode(b, spec.Action, observations, parents)))
+		l.cloneParent(u, correct(frame.Encode(b, spec.Action, observations, parents)))
 	}
 	if l.plan.Rollout > 0 && u.Online {
 		// A saturated action cannot be inverted, so a rollout brings the latents themselves.
 		u.Latent, u.Ended = b.Input("latent", rows, actionSize), b.Input("ended", rows, 1)
 	}
-	if judged := l.plan.Batch.FeedbackRows(); judged > 0 && rows == l.plan.Batch.Rows {
-		proposed := b.Input("proposed", judged, c.Chunk*actionSize)
-		u.Proposed = c.Squash.Invert(frame.Encode(b, spec.Action, firstRows(observations, judged), proposed))
-		u.Corrected, u.Rating = flags("corrected", judged), b.Input("rating", judged, 1)
+	if feedbackRows := l.plan.Batch.FeedbackRows(); feedbackRows > 0 && rows == l.plan.Batch.Rows {
+		proposed := b.Input("proposed", feedbackRows, c.Chunk*actionSize)
+		proposed = frame.Encode(b, spec.Action, firstRows(observations, feedbackRows), proposed)
+		u.Proposed = c.Squash.Invert(proposed)
+		u.Corrected, u.Rating = flags("corrected", feedbackRows), b.Input("rating", feedbackRows, 1)
 	}
 	return u
 }
@@ -108,7 +122,8 @@ func (l *Learner) optimiser(u *Update) nn.Adam {
 	case u.Online:
 		return nn.Adam{Rate: c.LearningRate, Scale: Anneal(1, c.FinalRate, u.OnlineProgress)}
 	default:
-		return nn.Adam{Rate: c.PretrainRate, Scale: Anneal(1, 0.01, DivScalar(u.Count, cmp.Or(l.setup.Offline, l.plan.Offline, 1)))}
+		progress := DivScalar(u.Count, cmp.Or(l.setup.Offline, l.plan.Offline, 1))
+		return nn.Adam{Rate: c.PretrainRate, Scale: Anneal(1, 0.01, progress)}
 	}
 }
 

@@ -8,10 +8,14 @@ import (
 	"github.com/stride-rl/stride/policies"
 )
 
-// rewarded is what awm and ram share. Their papers score a group of fresh samples for each prompt.
-// A robot has one try from each state, so here the critics' values score the group: no gradient
-// passes through them, and old replay never stands in for the policy's own samples.
-type rewarded struct {
+// groupRelative is what awm and ram share: advantages relative to a group of G fresh samples x_i at one state.
+//
+//	L_Q = (Q(s, a) - sg(R + gamma Qbar(s', a')))^2     a' from the one-step actor
+//	A_i = Q(s, x_i) - mean_j Q(s, x_j)                 Q is the critics' mean; then standardised, and clipped
+//
+// The papers score the group with a reward model. A robot has one try from each state, so here the critics
+// score it: no gradient passes through them, and old replay never stands in for the policy's own samples.
+type groupRelative struct {
 	Common
 	TD
 	tuning
@@ -19,7 +23,7 @@ type rewarded struct {
 	Beta float64 `toml:"beta" min:"1e-9"`
 	// divide advantages by their spread, so that beta does not depend on the rewards
 	Standardize bool `toml:"standardize"`
-	// bound on the size of advantage/beta, since a sample far below its group repels without limit; 0 is no bound
+	// bound on the size of advantage/beta, as the loss of a sample far below its group has no minimum; 0 is no bound
 	MaxTilt float64 `toml:"max_tilt" min:"0"`
 	// samples that are compared at each observation (G); an update has batch/group of them
 	Group int `toml:"group" min:"2" max:"1024"`
@@ -33,7 +37,7 @@ type rewarded struct {
 type samples struct{ observation, latent, advantage *Node }
 
 // trainCritics takes a step towards the value of the policy as it stands, and returns it.
-func (m *rewarded) trainCritics(u *Update) critics.Func {
+func (m *groupRelative) trainCritics(u *Update) critics.Func {
 	actors := u.Adam
 	u.Adam.Rate = m.CriticRate
 	m.TrainCritic(u, m.CriticLoss(u, m.nextValue(u)))
@@ -42,14 +46,14 @@ func (m *rewarded) trainCritics(u *Update) critics.Func {
 }
 
 // groups has some of the batch's observations, each as often as a group is large.
-func (m *rewarded) groups(u *Update) *Node {
+func (m *groupRelative) groups(u *Update) *Node {
 	groups := max(nn.Rows(u.Observation)/m.Group, 1)
 	every := nn.Rows(u.Observation) / groups // any demonstrations come first, so go all along the batch
 	return nn.Tile(Slice(u.Observation, AxisRange(0, groups*every).Stride(every)), m.Group)
 }
 
-// compare gives each path's end an advantage: its score less the mean of its group.
-func (m *rewarded) compare(u *Update, p path, score critics.Func) samples {
+// advantages gives each path's end an advantage: its score less the mean of its group.
+func (m *groupRelative) advantages(u *Update, p path, score critics.Func) samples {
 	scores := score(p.observation, p.latent)
 	advantage := Sub(scores, nn.Tile(ReduceMean(nn.Untile(scores, m.Group), 0), m.Group))
 	spread := Sqrt(nn.MeanSquare(advantage))
@@ -64,20 +68,34 @@ func (m *rewarded) compare(u *Update, p path, score critics.Func) samples {
 	return samples{nn.Tile(p.observation, m.Draws), nn.Tile(p.latent, m.Draws), nn.Tile(advantage, m.Draws)}
 }
 
-func (m *rewarded) Design(actionSize int) policies.Design {
+func (m *groupRelative) Design(actionSize int) policies.Design {
 	d := m.design(&m.Common, actionSize)
-	d.Critic, d.Aggregate = m.Ensemble(&m.Common), critics.Mean
+	d.Critic = m.Ensemble(&m.Common)
+	d.Aggregate = critics.Mean
 	return d
 }
 
-func newRewarded(paper bool) rewarded {
-	m := rewarded{Beta: 1, Standardize: true, MaxTilt: 2, Group: 8, Draws: 1, CriticRate: 1e-3}
+func newGroupRelative(paper bool) groupRelative {
+	m := groupRelative{
+		Beta:        1,
+		Standardize: true,
+		MaxTilt:     2,
+		Group:       8,
+		Draws:       1,
+		CriticRate:  1e-3,
+	}
 	m.Common, m.tuning = tuningDefaults()
-	m.TD = steadyTD()
-	m.Aggregate, m.CriticLead = critics.Mean, 500
-	m.Offline, m.Steps, m.LearningRate = 3000, 12_000, 3e-4
+	m.TD = multiStepTD()
+	m.Aggregate = critics.Mean
+	m.CriticLead = 500
+	m.Offline = 3000
+	m.Steps = 12_000
+	m.LearningRate = 3e-4
 	if paper {
-		m.Group, m.Batch, m.FinalRate, m.MaxTilt = 24, 48*24, 1, 0
+		m.Group = 24
+		m.Batch = 48 * 24
+		m.FinalRate = 1
+		m.MaxTilt = 0
 	}
 	return m
 }
