@@ -67,7 +67,7 @@ type dataImportCommand struct {
 	Observation  []string `placeholder:"NAME" help:"The columns or arrays to observe, in order; * stands for any text."`
 	Action       []string `placeholder:"NAME" help:"The columns or arrays of the action."`
 	Rename       []string `placeholder:"OLD=NEW" help:"Replace text in the names of fields and joints."`
-	Convert      []string `placeholder:"NAME=FROM:TO" help:"Change units: '*=deg:rad', 'gripper=0..100:0..2'."`
+	Convert      []string `placeholder:"NAME=FROM:TO" help:"Change units: '*=deg:rad', '*gripper*=0..100:0..2'."`
 	Rate         float64  `placeholder:"HZ" help:"The control rate, where the data does not state it."`
 	Reward       string   `placeholder:"EXPR" help:"Compute each step's reward."`
 	Success      string   `placeholder:"EXPR" help:"Compute whether each step is a success."`

@@ -28,7 +28,8 @@ type conversion struct {
 	pattern, from, to string
 	glob              *regexp.Regexp
 	scale, offset     float64
-	used              bool
+	// named says that it names some element, and used that it is the last to name one.
+	named, used bool
 }
 
 func parseConversion(text string) (c *conversion, err error) {
@@ -81,9 +82,13 @@ func newConverter(spec *msgs.Spec, texts []string) (v *converter, err error) {
 		return nil, err
 	}
 	for _, c := range conversions {
-		if !c.used {
+		if !c.named {
 			return nil, fmt.Errorf("--convert: no field or element is called %q; the actions are %s",
 				c.pattern, strings.Join(spec.Action.Labels(), ", "))
+		}
+		if !c.used {
+			return nil, fmt.Errorf("--convert: %q would have no effect, as the last conversion that names an "+
+				"element counts; put it after the more general ones", c.pattern)
 		}
 	}
 	return v, nil
@@ -97,8 +102,11 @@ func convertFields(fields msgs.Fields, conversions []*conversion) (all []*conver
 			for _, c := range conversions {
 				names := c.glob.MatchString
 				if names(label) || names(f.Name) || len(f.Names) > 0 && names(f.Names[j]) {
-					chosen[j], c.used = c, true
+					chosen[j], c.named = c, true
 				}
+			}
+			if chosen[j] != nil {
+				chosen[j].used = true
 			}
 		}
 		if err := convertField(f, chosen); err != nil {

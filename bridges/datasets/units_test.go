@@ -40,6 +40,8 @@ func TestConvert(t *testing.T) {
 	if half.Header().Spec.Action[0].Unit != "" {
 		t.Error("a field that is only partly in degrees states a unit")
 	}
+	overridden := Options{Convert: []string{"gripper=0..100:0..2", "*=deg:rad"}}
+	wantInputError(t, readAll(t, file, overridden), `"gripper" would have no effect`)
 
 	for conversion, want := range map[string]string{
 		"position=deg:rad": "is in rad, not deg", "elbow=deg:rad": `"elbow"`, "*=deg:m": "two units of a kind",
