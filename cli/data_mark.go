@@ -98,14 +98,24 @@ func (c *dataMarkCommand) choose(folder *replaylog.Folder) ([]replaylog.Episode,
 	if err != nil {
 		return nil, err
 	}
-	chosen := slices.DeleteFunc(info.List, func(e replaylog.Episode) bool { return !set.Has(e.Episode) || c.Robot != "" && e.Robot != c.Robot })
+	const hint = "`stride data info --episodes` lists them"
+	chosen := slices.DeleteFunc(info.List, func(e replaylog.Episode) bool {
+		return c.Robot != "" && e.Robot != c.Robot
+	})
+	if len(chosen) == 0 && c.Robot != "" {
+		return nil, inputerr.Errorf("%s has no episodes of a robot called %q; %s", c.Dir, c.Robot, hint)
+	}
+	chosen = slices.DeleteFunc(chosen, func(e replaylog.Episode) bool { return !set.Has(e.Episode) })
 	for _, span := range set {
-		if !slices.ContainsFunc(chosen, func(e replaylog.Episode) bool { return replaylog.EpisodeSet{span}.Has(e.Episode) }) {
-			return nil, inputerr.Errorf("%s has no episode %d; `stride data info --episodes` lists them", c.Dir, span[0])
+		inSpan := func(e replaylog.Episode) bool { return replaylog.EpisodeSet{span}.Has(e.Episode) }
+		if !slices.ContainsFunc(chosen, inSpan) {
+			return nil, inputerr.Errorf("%s has no episode %d; %s", c.Dir, span[0], hint)
 		}
 	}
-	if i := slices.IndexFunc(chosen, func(e replaylog.Episode) bool { return e.Robot != chosen[0].Robot }); i >= 0 && set != nil {
-		return nil, inputerr.Errorf("both %q and %q have such episodes; choose one with --robot", chosen[0].Robot, chosen[i].Robot)
+	other := slices.IndexFunc(chosen, func(e replaylog.Episode) bool { return e.Robot != chosen[0].Robot })
+	if other >= 0 && set != nil {
+		return nil, inputerr.Errorf("both %q and %q have such episodes; choose one with --robot",
+			chosen[0].Robot, chosen[other].Robot)
 	}
 	return chosen, nil
 }
