@@ -126,7 +126,7 @@ func (c *distillCommand) openStates(s *session, job *distill.Job) (err error) {
 	}
 	name := c.Task
 	if name == "" && len(c.Data) == 0 {
-		if name = job.Teacher.Lead().Provenance.Task; name == "" {
+		if name = s.trainedTask(c.Policy, job.Teacher.Lead()); name == "" {
 			return inputerr.Errorf("%s does not name its task: give --task or --data", cmp.Or(c.Policy, "the blend"))
 		}
 	}

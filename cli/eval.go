@@ -2,11 +2,15 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/run/player"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/internal/system/progress"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
@@ -51,7 +55,10 @@ func (c *evalCommand) Run(s *session) error {
 	if len(c.Data) > 0 {
 		return c.predict(s, steering)
 	}
-	name := cmp.Or(c.Task, policy.Provenance.Task)
+	name := c.Task
+	if name == "" {
+		name = s.trainedTask(c.Policy, policy)
+	}
 	if name == "" {
 		return inputerr.Errorf("%s does not name its task: give --task, or --data to compare it with recorded episodes", what)
 	}
@@ -136,6 +143,19 @@ func (e *meteredEnv) Style() string {
 		return styled.Style()
 	}
 	return ""
+}
+
+// trainedTask returns the task that a policy names. If that is a file which is no longer there, it is
+// the copy in the policy's run folder.
+func (s *session) trainedTask(path string, policy *policies.Policy) string {
+	task := policy.Provenance.Task
+	if _, err := os.Stat(task); errors.Is(err, fs.ErrNotExist) {
+		if kept := runfolder.KeptTask(path, task); kept != "" {
+			s.log.Warn(fmt.Sprintf("%s is not there, so %s stands in for it", task, kept))
+			return kept
+		}
+	}
+	return task
 }
 
 func (s *session) printScore(task sim.Task, score sim.Score, asJSON bool) error {

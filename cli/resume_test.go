@@ -49,6 +49,41 @@ func TestARunKeepsItsTaskFile(t *testing.T) {
 	resume(0, filepath.Join(run, "inputs/sim.task/lift.toml")+" stands in for it", "--steps", "15")
 }
 
+func TestARunKeepsThePartsOfItsModel(t *testing.T) {
+	if err := mj.OpenInstalled(); err != nil {
+		testpeer.Missing(t, "%v", err)
+	}
+	const mesh = "v 0 0 0\nv 0.1 0 0\nv 0 0.1 0\nv 0 0 0.1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
+	project, run := t.TempDir(), filepath.Join(t.TempDir(), "run")
+	write := func(name, text string) {
+		path := filepath.Join(project, name)
+		must(t, os.MkdirAll(filepath.Dir(path), 0o700))
+		must(t, os.WriteFile(path, []byte(text), 0o600))
+	}
+	write("tasks/lift.toml", `model = "../models/scene.xml"
+		rate = 50
+		max_steps = 10
+		reward = { height = "joint('lift')" }
+		action = [{ actuators = ["push"] }]
+		observation = [{ joints = ["lift"] }]`)
+	write("models/scene.xml", `<mujoco><compiler meshdir="../meshes"/><include file="parts/lift.xml"/></mujoco>`)
+	write("models/parts/lift.xml", `<mujoco><asset><mesh name="load" file="load.obj"/></asset>
+		<worldbody><body><joint name="lift" type="slide"/><geom type="mesh" mesh="load"/></body></worldbody>
+		<actuator><motor name="push" joint="lift" ctrlrange="-2 2"/></actuator></mujoco>`)
+	write("meshes/load.obj", mesh)
+	wantOutput(t, 0, "finished", tiny("--method", "sac", "--task", filepath.Join(project, "tasks/lift.toml"),
+		"--set", "warmup=5", "--steps", "10", "--out", run)...)
+
+	write("meshes/load.obj", strings.ReplaceAll(mesh, "0.1", "0.2"))
+	wantOutput(t, 0, "load.obj has changed", "train", "--resume", "--out", run)
+
+	must(t, os.RemoveAll(project))
+	standsIn := filepath.Join(run, "inputs/sim.task/tasks/lift.toml") + " stands in for it"
+	wantOutput(t, 0, standsIn, "eval", run, "--episodes", "1")
+	wantOutput(t, 0, standsIn, "train", "--resume", "--out", run, "--steps", "15")
+	wantOutput(t, 0, "finished", "train", "--resume", "--out", run, "--steps", "20")
+}
+
 func TestARunKilledBeforeItsFirstCheckpointResumesOrStartsAgain(t *testing.T) {
 	t.Parallel()
 	for _, again := range []bool{false, true} {

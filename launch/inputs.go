@@ -35,7 +35,7 @@ var (
 
 // inputFile is a file that a key names.
 type inputFile struct {
-	key        string // in full: "/sim/task", or "/sim/task/model"
+	key        string // in full: "/sim/task", "/sim/task/model", or "/sim/task/model:meshes/base.stl"
 	path, copy string
 	data       []byte
 }
@@ -64,35 +64,51 @@ func (p *Plan) eachInput(visit func(n *node, key string, value any)) {
 
 // inputFiles leaves out what it cannot read, which its node has more to say about.
 func (p *Plan) inputFiles() (files []inputFile) {
-	add := func(key, from, to string) []byte {
-		data, err := textfile.ReadBytes(from, maxCopy)
-		if err == nil {
-			files = append(files, inputFile{key, from, to, data})
-		}
-		return data
+	if p.learner() == nil {
+		return nil
 	}
 	p.eachInput(func(n *node, key string, value any) {
-		name, _ := value.(string)
-		if !isTOML(name) {
-			return
-		}
-		key = path.Join(n.fullName(), key)
-		folder := filepath.Join(runfolder.Inputs, strings.ReplaceAll(key[1:], "/", "."))
-		values := tomlValues(add(key, name, filepath.Join(folder, filepath.Base(name))))
-		for _, modelKey := range modelKeys {
-			if model, named := values[modelKey].(string); named {
-				from := model
-				if !filepath.IsAbs(model) {
-					from = filepath.Join(filepath.Dir(name), model)
-				}
-				if !filepath.IsLocal(model) {
-					model = filepath.Base(model)
-				}
-				add(path.Join(key, modelKey), from, filepath.Join(folder, model))
-			}
+		if name, _ := value.(string); isTOML(name) {
+			files = append(files, readWithModel(path.Join(n.fullName(), key), name)...)
 		}
 	})
 	return files
+}
+
+// readWithModel reads a file, the model that it names, and that model's parts. Their copies lie as they
+// do to one another, so that the copies find each other.
+func readWithModel(key, name string) (files []inputFile) {
+	root := filepath.Dir(absolute(name))
+	add := func(key, from string) []byte {
+		data, err := textfile.ReadBytes(from, maxCopy)
+		if err == nil {
+			files = append(files, inputFile{key: key, path: from, data: data})
+			for !filepath.IsLocal(pathFrom(root, from)) && root != filepath.Dir(root) {
+				root = filepath.Dir(root)
+			}
+		}
+		return data
+	}
+	values := tomlValues(add(key, name))
+	for _, modelKey := range modelKeys {
+		if model, named := values[modelKey].(string); named {
+			model = runfolder.Beside(filepath.Dir(name), model)
+			add(path.Join(key, modelKey), model)
+			for _, part := range runfolder.ModelParts(model) {
+				add(path.Join(key, modelKey)+":"+pathFrom(filepath.Dir(model), part), part)
+			}
+		}
+	}
+	folder := filepath.Join(runfolder.Inputs, strings.ReplaceAll(key[1:], "/", "."))
+	for i := range files {
+		files[i].copy = filepath.Join(folder, pathFrom(root, files[i].path))
+	}
+	return files
+}
+
+func pathFrom(folder, name string) string {
+	way, _ := filepath.Rel(absolute(folder), absolute(name)) // there is one between any absolute paths
+	return way
 }
 
 func isTOML(name string) bool { return strings.EqualFold(filepath.Ext(name), ".toml") }

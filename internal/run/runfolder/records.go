@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
+	"path"
 	"path/filepath"
+	"slices"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/config/textfile"
@@ -39,6 +42,25 @@ func ReadIndex(dir string) (*Index, error) {
 		return nil, err
 	}
 	return &index, nil
+}
+
+// KeptTask returns a run's copy of the task file that its policy names, or "". The policy is given as
+// a run folder, or as a file in one.
+func KeptTask(policy, task string) string {
+	dir := filepath.Dir(Policy(policy))
+	if filepath.Base(dir) == History {
+		dir = filepath.Dir(dir)
+	}
+	index, _ := ReadIndex(dir) // one that cannot be read lists no copy
+	if index == nil {
+		return ""
+	}
+	for _, key := range slices.Sorted(maps.Keys(index.Copies)) {
+		if kept := index.Copies[key]; path.Base(key) == "task" && filepath.Base(kept) == filepath.Base(task) {
+			return filepath.Join(dir, kept)
+		}
+	}
+	return ""
 }
 
 // Change is a live parameter that was set To something other than it had From its launch. Both are JSON.
