@@ -1,5 +1,5 @@
-// Package bridges defines how Stride exchanges typed messages with a robot. Its subpackages hold
-// the transports, and the robot file that maps their messages to observations and actions.
+// Package bridges defines how Stride exchanges typed messages with a robot. Its subpackages ros1,
+// ros2 and mqtt are the transports, and datasets imports and exports recorded data.
 //
 // To add a bridge, implement [Transport] and [Config], and [Register] a [Kind] from an init
 // function. A robot file then chooses it with kind = "name" in its transport table.

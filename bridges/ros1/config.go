@@ -3,6 +3,8 @@
 //
 // A topic whose type is the request of a service stands for that service: publishing calls it, and
 // subscribing serves it.
+//
+// [Subscribe] and [Advertise] take the message types of github.com/bluenviron/goroslib.
 package ros1
 
 import (
@@ -23,7 +25,11 @@ import (
 )
 
 func init() {
-	bridges.Register(bridges.Kind{Name: "ros1", Dialect: bridges.ROS1, NewConfig: func() bridges.Config { return new(DefaultConfig()) }})
+	bridges.Register(bridges.Kind{
+		Name:      "ros1",
+		Dialect:   bridges.ROS1,
+		NewConfig: func() bridges.Config { return new(DefaultConfig()) },
+	})
 }
 
 // Config is the transport table of a robot file. Check fills empty values from the environment.
@@ -53,7 +59,8 @@ func (c *Config) Check(string) (err error) {
 	}
 	host := setting(&c.Host, "host", "ROS_HOSTNAME", "ROS_IP")
 	if address, err := netip.ParseAddr(c.Host); err != nil && !hostName.MatchString(c.Host) || address.IsUnspecified() {
-		return tomlfile.KeyErrorf("host", "%s: %q is not a name or an address by which to reach this machine", host, c.Host)
+		const problem = "%s: %q is not a name or an address by which to reach this machine"
+		return tomlfile.KeyErrorf("host", problem, host, c.Host)
 	}
 	namespace := setting(&c.Namespace, "namespace", "ROS_NAMESPACE")
 	if c.Namespace, err = rosname.Namespace(c.Namespace); err != nil {

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/bluenviron/goroslib/v2/pkg/prototcp"
+
 	"github.com/stride-rl/stride/bridges/internal/bridgetest"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
 	"github.com/stride-rl/stride/internal/testing/mastertest"
@@ -16,7 +18,8 @@ import (
 
 // echo returns a function that sends a word through the peer until it comes back.
 func echo(t *testing.T, e *bridgetest.End) func(word string) {
-	heard, publish := e.Listen(e.Topic("/pong", "sensor_msgs/JointState")), e.Speak(e.Topic("/ping", "sensor_msgs/JointState"))
+	heard := e.Listen(e.Topic("/pong", "sensor_msgs/JointState"))
+	publish := e.Speak(e.Topic("/ping", "sensor_msgs/JointState"))
 	return func(word string) {
 		t.Helper()
 		bridgetest.Repeat(t, publish, fmt.Sprintf(`{"name":[%q]}`, word), heard, word)
@@ -95,19 +98,23 @@ func TestStuckSubscriberHoldsNobodyUp(t *testing.T) {
 	n := e.Transport.(*node)
 	address := n.data.Addr().String()
 
-	stuck, _, err := tcpros.Dial(t.Context(), address, tcpros.Header{"callerid": "/stuck", "topic": "/text", "md5sum": "*"})
+	header := &prototcp.HeaderSubscriber{Callerid: "/stuck", Topic: "/text", Md5sum: "*"}
+	stuck, _, err := tcpros.Dial(t.Context(), address, header)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer stuck.Close()
-	bridgetest.Repeat(t, publish, fmt.Sprintf("%q", strings.Repeat("x", 4000)), e.Log, `thrown away" topic=/text peer=/stuck`)
+	long := fmt.Sprintf("%q", strings.Repeat("x", 4000))
+	bridgetest.Repeat(t, publish, long, e.Log, `thrown away" topic=/text peer=/stuck`)
 	bridgetest.Repeat(t, publish, `"still here"`, heard, "still here")
 
 	// Nor does a caller that speaks another protocol, or asks for what is not there.
-	if _, _, err := tcpros.Dial(t.Context(), address, tcpros.Header{"topic": "/absent"}); !errors.As(err, new(tcpros.Refusal)) {
+	_, _, err = tcpros.Dial(t.Context(), address, &prototcp.HeaderSubscriber{Topic: "/absent"})
+	if !errors.As(err, new(tcpros.Refusal)) {
 		t.Errorf("an unknown topic gave %v", err)
 	}
-	for _, uri := range []string{"http://" + address, "http://" + net.JoinHostPort("127.0.0.1", fmt.Sprint(n.apiPort))} {
+	apiAddress := net.JoinHostPort("127.0.0.1", fmt.Sprint(n.apiPort))
+	for _, uri := range []string{"http://" + address, "http://" + apiAddress} {
 		if response, err := (&http.Client{Transport: new(http.Transport)}).Get(uri); err == nil {
 			response.Body.Close()
 		}

@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/bluenviron/goroslib/v2/pkg/prototcp"
+
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/internal/rosname"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
@@ -69,9 +71,12 @@ func (c *Config) Open(options bridges.Options) (bridges.Transport, error) {
 		return nil, err
 	}
 	n.apiPort = api.Addr().(*net.TCPAddr).Port
+	refused := func(err error) { n.Refusals.Malformed("the node's XML-RPC port", err) }
 	n.api = &http.Server{
-		Handler:     xmlrpc.Server{Answer: n.answer, Refused: func(err error) { n.Refusals.Malformed("the node's XML-RPC port", err) }},
-		ReadTimeout: 2 * rosmaster.Timeout, WriteTimeout: 4 * rosmaster.Timeout, ErrorLog: log.New(io.Discard, "", 0),
+		Handler:      xmlrpc.Server{Answer: n.answer, Refused: refused},
+		ReadTimeout:  2 * rosmaster.Timeout,
+		WriteTimeout: 4 * rosmaster.Timeout,
+		ErrorLog:     log.New(io.Discard, "", 0),
 	}
 	n.api.SetKeepAlivesEnabled(false)
 	n.clock.Store(-1)
@@ -186,7 +191,7 @@ func (n *node) greet(raw *net.TCPConn) {
 	case s != nil:
 		s.serve(conn, header)
 	default:
-		_ = conn.WriteHeader(tcpros.Header{"error": n.name + " has no such topic or service"})
+		_ = conn.WriteHeader(&prototcp.HeaderError{Error: n.name + " has no such topic or service"})
 	}
 }
 
@@ -206,12 +211,6 @@ func find[T interface{ fullName() string }](all []T, name string) (found T) {
 		}
 	}
 	return found
-}
-
-// header is what we say of a topic, at either end.
-func (e *endpoint) header() tcpros.Header {
-	t := e.topic.Type
-	return tcpros.Header{"callerid": e.node.name, "topic": e.name, "type": t.Name, "md5sum": t.MD5(), "message_definition": t.Definition()}
 }
 
 // mismatch describes a peer whose type is not ours.

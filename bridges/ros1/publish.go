@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/bluenviron/goroslib/v2/pkg/prototcp"
+
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
 )
@@ -38,12 +40,12 @@ func (n *node) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 		return &caller{endpoint: endpoint{n, name, topic}}, nil
 	}
 	p := &publication{endpoint: endpoint{n, name, topic}}
-	p.unheard = fmt.Errorf("no node is connected to %s as a subscriber; if one subscribes to it, check that its type is %s and that it can reach this machine (ROS_IP)",
-		name, topic.Type.Name)
+	p.unheard = fmt.Errorf("no node is connected to %s as a subscriber; if one subscribes to it, "+
+		"check that its type is %s and that it can reach this machine (ROS_IP)", name, topic.Type.Name)
 	p.subscribers.Store(new([]*subscriber))
 	n.update(func() {
 		n.publications = append(n.publications, p)
-		p.registration = &registration{endpoint: &p.endpoint, role: "Publisher"}
+		p.registration = &registration{endpoint: &p.endpoint, role: asPublisher}
 		n.register(p.registration)
 	})
 	return p, nil
@@ -74,18 +76,24 @@ func (p *publication) Publish(m *bridges.Message) (err error) {
 
 // serve feeds one subscriber until it goes.
 func (p *publication) serve(conn *tcpros.Conn, theirs tcpros.Header) {
-	n, ours := p.node, p.header()
-	if !theirs.Accepts(ours["md5sum"]) {
-		cause := p.mismatch(theirs, ours["md5sum"])
+	n := p.node
+	ours := &prototcp.HeaderPublisher{
+		Callerid:          n.name,
+		Topic:             p.name,
+		Type:              p.topic.Type.Name,
+		Md5sum:            p.topic.Type.MD5(),
+		MessageDefinition: p.topic.Type.Definition(),
+	}
+	if !theirs.Accepts(ours.Md5sum) {
+		cause := p.mismatch(theirs, ours.Md5sum)
 		if !p.misfit.Swap(true) { // rospy tries again without end
 			n.Log.Warn("turned a subscriber away", "cause", cause)
 		}
-		_ = conn.WriteHeader(tcpros.Header{"error": cause.Error()})
+		_ = conn.WriteHeader(&prototcp.HeaderError{Error: cause.Error()})
 		return
 	}
-	ours["latching"] = "0"
 	if p.topic.Latched {
-		ours["latching"] = "1"
+		ours.Latching = 1
 	}
 	if conn.WriteHeader(ours) != nil {
 		return
@@ -96,14 +104,16 @@ func (p *publication) serve(conn *tcpros.Conn, theirs tcpros.Header) {
 	n.Log.Info("a subscriber has connected", "topic", p.name, "peer", s.name)
 	err := outlet.Watch(n.ctx)
 	n.update(func() {
-		p.subscribers.Store(new(slices.DeleteFunc(slices.Clone(p.audience()), func(other *subscriber) bool { return other == s })))
+		rest := slices.DeleteFunc(slices.Clone(p.audience()), func(other *subscriber) bool { return other == s })
+		p.subscribers.Store(&rest)
 	})
 	switch {
 	case n.ctx.Err() != nil:
 	case tcpros.HungUp(err):
 		n.Log.Info("a subscriber has hung up", "topic", p.name, "peer", s.name)
 	default:
-		n.Log.Warn("lost a subscriber; what had not reached it is thrown away", "topic", p.name, "peer", s.name, "cause", rootCause(err))
+		n.Log.Warn("lost a subscriber; what had not reached it is thrown away",
+			"topic", p.name, "peer", s.name, "cause", rootCause(err))
 		p.recall(s)
 	}
 }

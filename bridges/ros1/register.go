@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/bluenviron/goroslib/v2/pkg/apimaster"
+
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/network/rosmaster"
@@ -20,12 +22,21 @@ const (
 	leaveLimit = time.Second
 )
 
+// role is what a node is to a topic or a service.
+type role int
+
+const (
+	asPublisher role = iota
+	asSubscriber
+	asService
+)
+
 // registration is something that the master is to know.
 type registration struct {
 	*endpoint
-	role     string          // "Publisher", "Subscriber" or "Service"
-	answered func(value any) // if set, takes the master's reply
-	again    atomic.Bool     // it is to be repeated
+	role     role
+	answered func(publishers []string) // takes the master's reply to a subscriber
+	again    atomic.Bool               // it is to be repeated
 }
 
 // register has the master told of something. The caller holds the lock.
@@ -77,7 +88,8 @@ func (r *registrar) report(err error) {
 	r.update(func() {
 		switch {
 		case err != nil && r.masterErr == nil && r.joined:
-			r.Log.Warn("lost the ROS master; connections that are up carry on", "master", r.master.URI, "cause", err)
+			r.Log.Warn("lost the ROS master; connections that are up carry on",
+				"master", r.master.URI, "cause", rosmaster.Cause(err))
 		case err == nil && (r.masterErr != nil || !r.joined):
 			r.Log.Info("registered with the ROS master", "master", r.master.URI, "as", r.name, "address", r.apiURI)
 		}
@@ -92,7 +104,7 @@ func rootCause(err error) error {
 	if failed, ok := errors.AsType[*net.OpError](err); ok {
 		return failed.Err
 	}
-	return err
+	return rosmaster.Cause(err)
 }
 
 func (r *registrar) catchUp(ctx context.Context) error {
@@ -111,20 +123,28 @@ func (r *registrar) catchUp(ctx context.Context) error {
 		if i < len(r.told) && !each.again.Load() {
 			continue
 		}
-		detail := each.topic.Type.Name
-		if each.role == "Service" {
-			detail = r.serviceURI
-		}
-		value, err := r.master.Call(ctx, "register"+each.role, each.name, detail, r.apiURI)
-		if err != nil {
+		if err := r.tell(r.master.Master(ctx), each); err != nil {
 			return err
 		}
 		each.again.Store(false)
-		if r.told = all[:max(i+1, len(r.told))]; each.answered != nil {
-			each.answered(value)
-		}
+		r.told = all[:max(i+1, len(r.told))]
 	}
 	return nil
+}
+
+func (r *registrar) tell(master *apimaster.Client, what *registration) error {
+	switch what.role {
+	case asService:
+		return master.RegisterService(what.name, r.serviceURI, r.apiURI)
+	case asPublisher:
+		_, err := master.RegisterPublisher(what.name, what.topic.Type.Name, r.apiURI)
+		return err
+	}
+	publishers, err := master.RegisterSubscriber(what.name, what.topic.Type.Name, r.apiURI)
+	if err == nil {
+		what.answered(publishers)
+	}
+	return err
 }
 
 // checkMaster finds out whether the master still knows us. Its process id alone would not tell:
@@ -135,12 +155,12 @@ func (r *registrar) checkMaster(ctx context.Context) error {
 		r.pid = pid
 		return err
 	}
-	known, err := r.master.Call(ctx, "lookupNode", r.name)
+	known, err := r.master.Master(ctx).LookupNode(r.name)
 	switch {
 	case err != nil && !rosmaster.Refused(err):
 		return err
 	case err == nil && known != r.apiURI:
-		r.dismiss("the master", fmt.Sprintf("another node has taken its name, at %v", known))
+		r.dismiss("the master", "another node has taken its name, at "+known)
 		return errors.New("our name is taken")
 	case err != nil || pid != r.pid && r.pid != 0:
 		r.Log.Warn("the ROS master has restarted or forgotten this node; registering again", "master", r.master.URI)
@@ -190,7 +210,8 @@ func (n *node) followClock() error {
 func (n *node) dismiss(by, reason string) {
 	n.update(func() {
 		if n.dismissed == nil {
-			n.dismissed = fmt.Errorf("%.100s told the ROS node %s to shut down (%.200s); start Stride again to rejoin", by, n.name, reason)
+			n.dismissed = fmt.Errorf("%.100s told the ROS node %s to shut down (%.200s); "+
+				"start Stride again to rejoin", by, n.name, reason)
 			n.Log.Error("left the ROS graph", "cause", n.dismissed)
 		}
 	})
@@ -205,13 +226,16 @@ func (r *registrar) leave() {
 	if r.ctx.Err() == nil {
 		ctx = r.ctx // dismissed: nobody is waiting
 	}
+	// Errors are passed over: goroslib gives one for what the master has already forgotten.
+	master := r.master.Master(ctx)
 	for _, each := range r.told {
-		uri := r.apiURI
-		if each.role == "Service" {
-			uri = r.serviceURI
-		}
-		if _, err := r.master.Call(ctx, "unregister"+each.role, each.name, uri); err != nil {
-			return
+		switch each.role {
+		case asPublisher:
+			_ = master.UnregisterPublisher(each.name, r.apiURI)
+		case asSubscriber:
+			_ = master.UnregisterSubscriber(each.name, r.apiURI)
+		case asService:
+			_ = master.UnregisterService(each.name, r.serviceURI)
 		}
 	}
 }

@@ -20,7 +20,8 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-const jointState = `{"header":{"seq":1,"stamp":{"secs":1,"nsecs":2},"frame_id":"é"},"name":["a","b"],"position":[0.5,-1],"velocity":[],"effort":[null,2]}`
+const jointState = `{"header":{"seq":1,"stamp":{"secs":1,"nsecs":2},"frame_id":"é"},` +
+	`"name":["a","b"],"position":[0.5,-1],"velocity":[],"effort":[null,2]}`
 
 func open(t *testing.T, master *mastertest.Master, name string) *bridgetest.End {
 	t.Helper()
@@ -69,7 +70,8 @@ func TestAgainstRospy(t *testing.T) {
 
 	t.Run("refusals", func(t *testing.T) {
 		e := open(t, master, "refusals")
-		large, truncated := e.Listen(e.Topic("/large", "std_msgs/String")), e.Listen(e.Topic("/truncated", "std_msgs/Float64"))
+		large := e.Listen(e.Topic("/large", "std_msgs/String"))
+		truncated := e.Listen(e.Topic("/truncated", "std_msgs/Float64"))
 		e.AwaitRefusals()
 		if large.Await(t, "small"); strings.Contains(large.String(), "xxx") || truncated.String() != "" {
 			t.Errorf("a bad message got through: %.80s %s", large, truncated)
@@ -106,7 +108,9 @@ func TestAgainstRospy(t *testing.T) {
 		}
 		e := open(t, master, "time")
 		e.Listen(e.Topic("/clock", "rosgraph_msgs/Clock")).Await(t, `"secs":12`)
-		testpeer.Eventually(t, "stamps follow /clock", func() bool { return bridges.Stamp(e.Transport) == 12*time.Second+500 })
+		testpeer.Eventually(t, "stamps follow /clock", func() bool {
+			return bridges.Stamp(e.Transport) == 12*time.Second+500
+		})
 		peer.Kill()
 		open(t, master, "no_time").AwaitLink("nothing has come on /clock")
 	})
@@ -122,10 +126,11 @@ func TestAgainstTheTools(t *testing.T) {
 	if err := e.Speak(e.Latched("/joints", "sensor_msgs/JointState"))(jointState); err != nil {
 		t.Fatal(err)
 	}
-	events, requests := e.Listen(e.Topic("/event", "std_msgs/String")), e.Listen(e.Topic("~switch", "std_srvs/SetBoolRequest"))
+	events := e.Listen(e.Topic("/event", "std_msgs/String"))
+	requests := e.Listen(e.Topic("~switch", "std_srvs/SetBoolRequest"))
 	e.AwaitDiagnosis("/event", "knows of no node")
 	testpeer.Eventually(t, "the service is registered", func() bool {
-		_, err := master.Client().Call(t.Context(), "lookupService", "/stride_arm/switch")
+		_, err := master.Client().Master(t.Context()).LookupService("/stride_arm/switch")
 		return err == nil
 	})
 
@@ -135,14 +140,19 @@ func TestAgainstTheTools(t *testing.T) {
 	tool(t, master, "rosservice", "call", "/stride_arm/switch", "true").Await(t, "success: True")
 	requests.Await(t, `{"data":true}`)
 	info := tool(t, master, "rosnode", "info", "/stride_arm")
-	for _, want := range []string{"/joints [sensor_msgs/JointState]", "/stride_arm/switch", fmt.Sprint("Pid: ", os.Getpid()), "direction: inbound"} {
+	for _, want := range []string{
+		"/joints [sensor_msgs/JointState]",
+		"/stride_arm/switch",
+		fmt.Sprint("Pid: ", os.Getpid()),
+		"direction: inbound",
+	} {
 		info.Await(t, want)
 	}
 
 	tool(t, master, "rosnode", "kill", "/stride_arm")
 	e.AwaitLink("to shut down")
 	testpeer.Eventually(t, "the node has left the graph", func() bool {
-		_, err := master.Client().Call(t.Context(), "lookupNode", "/stride_arm")
+		_, err := master.Client().Master(t.Context()).LookupNode("/stride_arm")
 		return err != nil
 	})
 }
@@ -197,7 +207,11 @@ func TestConfig(t *testing.T) {
 	if err := c.Check(""); err != nil || c.Host != "laptop" || c.Master != "http://other:1" {
 		t.Errorf("got %+v, %v", c, err)
 	}
-	for variable, value := range map[string]string{"ROS_MASTER_URI": "robot:11311", "ROS_HOSTNAME": "0.0.0.0", "ROS_NAMESPACE": "a b"} {
+	for variable, value := range map[string]string{
+		"ROS_MASTER_URI": "robot:11311",
+		"ROS_HOSTNAME":   "0.0.0.0",
+		"ROS_NAMESPACE":  "a b",
+	} {
 		t.Run(variable, func(t *testing.T) {
 			t.Setenv(variable, value)
 			if err := new(DefaultConfig()).Check(""); err == nil || !strings.Contains(err.Error(), variable) {

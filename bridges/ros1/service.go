@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/bluenviron/goroslib/v2/pkg/prototcp"
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
@@ -19,6 +22,9 @@ import (
 const (
 	// callLimit is how long a service may take: a reset can move a whole arm.
 	callLimit = 2 * time.Minute
+	// reasonLimit is how long the reason may lag behind a failure. A goroslib node sends none, and
+	// keeps the connection open.
+	reasonLimit = 500 * time.Millisecond
 	// faultFor is how long Link reports a failed call, which is enough to disarm the robot.
 	faultFor = time.Second
 )
@@ -72,18 +78,20 @@ func (c *caller) call(request []byte) error {
 }
 
 func (c *caller) connect(ctx context.Context) (*tcpros.Conn, error) {
-	value, err := c.node.master.Call(ctx, "lookupService", c.name)
+	uri, err := c.node.master.Master(ctx).LookupService(c.name)
 	if rosmaster.Refused(err) {
 		return nil, errors.New("no node provides it")
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot reach the ROS master: %w", rootCause(err))
 	}
-	address, err := url.Parse(fmt.Sprint(value))
+	address, err := url.Parse(uri)
 	if err != nil {
 		return nil, err
 	}
-	conn, _, err := tcpros.Dial(ctx, address.Host, tcpros.Header{
-		"callerid": c.node.name, "service": c.name, "md5sum": rosmsg.ServiceMD5(c.topic.Type, c.topic.Type.Response),
+	conn, _, err := tcpros.Dial(ctx, address.Host, &prototcp.HeaderServiceClient{
+		Callerid: c.node.name,
+		Service:  c.name,
+		Md5sum:   rosmsg.ServiceMD5(c.topic.Type, c.topic.Type.Response),
 	})
 	return conn, explain(err)
 }
@@ -95,7 +103,11 @@ func (c *caller) await(conn *tcpros.Conn) error {
 		return err
 	}
 	if ok == 0 {
+		_ = conn.SetReadDeadline(time.Now().Add(reasonLimit)) // if it is closed, the read says so
 		reason, err := conn.ReadFrame(c.node.MaxMessage)
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			return errors.New("it answered with an error, and gave no reason")
+		}
 		return errors.Join(err, fmt.Errorf("it answered with an error: %.300s", reason))
 	}
 	response := c.topic.Type.Response.New()
@@ -122,19 +134,22 @@ type service struct {
 func (n *node) provide(s *service) {
 	n.update(func() {
 		n.services = append(n.services, s)
-		n.register(&registration{endpoint: &s.endpoint, role: "Service"})
+		n.register(&registration{endpoint: &s.endpoint, role: asService})
 	})
 }
 
 func (s *service) serve(conn *tcpros.Conn, theirs tcpros.Header) {
 	md5 := rosmsg.ServiceMD5(s.topic.Type, s.topic.Type.Response)
 	if !theirs.Accepts(md5) {
-		_ = conn.WriteHeader(tcpros.Header{"error": s.mismatch(theirs, md5).Error()})
+		_ = conn.WriteHeader(&prototcp.HeaderError{Error: s.mismatch(theirs, md5).Error()})
 		return
 	}
-	err := conn.WriteHeader(tcpros.Header{
-		"callerid": s.node.name, "service": s.name, "md5sum": md5, "type": strings.TrimSuffix(s.topic.Type.Name, "Request"),
-		"request_type": s.topic.Type.Name, "response_type": s.topic.Type.Response.Name,
+	err := conn.WriteHeader(&prototcp.HeaderServiceProvider{
+		Callerid:     s.node.name,
+		Md5sum:       md5,
+		Type:         strings.TrimSuffix(s.topic.Type.Name, "Request"),
+		RequestType:  s.topic.Type.Name,
+		ResponseType: s.topic.Type.Response.Name,
 	})
 	// A persistent client sends more requests; any other hangs up.
 	for request := s.topic.Type.New(); err == nil && theirs["probe"] != "1"; {

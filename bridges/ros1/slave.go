@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-
-	"github.com/stride-rl/stride/internal/network/rosmaster"
 )
 
 // The codes that start a reply.
@@ -15,7 +13,8 @@ const (
 	success = 1
 )
 
-// answer serves the slave API, by which the master, other nodes and tools talk to a node.
+// answer serves the slave API, by which the master, other nodes and tools talk to a node. The
+// server is not goroslib's, which has no limits and lacks some of the methods.
 func (n *node) answer(method string, params []any) (any, error) {
 	params = append(params, nil, nil, nil) // a missing argument is then one of the wrong type
 	caller, _ := params[0].(string)
@@ -33,9 +32,9 @@ func (n *node) answer(method string, params []any) (any, error) {
 	case "getMasterUri":
 		value = n.master.URI
 	case "getPublications":
-		value = n.topicsAs("Publisher")
+		value = n.topicsAs(asPublisher)
 	case "getSubscriptions":
-		value = n.topicsAs("Subscriber")
+		value = n.topicsAs(asSubscriber)
 	case "getBusInfo":
 		value = n.busInfo()
 	case "getBusStats": // the API lets a node keep none
@@ -44,7 +43,7 @@ func (n *node) answer(method string, params []any) (any, error) {
 		return []any{badCall, "not subscribed to " + subject, 0}, nil
 	case "publisherUpdate":
 		if s := find(n.subscriptions, subject); s != nil {
-			s.setPublishers(rosmaster.Strings(params[2]), true)
+			s.setPublishers(stringsIn(params[2]), true)
 		}
 		value = 0
 	case "requestTopic":
@@ -60,13 +59,26 @@ func (n *node) offer(topic string, protocols any) []any {
 	if find(n.publications, topic) == nil {
 		return []any{badCall, n.name + " does not publish " + topic, []any{}}
 	}
-	if !slices.ContainsFunc(offered, func(protocol any) bool { return slices.Contains(rosmaster.Strings(protocol), "TCPROS") }) {
+	isTCP := func(protocol any) bool { return slices.Contains(stringsIn(protocol), "TCPROS") }
+	if !slices.ContainsFunc(offered, isTCP) {
 		return []any{failure, n.name + " speaks only TCPROS", []any{}}
 	}
 	return []any{success, "", []any{"TCPROS", n.host, n.dataPort()}}
 }
 
-func (n *node) topicsAs(role string) []any {
+// stringsIn returns the strings in an array from a call.
+func stringsIn(value any) []string {
+	items, _ := value.([]any)
+	var texts []string
+	for _, item := range items {
+		if text, ok := item.(string); ok {
+			texts = append(texts, text)
+		}
+	}
+	return texts
+}
+
+func (n *node) topicsAs(role role) []any {
 	topics := []any{}
 	for _, r := range n.registrations {
 		if r.role == role {

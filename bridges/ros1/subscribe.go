@@ -14,6 +14,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/bluenviron/goroslib/v2/pkg/prototcp"
+
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
 	"github.com/stride-rl/stride/internal/config/inputerr"
@@ -72,10 +74,14 @@ func (n *node) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) err
 	var s *subscription
 	n.update(func() {
 		if s = find(n.subscriptions, name); s == nil {
-			s = &subscription{endpoint: endpoint{n, name, topic}, sources: map[string]*source{}, handlers: []func(*bridges.Message){handle}}
+			s = &subscription{
+				endpoint: endpoint{n, name, topic},
+				sources:  map[string]*source{},
+				handlers: []func(*bridges.Message){handle},
+			}
 			n.subscriptions, handle = append(n.subscriptions, s), nil
-			n.register(&registration{endpoint: &s.endpoint, role: "Subscriber", answered: func(publishers any) {
-				n.update(func() { s.setPublishers(rosmaster.Strings(publishers), false) })
+			n.register(&registration{endpoint: &s.endpoint, role: asSubscriber, answered: func(publishers []string) {
+				n.update(func() { s.setPublishers(publishers, false) })
 			}})
 		}
 	})
@@ -161,23 +167,29 @@ func explain(err error) error {
 
 func (s *subscription) connect(uri string) (*tcpros.Conn, tcpros.Header, error) {
 	n := s.node
-	value, err := rosmaster.Client{URI: uri, Caller: n.name}.Call(n.ctx, "requestTopic", s.name, []any{[]any{"TCPROS"}})
+	publisher := rosmaster.Client{URI: uri, Caller: n.name}.Slave(n.ctx)
+	offer, err := publisher.RequestTopic(s.name, [][]any{{"TCPROS"}})
 	if err != nil {
 		return nil, nil, err
 	}
-	offer, _ := value.([]any)
 	offer = append(offer, nil, nil, nil)
 	host, _ := offer[1].(string)
-	port, _ := offer[2].(int64)
+	port, _ := offer[2].(int)
 	if offer[0] != "TCPROS" || host == "" || port == 0 {
 		return nil, nil, errors.New("it does not offer TCPROS")
 	}
-	ours := s.header()
-	ours["tcp_nodelay"] = "1"
-	conn, theirs, err := tcpros.Dial(n.ctx, net.JoinHostPort(host, strconv.FormatInt(port, 10)), ours)
-	if err == nil && !theirs.Accepts(ours["md5sum"]) {
+	ours := &prototcp.HeaderSubscriber{
+		Callerid:          n.name,
+		Topic:             s.name,
+		Type:              s.topic.Type.Name,
+		Md5sum:            s.topic.Type.MD5(),
+		MessageDefinition: s.topic.Type.Definition(),
+		TcpNodelay:        1,
+	}
+	conn, theirs, err := tcpros.Dial(n.ctx, net.JoinHostPort(host, strconv.Itoa(port)), ours)
+	if err == nil && !theirs.Accepts(ours.Md5sum) {
 		conn.Close()
-		err = s.mismatch(theirs, ours["md5sum"])
+		err = s.mismatch(theirs, ours.Md5sum)
 	}
 	if errors.Is(err, tcpros.ErrMalformed) {
 		n.Refusals.Malformed(s.topic.Name, err)
@@ -244,7 +256,8 @@ func (n *node) Diagnose(topic string) string {
 	if slices.Contains(published, name) {
 		return "we have not connected to its publisher yet"
 	}
-	return fmt.Sprintf("the master at %s knows of no node that publishes %s%s", n.master.URI, name, suggest.Hint(name, published))
+	hint := suggest.Hint(name, published)
+	return fmt.Sprintf("the master at %s knows of no node that publishes %s%s", n.master.URI, name, hint)
 }
 
 func (s *subscription) describe(from *source) string {
@@ -267,10 +280,9 @@ func (s *subscription) describe(from *source) string {
 func (n *node) publishedTopics() (names []string) {
 	ctx, cancel := context.WithTimeout(n.ctx, 2*time.Second)
 	defer cancel()
-	value, _ := n.master.Call(ctx, "getPublishedTopics", "") // it is only for a hint
-	topics, _ := value.([]any)
-	for _, topic := range topics {
-		if nameAndType := rosmaster.Strings(topic); len(nameAndType) > 0 {
+	topics, _ := n.master.Master(ctx).GetPublishedTopics("") // it is only for a hint
+	for _, nameAndType := range topics {
+		if len(nameAndType) > 0 {
 			names = append(names, nameAndType[0])
 		}
 	}

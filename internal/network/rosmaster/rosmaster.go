@@ -1,4 +1,5 @@
-// Package rosmaster is a client of a ROS 1 master and its parameter server.
+// Package rosmaster calls a ROS 1 master, its parameter server and other nodes. The calls are
+// goroslib's, except those for parameters of any shape, which it lacks.
 package rosmaster
 
 import (
@@ -55,11 +56,25 @@ type Client struct {
 	Caller string
 }
 
-// Call calls a method with Caller as its first argument, and returns the value from its reply.
+// Call calls a method that goroslib lacks, with Caller as its first argument, and returns the value
+// from its reply.
 func (c Client) Call(ctx context.Context, method string, params ...any) (any, error) {
+	call, err := xmlrpc.EncodeCall(method, append([]any{c.Caller}, params...))
+	if err != nil {
+		return nil, err
+	}
+	reply, err := c.post(ctx, method, call)
+	if err != nil {
+		return nil, err
+	}
+	return reply[2], nil
+}
+
+// post sends an encoded call, and returns the code, status and value of a reply that is a success.
+func (c Client) post(ctx context.Context, method string, call []byte) ([]any, error) {
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
-	result, err := xmlrpc.Call(ctx, c.URI, method, append([]any{c.Caller}, params...)...)
+	result, err := xmlrpc.Post(ctx, c.URI, method, call)
 	if errors.Is(err, context.DeadlineExceeded) {
 		return nil, fmt.Errorf("%s had no answer in time: %w", method, err)
 	} else if err != nil {
@@ -72,14 +87,13 @@ func (c Client) Call(ctx context.Context, method string, params ...any) (any, er
 	if reply[0] != int64(1) {
 		return nil, &Refusal{method, fmt.Sprint(reply[1])}
 	}
-	return reply[2], nil
+	return reply, nil
 }
 
 // Pid returns the peer's process id. It serves as a ping.
 func (c Client) Pid(ctx context.Context) (int, error) {
-	value, err := c.Call(ctx, "getPid")
-	pid, _ := value.(int64)
-	return int(pid), err
+	pid, err := c.Slave(ctx).GetPid()
+	return pid, Cause(err)
 }
 
 // Param returns a parameter, or a namespace of them as a map.
@@ -99,21 +113,12 @@ func (c Client) SetParam(ctx context.Context, name string, value any) error {
 
 // DeleteParam deletes a parameter or a namespace, if it is there.
 func (c Client) DeleteParam(ctx context.Context, name string) error {
-	there, err := c.Call(ctx, "hasParam", name)
-	if there == true {
-		_, err = c.Call(ctx, "deleteParam", name)
-	}
-	return err
-}
-
-// Strings returns the strings in an array from a reply.
-func Strings(value any) []string {
-	items, _ := value.([]any)
-	var texts []string
-	for _, item := range items {
-		if text, ok := item.(string); ok {
-			texts = append(texts, text)
+	err := c.params(ctx).DeleteParam(xmlrpc.Escape(name))
+	if Refused(err) {
+		// Not goroslib's HasParam, which fails on any name that the master spells otherwise.
+		if _, absent := c.Param(ctx, name); errors.Is(absent, ErrNoParam) {
+			return nil
 		}
 	}
-	return texts
+	return Cause(err)
 }

@@ -1,4 +1,5 @@
-// Package xmlrpc is the XML-RPC that ROS 1 masters and nodes speak.
+// Package xmlrpc is the part of ROS 1's XML-RPC that goroslib lacks: values of any shape, escaped
+// text, faults, and limits on what a peer may send.
 //
 // Values are decoded as bool, int64, float64, string, []byte, time.Time, []any and map[string]any.
 // Those, int and []string can be encoded.
@@ -30,11 +31,16 @@ const (
 // The parser of roscpp knows named entities only, so xml.EscapeText would garble quotes and newlines.
 var escaper = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;", "\r", "&#13;")
 
-func encodeCall(method string, params []any) ([]byte, error) {
-	return encode("<methodCall><methodName>"+escaper.Replace(method)+"</methodName>", params, "</methodCall>")
+// Escape makes text fit to stand in a call. goroslib writes strings as they are given.
+func Escape(text string) string { return escaper.Replace(text) }
+
+// EncodeCall returns the body of a request.
+func EncodeCall(method string, params []any) ([]byte, error) {
+	return encode("<methodCall><methodName>"+Escape(method)+"</methodName>", params, "</methodCall>")
 }
 
-func encodeReply(result any) ([]byte, error) {
+// EncodeReply returns the body of a response.
+func EncodeReply(result any) ([]byte, error) {
 	return encode("<methodResponse>", []any{result}, "</methodResponse>")
 }
 
@@ -117,7 +123,7 @@ func writeText(b *bytes.Buffer, tag, text string) error {
 	if !utf8.ValidString(text) || strings.ContainsFunc(text, notXML) {
 		return fmt.Errorf("XML-RPC cannot carry %.40q, which has control characters or is not UTF-8", text)
 	}
-	fmt.Fprintf(b, "<%s>%s</%[1]s>", tag, escaper.Replace(text))
+	fmt.Fprintf(b, "<%s>%s</%[1]s>", tag, Escape(text))
 	return nil
 }
 

@@ -16,13 +16,16 @@ var client = &http.Client{
 	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 }
 
-// Call calls a method of the server at uri, and waits for as long as ctx allows.
-func Call(ctx context.Context, uri, method string, params ...any) (any, error) {
-	body, err := encodeCall(method, params)
-	if err != nil {
-		return nil, err
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, uri, bytes.NewReader(body))
+// Method returns the method that an encoded call names, and refuses a call that is malformed.
+func Method(call []byte) (string, error) {
+	doc, err := decode(bytes.NewReader(call))
+	return doc.method, err
+}
+
+// Post sends an encoded call of a method to the server at uri, and waits for its result for as long
+// as ctx allows.
+func Post(ctx context.Context, uri, method string, call []byte) (any, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, uri, bytes.NewReader(call))
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +72,7 @@ func (s Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		s.Refused(err)
 	} else if result, err = s.Answer(call.method, call.values); err == nil {
-		body, err = encodeReply(result)
+		body, err = EncodeReply(result)
 	}
 	if err != nil {
 		body = encodeFault(err)

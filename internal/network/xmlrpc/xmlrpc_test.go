@@ -28,22 +28,29 @@ func TestCallsAndFaults(t *testing.T) {
 		return params, nil
 	}})
 	defer server.Close()
-	got, err := Call(t.Context(), server.URL, "echo", everything...)
+	call := func(method string, params ...any) (any, error) {
+		body, err := EncodeCall(method, params)
+		if err != nil {
+			return nil, err
+		}
+		return Post(t.Context(), server.URL, method, body)
+	}
+	got, err := call("echo", everything...)
 	if diff := cmp.Diff(any(everything), got); err != nil || diff != "" {
 		t.Error(err, diff)
 	}
-	if _, err := Call(t.Context(), server.URL, "other"); err == nil || !strings.Contains(err.Error(), "no such? method") {
+	if _, err := call("other"); err == nil || !strings.Contains(err.Error(), "no such? method") {
 		t.Errorf("the fault came back as %v", err)
 	}
 	for _, value := range []any{nil, int64(1) << 31, "\x01", "\xff", float32(1)} {
-		if _, err := Call(t.Context(), server.URL, "echo", value); err == nil || !strings.Contains(err.Error(), "cannot carry") {
+		if _, err := call("echo", value); err == nil || !strings.Contains(err.Error(), "cannot carry") {
 			t.Errorf("%#v gave %v", value, err)
 		}
 	}
 }
 
 func TestAWebPageCannotCall(t *testing.T) {
-	call, _ := encodeCall("shutdown", nil)
+	call, _ := EncodeCall("shutdown", nil)
 	request, reply := httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(call)), httptest.NewRecorder()
 	request.Header.Set("Origin", "http://other.test")
 	var refusal error
@@ -97,7 +104,7 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 
 // FuzzDecode checks that whatever is accepted and can be sent again is then accepted too.
 func FuzzDecode(f *testing.F) {
-	whole, _ := encodeCall("m", everything)
+	whole, _ := EncodeCall("m", everything)
 	parsetest.Seed(f, 100, whole)
 	f.Add(encodeFault(errors.New("no")))
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -105,7 +112,7 @@ func FuzzDecode(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if again, err := encodeCall("m", doc.values); err == nil {
+		if again, err := EncodeCall("m", doc.values); err == nil {
 			if second, err := decode(bytes.NewReader(again)); err != nil || len(second.values) != len(doc.values) {
 				t.Errorf("%s: %v", again, err)
 			}

@@ -39,8 +39,15 @@ func Start(t testing.TB) *Master {
 
 // Env returns the environment of a ROS program that uses this master and listens on loopback only.
 func (m *Master) Env() []string {
-	return append(os.Environ(), "ROS_MASTER_URI="+m.URI, "ROS_IP=127.0.0.1", "ROS_HOSTNAME=127.0.0.1", "ROS_NAMESPACE=/",
-		"ROS_HOME="+m.home, "ROS_LOG_DIR="+m.home, "PYTHONUNBUFFERED=1")
+	return append(os.Environ(),
+		"ROS_MASTER_URI="+m.URI,
+		"ROS_IP=127.0.0.1",
+		"ROS_HOSTNAME=127.0.0.1",
+		"ROS_NAMESPACE=/",
+		"ROS_HOME="+m.home,
+		"ROS_LOG_DIR="+m.home,
+		"PYTHONUNBUFFERED=1",
+	)
 }
 
 // Client returns a client of the master.

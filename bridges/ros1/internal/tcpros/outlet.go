@@ -107,9 +107,11 @@ func HungUp(err error) bool {
 func (o *Outlet) Knock(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, knockFor)
 	defer cancel()
-	dialer := net.Dialer{LocalAddr: o.conn.LocalAddr(), Timeout: time.Second, Control: func(_, _ string, raw syscall.RawConn) error {
-		return sharePort(raw)
-	}}
+	dialer := net.Dialer{
+		LocalAddr: o.conn.LocalAddr(),
+		Timeout:   time.Second,
+		Control:   func(_, _ string, raw syscall.RawConn) error { return sharePort(raw) },
+	}
 	for ctx.Err() == nil {
 		conn, err := dialer.DialContext(ctx, "tcp", o.conn.RemoteAddr().String())
 		if err == nil {

@@ -1,19 +1,21 @@
 // Package tcpros is the transport of ROS 1 topics and services: a header each way, then frames
-// that each start with their length.
+// that each start with their length. Headers are goroslib's. Frames are read and written here, with
+// limits and without allocating, because their types are known only at run time.
 package tcpros
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"net"
 	"slices"
-	"strings"
 	"time"
+
+	"github.com/bluenviron/goroslib/v2/pkg/protocommon"
 
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 )
@@ -31,34 +33,20 @@ var ErrMalformed = errors.New("it is not TCPROS")
 // keepAlive finds a peer that has vanished within about four seconds.
 var keepAlive = net.KeepAliveConfig{Enable: true, Idle: time.Second, Interval: time.Second, Count: 3}
 
-// Header is what each end says first.
-type Header map[string]string
+// Header is what a peer says first. It stays a map, as the time that goroslib takes to fill a
+// struct from one grows with the square of a key's length.
+type Header protocommon.HeaderRaw
 
 // Accepts reports whether the peer that sent the header can use a type with the given sum.
 func (h Header) Accepts(md5 string) bool { return h["md5sum"] == md5 || h["md5sum"] == "*" }
 
-func (h Header) encode() []byte {
-	var fields []byte
-	for _, key := range slices.Sorted(maps.Keys(h)) {
-		fields = AppendFrame(fields, []byte(key+"="+h[key]))
+// parseHeader takes fields that have all arrived, since goroslib allocates whatever a length claims.
+func parseHeader(fields []byte) (Header, error) {
+	raw, err := protocommon.HeaderRawDecode(bytes.NewReader(AppendFrame(nil, fields)))
+	if err != nil {
+		return nil, fmt.Errorf("%w: its header cannot be read: %w", ErrMalformed, err)
 	}
-	return AppendFrame(nil, fields)
-}
-
-func parseHeader(data []byte) (Header, error) {
-	h := Header{}
-	for len(data) > 0 {
-		if len(data) < 4 || uint64(binary.LittleEndian.Uint32(data)) > uint64(len(data)-4) {
-			return nil, fmt.Errorf("%w: a field runs past the end of its header", ErrMalformed)
-		}
-		end := 4 + int(binary.LittleEndian.Uint32(data))
-		key, value, found := strings.Cut(string(data[4:end]), "=")
-		if !found {
-			return nil, fmt.Errorf("%w: a field of its header has no =", ErrMalformed)
-		}
-		h[key], data = value, data[end:]
-	}
-	return h, nil
+	return Header(raw), nil
 }
 
 // AppendFrame appends a payload after its length.
@@ -96,7 +84,8 @@ type Conn struct {
 func Wrap(ctx context.Context, conn *net.TCPConn) *Conn {
 	_ = conn.SetKeepAliveConfig(keepAlive) // without it, a vanished peer is found later
 	s := newSocket(conn)
-	return &Conn{socket: s, in: bufio.NewReaderSize(s, 16<<10), release: context.AfterFunc(ctx, func() { conn.Close() })}
+	release := context.AfterFunc(ctx, func() { conn.Close() })
+	return &Conn{socket: s, in: bufio.NewReaderSize(s, 16<<10), release: release}
 }
 
 // Close closes the connection.
@@ -112,7 +101,7 @@ type Refusal string
 func (r Refusal) Error() string { return fmt.Sprintf("it refuses us: %.400s", string(r)) }
 
 // Dial connects and swaps headers. The connection closes when ctx ends.
-func Dial(ctx context.Context, address string, ours Header) (*Conn, Header, error) {
+func Dial(ctx context.Context, address string, ours protocommon.Header) (*Conn, Header, error) {
 	raw, err := (&net.Dialer{Timeout: patience}).DialContext(ctx, "tcp", address)
 	if err != nil {
 		return nil, nil, err
@@ -132,8 +121,14 @@ func Dial(ctx context.Context, address string, ours Header) (*Conn, Header, erro
 	return c, theirs, nil
 }
 
-// WriteHeader sends our header.
-func (c *Conn) WriteHeader(h Header) error { return c.Send(h.encode()) }
+// WriteHeader sends our header, which is a pointer to one of those in goroslib's prototcp.
+func (c *Conn) WriteHeader(h protocommon.Header) error {
+	var data bytes.Buffer
+	if err := protocommon.HeaderEncode(&data, h); err != nil {
+		return err
+	}
+	return c.Send(data.Bytes())
+}
 
 // Send writes bytes, and gives up on a peer that does not take them.
 func (c *Conn) Send(data []byte) error {
