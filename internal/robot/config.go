@@ -35,13 +35,15 @@ type config struct {
 	Reset     resetConfig           `toml:"reset"`
 }
 
-// Checks says which of the bridge's checks are on. By default all are.
+// Checks says which of the bridge's checks are on. By default all are, except SameClock.
 type Checks struct {
 	Range  bool `toml:"range"`  // positions far outside a joint's range are not believed
 	Jumps  bool `toml:"jumps"`  // nor are those further on than it can have moved
 	Stamps bool `toml:"stamps"` // state is as old as its stamp shows
 	Clock  bool `toml:"clock"`  // commands are stamped in the robot's time
 	Rivals bool `toml:"rivals"` // only one Stride drives the robot
+	// the robot's clock agrees with ours, so that a delay which is there from the start counts as age
+	SameClock bool `toml:"same_clock"`
 }
 
 // portConfig ties a named field to a part of a topic's messages.

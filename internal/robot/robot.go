@@ -167,6 +167,8 @@ func (b *builder) readSettings() error {
 		return b.file.Errorf("state_timeout", "state_timeout cannot be negative")
 	case c.MaxMessage < 1 || c.MaxMessage > rosmsg.MaxSize:
 		return b.file.Errorf("max_message", "max_message must be from 1 to %d bytes", rosmsg.MaxSize)
+	case c.Checks.SameClock && !c.Checks.Stamps:
+		return b.file.Errorf("checks.same_clock", "same_clock goes by the stamps, so it needs checks.stamps")
 	case c.MaxSteps < 0:
 		return b.file.Errorf("max_steps", "max_steps cannot be negative")
 	}

@@ -17,6 +17,8 @@ const (
 const (
 	objectionStamps = "is repeated, late or out of order, by its stamps; " +
 		"if those cannot be trusted, set checks.stamps = false in the robot file"
+	objectionDelay = "is old when it comes, by its stamps; " +
+		"if the robot's clock may differ from ours, take checks.same_clock out of the robot file"
 	objectionRange = "is far outside the joint's range; check its unit and scale, give the observation " +
 		"a wider low and high, or set checks.range = false in the robot file"
 	objectionJump = "is further from the last reading than the joint can have moved; if it is that fast, " +
@@ -106,13 +108,19 @@ func (c *screen) date(e *element, s *source, timeout time.Duration) (made time.D
 	if s.stamp > e.stamp || !c.Stamps {
 		e.count++
 	}
-	late := max(e.clock.Lateness(s.stamp, s.ourTime)-s.coarseness, 0)
+	late, objection := e.clock.Lateness(s.stamp, s.ourTime), objectionStamps
+	if c.SameClock && e.clock.lead > 0 {
+		if late += e.clock.lead; e.clock.lead > timeout/2 {
+			objection = objectionDelay
+		}
+	}
+	late = max(late-s.coarseness, 0)
 	inOrder, e.stamp = s.stamp >= e.stamp, max(e.stamp, s.stamp)
 	if !c.Stamps {
 		return s.at, true
 	}
 	if !inOrder || late > timeout/2 {
-		e.objection = objectionStamps
+		e.objection = objection
 	}
 	return s.at - late, inOrder
 }

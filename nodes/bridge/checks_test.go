@@ -111,6 +111,8 @@ func TestStampsAreCheckedAndCommandsKeepTheRobotsTime(t *testing.T) {
 	}{
 		{"", prompt, "", slow},
 		{"checks.clock = false", prompt, "", 0},
+		{"checks.same_clock = true", prompt, "checks.same_clock", 0},
+		{"checks.same_clock = true", func(time.Duration) time.Duration { return now() }, "", 0},
 		{"", frozen, "checks.stamps = false", 0},
 		{"", func(began time.Duration) time.Duration { return (began + now()) / 2 }, "checks.stamps = false", 0},
 		{"checks = {stamps = false, clock = false}", frozen, "", 0},

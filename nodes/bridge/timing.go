@@ -61,7 +61,8 @@ func (q *stateQuality) report(n *node, skipped uint64, flowing bool) {
 	}
 	if lead, known := state.Lead(); known && flowing && (lead-q.lead).Abs() > max(notableLead, n.robot.StateTimeout) {
 		q.lead = lead
-		log.Warn("the state's stamps differ from our clock: the robot's clock is off, or its state is held up",
+		log.Warn("the state's stamps differ from our clock: the robot's clock is off, or its state is held up; "+
+			"if the clocks agree, checks.same_clock = true in the robot file stops the robot for that",
 			"behind", lead.Round(time.Millisecond))
 	}
 
