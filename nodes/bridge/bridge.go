@@ -80,6 +80,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n.observation = msgs.Observation{Values: make([]float32, r.Spec.Observation.Size()), First: make([]bool, 1)}
 
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand)
+	nodes.Subscribe(s, nodes.EStopTopic, nodes.Inline, n.onEStop).Optional()
 	press(n, nodes.EndEpisodeTopic, n.onEnd)
 	press(n, nodes.StartEpisodeTopic, func(*msgs.StartEpisode) { n.inbox.start = true })
 	press(n, SuccessTopic, func(*Press) { n.inbox.success = true })
@@ -114,6 +115,13 @@ func (n *node) onMark(mark *msgs.Mark) {
 	if mark.Verdict == msgs.VerdictScore {
 		n.inbox.score += mark.Score
 	}
+}
+
+func (n *node) onEStop(message *msgs.EStop) error {
+	if !message.Release {
+		n.sender.noteEStop()
+	}
+	return nil
 }
 
 func (n *node) onCommand(command *msgs.Command) error {

@@ -152,6 +152,13 @@ func (b *bench) since(at time.Duration) []sent {
 	return slices.DeleteFunc(slices.Clone(b.sent.All()), func(s sent) bool { return s.At < at })
 }
 
+// onlySent reports whether one value alone has been sent since a time, and nothing of late.
+func (b *bench) onlySent(since time.Duration, value float32) bool {
+	all := b.since(since)
+	other := func(s sent) bool { return s.Value != value }
+	return len(all) > 0 && !slices.ContainsFunc(all, other) && now()-b.sent.Last().At > time.Second
+}
+
 func (b *bench) check(ok bool, what string) {
 	b.t.Helper()
 	if !ok {
@@ -180,13 +187,34 @@ func TestLostStateStopsAndDisarms(t *testing.T) {
 
 			b.quiet, before = false, len(b.steps.All())
 			back := now()
-			b.pass(time.Second)
-			b.check(!b.status.Last().Armed && len(b.since(back)) == 0 && len(b.steps.All()) == before, "it stays disarmed, and no step spans the gap")
+			b.pass(3 * time.Second)
+			b.check(!b.status.Last().Armed && len(b.steps.All()) == before,
+				"it stays disarmed, and no step spans the gap")
+			b.check(b.onlySent(back, -0.25), "the robot may have missed the stop, so it is sent again for a while")
 			b.arm()
 			b.check(b.sent.Last().Value == 0.5 && b.steps.Last().Episode == 1, "arming starts a new episode")
 			b.check(b.Stop() == nil && b.sent.Last().Value == -0.25, "the last command is safe")
 		})
 	}
+}
+
+func TestAnEStopReachesARobotThatWasNeverArmed(t *testing.T) {
+	onBench(t, "", `control = "velocity", safe = -0.25`, func(b *bench) {
+		b.press("estop", "{}", 3*time.Second)
+		b.check(b.onlySent(0, -0.25), "its speeds are stopped")
+
+		b.quiet = true
+		b.pass(time.Second)
+		b.press("estop", "{}", 3*time.Second)
+		back := now()
+		b.quiet = false
+		b.pass(3 * time.Second)
+		b.check(b.onlySent(back, -0.25), "and again, if it was out of reach")
+	})
+	onBench(t, "", `control = "position"`, func(b *bench) {
+		b.press("estop", "{}", 3*time.Second)
+		b.check(len(b.sent.All()) == 0, "it is sent no position")
+	})
 }
 
 func TestSlowWritesDelayNoTick(t *testing.T) {

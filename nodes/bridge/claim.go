@@ -29,6 +29,13 @@ const (
 
 var errListening = errors.New("it has only just connected, and listens for another Stride that drives the robot")
 
+// rivalError is the name of another bridge that is armed on the same robot.
+type rivalError string
+
+func (e rivalError) Error() string {
+	return fmt.Sprintf("another Stride (%.100q) drives this robot; disarm that one, or set %s", string(e), rivalsKey)
+}
+
 // claim tells other bridges that this one is armed, and hears them say the same. A nil one does neither.
 type claim struct {
 	link       *link
@@ -77,7 +84,7 @@ func (c *claim) hear(m *bridges.Message) {
 	defer c.mu.Unlock()
 	now := c.link.clock.Now()
 	if c.rival == nil || now-c.heardAt > claimLasts {
-		c.rival = fmt.Errorf("another Stride (%.100q) drives this robot; disarm that one, or set %s", id, rivalsKey)
+		c.rival = rivalError(id)
 	}
 	c.heardAt = now
 }

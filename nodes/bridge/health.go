@@ -47,6 +47,7 @@ func (n *node) setTrouble(err error, onlyIfSound bool) {
 	if h.trouble = err; h.unlogged == nil {
 		h.unlogged = err
 	}
+	n.sender.noteTrouble(err)
 	n.setup.Fault(textOf(err))
 	nudge(h.changed)
 }

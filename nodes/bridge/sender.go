@@ -44,6 +44,7 @@ type sender struct {
 	reset   bool
 	armed   bool
 	stopped time.Time // when the guard last went from armed to disarmed
+	resend  resend
 }
 
 func startSender(r *robot.Robot, l *link, stamp func() time.Duration, fail func(error)) (s *sender, err error) {
@@ -85,8 +86,8 @@ func (s *sender) put(c *msgs.Command, resetting bool) {
 			s.stopped = now
 		}
 		copy(s.values, c.JointValues())
-		owed := s.waiting && !s.blind && !c.Stopped // the step of the command that this replaces
-		s.given, s.waiting, s.moving, s.blind = now, true, !safe, c.Blind && !owed
+		replacesStep := s.waiting && !s.blind && !c.Stopped // which must still go out
+		s.given, s.waiting, s.moving, s.blind = now, true, !safe, c.Blind && !replacesStep
 		nudge(s.wake)
 	}
 }
@@ -177,6 +178,10 @@ func (s *sender) take(next *outgoing, closing bool) {
 		s.robot.Stop(s.values)
 		s.waiting, s.moving, s.blind, old = true, false, true, false
 		s.armed, s.stopped = false, time.Now()
+	}
+	if s.resendDue() {
+		s.robot.Stop(s.values)
+		s.waiting, s.blind, old = true, true, false
 	}
 	next.command, next.moving, next.blind, next.reset = s.waiting && !old, s.moving, s.blind, s.reset && !closing
 	s.waiting, s.reset = false, false
