@@ -30,6 +30,9 @@ type Config struct {
 	MaxOutside float64 `toml:"max_outside"`
 	// arm a real robot that takes positions which no observation measures
 	OpenLoop bool `toml:"open_loop"`
+	// joints or fields that keep their squeeze when the robot is armed again; by default the tool's
+	// gripper, and any with "gripper" or "finger" in its name
+	Grippers []string `toml:"grippers"`
 
 	// the longest gap between observations
 	ObservationTimeout time.Duration `toml:"observation_timeout"`

@@ -26,6 +26,7 @@ type joint struct {
 	label     string
 	low, high float32
 	position  bool
+	gripper   bool    // of a real robot, and held at a position
 	safe      float32 // the value that stops it, or unknown for a position that is held
 	measured  int     // the observation element that measures its position, or -1
 
@@ -75,11 +76,29 @@ func describeJoints(robot *msgs.Robot, config Config) ([]joint, error) {
 				j.topSpeed = drive.MaxSpeed
 				j.usualRate = min(width/cautiousCrossing, cmp.Or(cautiousSpeeds[field.Unit], width))
 				j.maxLead = float32(cmp.Or(byName(config.MaxLeads, names), config.MaxLead*width))
+				j.gripper = drive.Safe == nil && isGripper(names, config.Grippers, robot.Tool)
 			}
 			all, known = append(all, j), append(known, names...)
 		}
 	}
+	for _, name := range config.Grippers {
+		if !slices.Contains(known, name) {
+			return nil, errNoAction("grippers", "grippers", name, known)
+		}
+	}
 	return all, cmp.Or(checkNames("max_rates", config.MaxRates, known), checkNames("max_leads", config.MaxLeads, known))
+}
+
+// isGripper is given the names that a joint goes by, and the config's list, if it has one.
+func isGripper(names, listed []string, tool *msgs.Tool) bool {
+	return slices.ContainsFunc(names, func(name string) bool {
+		if len(listed) > 0 {
+			return slices.Contains(listed, name)
+		}
+		lower := strings.ToLower(name)
+		return strings.Contains(lower, "gripper") || strings.Contains(lower, "finger") ||
+			tool != nil && tool.Gripper == name
+	})
 }
 
 // findSensor follows the config, or else the robot's own word. A wrong guess would move the robot
@@ -108,11 +127,14 @@ func byName(values map[string]float64, names []string) (value float64) {
 func checkNames(key string, values map[string]float64, known []string) error {
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		if !slices.Contains(known, name) {
-			return tomlfile.KeyErrorf(key+"."+name,
-				"%s: the robot has no action %q%s", key, name, suggest.Hint(name, known))
+			return errNoAction(key+"."+name, key, name, known)
 		}
 	}
 	return nil
+}
+
+func errNoAction(at, key, name string, known []string) error {
+	return tomlfile.KeyErrorf(at, "%s: the robot has no action %q%s", key, name, suggest.Hint(name, known))
 }
 
 func (j *joint) clamp(value float32) float32 { return min(max(value, j.low), j.high) }

@@ -42,6 +42,13 @@ func (g *guard) stopBlind(cause string, kind stopKind) {
 	g.stop(cause, kind)
 }
 
+// warnShortOfSafe is for a stop after which no position is sent, as a step to the safe one would be blind.
+func (g *guard) warnShortOfSafe() {
+	if j := g.shaper.shortOfSafe(); j != nil && !g.robot.Simulated {
+		g.tell(event{"a joint keeps its last target, and does not go to its safe position", "joint", j.label, true})
+	}
+}
+
 // misplaced says why a real robot cannot be armed where it is, or is empty.
 func (g *guard) misplaced() string {
 	if g.robot.Simulated {

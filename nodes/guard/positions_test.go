@@ -85,6 +85,52 @@ func TestABlockedJointDoesNotWindUpAndKeepsItsSqueeze(t *testing.T) {
 	})
 }
 
+func TestArmingRelaxesAllButAGripperThatHasKeptItsHold(t *testing.T) {
+	slip := func(r *rig) {
+		r.elbow = 0.7
+		r.tick()
+		r.elbow = 0.5
+	}
+	for _, c := range []struct {
+		name      string
+		grippers  []string
+		meanwhile func(*rig)
+		want      float32
+	}{
+		{"arm", nil, nil, 0.5},
+		{"Gripper", nil, nil, 1.1},
+		{"gripper", []string{"base"}, nil, 0.5},
+		{"arm", []string{"elbow"}, nil, 1.1},
+		{"gripper", nil, slip, 0.5},
+		{"gripper", nil, func(*rig) { time.Sleep(time.Second) }, 0.5}, // unseen, so it may have restarted
+	} {
+		robot := msgs.Robot{Spec: nodes.Clone(&spec)}
+		robot.Spec.Action[0].Name = c.name
+		withReal(t, robot, func(config *guard.Config) { config.Grippers = c.grippers }, func(r *rig) {
+			r.arm()
+			for range 50 {
+				r.tick(2, 0)
+			}
+			r.send("estop", "{}")
+			if c.meanwhile != nil {
+				c.meanwhile(r)
+			}
+			r.send("estop", `{"release": true}`)
+			r.tick()
+			r.arm()
+			r.tick()
+			r.want(msgs.SourceGuard, c.want, 0)
+			if r.commands.Last().Stopped {
+				t.Errorf("%s was not armed", c.name)
+			}
+		})
+	}
+	config := guard.DefaultConfig()
+	config.Grippers = []string{"elbwo"}
+	graph := Build(t, nodes.Options{}, new(rig).entry(false), nodes.Entry{Type: guard.Type, Config: config})
+	WantError(t, graph.Check(), "grippers", `did you mean "elbow"`)
+}
+
 func TestLettingGoKeepsASimulatorsTargetsToo(t *testing.T) {
 	withRig(t, true, abrupt(), func(r *rig) {
 		r.operator.Publish(&msgs.Action{Values: []float32{0.8, 1}})
@@ -121,6 +167,16 @@ func TestAPositionGoesToItsSafeValueStepByStep(t *testing.T) {
 			r.tick(2, 1)
 			r.want(msgs.SourceGuard, want, 0)
 		}
+	})
+}
+
+func TestABlindStopSaysThatASafePositionIsNotReached(t *testing.T) {
+	withReal(t, msgs.Robot{Drives: []msgs.Drive{{Safe: new(float32(0))}}}, nil, func(r *rig) {
+		r.arm()
+		r.tick(0.5, 0)
+		time.Sleep(time.Second)
+		r.tick(0.5, 0)
+		r.wantStopped("does not go to its safe position", 0.5)
 	})
 }
 

@@ -5,8 +5,12 @@ import (
 	"slices"
 )
 
-// returnShare is the share of its rate limit at which a joint comes back from outside its bounds.
-const returnShare = 0.25
+const (
+	// returnShare is the share of its rate limit at which a joint comes back from outside its bounds.
+	returnShare = 0.25
+	// slipShare is the share of its range by which a stopped gripper may move, and still count as holding.
+	slipShare = 0.02
+)
 
 // shaper turns actions into commands that are within bounds and do not jump.
 type shaper struct {
@@ -21,6 +25,7 @@ type shaper struct {
 	moved    []float32 // how far that is from where it was seen before
 	offset   []float32 // the gap between two controllers' actions, which fades
 	braking  []bool    // it was on its way to its target when the robot was stopped, and still is
+	gripAt   []float32 // where a gripper has stayed since the robot was stopped
 	held     []int     // for how many commands in a row the bound on its lead has held it back
 
 	fadeTicks, fading int
@@ -36,6 +41,7 @@ func newShaper(joints []joint, rows int, simulated bool, period, fade float64) *
 		joints: joints, period: period, simulated: simulated, fadeTicks: int(math.Ceil(fade / period)),
 		last: make([]float32, size), previous: make([]float32, size), offset: make([]float32, size),
 		measured: make([]float32, size), moved: make([]float32, size),
+		gripAt:  slices.Repeat([]float32{unknown}, size),
 		braking: make([]bool, size), held: make([]int, size),
 	}
 	s.forgetPositions()
@@ -57,6 +63,9 @@ func (s *shaper) measure(row int, observation []float32) {
 				position = j.clamp(position)
 			}
 			s.measured[at], s.moved[at] = position, position-s.measured[at]
+			if abs(position-s.gripAt[at]) > slipShare*(j.high-j.low) {
+				s.gripAt[at] = unknown
+			}
 		}
 	}
 }
@@ -83,9 +92,38 @@ func (s *shaper) restart(row int) {
 func (s *shaper) anchor() {
 	for i, position := range s.measured {
 		if known(position) {
+			s.last[i], s.braking[i], s.gripAt[i] = position, false, unknown
+		}
+	}
+}
+
+// noteGrips is called when the robot is stopped.
+func (s *shaper) noteGrips() {
+	for i, position := range s.measured {
+		if s.joint(i).gripper {
+			s.gripAt[i] = position
+		}
+	}
+}
+
+// anchorAllButGrips leaves its target to a gripper that has not moved since the stop: it would drop what
+// it holds. An arm's is never left, as the arm would lunge if its drive had forgotten that target.
+func (s *shaper) anchorAllButGrips() {
+	for i, position := range s.measured {
+		if known(position) && !known(s.gripAt[i]) {
 			s.last[i], s.braking[i] = position, false
 		}
 	}
+}
+
+// shortOfSafe returns a joint whose target is not its safe position, if it has one, or nil.
+func (s *shaper) shortOfSafe() *joint {
+	for i, last := range s.last {
+		if j := s.joint(i); j.position && known(j.safe) && last != j.safe {
+			return j
+		}
+	}
+	return nil
 }
 
 // strayed returns a joint that is so far from its target that something else must have moved it, or nil.

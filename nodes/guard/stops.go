@@ -33,6 +33,7 @@ func (g *guard) stop(cause string, kind stopKind) {
 	was := s.Armed
 	if was {
 		s.Stops++
+		g.shaper.noteGrips()
 	}
 	if was || kind == lasting && cause != s.Cause {
 		s.Armed, s.Cause = false, cause
@@ -40,11 +41,18 @@ func (g *guard) stop(cause string, kind stopKind) {
 	}
 	g.rearms = g.rearms && kind == passing
 	g.sendSafe()
+	if was && g.blind {
+		g.warnShortOfSafe()
+	}
 }
 
 func (g *guard) arm(by string) {
 	g.status.Armed, g.status.Cause, g.rearms = true, "", g.armsItself()
-	g.shaper.anchor() // it may have been moved by hand
+	if g.blind { // either way, it may have been moved by hand
+		g.shaper.anchor()
+	} else {
+		g.shaper.anchorAllButGrips()
+	}
 	g.blind = false
 	g.tell(event{"armed", "by", by, false})
 }
@@ -166,6 +174,10 @@ func (g *guard) watch() time.Duration {
 func (g *guard) shutDown() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	was := g.status.Armed
 	g.closing, g.rearms, g.status.Armed, g.status.Cause = true, false, false, causeShutdown
 	g.sendSafe()
+	if was {
+		g.warnShortOfSafe()
+	}
 }
