@@ -99,7 +99,7 @@ func (p *pilot) hearInput(input *msgs.Input, now time.Time) []use {
 		clear(d.rests)
 	}
 	if d.gamepad != "" {
-		p.dropOffCentre(d, now)
+		p.dropOffCentre(d, input.Axes, now)
 	}
 	if byPad && len(input.Buttons) == 0 {
 		d.gone = d.unplugged
@@ -134,7 +134,7 @@ func (p *pilot) hearKey(code string, now time.Time) []use {
 }
 
 func (p *pilot) hearJoy(axes, buttons []float32, now time.Time) []use {
-	defer p.dropOffCentre(p.joy, now)
+	defer p.dropOffCentre(p.joy, axes, now)
 	return p.set(p.joy, now, func(c control) float32 {
 		if c.kind == joyAxis {
 			return p.stick(axes, c.index)

@@ -62,3 +62,24 @@ func TestAJoyAxisThatRestsAtAnEndNeedsTrustAxes(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAxisThatMayBeAnUntouchedTriggerMustFirstMoveAndRest(t *testing.T) {
+	withRig(t, "move = { wheel = { PadAxis2 = 1 } }", func(r *rig) {
+		hold := func(name string, ticks int, deadman bool, axis float32) {
+			input := pad(deadman, 0, 0, axis, 0, 0, 0)
+			input.Gamepad = name
+			r.ticks(ticks, input)
+		}
+		hold("trigger", 50, false, 0)
+		for _, axis := range []float32{0, -0.9, 0, 1, -1} {
+			hold("trigger", 5, true, axis)
+			r.want(msgs.SourceOperator, 0)
+		}
+
+		hold("stick", 50, false, 0)
+		hold("stick", 5, false, 1)
+		hold("stick", 30, false, 0)
+		hold("stick", 50, true, 1)
+		r.want(msgs.SourceOperator, 1)
+	})
+}
