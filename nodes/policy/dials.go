@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"context"
 	"errors"
 	"math"
 	"slices"
@@ -131,23 +130,12 @@ type disputes struct{ disagreed, of atomic.Uint64 }
 
 const disputePeriod = 10 * time.Second
 
-// Run warns whenever a quarter of the chunks were not mixed after all.
-func (n *node) Run(ctx context.Context) error {
-	if !n.steering.Steered() {
-		return n.Passive.Run(ctx)
+// warnOfDisputes warns if a quarter of the chunks since its last call were not mixed after all.
+func (n *node) warnOfDisputes() {
+	if disagreed, of := n.disputes.disagreed.Swap(0), n.disputes.of.Swap(0); 4*disagreed > of {
+		n.setup.Log().Warn("the policies often disagree by more than max_stray, and one then acts alone",
+			"chunks", disagreed, "of", of)
 	}
-	ticker := time.NewTicker(disputePeriod)
-	defer ticker.Stop()
-	for ctx.Err() == nil {
-		select {
-		case <-ctx.Done():
-		case <-ticker.C:
-		}
-		if disagreed, of := n.disputes.disagreed.Swap(0), n.disputes.of.Swap(0); 4*disagreed > of {
-			n.setup.Log().Warn("the policies often disagree by more than max_stray, and one then acts alone", "chunks", disagreed, "of", of)
-		}
-	}
-	return nil
 }
 
 // act is the player's part of the tick.

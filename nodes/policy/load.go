@@ -64,7 +64,7 @@ func (n *node) onRobot(robot *msgs.Robot) error {
 	}
 	l.robot = new(nodes.Clone(robot))
 	if !robot.Simulated && !n.config.WildWeights {
-		n.trial.Store(newTrial(l.robot.Spec))
+		n.trial.Store(newTrial(l.robot.Spec, n.firstRated))
 	}
 	return n.load(l.offer, l.mode)
 }

@@ -107,7 +107,6 @@ func (c Config) Validate() error {
 }
 
 type node struct {
-	nodes.Passive
 	setup   *nodes.Setup
 	config  Config
 	actions *nodes.Publisher[msgs.Action]
@@ -116,6 +115,8 @@ type node struct {
 	sampler sampler
 	trial   atomic.Pointer[trial] // set for a real robot
 	wildAt  time.Time             // when the log last told of wild weights
+
+	firstRated chan boldness // a real robot's first actions
 
 	steering policies.Steering // as the config has it; the loader holds the tuned policy of the moment
 	dials    *dials
@@ -154,7 +155,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	}
 	n := &node{
 		setup: s, config: config, actions: nodes.Advertise(s, nodes.ActionTopic),
-		retired: make(chan *brain, 4), taught: make(chan struct{}),
+		retired: make(chan *brain, 4), taught: make(chan struct{}), firstRated: make(chan boldness, 1),
 	}
 	n.loader.mode = config.Mode
 	device, err := nn.OpenDevice(config.Device, 1)
@@ -226,6 +227,23 @@ func (n *node) Open(context.Context) (err error) {
 	n.awaitsFirst = n.setup.Clock().Lockstep() && n.learner.Connected()
 	n.loader.device, err = nn.OpenDevice(n.config.Device, n.config.Threads)
 	return err
+}
+
+// Run logs what the tick has found, as the tick may not.
+func (n *node) Run(ctx context.Context) error {
+	ticker := time.NewTicker(disputePeriod)
+	defer ticker.Stop()
+	defer n.warnOfDisputes()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case first := <-n.firstRated:
+			n.warnIfWild(first)
+		case <-ticker.C:
+			n.warnOfDisputes()
+		}
+	}
 }
 
 // Close frees every actor, and the device.

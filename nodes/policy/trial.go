@@ -34,7 +34,11 @@ const (
 	trialObservations = 32
 	// An action is pinned within this share of its range from a limit, or beyond this latent.
 	pinnedMargin, pinnedLatent = 0.01, 3
+	// firstAnswers is how many actions of an untried policy show whether it is wild.
+	firstAnswers = 8
 )
+
+const warnFirstWild = "the first weights look wild; arm the robot with care"
 
 var errWild = errors.New("if that is sound, set wild_weights = true on the policy node")
 
@@ -70,10 +74,16 @@ type trial struct {
 	answers      [trialObservations]boldness
 	seen         int
 	answered     bool // some policy has acted
+
+	// Weights that come before any observation cannot be tried, so their first actions are rated instead.
+	unrated int // of those actions
+	first   boldness
+	rated   chan<- boldness
 }
 
-func newTrial(spec msgs.Spec) *trial {
+func newTrial(spec msgs.Spec, rated chan<- boldness) *trial {
 	t := &trial{measured: joints.Measured(spec, false), size: spec.Observation.Size()}
+	t.unrated, t.rated = firstAnswers, rated
 	t.low, t.high = spec.Action.Bounds()
 	t.observations = make([]float32, trialObservations*t.size)
 	return t
@@ -89,6 +99,12 @@ func (t *trial) note(observation []float32, answer *msgs.Action) {
 	copy(t.observations[slot*t.size:], observation)
 	t.answers[slot] = t.rate(observation, answer.Values, answer.Latent)
 	t.seen, t.answered = t.seen+1, len(answer.Values) > 0
+	if t.unrated > 0 && answer.Source == msgs.SourcePolicy {
+		t.first.pinned += t.answers[slot].pinned / firstAnswers
+		if t.unrated--; t.unrated == 0 {
+			t.rated <- t.first // there is room for this one
+		}
+	}
 }
 
 func (t *trial) rate(observation, action, latent []float32) (b boldness) {
@@ -117,6 +133,9 @@ func (t *trial) run(p *player.Player) (wild string, holdBack bool, err error) {
 	t.mu.Lock()
 	count, answers, answered := min(t.seen, trialObservations), t.answers, t.answered
 	observations := slices.Clone(t.observations)
+	if count > 0 && !answered {
+		t.unrated = 0
+	}
 	t.mu.Unlock()
 
 	var before, after boldness
@@ -146,7 +165,13 @@ func (n *node) try(b *brain) error {
 	case wild != "" && holdBack:
 		return fmt.Errorf("%s; %w", wild, errWild)
 	case wild != "":
-		n.setup.Log().Warn("the first weights look wild; arm the robot with care", "number", b.number, "cause", wild)
+		n.setup.Log().Warn(warnFirstWild, "number", b.number, "cause", wild)
 	}
 	return nil
+}
+
+func (n *node) warnIfWild(first boldness) {
+	if wild := first.wilder(boldness{}); wild != "" {
+		n.setup.Log().Warn(warnFirstWild, "cause", wild)
+	}
 }

@@ -28,14 +28,40 @@ func TestAPolicyOfUnknownRateIsRefusedOnARealRobot(t *testing.T) {
 	}
 }
 
-func TestWildWeightsAreHeldBackFromARealRobot(t *testing.T) {
-	spec := arm("a", "b")
-	sound, wild := untrained(t, spec), untrained(t, spec)
+func soundAndWild(t *testing.T, spec msgs.Spec) (sound, wild *policies.Policy) {
+	sound, wild = untrained(t, spec), untrained(t, spec)
 	for name, tensor := range wild.Tensors {
 		for i := 0; name != policies.ObservationStd && i < len(tensor.Data); i++ {
 			tensor.Data[i] *= 1000
 		}
 	}
+	return sound, wild
+}
+
+func TestAWildFileIsWarnedOfBeforeARealRobotIsArmed(t *testing.T) {
+	spec := arm("a", "b")
+	sound, wild := soundAndWild(t, spec)
+	for file, warnings := range map[*policies.Policy]int{sound: 0, wild: 1} {
+		config := saved(t, file)
+		config.AnyRange = true
+		synctest.Test(t, func(t *testing.T) {
+			r, log := &rig{hardware: true}, new(Log)
+			Start(t, nodes.Options{RealTime: true, Log: log.Logger()},
+				r.entry(spec), nodes.Entry{Type: policy.Type, Config: config})
+			for range 50 {
+				r.act(false, 0.3, -0.2)
+			}
+			synctest.Wait()
+			if strings.Count(log.String(), "look wild") != warnings {
+				t.Errorf("want %d warnings of %+v:\n%v", warnings, r.actions.Last(), log)
+			}
+		})
+	}
+}
+
+func TestWildWeightsAreHeldBackFromARealRobot(t *testing.T) {
+	spec := arm("a", "b")
+	sound, wild := soundAndWild(t, spec)
 	for _, c := range []struct {
 		first, next        *policies.Policy
 		hardware, override bool
