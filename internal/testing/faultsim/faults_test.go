@@ -10,6 +10,7 @@ import (
 	"github.com/stride-rl/stride/internal/system/realtime"
 	"github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes/guard"
 )
 
 var (
@@ -49,6 +50,24 @@ func TestSequencesOfFaults(t *testing.T) {
 		})
 		t.Errorf("broken: %s; %s\n%v\nTo play it again: -run Sequences -seed %d -sequences 1\n%v",
 			verdict.broken, verdict.how, s, seed, log)
+	}
+}
+
+func TestAGuardThatLacksAProtectionIsCaught(t *testing.T) {
+	models := loadModels(t)
+	for rule, weaken := range map[string]func(*guard.Config){
+		"one legal step": func(c *guard.Config) { c.MaxRate, c.MaxRates = 1000, nil },
+		"no pull":        func(c *guard.Config) { c.MaxLead = 0 },
+	} {
+		caught := false
+		for seed := uint64(0); seed < 300 && !caught; seed++ {
+			s := newScenario(seed, models[:1])
+			s.weaken = weaken
+			caught = play(t, s, nil, (*run).endure).broken == rule
+		}
+		if !caught {
+			t.Errorf("no sequence broke the rule %q", rule)
+		}
 	}
 }
 

@@ -71,6 +71,9 @@ func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (verdic
 		if strings.Contains(s.model.name, "throttle") {
 			guarding.MaxRates["throttle"] = throttleStep / period.Seconds()
 		}
+		if s.weaken != nil {
+			s.weaken(&guarding)
+		}
 		graph := graphtest.Start(t, nodes.Options{RealTime: true, Seed: s.seed, Log: log},
 			nodes.Entry{Type: bridge.Type, Config: bridging}, graphtest.Node("script", r.declare),
 			nodes.Entry{Type: policy.Type, Config: acting}, nodes.Entry{Type: guard.Type, Config: guarding},

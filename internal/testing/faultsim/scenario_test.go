@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/stride-rl/stride/nodes/guard"
 )
 
 // kind is a kind of event.
@@ -60,6 +62,8 @@ type scenario struct {
 	clockError             time.Duration
 	start                  [2]float64
 	events                 []event
+	// weaken takes a protection out of the guard, if it is set.
+	weaken func(*guard.Config)
 }
 
 const (
