@@ -56,7 +56,8 @@ func isolate() error {
 	}
 	const script = `PATH=$PATH:/usr/sbin:/sbin; ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo &&
 		mount -t tmpfs tmpfs /dev/shm && exec "$@"`
-	args := []string{"--net", "--pid", "--fork", "--kill-child", "--mount-proc", "--map-root-user", "sh", "-c", script, "sh", os.Args[0], "-role=compare"}
+	args := []string{"--net", "--pid", "--fork", "--kill-child", "--mount-proc", "--map-root-user"}
+	args = append(args, "sh", "-c", script, "sh", os.Args[0], "-role=compare")
 	cmd := exec.Command("unshare", append(args, os.Args[1:]...)...)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	return cmd.Run()
@@ -74,13 +75,18 @@ func compare(kinds []string) error {
 		return err
 	}
 	defer os.RemoveAll(home)
-	for name, value := range map[string]string{"ROS_HOME": home, "ROS_MASTER_URI": "http://127.0.0.1:11311", "ROS_HOSTNAME": "127.0.0.1"} {
+	for name, value := range map[string]string{
+		"ROS_HOME":       home,
+		"ROS_MASTER_URI": "http://127.0.0.1:11311",
+		"ROS_HOSTNAME":   "127.0.0.1",
+	} {
 		os.Setenv(name, value)
 	}
 	if len(kinds) == 0 {
 		kinds = []string{"ros1", "ros2"}
 	}
-	fmt.Println("| ROS | timed by | echoed by | median (us) | 99th percentile (us) | median / Python's |\n|---|---|---|---|---|---|")
+	fmt.Println("| ROS | timed by | echoed by | median (us) | 99th percentile (us) | median / Python's |")
+	fmt.Println("|---|---|---|---|---|---|")
 	for _, kind := range kinds {
 		if err := compareOver(kind); err != nil {
 			return fmt.Errorf("%s: %w", kind, err)
@@ -94,7 +100,9 @@ func compareOver(kind string) error {
 	python := func(name, interpreter, script string) client {
 		return client{name, func(role string) []string { return []string{interpreter, "-c", script, role, count} }}
 	}
-	ours := client{"Stride", func(role string) []string { return []string{os.Args[0], "-role=" + role, "-trips=" + count, kind} }}
+	ours := client{"Stride", func(role string) []string {
+		return []string{os.Args[0], "-role=" + role, "-trips=" + count, kind}
+	}}
 	theirs := python("rclpy", cmp.Or(os.Getenv("STRIDE_PYTHON"), "python3"), rclpyPeer)
 	if kind == "ros1" {
 		theirs = python("rospy", "/usr/bin/python3", rospyPeer)
@@ -117,7 +125,9 @@ func compareOver(kind string) error {
 		}
 		median := times[len(times)/2]
 		baseline = cmp.Or(baseline, median)
-		fmt.Printf("| %s | %s | %s | %.0f | %.0f | %.2f |\n", kind[3:], pair[0].name, pair[1].name, median, times[len(times)*99/100], median/baseline)
+		tail := times[len(times)*99/100]
+		fmt.Printf("| %s | %s | %s | %.0f | %.0f | %.2f |\n",
+			kind[3:], pair[0].name, pair[1].name, median, tail, median/baseline)
 	}
 	return nil
 }
@@ -161,7 +171,8 @@ func measure(pinger, echoer client) (times []float64, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("timing %s against %s: %w", pinger.name, echoer.name, err)
 	}
-	if start := slices.Index(out, '['); start < 0 || json.Unmarshal(out[start:], &times) != nil || len(times) != 2**trips {
+	start := slices.Index(out, '[')
+	if start < 0 || json.Unmarshal(out[start:], &times) != nil || len(times) != 2**trips {
 		return nil, fmt.Errorf("%s printed %.200q", pinger.name, out)
 	}
 	return slices.Sorted(slices.Values(times[*trips:])), nil

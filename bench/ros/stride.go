@@ -31,7 +31,8 @@ func play(role, kindName string, trips int) error {
 		return err
 	}
 	log := slog.New(slog.DiscardHandler)
-	transport, err := kind.NewConfig().Open(bridges.Options{Name: role, Log: log, MaxMessage: 1 << 20, Refusals: bridges.NewRefusals(log)})
+	options := bridges.Options{Name: role, Log: log, MaxMessage: 1 << 20, Refusals: bridges.NewRefusals(log)}
+	transport, err := kind.NewConfig().Open(options)
 	if err != nil {
 		return err
 	}

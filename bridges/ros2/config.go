@@ -18,7 +18,11 @@ import (
 )
 
 func init() {
-	bridges.Register(bridges.Kind{Name: "ros2", Dialect: bridges.ROS2, NewConfig: func() bridges.Config { return new(DefaultConfig()) }})
+	bridges.Register(bridges.Kind{
+		Name:      "ros2",
+		Dialect:   bridges.ROS2,
+		NewConfig: func() bridges.Config { return new(DefaultConfig()) },
+	})
 }
 
 // Config is the transport table of a robot file. Check fills unset values from the environment.
@@ -75,11 +79,13 @@ func (c *Config) checkNetwork() error {
 	}
 	for _, peer := range c.Peers {
 		if !plain.MatchString(peer) {
-			return tomlfile.KeyErrorf("peers", "%q, in peers or ROS_STATIC_PEERS, is not a host's name or address", peer)
+			const problem = "%q, in peers or ROS_STATIC_PEERS, is not a host's name or address"
+			return tomlfile.KeyErrorf("peers", problem, peer)
 		}
 	}
 	if c.Interface != "" && !plain.MatchString(c.Interface) {
-		return tomlfile.KeyErrorf("interface", "interface must be a name such as eth0, or an address, not %q", c.Interface)
+		const problem = "interface must be a name such as eth0, or an address, not %q"
+		return tomlfile.KeyErrorf("interface", problem, c.Interface)
 	}
 	if variable("ROS_AUTOMATIC_DISCOVERY_RANGE") == "OFF" {
 		return tomlfile.KeyErrorf("kind", "ROS_AUTOMATIC_DISCOVERY_RANGE is OFF, so no robot can be found")
@@ -113,7 +119,8 @@ func (c *Config) cyclone() string {
 	// Announcing ourselves each second mends a cut link soon. An index gives us a port that a peer
 	// without multicast can guess. A writer that lingered would send what we mean to throw away.
 	return fmt.Sprintf(`<CycloneDDS><Domain><General>%s</General>
-<Discovery><SPDPInterval>1s</SPDPInterval><ParticipantIndex>auto</ParticipantIndex><MaxAutoParticipantIndex>119</MaxAutoParticipantIndex><Peers>%s</Peers></Discovery>
+<Discovery><SPDPInterval>1s</SPDPInterval><ParticipantIndex>auto</ParticipantIndex>
+<MaxAutoParticipantIndex>119</MaxAutoParticipantIndex><Peers>%s</Peers></Discovery>
 <Internal><WriterLingerDuration>0s</WriterLingerDuration><MaxSampleSize>%d B</MaxSampleSize></Internal>
 </Domain></CycloneDDS>,%s`, general, peers, rosmsg.MaxSize, variable("CYCLONEDDS_URI"))
 }

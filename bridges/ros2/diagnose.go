@@ -30,7 +30,8 @@ func (n *node) Diagnose(topic string) string {
 	case s.outcome.Load() == accepted:
 		return "its publisher has stopped sending or has died, or the network is cut"
 	}
-	return "a publisher matches, but nothing has come; if it publishes only once, set latched = true; if not, look for a firewall that drops UDP"
+	return "a publisher matches, but nothing has come; if it publishes only once, set latched = true; " +
+		"if not, look for a firewall that drops UDP"
 }
 
 // explain says why none of the other side matches our end of a topic, unless one of them fits.
@@ -58,7 +59,8 @@ func (n *node) explain(ours dds.Topic, side dds.Side) (cause string, fits bool) 
 		verb = "subscribes to"
 	}
 	slices.Sort(names)
-	return fmt.Sprintf("no node in domain %d %s it%s", n.config.Domain, verb, suggest.Hint(rosName(ours), slices.Compact(names))), false
+	hint := suggest.Hint(rosName(ours), slices.Compact(names))
+	return fmt.Sprintf("no node in domain %d %s it%s", n.config.Domain, verb, hint), false
 }
 
 // misfit says why two ends of a topic do not match, or returns "".
@@ -80,14 +82,16 @@ func misfit(ours, theirs dds.Topic, side dds.Side) string {
 }
 
 func (n *node) explainSolitude() string {
-	check := "check that the robot has the same ROS_DOMAIN_ID, and that multicast reaches it (or set interface or peers)"
+	check := "check that the robot has the same ROS_DOMAIN_ID, " +
+		"and that multicast reaches it (or set interface or peers)"
 	switch {
 	case strings.Contains(variable("RMW_IMPLEMENTATION"), "zenoh"):
 		check = "RMW_IMPLEMENTATION names Zenoh, and Stride speaks only DDS"
 	case variable("ROS_DISCOVERY_SERVER") != "":
 		check = "ROS_DISCOVERY_SERVER is set, and Stride cannot use a discovery server"
 	case localOnly():
-		check = "check the robot's ROS_DOMAIN_ID; ROS_LOCALHOST_ONLY or ROS_AUTOMATIC_DISCOVERY_RANGE also keeps us to this machine"
+		check = "check the robot's ROS_DOMAIN_ID; " +
+			"ROS_LOCALHOST_ONLY or ROS_AUTOMATIC_DISCOVERY_RANGE also keeps us to this machine"
 	}
 	return fmt.Sprintf("no other node has been found in domain %d; %s", n.config.Domain, check)
 }

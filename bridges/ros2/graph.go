@@ -10,7 +10,12 @@ import (
 )
 
 // graphTopic is where each participant says which nodes it holds.
-var graphTopic = dds.Topic{Name: "ros_discovery_info", Type: "rmw_dds_common::msg::dds_::ParticipantEntitiesInfo_", Reliable: true, Durable: true}
+var graphTopic = dds.Topic{
+	Name:     "ros_discovery_info",
+	Type:     "rmw_dds_common::msg::dds_::ParticipantEntitiesInfo_",
+	Reliable: true,
+	Durable:  true,
+}
 
 // graphDefinition takes the size of an id.
 const graphDefinition = `uint8[%[1]d] gid
@@ -82,7 +87,8 @@ func (g *graph) change(change func()) {
 }
 
 func (g *graph) encode() ([]byte, error) {
-	t, err := rosmsg.Parse(rosmsg.ROS2, "rmw_dds_common/ParticipantEntitiesInfo", fmt.Sprintf(graphDefinition, g.idSize))
+	definition := fmt.Sprintf(graphDefinition, g.idSize)
+	t, err := rosmsg.Parse(rosmsg.ROS2, "rmw_dds_common/ParticipantEntitiesInfo", definition)
 	if err != nil {
 		return nil, err
 	}

@@ -48,7 +48,13 @@ const (
 
 // Open joins the domain.
 func (c *Config) Open(options bridges.Options) (_ bridges.Transport, err error) {
-	n := &node{Options: options, config: *c, stop: make(chan struct{}), done: make(chan struct{}), subscriptions: map[string]*subscription{}}
+	n := &node{
+		Options:       options,
+		config:        *c,
+		stop:          make(chan struct{}),
+		done:          make(chan struct{}),
+		subscriptions: map[string]*subscription{},
+	}
 	n.Name = rosname.Node(options.Name)
 	if err := n.config.Check(""); err != nil {
 		return nil, err
@@ -58,7 +64,8 @@ func (c *Config) Open(options bridges.Options) (_ bridges.Transport, err error) 
 	}
 	// ROS takes a participant for one of its own by the enclave in its user data.
 	if n.participant, err = dds.Join(n.config.Domain, n.config.cyclone(), "enclave=/;"); err != nil {
-		return nil, fmt.Errorf("cannot join DDS domain %d; check interface, peers and CYCLONEDDS_URI: %w", n.config.Domain, err)
+		return nil, fmt.Errorf("cannot join DDS domain %d; "+
+			"check interface, peers and CYCLONEDDS_URI: %w", n.config.Domain, err)
 	}
 	if n.graph, err = joinGraph(n.participant, n.config.Namespace, n.Name); err == nil && c.UseSimTime {
 		err = n.followClock()
@@ -79,7 +86,9 @@ func (n *node) followClock() error {
 		return err
 	}
 	n.clock.Store(-1)
-	return n.Subscribe(bridges.Topic{Name: "/clock", Type: clock}, func(m *bridges.Message) { n.clock.Store(int64(m.FieldAt(0).Time())) })
+	return n.Subscribe(bridges.Topic{Name: "/clock", Type: clock}, func(m *bridges.Message) {
+		n.clock.Store(int64(m.FieldAt(0).Time()))
+	})
 }
 
 // Now is the time on /clock with use_sim_time, and otherwise the wall clock's.

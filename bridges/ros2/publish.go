@@ -87,7 +87,9 @@ func (p *publication) inspect() error {
 			log.Warn("the last subscriber has left, or cannot be reached", "topic", name)
 		}
 		cause, _ := p.node.explain(p.topic, dds.Readers)
-		p.heard, p.explainedAt, p.trouble = false, time.Now(), fmt.Errorf("nothing takes our messages on %s: %s", name, cause)
+		p.heard = false
+		p.explainedAt = time.Now()
+		p.trouble = fmt.Errorf("nothing takes our messages on %s: %s", name, cause)
 	}
 	return p.trouble
 }
@@ -111,7 +113,8 @@ func (p *publication) expire() (matched int, err error) {
 		}
 		p.writer, p.renewedAt = renewed, time.Now()
 		n.graph.change(func() { n.graph.writers[slices.Index(n.graph.writers, old.GUID)] = renewed.GUID })
-		n.Log.Warn("a subscriber has not acknowledged the last message, which is thrown away", "topic", rosName(p.topic), "after", n.config.Timeout)
+		n.Log.Warn("a subscriber has not acknowledged the last message, which is thrown away",
+			"topic", rosName(p.topic), "after", n.config.Timeout)
 	}
 	p.writtenAt = time.Time{}
 	return p.writer.Matched(), nil

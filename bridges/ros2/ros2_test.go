@@ -22,7 +22,8 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-const jointState = `{"header":{"stamp":{"sec":1,"nanosec":2},"frame_id":"é"},"name":["a","b"],"position":[0.5,-1],"velocity":[],"effort":[null,2]}`
+const jointState = `{"header":{"stamp":{"sec":1,"nanosec":2},"frame_id":"é"},` +
+	`"name":["a","b"],"position":[0.5,-1],"velocity":[],"effort":[null,2]}`
 
 // isolated must guard every test that opens a transport: discovery must not leave the machine.
 func isolated(t *testing.T) bool {
@@ -48,7 +49,8 @@ func open(t *testing.T, name string, changes ...func(*Config)) *bridgetest.End {
 
 func startPeer(t *testing.T) *testpeer.Process {
 	t.Helper()
-	env := append(os.Environ(), "ROS_HOME="+t.TempDir(), "FASTDDS_BUILTIN_TRANSPORTS=UDPv4") // a killed peer would leave shared memory behind
+	// A killed peer would leave shared memory behind.
+	env := append(os.Environ(), "ROS_HOME="+t.TempDir(), "FASTDDS_BUILTIN_TRANSPORTS=UDPv4")
 	peer := testpeer.Start(t, env, testpeer.Python(t, "rclpy", "sensor_msgs"), "-u", "testdata/peer.py")
 	peer.Await(t, "ready on rmw_fastrtps_cpp")
 	return peer
@@ -68,12 +70,15 @@ func TestAgainstRclpy(t *testing.T) {
 	t.Run("echo", func(t *testing.T) {
 		e := open(t, "arm", func(c *Config) { c.Namespace = "joints" })
 		for _, c := range [][3]string{
-			{"", "sensor_msgs/JointState", jointState}, {"/flag/", "std_msgs/Bool", `{"data":true}`}, {"/empty/", "std_msgs/Empty", "{}"},
+			{"", "sensor_msgs/JointState", jointState},
+			{"/flag/", "std_msgs/Bool", `{"data":true}`},
+			{"/empty/", "std_msgs/Empty", "{}"},
 		} {
 			bridgetest.Repeat(t, e.Speak(e.Topic(c[0]+"ping", c[1])), c[2], e.Listen(e.Topic(c[0]+"pong", c[1])), c[2])
 		}
 		e.AwaitLink("")
-		peer.Await(t, "/joints stride_arm: ['sensor_msgs/msg/JointState'] ['std_msgs/msg/Bool']") // as `ros2 node info` asks
+		// This is what `ros2 node info` asks.
+		peer.Await(t, "/joints stride_arm: ['sensor_msgs/msg/JointState'] ['std_msgs/msg/Bool']")
 	})
 
 	t.Run("latching", func(t *testing.T) {
@@ -88,7 +93,8 @@ func TestAgainstRclpy(t *testing.T) {
 
 	t.Run("refusals", func(t *testing.T) {
 		e := open(t, "refusals")
-		large, truncated := e.Listen(e.Topic("/large", "std_msgs/String")), e.Listen(e.Topic("/truncated", "std_msgs/Float64"))
+		large := e.Listen(e.Topic("/large", "std_msgs/String"))
+		truncated := e.Listen(e.Topic("/truncated", "std_msgs/Float64"))
 		e.AwaitRefusals()
 		if large.Await(t, "small"); strings.Contains(large.String(), "xxx") || truncated.String() != "" {
 			t.Errorf("a bad message got through: %.80s %s", large, truncated)
@@ -126,7 +132,8 @@ func TestAgainstRclpy(t *testing.T) {
 		}
 		elsewhere := open(t, "elsewhere", func(c *Config) { c.Domain = 8 })
 		elsewhere.Listen(e.Topic("/large", "std_msgs/String"))
-		elsewhere.AwaitDiagnosis("/large", "no other node has been found in domain 8; check that the robot has the same ROS_DOMAIN_ID")
+		elsewhere.AwaitDiagnosis("/large", "no other node has been found in domain 8; "+
+			"check that the robot has the same ROS_DOMAIN_ID")
 	})
 
 	t.Run("simulated time", func(t *testing.T) {
@@ -182,7 +189,9 @@ func TestOldNodesGetTheOldLayout(t *testing.T) {
 	}
 	defer old.Close()
 	var first atomic.Pointer[[]byte]
-	_, readErr := old.Read(graphTopic, 1000, func(payload []byte, _ int) { first.CompareAndSwap(nil, new(bytes.Clone(payload))) })
+	_, readErr := old.Read(graphTopic, 1000, func(payload []byte, _ int) {
+		first.CompareAndSwap(nil, new(bytes.Clone(payload)))
+	})
 	writer, err := old.NewWriter(graphTopic)
 	if err = errors.Join(readErr, err); err != nil {
 		t.Fatal(err)
@@ -199,7 +208,8 @@ func TestOldNodesGetTheOldLayout(t *testing.T) {
 	}
 
 	config := Config{Domain: 9, Interface: "absent0", Timeout: time.Second}
-	if _, err := config.Open(bridges.Options{Log: slog.Default()}); !strings.Contains(fmt.Sprint(err), "check interface") {
+	_, err = config.Open(bridges.Options{Log: slog.Default()})
+	if !strings.Contains(fmt.Sprint(err), "check interface") {
 		t.Errorf("an interface that is not there gave %v", err)
 	}
 }
@@ -208,13 +218,18 @@ func TestConfig(t *testing.T) {
 	t.Setenv("ROS_DOMAIN_ID", " 42 ")
 	t.Setenv("ROS_STATIC_PEERS", "left;10.0.0.2")
 	c := DefaultConfig()
-	if err := c.Check(""); err != nil || c.Domain != 42 || !strings.Contains(c.cyclone(), `<Peer address="left"/><Peer address="10.0.0.2"/>`) {
+	const peers = `<Peer address="left"/><Peer address="10.0.0.2"/>`
+	if err := c.Check(""); err != nil || c.Domain != 42 || !strings.Contains(c.cyclone(), peers) {
 		t.Errorf("got %+v, %v", c, err)
 	}
 	if c.Domain = 0; c.Check("") != nil || c.Domain != 0 {
 		t.Errorf("the environment overrode the file: %+v", c)
 	}
-	for variable, value := range map[string]string{"ROS_DOMAIN_ID": "233", "ROS_STATIC_PEERS": `a"/>`, "ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"} {
+	for variable, value := range map[string]string{
+		"ROS_DOMAIN_ID":                 "233",
+		"ROS_STATIC_PEERS":              `a"/>`,
+		"ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF",
+	} {
 		t.Run(variable, func(t *testing.T) {
 			t.Setenv(variable, value)
 			if err := new(DefaultConfig()).Check(""); !strings.Contains(fmt.Sprint(err), variable) {

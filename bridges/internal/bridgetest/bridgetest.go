@@ -31,8 +31,9 @@ func Open(t *testing.T, dialect bridges.Dialect, config bridges.Config, name str
 	e := &End{Log: new(testpeer.Transcript), t: t, dialect: dialect}
 	log := slog.New(slog.NewTextHandler(e.Log, nil))
 	e.Refusals = bridges.NewRefusals(log)
+	options := bridges.Options{Name: name, Log: log, MaxMessage: MaxMessage, Refusals: e.Refusals}
 	var err error
-	if e.Transport, err = config.Open(bridges.Options{Name: name, Log: log, MaxMessage: MaxMessage, Refusals: e.Refusals}); err != nil {
+	if e.Transport, err = config.Open(options); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {

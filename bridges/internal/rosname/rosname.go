@@ -16,7 +16,8 @@ var legal = regexp.MustCompile(`^(/[A-Za-z_]\w*)(/\w+)*$`)
 func Namespace(name string) (string, error) {
 	full := path.Join("/", strings.TrimSpace(name))
 	if full != "/" && !legal.MatchString(full) {
-		return "", fmt.Errorf("%q is not a ROS namespace, which has only letters, digits, underscores and slashes", name)
+		return "", fmt.Errorf("%q is not a ROS namespace, "+
+			"which has only letters, digits, underscores and slashes", name)
 	}
 	return full, nil
 }
@@ -34,7 +35,8 @@ func Resolve(namespace, node, name string) (string, error) {
 		full = path.Join(namespace, name)
 	}
 	if !legal.MatchString(full) || name == "" || strings.Contains(name, ".") {
-		return "", inputerr.Errorf("%q is not a ROS name, which has only letters, digits and underscores between its slashes", name)
+		return "", inputerr.Errorf("%q is not a ROS name, "+
+			"which has only letters, digits and underscores between its slashes", name)
 	}
 	return full, nil
 }

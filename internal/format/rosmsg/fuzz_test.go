@@ -24,7 +24,11 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 	}
 
 	huge := []byte{0xff, 0xff, 0xff, 0xff}
-	for want, definition := range map[string]string{"ends too soon": "float64[] x", "more than": "std_msgs/Empty[] x", "left over": "int8 x"} {
+	for want, definition := range map[string]string{
+		"ends too soon": "float64[] x",
+		"more than":     "std_msgs/Empty[] x",
+		"left over":     "int8 x",
+	} {
 		m := must(Parse(ROS1, "a/B", definition)).New()
 		parsetest.Refuses(t, want, parsetest.MiB, func() error { return m.DecodeROS1(huge) })
 	}
@@ -45,14 +49,16 @@ func TestTypesThatShareTypesAreVisitedOnce(t *testing.T) {
 		definition += fmt.Sprintf("%sMSG: a/T%d\n", divider, level)
 	}
 	typ := must(Parse(ROS1, "a/B", definition+"string s"))
-	if count := must(typ.Path("")).Count(); count != 0 || must(Parse(ROS1, "a/B", typ.Definition())).MD5() != typ.MD5() {
+	again := must(Parse(ROS1, "a/B", typ.Definition()))
+	if count := must(typ.Path("")).Count(); count != 0 || again.MD5() != typ.MD5() {
 		t.Errorf("it has %d numbers, or does not survive its own definition", count)
 	}
 }
 
 func FuzzDefinition(f *testing.F) {
 	parsetest.Seed(f, 100, everything, "parts[1].w")
-	parsetest.Seed(f, 100, must(Builtin(ROS1, "trajectory_msgs/JointTrajectory")).Definition(), "points[0].time_from_start.sec")
+	trajectory := must(Builtin(ROS1, "trajectory_msgs/JointTrajectory"))
+	parsetest.Seed(f, 100, trajectory.Definition(), "points[0].time_from_start.sec")
 	f.Fuzz(func(t *testing.T, definition, path string) {
 		for _, dialect := range []Dialect{ROS1, ROS2} {
 			typ, err := Parse(dialect, "demo/All", definition)
@@ -63,7 +69,8 @@ func FuzzDefinition(f *testing.F) {
 				t.Errorf("it does not survive its own definition: %v", err)
 			}
 			m := typ.New()
-			if p, err := typ.Path(path); err == nil && !slices.ContainsFunc(p.steps, func(s pathStep) bool { return s.element > 9 }) {
+			far := func(s pathStep) bool { return s.element > 9 }
+			if p, err := typ.Path(path); err == nil && !slices.ContainsFunc(p.steps, far) {
 				if got := p.Make(m).Count(); p.Count() >= 0 && got != p.Count() {
 					t.Errorf("%s has %d numbers, not %d", p, got, p.Count())
 				}
@@ -80,6 +87,7 @@ func FuzzMessage(f *testing.F) {
 	for _, data := range [][]byte{must(m.AppendCDR(nil)), must(m.AppendROS1(nil)), m.AppendJSON(nil)} {
 		f.Add(data)
 	}
-	f.Add([]byte(`{"x":[{"y":null}],"blob":"AQI=","gain":"NaN","label":"\u00e9","counts":[1.0,true],"stamp":{"secs":2}}`))
+	f.Add([]byte(`{"x":[{"y":null}],"blob":"AQI=","gain":"NaN","label":"\u00e9",` +
+		`"counts":[1.0,true],"stamp":{"secs":2}}`))
 	f.Fuzz(func(t *testing.T, data []byte) { exercise(t, typ, data) })
 }

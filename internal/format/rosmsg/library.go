@@ -80,7 +80,8 @@ func addFile(sources map[string]source, path string) error {
 			return fmt.Errorf("%s: a service needs one line of --- between its request and its response", path)
 		}
 		// Blank lines keep the response's line numbers true.
-		texts = map[string]string{name + "Request": parts[0], name + "Response": strings.Repeat("\n", strings.Count(parts[0], "\n")) + parts[1]}
+		padding := strings.Repeat("\n", strings.Count(parts[0], "\n"))
+		texts = map[string]string{name + "Request": parts[0], name + "Response": padding + parts[1]}
 	}
 	for name, text := range texts {
 		if _, taken := sources[name]; !taken {
@@ -101,7 +102,8 @@ func packageOf(path string) string {
 	var manifest struct {
 		Name string `xml:"name"`
 	}
-	if data, err := textfile.Read(filepath.Join(dir, "package.xml"), MaxDefinition); err == nil && xml.Unmarshal(data, &manifest) == nil && manifest.Name != "" {
+	data, err := textfile.Read(filepath.Join(dir, "package.xml"), MaxDefinition)
+	if err == nil && xml.Unmarshal(data, &manifest) == nil && manifest.Name != "" {
 		return strings.TrimSpace(manifest.Name)
 	}
 	return filepath.Base(dir)
@@ -124,7 +126,8 @@ func (l *Library) Type(name string) (*Type, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	t, err := l.resolver.resolve(name, nil)
-	if service, ok := strings.CutSuffix(name, "Request"); ok && err == nil && t.Response == nil && slices.Contains(names, service+"Response") {
+	service, ok := strings.CutSuffix(name, "Request")
+	if ok && err == nil && t.Response == nil && slices.Contains(names, service+"Response") {
 		t.Response, err = l.resolver.resolve(service+"Response", nil)
 	}
 	return t, inputerr.Mark(err)

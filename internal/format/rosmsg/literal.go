@@ -54,7 +54,11 @@ func parseNumber(kind Kind, text string) (bits uint64, err error) {
 }
 
 func (k Kind) String() string {
-	return [...]string{"nothing", "bool", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64", "string", "message"}[k]
+	return [...]string{
+		"nothing", "bool",
+		"int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64",
+		"float32", "float64", "string", "message",
+	}[k]
 }
 
 // indexUnquoted finds a character outside quotes, or returns -1. A quote counts only where a

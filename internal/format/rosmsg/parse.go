@@ -13,7 +13,8 @@ import (
 // "MSG: package/Type". Common types that the text leaves out are taken from those built in.
 func Parse(dialect Dialect, name, definition string) (*Type, error) {
 	if len(definition) > MaxDefinition {
-		return nil, fmt.Errorf("the definition of %s has %d bytes; the limit is %d", name, len(definition), MaxDefinition)
+		const problem = "the definition of %s has %d bytes; the limit is %d"
+		return nil, fmt.Errorf(problem, name, len(definition), MaxDefinition)
 	}
 	name, err := shortName(name)
 	if err != nil {
@@ -59,7 +60,8 @@ func splitSections(name, definition string) (map[string]source, error) {
 			title, found := strings.CutPrefix(title, "MSG:")
 			var err error
 			if section, err = shortName(strings.TrimSpace(title)); err != nil || !found {
-				return nil, fmt.Errorf("the definition of %s has %.60q where \"MSG: package/Type\" should be", name, title)
+				const problem = `the definition of %s has %.60q where "MSG: package/Type" should be`
+				return nil, fmt.Errorf(problem, name, title)
 			}
 		}
 		if _, repeated := sections[section]; !repeated {
@@ -168,8 +170,20 @@ func (r *resolver) addLine(t *Type, line string, users []string) (string, error)
 }
 
 var primitives = map[string]Kind{
-	"bool": Bool, "int8": Int8, "uint8": Uint8, "int16": Int16, "uint16": Uint16, "int32": Int32, "uint32": Uint32,
-	"int64": Int64, "uint64": Uint64, "float32": Float32, "float64": Float64, "string": String, "char": Uint8, "byte": Uint8,
+	"bool":    Bool,
+	"int8":    Int8,
+	"uint8":   Uint8,
+	"int16":   Int16,
+	"uint16":  Uint16,
+	"int32":   Int32,
+	"uint32":  Uint32,
+	"int64":   Int64,
+	"uint64":  Uint64,
+	"float32": Float32,
+	"float64": Float64,
+	"string":  String,
+	"char":    Uint8,
+	"byte":    Uint8,
 }
 
 // declarationPattern matches a base type, a string's bound, brackets, "<=" and a length.

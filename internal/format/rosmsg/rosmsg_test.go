@@ -116,7 +116,9 @@ func TestPaths(t *testing.T) {
 		wantError(t, err, want)
 	}
 	odometry := must(Builtin(ROS2, "nav_msgs/Odometry"))
-	if fixed, varying := must(odometry.Path("pose")).Count(), must(typ.Path("points")).Count(); fixed != 43 || varying != -1 {
+	fixed := must(odometry.Path("pose")).Count()
+	varying := must(typ.Path("points")).Count()
+	if fixed != 43 || varying != -1 {
 		t.Errorf("counts are %d and %d", fixed, varying)
 	}
 	wantError(t, odometry.New().Field("twist").Field("twist").SetFloats(make([]float32, 5)), "holds 6")
@@ -156,9 +158,16 @@ func TestJSON(t *testing.T) {
 		}
 	}
 	for payload, want := range map[string]string{
-		``: "ends where an object", `{"pair":[1]}`: "pair: 1 elements", `{"pair":[1,2,3]}`: "3 elements", `{"counts":[1.5]}`: "counts: element 0",
-		`{"counts":[70000]}`: "not a valid int16", `{"gain":[]}`: "gain: byte 8", `{} x`: "the end", `{"label":"too long"}`: "does not fit",
-		`{"x":` + strings.Repeat("[", 99): "nests more", `{"parts":[` + strings.Repeat("{},", maxValues/3+1): "more than",
+		``:                                "ends where an object",
+		`{"pair":[1]}`:                    "pair: 1 elements",
+		`{"pair":[1,2,3]}`:                "3 elements",
+		`{"counts":[1.5]}`:                "counts: element 0",
+		`{"counts":[70000]}`:              "not a valid int16",
+		`{"gain":[]}`:                     "gain: byte 8",
+		`{} x`:                            "the end",
+		`{"label":"too long"}`:            "does not fit",
+		`{"x":` + strings.Repeat("[", 99): "nests more",
+		`{"parts":[` + strings.Repeat("{},", maxValues/3+1): "more than",
 	} {
 		wantError(t, demo().New().DecodeJSON([]byte(payload)), want)
 	}
@@ -181,7 +190,8 @@ func TestLoad(t *testing.T) {
 	library := must(Load(ROS1, dir))
 	must(must(library.Type("gripper/msg/State")).Path("fingers[0].force"))
 	// The sum of std_srvs/SetBool, which has the same fields.
-	if sum := ServiceMD5(must(library.Type("other/SetRequest")), must(library.Type("other/SetRequest")).Response); sum != "09fb03525b03e7ea1fd3992bafd87e16" {
+	request := must(library.Type("other/SetRequest"))
+	if sum := ServiceMD5(request, request.Response); sum != "09fb03525b03e7ea1fd3992bafd87e16" {
 		t.Errorf("the service's sum is %s", sum)
 	}
 	_, err := library.Type("other/BadResponse")
@@ -199,7 +209,8 @@ func TestLoad(t *testing.T) {
 
 func jointState() *Message {
 	m := must(Builtin(ROS2, "sensor_msgs/JointState")).New()
-	if err := m.DecodeJSON([]byte(`{"name":["a","b","c","d","e","f"],"position":[1,2,3,4,5,6.5],"velocity":[1,2,3,4,5,6]}`)); err != nil {
+	const state = `{"name":["a","b","c","d","e","f"],"position":[1,2,3,4,5,6.5],"velocity":[1,2,3,4,5,6]}`
+	if err := m.DecodeJSON([]byte(state)); err != nil {
 		panic(err)
 	}
 	return m
@@ -233,7 +244,8 @@ func exercise(t *testing.T, typ *Type, data []byte) {
 			continue
 		}
 		encoded := must(m.AppendCDR(nil))
-		if err := again.DecodeCDR(encoded); err != nil || !bytes.Equal(must(again.AppendCDR(nil)), encoded) || !json.Valid(m.AppendJSON(nil)) {
+		err := again.DecodeCDR(encoded)
+		if err != nil || !bytes.Equal(must(again.AppendCDR(nil)), encoded) || !json.Valid(m.AppendJSON(nil)) {
 			t.Errorf("%x did not survive: %v", data, err)
 		}
 	}
@@ -243,7 +255,8 @@ func TestMutations(t *testing.T) {
 	random, typ := rand.New(rand.NewPCG(1, 2)), demo()
 	m := typ.New()
 	must(typ.Path("parts[1]")).Make(m)
-	for _, seed := range [][]byte{must(m.AppendCDR(nil)), must(m.AppendROS1(nil)), m.AppendJSON(nil), []byte(everything)} {
+	seeds := [][]byte{must(m.AppendCDR(nil)), must(m.AppendROS1(nil)), m.AppendJSON(nil), []byte(everything)}
+	for _, seed := range seeds {
 		for range 1500 {
 			data := bytes.Clone(seed)
 			for range 1 + random.IntN(3) {

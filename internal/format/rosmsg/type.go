@@ -49,7 +49,12 @@ const (
 	Nested
 )
 
-var kindSizes = [Nested + 1]int{Bool: 1, Int8: 1, Uint8: 1, Int16: 2, Uint16: 2, Int32: 4, Uint32: 4, Int64: 8, Uint64: 8, Float32: 4, Float64: 8}
+var kindSizes = [Nested + 1]int{
+	Bool: 1, Int8: 1, Uint8: 1,
+	Int16: 2, Uint16: 2,
+	Int32: 4, Uint32: 4, Float32: 4,
+	Int64: 8, Uint64: 8, Float64: 8,
+}
 
 // Numeric reports whether the kind is a number or a bool.
 func (k Kind) Numeric() bool { return k >= Bool && k <= Float64 }

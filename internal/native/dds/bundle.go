@@ -17,7 +17,11 @@ var cycloneLibrary = wheels.Part{
 			SHA256: "a0a3a3db3245749a1e4934bfca21ebaa3fd79d62dcbd5961a42011ce74affcd1",
 		},
 	},
-	Take:     map[string]string{"cyclonedds.libs/libddsc*": ".", "cyclonedds/.dylibs/*": ".", "*.dist-info/licenses/*": "."},
+	Take: map[string]string{
+		"cyclonedds.libs/libddsc*": ".",
+		"cyclonedds/.dylibs/*":     ".",
+		"*.dist-info/licenses/*":   ".",
+	},
 	Main:     "libddsc*",
 	Library:  true,
 	Override: "STRIDE_DDS_LIBRARY",

@@ -72,7 +72,8 @@ func receive(reader, waitset uintptr, limit int, handle func([]byte, int)) {
 		if _, err := waitOnWaitset.call(waitset, 0, 0, math.MaxInt64); err != nil {
 			return // Close has deleted it
 		}
-		count, _ := takeCDR.call(reader, uintptr(unsafe.Pointer(&b.samples)), readerDepth, uintptr(unsafe.Pointer(&b.infos)), anyState)
+		count, _ := takeCDR.call(reader,
+			uintptr(unsafe.Pointer(&b.samples)), readerDepth, uintptr(unsafe.Pointer(&b.infos)), anyState)
 		for i, sample := range b.samples[:count] {
 			switch size := int(uint32(sampleSize.raw(sample))); {
 			case !b.infos[i].valid: // it only says that a writer has gone
@@ -116,7 +117,8 @@ func (p *Participant) Discovered(side Side) (found []Topic) {
 	defer deleteEntity.raw(reader)
 	for {
 		b := new(batch)
-		count, _ := take.call(reader, uintptr(unsafe.Pointer(&b.samples)), uintptr(unsafe.Pointer(&b.infos)), readerDepth, readerDepth)
+		count, _ := take.call(reader,
+			uintptr(unsafe.Pointer(&b.samples)), uintptr(unsafe.Pointer(&b.infos)), readerDepth, readerDepth)
 		if count == 0 {
 			return found
 		}
@@ -125,7 +127,12 @@ func (p *Participant) Discovered(side Side) (found []Topic) {
 				var reliability, durability int32
 				getReliability.raw(d.qos, uintptr(unsafe.Pointer(&reliability)), 0)
 				getDurability.raw(d.qos, uintptr(unsafe.Pointer(&durability)))
-				found = append(found, Topic{unix.BytePtrToString(d.topic), unix.BytePtrToString(d.typ), reliability > 0, durability > 0})
+				found = append(found, Topic{
+					Name:     unix.BytePtrToString(d.topic),
+					Type:     unix.BytePtrToString(d.typ),
+					Reliable: reliability > 0,
+					Durable:  durability > 0,
+				})
 			}
 		}
 		returnLoan.raw(reader, uintptr(unsafe.Pointer(&b.samples)), count)

@@ -10,8 +10,11 @@ import (
 func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 	long := strings.Repeat("a", maxText)
 	for text, want := range map[string]string{
-		"str([" + strings.Repeat("a, ", 400) + "])": "texts and lists grow", "a + a": "the text grows", "a.split('a')": "split into more",
-		"'a'" + strings.Repeat(".replace('a', 'aaaaaaaa')", 20): "the text grows", "max(a)": "split into more",
+		"str([" + strings.Repeat("a, ", 400) + "])": "texts and lists grow",
+		"a + a":        "the text grows",
+		"a.split('a')": "split into more",
+		"'a'" + strings.Repeat(".replace('a', 'aaaaaaaa')", 20): "the text grows",
+		"max(a)": "split into more",
 	} {
 		parsetest.Refuses(t, want, 4*parsetest.MiB, func() error {
 			_, err := Eval(text, func(string) (any, error) { return long, nil })

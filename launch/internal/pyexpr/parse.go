@@ -56,7 +56,11 @@ func must(value any, err error) any {
 	return value
 }
 
-var token = regexp.MustCompile(`^(?:'[^'\\]*'|"[^"\\]*"|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z_]\w*|\*\*|//|[=!<>]=|[-+*/%<>()\[\],.])`)
+var token = regexp.MustCompile(`^(?:` +
+	`'[^'\\]*'|"[^"\\]*"` + // text
+	`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?` + // a number
+	`|[A-Za-z_]\w*` + // a name
+	`|\*\*|//|[=!<>]=|[-+*/%<>()\[\],.])`) // an operator or a bracket
 
 func tokenize(text string) []string {
 	var tokens []string

@@ -32,7 +32,8 @@ func randomExpression(random *rand.Rand, depth int) string {
 // What we evaluate must be what Python makes of it. We may refuse more than Python does.
 func TestAgreesWithPython(t *testing.T) {
 	expressions := []string{
-		"not 1 == 2", "2 ** -1", "-2 ** 2", "2 ** 3 ** 2", "1 < 2 < 2", "1e-5", "1e16", "round(2.5)", "radians(90) / pi", "max(1, 2.5)",
+		"not 1 == 2", "2 ** -1", "-2 ** 2", "2 ** 3 ** 2", "1 < 2 < 2",
+		"1e-5", "1e16", "round(2.5)", "radians(90) / pi", "max(1, 2.5)",
 		"'a b'.split()[-1].upper()", "'x' in ('x', 'y')", "[1, 'a'] + [2.0]", "len('/a/'.strip('/'))", "1 or missing",
 	}
 	for _, text := range expressions {
@@ -58,9 +59,16 @@ func TestAgreesWithPython(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
-		"[x for x in y]": `"for" is not supported`, "{1: 2}": "not supported", "1 +": "ends too soon", "1/0": "not a finite",
-		"'a'.format()": ".format is not supported", "open('f')": "no open", "9**99": "2**53", strings.Repeat("(", 2000): "limit",
-		"'ab'.startswith(('a', 'b'))": "takes text", "'ab'.split('')": "not supported",
+		"[x for x in y]":              `"for" is not supported`,
+		"{1: 2}":                      "not supported",
+		"1 +":                         "ends too soon",
+		"1/0":                         "not a finite",
+		"'a'.format()":                ".format is not supported",
+		"open('f')":                   "no open",
+		"9**99":                       "2**53",
+		strings.Repeat("(", 2000):     "limit",
+		"'ab'.startswith(('a', 'b'))": "takes text",
+		"'ab'.split('')":              "not supported",
 	} {
 		if _, err := Eval(text, noNames); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.20s: got %v, want %q", text, err, want)

@@ -32,9 +32,17 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 		{strings.Repeat("<group>", 100_000), "deeper than the limit", 8},
 		{`<!DOCTYPE a [<!ENTITY laugh "ha">]><arg name="&laugh;"/>`, "not well formed", 1},
 		{"<rosparam><![CDATA[" + aliases + "]]></rosparam>", "passes the limit", 32},
-		{"<rosparam><![CDATA[a: &a '" + long + "'\nb: [" + strings.Repeat("*a,", 1000) + "]]]></rosparam>", "grows beyond the limit", 16},
+		{
+			"<rosparam><![CDATA[a: &a '" + long + "'\nb: [" + strings.Repeat("*a,", 1000) + "]]]></rosparam>",
+			"grows beyond the limit",
+			16,
+		},
 		{`<param value="1" name="` + strings.Repeat("a/", 1<<17) + `"/>`, "name is longer", 8},
-		{`<arg name="a" value="` + long + `"/>` + strings.Repeat(`<env name="a" value="$(arg a)"/>`, 10_000), "grows beyond the limit", 256},
+		{
+			`<arg name="a" value="` + long + `"/>` + strings.Repeat(`<env name="a" value="$(arg a)"/>`, 10_000),
+			"grows beyond the limit",
+			256,
+		},
 	} {
 		parsetest.Write(t, "f.launch", "<launch>"+c.body+"</launch>")
 		parsetest.Refuses(t, c.want, c.mebibytes*parsetest.MiB, func() error {
@@ -77,7 +85,8 @@ func FuzzLoad(f *testing.F) {
 
 // FuzzYAML must end in an error, or in values that a master can hold.
 func FuzzYAML(f *testing.F) {
-	parsetest.Seed(f, 100, "a: &a {b: on, c: [010, 0x1f, 1:30, -1_0.5e+3, .inf]}\nd:\n  <<: [*a]\n  e: !degrees 90\n  f: rad(pi/2)\n  /g: !!float 1\n")
+	parsetest.Seed(f, 100, "a: &a {b: on, c: [010, 0x1f, 1:30, -1_0.5e+3, .inf]}\n"+
+		"d:\n  <<: [*a]\n  e: !degrees 90\n  f: rad(pi/2)\n  /g: !!float 1\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		l := &loader{launch: Launch{Params: map[string]any{}}, branches: map[string]bool{}}
 		if value, err := l.readYAML("f", text); err == nil && l.merge("/top", value) == nil {

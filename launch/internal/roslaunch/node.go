@@ -45,7 +45,12 @@ func (s *scope) node(t *tag, a attributes) error {
 		return err
 	}
 	n.Namespace, own.namespace = own.namespace, join(own.namespace, n.Name)
-	err = own.each(t, handlers{"env": own.setEnv, "remap": own.remap, "rosparam": own.rosparam, "param": own.privateParam})
+	err = own.each(t, handlers{
+		"env":      own.setEnv,
+		"remap":    own.remap,
+		"rosparam": own.rosparam,
+		"param":    own.privateParam,
+	})
 	if err != nil {
 		return err
 	}

@@ -65,7 +65,8 @@ func (s *scope) privateParam(_ *tag, a attributes) (err error) {
 }
 
 func (s *scope) paramValue(a attributes) (any, error) {
-	sources := slices.DeleteFunc([]string{"value", "textfile", "binfile", "command"}, func(name string) bool { return !a.has(name) })
+	absent := func(name string) bool { return !a.has(name) }
+	sources := slices.DeleteFunc([]string{"value", "textfile", "binfile", "command"}, absent)
 	text, err := []byte(strings.TrimSpace(a["value"])), error(nil)
 	switch {
 	case strings.Trim(a["name"], " ~/") == "":
@@ -120,7 +121,8 @@ func CheckValue(value any) (err error) {
 	case bool, float64, string:
 	case int64:
 		if value > math.MaxInt32 || value < math.MinInt32 {
-			return fmt.Errorf("%d does not fit the 32 bits of a ROS parameter; write it with a decimal point, or as text", value)
+			return fmt.Errorf("%d does not fit the 32 bits of a ROS parameter; "+
+				"write it with a decimal point, or as text", value)
 		}
 	case []any:
 		for _, item := range value {
@@ -149,7 +151,8 @@ func run(line string) ([]byte, error) {
 	command := exec.CommandContext(ctx, words[0], words[1:]...)
 	command.Stdout, command.Stderr, command.WaitDelay = &stdout, &stderr, time.Second
 	if err := command.Run(); err != nil {
-		return nil, fmt.Errorf("the command %q failed: %w\n%.2000s", line, cmp.Or(ctx.Err(), stdout.err, err), stderr.data)
+		cause := cmp.Or(ctx.Err(), stdout.err, err)
+		return nil, fmt.Errorf("the command %q failed: %w\n%.2000s", line, cause, stderr.data)
 	}
 	return textfile.Decode("the output of "+words[0], stdout.data)
 }

@@ -60,7 +60,11 @@ func Load(path string, options Options) (*Launch, error) {
 		}
 	}
 	s := &scope{
-		loader:    &loader{launch: Launch{Params: map[string]any{}}, packages: newPackages(), branches: map[string]bool{}},
+		loader: &loader{
+			launch:   Launch{Params: map[string]any{}},
+			packages: newPackages(),
+			branches: map[string]bool{},
+		},
 		namespace: join(join("/", os.Getenv("ROS_NAMESPACE")), strings.TrimPrefix(options.Namespace, "/")),
 		remaps:    options.Remaps,
 	}
@@ -193,7 +197,8 @@ func (s *scope) visit(t, parent *tag, allowed handlers) error {
 		return fmt.Errorf("this tag is not supported; %s", remedy)
 	}
 	if allowed[t.name] == nil {
-		return fmt.Errorf("there is no such tag in <%s>%s", parent.name, suggest.Hint(t.name, slices.Collect(maps.Keys(allowed))))
+		hint := suggest.Hint(t.name, slices.Collect(maps.Keys(allowed)))
+		return fmt.Errorf("there is no such tag in <%s>%s", parent.name, hint)
 	}
 	required, optional, _ := strings.Cut(grammar[t.name], "|")
 	known := strings.Fields(required + optional + " if unless")

@@ -127,7 +127,8 @@ func (s *scope) remap(_ *tag, a attributes) error {
 		}
 	}
 	from := path.Clean(a["from"])
-	s.remaps = append(slices.DeleteFunc(slices.Clone(s.remaps), func(old Pair) bool { return old[0] == from }), Pair{from, path.Clean(a["to"])})
+	others := slices.DeleteFunc(slices.Clone(s.remaps), func(old Pair) bool { return old[0] == from })
+	s.remaps = append(others, Pair{from, path.Clean(a["to"])})
 	return nil
 }
 
@@ -150,7 +151,8 @@ func (s *scope) inside(a attributes, node string) (*scope, error) {
 		s.launch.Clear = append(s.launch.Clear, join(inner.namespace, node))
 	}
 	const entry = 32 // bytes that the copy takes for each
-	return inner, s.spend(entry * (len(s.args) + len(s.declared) + len(s.anonymous) + len(s.private) + len(s.remaps) + len(s.env)))
+	entries := len(s.args) + len(s.declared) + len(s.anonymous) + len(s.private) + len(s.remaps) + len(s.env)
+	return inner, s.spend(entry * entries)
 }
 
 func (s *scope) group(t *tag, a attributes) error {

@@ -45,7 +45,8 @@ func readText(path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if match := declaredEncoding.FindSubmatch(data); match != nil && !bytes.HasPrefix(bytes.ToLower(match[1]), []byte("utf")) {
+	match := declaredEncoding.FindSubmatch(data)
+	if match != nil && !bytes.HasPrefix(bytes.ToLower(match[1]), []byte("utf")) {
 		encoding, err := htmlindex.Get(string(match[1]))
 		if err == nil {
 			data, err = encoding.NewDecoder().Bytes(data)

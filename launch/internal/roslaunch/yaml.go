@@ -102,7 +102,9 @@ var plainScalars = []struct {
 	{"!!null", regexp.MustCompile(`^(~|null|Null|NULL|)$`)},
 	{"!!bool", regexp.MustCompile(`^([Yy]es|YES|[Nn]o|NO|[Tt]rue|TRUE|false|False|FALSE|[Oo]n|ON|[Oo]ff|OFF)$`)},
 	{"!!int", regexp.MustCompile(`^[-+]?(0b[01_]+|0x[\da-fA-F_]+|0[0-7_]*|[1-9][\d_]*(:[0-5]?\d)*)$`)},
-	{"!!float", regexp.MustCompile(`^(([-+]?\d[\d_]*\.[\d_]*|\.\d[\d_]*)([eE][-+]\d+)?|[-+]?\d[\d_]*(:[0-5]?\d)+\.[\d_]*|[-+]?\.([Ii]nf|INF)|\.(nan|NaN|NAN))$`)},
+	{"!!float", regexp.MustCompile(`^(([-+]?\d[\d_]*\.[\d_]*|\.\d[\d_]*)([eE][-+]\d+)?` +
+		`|[-+]?\d[\d_]*(:[0-5]?\d)+\.[\d_]*` +
+		`|[-+]?\.([Ii]nf|INF)|\.(nan|NaN|NAN))$`)},
 	{"!degrees", regexp.MustCompile(`^deg\([^)]*\)$`)},
 	{"!radians", regexp.MustCompile(`^rad\([^)]*\)$`)},
 }
@@ -165,7 +167,8 @@ func yamlNumber(text string, whole bool) (any, error) {
 }
 
 func angle(expression string) (float64, error) {
-	value, err := pyexpr.Eval("float("+expression+")", func(name string) (any, error) { return nil, fmt.Errorf("%s means nothing here", name) })
+	noNames := func(name string) (any, error) { return nil, fmt.Errorf("%s means nothing here", name) }
+	value, err := pyexpr.Eval("float("+expression+")", noNames)
 	x, isNumber := value.(float64)
 	if !isNumber {
 		return 0, fmt.Errorf("%.60q is not an angle: %w", expression, cmp.Or(err, errors.New("it is no number")))

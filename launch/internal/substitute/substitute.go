@@ -95,7 +95,8 @@ func (c Commands) run(call string) (string, error) {
 	command, known := c[name]
 	switch {
 	case !known:
-		return "", fmt.Errorf("$(%.40s) is not a substitution%s", call, suggest.Hint(name, slices.Collect(maps.Keys(c))))
+		hint := suggest.Hint(name, slices.Collect(maps.Keys(c)))
+		return "", fmt.Errorf("$(%.40s) is not a substitution%s", call, hint)
 	case strings.Contains(call, "$("):
 		return "", fmt.Errorf("$(%.80s): one substitution cannot hold another", call)
 	}

@@ -35,7 +35,8 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 }
 
 func FuzzExpand(f *testing.F) {
-	parsetest.Seed(f, 200, `$(dirname)/$(arg a) $() $(optenv STRIDE_UNSET b) $(anon n) $(eval str(a + 1) + ")" + anon('n'))`)
+	parsetest.Seed(f, 200, `$(dirname)/$(arg a) $() $(optenv STRIDE_UNSET b) $(anon n) `+
+		`$(eval str(a + 1) + ")" + anon('n'))`)
 	f.Fuzz(func(t *testing.T, text string) {
 		c := commands("2")
 		if got, err := c.Expand(text); err == nil && len(got) > maxSize+len(text) {
