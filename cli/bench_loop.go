@@ -65,6 +65,7 @@ func (c *benchLoopCommand) Run(s *session) error {
 type benchGraphCommand struct {
 	graphFlags
 	Task    string  `default:"pendulum" help:"The task to step."`
+	Envs    int     `default:"1" help:"Environments that step together."`
 	Hidden  string  `placeholder:"64,64" help:"Width of each hidden layer (default: the method's)."`
 	Seconds float64 `default:"3" help:"How long to measure the graph, and then the task alone."`
 }
@@ -74,7 +75,7 @@ func (*benchGraphCommand) Help() string {
 
 Example:
 
-  stride bench graph --task HalfCheetah-v5`
+  stride bench graph --task HalfCheetah-v5 --envs 8`
 }
 
 func (c *benchGraphCommand) Run(s *session) error {
@@ -82,12 +83,19 @@ func (c *benchGraphCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	r, err := bench.Graph(s.ctx, bench.GraphOptions{Task: c.Task, Method: c.Method, Settings: settings, Duration: duration})
+	r, err := bench.Graph(s.ctx, bench.GraphOptions{
+		Task:     c.Task,
+		Envs:     c.Envs,
+		Method:   c.Method,
+		Settings: settings,
+		Duration: duration,
+	})
 	switch {
 	case err != nil:
 		return err
 	case c.JSON:
 		return s.printJSON(r)
 	}
-	return s.printf("the graph: %.0f steps/s\nthe task alone, on random actions: %.0f steps/s\n", r.StepsPerSecond, r.BareStepsPerSecond)
+	const form = "the graph: %.0f steps/s\nthe task alone, on random actions: %.0f steps/s (cores: %d)\n"
+	return s.printf(form, r.StepsPerSecond, r.BareStepsPerSecond, r.Cores)
 }

@@ -83,6 +83,7 @@ func (t Training) choices() []choice {
 		{"device", "critic", "device", t.Device, true},
 		{"device", "policy", "device", t.Device, true},
 		{"threads", "critic", "threads", t.Threads, true},
+		{"threads", "sim", "threads", t.Threads, true},
 	} {
 		if v := reflect.ValueOf(c.value); !v.IsZero() {
 			c.value = reflect.Indirect(v).Interface()

@@ -44,6 +44,14 @@ type Demonstrated interface {
 	Demonstrator() Demonstrator
 }
 
+// Independent is an Env whose instances share nothing that a step changes, so that they may step on several
+// threads at once. That pays if a step takes some microseconds or more.
+type Independent interface {
+	Env
+	// Independent is a mark, and does nothing.
+	Independent()
+}
+
 // Task names a kind of Env and makes instances of it.
 type Task struct {
 	Name    string

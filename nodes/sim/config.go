@@ -27,6 +27,8 @@ type Config struct {
 	Calibration string `toml:"calibration"`
 	// instances that step together
 	Envs int `toml:"envs"`
+	// threads that step the instances in lockstep; 0 is one for each core
+	Threads int `toml:"threads" min:"0" max:"1024"`
 	// episodes that the task's scripted demonstrator plays first; those already in replay count
 	Demonstrations int `toml:"demonstrations"`
 	// end the graph after so many, demonstrations included; 0 is no limit

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"hash/fnv"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/system/realtime"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/sim"
@@ -23,6 +25,8 @@ type node struct {
 	period time.Duration
 	seed   uint64
 
+	independent bool // its instances may step at once
+
 	observations *nodes.Publisher[msgs.Observation]
 	steps        *nodes.Publisher[msgs.Step]
 	progresses   *nodes.Publisher[msgs.Progress]
@@ -34,6 +38,8 @@ type node struct {
 
 	// The rest belongs to Run.
 	instances    []instance
+	stepper      *stepper
+	turn         turn
 	demonstrator sim.Act
 	toDemo       int // episodes still to be demonstrated, on the first instance
 	episodes     int // finished, demonstrations included
@@ -47,6 +53,14 @@ type node struct {
 	step         msgs.Step
 }
 
+// turn is what a tick's calls of the stepper share.
+type turn struct {
+	step, record func(row int) error // bound once, since binding a method allocates
+	now          time.Duration
+	end          ending
+	stepped      bool
+}
+
 // instance is one Env and its episode.
 type instance struct {
 	env         sim.Env
@@ -54,8 +68,9 @@ type instance struct {
 	origin
 	before, again origin // of the last episode, and of one to be redone
 	sequence      uint32
-	earned        score // in the episode under way
-	over          bool  // the Env must be reset before it steps again
+	earned        score      // in the episode under way
+	result        sim.Result // of the step that is being recorded
+	over          bool       // the Env must be reset before it steps again
 }
 
 // origin is how an episode began.
@@ -112,6 +127,7 @@ func (n *node) inspectTask() error {
 	}
 	n.robot = sim.Describe(env)
 	n.spec = n.robot.JointSpec()
+	_, n.independent = env.(sim.Independent)
 	_, demonstrated := env.(sim.Demonstrated)
 	if err := errors.Join(env.Close(), n.spec.Validate()); err != nil {
 		return err
@@ -142,6 +158,7 @@ func (n *node) inspectTask() error {
 func (n *node) Open(context.Context) error {
 	rows, size := n.config.Envs, n.spec.Observation.Size()
 	n.observation = msgs.Observation{Values: make([]float32, rows*size), First: make([]bool, rows)}
+	n.stepper, n.turn = newStepper(rows, n.threads()), turn{step: n.stepInstance, record: n.record}
 	for row := range rows {
 		env, err := n.task.New()
 		if err != nil {
@@ -154,8 +171,17 @@ func (n *node) Open(context.Context) error {
 	return nil
 }
 
+// threads is 1 in real time, where a tick must not wait for a thread of ordinary priority.
+func (n *node) threads() int {
+	if !n.independent || !n.setup.Clock().Lockstep() {
+		return 1
+	}
+	return cmp.Or(n.config.Threads, realtime.Cores())
+}
+
 // Close closes the instances.
 func (n *node) Close() error {
+	n.stepper.close()
 	var failures []error
 	for _, in := range n.instances {
 		failures = append(failures, in.env.Close())

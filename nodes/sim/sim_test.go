@@ -14,12 +14,14 @@ import (
 	"go.uber.org/goleak"
 
 	. "github.com/stride-rl/stride/internal/testing/graphtest"
+	"github.com/stride-rl/stride/internal/testing/mjtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
 	simnode "github.com/stride-rl/stride/nodes/sim"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/builtin"
+	"github.com/stride-rl/stride/sim/tasks"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -96,6 +98,38 @@ func TestEnvironmentsStepTogether(t *testing.T) {
 		if i >= 2 && slices.Equal(steps.All()[i-2].Next, step.Observation) != (step.Sequence > 0) {
 			t.Fatalf("step %d follows %v with %v", i, steps.All()[i-2].Next, step.Observation)
 		}
+	}
+}
+
+func TestThreadsDoNotChangeTheSteps(t *testing.T) {
+	mjtest.Open(t)
+	task, _ := tasks.Open("arm-push")
+	env, err := task.New()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer env.Close()
+	const envs = 5
+	size := env.Spec().Action.Size()
+	run := func(threads int) []msgs.Step {
+		var steps Recorder[msgs.Step]
+		arms := robot("arm-push", func(c *simnode.Config) { c.Envs, c.Threads, c.Steps = envs, threads, 20*envs })
+		wiggler := Node("wiggler", func(s *nodes.Setup) {
+			actions := nodes.Advertise(s, nodes.ActionTopic)
+			nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(o *msgs.Observation) error {
+				actions.Publish(&msgs.Action{Tick: o.Tick, Time: o.Time, Values: o.Values[:envs*size]})
+				return nil
+			})
+			nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, steps.Add)
+		})
+		if err := Build(t, nodes.Options{}, arms, wiggler, patientGuard()).Run(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		return steps.All()
+	}
+	one := run(1)
+	if diff := cmp.Diff(one, run(3)); diff != "" || len(one) != 20*envs {
+		t.Errorf("one thread took %d steps, and three differ: %s", len(one), diff)
 	}
 }
 

@@ -161,40 +161,50 @@ func (n *node) coast() error {
 
 // advance steps the instances and publishes their steps. A stop is their episodes' last step.
 func (n *node) advance(now time.Duration) error {
-	command := &n.command
-	end := take(&n.buttons, &n.buttons.end)
-	active := n.instances
+	active := len(n.instances)
 	if n.toDemo > 0 {
-		active = active[:1]
+		active = 1
 	}
-	stepped := false
-	for row := range active {
-		if active[row].sequence == 0 && command.Source == msgs.SourceGuard {
-			continue // an episode starts when somebody acts
-		}
-		stepped = true
-		if err := n.record(row, now, command.Stopped || end.cuts(&active[row])); err != nil {
-			return err
-		}
+	n.turn.now, n.turn.end, n.turn.stepped = now, take(&n.buttons, &n.buttons.end), false
+	if err := n.stepper.each(active, n.turn.step, n.turn.record); err != nil {
+		return err
 	}
-	if stepped {
-		n.coasting = command.Stopped
+	if n.turn.stepped {
+		n.coasting = n.command.Stopped
 		n.progresses.Publish(&n.progress)
 	}
 	return nil
 }
 
-func (n *node) record(row int, now time.Duration, cut bool) error {
-	in, command := &n.instances[row], &n.command
-	result, err := in.env.Step(n.row(command.JointValues(), row))
-	if err == nil {
-		err = n.checkSize(result.Observation)
+// idle reports whether an instance waits for its episode, which starts when somebody acts.
+func (n *node) idle(in *instance) bool {
+	return in.sequence == 0 && n.command.Source == msgs.SourceGuard
+}
+
+// stepInstance may run on any thread, so it changes its own instance alone.
+func (n *node) stepInstance(row int) (err error) {
+	in := &n.instances[row]
+	if n.idle(in) {
+		return nil
+	}
+	if in.result, err = in.env.Step(n.row(n.command.JointValues(), row)); err == nil {
+		err = n.checkSize(in.result.Observation)
 	}
 	if err != nil {
 		return fmt.Errorf("episode %d, step %d: %w", in.episode, in.sequence, err)
 	}
+	return nil
+}
+
+func (n *node) record(row int) error {
+	in, command := &n.instances[row], &n.command
+	if n.idle(in) {
+		return nil
+	}
+	result, cut := &in.result, command.Stopped || n.turn.end.cuts(in)
+	n.turn.stepped = true
 	n.step = msgs.Step{
-		Robot: n.config.Robot, Episode: in.episode, Sequence: in.sequence, Time: now,
+		Robot: n.config.Robot, Episode: in.episode, Sequence: in.sequence, Time: n.turn.now,
 		Observation: in.observation, Action: n.row(command.Values, row), Next: result.Observation,
 		Source: command.Source, Proposed: n.row(command.Proposed, row), Latent: n.row(command.Latent, row),
 		Weights: command.Weights, Dials: command.Dials,

@@ -58,6 +58,9 @@ func newEnv(c config) (*env, error) {
 	return e, nil
 }
 
+// Independent holds because each instance is a process.
+func (e *env) Independent() {}
+
 func (e *env) Spec() msgs.Spec { return e.spec }
 
 // Reset folds the seed to the 32 bits that older generators take. Small seeds are Python's own.

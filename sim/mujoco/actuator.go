@@ -96,7 +96,7 @@ func (e *env) SetResponse(element int, r sim.Response) error {
 
 // commandAge is how many control steps old the command is that arrives at a given physics step.
 func (e *env) commandAge(a *actuator, substep int) int {
-	return (max(a.delay-substep, 0) + e.substeps - 1) / e.substeps
+	return (max(a.delay-substep, 0) + e.def.substeps - 1) / e.def.substeps
 }
 
 // restActuators fills the past with the command that keeps each actuator still.
@@ -124,7 +124,7 @@ func (e *env) actuate(action []float32) error {
 		copy(a.commands[1:], a.commands)
 		a.commands[0] = e.action[i]
 	}
-	for substep := range e.substeps {
+	for substep := range e.def.substeps {
 		for i := range e.actuators {
 			a := &e.actuators[i]
 			target := a.gain*a.pastDeadband(a.commands[e.commandAge(a, substep)]) + a.offset

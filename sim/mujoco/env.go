@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -25,12 +24,11 @@ const (
 
 // env is one instance of a task file.
 type env struct {
-	def      *definition
-	model    *mj.Model
-	data     *mj.Data
-	spec     msgs.Spec
-	substeps int
-	scene    *mjscene.Scene
+	def   *definition
+	model *mj.Model
+	data  *mj.Data
+	spec  msgs.Spec
+	scene *mjscene.Scene
 
 	source  *rand.PCG
 	scope   formula.Scope
@@ -67,20 +65,10 @@ type output struct {
 }
 
 func (def *definition) newEnv() (*env, error) {
-	model, err := def.model.Copy()
-	runtime.KeepAlive(def)
-	if err != nil {
-		return nil, err
-	}
-	data, err := model.NewData()
-	if err != nil {
-		model.Close()
-		return nil, err
-	}
-	e := &env{def: def, model: model, data: data, source: rand.NewPCG(0, 0)}
+	e := &env{def: def, model: def.model, spec: msgs.Spec{Rate: def.Rate}, source: rand.NewPCG(0, 0)}
 	// Each part may use the ones before it.
 	for _, build := range []func() error{
-		e.buildRate, e.buildActions, e.buildResponses, e.buildScope, e.buildTool, e.buildFactors, e.buildResets,
+		e.buildPhysics, e.buildActions, e.buildResponses, e.buildScope, e.buildTool, e.buildFactors, e.buildResets,
 		e.buildProgram, e.buildObservations, e.buildOutcomes, e.buildStyles, e.buildToolControl, e.checkDemonstrator,
 	} {
 		if err := build(); err != nil {
@@ -92,22 +80,14 @@ func (def *definition) newEnv() (*env, error) {
 	return e, nil
 }
 
-// buildRate shortens the model's timestep, where it must, until it divides the control period.
-func (e *env) buildRate() error {
-	timestep := e.model.Timestep()
-	exact := 1 / (e.def.Rate * timestep)
-	whole := math.Round(exact)
-	if !(exact <= maxSubsteps && e.def.Rate <= maxRate) {
-		return e.errorf("rate", "with a timestep of %v s, rate must be from %.6g to %d Hz, not %v",
-			timestep, 1/(maxSubsteps*timestep), maxRate, e.def.Rate)
+func (e *env) buildPhysics() (err error) {
+	if len(e.def.Randomise) > 0 {
+		if e.model, err = e.def.model.Copy(); err != nil {
+			return err
+		}
 	}
-	// A rate that was only rounded, such as 33.33 Hz for three steps of 10 ms, keeps the model's timestep.
-	if math.Abs(exact-whole) > 1e-3*whole {
-		whole = math.Ceil(exact)
-		e.model.SetTimestep(1 / (e.def.Rate * whole))
-	}
-	e.substeps, e.spec.Rate = int(whole), e.def.Rate
-	return nil
+	e.data, err = e.model.NewData()
+	return err
 }
 
 func (e *env) buildOutcomes() (err error) {
@@ -137,6 +117,8 @@ func (e *env) buildOutcomes() (err error) {
 func (e *env) errorf(key, format string, args ...any) error {
 	return e.def.file.Errorf(key, format, args...)
 }
+
+func (e *env) Independent() {}
 
 func (e *env) Spec() msgs.Spec { return e.spec }
 
@@ -248,7 +230,12 @@ func (o output) holds() bool { return len(o.data) > 0 && o.data[0] == 1 }
 
 func (e *env) Close() error {
 	e.running, e.closed = false, true
-	e.data.Close()
-	e.model.Close()
+	if e.data != nil {
+		e.data.Close()
+	}
+	if e.model != nil && e.model != e.def.model {
+		e.model.Close()
+	}
+	runtime.KeepAlive(e.def) // whose clean-up frees the shared model
 	return nil
 }

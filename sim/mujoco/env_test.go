@@ -199,6 +199,20 @@ func TestRandomisedDamping(t *testing.T) {
 	}
 }
 
+// Instances share one model, so one that is randomised must have its own.
+func TestAnInstanceIsNotRandomisedByAnother(t *testing.T) {
+	task, err := openIn(t, folder(t), head+"[[randomise]]\nbody = 'cart'\nmass = [1, 3]"+drive+watch("joint('rail')"))
+	check(t, err)
+	env, other := instance(t, task), instance(t, task)
+	reset(t, env, 1)
+	alone := step(t, env, 5).Observation[0]
+	reset(t, env, 1)
+	reset(t, other, 2)
+	if got, theirs := step(t, env, 5).Observation[0], step(t, other, 5).Observation[0]; got != alone || got == theirs {
+		t.Errorf("the cart moved %v alone, and %v beside one that moved %v", alone, got, theirs)
+	}
+}
+
 func cartTask(t *testing.T) sim.Task {
 	mjtest.Open(t)
 	task, err := mujoco.Open("testdata/cart.toml")

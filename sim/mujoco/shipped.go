@@ -2,6 +2,7 @@ package mujoco
 
 import (
 	"embed"
+	"sync"
 
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/native/mj"
@@ -34,7 +35,26 @@ func shippedTask(name, summary string) sim.Task {
 	}}
 }
 
+// compiled holds each shipped task's definition, from its first instance on.
+var compiled = struct {
+	sync.Mutex
+	byName map[string]*definition
+}{byName: map[string]*definition{}}
+
 func newShipped(name string) (*env, error) {
+	def, err := defineShipped(name)
+	if err != nil {
+		return nil, err
+	}
+	return def.newEnv()
+}
+
+func defineShipped(name string) (*definition, error) {
+	compiled.Lock()
+	defer compiled.Unlock()
+	if def := compiled.byName[name]; def != nil {
+		return def, nil
+	}
 	text, err := shippedFiles.ReadFile(name + ".toml")
 	if err != nil {
 		return nil, err
@@ -44,10 +64,10 @@ func newShipped(name string) (*env, error) {
 		return nil, err
 	}
 	def, err := define(file, shipped{})
-	if err != nil {
-		return nil, err
+	if err == nil {
+		compiled.byName[name] = def
 	}
-	return def.newEnv()
+	return def, err
 }
 
 // shipped finds models among the embedded files.

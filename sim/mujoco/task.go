@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"math"
 	"path/filepath"
 	"runtime"
 
@@ -17,11 +18,12 @@ import (
 	"github.com/stride-rl/stride/sim"
 )
 
-// definition is a task file and its compiled model. Each instance works on a copy of the model.
+// definition is a task file and its compiled model. Instances share the model, unless they randomise it.
 type definition struct {
 	config
 	file     *tomlfile.File
 	model    *mj.Model
+	substeps int // physics steps in a control step
 	files    modelFiles
 	chain    *kinematics.Chain // to the tool; the first instance reads it
 	identity string            // tells this task's saved states from another's
@@ -57,14 +59,6 @@ func Open(path string) (sim.Task, error) {
 	}
 	def, err := define(file, folder(filepath.Dir(path)))
 	if err != nil {
-		return sim.Task{}, err
-	}
-	trial, err := def.newEnv()
-	if err != nil {
-		return sim.Task{}, err
-	}
-	defer trial.Close()
-	if _, err := trial.Reset(0); err != nil {
 		return sim.Task{}, err
 	}
 	return sim.Task{
@@ -107,7 +101,21 @@ func define(file *tomlfile.File, files modelFiles) (*definition, error) {
 	settings, _ := json.Marshal(file.Values)
 	sum := sha256.Sum256(settings)
 	def.identity = fmt.Sprintf("task file %x", sum[:6])
-	return def, nil
+	if err := def.fitTimestep(); err != nil {
+		return nil, err
+	}
+	return def, def.try()
+}
+
+// try makes the first instance, which finds the mistakes that need one. After it the definition never changes.
+func (def *definition) try() error {
+	trial, err := def.newEnv()
+	if err != nil {
+		return err
+	}
+	defer trial.Close()
+	_, err = trial.Reset(0)
+	return err
 }
 
 func (def *definition) checkRequired() error {
@@ -123,5 +131,23 @@ func (def *definition) checkRequired() error {
 	case len(def.Action) == 0:
 		return f.Errorf("action", "a task file needs at least one [[action]]")
 	}
+	return nil
+}
+
+// fitTimestep shortens the model's timestep, where it must, until it divides the control period.
+func (def *definition) fitTimestep() error {
+	timestep := def.model.Timestep()
+	exact := 1 / (def.Rate * timestep)
+	whole := math.Round(exact)
+	if !(exact <= maxSubsteps && def.Rate <= maxRate) {
+		return def.file.Errorf("rate", "with a timestep of %v s, rate must be from %.6g to %d Hz, not %v",
+			timestep, 1/(maxSubsteps*timestep), maxRate, def.Rate)
+	}
+	// A rate that was only rounded, such as 33.33 Hz for three steps of 10 ms, keeps the model's timestep.
+	if math.Abs(exact-whole) > 1e-3*whole {
+		whole = math.Ceil(exact)
+		def.model.SetTimestep(1 / (def.Rate * whole))
+	}
+	def.substeps = int(whole)
 	return nil
 }

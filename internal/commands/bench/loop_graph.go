@@ -1,12 +1,17 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/stride-rl/stride/internal/system/realtime"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
@@ -21,6 +26,7 @@ import (
 // GraphOptions say what Graph measures.
 type GraphOptions struct {
 	Task     string
+	Envs     int // instances of the task; 0 is 1
 	Method   string
 	Settings map[string]any
 	Duration time.Duration // of each of its two parts
@@ -30,10 +36,12 @@ type GraphOptions struct {
 type GraphResult struct {
 	StepsPerSecond     float64 `json:"steps_per_second"`
 	BareStepsPerSecond float64 `json:"bare_steps_per_second"`
+	// Cores is how many instances the bare task ran at once.
+	Cores int `json:"cores"`
 }
 
 // Graph times sim, policy, guard and replay in lockstep, recording to disk with learning off, and
-// then the same task on random actions with no graph.
+// then the same task on random actions with no graph, on as many cores as the graph could use.
 func Graph(ctx context.Context, o GraphOptions) (result GraphResult, err error) {
 	task, err := tasks.Open(o.Task)
 	if err != nil {
@@ -49,6 +57,7 @@ func Graph(ctx context.Context, o GraphOptions) (result GraphResult, err error) 
 		return result, err
 	}
 	defer rig.remove()
+	rig.envs = o.Envs
 
 	// The clock starts at the first step, and stops only once replay has written the last.
 	var watch stopwatch
@@ -60,14 +69,33 @@ func Graph(ctx context.Context, o GraphOptions) (result GraphResult, err error) 
 	}
 	result.StepsPerSecond = watch.rate()
 
-	watch = stopwatch{}
-	endless := sim.Recording{Act: sim.Random(env.Spec()), Episodes: 1 << 30}
-	count := func(*msgs.Step) error { return watch.step(o.Duration) }
-	if _, err := sim.Record(ctx, env, endless, count); !errors.Is(err, nodes.ErrFinished) {
-		return result, err
+	result.Cores = 1
+	if _, independent := env.(sim.Independent); independent {
+		result.Cores = min(max(o.Envs, 1), realtime.Cores())
 	}
-	result.BareStepsPerSecond = watch.rate()
-	return result, nil
+	rates, failures := make([]float64, result.Cores), make([]error, result.Cores)
+	var running sync.WaitGroup
+	for core := range result.Cores {
+		running.Go(func() { rates[core], failures[core] = bareRate(ctx, task, o.Duration) })
+	}
+	running.Wait()
+	result.BareStepsPerSecond = floats.Sum(rates)
+	return result, cmp.Or(failures...)
+}
+
+func bareRate(ctx context.Context, task sim.Task, duration time.Duration) (float64, error) {
+	env, err := task.New()
+	if err != nil {
+		return 0, err
+	}
+	var watch stopwatch
+	endless := sim.Recording{Act: sim.Random(env.Spec()), Episodes: 1 << 30}
+	_, err = sim.Record(ctx, env, endless, func(*msgs.Step) error { return watch.step(duration) })
+	rate := watch.rate()
+	if errors.Is(err, nodes.ErrFinished) {
+		err = nil
+	}
+	return rate, errors.Join(err, env.Close())
 }
 
 type stopwatch struct {
@@ -88,7 +116,10 @@ func (w *stopwatch) step(limit time.Duration) error {
 func (w *stopwatch) rate() float64 { return float64(w.steps-1) / time.Since(w.start).Seconds() }
 
 // rig runs the control chain with an untrained policy, and keeps its files in a temporary folder.
-type rig struct{ task, dir, policyFile string }
+type rig struct {
+	task, dir, policyFile string
+	envs                  int
+}
 
 func newRig(task string, spec msgs.Spec, method string, settings map[string]any) (*rig, error) {
 	learner, err := methods.NewLearner(methods.Setup{Method: method, Settings: settings, Spec: spec})
@@ -100,7 +131,7 @@ func newRig(task string, spec msgs.Spec, method string, settings map[string]any)
 	if err != nil {
 		return nil, err
 	}
-	r := &rig{task, dir, filepath.Join(dir, "policy.safetensors")}
+	r := &rig{task: task, dir: dir, policyFile: filepath.Join(dir, "policy.safetensors")}
 	if err := learner.Policy().Save(r.policyFile); err != nil {
 		r.remove()
 		return nil, err
@@ -113,6 +144,7 @@ func (r *rig) remove() { _ = os.RemoveAll(r.dir) }
 func (r *rig) run(ctx context.Context, options nodes.Options, more ...nodes.Entry) error {
 	robot, actor, store := simnode.DefaultConfig(), policy.DefaultConfig(), replay.DefaultConfig()
 	robot.Task, actor.File, store.Dir = r.task, r.policyFile, filepath.Join(r.dir, "replay")
+	robot.Envs = cmp.Or(r.envs, 1)
 	if err := os.RemoveAll(store.Dir); err != nil {
 		return err
 	}

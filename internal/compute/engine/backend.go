@@ -16,7 +16,7 @@ import (
 	"github.com/stride-rl/stride/internal/compute/engine/ir"
 	"github.com/stride-rl/stride/internal/compute/engine/kernels"
 	"github.com/stride-rl/stride/internal/compute/engine/plan"
-	"github.com/stride-rl/stride/internal/compute/engine/pool"
+	"github.com/stride-rl/stride/internal/system/pool"
 )
 
 type (

@@ -10,7 +10,7 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/shapes"
 
 	"github.com/stride-rl/stride/internal/compute/engine/kernels"
-	"github.com/stride-rl/stride/internal/compute/engine/pool"
+	"github.com/stride-rl/stride/internal/system/pool"
 )
 
 // testedGoMLX is the release in our go.mod. That sets only a minimum, so a user's module may link a later one.

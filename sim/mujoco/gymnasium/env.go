@@ -60,6 +60,8 @@ func newEnv(def definition) (sim.Env, error) {
 
 func (e *env) period() float64 { return e.m.Timestep() * float64(e.frames) }
 
+func (e *env) Independent() {}
+
 func (e *env) Spec() msgs.Spec {
 	control := msgs.Field{Name: "control", Shape: []int{len(e.d.Ctrl)}, Type: msgs.Float32, Control: msgs.Effort}
 	joints := e.m.Names(mj.Joint)

@@ -13,7 +13,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/compute/engine/ir"
 	"github.com/stride-rl/stride/internal/compute/engine/kernels"
-	"github.com/stride-rl/stride/internal/compute/engine/pool"
+	"github.com/stride-rl/stride/internal/system/pool"
 )
 
 // Binding ties a graph's parameters and outputs to the caller's memory, in order. Booleans are 0 and 1.

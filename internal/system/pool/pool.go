@@ -41,6 +41,10 @@ type Pool struct {
 	unfinished counter
 }
 
+// latest is the pool that last began a job. The threads of the others stop spinning, because a simulator and a
+// learner take turns on the same processors.
+var latest atomic.Pointer[Pool]
+
 // counter has a cache line to itself.
 type counter struct {
 	_ [64]byte
@@ -57,7 +61,7 @@ func New(threads int) *Pool {
 		p.stopped.Go(func() {
 			for !p.closed.Load() {
 				p.work(thread)
-				worker.await(func() bool { return p.unclaimed[thread].Load() > 0 || p.closed.Load() })
+				worker.await(p, func() bool { return p.unclaimed[thread].Load() > 0 || p.closed.Load() })
 			}
 		})
 	}
@@ -82,6 +86,9 @@ func (p *Pool) Run(job Job) {
 	for queue := range p.unclaimed {
 		total += job.Len(queue)
 	}
+	if latest.Load() != p {
+		latest.Store(p)
+	}
 	p.job = job
 	p.unfinished.Store(int64(total))
 	for queue := range p.unclaimed {
@@ -91,7 +98,7 @@ func (p *Pool) Run(job Job) {
 		}
 	}
 	p.work(0)
-	p.caller.await(func() bool { return p.unfinished.Load() == 0 })
+	p.caller.await(p, func() bool { return p.unfinished.Load() == 0 })
 	p.job = nil
 }
 
@@ -130,8 +137,8 @@ type sleeper struct {
 func newSleeper() *sleeper { return &sleeper{alarm: make(chan struct{}, 1)} }
 
 // await spins and then sleeps until ready is true. Whoever makes it true calls wake afterwards.
-func (s *sleeper) await(ready func() bool) {
-	for !spin(ready) {
+func (s *sleeper) await(p *Pool, ready func() bool) {
+	for !p.spin(ready) {
 		s.asleep.Store(true)
 		if ready() && s.asleep.CompareAndSwap(true, false) {
 			return
@@ -140,13 +147,13 @@ func (s *sleeper) await(ready func() bool) {
 	}
 }
 
-func spin(ready func() bool) bool {
+func (p *Pool) spin(ready func() bool) bool {
 	if ready() {
 		return true
 	}
 	for start := time.Now(); !ready(); {
 		switch waited := time.Since(start); {
-		case waited > spinTime:
+		case waited > spinTime || latest.Load() != p:
 			return false
 		case waited > yieldAfter:
 			yield()
