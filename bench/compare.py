@@ -1,4 +1,4 @@
-"""Times Stride and its peers in turn, and prints the tables of docs/performance.md."""
+"""Times Stride and its peers in turn, and prints the tables behind docs/benchmarks.md."""
 
 import argparse
 import json

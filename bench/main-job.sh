@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Prints the rows of the tables in docs/results.md, from fresh runs with default settings.
+# Prints the first section of docs/benchmarks.md, from fresh runs with default settings.
 # Each policy is scored on episodes that the run itself never evaluated.
 #
 #   bench/main-job.sh [JOB...]

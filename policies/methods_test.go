@@ -8,7 +8,7 @@ import (
 	"github.com/stride-rl/stride/policies/methods"
 )
 
-// This is the table in docs/steering.md.
+// This is the table in docs/guides/feedback-and-steering.md.
 func TestEveryMethodsPolicyCanBeSteered(t *testing.T) {
 	want := map[string]policies.Mix{"sac": policies.MixGaussians}
 	for _, name := range []string{"bc", "sdpo", "upo", "awm", "ram", "qam", "qflow"} {

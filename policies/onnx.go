@@ -16,7 +16,7 @@ const (
 
 // ONNX returns an ONNX file that acts as an Actor does for one robot, in the given mode, or in the
 // policy's own if that is "". Its inputs are "observation" and standard normal "noise", and its
-// output is "action", each one row, in robot units. docs/export.md describes the metadata.
+// output is "action", each one row, in robot units. docs/reference/stored-files.md has the metadata.
 func (p *Policy) ONNX(mode Mode) ([]byte, error) {
 	if !p.Finite() {
 		return nil, inputerr.Errorf("the %s policy has weights that are not finite", p.Method)

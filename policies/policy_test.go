@@ -47,7 +47,7 @@ func act(p *Policy, options ActorOptions, observation ...float32) ([]float32, er
 	return action, actor.ActWithNoise(observation, noise, action)
 }
 
-// The script reads the file with the safetensors package, and acts as docs/policies.md describes.
+// The script reads the file with the safetensors package, and acts as docs/reference/stored-files.md says.
 func TestGoldenPolicyActsAsNumPyDoes(t *testing.T) {
 	for _, path := range []string{goldenPath, framedPath} {
 		out := testpeer.Output(t, testpeer.Python(t, "safetensors", "numpy"), "testdata/act.py", path)

@@ -1,5 +1,5 @@
 // Command feedback measures sdpo, upo, awm and ram on detour, with a scripted operator, and prints
-// the table in docs/feedback.md. Run it from the top of the repository:
+// the figures in docs/benchmarks.md. Run it from the top of the repository:
 //
 //	go run ./bench/feedback [flags] [TRIAL...]
 //

@@ -1,4 +1,4 @@
-// Command methods makes the tables in docs/methods.md. Run it from the top of the repository:
+// Command methods makes the tables of methods in docs/benchmarks.md. Run it from the top of the repository:
 //
 //	go run ./bench/methods [flags] [METHOD...]
 //
@@ -36,7 +36,7 @@ func main() {
 	var o options
 	flag.StringVar(&o.results, "results", "bench/methods/results", "the `folder` of figures, a file for each method")
 	flag.StringVar(&o.runs, "runs", "bench/out/methods", "the `folder` for runs")
-	flag.StringVar(&o.doc, "doc", "docs/methods.md", "the `page` whose tables are replaced; with \"\" they are printed")
+	flag.StringVar(&o.doc, "doc", "docs/benchmarks.md", "the `page` that holds the tables; \"\" prints them")
 	flag.IntVar(&o.seeds, "seeds", 3, "runs of each method")
 	flag.BoolVar(&o.timing, "timing", false, "time updates and actions instead of training; the machine should be idle")
 	flag.BoolVar(&o.tableOnly, "table", false, "only make the tables, from the figures at hand")

@@ -17,10 +17,10 @@ func (o options) writeTables() error {
 	if err := readJSON(o.timingFile(), &timings); err != nil {
 		return err
 	}
-	const costs = "wall time | CPU time | update | action"
+	const costs = "CPU time | Update | Action"
 	tables := map[string]string{
-		fromData.task:    header("method | steps | after pretraining | best | last | " + costs),
-		fromScratch.task: header("method | steps | best | last | " + costs),
+		fromData.task:    header("Method | Steps | Pretrained | Delivered | Last | " + costs),
+		fromScratch.task: header("Method | Steps | Delivered | Last | " + costs),
 	}
 	for _, m := range tabled() {
 		r, err := o.loadResult(m)
@@ -60,12 +60,17 @@ func row(m methods.Method, steps int, runs []run, t timing) string {
 	if trialOf(m).demonstrations > 0 {
 		cells = append(cells, each(runs, func(r run) float64 { return r.Pretrained }))
 	}
-	var wall, cpu float64
+	var cpu float64
 	for _, r := range runs {
-		wall, cpu = wall+r.Wall/float64(len(runs)), cpu+r.CPU/float64(len(runs))
+		cpu += r.CPU / float64(len(runs))
 	}
-	cells = append(cells, each(runs, func(r run) float64 { return r.Best }), each(runs, func(r run) float64 { return r.Last }),
-		amount("%.0f s", wall), amount("%.0f s", cpu), amount("%.2f ms", t.Update/1000), amount("%.1f µs", t.Act))
+	cells = append(cells,
+		each(runs, func(r run) float64 { return r.Best }),
+		each(runs, func(r run) float64 { return r.Last }),
+		amount("%.0f s", cpu),
+		amount("%.2f ms", t.Update/1000),
+		amount("%.1f µs", t.Act),
+	)
 	return "| " + strings.Join(cells, " | ") + " |\n"
 }
 
@@ -90,11 +95,11 @@ func amount(format string, x float64) string {
 
 // replaceTable replaces what stands between the lines <!-- table NAME --> and <!-- end -->.
 func replaceTable(page, name, table string) (string, error) {
-	start, end := "<!-- table "+name+" -->\n", "<!-- end -->"
-	before, rest, _ := strings.Cut(page, start)
+	start, end := "<!-- table "+name+" -->", "<!-- end -->"
+	before, rest, _ := strings.Cut(page, start+"\n")
 	_, after, found := strings.Cut(rest, end)
 	if !found {
-		return "", fmt.Errorf("it has no place for the table: put %q and %q on lines of their own", strings.TrimSpace(start), end)
+		return "", fmt.Errorf("it has no place for the table: put %q and %q on lines of their own", start, end)
 	}
-	return before + start + table + end + after, nil
+	return before + start + "\n" + table + end + after, nil
 }

@@ -22,7 +22,10 @@ func TestTablesHoldOnlyRunsWithTodaysDefaults(t *testing.T) {
 			t.Fatal(err)
 		}
 		r.Defaults += change
-		r.Runs = []run{{Pretrained: 1, Best: 2, Last: 3, Wall: 10, CPU: 4}, {Pretrained: 5, Best: 6, Last: 7, Wall: 20, CPU: 8}}
+		r.Runs = []run{
+			{Pretrained: 1, Best: 2, Last: 3, CPU: 10},
+			{Pretrained: 5, Best: 6, Last: 7, CPU: 20},
+		}
 		if err := writeJSON(o.resultFile(m), r); err != nil {
 			t.Fatal(err)
 		}
@@ -32,7 +35,7 @@ func TestTablesHoldOnlyRunsWithTodaysDefaults(t *testing.T) {
 	}
 	text, _ := os.ReadFile(o.doc)
 	got := string(text)
-	if !strings.Contains(got, "| 1, 5 | 2, 6 | 3, 7 | 15 s | 6 s |") || strings.Count(got, "15 s") != 1 ||
+	if !strings.Contains(got, "| 1, 5 | 2, 6 | 3, 7 | 15 s |") || strings.Count(got, "15 s") != 1 ||
 		strings.Contains(got, "stale") || !strings.Contains(got, "<!-- end -->\ntwo\n") {
 		t.Errorf("the page is:\n%s", got)
 	}

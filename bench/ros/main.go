@@ -1,5 +1,5 @@
 // Command ros times a round trip between two processes over ROS 1 and ROS 2: Stride's, and rospy's
-// or rclpy's. It runs in a network namespace of its own. docs/ros.md has the method and figures.
+// or rclpy's. It runs in a network namespace of its own. docs/benchmarks.md has the figures.
 //
 //	go run ./bench/ros [-trips N] [ros1] [ros2]
 package main

@@ -1,4 +1,4 @@
-// Command steering makes the table and the plot in docs/steering.md. Run it from the top of the repository:
+// Command steering makes the steering figures in docs/benchmarks.md. Run it from the top of the repository:
 //
 //	go run ./bench/steering [flags] [SWEEP...]
 //
@@ -27,7 +27,7 @@ type options struct {
 func main() {
 	var o options
 	flag.StringVar(&o.runs, "runs", "bench/out/steering", "the `folder` for runs")
-	flag.StringVar(&o.plot, "plot", "docs/steering.png", "the PNG `file` to draw; with \"\" none is")
+	flag.StringVar(&o.plot, "plot", "docs/images/steering.png", "the PNG `file` to draw; with \"\" none is")
 	flag.IntVar(&o.first, "first", 1, "the first `seed`; the defaults were chosen on seed 0")
 	flag.IntVar(&o.seeds, "seeds", 3, "how many seeds")
 	flag.IntVar(&o.episodes, "episodes", 500, "episodes at each setting")

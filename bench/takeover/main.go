@@ -1,5 +1,5 @@
 // Command takeover measures how much sooner fine-tuning reaches a success rate when a scripted
-// operator takes over whenever the policy errs. With no flags it prints the table in docs/teleop.md:
+// operator takes over whenever the policy errs. With no flags it prints the figures in docs/benchmarks.md:
 //
 //	go run ./bench/takeover [flags]
 //

@@ -1,5 +1,5 @@
 // Package mujoco runs any MJCF model as a task, from a TOML task file that says what to observe,
-// how to act and what to reward. The file is described in docs/task-files.md.
+// how to act and what to reward. The file is described in docs/reference/task-files.md.
 package mujoco
 
 import (

@@ -1,5 +1,5 @@
 // Package engine is Stride's cpu backend for GoMLX: float32 graphs, planned once and run on vector kernels
-// with no cgo and no allocation. docs/engine.md describes the design.
+// with no cgo and no allocation. docs/contributing/engine.md describes the design.
 package engine
 
 import (

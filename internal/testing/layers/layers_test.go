@@ -1,4 +1,4 @@
-// Package layers holds the imports to the layers that docs/architecture.md describes.
+// Package layers holds the imports to the layers that docs/contributing/architecture.md describes.
 package layers
 
 import (
