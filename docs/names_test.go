@@ -19,8 +19,9 @@ var (
 	// keyForm matches the ways to name a key: key, [key], [[key]], table.key and key = value.
 	keyForm     = regexp.MustCompile(`^\[{0,2}([a-z][a-z0-9_-]*(?:\.[a-z][a-z0-9_]*)*)\]{0,2}(?: = .*)?$`)
 	fileName    = regexp.MustCompile(`\.(bin|jsonl?|png|py|safetensors|toml|xml|yaml)$`)
-	variable    = regexp.MustCompile(`STRIDE_[A-Z_]+`)
+	variable    = regexp.MustCompile(`STRIDE_[A-Z0-9_]+`)
 	generated   = regexp.MustCompile(`(?s)<!-- generated: .*?<!-- end -->`)
+	shellString = regexp.MustCompile(`'[^']*'`)
 	placeholder = regexp.MustCompile(`^[A-Z]+$`)
 
 	// These find the names in a line of api/.
@@ -119,7 +120,8 @@ func TestCommandsAndFlagsExist(t *testing.T) {
 		text := read(t, page)
 		for _, code := range slices.Concat(spans(text), blocks(text, "sh")) {
 			for _, found := range invocation.FindAllStringSubmatch(code, -1) {
-				for _, word := range promised.mistakes(strings.Fields(found[1])) {
+				words := strings.Fields(shellString.ReplaceAllString(found[1], "TEXT"))
+				for _, word := range promised.mistakes(words) {
 					t.Errorf("%s: in %q, %s does not exist", page, strings.TrimSpace(found[0]), word)
 				}
 			}
