@@ -24,7 +24,8 @@ func wantResult(t *testing.T, want []float32, build func(b *nn.Builder) *Node) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := p.Output("result"); !slices.EqualFunc(got, want, func(a, b float32) bool { return math.Abs(float64(a-b)) < 1e-3 }) {
+	near := func(a, b float32) bool { return math.Abs(float64(a-b)) < 1e-3 }
+	if got := p.Output("result"); !slices.EqualFunc(got, want, near) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
@@ -83,6 +84,7 @@ func TestLambdaReturnsMatchTheirRecursion(t *testing.T) {
 		want[i] = reward[i] + discount[i]*((1-lambda)*next[i]+lambda*later)
 	}
 	wantResult(t, want, func(b *nn.Builder) *Node {
-		return LambdaReturns(column(b, reward...), column(b, discount...), column(b, ended...), column(b, next...), lambda, envs)
+		of := func(values []float32) *Node { return column(b, values...) }
+		return LambdaReturns(of(reward), of(discount), of(ended), of(next), lambda, envs)
 	})
 }

@@ -45,7 +45,8 @@ func TestWaypointsLieOnBrownianPaths(t *testing.T) {
 		u := b.Normal(paths, 1)
 		w := Bridge{}.Waypoint(b, u)
 		rest := Sub(MulScalar(u, bridgeSpread), w.X)
-		return means(Div(Square(w.X), AddScalar(w.added, 1e-9)), Mul(w.X, rest), DivScalar(Square(w.Sigma), bridgeVariance))
+		variance := Div(Square(w.X), AddScalar(w.added, 1e-9))
+		return means(variance, Mul(w.X, rest), DivScalar(Square(w.Sigma), bridgeVariance))
 	}), []float32{1, 0, 1}, 0.025)
 }
 

@@ -60,7 +60,8 @@ func TestNoNumberInAFileAsksForMuchMemory(t *testing.T) {
 	text, tensors := goldenMetadata(t), golden(t).Tensors
 	for _, at := range regexp.MustCompile(`\d+`).FindAllStringIndex(text, -1) {
 		t.Run(text[max(at[0]-16, 0):at[1]], func(t *testing.T) {
-			parsetest.Within(t, 32*parsetest.MiB, func() { actOnAnyMetadata(t, text[:at[0]]+"33554432"+text[at[1]:], tensors) })
+			huge := text[:at[0]] + "33554432" + text[at[1]:]
+			parsetest.Within(t, 32*parsetest.MiB, func() { actOnAnyMetadata(t, huge, tensors) })
 		})
 	}
 }

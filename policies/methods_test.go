@@ -16,12 +16,14 @@ func TestEveryMethodsPolicyCanBeSteered(t *testing.T) {
 	}
 	for _, method := range methods.All() {
 		p := exportable(t, method.Name, nil)
-		m, err := policies.NewMixer(policies.Steering{Blend: map[string]*policies.Policy{"a": p, "b": p}}, policies.ActorOptions{})
+		blend := map[string]*policies.Policy{"a": p, "b": p}
+		m, err := policies.NewMixer(policies.Steering{Blend: blend}, policies.ActorOptions{})
 		if err != nil {
 			t.Fatalf("%s: %v", method.Name, err)
 		}
 		err = m.Act(make([]float32, p.Spec.Observation.Size()), make([]float32, len(m.Latent())))
-		if disagreed, _ := m.Disagreements(); err != nil || disagreed > 0 || m.Mix() != cmp.Or(want[method.Name], policies.MixOutputs) {
+		wantMix := cmp.Or(want[method.Name], policies.MixOutputs)
+		if disagreed, _ := m.Disagreements(); err != nil || disagreed > 0 || m.Mix() != wantMix {
 			t.Errorf("%s mixes %s, and disagrees with itself %d times: %v", method.Name, m.Mix(), disagreed, err)
 		}
 		m.Close()

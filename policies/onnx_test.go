@@ -84,14 +84,16 @@ func newExport(t *testing.T, name string, p *policies.Policy, mode policies.Mode
 		if err := actor.ActWithNoise(observation, noise[:e.noise], action); err != nil {
 			t.Fatal(err)
 		}
-		e.Feeds, e.want = append(e.Feeds, map[string]onnxtest.Values{"observation": observation, "noise": noise}), append(e.want, action)
+		e.Feeds = append(e.Feeds, map[string]onnxtest.Values{"observation": observation, "noise": noise})
+		e.want = append(e.want, action)
 	}
 	return e
 }
 
 func (e *export) check(t *testing.T, result onnxtest.Result) {
 	wantInputs := map[string][]int{"observation": {1, e.policy.InputSize()}, "noise": {1, len(e.Feeds[0]["noise"])}}
-	if diff := cmp.Diff(wantInputs, result.Inputs) + cmp.Diff(map[string][]int{"action": {1, len(e.want[0])}}, result.Outputs); diff != "" {
+	wantOutputs := map[string][]int{"action": {1, len(e.want[0])}}
+	if diff := cmp.Diff(wantInputs, result.Inputs) + cmp.Diff(wantOutputs, result.Outputs); diff != "" {
 		t.Fatal(diff)
 	}
 	if got := result.Metadata["noise_used"]; got != strconv.Itoa(e.noise) {
@@ -166,7 +168,13 @@ func TestONNXMetadata(t *testing.T) {
 	e := newExport(t, "fql", p, "")
 	got := onnxtest.Run(t, []onnxtest.Job{e.Job})[0].Metadata
 	for key, want := range map[string]string{
-		"format": "stride-onnx", "version": "1", "method": "fql", "mode": "sample", "rate": "50", "chunk": "2", "policy_id": p.ID(),
+		"format":            "stride-onnx",
+		"version":           "1",
+		"method":            "fql",
+		"mode":              "sample",
+		"rate":              "50",
+		"chunk":             "2",
+		"policy_id":         p.ID(),
 		"joint_names":       `["shoulder","elbow","wrist"]`,
 		"observation_names": `["position.shoulder","position.elbow","position.wrist","goal[0]","goal[1]"]`,
 		"observation_units": `["rad","rad","rad","m","m"]`,

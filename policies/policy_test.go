@@ -72,7 +72,10 @@ func wantReadWhole(t *testing.T, path string) *Policy {
 		t.Fatal(err)
 	}
 	contents := func(file []byte) (metadata map[string]string, tensors map[string]nn.Tensor) {
-		tensors, err := safetensors.Decode[nn.Tensor](file, func(m map[string]string) error { metadata = m; return nil })
+		tensors, err := safetensors.Decode[nn.Tensor](file, func(m map[string]string) error {
+			metadata = m
+			return nil
+		})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -103,7 +106,8 @@ func TestGoldenStudentStillBelongsToItsTeacher(t *testing.T) {
 	if err := golden(t).MixesWith(student); err != nil || student.Provenance.Parent != golden(t).ID() {
 		t.Errorf("its provenance is %+v: %v", student.Provenance, err)
 	}
-	if dials := student.Provenance.Dials; len(dials) != 1 || dials[0].Value != 0.5 || !student.Design.Sampler.(FlowMap).Consistent {
+	dials := student.Provenance.Dials
+	if len(dials) != 1 || dials[0].Value != 0.5 || !student.Design.Sampler.(FlowMap).Consistent {
 		t.Errorf("it has the dials %v and the sampler %+v", dials, student.Design.Sampler)
 	}
 }
@@ -127,7 +131,8 @@ func TestBadFilesAreNamed(t *testing.T) {
 		if err := os.WriteFile(path, content, 0o644); err != nil {
 			t.Fatal(err)
 		}
-		if _, err := Load(path); !inputerr.Is(err) || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), path) {
+		_, err := Load(path)
+		if !inputerr.Is(err) || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), path) {
 			t.Errorf("got %v, want the path and %q", err, want)
 		}
 	}
@@ -151,9 +156,10 @@ func TestNoDamageGoesUnnoticed(t *testing.T) {
 }
 
 func TestAPolicyThatCannotActSaysWhy(t *testing.T) {
+	nan := float32(math.NaN())
 	for want, spoil := range map[string]func(p *Policy, options *ActorOptions){
 		`"actor/out/bias" is missing`: func(p *Policy, _ *ActorOptions) { delete(p.Tensors, "actor/out/bias") },
-		"not finite":                  func(p *Policy, _ *ActorOptions) { p.Tensors["actor/out/bias"].Data[0] = float32(math.NaN()) },
+		"not finite":                  func(p *Policy, _ *ActorOptions) { p.Tensors["actor/out/bias"].Data[0] = nan },
 		"spec and chunk need 6":       func(p *Policy, _ *ActorOptions) { p.Chunk = 3 },
 		"needs a critic":              func(p *Policy, _ *ActorOptions) { p.Design.Critic = nil },
 		"must be 1 to 1024":           func(p *Policy, _ *ActorOptions) { p.Design.Exploit.Candidates = 1 << 30 },

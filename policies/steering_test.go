@@ -50,16 +50,20 @@ func exact(sampler Sampler) *Policy {
 	action := field
 	action.Low, action.High = []float32{-2}, []float32{4}
 	return &Policy{
-		Method: "exact", Spec: msgs.Spec{Observation: msgs.Fields{field}, Action: msgs.Fields{action}, Rate: 10}, Chunk: 1,
+		Method: "exact",
+		Spec:   msgs.Spec{Observation: msgs.Fields{field}, Action: msgs.Fields{action}, Rate: 10},
+		Chunk:  1,
 		Design: Design{Sampler: sampler, Squash: SquashErf, Exploit: Rule{Mode: ModeSample}},
 		Tensors: map[string]nn.Tensor{
-			ObservationMean: {Shape: []int{1, 1}, Data: []float32{0}}, ObservationStd: {Shape: []int{1, 1}, Data: []float32{1}},
+			ObservationMean: {Shape: []int{1, 1}, Data: []float32{0}},
+			ObservationStd:  {Shape: []int{1, 1}, Data: []float32{1}},
 		},
 	}
 }
 
 func gaussianHead(mean, spread float64) *Policy {
-	p := exact(Gaussian{Net: nn.MLP{Name: "actor", Out: 2}, MinLogStd: math.Log(spread) - 1, MaxLogStd: math.Log(spread) + 1})
+	net := nn.MLP{Name: "actor", Out: 2}
+	p := exact(Gaussian{Net: net, MinLogStd: math.Log(spread) - 1, MaxLogStd: math.Log(spread) + 1})
 	p.Tensors["actor/out/weight"] = nn.Tensor{Shape: []int{1, 2}, Data: []float32{0, 0}}
 	p.Tensors["actor/out/bias"] = nn.Tensor{Shape: []int{2}, Data: []float32{float32(mean), 0}}
 	return p
@@ -121,7 +125,8 @@ func TestEachMixHasItsClosedForm(t *testing.T) {
 		wantLaw(t, "deradiff by "+string(mix), mixedLatents(t, s, ""), 0, spread)
 	}
 	for mix, spread := range map[Mix]float64{MixVelocities: math.Sqrt(0.5 * 0.25), MixOutputs: (0.5 + 0.25) / 2} {
-		s := Steering{Blend: map[string]*Policy{"a": exact(normal(0, 0.5)), "b": exact(normal(0, 0.25))}, Mix: mix, Steps: 256, MaxStray: noLimit}
+		blend := map[string]*Policy{"a": exact(normal(0, 0.5)), "b": exact(normal(0, 0.25))}
+		s := Steering{Blend: blend, Mix: mix, Steps: 256, MaxStray: noLimit}
 		wantLaw(t, "blend by "+string(mix), mixedLatents(t, s, ""), 0, spread)
 	}
 
@@ -135,8 +140,12 @@ func TestEachMixHasItsClosedForm(t *testing.T) {
 func TestBothDialsTogetherShiftAGaussianExactly(t *testing.T) {
 	for _, mix := range []Mix{MixVelocities, MixOutputs} {
 		s := Steering{
-			Reference: exact(normal(0.4, 0.5)), Blend: map[string]*Policy{"a": exact(normal(1, 0.5)), "b": exact(normal(-1, 0.5))},
-			Dials: map[string]float64{DialDeradiff: 0.6, "a": 0.25}, Mix: mix, Steps: 256, MaxStray: noLimit,
+			Reference: exact(normal(0.4, 0.5)),
+			Blend:     map[string]*Policy{"a": exact(normal(1, 0.5)), "b": exact(normal(-1, 0.5))},
+			Dials:     map[string]float64{DialDeradiff: 0.6, "a": 0.25},
+			Mix:       mix,
+			Steps:     256,
+			MaxStray:  noLimit,
 		}
 		wantLaw(t, string(mix), mixedLatents(t, s, ""), 0.4*0.4+0.6*(0.25-0.75), 0.5)
 	}
@@ -155,7 +164,8 @@ func TestAveragingLandsBetweenModesAndSteeringDoesNot(t *testing.T) {
 	for mix, right := range map[Mix]float64{MixAuto: 0.73, MixOutputs: 0.7} {
 		s.Mix = mix
 		latents := mixedLatents(t, s, "")
-		if hit, got := shareWithin(latents, -1, 1), shareWithin(latents, 0, 9); hit > 0.01 || math.Abs(got-right) > 0.015 {
+		hit, got := shareWithin(latents, -1, 1), shareWithin(latents, 0, 9)
+		if hit > 0.01 || math.Abs(got-right) > 0.015 {
 			t.Errorf("%s: %.3f of draws hit, and %.3f go right; want under 0.01, and %v", mix, hit, got, right)
 		}
 	}
@@ -208,7 +218,8 @@ func TestAtEitherEndThePolicyItselfActs(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got, own := seededAction(t, m.Act), seededAction(t, actor.Act); m.Mix() != want || !slices.Equal(got, own) {
+			got, own := seededAction(t, m.Act), seededAction(t, actor.Act)
+			if m.Mix() != want || !slices.Equal(got, own) {
 				t.Errorf("mixing %s at %d gave %v; want %s and %v", m.Mix(), end, got, want, own)
 			}
 			actor.Close()
@@ -243,7 +254,8 @@ func TestSteerRefusesBadDialsAndKeepsTheOld(t *testing.T) {
 	if err := m.Steer(setting(0.125, 0.375)); err != nil {
 		t.Fatal(err)
 	}
-	for _, bad := range [][]msgs.Dial{setting(0, 0), setting(-1, 1), setting(float32(math.NaN()), 1), setting(1, 1)[:1], nil} {
+	nan := float32(math.NaN())
+	for _, bad := range [][]msgs.Dial{setting(0, 0), setting(-1, 1), setting(nan, 1), setting(1, 1)[:1], nil} {
 		if err := m.Steer(bad); !inputerr.Is(err) || !slices.Equal(m.Dials(), setting(0.25, 0.75)) {
 			t.Errorf("%v gave %v, and left %v", bad, err, m.Dials())
 		}
@@ -269,7 +281,9 @@ func TestSteeringThatCannotWorkSaysWhy(t *testing.T) {
 		"2 to 16 policies":      func(s *Steering) { s.Tuned, s.Blend = nil, map[string]*Policy{"a": s.Tuned} },
 		"one tuned policy or a": func(s *Steering) { s.Tuned = nil },
 		"at least one weight": func(s *Steering) {
-			s.Tuned, s.Blend, s.Dials = nil, map[string]*Policy{"a": s.Tuned, "b": s.Tuned}, map[string]float64{"a": 0, "b": 0}
+			s.Blend = map[string]*Policy{"a": s.Tuned, "b": s.Tuned}
+			s.Dials = map[string]float64{"a": 0, "b": 0}
+			s.Tuned = nil
 		},
 	} {
 		s := between(exact(normal(0, 1)), exact(normal(1, 1)), 0.5)
@@ -282,7 +296,9 @@ func TestSteeringThatCannotWorkSaysWhy(t *testing.T) {
 
 func TestMixingDoesNotAllocate(t *testing.T) {
 	for _, pair := range [][2]*Policy{
-		{flowing(golden(t)), flowing(tunedGolden(t, 3))}, {golden(t), tunedGolden(t, 3)}, {gaussianHead(0, 1), gaussianHead(2, 1)},
+		{flowing(golden(t)), flowing(tunedGolden(t, 3))},
+		{golden(t), tunedGolden(t, 3)},
+		{gaussianHead(0, 1), gaussianHead(2, 1)},
 	} {
 		m := newTestMixer(t, between(pair[0], pair[1], 0.5), ActorOptions{})
 		observation, action := make([]float32, pair[0].Spec.Observation.Size()), make([]float32, len(m.Latent()))
@@ -299,7 +315,8 @@ func TestMixingDoesNotAllocate(t *testing.T) {
 
 // BenchmarkMixer acts with two flow maps of 2x64, for 8 observations and 2 actions.
 func BenchmarkMixer(b *testing.B) {
-	p := exact(FlowMap{Net: nn.MLP{Name: "actor", Hidden: []int{64, 64}, Out: 2, Activation: nn.GELU}, Consistent: true})
+	net := nn.MLP{Name: "actor", Hidden: []int{64, 64}, Out: 2, Activation: nn.GELU}
+	p := exact(FlowMap{Net: net, Consistent: true})
 	p.Spec.Observation[0].Shape, p.Chunk = []int{8}, 2
 	device, err := nn.OpenDevice("cpu", 1)
 	if err != nil {

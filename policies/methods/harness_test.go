@@ -10,6 +10,7 @@ import (
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 	"go.uber.org/goleak"
 
+	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
@@ -55,7 +56,9 @@ func randomBatch(l *Learner, seed uint64) *msgs.Batch {
 	if l.Plan().Rollout > 0 {
 		batch.Latent, batch.Ended = make([]float32, len(batch.Action)), make([]float32, batch.Rows)
 	}
-	for _, values := range [][]float32{batch.Observation, batch.Action, batch.Reward, batch.Next, batch.Latent, batch.Proposed, batch.Rating} {
+	for _, values := range [][]float32{
+		batch.Observation, batch.Action, batch.Reward, batch.Next, batch.Latent, batch.Proposed, batch.Rating,
+	} {
 		for i := range values {
 			values[i] = 2*rng.Float32() - 1
 		}
@@ -131,7 +134,9 @@ func (b *bandit) trainLooping(discount float32, data pull) {
 // eval runs a graph over the learner's variables, with the given number of rows of the one state.
 func (b *bandit) eval(rows int, build func(b *nn.Builder, observation *Node) *Node) []float32 {
 	b.t.Helper()
-	program, err := b.setup.Device.Compile(b.store, func(g *nn.Builder) { g.Output("result", build(g, g.Full(0, rows, 1))) })
+	program, err := b.setup.Device.Compile(b.store, func(g *nn.Builder) {
+		g.Output("result", build(g, g.Full(0, rows, 1)))
+	})
 	if err == nil {
 		defer program.Close()
 		err = program.Run()
@@ -140,6 +145,13 @@ func (b *bandit) eval(rows int, build func(b *nn.Builder, observation *Node) *No
 		b.t.Fatal(err)
 	}
 	return program.Output("result")
+}
+
+// qAt is the critics' mean value of an action.
+func (b *bandit) qAt(action float64) float32 {
+	return b.eval(1, func(g *nn.Builder, s *Node) *Node {
+		return b.design.Critic.Q(g, critics.Mean)(s, g.Full(action, 1, 1))
+	})[0]
 }
 
 // act draws 4096 actions through the actor that a robot would run, and returns their latents too.

@@ -48,7 +48,17 @@ func TestAMDPRecoversTheBoltzmannPolicy(t *testing.T) {
 	const alpha = 0.2
 	for _, replay := range []bool{false, true} {
 		t.Run(fmt.Sprint("replay=", replay), func(t *testing.T) {
-			settings := map[string]any{"replay": replay, "clip_share": 0, "clip_length": 100, "batch": 128, "atoms": 21, "rollout": 128, "epochs": 2, "trust_region": 0.01, "old_rate": 0.1}
+			settings := map[string]any{
+				"replay":       replay,
+				"clip_share":   0,
+				"clip_length":  100,
+				"batch":        128,
+				"atoms":        21,
+				"rollout":      128,
+				"epochs":       2,
+				"trust_region": 0.01,
+				"old_rate":     0.1,
+			}
 			b := newBandit(t, "amdp", 1, map[bool]int{false: 50, true: 500}[replay], settings)
 			b.online(alpha)
 			b.trainOnRollouts(0, func(a float64) float64 { return alpha * twoHills(a) })
@@ -60,12 +70,15 @@ func TestAMDPRecoversTheBoltzmannPolicy(t *testing.T) {
 
 // However strong the gradient, and however noisy, the actor stops at the edge of the trust region.
 func TestAMDPKeepsToItsTrustRegion(t *testing.T) {
-	b := newBandit(t, "amdp", 1, 600, map[string]any{"replay": true, "alpha": 1, "even_steps": true, "batch": 128, "learning_rate": 1e-2})
+	settings := map[string]any{"replay": true, "alpha": 1, "even_steps": true, "batch": 128, "learning_rate": 1e-2}
+	b := newBandit(t, "amdp", 1, 600, settings)
 	b.only(func(u *Update) {
-		b.algorithm.(*amdp).trainActor(u, u.Observation, u.NormalLike(u.Latent), AddScalar(MulScalar(u.NormalLike(u.Latent), 20), 20))
+		latent := u.NormalLike(u.Latent)
+		adjoint := AddScalar(MulScalar(u.NormalLike(u.Latent), 20), 20)
+		b.algorithm.(*amdp).trainActor(u, u.Observation, latent, adjoint)
 	})
 	b.train(noData)
-	// The old actor does not steer, so the entropy bound is log 2 less the divergence from it.
+	// The old actor has no control, so the entropy bound is log 2 less the divergence from it.
 	entropy, _ := moments(b.eval(8192, func(g *nn.Builder, s *Node) *Node {
 		_, entropy := b.design.Sampler.(policies.Bridge).Draw(g, s)
 		return entropy
@@ -78,7 +91,7 @@ func TestAMDPValuesEntropy(t *testing.T) {
 	b := newBandit(t, "amdp", 1, 25, map[string]any{"batch": 64, "envs": 4, "rollout": 64, "epochs": 2})
 	b.online(1)
 	b.trainOnRollouts(0.5, func(float64) float64 { return 0 })
-	wantNear(t, "Q", b.value(0.2), math.Ln2, 0.03)
+	wantNear(t, "Q", b.qAt(0.2), math.Ln2, 0.03)
 }
 
 func TestAMDPShortensTheLongestGradients(t *testing.T) {
@@ -98,5 +111,5 @@ func TestAMDPWarmStartKeepsBothModes(t *testing.T) {
 	b.train(twoModes)
 	actions, _ := b.act(policies.ActorOptions{})
 	wantTwoModes(t, actions)
-	wantNear(t, "the data's value", b.value(0.5), 1, 0.05)
+	wantNear(t, "the data's value", b.qAt(0.5), 1, 0.05)
 }

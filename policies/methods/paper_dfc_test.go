@@ -22,7 +22,14 @@ func returnsAt(b *bandit) (samples, quantiles []float32) {
 // A reward of 4 on a quarter of the pulls, and else 0. Outputs that were not tied to their levels
 // would all shrink to the median.
 func TestDFCLearnsATwoValuedReturn(t *testing.T) {
-	settings := map[string]any{"quantiles": 8, "kappa": 0.05, "flow_steps": 1, "samples": 1, "return_steps": 10, "learning_rate": 1e-2}
+	settings := map[string]any{
+		"quantiles":     8,
+		"kappa":         0.05,
+		"flow_steps":    1,
+		"samples":       1,
+		"return_steps":  10,
+		"learning_rate": 1e-2,
+	}
 	b := newBandit(t, "dfc", 1, 1000, settings)
 	b.train(func(rng *rand.Rand, action []float32) float64 { action[0] = 0; return float64(4 * (rng.IntN(4) / 3)) })
 	samples, quantiles := returnsAt(b)

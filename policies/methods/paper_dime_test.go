@@ -14,7 +14,14 @@ import (
 
 func trainDIMEActor(t *testing.T, updates int, alpha float64, q critics.Func) *bandit {
 	t.Helper()
-	b := newBandit(t, "dime", 1, updates, map[string]any{"alpha": alpha, "sampler_steps": 16, "batch": 64, "actor_every": 1, "learning_rate": 1e-2, "momentum": 0.9})
+	b := newBandit(t, "dime", 1, updates, map[string]any{
+		"alpha":         alpha,
+		"sampler_steps": 16,
+		"batch":         64,
+		"actor_every":   1,
+		"learning_rate": 1e-2,
+		"momentum":      0.9,
+	})
 	b.only(func(u *Update) { b.algorithm.(*dime).trainActor(u, q) })
 	b.train(noData)
 	return b
@@ -49,7 +56,14 @@ func TestDIMECriticLearnsTheSoftValue(t *testing.T) {
 	for _, crossQ := range []bool{false, true} {
 		t.Run(fmt.Sprint("crossq=", crossQ), func(t *testing.T) {
 			b := newBandit(t, "dime", 1, 600, map[string]any{
-				"crossq": crossQ, "renorm_after": 300, "tau": 0.2, "alpha": 1, "actor_every": 1, "batch": 64, "atoms": 21, "learning_rate": 1e-2,
+				"crossq":        crossQ,
+				"renorm_after":  300,
+				"tau":           0.2,
+				"alpha":         1,
+				"actor_every":   1,
+				"batch":         64,
+				"atoms":         21,
+				"learning_rate": 1e-2,
 			})
 			b.only(func(u *Update) {
 				m := b.algorithm.(*dime)
@@ -59,7 +73,7 @@ func TestDIMECriticLearnsTheSoftValue(t *testing.T) {
 			})
 			b.trainLooping(0.5, uniformPulls(func(a float64) float64 { return 3 + a }))
 			// The actor has not learned, so its mean action is 0.
-			wantNear(t, "Q", b.value(0.4), 6.4+b.bound(0), 0.15)
+			wantNear(t, "Q", b.qAt(0.4), 6.4+b.bound(0), 0.15)
 		})
 	}
 }

@@ -45,7 +45,8 @@ func TestFACWeighsByDensity(t *testing.T) {
 		std, want         float64
 	}{{"clip", "row", 0.3, 0.25}, {"erf", "row", 1, 0}, {"clip", "batch", 0.2, 0}} {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
-			b := newBandit(t, "fac", 2, 16, map[string]any{"squash": c.squash, "threshold": c.threshold, "flow_steps": 1, "hidden": "1"})
+			settings := map[string]any{"squash": c.squash, "threshold": c.threshold, "flow_steps": 1, "hidden": "1"}
+			b := newBandit(t, "fac", 2, 16, settings)
 			m := b.algorithm.(*fac)
 			b.only(func(u *Update) {
 				draw := func() *Node { return m.Squash.Apply(MulScalar(u.NormalLike(u.Action), c.std)) }
@@ -68,7 +69,7 @@ func TestFACCriticSettlesBelowItsTarget(t *testing.T) {
 	wantNear(t, "Q", b.qAt(0.5), 0.7, 0.02)
 }
 
-// The penalty alone keeps a loosely tied actor from the edges.
+// The penalty alone keeps a weakly regularised actor from the edges.
 func TestFACPenaltyHoldsALooseActor(t *testing.T) {
 	for penalty, edges := range map[float64]float64{0: 1, 0.3: 0} {
 		t.Run(fmt.Sprint(penalty), func(t *testing.T) {

@@ -9,12 +9,14 @@ import (
 	"github.com/stride-rl/stride/policies"
 )
 
-func newFPMDRBandit(t *testing.T, updates int, fit func(u *Update) (latent, weight *Node)) *bandit {
+func newFPMDRBandit(t *testing.T, updates int, sample func(u *Update) (latent, weight *Node)) *bandit {
 	t.Helper()
-	b := newBandit(t, "fpmd-r", 1, updates, map[string]any{"noise_scale": 1, "sampler_steps": 64, "learning_rate": 1e-2})
+	settings := map[string]any{"noise_scale": 1, "sampler_steps": 64, "learning_rate": 1e-2}
+	b := newBandit(t, "fpmd-r", 1, updates, settings)
 	b.only(func(u *Update) {
-		latent, weight := fit(u)
-		u.Minimize("actor_loss", residual(b.algorithm.(*fpmdR).residual).weighted(u, u.Observation, latent, weight), "actor")
+		latent, weight := sample(u)
+		fit := residual(b.algorithm.(*fpmdR).residual)
+		u.Minimize("actor_loss", fit.weighted(u, u.Observation, latent, weight), "actor")
 	})
 	return b
 }

@@ -21,7 +21,8 @@ func TestFPMDTakesOneMirrorStep(t *testing.T) {
 			b.only(func(u *Update) {
 				old := u.NormalLike(u.Action)
 				weight := Exp(MulScalar(Square(SubScalar(old, 1)), -c.curvature))
-				u.Minimize("actor_loss", residual(b.algorithm.(*fpmdM).residual).weighted(u, u.Observation, old, weight), "actor")
+				fit := residual(b.algorithm.(*fpmdM).residual)
+				u.Minimize("actor_loss", fit.weighted(u, u.Observation, old, weight), "actor")
 			})
 			b.train(noData)
 			_, latents := b.act(policies.ActorOptions{})
@@ -33,7 +34,8 @@ func TestFPMDTakesOneMirrorStep(t *testing.T) {
 func TestFPMDKeepsBothModesInOneStep(t *testing.T) {
 	b := newBandit(t, "fpmd-m", 1, 5000, map[string]any{"noise_scale": 1, "learning_rate": 1e-2})
 	b.only(func(u *Update) {
-		u.Minimize("actor_loss", residual(b.algorithm.(*fpmdM).residual).weighted(u, u.Observation, u.Latent, OnesLike(u.Latent)), "actor")
+		fit := residual(b.algorithm.(*fpmdM).residual)
+		u.Minimize("actor_loss", fit.weighted(u, u.Observation, u.Latent, OnesLike(u.Latent)), "actor")
 	})
 	b.train(twoModes)
 	actions, _ := b.act(policies.ActorOptions{})

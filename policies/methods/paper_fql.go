@@ -33,7 +33,7 @@ type fqlActor struct {
 //	L_Q       = (Q(s, a) - y)^2
 //	L_flow    = |v(s, x_t, t) - (a - z)|^2                        Eq. 5
 //	L_distill = |mu_omega(s, z) - sg(mu_theta(s, z))|^2           Eq. 7
-//	L_pi      = alpha L_distill - mean Q(s, mu_omega(s, z))       Eq. 9
+//	L_pi      = alpha L_distill - mean Q(s, mu_omega(s, z))       Eq. 8
 func (m *fql) Update(u *Update) {
 	next := u.Design.Sampler.Sample(u.Builder, u.Next)
 	criticLoss := m.CriticLoss(u, m.TargetValue(u, m.Squash.Apply(next)))

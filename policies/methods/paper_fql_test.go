@@ -7,7 +7,6 @@ import (
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
-	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
@@ -66,6 +65,5 @@ func TestFQLClimbsItsOwnCritic(t *testing.T) {
 func TestFQLCriticBootstraps(t *testing.T) {
 	b := newBandit(t, "fql", 1, 600, map[string]any{"tau": 0.1, "flow_steps": 2})
 	b.trainLooping(0.75, func(rng *rand.Rand, action []float32) float64 { action[0] = 2*rng.Float32() - 1; return 1 })
-	q := b.eval(1, func(g *nn.Builder, s *Node) *Node { return b.design.Critic.Q(g, critics.Mean)(s, g.Full(0.2, 1, 1)) })
-	wantNear(t, "Q", q[0], 4, 0.05)
+	wantNear(t, "Q", b.qAt(0.2), 4, 0.05)
 }

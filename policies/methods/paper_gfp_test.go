@@ -12,7 +12,8 @@ import (
 func TestGFPClonesByValue(t *testing.T) {
 	for eta, want := range map[float64]float64{0.5: 0.731, 1e-9: 1, 1e6: 0.5} {
 		t.Run(fmt.Sprint(eta), func(t *testing.T) {
-			b := newBandit(t, "gfp", 1, 800, map[string]any{"eta": eta, "normalize_q": true, "flow_steps": 30, "learning_rate": 1e-2})
+			settings := map[string]any{"eta": eta, "normalize_q": true, "flow_steps": 30, "learning_rate": 1e-2}
+			b := newBandit(t, "gfp", 1, 800, settings)
 			m, q := b.algorithm.(*gfp), func(_, a *Node) *Node { return MulScalar(OnePlus(a), 3) }
 			b.only(func(u *Update) { u.Minimize("flow_loss", m.flowLoss(u, q, q, ZerosLike(u.Action)), "flow") })
 			b.train(twoModes)
@@ -21,10 +22,11 @@ func TestGFPClonesByValue(t *testing.T) {
 	}
 }
 
-// An untied actor earns 1, and a flow that clones uniform data 0. Eq. 7 bootstraps from their mean,
+// An unregularised actor earns 1, and a flow that clones uniform data 0. Eq. 7 bootstraps from their mean,
 // so at a discount of 1/2, Q(0) = 1/2.
 func TestGFPBootstrapsFromActorAndFlow(t *testing.T) {
-	b := newBandit(t, "gfp", 1, 800, map[string]any{"flow_target": true, "alpha": 0, "eta": 1e6, "tau": 0.1, "batch": 128})
+	settings := map[string]any{"flow_target": true, "alpha": 0, "eta": 1e6, "tau": 0.1, "batch": 128}
+	b := newBandit(t, "gfp", 1, 800, settings)
 	b.trainLooping(0.5, rewardIsAction)
 	wantNear(t, "Q", b.qAt(0), 0.5, 0.05)
 }

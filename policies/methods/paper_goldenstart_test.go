@@ -27,7 +27,7 @@ func TestGoldenStartPriorLearnsTheBestNoise(t *testing.T) {
 	}
 }
 
-// With Q = c . a and no price on entropy, the student's centre is the teacher's action + d c / (2 alpha1).
+// With Q = c . a and no weight on entropy, the student's centre is the teacher's action + d c / (2 alpha1).
 func TestGoldenStartStudentBalancesQAgainstTheFlow(t *testing.T) {
 	b := newBandit(t, "goldenstart", 2, 500, map[string]any{"alpha": 1e-9})
 	b.only(func(u *Update) {
@@ -41,7 +41,7 @@ func TestGoldenStartStudentBalancesQAgainstTheFlow(t *testing.T) {
 
 // Under erf and around 0, an entropy of -1/2 needs a spread of 0.187. With Q = -u^2 near 0, that is
 // the best spread at a temperature of about 2 * 0.187^2.
-func TestGoldenStartSteersItsEntropy(t *testing.T) {
+func TestGoldenStartMeetsItsTargetEntropy(t *testing.T) {
 	settings := map[string]any{"alpha": 0.02, "target_entropy": -0.5, "learning_rate": 1e-2}
 	b := newBandit(t, "goldenstart", 1, 1000, settings)
 	b.only(func(u *Update) {

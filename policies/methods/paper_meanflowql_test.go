@@ -49,7 +49,9 @@ func TestMeanFlowQLAdaptsAlphaToJumpsInItsLoss(t *testing.T) {
 	b := newBandit(t, "meanflowql", 1, 1, map[string]any{"alpha": 10, "adapt_every": 2})
 	b.only(func(u *Update) { b.algorithm.(*meanFlowQL).adaptAlpha(u, ReduceAllMean(u.Reward)) })
 	// Every second loss is compared with the mean of those recorded before it.
-	for i, c := range []struct{ loss, alpha float64 }{{1, 10}, {99, 10}, {4, 10}, {99, 10}, {13, 12}, {0.1, 12}, {1.1, 9.6}} {
+	for i, c := range []struct{ loss, alpha float64 }{
+		{1, 10}, {99, 10}, {4, 10}, {99, 10}, {13, 12}, {0.1, 12}, {1.1, 9.6},
+	} {
 		b.train(func(*rand.Rand, []float32) float64 { return c.loss })
 		wantNear(t, fmt.Sprint("alpha at update ", i), b.Metrics()["alpha"], c.alpha, 1e-4)
 	}

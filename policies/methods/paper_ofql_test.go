@@ -13,13 +13,15 @@ import (
 // For latents N(m, c^2), the jump from x lands at t m + (x - r m) sd(t) / sd(r), where
 // sd(t)^2 = (1-t)^2 + t^2 c^2. A wrong derivative in the target gets the spread wrong.
 func TestOFQLLearnsTheMeanVelocity(t *testing.T) {
-	b := newBandit(t, "ofql", 1, 2000, map[string]any{"eta": 0, "weight_power": 0, "jumps_to_end": 0.5, "learning_rate": 1e-2})
+	settings := map[string]any{"eta": 0, "weight_power": 0, "jumps_to_end": 0.5, "learning_rate": 1e-2}
+	b := newBandit(t, "ofql", 1, 2000, settings)
 	b.only(func(u *Update) { u.Minimize("actor_loss", b.algorithm.(*ofql).actorLoss(u, actionAsQ), "actor") })
 	b.train(normalLatents(0.3, 0.2))
 	_, latents := b.act(policies.ActorOptions{})
 	wantMoments(t, latents, 0.3, 0.2, 0.03)
 	w := b.eval(1, func(g *nn.Builder, s *Node) *Node {
-		return b.design.Sampler.(policies.FlowMap).Velocity(g, s, g.Full(0.7, 1, 1), g.Full(0.2, 1, 1), g.Full(0.8, 1, 1))
+		actor := b.design.Sampler.(policies.FlowMap)
+		return actor.Velocity(g, s, g.Full(0.7, 1, 1), g.Full(0.2, 1, 1), g.Full(0.8, 1, 1))
 	})
 	wantNear(t, "the mean velocity", w[0], -0.42559, 0.03)
 }

@@ -37,7 +37,14 @@ func TestQAMCarriesTheAdjointBack(t *testing.T) {
 
 // N(0, 1/4) tilted by exp(u) is N(1/4, 1/4), which ten steps make N(0.262, 0.431^2).
 func TestQAMTiltsANormalLaw(t *testing.T) {
-	settings := map[string]any{"squash": "tanh", "tilt": 1, "normalize_gradient": false, "flow_steps": 10, "batch": 64, "learning_rate": 1e-2}
+	settings := map[string]any{
+		"squash":             "tanh",
+		"tilt":               1,
+		"normalize_gradient": false,
+		"flow_steps":         10,
+		"batch":              64,
+		"learning_rate":      1e-2,
+	}
 	b := newBandit(t, "qam", 1, 800, settings)
 	b.only(func(u *Update) {
 		latent := func(_, a *Node) *Node { return MulScalar(Log(Div(OnePlus(a), OneMinus(a))), 0.5) }
@@ -49,12 +56,18 @@ func TestQAMTiltsANormalLaw(t *testing.T) {
 	wantMoments(t, latents, 0.262, 0.431, 0.02)
 }
 
-// The whole update: a tightly tied qam-f follows the tilted flow, and not the cloning one.
+// The whole update: a qam-f with a large alpha follows the tilted flow, and not the cloning one.
 // N(0, 1/4) tilted by exp(2 u) has its mean at 1/2.
 func TestQAMLearnsTheTiltFromData(t *testing.T) {
 	for _, method := range []string{"qam", "qam-f"} {
 		t.Run(method, func(t *testing.T) {
-			settings := map[string]any{"tilt": 2, "normalize_gradient": false, "tau": 0.05, "batch": 128, "learning_rate": 1e-2}
+			settings := map[string]any{
+				"tilt":               2,
+				"normalize_gradient": false,
+				"tau":                0.05,
+				"batch":              128,
+				"learning_rate":      1e-2,
+			}
 			if method == "qam-f" {
 				settings["alpha"] = 1000
 			}
@@ -76,7 +89,8 @@ func TestQAMTargetIsPessimistic(t *testing.T) {
 	for member, value := range []float32{1, 3} {
 		out := fmt.Sprintf("target:critic/%d/out/", member)
 		if err := b.store.Set(map[string]nn.Tensor{
-			out + "weight": {Shape: []int{32, 1}, Data: make([]float32, 32)}, out + "bias": {Shape: []int{1}, Data: []float32{value}},
+			out + "weight": {Shape: []int{32, 1}, Data: make([]float32, 32)},
+			out + "bias":   {Shape: []int{1}, Data: []float32{value}},
 		}); err != nil {
 			t.Fatal(err)
 		}

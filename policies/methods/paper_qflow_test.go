@@ -22,7 +22,9 @@ func TestQFlowFollowsTheInnerValue(t *testing.T) {
 	_, latents := b.act(policies.ActorOptions{})
 	wantMoments(t, latents, 0.33, 0.43, 0.03)
 
-	atTheEnd := b.eval(1, func(g *nn.Builder, s *Node) *Node { return m.innerValue(g, s, g.Full(0.4, 1, 1), g.Full(1, 1, 1)) })
+	atTheEnd := b.eval(1, func(g *nn.Builder, s *Node) *Node {
+		return m.innerValue(g, s, g.Full(0.4, 1, 1), g.Full(1, 1, 1))
+	})
 	wantNear(t, "the value of a finished latent", atTheEnd[0], 0.4, 0.03)
 }
 
@@ -30,7 +32,8 @@ func TestQFlowFollowsTheInnerValue(t *testing.T) {
 func TestQFlowClimbsItsOwnCritic(t *testing.T) {
 	for _, scale := range []float64{0.3, 3} {
 		t.Run(fmt.Sprint(scale), func(t *testing.T) {
-			b := newBandit(t, "qflow", 1, 600, map[string]any{"guidance": 0.5, "tau": 0.1, "batch": 128, "learning_rate": 1e-2})
+			settings := map[string]any{"guidance": 0.5, "tau": 0.1, "batch": 128, "learning_rate": 1e-2}
+			b := newBandit(t, "qflow", 1, 600, settings)
 			b.train(func(rng *rand.Rand, action []float32) float64 {
 				normalLatents(0, 0.5)(rng, action)
 				return scale * float64(action[0])

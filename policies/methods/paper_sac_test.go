@@ -7,8 +7,6 @@ import (
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
-	"github.com/stride-rl/stride/critics"
-	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
 
@@ -18,7 +16,8 @@ func TestSACMeetsItsTargetEntropy(t *testing.T) {
 		t.Run(squash, func(t *testing.T) {
 			b := newBandit(t, "sac", 1, 1500, map[string]any{"squash": squash, "learning_rate": 1e-2})
 			b.only(func(u *Update) {
-				b.algorithm.(*sac).trainActor(u, func(_, a *Node) *Node { return MulScalar(Square(SubScalar(a, 0.3)), -0.5) })
+				q := func(_, a *Node) *Node { return MulScalar(Square(SubScalar(a, 0.3)), -0.5) }
+				b.algorithm.(*sac).trainActor(u, q)
 			})
 			b.train(noData)
 			alpha := math.Exp(-2) / (2 * math.Pi * math.E)
@@ -37,6 +36,5 @@ func TestSACValuesEntropy(t *testing.T) {
 		b.algorithm.Update(u)
 	})
 	b.trainLooping(0.5, func(rng *rand.Rand, action []float32) float64 { action[0] = 2*rng.Float32() - 1; return 0 })
-	q := b.eval(1, func(g *nn.Builder, s *Node) *Node { return b.design.Critic.Q(g, critics.Mean)(s, g.Full(0.2, 1, 1)) })
-	wantNear(t, "Q", q[0], math.Ln2, 0.03)
+	wantNear(t, "Q", b.qAt(0.2), math.Ln2, 0.03)
 }

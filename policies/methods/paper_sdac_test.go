@@ -24,9 +24,11 @@ func TestSDACEstimatesTheNoiseOfAGaussian(t *testing.T) {
 
 // The noised actions come from a uniform policy, so the modes and their sizes come from Q alone.
 func TestSDACRecoversTheBoltzmannPolicy(t *testing.T) {
-	b := newBandit(t, "sdac", 1, 2000, map[string]any{"noise_scale": 1, "sampler_steps": 32, "draws": 64, "batch": 128, "learning_rate": 1e-2})
+	settings := map[string]any{"noise_scale": 1, "sampler_steps": 32, "draws": 64, "batch": 128, "learning_rate": 1e-2}
+	b := newBandit(t, "sdac", 1, 2000, settings)
 	b.only(func(u *Update) {
-		u.Minimize("actor_loss", b.algorithm.(*sdac).actorLoss(u, twoHillsQ(0.2, 3), u.Full(0.2), u.Observation, u.Latent), "actor")
+		loss := b.algorithm.(*sdac).actorLoss(u, twoHillsQ(0.2, 3), u.Full(0.2), u.Observation, u.Latent)
+		u.Minimize("actor_loss", loss, "actor")
 	})
 	b.train(normalLatents(0, 1))
 	actions, _ := b.act(policies.ActorOptions{Mode: "sample"})

@@ -17,7 +17,9 @@ func TestSDPOScalesTheLosersGradientAndNotTheLoss(t *testing.T) {
 		got := probe(t, "sdpo", map[string]any{"mu": 0.6, "beta": 8, "safeguard": "outputs"}, func(m *sdpo, u *Update) {
 			zero := u.Full(0, 1, 2)
 			w, l := Add(u.Row([]float32{1, 0}), theta(u.Builder)), Add(u.Row(c.loser), theta(u.Builder))
-			loss := m.preferenceLoss(u, velocities{w, StopGradient(w), zero}, velocities{l, StopGradient(l), zero}, OnesLike(zero), nil)
+			winner := velocities{w, StopGradient(w), zero}
+			loser := velocities{l, StopGradient(l), zero}
+			loss := m.preferenceLoss(u, winner, loser, OnesLike(zero), nil)
 			u.Metric("loss", loss)
 			for i, g := range Gradient(loss, w, l) {
 				u.Metric([]string{"winner", "loser"}[i], Slice(g, AxisRange(), AxisElem(0)))
@@ -35,7 +37,8 @@ func TestSDPOScalesTheLosersGradientAndNotTheLoss(t *testing.T) {
 // of mu a (a^2 + a + 1) = 1 - mu, the weights' rule stops at the winner, and plain DPO runs away.
 func TestSDPOStopsWhereItsSafeguardSays(t *testing.T) {
 	stop := func(safeguard string, mu float64) float32 {
-		return settle(t, "sdpo", 600, map[string]any{"safeguard": safeguard, "mu": mu, "beta": 0.01}, func(m *sdpo, u *Update) {
+		settings := map[string]any{"safeguard": safeguard, "mu": mu, "beta": 0.01}
+		return settle(t, "sdpo", 600, settings, func(m *sdpo, u *Update) {
 			z := u.Normal(512, 1)
 			z = Concatenate([]*Node{z, Neg(z)}, 0)
 			at := func(y float64) velocities {
@@ -53,7 +56,8 @@ func TestSDPOStopsWhereItsSafeguardSays(t *testing.T) {
 }
 
 func TestSDPOMovesOneStepActionsToTheCorrectedMode(t *testing.T) {
-	b := tuneClone(t, "two modes", twoModes, "sdpo", 500, map[string]any{"learning_rate": 2e-3, "actor_rate": 5e-3, "beta": 1, "anchor": 0.1})
+	settings := map[string]any{"learning_rate": 2e-3, "actor_rate": 5e-3, "beta": 1, "anchor": 0.1}
+	b := tuneClone(t, "two modes", twoModes, "sdpo", 500, settings)
 	b.trainOnFeedback(func(batch *msgs.Batch, row int) {
 		size := max(batch.Action[row], -batch.Action[row])
 		batch.Action[row], batch.Proposed[row] = size, -size

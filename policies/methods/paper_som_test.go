@@ -16,7 +16,8 @@ import (
 
 // For Q = -(a-m)^2 / (2 c^2), the score is -(x - k m) / (k^2 c^2 + 1 - k^2).
 func TestSOMEstimatesAGaussianScore(t *testing.T) {
-	b := newBandit(t, "som", 1, 0, map[string]any{"squash": "clip", "standardise": false, "sharpness": 1, "score_length": 0, "draws": 100})
+	settings := map[string]any{"squash": "clip", "standardise": false, "sharpness": 1, "score_length": 0, "draws": 100}
+	b := newBandit(t, "som", 1, 0, settings)
 	m := b.algorithm.(*som)
 	score, _ := moments(b.eval(1000, func(g *nn.Builder, s *Node) *Node {
 		noised, _ := m.addNoise(g, s, AddScalar(s, 0.9))
@@ -34,7 +35,14 @@ func trainSOMActor(b *bandit, q critics.Func) []float32 {
 }
 
 func TestSOMRecoversTheBoltzmannPolicyWithTheTrueScore(t *testing.T) {
-	b := newBandit(t, "som", 1, 2000, map[string]any{"standardise": false, "sharpness": 5, "score_length": 0, "draws": 64, "batch": 128, "learning_rate": 1e-2})
+	b := newBandit(t, "som", 1, 2000, map[string]any{
+		"standardise":   false,
+		"sharpness":     5,
+		"score_length":  0,
+		"draws":         64,
+		"batch":         128,
+		"learning_rate": 1e-2,
+	})
 	wantBoltzmann(t, trainSOMActor(b, twoHillsQ(0.2, 3)), twoHills, 0.06)
 }
 
@@ -88,7 +96,8 @@ func TestSOMFindsEveryHighMode(t *testing.T) {
 		}
 	}
 	// Uniform actions would give each hill 0.05.
-	high, low := []float64{shares[0], shares[2], shares[4], shares[6]}, []float64{shares[1], shares[3], shares[5], shares[7]}
+	high := []float64{shares[0], shares[2], shares[4], shares[6]}
+	low := []float64{shares[1], shares[3], shares[5], shares[7]}
 	if slices.Min(high) < 0.06 || high[0]+high[1]+high[2]+high[3] < 1.5*(low[0]+low[1]+low[2]+low[3]) {
 		t.Errorf("the high hills have the shares %.3f, and the low ones %.3f", high, low)
 	}
@@ -106,8 +115,11 @@ func TestSOMRefusesAParentWithOtherCritics(t *testing.T) {
 func TestSOMCriticLearnsTheSpreadOfReturns(t *testing.T) {
 	b := newBandit(t, "som", 1, 600, map[string]any{"tau": 0.1})
 	b.only(func(u *Update) { m := b.algorithm.(*som); m.TrainCritic(u, m.criticLoss(u, u.Action)) })
-	b.trainLooping(0.5, func(rng *rand.Rand, action []float32) float64 { action[0] = 0.3; return 1 + 0.5*rng.NormFloat64() })
-	wantNear(t, "Q", b.value(0.3), 2, 0.05)
+	b.trainLooping(0.5, func(rng *rand.Rand, action []float32) float64 {
+		action[0] = 0.3
+		return 1 + 0.5*rng.NormFloat64()
+	})
+	wantNear(t, "Q", b.qAt(0.3), 2, 0.05)
 	wantNear(t, "the spread", b.eval(1, func(g *nn.Builder, s *Node) *Node {
 		_, std := critics.Moments(b.design.Critic.Outputs(g, s, g.Full(0.3, 1, 1))[0])
 		return std

@@ -76,7 +76,8 @@ func TestUPOSaysNothingAgainstARescue(t *testing.T) {
 
 func TestUPOMovesOneStepActionsByTheMarks(t *testing.T) {
 	train := func(t *testing.T, good func(action float32, row int) bool) *bandit {
-		b := tuneClone(t, "two modes", twoModes, "upo", 500, map[string]any{"learning_rate": 2e-3, "actor_rate": 5e-3, "beta": 0.3, "anchor": 0.2})
+		settings := map[string]any{"learning_rate": 2e-3, "actor_rate": 5e-3, "beta": 0.3, "anchor": 0.2}
+		b := tuneClone(t, "two modes", twoModes, "upo", 500, settings)
 		b.trainOnFeedback(func(batch *msgs.Batch, row int) {
 			if batch.Rating[row], batch.Corrected[row] = -0.5, 0; good(batch.Action[row], row) {
 				batch.Rating[row] = 0.5

@@ -9,7 +9,6 @@ import (
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/critics"
-	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
 
@@ -64,9 +63,4 @@ func wantClimbs(t *testing.T, method string, updates int) {
 	actions, _ := b.act(policies.ActorOptions{})
 	mean, _ := moments(actions)
 	wantNear(t, "the mean action", mean, 0.4, 0.1)
-}
-
-// value is the critics' mean Q for one action.
-func (b *bandit) value(action float64) float32 {
-	return b.eval(1, func(g *nn.Builder, s *Node) *Node { return b.design.Critic.Q(g, critics.Mean)(s, g.Full(action, 1, 1)) })[0]
 }

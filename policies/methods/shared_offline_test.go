@@ -10,7 +10,6 @@ import (
 
 	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/msgs"
-	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
 
@@ -39,11 +38,6 @@ func rewardIsAction(rng *rand.Rand, action []float32) float64 {
 
 func actionAsQ(_, a *Node) *Node { return a }
 
-// qAt is the critics' mean value of an action.
-func (b *bandit) qAt(action float64) float32 {
-	return b.eval(1, func(g *nn.Builder, s *Node) *Node { return b.design.Critic.Q(g, critics.Mean)(s, g.Full(action, 1, 1)) })[0]
-}
-
 // idealVelocity is the flow-matching velocity for latents that are N(mean, std^2).
 func idealVelocity(mean, std float64, x, t *Node) *Node {
 	slope := Div(Sub(MulScalar(t, std*std), OneMinus(t)), Add(Square(OneMinus(t)), MulScalar(Square(t), std*std)))
@@ -59,19 +53,21 @@ func TestOfflineMethodsKeepBothModesAndStayWithTheData(t *testing.T) {
 			actions := actionsOnRisingReward(t, m.Name, nil)
 			left, right, edges := share(actions, -0.8, -0.2), share(actions, 0.2, 0.8), 1-share(actions, -0.8, 0.8)
 			if left < 0.25 || right < 0.25 || left+right < 0.8 || edges > 0.05 {
-				t.Errorf("of the actions, %.2f are at the left mode, %.2f at the right and %.2f at the edges", left, right, edges)
+				t.Errorf("of the actions, %.2f are at the left mode, %.2f at the right and %.2f at the edges",
+					left, right, edges)
 			}
 		})
 	}
 }
 
-// The edges do tempt: with nothing to hold it back, an actor goes there.
-func TestUntiedActorLeavesTheData(t *testing.T) {
+// With no distillation loss, an actor does go to the edges.
+func TestUnregularisedActorLeavesTheData(t *testing.T) {
 	actions := actionsOnRisingReward(t, "fql", map[string]any{"alpha": 0, "flow_steps": 1})
 	wantNear(t, "the share of actions at the edges", 1-share(actions, -0.8, 0.8), 1, 0.1)
 }
 
-// A reward on every step adds a constant to Q, which must teach the same policy. So must a thousandfold Q, if it is normalised.
+// A reward on every step adds a constant to Q, which must teach the same policy.
+// So must a thousandfold Q, if it is normalised.
 func TestOfflineActorsIgnoreTheOffsetAndScaleOfQ(t *testing.T) {
 	for method, train := range map[string]func(m Algorithm, u *Update, q critics.Func){
 		"ofql": func(m Algorithm, u *Update, q critics.Func) { u.Minimize("loss", m.(*ofql).actorLoss(u, q), "actor") },
@@ -86,7 +82,8 @@ func TestOfflineActorsIgnoreTheOffsetAndScaleOfQ(t *testing.T) {
 			m.(*goldenStart).trainStudent(u, q, func(_, x *Node) *Node { return x }, 3)
 		},
 		"qam": func(m Algorithm, u *Update, q critics.Func) {
-			u.Minimize("loss", m.(*qam).matchingLoss(u, q, fieldOf(u, u.Design.Sampler.(policies.Flow)), idealField(u, 0.5)), "actor")
+			actor := fieldOf(u, u.Design.Sampler.(policies.Flow))
+			u.Minimize("loss", m.(*qam).matchingLoss(u, q, actor, idealField(u, 0.5)), "actor")
 		},
 	} {
 		t.Run(method, func(t *testing.T) {
@@ -119,7 +116,9 @@ func TestOfflineDefaultsIgnoreTheUnitOfRewards(t *testing.T) {
 				settings := map[string]any{"hidden": "8", "batch": 16, "learning_rate": 0.01}
 				b := &bandit{newLearner(t, Setup{Method: m.Name, Settings: settings, Spec: boxSpec(1, 1)}), t, 50}
 				b.Calibrate(msgs.Statistics{RewardStd: unit})
-				b.train(func(rng *rand.Rand, action []float32) float64 { return float64(unit) * rewardIsAction(rng, action) })
+				b.train(func(rng *rand.Rand, action []float32) float64 {
+					return float64(unit) * rewardIsAction(rng, action)
+				})
 				mean, _ := moments(b.eval(64, b.design.Sampler.Sample))
 				return mean
 			}

@@ -20,15 +20,20 @@ import (
 func columnOf(u *Update, values ...float32) *Node { return Reshape(u.Row(values), len(values), 1) }
 
 // probe runs one update in place of the method's own, and returns its metrics.
-func probe[M Algorithm](t *testing.T, method string, settings map[string]any, update func(m M, u *Update)) map[string]float64 {
+func probe[M Algorithm](
+	t *testing.T, method string, settings map[string]any, update func(m M, u *Update),
+) map[string]float64 {
 	t.Helper()
 	return settle(t, method, 1, settings, update).Metrics()
 }
 
 // settle runs many such updates.
-func settle[M Algorithm](t *testing.T, method string, updates int, settings map[string]any, update func(m M, u *Update)) *bandit {
+func settle[M Algorithm](
+	t *testing.T, method string, updates int, settings map[string]any, update func(m M, u *Update),
+) *bandit {
 	t.Helper()
-	b := &bandit{newLearner(t, Setup{Method: method, Settings: settings, Spec: boxSpec(1, 1), Offline: updates}), t, updates}
+	setup := Setup{Method: method, Settings: settings, Spec: boxSpec(1, 1), Offline: updates}
+	b := &bandit{newLearner(t, setup), t, updates}
 	b.only(func(u *Update) {
 		u.Adam = nn.Adam{Rate: 0.02, Scale: Anneal(1, 0.001, u.Progress)}
 		update(b.algorithm.(M), u)
@@ -52,7 +57,11 @@ func normalField(mean, variance, latent, z, t *Node) *Node {
 
 // againstStandard sets the field of N(mean, variance) against a reference of N(0, 1).
 func againstStandard(u *Update, mean, variance, latent, z, t *Node) velocities {
-	return velocities{normalField(mean, variance, latent, z, t), normalField(u.Full(0), u.Full(1), latent, z, t), Sub(latent, z)}
+	return velocities{
+		own:       normalField(mean, variance, latent, z, t),
+		reference: normalField(u.Full(0), u.Full(1), latent, z, t),
+		target:    Sub(latent, z),
+	}
 }
 
 var clones sync.Map // name -> func() *policies.Policy
@@ -66,12 +75,21 @@ func tuneClone(t *testing.T, name string, data pull, method string, updates int,
 		return cloner.Policy()
 	}))
 	setup := cloner.setup
-	setup.Method, setup.Settings, setup.Offline, setup.From = method, settings, updates, clone.(func() *policies.Policy)()
+	setup.Method, setup.Settings, setup.Offline = method, settings, updates
+	setup.From = clone.(func() *policies.Policy)()
 	return &bandit{newLearner(t, setup), t, updates}
 }
 
 // tilted are the settings under which the reward b x moves N(0, sd^2) by (G-1)/G b sd^2 / beta = 1.5 b sd^2.
-var tilted = map[string]any{"beta": 0.5, "group": 4, "standardize": false, "max_tilt": 0, "critic_lead": 0, "learning_rate": 2e-3, "final_rate": 0.01}
+var tilted = map[string]any{
+	"beta":          0.5,
+	"group":         4,
+	"standardize":   false,
+	"max_tilt":      0,
+	"critic_lead":   0,
+	"learning_rate": 2e-3,
+	"final_rate":    0.01,
+}
 
 // linear is the reward b x, with a constant that must change nothing.
 func linear(b float64) critics.Func {
@@ -83,7 +101,11 @@ func tiltNormal(u *Update, m *groupRelative, loss func(v velocities, advantage *
 	const rows = 2048
 	x := StopGradient(Add(theta(u.Builder), MulScalar(u.Normal(rows, 1), 0.5)))
 	z, t, variance := u.NormalLike(x), u.Uniform(rows, 1), u.Full(0.25)
-	v := velocities{normalField(theta(u.Builder), variance, x, z, t), normalField(u.Full(0), variance, x, z, t), Sub(x, z)}
+	v := velocities{
+		own:       normalField(theta(u.Builder), variance, x, z, t),
+		reference: normalField(u.Full(0), variance, x, z, t),
+		target:    Sub(x, z),
+	}
 	u.Minimize("loss", loss(v, m.advantages(u, path{observation: x, latent: x}, linear(2)).advantage), "theta")
 }
 
@@ -129,7 +151,13 @@ func (b *bandit) trainOnFeedback(say func(batch *msgs.Batch, row int)) {
 func TestRewardsReachThePolicyThroughTheCriticsValues(t *testing.T) {
 	for _, method := range []string{"awm", "ram"} {
 		t.Run(method, func(t *testing.T) {
-			b := tuneClone(t, "two modes", twoModes, method, 700, map[string]any{"beta": 0.5, "critic_lead": 200, "learning_rate": 2e-3, "actor_rate": 5e-3, "critic_rate": 5e-3})
+			b := tuneClone(t, "two modes", twoModes, method, 700, map[string]any{
+				"beta":          0.5,
+				"critic_lead":   200,
+				"learning_rate": 2e-3,
+				"actor_rate":    5e-3,
+				"critic_rate":   5e-3,
+			})
 			b.train(func(rng *rand.Rand, action []float32) float64 {
 				action[0] = 2*rng.Float32() - 1
 				if 0.25 < action[0] && action[0] < 0.75 {
@@ -161,7 +189,8 @@ func TestAPresetHoldsOverTheParentsSettingsButNotItsSizes(t *testing.T) {
 		if preset != "" {
 			setup.Settings[presetKey] = preset
 		}
-		if got := newLearner(t, setup).algorithm.(*ram); got.Beta != beta || !slices.Equal(got.Hidden, parent.Design.Critic.Net.Hidden) {
+		got := newLearner(t, setup).algorithm.(*ram)
+		if got.Beta != beta || !slices.Equal(got.Hidden, parent.Design.Critic.Net.Hidden) {
 			t.Errorf("with the preset %q, beta is %v and hidden %v", preset, got.Beta, got.Hidden)
 		}
 	}
