@@ -131,6 +131,7 @@ func chainSettings(m Method) map[string]any {
 		"anchor":        0.01,
 		"atoms":         21,
 		"rollout":       8,
+		"lambda":        0, // so that a rollout's returns rest on the next state's value too
 		"epochs":        1,
 	}
 	settings := map[string]any{}

@@ -27,7 +27,11 @@ func FuzzState(f *testing.F) {
 	}
 	tensors, batch := l.store.Get(nil), randomBatch(l, 0)
 	f.Fuzz(func(t *testing.T, state string) {
-		metadata := map[string]string{"format": checkpointFormat, "version": strconv.Itoa(checkpointVersion), "state": state}
+		metadata := map[string]string{
+			"format":  checkpointFormat,
+			"version": strconv.Itoa(checkpointVersion),
+			"state":   state,
+		}
 		if err := l.Restore(safetensors.Encode(metadata, tensors)); err != nil {
 			if !inputerr.Is(err) || len(err.Error()) > 1000 {
 				t.Errorf("this is no short refusal of bad input: %v", err)
@@ -43,7 +47,8 @@ func FuzzState(f *testing.F) {
 				t.Fatal(err)
 			}
 		}
-		if p, err := policies.Decode(l.Policy().Encode()); err != nil || min(p.Provenance.Steps, p.Provenance.Updates) < 0 {
+		p, err := policies.Decode(l.Policy().Encode())
+		if err != nil || min(p.Provenance.Steps, p.Provenance.Updates) < 0 {
 			t.Errorf("the state %+v makes no sound policy: %v", l.state, err)
 		}
 	})

@@ -83,7 +83,12 @@ func NewLearner(setup Setup) (*Learner, error) {
 	if err := setup.Spec.Validate(); err != nil {
 		return nil, inputerr.Errorf("cannot learn with this spec: %w", err)
 	}
-	l := &Learner{setup: setup, store: nn.NewStore(setup.Seed), state: state{Method: method.Name}, metrics: map[string]*mean{}}
+	l := &Learner{
+		setup:   setup,
+		store:   nn.NewStore(setup.Seed),
+		state:   state{Method: method.Name},
+		metrics: map[string]*mean{},
+	}
 	if l.algorithm, err = method.configure(setup); err != nil {
 		return nil, err
 	}
@@ -178,7 +183,8 @@ func (l *Learner) record(s stage) error {
 	for _, name := range s.metrics {
 		value := float64(s.Output(name)[0])
 		if !finite.Is(value) {
-			return fmt.Errorf("%w: %s is %v at update %d; try a lower learning_rate", ErrDiverged, name, value, l.state.Updates+1)
+			const format = "%w: %s is %v at update %d; try a lower learning_rate"
+			return fmt.Errorf(format, ErrDiverged, name, value, l.state.Updates+1)
 		}
 		if l.metrics[name] == nil {
 			l.metrics[name] = &mean{}

@@ -33,7 +33,10 @@ func (l *Learner) Fit(s msgs.Statistics, draw func(*msgs.Batch) error) (Findings
 	rowSize := max(shape.History, 1)*spec.Observation.Size() + shape.Chunk*spec.Action.Size()
 	// With no discount, a row's reward is that of its first step alone.
 	sample := msgs.NewBatch(spec, msgs.BatchShape{
-		Rows: min(max(sampleValues/rowSize, 16), sampleRows), Chunk: shape.Chunk, Horizon: shape.Chunk, History: shape.History,
+		Rows:    min(max(sampleValues/rowSize, 16), sampleRows),
+		Chunk:   shape.Chunk,
+		Horizon: shape.Chunk,
+		History: shape.History,
 	})
 	if err := draw(sample); err != nil {
 		return Findings{}, err
@@ -121,7 +124,8 @@ func (l *Learner) fitObservations(sample *msgs.Batch) (warnings []string) {
 		mean[i], std[i] = meanAndStd(kept)
 		if wild := len(readings) - len(kept); wild > 0 {
 			frame.Floor[i], frame.Ceiling[i] = low-(high-low)/2, high+(high-low)/2
-			worst := slices.MaxFunc(readings, func(a, b float32) int { return cmp.Compare(abs(a-mean[i]), abs(b-mean[i])) })
+			byDistance := func(a, b float32) int { return cmp.Compare(abs(a-mean[i]), abs(b-mean[i])) }
+			worst := slices.MaxFunc(readings, byDistance)
 			warnings = append(warnings, fmt.Sprintf(
 				"the observation %s is far out of its usual range, %.4g to %.4g, in %.2g%% of steps, as far as %.6g; "+
 					"the policy sees such readings clamped, but check that sensor",

@@ -22,7 +22,11 @@ const (
 // Checkpoint returns every variable and counter, as a safetensors file.
 func (l *Learner) Checkpoint() []byte {
 	text, _ := json.Marshal(l.state) // strings and integers always encode
-	metadata := map[string]string{"format": checkpointFormat, "version": strconv.Itoa(checkpointVersion), "state": string(text)}
+	metadata := map[string]string{
+		"format":  checkpointFormat,
+		"version": strconv.Itoa(checkpointVersion),
+		"state":   string(text),
+	}
 	return safetensors.Encode(metadata, l.store.Get(nil))
 }
 
@@ -33,8 +37,8 @@ func (l *Learner) Restore(checkpoint []byte) error {
 		if err := safetensors.CheckFormat(metadata, checkpointFormat, checkpointVersion); err != nil {
 			return err
 		}
-		if err := json.Unmarshal([]byte(metadata["state"]), &saved); err != nil || !isCount(saved.Updates) || !isCount(saved.Steps) ||
-			!isCount(saved.OnlineFrom) {
+		err := json.Unmarshal([]byte(metadata["state"]), &saved)
+		if err != nil || !isCount(saved.Updates) || !isCount(saved.Steps) || !isCount(saved.OnlineFrom) {
 			return fmt.Errorf("its state is damaged: %.200s", metadata["state"])
 		}
 		if saved.Method != l.state.Method {

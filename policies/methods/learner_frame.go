@@ -39,8 +39,8 @@ func (l *Learner) fitActions(sample *msgs.Batch) error {
 	}
 	origins := joints.Measured(spec, true)
 	if c.Frame == frameMoves && slices.Max(origins) < 0 {
-		return tomlfile.KeyErrorf("frame", "frame = moves needs position targets, and an observation called position or state "+
-			"with the same joint names and unit; this robot has none")
+		return tomlfile.KeyErrorf("frame", "frame = moves needs position targets, "+
+			"and an observation called position or state with the same joint names and unit; this robot has none")
 	}
 	var controls []msgs.Control
 	for _, field := range spec.Action {
@@ -91,7 +91,8 @@ func (l *Learner) modelled(sample *msgs.Batch, k, j, origin int) []float32 {
 		if origin != policies.Absolute {
 			reading := sample.Observation[row*width+origin]
 			value -= reading
-			usable = usable && (frame.Floor == nil || reading >= frame.Floor[origin] && reading <= frame.Ceiling[origin])
+			usual := frame.Floor == nil || reading >= frame.Floor[origin] && reading <= frame.Ceiling[origin]
+			usable = usable && usual
 		}
 		if usable {
 			chosen = append(chosen, value)
@@ -124,7 +125,8 @@ func (l *Learner) checkActions(sample *msgs.Batch) []string {
 		}
 		values, slack := l.modelled(sample, 0, j, origin), 1e-3*(frame.High[j]-frame.Low[j])
 		all := len(values)
-		outside := slices.DeleteFunc(values, func(x float32) bool { return x >= frame.Low[j]-slack && x <= frame.High[j]+slack })
+		inside := func(x float32) bool { return x >= frame.Low[j]-slack && x <= frame.High[j]+slack }
+		outside := slices.DeleteFunc(values, inside)
 		if float64(len(outside)) > outsideShare*float64(all) {
 			joints = append(joints, fmt.Sprintf("%s (%.0f%%)", label, 100*float64(len(outside))/float64(all)))
 		}
@@ -132,8 +134,9 @@ func (l *Learner) checkActions(sample *msgs.Batch) []string {
 	if joints == nil {
 		return nil
 	}
-	return []string{"many actions in replay lie outside the range that the starting policy can give, for " +
-		strings.Join(joints, ", ") + "; to learn them, train anew on this data, or start from a policy with a larger margin"}
+	const warning = "many actions in replay lie outside the range that the starting policy can give, for %s; " +
+		"to learn them, train anew on this data, or start from a policy with a larger margin"
+	return []string{fmt.Sprintf(warning, strings.Join(joints, ", "))}
 }
 
 func (l *Learner) describeFrame() string {
@@ -149,9 +152,10 @@ func (l *Learner) describeFrame() string {
 		}
 	}
 	var parts []string
+	kinds := []string{"moves from the measured position", "absolute commands", "commands within the robot's bounds"}
 	for i, count := range []int{moves, scaled, len(low) - moves - scaled} {
-		if kind := []string{"moves from the measured position", "absolute commands", "commands within the robot's bounds"}[i]; count > 0 {
-			parts = append(parts, fmt.Sprintf("%d of %d actions are %s", count, len(low), kind))
+		if count > 0 {
+			parts = append(parts, fmt.Sprintf("%d of %d actions are %s", count, len(low), kinds[i]))
 		}
 	}
 	line := strings.Join(parts, ", ")

@@ -22,7 +22,9 @@ func armSpec() msgs.Spec {
 	action := field("position", "elbow", "gripper")
 	action.Control, action.Low, action.High = msgs.Position, []float32{-2, -2}, []float32{2, 2}
 	return msgs.Spec{
-		Rate: 30, Observation: msgs.Fields{field("sensor", "a"), field("position", "gripper", "elbow")}, Action: msgs.Fields{action},
+		Rate:        30,
+		Observation: msgs.Fields{field("sensor", "a"), field("position", "gripper", "elbow")},
+		Action:      msgs.Fields{action},
 	}
 }
 
@@ -109,7 +111,8 @@ func TestTheFrameCanBeOverridden(t *testing.T) {
 	}
 	setup := tinySetup("bc")
 	setup.Settings["frame"] = frameMoves
-	if _, err := newLearner(t, setup).Fit(tinyStatistics, armRows(nil)); !inputerr.Is(err) || !strings.Contains(err.Error(), "position") {
+	_, err := newLearner(t, setup).Fit(tinyStatistics, armRows(nil))
+	if !inputerr.Is(err) || !strings.Contains(err.Error(), "position") {
 		t.Errorf("moves with no positions gave %v", err)
 	}
 }
@@ -118,8 +121,10 @@ func TestImportedActionsAreMovesOnlyIfTheStateFollowsThem(t *testing.T) {
 	setup := armSetup("bc", nil)
 	setup.NoRobot, setup.Spec.Observation[1].Name, setup.Spec.Action[0].Control = true, "state", ""
 	for origin, change := range map[int]func(int, []float32, *float32){
-		2:                 nil,
-		policies.Absolute: func(row int, observation []float32, _ *float32) { observation[2] = float32(math.Sin(float64(row))) },
+		2: nil,
+		policies.Absolute: func(row int, observation []float32, _ *float32) {
+			observation[2] = float32(math.Sin(float64(row)))
+		},
 	} {
 		l := newLearner(t, setup)
 		fit(t, l, tinyStatistics, armRows(change))
@@ -170,14 +175,23 @@ func TestRewardsAreScaledPastAHugePenaltyOrOffset(t *testing.T) {
 		warning    string
 		scaled     bool
 	}{
-		"penalty": {msgs.Statistics{RewardMean: -9, RewardStd: 300, RewardMin: -9999, RewardMax: 1}, func(row int, _ []float32, reward *float32) {
-			if row%1000 == 0 {
-				*reward = -9999
-			}
-		}, "a reward of -9999", true},
-		"offset": {msgs.Statistics{RewardMean: 100.5, RewardStd: 0.3, RewardMin: 100, RewardMax: 101}, offset, "", true},
+		"penalty": {
+			msgs.Statistics{RewardMean: -9, RewardStd: 300, RewardMin: -9999, RewardMax: 1},
+			func(row int, _ []float32, reward *float32) {
+				if row%1000 == 0 {
+					*reward = -9999
+				}
+			},
+			"a reward of -9999", true,
+		},
+		"offset": {
+			msgs.Statistics{RewardMean: 100.5, RewardStd: 0.3, RewardMin: 100, RewardMax: 101},
+			offset, "", true,
+		},
 		"offset that a success ends": {
-			msgs.Statistics{RewardMean: 100.5, RewardStd: 0.3, RewardMin: 100, RewardMax: 101, Terminations: 5, Successes: 5},
+			msgs.Statistics{
+				RewardMean: 100.5, RewardStd: 0.3, RewardMin: 100, RewardMax: 101, Terminations: 5, Successes: 5,
+			},
 			offset, "avoid succeeding", false,
 		},
 	} {
@@ -204,7 +218,8 @@ func TestDefaultsFollowTheData(t *testing.T) {
 	}
 	fast := armSpec()
 	fast.Rate = 45
-	if _, plan := settings(fast, many, nil); smallPlan.Batch.Chunk != 10 || plan.Batch.Chunk != 15 || plan.Batch.History != 2 {
+	_, plan := settings(fast, many, nil)
+	if smallPlan.Batch.Chunk != 10 || plan.Batch.Chunk != 15 || plan.Batch.History != 2 {
 		t.Errorf("30 Hz gave %+v, and 45 Hz %+v", smallPlan.Batch, plan.Batch)
 	}
 	if _, plan := settings(armSpec(), few, map[string]any{"chunk": 3}); plan.Batch.Chunk != 3 {

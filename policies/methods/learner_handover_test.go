@@ -23,7 +23,8 @@ func TestAnyOfflineMethodStartsFromACloneThatActsUntilItIsReady(t *testing.T) {
 		if m.Family != FamilyOffline {
 			continue
 		}
-		l := newLearner(t, Setup{Method: m.Name, Spec: armSpec(), From: parent, Settings: map[string]any{"batch": 8, "critic_lead": 2}})
+		settings := map[string]any{"batch": 8, "critic_lead": 2}
+		l := newLearner(t, Setup{Method: m.Name, Spec: armSpec(), From: parent, Settings: settings})
 		fit(t, l, tinyStatistics, armRows(nil))
 		advance(t, l, 0, l.Handover()-1)
 		if !slices.Equal(action(l.Policy()), action(parent)) {

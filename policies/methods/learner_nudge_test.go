@@ -9,8 +9,8 @@ import (
 	"github.com/stride-rl/stride/policies"
 )
 
-// In the data, the elbow either wanders far from a goal, or rests exactly at it, and the sensor reads the distance left.
-// Nothing shows what to do a little to one side of the goal.
+// In the data, the elbow either wanders far from a goal, or rests exactly at it, and the sensor reads the distance
+// left. Nothing shows what to do a little to one side of the goal.
 func TestNudgesTeachTheWayBack(t *testing.T) {
 	if testing.Short() {
 		t.Skip("trains a network")
@@ -31,7 +31,13 @@ func TestNudgesTeachTheWayBack(t *testing.T) {
 	}
 	// gain is the share of a small distance from the goal that one step makes good.
 	gain := func(nudge float64) (gain float64) {
-		setup := armSetup("bc", map[string]any{"hidden": "32,32", "batch": 128, "predict": predictAction, "nudge": nudge, "pretrain_rate": 0.01})
+		setup := armSetup("bc", map[string]any{
+			"hidden":        "32,32",
+			"batch":         128,
+			"predict":       predictAction,
+			"nudge":         nudge,
+			"pretrain_rate": 0.01,
+		})
 		setup.Offline = 1500
 		l := newLearner(t, setup)
 		fit(t, l, tinyStatistics, draw)

@@ -61,8 +61,14 @@ func (m Method) plan(algorithm Algorithm) Plan {
 	c := algorithm.common()
 	p := Plan{
 		Batch:          msgs.BatchShape{Rows: c.Batch, Chunk: c.Chunk, Horizon: c.Chunk, Gamma: 1, History: c.History},
-		UpdatesPerStep: c.UpdatesPerStep, Warmup: c.Warmup, DemoShare: c.DemoShare, PublishEvery: c.PublishEvery,
-		Offline: c.Offline, Steps: c.Steps, NeedsData: m.Family != FamilyOnline, NeedsPolicy: m.Family == FamilyFeedback,
+		UpdatesPerStep: c.UpdatesPerStep,
+		Warmup:         c.Warmup,
+		DemoShare:      c.DemoShare,
+		PublishEvery:   c.PublishEvery,
+		Offline:        c.Offline,
+		Steps:          c.Steps,
+		NeedsData:      m.Family != FamilyOnline,
+		NeedsPolicy:    m.Family == FamilyFeedback,
 	}
 	if a, ok := algorithm.(FeedbackBased); ok {
 		p.Batch.Feedback = a.Feedback()

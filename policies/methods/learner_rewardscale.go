@@ -54,7 +54,8 @@ func (l *Learner) fitRewards(s msgs.Statistics, sample []float32) (warnings []st
 	}
 	sorted := slices.Sorted(slices.Values(sample))
 	median := quantile(sorted, 0.5)
-	if usual := max(s.RewardMax-median, median-quantile(sorted, 5*tail)); usual > 0 && median-s.RewardMin > hugePenalty*usual {
+	usual := max(s.RewardMax-median, median-quantile(sorted, 5*tail))
+	if usual > 0 && median-s.RewardMin > hugePenalty*usual {
 		floor := median - countedPenalty*usual
 		for i := range sorted {
 			sorted[i] = max(sorted[i], floor)
@@ -62,8 +63,9 @@ func (l *Learner) fitRewards(s msgs.Statistics, sample []float32) (warnings []st
 		mean, std = meanAndStd(sorted)
 		l.setScale(rewardFloor, nn.Tensor{Data: []float32{floor - median, median}, Shape: []int{1, 2}})
 		warnings = append(warnings, fmt.Sprintf(
-			"a reward of %.6g would drown all the others, which lie within %.3g of %.3g, so the critics count it as %.3g; "+
-				"give reward_scale to take rewards as they are", s.RewardMin, usual, median, floor))
+			"a reward of %.6g would drown all the others, which lie within %.3g of %.3g, "+
+				"so the critics count it as %.3g; give reward_scale to take rewards as they are",
+			s.RewardMin, usual, median, floor))
 	}
 
 	if std > 0 && abs(mean) > hugeOffset*std {
@@ -73,16 +75,17 @@ func (l *Learner) fitRewards(s msgs.Statistics, sample []float32) (warnings []st
 			mean = 0
 		case mean > 0 && s.Successes > 0:
 			warnings = append(warnings, fmt.Sprintf(
-				"every step earns a reward of about %.4g, and a success ends that, so the policy will learn to avoid succeeding; "+
-					"take the constant out of the reward", mean))
+				"every step earns a reward of about %.4g, and a success ends that, "+
+					"so the policy will learn to avoid succeeding; take the constant out of the reward", mean))
 		case mean < 0 && s.Successes < s.Terminations && s.Successes > 0:
 			warnings = append(warnings, fmt.Sprintf(
-				"every step earns a reward of about %.4g, and a failure ends that as a success does, so the policy may learn to fail; "+
-					"take the constant out of the reward", mean))
+				"every step earns a reward of about %.4g, and a failure ends that as a success does, "+
+					"so the policy may learn to fail; take the constant out of the reward", mean))
 		case mean > 0 && abs(mean) > 10*hugeOffset*std:
 			warnings = append(warnings, fmt.Sprintf(
-				"every step earns a reward of about %.4g, which drowns differences of %.3g, so the policy will learn little "+
-					"but to keep its episode going; take the constant out of the reward", mean, std))
+				"every step earns a reward of about %.4g, which drowns differences of %.3g, "+
+					"so the policy will learn little but to keep its episode going; "+
+					"take the constant out of the reward", mean, std))
 		}
 	}
 	l.scaleRewards(math.Hypot(float64(mean), float64(std)))

@@ -52,7 +52,8 @@ func TestACheckpointThatLacksAWeightIsRefused(t *testing.T) {
 	advance(t, trained, 0, 6)
 	for _, scope := range []string{"actor/", "offline:"} { // the second exists only online
 		var metadata map[string]string
-		tensors, err := safetensors.Decode[nn.Tensor](trained.Checkpoint(), func(m map[string]string) error { metadata = m; return nil })
+		keep := func(m map[string]string) error { metadata = m; return nil }
+		tensors, err := safetensors.Decode[nn.Tensor](trained.Checkpoint(), keep)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -131,7 +131,8 @@ func (l *Learner) feed(s stage, batch *msgs.Batch, rows []int) error {
 		}
 		width := len(slot) / s.rows
 		if want := len(slot) * l.plan.Batch.Rows / s.rows; len(c.values) != want {
-			return fmt.Errorf("the batch has %d values of %s, but %s needs %d", len(c.values), c.name, l.setup.Method, want)
+			const format = "the batch has %d values of %s, but %s needs %d"
+			return fmt.Errorf(format, len(c.values), c.name, l.setup.Method, want)
 		}
 		if rows == nil {
 			copy(slot, c.values)

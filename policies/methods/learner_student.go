@@ -84,7 +84,8 @@ func (l *Learner) enrol() error {
 		return nil
 	}
 	if l.plan.Rollout > 0 {
-		return inputerr.Errorf("%s learns from its own rollouts, so a student cannot act for it: set replay = true, or use `stride distill` afterwards", l.setup.Method)
+		return inputerr.Errorf("%s learns from its own rollouts, so a student cannot act for it: "+
+			"set replay = true, or use `stride distill` afterwards", l.setup.Method)
 	}
 	c := l.algorithm.common()
 	l.student = newBC(false).(*bc)

@@ -10,7 +10,8 @@ import (
 // A student has the law of its teacher's deployed actions: both modes of a flow's, and mostly the
 // better mode if a critic chooses among the samples.
 func TestStudentKeepsItsTeachersModes(t *testing.T) {
-	b := newBandit(t, "qflow", 1, 800, map[string]any{"guidance": 0, "flow_steps": 10, "batch": 128, "learning_rate": 1e-2})
+	settings := map[string]any{"guidance": 0, "flow_steps": 10, "batch": 128, "learning_rate": 1e-2}
+	b := newBandit(t, "qflow", 1, 800, settings)
 	b.train(func(rng *rand.Rand, action []float32) float64 { twoModes(rng, action); return float64(action[0]) })
 
 	for candidates, right := range map[int]float64{1: 0.5, 2: 0.75} {
@@ -27,7 +28,8 @@ func TestStudentKeepsItsTeachersModes(t *testing.T) {
 		actions, _ := student.act(policies.ActorOptions{})
 		wantNear(t, "the share at the left mode", share(actions, -0.75, -0.25), 1-right, 0.09)
 		wantNear(t, "the share at the right mode", share(actions, 0.25, 0.75), right, 0.09)
-		if p := l.Policy(); p.Design.Sampler.Kind() != "flowmap" || p.Design.Critic != nil || p.Provenance.Parent != teacher.ID() {
+		p := l.Policy()
+		if p.Design.Sampler.Kind() != "flowmap" || p.Design.Critic != nil || p.Provenance.Parent != teacher.ID() {
 			t.Errorf("the student is %+v, from %q", p.Design, p.Provenance.Parent)
 		}
 	}

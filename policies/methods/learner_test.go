@@ -140,7 +140,8 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		{"dime", "aggregate", "min", "must be mean"},
 		{"sac", "squash", "clip", "needs a density"},
 	} {
-		if _, err := PlanFor(c.method, map[string]any{c.key: c.value}); !inputerr.Is(err) || !strings.Contains(err.Error(), c.want) {
+		_, err := PlanFor(c.method, map[string]any{c.key: c.value})
+		if !inputerr.Is(err) || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s with %s = %v: got %v, want %q", c.method, c.key, c.value, err, c.want)
 		}
 	}
@@ -189,9 +190,10 @@ func TestFineTuningStartsFromAClone(t *testing.T) {
 		t.Errorf("the parent is %q, want %q", child.Provenance.Parent, parent.ID())
 	}
 
+	wider := map[string]any{"hidden": "16"}
 	for want, bad := range map[string]Setup{
 		"its sampler is flowmap, not gaussian": {Method: "sac", Spec: parent.Spec, From: parent},
-		"it has hidden = [8 8], not [16]":      {Method: "fmq", Spec: parent.Spec, From: parent, Settings: map[string]any{"hidden": "16"}},
+		"it has hidden = [8 8], not [16]":      {Method: "fmq", Spec: parent.Spec, From: parent, Settings: wider},
 		"it has 3 values":                      {Method: "fmq", Spec: boxSpec(4, 2), From: parent},
 	} {
 		if _, err := NewLearner(bad); !inputerr.Is(err) || !strings.Contains(err.Error(), want) {
@@ -223,7 +225,8 @@ func TestGoldenCheckpointStillResumes(t *testing.T) {
 		t.Error("the learner holds other variables than the checkpoint")
 	}
 	advance(t, l, l.Updates(), 8)
-	if err := newLearner(t, tinySetup("sac")).Restore(golden); err == nil || !strings.Contains(err.Error(), "method fql") {
+	err = newLearner(t, tinySetup("sac")).Restore(golden)
+	if err == nil || !strings.Contains(err.Error(), "method fql") {
 		t.Errorf("another method's checkpoint gave %v", err)
 	}
 }
