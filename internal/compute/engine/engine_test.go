@@ -123,6 +123,35 @@ func TestUnusedColumnsAreNotComputed(t *testing.T) {
 	}
 }
 
+func TestTheObservationsShareOfAFirstLayerIsComputedOnce(t *testing.T) {
+	const observed, acted, width = 20, 3, 40
+	for _, c := range []struct{ rows, candidates, steps int }{{1, 8, 1}, {7, 30, 1}, {100, 3, 2}, {70, 1, 4}} {
+		build := func(s *source) (outputs, _ []*graph.Node) {
+			rows := c.rows * c.candidates
+			observation := graph.Reshape(graph.BroadcastPrefix(s.normal(1, c.rows, observed), c.candidates), rows, -1)
+			x, w, bias := s.normal(1, rows, acted), s.normal(0.2, observed+acted, width), s.normal(1, width)
+			for range c.steps {
+				hidden := ReLU(Dense(graph.Concatenate([]*graph.Node{observation, x}, 1), w, bias))
+				x, outputs = graph.Slice(hidden, graph.AxisRange(), graph.AxisRange(0, acted)), append(outputs, hidden)
+			}
+			return outputs, nil
+		}
+		want := runOn(newOracle(t), func(g *graph.Graph) ([]*graph.Node, [][]float32) {
+			s := newSource(g)
+			outputs, _ := build(s)
+			return outputs, s.inputs
+		})
+		for _, set := range kernels.Available() {
+			program := compile(t, newWith(t, set, 3), 0, build)
+			program.Run()
+			requireClose(t, fmt.Sprint(set.Name, c), program.Outputs, want, 2e-5)
+			if want := int64(2 * c.rows * width * (observed + acted*c.candidates*c.steps)); program.FLOPs() != want {
+				t.Errorf("%+v takes %d operations, want %d", c, program.FLOPs(), want)
+			}
+		}
+	}
+}
+
 func TestDecayEndsAtZeroNotInDenormals(t *testing.T) {
 	c := compile(t, newWith(t, kernels.Available()[0], 2), 0, func(s *source) (_, _ []*graph.Node) {
 		x := s.normal(1e-30, 512, 512)

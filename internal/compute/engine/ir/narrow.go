@@ -5,15 +5,7 @@ import "slices"
 // Narrowed returns the same computation with no product of which only some columns are used. A critic's
 // gradient with respect to its action is one: the columns of the observation are thrown away.
 func (g *Graph) Narrowed() *Graph {
-	uses := make([]int, len(g.Nodes))
-	for _, n := range g.Nodes {
-		for _, arg := range n.Args {
-			uses[arg.ID]++
-		}
-	}
-	for _, n := range g.Outputs {
-		uses[n.ID]++
-	}
+	uses := g.uses()
 	var isPrivateProduct func(n *Node) bool // or a sum of them
 	isPrivateProduct = func(n *Node) bool {
 		other := func(term *Node) bool { return !slices.Equal(term.Dims, n.Dims) || !isPrivateProduct(term) }
@@ -37,6 +29,20 @@ func (b *Builder) columns(x *Node, start, count int) *Node {
 		return b.Map(Add, b.columns(x.Args[0], start, count), b.columns(x.Args[1], start, count))
 	}
 	return b.Range(x, 1, start, count)
+}
+
+// uses counts, by ID, how often each node is an argument or an output.
+func (g *Graph) uses() []int {
+	uses := make([]int, len(g.Nodes))
+	for _, n := range g.Nodes {
+		for _, arg := range n.Args {
+			uses[arg.ID]++
+		}
+	}
+	for _, n := range g.Outputs {
+		uses[n.ID]++
+	}
+	return uses
 }
 
 // rewritten copies g. replace gets each node with the copies of its arguments, and returns nil to keep it.

@@ -18370,10 +18370,495 @@ join5:
 	MOVD 32(R0), R4
 	MOVD 40(R0), R5
 	MOVD 8(R0), R2
+	MOVD 88(R0), R3
+	CBZ R3, zero6
+	CMP $16, R2
+	BLT done7
+loop8:
+	FMOVQ 0(R6), F21
+	FMOVQ 16(R6), F22
+	FMOVQ 32(R6), F23
+	FMOVQ 48(R6), F24
+	FMOVS 0(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 0(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 0(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 0(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 0(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 64(R6), F21
+	FMOVQ 80(R6), F22
+	FMOVQ 96(R6), F23
+	FMOVQ 112(R6), F24
+	FMOVS 4(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 4(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 4(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 4(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 4(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 128(R6), F21
+	FMOVQ 144(R6), F22
+	FMOVQ 160(R6), F23
+	FMOVQ 176(R6), F24
+	FMOVS 8(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 8(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 8(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 8(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 8(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 192(R6), F21
+	FMOVQ 208(R6), F22
+	FMOVQ 224(R6), F23
+	FMOVQ 240(R6), F24
+	FMOVS 12(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 12(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 12(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 12(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 12(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 256(R6), F21
+	FMOVQ 272(R6), F22
+	FMOVQ 288(R6), F23
+	FMOVQ 304(R6), F24
+	FMOVS 16(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 16(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 16(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 16(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 16(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 320(R6), F21
+	FMOVQ 336(R6), F22
+	FMOVQ 352(R6), F23
+	FMOVQ 368(R6), F24
+	FMOVS 20(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 20(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 20(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 20(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 20(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 384(R6), F21
+	FMOVQ 400(R6), F22
+	FMOVQ 416(R6), F23
+	FMOVQ 432(R6), F24
+	FMOVS 24(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 24(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 24(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 24(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 24(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 448(R6), F21
+	FMOVQ 464(R6), F22
+	FMOVQ 480(R6), F23
+	FMOVQ 496(R6), F24
+	FMOVS 28(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 28(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 28(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 28(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 28(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 512(R6), F21
+	FMOVQ 528(R6), F22
+	FMOVQ 544(R6), F23
+	FMOVQ 560(R6), F24
+	FMOVS 32(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 32(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 32(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 32(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 32(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 576(R6), F21
+	FMOVQ 592(R6), F22
+	FMOVQ 608(R6), F23
+	FMOVQ 624(R6), F24
+	FMOVS 36(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 36(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 36(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 36(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 36(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 640(R6), F21
+	FMOVQ 656(R6), F22
+	FMOVQ 672(R6), F23
+	FMOVQ 688(R6), F24
+	FMOVS 40(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 40(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 40(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 40(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 40(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 704(R6), F21
+	FMOVQ 720(R6), F22
+	FMOVQ 736(R6), F23
+	FMOVQ 752(R6), F24
+	FMOVS 44(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 44(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 44(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 44(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 44(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 768(R6), F21
+	FMOVQ 784(R6), F22
+	FMOVQ 800(R6), F23
+	FMOVQ 816(R6), F24
+	FMOVS 48(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 48(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 48(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 48(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 48(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 832(R6), F21
+	FMOVQ 848(R6), F22
+	FMOVQ 864(R6), F23
+	FMOVQ 880(R6), F24
+	FMOVS 52(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 52(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 52(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 52(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 52(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 896(R6), F21
+	FMOVQ 912(R6), F22
+	FMOVQ 928(R6), F23
+	FMOVQ 944(R6), F24
+	FMOVS 56(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 56(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 56(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 56(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 56(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	FMOVQ 960(R6), F21
+	FMOVQ 976(R6), F22
+	FMOVQ 992(R6), F23
+	FMOVQ 1008(R6), F24
+	FMOVS 60(R7), F20
+	WORD $0x4f9412a0 // fmla by lane 0 v0, v21, v20
+	WORD $0x4f9412c1 // fmla by lane 0 v1, v22, v20
+	WORD $0x4f9412e2 // fmla by lane 0 v2, v23, v20
+	WORD $0x4f941303 // fmla by lane 0 v3, v24, v20
+	FMOVS 60(R8), F20
+	WORD $0x4f9412a4 // fmla by lane 0 v4, v21, v20
+	WORD $0x4f9412c5 // fmla by lane 0 v5, v22, v20
+	WORD $0x4f9412e6 // fmla by lane 0 v6, v23, v20
+	WORD $0x4f941307 // fmla by lane 0 v7, v24, v20
+	FMOVS 60(R9), F20
+	WORD $0x4f9412a8 // fmla by lane 0 v8, v21, v20
+	WORD $0x4f9412c9 // fmla by lane 0 v9, v22, v20
+	WORD $0x4f9412ea // fmla by lane 0 v10, v23, v20
+	WORD $0x4f94130b // fmla by lane 0 v11, v24, v20
+	FMOVS 60(R10), F20
+	WORD $0x4f9412ac // fmla by lane 0 v12, v21, v20
+	WORD $0x4f9412cd // fmla by lane 0 v13, v22, v20
+	WORD $0x4f9412ee // fmla by lane 0 v14, v23, v20
+	WORD $0x4f94130f // fmla by lane 0 v15, v24, v20
+	FMOVS 60(R11), F20
+	WORD $0x4f9412b0 // fmla by lane 0 v16, v21, v20
+	WORD $0x4f9412d1 // fmla by lane 0 v17, v22, v20
+	WORD $0x4f9412f2 // fmla by lane 0 v18, v23, v20
+	WORD $0x4f941313 // fmla by lane 0 v19, v24, v20
+	ADD $1024, R6
+	ADD $64, R7
+	ADD $64, R8
+	ADD $64, R9
+	ADD $64, R10
+	ADD $64, R11
+	PRFM 0(R1), PLDL2KEEP
+	PRFM 64(R1), PLDL2KEEP
+	PRFM 128(R1), PLDL2KEEP
+	PRFM 192(R1), PLDL2KEEP
+	ADD $256, R1
+	SUB $16, R2
+	CMP $16, R2
+	BGE loop8
+done7:
+zero6:
 	MOVD $0, R3
 	CMP $4, R2
-	BLT done6
-loop7:
+	BLT done9
+loop10:
 	FMOVQ 0(R6), F21
 	FMOVQ 16(R6), F22
 	FMOVQ 32(R6), F23
@@ -18502,11 +18987,11 @@ loop7:
 	ADD R5, R1
 	SUB $4, R2
 	CMP $4, R2
-	BGE loop7
-done6:
+	BGE loop10
+done9:
 	CMP $1, R2
-	BLT done8
-loop9:
+	BLT done11
+loop12:
 	FMOVQ 0(R6), F21
 	FMOVQ 16(R6), F22
 	FMOVQ 32(R6), F23
@@ -18540,10 +19025,10 @@ loop9:
 	ADD R4, R3
 	SUB $1, R2
 	CMP $1, R2
-	BGE loop9
-done8:
+	BGE loop12
+done11:
 	MOVD 64(R0), R2
-	CBZ R2, zero10
+	CBZ R2, zero13
 	FMOVQ 16(R13), F20
 	WORD $0x4e20f680 // fmax v0, v20, v0
 	WORD $0x4e21f681 // fmax v1, v20, v1
@@ -18565,11 +19050,11 @@ done8:
 	WORD $0x4e31f691 // fmax v17, v20, v17
 	WORD $0x4e32f692 // fmax v18, v20, v18
 	WORD $0x4e33f693 // fmax v19, v20, v19
-zero10:
+zero13:
 	MOVD dst+8(FP), R3
 	MOVD 16(R0), R4
 	MOVD 80(R0), R2
-	CBZ R2, zero11
+	CBZ R2, zero14
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -18640,8 +19125,8 @@ tail9:
 	VST1 V19.S[2], (R15)
 tail10:
 	ADD R4, R3
-	B join12
-zero11:
+	B join15
+zero14:
 	FMOVQ F0, 0(R3)
 	FMOVQ F1, 16(R3)
 	FMOVQ F2, 32(R3)
@@ -18667,7 +19152,7 @@ zero11:
 	FMOVQ F18, 32(R3)
 	FMOVQ F19, 48(R3)
 	ADD R4, R3
-join12:
+join15:
 	MOVD R3, dst+8(FP)
 	MOVD 72(R0), R2
 	SUB $1, R2

@@ -69,14 +69,9 @@ func (s *Set) panels(t *Tile, rows int, dst, a, b, init unsafe.Pointer) {
 		}
 	}
 
-	// A tile of one or two rows has too few sums to hide their latency, so it borrows from the last full one.
-	full, rest := rows/tileRows, rows%tileRows
-	runs := [3]struct{ height, count int }{{tileRows, full}, {rest, min(rest, 1)}}
-	if full > 0 && (rest == 1 || rest == 2) {
-		runs[0].count--
-		runs[1].height = 4
-		runs[2].height, runs[2].count = rest+tileRows-4, 1
-	}
+	// A short tile has too few sums to hide their latency, so the rows are shared out evenly.
+	tiles := (rows + tileRows - 1) / tileRows
+	runs := [2]struct{ height, count int }{{rows/tiles + 1, rows % tiles}, {rows / tiles, tiles - rows%tiles}}
 
 	vectors := len(s.tiles[0])
 	t.tail = 0

@@ -28,6 +28,7 @@ type instr struct {
 	update  kernels.Update
 	fold    kernels.Fold
 	rectify bool // a product ends with ReLU
+	period  int  // if set, a product's args[2] has only so many rows, which repeat
 	dst     view
 	args    []view
 
@@ -45,6 +46,9 @@ func (in *instr) isElementwise() bool { return in.kind == mapKind || in.kind == 
 func (in *instr) readsLocally(i int) bool {
 	if in.kind == productKind && i == 1 {
 		return in.rows() == 1
+	}
+	if in.period > 0 && i == 2 {
+		return false
 	}
 	return in.args[i].isRowLocal()
 }
@@ -124,10 +128,10 @@ func (l *lowering) reshape(v view, dims ...int) view {
 	return denseView(l.dense(v).value, dims...)
 }
 
-// lowerAll lowers the nodes in order, but leaves for later those that their only user may absorb.
+// lowerAll lowers the nodes in order, but leaves for later those that their users may absorb.
 func (l *lowering) lowerAll(g *ir.Graph) {
 	for _, n := range g.Nodes {
-		if !l.absorbable(n) && !l.inUpdate[n] {
+		if !l.absorbable(n) && !l.inUpdate[n] && n.Untiled() == nil {
 			l.view(n)
 		}
 	}
@@ -216,6 +220,9 @@ func (l *lowering) add(n *ir.Node) view {
 		for i, term := range slices.Backward(n.Args) {
 			if term.Op != op || !l.absorbable(term) {
 				continue
+			}
+			if rows := n.Args[1-i].Untiled(); op == ir.MatMul && rows != nil && slices.Equal(n.Args[1-i].Dims, n.Dims) {
+				return l.productOnTiles(l.view(term.Args[0]), l.view(term.Args[1]), l.view(rows))
 			}
 			args := l.viewsOf(term.Args[0], term.Args[1], n.Args[1-i])
 			if op == ir.Mul {

@@ -36,9 +36,7 @@ func (l *lowering) dense(v view) view {
 // product returns a·b, plus init if that is not nil.
 func (l *lowering) product(a, b view, init *view) view {
 	m, k, n := a.dims[0], a.dims[1], b.dims[1]
-	if !a.frozen || !b.frozen {
-		l.flops += 2 * int64(m) * int64(k) * int64(n)
-	}
+	l.count(a, b)
 	var out view
 	switch {
 	case k == 1 && init == nil:
@@ -57,6 +55,26 @@ func (l *lowering) product(a, b view, init *view) view {
 		return l.apply(ir.Add, out.dims, out, *init)
 	}
 	return out
+}
+
+// productOnTiles returns a·b plus copies of init, one below the other, without making those copies.
+func (l *lowering) productOnTiles(a, b, init view) view {
+	l.count(a, b)
+	if init.strides[1] != 1 {
+		init = l.dense(init)
+	}
+	if init.dims[0] == 1 {
+		return l.tiled(a, b, init.broadcast([]int{a.dims[0], b.dims[1]}))
+	}
+	out := l.tiled(a, b, init)
+	out.writers[0].period = init.dims[0]
+	return out
+}
+
+func (l *lowering) count(a, b view) {
+	if !a.frozen || !b.frozen {
+		l.flops += 2 * int64(a.dims[0]) * int64(a.dims[1]) * int64(b.dims[1])
+	}
 }
 
 func (l *lowering) tiled(a, b view, init ...view) view {

@@ -88,7 +88,7 @@ func Compile(g *ir.Graph, binding Binding, set *kernels.Set, workers *pool.Pool)
 	if err != nil {
 		return nil, err
 	}
-	g = g.Narrowed()
+	g = g.Narrowed().Factored()
 	l := newLowering(g, set)
 	finals, overwrites := l.lowerBound(g, binding, replaced)
 

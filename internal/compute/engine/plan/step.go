@@ -16,7 +16,8 @@ const (
 // step is an instruction ready to run on a block of rows. Its operands are dst and then the arguments.
 type step struct {
 	operands [4]address
-	product  *kernels.Product // for a matrix product; the fields below are for the rest
+	product  *kernels.Product // for a matrix product; the fields below the gap are for the rest
+	period   int
 
 	kernel     kernels.Kernel
 	strides    kernels.Strides
@@ -64,6 +65,8 @@ func (t *thread) run(task task) {
 		s := &task.chain.steps[i]
 		a, b, c := t.locate(&s.operands[1], first), t.locate(&s.operands[2], first), t.locate(&s.operands[3], first)
 		switch {
+		case s.period > 0:
+			t.productOnTiles(s, first, rows)
 		case s.product != nil:
 			t.kernels.MatMul(&t.tile, s.product, rows, t.locate(&s.operands[0], first), a, b, c)
 		case s.partial:
@@ -76,6 +79,18 @@ func (t *thread) run(task task) {
 		default:
 			s.loop(s.loops, rows, t.locate(&s.operands[0], first), a, b, c)
 		}
+	}
+}
+
+// productOnTiles starts a new call wherever the rows that the sums start from begin again.
+func (t *thread) productOnTiles(s *step, first, rows int) {
+	dst, a, b := t.locate(&s.operands[0], first), t.locate(&s.operands[1], first), t.locate(&s.operands[2], first)
+	for row := 0; row < rows; {
+		within := (first + row) % s.period
+		count := min(rows-row, s.period-within)
+		t.kernels.MatMul(&t.tile, s.product, count,
+			unsafe.Add(dst, row*s.product.DstRow), unsafe.Add(a, row*s.product.ARow), b, t.locate(&s.operands[3], within))
+		row += count
 	}
 }
 
@@ -143,7 +158,7 @@ func newStep(in *instr, set *kernels.Set) step {
 			s.product.Rectify = 1
 		}
 		if len(in.args) > 2 {
-			s.product.InitRow = 4 * in.args[2].strides[0]
+			s.product.InitRow, s.period = 4*in.args[2].strides[0], in.period
 		}
 	}
 	if in.kind == mapKind && !in.dst.inScratch && in.dst.size/in.rows()*in.chain.block >= claimFloats {
