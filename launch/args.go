@@ -34,7 +34,7 @@ func Args(file string) ([]Arg, error) {
 	}
 	parsed, err := from.parse()
 	if err != nil {
-		return nil, err
+		return nil, from.explainROS2(err, nil)
 	}
 	return declaredArgs(parsed)
 }

@@ -90,10 +90,10 @@ func Load(file string, args map[string]string) (*Plan, error) {
 
 func (s *scope) load(given map[string]any, caller place) error {
 	if s.source.isROS() {
-		return s.loadROS(given)
+		return s.source.explainROS2(s.loadROS(given), given)
 	}
 	if err := s.open(given, caller); err != nil {
-		return err
+		return s.source.explainROS2(err, given)
 	}
 	var doc document
 	if err := s.file.Decode(&doc); err != nil {

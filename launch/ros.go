@@ -4,10 +4,14 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/launch/internal/roslaunch"
+	"github.com/stride-rl/stride/launch/internal/substitute"
 )
 
 // rosStopTimeout is the time that roslaunch gives a node to obey SIGINT.
@@ -78,6 +82,31 @@ func (s *scope) loadROS(given map[string]any) error {
 		problems = append(problems, s.settle(&p.member))
 	}
 	return errors.Join(problems...)
+}
+
+// explainROS2 replaces the error from a file that turns out to be a ROS 2 launch file.
+func (s source) explainROS2(err error, given map[string]any) error {
+	if err == nil || s.embedded {
+		return err
+	}
+	where, sign := roslaunch.SignOfROS2(s.path)
+	if sign == "" {
+		return err
+	}
+	command := []string{"ros2", "launch", absolute(s.path)}
+	for _, name := range sortedKeys(given) {
+		command = append(command, name+":="+text(given[name]))
+	}
+	for i, word := range command {
+		command[i] = strconv.Quote(substitute.Escape(word))
+	}
+	return inputerr.Errorf(`%s: this is a ROS 2 launch file (it has %s), which Stride does not read.
+Have a TOML launch file run it as a process:
+
+[[process]]
+name = "robot"
+command = [%s]
+required = true`, where, sign, strings.Join(command, ", "))
 }
 
 func rosArgs(file string) ([]Arg, error) {

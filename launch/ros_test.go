@@ -2,12 +2,14 @@ package launch
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/network/rosmaster"
 	"github.com/stride-rl/stride/internal/testing/mastertest"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
@@ -99,5 +101,52 @@ func TestLaunchEndsWithItsOwnMaster(t *testing.T) {
 	}
 	if err := <-ended; err == nil || !strings.Contains(err.Error(), "rosmaster ended") {
 		t.Errorf("the launch ended with %v", err)
+	}
+}
+
+// The remedy in the message must itself be a launch file that runs the right command.
+func TestROS2LaunchFilesAreRecognised(t *testing.T) {
+	inFolder(t, `
+-- node.xml --
+<launch><group><node pkg="arm" exec="driver"/></group></launch>
+-- let.launch --
+<launch><let name="a" value="1"/></launch>
+-- share.launch.xml --
+<launch><include file="$(find-pkg-share arm)/arm.xml"/></launch>
+-- includes_python.xml --
+<launch><include file="arm.launch.py"/></launch>
+-- arm.launch.py --
+def generate_launch_description(): ...
+-- arm.yaml --
+launch:
+- node: {pkg: arm, exec: driver}
+-- ros1.launch --
+<launch><arg name="a" description="a slip"/><node pkg="arm" type="driver" name="a"/></launch>
+-- other.py --
+print("hello")
+`)
+	if err := os.WriteFile("ros2", []byte("#!/bin/sh\n"), 0o700); err != nil { //nolint:gosec // it must be a program
+		t.Fatal(err)
+	}
+	t.Setenv("PATH", absolute("."))
+	const files = "node.xml let.launch share.launch.xml includes_python.xml arm.launch.py arm.yaml"
+	for file := range strings.FieldsSeq(files) {
+		_, err := Load(file, map[string]string{"words": `a "$(b)"`})
+		message, remedy, _ := strings.Cut(fmt.Sprint(err), "\n\n")
+		if !inputerr.Is(err) || !strings.HasPrefix(message, file) || !strings.Contains(message, "a ROS 2 launch file") {
+			t.Fatalf("%s: got %v", file, err)
+		}
+		if err := os.WriteFile("remedy.toml", []byte(remedy), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		want := []string{"ros2", "launch", absolute(file), `words:=a "$(b)"`}
+		if diff := cmp.Diff(want, mustLoad(t, "remedy.toml").processes[0].Command); diff != "" {
+			t.Error(file, diff)
+		}
+	}
+	for _, file := range []string{"ros1.launch", "other.py"} {
+		if _, err := Load(file, nil); err == nil || strings.Contains(err.Error(), "ROS 2") {
+			t.Errorf("%s: got %v", file, err)
+		}
 	}
 }

@@ -52,11 +52,9 @@ func Load(path string, options Options) (*Launch, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Unlike roslaunch, refuse a misspelt argument.
-	known := root.argNames()
-	for _, name := range slices.Sorted(maps.Keys(options.Args)) {
-		if !slices.Contains(known, name) {
-			return nil, inputerr.Errorf("%s has no argument %q%s", path, name, suggest.Hint(name, known))
+	if len(root.passingAllArgs()) == 0 {
+		if err := checkArgs(path, options.Args, root.argNames()); err != nil {
+			return nil, err
 		}
 	}
 	s := &scope{
@@ -64,14 +62,32 @@ func Load(path string, options Options) (*Launch, error) {
 			launch:   Launch{Params: map[string]any{}},
 			packages: newPackages(),
 			branches: map[string]bool{},
+			argsSeen: map[string]bool{},
 		},
 		namespace: join(join("/", os.Getenv("ROS_NAMESPACE")), strings.TrimPrefix(options.Namespace, "/")),
 		remaps:    options.Remaps,
 	}
-	if err := s.enter(path, options.Args).read(root); err != nil {
+	top := s.enter(path, options.Args)
+	top.inheritsArgs = true
+	if err := top.readFile(root); err != nil {
 		return nil, err
 	}
+	if s.includesRead == s.includesSeen { // or an argument may be meant for a file that is switched off
+		if err := checkArgs(path, options.Args, slices.Collect(maps.Keys(s.argsSeen))); err != nil {
+			return nil, err
+		}
+	}
 	return &s.launch, nil
+}
+
+// checkArgs refuses a misspelt argument, which roslaunch would pass over.
+func checkArgs(path string, given map[string]string, known []string) error {
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		if !slices.Contains(known, name) {
+			return inputerr.Errorf("%s has no argument %q%s", path, name, suggest.Hint(name, known))
+		}
+	}
+	return nil
 }
 
 // Arg is an argument that a command line may set.
@@ -87,7 +103,7 @@ func Args(path string) ([]Arg, error) {
 		return nil, err
 	}
 	var args []Arg
-	for _, t := range root.argTags() {
+	for _, t := range root.find("arg") {
 		arg := Arg{Name: t.attrs["name"], Doc: t.attrs["doc"]}
 		if value, has := t.attrs["default"]; has {
 			arg.Default = &value
@@ -99,15 +115,15 @@ func Args(path string) ([]Arg, error) {
 	return args, nil
 }
 
-// argTags finds a file's own <arg> tags, whatever their conditions.
-func (t *tag) argTags() []*tag {
+// find returns a file's own tags of one name, whatever their conditions.
+func (t *tag) find(name string) []*tag {
 	var found []*tag
 	for _, child := range t.children {
 		switch child.name {
-		case "arg":
+		case name:
 			found = append(found, child)
 		case "group":
-			found = append(found, child.argTags()...)
+			found = append(found, child.find(name)...)
 		}
 	}
 	return found
@@ -115,10 +131,17 @@ func (t *tag) argTags() []*tag {
 
 func (t *tag) argNames() []string {
 	var names []string
-	for _, arg := range t.argTags() {
+	for _, arg := range t.find("arg") {
 		names = append(names, arg.attrs["name"])
 	}
 	return names
+}
+
+// passingAllArgs returns the includes that may pass all of a file's arguments on.
+func (t *tag) passingAllArgs() []*tag {
+	return slices.DeleteFunc(t.find("include"), func(include *tag) bool {
+		return strings.EqualFold(cmp.Or(include.attrs["pass_all_args"], "false"), "false")
+	})
 }
 
 // loader is what all files of a launch share.
@@ -128,6 +151,11 @@ type loader struct {
 	branches     map[string]bool // the names that have parameters below them
 	tags, values int
 	total        int
+
+	// Of the files that the command line's arguments reach: the arguments that they declare or use,
+	// and how many of their includes pass all arguments on, and have done so.
+	argsSeen                   map[string]bool
+	includesSeen, includesRead int
 }
 
 // spend counts bytes towards the limit on a whole launch, in which a small text can be used many times.

@@ -14,6 +14,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/launch/internal/pyexpr"
 )
@@ -73,7 +74,7 @@ func TestAgreesWithRoslaunch(t *testing.T) {
 	for namespace, args := range map[string]map[string]string{
 		"":       nil,
 		"/fleet": {"sim": "True"},
-		"/one":   {"arms": "1", "side": "x"},
+		"/one":   {"arms": "1", "side": "x", "fixed": "declared only by the include"},
 	} {
 		t.Setenv("ROS_NAMESPACE", namespace)
 		words := []string{"testdata/report.py", robot}
@@ -139,6 +140,31 @@ func TestRefusals(t *testing.T) {
 		message := fmt.Sprint(err)
 		if !inputerr.Is(err) || !strings.HasPrefix(message, "f.launch:2: ") || !strings.Contains(message, want) {
 			t.Errorf("%.80s: got %v, want %q", body, err, want)
+		}
+	}
+}
+
+func TestArgumentsReachIncludesThatTakeThemAll(t *testing.T) {
+	useWorkspace(t)
+	t.Chdir(t.TempDir())
+	const passAll = ` pass_all_args="true"/>`
+	parsetest.Write(t, "middle.launch", `<launch><group><include file="inner.launch"`+passAll+`</group></launch>`)
+	parsetest.Write(t, "inner.launch", `<launch><arg name="port" default="1"/>
+		<param name="address" value="$(arg host):$(arg port)"/></launch>`)
+	for _, c := range []struct{ body, arg, want string }{
+		{`<include file="middle.launch"` + passAll, "port", "map[/address:robot:2]"},
+		{`<include file="middle.launch"` + passAll, "prot", `no argument "prot"; did you mean "port"?`},
+		{`<include file="middle.launch" if="false"` + passAll, "port", "map[]"},
+		{`<arg name="host"/><include file="middle.launch" pass_all_args="False"/>`, "port", `no argument "port"`},
+	} {
+		parsetest.Write(t, "outer.launch", "<launch>"+c.body+"</launch>")
+		loaded, err := Load("outer.launch", Options{Args: map[string]string{"host": "robot", c.arg: "2"}})
+		got := fmt.Sprint(err)
+		if err == nil {
+			got = fmt.Sprint(loaded.Params)
+		}
+		if !strings.Contains(got, c.want) {
+			t.Errorf("%s with %s: got %s, want %s", c.body, c.arg, got, c.want)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package roslaunch
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -24,6 +25,8 @@ type scope struct {
 	anonymous map[string]string
 	// overridable says that <arg value> may replace what was passed in, as under pass_all_args.
 	overridable bool
+	// inheritsArgs says that the command line's arguments reach this file, whether it declares them or not.
+	inheritsArgs bool
 
 	remaps, env []Pair
 	private     map[string]any // the ~parameters that every later node gets
@@ -47,6 +50,17 @@ func (s *scope) enter(file string, args map[string]string) *scope {
 	return c
 }
 
+// readFile reads the <launch> element of the file that the scope has entered.
+func (s *scope) readFile(root *tag) error {
+	if s.inheritsArgs {
+		for _, name := range root.argNames() {
+			s.argsSeen[name] = true
+		}
+		s.includesSeen += len(root.passingAllArgs())
+	}
+	return s.read(root)
+}
+
 func (s *scope) read(parent *tag) error {
 	return s.each(parent, handlers{
 		"arg": s.arg, "env": s.setEnv, "remap": s.remap, "param": s.param, "rosparam": s.rosparam,
@@ -56,6 +70,10 @@ func (s *scope) read(parent *tag) error {
 
 // found marks a $(find pkg), so that the path after it can be looked for in the whole workspace.
 var found = regexp.MustCompile("\x00([^\x00]*)\x00([^ \n\x00]*)")
+
+// spelledOut is a $(find pkg) that other substitutions have put together. Roslaunch resolves these,
+// as it leaves every $(find) to a second pass, and files rely on that to choose a package by an argument.
+var spelledOut = regexp.MustCompile(`\$\( *find [^$()]*\)`)
 
 func (s *scope) expand(text string) (string, error) {
 	if !strings.Contains(text, "$(") {
@@ -68,7 +86,15 @@ func (s *scope) expand(text string) (string, error) {
 		_, err := s.packages.find(name)
 		return "\x00" + name + "\x00", err
 	})
+	onePass := strings.HasPrefix(text, "$(eval ")
 	text, err := commands.Expand(text)
+	if err == nil && !onePass {
+		text = spelledOut.ReplaceAllStringFunc(text, func(call string) string {
+			marked, findErr := commands.Expand(call)
+			err = cmp.Or(err, findErr)
+			return marked
+		})
+	}
 	if err != nil {
 		return "", err
 	}
@@ -82,6 +108,9 @@ func (s *scope) argValue(name string) (string, error) {
 	value, set := s.args[name]
 	switch {
 	case set:
+		if s.inheritsArgs {
+			s.argsSeen[name] = true
+		}
 		return value, nil
 	case !slices.Contains(s.declared, name):
 		return "", fmt.Errorf("no <arg> before it declares %q%s", name, suggest.Hint(name, s.declared))
@@ -196,11 +225,14 @@ func (s *scope) include(t *tag, a attributes) error {
 	}
 	inner := outer.enter(a["file"], passed)
 	inner.overridable = passAll
+	if inner.inheritsArgs = s.inheritsArgs && passAll; inner.inheritsArgs {
+		s.includesRead++
+	}
 	// A file may include itself with other arguments, as a loop, so only depth shows a cycle.
 	if len(inner.files) > maxDepth {
 		return fmt.Errorf("includes nest deeper than the limit of %d files; do they form a cycle?", maxDepth)
 	}
-	if err := inner.read(root); err != nil || passAll {
+	if err := inner.readFile(root); err != nil || passAll {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(passed)) {

@@ -10,6 +10,12 @@
   <param name="words" value="$(optenv STRIDE_NOT_SET two  words)"/>
   <param name="angle" value="$(eval arg('arms') * pi / 3)"/>
   <param name="file" value="$(eval find('arm') + '/' + side.upper())"/>
+  <arg name="dollar" value="$"/>
+  <arg name="package" default="arm"/>
+  <arg name="lookup" value="(find $(arg package))"/>
+  <param name="spelled/file" value="$(arg dollar)$(arg lookup)/config/gains.yaml and $(arg dollar)(find arm)"/>
+  <param name="spelled/only_find" value="$(arg dollar)(arg package)"/>
+  <param name="spelled/not_by_eval" value="$(eval dollar + lookup)"/>
   <param name="auto/int" value=" 12 "/>
   <param name="auto/exponent" value="1e3"/>
   <param name="auto/version" value="1.2.3"/>
