@@ -21,8 +21,12 @@ import (
 )
 
 var trials = []trial{
-	{"upo", frozen}, {"sdpo", recorded}, {"sdpo", live}, {"upo", recorded}, {"upo", live}, {"upo", shuffled},
-	{"ram", frozen}, {"awm", recorded}, {"awm", live}, {"awm", shuffled}, {"ram", recorded}, {"ram", live}, {"ram", shuffled},
+	{"upo", frozen},
+	{"sdpo", recorded}, {"sdpo", live},
+	{"upo", recorded}, {"upo", live}, {"upo", shuffled},
+	{"ram", frozen},
+	{"awm", recorded}, {"awm", live}, {"awm", shuffled},
+	{"ram", recorded}, {"ram", live}, {"ram", shuffled},
 }
 
 type options struct {
@@ -33,7 +37,7 @@ type options struct {
 
 func main() {
 	o := options{settings: program.Settings()}
-	flag.StringVar(&o.runs, "runs", "bench/out/feedback", "the `folder` for runs; its clones and frozen runs are used again")
+	flag.StringVar(&o.runs, "runs", "bench/out/feedback", "the `folder` for runs; clones and frozen runs are reused")
 	flag.Uint64Var(&o.first, "seed", 0, "the first seed")
 	flag.Uint64Var(&o.seeds, "seeds", 3, "runs of each trial")
 	program.Run("feedback", func(ctx context.Context) error { return o.run(ctx, flag.Args()) })
@@ -121,7 +125,8 @@ func (o outcome) miss(t trial) string {
 	return ""
 }
 
-const header = "| trial | success before | success after | passes on the right before | after |\n|---|---|---|---|---|\n"
+const header = "| trial | success before | success after | passes on the right before | after |\n" +
+	"|---|---|---|---|---|\n"
 
 func row(t trial, outcomes []outcome) string {
 	var columns [4][]string

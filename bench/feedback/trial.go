@@ -26,7 +26,7 @@ const (
 	task           = "detour"
 	demonstrations = 200
 	cloneUpdates   = 6000
-	judged         = 200 // episodes of feedback
+	ratedEpisodes  = 200 // episodes of feedback
 	scored         = 500 // episodes
 	// heldOut is the seed of the scored episodes. No run trains on them, and none picks a policy by a score.
 	heldOut = 1000
@@ -104,7 +104,13 @@ func (b bench) clone(ctx context.Context, good bool) (string, error) {
 		return "", err
 	}
 	settings := map[string]any{"hidden": "64,64"}
-	return out, b.train(ctx, launch.Training{Method: "bc", Data: []string{data}, Offline: new(cloneUpdates), Settings: settings, Out: out})
+	return out, b.train(ctx, launch.Training{
+		Method:   "bc",
+		Data:     []string{data},
+		Offline:  new(cloneUpdates),
+		Settings: settings,
+		Out:      out,
+	})
 }
 
 // tune improves a clone, and returns the run folder.
@@ -127,25 +133,34 @@ func (b bench) tune(ctx context.Context, t trial, clone string) (string, error) 
 		learner := critic.DefaultConfig()
 		learner.Method, learner.Settings, learner.From, learner.Out = t.method, settings, clone, out
 		learner.Threads, learner.EvalEpisodes = 1, 0
-		return out, b.play(ctx, robot, rule, filepath.Join(out, runfolder.Replay), nodes.Entry{Type: policy.Type}, nodes.Entry{Type: critic.Type, Config: learner})
+		learning := []nodes.Entry{{Type: policy.Type}, {Type: critic.Type, Config: learner}}
+		return out, b.play(ctx, robot, rule, filepath.Join(out, runfolder.Replay), learning...)
 	}
 	actor, data := policy.DefaultConfig(), out+"-data"
-	actor.File, robot.Episodes = clone, judged
+	actor.File, robot.Episodes = clone, ratedEpisodes
 	if err := b.play(ctx, robot, rule, data, nodes.Entry{Type: policy.Type, Config: actor}); err != nil {
 		return "", err
 	}
-	return out, b.train(ctx, launch.Training{Method: t.method, From: clone, Data: []string{data}, Settings: settings, Out: out})
+	tuning := launch.Training{Method: t.method, From: clone, Data: []string{data}, Settings: settings, Out: out}
+	return out, b.train(ctx, tuning)
 }
 
 // play runs the simulator and the operator in lockstep with more nodes, and records to a new folder.
-func (b bench) play(ctx context.Context, robot simnode.Config, rule scripted.Rule, dir string, more ...nodes.Entry) error {
+func (b bench) play(
+	ctx context.Context, robot simnode.Config, rule scripted.Rule, dir string, more ...nodes.Entry,
+) error {
 	if err := os.RemoveAll(dir); err != nil {
 		return err
 	}
 	store := replay.DefaultConfig()
 	store.Dir = dir
 	graph := nodes.NewGraph(nodes.Options{Seed: b.seed, Log: quiet, Stdout: io.Discard, Stderr: io.Discard})
-	entries := []nodes.Entry{{Type: simnode.Type, Config: robot}, {Type: guard.Type}, {Type: replay.Type, Config: store}, scripted.Operator(rule)}
+	entries := []nodes.Entry{
+		{Type: simnode.Type, Config: robot},
+		{Type: guard.Type},
+		{Type: replay.Type, Config: store},
+		scripted.Operator(rule),
+	}
 	for _, entry := range append(entries, more...) {
 		if err := graph.Add(entry); err != nil {
 			return err

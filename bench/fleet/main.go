@@ -24,11 +24,11 @@ import (
 var (
 	stride  = flag.String("stride", "./stride", "the stride command")
 	actors  = flag.Int("actors", 16, "how many actors")
-	rate    = flag.Float64("rate", 100_000, "ticks a second that each actor tries for; the default is as fast as it can")
+	rate    = flag.Float64("rate", 100_000, "ticks a second that each actor tries for; by default, all that it can")
 	task    = flag.String("task", "pendulum", "what they simulate")
 	method  = flag.String("method", "fpmd-m", "what the learner runs")
-	updates = flag.Float64("updates-per-step", 1, "the method's setting; a small one leaves the processor to the actors, as a GPU would")
-	nice    = flag.Int("nice", 0, "how far below the learner's priority the actors run; on its own machine, it would not have to share")
+	updates = flag.Float64("updates-per-step", 1, "the method's setting; a small one frees the cores, as a GPU would")
+	nice    = flag.Int("nice", 0, "how much to lower the actors' priority, as if the learner had its own machine")
 	length  = flag.Duration("for", 5*time.Second, "how long to measure")
 )
 
@@ -78,9 +78,16 @@ func startFleet(dir, broker string) (stop func(), err error) {
 		}
 	}
 	out := filepath.Join(dir, "run")
-	launches := [][]string{{"bench/fleet/learner.toml", "method:=" + *method, fmt.Sprint("updates:=", *updates), "out:=" + out}}
+	learner := []string{
+		"bench/fleet/learner.toml",
+		"method:=" + *method,
+		fmt.Sprint("updates:=", *updates),
+		"out:=" + out,
+	}
+	launches := [][]string{learner}
 	for i := range *actors {
-		launches = append(launches, []string{"docker/actor.toml", fmt.Sprint("name:=actor", i), fmt.Sprint("rate:=", *rate), "spool:=" + dir})
+		name, pace := fmt.Sprint("name:=actor", i), fmt.Sprint("rate:=", *rate)
+		launches = append(launches, []string{"docker/actor.toml", name, pace, "spool:=" + dir})
 	}
 	err = os.Mkdir(out, 0o755)
 	for i := 0; err == nil && i < len(launches); i++ {

@@ -29,7 +29,14 @@ type trial struct {
 
 var (
 	fromScratch = trial{task: "pendulum", observations: 3, actions: 1, episodes: 100}
-	fromData    = trial{task: "detour", observations: 8, actions: 2, demonstrations: 200, episodes: 500, bySuccess: true}
+	fromData    = trial{
+		task:           "detour",
+		observations:   8,
+		actions:        2,
+		demonstrations: 200,
+		episodes:       500,
+		bySuccess:      true,
+	}
 )
 
 // heldOut is the seed of the scored episodes. No run trains on them or picks its best policy by them.
@@ -90,7 +97,8 @@ func (t trial) train(ctx context.Context, method string, seed int, folder string
 }
 
 func (t trial) score(ctx context.Context, policy string) (float64, error) {
-	text, _, err := stride(ctx, "eval", policy, "--task", t.task, "--episodes", strconv.Itoa(t.episodes), "--seed", heldOut, "--json")
+	episodes := strconv.Itoa(t.episodes)
+	text, _, err := stride(ctx, "eval", policy, "--task", t.task, "--episodes", episodes, "--seed", heldOut, "--json")
 	if err != nil {
 		return 0, err
 	}
@@ -129,7 +137,13 @@ func (o options) time(ctx context.Context, chosen []methods.Method) error {
 	}
 	for _, m := range chosen {
 		t := trialOf(m)
-		work := bench.Options{Method: m.Name, Observations: t.observations, Actions: t.actions, Threads: 1, Time: time.Second}
+		work := bench.Options{
+			Method:       m.Name,
+			Observations: t.observations,
+			Actions:      t.actions,
+			Threads:      1,
+			Time:         time.Second,
+		}
 		update, err := bench.Update(ctx, work)
 		if err != nil {
 			return err

@@ -14,7 +14,8 @@ type regression struct{ methods.Common }
 
 func (m *regression) Design(actionSize int) policies.Design {
 	sample := policies.Rule{Mode: policies.ModeSample}
-	return policies.Design{Sampler: mean{m.Net("actor", actionSize)}, Squash: m.Squash, Exploit: sample, Explore: sample}
+	sampler := mean{m.Net("actor", actionSize)}
+	return policies.Design{Sampler: sampler, Squash: m.Squash, Exploit: sample, Explore: sample}
 }
 
 func (m *regression) Update(u *methods.Update) {
@@ -40,6 +41,9 @@ func newRegression(bool) methods.Algorithm {
 func init() {
 	policies.RegisterSampler(mean{})
 	methods.Register(methods.Method{
-		Name: "regression", Summary: "fits actions by least squares", Family: methods.FamilyImitation, New: newRegression,
+		Name:    "regression",
+		Summary: "fits actions by least squares",
+		Family:  methods.FamilyImitation,
+		New:     newRegression,
 	})
 }

@@ -85,7 +85,8 @@ def watch(url: str, minutes: float) -> list[Window]:
             windows.append(w)
             print(
                 f"| {minutes * len(windows) / WINDOWS:g} | {w.resident_mb:.0f} MB | {w.goroutines:.0f} | {w.files:.0f} "
-                f"| {w.median_us:.0f} µs | {w.p99_us:.0f} µs | {w.missed_percent:.2f}% | {w.stops:.0f} | {w.swaps:.0f} |",
+                f"| {w.median_us:.0f} µs | {w.p99_us:.0f} µs | {w.missed_percent:.2f}% "
+                f"| {w.stops:.0f} | {w.swaps:.0f} |",
                 flush=True,
             )
     return windows
@@ -115,7 +116,8 @@ def main() -> None:
             windows = watch(metrics_url(graph, log), args.minutes)
         finally:
             graph.send_signal(signal.SIGINT)
-    faults = [f"{name} grew" for name, most in GROWTH.items() if vars(windows[-1])[name] > most * vars(windows[1])[name]]
+    early, late = vars(windows[1]), vars(windows[-1])
+    faults = [f"{name} grew" for name, most in GROWTH.items() if late[name] > most * early[name]]
     if not all(w.swaps for w in windows):
         faults.append("learning stood still")
     if faults:

@@ -24,8 +24,8 @@ type result struct {
 // table is Markdown, with a figure for each seed in a cell.
 func (r result) table() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s\n\n| `%s` | %s | collisions, %% | collisions if averaged, %% | chunks left to one policy, %% |\n|---|---|---|---|---|\n",
-		r.title, r.dial, r.behaviour)
+	const columns = "collisions, % | collisions if averaged, % | chunks left to one policy, %"
+	fmt.Fprintf(&text, "%s\n\n| `%s` | %s | %s |\n|---|---|---|---|---|\n", r.title, r.dial, r.behaviour, columns)
 	for i, setting := range settings {
 		cell := func(seeds [][]point, format string, of func(point) float64) string {
 			var figures []string
@@ -34,8 +34,13 @@ func (r result) table() string {
 			}
 			return strings.Join(figures, ", ")
 		}
-		fmt.Fprintf(&text, "| %g | %s | %s | %s | %s |\n", setting, cell(r.steered, "%.1f", r.of), cell(r.steered, "%.1f", collisions),
-			cell(r.averaged, "%.1f", collisions), cell(r.steered, "%.0f", func(p point) float64 { return p.disagreed }))
+		cells := []string{
+			cell(r.steered, "%.1f", r.of),
+			cell(r.steered, "%.1f", collisions),
+			cell(r.averaged, "%.1f", collisions),
+			cell(r.steered, "%.0f", func(p point) float64 { return p.disagreed }),
+		}
+		fmt.Fprintf(&text, "| %g | %s |\n", setting, strings.Join(cells, " | "))
 	}
 	return text.String()
 }
@@ -49,13 +54,23 @@ var (
 func drawPlot(path string, results []result) error {
 	const gap = vg.Inch / 8
 	image := vgimg.New(vg.Length(len(results))*2.7*vg.Inch, 4.6*vg.Inch)
-	tiles := draw.Tiles{Rows: 2, Cols: len(results), PadX: gap, PadY: gap, PadTop: gap, PadBottom: gap, PadLeft: gap, PadRight: gap}
+	tiles := draw.Tiles{
+		Rows:      2,
+		Cols:      len(results),
+		PadX:      gap,
+		PadY:      gap,
+		PadTop:    gap,
+		PadBottom: gap,
+		PadLeft:   gap,
+		PadRight:  gap,
+	}
 	for column, r := range results {
 		above, below := plot.New(), plot.New()
 		above.Title.Text, above.Y.Label.Text = r.title, r.behaviour
 		below.X.Label.Text, below.Y.Label.Text, below.Y.Min, below.Y.Max = r.dial, "collisions, %", 0, 10
 		addLines(above, r.steered, r.of, false)
-		averaged, steered := addLines(below, r.averaged, collisions, true), addLines(below, r.steered, collisions, false)
+		averaged := addLines(below, r.averaged, collisions, true)
+		steered := addLines(below, r.steered, collisions, false)
 		if column == 0 {
 			below.Legend.Top = true
 			below.Legend.Add("steered", steered)

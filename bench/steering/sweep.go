@@ -94,7 +94,8 @@ func (o options) score(ctx context.Context, mixture policies.Steering) (point, e
 	defer p.Close()
 
 	var successes, collided, steps float64
-	score, err := sim.Record(ctx, env, sim.Recording{Act: p.Episodic(), Episodes: o.episodes, Seed: heldOut}, func(step *msgs.Step) error {
+	recording := sim.Recording{Act: p.Episodic(), Episodes: o.episodes, Seed: heldOut}
+	score, err := sim.Record(ctx, env, recording, func(step *msgs.Step) error {
 		if step.Success {
 			successes, steps = successes+1, steps+float64(step.Sequence+1)
 		} else if step.Terminated {
@@ -104,7 +105,10 @@ func (o options) score(ctx context.Context, mixture policies.Steering) (point, e
 	})
 	left, right := float64(score.Styles["left"]), float64(score.Styles["right"])
 	return point{
-		success: 100 * score.SuccessRate, collisions: 100 * collided / float64(o.episodes), steps: steps / max(successes, 1),
-		right: 100 * right / max(left+right, 1), disagreed: 100 * p.Mixing().Disagreed,
+		success:    100 * score.SuccessRate,
+		collisions: 100 * collided / float64(o.episodes),
+		steps:      steps / max(successes, 1),
+		right:      100 * right / max(left+right, 1),
+		disagreed:  100 * p.Mixing().Disagreed,
 	}, err
 }

@@ -91,7 +91,8 @@ func (t *trainer) clone() string {
 func (t *trainer) ram(task string) string {
 	clone := t.clone()
 	data := t.once(task+"-data", func(dir string) error { return t.rollOut(dir, task, clone) })
-	return t.train("ram-"+task, launch.Training{Method: "ram", Data: []string{data}, From: clone, Settings: map[string]any{"beta": 0.4}})
+	settings := map[string]any{"beta": 0.4}
+	return t.train("ram-"+task, launch.Training{Method: "ram", Data: []string{data}, From: clone, Settings: settings})
 }
 
 func (t *trainer) rollOut(dir, task, file string) error {
@@ -105,14 +106,16 @@ func (t *trainer) rollOut(dir, task, file string) error {
 			return err
 		}
 		defer p.Close()
-		_, err = sim.Record(t.ctx, env, sim.Recording{Act: p.Episodic(), Episodes: episodes, Seed: t.seed + 1<<32, Robot: "sim"}, log.Step)
+		recording := sim.Recording{Act: p.Episodic(), Episodes: episodes, Seed: t.seed + 1<<32, Robot: "sim"}
+		_, err = sim.Record(t.ctx, env, recording, log.Step)
 		return err
 	})
 }
 
 // fql pretrains only briefly, so that fine-tuning changes the policy a lot.
 func (t *trainer) fql() (pretrained, tuned string) {
-	tuned = t.train("fql", launch.Training{Method: "fql", Task: "detour", Demos: episodes, Offline: new(500), Steps: new(8000)})
+	training := launch.Training{Method: "fql", Task: "detour", Demos: episodes, Offline: new(500), Steps: new(8000)}
+	tuned = t.train("fql", training)
 	return filepath.Join(filepath.Dir(tuned), runfolder.Pretrained), tuned
 }
 
@@ -125,7 +128,8 @@ func (t *trainer) oneSided(side string) string {
 func (t *trainer) demonstrate(dir, side string) error {
 	return record(dir, "detour", func(env detour, log *replaylog.Writer) error {
 		var episode []msgs.Step
-		_, err := sim.Record(t.ctx, env, sim.Recording{Episodes: 2 * episodes, Seed: t.seed, Robot: "sim"}, func(step *msgs.Step) (err error) {
+		recording := sim.Recording{Episodes: 2 * episodes, Seed: t.seed, Robot: "sim"}
+		_, err := sim.Record(t.ctx, env, recording, func(step *msgs.Step) (err error) {
 			episode = append(episode[:step.Sequence], nodes.Clone(step))
 			for i := 0; step.Success && env.Style() == side && i < len(episode) && err == nil; i++ {
 				err = log.Step(&episode[i])

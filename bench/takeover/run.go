@@ -85,7 +85,7 @@ func (o options) train(ctx context.Context, seed uint64, from, out string, more 
 }
 
 func (h *history) recorder() nodes.Entry {
-	return nodes.Entry{Type: nodes.NewType("recorder", "", struct{}{}, func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
+	setUp := func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
 		nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, func(robot *msgs.Robot) error {
 			h.rate = robot.Spec.Rate
 			return nil
@@ -101,7 +101,8 @@ func (h *history) recorder() nodes.Entry {
 			return nil
 		})
 		return nodes.Passive{}, nil
-	})}
+	}
+	return nodes.Entry{Type: nodes.NewType("recorder", "", struct{}{}, setUp)}
 }
 
 // reached returns the steps at the first of two evaluations in a row that meet the goal, since one

@@ -17,7 +17,8 @@ func TestOnlyTheHelpedRunIsTakenOver(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if a, h := alone.driven(0, 60), helped.driven(0, 60); a != 0 || h < spell || h > 60-watched || len(helped.evaluations) != 3 {
+	a, h := alone.driven(0, 60), helped.driven(0, 60)
+	if a != 0 || h < spell || h > 60-watched || len(helped.evaluations) != 3 {
 		t.Errorf("the operator drove %d and %d of 60 steps, with evaluations %v", a, h, helped.evaluations)
 	}
 }

@@ -19,11 +19,13 @@ func hold(t *testing.T, keys string) (status msgs.TeleopStatus) {
 		return status
 	}
 	input, _ := json.Marshal(msgs.Input{Device: "test", Focused: true, Keys: strings.Fields(keys)})
+	press := console.Request{Verb: console.Publish, Name: "/input", Value: string(input)}
 	for range 3 {
-		_, _ = console.Get[bool](t.Context(), graphs[0], console.Request{Verb: console.Publish, Name: "/input", Value: string(input)})
+		_, _ = console.Get[bool](t.Context(), graphs[0], press)
 		time.Sleep(50 * time.Millisecond)
 	}
-	_ = graphs[0].Ask(t.Context(), console.Request{Verb: console.Echo, Name: "/teleop_status"}, func(r console.Reply) error {
+	echo := console.Request{Verb: console.Echo, Name: "/teleop_status"}
+	_ = graphs[0].Ask(t.Context(), echo, func(r console.Reply) error {
 		return errors.Join(json.Unmarshal(r.Data, &status), errors.New("one is enough"))
 	})
 	return status
