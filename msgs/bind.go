@@ -8,14 +8,19 @@ import (
 )
 
 // Binding says where the elements of one Spec stand in another: element i of the first is
-// element Observation[i], or Action[i], of the second.
-type Binding struct{ Observation, Action []int }
+// element Observation[i], or Action[i], of the second, and its camera i is camera Cameras[i].
+type Binding struct{ Observation, Action, Cameras []int }
 
 // Bind matches s, the Spec of a policy or a data set, to the Spec of a robot or a task.
 // Elements are matched by name where both sides name them, and by position and size otherwise.
 // The robot may observe named elements that s does not use. Units, control modes and rates
 // must agree wherever both sides state them. Bounds may differ: the guard applies the robot's.
+// Cameras are matched by name and must be of one size. The robot may have more.
 func (s Spec) Bind(robot Spec) (Binding, error) {
+	cameras, err := s.Cameras.bind(robot.Cameras)
+	if err != nil {
+		return Binding{}, err
+	}
 	observation, err := bind(s.Observation, robot.Observation)
 	if err != nil {
 		return Binding{}, fmt.Errorf("observation: %w", err)
@@ -30,7 +35,7 @@ func (s Spec) Bind(robot Spec) (Binding, error) {
 	if s.Rate > 0 && robot.Rate > 0 && math.Abs(s.Rate-robot.Rate) > 0.01*robot.Rate {
 		return Binding{}, fmt.Errorf("it was made for %g Hz, but the robot runs at %g Hz", s.Rate, robot.Rate)
 	}
-	return Binding{observation, action}, nil
+	return Binding{observation, action, cameras}, nil
 }
 
 func bind(ours, theirs Fields) ([]int, error) {
@@ -38,7 +43,7 @@ func bind(ours, theirs Fields) ([]int, error) {
 	ourLabels, theirLabels := ours.Labels(), theirs.Labels()
 	index := make([]int, len(ourOwners))
 
-	if ours.named() && theirs.named() {
+	if len(ours) == 0 || ours.named() && theirs.named() {
 		if len(ours) == 1 && len(theirs) == 1 && ours[0].Name != theirs[0].Name {
 			// What a lone field is called says nothing that its joints' names do not.
 			ourLabels, theirLabels = ours[0].Names, theirs[0].Names

@@ -35,6 +35,9 @@ type Observation struct {
 	Time time.Duration `json:"time"`
 	// Values has one row for each instance of the robot.
 	Values []float32 `json:"values"`
+	// Frames holds the newest frame of each of the Spec's cameras, for one row after another. A camera
+	// that has given none yet has the zero Frame.
+	Frames []Frame `json:"frames,omitempty"`
 	// First says of each row whether it starts an episode. It may be empty if none does.
 	First []bool `json:"first"`
 	// Scripted says that a demonstrator acts on this tick, so the policy need not.

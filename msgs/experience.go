@@ -27,6 +27,9 @@ type Step struct {
 	Observation []float32 `json:"observation"`
 	Action      []float32 `json:"action"` // what the guard let through
 	Next        []float32 `json:"next"`   // the true next observation, at an episode's end too
+	// Frames goes with Observation, and NextFrames with Next. Each has a frame of every camera.
+	Frames     []Frame `json:"frames,omitempty"`
+	NextFrames []Frame `json:"next_frames,omitempty"`
 
 	Source   Source    `json:"source"`
 	Proposed []float32 `json:"proposed"` // what the policy asked for; empty if there was none
@@ -126,6 +129,9 @@ type Batch struct {
 	Reward      []float32 // the discounted sum over the k <= Horizon steps of the row
 	Discount    []float32 // Gamma^k, or 0 after a termination
 	Next        []float32 // the observation k steps on
+	// Frames goes with Observation, and NextFrames with Next. Each has an entry for every camera.
+	// Set either to nil if it is not needed, and replay leaves it out.
+	Frames, NextFrames []FrameBatch
 
 	// In a fresh rollout, rows are single steps in time order (row = step*environments +
 	// environment), and these are set as well.
@@ -151,6 +157,8 @@ func NewBatch(spec Spec, shape BatchShape) *Batch {
 		Reward:      make([]float32, rows),
 		Discount:    make([]float32, rows),
 		Next:        make([]float32, rows*observation),
+		Frames:      newFrameBatches(spec.Cameras, rows*max(shape.History, 1)),
+		NextFrames:  newFrameBatches(spec.Cameras, rows*max(shape.History, 1)),
 	}
 	if n := shape.FeedbackRows(); n > 0 {
 		batch.Proposed, batch.Corrected, batch.Rating = make([]float32, n*shape.Chunk*action), make([]float32, n*shape.Chunk), make([]float32, n)

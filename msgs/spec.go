@@ -11,8 +11,7 @@ import (
 // DType is the type of a field's elements.
 type DType string
 
-// Float32 is the only element type that policies take today. Stored Specs name it, so that
-// camera fields can be added without a new file format.
+// Float32 is the only element type. Pictures are no fields: see Camera.
 const Float32 DType = "float32"
 
 // Control says what an action field commands, which decides the robot's safe command.
@@ -117,6 +116,8 @@ type Spec struct {
 	Rate float64 `json:"rate"`
 	// RewardTerms names the separate terms that each step reports beside its reward.
 	RewardTerms []string `json:"reward_terms,omitempty"`
+	// Cameras give the frames that travel beside an observation's values. With any, it need have no values.
+	Cameras Cameras `json:"cameras,omitempty"`
 }
 
 // Validate reports the first thing that makes the Spec unusable.
@@ -124,8 +125,13 @@ func (s Spec) Validate() error {
 	if !(s.Rate >= 0) || math.IsInf(s.Rate, 0) {
 		return fmt.Errorf("the control rate is %v Hz", s.Rate)
 	}
-	if err := s.Observation.validate(false); err != nil {
-		return fmt.Errorf("observation: %w", err)
+	if err := s.Cameras.Validate(); err != nil {
+		return err
+	}
+	if len(s.Observation) > 0 || len(s.Cameras) == 0 {
+		if err := s.Observation.validate(false); err != nil {
+			return fmt.Errorf("observation: %w", err)
+		}
 	}
 	if err := s.Action.validate(true); err != nil {
 		return fmt.Errorf("action: %w", err)

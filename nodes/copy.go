@@ -15,7 +15,7 @@ func clone[T any](value *T) *T {
 
 // copyMessage makes dst a deep copy of src. It reuses the slices of dst, so that a queue stops
 // allocating once its slots have grown. Pointers, interfaces and structs with unexported fields
-// are shared rather than followed.
+// are shared rather than followed, and so are the pixels of a msgs.Frame.
 func copyMessage[T any](dst, src *T) {
 	if step, ok := any(dst).(*msgs.Step); ok {
 		copyStep(step, any(src).(*msgs.Step))
@@ -32,6 +32,8 @@ func copyStep(dst, src *msgs.Step) {
 	dst.Action, dst.Proposed = append(old.Action[:0], src.Action...), append(old.Proposed[:0], src.Proposed...)
 	dst.Latent, dst.Dials = append(old.Latent[:0], src.Latent...), append(old.Dials[:0], src.Dials...)
 	dst.RewardTerms = append(old.RewardTerms[:0], src.RewardTerms...)
+	dst.Frames = append(old.Frames[:0], src.Frames...)
+	dst.NextFrames = append(old.NextFrames[:0], src.NextFrames...)
 }
 
 func copyValue(dst, src reflect.Value) {

@@ -31,6 +31,8 @@ const (
 	// QueueLimit is the backlog at which a Queued subscription stops the robot. As many messages
 	// again fit behind it, so that nothing is lost while the robot stops.
 	QueueLimit = 1 << 14
+	// QueueBytes is a second such limit, on the bytes of the camera frames in the backlog.
+	QueueBytes = 256 << 20
 	// readySlots is how many slots a queue's reader prepares, so that its publisher need not allocate.
 	readySlots = 1 << 10
 )
@@ -155,7 +157,7 @@ func (in *inlet[T]) offer(message *T) (taken bool) {
 		} else {
 			in.backlog.queued.Add(1)
 		}
-		if len(in.mailbox.waiting) >= QueueLimit && !in.direct && !in.channel.latched {
+		if in.mailbox.behind() && !in.direct && !in.channel.latched {
 			in.setOverflowing(true)
 		}
 	}
@@ -212,7 +214,7 @@ func (in *inlet[T]) work(owner *Setup, handle func(*T) error, stop <-chan struct
 			call(owner, handle, slot)
 			in.backlog.handled.Add(1)
 			for i := 0; i < 16 && prepared < readySlots && in.delivery == Queued && !in.channel.latched; i++ {
-				in.mailbox.recycle(clone(slot))
+				in.mailbox.keepSpare(clone(slot))
 				prepared++
 			}
 			in.mailbox.recycle(slot)

@@ -11,6 +11,8 @@ type Moment struct {
 	Episode int    // counts from 0
 	Seed    uint64 // what the Env was reset with
 	Step    int    // 0 starts an episode: drop what is left of an action chunk
+	// Cameras is nil for a task that has none. See Frames.
+	Cameras Filmed
 }
 
 // Act writes the action for an observation, in robot units.

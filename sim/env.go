@@ -13,6 +13,8 @@ type Result struct {
 	Success     bool      // an episode is a success if any of its steps is
 	// Action is what was executed, if the Env has limits beside its bounds, such as a workspace. Else it is nil.
 	Action []float32
+	// Frames goes with Observation, and has a frame of each of the Spec's cameras. See Filmed.
+	Frames []msgs.Frame
 }
 
 // Env is one instance of a task. It is not safe for concurrent use.

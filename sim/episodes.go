@@ -74,13 +74,14 @@ type player struct {
 	env       Env
 	emit      func(*msgs.Step) error
 	low, high []float32
+	cameras   msgs.Cameras
 	period    time.Duration
 	step      msgs.Step
 }
 
 func newPlayer(env Env, r Recording, emit func(*msgs.Step) error) *player {
 	spec := env.Spec()
-	p := &player{Recording: r, env: env, emit: emit}
+	p := &player{Recording: r, env: env, emit: emit, cameras: spec.Cameras}
 	p.low, p.high = spec.Action.Bounds()
 	if spec.Rate > 0 {
 		p.period = time.Duration(math.Round(float64(time.Second) / spec.Rate))
@@ -104,6 +105,13 @@ func (p *player) play(ctx context.Context, at Moment) (episode, error) {
 	}
 	step := &p.step
 	step.Episode, step.Next = p.FirstEpisode+uint64(at.Episode), observation
+	if len(p.cameras) > 0 {
+		at.Cameras, _ = p.env.(Filmed)
+		step.NextFrames = at.Frames()
+		if err := p.cameras.Check(step.NextFrames); err != nil {
+			return played, fmt.Errorf("the task gave %w", err)
+		}
+	}
 	for ended := false; !ended; at.Step++ {
 		if err := ctx.Err(); err != nil {
 			return played, err
@@ -131,6 +139,7 @@ func (p *player) advance(at Moment) error {
 	step := &p.step
 	step.Sequence = uint32(at.Step)
 	step.Observation = append(step.Observation[:0], step.Next...) // the Env overwrites Next
+	step.Frames = append(step.Frames[:0], step.NextFrames...)
 	if err := p.Act(at, step.Observation, step.Action); err != nil {
 		return err
 	}
@@ -144,7 +153,11 @@ func (p *player) advance(at Moment) error {
 	if err != nil {
 		return err
 	}
+	if err := p.cameras.Check(result.Frames); err != nil {
+		return fmt.Errorf("the task gave %w", err)
+	}
 	copy(step.Action, result.Action)
+	step.NextFrames = result.Frames
 	step.Next, step.Reward, step.RewardTerms = result.Observation, result.Reward, result.RewardTerms
 	step.Terminated, step.Truncated, step.Success = result.Terminated, result.Truncated, result.Success
 	return nil

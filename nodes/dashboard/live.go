@@ -49,7 +49,8 @@ func calibratedRanges(r *msgs.Robot) (map[int][2]float64, error) {
 
 func (l *live) subscribe(s *nodes.Setup) {
 	l.observation.subscribe(s, nodes.ObservationTopic, func(kept, o *msgs.Observation) {
-		*kept = msgs.Observation{Tick: o.Tick, Values: append(kept.Values[:0], o.Values...)}
+		values, frames := append(kept.Values[:0], o.Values...), append(kept.Frames[:0], o.Frames...)
+		*kept = msgs.Observation{Tick: o.Tick, Values: values, Frames: frames}
 	})
 	l.command.subscribe(s, nodes.CommandTopic, (*msgs.Command).Set)
 	l.progress.subscribe(s, nodes.ProgressTopic, func(kept, p *msgs.Progress) { *kept = *p })
@@ -85,6 +86,7 @@ func (l *live) firstRow() (msgs.Observation, msgs.Command) {
 		for _, values := range []*[]float32{&o.Values, &c.Values, &c.Proposed} {
 			*values = (*values)[:len(*values)/robot.Rows]
 		}
+		o.Frames = o.Frames[:len(o.Frames)/robot.Rows]
 	}
 	return o, c
 }

@@ -83,6 +83,9 @@ func NewLearner(setup Setup) (*Learner, error) {
 	if err := setup.Spec.Validate(); err != nil {
 		return nil, inputerr.Errorf("cannot learn with this spec: %w", err)
 	}
+	if len(setup.Spec.Cameras) > 0 {
+		return nil, inputerr.Errorf("no method learns from cameras, and this spec has %v", setup.Spec.Cameras)
+	}
 	l := &Learner{
 		setup:   setup,
 		store:   nn.NewStore(setup.Seed),

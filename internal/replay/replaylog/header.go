@@ -75,6 +75,9 @@ func (h Header) Admits(other Header) error {
 	if err := sameLayout("action", h.Spec.Action, other.Spec.Action); err != nil {
 		return err
 	}
+	if !slices.Equal(h.Spec.Cameras, other.Spec.Cameras) {
+		return fmt.Errorf("it has %v, not %v", h.Spec.Cameras, other.Spec.Cameras)
+	}
 	if !slices.Equal(h.Spec.RewardTerms, other.Spec.RewardTerms) {
 		return fmt.Errorf("it has the reward terms %q, not %q", h.Spec.RewardTerms, other.Spec.RewardTerms)
 	}
