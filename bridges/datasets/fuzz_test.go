@@ -153,8 +153,9 @@ func FuzzBag(f *testing.F) {
 		var file bytes.Buffer
 		w, now := mcap.NewWriter(&file, mcap.Header{}, 1<<10), time.Hour
 		for i, m := range messages {
-			must(0, w.Write(&mcap.Schema{ID: uint16(i + 1), Name: m.Type.Name, Encoding: "ros2msg", Data: []byte(m.Type.Definition())}))
-			must(0, w.Write(&mcap.Channel{ID: uint16(i), SchemaID: uint16(i + 1), Topic: topics[i], Encoding: "cdr"}))
+			id, definition := uint16(i), []byte(m.Type.Definition())
+			must(0, w.Write(&mcap.Schema{ID: id + 1, Name: m.Type.Name, Encoding: "ros2msg", Data: definition}))
+			must(0, w.Write(&mcap.Channel{ID: id, SchemaID: id + 1, Topic: topics[i], MessageEncoding: "cdr"}))
 		}
 		for ; len(script) >= 3; script = script[3:] {
 			i := script[0] % 3

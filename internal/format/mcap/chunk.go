@@ -12,21 +12,27 @@ import (
 	"github.com/pierrec/lz4/v4"
 )
 
+// chunkFixedSize is the size of the fields that start a chunk: two times, the size and the CRC of its
+// records, and the length of its compression's name. That name and the stored size follow.
+const chunkFixedSize = 8 + 8 + 8 + 4 + 4
+
 // readChunk reads the chunk whose record has the given length, and leaves its records in r.chunk.
 func (r *Reader) readChunk(length uint64) error {
-	const beforeName, longestName = 32, 64
-	if err := r.read(beforeName); err != nil {
+	const longestName = 64
+	if err := r.read(chunkFixedSize); err != nil {
 		return err
 	}
-	nameSize := int(binary.LittleEndian.Uint32(r.body[beforeName-4:]))
+	size := binary.LittleEndian.Uint64(r.body[16:])
+	crc := binary.LittleEndian.Uint32(r.body[24:])
+	nameSize := int(binary.LittleEndian.Uint32(r.body[28:]))
 	if nameSize > longestName {
 		return r.corrupt("a chunk's compression has a name of %d bytes", nameSize)
 	}
 	if err := r.readMore(nameSize + 8); err != nil {
 		return err
 	}
-	f := fields{rest: r.body[16:]}
-	size, crc, compression, stored := f.u64(), f.u32(), f.text(), f.u64()
+	compression := string(r.body[chunkFixedSize:][:nameSize])
+	stored := binary.LittleEndian.Uint64(r.body[chunkFixedSize+nameSize:])
 	start := uint64(len(r.body))
 
 	switch {
@@ -80,7 +86,8 @@ func (f *inflater) inflate(compression string, data []byte, size int64) (records
 	case "zstd":
 		if f.zstd == nil {
 			// With a concurrency of 1 the decoder starts no goroutine, and needs no closing.
-			if f.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow)); err != nil {
+			f.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
+			if err != nil {
 				return nil, err
 			}
 		}

@@ -2,34 +2,66 @@ package mcap
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"io"
 	"slices"
 	"testing"
 
+	foxglove "github.com/foxglove/mcap/go/mcap"
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
 
 	"github.com/stride-rl/stride/internal/testing/parsetest"
 )
 
+// builder appends fields, for the files that no writer would make.
+type builder []byte
+
+func (b builder) u32(n uint32) builder  { return binary.LittleEndian.AppendUint32(b, n) }
+func (b builder) u64(n uint64) builder  { return binary.LittleEndian.AppendUint64(b, n) }
+func (b builder) text(s string) builder { return append(b.u32(uint32(len(s))), s...) }
+
+func (b builder) prefix(op foxglove.OpCode, length uint64) builder {
+	return append(b, byte(op)).u64(length)
+}
+
+func (b builder) record(op foxglove.OpCode, body builder) builder {
+	return append(b.prefix(op, uint64(len(body))), body...)
+}
+
+func fileStart() builder {
+	return builder(Magic).record(foxglove.OpHeader, builder{}.text("").text(""))
+}
+
+// encode returns records as a chunk holds them.
+func encode(t testing.TB, records ...Record) []byte {
+	var out bytes.Buffer
+	w, err := foxglove.NewWriter(&out, &foxglove.WriterOptions{SkipMagic: true})
+	check(t, err)
+	for _, record := range records {
+		check(t, writeInChunk(w, record))
+	}
+	return out.Bytes()
+}
+
 // chunked makes a file of one chunk that claims a size. It has no checksums.
 func chunked(compression string, size uint64, stored []byte) []byte {
 	chunk := append(builder{}.u64(0).u64(0).u64(size).u32(0).text(compression).u64(uint64(len(stored))), stored...)
-	file := builder(new(Header).appendTo([]byte(Magic))).record(opChunk, chunk).record(opDataEnd, builder{}.u32(0))
-	return append(file.record(opFooter, builder{}.u64(0).u64(0).u32(0)), Magic...)
+	file := fileStart().record(foxglove.OpChunk, chunk).record(foxglove.OpDataEnd, builder{}.u32(0))
+	return append(file.record(foxglove.OpFooter, builder{}.u64(0).u64(0).u32(0)), Magic...)
 }
 
 // zstdZeros is a frame of blocks that each repeat a zero 128 Ki times, with a window of 2^log bytes.
 func zstdZeros(log byte, blocks int) []byte {
-	return slices.Concat([]byte{0x28, 0xb5, 0x2f, 0xfd, 0, (log - 10) << 3}, bytes.Repeat([]byte{2, 0, 0x10, 0}, blocks), []byte{1, 0, 0})
+	header := []byte{0x28, 0xb5, 0x2f, 0xfd, 0, (log - 10) << 3}
+	return slices.Concat(header, bytes.Repeat([]byte{2, 0, 0x10, 0}, blocks), []byte{1, 0, 0})
 }
 
 func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
-	start := builder(new(Header).appendTo([]byte(Magic)))
 	for want, file := range map[string][]byte{
-		"a record has 1099511627776 bytes": slices.Clone(start).prefix(opMessage, 1<<40),
-		ErrUnfinished.Error():              slices.Clone(start).prefix(opMessage, MaxRecord),
+		"a record has 1099511627776 bytes": fileStart().prefix(foxglove.OpMessage, 1<<40),
+		ErrUnfinished.Error():              fileStart().prefix(foxglove.OpMessage, MaxRecord),
 		"a chunk has 4294967296 bytes":     chunked("zstd", 4<<30, zstdZeros(17, 1<<15)),
 		"does not hold the 100 bytes":      chunked("zstd", 100, zstdZeros(17, 1<<15)),
 		"does not hold the 536870912":      chunked("zstd", MaxRecord, zstdZeros(17, 1)),
@@ -41,10 +73,10 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 		})
 	}
 
-	r, schema := NewReader(nil), (&Schema{Data: make([]byte, 1<<20)}).appendTo(nil)[prefixSize:]
+	r, schema := NewReader(nil), encode(t, &Schema{ID: 1, Data: make([]byte, 1<<20)})[prefixSize:]
 	parsetest.Refuses(t, "pass the limit", 2*maxDeclared, func() (err error) {
 		for ; err == nil && schema[0] < 200; schema[0]++ {
-			_, err = r.parse(opSchema, schema)
+			_, err = r.parse(foxglove.OpSchema, schema)
 		}
 		return err
 	})
@@ -52,10 +84,9 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 
 // FuzzReader holds that whatever can be recovered makes a file that reads again.
 func FuzzReader(f *testing.F) {
-	var records []byte
-	for _, r := range []Record{&Schema{1, "name", "text", []byte("a")}, &Channel{1, 1, "/topic", "raw", map[string]string{"a": "b"}}, &Message{ChannelID: 1}} {
-		records = r.appendTo(records)
-	}
+	channel := *testChannel
+	channel.Metadata = map[string]string{"a": "b"}
+	records := encode(f, testSchema, &channel, &Message{ChannelID: 1})
 	var withLZ4 bytes.Buffer
 	w := lz4.NewWriter(&withLZ4)
 	check(f, w.Apply(lz4.BlockSizeOption(lz4.Block64Kb), lz4.ChecksumOption(false)))
@@ -63,7 +94,8 @@ func FuzzReader(f *testing.F) {
 	check(f, errors.Join(err, w.Close()))
 	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderCRC(false), zstd.WithEncoderConcurrency(1))
 	check(f, err)
-	for compression, stored := range map[string][]byte{"": records, "lz4": withLZ4.Bytes(), "zstd": encoder.EncodeAll(records, nil)} {
+	forms := map[string][]byte{"": records, "lz4": withLZ4.Bytes(), "zstd": encoder.EncodeAll(records, nil)}
+	for compression, stored := range forms {
 		file := chunked(compression, uint64(len(records)), stored)
 		check(f, Recover(io.Discard, bytes.NewReader(file), testChunk))
 		f.Add(file)

@@ -15,6 +15,11 @@ import (
 
 const testChunk, testMessages = 300, 30
 
+var (
+	testSchema  = &Schema{ID: 1, Name: "name", Encoding: "text", Data: []byte("schema")}
+	testChannel = &Channel{ID: 1, SchemaID: 1, Topic: "/topic", MessageEncoding: "raw"}
+)
+
 func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
@@ -24,12 +29,13 @@ func check(t testing.TB, err error) {
 
 // write makes a file of count messages, and calls after following each.
 func write(t testing.TB, out io.Writer, count int, after func(w *Writer, i int)) {
-	w := NewWriter(out, Header{"profile", "library"}, testChunk)
-	check(t, w.Write(&Metadata{"about", map[string]string{"b": "2", "a": "1"}}))
-	check(t, w.Write(&Schema{1, "name", "text", []byte("schema")}))
-	check(t, w.Write(&Channel{1, 1, "/topic", "raw", nil}))
+	w := NewWriter(out, Header{Profile: "profile", Library: "library"}, testChunk)
+	check(t, w.Write(&Metadata{Name: "about", Metadata: map[string]string{"b": "2", "a": "1"}}))
+	check(t, w.Write(testSchema))
+	check(t, w.Write(testChannel))
 	for i := range count {
-		check(t, w.Write(&Message{1, uint32(i), uint64(i), uint64(i), fmt.Appendf(nil, "message %d", i)}))
+		at, data := uint64(i), fmt.Appendf(nil, "message %d", i)
+		check(t, w.Write(&Message{ChannelID: 1, Sequence: uint32(i), LogTime: at, PublishTime: at, Data: data}))
 		if after != nil {
 			after(w, i)
 		}
@@ -53,7 +59,8 @@ func read(t testing.TB, data []byte) (count int, err error) {
 		}
 		if m, ok := record.(*Message); ok {
 			channel, schema := r.Channel(m.ChannelID)
-			if string(m.Data) != fmt.Sprint("message ", count) || m.LogTime != uint64(count) || channel.Topic != "/topic" || string(schema.Data) != "schema" {
+			inTurn := string(m.Data) == fmt.Sprint("message ", count) && m.LogTime == uint64(count)
+			if !inTurn || channel.Topic != "/topic" || string(schema.Data) != "schema" {
 				t.Fatalf("message %d is %+v", count, m)
 			}
 			count++
@@ -73,6 +80,9 @@ func TestFlushingLosesNothingAndChangesNothing(t *testing.T) {
 			check(t, w.Flush())
 			crashed, err := os.ReadFile(path)
 			check(t, err)
+			if w.Size() != int64(len(crashed)) {
+				t.Fatalf("the size is given as %d, but the file has %d bytes", w.Size(), len(crashed))
+			}
 			if count, err := read(t, crashed); count != i+1 || !errors.Is(err, ErrUnfinished) {
 				t.Fatalf("read %d of %d flushed messages: %v", count, i+1, err)
 			}
@@ -86,6 +96,23 @@ func TestFlushingLosesNothingAndChangesNothing(t *testing.T) {
 		if got, _ := os.ReadFile(path); !bytes.Equal(got, finished(t, testMessages)) {
 			t.Errorf("flushing every %d messages changed the file", every)
 		}
+	}
+}
+
+func TestMetadataDoesNotOverwriteAFlushedChunk(t *testing.T) {
+	file, err := os.Create(filepath.Join(t.TempDir(), "a.mcap"))
+	check(t, err)
+	defer file.Close()
+	w := NewWriter(file, Header{}, testChunk)
+	check(t, errors.Join(w.Write(testSchema), w.Write(testChannel)))
+	check(t, errors.Join(w.Write(&Message{ChannelID: 1, Data: []byte("message 0")}), w.Flush()))
+	if w.Write(&Metadata{Name: "late"}) == nil || w.Close() == nil {
+		t.Error("metadata was taken within a flushed chunk")
+	}
+	data, err := os.ReadFile(file.Name())
+	check(t, err)
+	if count, err := read(t, data); count != 1 || !errors.Is(err, ErrUnfinished) {
+		t.Errorf("read %d messages: %v", count, err)
 	}
 }
 
@@ -103,7 +130,8 @@ func TestCutAtEveryOffset(t *testing.T) {
 			t.Fatalf("cut at %d: read %d of %d whole messages: %v", size, count, whole, err)
 		}
 	}
-	if count, err := read(t, data); count != testMessages || !errors.Is(err, io.EOF) || !Finished(bytes.NewReader(data), int64(len(data))) {
+	count, err := read(t, data)
+	if count != testMessages || !errors.Is(err, io.EOF) || !Finished(bytes.NewReader(data), int64(len(data))) {
 		t.Errorf("the whole file gave %d messages: %v", count, err)
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"hash/crc32"
 	"io"
 	"slices"
+
+	foxglove "github.com/foxglove/mcap/go/mcap"
 )
 
 var (
@@ -21,6 +23,9 @@ var (
 )
 
 // Reader reads a file from start to end, and checks every CRC. It holds one chunk at a time.
+//
+// It finds the records itself. The library's lexer allocates any length that a record claims before
+// it reads one byte of it, and cannot both check a chunk's CRC and read a chunk that was cut short.
 type Reader struct {
 	in     *bufio.Reader
 	err    error
@@ -44,7 +49,11 @@ type Reader struct {
 
 // NewReader returns a reader of in.
 func NewReader(in io.Reader) *Reader {
-	return &Reader{in: bufio.NewReaderSize(in, 64<<10), schemas: map[uint16]*Schema{}, channels: map[uint16]*Channel{}}
+	return &Reader{
+		in:       bufio.NewReaderSize(in, 64<<10),
+		schemas:  map[uint16]*Schema{},
+		channels: map[uint16]*Channel{},
+	}
 }
 
 // Channel returns a channel that has been read and its schema, which is nil if it has none.
@@ -82,7 +91,7 @@ func (r *Reader) corrupt(format string, args ...any) error {
 
 func (r *Reader) readMagic() error {
 	err := r.read(len(Magic))
-	if !bytes.HasPrefix([]byte(Magic), r.body) {
+	if !bytes.HasPrefix(foxglove.Magic, r.body) {
 		return errNotMCAP
 	}
 	r.tail = r.tail[:0]
@@ -123,6 +132,10 @@ func (r *Reader) readMore(n int) error {
 	return nil
 }
 
+func parsePrefix(prefix []byte) (op foxglove.OpCode, length uint64) {
+	return foxglove.OpCode(prefix[0]), binary.LittleEndian.Uint64(prefix[1:])
+}
+
 func (r *Reader) nextInFile() (Record, error) {
 	r.start = r.offset
 	crcBefore := r.crc
@@ -132,11 +145,11 @@ func (r *Reader) nextInFile() (Record, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	op, length := r.body[0], binary.LittleEndian.Uint64(r.body[1:])
+	op, length := parsePrefix(r.body)
 	switch {
-	case op == opChunk:
+	case op == foxglove.OpChunk:
 		return nil, r.readChunk(length)
-	case op == opFooter:
+	case op == foxglove.OpFooter:
 		return nil, r.readFooter(length)
 	case length > MaxRecord:
 		return nil, r.corrupt("a record has %d bytes; the limit is %d", length, MaxRecord)
@@ -144,13 +157,18 @@ func (r *Reader) nextInFile() (Record, error) {
 
 	if err := r.read(int(length)); err != nil {
 		// An index states its length twice, which tells a damaged length from a file cut short.
-		if op == opMessageIndex && len(r.body) >= 6 && length != 6+uint64(binary.LittleEndian.Uint32(r.body[2:])) {
+		isIndex := op == foxglove.OpMessageIndex && len(r.body) >= 6
+		if isIndex && length != 6+uint64(binary.LittleEndian.Uint32(r.body[2:])) {
 			return nil, r.corrupt("the lengths of an index disagree")
 		}
 		return nil, err
 	}
-	if op == opDataEnd {
-		if stored := (&fields{rest: r.body}).u32(); stored != 0 && stored != crcBefore && !r.sawOpen {
+	if op == foxglove.OpDataEnd {
+		end, err := foxglove.ParseDataEnd(r.body)
+		if err != nil {
+			return nil, r.tooShort(op)
+		}
+		if end.DataSectionCRC != 0 && end.DataSectionCRC != crcBefore && !r.sawOpen {
 			return nil, r.corrupt("the data before this point fails its checksum")
 		}
 		r.inSummary, r.crc = true, 0
@@ -174,15 +192,15 @@ func (r *Reader) zeros() error {
 }
 
 func (r *Reader) readFooter(length uint64) error {
-	const covered, size = 16, 20
-	if length != size || !r.inSummary {
+	const covered = 16 // by the CRC, which follows
+	if length != footerSize || !r.inSummary {
 		return r.corrupt("the footer has the wrong size, or comes before the end of the data")
 	}
 	if err := r.read(covered); err != nil {
 		return err
 	}
 	crc := r.crc
-	if err := r.read(size - covered + len(Magic)); err != nil {
+	if err := r.read(footerSize - covered + len(Magic)); err != nil {
 		return err
 	}
 	if stored := binary.LittleEndian.Uint32(r.body); stored != 0 && stored != crc {
@@ -195,85 +213,69 @@ func (r *Reader) readFooter(length uint64) error {
 }
 
 func (r *Reader) nextInChunk() (Record, error) {
-	f := fields{rest: r.chunk}
-	op := f.take(1)[0]
-	body := f.take(f.u64())
-	switch {
-	case f.short && r.cut:
-		return nil, ErrUnfinished
-	case f.short:
-		return nil, r.corrupt("a record runs past the end of its chunk")
+	if len(r.chunk) >= prefixSize {
+		op, length := parsePrefix(r.chunk)
+		if rest := r.chunk[prefixSize:]; length <= uint64(len(rest)) {
+			r.chunk = rest[length:]
+			return r.parse(op, rest[:length])
+		}
 	}
-	r.chunk = f.rest
-	return r.parse(op, body)
+	if r.cut {
+		return nil, ErrUnfinished
+	}
+	return nil, r.corrupt("a record runs past the end of its chunk")
 }
 
 // parse returns nil for a record that callers have no use for.
-func (r *Reader) parse(op byte, body []byte) (record Record, err error) {
-	if (op == opSchema || op == opChannel || op == opMetadata) && max(len(body), r.declared) > maxDeclared {
+func (r *Reader) parse(op foxglove.OpCode, body []byte) (record Record, err error) {
+	declares := op == foxglove.OpSchema || op == foxglove.OpChannel || op == foxglove.OpMetadata
+	if declares && max(len(body), r.declared) > maxDeclared {
 		return nil, r.corrupt("its schemas, channels or metadata pass the limit of %d bytes", maxDeclared)
 	}
-	f := fields{rest: body}
 	switch op {
-	case opMessage:
-		r.message = Message{ChannelID: f.u16(), Sequence: f.u32(), LogTime: f.u64(), PublishTime: f.u64()}
-		r.message.Data, record = f.rest, &r.message
-		if r.channels[r.message.ChannelID] == nil {
-			err = r.corrupt("a message is on channel %d, which has not been declared", r.message.ChannelID)
-		}
-	case opHeader:
-		record = &Header{f.text(), f.text()}
-	case opMetadata:
-		record = &Metadata{f.text(), f.pairs()}
-	case opSchema:
-		if s := (&Schema{f.u16(), f.text(), f.text(), slices.Clone(f.blob())}); s.ID != 0 && r.schemas[s.ID] == nil {
-			r.schemas[s.ID], record, r.declared = s, s, r.declared+len(body)
-		}
-	case opChannel:
-		c := &Channel{f.u16(), f.u16(), f.text(), f.text(), f.pairs()}
-		if c.SchemaID != 0 && r.schemas[c.SchemaID] == nil {
-			err = r.corrupt("channel %q has schema %d, which has not been declared", c.Topic, c.SchemaID)
-		} else if r.channels[c.ID] == nil {
-			r.channels[c.ID], record, r.declared = c, c, r.declared+len(body)
-		}
+	case foxglove.OpMessage:
+		record, err = &r.message, r.message.PopulateFrom(body, false)
+	case foxglove.OpHeader:
+		record, err = foxglove.ParseHeader(body)
+	case foxglove.OpMetadata:
+		record, err = foxglove.ParseMetadata(body)
+	case foxglove.OpSchema:
+		record, err = foxglove.ParseSchema(body)
+	case foxglove.OpChannel:
+		record, err = foxglove.ParseChannel(body)
 	}
-	if f.short {
-		return nil, r.corrupt("a record with opcode %#x is too short", op)
-	}
-	return record, err
-}
-
-// Recover copies every whole record of a file, finished or not, into a finished one.
-func Recover(out io.Writer, in io.Reader, chunkSize int) error {
-	r := NewReader(in)
-	record, err := r.Next()
-	header, ok := record.(*Header)
 	if err != nil {
-		return err
-	} else if !ok {
-		return r.corrupt("it does not start with a header")
+		return nil, r.tooShort(op)
 	}
-	w := NewWriter(out, *header, chunkSize)
-	for {
-		record, err := r.Next()
-		if errors.Is(err, io.EOF) || errors.Is(err, ErrUnfinished) {
-			return w.Close()
-		}
-		if err == nil {
-			err = w.Write(record)
-		}
-		if err != nil {
-			return err
-		}
-	}
+	return r.link(record, len(body))
 }
 
-// Finished reports whether a file of the given size ends as a finished one does.
-func Finished(file io.ReaderAt, size int64) bool {
-	const footerSize = prefixSize + 20
-	var end [footerSize + len(Magic)]byte
-	if _, err := file.ReadAt(end[:], size-int64(len(end))); err != nil {
-		return false
+func (r *Reader) tooShort(op foxglove.OpCode) error {
+	return r.corrupt("a record with opcode %#x is too short", byte(op))
+}
+
+// link checks what a record refers to, and keeps what it declares. It returns nil for a repeat.
+func (r *Reader) link(record Record, size int) (Record, error) {
+	switch v := record.(type) {
+	case *Message:
+		if r.channels[v.ChannelID] == nil {
+			return nil, r.corrupt("a message is on channel %d, which has not been declared", v.ChannelID)
+		}
+	case *Schema:
+		if v.ID == 0 || r.schemas[v.ID] != nil {
+			return nil, nil
+		}
+		r.schemas[v.ID] = v
+		r.declared += size
+	case *Channel:
+		if v.SchemaID != 0 && r.schemas[v.SchemaID] == nil {
+			return nil, r.corrupt("channel %q has schema %d, which has not been declared", v.Topic, v.SchemaID)
+		}
+		if r.channels[v.ID] != nil {
+			return nil, nil
+		}
+		r.channels[v.ID] = v
+		r.declared += size
 	}
-	return end[0] == opFooter && string(end[footerSize:]) == Magic
+	return record, nil
 }

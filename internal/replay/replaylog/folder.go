@@ -139,7 +139,7 @@ func readHeader(path string) (Header, error) {
 	if !ok || metadata.Name != metadataName {
 		return Header{}, ErrForeign
 	}
-	return parseHeader(metadata.Values)
+	return parseHeader(metadata.Metadata)
 }
 
 // Header returns the header of the newest file.

@@ -19,7 +19,7 @@ func replayFileOf(t testing.TB, path, spec string, step, mark []byte) string {
 	var file bytes.Buffer
 	w := mcap.NewWriter(&file, fileHeader, chunkSize)
 	for _, record := range []mcap.Record{
-		&mcap.Metadata{Name: metadataName, Values: map[string]string{"version": "1", "spec": spec}},
+		&mcap.Metadata{Name: metadataName, Metadata: map[string]string{"version": "1", "spec": spec}},
 		&mcap.Channel{ID: stepChannel, Topic: stepTopic}, &mcap.Channel{ID: markChannel, Topic: markTopic},
 		&mcap.Message{ChannelID: stepChannel, Data: step}, &mcap.Message{ChannelID: markChannel, Data: mark},
 	} {

@@ -37,7 +37,7 @@ type Source interface {
 
 func (h Header) metadata() (*mcap.Metadata, error) {
 	spec, err := json.Marshal(h.Spec)
-	return &mcap.Metadata{Name: metadataName, Values: map[string]string{
+	return &mcap.Metadata{Name: metadataName, Metadata: map[string]string{
 		"version": strconv.Itoa(Version),
 		"spec":    string(spec),
 		"task":    h.Task,

@@ -102,9 +102,15 @@ func (w *Writer) startFile() error {
 }
 
 func (w *Writer) declare(id uint16, topic string, t *rosmsg.Type) error {
-	return cmp.Or(
-		w.out.Write(&mcap.Schema{ID: id, Name: t.FullName(), Encoding: "ros2msg", Data: []byte(t.Definition())}),
-		w.out.Write(&mcap.Channel{ID: id, SchemaID: id, Topic: topic, Encoding: "cdr", Metadata: map[string]string{"offered_qos_profiles": ""}}))
+	schema := &mcap.Schema{ID: id, Name: t.FullName(), Encoding: "ros2msg", Data: []byte(t.Definition())}
+	channel := &mcap.Channel{
+		ID:              id,
+		SchemaID:        id,
+		Topic:           topic,
+		MessageEncoding: "cdr",
+		Metadata:        map[string]string{"offered_qos_profiles": ""},
+	}
+	return cmp.Or(w.out.Write(schema), w.out.Write(channel))
 }
 
 func (w *Writer) endFile() error {

@@ -15,6 +15,8 @@ import (
 	"github.com/stride-rl/stride/internal/testing/parsetest"
 )
 
+const ros1Magic = "#ROSBAG V2.0\n"
+
 func block(parts ...string) string {
 	text := strings.Join(parts, "")
 	return u32(len(text)) + text
@@ -31,8 +33,9 @@ func header(fields ...string) string {
 }
 
 func ros1Bag(compression string, size int, stored string) string {
-	return ros1Magic + header("op=\x03", "index_pos=\x01\x00\x00\x00\x00\x00\x00\x00", "chunk_count="+u32(1)) + block() +
-		header("op=\x05", "compression="+compression, "size="+u32(size)) + block(stored)
+	start := header("op=\x03", "index_pos="+u32(1)+u32(0), "conn_count="+u32(1), "chunk_count="+u32(1)) + block()
+	chunk := header("op=\x05", "compression="+compression, "size="+u32(size)) + block(stored)
+	return ros1Magic + start + chunk
 }
 
 func withLZ4(text string) string {
@@ -101,6 +104,24 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 		}
 		return err
 	})
+}
+
+// Each of these records makes one of the library's parsers panic.
+func TestAMalformedRecordIsAnError(t *testing.T) {
+	connection := header("op=\x07", "conn="+u32(0), "topic=/a")
+	path := filepath.Join(t.TempDir(), "bag")
+	for want, records := range map[string]string{
+		"has no opcode":          header("op") + block(),
+		"has no number":          header("op=\x07", "conn=1") + block(),
+		"a malformed field":      connection + header("type"),
+		"connection, or no time": connection + block() + header("op=\x02", "conn="+u32(0), "time=1") + block(),
+	} {
+		parsetest.Write(t, path, ros1Bag("none", len(records), records))
+		parsetest.Refuses(t, want, parsetest.MiB, func() error {
+			_, err := play(t, path)
+			return err
+		})
+	}
 }
 
 func fuzzBags(f *testing.F, samples ...string) {

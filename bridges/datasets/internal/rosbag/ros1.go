@@ -2,15 +2,16 @@ package rosbag
 
 import (
 	"bufio"
-	"bytes"
 	"compress/bzip2"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"time"
 
+	foxglove "github.com/foxglove/go-rosbag"
 	"github.com/pierrec/lz4/v4"
 
 	"github.com/stride-rl/stride/internal/format/mcap"
@@ -18,22 +19,22 @@ import (
 )
 
 const (
-	ros1Magic = "#ROSBAG V2.0\n"
-
-	maxHeader = 64 << 10 // bytes of a record's header
-
-	opMessage, opBagHeader, opChunk, opConnection = 2, 3, 5, 7
+	maxHeader  = 64 << 10 // bytes of a record's header
+	lengthSize = 4        // before a record's header, and before its data
 )
 
 // ros1Scanner reads a ROS 1 bag from start to end. It needs no index, so it also reads a bag whose
 // recorder was killed.
+//
+// Foxglove's library parses the records, but the scanner finds them. The library's readers allocate
+// any length that a record claims, and its reader for bags without an index loses messages.
 type ros1Scanner struct {
 	topic       declare
 	each        func(Message) error
-	connections map[string]*Topic // by the bytes of their numbers
+	connections map[uint32]*Topic
 	indexAt     uint64
-	chunksLeft  int // of those that a finished bag's header counts
-	head, data  bytes.Buffer
+	chunksLeft  int    // of those that a finished bag's header counts
+	record      []byte // with both its lengths, as the library takes it
 }
 
 func scanROS1(path string, topic declare, each func(Message) error) error {
@@ -43,10 +44,10 @@ func scanROS1(path string, topic declare, each func(Message) error) error {
 	}
 	defer file.Close()
 	in := bufio.NewReaderSize(file, 64<<10)
-	if magic, _ := in.ReadSlice('\n'); string(magic) != ros1Magic {
+	if magic, _ := in.ReadSlice('\n'); string(magic) != string(foxglove.Magic) {
 		return fmt.Errorf("it starts with %.13q; only version 2.0 bags can be read", magic)
 	}
-	s := &ros1Scanner{topic: topic, each: each, connections: map[string]*Topic{}}
+	s := &ros1Scanner{topic: topic, each: each, connections: map[uint32]*Topic{}}
 	err = s.records(in, false)
 	info, statErr := file.Stat()
 	if statErr != nil {
@@ -62,22 +63,16 @@ func scanROS1(path string, topic declare, each func(Message) error) error {
 	return nil
 }
 
+// records handles the records of a file or of a chunk, up to its end.
 func (s *ros1Scanner) records(in io.Reader, inChunk bool) error {
 	for {
-		if err := readBlock(in, &s.head, maxHeader); errors.Is(err, io.EOF) {
+		s.record = s.record[:0]
+		if err := s.readPart(in, maxHeader); errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err
 		}
-		var err error
-		if op := field(s.head.Bytes(), "op"); len(op) != 1 {
-			err = errors.New("a record has no opcode")
-		} else if op[0] == opChunk && !inChunk {
-			err = s.chunk(in)
-		} else if err = readBlock(in, &s.data, mcap.MaxRecord); err == nil {
-			err = s.record(op[0], s.head.Bytes(), s.data.Bytes())
-		}
-		if errors.Is(err, io.EOF) {
+		if err := s.afterHeader(in, inChunk); errors.Is(err, io.EOF) {
 			return io.ErrUnexpectedEOF
 		} else if err != nil {
 			return err
@@ -85,50 +80,99 @@ func (s *ros1Scanner) records(in io.Reader, inChunk bool) error {
 	}
 }
 
-func readLength(in io.Reader) (int64, error) {
-	var length [4]byte
-	_, err := io.ReadFull(in, length[:])
-	return int64(binary.LittleEndian.Uint32(length[:])), err
+// afterHeader reads and handles the rest of the record whose header has been read.
+func (s *ros1Scanner) afterHeader(in io.Reader, inChunk bool) error {
+	code := s.field("op")
+	if len(code) != 1 {
+		return errors.New("a record has no opcode")
+	}
+	op, limit := foxglove.OpCode(code[0]), mcap.MaxRecord
+	if op == foxglove.OpChunk && !inChunk {
+		return s.chunk(in)
+	} else if op == foxglove.OpConnection {
+		limit = maxDeclared // the library makes a map of all its fields
+	}
+	if err := s.readPart(in, limit); err != nil {
+		return err
+	}
+	switch op {
+	case foxglove.OpBagHeader:
+		// A bag whose header is of no use counts as unfinished.
+		if header, err := parse(foxglove.ParseBagHeader, s.record); err == nil {
+			s.indexAt, s.chunksLeft = header.IndexPos, int(header.ChunkCount)
+		}
+	case foxglove.OpConnection:
+		return s.connection()
+	case foxglove.OpMessageData:
+		return s.message()
+	}
+	return nil
 }
 
-// readBlock reads a length, and then that many bytes.
-func readBlock(in io.Reader, into *bytes.Buffer, limit int64) error {
-	length, err := readLength(in)
+// parse calls one of the library's parsers, which index past the end of a malformed record.
+func parse[T any](parser func([]byte) (T, error), record []byte) (parsed T, err error) {
+	defer func() {
+		if recover() != nil {
+			err = foxglove.ErrMalformedHeader
+		}
+	}()
+	return parser(slices.Clip(record))
+}
+
+// field returns a value from the header that has just been read, or nil.
+func (s *ros1Scanner) field(name string) []byte {
+	find := func(header []byte) ([]byte, error) { return foxglove.GetHeaderValue(header, name) }
+	value, _ := parse(find, s.record[lengthSize:])
+	return value
+}
+
+// readPart adds a length, and then that many bytes, to the record.
+func (s *ros1Scanner) readPart(in io.Reader, limit int) error {
+	length, err := s.readLength(in)
 	if err != nil {
 		return err
 	}
 	if length > limit {
 		return fmt.Errorf("a part of a record has %d bytes; the limit is %d", length, limit)
 	}
-	into.Reset()
-	if _, err = io.CopyN(into, in, length); errors.Is(err, io.EOF) {
+	if err = s.read(in, length); errors.Is(err, io.EOF) {
 		return io.ErrUnexpectedEOF
 	}
 	return err
 }
 
-// field finds a value in a list of name=value pairs, each with its length before it.
-func field(header []byte, name string) []byte {
-	for len(header) >= 4 {
-		length := int(binary.LittleEndian.Uint32(header))
-		if header = header[4:]; length > len(header) {
-			break
+func (s *ros1Scanner) readLength(in io.Reader) (int, error) {
+	if err := s.read(in, lengthSize); err != nil {
+		return 0, err
+	}
+	return int(binary.LittleEndian.Uint32(s.record[len(s.record)-lengthSize:])), nil
+}
+
+// read adds n bytes to the record. Memory grows only as bytes arrive, so a false length costs little.
+func (s *ros1Scanner) read(in io.Reader, n int) error {
+	for end := len(s.record) + n; len(s.record) < end; {
+		have := len(s.record)
+		want := min(end, max(2*have, maxHeader))
+		s.record = slices.Grow(s.record, want-have)[:want]
+		if _, err := io.ReadFull(in, s.record[have:]); err != nil {
+			return err
 		}
-		if key, value, _ := bytes.Cut(header[:length], []byte("=")); string(key) == name {
-			return value
-		}
-		header = header[length:]
 	}
 	return nil
 }
 
 func (s *ros1Scanner) chunk(in io.Reader) error {
-	length, err := readLength(in)
+	compression, size := string(s.field("compression")), s.field("size")
+	var claim int64 // without one, the chunk may hold nothing
+	if len(size) >= lengthSize {
+		claim = int64(binary.LittleEndian.Uint32(size))
+	}
+	length, err := s.readLength(in)
 	if err != nil {
 		return err
 	}
-	stored := &io.LimitedReader{R: in, N: length}
-	records, err := unpack(s.head.Bytes(), stored)
+	stored := &io.LimitedReader{R: in, N: int64(length)}
+	records, err := unpack(compression, claim, stored)
 	if err != nil {
 		return err
 	}
@@ -142,18 +186,17 @@ func (s *ros1Scanner) chunk(in io.Reader) error {
 }
 
 // unpack returns the records of a chunk.
-func unpack(header []byte, stored *io.LimitedReader) (io.Reader, error) {
-	size, _ := readLength(bytes.NewReader(field(header, "size"))) // without one, the chunk may hold nothing
-	switch compression := string(field(header, "compression")); {
-	case compression == "none":
+func unpack(compression string, size int64, stored *io.LimitedReader) (io.Reader, error) {
+	switch {
+	case compression == foxglove.CompressionNone:
 		return stored, nil // The records of a chunk that was never closed follow its length of 0.
 	case stored.N == 0:
 		return nil, io.ErrUnexpectedEOF
 	case size > mcap.MaxRecord:
 		return nil, fmt.Errorf("a chunk has %d bytes; the limit is %d", size, mcap.MaxRecord)
-	case compression == "bz2":
+	case compression == foxglove.CompressionBZ2:
 		return &claimed{bufio.NewReader(bzip2.NewReader(stored)), size}, nil
-	case compression == "lz4":
+	case compression == foxglove.CompressionLZ4:
 		return &claimed{lz4.NewReader(stored), size}, nil
 	default:
 		return nil, fmt.Errorf("a chunk's compression is %.20q, not bz2, lz4 or none", compression)
@@ -174,30 +217,27 @@ func (c *claimed) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (s *ros1Scanner) record(op byte, header, data []byte) (err error) {
-	switch op {
-	case opBagHeader:
-		if at, chunks := field(header, "index_pos"), field(header, "chunk_count"); len(at) == 8 && len(chunks) == 4 {
-			s.indexAt, s.chunksLeft = binary.LittleEndian.Uint64(at), int(binary.LittleEndian.Uint32(chunks))
-		}
-	case opConnection:
-		id := field(header, "conn")
-		if len(id) != 4 {
-			return errors.New("a connection has no number")
-		} else if len(s.connections) > maxConnections {
-			return errManyConnections
-		}
-		s.connections[string(id)], err = s.topic(Topic{
-			Name: string(field(header, "topic")), TypeName: string(field(data, "type")),
-			Dialect: rosmsg.ROS1, Definition: string(field(data, "message_definition")), Defined: true,
-		})
-	case opMessage:
-		topic, at := s.connections[string(field(header, "conn"))], field(header, "time")
-		if topic == nil || len(at) != 8 {
-			return errors.New("a message has no connection, or no time")
-		}
-		seconds, nanoseconds := binary.LittleEndian.Uint32(at), binary.LittleEndian.Uint32(at[4:])
-		return s.each(Message{topic, time.Duration(seconds)*time.Second + time.Duration(nanoseconds), data})
+func (s *ros1Scanner) connection() error {
+	c, err := parse(foxglove.ParseConnection, s.record)
+	if err != nil {
+		return errors.New("a connection has no number, or a malformed field")
+	} else if len(s.connections) > maxConnections {
+		return errManyConnections
 	}
+	s.connections[c.Conn], err = s.topic(Topic{
+		Name:       c.Topic,
+		TypeName:   c.Data.Type,
+		Dialect:    rosmsg.ROS1,
+		Definition: string(c.Data.MessageDefinition),
+		Defined:    true,
+	})
 	return err
+}
+
+func (s *ros1Scanner) message() error {
+	m, err := parse(foxglove.ParseMessage, s.record)
+	if err != nil || s.connections[m.Conn] == nil {
+		return errors.New("a message has no connection, or no time")
+	}
+	return s.each(Message{s.connections[m.Conn], time.Duration(m.Time), m.Data})
 }

@@ -32,7 +32,7 @@ func scanMCAP(path string, topic declare, each func(Message) error) error {
 		switch record := record.(type) {
 		case *mcap.Channel:
 			_, schema := r.Channel(record.ID)
-			if dialect := encodings[record.Encoding]; dialect != 0 && schema != nil {
+			if dialect := encodings[record.MessageEncoding]; dialect != 0 && schema != nil {
 				topics[record.ID], err = topic(Topic{
 					Name: record.Topic, TypeName: schema.Name, Dialect: dialect,
 					Definition: string(schema.Data), Defined: schema.Encoding == "ros1msg" || schema.Encoding == "ros2msg",
