@@ -214,7 +214,8 @@ func (l *labeller) label(s *msgs.Step) error {
 	widen(l.observation, s.Next)
 	widen(l.action, s.Action)
 	g := &l.given
-	g.reward[0], g.step[0], g.success[0], g.terminated[0] = float64(s.Reward), float64(s.Sequence)+1, flag(s.Success), flag(s.Terminated)
+	g.reward[0], g.step[0] = float64(s.Reward), float64(s.Sequence)+1
+	g.success[0], g.terminated[0] = flag(s.Success), flag(s.Terminated)
 	l.program.Run()
 	if l.success != nil {
 		if s.Success = l.success[0] == 1; !finite.AsFloat32(l.success[0]) {

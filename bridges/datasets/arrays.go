@@ -36,7 +36,8 @@ func (t *table) scanArrays(place string, open openArray, wanted []int, each func
 		} else if count == rows+1 && !perStep(&t.columns[c]) {
 			longer = append(longer, c)
 		} else if count != rows {
-			return fmt.Errorf("%s: %s has %d rows, but %s has %d", place, t.columns[c].name, count, t.columns[wanted[0]].name, rows)
+			name, first := t.columns[c].name, t.columns[wanted[0]].name
+			return fmt.Errorf("%s: %s has %d rows, but %s has %d", place, name, count, first, rows)
 		}
 	}
 

@@ -59,7 +59,8 @@ func (a *assembler) run() error {
 		}
 	}
 	if a.out.steps == 0 {
-		return fmt.Errorf("%s: its %d rows give no transitions, since each needs an action and the observation after it", a.path, a.rows)
+		const why = "each needs an action and the observation after it"
+		return fmt.Errorf("%s: its %d rows give no transitions, since %s", a.path, a.rows, why)
 	}
 	return nil
 }
@@ -91,7 +92,8 @@ func (a *assembler) parse(f *frame, r *row) {
 		}
 	}
 	set := func(s signal) bool { return math.Abs(f.signals[s]) > 0 } // an empty cell is not set
-	f.Terminated, f.Truncated, f.done, f.Success = set(terminal) || a.has(mask) && f.signals[mask] == 0, set(timeout), set(done), set(success)
+	f.Terminated = set(terminal) || a.has(mask) && f.signals[mask] == 0
+	f.Truncated, f.done, f.Success = set(timeout), set(done), set(success)
 	f.Reward, f.Source = float32(f.signals[reward]), msgs.SourceImported
 	if set(intervention) {
 		f.Source = msgs.SourceOperator
@@ -100,7 +102,8 @@ func (a *assembler) parse(f *frame, r *row) {
 	}
 
 	f.Action, f.badOther = a.join(f.Action, a.roles.action.columns, r, r.values)
-	f.blank = f.badOther != nil && !slices.ContainsFunc(f.Action, func(x float32) bool { return !math.IsNaN(float64(x)) })
+	isNumber := func(x float32) bool { return !math.IsNaN(float64(x)) }
+	f.blank = f.badOther != nil && !slices.ContainsFunc(f.Action, isNumber)
 	if !finite.AsFloat32(f.signals[reward]) {
 		f.badOther = cmp.Or(f.badOther, a.notFinite(r, a.roles.signals[reward], f.signals[reward]))
 	}
@@ -119,7 +122,8 @@ func (a *assembler) parse(f *frame, r *row) {
 
 // hasAfter reports whether all the observations that are being read go on past this row.
 func (a *assembler) hasAfter(r *row) bool {
-	return r.after != nil && !slices.ContainsFunc(a.roles.observation.columns, func(c int) bool { return r.values[c] != nil && r.after[c] == nil })
+	endsHere := func(c int) bool { return r.values[c] != nil && r.after[c] == nil }
+	return r.after != nil && !slices.ContainsFunc(a.roles.observation.columns, endsHere)
 }
 
 func (a *assembler) join(dst []float32, columns []int, r *row, values [][]float64) (_ []float32, bad error) {
@@ -139,11 +143,13 @@ func (a *assembler) notFinite(r *row, column int, x float64) error {
 	if math.IsNaN(x) {
 		what = "empty or NaN"
 	}
-	return fmt.Errorf("%s: %q is %s; --skip-invalid leaves such steps out", r.place(), a.table.columns[column].name, what)
+	name := a.table.columns[column].name
+	return fmt.Errorf("%s: %q is %s; --skip-invalid leaves such steps out", r.place(), name, what)
 }
 
 // follows reports whether the current row can be in the same episode as the previous one.
 func (a *assembler) follows(r *row) (bool, error) {
+	const advice = "sort the rows by episode, and then by time"
 	before, now := &a.previous.signals, &a.current.signals
 	if math.IsNaN(now[episode]) {
 		now[episode] = before[episode] // a spreadsheet may name an episode on its first row only
@@ -156,14 +162,14 @@ func (a *assembler) follows(r *row) (bool, error) {
 	}
 	if r.first || now[episode] != before[episode] {
 		if a.episodes[now[episode]] {
-			return false, fmt.Errorf("%s: the rows of this episode are not together; sort them by episode, and then by time", r.place())
+			return false, fmt.Errorf("%s: the rows of this episode are not together; %s", r.place(), advice)
 		}
 		a.episodes[now[episode]] = true
 		return false, nil
 	}
 	if now[counter] < before[counter] || now[clock] < before[clock] {
 		if p := a.previous; a.has(episode) && !p.Terminated && !p.Truncated && !p.done {
-			return false, fmt.Errorf("%s: time goes backwards within an episode; sort the rows by episode, and then by time", r.place())
+			return false, fmt.Errorf("%s: time goes backwards within an episode; %s", r.place(), advice)
 		}
 		return false, nil
 	}
@@ -278,9 +284,11 @@ func (a *assembler) report() {
 		}
 	}
 	if a.lastRows > 0 {
-		log.Info(fmt.Sprintf("the last row of %d episodes has no observation after it, so it only ends the step before", a.lastRows))
+		const format = "the last row of %d episodes has no observation after it, so it only ends the step before"
+		log.Info(fmt.Sprintf(format, a.lastRows))
 	}
-	warn(a.unsureEnds, "%d episodes end with a done flag, which may be a timeout, so they are truncated; if the task ended, use --done=terminal or --done=rewarded")
+	warn(a.unsureEnds, "%d episodes end with a done flag, which may be a timeout, so they are truncated; "+
+		"if the task ended, use --done=terminal or --done=rewarded")
 	warn(a.lostRewards, "%d truncated episodes have a reward on their last row, which is lost with that row")
 	warn(a.invalid, "left out %d steps that hold a NaN or an infinity")
 	warn(a.breaks, "%d rows do not start where the row before ended; chunks and n-step sums stop at each")
@@ -289,10 +297,11 @@ func (a *assembler) report() {
 	}
 	for length, count := range a.terminalLengths {
 		if len(a.terminalLengths) == 1 && count > 2 && length > 1 && a.has(terminal) {
-			log.Warn(fmt.Sprintf("every terminal comes at step %d; if those are timeouts, use --episode-limit=%[1]d", length))
+			warn(length, "every terminal comes at step %d; if those are timeouts, use --episode-limit=%[1]d")
 		}
 	}
-	if !a.table.divided && !a.has(episode) && !a.has(done) && !a.has(counter) && a.roles.next == nil && a.options.MaxJump == 0 {
+	marked := a.table.divided || a.has(episode) || a.has(done) || a.has(counter) || a.roles.next != nil
+	if !marked && a.options.MaxJump == 0 {
 		log.Warn("nothing in the data marks a timeout; if episodes were cut short, use --episode-limit or --max-jump")
 	}
 }

@@ -55,9 +55,12 @@ func openBags(ctx context.Context, path string, recordings [][]string, o Options
 	case len(topics) == 0:
 		return nil, fmt.Errorf("%s is a ROS bag with no messages", path)
 	case o.Robot == "":
-		return nil, fmt.Errorf("%s is a ROS bag; import it with `stride data import --robot FILE`, whose robot file says which topics to observe and which are commands. It has %s", path, listTopics(topics))
+		const advice = "import it with `stride data import --robot FILE`, " +
+			"whose robot file says which topics to observe and which are commands"
+		return nil, fmt.Errorf("%s is a ROS bag; %s. It has %s", path, advice, listTopics(topics))
 	case o.forTables() || o.Rate > 0:
-		return nil, fmt.Errorf("%s is a ROS bag, so its robot file decides the fields, the rate and the episodes; only --reward, --success, --episodes and --rename apply", path)
+		return nil, fmt.Errorf("%s is a ROS bag, so its robot file decides the fields, the rate and the episodes; "+
+			"only --reward, --success, --episodes and --rename apply", path)
 	}
 	var err error
 	if s.robot, err = robot.Load(o.Robot, robot.Options{Types: types}); err != nil {
@@ -127,7 +130,8 @@ func (s *bagSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error)
 			return fmt.Errorf("%s gives no transitions: %w", s.path, r.whyIdle())
 		}
 		if !s.told && gaps.count > 0 {
-			s.options.Log.Warn(fmt.Sprintf("episodes that end at a gap in the messages: %d, the first because %v", gaps.count, gaps.first))
+			const format = "episodes that end at a gap in the messages: %d, the first because %v"
+			s.options.Log.Warn(fmt.Sprintf(format, gaps.count, gaps.first))
 		}
 		s.told = true
 		return nil

@@ -20,7 +20,8 @@ import (
 func TestImportIsAllOrNothing(t *testing.T) {
 	parent := t.TempDir()
 	dir := filepath.Join(parent, "data")
-	broken := must(Open(t.Context(), csvFileOf(t, strings.Replace(cleanCSV(), "2,3,0.3", "2,,0.3", 1)), Options{Rate: 20}))
+	holed := strings.Replace(cleanCSV(), "2,3,0.3", "2,,0.3", 1)
+	broken := must(Open(t.Context(), csvFileOf(t, holed), Options{Rate: 20}))
 	wantInputError(t, Import(broken, dir), "log.csv:12")
 	wantInputError(t, Import(must(Open(t.Context(), "testdata/log.csv", Options{Episodes: "7"})), dir), "no steps")
 
@@ -48,20 +49,30 @@ func TestImportIsAllOrNothing(t *testing.T) {
 func interleaved(t *testing.T) Source {
 	dir := t.TempDir()
 	w := must(replaylog.Create(dir, Header{Task: "reach", Spec: msgs.Spec{
-		Observation: msgs.Fields{{Name: "goal", Shape: []int{1}, Type: msgs.Float32}, {Name: "position", Shape: []int{1}, Type: msgs.Float32, Names: []string{"hip"}, Unit: "rad"}},
-		Action:      msgs.Fields{{Name: "torque", Shape: []int{1}, Type: msgs.Float32, Low: []float32{-2}, High: []float32{2}, Control: msgs.Effort}},
-		Rate:        25,
+		Observation: msgs.Fields{
+			{Name: "goal", Shape: []int{1}, Type: msgs.Float32},
+			{Name: "position", Shape: []int{1}, Type: msgs.Float32, Names: []string{"hip"}, Unit: "rad"},
+		},
+		Action: msgs.Fields{{
+			Name: "torque", Shape: []int{1}, Type: msgs.Float32,
+			Low: []float32{-2}, High: []float32{2}, Control: msgs.Effort,
+		}},
+		Rate: 25,
 	}}))
 	for i := range 3 {
 		for episode := range 4 {
 			e, x := float32(episode), float32(i)
 			must(0, w.Step(&msgs.Step{
-				Episode: uint64(episode), Sequence: uint32(i), Observation: []float32{e, x}, Action: []float32{x / 10}, Next: []float32{e, x + 1},
-				Reward: x, Source: msgs.Source(i % 2), Terminated: i == 2 && episode == 0, Truncated: i == 2 && episode%3 != 0,
+				Episode: uint64(episode), Sequence: uint32(i),
+				Observation: []float32{e, x}, Action: []float32{x / 10}, Next: []float32{e, x + 1},
+				Reward: x, Source: msgs.Source(i % 2),
+				Terminated: i == 2 && episode == 0, Truncated: i == 2 && episode%3 != 0,
 			}))
 		}
 	}
-	must(0, errors.Join(w.Mark(msgs.Mark{Episode: 1, Verdict: msgs.VerdictSuccess}), w.Mark(msgs.Mark{Episode: 2, Verdict: msgs.VerdictDiscard}), w.Close()))
+	must(0, w.Mark(msgs.Mark{Episode: 1, Verdict: msgs.VerdictSuccess}))
+	must(0, w.Mark(msgs.Mark{Episode: 2, Verdict: msgs.VerdictDiscard}))
+	must(0, w.Close())
 	return must(Open(t.Context(), dir, Options{}))
 }
 
@@ -75,7 +86,8 @@ func TestExport(t *testing.T) {
 	}
 	for _, path := range []string{npz, leRobot, "testdata/v1.npz"} {
 		again := must(Open(t.Context(), path, Options{}))
-		if got, share := describe(t, again), must(replaylog.Summarise(again)).TakeoverShare; got != "3T 3t! 3t 9" || share != 1.0/3 {
+		got, share := describe(t, again), must(replaylog.Summarise(again)).TakeoverShare
+		if got != "3T 3t! 3t 9" || share != 1.0/3 {
 			t.Errorf("%s reads back as %q, with a takeover share of %v", path, got, share)
 		}
 		if diff := cmp.Diff(source.Header(), again.Header()); diff != "" {
@@ -85,13 +97,21 @@ func TestExport(t *testing.T) {
 	must(0, os.WriteFile(filepath.Join(leRobot, storedFile), []byte(`{"stride_export":2}`), 0o644))
 	wantInputError(t, readAll(t, leRobot, Options{}), "export version 2")
 
-	const want = `{'actions': 'float32[9, 1]', 'interventions': 'bool[9]', 'next_observations': 'float32[9, 2]', 'observations': 'float32[9, 2]', 'rewards': 'float32[9]', 'successes': 'bool[9]', 'terminals': 'bool[9]', 'timeouts': 'bool[9]'}
+	const want = `actions float32[9, 1]
+interventions bool[9]
+next_observations float32[9, 2]
+observations float32[9, 2]
+rewards float32[9]
+successes bool[9]
+terminals bool[9]
+timeouts bool[9]
 [0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 3.0, 3.0, 3.0] [2] [5 8]
 ['goal', 'position.hip'] [0, 0, 0, 1, 1, 1, 2, 2, 2]
 [[0, 3], [3, 6], [6, 9]] ['reach']
 {'task_index': {'reach': 0}}
 `
-	if got := testpeer.Output(t, testpeer.Python(t, "pandas", "pyarrow"), "testdata/read.py", npz, leRobot); string(got) != want {
+	got := testpeer.Output(t, testpeer.Python(t, "pandas", "pyarrow"), "testdata/read.py", npz, leRobot)
+	if string(got) != want {
 		t.Errorf("Python read\n%s", got)
 	}
 }
@@ -99,8 +119,10 @@ func TestExport(t *testing.T) {
 func TestRealSO101(t *testing.T) {
 	source := must(Open(t.Context(), testpeer.Data(t, "lerobot-so101"), Options{}))
 	h, info := source.Header(), must(replaylog.Summarise(source))
-	got := fmt.Sprint(info.Episodes, info.Transitions, info.Terminated, info.Truncated, h.NoRewards, h.Spec.Rate, h.Spec.Action[0].Names)
-	if got != "4 1488 0 4 true 30 [shoulder_pan.pos shoulder_lift.pos elbow_flex.pos wrist_flex.pos wrist_roll.pos gripper.pos]" {
+	got := fmt.Sprint(info.Episodes, info.Transitions, info.Terminated, info.Truncated, h.NoRewards, h.Spec.Rate)
+	got += fmt.Sprint(" ", h.Spec.Action[0].Names)
+	const joints = "[shoulder_pan.pos shoulder_lift.pos elbow_flex.pos wrist_flex.pos wrist_roll.pos gripper.pos]"
+	if got != "4 1488 0 4 true 30 "+joints {
 		t.Errorf("got %s", got)
 	}
 }

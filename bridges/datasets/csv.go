@@ -22,7 +22,8 @@ func openCSV(paths []string, o Options) (*table, error) {
 	t := &table{format: "CSV", scalars: true, divided: len(paths) > 1}
 	for i, name := range first.Header {
 		if !utf8.ValidString(name) {
-			return nil, fmt.Errorf("%s: the name of column %d, %q, is not UTF-8; save the file as CSV UTF-8", paths[0], i+1, name)
+			const advice = "save the file as CSV UTF-8"
+			return nil, fmt.Errorf("%s: the name of column %d, %q, is not UTF-8; %s", paths[0], i+1, name, advice)
 		}
 		c := column{name: name}
 		_, point := sheet.Point.Parse(cell(first.First, i))
@@ -118,7 +119,8 @@ func (t *table) scanCSV(path, decimal string, wanted []int, each func(*row) erro
 			} else if x, ok := f.decimal.Parse(text); ok {
 				r.values[c][0] = x
 			} else {
-				return fmt.Errorf("%s: %q holds %.40q, which is not a number with a decimal %v", f.Place(), t.columns[c].name, text, f.decimal)
+				const format = "%s: %q holds %.40q, which is not a number with a decimal %v"
+				return fmt.Errorf(format, f.Place(), t.columns[c].name, text, f.decimal)
 			}
 		}
 		if err := each(r); err != nil {

@@ -22,8 +22,14 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 	clean := cleanCSV()
 	german := strings.NewReplacer(",", ";", ".", ",", "true", "WAHR", "false", "FALSCH").Replace(clean)
 	utf16 := func(order unicode.Endianness, bom unicode.BOMPolicy) string {
-		return must(unicode.UTF16(order, bom).NewEncoder().String(strings.NewReplacer(",", "\t", "\n", "\r\n").Replace(clean)))
+		tabbed := strings.NewReplacer(",", "\t", "\n", "\r\n").Replace(clean)
+		return must(unicode.UTF16(order, bom).NewEncoder().String(tabbed))
 	}
+	addNotes := strings.NewReplacer(
+		"truncated\n", "truncated,note\n",
+		"true\n", "true,\"a, \"\"b\"\"\nc\"\n",
+		"false\n", "false,5\" off\n",
+	)
 	for name, text := range map[string]string{
 		"clean":               clean,
 		"mark and CRLF":       "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"),
@@ -35,7 +41,7 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 		"title":               "Arm log, first try\nOperator,Rate,Gain\nscript,20,0.5\n,,,,\n\n" + clean,
 		"empty rows":          strings.ReplaceAll(clean, "\n", ",,\n,,,\n\n"),
 		"spaces":              strings.ReplaceAll(clean, ",", " , "),
-		"notes":               strings.NewReplacer("truncated\n", "truncated,note\n", "true\n", "true,\"a, \"\"b\"\"\nc\"\n", "false\n", "false,5\" off\n").Replace(clean),
+		"notes":               addNotes.Replace(clean),
 		"savetxt":             "# " + clean + "# the end",
 		"named episodes":      regexp.MustCompile(`(?m)^(\d)`).ReplaceAllString(clean, "demo $1"),
 		"a second numbering":  regexp.MustCompile(`(?m)^(\d)`).ReplaceAllString("trial,"+clean, "7,demo $1"),
@@ -48,7 +54,8 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 			continue
 		}
-		if got := describe(t, source) + " " + describeSpec(source.Header()); got != "4T 2t 4t 23 [observation.hip observation.knee] [action] [0] [0.3] 20 " {
+		const want = "4T 2t 4t 23 [observation.hip observation.knee] [action] [0] [0.3] 20 "
+		if got := describe(t, source) + " " + describeSpec(source.Header()); got != want {
 			t.Errorf("%s gave %q", name, got)
 		}
 	}
@@ -56,7 +63,8 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 
 func TestCSVFields(t *testing.T) {
 	for header, want := range map[string]string{
-		"obs_10,obs_2,act0,act1":                          "[observation[0] observation[1]] [action[0] action[1]] [3 4] [7 8]",
+		"obs_10,obs_2,act0,act1": "[observation[0] observation[1]] [action[0] action[1]] [3 4] [7 8]",
+
 		"obs.position.hip,obs.speed[0],Action_x,Action_y": "[position.hip speed] [action.x action.y]",
 		"state_joint1,state_joint2,action,note":           "[observation.joint1 observation.joint2] [action]",
 	} {
@@ -69,7 +77,10 @@ func TestCSVFields(t *testing.T) {
 
 func TestAFolderOfCSVFiles(t *testing.T) {
 	dir := t.TempDir()
-	for name, text := range map[string]string{"run2.csv": "e,x,u\n0,0,0\n0,1,0.1\n", "run10.csv": "u;e;x\n0;1;0\n0,1;1;1\n0,2;1;2\n"} {
+	for name, text := range map[string]string{
+		"run2.csv":  "e,x,u\n0,0,0\n0,1,0.1\n",
+		"run10.csv": "u;e;x\n0;1;0\n0,1;1;1\n0,2;1;2\n",
+	} {
 		must(0, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
 	}
 	source := must(Open(t.Context(), dir, Options{Observation: []string{"e", "x"}, Action: []string{"u"}, Reward: "x"}))

@@ -82,7 +82,8 @@ func (o Options) validate() error {
 
 // forTables reports whether any option is set that only data in rows can follow.
 func (o Options) forTables() bool {
-	return len(o.Observation)+len(o.Action) > 0 || o.Done != "" || o.EpisodeLimit > 0 || o.MaxJump > 0 || o.SkipInvalid || o.Decimal != ""
+	divides := o.Done != "" || o.EpisodeLimit > 0 || o.MaxJump > 0
+	return divides || len(o.Observation)+len(o.Action) > 0 || o.SkipInvalid || o.Decimal != ""
 }
 
 // Open recognises the data set at path. It may read all the actions, to find their bounds.
@@ -118,7 +119,9 @@ func recognise(ctx context.Context, path string, o Options) (Source, error) {
 	}
 	var t *table
 	var bags [][]string
-	switch folder, replayErr := replaylog.Open(path); {
+	folder, replayErr := replaylog.Open(path)
+	notReplay := errors.Is(replayErr, replaylog.ErrEmpty) || errors.Is(replayErr, replaylog.ErrForeign)
+	switch {
 	case replayErr == nil && (o.forTables() || o.Robot != ""):
 		return nil, fmt.Errorf("%s is already replay, so only --reward, --success, --episodes, --rename, "+
 			"--convert and --rate apply to it", path)
@@ -128,7 +131,7 @@ func recognise(ctx context.Context, path string, o Options) (Source, error) {
 			o.Log.Warn(oddity)
 		}
 		return folder, err
-	case !errors.Is(replayErr, replaylog.ErrEmpty) && !errors.Is(replayErr, replaylog.ErrForeign) && (info.IsDir() || filepath.Ext(path) == ".mcap"):
+	case !notReplay && (info.IsDir() || filepath.Ext(path) == ".mcap"):
 		return nil, replayErr
 	case info.IsDir():
 		t, bags, err = recogniseFolder(path, o)
@@ -141,7 +144,8 @@ func recognise(ctx context.Context, path string, o Options) (Source, error) {
 	case bags != nil:
 		return openBags(ctx, path, bags, o)
 	case o.Robot != "":
-		return nil, fmt.Errorf("%s is %s data, and --robot is for ROS bags; --rename can match its names to a robot's", path, t.format)
+		const advice = "--rename can match its names to a robot's"
+		return nil, fmt.Errorf("%s is %s data, and --robot is for ROS bags; %s", path, t.format, advice)
 	}
 	return openTable(ctx, path, t, o)
 }
@@ -156,7 +160,8 @@ func recogniseFolder(dir string, o Options) (*table, [][]string, error) {
 		if file := filepath.Join(data, "main_data.hdf5"); exists(file) {
 			return recogniseFile(file, o)
 		} else if exists(filepath.Join(data, "metadata.json")) && exists(filepath.Join(data, "0")) {
-			return nil, nil, fmt.Errorf("%s is Minari data stored as Arrow or Parquet; only its HDF5 storage can be read", dir)
+			const format = "%s is Minari data stored as Arrow or Parquet; only its HDF5 storage can be read"
+			return nil, nil, fmt.Errorf(format, dir)
 		}
 	}
 	bags := filesIn(dir, ".bag", ".mcap", ".db3", ".zstd")
@@ -176,7 +181,8 @@ func recogniseFolder(dir string, o Options) (*table, [][]string, error) {
 	case len(arrays) > 0:
 		return nil, nil, fmt.Errorf("%s is a folder; name a file in it, such as %s", dir, arrays[0])
 	}
-	return nil, nil, fmt.Errorf("%s holds no replay files, nor any other data that Stride reads (%s)", dir, strings.TrimPrefix(formats, "replay, "))
+	others := strings.TrimPrefix(formats, "replay, ")
+	return nil, nil, fmt.Errorf("%s holds no replay files, nor any other data that Stride reads (%s)", dir, others)
 }
 
 func recogniseFile(path string, o Options) (t *table, bags [][]string, err error) {
@@ -223,7 +229,8 @@ func exists(path string) bool {
 func filesIn(dir string, extensions ...string) (paths []string) {
 	entries, _ := os.ReadDir(dir) // a folder that cannot be read has already failed as replay
 	for _, entry := range entries {
-		if name := entry.Name(); name[0] != '.' && !entry.IsDir() && slices.Contains(extensions, strings.ToLower(filepath.Ext(name))) {
+		name := entry.Name()
+		if name[0] != '.' && !entry.IsDir() && slices.Contains(extensions, strings.ToLower(filepath.Ext(name))) {
 			paths = append(paths, filepath.Join(dir, name))
 		}
 	}

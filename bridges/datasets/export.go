@@ -72,7 +72,8 @@ func (e *exporter) eachEpisode(each func([]msgs.Step) error) error {
 		for i := range steps {
 			steps[i].Success = steps[i].Success && summary.Success // an operator may have taken it back
 		}
-		last.Success = last.Success || summary.Success && !slices.ContainsFunc(steps, func(s msgs.Step) bool { return s.Success })
+		flagged := slices.ContainsFunc(steps, func(s msgs.Step) bool { return s.Success })
+		last.Success = last.Success || summary.Success && !flagged
 		return each(steps)
 	}, nil)
 	if err == nil && len(open) > 0 {
@@ -92,22 +93,31 @@ type exported struct {
 func (e *exporter) columns() []exported {
 	spec := e.header.Spec
 	flagOf := func(npz, leRobot string, get func(*msgs.Step) bool) exported {
-		return exported{npz, leRobot, nil, true, func(dst []float32, s *msgs.Step) []float32 { return append(dst, float32(flag(get(s)))) }}
+		values := func(dst []float32, s *msgs.Step) []float32 { return append(dst, float32(flag(get(s)))) }
+		return exported{npz: npz, leRobot: leRobot, isFlag: true, values: values}
 	}
+	vectorOf := func(npz, leRobot string, fields msgs.Fields, get func(*msgs.Step) []float32) exported {
+		values := func(dst []float32, s *msgs.Step) []float32 { return append(dst, get(s)...) }
+		return exported{npz: npz, leRobot: leRobot, fields: fields, values: values}
+	}
+	observation := func(s *msgs.Step) []float32 { return s.Observation }
+	next := func(s *msgs.Step) []float32 { return s.Next }
 	columns := []exported{
-		{"observations", "observation.state", spec.Observation, false, func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Observation...) }},
-		{"actions", "action", spec.Action, false, func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Action...) }},
-		{"next_observations", "next.observation.state", spec.Observation, false, func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Next...) }},
+		vectorOf("observations", "observation.state", spec.Observation, observation),
+		vectorOf("actions", "action", spec.Action, func(s *msgs.Step) []float32 { return s.Action }),
+		vectorOf("next_observations", "next.observation.state", spec.Observation, next),
 		flagOf("terminals", "next.terminated", func(s *msgs.Step) bool { return s.Terminated }),
 		flagOf("timeouts", "", func(s *msgs.Step) bool { return s.Truncated }),
 		flagOf("", "next.done", func(s *msgs.Step) bool { return s.Terminated || s.Truncated }),
 		flagOf("successes", "next.success", func(s *msgs.Step) bool { return s.Success }),
 	}
 	if e.info.HasRewards {
-		columns = append(columns, exported{"rewards", "next.reward", nil, false, func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Reward) }})
+		reward := func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Reward) }
+		columns = append(columns, exported{npz: "rewards", leRobot: "next.reward", values: reward})
 	}
 	if e.info.TakeoverShare > 0 {
-		columns = append(columns, flagOf("interventions", "intervention", func(s *msgs.Step) bool { return s.Source == msgs.SourceOperator }))
+		byOperator := func(s *msgs.Step) bool { return s.Source == msgs.SourceOperator }
+		columns = append(columns, flagOf("interventions", "intervention", byOperator))
 	}
 	return columns
 }

@@ -27,7 +27,8 @@ const (
 	leRobotVideoMB   = 200
 	leRobotTaskIndex = `{"index_columns":["__index_level_0__"],"column_indexes":[],"columns":[` +
 		`{"name":"task_index","field_name":"task_index","pandas_type":"int64","numpy_type":"int64","metadata":null},` +
-		`{"name":null,"field_name":"__index_level_0__","pandas_type":"unicode","numpy_type":"object","metadata":null}],"pandas_version":"2.0.0"}`
+		`{"name":null,"field_name":"__index_level_0__","pandas_type":"unicode","numpy_type":"object",` +
+		`"metadata":null}],"pandas_version":"2.0.0"}`
 )
 
 type leRobotEpisode struct {
@@ -81,20 +82,30 @@ func (e *exporter) leRobot(dir string) error {
 	}
 
 	info := leRobotInfo{
-		Version: "v3.0", RobotType: "unknown", Episodes: len(w.episodes), Frames: w.frames, Tasks: 1, ChunkSize: leRobotChunk,
-		DataSize: leRobotFileMB, VideoSize: leRobotVideoMB, FPS: rate, Splits: map[string]any{"train": fmt.Sprint("0:", len(w.episodes))},
-		DataPath: leRobotDataPath, Features: map[string]leRobotFeature{},
+		Version:   "v3.0",
+		RobotType: "unknown",
+		Episodes:  len(w.episodes),
+		Frames:    w.frames,
+		Tasks:     1,
+		ChunkSize: leRobotChunk,
+		DataSize:  leRobotFileMB,
+		VideoSize: leRobotVideoMB,
+		FPS:       rate,
+		Splits:    map[string]any{"train": fmt.Sprint("0:", len(w.episodes))},
+		DataPath:  leRobotDataPath,
+		Features:  map[string]leRobotFeature{},
 	}
 	stats := map[string]any{}
 	for name, c := range w.columns {
 		info.Features[name], stats[name] = c.feature, c.statistics(w.frames)
 	}
+	writeEpisodes := func(out io.Writer) error { return parquet.Write(out, w.episodes) }
 	stored, err := encodeStored(e.header)
 	return cmp.Or(err,
 		writeJSON(filepath.Join(dir, "meta/info.json"), info),
 		writeJSON(filepath.Join(dir, "meta/stats.json"), stats),
 		writeJSON(filepath.Join(dir, storedFile), json.RawMessage(stored)),
-		writeFile(filepath.Join(dir, "meta/episodes/chunk-000/file-000.parquet"), func(out io.Writer) error { return parquet.Write(out, w.episodes) }),
+		writeFile(filepath.Join(dir, "meta/episodes/chunk-000/file-000.parquet"), writeEpisodes),
 		writeFile(filepath.Join(dir, "meta/tasks.parquet"), func(out io.Writer) error {
 			return parquet.Write(out, []leRobotTask{{0, w.task}}, parquet.KeyValueMetadata("pandas", leRobotTaskIndex))
 		}))
@@ -139,16 +150,21 @@ func (w *leRobotWriter) describe(columns []exported, rate float64) {
 		case c.fields != nil:
 			feature.Names = c.fields.Labels()
 		}
-		w.columns[c.leRobot] = &leRobotColumn{feature: feature, values: func(dst []float64, s *msgs.Step, _ int) []float64 {
+		values := func(dst []float64, s *msgs.Step, _ int) []float64 {
 			floats = c.values(floats[:0], s)
 			dst = slices.Grow(dst, len(floats))[:len(floats)]
 			widen(dst, floats)
 			return dst
-		}}
+		}
+		w.columns[c.leRobot] = &leRobotColumn{feature: feature, values: values}
 	}
 
 	group := parquet.Group{}
-	types := map[string]parquet.Type{"float32": parquet.FloatType, "int64": parquet.Int64Type, "bool": parquet.BooleanType}
+	types := map[string]parquet.Type{
+		"float32": parquet.FloatType,
+		"int64":   parquet.Int64Type,
+		"bool":    parquet.BooleanType,
+	}
 	for name, c := range w.columns {
 		if group[name] = parquet.Leaf(types[c.feature.Type]); c.isList() {
 			group[name] = parquet.List(group[name])
@@ -184,7 +200,8 @@ func (w *leRobotWriter) episode(steps []msgs.Step) error {
 	file, length := int64(w.files-1), int64(len(steps))
 	w.episodes = append(w.episodes, leRobotEpisode{
 		Index: int64(len(w.episodes)), Tasks: []string{w.task}, Length: length,
-		DataChunk: file / leRobotChunk, DataFile: file % leRobotChunk, From: int64(w.frames) - length, To: int64(w.frames),
+		DataChunk: file / leRobotChunk, DataFile: file % leRobotChunk,
+		From: int64(w.frames) - length, To: int64(w.frames),
 	})
 	return nil
 }
@@ -204,14 +221,16 @@ func (c *leRobotColumn) appendTo(row parquet.Row, values []float64, column int) 
 }
 
 func (w *leRobotWriter) startFile() (err error) {
-	path := filepath.Join(w.dir, fmt.Sprintf("data/chunk-%03d/file-%03d.parquet", w.files/leRobotChunk, w.files%leRobotChunk))
+	name := fmt.Sprintf("data/chunk-%03d/file-%03d.parquet", w.files/leRobotChunk, w.files%leRobotChunk)
+	path := filepath.Join(w.dir, name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
 	if w.file, err = os.Create(path); err != nil {
 		return err
 	}
-	w.out = parquet.NewGenericWriter[any](w.file, w.schema, parquet.Compression(&parquet.Snappy), parquet.MaxRowsPerRowGroup(1<<16))
+	snappy := parquet.Compression(&parquet.Snappy)
+	w.out = parquet.NewGenericWriter[any](w.file, w.schema, snappy, parquet.MaxRowsPerRowGroup(1<<16))
 	w.files, w.bytes = w.files+1, 0
 	return nil
 }

@@ -34,7 +34,9 @@ func describe(t *testing.T, source Source) string {
 	var success string
 	err := source.Read(func(s *msgs.Step) error {
 		o := s.Observation
-		if math.Abs(float64(s.Action[0]-o[1]/10)) > 1e-6 || !s.Terminated && (s.Next[0] != o[0] || s.Next[1] != o[1]+1) || s.Terminated && s.Truncated {
+		rightAction := math.Abs(float64(s.Action[0]-o[1]/10)) <= 1e-6
+		rightNext := s.Terminated || s.Next[0] == o[0] && s.Next[1] == o[1]+1
+		if !rightAction || !rightNext || s.Terminated && s.Truncated {
 			return fmt.Errorf("a false step: %+v", s)
 		}
 		if length > 0 && s.Episode != episode || s.Sequence != length {
@@ -93,13 +95,22 @@ func TestFormats(t *testing.T) {
 
 func testReading(t *testing.T, dir string) {
 	arm := Options{Robot: "testdata/arm.toml"}
+	relabelled := Options{
+		Episodes: "0,2-9",
+		Success:  "observation[1] == 5",
+		Reward:   "10*success + observation[1] - previous(observation)[1]",
+	}
+	renamed := Options{Rename: []string{".pos=", "state=position"}}
 	for _, c := range []struct {
 		path             string
 		options          Options
 		steps, spec, log string
 	}{
-		{"d4rl.hdf5", Options{}, "4T 3t 5t 31", "[observation[0] observation[1]] [action] [0] [0.4] 0", "left out: infos/qpos, metadata"},
-		{"d4rl.hdf5", Options{Episodes: "0,2-9", Success: "observation[1] == 5", Reward: "10*success + observation[1] - previous(observation)[1]"}, "4T 5t! 19", "", ""},
+		{
+			"d4rl.hdf5", Options{}, "4T 3t 5t 31",
+			"[observation[0] observation[1]] [action] [0] [0.4] 0", "left out: infos/qpos, metadata",
+		},
+		{"d4rl.hdf5", relabelled, "4T 5t! 19", "", ""},
 		{"d4rl-no-next.hdf5", Options{}, "4T 2t 4t 23", "[0] [0.3]", "last row of 2 episodes"},
 		{"d4rl-old.hdf5", Options{MaxJump: 1.5}, "4T 2t 4t 23", "", ""},
 		{"d4rl-old.hdf5", Options{EpisodeLimit: 4, MaxJump: 1.5}, "3t 2t 3t 15", "", ""},
@@ -110,12 +121,18 @@ func testReading(t *testing.T, dir string) {
 		{"bare.npz", Options{}, "4t 3t 5t 31", "", ""},
 		{"nan.npz", Options{SkipInvalid: true}, "4T 3t 4t 26", "", "left out 1 steps"},
 		{"ogbench.npz", Options{}, "4t 3t 5t none", "[0] [0.4]", "OGBench"},
-		{"robomimic.hdf5", Options{}, "4T! 3t 5t 2", "[object robot0_eef_pos] [action] [0] [0.4] 20 Lift", "obs/agentview_image (images)"},
+		{
+			"robomimic.hdf5", Options{}, "4T! 3t 5t 2",
+			"[object robot0_eef_pos] [action] [0] [0.4] 20 Lift", "obs/agentview_image (images)",
+		},
 		{"robomimic.hdf5", Options{Observation: []string{"object", "obs/robot*"}}, "4T! 3t 5t 2", "", ""},
 		{"robomimic.hdf5", Options{Observation: []string{"states"}}, "4T! 2t 4t 2", "", ""},
 		{"minari/test-v0", Options{}, "4T 3t 5t! 31", "[a b] [action] [-2] [2]", "Minari"},
-		{"lerobot2", Options{}, "4T! 2t 4t 23", "[state.hip.pos state.knee.pos] [action] [0] [0.3] 30", "observation.images.top (video)"},
-		{"lerobot3", Options{Rename: []string{".pos=", "state=position"}}, "4T! 2t 4t 23", "[position.hip position.knee]", "v3.0"},
+		{
+			"lerobot2", Options{}, "4T! 2t 4t 23",
+			"[state.hip.pos state.knee.pos] [action] [0] [0.3] 30", "observation.images.top (video)",
+		},
+		{"lerobot3", renamed, "4T! 2t 4t 23", "[position.hip position.knee]", "v3.0"},
 		{"ros1.bag", arm, "4T 3t 5t 31", "[position.hip position.knee] [speed] [-1] [1] 10 arm", "gap in the messages"},
 		{"ros2-mcap", arm, "4T 3t 5t 31", "", ""},
 		{"ros2-sqlite", arm, "4T 3t 5t 31", "", ""},
@@ -129,7 +146,8 @@ func testReading(t *testing.T, dir string) {
 		}
 		steps, spec := describe(t, source), describeSpec(source.Header())
 		if steps != c.steps || !strings.Contains(spec, c.spec) || !strings.Contains(log.String(), c.log) {
-			t.Errorf("%s gave %q and %q, want %q and %q, and %q in\n%s", c.path, steps, spec, c.steps, c.spec, c.log, &log)
+			const format = "%s gave %q and %q, want %q and %q, and %q in\n%s"
+			t.Errorf(format, c.path, steps, spec, c.steps, c.spec, c.log, &log)
 		}
 	}
 }
@@ -176,7 +194,8 @@ func testDamage(t *testing.T, dir string) {
 		flips      int
 	}{
 		{"plain.npz", "", Options{}, 40}, {"dones.npz", "", Options{}, 40}, {"d4rl.hdf5", "", Options{}, 0},
-		{"lerobot3", "data/chunk-000/file-001.parquet", Options{}, 40}, {"ros1", "", arm, 40}, {"ros2-sqlite", "ros2-sqlite.db3", arm, 10},
+		{"lerobot3", "data/chunk-000/file-001.parquet", Options{}, 40},
+		{"ros1", "", arm, 40}, {"ros2-sqlite", "ros2-sqlite.db3", arm, 10},
 	} {
 		path := filepath.Join(dir, c.data, c.file)
 		good := must(os.ReadFile(path))

@@ -31,8 +31,10 @@ func readAnything(t *testing.T, path string, options Options) {
 		spec, count, ended := source.Header().Spec, 0, true
 		var last msgs.Step
 		err = source.Read(func(s *msgs.Step) error {
-			sizes := len(s.Observation) == spec.Observation.Size() && len(s.Next) == len(s.Observation) && len(s.Action) == spec.Action.Size()
-			if !sizes || !replaylog.Finite(s) || s.Terminated && s.Truncated || count > 0 && ended == (s.Episode == last.Episode) {
+			size := spec.Observation.Size()
+			sizes := len(s.Observation) == size && len(s.Next) == size && len(s.Action) == spec.Action.Size()
+			misnumbered := count > 0 && ended == (s.Episode == last.Episode)
+			if !sizes || !replaylog.Finite(s) || s.Terminated && s.Truncated || misnumbered {
 				t.Errorf("%+v follows %+v", s, last)
 			}
 			if last, count, ended = *s, count+1, s.Terminated || s.Truncated; count > 1000 {
@@ -54,13 +56,19 @@ func readAnything(t *testing.T, path string, options Options) {
 func someOptions(bits uint8) Options {
 	return Options{
 		SkipInvalid: bits&1 > 0, MaxJump: float64(bits & 2), EpisodeLimit: int(bits & 4),
-		Done: []string{"", doneTimeout, doneTerminal, doneRewarded}[bits>>3&3], Reward: []string{"", "step + norm(previous(action))"}[bits>>5&1],
+		Done:   []string{"", doneTimeout, doneTerminal, doneRewarded}[bits>>3&3],
+		Reward: []string{"", "step + norm(previous(action))"}[bits>>5&1],
 	}
 }
 
 func FuzzCSV(f *testing.F) {
 	parsetest.Seed(f, 100, cleanCSV(), uint8(0))
-	parsetest.Seed(f, 100, "t;obs.a[1];obs.a[0];next_obs.a[0];next_obs.a[1];act_x;done;success;takeover\n0;1,5;2;3;4;5;0;0;1\n0,1;4;3;;1;6;0;0;0\n0,2;1;1;2;2;7;1;1;0\n", uint8(33))
+	const everyRole = `t;obs.a[1];obs.a[0];next_obs.a[0];next_obs.a[1];act_x;done;success;takeover
+0;1,5;2;3;4;5;0;0;1
+0,1;4;3;;1;6;0;0;0
+0,2;1;1;2;2;7;1;1;0
+`
+	parsetest.Seed(f, 100, everyRole, uint8(33))
 	path := filepath.Join(f.TempDir(), "data")
 	f.Fuzz(func(t *testing.T, text string, bits uint8) {
 		readAnything(t, parsetest.Write(t, path, text), someOptions(bits))
@@ -86,13 +94,20 @@ func array(data string, shape ...int) string {
 // FuzzNPZ zips its input itself, so that the checksums hold.
 func FuzzNPZ(f *testing.F) {
 	const between = "\xfe\xfe"
-	stored := `{"stride_export":1,"spec":{"observation":[{"name":"o","shape":[2],"type":"float32"}],"action":[{"name":"a","shape":[1],"type":"float32","low":[0],"high":[9]}],"rate":5}}`
-	members := []string{"obs", array("abcdefgh", 4, 2), "act", array("\x01\x02\x03", 3), "dones", array("\x00\x01\x00", 3), "rew", array("abc", 3, 1)}
+	stored := `{"stride_export":1,"spec":{"observation":[{"name":"o","shape":[2],"type":"float32"}],
+		"action":[{"name":"a","shape":[1],"type":"float32","low":[0],"high":[9]}],"rate":5}}`
+	members := []string{
+		"obs", array("abcdefgh", 4, 2),
+		"act", array("\x01\x02\x03", 3),
+		"dones", array("\x00\x01\x00", 3),
+		"rew", array("abc", 3, 1),
+	}
 	parsetest.Seed(f, 60, strings.Join(members, between), stored, uint8(0))
 	path := filepath.Join(f.TempDir(), "data.npz")
 	f.Fuzz(func(t *testing.T, members, comment string, bits uint8) {
 		if len(members) < 1<<15 {
-			readAnything(t, parsetest.Write(t, path, zipped(comment, strings.Split(members, between)...)), someOptions(bits))
+			archive := zipped(comment, strings.Split(members, between)...)
+			readAnything(t, parsetest.Write(t, path, archive), someOptions(bits))
 		}
 	})
 }
@@ -101,15 +116,18 @@ func FuzzNPZ(f *testing.F) {
 func leRobotSample(t testing.TB) (dir, info, data string) {
 	dir = t.TempDir()
 	must(0, os.Mkdir(filepath.Join(dir, "meta"), 0o755))
-	info = parsetest.Write(t, filepath.Join(dir, "meta/info.json"), `{"codebase_version":"v3.0","fps":30,"data_path":"{file_index}.parquet","features":{
-		"obs":{"dtype":"float32","shape":[2],"names":{"motors":["a","b"]}},"action":{"dtype":"int64","shape":[1]},"done":{"dtype":"bool","shape":[1]}}}`)
+	info = parsetest.Write(t, filepath.Join(dir, "meta/info.json"), `{
+		"codebase_version":"v3.0","fps":30,"data_path":"{file_index}.parquet","features":{
+		"obs":{"dtype":"float32","shape":[2],"names":{"motors":["a","b"]}},
+		"action":{"dtype":"int64","shape":[1]},"done":{"dtype":"bool","shape":[1]}}}`)
 	type frame struct {
 		Observation []float32 `parquet:"obs,list"`
 		Action      int64     `parquet:"action,dict,snappy"`
 		Done        bool      `parquet:"done"`
 	}
 	data = filepath.Join(dir, "0.parquet")
-	must(0, parquet.WriteFile(data, []frame{{[]float32{0, 1}, 1, false}, {[]float32{2, 3}, 2, false}, {[]float32{4, 5}, 3, true}}))
+	frames := []frame{{[]float32{0, 1}, 1, false}, {[]float32{2, 3}, 2, false}, {[]float32{4, 5}, 3, true}}
+	must(0, parquet.WriteFile(data, frames))
 	must(Open(t.Context(), dir, Options{}))
 	return dir, info, data
 }
@@ -126,7 +144,9 @@ func FuzzLeRobot(f *testing.F) {
 }
 
 func FuzzMinariSpace(f *testing.F) {
-	parsetest.Seed(f, 100, `{"type":"Dict","subspaces":{"a":{"type":"Tuple","subspaces":[{"type":"Box","low":[[-1,0]],"high":[[1,Infinity]]}]},"b":{"type":"Box","low":-2,"high":[2]}}}`)
+	parsetest.Seed(f, 100, `{"type":"Dict","subspaces":{
+		"a":{"type":"Tuple","subspaces":[{"type":"Box","low":[[-1,0]],"high":[[1,Infinity]]}]},
+		"b":{"type":"Box","low":-2,"high":[2]}}}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		table := &table{columns: []column{{name: "actions/a/_index_0", shape: []int{2}}, {name: "actions/b"}}}
 		table.applySpace("actions", plainJSON(text), maxGroups)
@@ -141,7 +161,8 @@ func FuzzMinariSpace(f *testing.F) {
 
 // FuzzBag takes three bytes for each message: its topic, the time since the last one, and a value.
 func FuzzBag(f *testing.F) {
-	parsetest.Seed(f, 60, []byte("\x02\x00\x00"+strings.Repeat("\x00\x0a\x01\x01\x02\x01\x00\x08\x04\x01\x02\x00", 4)+"\x00\x70\x02\x00\xf0\x02"))
+	steps := strings.Repeat("\x00\x0a\x01\x01\x02\x01\x00\x08\x04\x01\x02\x00", 4)
+	parsetest.Seed(f, 60, []byte("\x02\x00\x00"+steps+"\x00\x70\x02\x00\xf0\x02"))
 	path := filepath.Join(f.TempDir(), "data")
 	topics := []string{"/joint_states", "/command", "/reset"}
 	payloads := []string{`{"name":["hip","knee"],"position":[0,%d]}`, "%d", "%d"}
@@ -161,7 +182,8 @@ func FuzzBag(f *testing.F) {
 			i := script[0] % 3
 			now += time.Duration(int8(script[1])) * 10 * time.Millisecond
 			_ = messages[i].DecodeJSON(fmt.Appendf(nil, payloads[i], script[2]))
-			must(0, w.Write(&mcap.Message{ChannelID: uint16(i), LogTime: uint64(now), Data: must(messages[i].AppendCDR(nil))}))
+			data := must(messages[i].AppendCDR(nil))
+			must(0, w.Write(&mcap.Message{ChannelID: uint16(i), LogTime: uint64(now), Data: data}))
 		}
 		must(0, w.Close())
 		readAnything(t, parsetest.Write(t, path, file.Bytes()), Options{Robot: "testdata/arm.toml"})
@@ -201,7 +223,8 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 	}{
 		{"makes no sense", footer("\x15\x02\x19\xfc\xff\xff\xff\xff\x07")}, // a schema of 2^31 columns
 		{"makes no sense", footer(strings.Repeat("\x1c", 1<<20))},
-		{"the limit is 268435456", slices.Concat(whole[:7], []byte("\xfe\xff\xff\xff\x0f"), whole[12:])}, // the first page's size
+		// the first page's size
+		{"the limit is 268435456", slices.Concat(whole[:7], []byte("\xfe\xff\xff\xff\x0f"), whole[12:])},
 	} {
 		parsetest.Write(t, data, c.file)
 		refuses(dir, c.want)

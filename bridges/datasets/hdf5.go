@@ -74,7 +74,8 @@ func (t *table) listArrays(file *hdf5.File, top, group string, seen *int) error 
 		return err
 	}
 	if *seen += len(names); *seen > maxArrays {
-		return fmt.Errorf("it has more than the limit of %d arrays; groups that are episodes must be named like episode_0", maxArrays)
+		const advice = "groups that are episodes must be named like episode_0"
+		return fmt.Errorf("it has more than the limit of %d arrays; %s", maxArrays, advice)
 	}
 	slices.SortFunc(names, naturally)
 	for _, name := range names {
@@ -164,8 +165,8 @@ func (t *table) applySpace(name string, text []byte, depth int) {
 		c.unusable = s.Type + ", not continuous"
 	default:
 		low, high := flatten(nil, s.Low), flatten(nil, s.High)
-		usable := len(low) == c.width() && slices.EqualFunc(low, high, func(l, h float32) bool { return l < h && !math.IsInf(float64(h-l), 0) })
-		if usable {
+		isRange := func(l, h float32) bool { return l < h && !math.IsInf(float64(h-l), 0) }
+		if len(low) == c.width() && slices.EqualFunc(low, high, isRange) {
 			c.low, c.high = low, high
 		}
 	}
@@ -195,12 +196,16 @@ func (t *table) scanHDF5(name string, groups []string, wanted []int, each func(*
 			if err != nil {
 				return nil, 0, err
 			}
-			if here := arrayColumn(c.name, array.Shape, array.Numeric, 0); len(array.Shape) == 0 || here.width() != c.width() {
+			here := arrayColumn(c.name, array.Shape, array.Numeric, 0)
+			if len(array.Shape) == 0 || here.width() != c.width() {
 				array.Close()
-				return nil, 0, fmt.Errorf("it has shape %v, but rows of %d numbers in the first episode", array.Shape, c.width())
+				const format = "it has shape %v, but rows of %d numbers in the first episode"
+				return nil, 0, fmt.Errorf(format, array.Shape, c.width())
 			}
 			// The actions decide the number of rows, and the library makes up any that are not in the file.
-			if rows := array.Shape[0]; c == &t.columns[wanted[0]] && float64(rows)*float64(c.width()*array.ElementSize) > maxSwelling*float64(array.Stored()) {
+			rows := array.Shape[0]
+			size := float64(rows) * float64(c.width()*array.ElementSize)
+			if c == &t.columns[wanted[0]] && size > maxSwelling*float64(array.Stored()) {
 				array.Close()
 				return nil, 0, fmt.Errorf("it has room for %d rows, but next to none were written to this file", rows)
 			}

@@ -19,7 +19,8 @@ func clone(source Source, chunk, updates int, device *nn.Device) *policies.Polic
 	defer buffer.Close()
 	must(0, buffer.Load(source))
 	settings := map[string]any{"chunk": int64(chunk), "hidden": "128,128", "batch": int64(128)}
-	learner := must(methods.NewLearner(methods.Setup{Method: "bc", Settings: settings, Spec: spec, Device: device, Offline: updates}))
+	setup := methods.Setup{Method: "bc", Settings: settings, Spec: spec, Device: device, Offline: updates}
+	learner := must(methods.NewLearner(setup))
 	defer learner.Close()
 	learner.Calibrate(buffer.Statistics())
 	batch := msgs.NewBatch(spec, learner.Plan().Batch)
@@ -46,7 +47,8 @@ func TestCloningThreeSO101EpisodesPredictsTheFourth(t *testing.T) {
 	path, device := testpeer.Data(t, "lerobot-so101"), must(nn.OpenDevice("cpu", 1))
 	defer device.Close()
 	training := must(Open(t.Context(), path, Options{Episodes: "0-2"}))
-	actor := must(policies.NewActor(clone(training, chunk, 2000, device), policies.ActorOptions{Device: device, Rows: 1}))
+	policy := clone(training, chunk, 2000, device)
+	actor := must(policies.NewActor(policy, policies.ActorOptions{Device: device, Rows: 1}))
 	defer actor.Close()
 
 	_, seen := recorded(training)

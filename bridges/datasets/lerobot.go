@@ -55,9 +55,11 @@ func openLeRobot(dir string, o Options) (*table, error) {
 	for _, name := range slices.SortedFunc(maps.Keys(info.Features), naturally) {
 		f := info.Features[name]
 		c := column{name: name, shape: f.Shape}
+		names := elementNames(f.Names)
+		distinct := len(slices.Compact(slices.Sorted(slices.Values(names)))) == len(names)
 		if !numericType.MatchString(f.Type) || c.width() == 0 {
 			c.unusable = cmp.Or(f.Type, "no type")
-		} else if names := elementNames(f.Names); len(names) == c.width() && len(slices.Compact(slices.Sorted(slices.Values(names)))) == len(names) {
+		} else if len(names) == c.width() && distinct {
 			c.names = names
 		}
 		t.columns = append(t.columns, c)
@@ -75,11 +77,13 @@ func openLeRobot(dir string, o Options) (*table, error) {
 		}
 	}
 	if frames != info.Frames {
-		o.Log.Warn(fmt.Sprintf("%s lists %d frames, but its data files hold %d; is the download whole?", dir, info.Frames, frames))
+		const format = "%s lists %d frames, but its data files hold %d; is the download whole?"
+		o.Log.Warn(fmt.Sprintf(format, dir, info.Frames, frames))
 	}
 	t.scan = func(wanted []int, each func(*row) error) error {
 		for _, path := range files {
-			if err := withParquet(path, func(p *parquetFile) error { return t.scanArrays(path, p.open, wanted, each) }); err != nil {
+			scan := func(p *parquetFile) error { return t.scanArrays(path, p.open, wanted, each) }
+			if err := withParquet(path, scan); err != nil {
 				return err
 			}
 		}
@@ -103,7 +107,8 @@ func readLeRobotInfo(dir string) (info leRobotInfo, files []string, err error) {
 	}
 	switch {
 	case !strings.HasPrefix(info.Version, "v2.") && !strings.HasPrefix(info.Version, "v3."):
-		return info, nil, fmt.Errorf("%s: the LeRobot version is %q; Stride reads v2.0, v2.1 and v3.0", path, info.Version)
+		const known = "v2.0, v2.1 and v3.0"
+		return info, nil, fmt.Errorf("%s: the LeRobot version is %q; Stride reads %s", path, info.Version, known)
 	case len(info.Features) > maxArrays:
 		return info, nil, fmt.Errorf("%s: it has %d features; the limit is %d", path, len(info.Features), maxArrays)
 	case !filepath.IsLocal(info.DataPath):

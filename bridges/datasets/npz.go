@@ -18,7 +18,8 @@ func openNPZ(path string) (*table, error) {
 	}
 	defer archive.Close()
 	if len(archive.File) > maxArrays {
-		return nil, fmt.Errorf("%s is a zip archive of %d files; the limit for an .npz is %d", path, len(archive.File), maxArrays)
+		const format = "%s is a zip archive of %d files; the limit for an .npz is %d"
+		return nil, fmt.Errorf(format, path, len(archive.File), maxArrays)
 	}
 	t := &table{format: "NumPy"}
 	members := map[string]int{}
@@ -118,7 +119,8 @@ func parseStored(text []byte) (*Header, error) {
 	stored := storedHeader{Spec: &h.Spec}
 	whole := json.Unmarshal(text, &stored) == nil
 	if stored.Version > storedVersion {
-		return nil, fmt.Errorf("it has export version %d, and this Stride reads up to version %d; upgrade Stride", stored.Version, storedVersion)
+		const format = "it has export version %d, and this Stride reads up to version %d; upgrade Stride"
+		return nil, fmt.Errorf(format, stored.Version, storedVersion)
 	}
 	if h.Task = stored.Task; !whole || stored.Version == 0 {
 		h = nil

@@ -73,7 +73,8 @@ func (p *parquetFile) open(c *column) (arrayReader, int, error) {
 			return nil, 0, err
 		}
 	}
-	return &parquetColumn{leaf: leaf.Index(), groups: p.file.RowGroups(), buffer: make([]parquet.Value, 1024)}, p.rows(), nil
+	reader := &parquetColumn{leaf: leaf.Index(), groups: p.file.RowGroups(), buffer: make([]parquet.Value, 1024)}
+	return reader, p.rows(), nil
 }
 
 // parquetColumn reads a column a page at a time.

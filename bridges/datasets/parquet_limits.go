@@ -26,7 +26,8 @@ func checkFooter(file io.ReaderAt, size int64) error {
 	}
 	length := int64(binary.LittleEndian.Uint32(tail[:]))
 	if length > min(maxFooter, size-8) {
-		return fmt.Errorf("the file is damaged: its footer claims %d bytes; the limit is %d", length, min(maxFooter, size-8))
+		limit := min(maxFooter, size-8)
+		return fmt.Errorf("the file is damaged: its footer claims %d bytes; the limit is %d", length, limit)
 	}
 	footer := newThrift(file, size-8-length, length)
 	footer.structure(0, nil)

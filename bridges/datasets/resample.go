@@ -51,8 +51,14 @@ type resampler struct {
 func newResampler(r *robot.Robot, out *emitter, gaps *gapLog) *resampler {
 	size := r.Spec.Action.Size()
 	return &resampler{
-		robot: r, observer: r.NewObserver(), commands: r.Commands.NewReader(), out: out, gaps: gaps, period: r.Period(),
-		command: make([]float64, size), step: msgs.Step{Robot: r.Name, Source: msgs.SourceImported, Action: make([]float32, size)},
+		robot:    r,
+		observer: r.NewObserver(),
+		commands: r.Commands.NewReader(),
+		out:      out,
+		gaps:     gaps,
+		period:   r.Period(),
+		command:  make([]float64, size),
+		step:     msgs.Step{Robot: r.Name, Source: msgs.SourceImported, Action: make([]float32, size)},
 	}
 }
 

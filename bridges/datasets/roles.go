@@ -40,15 +40,17 @@ var signalNames = [signalCount]string{
 	mask:         "masks",
 	success:      "success successes is_success next_success infos_success infos_is_success",
 	intervention: "intervention interventions is_intervention complementary_info_is_intervention takeover",
-	episode:      "episode episode_index episode_id episodes episode_ids episode_number ep trajectory traj_id trial demo",
-	counter:      "step frame_index frame timestep step_index",
-	clock:        "timestamp time t time_s timestamp_s seconds",
+	episode: "episode episode_index episode_id episodes episode_ids episode_number ep " +
+		"trajectory traj_id trial demo",
+	counter: "step frame_index frame timestep step_index",
+	clock:   "timestamp time t time_s timestamp_s seconds",
 }
 
 // signalOf returns the signal that a column's name stands for, or absent.
 func signalOf(name string) signal {
 	name = canonical(name)
-	return signal(slices.IndexFunc(signalNames[:], func(names string) bool { return slices.Contains(strings.Fields(names), name) }))
+	has := func(names string) bool { return slices.Contains(strings.Fields(names), name) }
+	return signal(slices.IndexFunc(signalNames[:], has))
 }
 
 // roles says what the columns of a table mean.
@@ -146,13 +148,14 @@ func (t *table) choose(part string, given []string, patterns ...*regexp.Regexp) 
 		if err != nil {
 			return s, fmt.Errorf("--%s: %w", part, err)
 		}
-		s.columns = append(s.columns, slices.DeleteFunc(matches, func(c int) bool { return slices.Contains(s.columns, c) })...)
+		chosen := func(c int) bool { return slices.Contains(s.columns, c) }
+		s.columns = append(s.columns, slices.DeleteFunc(matches, chosen)...)
 	}
 	for i := 0; len(s.columns) == 0 && i < len(patterns); i++ {
 		s.columns = t.matching(patterns[i])
 	}
 	if len(s.columns) == 0 {
-		return s, fmt.Errorf("nothing in it is named like an %s; choose from %s with --%[1]s", part, t.list(t.where(func(*column) bool { return true })))
+		return s, fmt.Errorf("nothing in it is named like an %s; choose from %s with --%[1]s", part, t.listAll())
 	}
 	seen := map[string]bool{}
 	for _, c := range s.columns {
@@ -167,7 +170,8 @@ func (t *table) choose(part string, given []string, patterns ...*regexp.Regexp) 
 	}
 	for _, i := range s.columns {
 		c := &t.columns[i]
-		f := msgs.Field{Name: cmp.Or(withoutPrefix(c.name, patterns[0]), part), Shape: c.shape, Type: msgs.Float32, Names: c.names, Low: c.low, High: c.high}
+		name := cmp.Or(withoutPrefix(c.name, patterns[0]), part)
+		f := msgs.Field{Name: name, Shape: c.shape, Type: msgs.Float32, Names: c.names, Low: c.low, High: c.high}
 		if len(f.Shape) == 0 {
 			f.Shape = []int{1}
 		}
@@ -191,7 +195,8 @@ func (t *table) matching(pattern *regexp.Regexp) []int {
 	columns := t.where(func(c *column) bool {
 		return c.unusable == "" && pattern.MatchString(c.name) && !nextName.MatchString(canonical(c.name))
 	})
-	if i := slices.IndexFunc(columns, func(c int) bool { return withoutPrefix(t.columns[c].name, pattern) == "" }); i >= 0 && !t.scalars {
+	bare := func(c int) bool { return withoutPrefix(t.columns[c].name, pattern) == "" }
+	if i := slices.IndexFunc(columns, bare); i >= 0 && !t.scalars {
 		return columns[i : i+1]
 	}
 	return columns
@@ -223,7 +228,7 @@ func (t *table) named(name string, patterns []*regexp.Regexp) ([]int, error) {
 	for _, c := range t.columns {
 		names = append(names, c.name)
 	}
-	return nil, fmt.Errorf("there is no %q%s", name, cmp.Or(suggest.Hint(name, names), "; it has "+t.list(t.where(func(*column) bool { return true }))))
+	return nil, fmt.Errorf("there is no %q%s", name, cmp.Or(suggest.Hint(name, names), "; it has "+t.listAll()))
 }
 
 var (

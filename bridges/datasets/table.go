@@ -112,9 +112,11 @@ func openTable(ctx context.Context, path string, t *table, o Options) (Source, e
 	spec := &s.header.Spec
 	if h := t.stored; h != nil && len(o.Observation)+len(o.Action) == 0 && h.Spec.Validate() == nil &&
 		h.Spec.Observation.Size() == spec.Observation.Size() && h.Spec.Action.Size() == spec.Action.Size() {
-		s.header.Task, spec.Observation, spec.Action, spec.Rate = h.Task, h.Spec.Observation, h.Spec.Action, cmp.Or(o.Rate, h.Spec.Rate)
+		s.header.Task, spec.Observation, spec.Action = h.Task, h.Spec.Observation, h.Spec.Action
+		spec.Rate = cmp.Or(o.Rate, h.Spec.Rate)
 	}
-	o.Log.Info("reading "+t.format+" data", "observation", t.list(r.observation.columns), "action", t.list(r.action.columns))
+	observation, action := t.list(r.observation.columns), t.list(r.action.columns)
+	o.Log.Info("reading "+t.format+" data", "observation", observation, "action", action)
 	if left := r.unused(t); len(left) > 0 {
 		o.Log.Info("left out: " + t.list(left))
 	}
@@ -123,6 +125,8 @@ func openTable(ctx context.Context, path string, t *table, o Options) (Source, e
 	}
 	return s, nil
 }
+
+func (t *table) listAll() string { return t.list(t.where(func(*column) bool { return true })) }
 
 // list names columns for a message.
 func (t *table) list(columns []int) string {
@@ -214,8 +218,9 @@ func (s *tableSource) rateOf(periods []float64) float64 {
 	}
 	rate := math.Round(100*count/sum) / 100
 	if !(rate > 1 && rate <= 5000) {
-		s.options.Log.Warn(fmt.Sprintf("%q moves on by %.4g a row, which does not look like seconds, so the rate is unknown; give it with --rate",
-			s.table.columns[s.roles.signals[clock]].name, median))
+		const format = "%q moves on by %.4g a row, which does not look like seconds, so the rate is unknown; " +
+			"give it with --rate"
+		s.options.Log.Warn(fmt.Sprintf(format, s.table.columns[s.roles.signals[clock]].name, median))
 		return 0
 	}
 	return rate

@@ -57,7 +57,8 @@ func parseRange(text string) (first, last float64, ok bool) {
 	a, b, _ := strings.Cut(text, "..")
 	first, firstErr := strconv.ParseFloat(strings.TrimSpace(a), 64)
 	last, lastErr := strconv.ParseFloat(strings.TrimSpace(b), 64)
-	return first, last, firstErr == nil && lastErr == nil && finite.AsFloat32(first) && finite.AsFloat32(last) && first != last
+	parsed := firstErr == nil && lastErr == nil
+	return first, last, parsed && finite.AsFloat32(first) && finite.AsFloat32(last) && first != last
 }
 
 func (c *conversion) apply(x float32) float32 { return float32(c.scale*float64(x) + c.offset) }

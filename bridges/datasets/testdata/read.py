@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 arrays, root = np.load(sys.argv[1]), pathlib.Path(sys.argv[2])
-print({key: f"{arrays[key].dtype}{list(arrays[key].shape)}" for key in sorted(arrays)})
+for key in sorted(arrays):
+    print(key, f"{arrays[key].dtype}{list(arrays[key].shape)}")
 print(arrays["observations"][:, 0].tolist(), arrays["terminals"].nonzero()[0], arrays["timeouts"].nonzero()[0])
 
 info, stats = (json.loads((root / f"meta/{name}.json").read_text()) for name in ("info", "stats"))

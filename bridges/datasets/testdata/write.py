@@ -57,7 +57,8 @@ with h5py.File("circular.hdf5", "w") as file:
         file[key] = file["/"]
 
 odd = {"observations": np.asfortranarray(obs), "next_observations": nxt.astype(">f2"), "actions": act[:, 0]}
-np.savez_compressed("plain.npz", **(base | flags | odd), frames=np.zeros((12, 4, 4, 3), "u1"), notes=np.array([{}] * 12))
+unusable = {"frames": np.zeros((12, 4, 4, 3), "u1"), "notes": np.array([{}] * 12)}
+np.savez_compressed("plain.npz", **(base | flags | odd | unusable))
 np.savez("dones.npz", obs=obs, next_obs=nxt, action=act, reward=t + 1.0, done=last)
 np.savez("masks.npz", **base, next_observations=nxt, terminals=last, masks=1.0 - flags["terminals"])
 np.savez("bare.npz", **base, next_observations=nxt)
@@ -65,7 +66,8 @@ np.savez("short.npz", **(base | flags | {"rewards": t[:5]}))
 np.savez("nan.npz", **(base | flags | {"next_observations": nxt, "rewards": np.where(t == 4, np.nan, t + 1.0)}))
 whole = np.concatenate([states(e) for e in range(3)])
 ends = np.append(whole[1:, 1] == 0, True)
-np.savez_compressed("ogbench.npz", observations=whole, actions=np.where(ends, 9, whole[:, 1] / 10)[:, None], terminals=ends, qpos=whole)
+play = {"observations": whole, "actions": np.where(ends, 9, whole[:, 1] / 10)[:, None], "terminals": ends}
+np.savez_compressed("ogbench.npz", **play, qpos=whole)
 
 with h5py.File("robomimic.hdf5", "w") as file:
     file.create_group("data").attrs["env_args"] = json.dumps({"env_name": "Lift", "env_kwargs": {"control_freq": 20}})
@@ -112,8 +114,9 @@ def lerobot(name, version, template, parts, vector):
     pathlib.Path(name, "meta/info.json").write_text(json.dumps(info))
 
 
-lerobot("lerobot2", "v2.1", "data/chunk-000/episode_{i:06d}.parquet", [episode == e for e in range(3)], pa.list_(pa.float32()))
-lerobot("lerobot3", "v3.0", "data/chunk-000/file-{i:03d}.parquet", [episode < 2, episode == 2], pa.list_(pa.float32(), 2))
+each, grouped = [episode == e for e in range(3)], [episode < 2, episode == 2]
+lerobot("lerobot2", "v2.1", "data/chunk-000/episode_{i:06d}.parquet", each, pa.list_(pa.float32()))
+lerobot("lerobot3", "v3.0", "data/chunk-000/file-{i:03d}.parquet", grouped, pa.list_(pa.float32(), 2))
 
 
 def bag(writer, store, serialize, **header):
@@ -129,7 +132,8 @@ def bag(writer, store, serialize, **header):
                 writer.write(reset, 1550 * 10**6, serialize(types[reset.msgtype](True), reset.msgtype))
             for i, values in enumerate(states(e).astype("f8")):
                 ms, order = start + 100 * i + 7 * (i % 2), slice(None, None, 1 - 2 * (i % 2))
-                message = types[state.msgtype](header, ["hip", "knee"][order], values[order].copy(), np.zeros(0), np.zeros(0))
+                names, position = ["hip", "knee"][order], values[order].copy()
+                message = types[state.msgtype](header, names, position, np.zeros(0), np.zeros(0))
                 writer.write(state, ms * 10**6, serialize(message, state.msgtype))
                 if i < LENGTHS[e]:
                     writer.write(command, (ms + 20) * 10**6, serialize(types[command.msgtype](i / 10), command.msgtype))

@@ -185,8 +185,8 @@ func decodeTensors[T tensor](header map[string]json.RawMessage, data []byte) (ma
 			return nil, fmt.Errorf("tensor %q: %w", name, err)
 		}
 		begin, end := e.Offsets[0], e.Offsets[1]
-		if end > int64(len(data)) {
-			return nil, fmt.Errorf("it is truncated: tensor %q ends %d bytes past the end of the file", name, end-int64(len(data)))
+		if over := end - int64(len(data)); over > 0 {
+			return nil, fmt.Errorf("it is truncated: tensor %q ends %d bytes past the end of the file", name, over)
 		}
 		if unclaimed -= end - begin; unclaimed < 0 {
 			return nil, fmt.Errorf("tensor %q overlaps another", name)

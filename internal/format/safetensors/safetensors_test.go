@@ -27,10 +27,12 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 	for i := range 1000 {
 		fmt.Fprintf(&overlapping, `"%d":{"dtype":"F32","shape":[65536],"data_offsets":[0,262144]},`, i)
 	}
+	const tooLarge = `{"a":{"dtype":"F32","shape":[4294967296,4294967296],"data_offsets":[0,0]}}`
+	const pastTheEnd = `{"a":{"dtype":"F32","shape":[268435456],"data_offsets":[0,1073741824]}}`
 	for want, file := range map[string][]byte{
 		"the limit is 16777216": append(binary.LittleEndian.AppendUint64(nil, 1<<30), '{'),
-		"too large":             unsigned(`{"a":{"dtype":"F32","shape":[4294967296,4294967296],"data_offsets":[0,0]}}`, nil),
-		"past the end":          unsigned(`{"a":{"dtype":"F32","shape":[268435456],"data_offsets":[0,1073741824]}}`, nil),
+		"too large":             unsigned(tooLarge, nil),
+		"past the end":          unsigned(pastTheEnd, nil),
 		"overlaps":              unsigned("{"+overlapping.String()+`"z":{}}`, make([]byte, 262144)),
 		"max depth":             unsigned(`{"a":`+strings.Repeat("[", 1<<20), nil),
 	} {
@@ -48,7 +50,9 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 
 // FuzzDecode holds that what is read can be written and read again, and is no larger than its file.
 func FuzzDecode(f *testing.F) {
-	parsetest.Seed(f, 200, `{"__metadata__":{"a":"b"},"w":{"dtype":"F32","shape":[1,2],"data_offsets":[4,12]},"b":{"dtype":"F32","shape":[],"data_offsets":[0,4]}}`, make([]byte, 12))
+	const sample = `{"__metadata__":{"a":"b"},"w":{"dtype":"F32","shape":[1,2],"data_offsets":[4,12]},
+		"b":{"dtype":"F32","shape":[],"data_offsets":[0,4]}}`
+	parsetest.Seed(f, 200, sample, make([]byte, 12))
 	f.Fuzz(func(t *testing.T, header string, data []byte) {
 		_, _, _ = decode([]byte(header))
 		metadata, tensors, err := decode(unsigned(header, data))
@@ -57,7 +61,8 @@ func FuzzDecode(f *testing.F) {
 		}
 		file := Encode(metadata, tensors)
 		metadata, tensors, err = decode(file)
-		if size, _ := headerSize(file); err != nil || !bytes.Equal(Encode(metadata, tensors), file) || len(file)-8-size != len(data) {
+		size, _ := headerSize(file)
+		if err != nil || !bytes.Equal(Encode(metadata, tensors), file) || len(file)-8-size != len(data) {
 			t.Errorf("%s did not survive: %v", header, err)
 		}
 	})

@@ -148,7 +148,10 @@ func (a *Array) Read(first, count int, out []float64) error {
 	memory := createSpace(int32(len(a.Shape)), &counts[0], nil)
 	defer release(memory)
 	const replace = 0
-	if selectSlab(a.space, replace, &start[0], nil, &counts[0], nil) < 0 || readDataset(a.id, nativeDouble, memory, a.space, 0, &out[0]) < 0 {
+	if selectSlab(a.space, replace, &start[0], nil, &counts[0], nil) < 0 {
+		return failure()
+	}
+	if readDataset(a.id, nativeDouble, memory, a.space, 0, &out[0]) < 0 {
 		return failure()
 	}
 	return nil

@@ -18,8 +18,9 @@ import (
 const override = "STRIDE_HDF5_LIBRARY"
 
 // ErrNoLibrary is the error where libhdf5 is not installed.
-var ErrNoLibrary = errors.New("HDF5 files need libhdf5 1.10 or newer: run `apt install libhdf5-dev` or `brew install hdf5`, or set " +
-	override + " to the library, such as the one in Python's h5py.libs folder")
+var ErrNoLibrary = errors.New("HDF5 files need libhdf5 1.10 or newer: " +
+	"run `apt install libhdf5-dev` or `brew install hdf5`, " +
+	"or set " + override + " to the library, such as the one in Python's h5py.libs folder")
 
 // id is HDF5's hid_t. It is negative after a failure.
 type id = int64
@@ -39,8 +40,9 @@ var (
 	iterateLinks func(group id, index, order int32, at *uint64, visit, data uintptr) int32
 
 	datasetSpace, datasetType, datasetProperties func(id) id
-	storageSize                                  func(dataset id) uint64
-	readDataset                                  func(dataset, memoryType, memorySpace, fileSpace, transfer id, out *float64) int32
+
+	storageSize func(dataset id) uint64
+	readDataset func(dataset, memoryType, memorySpace, fileSpace, transfer id, out *float64) int32
 
 	spaceDimensions func(space id, dimensions, maximum *uint64) int32
 	createSpace     func(rank int32, dimensions, maximum *uint64) id
@@ -101,11 +103,14 @@ func bind(library uintptr, name string) (string, error) {
 		"H5open": &start, "H5get_libversion": &version, "H5Eset_auto2": &setErrorPrinter, "H5Ewalk2": &walkErrors,
 		"H5free_memory": &freeMemory, "H5Idec_ref": &release, "H5Iget_type": &kindOf,
 		"H5Fopen": &openFile, "H5Oopen": &openObject, iterate: &iterateLinks,
-		"H5Dget_space": &datasetSpace, "H5Dget_type": &datasetType, "H5Dget_create_plist": &datasetProperties, "H5Dread": &readDataset,
-		"H5Sget_simple_extent_dims": &spaceDimensions, "H5Screate_simple": &createSpace, "H5Sselect_hyperslab": &selectSlab,
-		"H5Tget_class": &typeClass, "H5Tget_size": &typeSize, "H5Tis_variable_str": &isVariableText,
+		"H5Dget_space": &datasetSpace, "H5Dget_type": &datasetType,
+		"H5Dget_create_plist": &datasetProperties, "H5Dread": &readDataset,
+		"H5Sget_simple_extent_dims": &spaceDimensions, "H5Screate_simple": &createSpace,
+		"H5Sselect_hyperslab": &selectSlab,
+		"H5Tget_class":        &typeClass, "H5Tget_size": &typeSize, "H5Tis_variable_str": &isVariableText,
 		"H5Pget_chunk": &chunkDimensions, "H5Pget_external_count": &externalFiles, "H5Dget_storage_size": &storageSize,
-		"H5Aopen_by_name": &openAttribute, "H5Aget_type": &attributeType, "H5Aget_space": &attributeSpace, "H5Aread": &readAttribute,
+		"H5Aopen_by_name": &openAttribute, "H5Aread": &readAttribute,
+		"H5Aget_type": &attributeType, "H5Aget_space": &attributeSpace,
 	} {
 		address, err := purego.Dlsym(library, symbol)
 		if err != nil {

@@ -95,8 +95,11 @@ func (c *Codec) AppendStep(dst []byte, s *msgs.Step) ([]byte, error) {
 		value  rosmsg.Value
 		floats []float32
 	}{
-		{"observation", c.observation, s.Observation}, {"action", c.action, s.Action}, {"next observation", c.next, s.Next},
-		{"proposed action", c.proposed, s.Proposed}, {"latent", c.latent, s.Latent},
+		{"observation", c.observation, s.Observation},
+		{"action", c.action, s.Action},
+		{"next observation", c.next, s.Next},
+		{"proposed action", c.proposed, s.Proposed},
+		{"latent", c.latent, s.Latent},
 		{"reward terms", c.rewardTerms, s.RewardTerms},
 	} {
 		if part.value.SetFloats(part.floats) != nil {

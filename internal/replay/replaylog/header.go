@@ -51,7 +51,8 @@ func parseHeader(values map[string]string) (Header, error) {
 		return Header{}, fmt.Errorf("%.20q is not a replay format version", values["version"])
 	}
 	if version > Version {
-		return Header{}, fmt.Errorf("it has replay format version %d, and this Stride reads up to version %d; upgrade Stride", version, Version)
+		const format = "it has replay format version %d, and this Stride reads up to version %d; upgrade Stride"
+		return Header{}, fmt.Errorf(format, version, Version)
 	}
 	h := Header{Task: values["task"], NoRewards: values["rewards"] == "false"}
 	if err = json.Unmarshal([]byte(values["spec"]), &h.Spec); err == nil {

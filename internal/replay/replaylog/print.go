@@ -67,7 +67,8 @@ func (info *Info) printTotals(w io.Writer) {
 	} else {
 		fmt.Fprintln(w, "return\tthe data has no rewards")
 	}
-	fmt.Fprintf(w, "successes\t%d (%.0f%%)\n", info.Successes, 100*float64(info.Successes)/float64(max(info.Episodes, 1)))
+	share := float64(info.Successes) / float64(max(info.Episodes, 1))
+	fmt.Fprintf(w, "successes\t%d (%.0f%%)\n", info.Successes, 100*share)
 
 	var sources []string
 	for _, name := range sourceNames {
@@ -90,9 +91,11 @@ func printRanges(w io.Writer, title string, ranges []Range) {
 	for _, r := range ranges {
 		bounds, saturation := "-", "-"
 		if r.Bounds != nil {
-			bounds, saturation = fmt.Sprintf("%.4g to %.4g", r.Bounds[0], r.Bounds[1]), fmt.Sprintf("%.1f%%", 100*r.Saturation)
+			bounds = fmt.Sprintf("%.4g to %.4g", r.Bounds[0], r.Bounds[1])
+			saturation = fmt.Sprintf("%.1f%%", 100*r.Saturation)
 		}
-		fmt.Fprintf(w, "%s\t%s\t%.4g\t%.4g\t%.4g\t%s\t%s\n", plain(r.Name), plain(r.Unit), r.Min, r.Mean, r.Max, bounds, saturation)
+		name, unit := plain(r.Name), plain(r.Unit)
+		fmt.Fprintf(w, "%s\t%s\t%.4g\t%.4g\t%.4g\t%s\t%s\n", name, unit, r.Min, r.Mean, r.Max, bounds, saturation)
 	}
 }
 

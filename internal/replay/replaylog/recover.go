@@ -29,7 +29,8 @@ func lock(dir string) (*os.File, error) {
 	// Some network file systems cannot lock. Files are still created exclusively there.
 	if err := unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
 		_ = folder.Close()
-		return nil, inputerr.Errorf("%s is already being recorded to; stop the other recording, or choose another folder", dir)
+		const advice = "stop the other recording, or choose another folder"
+		return nil, inputerr.Errorf("%s is already being recorded to; %s", dir, advice)
 	}
 	return folder, nil
 }

@@ -49,8 +49,10 @@ func testHeader() Header {
 			{Name: "Joint.State", Shape: []int{2}, Type: msgs.Float32, Names: []string{"a", "b"}, Unit: "rad"},
 			{Name: "2D", Shape: []int{1}, Type: msgs.Float32},
 		},
-		Action: msgs.Fields{{Name: "target", Shape: []int{1}, Type: msgs.Float32, Low: []float32{0}, High: []float32{4}}},
-		Rate:   10, RewardTerms: []string{"reach"},
+		Action: msgs.Fields{
+			{Name: "target", Shape: []int{1}, Type: msgs.Float32, Low: []float32{0}, High: []float32{4}},
+		},
+		Rate: 10, RewardTerms: []string{"reach"},
 	}}
 }
 
@@ -64,7 +66,8 @@ func testStep(i int) *msgs.Step {
 		Terminated: i%10 == 4, Truncated: i%10 == 9, Success: i == 4,
 	}
 	if i%2 == 1 {
-		s.Source, s.Proposed, s.Latent, s.Weights, s.Dials = msgs.SourcePolicy, []float32{3}, []float32{0.1}, 7, []msgs.Dial{{Name: "deradiff", Value: 1}, {Name: "fast", Value: 0.25}}
+		s.Source, s.Proposed, s.Latent, s.Weights = msgs.SourcePolicy, []float32{3}, []float32{0.1}, 7
+		s.Dials = []msgs.Dial{{Name: "deradiff", Value: 1}, {Name: "fast", Value: 0.25}}
 	}
 	return s
 }
@@ -126,7 +129,8 @@ func TestGoldenFiles(t *testing.T) {
 func TestPythonReadsSeveralChunks(t *testing.T) {
 	dir := t.TempDir()
 	record(dir, 0, 10000, testMark)
-	got := testpeer.Output(t, testpeer.Python(t, "mcap", "mcap_ros2"), "testdata/read.py", filepath.Join(dir, fileName(0)), "9998")
+	python := testpeer.Python(t, "mcap", "mcap_ros2")
+	got := testpeer.Output(t, python, "testdata/read.py", filepath.Join(dir, fileName(0)), "9998")
 	const want = `2 10001 10001
 arm 1999 3 [9998.0, -9998.0] [0.25] [3.0] [] [1.0] 2.0 False 1
 arm 1999 4 [9999.0, -9999.0] [0.25] [4.0] [[3.0]] [1.0] 2.0 True 0
@@ -171,7 +175,8 @@ func TestKillAndResume(t *testing.T) {
 		t.Errorf("%d steps after resuming", count)
 	}
 	record(clean, 0, 12)
-	if !bytes.Equal(must(os.ReadFile(filepath.Join(dir, fileName(0)))), must(os.ReadFile(filepath.Join(clean, fileName(0))))) {
+	recovered := must(os.ReadFile(filepath.Join(dir, fileName(0))))
+	if !bytes.Equal(recovered, must(os.ReadFile(filepath.Join(clean, fileName(0))))) {
 		t.Error("the killed file was not finished as Close would have finished it")
 	}
 }
@@ -239,7 +244,8 @@ func TestFullDisk(t *testing.T) {
 	for w.Step(testStep(flushed)) == nil && w.Flush() == nil {
 		flushed++
 	}
-	if err := w.Close(); err == nil || !strings.Contains(err.Error(), "the disk is full") || !strings.Contains(err.Error(), dir) {
+	err := w.Close()
+	if err == nil || !strings.Contains(err.Error(), "the disk is full") || !strings.Contains(err.Error(), dir) {
 		t.Errorf("got %v", err)
 	}
 	if count, _ := verify(t, dir); count != flushed || count == 0 {
@@ -268,11 +274,14 @@ func TestRefusals(t *testing.T) {
 
 	path := filepath.Join(dir, fileName(0))
 	good := must(os.ReadFile(path))
+	changed := func(old, to string) []byte { return bytes.Replace(good, []byte(old), []byte(to), 1) }
+	const version = "version\x01\x00\x00\x00"
 	for want, data := range map[string][]byte{
-		"version 3, and this Stride reads up to version 2": bytes.Replace(good, []byte("version\x01\x00\x00\x002"), []byte("version\x01\x00\x00\x003"), 1),
-		"not a Stride replay file":                         bytes.Replace(good, []byte("stride"), []byte("others"), 1),
-		"not an MCAP file":                                 []byte("time,x\n"),
-		"fails its checksum":                               bytes.Replace(good, []byte("arm\x00"), []byte("leg\x00"), 1),
+		"version 3, and this Stride reads up to version 2": changed(version+"2", version+"3"),
+
+		"not a Stride replay file": changed("stride", "others"),
+		"not an MCAP file":         []byte("time,x\n"),
+		"fails its checksum":       changed("arm\x00", "leg\x00"),
 	} {
 		must(0, os.WriteFile(path, data, 0o644))
 		_, err := NextEpisode(dir)
@@ -284,7 +293,8 @@ func TestRefusals(t *testing.T) {
 func TestInfo(t *testing.T) {
 	dir := t.TempDir()
 	record(dir, 0, 17,
-		msgs.Mark{Robot: "arm", Episode: 2, Verdict: msgs.VerdictDiscard}, msgs.Mark{Robot: "arm", Episode: 1, Verdict: msgs.VerdictSuccess})
+		msgs.Mark{Robot: "arm", Episode: 2, Verdict: msgs.VerdictDiscard},
+		msgs.Mark{Robot: "arm", Episode: 1, Verdict: msgs.VerdictSuccess})
 	w, broken := must(Create(dir, testHeader())), testStep(17)
 	broken.Reward = float32(math.Inf(1))
 	must(0, errors.Join(w.Step(broken), w.Close()))
@@ -292,17 +302,26 @@ func TestInfo(t *testing.T) {
 	info := must(Summarise(must(Open(dir))))
 	want := &Info{
 		Task: "test", Rate: 10, Episodes: 3, Transitions: 13, Terminated: 1, Truncated: 1, Successes: 2, Discarded: 1,
-		HasRewards: true, RewardSum: 24, Return: Spread{8, math.Sqrt(8), 4, 10}, Length: Spread{13.0 / 3, math.Sqrt(8) / 3, 3, 5},
+		HasRewards: true, RewardSum: 24,
+		Return: Spread{8, math.Sqrt(8), 4, 10}, Length: Spread{13.0 / 3, math.Sqrt(8) / 3, 3, 5},
 		Sources: map[string]int{"operator": 6, "policy": 7}, TakeoverShare: 6.0 / 13, NotFinite: 1, NextEpisode: 4,
 		Action: []Range{{Name: "target", Max: 4, Mean: 21.0 / 12, Bounds: []float32{0, 4}, Saturation: 5.0 / 12}},
 	}
-	options := cmp.Options{cmpopts.IgnoreFields(Info{}, "List", "Observation"), cmpopts.IgnoreUnexported(Range{}), cmpopts.EquateApprox(1e-9, 0)}
+	options := cmp.Options{
+		cmpopts.IgnoreFields(Info{}, "List", "Observation"),
+		cmpopts.IgnoreUnexported(Range{}),
+		cmpopts.EquateApprox(1e-9, 0),
+	}
 	if diff := cmp.Diff(want, info, options); diff != "" {
 		t.Error(diff)
 	}
 	var text strings.Builder
 	must(0, errors.Join(info.Print(&text), info.PrintEpisodes(&text)))
-	for _, part := range []string{"3 (1 terminated, 1 truncated, 1 open; 1 more discarded)", "Joint.State.b  rad", "terminated, discarded"} {
+	for _, part := range []string{
+		"3 (1 terminated, 1 truncated, 1 open; 1 more discarded)",
+		"Joint.State.b  rad",
+		"terminated, discarded",
+	} {
 		if !strings.Contains(text.String(), part) {
 			t.Errorf("%q is not in\n%s", part, &text)
 		}
@@ -313,7 +332,8 @@ func TestInfo(t *testing.T) {
 func BenchmarkStep(b *testing.B) {
 	h, step := testHeader(), testStep(1)
 	h.Spec.Observation = msgs.Fields{{Name: "state", Shape: []int{17}, Type: msgs.Float32}}
-	h.Spec.Action = msgs.Fields{{Name: "torque", Shape: []int{6}, Type: msgs.Float32, Low: make([]float32, 6), High: []float32{1, 1, 1, 1, 1, 1}}}
+	low, high := make([]float32, 6), []float32{1, 1, 1, 1, 1, 1}
+	h.Spec.Action = msgs.Fields{{Name: "torque", Shape: []int{6}, Type: msgs.Float32, Low: low, High: high}}
 	step.Observation, step.Next = make([]float32, 17), make([]float32, 17)
 	step.Action, step.Proposed, step.Latent = make([]float32, 6), make([]float32, 6), make([]float32, 6)
 	w := must(Create(b.TempDir(), h))

@@ -271,7 +271,8 @@ func (w *Writer) fail(err error) {
 func writeError(path string, err error) error {
 	switch {
 	case errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT):
-		return fmt.Errorf("cannot write replay to %s: the disk is full; what was already written is safe (%w)", path, err)
+		const format = "cannot write replay to %s: the disk is full; what was already written is safe (%w)"
+		return fmt.Errorf(format, path, err)
 	case errors.Is(err, os.ErrPermission) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, mcap.ErrCorrupt):
 		err = inputerr.Mark(err)
 	}

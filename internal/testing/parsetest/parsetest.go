@@ -62,7 +62,8 @@ func Refuses(t testing.TB, want string, limit uint64, parse func() error) {
 	before := allocated()
 	err := parse()
 	if used := allocated() - before; used > limit || err == nil || !strings.Contains(err.Error(), want) {
-		t.Errorf("got the error %.300v after allocating %.1f MiB; want one with %q within %.1f MiB", err, float64(used)/MiB, want, float64(limit)/MiB)
+		const format = "got the error %.300v after allocating %.1f MiB; want one with %q within %.1f MiB"
+		t.Errorf(format, err, float64(used)/MiB, want, float64(limit)/MiB)
 	}
 }
 

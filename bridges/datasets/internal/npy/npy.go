@@ -168,9 +168,11 @@ func (r *Reader) fetch(width int) (err error) {
 		_, err = io.ReadFull(r.in, r.data)
 	case r.row > 0:
 	case r.Shape[0] > maxColumnMajor/max(size, 1):
-		return fmt.Errorf("it is in Fortran order and over %d bytes; save it with numpy.ascontiguousarray", maxColumnMajor)
+		const advice = "save it with numpy.ascontiguousarray"
+		return fmt.Errorf("it is in Fortran order and over %d bytes; %s", maxColumnMajor, advice)
 	default:
-		if r.data, err = io.ReadAll(io.LimitReader(r.in, int64(size*r.Shape[0]))); err == nil && len(r.data) < size*r.Shape[0] {
+		whole := size * r.Shape[0]
+		if r.data, err = io.ReadAll(io.LimitReader(r.in, int64(whole))); err == nil && len(r.data) < whole {
 			err = io.ErrUnexpectedEOF
 		}
 	}

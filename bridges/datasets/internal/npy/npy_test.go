@@ -13,8 +13,10 @@ import (
 // readAll reads rows of the given width.
 func readAll(file []byte, width int) (values []float64, err error) {
 	r, err := NewReader(bytes.NewReader(file))
-	for row := make([]float64, width); err == nil && (len(r.Shape) == 0 || r.row < r.Shape[0]); values = append(values, row...) {
+	row := make([]float64, width)
+	for err == nil && (len(r.Shape) == 0 || r.row < r.Shape[0]) {
 		err = r.Read(row)
+		values = append(values, row...)
 	}
 	return values, err
 }

@@ -122,11 +122,13 @@ func Open(ctx context.Context, files ...string) (*Bag, error) {
 	return b, err
 }
 
-var errManyConnections = fmt.Errorf("it passes the limit of %d connections, or of %d bytes for their definitions", maxConnections, maxDeclared)
+var errManyConnections = fmt.Errorf(
+	"it passes the limit of %d connections, or of %d bytes for their definitions", maxConnections, maxDeclared)
 
 func (b *Bag) topic(t Topic) (*Topic, error) {
 	if b.known[t] == nil {
-		if b.declared += len(t.Name) + len(t.TypeName) + len(t.Definition); b.declared > maxDeclared || len(b.known) == maxConnections {
+		b.declared += len(t.Name) + len(t.TypeName) + len(t.Definition)
+		if b.declared > maxDeclared || len(b.known) == maxConnections {
 			return nil, errManyConnections
 		}
 		b.known[t], b.Topics = &t, append(b.Topics, &t)
@@ -185,7 +187,8 @@ func (b *Bag) Read(ctx context.Context, wanted func(*Topic) bool, each func(Mess
 		}
 		m.Data = slices.Clone(m.Data)
 		if heap.Push(&held, m); held.bytes > maxDisorder {
-			return fmt.Errorf("%s: its messages are too far out of order, by up to %v", strings.Join(b.files, ", "), b.lateness)
+			files := strings.Join(b.files, ", ")
+			return fmt.Errorf("%s: its messages are too far out of order, by up to %v", files, b.lateness)
 		}
 		return held.release(m.Time-b.lateness, each)
 	})

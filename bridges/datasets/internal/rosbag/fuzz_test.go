@@ -78,7 +78,8 @@ func play(t testing.TB, path string) (count int, err error) {
 }
 
 func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
-	const endless = "CREATE VIEW messages AS WITH RECURSIVE n(id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM n) SELECT id, 1 topic_id, 0 timestamp, '' data FROM n"
+	const endless = `CREATE VIEW messages AS WITH RECURSIVE n(id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM n)
+		SELECT id, 1 topic_id, 0 timestamp, '' data FROM n`
 	const oneGiB = "CREATE TABLE messages AS SELECT 1 id, 1 topic_id, 0 timestamp, x'28b52ffd803800000040010000' data"
 	swollen := withLZ4(header("op=\x04") + u32(8<<20) + strings.Repeat("\x00", 8<<20))
 	path := filepath.Join(t.TempDir(), "bag")
@@ -147,5 +148,6 @@ func FuzzSQLite(f *testing.F) {
 	// The second message is compressed by itself.
 	fuzzBags(f, sqliteBag(f, `CREATE TABLE messages(id INTEGER PRIMARY KEY, topic_id, timestamp, data);
 		INSERT INTO messages VALUES (1, 1, 2, x'0001000007'), (2, 1, 1, x'28b52ffd20052900000001000007');
-		CREATE TABLE message_definitions AS SELECT 'std_msgs/msg/Int8' topic_type, 'ros2msg' encoding, 'int8 data' encoded_message_definition`))
+		CREATE TABLE message_definitions AS
+		SELECT 'std_msgs/msg/Int8' topic_type, 'ros2msg' encoding, 'int8 data' encoded_message_definition`))
 }

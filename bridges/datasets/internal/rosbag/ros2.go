@@ -34,8 +34,11 @@ func scanMCAP(path string, topic declare, each func(Message) error) error {
 			_, schema := r.Channel(record.ID)
 			if dialect := encodings[record.MessageEncoding]; dialect != 0 && schema != nil {
 				topics[record.ID], err = topic(Topic{
-					Name: record.Topic, TypeName: schema.Name, Dialect: dialect,
-					Definition: string(schema.Data), Defined: schema.Encoding == "ros1msg" || schema.Encoding == "ros2msg",
+					Name:       record.Topic,
+					TypeName:   schema.Name,
+					Dialect:    dialect,
+					Definition: string(schema.Data),
+					Defined:    schema.Encoding == "ros1msg" || schema.Encoding == "ros2msg",
 				})
 			}
 		case *mcap.Message:
@@ -71,7 +74,8 @@ func inflate(data []byte) ([]byte, error) {
 		data, err = decoder.DecodeAll(data, nil)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("it is compressed, and is damaged or beyond the limit of %d bytes: %w", rosmsg.MaxSize, err)
+		const format = "it is compressed, and is damaged or beyond the limit of %d bytes: %w"
+		return nil, fmt.Errorf(format, rosmsg.MaxSize, err)
 	}
 	return data, nil
 }
@@ -98,7 +102,7 @@ func scanSQLite(path string, topic declare, each func(Message) error) error {
 	}
 	var id, at int64
 	var data sql.RawBytes
-	return query(db, "SELECT topic_id, timestamp, data FROM messages ORDER BY id", []any{&id, &at, &data}, func() error {
+	return query(db, selectMessages, []any{&id, &at, &data}, func() error {
 		if topics[id] == nil {
 			return nil
 		}
@@ -106,21 +110,30 @@ func scanSQLite(path string, topic declare, each func(Message) error) error {
 	})
 }
 
+const (
+	selectTables   = "SELECT lower(name), type FROM sqlite_master WHERE type != 'index'"
+	selectTopics   = "SELECT id, name, type FROM topics WHERE serialization_format = 'cdr' ORDER BY id"
+	selectMessages = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
+
+	selectTypes = "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = 'ros2msg'"
+)
+
 var sqliteTables = []string{"topics", "messages", "message_definitions"}
 
 func sqliteTopics(db *sql.DB, topic declare) (map[int64]*Topic, error) {
 	var id int64
 	var name, typeName, text string
 	hasDefinitions := false // Bags from before ROS 2 Iron have none.
-	err := query(db, "SELECT lower(name), type FROM sqlite_master WHERE type != 'index'", []any{&name, &text}, func() error {
-		if hasDefinitions = hasDefinitions || name == "message_definitions"; text == "view" && slices.Contains(sqliteTables, name) {
+	err := query(db, selectTables, []any{&name, &text}, func() error {
+		hasDefinitions = hasDefinitions || name == "message_definitions"
+		if text == "view" && slices.Contains(sqliteTables, name) {
 			return fmt.Errorf("%s is a view, not a table", name) // which could compute rows for ever
 		}
 		return nil
 	})
 	definitions := map[string]string{}
 	if err == nil && hasDefinitions {
-		err = query(db, "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = 'ros2msg'", []any{&typeName, &text}, func() error {
+		err = query(db, selectTypes, []any{&typeName, &text}, func() error {
 			definitions[typeName] = text
 			return nil
 		})
@@ -129,9 +142,10 @@ func sqliteTopics(db *sql.DB, topic declare) (map[int64]*Topic, error) {
 		return nil, err
 	}
 	topics := map[int64]*Topic{}
-	return topics, query(db, "SELECT id, name, type FROM topics WHERE serialization_format = 'cdr' ORDER BY id", []any{&id, &name, &typeName}, func() (err error) {
-		definition, defined := definitions[typeName]
-		topics[id], err = topic(Topic{Name: name, TypeName: typeName, Dialect: rosmsg.ROS2, Definition: definition, Defined: defined})
+	return topics, query(db, selectTopics, []any{&id, &name, &typeName}, func() (err error) {
+		declared := Topic{Name: name, TypeName: typeName, Dialect: rosmsg.ROS2}
+		declared.Definition, declared.Defined = definitions[typeName]
+		topics[id], err = topic(declared)
 		return err
 	})
 }

@@ -78,7 +78,9 @@ func compare(t *testing.T, python string, names ...string) {
 			t.Fatalf("%s: %d messages, want %d; unfinished: %v", names[i], len(got), len(want), unfinished)
 		}
 		for _, all := range [][]decoded{got, want} {
-			slices.SortStableFunc(all, func(a, b decoded) int { return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(a.Topic, b.Topic)) })
+			slices.SortStableFunc(all, func(a, b decoded) int {
+				return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(a.Topic, b.Topic))
+			})
 		}
 		for j, w := range want {
 			if g := got[j]; g.Topic != w.Topic || g.Time != w.Time || !equal(g.Value, w.Value) {
@@ -91,11 +93,18 @@ func compare(t *testing.T, python string, names ...string) {
 func TestROS1BagsAgainstRosbag(t *testing.T) {
 	const python = "/usr/bin/python3" // Debian's ROS packages are for the system's Python
 	t.Setenv("STRIDE_PYTHON", python)
-	compare(t, testpeer.Python(t, "rosbag"), "rosbag/example-bz2.bag", "rosbag/example-lz4.bag", "rosbag/example-unsorted-chunks.bag", "rosbag/no-messages.bag")
+	bags := []string{
+		"rosbag/example-bz2.bag",
+		"rosbag/example-lz4.bag",
+		"rosbag/example-unsorted-chunks.bag",
+		"rosbag/no-messages.bag",
+	}
+	compare(t, testpeer.Python(t, "rosbag"), bags...)
 }
 
 func TestROS2BagsAgainstPython(t *testing.T) {
-	compare(t, testpeer.Python(t, "rosbags", "mcap_ros2"), "rosbag2/cdr_test_0.mcap", "rosbag2/talker-mcap/talker.mcap", "rosbag2/talker-sqlite3/talker.db3")
+	bags := []string{"rosbag2/cdr_test_0.mcap", "rosbag2/talker-mcap/talker.mcap", "rosbag2/talker-sqlite3/talker.db3"}
+	compare(t, testpeer.Python(t, "rosbags", "mcap_ros2"), bags...)
 }
 
 func TestACutBagGivesWhatIsWhole(t *testing.T) {

@@ -31,7 +31,8 @@ func readAll(t testing.TB, path string) (rows int, err error) {
 }
 
 func TestARowThatStartsWithAFailedFormulaIsNoComment(t *testing.T) {
-	path := parsetest.Write(t, filepath.Join(t.TempDir(), "f.csv"), "a,b\n1,2\n#NAME?,2\n#WERT!,2\n#NV,2\n#N/A,2\n# a note\n#1,2\n")
+	const text = "a,b\n1,2\n#NAME?,2\n#WERT!,2\n#NV,2\n#N/A,2\n# a note\n#1,2\n"
+	path := parsetest.Write(t, filepath.Join(t.TempDir(), "f.csv"), text)
 	if rows, err := readAll(t, path); rows != 5 || err != nil {
 		t.Errorf("got %d rows, %v", rows, err)
 	}
@@ -63,7 +64,8 @@ func FuzzRows(f *testing.F) {
 	}
 	path := filepath.Join(f.TempDir(), "f.csv")
 	f.Fuzz(func(t *testing.T, text string) {
-		if _, err := readAll(t, parsetest.Write(t, path, text)); err != nil && !errors.Is(err, ErrHeader) && !strings.HasPrefix(err.Error(), path) {
+		_, err := readAll(t, parsetest.Write(t, path, text))
+		if err != nil && !errors.Is(err, ErrHeader) && !strings.HasPrefix(err.Error(), path) {
 			t.Errorf("%q gave an error that names no file: %v", text, err)
 		}
 	})

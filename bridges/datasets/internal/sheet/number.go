@@ -151,7 +151,8 @@ func (r *Reader) FindDecimal() (Decimal, error) {
 			case comma && !point:
 				return Comma, nil
 			case point && a != b && doubt == nil:
-				doubt = fmt.Errorf("%s: %q could be %v or %v; say which with --decimal=point or --decimal=comma", r.Place(), cell, a, b)
+				const advice = "say which with --decimal=point or --decimal=comma"
+				doubt = fmt.Errorf("%s: %q could be %v or %v; %s", r.Place(), cell, a, b, advice)
 			}
 		}
 	}

@@ -21,7 +21,9 @@ func TestNumbersAreReadExactly(t *testing.T) {
 }
 
 func TestSpreadsheetSpellings(t *testing.T) {
-	for text, want := range map[string]float64{"1.234,5": 1234.5, "1\u202f234": 1234, "\u22120,5": -0.5, "'7": 7, "１２": 12, "WAHR": 1, "1,5E-01": 0.15} {
+	for text, want := range map[string]float64{
+		"1.234,5": 1234.5, "1\u202f234": 1234, "\u22120,5": -0.5, "'7": 7, "１２": 12, "WAHR": 1, "1,5E-01": 0.15,
+	} {
 		if got, ok := Comma.Parse(text); !ok || got != want {
 			t.Errorf("%q was read as %v, %v", text, got, ok)
 		}

@@ -96,7 +96,8 @@ func (r *Reader) start() error {
 // Decimal commas may double the marks in a row.
 func checkWidth(sample []byte) error {
 	for line := range bytes.Lines(sample) {
-		if len(line) > 2*maxColumns && slices.ContainsFunc([]byte(separators), func(c byte) bool { return bytes.Count(line, []byte{c}) > 2*maxColumns }) {
+		tooMany := func(c byte) bool { return bytes.Count(line, []byte{c}) > 2*maxColumns }
+		if len(line) > 2*maxColumns && slices.ContainsFunc([]byte(separators), tooMany) {
 			return errTooWide
 		}
 	}
@@ -243,7 +244,8 @@ func (r *Reader) Read() ([]string, error) {
 			continue
 		case len(cells) > 1 && cells[1] == r.Header[1] && cells[0] == r.Header[0]:
 			return nil, ErrHeader
-		case len(cells) > columns && tidy(cells[columns:]) > 0, len(cells) < columns && tidy(slices.Clone(r.Header[len(cells):])) > 0:
+		case len(cells) > columns && tidy(cells[columns:]) > 0,
+			len(cells) < columns && tidy(slices.Clone(r.Header[len(cells):])) > 0:
 			return nil, fmt.Errorf("%s: the row has %d cells, but the header has %d", r.Place(), len(cells), columns)
 		}
 		for len(cells) < columns {

@@ -16,5 +16,6 @@ with open(sys.argv[1], "rb") as file:
             print(m.robot, m.episode, m.verdict, m.score)
             continue
         proposed = [list(p.target) for p in m.proposed]
-        print(m.robot, m.episode, m.sequence, list(m.observation.joint_state), list(m.next_observation.field2d), end=" ")
+        observed = list(m.observation.joint_state), list(m.next_observation.field2d)
+        print(m.robot, m.episode, m.sequence, *observed, end=" ")
         print(list(m.action.target), proposed, list(m.reward_terms), m.reward, m.truncated, m.source)

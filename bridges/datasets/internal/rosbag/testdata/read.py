@@ -10,7 +10,8 @@ def plain(value):
     if isinstance(value, (list, tuple, bytes)) or hasattr(value, "tolist"):
         return [plain(item) for item in (value.tolist() if hasattr(value, "tolist") else value)]
     if dataclasses.is_dataclass(value):
-        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value) if f.default is dataclasses.MISSING}
+        names = [f.name for f in dataclasses.fields(value) if f.default is dataclasses.MISSING]
+        return {name: plain(getattr(value, name)) for name in names}
     if hasattr(value, "secs"):
         return {"secs": value.secs, "nsecs": value.nsecs}
     if hasattr(value, "__slots__"):
