@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/launch"
 )
@@ -29,13 +30,13 @@ func (f setFlag) settings() (map[string]any, error) {
 // deviceFlags are embedded by the commands that run a network.
 type deviceFlags struct {
 	Device  string `placeholder:"D" help:"Where networks run: cpu (the default), xla:cpu or xla:cuda."`
-	Threads int    `placeholder:"N" help:"Threads of the cpu device."`
+	Threads int    `placeholder:"N" min:"0" max:"1024" help:"Threads of the cpu device."`
 }
 
 // Validate is called by the parser.
 func (f deviceFlags) Validate() error {
-	if f.Threads < 0 || f.Threads > 1024 {
-		return fmt.Errorf("--threads must be from 0 to 1024, not %d", f.Threads)
+	if err := tomlfile.Check(f); err != nil {
+		return fmt.Errorf("--%w", err)
 	}
 	return nil
 }

@@ -53,9 +53,9 @@ func (p *Plan) learner() *critic.Config {
 // eachInput visits the keys whose values may be paths to read.
 func (p *Plan) eachInput(visit func(n *node, key string, value any)) {
 	for _, n := range p.nodes {
-		values := tomlfile.Values(n.config)
+		values, paths := tomlfile.Values(n.config), tomlfile.Tags(n.config, pathTag)
 		for _, key := range sortedKeys(values) {
-			if kind := pathKeys[n.Type+"."+key]; kind == input || kind == nameOrFile {
+			if kind := paths[key]; kind == input || kind == nameOrFile {
 				visit(n, key, values[key])
 			}
 		}

@@ -216,8 +216,10 @@ func (s *scope) decode(table map[string]any, at place, what string, into any) (o
 	if table, err = s.active(table, at); table == nil {
 		return false, err
 	}
-	err = at.locate(tomlfile.Apply(table, into))
-	return err == nil, err
+	if err = tomlfile.Apply(table, into); err == nil {
+		err = tomlfile.Check(into)
+	}
+	return err == nil, at.locate(err)
 }
 
 // checkChain refuses an include that would close a cycle, or go too deep.

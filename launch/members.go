@@ -53,11 +53,8 @@ func (s *scope) readProcess(table map[string]any, at place) error {
 	if on, err := s.decode(table, at, "a process", p); !on {
 		return err
 	}
-	switch {
-	case len(p.Command) == 0:
+	if len(p.Command) == 0 {
 		return at.errorf(`a process needs a command, such as command = ["python3", "robot.py"]`)
-	case p.StopTimeout < 0:
-		return at.child("stop_timeout").errorf("stop_timeout cannot be negative")
 	}
 	p.Name = cmp.Or(p.Name, notInName.ReplaceAllString(path.Base(p.Command[0]), "_"))
 	s.plan.processes = append(s.plan.processes, p)
@@ -80,10 +77,8 @@ func (s *scope) settle(m *member) error {
 		return m.at.child("name").errorf("the name %q may hold only letters, digits, _ and -", m.Name)
 	case m.Respawn && m.Required != nil && *m.Required && m.MaxRespawns == 0:
 		return m.at.child("respawn").errorf("what respawns for ever cannot be required; drop one of the two, or set max_respawns")
-	case m.RespawnDelay < 0 || m.MaxRespawns < 0:
-		return m.at.errorf("respawn_delay and max_respawns cannot be negative")
 	}
-	if err := checkNamespace(m.Namespace); err != nil {
+	if err := cmp.Or(tomlfile.Check(m), checkNamespace(m.Namespace)); err != nil {
 		return m.at.locate(err)
 	}
 	m.Namespace = strings.TrimSuffix(qualify(s.namespace, m.Namespace), "/")

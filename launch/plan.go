@@ -39,8 +39,8 @@ type member struct {
 	// Required ends the launch when the member ends. It is the default for a node, but not for a process.
 	Required     *bool         `toml:"required"`
 	Respawn      bool          `toml:"respawn,omitempty"`
-	RespawnDelay time.Duration `toml:"respawn_delay,omitempty"`
-	MaxRespawns  int           `toml:"max_respawns,omitempty"`
+	RespawnDelay time.Duration `toml:"respawn_delay,omitempty" min:"0"`
+	MaxRespawns  int           `toml:"max_respawns,omitempty" min:"0"`
 
 	at place
 }
@@ -73,7 +73,7 @@ type program struct {
 	Command     []string          `toml:"command"`
 	Env         map[string]string `toml:"env,omitempty"`
 	Dir         string            `toml:"dir,omitempty"`
-	StopTimeout time.Duration     `toml:"stop_timeout,omitempty"`
+	StopTimeout time.Duration     `toml:"stop_timeout,omitempty" min:"0"`
 }
 
 // param is an entry of a [params] table.

@@ -14,6 +14,14 @@ import (
 	"github.com/stride-rl/stride/launch/internal/substitute"
 )
 
+// A key that holds paths has this struct tag, whose value says how to spell them so that they work from any folder.
+const (
+	pathTag    = "path"
+	input      = "input"        // it is read
+	output     = "output"       // it is written
+	nameOrFile = "name-or-file" // it is a name, unless such a file exists
+)
+
 const runArgs = `
 [args]
 out = { default = "$(dirname)", doc = "the run folder; give a new one to repeat the run" }
@@ -85,8 +93,9 @@ func (w *resolver) node(n *node) {
 	w.text.WriteString("\n[[node]]\n")
 	w.escaped(n)
 	config := tomlfile.Values(n.config)
+	paths := tomlfile.Tags(n.config, pathTag)
 	for key, value := range config {
-		config[key] = mapText(value, func(text string) string { return w.spell(text, pathKeys[n.Type+"."+key]) })
+		config[key] = mapText(value, func(text string) string { return w.spell(text, paths[key]) })
 	}
 	if n.Type == "critic" && w.runFolder != "" {
 		config["resume"], config["accept_changes"] = "$(arg resume)", "$(arg accept_changes)"
@@ -94,13 +103,13 @@ func (w *resolver) node(n *node) {
 	w.keys(config, tomlfile.Keys(n.config))
 }
 
-func (w *resolver) spell(text string, kind pathKind) string {
+func (w *resolver) spell(text, kind string) string {
 	if kind == nameOrFile {
 		if info, err := os.Stat(text); err != nil || info.IsDir() || filepath.Ext(text) == "" {
-			kind = 0
+			kind = ""
 		}
 	}
-	if kind == 0 || text == "" {
+	if text == "" || kind != input && kind != output && kind != nameOrFile {
 		return substitute.Escape(text)
 	}
 	full := absolute(text)

@@ -25,6 +25,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/config/registry"
 	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 )
 
 // Node is one part of a graph.
@@ -63,7 +64,11 @@ type Type struct {
 }
 
 // NewType describes a kind of node. Its config C is a struct whose toml tags name its keys, and
-// whose doc tags say what they mean. It is checked before set-up if it has a method Validate() error.
+// whose doc tags say what they mean. Before set-up it is held against its min, max, above, below and
+// oneof tags, and then checked by its method Validate() error, if it has one.
+//
+// A key that holds paths has the tag path:"input", path:"output" or path:"name-or-file". A run folder then
+// records them so that they work from any folder, and keeps copies of the TOML files among the inputs.
 func NewType[C any](name, summary string, defaults C, setUp func(*Setup, C) (Node, error)) Type {
 	return Type{
 		Name:      name,
@@ -80,6 +85,9 @@ func NewType[C any](name, summary string, defaults C, setUp func(*Setup, C) (Nod
 				config = clone(given)
 			default:
 				return nil, fmt.Errorf("its config is a %T, not a %T", given, defaults)
+			}
+			if err := tomlfile.Check(config); err != nil {
+				return nil, err
 			}
 			if checked, ok := any(config).(interface{ Validate() error }); ok {
 				if err := checked.Validate(); err != nil {

@@ -26,7 +26,7 @@ type Connection = broker.Config
 type Config struct {
 	Connection
 	// json, or cdr as ROS 2 encodes messages; types are those of ROS 2 in both
-	Encoding string `toml:"encoding"`
+	Encoding string `toml:"encoding" oneof:"json,cdr"`
 }
 
 // DefaultConfig returns the defaults, which name no broker.
@@ -36,8 +36,8 @@ func DefaultConfig() Config {
 
 // Check reports a bad value, and makes relative paths start from dir.
 func (c *Config) Check(dir string) error {
-	if c.Encoding != "json" && c.Encoding != "cdr" {
-		return tomlfile.KeyErrorf("encoding", `encoding must be "json" or "cdr", not %q`, c.Encoding)
+	if err := tomlfile.Check(c); err != nil {
+		return err
 	}
 	return c.Connection.Check(dir)
 }

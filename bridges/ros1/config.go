@@ -42,7 +42,7 @@ type Config struct {
 	// Namespace holds the node, and topics with no leading slash. The default is ROS_NAMESPACE.
 	Namespace string `toml:"namespace"`
 	// Timeout is how long a message may take to reach a subscriber before it is thrown away.
-	Timeout time.Duration `toml:"timeout"`
+	Timeout time.Duration `toml:"timeout" min:"100ms"`
 }
 
 // DefaultConfig returns the defaults.
@@ -66,10 +66,7 @@ func (c *Config) Check(string) (err error) {
 	if c.Namespace, err = rosname.Namespace(c.Namespace); err != nil {
 		return tomlfile.KeyErrorf("namespace", "%s: %w", namespace, err)
 	}
-	if c.Timeout < 100*time.Millisecond {
-		return tomlfile.KeyErrorf("timeout", "timeout must be at least 100ms, not %v", c.Timeout)
-	}
-	return nil
+	return tomlfile.Check(c)
 }
 
 // setting fills an empty value from the first variable that is set, and says where it is from.

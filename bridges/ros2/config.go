@@ -38,7 +38,7 @@ type Config struct {
 	// UseSimTime stamps messages with the time on /clock.
 	UseSimTime bool `toml:"use_sim_time"`
 	// Timeout is how long a message may be sent again to a reliable subscriber that has missed it.
-	Timeout time.Duration `toml:"timeout"`
+	Timeout time.Duration `toml:"timeout" min:"250ms"`
 }
 
 // DefaultConfig returns the defaults.
@@ -67,8 +67,8 @@ func (c *Config) Check(string) (err error) {
 	if c.Namespace, err = rosname.Namespace(c.Namespace); err != nil {
 		return tomlfile.KeyErrorf("namespace", "namespace: %w", err)
 	}
-	if c.Timeout < 250*time.Millisecond {
-		return tomlfile.KeyErrorf("timeout", "timeout must be at least 250ms, not %v", c.Timeout)
+	if err := tomlfile.Check(c); err != nil {
+		return err
 	}
 	return c.checkNetwork()
 }

@@ -60,7 +60,7 @@ var (
 // Source names a robot file.
 type Source struct {
 	// the robot file
-	File string `toml:"file"`
+	File string `toml:"file" path:"input"`
 	// overrides keys of its transport table, or all of it with another kind
 	Transport map[string]any `toml:"transport"`
 }
@@ -90,11 +90,11 @@ type Config struct {
 	// its name in replay, in place of the robot file's
 	Robot string `toml:"robot"`
 	// end the graph after so many; 0 is no limit
-	Episodes int `toml:"episodes"`
+	Episodes int `toml:"episodes" min:"0"`
 	// end the graph after so many; 0 is no limit
-	Steps int `toml:"steps"`
+	Steps int `toml:"steps" min:"0"`
 	// a calibration file, whose zeros and directions apply to state and commands
-	Calibration string `toml:"calibration"`
+	Calibration string `toml:"calibration" path:"input"`
 	// run with no resets and no ends of episodes, as a calibration must
 	Endless bool `toml:"endless"`
 	// take actions of the joints, even if the robot file asks for the tool's
@@ -107,12 +107,4 @@ type Config struct {
 func DefaultConfig() Config { return Config{Priority: true} }
 
 // Validate reports the first key with an unusable value.
-func (c Config) Validate() error {
-	if c.Episodes < 0 {
-		return tomlfile.KeyErrorf("episodes", "episodes cannot be negative")
-	}
-	if c.Steps < 0 {
-		return tomlfile.KeyErrorf("steps", "steps cannot be negative")
-	}
-	return nil
-}
+func (c Config) Validate() error { return tomlfile.Check(c) }

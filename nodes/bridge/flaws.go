@@ -12,8 +12,6 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-const longestDelay = 10 * time.Second
-
 // Flaws are planted in a stand-in, for calibration to find and policies to cope with.
 type Flaws struct {
 	// what joints read at their true zero, as { elbow = 0.15 }
@@ -21,20 +19,11 @@ type Flaws struct {
 	// joints that are read, and driven, the other way round
 	Reversed []string `toml:"reversed"`
 	// how late commands act
-	Delay time.Duration `toml:"delay"`
+	Delay time.Duration `toml:"delay" min:"0" max:"10s"`
 	// the time constant with which commands are then followed
-	Lag time.Duration `toml:"lag"`
+	Lag time.Duration `toml:"lag" min:"0" max:"10s"`
 	// the standard deviation of Gaussian noise on fields of the state, as { position = 0.002 }
 	Noise map[string]float64 `toml:"noise"`
-}
-
-func (f Flaws) check() error {
-	for key, value := range map[string]time.Duration{"delay": f.Delay, "lag": f.Lag} {
-		if value < 0 || value > longestDelay {
-			return tomlfile.KeyErrorf(key, "%s must be from 0s to %v", key, longestDelay)
-		}
-	}
-	return nil
 }
 
 // plant gives the robot its joints' flaws, and returns the noise on each element of its state.

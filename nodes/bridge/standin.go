@@ -23,9 +23,9 @@ import (
 type StandInConfig struct {
 	Source
 	// the simulated task that plays the robot
-	Task string `toml:"task"`
+	Task string `toml:"task" path:"name-or-file"`
 	// how long it follows the last command; it also refuses a stamped command that is so late
-	CommandTimeout time.Duration `toml:"command_timeout"`
+	CommandTimeout time.Duration `toml:"command_timeout" above:"0"`
 	// its time waits for each answer, up to command_timeout, so that a busy machine adds no delay
 	Patient bool `toml:"patient"`
 	Flaws
@@ -38,13 +38,10 @@ func DefaultStandInConfig() StandInConfig {
 
 // Validate reports the first key with an unusable value.
 func (c StandInConfig) Validate() error {
-	switch {
-	case c.Task == "":
+	if c.Task == "" {
 		return tomlfile.KeyErrorf("task", "it needs a task; `stride tasks` lists them")
-	case c.CommandTimeout <= 0:
-		return tomlfile.KeyErrorf("command_timeout", "command_timeout must be above 0, not %v", c.CommandTimeout)
 	}
-	return c.check()
+	return tomlfile.Check(c)
 }
 
 // The signals that a stand-in has beside its task's observation, in the order of their values.

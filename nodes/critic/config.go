@@ -25,39 +25,39 @@ type Config struct {
 	// keys of the method, as 'stride methods NAME' lists them
 	Settings map[string]any `toml:"settings"`
 	// updates before any interaction; -1 is the method's number, or 0 without data
-	Offline int `toml:"offline"`
+	Offline int `toml:"offline" min:"-1"`
 	// environment steps, after which the graph ends; -1 is the method's number, or 0 without a robot
-	Steps int `toml:"steps"`
+	Steps int `toml:"steps" min:"-1"`
 	// a policy to start from, or a run folder for its best; it also replaces the warm-up's random actions
-	From string `toml:"from"`
+	From string `toml:"from" path:"input"`
 	// train a one-step student too, which is published, scored and saved in place of the method's policy
 	Distill bool `toml:"distill"`
 	// accept a policy whose actions lie far from the robot's limits
 	AnyRange bool `toml:"any_range"`
 
 	// the run folder; without it, nothing is kept
-	Out string `toml:"out"`
+	Out string `toml:"out" path:"output"`
 	// carry on the run in out
 	Resume bool `toml:"resume"`
 	// resume despite a changed reward, other data or lost replay
 	AcceptChanges bool `toml:"accept_changes"`
 	// the time between checkpoints; it also makes one at each evaluation, and at Ctrl-C
-	CheckpointEvery time.Duration `toml:"checkpoint_every"`
+	CheckpointEvery time.Duration `toml:"checkpoint_every" above:"0"`
 
 	// the task to evaluate on; by default the simulator's
-	EvalTask string `toml:"eval_task"`
+	EvalTask string `toml:"eval_task" path:"name-or-file"`
 	// steps between evaluations; 0 is a tenth of steps
-	EvalEvery int `toml:"eval_every"`
+	EvalEvery int `toml:"eval_every" min:"0"`
 	// episodes of an evaluation; -1 is 100 if the task has successes, else 10, within a fifth of the run's time; 0
 	// never evaluates
-	EvalEpisodes int `toml:"eval_episodes"`
+	EvalEpisodes int `toml:"eval_episodes" min:"-1"`
 	// with no task to evaluate on, the share of the demonstrations that pretraining leaves for validation
-	HoldOut float64 `toml:"hold_out"`
+	HoldOut float64 `toml:"hold_out" min:"0" below:"1"`
 
 	// where it learns: cpu, xla:cpu or xla:cuda
 	Device string `toml:"device"`
 	// threads of an update; 0 is every core, less one in real time
-	Threads int `toml:"threads"`
+	Threads int `toml:"threads" min:"0" max:"1024"`
 }
 
 // DefaultConfig returns the defaults.
@@ -80,24 +80,10 @@ func (c Config) Validate() error {
 	if plan.NeedsPolicy && c.From == "" {
 		return tomlfile.KeyErrorf("method", "%s tunes a policy, so it needs one to start from: set from, to a clone that bc has made", c.Method)
 	}
-	for key, count := range map[string]int{"offline": c.Offline, "steps": c.Steps, "eval_episodes": c.EvalEpisodes} {
-		if count < Default {
-			return tomlfile.KeyErrorf(key, "%s must be 0 or more, or -1 for the default, not %d", key, count)
-		}
-	}
-	switch {
-	case c.EvalEvery < 0:
-		return tomlfile.KeyErrorf("eval_every", "eval_every must be 0 or more, not %d", c.EvalEvery)
-	case !(c.HoldOut >= 0 && c.HoldOut < 1):
-		return tomlfile.KeyErrorf("hold_out", "hold_out must be at least 0 and below 1, not %v", c.HoldOut)
-	case c.Threads < 0 || c.Threads > 1024:
-		return tomlfile.KeyErrorf("threads", "threads must be from 0 to 1024, not %d", c.Threads)
-	case c.CheckpointEvery <= 0:
-		return tomlfile.KeyErrorf("checkpoint_every", "checkpoint_every must be above 0, not %v", c.CheckpointEvery)
-	case c.Resume && c.Out == "":
+	if c.Resume && c.Out == "" {
 		return tomlfile.KeyErrorf("resume", "resume needs out, the folder of the run")
 	}
-	return nil
+	return tomlfile.Check(c)
 }
 
 // Envs is how many environments the config's method wants stepped together. For a config that is

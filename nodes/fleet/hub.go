@@ -27,11 +27,11 @@ const (
 type HubConfig struct {
 	Link
 	// the actors' task; one with another Spec is refused, and told why
-	Task string `toml:"task"`
+	Task string `toml:"task" path:"name-or-file"`
 	// the actors' robot file, in place of task
-	File string `toml:"file"`
+	File string `toml:"file" path:"input"`
 	// the least time between two sets of weights
-	WeightsEvery time.Duration `toml:"weights_every"`
+	WeightsEvery time.Duration `toml:"weights_every" min:"0"`
 }
 
 // DefaultHubConfig returns the defaults.
@@ -41,11 +41,11 @@ func DefaultHubConfig() HubConfig {
 
 // Validate reports the first key with an unusable value.
 func (c HubConfig) Validate() error {
-	switch {
-	case (c.Task == "") == (c.File == ""):
+	if (c.Task == "") == (c.File == "") {
 		return tomlfile.KeyErrorf("task", "it needs either a task or a file (a robot file), to know what its actors are")
-	case c.WeightsEvery < 0:
-		return tomlfile.KeyErrorf("weights_every", "weights_every cannot be negative")
+	}
+	if err := tomlfile.Check(c); err != nil {
+		return err
 	}
 	return c.check()
 }

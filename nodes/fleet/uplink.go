@@ -30,9 +30,9 @@ const (
 type UplinkConfig struct {
 	Link
 	// a folder of the actor's own, where experience waits for the learner
-	Spool string `toml:"spool"`
+	Spool string `toml:"spool" path:"output"`
 	// its size in bytes at which the robot is stopped, as nothing is thrown away
-	MaxSpool int64 `toml:"max_spool"`
+	MaxSpool int64 `toml:"max_spool" above:"0"`
 }
 
 // DefaultUplinkConfig returns the defaults.
@@ -42,11 +42,11 @@ func DefaultUplinkConfig() UplinkConfig {
 
 // Validate reports the first key with an unusable value.
 func (c UplinkConfig) Validate() error {
-	switch {
-	case c.Spool == "":
+	if c.Spool == "" {
 		return tomlfile.KeyErrorf("spool", "it needs a spool: a folder for experience that the learner has not stored yet")
-	case c.MaxSpool < 1:
-		return tomlfile.KeyErrorf("max_spool", "max_spool must be above 0 bytes")
+	}
+	if err := tomlfile.Check(c); err != nil {
+		return err
 	}
 	return c.check()
 }

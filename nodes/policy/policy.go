@@ -35,7 +35,7 @@ var modes = []string{ownMode, "sample", "centre", "best-of-n", "qgbs"}
 // Config is the policy node's config.
 type Config struct {
 	// a policy, or a run folder for its best, to act with until weights come, if they ever do
-	File string `toml:"file"`
+	File string `toml:"file" path:"input"`
 	// how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs
 	Mode string `toml:"mode"`
 	// let a learner ask for exploring actions, and for uniform random ones while it warms up
@@ -47,21 +47,21 @@ type Config struct {
 	// where it acts: cpu, xla:cpu or xla:cuda
 	Device string `toml:"device"`
 	// threads of an action; 0 is every core
-	Threads int `toml:"threads"`
+	Threads int `toml:"threads" min:"0" max:"1024"`
 
 	// the control rate of a policy that states none, for a real robot
-	Rate float64 `toml:"rate"`
+	Rate float64 `toml:"rate" min:"0"`
 	// let a real robot take new weights whose actions are suddenly extreme
 	WildWeights bool `toml:"wild_weights"`
 
 	// the policy that the others were tuned from; it brings the dial deradiff
-	Reference string `toml:"reference"`
+	Reference string `toml:"reference" path:"input"`
 	// policies by name, in place of file; each name is a dial, that policy's weight
-	Blend map[string]string `toml:"blend"`
+	Blend map[string]string `toml:"blend" path:"input"`
 	// where dials start; by default deradiff is 1, and weights share what is left of 1
 	Dials map[string]float64 `toml:"dials"`
 	// how far deradiff, or any policy's share, may move in a second; 0 is no limit
-	DialRate float64 `toml:"dial_rate"`
+	DialRate float64 `toml:"dial_rate" min:"0"`
 	// what is mixed: velocities, gaussians or outputs; auto is the first that all the policies allow
 	Mix policies.Mix `toml:"mix"`
 	// Euler steps along mixed velocities
@@ -83,14 +83,8 @@ func (c Config) Validate() error {
 	if c.Mode != "" && !slices.Contains(modes, c.Mode) {
 		return tomlfile.KeyErrorf("mode", "mode must be one of %s, not %q", strings.Join(modes, ", "), c.Mode)
 	}
-	if c.Threads < 0 || c.Threads > 1024 {
-		return tomlfile.KeyErrorf("threads", "threads must be from 0 to 1024, not %d", c.Threads)
-	}
-	if !(c.Rate >= 0) {
-		return tomlfile.KeyErrorf("rate", "rate must be above 0, not %v", c.Rate)
-	}
-	if !(c.DialRate >= 0) {
-		return tomlfile.KeyErrorf("dial_rate", "dial_rate must be 0, for no limit, or more, not %v", c.DialRate)
+	if err := tomlfile.Check(c); err != nil {
+		return err
 	}
 	if c.Reference == "" && len(c.Blend) == 0 {
 		return nil

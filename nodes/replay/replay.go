@@ -24,11 +24,11 @@ func init() { nodes.Register(Type) }
 // Config configures the replay node.
 type Config struct {
 	// the folder to record to, whose episodes are loaded first; without it, experience stays in memory
-	Dir string `toml:"dir"`
+	Dir string `toml:"dir" path:"output"`
 	// data sets to load as demonstrations, in any format that 'stride data import' reads without options
-	Data []string `toml:"data"`
+	Data []string `toml:"data" path:"input"`
 	// steps of new experience in memory; demonstrations come on top, and the folder keeps everything
-	Capacity int `toml:"capacity"`
+	Capacity int `toml:"capacity" min:"1"`
 	// accept data whose actions lie far from the robot's limits
 	AnyRange bool `toml:"any_range"`
 }
@@ -37,12 +37,7 @@ type Config struct {
 func DefaultConfig() Config { return Config{Capacity: replaybuffer.DefaultCapacity} }
 
 // Validate reports a value that is out of range.
-func (c Config) Validate() error {
-	if c.Capacity < 1 {
-		return tomlfile.KeyErrorf("capacity", "capacity is %d; it must be at least 1", c.Capacity)
-	}
-	return nil
-}
+func (c Config) Validate() error { return tomlfile.Check(c) }
 
 type node struct {
 	nodes.Passive

@@ -15,26 +15,25 @@ func init() { nodes.Register(Type) }
 
 const (
 	defaultRobot = "sim"
-	maxEnvs      = 4096
 	maxRate      = 100_000
 )
 
 // Config is the sim node's config.
 type Config struct {
 	// a task's name, a task file, or gym:ID
-	Task string `toml:"task"`
+	Task string `toml:"task" path:"name-or-file"`
 	// a calibration file, whose responses the task's drives are given
-	Calibration string `toml:"calibration"`
+	Calibration string `toml:"calibration" path:"input"`
 	// instances that step together
-	Envs int `toml:"envs"`
+	Envs int `toml:"envs" min:"0" max:"4096"`
 	// threads that step the instances in lockstep; 0 is one for each core
 	Threads int `toml:"threads" min:"0" max:"1024"`
 	// episodes that the task's scripted demonstrator plays first; those already in replay count
-	Demonstrations int `toml:"demonstrations"`
+	Demonstrations int `toml:"demonstrations" min:"0"`
 	// end the graph after so many, demonstrations included; 0 is no limit
-	Episodes int `toml:"episodes"`
+	Episodes int `toml:"episodes" min:"0"`
 	// end the graph after so many, demonstrations left out; 0 is no limit
-	Steps int `toml:"steps"`
+	Steps int `toml:"steps" min:"0"`
 	// stand still before each episode until start_episode; for one instance
 	WaitForStart bool `toml:"wait_for_start"`
 	// its name in replay; different names play different episodes
@@ -43,7 +42,7 @@ type Config struct {
 	// ticks a second in real time; 0 is the task's own rate
 	Rate float64 `toml:"rate"`
 	// how long it follows the last command before it stops by itself; at least five periods
-	CommandTimeout time.Duration `toml:"command_timeout"`
+	CommandTimeout time.Duration `toml:"command_timeout" above:"0"`
 	// ask for real-time priority and locked memory; turn it off for a task that cannot keep up
 	Priority bool `toml:"priority"`
 }
@@ -55,17 +54,12 @@ func DefaultConfig() Config {
 
 // Validate reports the first key with an unusable value.
 func (c Config) Validate() error {
-	counts := map[string]int{"demonstrations": c.Demonstrations, "episodes": c.Episodes, "steps": c.Steps}
-	for key, count := range counts {
-		if count < 0 {
-			return tomlfile.KeyErrorf(key, "%s must be 0 or more, not %d", key, count)
-		}
+	if err := tomlfile.Check(c); err != nil {
+		return err
 	}
 	switch {
 	case c.Task == "":
 		return tomlfile.KeyErrorf("task", "it needs a task; `stride tasks` lists them")
-	case c.Envs < 0 || c.Envs > maxEnvs:
-		return tomlfile.KeyErrorf("envs", "envs must be from 1 to %d, not %d", maxEnvs, c.Envs)
 	case c.WaitForStart && c.Envs > 1:
 		return tomlfile.KeyErrorf("wait_for_start", "wait_for_start is for one instance, but envs is %d", c.Envs)
 	case c.Robot == "":
@@ -73,8 +67,6 @@ func (c Config) Validate() error {
 	case c.Rate != 0 && !(c.Rate >= 0.01 && c.Rate <= maxRate):
 		return tomlfile.KeyErrorf("rate", "rate must be from 0.01 to %d Hz, or 0 for the task's own, not %v",
 			maxRate, c.Rate)
-	case c.CommandTimeout <= 0:
-		return tomlfile.KeyErrorf("command_timeout", "command_timeout must be above 0, not %v", c.CommandTimeout)
 	}
 	return nil
 }

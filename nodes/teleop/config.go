@@ -31,19 +31,19 @@ type Config struct {
 	// the score that each control marks; replaces the digits
 	Scores map[string]float64 `toml:"scores"`
 	// scales the weights in move, from 0 to 1
-	Speed float64 `toml:"speed"`
+	Speed float64 `toml:"speed" min:"0" max:"1"`
 	// the share of a stick's travel that counts as centred
-	Deadzone float64 `toml:"deadzone"`
+	Deadzone float64 `toml:"deadzone" min:"0" below:"1"`
 
 	// obey even an axis that does not rest at its centre
 	TrustAxes bool `toml:"trust_axes"`
 
 	// the silence after which a device is lost
-	Timeout time.Duration `toml:"timeout"`
+	Timeout time.Duration `toml:"timeout" above:"0"`
 	// let even the policy move only while some device's heartbeat is heard; a terminal has none
 	Attended bool `toml:"attended"`
 	// how long marks and the end button still go to an episode once the policy has begun the next
-	MarkGrace time.Duration `toml:"mark_grace"`
+	MarkGrace time.Duration `toml:"mark_grace" min:"0"`
 
 	// read keys from the terminal
 	Terminal bool `toml:"terminal"`
@@ -62,13 +62,13 @@ type Config struct {
 	Leader string `toml:"leader"`
 
 	// the leader's own calibration file, with every joint that is followed; without it, readings are raw
-	LeaderCalibration string `toml:"leader_calibration"`
+	LeaderCalibration string `toml:"leader_calibration" path:"input"`
 	// the leader's name for each joint that follows; without it, all are matched by name
 	LeaderJoints map[string]string `toml:"leader_joints"`
 	// factors on the leader's calibrated position, as { gripper = 0.04 }
 	LeaderScale map[string]float64 `toml:"leader_scale"`
 	// how fast a joint closes its gap to the leader, as a share of its top speed; 0 keeps the gap, as a clutch does
-	CatchUp float64 `toml:"catch_up"`
+	CatchUp float64 `toml:"catch_up" min:"0" max:"1"`
 	// the observation field that measures joints which follow by velocity; by default found as the guard does
 	PositionField string `toml:"position_field"`
 }
@@ -83,16 +83,14 @@ func DefaultConfig() Config {
 
 // Validate reports the first key with an unusable value.
 func (c Config) Validate() error {
+	if err := tomlfile.Check(c); err != nil {
+		return err
+	}
 	remote, noLeader := c.Joy+c.Twist+c.Leader != "", c.Leader == ""
 	for _, check := range []struct {
 		bad       bool
 		key, must string
 	}{
-		{!(c.Speed >= 0 && c.Speed <= 1), "speed", "must be from 0 to 1"},
-		{!(c.Deadzone >= 0 && c.Deadzone < 1), "deadzone", "must be 0 or more, and below 1"},
-		{!(c.CatchUp >= 0 && c.CatchUp <= 1), "catch_up", "must be from 0 to 1"},
-		{c.Timeout <= 0, "timeout", "must be above 0"},
-		{c.MarkGrace < 0, "mark_grace", "must not be negative"},
 		{c.TerminalHold <= 0 || c.TerminalHold > time.Second, "terminal_hold", "must be above 0, and at most 1s: the robot moves for that long after a key"},
 		{remote && len(c.Transport) == 0, "transport", `is needed for joy, twist and leader, such as transport = { kind = "ros2" }`},
 		{!remote && len(c.Transport) > 0, "transport", "has nothing to carry: name a joy, twist or leader topic"},

@@ -13,14 +13,14 @@ import (
 	"github.com/stride-rl/stride/policies"
 )
 
-// shapeKeys are the settings that a policy's weights depend on.
-var shapeKeys = []string{
-	"hidden", "activation", "squash", "chunk", "history", "frame", "margin", "predict",
-	"spread", "time_features", "critics", "layer_norm", "atoms", "crossq", "critic_width",
-}
-
-// graphKeys are the settings that a graph is laid out by, before any parent has been read.
-var graphKeys = []string{"replay", "rollout", "envs"}
+// A setting's inherit tag says whether fine-tuning takes it from the parent policy. Without one, it is
+// taken from a parent of the same method, unless the user names a preset.
+const (
+	inheritTag    = "inherit"
+	inheritShape  = "shape"  // from any parent, and it cannot be changed: the weights depend on it
+	inheritAlways = "always" // from any parent
+	inheritNever  = "never"  // a graph is laid out by it before any parent has been read
+)
 
 // firstVersion holds, for each key that policies of format version 1 lack, the value that it had in effect.
 var firstVersion = map[string]any{
@@ -52,9 +52,12 @@ func (m Method) inherit(parent *policies.Policy, settings map[string]any) map[st
 	}
 	_, preset := settings[presetKey]
 	inherited, parents := map[string]any{}, SettingsOf(parent)
-	for key := range tomlfile.Values(m.New(false)) {
-		sameMethod := parent.Method == m.Name && !preset && !slices.Contains(graphKeys, key)
-		handedDown := slices.Contains(shapeKeys, key) || key == "replan" || sameMethod
+	defaults := m.New(false)
+	rules := tomlfile.Tags(defaults, inheritTag)
+	sameMethod := parent.Method == m.Name && !preset
+	for key := range tomlfile.Values(defaults) {
+		rule := rules[key]
+		handedDown := rule == inheritShape || rule == inheritAlways || sameMethod && rule != inheritNever
 		if value, found := parents[key]; found && handedDown {
 			inherited[key] = value
 		}
@@ -79,7 +82,11 @@ func (l *Learner) startFrom(method Method, parent *policies.Policy) error {
 		l.inheritsCritics = true
 	}
 	settings, parents := l.Settings(), SettingsOf(parent)
-	for _, key := range shapeKeys {
+	rules := tomlfile.Tags(l.algorithm, inheritTag)
+	for _, key := range tomlfile.Keys(l.algorithm) {
+		if rules[key] != inheritShape {
+			continue
+		}
 		was, had := parents[key]
 		if now, has := settings[key]; had && has && fmt.Sprint(was) != fmt.Sprint(now) {
 			return fmt.Errorf("it has %s = %v, not %v", key, was, now)

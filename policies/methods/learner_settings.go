@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
-	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/stride-rl/stride/internal/compute/finite"
@@ -36,11 +34,11 @@ type Key struct {
 // Keys lists the method's settings.
 func (m Method) Keys() []Key {
 	var keys []Key
-	walkSettings(m.New(false), func(name string, value reflect.Value, _ reflect.StructTag, doc string) {
+	walkSettings(m.New(false), func(name string, value reflect.Value, doc string) {
 		keys = append(keys, Key{Name: name, Default: value.Interface(), Doc: doc})
 	})
 	i := 0
-	walkSettings(m.New(true), func(_ string, value reflect.Value, _ reflect.StructTag, _ string) {
+	walkSettings(m.New(true), func(_ string, value reflect.Value, _ string) {
 		keys[i].Paper = value.Interface()
 		i++
 	})
@@ -64,13 +62,7 @@ func (m Method) configure(setup Setup) (Algorithm, error) {
 	if err := errors.Join(tomlfile.Apply(inherited, algorithm), tomlfile.Apply(settings, algorithm)); err != nil {
 		return nil, err
 	}
-	var problems []error
-	walkSettings(algorithm, func(name string, value reflect.Value, tag reflect.StructTag, _ string) {
-		if err := checkSetting(value, tag); err != nil {
-			problems = append(problems, tomlfile.KeyErrorf(name, "%s %v", name, err))
-		}
-	})
-	if err := errors.Join(problems...); err != nil {
+	if err := checkSettings(algorithm); err != nil {
 		return nil, err
 	}
 	if preset != "paper" && setup.Data.Steps > 0 {
@@ -117,7 +109,7 @@ func networkSize(hidden []int, rows, networks int) (weights, activations int) {
 }
 
 // walkSettings visits each field of an algorithm that has a toml name, in order.
-func walkSettings(algorithm Algorithm, visit func(name string, value reflect.Value, tag reflect.StructTag, doc string)) {
+func walkSettings(algorithm Algorithm, visit func(name string, value reflect.Value, doc string)) {
 	var walk func(prefix string, v reflect.Value)
 	walk = func(prefix string, v reflect.Value) {
 		for field, value := range v.Fields() {
@@ -129,45 +121,41 @@ func walkSettings(algorithm Algorithm, visit func(name string, value reflect.Val
 			case value.Kind() == reflect.Struct:
 				walk(prefix+name+".", value)
 			default:
-				visit(prefix+name, value, field.Tag, keydoc.Of(v.Type(), field))
+				visit(prefix+name, value, keydoc.Of(v.Type(), field))
 			}
 		}
 	}
 	walk("", reflect.ValueOf(algorithm).Elem())
 }
 
-func checkSetting(value reflect.Value, tag reflect.StructTag) error {
-	switch {
-	case value.Kind() == reflect.Slice:
-		if value.Len() < 1 || value.Len() > maxList {
-			return fmt.Errorf("must have 1 to %d entries, not %d", maxList, value.Len())
+// checkSettings holds the settings against their tags. Beyond those, every number must be finite and every list short.
+func checkSettings(algorithm Algorithm) error {
+	var problems []error
+	walkSettings(algorithm, func(name string, value reflect.Value, _ string) {
+		if err := checkUsable(value); err != nil {
+			problems = append(problems, tomlfile.KeyErrorf(name, "%s %v", name, err))
 		}
-		for i := range value.Len() {
-			if err := checkSetting(value.Index(i), tag); err != nil {
-				return err
-			}
-		}
-	case value.Kind() == reflect.String && tag.Get("oneof") != "":
-		if choices := strings.Split(tag.Get("oneof"), ","); !slices.Contains(choices, value.String()) {
-			return fmt.Errorf("must be one of %s, not %q", strings.Join(choices, ", "), value.String())
-		}
-	case value.CanInt():
-		return checkRange(float64(value.Int()), tag)
-	case value.CanFloat():
-		return checkRange(value.Float(), tag)
+	})
+	if problems == nil {
+		problems = tomlfile.Violations(algorithm)
 	}
-	return nil
+	return errors.Join(problems...)
 }
 
-func checkRange(x float64, tag reflect.StructTag) error {
-	if !finite.Is(x) {
-		return fmt.Errorf("must be finite, not %v", x)
+func checkUsable(value reflect.Value) error {
+	if value.CanFloat() && !finite.Is(value.Float()) {
+		return fmt.Errorf("must be finite, not %v", value)
 	}
-	if low, err := strconv.ParseFloat(tag.Get("min"), 64); err == nil && x < low {
-		return fmt.Errorf("must be at least %v, not %v", low, x)
+	if value.Kind() != reflect.Slice {
+		return nil
 	}
-	if high, err := strconv.ParseFloat(tag.Get("max"), 64); err == nil && x > high {
-		return fmt.Errorf("must be at most %v, not %v", high, x)
+	if value.Len() < 1 || value.Len() > maxList {
+		return fmt.Errorf("must have 1 to %d entries, not %d", maxList, value.Len())
+	}
+	for _, element := range value.Seq2() {
+		if err := checkUsable(element); err != nil {
+			return err
+		}
 	}
 	return nil
 }

@@ -1,8 +1,9 @@
 // Package methods holds the learning methods, one to a file, and the Learner that runs any of them.
 //
 // To add a method, write a struct that embeds Common (and TD, if it has a critic) and implements
-// Algorithm, then Register it. Its fields with toml tags become its settings; their doc, min, max
-// and oneof tags describe and bound them.
+// Algorithm, then Register it. Its fields with toml tags become its settings; their doc tags describe
+// them, and their min, max, above, below and oneof tags bound them. A setting that the weights depend on has
+// the tag inherit:"shape": fine-tuning then takes it from the parent policy, and refuses another value.
 package methods
 
 import (

@@ -24,11 +24,11 @@ type amdp struct {
 	temperature
 	categorical
 	// learn from replay, as on one robot, rather than from fresh rollouts
-	Replay bool `toml:"replay"`
+	Replay bool `toml:"replay" inherit:"never"`
 	// steps of each environment in a rollout
-	RolloutSteps int `toml:"rollout" min:"1" max:"4096"`
+	RolloutSteps int `toml:"rollout" min:"1" max:"4096" inherit:"never"`
 	// environments that step together in a rollout
-	Envs int `toml:"envs" min:"1" max:"4096"`
+	Envs int `toml:"envs" min:"1" max:"4096" inherit:"never"`
 	// passes over a rollout, for the critic and for the actor
 	Epochs int `toml:"epochs" min:"1" max:"256"`
 	// lambda of a rollout's returns
@@ -48,7 +48,7 @@ type amdp struct {
 	// space the sampler's steps evenly in time, which adds too much noise
 	EvenSteps bool `toml:"even_steps"`
 	// width of the learned code for time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 }
 
 const logMultiplier = "trust_region/log"

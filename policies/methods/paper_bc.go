@@ -19,7 +19,7 @@ type flowMapCloning struct {
 	// how long jumps are made consistent with short ones; eulerian is MeanFlow
 	Consistency string `toml:"consistency" oneof:"eulerian,progressive,lagrangian"`
 	// sines and cosines for each time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 	// updates of plain flow matching before any jump is trained
 	JumpsFrom int `toml:"jumps_from" min:"0"`
 	// updates over which the jumps grow to full length

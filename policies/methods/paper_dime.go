@@ -26,11 +26,11 @@ type dime struct {
 	// updates for each step of the actor and the temperature
 	ActorEvery int `toml:"actor_every" min:"1" max:"16"`
 	// batch renormalisation in the critics, in place of target critics (arXiv 1902.05605)
-	CrossQ bool `toml:"crossq"`
+	CrossQ bool `toml:"crossq" inherit:"shape"`
 	// updates for which that is plain batch normalisation
 	RenormAfter int `toml:"renorm_after" min:"0"`
 	// if set, the critics have two layers of this width and ReLU, not the actor's
-	CriticWidth int `toml:"critic_width" min:"0" max:"8192"`
+	CriticWidth int `toml:"critic_width" min:"0" max:"8192" inherit:"shape"`
 	// weight of the bonus for the entropy of a critic's distribution
 	CriticEntropy float64 `toml:"critic_entropy" min:"0"`
 	// network calls for an action (N)
@@ -38,7 +38,7 @@ type dime struct {
 	// spread of the noise that sampling starts from
 	Prior float64 `toml:"prior" min:"0.1"`
 	// width of the learned code for time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 }
 
 func (m *dime) Period() int { return m.ActorEvery }

@@ -25,7 +25,7 @@ type denoising struct {
 	// how the noise is spread over those steps
 	Schedule string `toml:"schedule" oneof:"linear,cosine"`
 	// width of the learned code for time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 }
 
 func newDenoising(paper bool) denoising {

@@ -16,7 +16,7 @@ type fpmd struct {
 	// lambda, in standard deviations of Q
 	Temperature float64 `toml:"temperature" min:"0.1"`
 	// sines and cosines for each time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 }
 
 // fpmdM has a MeanFlow actor, which draws from the whole policy in one step.

@@ -17,7 +17,7 @@ type gfp struct {
 	// bootstrap from the mean value of the actor's action and the flow's
 	FlowTarget bool `toml:"flow_target"`
 	// sines and cosines for the flow's time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 }
 
 // Update trains fql's three networks, with a weight g on each row that the flow clones. The actor and the flow take

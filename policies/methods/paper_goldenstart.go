@@ -33,7 +33,7 @@ type goldenStart struct {
 	// size of the VAE's code (L); 0 is the size of a chunk
 	Codes int `toml:"codes" min:"0" max:"1024"`
 	// largest standard deviation of the student's latent; follows the data
-	Spread float64 `toml:"spread" min:"1e-6" max:"1"`
+	Spread float64 `toml:"spread" min:"1e-6" max:"1" inherit:"shape"`
 	// weight of the VAE's KL term
 	KLWeight float64 `toml:"kl_weight" min:"0"`
 }

@@ -23,7 +23,7 @@ type meanFlowQL struct {
 	// evenly spaced times that jumps start from (T)
 	TimeSteps int `toml:"time_steps" min:"1"`
 	// sines and cosines for the time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 	// how much less a row with a large cloning error counts; 0 is the plain square
 	WeightPower float64 `toml:"weight_power" min:"0" max:"1"`
 	// updates between adjustments of alpha

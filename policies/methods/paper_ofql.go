@@ -26,7 +26,7 @@ type ofql struct {
 	// share of the jumps that end at the action
 	JumpsToEnd float64 `toml:"jumps_to_end" min:"0" max:"1"`
 	// sines and cosines for each time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 	// samples that the critic chooses an action from
 	Candidates int `toml:"candidates" min:"1" max:"1024"`
 	// samples whose highest value a target bootstraps from

@@ -30,7 +30,7 @@ type som struct {
 	// critics learn the return's spread as well as its mean
 	Distributional bool `toml:"distributional"`
 	// sines and cosines for each time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 	// share of the jumps that end at the action
 	JumpsToEnd float64 `toml:"jumps_to_end" min:"0" max:"1"`
 }

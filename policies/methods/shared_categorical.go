@@ -11,7 +11,7 @@ import (
 // categorical holds the settings of critics that give a probability to each of a range of returns.
 type categorical struct {
 	// returns that a critic gives probabilities to
-	Atoms int `toml:"atoms" min:"2" max:"1024"`
+	Atoms int `toml:"atoms" min:"2" max:"1024" inherit:"shape"`
 	// the lowest of them, in the task's units; with value_max also 0, both follow the rewards
 	ValueMin float64 `toml:"value_min"`
 	// the highest of them

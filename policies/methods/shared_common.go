@@ -13,24 +13,24 @@ import (
 // Common holds the settings that every method has.
 type Common struct {
 	// width of each hidden layer, in every network; follows the data
-	Hidden []int `toml:"hidden" min:"1" max:"8192"`
+	Hidden []int `toml:"hidden" min:"1" max:"8192" inherit:"shape"`
 	// function between layers
-	Activation nn.Activation `toml:"activation" oneof:"gelu,mish,relu"`
+	Activation nn.Activation `toml:"activation" oneof:"gelu,mish,relu" inherit:"shape"`
 	// map from the latent to a bounded action
-	Squash policies.Squash `toml:"squash" oneof:"erf,clip,tanh"`
+	Squash policies.Squash `toml:"squash" oneof:"erf,clip,tanh" inherit:"shape"`
 	// actions from one call; follows the data
-	Chunk int `toml:"chunk" min:"1" max:"256"`
+	Chunk int `toml:"chunk" min:"1" max:"256" inherit:"shape"`
 	// actions of a chunk that are played before the next is planned; 0 is all; follows the data
-	Replan int `toml:"replan" min:"0" max:"256"`
+	Replan int `toml:"replan" min:"0" max:"256" inherit:"always"`
 	// consecutive observations that the policy sees; follows the data
-	History int `toml:"history" min:"1" max:"64"`
+	History int `toml:"history" min:"1" max:"64" inherit:"shape"`
 	// what is modelled: moves from the measured position or absolute targets, on the data's scale, or the action
 	// within its bounds
-	Frame string `toml:"frame" oneof:"auto,moves,targets,bounds"`
+	Frame string `toml:"frame" oneof:"auto,moves,targets,bounds" inherit:"shape"`
 	// how far beyond each end of the data's range the policy can act, as a share of that range
-	Margin float64 `toml:"margin" min:"0" max:"100"`
+	Margin float64 `toml:"margin" min:"0" max:"100" inherit:"shape"`
 	// what a flow's network gives; follows the data
-	Predict string `toml:"predict" oneof:"velocity,action"`
+	Predict string `toml:"predict" oneof:"velocity,action" inherit:"shape"`
 	// how far joints are displaced in training, to teach the way back, as a share of a step's longest move; follows
 	// the data
 	Nudge float64 `toml:"nudge" min:"0" max:"1"`
@@ -134,11 +134,11 @@ type TD struct {
 	// how far the target critics move in an update
 	Tau float64 `toml:"tau" min:"0" max:"1"`
 	// size of the critic ensemble
-	Critics int `toml:"critics" min:"1" max:"64"`
+	Critics int `toml:"critics" min:"1" max:"64" inherit:"shape"`
 	// how a target merges the critics
 	Aggregate critics.Aggregate `toml:"aggregate" oneof:"mean,min"`
 	// LayerNorm in the critics
-	LayerNorm bool `toml:"layer_norm"`
+	LayerNorm bool `toml:"layer_norm" inherit:"shape"`
 	// factor on rewards; 0 takes it from the first experience
 	RewardScale float64 `toml:"reward_scale" min:"0"`
 	// updates that new critics make before their values may change a policy that is being fine-tuned

@@ -15,7 +15,7 @@ import (
 // and the two collapse or diverge together.
 type tuning struct {
 	// sines and cosines for each time; 0 feeds the time itself
-	TimeFeatures int `toml:"time_features" min:"0" max:"1024"`
+	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 	// midpoint steps along the tuned velocity, while training
 	FlowSteps int `toml:"flow_steps" min:"1" max:"64"`
 	// Adam's rate for the one-step actor; learning_rate is the tuned velocity's

@@ -4,6 +4,7 @@
 // Fields are named by their toml tags, and embedded structs are flattened. A field keeps its value
 // unless the file sets it, so fill in defaults first. Two tag options exist: "omitempty" leaves a
 // zero field out of Values, and "remain" makes a map[string]any collect the keys of no other field.
+// Other tags bound a field's value: see Violations.
 //
 // A key path joins names and list positions with dots: "joint.2.name".
 package tomlfile
@@ -58,8 +59,13 @@ func Parse(path string, data []byte) (*File, error) {
 	return file, nil
 }
 
-// Decode is Apply on the whole file, with a file and line on each error.
-func (f *File) Decode(into any) error { return f.Locate("", Apply(f.Values, into)) }
+// Decode is Apply on the whole file and then Check, with a file and line on each error.
+func (f *File) Decode(into any) error {
+	if err := Apply(f.Values, into); err != nil {
+		return f.Locate("", err)
+	}
+	return f.Locate("", Check(into))
+}
 
 // CheckVersion refuses a file whose "version" key is newer than the reader knows. Call it before
 // Decode, which would complain of the newer keys instead. A file without the key is of version 1.

@@ -41,10 +41,23 @@ func Docs(of any) map[string]string {
 	docs := map[string]string{}
 	if v := reflect.Indirect(reflect.ValueOf(of)); v.Kind() == reflect.Struct {
 		for _, f := range fields(v) {
-			docs[f.name] = f.doc
+			docs[f.name] = keydoc.Of(f.owner, f.info)
 		}
 	}
 	return docs
+}
+
+// Tags gives the value of one struct tag for each of a struct's Keys that has it.
+func Tags(of any, tag string) map[string]string {
+	values := map[string]string{}
+	if v := reflect.Indirect(reflect.ValueOf(of)); v.Kind() == reflect.Struct {
+		for _, f := range fields(v) {
+			if value, tagged := f.info.Tag.Lookup(tag); tagged {
+				values[f.name] = value
+			}
+		}
+	}
+	return values
 }
 
 func plain(v reflect.Value) any {
@@ -124,7 +137,9 @@ func plainTable(v reflect.Value) map[string]any {
 }
 
 type field struct {
-	name, doc         string
+	name              string
+	owner             reflect.Type
+	info              reflect.StructField
 	value             reflect.Value
 	omitEmpty, remain bool
 }
@@ -141,7 +156,7 @@ func fields(v reflect.Value) []field {
 			embedded = append(embedded, fields(v.Field(i))...)
 		case info.IsExported():
 			own = append(own, field{
-				name: cmp.Or(name, strings.ToLower(info.Name)), doc: keydoc.Of(v.Type(), info), value: v.Field(i),
+				name: cmp.Or(name, strings.ToLower(info.Name)), owner: v.Type(), info: info, value: v.Field(i),
 				omitEmpty: strings.Contains(options, "omitempty"), remain: strings.Contains(options, "remain"),
 			})
 		}

@@ -35,7 +35,7 @@ type Config struct {
 	// goes before every topic
 	Prefix string `toml:"prefix"`
 	// how long a message may take to reach the broker, before it is thrown away and the link counts as lost
-	Timeout time.Duration `toml:"timeout"`
+	Timeout time.Duration `toml:"timeout" min:"100ms"`
 
 	// by default $STRIDE_MQTT_USERNAME
 	Username string `toml:"username"`
@@ -70,11 +70,11 @@ func (c *Config) Check(dir string) error {
 }
 
 func (c *Config) resolve() (t target, err error) {
-	switch {
-	case strings.ContainsAny(c.Prefix, "#+\x00"):
+	if strings.ContainsAny(c.Prefix, "#+\x00") {
 		return t, tomlfile.KeyErrorf("prefix", "prefix cannot hold # or +")
-	case c.Timeout < 100*time.Millisecond:
-		return t, tomlfile.KeyErrorf("timeout", "timeout must be at least 100ms")
+	}
+	if err := tomlfile.Check(c); err != nil {
+		return t, err
 	}
 	if t.url, err = parseAddress(strings.TrimSpace(c.Broker)); err != nil {
 		return t, tomlfile.KeyErrorf("broker", "broker %w", err)

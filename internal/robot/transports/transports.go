@@ -24,6 +24,9 @@ func Configure(table map[string]any, dir string) (bridges.Dialect, bridges.Confi
 	delete(table, "kind")
 	config := kind.NewConfig()
 	if err = tomlfile.Apply(table, config); err == nil {
+		err = tomlfile.Check(config)
+	}
+	if err == nil {
 		err = config.Check(dir)
 	}
 	return kind.Dialect, config, err
