@@ -12,6 +12,7 @@ from pathlib import Path
 import report
 import runners
 import timing
+import whole
 from runners import CORES, Result, Runner
 
 FORMAT_VERSION = 1
@@ -21,7 +22,7 @@ PEERS = {
     "SBX": ["peer_sac.py", "sbx"],
     "Stable-Baselines3": ["peer_sac.py", "sb3"],
     "RLtools": ["peer_sac.py", "rltools"],
-    "JAX": ["peer_fql.py"],
+    "JAX": ["peer_fql.py", "update"],
     "ONNX Runtime": ["peer_onnx.py"],
 }
 
@@ -42,6 +43,7 @@ class Row:
     title: str
     entrants: list[Entrant]
     target: float | None = None
+    enough_share: float = report.ENOUGH_SHARE
 
 
 def timed_rows(runner: Runner) -> dict[str, Row]:
@@ -69,11 +71,11 @@ def timed_rows(runner: Runner) -> dict[str, Row]:
 
     xla = "--device", "xla:cpu"
     return {
-        "sac-256": Row("SAC update, 2x256", sac(MEDIUM), 2),
+        "sac-256": Row("SAC update, 2x256", sac(MEDIUM), 2.5, 0.8),
         "sac-64": Row("SAC update, 2x64", sac(SMALL), 2),
-        "fql-256": Row("FQL update, 2x256", fql(MEDIUM), 2),
-        "fql-512": Row("FQL update, 4x512", fql(LARGE), 2),
-        "act-256": Row("One action, 2x256", act(MEDIUM, EITHER), 4),
+        "fql-256": Row("FQL update, 2x256", fql(MEDIUM), 2.5, 0.8),
+        "fql-512": Row("FQL update, 4x512", fql(LARGE), 2, 0.85),
+        "act-256": Row("One action, 2x256", act(MEDIUM, EITHER), 5),
         "act-512": Row("One action, 4x512, one thread each", act(LARGE, ONE), 2),
         "xla-sac": Row("SAC update on `xla:cpu`, 2x256", sac(MEDIUM, *xla, against=["SBX"]), 1),
         "xla-fql": Row("FQL update on `xla:cpu`, 2x256", fql(MEDIUM, *xla), 1),
@@ -92,7 +94,7 @@ def run_row(row: Row, rounds: int) -> Result:
                 result: Result = entrant.run(threads) | {"name": entrant.name}
                 print(f"  {entrant.name}, threads {threads}: {report.duration(result['median_us'])}", file=sys.stderr)
                 best[entrant.name] = min(best.get(entrant.name, result), result, key=lambda r: r["median_us"])
-    return {"title": row.title, "target": row.target, "results": list(best.values())}
+    return {"title": row.title, "target": row.target, "enough_share": row.enough_share, "results": list(best.values())}
 
 
 def run_pendulum(runner: Runner, seeds: int) -> Result:
@@ -134,12 +136,13 @@ def save(path: Path, rows: dict[str, Result]) -> None:
 
 
 def main() -> None:
-    names = [*timed_rows(Runner(Path(), 0)), "pendulum"]
+    names = [*timed_rows(Runner(Path(), 0)), "pendulum", *whole.ROWS]
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("--rows", default=",".join(names), help=f"some of {', '.join(names)} (default: all)")
     parser.add_argument("--seconds", type=float, default=1, help="length of one measurement (default: 1)")
     parser.add_argument("--rounds", type=int, default=3, help="turns that each program gets (default: 3)")
     parser.add_argument("--seeds", type=int, default=3, help="training runs in the pendulum row (default: 3)")
+    parser.add_argument("--task", default="arm-pick", help="the task of the memory row, such as one with meshes")
     parser.add_argument("--out", type=Path, default=runners.BENCH / "out", help="where results.json accumulates")
     parser.add_argument("--print", action="store_true", help="print the saved rows, and measure nothing")
     args = parser.parse_args()
@@ -157,8 +160,12 @@ def main() -> None:
     for name in chosen:
         print(name, file=sys.stderr)
         runner.out.mkdir(parents=True, exist_ok=True)
-        is_race = name == "pendulum"
-        rows[name] = run_pendulum(runner, args.seeds) if is_race else run_row(timed_rows(runner)[name], args.rounds)
+        if name == "pendulum":
+            rows[name] = run_pendulum(runner, args.seeds)
+        elif name in whole.ROWS:
+            rows[name] = whole.ROWS[name](whole.Trial(runner, args.rounds, args.task))
+        else:
+            rows[name] = run_row(timed_rows(runner)[name], args.rounds)
         save(path, rows)
     print(report.markdown(measured_on, [rows[name] for name in names if name in rows]))
 

@@ -1,4 +1,4 @@
-"""Times one update of Flow Q-Learning (arXiv 2502.02538) in JAX, with the paper's settings.
+"""Times one update or one action of Flow Q-Learning (arXiv 2502.02538) in JAX, with the paper's settings.
 
 It does the work of Stride's fql and no more: no gradient passes through the Euler steps or the targets.
 """
@@ -102,10 +102,37 @@ def time_updates(hidden: list[int], count: int, seconds: float) -> float:
     return timing.median_us(call, seconds) / count
 
 
-if __name__ == "__main__":
-    args = timing.parser(__doc__).parse_args()
-    times = {"1 a call": time_updates(args.hidden, 1, args.seconds)}
+def time_action(hidden: list[int], seconds: float) -> float:
+    """Times the way from an observation on the host to an action on the host. The noise is drawn on the device."""
+    actor, key = new_state(hidden)[0]["actor"], jax.random.key(0)
+    observation = np.random.default_rng(1).uniform(-1, 1, (1, timing.OBSERVATIONS)).astype(np.float32)
+
+    @jax.jit
+    def act(actor: Tree, observation: Array, key: Array) -> tuple[Array, Array]:
+        key, subkey = jax.random.split(key)
+        return jnp.clip(mlp(actor, observation, jax.random.normal(subkey, (1, timing.ACTIONS))), -1, 1), key
+
+    def call() -> object:
+        nonlocal key
+        action, key = act(actor, observation, key)
+        return np.asarray(action)
+
+    return timing.median_us(call, seconds)
+
+
+def update_times(hidden: list[int], seconds: float) -> dict[str, float]:
+    times = {"1 a call": time_updates(hidden, 1, seconds)}
     if times["1 a call"] < 100_000:  # beside a longer update, the cost of a call is nothing
         count = timing.UPDATES_PER_CALL
-        times[f"{count} a call"] = time_updates(args.hidden, count, args.seconds)
-    timing.report(times)
+        times[f"{count} a call"] = time_updates(hidden, count, seconds)
+    return times
+
+
+if __name__ == "__main__":
+    parser = timing.parser(__doc__)
+    parser.add_argument("work", choices=["update", "act"])
+    args = parser.parse_args()
+    if args.work == "act":
+        timing.report({"jit": time_action(args.hidden, args.seconds)})
+    else:
+        timing.report(update_times(args.hidden, args.seconds))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 Result = dict[str, Any]
-# An update that sustains this share of the peak has met its target, however fast its peers are.
+# An update that sustains this share of the peak, or its row's own, has met its target however fast its peers are.
 ENOUGH_SHARE = 0.75
 
 
@@ -38,7 +38,7 @@ def verdict(row: Result, ratio: float) -> str:
     stride, target = row["results"][0], row["target"]
     if target == 1:
         return "about 1x"
-    met = ratio >= target or stride.get("peak_share", 0) >= ENOUGH_SHARE
+    met = ratio >= target or stride.get("peak_share", 0) >= row.get("enough_share", ENOUGH_SHARE)
     if stride.get("work") == "act":
         return f"{target}x, no allocation: {'met' if met and stride['allocs'] == 0 else 'missed'}"
     return f"{target}x: {'missed' if not met else 'met' if ratio >= target else 'met by its share of the peak'}"
@@ -93,7 +93,8 @@ def against_best_peak(rows: Sequence[Result]) -> list[Result]:
 
 
 def markdown(machine: str, rows: Sequence[Result]) -> str:
-    rows = against_best_peak(rows)
+    figures = [[row["title"], row["figure"], row["aim"]] for row in rows if "figure" in row]
+    rows = against_best_peak([row for row in rows if "figure" not in row])
     contests = [row for row in rows if row["target"]]
     updates = [r for row in rows for r in row["results"] if "peak_gflops" in r and "kernels" in r]
     if updates:
@@ -106,5 +107,6 @@ def markdown(machine: str, rows: Sequence[Result]) -> str:
             ["Work", "Program", "Time", "Threads", "Share of peak", "Notes"], [d for r in contests for d in details(r)]
         ),
         *(scaling(row) for row in rows if not row["target"]),
+        table(["Work", "Result", "Target"], figures),
     ]
     return "\n\n".join(part for part in parts if part)

@@ -83,7 +83,8 @@ func (c *benchUpdateCommand) Run(s *session) error {
 
 type benchActCommand struct {
 	benchFlags
-	Mode string `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
+	Mode string  `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
+	Rate float64 `placeholder:"HZ" help:"Act so often, with cold caches, as on a robot (default: back to back)."`
 }
 
 func (*benchActCommand) Help() string {
@@ -97,7 +98,7 @@ func (c *benchActCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	options.Mode = c.Mode
+	options.Mode, options.Rate = c.Mode, c.Rate
 	result, err := bench.Act(s.ctx, options)
 	return c.print(s, result, err)
 }

@@ -30,6 +30,7 @@ type benchLoopCommand struct {
 	graphFlags
 	Hidden  string  `default:"256,256" help:"Width of each hidden layer."`
 	Seconds float64 `default:"60" help:"How long to measure each of the three loops."`
+	Device  string  `placeholder:"D" help:"Where the policy acts and the critic learns (default: cpu)."`
 }
 
 func (*benchLoopCommand) Help() string {
@@ -46,7 +47,13 @@ func (c *benchLoopCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	r, err := bench.Loop(s.ctx, bench.LoopOptions{Method: c.Method, Settings: settings, Duration: duration, Progress: s.stderr})
+	r, err := bench.Loop(s.ctx, bench.LoopOptions{
+		Method:   c.Method,
+		Settings: settings,
+		Device:   c.Device,
+		Duration: duration,
+		Progress: s.stderr,
+	})
 	switch {
 	case err != nil:
 		return err

@@ -7,6 +7,7 @@ import (
 	"github.com/stride-rl/stride/cli/internal/devicecheck"
 	"github.com/stride-rl/stride/internal/native/wheels"
 	"github.com/stride-rl/stride/internal/system/progress"
+	"github.com/stride-rl/stride/internal/system/realtime"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies/methods"
 )
@@ -21,16 +22,25 @@ func (s *session) examineDevice(name string) ([]finding, error) {
 	all := methods.All()
 	meter := progress.New(s.stderr, "comparing", "methods", 0, len(all))
 	defer meter.Close()
-	var findings []finding
+	// Nearly all the time goes on compiling, which takes one core for each method.
+	findings, done := make([]finding, len(all)), make(chan struct{})
+	places := make(chan struct{}, realtime.Cores())
 	for i, method := range all {
-		if err := s.ctx.Err(); err != nil {
-			return nil, err
-		}
-		result, err := devicecheck.Compare(device, method)
-		findings = append(findings, examine(method.Name+" on "+name, result.String(), errors.Join(err, result.Err()), broken))
+		go func() {
+			places <- struct{}{}
+			if s.ctx.Err() == nil {
+				result, err := devicecheck.Compare(device, method)
+				findings[i] = examine(method.Name+" on "+name, result.String(), errors.Join(err, result.Err()), broken)
+			}
+			<-places
+			done <- struct{}{}
+		}()
+	}
+	for i := range all {
+		<-done
 		meter.Set(i + 1)
 	}
-	return findings, nil
+	return findings, s.ctx.Err()
 }
 
 // briefly gives one line to a bundle of many parts, if none of them is installed.

@@ -42,15 +42,7 @@ func (xlaCompiler) close() {}
 
 type xlaRunner struct{ *xla.Program }
 
-func (r xlaRunner) run() error {
-	r.Stage(0)
-	if err := r.Execute(1); err != nil {
-		return err
-	}
-	r.Collect(0)
-	return nil
-}
-
+func (r xlaRunner) run() error   { return r.Run() }
 func (r xlaRunner) refresh()     { _ = r.Upload() } // the next run tries again, and reports a failure
 func (r xlaRunner) flops() int64 { return r.FLOPs() }
 func (r xlaRunner) close()       { r.Close() }

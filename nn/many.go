@@ -3,8 +3,9 @@ package nn
 // batcher is a runner that can make several runs in one call to its device.
 type batcher interface {
 	Capacity() int
-	Stage(run int)
-	Execute(runs int) error
+	Stage() error
+	Unstage()
+	Execute(meanwhile func()) error
 	Collect(run int)
 }
 
@@ -19,48 +20,53 @@ func (p *Program) RunsPerCall() int {
 
 // RunMany gives the same results as n times fill(i), Run and read(i), and stops at the first error.
 // But a device may take several fills before the first read, so an error from read does not
-// prevent the other runs of that call.
+// prevent the other runs of that call. Fills and transfers for one call go on while the device works on the last.
 func (p *Program) RunMany(n int, fill, read func(i int) error) error {
-	b, ok := p.runner.(batcher)
-	if !ok {
-		b = oneByOne{p.runner}
+	if b, ok := p.runner.(batcher); ok {
+		return p.runInCalls(b, n, fill, read)
 	}
-	for first := 0; first < n; first += b.Capacity() {
-		staged, fillErr := p.stage(b, first, min(b.Capacity(), n-first), fill)
-		if staged > 0 {
-			if err := b.Execute(staged); err != nil {
-				return err
-			}
+	for i := range n {
+		if err := fill(i); err != nil {
+			return err
 		}
-		for run := range staged {
-			b.Collect(run)
-			if err := read(first + run); err != nil {
-				return err
-			}
+		if err := p.Run(); err != nil {
+			return err
 		}
-		if fillErr != nil {
-			return fillErr
+		if err := read(i); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// stage returns how many runs are ready.
-func (p *Program) stage(b batcher, first, runs int, fill func(i int) error) (int, error) {
-	for run := range runs {
-		if err := fill(first + run); err != nil {
-			return run, err
+func (p *Program) runInCalls(b batcher, n int, fill, read func(i int) error) error {
+	defer b.Unstage()
+	var staged int
+	var stageErr error
+	stage := func() {
+		for end := min(staged+b.Capacity(), n); staged < end && stageErr == nil; staged++ {
+			if stageErr = fill(staged); stageErr != nil {
+				return
+			}
+			p.drawNoise()
+			if stageErr = b.Stage(); stageErr != nil {
+				return
+			}
 		}
-		p.drawNoise()
-		b.Stage(run)
 	}
-	return runs, nil
+	stage()
+	for first := 0; first < staged; {
+		runs := staged - first
+		if err := b.Execute(stage); err != nil {
+			return err
+		}
+		for run := range runs {
+			b.Collect(run)
+			if err := read(first + run); err != nil {
+				return err
+			}
+		}
+		first += runs
+	}
+	return stageErr
 }
-
-// oneByOne is the batcher of a device that works on the host's own memory.
-type oneByOne struct{ runner }
-
-func (oneByOne) Capacity() int       { return 1 }
-func (oneByOne) Stage(int)           {}
-func (o oneByOne) Execute(int) error { return o.run() }
-func (oneByOne) Collect(int)         {}

@@ -38,7 +38,9 @@ type Options struct {
 	// Replay, if set, is the size of a replay that each update draws its batch from, in the time measured.
 	Replay int
 	// Mode is the way to act, as in policies.ActorOptions.
-	Mode   string
+	Mode string
+	// Rate, if set, is the actions in a second. The caches are emptied between them.
+	Rate   float64
 	Device string
 	// Threads of 0 means all for an update, and one for an action, as in the nodes.
 	Threads int
@@ -49,6 +51,8 @@ func (o Options) check() error {
 	switch {
 	case min(o.Observations, o.Actions) < 1 || max(o.Observations, o.Actions, o.Rows) > maxSize:
 		return inputerr.Errorf("--obs, --act and --batch must be from 1 to %d", maxSize)
+	case o.Rate != 0 && !(o.Rate >= 1 && o.Rate <= 100):
+		return inputerr.Errorf("--rate must be from 1 to 100 Hz, not %v", o.Rate)
 	case o.Threads < 0 || o.Time < 0:
 		return inputerr.Errorf("--threads and --time cannot be negative")
 	}
@@ -144,7 +148,7 @@ func (o Options) timeUpdates(ctx context.Context, learner *methods.Learner) (Res
 		return Result{}, err
 	}
 	defer u.close()
-	return measure(ctx, o.Time, learner.Period()*u.perCall, u.update)
+	return measure(ctx, o.Time, learner.Period()*u.inARow, u.update, func() {})
 }
 
 // Act times Actor.Act, from an observation to an action in robot units.
@@ -161,9 +165,8 @@ func Act(ctx context.Context, o Options) (result Result, err error) {
 		size := o.Rows * o.Observations
 		observations, action := make([]float32, inputs*size), make([]float32, o.Rows*policy.Chunk*o.Actions)
 		fill(0, observations)
-		result, err = measure(ctx, o.Time, 1, func(i int) error {
-			return actor.Act(observations[i%inputs*size:][:size], action)
-		})
+		act := func(i int) error { return actor.Act(observations[i%inputs*size:][:size], action) }
+		result, err = measure(ctx, o.Time, 1, act, coldPause(o.Rate))
 		result.describe("act", o, device, learner, o.Rows)
 		return err
 	})

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -21,6 +22,7 @@ import (
 type LoopOptions struct {
 	Method   string
 	Settings map[string]any
+	Device   string
 	Duration time.Duration // of each of its three parts
 	Progress io.Writer
 }
@@ -59,6 +61,7 @@ func Loop(ctx context.Context, o LoopOptions) (result LoopResult, err error) {
 		return result, err
 	}
 	defer rig.remove()
+	rig.device = o.Device
 	ticks := max(int(o.Duration.Seconds()*loopRate), 1)
 
 	fmt.Fprintf(o.Progress, "an empty loop, for %v\n", o.Duration)
@@ -77,6 +80,7 @@ func Loop(ctx context.Context, o LoopOptions) (result LoopResult, err error) {
 	learner := critic.DefaultConfig()
 	learner.Method, learner.Settings, learner.From = o.Method, settings, rig.policyFile
 	learner.Steps, learner.EvalEpisodes = math.MaxInt32, 0
+	learner.Device = cmp.Or(o.Device, learner.Device)
 	busy := &timer{latencies: make([]time.Duration, 0, ticks), learning: true}
 	learning := nodes.Entry{Type: critic.Type, Config: learner}
 	if err := rig.run(ctx, nodes.Options{RealTime: true}, probe(busy.subscribe), learning); err != nil {

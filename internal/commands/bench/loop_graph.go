@@ -119,6 +119,7 @@ func (w *stopwatch) rate() float64 { return float64(w.steps-1) / time.Since(w.st
 type rig struct {
 	task, dir, policyFile string
 	envs                  int
+	device                string
 }
 
 func newRig(task string, spec msgs.Spec, method string, settings map[string]any) (*rig, error) {
@@ -144,7 +145,7 @@ func (r *rig) remove() { _ = os.RemoveAll(r.dir) }
 func (r *rig) run(ctx context.Context, options nodes.Options, more ...nodes.Entry) error {
 	robot, actor, store := simnode.DefaultConfig(), policy.DefaultConfig(), replay.DefaultConfig()
 	robot.Task, actor.File, store.Dir = r.task, r.policyFile, filepath.Join(r.dir, "replay")
-	robot.Envs = cmp.Or(r.envs, 1)
+	robot.Envs, actor.Device = cmp.Or(r.envs, 1), cmp.Or(r.device, actor.Device)
 	if err := os.RemoveAll(store.Dir); err != nil {
 		return err
 	}

@@ -72,13 +72,31 @@ func micros(us float64) string {
 	return fmt.Sprintf("%.1f us", us)
 }
 
-// measure warms up for a tenth of the time, and then times groups of calls.
-func measure(ctx context.Context, length time.Duration, group int, call func(i int) error) (Result, error) {
+// coldPause waits for the next tick at the given rate, after it has written over more memory than caches hold, as
+// a robot's other programs do. At a rate of 0 it does nothing.
+func coldPause(rate float64) func() {
+	if rate == 0 {
+		return func() {}
+	}
+	const lineBytes = 64
+	period, other := time.Duration(float64(time.Second)/rate), make([]byte, 128<<20)
+	return func() {
+		next := time.Now().Add(period)
+		for i := 0; i < len(other); i += lineBytes {
+			other[i]++
+		}
+		time.Sleep(time.Until(next))
+	}
+}
+
+// measure warms up for a tenth of the time, and then times groups of calls. The pause before each is not timed.
+func measure(ctx context.Context, length time.Duration, group int, call func(int) error, pause func()) (Result, error) {
 	samples := make([]time.Duration, 0, maxSamples)
 	calls := 0
 	run := func(length time.Duration, atLeast int) error {
 		samples = samples[:0]
 		for began := time.Now(); len(samples) < atLeast || time.Since(began) < length && len(samples) < maxSamples; {
+			pause()
 			start := time.Now()
 			for range group {
 				if err := call(calls); err != nil {

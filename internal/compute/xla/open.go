@@ -5,7 +5,6 @@ package xla
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 
@@ -61,10 +60,9 @@ func openCUDA() (*gomlxla.Backend, error) {
 }
 
 func startCUDA() (*gomlxla.Backend, error) {
-	plugin, err := CUDABundle.Locate(cudaPlugin)
-	// A plugin of the user's own, as in a JAX install, finds its own libraries.
-	if err == nil && os.Getenv(cudaPlugin.Override) == "" {
-		err = loadCUDALibraries()
+	files, err := findCUDA()
+	if err == nil {
+		err = files.load()
 	}
 	if err == nil {
 		err = os.Setenv("GOPJRT_CUDA_CHECKS", "0") // they look for the layout of go-xla's own installer
@@ -72,6 +70,7 @@ func startCUDA() (*gomlxla.Backend, error) {
 	if err != nil {
 		return nil, err
 	}
+	plugin := files.plugin
 	// By default XLA takes three quarters of the GPU's memory, which a robot's cameras may need.
 	backend, err := start(CUDA, plugin, map[string]any{"preallocate": false})
 	if err != nil {
@@ -82,25 +81,19 @@ func startCUDA() (*gomlxla.Backend, error) {
 	return backend, nil
 }
 
-// loadCUDALibraries opens the libraries by path, so that the plugin finds them loaded when it asks
-// by name, and tells XLA where its assembler is.
-func loadCUDALibraries() error {
-	for _, part := range cudaLibraries {
-		path, err := CUDABundle.Locate(part)
-		if err != nil {
-			return err
-		}
+// load opens the libraries by path, so that the plugin finds them loaded when it asks by name, and tells XLA
+// where its assembler is.
+func (f cudaFiles) load() error {
+	for _, path := range f.libraries {
 		if _, err := purego.Dlopen(path, purego.RTLD_LAZY); err != nil {
 			return fmt.Errorf("%w; run `stride setup cuda --force`", err)
 		}
 	}
-	ptxas, err := CUDABundle.Locate(cudaAssembler)
 	const flag = "--xla_gpu_cuda_data_dir"
-	if flags := os.Getenv("XLA_FLAGS"); err == nil && !strings.Contains(flags, flag) {
-		folder := filepath.Dir(filepath.Dir(ptxas))
-		err = os.Setenv("XLA_FLAGS", strings.TrimSpace(fmt.Sprintf("%s %s=%q", flags, flag, folder)))
+	if flags := os.Getenv("XLA_FLAGS"); f.toolkit != "" && !strings.Contains(flags, flag) {
+		return os.Setenv("XLA_FLAGS", strings.TrimSpace(fmt.Sprintf("%s %s=%q", flags, flag, f.toolkit)))
 	}
-	return err
+	return nil
 }
 
 func start(device, plugin string, options map[string]any) (*gomlxla.Backend, error) {

@@ -4,6 +4,7 @@ package xla
 
 import (
 	"fmt"
+	"sync"
 
 	"github.com/gomlx/gomlx/backends"
 
@@ -21,13 +22,14 @@ type Binding struct {
 	Written []*Variable
 }
 
-// Program is a compiled graph. One call makes up to Capacity runs: Stage each, Execute, then
+// Program is a compiled graph. One call makes up to Capacity runs: Stage each, Execute, and then
 // Collect each. A Program and its Variables are for one goroutine at a time.
 type Program struct {
 	computation
-	backend       backends.Backend
-	executable    backends.Executable
-	feeds, output []float32
+	backend      backends.Backend
+	executable   backends.Executable
+	feed, output []float32
+	staged       []backends.Buffer // the feed of each run of the next call
 }
 
 // NewProgram prepares a graph. One that writes no variable may be needed in a control tick, so it
@@ -38,14 +40,14 @@ func NewProgram(backend backends.Backend, g *ir.Graph, binding Binding) (*Progra
 	p := &Program{
 		computation: c,
 		backend:     backend,
-		feeds:       make([]float32, c.capacity*c.feedSize),
+		feed:        make([]float32, c.feedSize),
 		output:      make([]float32, c.capacity*c.outputSize),
 	}
 	for _, v := range p.variables {
 		v.users++
 	}
 	if len(p.written) == 0 {
-		if err := p.Execute(1); err != nil {
+		if err := p.Run(); err != nil {
 			p.Close()
 			return nil, err
 		}
@@ -81,14 +83,38 @@ func (p *Program) Upload() error {
 	return nil
 }
 
-// Stage takes the bound inputs, as they are now, for one run of the next call.
-func (p *Program) Stage(run int) {
-	feed := p.feeds[run*p.feedSize:]
+// Run makes one run.
+func (p *Program) Run() error {
+	if err := p.Stage(); err != nil {
+		return err
+	}
+	if err := p.Execute(nil); err != nil {
+		return err
+	}
+	p.Collect(0)
+	return nil
+}
+
+// Stage sends the bound inputs, as they are now, for one more run of the next call.
+func (p *Program) Stage() error {
+	feed := p.feed
 	for i, input := range p.binding.Inputs {
 		if p.binding.Variables[i] == nil {
 			feed = feed[copy(feed, input):]
 		}
 	}
+	buffer, err := p.backend.BufferFromFlatData(0, p.feed, floats(p.feedSize))
+	if err != nil {
+		return fmt.Errorf("cannot send inputs to the XLA device: %w", err)
+	}
+	p.staged = append(p.staged, buffer)
+	return nil
+}
+
+// Unstage forgets the runs that have been staged.
+func (p *Program) Unstage() {
+	free(p.backend, p.staged...)
+	p.staged = nil
 }
 
 // Collect puts the results of one run of the last call in the bound outputs.
@@ -99,28 +125,46 @@ func (p *Program) Collect(run int) {
 	}
 }
 
-// Execute makes the first runs that were staged. On an error, the variables are as they were.
-func (p *Program) Execute(runs int) error {
+// Execute makes the runs that were staged. On an error, the variables are as they were. While the device works
+// it calls meanwhile, if that is not nil, which may stage the next call.
+func (p *Program) Execute(meanwhile func()) (err error) {
+	feeds := p.staged
+	p.staged = nil
+	defer free(p.backend, feeds...)
 	if err := p.compile(); err != nil {
 		return err
 	}
 	if err := p.Upload(); err != nil {
 		return err
 	}
-	feeds, err := p.send(runs)
-	defer func() { free(p.backend, feeds...) }()
-	if err != nil {
-		return fmt.Errorf("cannot send inputs to the XLA device: %w", err)
+	if meanwhile == nil {
+		return p.call(feeds)
 	}
+	var working sync.WaitGroup
+	defer working.Wait()
+	working.Go(func() { err = p.call(feeds) })
+	meanwhile()
+	working.Wait()
+	return err
+}
 
+func (p *Program) call(feeds []backends.Buffer) error {
 	arguments := make([]backends.Buffer, 0, len(p.variables)+p.capacity+1)
 	for _, v := range p.variables {
 		arguments = append(arguments, v.buffer)
 	}
 	for run := range p.capacity {
-		arguments = append(arguments, feeds[min(run, runs-1)]) // the loop ends before the repeats
+		arguments = append(arguments, feeds[min(run, len(feeds)-1)]) // the loop ends before the repeats
 	}
-	results, err := p.executable.Execute(append(arguments, feeds[runs:]...), nil, 0)
+	if p.capacity > 1 {
+		count, err := p.backend.BufferFromFlatData(0, []int32{int32(len(feeds))}, counter)
+		if err != nil {
+			return fmt.Errorf("cannot send inputs to the XLA device: %w", err)
+		}
+		defer free(p.backend, count)
+		arguments = append(arguments, count)
+	}
+	results, err := p.executable.Execute(arguments, nil, 0)
 	if err == nil {
 		err = p.backend.BufferToFlatData(results[0], p.output)
 	}
@@ -133,26 +177,6 @@ func (p *Program) Execute(runs int) error {
 		v.replace(results[1+i])
 	}
 	return nil
-}
-
-// send returns the feed of each run on the device, then their count if there is a loop to take it.
-func (p *Program) send(runs int) ([]backends.Buffer, error) {
-	var sent []backends.Buffer
-	for run := range runs {
-		buffer, err := p.backend.BufferFromFlatData(0, p.feeds[run*p.feedSize:][:p.feedSize], floats(p.feedSize))
-		if err != nil {
-			return sent, err
-		}
-		sent = append(sent, buffer)
-	}
-	if p.capacity == 1 {
-		return sent, nil
-	}
-	count, err := p.backend.BufferFromFlatData(0, []int32{int32(runs)}, counter)
-	if err != nil {
-		return sent, err
-	}
-	return append(sent, count), nil
 }
 
 // FLOPs counts the operations in one run's matrix products.
@@ -168,6 +192,7 @@ func (p *Program) FLOPs() int64 {
 
 // Close frees the Program. Variables that no other Program uses go back to the host.
 func (p *Program) Close() {
+	p.Unstage()
 	if p.executable != nil {
 		p.executable.Finalize()
 	}

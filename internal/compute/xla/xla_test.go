@@ -44,9 +44,7 @@ func TestEveryOperationMatchesTheEngine(t *testing.T) {
 	p, err := NewProgram(open(t), c.Graph, binding)
 	check(t, err)
 	defer p.Close()
-	p.Stage(0)
-	check(t, p.Execute(1))
-	p.Collect(0)
+	check(t, p.Run())
 	for i, got := range binding.Outputs {
 		c.Check(t, i, got)
 	}
@@ -87,11 +85,31 @@ func newAdder(t *testing.T, backend backends.Backend) adder {
 }
 
 func (a adder) add(values ...float32) error {
-	for run, v := range values {
+	for _, v := range values {
 		a.in[0] = v
-		a.Stage(run)
+		if err := a.Stage(); err != nil {
+			return err
+		}
 	}
-	return a.Execute(len(values))
+	return a.Execute(nil)
+}
+
+func TestTheNextCallIsStagedWhileTheDeviceWorks(t *testing.T) {
+	alive := pjrt.BuffersAlive()
+	a := newAdder(t, open(t))
+	stage := func(v float32) func() {
+		return func() {
+			a.in[0] = v
+			check(t, a.Stage())
+		}
+	}
+	stage(1)()
+	check(t, a.Execute(stage(20)))
+	check(t, a.Execute(stage(300))) // which is never run
+	a.Collect(0)
+	if a.Close(); a.out[0] != 101 || a.total[0] != 121 || pjrt.BuffersAlive() > alive {
+		t.Errorf("the total went from %v to %v, with %d buffers left", a.out[0], a.total[0], pjrt.BuffersAlive()-alive)
+	}
 }
 
 func TestVariablesStayOnTheDeviceUntilRead(t *testing.T) {

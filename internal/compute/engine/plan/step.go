@@ -88,8 +88,8 @@ func (t *thread) productOnTiles(s *step, first, rows int) {
 	for row := 0; row < rows; {
 		within := (first + row) % s.period
 		count := min(rows-row, s.period-within)
-		t.kernels.MatMul(&t.tile, s.product, count,
-			unsafe.Add(dst, row*s.product.DstRow), unsafe.Add(a, row*s.product.ARow), b, t.locate(&s.operands[3], within))
+		dst, a := unsafe.Add(dst, row*s.product.DstRow), unsafe.Add(a, row*s.product.ARow)
+		t.kernels.MatMul(&t.tile, s.product, count, dst, a, b, t.locate(&s.operands[3], within))
 		row += count
 	}
 }

@@ -1,0 +1,81 @@
+"""The rows that hold Stride against itself: a graph against its task, and two cores against one."""
+
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import report
+import runners
+from runners import CORES, Result, Runner
+
+TASK, ENVS, STEPS = "HalfCheetah-v5", 8, 40_000
+
+
+@dataclass
+class Trial:
+    """The options of a run."""
+
+    runner: Runner
+    rounds: int
+    task: str
+
+
+def row(title: str, figure: str, aim: str, met: bool) -> Result:
+    return {"title": title, "figure": figure, "aim": f"{aim}: {'met' if met else 'missed'}"}
+
+
+def cold_action(trial: Trial) -> Result:
+    runner = Runner(trial.runner.out, 5 * trial.runner.seconds)
+    timed = runner.stride("act", "fql", "256,256", ["--rate", 30], 1)
+    figure = f"{report.duration(timed['median_us'])}; 99th percentile {report.duration(timed['p99_us'])}"
+    return {"title": "One action at 30 Hz, 2x256, with cold caches", "figure": figure, "aim": ""}
+
+
+def graph(trial: Trial) -> Result:
+    envs = ENVS * len(CORES)
+    command = [trial.runner.binary, "bench", "graph", "--task", TASK, "--envs", envs, "--json"]
+    turns = [runners.measure(command, len(CORES)) for _ in range(trial.rounds)]
+    whole, bare = (max(turn[key] for turn in turns) for key in ("steps_per_second", "bare_steps_per_second"))
+    figure = f"{whole:,.0f} steps/s: {whole / bare:.0%} of the {bare:,.0f} of the bare task on every core"
+    return row(f"{envs} of `{TASK}` through the graph, learning off", figure, "80%", whole >= 0.8 * bare)
+
+
+def memory(trial: Trial) -> Result:
+    def gigabytes(envs: int) -> float:
+        command = [trial.runner.binary, "bench", "graph", "--task", trial.task, "--envs", envs, "--seconds", 1]
+        with tempfile.TemporaryFile("w+") as output:
+            _, status, usage = os.wait4(runners.start(command, len(CORES), output).pid, 0)
+            if status != 0:
+                raise runners.failure(command, output)
+        return usage.ru_maxrss * 1024 / 1e9
+
+    one, many = gigabytes(1), gigabytes(64)
+    figure = f"{many:.2f} GB, against {one:.2f} for one"
+    return row(f"64 environments of `{Path(trial.task).name}`", figure, "0.6 GB", many < 0.6)
+
+
+def two_cores(trial: Trial) -> Result:
+    def seconds(cores: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            flags = ["--method", "fpmd-m", "--task", TASK, "--envs", ENVS, "--steps", STEPS, "--out", f"{folder}/run"]
+            command, began = [trial.runner.binary, "train", *flags], time.perf_counter()
+            runners.run(command, cores)
+            return time.perf_counter() - began
+
+    if len(CORES) < 2:
+        raise SystemExit("the row two-cores needs two cores")
+    turns = [(seconds(1), seconds(2)) for _ in range(trial.rounds)]
+    one, two = (min(times) for times in zip(*turns, strict=True))
+    title = f"{STEPS:,} steps of `fpmd-m` with {ENVS} of `{TASK}`, on two cores against one"
+    return row(title, f"{two:.1f} s against {one:.1f} s: {one / two:.2f}x", "1.6x", one / two >= 1.6)
+
+
+ROWS: dict[str, Callable[[Trial], Result]] = {
+    "act-cold": cold_action,
+    "graph": graph,
+    "memory": memory,
+    "two-cores": two_cores,
+}
