@@ -82,7 +82,7 @@ func (def *definition) newEnv() (*env, error) {
 
 func (e *env) buildPhysics() (err error) {
 	if len(e.def.Randomise) > 0 {
-		if e.model, err = e.def.model.Copy(); err != nil {
+		if e.model, err = e.def.model.Variant(); err != nil {
 			return err
 		}
 	}

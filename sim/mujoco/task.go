@@ -18,7 +18,7 @@ import (
 	"github.com/stride-rl/stride/sim"
 )
 
-// definition is a task file and its compiled model. Instances share the model, unless they randomise it.
+// definition is a task file and its compiled model. Instances share the model, or its meshes if they randomise it.
 type definition struct {
 	config
 	file     *tomlfile.File

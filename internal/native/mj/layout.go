@@ -39,6 +39,7 @@ const (
 	mjGEOM_CYLINDER           = 5
 	mjGEOM_BOX                = 6
 	mjGEOM_MESH               = 7
+	sizeofModel               = 5864
 	sizeofContact             = 320
 	sizeofWarningStat         = 8
 	sizeofVFS                 = 8
@@ -51,6 +52,15 @@ const (
 	offsetModelNsensor        = 528
 	offsetModelNkey           = 584
 	offsetModelOptTimestep    = 824
+	offsetModelNbuffer        = 808
+	offsetModelBuffer         = 1824
+	offsetModelSignature      = 5856
+	offsetModelBvhDepth       = 2080
+	offsetModelOctCoeff       = 2136
+	offsetModelMeshVertadr    = 3736
+	offsetModelMeshPolymap    = 4032
+	offsetModelHfieldData     = 4248
+	offsetModelTexData        = 4312
 	offsetDataTime            = 160656
 	offsetDataWarning         = 160264
 	offsetDataNcon            = 160560

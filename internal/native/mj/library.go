@@ -20,7 +20,7 @@ import (
 // functions holds the addresses of the C functions in use.
 type functions struct {
 	parseXML, parseXMLString, compile, deleteSpec, specError, numWarnings, specWarning uintptr
-	copyModel, deleteModel, makeData, deleteData, id2name, setConst                    uintptr
+	malloc, deleteModel, makeData, deleteData, id2name, setConst                       uintptr
 	step, forward, rnePostConstraint, resetData, resetDataKeyframe                     uintptr
 	stateSize, getState, setState, warningText                                         uintptr
 	defaultVFS, addBufferVFS, deleteVFS                                                uintptr
@@ -83,7 +83,7 @@ func resolve(path string) (f functions, err error) {
 	for name, address := range map[string]*uintptr{
 		"mj_parseXML": &f.parseXML, "mj_parseXMLString": &f.parseXMLString, "mj_compile": &f.compile,
 		"mj_deleteSpec": &f.deleteSpec, "mjs_getError": &f.specError, "mjs_numWarnings": &f.numWarnings,
-		"mjs_getWarning": &f.specWarning, "mj_copyModel": &f.copyModel, "mj_deleteModel": &f.deleteModel,
+		"mjs_getWarning": &f.specWarning, "mju_malloc": &f.malloc, "mj_deleteModel": &f.deleteModel,
 		"mj_makeData": &f.makeData, "mj_deleteData": &f.deleteData, "mj_id2name": &f.id2name,
 		"mj_setConst": &f.setConst, "mj_step": &f.step, "mj_forward": &f.forward,
 		"mj_rnePostConstraint": &f.rnePostConstraint, "mj_resetData": &f.resetData,

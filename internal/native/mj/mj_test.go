@@ -256,3 +256,32 @@ func BenchmarkCall(b *testing.B) {
 		}
 	}
 }
+
+func TestAVariantSharesMeshesAndNothingThatChanges(t *testing.T) {
+	mjtest.Open(t)
+	m, err := mj.LoadXML([]byte(`<mujoco>
+		<asset><mesh name="wedge" vertex="0 0 0  1 0 0  0 1 0  0 0 1"/></asset>
+		<worldbody><geom type="plane" size="2 2 1"/>
+		<body pos="0 0 0.1" euler="9 0 0"><freejoint/><geom type="mesh" mesh="wedge"/></body></worldbody></mujoco>`))
+	check(t, err)
+	defer m.Close()
+	fall := func(m *mj.Model, mass float64) []float64 {
+		d, err := m.NewData()
+		check(t, err)
+		defer d.Close()
+		m.BodyMass[1] = mass
+		check(t, errors.Join(d.SetConst(), d.Reset(), d.Step(200)))
+		return slices.Clone(d.Qpos)
+	}
+	variant, err := m.Variant()
+	check(t, err)
+	defer variant.Close()
+	before := m.Bytes()
+	got := fall(variant, 7)
+	if !slices.Equal(m.Bytes(), before) || &variant.MeshVert[0] != &m.MeshVert[0] {
+		t.Error("the variant changed its original, or has a mesh of its own")
+	}
+	if want := fall(m, 7); !slices.Equal(got, want) {
+		t.Errorf("the variant fell to %v, and the original with the same mass to %v", got, want)
+	}
+}

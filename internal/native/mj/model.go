@@ -71,21 +71,6 @@ func newModel(address uintptr) *Model {
 	return &Model{ModelArrays: viewModel(c, c), c: c}
 }
 
-// Copy returns a model whose arrays can be changed without touching this one's.
-func (m *Model) Copy() (*Model, error) {
-	if m.c == nil {
-		return nil, errClosed
-	}
-	address, _, err := new(caller).call(lib.copyModel, 0, uintptr(m.c))
-	if err != nil {
-		return nil, err
-	}
-	if address == 0 {
-		return nil, fatal("could not copy the model")
-	}
-	return newModel(address), nil
-}
-
 // Close frees the model. Close its Data first.
 func (m *Model) Close() {
 	if m.c != nil {

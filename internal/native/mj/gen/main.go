@@ -31,9 +31,11 @@ const (
 	// Scalars are named with their struct.
 	scalars = `mjModel.nbody mjModel.njnt mjModel.ngeom mjModel.nsite mjModel.ntendon mjModel.nactuator
 		mjModel.nsensor mjModel.nkey mjModel.opt.timestep
+		mjModel.nbuffer mjModel.buffer mjModel.signature mjModel.bvh_depth mjModel.oct_coeff
+		mjModel.mesh_vertadr mjModel.mesh_polymap mjModel.hfield_data mjModel.tex_data
 		mjData.time mjData.warning mjData.ncon mjData.contact mjContact.geom mjContact.exclude
 		mjWarningStat.lastinfo mjWarningStat.number mjLogMessage.level mjLogMessage.subject`
-	sizes     = `mjContact mjWarningStat mjVFS`
+	sizes     = `mjModel mjContact mjWarningStat mjVFS`
 	constants = `mjVERSION_HEADER mjSTATE_INTEGRATION mjNWARNING mjLOG_WARNING mjLOG_ERROR mjNGAIN mjNBIAS
 		mjOBJ_BODY mjOBJ_JOINT mjOBJ_GEOM mjOBJ_SITE mjOBJ_TENDON mjOBJ_ACTUATOR mjOBJ_SENSOR mjOBJ_KEY
 		mjJNT_FREE mjJNT_BALL mjJNT_SLIDE mjJNT_HINGE mjTRN_JOINT mjDYN_NONE mjDYN_FILTER mjDYN_FILTEREXACT
