@@ -13,6 +13,8 @@ import (
 type MeanFlow struct {
 	Net          nn.MLP `json:"net"`
 	TimeFeatures int    `json:"time_features,omitempty"`
+	// Transformer, if it has blocks, takes the place of Net's layers.
+	Transformer Transformer `json:"transformer,omitzero"`
 }
 
 func init() { RegisterSampler(MeanFlow{}) }
@@ -22,7 +24,11 @@ func (MeanFlow) Kind() string { return "meanflow" }
 
 // Output is g(s, x, r), for times of shape [rows, 1].
 func (f MeanFlow) Output(b *nn.Builder, observation, x, r *Node) *Node {
-	return f.Net.Apply(b, observation, x, embedTime(b, r, f.TimeFeatures))
+	time := embedTime(b, r, f.TimeFeatures)
+	if f.Transformer.Blocks != 0 {
+		return f.Transformer.apply(b, f.Net.Name, f.Net.Out, Concatenate([]*Node{observation, x}, 1), time)
+	}
+	return f.Net.Apply(b, observation, x, time)
 }
 
 // Sample implements Sampler.

@@ -142,6 +142,7 @@ func TestONNXRuntimeActsAsTheActorDoes(t *testing.T) {
 	add("chunks", "fmq", map[string]any{"chunk": 3, "activation": "mish", "squash": "clip"}, "", "qgbs")
 	add("relu", "sac", map[string]any{"activation": "relu", "squash": "tanh"}, "", "best-of-n")
 	add("wide", "fql", map[string]any{"hidden": "256,256"}, "")
+	add("transformer", "meanflowql", map[string]any{"transformer_blocks": 2, "transformer_width": 8}, "")
 
 	framed, err := policies.Load("testdata/policy-v2.safetensors")
 	if err != nil {

@@ -108,6 +108,30 @@ func (b *bandit) only(update func(u *Update)) {
 	}
 }
 
+// setOutput makes a network of one output give the same value for every input.
+func (b *bandit) setOutput(net string, value float32) {
+	b.t.Helper()
+	width := b.algorithm.common().Hidden[len(b.algorithm.common().Hidden)-1]
+	if err := b.store.Set(map[string]nn.Tensor{
+		net + "/out/weight": {Shape: []int{width, 1}, Data: make([]float32, width)},
+		net + "/out/bias":   {Shape: []int{1}, Data: []float32{value}},
+	}); err != nil {
+		b.t.Fatal(err)
+	}
+}
+
+// criticLossAgainst trains with no reward or discounting, twin critics that say 0, and slow copies that say the
+// given values. Over one update, the loss is the mean square of the target.
+func (b *bandit) criticLossAgainst(first, second float32) float64 {
+	b.t.Helper()
+	b.setOutput("critic/0", 0)
+	b.setOutput("critic/1", 0)
+	b.setOutput("target:critic/0", first)
+	b.setOutput("target:critic/1", second)
+	b.trainLooping(1, noData)
+	return b.Metrics()["critic_loss"]
+}
+
 // pull writes one action of the data, and returns its reward.
 type pull func(rng *rand.Rand, action []float32) float64
 

@@ -18,7 +18,7 @@ const (
 	tail = 0.01
 )
 
-// Findings says what Fit chose, and what it found wrong with the experience.
+// Findings says what Fit chose, and what it found wrong with the experience and the settings.
 type Findings struct {
 	// Frame describes the policy's frame in one line.
 	Frame    string
@@ -54,6 +54,7 @@ func (l *Learner) Fit(s msgs.Statistics, draw func(*msgs.Batch) error) (Findings
 	if l.scalesRewards() {
 		found.Warnings = append(found.Warnings, l.fitRewards(s, sample.Reward)...)
 	}
+	found.Warnings = append(found.Warnings, l.unusedSettings()...)
 	found.Frame = l.describeFrame()
 	return found, l.compile()
 }

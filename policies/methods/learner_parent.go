@@ -22,23 +22,25 @@ const (
 	inheritNever  = "never"  // a graph is laid out by it before any parent has been read
 )
 
-// firstVersion holds, for each key that policies of format version 1 lack, the value that it had in effect.
-var firstVersion = map[string]any{
+// beforeItsKey holds, for each key that older policies lack, the value that was in effect for them.
+var beforeItsKey = map[string]any{
 	"frame": frameBounds, "margin": 0, "history": 1, "replan": 0, "predict": predictVelocity, "nudge": 0,
 	"pretrain_rate": 0, "value_weight": 1, "spread": 1, "caution": 0, "critic_lead": 0,
+	"actor_final_rate": 1, "actor_cosine": false, "live_weight": false, "offline_aggregate": "mean",
+	"soft_target": false, "standardize_over": "score", "target_actor": false, "transformer_blocks": 0,
 }
 
 // SettingsOf returns the settings that made a policy, with those that were added after it was stored.
 // Given as Setup.Settings, they repeat its training whatever the defaults have become.
 func SettingsOf(p *policies.Policy) map[string]any {
-	settings := maps.Clone(p.Provenance.Settings)
 	method, err := Lookup(p.Method)
-	if err != nil || settings == nil {
-		return settings
+	if err != nil || p.Provenance.Settings == nil {
+		return maps.Clone(p.Provenance.Settings)
 	}
+	settings := method.renamed(p.Provenance.Settings)
 	for key := range tomlfile.Values(method.New(false)) {
-		if _, found := settings[key]; !found && firstVersion[key] != nil {
-			settings[key] = firstVersion[key]
+		if _, found := settings[key]; !found && beforeItsKey[key] != nil {
+			settings[key] = beforeItsKey[key]
 		}
 	}
 	return settings
@@ -97,7 +99,8 @@ func (l *Learner) startFrom(method Method, parent *policies.Policy) error {
 	if err != nil {
 		return err
 	}
-	if !slices.IsSorted(binding.Observation) || !slices.IsSorted(binding.Action) || len(binding.Observation) != l.setup.Spec.Observation.Size() {
+	inOrder := slices.IsSorted(binding.Observation) && slices.IsSorted(binding.Action)
+	if !inOrder || len(binding.Observation) != l.setup.Spec.Observation.Size() {
 		return errors.New("to be fine-tuned, it needs the robot's fields and joints in the same order")
 	}
 	if !parent.Finite() {

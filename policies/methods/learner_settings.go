@@ -15,7 +15,9 @@ import (
 
 const (
 	presetKey = "preset"
-	maxList   = 32 // entries in a setting, such as hidden layers
+	// formerlyTag gives the name that a top-level key was released under, which still works.
+	formerlyTag = "formerly"
+	maxList     = 32 // entries in a setting, such as hidden layers
 	// maxFloats bounds the weights, and the activations of a batch. With Adam's moments and the
 	// target networks, more weights would not fit a checkpoint.
 	maxFloats = 1 << 27
@@ -42,13 +44,33 @@ func (m Method) Keys() []Key {
 		keys[i].Paper = value.Interface()
 		i++
 	})
+	formerly := tomlfile.Tags(m.New(false), formerlyTag)
+	for _, key := range keys {
+		if old, renamed := formerly[key.Name]; renamed {
+			key.Name, key.Doc = old, "deprecated: use "+key.Name
+			keys = append(keys, key)
+		}
+	}
 	return keys
+}
+
+// renamed returns a copy of some settings with each key under its present name. If a key is there under both, the
+// old one holds: a resumed run adds its launch file's settings to those that it stored.
+func (m Method) renamed(settings map[string]any) map[string]any {
+	settings = maps.Clone(settings)
+	for key, old := range tomlfile.Tags(m.New(false), formerlyTag) {
+		if value, found := settings[old]; found {
+			settings[key] = value
+			delete(settings, old)
+		}
+	}
+	return settings
 }
 
 // configure applies a preset, then what a parent policy hands down, then the user's settings. Unless
 // the preset is the paper's, the keys that none of them gives follow the data.
 func (m Method) configure(setup Setup) (Algorithm, error) {
-	inherited, settings := m.inherit(setup.From, setup.Settings), maps.Clone(setup.Settings)
+	inherited, settings := m.inherit(setup.From, setup.Settings), m.renamed(setup.Settings)
 	preset, found := settings[presetKey]
 	if found && preset != "default" && preset != "paper" {
 		return nil, tomlfile.KeyErrorf(presetKey, `preset must be "default" or "paper", not %q`, fmt.Sprint(preset))
@@ -65,15 +87,21 @@ func (m Method) configure(setup Setup) (Algorithm, error) {
 	if err := checkSettings(algorithm); err != nil {
 		return nil, err
 	}
+	given := func(key string) bool { return settings[key] != nil }
+	if a, ok := algorithm.(interface{ followSettings(func(string) bool) }); ok {
+		a.followSettings(given)
+	}
 	if preset != "paper" && setup.Data.Steps > 0 {
-		m.followData(algorithm, setup.Spec, setup.Data, func(key string) bool { return inherited[key] != nil || settings[key] != nil })
+		fixed := func(key string) bool { return given(key) || inherited[key] != nil }
+		m.followData(algorithm, setup.Spec, setup.Data, fixed)
 	}
 	// Whether a chunk that follows the data is long enough cannot be told without the data.
-	if c.Replan > c.Chunk && (settings["chunk"] != nil || len(setup.Spec.Action) > 0) {
+	if c.Replan > c.Chunk && (given("chunk") || len(setup.Spec.Action) > 0) {
 		return nil, tomlfile.KeyErrorf("replan", "replan must be at most the chunk, %d, not %d", c.Chunk, c.Replan)
 	}
 	if c.Nudge > 0 && (m.Family == FamilyOnline || m.Family == FamilyFeedback) {
-		return nil, tomlfile.KeyErrorf("nudge", "nudge is for methods that learn from demonstrations, which %s does not", m.Name)
+		const format = "nudge is for methods that learn from demonstrations, which %s does not"
+		return nil, tomlfile.KeyErrorf("nudge", format, m.Name)
 	}
 	if v, ok := algorithm.(interface{ Validate() error }); ok {
 		if err := v.Validate(); err != nil {
@@ -93,8 +121,9 @@ func checkSize(algorithm Algorithm) error {
 		weights, activations = weights+w, activations+a
 	}
 	if most := max(weights, activations); most > maxFloats {
-		return tomlfile.KeyErrorf("hidden", "hidden is too large: with its critics, at batch %d, the method needs up to %d million numbers, and the limit is %d million",
-			c.Batch, most/1e6, maxFloats/1_000_000)
+		const format = "hidden is too large: with its critics, at batch %d, " +
+			"the method needs up to %d million numbers, and the limit is %d million"
+		return tomlfile.KeyErrorf("hidden", format, c.Batch, most/1e6, maxFloats/1_000_000)
 	}
 	return nil
 }

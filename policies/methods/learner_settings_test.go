@@ -1,12 +1,14 @@
 package methods
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/stride-rl/stride/internal/format/safetensors"
 	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
 )
 
 // The check of sizes builds nothing, so its count of networks is held against the real ones here.
@@ -65,6 +67,78 @@ func TestACheckpointThatLacksAWeightIsRefused(t *testing.T) {
 		err = newLearner(t, tinySetup("fmq")).Restore(safetensors.Encode(metadata, tensors))
 		if err == nil || !strings.Contains(err.Error(), `lacks the tensor "`+scope) {
 			t.Errorf("without %s: %v", scope, err)
+		}
+	}
+}
+
+func TestAKeysOldNameStillWorks(t *testing.T) {
+	old := map[string]any{"standardise": false}
+	stored := SettingsOf(&policies.Policy{Method: "som", Provenance: policies.Provenance{Settings: old}})
+	for _, settings := range []map[string]any{old, stored, {"standardize": false}} {
+		if newLearner(t, Setup{Method: "som", Spec: boxSpec(1, 1), Settings: settings}).algorithm.(*som).Standardize {
+			t.Errorf("%v changed nothing", settings)
+		}
+	}
+}
+
+// A run of a preset that has since gained keys resumes with the networks that it has.
+func TestARunResumesWithoutWhatItsPresetHasGained(t *testing.T) {
+	for method, before := range map[string]map[string]any{
+		"meanflowql":  {"transformer_blocks": 0, "actor_cosine": false},
+		"ofql":        {"target_actor": false},
+		"goldenstart": {"soft_target": false},
+	} {
+		setup := tinySetup(method)
+		setup.Settings[presetKey] = "paper"
+		maps.Copy(setup.Settings, before)
+		old := newLearner(t, setup)
+		advance(t, old, 0, 1)
+		stored := old.Policy()
+		maps.DeleteFunc(stored.Provenance.Settings, func(key string, _ any) bool { return before[key] != nil })
+
+		setup.Settings = SettingsOf(stored)
+		setup.Settings[presetKey] = "paper"
+		resumed := newLearner(t, setup)
+		if err := resumed.Restore(old.Checkpoint()); err != nil {
+			t.Fatal(err)
+		}
+		advance(t, old, 1, 3)
+		advance(t, resumed, 1, 3)
+		if !slices.Equal(resumed.Checkpoint(), old.Checkpoint()) {
+			t.Errorf("%s goes on differently", method)
+		}
+	}
+}
+
+func TestASettingWithoutEffectIsWarnedOf(t *testing.T) {
+	parent := newLearner(t, tinySetup("fql")).Policy()
+	whole := newLearner(t, tinySetup("amdp")).Settings()
+	for _, c := range []struct {
+		method   string
+		settings map[string]any
+		from     *policies.Policy
+		want     string
+	}{
+		{"dime", map[string]any{"crossq": true, "layer_norm": true}, nil, "layer_norm"},
+		{"dime", map[string]any{"layer_norm": true}, nil, ""},
+		{"som", map[string]any{"aggregate": "mean"}, nil, "aggregate"},
+		{"amdp", map[string]any{"replay": true}, nil, "envs epochs rollout"},
+		{"amdp", whole, nil, ""},
+		{"sac", map[string]any{"value_weight": 2}, nil, "value_weight"},
+		{"fql", map[string]any{"value_weight": 2, "reward_scale": 1, "nudge": 0.1}, nil, "nudge"},
+		{"fql", map[string]any{"reward_scale": 1, "normalize": false}, parent, "normalize reward_scale"},
+	} {
+		setup := tinySetup(c.method)
+		setup.From = c.from
+		maps.Copy(setup.Settings, c.settings)
+		var keys []string
+		for _, warning := range fit(t, newLearner(t, setup), tinyStatistics, armRows(nil)).Warnings {
+			if strings.Contains(warning, "has no effect") {
+				keys = append(keys, strings.Fields(warning)[2])
+			}
+		}
+		if got := strings.Join(keys, " "); got != c.want {
+			t.Errorf("%s with %v is warned of %q; want %q", c.method, c.settings, got, c.want)
 		}
 	}
 }

@@ -138,6 +138,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		{"amdp", "chunk", 2, "unless replay is true"},
 		{"amdp", "value_min", 5, "value_max must be above"},
 		{"dime", "aggregate", "min", "must be mean"},
+		{"som", "standardise", "often", "standardize"},
 		{"sac", "squash", "clip", "needs a density"},
 	} {
 		_, err := PlanFor(c.method, map[string]any{c.key: c.value})

@@ -253,6 +253,15 @@ func (m *amdp) Validate() error {
 	return m.checkRange()
 }
 
+func (m *amdp) unused() map[string]string {
+	if m.Replay {
+		const why = "with replay, there are no rollouts"
+		return map[string]string{"rollout": why, "envs": why, "epochs": why, "lambda": why}
+	}
+	const why = "without replay, only pretraining uses it"
+	return map[string]string{"n_step": why, "tau": why, "old_rate": "only replay uses it"}
+}
+
 func newAMDP(paper bool) Algorithm {
 	m := &amdp{Common: DefaultCommon(), TD: multiStepTD()}
 	m.Steps = 200_000

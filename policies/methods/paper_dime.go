@@ -154,6 +154,16 @@ func (m *dime) Validate() error {
 	return errors.Join(needsDensity("dime", m.Squash), m.checkRange())
 }
 
+func (m *dime) unused() map[string]string {
+	if !m.CrossQ {
+		return nil
+	}
+	return map[string]string{
+		"layer_norm": "with crossq, batch renormalisation takes its place",
+		"tau":        "with crossq, there are no target critics",
+	}
+}
+
 func newDIME(paper bool) Algorithm {
 	m := &dime{Common: DefaultCommon(), TD: multiStepTD()}
 	m.Steps = 15_000

@@ -14,7 +14,7 @@ type dpmd struct {
 	TD
 	mirrorDescent
 	denoising
-	// lambda, in standard deviations of Q, for each unit of added noise
+	// lambda, in standard deviations of Q, for each unit of added noise; lambda is never below 0.1
 	Temperature float64 `toml:"temperature" min:"0.1"`
 }
 
@@ -32,7 +32,7 @@ func newDenoising(paper bool) denoising {
 	if paper {
 		return denoising{
 			SamplerSteps: 20,
-			Schedule:     "linear",
+			Schedule:     "cosine",
 			TimeFeatures: 16,
 		}
 	}

@@ -23,6 +23,8 @@ type fmq struct {
 	Eta float64 `toml:"eta" min:"0"`
 	// how much the critics' disagreement shortens that step
 	Beta float64 `toml:"beta" min:"0"`
+	// how a target merges the critics while pretraining; if only aggregate is given, this follows it
+	OfflineAggregate critics.Aggregate `toml:"offline_aggregate" oneof:"mean,min"`
 	// how the policy acts once it is deployed
 	Mode policies.Mode `toml:"mode" oneof:"best-of-n,qgbs,sample"`
 	QGBS policies.Beam `toml:"qgbs"`
@@ -38,10 +40,9 @@ type fmq struct {
 //	eta_e = eta / (1 + beta delta)                                      Eq. 13
 //	L_pi  = |w(s, x_r, r, 1) - sg(w_off(s, x_r, r, 1) + eta_e g)|^2     Eq. 12
 func (m *fmq) Update(u *Update) {
-	// The mean is enough while the actor only clones; once it follows Q, the target is pessimistic.
 	td := m.TD
 	if !u.Online {
-		td.Aggregate = critics.Mean
+		td.Aggregate = m.OfflineAggregate
 	}
 	u.Design.Aggregate = td.Aggregate
 	next, _ := u.Design.Act(u.Builder, u.Design.Explore, u.Next)
@@ -107,10 +108,17 @@ func (m *fmq) Design(actionSize int) policies.Design {
 	}
 }
 
+func (m *fmq) followSettings(given func(key string) bool) {
+	if given("aggregate") && !given("offline_aggregate") {
+		m.OfflineAggregate = m.Aggregate
+	}
+}
+
 func newFMQ(paper bool) Algorithm {
 	m := &fmq{Common: DefaultCommon(), TD: DefaultTD(), flowMapCloning: newFlowMapCloning(paper)}
 	m.Candidates = 4
 	m.Beta = 0.3
+	m.OfflineAggregate = critics.Mean // enough while the actor only clones; once it follows Q, it needs the minimum
 	m.Mode = policies.ModeBest
 	m.QGBS = policies.DefaultBeam()
 	m.LayerNorm = true

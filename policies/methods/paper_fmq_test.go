@@ -73,3 +73,25 @@ func TestFMQClonesOfflineAndClimbsOnline(t *testing.T) {
 	_, tuned := b.act(policies.ActorOptions{Mode: "sample"})
 	wantMoments(t, tuned, -0.3+0.4, 0.3, 0.06)
 }
+
+// Critics at 0 whose slow copies say 1 and 3 have a loss of 4 against the mean, and of 1 against the minimum.
+func TestFMQAggregatesAsItIsTold(t *testing.T) {
+	for _, c := range []struct {
+		settings        map[string]any
+		offline, online float64
+	}{
+		{nil, 4, 1},
+		{map[string]any{"aggregate": "min"}, 1, 1},
+		{map[string]any{"aggregate": "mean"}, 4, 4},
+		{map[string]any{"aggregate": "mean", "offline_aggregate": "min"}, 1, 4},
+	} {
+		t.Run(fmt.Sprint(c.settings), func(t *testing.T) {
+			b := newBandit(t, "fmq", 1, 1, c.settings)
+			wantNear(t, "the loss offline", b.criticLossAgainst(1, 3), c.offline, 1e-5)
+			if err := b.GoOnline(); err != nil {
+				t.Fatal(err)
+			}
+			wantNear(t, "the loss online", b.criticLossAgainst(1, 3), c.online, 1e-5)
+		})
+	}
+}

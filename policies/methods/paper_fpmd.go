@@ -54,8 +54,7 @@ func defaultFPMD(paper bool) fpmd {
 	if paper {
 		m.Common, m.TD, m.bestOfN = paperBestOfN()
 		m.StatisticsRate = 0.001
-		m.NoiseEnd = 0.054
-		m.NoiseUntil = 0.4
+		m.NoiseEnd = noiseWithEntropy(-1.5)
 		m.TimeFeatures = 16
 	}
 	m.Offline = 0

@@ -16,6 +16,8 @@ type gfp struct {
 	Eta float64 `toml:"eta" min:"1e-9"`
 	// bootstrap from the mean value of the actor's action and the flow's
 	FlowTarget bool `toml:"flow_target"`
+	// take the cloning weight from the live critics, not from their slow copies
+	LiveWeight bool `toml:"live_weight"`
 	// sines and cosines for the flow's time; 0 feeds the time itself
 	TimeFeatures int `toml:"time_features" min:"0" max:"1024" inherit:"shape"`
 }
@@ -26,7 +28,7 @@ type gfp struct {
 //	y      = sg(R + gamma Qbar(s', mu(s', z')))     with flow_target, averaged with a_flow's value: Eq. 7
 //	L_Q    = (Q(s, a) - y)^2
 //	L_pi   = alpha |a_pi - sg(a_flow(s, z))|^2 - lambda Q(s, a_pi)
-//	g      = sg(sigmoid(lambda (Qbar(s, a) - Qbar(s, a_pi)) / eta))     Eq. 10
+//	g      = sg(sigmoid(lambda (Q(s, a) - Q(s, a_pi)) / eta))     Eq. 10; on Qbar without live_weight
 //	L_flow = g |v(s, x_t, t) - (a - z)|^2
 //
 // With normalize_q, lambda is a constant: 1 over the batch's mean size of Q(s, a_pi). Otherwise it is 1.
@@ -51,9 +53,13 @@ func (m *gfp) Update(u *Update) {
 	u.Minimize("actor_loss", actorLoss, "actor")
 }
 
-// flowLoss is L_flow. The live critics give lambda, and the target critics the advantage.
+// flowLoss is L_flow. The live critics always give lambda.
 func (m *gfp) flowLoss(u *Update, live, target critics.Func, own *Node) *Node {
-	advantage := Sub(target(u.Observation, u.Action), target(u.Observation, own))
+	q := target
+	if m.LiveWeight {
+		q = live
+	}
+	advantage := Sub(q(u.Observation, u.Action), q(u.Observation, own))
 	if m.NormalizeQ {
 		advantage = Div(advantage, meanAbs(live(u.Observation, own)))
 	}
@@ -82,6 +88,7 @@ func newGFP(paper bool) Algorithm {
 		m.FlowSteps = 10
 		m.Eta = 0.01
 		m.FlowTarget = true
+		m.LiveWeight = true
 		m.TimeFeatures = 64
 	}
 	return m

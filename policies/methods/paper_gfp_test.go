@@ -30,3 +30,14 @@ func TestGFPBootstrapsFromActorAndFlow(t *testing.T) {
 	b.trainLooping(0.5, rewardIsAction)
 	wantNear(t, "Q", b.qAt(0), 0.5, 0.05)
 }
+
+// The data's action, 1/2, beats the actor's by 1/2 under the live critics, and loses by as much under the slow ones.
+func TestGFPWeighsByTheChosenCritics(t *testing.T) {
+	for live, want := range map[bool]float64{true: 0.7311, false: 0.2689} {
+		metrics := probe(t, "gfp", map[string]any{"live_weight": live, "eta": 0.5}, func(m *gfp, u *Update) {
+			u.Action = MulScalar(OnesLike(u.Action), 0.5)
+			m.flowLoss(u, actionAsQ, func(_, a *Node) *Node { return Neg(a) }, ZerosLike(u.Action))
+		})
+		wantNear(t, fmt.Sprint("the weight with live_weight = ", live), metrics["cloning_weight"], want, 1e-4)
+	}
+}

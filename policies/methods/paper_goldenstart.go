@@ -36,25 +36,28 @@ type goldenStart struct {
 	Spread float64 `toml:"spread" min:"1e-6" max:"1" inherit:"shape"`
 	// weight of the VAE's KL term
 	KLWeight float64 `toml:"kl_weight" min:"0"`
+	// the critics' target includes the student's entropy
+	SoftTarget bool `toml:"soft_target"`
 }
 
 // Update trains the critics, fql's cloning flow, a VAE with the encoder E and the decoder D, the student and the
 // temperature alpha2. The student starts from x = sg(D(s, z)), has the mean mu(s, x), and draws a_pi.
 //
-//	L_Q     = (Q(s, a) - sg(R + gamma Qbar(s', a')))^2      a' is the student's mean, or online its draw
+//	y       = sg(R + gamma (Qbar(s', a') - alpha2 log pi(a' | s', x')))      Eq. 14
+//	L_Q     = (Q(s, a) - y)^2
 //	L_flow  = |v(s, x_t, t) - (a - z)|^2
 //	x_adv   = sg(argmax_i mean Q(s, flow(s, z_i)))          of N noises z_i
 //	L_VAE   = |D(s, c) - x_adv|^2 + kl_weight KL(E(s, x_adv) || N(0, I))     for a code c ~ E(s, x_adv)
 //	L_pi    = alpha1 |mu(s, x) - sg(flow(s, x))|^2 + alpha2 log pi(a_pi | s, x) - mean Q(s, a_pi)
 //	L_alpha = log(alpha2) sg(-log pi(a_pi | s, x) - H_target)
+//
+// Without soft_target, y is as in the authors' code: it has no entropy, and offline a' is the student's mean.
 func (m *goldenStart) Update(u *Update) {
-	// A target explores only when the robot does, and has no entropy in it.
-	rule, weight := u.Design.Exploit, m.Distillation
+	weight := m.Distillation
 	if u.Online {
-		rule, weight = u.Design.Explore, m.OnlineDistillation
+		weight = m.OnlineDistillation
 	}
-	next, _ := u.Design.Act(u.Builder, rule, u.Next)
-	criticLoss := m.CriticLoss(u, m.TargetValue(u, next))
+	criticLoss := m.CriticLoss(u, m.studentValue(u))
 
 	flow := m.actionFlow("flow", nn.Columns(u.Action), m.FlowSteps)
 	flowLoss := u.CloningError(flow.Residual(u.Builder, u.Observation, u.Latent))
@@ -66,6 +69,20 @@ func (m *goldenStart) Update(u *Update) {
 	m.TrainCritic(u, criticLoss)
 	u.Minimize("flow_loss", flowLoss, "flow")
 	u.Minimize("prior_loss", priorLoss, "prior")
+}
+
+// studentValue is the value of the next state in y.
+func (m *goldenStart) studentValue(u *Update) *Node {
+	if !m.SoftTarget && !u.Online {
+		return m.nextValue(u)
+	}
+	actor := u.Design.Sampler.(policies.Primed)
+	next, logDensity := actor.Student.Draw(u.Builder, m.Squash, u.Next, actor.Start(u.Builder, u.Next))
+	value := m.TargetValue(u, m.Squash.Apply(next))
+	if !m.SoftTarget {
+		return value
+	}
+	return Sub(value, Mul(m.alpha(u), logDensity))
 }
 
 // priorLoss fits the VAE to the best of N noises: the one that the teacher turns into the highest Q.
@@ -142,6 +159,8 @@ func newGoldenStart(paper bool) Algorithm {
 	m.KLWeight = 0.1
 	if paper { // as for the paper's two-cube task
 		m.Squash = policies.SquashTanh
+		m.Aggregate = critics.Minimum
+		m.SoftTarget = true
 		m.Alpha = 1
 		m.TargetEntropy = -0.5
 		m.Distillation = 300

@@ -55,3 +55,21 @@ func TestGoldenStartMeetsItsTargetEntropy(t *testing.T) {
 	wantMoments(t, deployed, 0, 0, 0.02)
 	wantNear(t, "the temperature", math.Exp(float64(b.Policy().Tensors[logAlpha].Data[0])), 0.07, 0.007)
 }
+
+// A student N(0, 1/e^2) has the entropy log 2 - 1/2 - 1/(2 e^2) under erf.
+func TestGoldenStartValuesEntropyWithASoftTarget(t *testing.T) {
+	for soft, want := range map[bool]float64{false: 1, true: 1 + 2*(math.Ln2-0.5-0.5*math.Exp(-2))} {
+		t.Run(fmt.Sprint(soft), func(t *testing.T) {
+			settings := map[string]any{"soft_target": soft, "alpha": 2, "hidden": "4", "batch": 8192}
+			b := newBandit(t, "goldenstart", 1, 1, settings)
+			b.setOutput("target:critic/0", 1)
+			b.setOutput("target:critic/1", 3)
+			b.only(func(u *Update) {
+				u.Write("actor/out/weight", u.Full(0, 4, 2))
+				u.Metric("value", b.algorithm.(*goldenStart).studentValue(u))
+			})
+			b.train(noData)
+			wantNear(t, "the next value", b.Metrics()["value"], want, 0.04)
+		})
+	}
+}

@@ -1,6 +1,8 @@
 package methods
 
 import (
+	"math"
+
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/critics"
@@ -30,6 +32,12 @@ type meanFlowQL struct {
 	AdaptEvery int `toml:"adapt_every" min:"1"`
 	// the actor's learning rate, as a multiple of the critics'
 	ActorRate float64 `toml:"actor_rate" min:"0"`
+	// the actor's rate rises over the first 5% of pretraining, falls along a cosine to a tenth, and stays there
+	ActorCosine bool `toml:"actor_cosine"`
+	// if above 0, the actor is a transformer of this many blocks, and hidden sizes the critics alone
+	TransformerBlocks int `toml:"transformer_blocks" min:"0" max:"6" inherit:"shape"`
+	// width of that transformer
+	TransformerWidth int `toml:"transformer_width" min:"1" max:"1024" inherit:"shape"`
 }
 
 const (
@@ -48,13 +56,27 @@ const (
 //	L_box = max(|a_pi| - 1, 0)                                   only under a clip
 //	L_pi  = alpha L_mf - mean Q(s, a_pi) + L_box
 func (m *meanFlowQL) Update(u *Update) {
-	criticLoss := m.CriticLoss(u, m.bestNextValue(u, m.Candidates))
+	criticLoss := m.CriticLoss(u, m.bestNextValue(u, u.Design.Sampler, m.Candidates))
 	actorLoss := m.policyLoss(u, u.Q(critics.Mean))
 
 	u.Adam.ClipNorm = 1
 	m.TrainCritic(u, criticLoss)
 	u.Adam.Rate *= m.ActorRate
+	if m.ActorCosine {
+		u.Adam.Scale = Mul(u.Adam.Scale, cosineWithWarmup(u))
+	}
 	u.Minimize("actor_loss", actorLoss, "actor")
+}
+
+// cosineWithWarmup is the factor on the actor's rate.
+func cosineWithWarmup(u *Update) *Node {
+	const warmup, floor = 0.05, 0.1
+	if u.Online {
+		return u.Full(floor)
+	}
+	rising := DivScalar(u.offlineProgress, warmup)
+	angle := Anneal(0, math.Pi, DivScalar(SubScalar(u.offlineProgress, warmup), 1-warmup))
+	return Min(rising, Anneal(floor, 1, MulScalar(OnePlus(Cos(angle)), 0.5)))
 }
 
 // policyLoss is L_pi.
@@ -101,7 +123,11 @@ func (m *meanFlowQL) adaptAlpha(u *Update, loss *Node) *Node {
 func (m *meanFlowQL) Design(actionSize int) policies.Design {
 	net := m.Net("actor", actionSize)
 	net.OutScale = 1e-6 // the first actions are all at the centre of the box
-	d := offlineDesign(&m.Common, &m.TD, policies.MeanFlow{Net: net, TimeFeatures: m.TimeFeatures})
+	actor := policies.MeanFlow{Net: net, TimeFeatures: m.TimeFeatures}
+	if m.TransformerBlocks > 0 {
+		actor.Transformer = policies.Transformer{Blocks: m.TransformerBlocks, Width: m.TransformerWidth}
+	}
+	d := offlineDesign(&m.Common, &m.TD, actor)
 	d.Exploit = bestOf(m.Candidates)
 	d.Explore = bestOf(m.Candidates)
 	return d
@@ -116,13 +142,16 @@ func newMeanFlowQL(paper bool) Algorithm {
 	m.WeightPower = 0.2
 	m.AdaptEvery = 200
 	m.ActorRate = 1
+	m.TransformerWidth = 256
 	if paper {
+		m.LearningRate = 1e-4
 		m.Normalize = true
 		m.Alpha = 200 // as for the paper's two-cube tasks
 		m.Candidates = 5
 		m.TimeFeatures = 256
 		m.AdaptEvery = 2000
-		m.ActorRate = 1.0 / 3
+		m.ActorCosine = true
+		m.TransformerBlocks = 3
 	}
 	return m
 }

@@ -14,7 +14,21 @@ import (
 // For latents N(m, c^2), g(x, r) = x + (m + c (x - r m) / sd(r) - x) / (1 - r), where
 // sd(r)^2 = (1-r)^2 + r^2 c^2.
 func TestMeanFlowQLLearnsTheClosedForm(t *testing.T) {
-	b := newBandit(t, "meanflowql", 1, 1500, map[string]any{"weight_power": 0, "candidates": 1, "learning_rate": 1e-2})
+	t.Run("MLP", func(t *testing.T) { wantMeanFlowsClosedForm(t, 0) })
+	t.Run("transformer", func(t *testing.T) { wantMeanFlowsClosedForm(t, 1) })
+}
+
+func wantMeanFlowsClosedForm(t *testing.T, blocks int) {
+	b := newBandit(t, "meanflowql", 1, 1500, map[string]any{
+		"weight_power":       0,
+		"candidates":         1,
+		"learning_rate":      1e-2,
+		"transformer_blocks": blocks,
+		"transformer_width":  16,
+	})
+	if _, has := b.Policy().Tensors["actor/block0/mlp/out/weight"]; has != (blocks > 0) {
+		t.Errorf("whether the actor has a block is %v", has)
+	}
 	_, fresh := b.act(policies.ActorOptions{})
 	wantMoments(t, fresh, 0, 0, 1e-4)
 
@@ -54,5 +68,21 @@ func TestMeanFlowQLAdaptsAlphaToJumpsInItsLoss(t *testing.T) {
 	} {
 		b.train(func(*rand.Rand, []float32) float64 { return c.loss })
 		wantNear(t, fmt.Sprint("alpha at update ", i), b.Metrics()["alpha"], c.alpha, 1e-4)
+	}
+}
+
+// Of 40 updates, 2 warm up, and the cosine is halfway down after 19 more.
+func TestMeanFlowQLWarmsUpAndFollowsACosine(t *testing.T) {
+	for _, c := range []struct {
+		updates int
+		online  bool
+		factor  float64
+	}{{1, false, 0.5}, {2, false, 1}, {21, false, 0.55}, {40, false, 0.1}, {2, true, 0.1}} {
+		l := newLearner(t, Setup{Method: "meanflowql", Spec: boxSpec(1, 1), Offline: 40})
+		l.state.Updates, l.state.Online = c.updates, c.online
+		b := &bandit{l, t, 1}
+		b.only(func(u *Update) { u.Metric("factor", cosineWithWarmup(u)) })
+		b.train(noData)
+		wantNear(t, fmt.Sprintf("the factor at %+v", c), b.Metrics()["factor"], c.factor, 1e-5)
 	}
 }

@@ -31,6 +31,8 @@ type ofql struct {
 	Candidates int `toml:"candidates" min:"1" max:"1024"`
 	// samples whose highest value a target bootstraps from
 	BackupCandidates int `toml:"backup_candidates" min:"1" max:"1024"`
+	// draw those samples from a slow copy of the actor, which moves as the target critics do
+	TargetActor bool `toml:"target_actor"`
 }
 
 // Update trains the critics, then the mean velocity w, whose action is a_pi = z + w(s, z, 0, 1). With dw/dr taken
@@ -40,10 +42,18 @@ type ofql struct {
 //	e    = |w(s, x_r, r, t) - sg(a - z + (t-r) dw/dr)|^2          Eq. 15
 //	L_pi = e / sg(e + 1e-3)^weight_power - eta mean Q(s, a_pi)    Eq. 17
 //
+// With target_actor, the a'_k come from a slow copy of w, as in Eq. 17.
 // With normalize_q, the Q in L_pi is divided by its mean size over the batch, as a constant.
 func (m *ofql) Update(u *Update) {
-	m.TrainCritic(u, m.CriticLoss(u, m.bestNextValue(u, m.BackupCandidates)))
+	backup := u.Design.Sampler.(policies.FlowMap)
+	if m.TargetActor {
+		backup.Net = backup.Net.Copy("target")
+	}
+	m.TrainCritic(u, m.CriticLoss(u, m.bestNextValue(u, backup, m.BackupCandidates)))
 	u.Minimize("actor_loss", m.actorLoss(u, u.Q(critics.Mean)), "actor")
+	if m.TargetActor {
+		u.Polyak(backup.Net.Name, "actor", m.Tau)
+	}
 }
 
 // actorLoss is L_pi.
@@ -97,9 +107,9 @@ func newOFQL(paper bool) Algorithm {
 		m.FinalRate = 0
 		m.Aggregate = critics.Minimum
 		m.LayerNorm = false
-		m.Eta = 0.01
+		m.Eta = 0.1 // the middle of its grid
 		m.NormalizeQ = true
-		m.WeightPower = 1
+		m.TargetActor = true
 		m.Times = "logit-normal"
 		m.JumpsToEnd = 0
 		m.TimeFeatures = 64

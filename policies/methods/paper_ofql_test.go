@@ -1,7 +1,9 @@
 package methods
 
 import (
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
@@ -60,4 +62,29 @@ func TestMeanFlowErrorWeighsRows(t *testing.T) {
 	})
 	b.train(noData)
 	wantNear(t, "the loss", b.Metrics()["loss"], (0.5+4/4.01)/2, 1e-5)
+}
+
+// The slow copy moves by tau. At tau = 0 it keeps the first actor's weights, so that nothing that the actor
+// learns can reach the critics.
+func TestOFQLBootstrapsFromItsTargetActor(t *testing.T) {
+	tensorsAfter := func(updates int, settings map[string]any) map[string]nn.Tensor {
+		setup := tinySetup("ofql")
+		maps.Copy(setup.Settings, settings)
+		l := newLearner(t, setup)
+		advance(t, l, 0, updates)
+		return l.store.Get(nil)
+	}
+	moved := tensorsAfter(1, map[string]any{"target_actor": true, "tau": 0.25})
+	bias := float64(moved["actor/out/bias"].Data[0]) // which began at 0
+	wantNear(t, "the copy's share of a step", float64(moved["target:actor/out/bias"].Data[0])/bias, 0.25, 1e-6)
+
+	for _, slow := range []bool{false, true} {
+		critic := func(eta float64) []float32 {
+			settings := map[string]any{"target_actor": slow, "tau": 0, "eta": eta}
+			return tensorsAfter(4, settings)["critic/0/out/weight"].Data
+		}
+		if unaffected := slices.Equal(critic(0), critic(100)); unaffected != slow {
+			t.Errorf("with target_actor = %v, whether the critics ignore the live actor is %v", slow, unaffected)
+		}
+	}
 }

@@ -8,7 +8,6 @@ import (
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
-	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
 
@@ -86,15 +85,8 @@ func TestQAMLearnsTheTiltFromData(t *testing.T) {
 // Critics that say 1 and 3 have the mean 2 and the standard deviation 1.
 func TestQAMTargetIsPessimistic(t *testing.T) {
 	b := newBandit(t, "qam", 1, 1, map[string]any{"pessimism": 0.5})
-	for member, value := range []float32{1, 3} {
-		out := fmt.Sprintf("target:critic/%d/out/", member)
-		if err := b.store.Set(map[string]nn.Tensor{
-			out + "weight": {Shape: []int{32, 1}, Data: make([]float32, 32)},
-			out + "bias":   {Shape: []int{1}, Data: []float32{value}},
-		}); err != nil {
-			t.Fatal(err)
-		}
-	}
+	b.setOutput("target:critic/0", 1)
+	b.setOutput("target:critic/1", 3)
 	b.only(func(u *Update) { u.Metric("value", b.algorithm.(*qam).pessimisticValue(u)) })
 	b.train(noData)
 	wantNear(t, "the next value", b.Metrics()["value"], 1.5, 1e-5)

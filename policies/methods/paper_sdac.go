@@ -24,6 +24,8 @@ type sdac struct {
 	Temperature float64 `toml:"temperature" min:"1e-6"`
 	// spread of the noise that sampling starts from
 	NoiseScale float64 `toml:"noise_scale" min:"0.01"`
+	// the critics' target includes the entropy of the added noise
+	SoftTarget bool `toml:"soft_target"`
 }
 
 // Update trains the critics as in bestOfN, and the denoiser eps around the target's own pair (s', a'):
@@ -33,11 +35,17 @@ type sdac struct {
 //	w    = softmax_i(min Q(s', b_i) / lambda)
 //	L_pi = |eps(s', a_t, t) - sg(sum_i w_i z_i)|^2          which has the gradient of Eq. 14
 //
-// Under a smooth squash, w also has the squash's Jacobian at b_i as a factor.
+// Under a smooth squash, w also has the squash's Jacobian at b_i as a factor. With soft_target, the critics
+// learn the soft value, in which the added noise's entropy stands for the mean of -log pi(a | s):
+//
+//	L_Q = (Q(s, a) - sg(R + lambda H(sigma) + gamma Qbar(s', a')))^2     Eq. 29
 func (m *sdac) Update(u *Update) {
-	const minLambda = 1e-6
+	const minLambda, minNoise = 1e-6, 1e-6
 	next, latent := m.actNext(u)
 	lambda := MaxScalar(MulScalar(m.noise(u), m.Temperature), minLambda)
+	if m.SoftTarget {
+		u.Reward = Add(u.Reward, Mul(lambda, noiseEntropy(u, MaxScalar(m.noise(u), minNoise))))
+	}
 
 	// The loss is right wherever the noised actions lie, so the target's pair (s', a') serves again.
 	m.train(u, &m.TD, m.CriticLoss(u, m.TargetValue(u, next)), func() *Node {
@@ -79,6 +87,7 @@ func newSDAC(paper bool) Algorithm {
 		m.Common, m.TD, m.bestOfN = paperBestOfN()
 		m.Draws = 64
 		m.Temperature = 2
+		m.SoftTarget = true
 	}
 	m.Offline = 0
 	return m

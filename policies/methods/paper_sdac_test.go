@@ -36,3 +36,10 @@ func TestSDACRecoversTheBoltzmannPolicy(t *testing.T) {
 }
 
 func TestSDACClimbsWithoutSelection(t *testing.T) { wantClimbs(t, "sdac", 600) }
+
+// Noise of 0.1 on two components has an entropy of log(2 pi e 0.01), and lambda is 3 * 0.1.
+func TestSDACValuesTheEntropyOfItsNoise(t *testing.T) {
+	settings := map[string]any{"soft_target": true, "noise_start": 0.1, "temperature": 3, "batch": 8}
+	target := 1 + 0.3*math.Log(2*math.Pi*math.E*0.01)
+	wantNear(t, "the loss", newBandit(t, "sdac", 2, 1, settings).criticLossAgainst(1, 3), target*target, 1e-5)
+}

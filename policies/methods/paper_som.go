@@ -23,8 +23,10 @@ type som struct {
 	Draws int `toml:"draws" min:"2" max:"1024"`
 	// alpha, the factor on Q in the exponent
 	Sharpness float64 `toml:"sharpness" min:"0"`
-	// measure Q in standard deviations over each score's draws
-	Standardise bool `toml:"standardise"`
+	// measure Q in standard deviations
+	Standardize bool `toml:"standardize" formerly:"standardise"`
+	// what those are taken over: each score's own draws, or all those of the batch
+	StandardizeOver string `toml:"standardize_over" oneof:"score,batch"`
 	// length given to every score (w), which makes the flow seek modes; 0 keeps the true one
 	ScoreLength float64 `toml:"score_length" min:"0"`
 	// critics learn the return's spread as well as its mean
@@ -108,16 +110,30 @@ func (m *som) score(q critics.Func, observation, draws, slope *Node) *Node {
 	gradients := StopGradient(Gradient(ReduceAllSum(values), draws)[0])
 
 	factor := MulScalar(OnesLike(slope), m.Sharpness)
-	if m.Standardise {
-		each := nn.Untile(values, m.Draws)
-		variance := ReduceMean(Square(Sub(each, ReduceAndKeep(each, ReduceMean, 0))), 0)
-		factor = StopGradient(Div(factor, AddScalar(Sqrt(variance), 1e-6)))
+	if m.Standardize {
+		factor = StopGradient(Div(factor, AddScalar(Sqrt(m.variance(values)), 1e-6)))
 	}
 	score := Mul(Mul(factor, slope), candidates.SoftMean(m.Draws, gradients, Mul(nn.Tile(factor, m.Draws), values)))
 	if m.ScoreLength > 0 {
 		return MulScalar(nn.UnitRows(score), m.ScoreLength)
 	}
 	return score
+}
+
+// variance is that of the draws' values: one for the batch, or one for each row.
+func (m *som) variance(values *Node) *Node {
+	if m.StandardizeOver == "batch" {
+		return nn.MeanSquare(Sub(values, ReduceAllMean(values)))
+	}
+	each := nn.Untile(values, m.Draws)
+	return ReduceMean(Square(Sub(each, ReduceAndKeep(each, ReduceMean, 0))), 0)
+}
+
+func (m *som) unused() map[string]string {
+	if !m.Distributional || m.Aggregate == critics.Minimum {
+		return nil
+	}
+	return map[string]string{"aggregate": "with distributional, a target always takes the lowest critic"}
 }
 
 func (m *som) Design(actionSize int) policies.Design {
@@ -134,7 +150,8 @@ func newSOM(paper bool) Algorithm {
 	m := &som{Common: DefaultCommon(), TD: multiStepTD(), bestOfN: defaultBestOfN()}
 	m.Draws = 8
 	m.Sharpness = 3
-	m.Standardise = true
+	m.Standardize = true
+	m.StandardizeOver = "score"
 	m.ScoreLength = 0 // a fixed length makes the flow so stiff that a small network's map misses the mode
 	m.Distributional = true
 	m.JumpsToEnd = 0.5
@@ -148,10 +165,11 @@ func newSOM(paper bool) Algorithm {
 		m.Warmup = 100_000
 		m.Steps = 5_000_000
 		m.ActorEvery = 1
+		m.ActorFinalRate = 1
 		m.Draws = 100
 		m.Sharpness = 1
 		m.ScoreLength = 25
-		m.NoiseUntil = 0.06
+		m.StandardizeOver = "batch"
 		m.TimeFeatures = 16
 		m.JumpsToEnd = 0
 	}

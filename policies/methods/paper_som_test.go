@@ -16,7 +16,7 @@ import (
 
 // For Q = -(a-m)^2 / (2 c^2), the score is -(x - k m) / (k^2 c^2 + 1 - k^2).
 func TestSOMEstimatesAGaussianScore(t *testing.T) {
-	settings := map[string]any{"squash": "clip", "standardise": false, "sharpness": 1, "score_length": 0, "draws": 100}
+	settings := map[string]any{"squash": "clip", "standardize": false, "sharpness": 1, "score_length": 0, "draws": 100}
 	b := newBandit(t, "som", 1, 0, settings)
 	m := b.algorithm.(*som)
 	score, _ := moments(b.eval(1000, func(g *nn.Builder, s *Node) *Node {
@@ -36,7 +36,7 @@ func trainSOMActor(b *bandit, q critics.Func) []float32 {
 
 func TestSOMRecoversTheBoltzmannPolicyWithTheTrueScore(t *testing.T) {
 	b := newBandit(t, "som", 1, 2000, map[string]any{
-		"standardise":   false,
+		"standardize":   false,
 		"sharpness":     5,
 		"score_length":  0,
 		"draws":         64,
@@ -124,4 +124,14 @@ func TestSOMCriticLearnsTheSpreadOfReturns(t *testing.T) {
 		_, std := critics.Moments(b.design.Critic.Outputs(g, s, g.Full(0.3, 1, 1))[0])
 		return std
 	})[0], math.Sqrt(1.0/3), 0.03)
+}
+
+// Two rows have the draws 0, 2 and 10, 16.
+func TestSOMStandardizesOverScoresOrTheBatch(t *testing.T) {
+	for over, want := range map[string]float64{"score": (1 + 9) / 2, "batch": (49 + 25 + 9 + 81) / 4} {
+		metrics := probe(t, "som", map[string]any{"standardize_over": over, "draws": 2}, func(m *som, u *Update) {
+			u.Metric("variance", m.variance(columnOf(u, 0, 10, 2, 16)))
+		})
+		wantNear(t, "the mean variance over the "+over, metrics["variance"], want, 1e-4)
+	}
 }

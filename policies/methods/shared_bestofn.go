@@ -1,9 +1,12 @@
 package methods
 
 import (
+	"math"
+
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/critics"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
@@ -20,19 +23,36 @@ type bestOfN struct {
 	NoiseStart float64 `toml:"noise_start" min:"0"`
 	// noise added to actions in the end
 	NoiseEnd float64 `toml:"noise_end" min:"0"`
-	// share of the run over which that noise falls
-	NoiseUntil float64 `toml:"noise_until" min:"1e-6"`
+	// share of the run over which that noise falls; with 0 it is tuned to the entropy of noise_end instead
+	NoiseUntil float64 `toml:"noise_until" min:"0"`
+	// Adam's rate for the logarithm of a tuned noise, for every 250 updates
+	NoiseRate float64 `toml:"noise_rate" min:"0"`
 	// updates for each step of the actor and the target critics
 	ActorEvery int `toml:"actor_every" min:"1" max:"16"`
+	// share of the actor's rate that is left after it has fallen over the middle half of the run
+	ActorFinalRate float64 `toml:"actor_final_rate" min:"0" max:"1"`
+}
+
+const (
+	logNoise = "exploration/log_noise"
+	// noiseEvery is the number of updates between the authors' steps of the noise.
+	noiseEvery = 250
+)
+
+// noiseWithEntropy is the spread of the normal noise that has the given entropy for each component.
+func noiseWithEntropy(entropy float64) float64 {
+	return math.Round(1e3*math.Exp(entropy)/math.Sqrt(2*math.Pi*math.E)) / 1e3
 }
 
 func defaultBestOfN() bestOfN {
 	return bestOfN{
-		Candidates: 4,
-		NoiseStart: 0.5,
-		NoiseEnd:   0.1,
-		NoiseUntil: 0.6,
-		ActorEvery: 1,
+		Candidates:     4,
+		NoiseStart:     0.5,
+		NoiseEnd:       0.1,
+		NoiseUntil:     0.6,
+		NoiseRate:      7e-3,
+		ActorEvery:     1,
+		ActorFinalRate: 1,
 	}
 }
 
@@ -44,18 +64,54 @@ func paperBestOfN() (Common, TD, bestOfN) {
 	c.Warmup = 30_000
 	t.RewardScale = 0.2
 	return c, t, bestOfN{
-		Candidates: 32,
-		NoiseStart: 0.5,
-		NoiseEnd:   0.098,
-		NoiseUntil: 0.3,
-		ActorEvery: 2,
+		Candidates:     32,
+		NoiseStart:     0.5,
+		NoiseEnd:       noiseWithEntropy(-0.9),
+		NoiseRate:      7e-3,
+		ActorEvery:     2,
+		ActorFinalRate: 0.1,
 	}
 }
 
 func (s *bestOfN) Period() int { return s.ActorEvery }
 
+func (s *bestOfN) tunesNoise() bool { return s.NoiseUntil == 0 }
+
+func (s *bestOfN) Validate() error {
+	if s.tunesNoise() && min(s.NoiseStart, s.NoiseEnd) == 0 {
+		return tomlfile.KeyErrorf("noise_until",
+			"noise_until must be above 0 if noise_start or noise_end is 0: such a noise has no entropy to tune")
+	}
+	return nil
+}
+
+// noise is sigma, the spread of the added noise.
 func (s *bestOfN) noise(u *Update) *Node {
+	if s.tunesNoise() {
+		return StopGradient(Exp(u.Variable(logNoise, nn.Fill(math.Log(s.NoiseStart)))))
+	}
 	return Anneal(s.NoiseStart, s.NoiseEnd, DivScalar(u.OnlineProgress, s.NoiseUntil))
+}
+
+// noiseEntropy is H(sigma) = d/2 log(2 pi e sigma^2), for actions of size d.
+func noiseEntropy(u *Update, sigma *Node) *Node {
+	return MulScalar(Log(MulScalar(sigma, math.Sqrt(2*math.Pi*math.E))), nn.Columns(u.Action))
+}
+
+// tuneNoise moves sigma as SAC moves its temperature, with the noise's entropy standing for the policy's:
+//
+//	L_sigma = log(sigma) sg(H(sigma) - H(noise_end))
+//
+// Each update takes its share of the authors' step, so Adam's means are that much slower.
+func (s *bestOfN) tuneNoise(u *Update) {
+	surplus := Sub(noiseEntropy(u, s.noise(u)), noiseEntropy(u, u.Full(s.NoiseEnd)))
+	u.Metric("noise", s.noise(u))
+	adam := nn.Adam{
+		Rate:  s.NoiseRate / noiseEvery,
+		Beta1: math.Pow(0.9, 1.0/noiseEvery),
+		Beta2: math.Pow(0.999, 1.0/noiseEvery),
+	}
+	adam.Minimize(u.Builder, Mul(u.Variable(logNoise, nil), surplus), logNoise)
 }
 
 // actNext sets the noise, and acts at the next observation as the robot would.
@@ -64,13 +120,18 @@ func (s *bestOfN) actNext(u *Update) (action, latent *Node) {
 	return u.Design.Act(u.Builder, u.Design.Explore, u.Next)
 }
 
-// train steps the critics, and in the first phase of a cycle their targets and the actor too.
+// train steps the critics and a tuned noise, and in the first phase of a cycle their targets and the actor too.
 func (s *bestOfN) train(u *Update, t *TD, criticLoss *Node, actorLoss func() *Node) {
+	if s.tunesNoise() && u.Online {
+		s.tuneNoise(u)
+	}
 	if u.Phase != 0 {
 		u.Minimize("critic_loss", criticLoss, u.Design.Critic.Scope())
 		return
 	}
 	t.TrainCritic(u, criticLoss)
+	middleHalf := MulScalar(SubScalar(u.Progress, 0.25), 2)
+	u.Adam.Scale = Mul(u.Adam.Scale, Anneal(1, s.ActorFinalRate, middleHalf))
 	u.Minimize("actor_loss", actorLoss(), "actor")
 }
 

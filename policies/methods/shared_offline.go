@@ -80,9 +80,9 @@ func bestOf(n int) policies.Rule {
 	return policies.Rule{Mode: policies.ModeBest, Candidates: n}
 }
 
-// bestNextValue is the target critics' value of the best of n samples at the next observation.
-func (t *TD) bestNextValue(u *Update, n int) *Node {
+// bestNextValue is the target critics' value of the best of n samples of an actor, at the next observation.
+func (t *TD) bestNextValue(u *Update, actor policies.Sampler, n int) *Node {
 	next := nn.Tile(u.Next, n)
-	actions := u.Design.Squash.Apply(u.Design.Sampler.Sample(u.Builder, next))
+	actions := u.Design.Squash.Apply(actor.Sample(u.Builder, next))
 	return ReduceMax(nn.Untile(u.Design.Critic.Target().Q(u.Builder, t.Aggregate)(next, actions), n), 0)
 }

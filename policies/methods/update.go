@@ -55,11 +55,12 @@ type Update struct {
 	// Adam is the optimiser that Minimize uses.
 	Adam nn.Adam
 
-	valueWeight *Node // Trust, times the setting value_weight
-	actorWaits  bool
-	metrics     []string
-	later       []stage
-	kept        map[string]int // the width of each column that Keep has been given
+	valueWeight     *Node // Trust, times the setting value_weight
+	offlineProgress *Node // the share of pretraining's updates that Count is
+	actorWaits      bool
+	metrics         []string
+	later           []stage
+	kept            map[string]int // the width of each column that Keep has been given
 }
 
 func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
@@ -89,6 +90,7 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 		Online:         l.state.Online,
 		Phase:          phase,
 	}
+	u.offlineProgress = DivScalar(u.Count, cmp.Or(l.setup.Offline, l.plan.Offline, 1))
 	u.Adam, u.valueWeight = l.optimiser(u), u.Trust
 	if t := tdOf(l.algorithm); t != nil {
 		u.valueWeight = MulScalar(u.Trust, t.ValueWeight)
@@ -122,8 +124,7 @@ func (l *Learner) optimiser(u *Update) nn.Adam {
 	case u.Online:
 		return nn.Adam{Rate: c.LearningRate, Scale: Anneal(1, c.FinalRate, u.OnlineProgress)}
 	default:
-		progress := DivScalar(u.Count, cmp.Or(l.setup.Offline, l.plan.Offline, 1))
-		return nn.Adam{Rate: c.PretrainRate, Scale: Anneal(1, 0.01, progress)}
+		return nn.Adam{Rate: c.PretrainRate, Scale: Anneal(1, 0.01, u.offlineProgress)}
 	}
 }
 
