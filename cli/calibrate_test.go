@@ -23,6 +23,7 @@ import (
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/bridge"
 	"github.com/stride-rl/stride/nodes/guard"
+	"github.com/stride-rl/stride/nodes/standin"
 )
 
 // flawedArm is arm-push as a stand-in behind a real Mosquitto, with noisy, misread joints.
@@ -58,13 +59,13 @@ func startFlawedArm(t *testing.T, delay, lag time.Duration) flawedArm {
 	truth := calibration.File{Joints: []calibration.Joint{{Name: "shoulder", Zero: -0.4, Direction: -1}, {Name: "elbow", Zero: 0.15, Direction: 1}}}
 	a.must(truth.Save(a.truth))
 
-	config := bridge.DefaultStandInConfig()
+	config := standin.DefaultConfig()
 	config.File, config.Task, config.Patient, config.CommandTimeout = a.robot, "arm-push", true, time.Minute
-	config.Flaws = bridge.Flaws{
+	config.Flaws = standin.Flaws{
 		Offset: map[string]float64{"shoulder": -0.4, "elbow": 0.15}, Reversed: []string{"shoulder"},
 		Delay: delay, Lag: lag, Noise: map[string]float64{"position": 0.001, "velocity": 0.02},
 	}
-	a.graph(nodes.Entry{Type: bridge.StandInType, Config: config})
+	a.graph(nodes.Entry{Type: standin.Type, Config: config})
 	return a
 }
 

@@ -62,13 +62,35 @@ func goAPI(t *testing.T) (lines []string) {
 		must(t, err)
 		for _, name := range p.Scope().Names() {
 			if token.IsExported(name) {
-				for _, line := range describeObject(p.Scope().Lookup(name)) {
+				object := p.Scope().Lookup(name)
+				oldNames := namesBeforeMove(object)
+				for _, line := range describeObject(object) {
+					line = oldNames.Replace(line)
 					lines = append(lines, strings.TrimPrefix(p.Path(), module+"/")+"."+name+line)
 				}
 			}
 		}
 	}
 	return lines
+}
+
+// namesBeforeMove is for the alias that a type leaves behind when it moves to another public package. It
+// spells the types that moved with it by their own aliases, so that the promised lines read as before.
+func namesBeforeMove(object types.Object) *strings.Replacer {
+	_, isAlias := object.Type().(*types.Alias)
+	moved, isNamed := types.Unalias(object.Type()).(*types.Named)
+	if !isAlias || !isNamed || moved.Obj().Pkg() == nil || !isPublic(moved.Obj().Pkg().Path()) {
+		return strings.NewReplacer()
+	}
+	var pairs []string
+	from, to := object.Pkg().Scope(), moved.Obj().Pkg().Scope()
+	for _, name := range to.Names() {
+		old, isType := from.Lookup(name).(*types.TypeName)
+		if now := to.Lookup(name).Type(); isType && types.Identical(old.Type(), now) {
+			pairs = append(pairs, spellType(now), spellType(old.Type()))
+		}
+	}
+	return strings.NewReplacer(pairs...)
 }
 
 func describeObject(object types.Object) []string {

@@ -10,5 +10,6 @@ import (
 	_ "github.com/stride-rl/stride/nodes/policy"
 	_ "github.com/stride-rl/stride/nodes/replay"
 	_ "github.com/stride-rl/stride/nodes/sim"
+	_ "github.com/stride-rl/stride/nodes/standin"
 	_ "github.com/stride-rl/stride/nodes/teleop"
 )

@@ -12,6 +12,7 @@ import (
 	"github.com/stride-rl/stride/internal/system/halt"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/robotlink"
 )
 
 type node struct {
@@ -19,7 +20,7 @@ type node struct {
 	config   Config
 	robot    *robot.Robot
 	observer *robot.Observer
-	link     *link
+	link     *robotlink.Link
 	sender   *sender
 	claim    *claim        // nil if no other bridge can reach the robot
 	came     chan struct{} // state has come
@@ -56,7 +57,7 @@ type inbox struct {
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
-	r, err := config.load(s, robot.Options{Endless: config.Endless, Joints: config.Joints})
+	r, err := robotlink.Load(s, config.Source, robot.Options{Endless: config.Endless, Joints: config.Joints})
 	if err == nil {
 		err = calibrate(r, config.Calibration, s.Log())
 	}
@@ -140,11 +141,11 @@ func (n *node) onCommand(command *msgs.Command) error {
 
 // Open starts to connect. The robot need not be there yet.
 func (n *node) Open(context.Context) (err error) {
-	if n.link, err = connect(n.setup, n.robot, n.config.Robot); err != nil {
+	if n.link, err = robotlink.Connect(n.setup, n.robot, n.config.Robot); err != nil {
 		return err
 	}
-	n.observer.State.Screen(n.robot, n.link.now, n.resetsItself)
-	if err = n.link.listen(n.robot.State, n.observer.State, 0, func() { nudge(n.came) }); err == nil {
+	n.observer.State.Screen(n.robot, n.link.Now, n.resetsItself)
+	if err = n.link.Listen(n.robot.State, n.observer.State, 0, func() { nudge(n.came) }); err == nil {
 		n.claim, err = newClaim(n.robot, n.link)
 	}
 	if err == nil {

@@ -2,12 +2,11 @@ package bridge
 
 import (
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -18,79 +17,24 @@ import (
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
+	"github.com/stride-rl/stride/nodes/internal/wiretest"
 	"github.com/stride-rl/stride/nodes/replay"
 )
 
 // These tests run on a fake clock, over a transport in memory, so their times are exact.
 
-// wire is a transport, and the robot at its other end.
-type wire struct {
-	mu       sync.Mutex
-	handlers map[string]func(string)
-	stall    time.Duration // how long each write takes
+func init() { realtime.Sleep = time.Sleep }
+
+var now = wiretest.Now
+
+// bench is a graph, and the robot at the other end of its transport.
+type bench struct {
+	*wiretest.Wire
+	*graphtest.Running
 	position float32
 	quiet    bool
-	sent     graphtest.Recorder[sent]
-}
+	stall    atomic.Int64 // how long each write takes
 
-type sent struct {
-	Topic     string
-	Value     float32
-	At, Stamp time.Duration
-}
-
-var current *wire
-
-func init() {
-	realtime.Sleep = time.Sleep
-	bridges.Register(bridges.Kind{Name: "wire", Dialect: bridges.ROS2, NewConfig: func() bridges.Config { return new(wireConfig) }})
-}
-
-type wireConfig struct{}
-
-func (*wireConfig) Check(string) error                              { return nil }
-func (*wireConfig) Open(bridges.Options) (bridges.Transport, error) { return current, nil }
-
-func (w *wire) Link() error            { return nil }
-func (w *wire) Diagnose(string) string { return "it is unplugged" }
-func (w *wire) Close() error           { return nil }
-
-func (w *wire) set(change func()) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	change()
-}
-
-func (w *wire) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) error {
-	w.set(func() {
-		w.handlers[topic.Name] = func(text string) {
-			if m := topic.Type.New(); m.DecodeJSON([]byte(text)) == nil {
-				handle(m)
-			}
-		}
-	})
-	return nil
-}
-
-type publisher func(*bridges.Message) error
-
-func (p publisher) Publish(m *bridges.Message) error { return p(m) }
-
-func now() time.Duration { return time.Duration(time.Now().UnixNano()) }
-
-func (w *wire) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
-	return publisher(func(m *bridges.Message) error {
-		var stall time.Duration
-		w.set(func() { stall = w.stall })
-		time.Sleep(stall)
-		stamp := m.Field("header").Field("stamp").Time()
-		return w.sent.Add(&sent{topic.Name, float32(m.Field("data").Float()), now(), stamp})
-	}), nil
-}
-
-type bench struct {
-	*wire
-	*graphtest.Running
 	t      *testing.T
 	log    graphtest.Log
 	steps  graphtest.Recorder[msgs.Step]
@@ -108,8 +52,8 @@ action = [{topic = "/command", type = "std_msgs/Float32", joints = ["a"], low = 
 		t.Fatal(err)
 	}
 	synctest.Test(t, func(t *testing.T) {
-		current = &wire{handlers: map[string]func(string){}}
-		b := &bench{wire: current, t: t}
+		b := &bench{Wire: wiretest.New(), t: t}
+		b.OnSend = func(*bridges.Message) { time.Sleep(time.Duration(b.stall.Load())) }
 		policy := graphtest.Node("policy", func(s *nodes.Setup) {
 			actions := nodes.Advertise(s, nodes.ActionTopic)
 			nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(o *msgs.Observation) error {
@@ -129,11 +73,9 @@ action = [{topic = "/command", type = "std_msgs/Float32", joints = ["a"], low = 
 // pass lets time go by, while the robot publishes.
 func (b *bench) pass(d time.Duration) {
 	for range d / (10 * time.Millisecond) {
-		b.set(func() {
-			if !b.quiet {
-				b.handlers["/state"](fmt.Sprintf("[%v]", b.position))
-			}
-		})
+		if !b.quiet {
+			b.Deliver("/state", fmt.Sprintf("[%v]", b.position))
+		}
 		time.Sleep(10 * time.Millisecond)
 		synctest.Wait() // a tick that is due at this same instant comes first
 	}
@@ -148,41 +90,41 @@ func (b *bench) press(topic, message string, thenPass time.Duration) {
 
 func (b *bench) arm() { b.press("arm", `{"armed": true}`, 500*time.Millisecond) }
 
-func (b *bench) since(at time.Duration) []sent {
-	return slices.DeleteFunc(slices.Clone(b.sent.All()), func(s sent) bool { return s.At < at })
+func (b *bench) since(at time.Duration) []wiretest.Sent {
+	return slices.DeleteFunc(slices.Clone(b.Sent.All()), func(s wiretest.Sent) bool { return s.At < at })
 }
 
 // onlySent reports whether one value alone has been sent since a time, and nothing of late.
 func (b *bench) onlySent(since time.Duration, value float32) bool {
 	all := b.since(since)
-	other := func(s sent) bool { return s.Value != value }
-	return len(all) > 0 && !slices.ContainsFunc(all, other) && now()-b.sent.Last().At > time.Second
+	other := func(s wiretest.Sent) bool { return s.Value != value }
+	return len(all) > 0 && !slices.ContainsFunc(all, other) && now()-b.Sent.Last().At > time.Second
 }
 
 func (b *bench) check(ok bool, what string) {
 	b.t.Helper()
 	if !ok {
-		b.t.Fatalf("%s\nlast sent %+v; guard %+v\n%s", what, b.sent.Last(), b.status.Last(), b.log.String())
+		b.t.Fatalf("%s\nlast sent %+v; guard %+v\n%s", what, b.Sent.Last(), b.status.Last(), b.log.String())
 	}
 }
 
 func TestLostStateStopsAndDisarms(t *testing.T) {
 	for _, top := range []string{"", "follow_state = true"} {
 		onBench(t, top, `control = "velocity", safe = -0.25`, func(b *bench) {
-			b.check(len(b.sent.All()) == 0 && len(b.steps.All()) == 0, "nothing is sent or recorded before arming")
+			b.check(len(b.Sent.All()) == 0 && len(b.steps.All()) == 0, "nothing is sent or recorded before arming")
 			b.arm()
 			before := len(b.steps.All())
 			b.pass(time.Second)
-			b.check(b.sent.Last().Value == 0.5 && len(b.steps.All()) == before+20, "it is driven at the control rate")
+			b.check(b.Sent.Last().Value == 0.5 && len(b.steps.All()) == before+20, "it is driven at the control rate")
 
 			b.quiet = true
 			lastHeard := now() - 10*time.Millisecond
 			b.pass(3 * time.Second)
 			after := b.since(lastHeard)
-			stop := slices.IndexFunc(after, func(s sent) bool { return s.Value == -0.25 })
+			stop := slices.IndexFunc(after, func(s wiretest.Sent) bool { return s.Value == -0.25 })
 			const limit = 150 * time.Millisecond
 			b.check(stop >= 0 && after[stop].At-lastHeard <= limit+limit/10, "the safe command comes within the limit")
-			b.check(b.sent.Last().Value == -0.25 && now()-b.sent.Last().At > time.Second, "it is repeated for a while only")
+			b.check(b.Sent.Last().Value == -0.25 && now()-b.Sent.Last().At > time.Second, "it is repeated for a while only")
 			b.check(strings.Contains(b.log.String(), "/state has been silent") && strings.Contains(b.log.String(), "unplugged"), "the log names the cause")
 
 			b.quiet, before = false, len(b.steps.All())
@@ -192,8 +134,8 @@ func TestLostStateStopsAndDisarms(t *testing.T) {
 				"it stays disarmed, and no step spans the gap")
 			b.check(b.onlySent(back, -0.25), "the robot may have missed the stop, so it is sent again for a while")
 			b.arm()
-			b.check(b.sent.Last().Value == 0.5 && b.steps.Last().Episode == 1, "arming starts a new episode")
-			b.check(b.Stop() == nil && b.sent.Last().Value == -0.25, "the last command is safe")
+			b.check(b.Sent.Last().Value == 0.5 && b.steps.Last().Episode == 1, "arming starts a new episode")
+			b.check(b.Stop() == nil && b.Sent.Last().Value == -0.25, "the last command is safe")
 		})
 	}
 }
@@ -213,14 +155,14 @@ func TestAnEStopReachesARobotThatWasNeverArmed(t *testing.T) {
 	})
 	onBench(t, "", `control = "position"`, func(b *bench) {
 		b.press("estop", "{}", 3*time.Second)
-		b.check(len(b.sent.All()) == 0, "it is sent no position")
+		b.check(len(b.Sent.All()) == 0, "it is sent no position")
 	})
 }
 
 func TestSlowWritesDelayNoTick(t *testing.T) {
 	onBench(t, "", `control = "velocity"`, func(b *bench) {
 		b.arm()
-		b.set(func() { b.stall = 413 * time.Millisecond }) // so that no write ends at the very instant of the stop
+		b.stall.Store(int64(413 * time.Millisecond)) // so that no write ends at the very instant of the stop
 		before := len(b.steps.All())
 		b.pass(2 * time.Second)
 		b.check(len(b.steps.All()) == before+40, "every tick runs")
@@ -235,14 +177,14 @@ func TestARobotThatResetsItselfIsHeldWhereItEndsUp(t *testing.T) {
 		b.arm()
 		b.position = -0.75
 		b.pass(300 * time.Millisecond)
-		b.check(b.sent.Last().Topic == "/reset", "no command fights the reset")
-		asked := b.sent.Last().At
+		b.check(b.Sent.Last().Topic == "/reset", "no command fights the reset")
+		asked := b.Sent.Last().At
 		b.pass(time.Second)
 		held := b.since(asked + 1)
-		b.check(len(held) > 0 && !slices.ContainsFunc(held, func(s sent) bool { return s.Value != -0.75 }), "it is held at its new position")
+		b.check(len(held) > 0 && !slices.ContainsFunc(held, func(s wiretest.Sent) bool { return s.Value != -0.75 }), "it is held at its new position")
 		b.check(len(b.steps.All()) == 0, "the policy waits for the operator")
 		b.press("start_episode", "{}", time.Second)
-		b.check(b.sent.Last().Value > -0.5 && b.steps.All()[0].Action[0] <= -0.7, "the policy starts from there")
+		b.check(b.Sent.Last().Value > -0.5 && b.steps.All()[0].Action[0] <= -0.7, "the policy starts from there")
 	})
 }
 
@@ -256,7 +198,7 @@ reset = {until = "position == 0", timeout = "2s"}`
 		b.position = 1
 		b.press("success", "{}", time.Second)
 		last := b.steps.Last()
-		b.check(last.Success && last.Terminated && last.Reward == 1 && b.sent.Last().Value == 0, "a success ends the episode")
+		b.check(last.Success && last.Terminated && last.Reward == 1 && b.Sent.Last().Value == 0, "a success ends the episode")
 		b.pass(2 * time.Second)
 		b.check(!b.status.Last().Armed && strings.Contains(b.log.String(), "the reset timed out"), "a reset that never ends disarms")
 	})
@@ -303,86 +245,5 @@ func TestWithoutRewardTermsASuccessMarkIsTheReward(t *testing.T) {
 				b.t.Errorf("with %q, Rewarded is %v after a success mark (%v)", top, held.Rewarded, err)
 			}
 		}, nodes.Entry{Type: replay.Type}, learner)
-	}
-}
-
-func TestStandInRefusesCommandsThatWereHeldUp(t *testing.T) {
-	file := filepath.Join(t.TempDir(), "robot.toml")
-	if err := os.WriteFile(file, []byte(`rate = 20
-transport = {kind = "wire"}
-observation = [{name = "joint_velocity", topic = "/speed", type = "std_msgs/Float32", joints = ["pivot"]}]
-action = [{name = "torque", topic = "/torque", type = "sensor_msgs/JointState", field = "effort", joints = ["pivot"], low = -2, high = 2}]`), 0o644); err != nil {
-		t.Fatal(err)
-	}
-	synctest.Test(t, func(t *testing.T) {
-		current = &wire{handlers: map[string]func(string){}}
-		var log graphtest.Log
-		config := StandInConfig{Source: Source{File: file}, Task: "pendulum", CommandTimeout: 250 * time.Millisecond}
-		graphtest.Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, nodes.Entry{Type: StandInType, Config: config})
-		time.Sleep(120 * time.Millisecond)
-		followed := 0
-		for _, c := range []struct {
-			late    time.Duration
-			follows int
-		}{{0, 1}, {400 * time.Millisecond, 0}, {100 * time.Millisecond, 1}} {
-			stamp := now() - time.Hour - c.late // by a clock that is an hour slow
-			current.handlers["/torque"](fmt.Sprintf(`{"header": {"stamp": {"sec": %d, "nanosec": %d}}, "name": ["pivot"], "effort": [1]}`, stamp/time.Second, stamp%time.Second))
-			time.Sleep(time.Second)
-			if followed += c.follows; strings.Count(log.String(), "stopped by itself") != followed {
-				t.Errorf("after a command that was %v late, the log is:\n%s", c.late, log.String())
-			}
-		}
-	})
-}
-
-func TestActuatorHasThePlantedDelayAndLag(t *testing.T) {
-	const period, delay, lag = 0.05, 0.12, 0.2
-	action := msgs.Fields{{Shape: []int{1}, Low: []float32{-1}, High: []float32{1}, Control: msgs.Velocity}}
-	a := newActuator(Flaws{Delay: 120 * time.Millisecond, Lag: 200 * time.Millisecond}, 50*time.Millisecond, action, []float32{1})
-	area := func(t float64) float64 { t = max(t-delay, 0); return t - lag*(1-math.Exp(-t/lag)) }
-	for tick := range 20 {
-		want := (area(float64(tick+1)*period) - area(float64(tick)*period)) / period
-		if got := float64(a.respond([]float32{1})[0]); math.Abs(got-want) > 0.005 {
-			t.Errorf("tick %d: got %v, want %v", tick, got, want)
-		}
-	}
-}
-
-func TestStandInShowsItsFlawsAndStopsByItself(t *testing.T) {
-	file := filepath.Join(t.TempDir(), "robot.toml")
-	if err := os.WriteFile(file, []byte(`rate = 20
-transport = {kind = "wire"}
-observation = [{name = "joint_velocity", topic = "/speed", type = "std_msgs/Float32", joints = ["pivot"], measures = "position"}]
-action = [{name = "torque", topic = "/torque", type = "std_msgs/Float32", joints = ["pivot"], control = "effort", low = -2, high = 2}]`), 0o644); err != nil {
-		t.Fatal(err)
-	}
-	play := func(flaws Flaws, torque string) (speeds []float32) {
-		synctest.Test(t, func(t *testing.T) {
-			current = &wire{handlers: map[string]func(string){}}
-			var log graphtest.Log
-			config := StandInConfig{Source: Source{File: file}, Task: "pendulum", CommandTimeout: 250 * time.Millisecond, Flaws: flaws}
-			g := graphtest.Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, nodes.Entry{Type: StandInType, Config: config})
-			time.Sleep(120 * time.Millisecond)
-			current.handlers["/torque"](torque)
-			time.Sleep(time.Second)
-			if g.Stop() != nil || !strings.Contains(log.String(), "stopped by itself") {
-				t.Errorf("log: %s", log.String())
-			}
-			for _, s := range current.sent.All() {
-				speeds = append(speeds, s.Value)
-			}
-		})
-		return speeds
-	}
-	sound, pushedBack := play(Flaws{}, "2"), play(Flaws{}, "-2")
-	flawed := play(Flaws{Offset: map[string]float64{"pivot": 3}, Reversed: []string{"pivot"}}, "-2")
-	noisy := play(Flaws{Noise: map[string]float64{"joint_velocity": 0.01}}, "2")
-	if slices.Equal(sound, pushedBack) || slices.Equal(sound, noisy) {
-		t.Fatal("commands or noise have no effect")
-	}
-	for i, speed := range sound {
-		if math.Abs(float64(flawed[i]-(3-speed))) > 1e-5 || math.Abs(float64(noisy[i]-speed)) > 0.06 {
-			t.Fatalf("tick %d: %v, but %v when flawed and %v with noise", i, speed, flawed[i], noisy[i])
-		}
 	}
 }

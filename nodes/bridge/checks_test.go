@@ -15,6 +15,7 @@ import (
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
+	"github.com/stride-rl/stride/nodes/internal/wiretest"
 	"github.com/stride-rl/stride/nodes/policy"
 	"github.com/stride-rl/stride/nodes/teleop"
 )
@@ -83,15 +84,14 @@ high = 1`), 0o644); err != nil {
 		t.Fatal(err)
 	}
 	synctest.Test(t, func(t *testing.T) {
-		current = &wire{handlers: map[string]func(string){}, quiet: true}
-		b := &bench{wire: current, t: t}
+		b := &bench{Wire: wiretest.New(), t: t, quiet: true}
 		b.Running = graphtest.Start(t, nodes.Options{RealTime: true, Log: b.log.Logger()},
 			nodes.Entry{Type: Type, Config: Config{Source: Source{File: file}}}, nodes.Entry{Type: guard.Type},
 			graphtest.Node("status", func(s *nodes.Setup) {
 				nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Inline, b.status.Add)
 			}))
 		test(b, func(stamp time.Duration) {
-			b.handlers["/odom"](fmt.Sprintf(`{"header": {"stamp": {"sec": %d, "nanosec": %d}}}`,
+			b.Deliver("/odom", fmt.Sprintf(`{"header": {"stamp": {"sec": %d, "nanosec": %d}}}`,
 				stamp/time.Second, stamp%time.Second))
 			b.pass(20 * time.Millisecond)
 		})
@@ -126,7 +126,7 @@ func TestStampsAreCheckedAndCommandsKeepTheRobotsTime(t *testing.T) {
 					b.press("arm", `{"armed": true}`, 0)
 				}
 			}
-			status, last := b.status.Last(), b.sent.Last()
+			status, last := b.status.Last(), b.Sent.Last()
 			b.check(status.Armed == (c.refusal == "") && strings.Contains(status.Cause, c.refusal), fmt.Sprint(c))
 			b.check(!status.Armed || last.At-last.Stamp == c.behind, fmt.Sprint("the stamp is behind by ", c.behind))
 		})
@@ -135,7 +135,7 @@ func TestStampsAreCheckedAndCommandsKeepTheRobotsTime(t *testing.T) {
 
 // still is a transport that takes commands without a word, and lends its test the handler of the state.
 type still struct {
-	wire
+	wiretest.Wire
 	handle func(*bridges.Message)
 }
 
@@ -146,7 +146,9 @@ func init() {
 	bridges.Register(bridges.Kind{Name: "still", Dialect: bridges.ROS2, NewConfig: config})
 }
 
-type stillConfig struct{ wireConfig }
+type stillConfig struct{}
+
+func (*stillConfig) Check(string) error { return nil }
 
 func (*stillConfig) Open(bridges.Options) (bridges.Transport, error) { return currentStill, nil }
 
@@ -155,9 +157,8 @@ func (s *still) Subscribe(_ bridges.Topic, handle func(*bridges.Message)) error 
 	return nil
 }
 
-func (s *still) Advertise(bridges.Topic) (bridges.Publisher, error) {
-	return publisher(func(*bridges.Message) error { return nil }), nil
-}
+func (s *still) Advertise(bridges.Topic) (bridges.Publisher, error) { return s, nil }
+func (s *still) Publish(*bridges.Message) error                     { return nil }
 
 // The test takes the place of the bridge's loop while the fake clock stands still, so nothing else runs.
 func TestFromTheRobotsMessageToItsCommandNothingAllocates(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/robot"
+	"github.com/stride-rl/stride/nodes/internal/robotlink"
 )
 
 const (
@@ -38,7 +39,7 @@ func (e rivalError) Error() string {
 
 // claim tells other bridges that this one is armed, and hears them say the same. A nil one does neither.
 type claim struct {
-	link       *link
+	link       *robotlink.Link
 	id         string
 	message    *bridges.Message
 	publishers []bridges.Publisher
@@ -49,7 +50,7 @@ type claim struct {
 	downAt  time.Duration // when the link was last seen to be down
 }
 
-func newClaim(r *robot.Robot, l *link) (*claim, error) {
+func newClaim(r *robot.Robot, l *robotlink.Link) (*claim, error) {
 	if _, shared := l.Transport.(bridges.Shared); !shared || !r.Checks.Rivals {
 		return nil, nil
 	}
@@ -58,7 +59,7 @@ func newClaim(r *robot.Robot, l *link) (*claim, error) {
 		return nil, err
 	}
 	host, _ := os.Hostname() // it only helps a person to find the rival
-	c := &claim{link: l, message: text.New(), downAt: l.clock.Now()}
+	c := &claim{link: l, message: text.New(), downAt: l.Clock.Now()}
 	c.id = fmt.Sprintf("process %d on %s, %.6s", os.Getpid(), host, rand.Text())
 	c.message.Field("data").SetText(c.id)
 	for _, commands := range r.Commands.Topics {
@@ -82,7 +83,7 @@ func (c *claim) hear(m *bridges.Message) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	now := c.link.clock.Now()
+	now := c.link.Clock.Now()
 	if c.rival == nil || now-c.heardAt > claimLasts {
 		c.rival = rivalError(id)
 	}

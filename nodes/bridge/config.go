@@ -1,31 +1,16 @@
-// Package bridge holds the node that stands for a real robot in a graph, and the stand-in that
-// serves a simulated task as such a robot.
+// Package bridge is the node that stands for a real robot in a graph.
 package bridge
 
 import (
-	"errors"
-
-	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
-	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/nodes"
-
-	// Importing a transport lets robot files name it.
-	_ "github.com/stride-rl/stride/bridges/mqtt"
-	_ "github.com/stride-rl/stride/bridges/ros1"
-	_ "github.com/stride-rl/stride/bridges/ros2"
+	"github.com/stride-rl/stride/nodes/internal/robotlink"
 )
 
-// The types of node.
-var (
-	Type        = nodes.NewType("bridge", "connects a real robot, as a robot file describes it", DefaultConfig(), setUp)
-	StandInType = nodes.NewType("stand-in", "serves a simulated task as the robot of a robot file", DefaultStandInConfig(), setUpStandIn)
-)
+// Type is the bridge node.
+var Type = nodes.NewType("bridge", "connects a real robot, as a robot file describes it", DefaultConfig(), setUp)
 
-func init() {
-	nodes.Register(Type)
-	nodes.Register(StandInType)
-}
+func init() { nodes.Register(Type) }
 
 // Press is an operator's press of a button.
 type Press struct {
@@ -58,31 +43,7 @@ var (
 )
 
 // Source names a robot file.
-type Source struct {
-	// the robot file
-	File string `toml:"file" path:"input"`
-	// overrides keys of its transport table, or all of it with another kind
-	Transport map[string]any `toml:"transport"`
-}
-
-func (s Source) load(setup *nodes.Setup, options robot.Options) (*robot.Robot, error) {
-	if s.File == "" {
-		return nil, tomlfile.KeyErrorf("file", "it needs a file, which describes the robot")
-	}
-	options.Transport = s.Transport
-	r, err := robot.Load(s.File, options)
-	if err == nil {
-		err = r.CheckTransport()
-	}
-	if err != nil {
-		// The key at fault is the robot file's, and means nothing in the launch file.
-		return nil, &tomlfile.KeyError{Key: "file", Err: inputerr.Mark(errors.New(err.Error()))}
-	}
-	if setup.Clock().Lockstep() {
-		return nil, inputerr.Errorf("a robot on a network needs a graph that runs in real time")
-	}
-	return r, nil
-}
+type Source = robotlink.Source
 
 // Config is the bridge node's config.
 type Config struct {

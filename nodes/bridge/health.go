@@ -118,7 +118,7 @@ func (n *node) report(ctx context.Context) error {
 func (n *node) logTrouble(err error) {
 	details := []any{"cause", err}
 	if silence, ok := errors.AsType[*robot.Silence](err); ok && silence.Topic != "" {
-		details = append(details, "why", n.link.explain(silence.Topic))
+		details = append(details, "why", n.link.Explain(silence.Topic))
 	}
 	n.setup.Log().Warn("the robot may not move", details...)
 }
@@ -128,6 +128,6 @@ func (n *node) status(trouble error) Status {
 		Trouble: textOf(trouble), Phase: phaseNames[n.phase.Load()], Episode: n.episode.Load(),
 		Sent: n.sender.sent.Load(), Unsent: n.sender.unsent.Load(), Skipped: n.observer.State.Skipped(),
 	}
-	s.Oversized, s.Malformed = n.link.refusals.Counts()
+	s.Oversized, s.Malformed = n.link.Refusals.Counts()
 	return s
 }

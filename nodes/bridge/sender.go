@@ -9,6 +9,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes/internal/robotlink"
 )
 
 // stopFor is how long the safe command is repeated after a stop, or after a position's last step to
@@ -27,7 +28,7 @@ type sender struct {
 	stamp             func() time.Duration
 	fail              func(error)
 	positions, others []bool // for each topic, whether it carries positions, and anything else
-	commands, resets  *outlet
+	commands, resets  *robotlink.Outlet
 	wake, stop, done  chan struct{}
 	sent, unsent      atomic.Uint64
 
@@ -47,17 +48,17 @@ type sender struct {
 	resend  resend
 }
 
-func startSender(r *robot.Robot, l *link, stamp func() time.Duration, fail func(error)) (s *sender, err error) {
+func startSender(r *robot.Robot, l *robotlink.Link, stamp func() time.Duration, fail func(error)) (s *sender, err error) {
 	s = &sender{
 		robot: r, stamp: stamp, fail: fail,
 		wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}),
 	}
 	s.positions, s.others = r.Commands.CarriesPositions()
 	s.withheld = make([]bool, len(s.positions))
-	if s.commands, err = l.advertise(r.Commands); err != nil {
+	if s.commands, err = l.NewOutlet(r.Commands); err != nil {
 		return nil, err
 	}
-	if s.resets, err = l.advertise(r.Reset.Request); err != nil {
+	if s.resets, err = l.NewOutlet(r.Reset.Request); err != nil {
 		return nil, err
 	}
 	s.values = make([]float32, r.Spec.Action.Size())
@@ -136,7 +137,7 @@ func (s *sender) run() {
 			s.send(&next)
 		}
 		if next.reset {
-			_ = s.resets.send(nil, s.stamp(), nil) // the link is down, which is a fault of its own
+			_ = s.resets.Send(nil, s.stamp(), nil) // the link is down, which is a fault of its own
 		}
 	}
 }
@@ -151,7 +152,7 @@ func (s *sender) send(next *outgoing) {
 	if !slices.Contains(s.withheld, false) {
 		return
 	}
-	if s.commands.send(next.values, s.stamp(), s.withheld) != nil {
+	if s.commands.Send(next.values, s.stamp(), s.withheld) != nil {
 		s.unsent.Add(1)
 		return
 	}
@@ -186,4 +187,12 @@ func (s *sender) take(next *outgoing, closing bool) {
 	next.command, next.moving, next.blind, next.reset = s.waiting && !old, s.moving, s.blind, s.reset && !closing
 	s.waiting, s.reset = false, false
 	copy(next.values, s.values)
+}
+
+// nudge wakes whoever waits on a channel of one slot.
+func nudge(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
 }

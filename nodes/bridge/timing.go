@@ -30,7 +30,7 @@ func (n *node) commandStamp() time.Duration {
 	if !known || !n.robot.Checks.Clock {
 		lead = 0
 	}
-	return n.link.now() - lead
+	return n.link.Now() - lead
 }
 
 // checkClock refuses commands whose stamps decide when the robot stops, if those could be wrong.

@@ -3,6 +3,7 @@ package bridge
 import (
 	"math"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -12,40 +13,18 @@ import (
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
+	"github.com/stride-rl/stride/nodes/internal/wiretest"
 )
-
-// echo is an arm that is at once where it was told to be.
-type echo struct {
-	*wire
-	state string
-}
-
-type echoConfig struct{ wireConfig }
-
-var currentEcho *echo
-
-func init() {
-	config := func() bridges.Config { return new(echoConfig) }
-	bridges.Register(bridges.Kind{Name: "echo", Dialect: bridges.ROS2, NewConfig: config})
-}
-
-func (*echoConfig) Open(bridges.Options) (bridges.Transport, error) { return currentEcho, nil }
-
-func (e *echo) Advertise(bridges.Topic) (bridges.Publisher, error) {
-	return publisher(func(m *bridges.Message) error {
-		e.set(func() { e.state = string(m.AppendJSON(nil)) })
-		return nil
-	}), nil
-}
 
 func TestARobotIsSentJointsWhileItsToolsMotionIsRecorded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		arm := &echo{&wire{handlers: map[string]func(string){}},
-			`{"name": ["shoulder", "elbow", "finger"], "position": [0, 1.5707963, 0]}`}
-		currentEcho = arm
+		var state atomic.Value // of an arm that is at once where it was told to be
+		state.Store(`{"name": ["shoulder", "elbow", "finger"], "position": [0, 1.5707963, 0]}`)
+		arm := wiretest.New()
+		arm.OnSend = func(m *bridges.Message) { state.Store(string(m.AppendJSON(nil))) }
 		var steps graphtest.Recorder[msgs.Step]
 		action := []float32{0, 0.04, 0, 0, 0, 0, 0.03}
-		source := Source{File: "../../internal/robot/testdata/tool.toml", Transport: map[string]any{"kind": "echo"}}
+		source := Source{File: "../../internal/robot/testdata/tool.toml", Transport: map[string]any{"kind": "wire"}}
 		g := graphtest.Start(t, nodes.Options{RealTime: true}, nodes.Entry{Type: Type, Config: Config{Source: source}},
 			nodes.Entry{Type: guard.Type}, graphtest.Node("policy", func(s *nodes.Setup) {
 				actions := nodes.Advertise(s, nodes.ActionTopic)
@@ -56,7 +35,7 @@ func TestARobotIsSentJointsWhileItsToolsMotionIsRecorded(t *testing.T) {
 				nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, steps.Add)
 			}))
 		for tick := range 300 {
-			arm.set(func() { arm.handlers["/joint_states"](arm.state) })
+			arm.Deliver("/joint_states", state.Load().(string))
 			time.Sleep(10 * time.Millisecond)
 			if synctest.Wait(); tick == 20 {
 				if err := g.PublishJSON("arm", []byte(`{"armed": true}`)); err != nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/bridge"
+	"github.com/stride-rl/stride/nodes/standin"
 )
 
 const devices = `
@@ -110,9 +111,9 @@ func TestMosquitto(t *testing.T) {
 func TestARobotBehindABridge(t *testing.T) {
 	broker := brokertest.Start(t, "127.0.0.1")
 	source := bridge.Source{File: "testdata/detour.toml", Transport: map[string]any{"kind": "mqtt", "broker": "tcp://" + broker.Address(), "timeout": "1m"}}
-	standIn := bridge.DefaultStandInConfig()
+	standIn := standin.DefaultConfig()
 	standIn.Source, standIn.Task = source, "detour"
-	Start(t, nodes.Options{RealTime: true}, nodes.Entry{Type: bridge.StandInType, Config: standIn})
+	Start(t, nodes.Options{RealTime: true}, nodes.Entry{Type: standin.Type, Config: standIn})
 	d := new(desk)
 	d.start(t, nodes.Entry{Type: bridge.Type, Config: bridge.Config{Source: source}}, entry(t, "timeout = '1m'\nmove = {shoulder = {KeyA = -0.05}}"))
 

@@ -1,4 +1,6 @@
-package bridge
+// Package standin is the node that plays a robot: it serves a simulated task at the far end of a robot
+// file's transport, so that a bridge can be tried with no hardware.
+package standin
 
 import (
 	"context"
@@ -15,12 +17,21 @@ import (
 	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/robotlink"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/tasks"
 )
 
-// StandInConfig is the stand-in node's config.
-type StandInConfig struct {
+// Type is the stand-in node.
+var Type = nodes.NewType("stand-in", "serves a simulated task as the robot of a robot file", DefaultConfig(), setUp)
+
+func init() { nodes.Register(Type) }
+
+// Source names a robot file.
+type Source = robotlink.Source
+
+// Config is the stand-in node's config.
+type Config struct {
 	Source
 	// the simulated task that plays the robot
 	Task string `toml:"task" path:"name-or-file"`
@@ -31,13 +42,13 @@ type StandInConfig struct {
 	Flaws
 }
 
-// DefaultStandInConfig returns the defaults.
-func DefaultStandInConfig() StandInConfig {
-	return StandInConfig{CommandTimeout: 250 * time.Millisecond}
+// DefaultConfig returns the defaults.
+func DefaultConfig() Config {
+	return Config{CommandTimeout: 250 * time.Millisecond}
 }
 
 // Validate reports the first key with an unusable value.
-func (c StandInConfig) Validate() error {
+func (c Config) Validate() error {
 	if c.Task == "" {
 		return tomlfile.KeyErrorf("task", "it needs a task; `stride tasks` lists them")
 	}
@@ -55,9 +66,9 @@ const (
 	resetsSignal
 )
 
-type standIn struct {
+type node struct {
 	setup  *nodes.Setup
-	config StandInConfig
+	config Config
 	robot  *robot.Robot
 	task   sim.Task
 	spec   msgs.Spec
@@ -66,8 +77,8 @@ type standIn struct {
 	noise               []float64 // for each element of the state
 
 	env       sim.Env
-	link      *link
-	outlet    *outlet
+	link      *robotlink.Link
+	outlet    *robotlink.Outlet
 	commands  *robot.Reader
 	resetDue  atomic.Bool
 	commanded atomic.Int64 // when a command last came
@@ -85,12 +96,12 @@ type standIn struct {
 	following      bool // it is not stopped by its command timeout
 }
 
-func setUpStandIn(s *nodes.Setup, config StandInConfig) (nodes.Node, error) {
-	r, err := config.load(s, robot.Options{})
+func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
+	r, err := robotlink.Load(s, config.Source, robot.Options{})
 	if err != nil {
 		return nil, err
 	}
-	n := &standIn{setup: s, config: config, robot: r, random: rand.New(rand.NewPCG(s.Options().Seed, 1))}
+	n := &node{setup: s, config: config, robot: r, random: rand.New(rand.NewPCG(s.Options().Seed, 1))}
 	if n.task, err = tasks.Open(config.Task); err != nil {
 		return nil, &tomlfile.KeyError{Key: "task", Err: err}
 	}
@@ -111,7 +122,7 @@ func setUpStandIn(s *nodes.Setup, config StandInConfig) (nodes.Node, error) {
 }
 
 // bind finds each field of the robot file in the task, by name.
-func (n *standIn) bind() error {
+func (n *node) bind() error {
 	offered := slices.Clone(n.spec.Observation)
 	for _, name := range signalNames {
 		offered = append(offered, msgs.Field{Name: name, Shape: []int{1}})
@@ -142,21 +153,21 @@ func (n *standIn) bind() error {
 }
 
 // Open makes the task, and starts to connect.
-func (n *standIn) Open(context.Context) (err error) {
+func (n *node) Open(context.Context) (err error) {
 	if n.env, err = n.task.New(); err != nil {
 		return err
 	}
 	n.env = sim.Joints(n.env)
-	if n.link, err = connect(n.setup, n.robot, n.robot.Name+"_stand_in"); err != nil {
+	if n.link, err = robotlink.Connect(n.setup, n.robot, n.robot.Name+"_stand_in"); err != nil {
 		return errors.Join(err, n.env.Close())
 	}
 	n.commands = n.robot.Commands.NewReader()
-	err = n.link.listen(n.robot.Commands, n.commands, n.config.CommandTimeout, func() { n.commanded.Store(int64(n.setup.Clock().Now())) })
+	err = n.link.Listen(n.robot.Commands, n.commands, n.config.CommandTimeout, func() { n.commanded.Store(int64(n.setup.Clock().Now())) })
 	for _, topic := range n.robot.Reset.Request.Topics {
 		err = errors.Join(err, n.link.Subscribe(topic, func(*bridges.Message) { n.resetDue.Store(true) }))
 	}
 	if err == nil {
-		n.outlet, err = n.link.advertise(n.robot.State)
+		n.outlet, err = n.link.NewOutlet(n.robot.State)
 	}
 	if err != nil {
 		return errors.Join(err, n.Close())
@@ -165,10 +176,10 @@ func (n *standIn) Open(context.Context) (err error) {
 }
 
 // Close disconnects, and closes the task.
-func (n *standIn) Close() error { return errors.Join(n.link.Close(), n.env.Close()) }
+func (n *node) Close() error { return errors.Join(n.link.Close(), n.env.Close()) }
 
 // Run steps the task at the robot file's rate, and publishes its state after each step.
-func (n *standIn) Run(ctx context.Context) error {
+func (n *node) Run(ctx context.Context) error {
 	n.resetDue.Store(true)
 	ticker := n.setup.Clock().NewTicker(n.robot.Period())
 	for {
@@ -191,17 +202,17 @@ func (n *standIn) Run(ctx context.Context) error {
 			n.state[i] = n.known[from] + float32(n.noise[i]*n.random.NormFloat64())
 		}
 		n.publishedAt = n.setup.Clock().Now()
-		_ = n.outlet.send(n.state, n.link.now(), nil) // the transport logs a lost link
+		_ = n.outlet.Send(n.state, n.link.Now(), nil) // the transport logs a lost link
 	}
 }
 
 // awaitsCommand reports whether a patient stand-in has yet to hear the answer to its last state.
-func (n *standIn) awaitsCommand(now time.Duration) bool {
+func (n *node) awaitsCommand(now time.Duration) bool {
 	came := time.Duration(n.commanded.Load())
 	return n.config.Patient && n.following && came < n.publishedAt && now-came <= n.config.CommandTimeout && !n.resetDue.Load()
 }
 
-func (n *standIn) reset(now time.Duration) error {
+func (n *node) reset(now time.Duration) error {
 	observation, err := n.env.Reset(sim.EpisodeSeed(n.setup.Options().Seed, n.episodes))
 	if err != nil {
 		return err
@@ -216,7 +227,7 @@ func (n *standIn) reset(now time.Duration) error {
 
 // obey chooses the action, and reports whether to step. After a reset the task stands still until
 // a command comes, so that a pendulum has not fallen before its episode starts.
-func (n *standIn) obey(now time.Duration) bool {
+func (n *node) obey(now time.Duration) bool {
 	came := time.Duration(n.commanded.Load())
 	fresh := came > n.resetAt && now-came <= n.config.CommandTimeout
 	if fresh && n.commands.Take(n.received, came) == nil {
@@ -236,7 +247,7 @@ func (n *standIn) obey(now time.Duration) bool {
 }
 
 // step goes on past the end of the task's episode, as a real robot would, if the task allows it.
-func (n *standIn) step() error {
+func (n *node) step() error {
 	s := n.signals
 	result, err := n.env.Step(n.actuator.respond(n.action))
 	if err != nil && s[terminatedSignal]+s[truncatedSignal] > 0 {
