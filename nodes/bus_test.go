@@ -93,7 +93,8 @@ func TestFullQueueIsAFaultAndLosesNothing(t *testing.T) {
 		t.Errorf("a fault came early: %v", raised.All())
 	}
 	sent = append(sent, count(p, len(sent), nodes.QueueLimit+500)...)
-	if causes := raised.Last().Causes; len(causes) != 1 || !strings.Contains(causes[0], "node /sink is not keeping up") {
+	causes := raised.Last().Causes
+	if len(causes) != 1 || !strings.Contains(causes[0], "node /sink is not keeping up") {
 		t.Errorf("got faults %q", causes)
 	}
 	close(gate)
@@ -176,7 +177,8 @@ func TestCloneSharesNothing(t *testing.T) {
 		Tables map[string][]int
 	}
 	build := func() message {
-		return message{msgs.Robot{Spec: msgs.Spec{Action: msgs.Fields{{Name: "a", Low: []float32{1}}}}}, map[string][]int{"k": {2}}}
+		spec := msgs.Spec{Action: msgs.Fields{{Name: "a", Low: []float32{1}}}}
+		return message{msgs.Robot{Spec: spec}, map[string][]int{"k": {2}}}
 	}
 	original := build()
 	copied := nodes.Clone(&original)
@@ -221,7 +223,8 @@ func TestPublishJSON(t *testing.T) {
 			t.Errorf("%s: got %v", bad, err)
 		}
 	}
-	if err := g.PublishJSON("/arm", []byte(`{"armed": true}`+"\n")); err != nil || !slices.Equal(got.All(), []msgs.Arm{{Armed: true}}) {
+	err := g.PublishJSON("/arm", []byte(`{"armed": true}`+"\n"))
+	if err != nil || !slices.Equal(got.All(), []msgs.Arm{{Armed: true}}) {
 		t.Errorf("got %v, and error %v", got.All(), err)
 	}
 }
@@ -238,14 +241,21 @@ func TestParameters(t *testing.T) {
 		}}, 1)
 		mode = nodes.Declare(s, nodes.Param[string]{Name: "mode", Choices: []string{"a", "b"}}, "a")
 	}))
-	for value, want := range map[string]string{"3": "not between 0 and 2", "fast": "not a float64", "null": "not a float64", "1.5": "not that one"} {
+	refusals := map[string]string{
+		"3":    "not between 0 and 2",
+		"fast": "not a float64",
+		"null": "not a float64",
+		"1.5":  "not that one",
+	}
+	for value, want := range refusals {
 		WantError(t, g.SetParam("n/gain", value), want)
 	}
 	WantError(t, g.SetParam("n/mode", "c"), "not one of a, b")
 	if gain.Get() != 1 || mode.Get() != "a" {
 		t.Errorf("a refused value took effect: %v", g.Params())
 	}
-	if err := errors.Join(g.SetParam("/n/gain", "0.5"), g.SetParam("n/mode", "b")); err != nil || gain.Get() != 0.5 || g.Params()[1].Value != "b" {
+	err := errors.Join(g.SetParam("/n/gain", "0.5"), g.SetParam("n/mode", "b"))
+	if err != nil || gain.Get() != 0.5 || g.Params()[1].Value != "b" {
 		t.Errorf("got %v, and error %v", g.Params(), err)
 	}
 }

@@ -20,7 +20,8 @@ func TestACopiedStepSharesNoMemory(t *testing.T) {
 		t.Errorf("got %+v, want %+v", copied, step)
 	}
 	for field, value := range reflect.ValueOf(copied).Fields() {
-		if value.Kind() == reflect.Slice && value.Pointer() == reflect.ValueOf(step).FieldByIndex(field.Index).Pointer() {
+		original := reflect.ValueOf(step).FieldByIndex(field.Index)
+		if value.Kind() == reflect.Slice && value.Pointer() == original.Pointer() {
 			t.Errorf("%s is shared", field.Name)
 		}
 	}

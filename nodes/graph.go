@@ -160,12 +160,16 @@ func (g *Graph) checkWiring(m *member) (problems []error) {
 			published = append(published, t.name)
 		}
 		if t.exclusive && slices.Index(t.publishers, m.name) > 0 {
-			problems = append(problems, fmt.Errorf("it publishes %s, as does %s, but that topic takes one publisher", t.name, t.publishers[0]))
+			err := fmt.Errorf("it publishes %s, as does %s, but that topic takes one publisher",
+				t.name, t.publishers[0])
+			problems = append(problems, err)
 		}
 	}
 	for _, s := range m.life.subscriptions {
 		if !s.optional && len(s.topic.publishers) == 0 {
-			problems = append(problems, fmt.Errorf("it subscribes to %s, which no node publishes%s", s.topic.name, nearest(s.topic.name, published)))
+			hint := nearest(s.topic.name, published)
+			err := fmt.Errorf("it subscribes to %s, which no node publishes%s", s.topic.name, hint)
+			problems = append(problems, err)
 		}
 	}
 	for _, from := range slices.Sorted(maps.Keys(m.entry.Remap)) {

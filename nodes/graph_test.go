@@ -30,7 +30,8 @@ func TestCheckFindsEveryProblem(t *testing.T) {
 	other.Remap = map[string]string{"nothing": "else"}
 	g := Build(t, nodes.Options{}, robot, other)
 	err := g.Run(t.Context())
-	WantError(t, err, "node /other", "takes one publisher", `no node publishes; did you mean "/numbers"`, "/batch, which no node serves",
+	WantError(t, err, "node /other", "takes one publisher",
+		`no node publishes; did you mean "/numbers"`, "/batch, which no node serves",
 		"it cannot drive arm", `remaps "nothing"`)
 	if !inputerr.Is(err) {
 		t.Error("the problems are not marked as bad input")
@@ -41,14 +42,20 @@ func TestAddRefusesClashes(t *testing.T) {
 	var p *nodes.Publisher[int]
 	g := Build(t, nodes.Options{}, source(numbers, &p))
 	WantError(t, g.Add(source(numbers, &p)), "another node has this name")
-	WantError(t, g.Add(sink(nodes.Topic[string]{Name: "numbers"}, nodes.Inline, ignore)), "for string, but [/source] use it for int")
+	WantError(t, g.Add(sink(nodes.Topic[string]{Name: "numbers"}, nodes.Inline, ignore)),
+		"for string, but [/source] use it for int")
 	WantError(t, g.Add(Node("rash", func(*nodes.Setup) { panic("oops") })), "node /rash: internal error: oops")
 }
 
 func TestNamespacesAndRemaps(t *testing.T) {
 	var left, right *nodes.Publisher[int]
 	var own, remapped Recorder[int]
-	entries := []nodes.Entry{source(numbers, &left), source(numbers, &right), sink(numbers, nodes.Inline, own.Add), sink(numbers, nodes.Inline, remapped.Add)}
+	entries := []nodes.Entry{
+		source(numbers, &left),
+		source(numbers, &right),
+		sink(numbers, nodes.Inline, own.Add),
+		sink(numbers, nodes.Inline, remapped.Add),
+	}
 	entries[0].Namespace, entries[1].Namespace, entries[2].Namespace = "left", "right", "left"
 	entries[3].Remap = map[string]string{"numbers": "/right/numbers"}
 	Start(t, nodes.Options{}, entries...)
@@ -81,7 +88,8 @@ func (n *scripted) Run(ctx context.Context) error {
 }
 
 func (n *scripted) entry() nodes.Entry {
-	return nodes.Entry{Type: nodes.NewType(n.name, "", 0, func(*nodes.Setup, int) (nodes.Node, error) { return n, nil })}
+	setUp := func(*nodes.Setup, int) (nodes.Node, error) { return n, nil }
+	return nodes.Entry{Type: nodes.NewType(n.name, "", 0, setUp)}
 }
 
 func TestLifeCycle(t *testing.T) {

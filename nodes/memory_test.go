@@ -34,7 +34,8 @@ func TestMemoryIsFlatOnceReplayIsFull(t *testing.T) {
 			return nil
 		})
 	})
-	g := Build(t, nodes.Options{}, nodes.Entry{Type: sim.Type, Config: robot}, nodes.Entry{Type: policy.Type}, nodes.Entry{Type: guard.Type},
+	g := Build(t, nodes.Options{},
+		nodes.Entry{Type: sim.Type, Config: robot}, nodes.Entry{Type: policy.Type}, nodes.Entry{Type: guard.Type},
 		nodes.Entry{Type: replay.Type, Config: store}, nodes.Entry{Type: critic.Type, Config: learner}, scales)
 	if err := g.Run(t.Context()); err != nil {
 		t.Fatal(err)

@@ -145,7 +145,8 @@ func (c *channel[T]) add(r receiver[T]) {
 func (c *channel[T]) remove(r receiver[T]) {
 	c.editing.Lock()
 	defer c.editing.Unlock()
-	receivers := slices.DeleteFunc(slices.Clone(*c.receivers.Load()), func(other receiver[T]) bool { return other == r })
+	isThis := func(other receiver[T]) bool { return other == r }
+	receivers := slices.DeleteFunc(slices.Clone(*c.receivers.Load()), isThis)
 	c.receivers.Store(&receivers)
 }
 

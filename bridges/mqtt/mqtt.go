@@ -16,7 +16,8 @@ import (
 )
 
 func init() {
-	bridges.Register(bridges.Kind{Name: "mqtt", Dialect: bridges.ROS2, NewConfig: func() bridges.Config { return new(DefaultConfig()) }})
+	newConfig := func() bridges.Config { return new(DefaultConfig()) }
+	bridges.Register(bridges.Kind{Name: "mqtt", Dialect: bridges.ROS2, NewConfig: newConfig})
 }
 
 // Connection says how to reach a broker: its address, a prefix for topics, TLS and credentials.
@@ -48,8 +49,13 @@ func (c *Config) Open(options bridges.Options) (bridges.Transport, error) {
 	t := &transport{config: *c, refusals: options.Refusals}
 	var err error
 	t.client, err = broker.Dial(&c.Connection, broker.Options{
-		Name: options.Name, Log: options.Log, Presence: c.Topic("stride/" + options.Name + "/status"), MaxMessage: options.MaxMessage,
-		Oversized: func(topic string, size int) { options.Refusals.Oversized(t.ourName(topic), size, options.MaxMessage) },
+		Name:       options.Name,
+		Log:        options.Log,
+		Presence:   c.Topic("stride/" + options.Name + "/status"),
+		MaxMessage: options.MaxMessage,
+		Oversized: func(topic string, size int) {
+			options.Refusals.Oversized(t.ourName(topic), size, options.MaxMessage)
+		},
 	})
 	if err != nil {
 		return nil, err
@@ -185,9 +191,11 @@ func (t *transport) Diagnose(topic string) string {
 	case onlyRetained:
 		return "the broker has only an old, retained message for it; if it seldom changes, set latched = true"
 	case refused:
-		return fmt.Sprintf("its messages are refused as %s: %v", strings.ToUpper(t.config.Encoding), t.refusals.Last(topic))
+		encoding := strings.ToUpper(t.config.Encoding)
+		return fmt.Sprintf("its messages are refused as %s: %v", encoding, t.refusals.Last(topic))
 	}
-	return fmt.Sprintf("nothing is published on %s at %s; check the robot's broker, its topic (a leading slash counts), and the broker's access list",
+	return fmt.Sprintf("nothing is published on %s at %s; "+
+		"check the robot's broker, its topic (a leading slash counts), and the broker's access list",
 		name, t.client.Address())
 }
 

@@ -60,7 +60,9 @@ func peer(t *testing.T, address, filter string) (*broker.Client, chan string) {
 	heard := make(chan string, 1000)
 	client := must(broker.Dial(&configFor(address).Connection, broker.Options{
 		Name: "peer", Log: silent, MaxMessage: 1 << 20,
-		Subscriptions: map[string]broker.Handler{filter: func(topic string, payload []byte, _ bool) { heard <- topic + " " + string(payload) }},
+		Subscriptions: map[string]broker.Handler{filter: func(topic string, payload []byte, _ bool) {
+			heard <- topic + " " + string(payload)
+		}},
 	}))
 	t.Cleanup(client.Close)
 	until(t, "the peer connects", func() bool { return client.Link() == nil })
@@ -81,9 +83,12 @@ func TestBadMessagesAreRefusedAndCounted(t *testing.T) {
 
 	transport, refusals := open(t, configFor(b.Address()))
 	xs := make(chan float64, 10)
-	topic := bridges.Topic{Name: "/pose", Type: must(rosmsg.Builtin(bridges.ROS2, "geometry_msgs/Point")), Needed: []string{"x"}}
+	point := must(rosmsg.Builtin(bridges.ROS2, "geometry_msgs/Point"))
+	topic := bridges.Topic{Name: "/pose", Type: point, Needed: []string{"x"}}
 	must(0, transport.Subscribe(topic, func(m *bridges.Message) { xs <- m.Field("x").Float() }))
-	until(t, "the retained message is passed over", func() bool { return strings.Contains(transport.Diagnose("/pose"), "retained") })
+	until(t, "the retained message is passed over", func() bool {
+		return strings.Contains(transport.Diagnose("/pose"), "retained")
+	})
 
 	largest := `{"x": 2}` + strings.Repeat(" ", 992)
 	for _, payload := range []string{`{"x": `, `{"X": 5}`, largest + " ", strings.Repeat("x", 300_000), largest} {
@@ -127,7 +132,9 @@ func TestCommandsAreNeverKept(t *testing.T) {
 	for len(got) == 0 || !strings.HasSuffix(got[len(got)-1], "offline") {
 		got = append(got, next(t, late))
 	}
-	if all := strings.Join(got, "\n"); strings.Contains(all, "command") || !strings.Contains(all, `goal {"data":1}`) || !strings.Contains(all, "stride/test/status online") {
+	all := strings.Join(got, "\n")
+	kept := strings.Contains(all, `goal {"data":1}`) && strings.Contains(all, "stride/test/status online")
+	if strings.Contains(all, "command") || !kept {
 		t.Errorf("a late subscriber heard:\n%s", all)
 	}
 }
@@ -139,14 +146,18 @@ func TestTLSAndCredentials(t *testing.T) {
 	}
 	public, private, _ := ed25519.GenerateKey(rand.Reader)
 	template := &x509.Certificate{
-		NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, IsCA: true, BasicConstraintsValid: true,
+		NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+		IsCA: true, BasicConstraintsValid: true,
 	}
 	template.Subject.CommonName = "test"
-	cert := file("cert.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: must(x509.CreateCertificate(rand.Reader, template, template, public, private))}))
-	key := file("key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(private))}))
+	certDER := must(x509.CreateCertificate(rand.Reader, template, template, public, private))
+	cert := file("cert.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER}))
+	keyDER := must(x509.MarshalPKCS8PrivateKey(private))
+	key := file("key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}))
 	users := file("users", nil)
 	testpeer.Output(t, testpeer.Program(t, "mosquitto_passwd"), "-b", users, "ada", "open sesame")
-	b := brokertest.Start(t, "127.0.0.1", "cafile "+cert, "certfile "+cert, "keyfile "+key, "require_certificate true", "password_file "+users)
+	b := brokertest.Start(t, "127.0.0.1",
+		"cafile "+cert, "certfile "+cert, "keyfile "+key, "require_certificate true", "password_file "+users)
 	file("password", []byte("\ufeffopen sesame\r\n"))
 	t.Setenv(broker.UsernameVariable, "ada")
 	t.Setenv("RIGHT", "open sesame")
@@ -175,9 +186,13 @@ func TestTLSAndCredentials(t *testing.T) {
 
 func TestBadConfigs(t *testing.T) {
 	for address, want := range map[string]string{
-		"": "must be an address", "ws://host": "not supported", "tcp://host:port": "must be an address", "tcp://ada:hunter2@host": "must not hold credentials",
+		"":                       "must be an address",
+		"ws://host":              "not supported",
+		"tcp://host:port":        "must be an address",
+		"tcp://ada:hunter2@host": "must not hold credentials",
 	} {
-		if err := configFor(address).Check("."); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+		err := configFor(address).Check(".")
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q: got %v, want %q", address, err, want)
 		}
 	}

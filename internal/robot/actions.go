@@ -36,7 +36,8 @@ func (b *builder) addAction(c actionConfig) error {
 	case err != nil:
 		return err
 	case control == "":
-		return keyError("control", `it needs a control, which decides how it is stopped: "position", "velocity" or "effort"`)
+		return keyError("control",
+			`it needs a control, which decides how it is stopped: "position", "velocity" or "effort"`)
 	case len(c.Topic) > 1:
 		return keyError("topic", "an action has one topic; add an [[action]] for each")
 	}
@@ -61,7 +62,8 @@ func (b *builder) addAction(c actionConfig) error {
 	at := p.topics[0]
 	if len(l.Topics) > topics && l.Topics[at].Type.Name == trajectoryType {
 		// Controllers refuse a point that is due at once.
-		if err := l.addConstants(at, "type", "", map[string]any{"points[0].time_from_start": b.Period().String()}); err != nil {
+		due := map[string]any{"points[0].time_from_start": b.Period().String()}
+		if err := l.addConstants(at, "type", "", due); err != nil {
 			return err
 		}
 	}
@@ -142,7 +144,9 @@ func (l *Layout) checkCover() error {
 		for _, array := range arrays {
 			for _, joint := range joints {
 				if !written[array+" of "+joint] {
-					return fmt.Errorf("messages on %s would name %q but have no %s for it; send them on separate topics", topic.Name, joint, array)
+					return fmt.Errorf("messages on %s would name %q but have no %s for it; "+
+						"send them on separate topics",
+						topic.Name, joint, array)
 				}
 			}
 		}

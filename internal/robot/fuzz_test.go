@@ -43,7 +43,8 @@ func FuzzURDF(f *testing.F) {
 		joints, _ := parseURDF("arm.urdf", data)
 		for _, joint := range joints {
 			for _, control := range []msgs.Control{msgs.Position, msgs.Velocity, msgs.Effort} {
-				if low, high, err := joint.Limits(control); err == nil && !math.IsInf(low, -1) && (low >= high || math.IsInf(high-low, 0)) {
+				low, high, err := joint.Limits(control)
+				if err == nil && !math.IsInf(low, -1) && (low >= high || math.IsInf(high-low, 0)) {
 					t.Errorf("%+v has the limits %v and %v", joint, low, high)
 				}
 			}

@@ -77,8 +77,10 @@ func (r *Robot) Calibrate(joints map[string]JointMap) error {
 	}
 	for i, p := range r.State.ports {
 		field := r.State.Fields[i]
-		if p.joints && p.quantity == "" && slices.ContainsFunc(field.Names, func(name string) bool { return joints[name].Direction != 0 }) {
-			return inputerr.Errorf(`%s: to calibrate %q, say what it measures, such as measures = "position"`, r.file.Path, field.Name)
+		mapped := func(name string) bool { return joints[name].Direction != 0 }
+		if p.joints && p.quantity == "" && slices.ContainsFunc(field.Names, mapped) {
+			return inputerr.Errorf(`%s: to calibrate %q, say what it measures, such as measures = "position"`,
+				r.file.Path, field.Name)
 		}
 	}
 	r.State.calibrate(joints)

@@ -120,7 +120,13 @@ func (o *Observer) compileObservation() error {
 		if err != nil {
 			return err
 		}
-		field := msgs.Field{Name: strings.TrimSpace(c.Name), Shape: []int{len(value.Data)}, Type: msgs.Float32, Unit: c.Unit, Names: c.Names}
+		field := msgs.Field{
+			Name:  strings.TrimSpace(c.Name),
+			Shape: []int{len(value.Data)},
+			Type:  msgs.Float32,
+			Unit:  c.Unit,
+			Names: c.Names,
+		}
 		if err = new(port).findSize(c.portConfig, len(value.Data)); err == nil {
 			field.Low, field.High, err = bounds(c.portConfig, len(value.Data))
 		}
@@ -142,7 +148,11 @@ func (o *Observer) compileOutcome() error {
 		key    string
 		source expression
 		into   *output
-	}{{"success", c.Success, &o.success}, {"terminate", c.Terminate, &o.terminate}, {"reset.until", c.Reset.Until, &o.ready}} {
+	}{
+		{"success", c.Success, &o.success},
+		{"terminate", c.Terminate, &o.terminate},
+		{"reset.until", c.Reset.Until, &o.ready},
+	} {
 		if each.source == "" {
 			continue
 		}

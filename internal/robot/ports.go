@@ -45,7 +45,8 @@ func (b *builder) readState() error {
 		}
 	}
 	if !slices.ContainsFunc(b.State.ports, func(p port) bool { return p.paces }) {
-		return b.file.Errorf("observation", "at least one topic must be a plain stream (not latched, an event, or with its own timeout), so that losing the robot shows")
+		return b.file.Errorf("observation", "at least one topic must be a plain stream "+
+			"(not latched, an event, or with its own timeout), so that losing the robot shows")
 	}
 	b.State.calibrate(nil)
 	return nil
@@ -93,7 +94,11 @@ func parseQuantity(key, given string, paths []string) (msgs.Control, error) {
 		return "", nil
 	}
 	return map[string]msgs.Control{
-		"position": msgs.Position, "positions": msgs.Position, "velocity": msgs.Velocity, "velocities": msgs.Velocity, "effort": msgs.Effort,
+		"position":   msgs.Position,
+		"positions":  msgs.Position,
+		"velocity":   msgs.Velocity,
+		"velocities": msgs.Velocity,
+		"effort":     msgs.Effort,
 	}[lastPart(paths[0])], nil
 }
 
@@ -142,7 +147,13 @@ func (b *builder) place(l *Layout, p *port, c portConfig) (field msgs.Field, err
 		return field, keyError("scale", "scale cannot be 0")
 	}
 
-	field = msgs.Field{Name: strings.TrimSpace(c.Name), Shape: []int{p.size}, Type: msgs.Float32, Unit: c.Unit, Names: slices.Concat(c.Joints, c.Names)}
+	field = msgs.Field{
+		Name:  strings.TrimSpace(c.Name),
+		Shape: []int{p.size},
+		Type:  msgs.Float32,
+		Unit:  c.Unit,
+		Names: slices.Concat(c.Joints, c.Names),
+	}
 	if field.Name = cmp.Or(field.Name, string(p.quantity)); field.Name == "" {
 		return field, keyError("name", "it needs a name")
 	}
@@ -164,7 +175,8 @@ func (b *builder) addTopic(l *Layout, name string, c portConfig, latched bool) (
 	case !slices.Contains([]bridges.QoS{bridges.QoSDefault, bridges.QoSReliable, bridges.QoSBestEffort}, topic.QoS):
 		return 0, keyError("qos", `qos must be "reliable" or "best_effort", not %q`, c.QoS)
 	case l != b.State && b.State.index(topic.Name) >= 0, l == b.Reset.Request && b.Commands.index(topic.Name) >= 0:
-		return 0, keyError("topic", "%s is already used for something else; state, commands and resets need their own topics", topic.Name)
+		return 0, keyError("topic", "%s is already used for something else; "+
+			"state, commands and resets need their own topics", topic.Name)
 	}
 	if c.Type == "" && l == b.State { // signals are read last, wherever they stand
 		for _, signal := range b.config.Signal {
@@ -230,7 +242,8 @@ func (p *port) findValues(t *bridges.Type, c portConfig) error {
 		case count > 0:
 			fixed += count
 		case len(p.paths) > 1 || !last.Field.Kind.Numeric():
-			return keyError("field", "%q of %s has no fixed size; choose one array of numbers, or elements such as data[0]", text, t.Name)
+			return keyError("field", "%q of %s has no fixed size; "+
+				"choose one array of numbers, or elements such as data[0]", text, t.Name)
 		}
 	}
 	if err := p.findSize(c, fixed); err != nil {
@@ -290,7 +303,8 @@ func (p *port) findNames(t *bridges.Type, given string, possible bool) error {
 		}
 	}
 	if given != "" {
-		return keyError("name_field", "name_field must be an array of strings in %s, and goes with joints and one array of numbers", t.Name)
+		return keyError("name_field",
+			"name_field must be an array of strings in %s, and goes with joints and one array of numbers", t.Name)
 	}
 	return nil
 }

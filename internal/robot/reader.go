@@ -170,7 +170,8 @@ func (r *Reader) store(s *source, p located, index int, raw float64) {
 	i := p.offset + index
 	e, value := &r.elements[i], raw*r.layout.gain[i]+r.layout.bias[i]
 	if math.IsInf(value, 0) && len(p.field.Low) > 0 && p.field.Control == "" {
-		value = min(max(value, float64(p.field.Low[index])), float64(p.field.High[index])) // a range finder that sees nothing
+		// a range finder that sees nothing
+		value = min(max(value, float64(p.field.Low[index])), float64(p.field.High[index]))
 	}
 	switch {
 	case !finite.AsFloat32(value):
@@ -273,7 +274,8 @@ func (r *Reader) explain(p located, index int, now time.Duration) *Silence {
 	case e.trouble != "":
 		return &Silence{text: fmt.Sprintf("%s %s the messages on %s", p.describe(index), e.trouble, name)}
 	case e.heard:
-		return &Silence{text: fmt.Sprintf("%s has been missing from %s for over %v", p.describe(index), name, p.timeout)}
+		text := fmt.Sprintf("%s has been missing from %s for over %v", p.describe(index), name, p.timeout)
+		return &Silence{text: text}
 	}
 	joint := p.field.Names[index]
 	return &Silence{text: fmt.Sprintf("no message on %s names joint %q%s", name, joint, suggest.Hint(joint, strangers))}

@@ -93,7 +93,8 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	if err := file.CheckVersion(Version); err != nil {
 		return nil, err
 	}
-	r := &Robot{file: file, config: config{MaxMessage: defaultMaxMessage, Reset: resetConfig{Timeout: defaultResetTimeout}}}
+	defaults := config{MaxMessage: defaultMaxMessage, Reset: resetConfig{Timeout: defaultResetTimeout}}
+	r := &Robot{file: file, config: defaults}
 	r.config.Checks = Checks{Range: true, Jumps: true, Stamps: true, Clock: true, Rivals: true}
 	if err := file.Decode(&r.config); err != nil {
 		return nil, err
@@ -172,12 +173,14 @@ func (b *builder) readSettings() error {
 	case c.MaxSteps < 0:
 		return b.file.Errorf("max_steps", "max_steps cannot be negative")
 	}
-	b.Name = cmp.Or(strings.TrimSpace(c.Name), strings.TrimSuffix(filepath.Base(b.file.Path), filepath.Ext(b.file.Path)))
+	stem := strings.TrimSuffix(filepath.Base(b.file.Path), filepath.Ext(b.file.Path))
+	b.Name = cmp.Or(strings.TrimSpace(c.Name), stem)
 	b.Checks = c.Checks
 	b.Spec.Rate, b.FollowState, b.HasSuccess = c.Rate, c.FollowState, c.Success != ""
 	b.StateTimeout = cmp.Or(c.StateTimeout, max(100*time.Millisecond, 3*b.Period())) // as the guard's watchdog
 	if c.FollowState && b.StateTimeout <= b.Period() {
-		return b.file.Errorf("state_timeout", "with follow_state, state_timeout must be above the control period, %v", b.Period())
+		return b.file.Errorf("state_timeout",
+			"with follow_state, state_timeout must be above the control period, %v", b.Period())
 	}
 	return nil
 }

@@ -65,7 +65,8 @@ func (g *rig) hear(topic, text string) error {
 
 func newRig(r *Robot) *rig {
 	g := &rig{Observer: r.NewObserver()}
-	must(0, g.hear("/joint_states", `{"name": ["elbow", "other", "shoulder"], "position": [2, 9, 1], "effort": [NaN, NaN, NaN]}`))
+	must(0, g.hear("/joint_states",
+		`{"name": ["elbow", "other", "shoulder"], "position": [2, 9, 1], "effort": [NaN, NaN, NaN]}`))
 	must(0, g.hear("gripper_states", `{"name": ["finger"], "position": [0.03]}`))
 	must(0, g.hear("/twist", `{"angular": {"x": 2, "y": 4, "z": 6}}`))
 	return g
@@ -73,11 +74,16 @@ func newRig(r *Robot) *rig {
 
 func TestGoldenFile(t *testing.T) {
 	r := must(Load(golden, Options{}))
-	equal(t, r.Spec.Observation.Labels(), []string{"position.shoulder", "position.elbow", "position.finger", "spin[0]", "spin[1]", "spin[2]", "reach"})
+	equal(t, r.Spec.Observation.Labels(), []string{
+		"position.shoulder", "position.elbow", "position.finger", "spin[0]", "spin[1]", "spin[2]", "reach",
+	})
 	equal(t, r.Spec.Action, msgs.Fields{
 		{Name: "position", Shape: []int{2}, Type: msgs.Float32, Unit: "rad", Names: []string{"shoulder", "elbow"},
 			Low: []float32{-1.5, -2}, High: []float32{2.5, 2}, Control: msgs.Position},
-		{Name: "grip", Shape: []int{1}, Type: msgs.Float32, Low: []float32{0.5}, High: []float32{4.5}, Control: msgs.Effort},
+		{
+			Name: "grip", Shape: []int{1}, Type: msgs.Float32,
+			Low: []float32{0.5}, High: []float32{4.5}, Control: msgs.Effort,
+		},
 	})
 	equal(t, []*float32{r.Drives[0].Safe, r.Drives[1].Safe, r.Drives[2].Safe}, []*float32{nil, nil, new(float32(1.5))})
 	equal(t, r.StateTimeout, 300*time.Millisecond)
@@ -92,13 +98,20 @@ func TestEpisode(t *testing.T) {
 	must(0, g.hear("/joint_states", `{"name": ["shoulder"], "position": [0.75]}`))
 	must(0, g.hear("/pay", `2`))
 	must(0, g.hear("/pay", `3`))
-	equal(t, step(), sim.Result{Observation: []float32{0.75, 2, 0.03, 1, 2, 3, 2.75}, Reward: 5.25, RewardTerms: []float32{0.25, 5}})
+	equal(t, step(), sim.Result{
+		Observation: []float32{0.75, 2, 0.03, 1, 2, 3, 2.75},
+		Reward:      5.25,
+		RewardTerms: []float32{0.25, 5},
+	})
 	g.Mark(msgs.VerdictScore, 7)
 	equal(t, step().Reward, float32(7))
 	if last := step(); !last.Truncated || last.Terminated || last.Reward != 0 {
 		t.Errorf("at max_steps: %+v", last)
 	}
-	for _, succeed := range []func(){func() { g.Mark(msgs.VerdictSuccess, 0) }, func() { must(0, g.hear("/button", `{}`)) }} {
+	for _, succeed := range []func(){
+		func() { g.Mark(msgs.VerdictSuccess, 0) },
+		func() { must(0, g.hear("/button", `{}`)) },
+	} {
 		succeed()
 		if result := step(); !result.Success || !result.Terminated || result.Truncated || step().Success {
 			t.Errorf("a success should last one step: %+v", result)
@@ -170,7 +183,11 @@ func TestMistakes(t *testing.T) {
 		{"rate = 10", "raet = 10", `:3: unknown key "raet"; did you mean "rate"?`},
 		{"JointState", "JointStates", `:15: sensor_msgs/JointStates is not a known`},
 		{`field = "angular"`, `field = "angle"`, `:23: field "angle" of geometry_msgs/Twist`},
-		{`joints = ["shoulder", "elbow"]`, `joints = ["shoulder", "elbo"]`, `the URDF has no joint "elbo"; did you mean "elbow"?`},
+		{
+			`joints = ["shoulder", "elbow"]`,
+			`joints = ["shoulder", "elbo"]`,
+			`the URDF has no joint "elbo"; did you mean "elbow"?`,
+		},
 		{`joints = ["shoulder", "elbow"]`, `joints = ["shoulder", "wheel"]`, `no position limit for "wheel"`},
 		{`set = {`, "low = -3\nhigh = 1\nset = {", "go beyond the URDF's"},
 		{"safe = 1.5", "", "needs a safe value"},

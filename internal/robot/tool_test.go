@@ -41,7 +41,11 @@ func TestMistakesInAToolAreNamed(t *testing.T) {
 	for _, c := range []struct{ old, new, want string }{
 		{`frame = "hand"`, `frame = "hnad"`, `:7: frame must name the tool's link`},
 		{`frame = "hand"`, `frame = "finger"`, `:8: the gripper "finger" moves the frame`},
-		{`gripper = "finger"`, `gripper = "fingers"`, `:8: no action has the name or the joint "fingers"; did you mean`},
+		{
+			`gripper = "finger"`,
+			`gripper = "fingers"`,
+			`:8: no action has the name or the joint "fingers"; did you mean`,
+		},
 		{measured, `["shoulder"]`, `no observation or signal measures that joint's position`},
 		{measured, measured + "\nunit = 'deg'", `must be in rad, not in deg`},
 		{commanded, `["finger", "shoulder"]`, `:9: the tool cannot be commanded: the joint "elbow" moves it`},

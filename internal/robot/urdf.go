@@ -56,14 +56,16 @@ func (b *builder) limit(field *msgs.Field, joints bool) error {
 			continue
 		}
 		if !found {
-			return keyError("joints", "the URDF has no joint %q%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(b.urdf))))
+			known := slices.Sorted(maps.Keys(b.urdf))
+			return keyError("joints", "the URDF has no joint %q%s", name, suggest.Hint(name, known))
 		}
 		low, high, err := joint.Limits(field.Control)
 		switch {
 		case err != nil:
 			return keyError("joints", "joint %q: %w", name, err)
 		case given && (field.Low[i] < float32(low) || field.High[i] > float32(high)):
-			return keyError("low", "the limits of %q, [%v, %v], go beyond the URDF's, [%v, %v]", name, field.Low[i], field.High[i], low, high)
+			return keyError("low", "the limits of %q, [%v, %v], go beyond the URDF's, [%v, %v]",
+				name, field.Low[i], field.High[i], low, high)
 		case given:
 		case math.IsInf(low, 0):
 			return keyError("joints", "the URDF sets no %s limit for %q; give low and high", field.Control, name)
@@ -77,7 +79,11 @@ func (b *builder) limit(field *msgs.Field, joints bool) error {
 var (
 	hingeUnits = map[msgs.Control]string{msgs.Position: "rad", msgs.Velocity: "rad/s", msgs.Effort: "N m"}
 	slideUnits = map[msgs.Control]string{msgs.Position: "m", msgs.Velocity: "m/s", msgs.Effort: "N"}
-	jointUnits = map[string]map[msgs.Control]string{"revolute": hingeUnits, "continuous": hingeUnits, "prismatic": slideUnits}
+	jointUnits = map[string]map[msgs.Control]string{
+		"revolute":   hingeUnits,
+		"continuous": hingeUnits,
+		"prismatic":  slideUnits,
+	}
 )
 
 // unitOf returns the unit that the URDF implies for all of the joints, if there is one.

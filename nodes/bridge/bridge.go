@@ -182,7 +182,8 @@ func (n *node) Run(ctx context.Context) error {
 	if n.robot.FollowState {
 		wait = n.follower()
 	}
-	for c, p := n.config, &n.progress; (c.Steps == 0 || p.Steps < c.Steps) && (c.Episodes == 0 || p.Episodes < c.Episodes); {
+	c, p := n.config, &n.progress
+	for (c.Steps == 0 || p.Steps < c.Steps) && (c.Episodes == 0 || p.Episodes < c.Episodes) {
 		now, err := wait(ctx)
 		if err != nil {
 			return err

@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -48,7 +47,13 @@ func onBench(t *testing.T, top, control string, test func(*bench), more ...nodes
 rate = 20
 transport = {kind = "wire"}
 observation = [{name = "position", topic = "/state", type = "std_msgs/Float32MultiArray", joints = ["a"]}]
-action = [{topic = "/command", type = "std_msgs/Float32", joints = ["a"], low = -1, high = 1, `+control+`}]`), 0o644); err != nil {
+[[action]]
+topic = "/command"
+type = "std_msgs/Float32"
+joints = ["a"]
+low = -1
+high = 1
+`+control), 0o644); err != nil {
 		t.Fatal(err)
 	}
 	synctest.Test(t, func(t *testing.T) {
@@ -63,8 +68,9 @@ action = [{topic = "/command", type = "std_msgs/Float32", joints = ["a"], low = 
 			nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, b.steps.Add)
 			nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Inline, b.status.Add)
 		})
-		b.Running = graphtest.Start(t, nodes.Options{RealTime: true, Log: b.log.Logger()},
-			append([]nodes.Entry{{Type: Type, Config: Config{Source: Source{File: file}}}, {Type: guard.Type}, policy}, more...)...)
+		entries := []nodes.Entry{{Type: Type, Config: Config{Source: Source{File: file}}}, {Type: guard.Type}, policy}
+		options := nodes.Options{RealTime: true, Log: b.log.Logger()}
+		b.Running = graphtest.Start(t, options, append(entries, more...)...)
 		b.pass(time.Second)
 		test(b)
 	})
@@ -110,7 +116,7 @@ func (b *bench) check(ok bool, what string) {
 
 func TestLostStateStopsAndDisarms(t *testing.T) {
 	for _, top := range []string{"", "follow_state = true"} {
-		onBench(t, top, `control = "velocity", safe = -0.25`, func(b *bench) {
+		onBench(t, top, "control = 'velocity'\nsafe = -0.25", func(b *bench) {
 			b.check(len(b.Sent.All()) == 0 && len(b.steps.All()) == 0, "nothing is sent or recorded before arming")
 			b.arm()
 			before := len(b.steps.All())
@@ -124,8 +130,9 @@ func TestLostStateStopsAndDisarms(t *testing.T) {
 			stop := slices.IndexFunc(after, func(s wiretest.Sent) bool { return s.Value == -0.25 })
 			const limit = 150 * time.Millisecond
 			b.check(stop >= 0 && after[stop].At-lastHeard <= limit+limit/10, "the safe command comes within the limit")
-			b.check(b.Sent.Last().Value == -0.25 && now()-b.Sent.Last().At > time.Second, "it is repeated for a while only")
-			b.check(strings.Contains(b.log.String(), "/state has been silent") && strings.Contains(b.log.String(), "unplugged"), "the log names the cause")
+			b.check(b.Sent.Last().Value == -0.25 && now()-b.Sent.Last().At > time.Second,
+				"it is repeated for a while only")
+			b.check(b.logged("/state has been silent") && b.logged("unplugged"), "the log names the cause")
 
 			b.quiet, before = false, len(b.steps.All())
 			back := now()
@@ -141,7 +148,7 @@ func TestLostStateStopsAndDisarms(t *testing.T) {
 }
 
 func TestAnEStopReachesARobotThatWasNeverArmed(t *testing.T) {
-	onBench(t, "", `control = "velocity", safe = -0.25`, func(b *bench) {
+	onBench(t, "", "control = 'velocity'\nsafe = -0.25", func(b *bench) {
 		b.press("estop", "{}", 3*time.Second)
 		b.check(b.onlySent(0, -0.25), "its speeds are stopped")
 
@@ -168,7 +175,8 @@ func TestSlowWritesDelayNoTick(t *testing.T) {
 		b.check(len(b.steps.All()) == before+40, "every tick runs")
 		stopped := now()
 		b.press("estop", "{}", 2*time.Second)
-		b.check(b.since(stopped)[1].Value == 0 && b.steps.Last().Truncated, "a stop waits behind no queue, and ends the episode")
+		b.check(b.since(stopped)[1].Value == 0 && b.steps.Last().Truncated,
+			"a stop waits behind no queue, and ends the episode")
 	})
 }
 
@@ -181,7 +189,8 @@ func TestARobotThatResetsItselfIsHeldWhereItEndsUp(t *testing.T) {
 		asked := b.Sent.Last().At
 		b.pass(time.Second)
 		held := b.since(asked + 1)
-		b.check(len(held) > 0 && !slices.ContainsFunc(held, func(s wiretest.Sent) bool { return s.Value != -0.75 }), "it is held at its new position")
+		elsewhere := func(s wiretest.Sent) bool { return s.Value != -0.75 }
+		b.check(len(held) > 0 && !slices.ContainsFunc(held, elsewhere), "it is held at its new position")
 		b.check(len(b.steps.All()) == 0, "the policy waits for the operator")
 		b.press("start_episode", "{}", time.Second)
 		b.check(b.Sent.Last().Value > -0.5 && b.steps.All()[0].Action[0] <= -0.7, "the policy starts from there")
@@ -198,9 +207,10 @@ reset = {until = "position == 0", timeout = "2s"}`
 		b.position = 1
 		b.press("success", "{}", time.Second)
 		last := b.steps.Last()
-		b.check(last.Success && last.Terminated && last.Reward == 1 && b.Sent.Last().Value == 0, "a success ends the episode")
+		b.check(last.Success && last.Terminated && last.Reward == 1 && b.Sent.Last().Value == 0,
+			"a success ends the episode")
 		b.pass(2 * time.Second)
-		b.check(!b.status.Last().Armed && strings.Contains(b.log.String(), "the reset timed out"), "a reset that never ends disarms")
+		b.check(!b.status.Last().Armed && b.logged("the reset timed out"), "a reset that never ends disarms")
 	})
 }
 
@@ -227,21 +237,26 @@ func TestLatePressesSpareTheNextEpisode(t *testing.T) {
 		lengths := make([]int, 16)
 		for _, step := range b.steps.All() {
 			lengths[step.Episode]++
-			b.check(!step.Success, fmt.Sprint("no success is paid to episode ", step.Episode))
+			b.check(!step.Success, fmt.Sprint("no success goes to episode ", step.Episode))
 		}
-		b.check(slices.Equal(lengths[:5], []int{4, 4, 4, 2, 4}), fmt.Sprint("only the fourth episode is cut short: ", lengths))
+		b.check(slices.Equal(lengths[:5], []int{4, 4, 4, 2, 4}),
+			fmt.Sprint("only the fourth episode is cut short: ", lengths))
 	}, operator)
 }
 
 func TestWithoutRewardTermsASuccessMarkIsTheReward(t *testing.T) {
 	for top, stands := range map[string]bool{"": true, "reward = {nothing = '0'}": false} {
 		var summaries *nodes.Client[msgs.SummaryRequest, msgs.Summary]
-		learner := graphtest.Node("learner", func(s *nodes.Setup) { summaries = nodes.Connect(s, nodes.SummaryService) })
+		learner := graphtest.Node("learner", func(s *nodes.Setup) {
+			summaries = nodes.Connect(s, nodes.SummaryService)
+		})
 		onBench(t, top, `control = "velocity"`, func(b *bench) {
 			b.arm()
-			b.press("mark", fmt.Sprintf(`{"robot": %q, "verdict": %d}`, b.steps.Last().Robot, msgs.VerdictSuccess), 100*time.Millisecond)
+			mark := fmt.Sprintf(`{"robot": %q, "verdict": %d}`, b.steps.Last().Robot, msgs.VerdictSuccess)
+			b.press("mark", mark, 100*time.Millisecond)
 			var held msgs.Summary
-			if err := summaries.Call(b.t.Context(), &msgs.SummaryRequest{}, &held); err != nil || held.Rewarded != stands {
+			err := summaries.Call(b.t.Context(), &msgs.SummaryRequest{}, &held)
+			if err != nil || held.Rewarded != stands {
 				b.t.Errorf("with %q, Rewarded is %v after a success mark (%v)", top, held.Rewarded, err)
 			}
 		}, nodes.Entry{Type: replay.Type}, learner)

@@ -63,7 +63,12 @@ func newClaim(r *robot.Robot, l *robotlink.Link) (*claim, error) {
 	c.id = fmt.Sprintf("process %d on %s, %.6s", os.Getpid(), host, rand.Text())
 	c.message.Field("data").SetText(c.id)
 	for _, commands := range r.Commands.Topics {
-		topic := bridges.Topic{Name: commands.Name + claimSuffix, Type: text, QoS: bridges.QoSBestEffort, Optional: true}
+		topic := bridges.Topic{
+			Name:     commands.Name + claimSuffix,
+			Type:     text,
+			QoS:      bridges.QoSBestEffort,
+			Optional: true,
+		}
 		if err := l.Subscribe(topic, c.hear); err != nil {
 			return nil, err
 		}

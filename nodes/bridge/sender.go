@@ -48,7 +48,9 @@ type sender struct {
 	resend  resend
 }
 
-func startSender(r *robot.Robot, l *robotlink.Link, stamp func() time.Duration, fail func(error)) (s *sender, err error) {
+func startSender(
+	r *robot.Robot, l *robotlink.Link, stamp func() time.Duration, fail func(error),
+) (s *sender, err error) {
 	s = &sender{
 		robot: r, stamp: stamp, fail: fail,
 		wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}),

@@ -98,7 +98,8 @@ func (n *node) record() error {
 	n.step = msgs.Step{
 		Robot: n.config.Robot, Episode: n.episode.Load(), Sequence: n.step.Sequence, Time: n.observation.Time,
 		Observation: n.observation.Values, Action: command.Values, Next: result.Observation,
-		Source: command.Source, Proposed: command.Proposed, Latent: command.Latent, Weights: command.Weights, Dials: command.Dials,
+		Source: command.Source, Proposed: command.Proposed, Latent: command.Latent,
+		Weights: command.Weights, Dials: command.Dials,
 		Reward: result.Reward, RewardTerms: result.RewardTerms, Success: result.Success,
 		Terminated: result.Terminated, Truncated: (result.Truncated || h.end || h.stopped) && !result.Terminated,
 	}

@@ -17,7 +17,8 @@ func wheelInRange(t *testing.T) guard.Config {
 	t.Helper()
 	config := guard.DefaultConfig()
 	config.Calibration, config.PositionField = filepath.Join(t.TempDir(), "calibration.toml"), "position"
-	if err := os.WriteFile(config.Calibration, []byte("version = 1\n[[joint]]\nname = \"wheel\"\nrange = [0.0, 10.0]\n"), 0o600); err != nil {
+	ranges := "version = 1\n[[joint]]\nname = \"wheel\"\nrange = [0.0, 10.0]\n"
+	if err := os.WriteFile(config.Calibration, []byte(ranges), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	return config
@@ -62,7 +63,8 @@ func TestAReleasedEStopIsNotSaidToBePressed(t *testing.T) {
 		r.send("estop", `{}`)
 		r.send("estop", `{"release": true}`)
 		synctest.Wait()
-		if status := r.statuses.Last(); status.Armed || status.Cause == "" || strings.Contains(status.Cause, "pressed") {
+		status := r.statuses.Last()
+		if status.Armed || status.Cause == "" || strings.Contains(status.Cause, "pressed") {
 			r.t.Errorf("got %+v", status)
 		}
 	})

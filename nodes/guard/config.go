@@ -11,7 +11,12 @@ import (
 )
 
 // Type is the guard node.
-var Type = nodes.NewType("guard", "applies bounds, rate limits, the watchdog, the e-stop and takeover", DefaultConfig(), setUp)
+var Type = nodes.NewType(
+	"guard",
+	"applies bounds, rate limits, the watchdog, the e-stop and takeover",
+	DefaultConfig(),
+	setUp,
+)
 
 func init() { nodes.Register(Type) }
 

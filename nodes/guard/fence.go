@@ -97,13 +97,16 @@ func (f *fence) addCalibrated(file *calibration.File, robot *msgs.Robot, joints 
 		sensor, measured := calibration.Find(calibration.Sensors(spec, msgs.Position, field), drive.Joint)
 		switch position := drive.Control == msgs.Position; {
 		case position && (ends[0] >= drive.High || ends[1] <= drive.Low):
-			return fmt.Errorf("the calibrated range of %q, %v, lies outside its limits [%.4g, %.4g]", drive.Joint, *ends, drive.Low, drive.High)
+			return fmt.Errorf("the calibrated range of %q, %v, lies outside its limits [%.4g, %.4g]",
+				drive.Joint, *ends, drive.Low, drive.High)
 		case !position && !measured:
-			return fmt.Errorf("to keep %q in its calibrated range, the guard must see its position: set position_field", drive.Joint)
+			return fmt.Errorf("to keep %q in its calibrated range, the guard must see its position: "+
+				"set position_field", drive.Joint)
 		case drive.Control == msgs.Velocity && spec.Rate == 0:
 			return fmt.Errorf("to keep %q in its calibrated range, the guard needs a control rate", drive.Joint)
 		case !position && (drive.Low > 0 || drive.High < 0) && robot.Drive(drive.Element).Safe == nil:
-			return fmt.Errorf("the guard cannot keep %q in its calibrated range, as its limits leave out 0", drive.Joint)
+			return fmt.Errorf("the guard cannot keep %q in its calibrated range, as its limits leave out 0",
+				drive.Joint)
 		}
 		f.ranges = append(f.ranges, bound{drive, ends[0], ends[1], float64(joints[drive.Element].safe), sensor.Element})
 	}

@@ -42,11 +42,13 @@ func TestRangesAreCheckedAndComeFromTheBridge(t *testing.T) {
 	check := func(own, bridges string) error {
 		config := guard.DefaultConfig()
 		config.Calibration = own
-		return Build(t, nodes.Options{}, nodes.Entry{Type: guard.Type, Config: config}, Node("robot", func(s *nodes.Setup) {
+		guarding := nodes.Entry{Type: guard.Type, Config: config}
+		return Build(t, nodes.Options{}, guarding, Node("robot", func(s *nodes.Setup) {
 			nodes.Advertise(s, nodes.ObservationTopic)
 			nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Spec: spec, Calibration: bridges})
 		})).Check()
 	}
-	WantError(t, check(rangesFile(t, map[string][2]float64{"elbo": {0, 1}}), ""), "calibration.toml:5", `did you mean "elbow"`)
+	misspelt := rangesFile(t, map[string][2]float64{"elbo": {0, 1}})
+	WantError(t, check(misspelt, ""), "calibration.toml:5", `did you mean "elbow"`)
 	WantError(t, check("", rangesFile(t, map[string][2]float64{"elbow": {3, 4}})), "outside its limits")
 }

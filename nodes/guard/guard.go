@@ -176,7 +176,8 @@ func describe(robot *msgs.Robot, config Config) ([]joint, *fence, *tool, error) 
 
 func (g *guard) onRobot(robot *msgs.Robot) error {
 	if g.shaper != nil {
-		if !reflect.DeepEqual(g.robot.Spec.Action.Labels(), robot.Spec.Action.Labels()) || g.robot.Rows != max(robot.Rows, 1) {
+		sameActions := reflect.DeepEqual(g.robot.Spec.Action.Labels(), robot.Spec.Action.Labels())
+		if !sameActions || g.robot.Rows != max(robot.Rows, 1) {
 			return errors.New("the robot's actions changed while it ran")
 		}
 		return nil
@@ -195,7 +196,8 @@ func (g *guard) onRobot(robot *msgs.Robot) error {
 	period := 1 / cmp.Or(robot.Spec.Rate, assumedRate)
 	g.shaper = newShaper(joints, g.robot.Rows, robot.Simulated, period, g.config.Handback.Seconds())
 	g.saidBlocked = make([]bool, len(g.shaper.last))
-	for _, timeout := range []*time.Duration{&g.config.ObservationTimeout, &g.config.ActionTimeout, &g.config.OperatorTimeout} {
+	c := &g.config
+	for _, timeout := range []*time.Duration{&c.ObservationTimeout, &c.ActionTimeout, &c.OperatorTimeout} {
 		*timeout = max(*timeout, time.Duration(3*period*float64(time.Second)))
 	}
 

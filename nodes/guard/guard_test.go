@@ -23,10 +23,18 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // spec is a robot at 100 Hz whose elbow takes positions and whose wheel takes speeds.
 var spec = msgs.Spec{
-	Observation: msgs.Fields{{Name: "position", Shape: []int{2}, Type: msgs.Float32, Names: []string{"wheel", "elbow"}}},
+	Observation: msgs.Fields{
+		{Name: "position", Shape: []int{2}, Type: msgs.Float32, Names: []string{"wheel", "elbow"}},
+	},
 	Action: msgs.Fields{
-		{Name: "arm", Shape: []int{1}, Type: msgs.Float32, Names: []string{"elbow"}, Low: []float32{-2}, High: []float32{2}, Control: msgs.Position},
-		{Name: "base", Shape: []int{1}, Type: msgs.Float32, Names: []string{"wheel"}, Low: []float32{-1}, High: []float32{1}, Control: msgs.Velocity},
+		{
+			Name: "arm", Shape: []int{1}, Type: msgs.Float32, Names: []string{"elbow"},
+			Low: []float32{-2}, High: []float32{2}, Control: msgs.Position,
+		},
+		{
+			Name: "base", Shape: []int{1}, Type: msgs.Float32, Names: []string{"wheel"},
+			Low: []float32{-1}, High: []float32{1}, Control: msgs.Velocity,
+		},
 	},
 	Rate: 100,
 }
@@ -108,7 +116,9 @@ func (r *rig) drive() {
 func (r *rig) want(source msgs.Source, values ...float32) {
 	r.t.Helper()
 	synctest.Wait()
-	if got := r.commands.Last(); got.Source != source || !cmp.Equal(got.Values, values, cmpopts.EquateApprox(0, 1e-5), cmpopts.EquateEmpty()) {
+	got := r.commands.Last()
+	same := cmp.Equal(got.Values, values, cmpopts.EquateApprox(0, 1e-5), cmpopts.EquateEmpty())
+	if got.Source != source || !same {
 		r.t.Fatalf("got %+v, want %v from source %d\n%s", got, values, source, &r.log)
 	}
 }
@@ -126,7 +136,8 @@ func (r *rig) lastTarget() (target float32) {
 func (r *rig) wantStopped(cause string, elbow float32) {
 	r.t.Helper()
 	r.want(msgs.SourceGuard, elbow, 0)
-	if status := r.statuses.Last(); status.Armed || !r.commands.Last().Stopped || !strings.Contains(r.log.String(), cause) {
+	status := r.statuses.Last()
+	if status.Armed || !r.commands.Last().Stopped || !strings.Contains(r.log.String(), cause) {
 		r.t.Fatalf("got status %+v, want a stop and %q in the log\n%s", status, cause, &r.log)
 	}
 }
@@ -160,7 +171,12 @@ func TestEveryFaultStopsTheRobot(t *testing.T) {
 		{"has the wrong size", func(r *rig) { r.tick(1) }, 0.5, false},
 		{"an observation is not finite", func(r *rig) { r.elbow = nan; r.tick(1, 1); r.elbow = 0.5 }, 1, false},
 		{"node /rig: cable out", func(r *rig) { r.setup.Fault("cable out"); r.setup.Fault("") }, 0.5, false},
-		{"the operator's action is not finite", func(r *rig) { r.operator.Publish(&msgs.Action{Values: []float32{nan, 0}}) }, 0.5, true},
+		{
+			"the operator's action is not finite",
+			func(r *rig) { r.operator.Publish(&msgs.Action{Values: []float32{nan, 0}}) },
+			0.5,
+			true,
+		},
 		{"the operator fell silent", func(r *rig) {
 			r.operator.Publish(&msgs.Action{Values: []float32{0, -1}})
 			for range 52 {
@@ -235,7 +251,8 @@ func TestTheEStopOutlivesTheGuard(t *testing.T) {
 
 func TestADeadNodeStopsTheRobot(t *testing.T) {
 	fragile := Node("fragile", func(s *nodes.Setup) {
-		nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, func(*msgs.Mark) error { return errors.New("disk full") }).Optional()
+		fail := func(*msgs.Mark) error { return errors.New("disk full") }
+		nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, fail).Optional()
 	})
 	fragile.Supervise = func(context.Context, error) nodes.Decision { return nodes.CarryOn }
 	withRig(t, true, abrupt(), func(r *rig) {
@@ -306,7 +323,9 @@ func TestHandbackDoesNotJump(t *testing.T) {
 func TestConfigIsCheckedAgainstTheRobot(t *testing.T) {
 	config := guard.DefaultConfig()
 	config.MaxRates = map[string]float64{"elbo": 1}
-	WantError(t, Build(t, nodes.Options{}, new(rig).entry(true), nodes.Entry{Type: guard.Type, Config: config}).Check(), `did you mean "elbow"`)
+	guarding := nodes.Entry{Type: guard.Type, Config: config}
+	WantError(t, Build(t, nodes.Options{}, new(rig).entry(true), guarding).Check(), `did you mean "elbow"`)
 	config.MaxRates, config.PositionField = nil, "angles"
-	WantError(t, Build(t, nodes.Options{}, new(rig).entry(true), nodes.Entry{Type: guard.Type, Config: config}).Check(), `no field "angles"`)
+	guarding.Config = config
+	WantError(t, Build(t, nodes.Options{}, new(rig).entry(true), guarding).Check(), `no field "angles"`)
 }

@@ -175,7 +175,8 @@ func (g *guard) decide(proposal *msgs.Action) {
 
 func (g *guard) setDriver(driver driver) {
 	g.driver = driver
-	if takeover := driver == byOperator && g.operator.human() || g.operator.holds && g.status.Armed; takeover != g.status.Takeover {
+	takeover := driver == byOperator && g.operator.human() || g.operator.holds && g.status.Armed
+	if takeover != g.status.Takeover {
 		g.status.Takeover = takeover
 		g.tell(event{})
 	}

@@ -28,7 +28,8 @@ func TestChunksArePlannedAgainFromTheLastObservations(t *testing.T) {
 	var r rig
 	var commands *nodes.Publisher[msgs.Command]
 	guard := Node("guard", func(s *nodes.Setup) { commands = nodes.Advertise(s, nodes.CommandTopic) })
-	Start(t, nodes.Options{RealTime: true}, r.entry(arm("a")), guard, nodes.Entry{Type: policy.Type, Config: saved(t, p)})
+	acting := nodes.Entry{Type: policy.Type, Config: saved(t, p)}
+	Start(t, nodes.Options{RealTime: true}, r.entry(arm("a")), guard, acting)
 
 	// An operator has tick 4, the guard stops the robot on tick 6, and an episode starts at tick 9.
 	executed := map[int]msgs.Source{4: msgs.SourceOperator, 6: msgs.SourceGuard}

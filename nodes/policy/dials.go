@@ -38,7 +38,11 @@ func declareDials(s *nodes.Setup, steering policies.Steering, rate float64) (*di
 	}
 	d := &dials{weights: len(start) - len(steering.Blend), rate: rate, setting: start}
 	for i, dial := range start {
-		param := nodes.Param[float64]{Name: dial.Name, Summary: "from the reference policy, at 0, to the tuned one, at 1", Max: 1}
+		param := nodes.Param[float64]{
+			Name:    dial.Name,
+			Summary: "from the reference policy, at 0, to the tuned one, at 1",
+			Max:     1,
+		}
 		if i >= d.weights {
 			param.Summary = "weight of the policy " + dial.Name + ", as a share of all the weights"
 			param.Apply = func(value float64) error { return d.accept(i, value) }

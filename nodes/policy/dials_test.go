@@ -60,7 +60,9 @@ func TestDialsTurnAtTheirRateAndAreRecorded(t *testing.T) {
 	config.Dials = map[string]float64{"deradiff": 0.5, "fast": 0.001, "gentle": 0}
 	var r rig
 	g := Start(t, nodes.Options{}, r.robotAlone(true), nodes.Entry{Type: policy.Type, Config: config})
-	sliders := slices.DeleteFunc(g.Params(), func(p nodes.ParamInfo) bool { return p.Type != "float64" || p.Min != 0 || p.Max != 1 })
+	sliders := slices.DeleteFunc(g.Params(), func(p nodes.ParamInfo) bool {
+		return p.Type != "float64" || p.Min != 0 || p.Max != 1
+	})
 	if len(sliders) != 3 {
 		t.Errorf("the parameters are %+v", g.Params())
 	}
@@ -74,7 +76,11 @@ func TestDialsTurnAtTheirRateAndAreRecorded(t *testing.T) {
 	for tick := 1; tick < 25; tick++ {
 		a := r.actAt(time.Hour+time.Duration(tick)*100*time.Millisecond, true)
 		deradiff, gentle := min(0.5+0.05*float64(tick), 1), min(0.05*float64(tick), 1)
-		for i, want := range []msgs.Dial{{Name: "deradiff", Value: float32(deradiff)}, {Name: "fast", Value: float32(1 - gentle)}, {Name: "gentle", Value: float32(gentle)}} {
+		for i, want := range []msgs.Dial{
+			{Name: "deradiff", Value: float32(deradiff)},
+			{Name: "fast", Value: float32(1 - gentle)},
+			{Name: "gentle", Value: float32(gentle)},
+		} {
 			if got := a.Dials[i]; got.Name != want.Name || math.Abs(float64(got.Value-want.Value)) > 1e-6 {
 				t.Fatalf("tick %d: the dials are %v, want %v", tick, a.Dials, want)
 			}
@@ -117,7 +123,8 @@ func TestTheDialReachesALearnersWeights(t *testing.T) {
 	config.Reference, config.File, config.Dials = config.File, "", map[string]float64{"deradiff": 0.25}
 	var r rig
 	var log Log
-	Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, r.entry(arm("a", "b")), nodes.Entry{Type: policy.Type, Config: config})
+	Start(t, nodes.Options{RealTime: true, Log: log.Logger()},
+		r.entry(arm("a", "b")), nodes.Entry{Type: policy.Type, Config: config})
 	for i, lean := range []float32{0.4, -0.4, 0.2} { // the third is loaded into the first's player
 		r.weights.Publish(weights(uint64(i+1), leaning(t, lean).Encode()))
 		Until(t, "it acts", func() bool { return r.actAt(0, true).Weights == uint64(i+1) })

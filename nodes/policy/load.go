@@ -29,8 +29,10 @@ type loader struct {
 	loads int
 }
 
-var errRandomWarmup = inputerr.Errorf("the learner has no policy and no data, so this real robot would act at random over its whole range: " +
-	"give the critic a policy (from) or demonstrations, or give this node a file; if random actions are safe, set random_warmup = true here")
+var errRandomWarmup = inputerr.Errorf("the learner has no policy and no data, " +
+	"so this real robot would act at random over its whole range: " +
+	"give the critic a policy (from) or demonstrations, or give this node a file; " +
+	"if random actions are safe, set random_warmup = true here")
 
 // offer is a version of the policy, and how its sender wants it used.
 type offer struct {
@@ -137,7 +139,8 @@ func (n *node) load(o offer, mode string) error {
 			if l.policy == nil {
 				return errRandomWarmup
 			}
-			n.setup.Log().Info("the learner asks for random actions; this real robot warms it up with its own policy instead")
+			n.setup.Log().Info("the learner asks for random actions; " +
+				"this real robot warms it up with its own policy instead")
 			return nil
 		} else if o.random {
 			b.random = newRandomActions(l.robot, seed)

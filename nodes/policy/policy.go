@@ -32,6 +32,8 @@ const ownMode = "auto"
 
 var modes = []string{ownMode, "sample", "centre", "best-of-n", "qgbs"}
 
+var mixes = []policies.Mix{policies.MixAuto, policies.MixVelocities, policies.MixGaussians, policies.MixOutputs}
+
 // Config is the policy node's config.
 type Config struct {
 	// a policy, or a run folder for its best, to act with until weights come, if they ever do
@@ -90,7 +92,7 @@ func (c Config) Validate() error {
 		return nil
 	}
 	switch {
-	case !slices.Contains([]policies.Mix{policies.MixAuto, policies.MixVelocities, policies.MixGaussians, policies.MixOutputs}, c.Mix):
+	case !slices.Contains(mixes, c.Mix):
 		return tomlfile.KeyErrorf("mix", "mix must be one of auto, velocities, gaussians, outputs, not %q", c.Mix)
 	case c.MixSteps < 1 || c.MixSteps > 1024:
 		return tomlfile.KeyErrorf("mix_steps", "mix_steps must be from 1 to 1024, not %d", c.MixSteps)
@@ -204,7 +206,9 @@ func (n *node) checkFiles(robot *msgs.Robot) error {
 }
 
 // newPlayer compiles a version of the policy, with the others that it is mixed with.
-func (n *node) newPlayer(policy *policies.Policy, robot *msgs.Robot, options policies.ActorOptions) (*player.Player, error) {
+func (n *node) newPlayer(
+	policy *policies.Policy, robot *msgs.Robot, options policies.ActorOptions,
+) (*player.Player, error) {
 	s := n.steering
 	if len(s.Blend) == 0 {
 		s.Tuned = policy

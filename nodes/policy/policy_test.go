@@ -28,7 +28,8 @@ func arm(joints ...string) msgs.Spec {
 // untrained has chunks of three actions, and weights large enough that they depend on what it sees.
 func untrained(t *testing.T, spec msgs.Spec) *policies.Policy {
 	t.Helper()
-	learner, err := methods.NewLearner(methods.Setup{Method: "sac", Settings: map[string]any{"hidden": "8", "chunk": "3"}, Spec: spec})
+	settings := map[string]any{"hidden": "8", "chunk": "3"}
+	learner, err := methods.NewLearner(methods.Setup{Method: "sac", Settings: settings, Spec: spec})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -89,7 +90,8 @@ func TestChunksArePlayedInTheRobotsOrder(t *testing.T) {
 	}
 	defer actor.Close()
 	var r rig
-	Start(t, nodes.Options{RealTime: true}, r.entry(arm("c", "a", "b")), nodes.Entry{Type: policy.Type, Config: saved(t, p)})
+	acting := nodes.Entry{Type: policy.Type, Config: saved(t, p)}
+	Start(t, nodes.Options{RealTime: true}, r.entry(arm("c", "a", "b")), acting)
 
 	chunk := make([]float32, 9)
 	for tick, place := range []int{0, 1, 2, 0, 1, 0, 1} { // an episode starts at tick 5
@@ -145,7 +147,8 @@ func TestWarmUpAndModes(t *testing.T) {
 	for range 200 {
 		drawn = append(drawn, r.act(false, 0, 0).Values...)
 	}
-	if low, high := slices.Min(drawn), slices.Max(drawn); low < -1 || low > -0.9 || high > 1 || high < 0.9 || r.actions.Last().Source != msgs.SourceRandom {
+	low, high := slices.Min(drawn), slices.Max(drawn)
+	if low < -1 || low > -0.9 || high > 1 || high < 0.9 || r.actions.Last().Source != msgs.SourceRandom {
 		t.Errorf("random actions span %v to %v, the last being %+v", low, high, r.actions.Last())
 	}
 
@@ -173,7 +176,8 @@ func TestARealRobotActsAtRandomOnlyIfAsked(t *testing.T) {
 	if WantError(t, g.Wait(), "random_warmup = true"); len(action.Values) > 0 {
 		t.Errorf("unasked, it acted: %+v", action)
 	}
-	if _, action := warmUp(saved(t, untrained(t, spec))); action.Source != msgs.SourcePolicy || len(action.Values) == 0 {
+	_, action = warmUp(saved(t, untrained(t, spec)))
+	if action.Source != msgs.SourcePolicy || len(action.Values) == 0 {
 		t.Errorf("with a policy of its own, it did %+v", action)
 	}
 	config.RandomWarmup = true

@@ -43,7 +43,8 @@ func (n *node) sample(question *watch.Question, actions *[]float32) (err error) 
 		return err
 	}
 	s.player.Seed(0) // the same noise every time: the cloud moves only when the policy's answer does
-	drawn, _, err := s.player.Act(slices.Repeat(question.Observation, watch.SampleCount), slices.Repeat([]bool{true}, watch.SampleCount))
+	observations := slices.Repeat(question.Observation, watch.SampleCount)
+	drawn, _, err := s.player.Act(observations, slices.Repeat([]bool{true}, watch.SampleCount))
 	*actions = slices.Clone(drawn)
 	return err
 }

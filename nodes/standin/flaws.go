@@ -42,11 +42,13 @@ func (f Flaws) plant(r *robot.Robot) (noise []float64, err error) {
 
 	var names []string
 	for _, field := range r.State.Fields {
-		names, noise = append(names, field.Name), append(noise, slices.Repeat([]float64{f.Noise[field.Name]}, field.Size())...)
+		names = append(names, field.Name)
+		noise = append(noise, slices.Repeat([]float64{f.Noise[field.Name]}, field.Size())...)
 	}
 	for _, name := range slices.Sorted(maps.Keys(f.Noise)) {
 		if !slices.Contains(names, name) {
-			return nil, tomlfile.KeyErrorf("noise."+name, "noise: the robot publishes no field %q%s", name, suggest.Hint(name, names))
+			hint := suggest.Hint(name, names)
+			return nil, tomlfile.KeyErrorf("noise."+name, "noise: the robot publishes no field %q%s", name, hint)
 		}
 		if deviation := f.Noise[name]; deviation < 0 || math.IsInf(deviation, 0) {
 			return nil, tomlfile.KeyErrorf("noise."+name, "the noise on %q must be finite, and 0 or more", name)
@@ -71,7 +73,11 @@ type actuator struct {
 // newActuator starts from rest: at the first position that is commanded, and with no speed or effort.
 func newActuator(f Flaws, period time.Duration, action msgs.Fields, first []float32) *actuator {
 	slot := period.Seconds() / slots
-	a := &actuator{delay: int(math.Round(f.Delay.Seconds() / slot)), keep: math.Exp(-slot / f.Lag.Seconds()), mean: slices.Clone(first)}
+	a := &actuator{
+		delay: int(math.Round(f.Delay.Seconds() / slot)),
+		keep:  math.Exp(-slot / f.Lag.Seconds()),
+		mean:  slices.Clone(first),
+	}
 	action.MakeSafe(a.mean)
 	for range a.delay/slots + 2 {
 		a.history = append(a.history, slices.Clone(a.mean))

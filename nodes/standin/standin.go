@@ -162,7 +162,8 @@ func (n *node) Open(context.Context) (err error) {
 		return errors.Join(err, n.env.Close())
 	}
 	n.commands = n.robot.Commands.NewReader()
-	err = n.link.Listen(n.robot.Commands, n.commands, n.config.CommandTimeout, func() { n.commanded.Store(int64(n.setup.Clock().Now())) })
+	came := func() { n.commanded.Store(int64(n.setup.Clock().Now())) }
+	err = n.link.Listen(n.robot.Commands, n.commands, n.config.CommandTimeout, came)
 	for _, topic := range n.robot.Reset.Request.Topics {
 		err = errors.Join(err, n.link.Subscribe(topic, func(*bridges.Message) { n.resetDue.Store(true) }))
 	}
@@ -209,7 +210,8 @@ func (n *node) Run(ctx context.Context) error {
 // awaitsCommand reports whether a patient stand-in has yet to hear the answer to its last state.
 func (n *node) awaitsCommand(now time.Duration) bool {
 	came := time.Duration(n.commanded.Load())
-	return n.config.Patient && n.following && came < n.publishedAt && now-came <= n.config.CommandTimeout && !n.resetDue.Load()
+	unanswered := came < n.publishedAt && now-came <= n.config.CommandTimeout
+	return n.config.Patient && n.following && unanswered && !n.resetDue.Load()
 }
 
 func (n *node) reset(now time.Duration) error {
@@ -241,7 +243,8 @@ func (n *node) obey(now time.Duration) bool {
 	} else if n.following {
 		n.following = false
 		n.spec.Action.MakeSafe(n.action)
-		n.setup.Log().Info("the stand-in has stopped by itself: no command has come", "timeout", n.config.CommandTimeout)
+		n.setup.Log().Info("the stand-in has stopped by itself: no command has come",
+			"timeout", n.config.CommandTimeout)
 	}
 	return n.started
 }
@@ -258,7 +261,12 @@ func (n *node) step() error {
 	}
 	copy(n.known, result.Observation)
 	s[rewardSignal] = result.Reward
-	for signal, holds := range [...]bool{successSignal: result.Success, terminatedSignal: result.Terminated, truncatedSignal: result.Truncated} {
+	outcomes := [...]bool{
+		successSignal:    result.Success,
+		terminatedSignal: result.Terminated,
+		truncatedSignal:  result.Truncated,
+	}
+	for signal, holds := range outcomes {
 		if holds {
 			s[signal] = 1 // until the reset, so that a reader on its own clock cannot miss it
 		}

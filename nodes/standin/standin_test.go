@@ -56,7 +56,9 @@ high = 2`)
 			follows int
 		}{{0, 1}, {400 * time.Millisecond, 0}, {100 * time.Millisecond, 1}} {
 			stamp := wiretest.Now() - time.Hour - c.late // by a clock that is an hour slow
-			wire.Deliver("/torque", fmt.Sprintf(`{"header": {"stamp": {"sec": %d, "nanosec": %d}}, "name": ["pivot"], "effort": [1]}`, stamp/time.Second, stamp%time.Second))
+			header := fmt.Sprintf(`"header": {"stamp": {"sec": %d, "nanosec": %d}}`,
+				stamp/time.Second, stamp%time.Second)
+			wire.Deliver("/torque", `{`+header+`, "name": ["pivot"], "effort": [1]}`)
 			time.Sleep(time.Second)
 			if followed += c.follows; strings.Count(log.String(), "stopped by itself") != followed {
 				t.Errorf("after a command that was %v late, the log is:\n%s", c.late, log.String())
@@ -68,7 +70,8 @@ high = 2`)
 func TestActuatorHasThePlantedDelayAndLag(t *testing.T) {
 	const period, delay, lag = 0.05, 0.12, 0.2
 	action := msgs.Fields{{Shape: []int{1}, Low: []float32{-1}, High: []float32{1}, Control: msgs.Velocity}}
-	a := newActuator(Flaws{Delay: 120 * time.Millisecond, Lag: 200 * time.Millisecond}, 50*time.Millisecond, action, []float32{1})
+	flaws := Flaws{Delay: 120 * time.Millisecond, Lag: 200 * time.Millisecond}
+	a := newActuator(flaws, 50*time.Millisecond, action, []float32{1})
 	area := func(t float64) float64 { t = max(t-delay, 0); return t - lag*(1-math.Exp(-t/lag)) }
 	for tick := range 20 {
 		want := (area(float64(tick+1)*period) - area(float64(tick)*period)) / period
@@ -99,7 +102,8 @@ high = 2`)
 			wire := wiretest.New()
 			var log graphtest.Log
 			config.Flaws = flaws
-			g := graphtest.Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, nodes.Entry{Type: Type, Config: config})
+			options := nodes.Options{RealTime: true, Log: log.Logger()}
+			g := graphtest.Start(t, options, nodes.Entry{Type: Type, Config: config})
 			time.Sleep(120 * time.Millisecond)
 			wire.Deliver("/torque", torque)
 			time.Sleep(time.Second)

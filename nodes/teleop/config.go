@@ -91,8 +91,16 @@ func (c Config) Validate() error {
 		bad       bool
 		key, must string
 	}{
-		{c.TerminalHold <= 0 || c.TerminalHold > time.Second, "terminal_hold", "must be above 0, and at most 1s: the robot moves for that long after a key"},
-		{remote && len(c.Transport) == 0, "transport", `is needed for joy, twist and leader, such as transport = { kind = "ros2" }`},
+		{
+			c.TerminalHold <= 0 || c.TerminalHold > time.Second,
+			"terminal_hold",
+			"must be above 0, and at most 1s: the robot moves for that long after a key",
+		},
+		{
+			remote && len(c.Transport) == 0,
+			"transport",
+			`is needed for joy, twist and leader, such as transport = { kind = "ros2" }`,
+		},
 		{!remote && len(c.Transport) > 0, "transport", "has nothing to carry: name a joy, twist or leader topic"},
 		{c.Joy != "" && (c.Joy == c.Twist || c.Joy == c.Leader), "joy", "must be a topic of its own"},
 		{c.Twist != "" && c.Twist == c.Leader, "twist", "must be a topic of its own"},

@@ -35,8 +35,10 @@ const maxIndex = 63
 
 var (
 	numbered  = map[string]kind{"PadAxis": padAxis, "PadButton": padButton, "JoyAxis": joyAxis, "JoyButton": joyButton}
-	twistAxes = []string{"TwistLinearX", "TwistLinearY", "TwistLinearZ", "TwistAngularX", "TwistAngularY", "TwistAngularZ"}
-	keyCodes  = listKeyCodes()
+	twistAxes = []string{
+		"TwistLinearX", "TwistLinearY", "TwistLinearZ", "TwistAngularX", "TwistAngularY", "TwistAngularZ",
+	}
+	keyCodes = listKeyCodes()
 )
 
 // listKeyCodes lists the values of KeyboardEvent.code that a common keyboard has.
@@ -82,7 +84,8 @@ func controlHint(name, prefix string) string {
 		known = append(known, kind+name[len(prefix):])
 	}
 	for _, start := range []string{"", "Key", "Digit", "Arrow"} {
-		if at := slices.IndexFunc(known, func(code string) bool { return strings.EqualFold(code, start+name) }); at >= 0 {
+		matches := func(code string) bool { return strings.EqualFold(code, start+name) }
+		if at := slices.IndexFunc(known, matches); at >= 0 {
 			return fmt.Sprintf("did you mean %q?", known[at])
 		}
 	}

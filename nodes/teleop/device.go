@@ -33,7 +33,9 @@ type device struct {
 func (m *mapping) newDevice(name string) *device {
 	return &device{
 		name: name, values: make([]float32, len(m.controls)), rests: make([]rest, len(m.controls)),
-		silent: name + " fell silent", unfocused: name + " lost focus or was closed", unplugged: "the gamepad of " + name + " is gone",
+		silent:    name + " fell silent",
+		unfocused: name + " lost focus or was closed",
+		unplugged: "the gamepad of " + name + " is gone",
 	}
 }
 

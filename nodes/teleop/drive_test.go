@@ -54,7 +54,8 @@ func TestTakeoverAndHandBackDoNotJump(t *testing.T) {
 		back := append(commands[len(commands)-1:], r.ticks(20, keys(""))...)
 		r.want(msgs.SourcePolicy, -1)
 		// Each has about 2 to go, in the guard's 15 ticks.
-		if a, b, c := largestStep(commands, elbow), largestStep(back, elbow), largestStep(back, wheel); a > 0.0201 || b > 0.14 || c > 0.14 {
+		a, b, c := largestStep(commands, elbow), largestStep(back, elbow), largestStep(back, wheel)
+		if a > 0.0201 || b > 0.14 || c > 0.14 {
 			t.Errorf("the largest steps were %v while taking over, and %v and %v while handing back", a, b, c)
 		}
 	})
@@ -94,7 +95,8 @@ func TestALostOperatorStopsTheRobot(t *testing.T) {
 }
 
 func TestADriverLostDuringAPassingStopKeepsTheRobotStopped(t *testing.T) {
-	for cause, after := range map[string]*msgs.Input{"browser fell silent": nil, "browser lost focus": {Device: "browser"}} {
+	endings := map[string]*msgs.Input{"browser fell silent": nil, "browser lost focus": {Device: "browser"}}
+	for cause, after := range endings {
 		withRig(t, "", func(r *rig) {
 			r.ticks(3, keys("Space KeyW"))
 			r.fault("a hiccup")
@@ -221,7 +223,8 @@ func TestALeaderEngagesWithoutAJump(t *testing.T) {
 	if err := os.WriteFile(file, []byte(joints), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	config := "leader = '/leader'\nleader_calibration = '" + file + "'\nleader_joints = {elbow = 'j1', wheel = 'j2'}\nleader_scale = {wheel = 2}\n"
+	config := "leader = '/leader'\nleader_calibration = '" + file + "'\n" +
+		"leader_joints = {elbow = 'j1', wheel = 'j2'}\nleader_scale = {wheel = 2}\n"
 	f := fly(t, config)
 	if at := f.lead(2, 0.25); at[elbow] != 0.5 || at[wheel] != 0 {
 		t.Fatalf("on engaging, the cart went to %v", at)
@@ -229,7 +232,8 @@ func TestALeaderEngagesWithoutAJump(t *testing.T) {
 	for range 200 {
 		was := f.observation.Values[elbow]
 		if at := f.lead(2, 0.25); was-at[elbow] > 0.0101 || f.action.Values[wheel] > 0.51 {
-			t.Fatalf("catching up, the elbow went from %v to %v, and the wheel at %v", was, at[elbow], f.action.Values[wheel])
+			t.Fatalf("catching up, the elbow went from %v to %v, and the wheel at %v",
+				was, at[elbow], f.action.Values[wheel])
 		}
 	}
 	if at := f.lead(1.9, 0.25); !near(at[elbow], -0.9) || !near(at[wheel], 0.5) {
@@ -288,7 +292,8 @@ func TestTheTickDoesNotAllocate(t *testing.T) {
 			})
 		}))
 		synctest.Wait()
-		observation, command, step := &msgs.Observation{Values: []float32{0, 0}}, &msgs.Command{Values: []float32{0, 0}}, new(msgs.Step)
+		observation := &msgs.Observation{Values: []float32{0, 0}}
+		command, step := &msgs.Command{Values: []float32{0, 0}}, new(msgs.Step)
 		commands.Publish(command)
 		inputs.Publish(keys("Space KeyW"))
 		allocations := testing.AllocsPerRun(100, func() {

@@ -81,14 +81,16 @@ func TestRecordingDemonstrations(t *testing.T) {
 		if want := []string{"0 oooo", "1 oooo", "2 oooo", "3 oooo", "4 oogo"}; !slices.Equal(episodes, want) {
 			t.Fatalf("the episodes were %q, want %q", episodes, want)
 		}
-		if slices.Equal(starts[1], starts[2]) || !slices.Equal(starts[2], starts[3]) || !slices.Equal(starts[2], starts[4]) {
+		repeated := slices.Equal(starts[2], starts[3]) && slices.Equal(starts[2], starts[4])
+		if slices.Equal(starts[1], starts[2]) || !repeated {
 			t.Errorf("only the episodes that were redone should start alike: %v", starts)
 		}
 		d.wantMarks(msgs.Mark{Verdict: msgs.VerdictSuccess}, msgs.Mark{Episode: 1, Verdict: msgs.VerdictDiscard},
 			msgs.Mark{Episode: 2, Verdict: msgs.VerdictDiscard}, msgs.Mark{Episode: 3, Verdict: msgs.VerdictDiscard},
 			msgs.Mark{Episode: 4, Verdict: msgs.VerdictBad}, msgs.Mark{Episode: 4, Verdict: msgs.VerdictGood},
 			msgs.Mark{Episode: 4, Verdict: msgs.VerdictScore, Score: 7})
-		if s := d.statuses.Last(); s.Kept != 2 || s.Episode != 4 || s.OperatorSteps != 3 || s.Hint != "Press Enter to start an episode." {
+		s := d.statuses.Last()
+		if s.Kept != 2 || s.Episode != 4 || s.OperatorSteps != 3 || s.Hint != "Press Enter to start an episode." {
 			t.Errorf("the status is %+v", s)
 		}
 		if err := d.Stop(); err != nil {

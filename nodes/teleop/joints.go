@@ -85,7 +85,9 @@ func findJoint(joints []joint, name string) (*joint, error) {
 }
 
 func shortName(joints []joint, j *joint) string {
-	shared := slices.ContainsFunc(joints, func(other joint) bool { return other.name == j.name && other.label != j.label })
+	shared := slices.ContainsFunc(joints, func(other joint) bool {
+		return other.name == j.name && other.label != j.label
+	})
 	if j.name == "" || shared {
 		return j.label
 	}

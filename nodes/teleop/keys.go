@@ -22,7 +22,10 @@ func listTypedKeys() map[string]string {
 		"'": "Quote", "`": "Backquote", ",": "Comma", ".": "Period", "/": "Slash",
 		"[2~": "Insert", "[3~": "Delete", "[5~": "PageUp", "[6~": "PageDown",
 	}
-	for last, code := range map[string]string{"A": "ArrowUp", "B": "ArrowDown", "C": "ArrowRight", "D": "ArrowLeft", "H": "Home", "F": "End"} {
+	cursorKeys := map[string]string{
+		"A": "ArrowUp", "B": "ArrowDown", "C": "ArrowRight", "D": "ArrowLeft", "H": "Home", "F": "End",
+	}
+	for last, code := range cursorKeys {
 		keys["["+last], keys["O"+last] = code, code
 	}
 	for letter := 'A'; letter <= 'Z'; letter++ {

@@ -71,7 +71,8 @@ func (j *joint) followLeader(name string, sensors []calibration.Sensor) error {
 	case j.control != msgs.Position && j.control != msgs.Velocity:
 		return fmt.Errorf("%s cannot follow a leader, as it takes neither a position nor a velocity", j.label)
 	case j.control == msgs.Velocity && !measured:
-		return fmt.Errorf("%s takes a velocity, so it can follow only if its position is observed: set position_field", j.label)
+		return fmt.Errorf("%s takes a velocity, so it can follow only if its position is observed: "+
+			"set position_field", j.label)
 	}
 	j.follow = &follower{
 		leader: calibration.Joint{Name: name, Direction: 1}, scale: 1, measured: sensor.Element,

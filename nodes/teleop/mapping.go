@@ -80,7 +80,8 @@ func (m *mapping) bind(name string, u use) (int, error) {
 	case c.isAxis() && u.verb != "":
 		return 0, fmt.Errorf("%s is an axis, and this needs a key or a button", c.name)
 	case c.kind == twistHeard && u.verb != deadman:
-		return 0, fmt.Errorf("%s can only be the dead-man control; its parts are %s", c.name, strings.Join(twistAxes, ", "))
+		parts := strings.Join(twistAxes, ", ")
+		return 0, fmt.Errorf("%s can only be the dead-man control; its parts are %s", c.name, parts)
 	case at >= 0 && m.uses[at] != u:
 		return 0, fmt.Errorf("%s is taken by %v; give one of them another control", c.name, m.uses[at])
 	case at >= 0:
@@ -120,7 +121,8 @@ func (m *mapping) addSafetyButtons() error {
 		for name := range strings.FieldsSeq(button.controls) {
 			if at := slices.IndexFunc(m.controls, func(c control) bool { return c.name == name }); at >= 0 {
 				taker := "buttons." + string(m.uses[at].verb)
-				return tomlfile.KeyErrorf(taker, "%s: %s is taken by %s; give one of them another control", taker, name, button.verb)
+				return tomlfile.KeyErrorf(taker, "%s: %s is taken by %s; give one of them another control",
+					taker, name, button.verb)
 			}
 			_, _ = m.bind(name, use{verb: button.verb}) // it fails only for a Joy that is not there
 		}
@@ -198,7 +200,8 @@ func (m *mapping) addDefaults() error {
 		m.addDefaultMoves()
 	}
 	if m.config.Twist != "" && !slices.ContainsFunc(m.controls, func(c control) bool { return c.kind == twistAxis }) {
-		return tomlfile.KeyErrorf("twist", "twist moves nothing: say what it drives, as in move = { %q = { TwistLinearX = 1 } }",
+		return tomlfile.KeyErrorf("twist",
+			"twist moves nothing: say what it drives, as in move = { %q = { TwistLinearX = 1 } }",
 			shortName(m.joints, &m.joints[0]))
 	}
 	return nil

@@ -58,12 +58,17 @@ func TestMistakesAreNamed(t *testing.T) {
 		{viaMQTT + "twist = '/cmd_vel'", "twist", "moves nothing"},
 		{viaMQTT + "leader = '/arm'\nmove = {elbow = {KeyW = 1}}", "move.elbow", "follows the leader"},
 		{viaMQTT + "leader = '/arm'\nposition_field = 'none'", "leader", "set position_field"},
-		{viaMQTT + "leader = '/arm'\nleader_joints = {elbow = 'a'}\nleader_scale = {wheel = 2}", "leader_scale.wheel", "does not follow"},
+		{
+			viaMQTT + "leader = '/arm'\nleader_joints = {elbow = 'a'}\nleader_scale = {wheel = 2}",
+			"leader_scale.wheel",
+			"does not follow",
+		},
 		{viaMQTT + "leader = '/arm'\nleader_calibration = 'absent.toml'", "leader_calibration", "absent.toml"},
 	} {
 		err := check(c.config, cart, true)
 		if WantError(t, err, c.want); tomlfile.KeyOf(err) != c.key || !inputerr.Is(err) {
-			t.Errorf("%s: the error is about key %q, want bad input at %q: %v", c.config, tomlfile.KeyOf(err), c.key, err)
+			t.Errorf("%s: the error is about key %q, want bad input at %q: %v",
+				c.config, tomlfile.KeyOf(err), c.key, err)
 		}
 	}
 	WantError(t, check("", cart, false), `clock = "realtime"`)
@@ -96,8 +101,10 @@ func TestDefaultsGiveWay(t *testing.T) {
 
 // Whatever is accepted must be fit to drive with.
 func FuzzMapping(f *testing.F) {
-	f.Add("move = {elbow = {KeyW = 1, PadAxis3 = -2}}\nbuttons = {deadman = ['Space', 'PadButton63']}\nscores = {F1 = -1}")
-	f.Add(viaMQTT + "twist = 't'\njoy = 'j'\nleader = 'l'\nleader_joints = {elbow = 'e'}\nmove = {wheel = {TwistLinearX = 3, JoyAxis9 = 1}}")
+	f.Add("move = {elbow = {KeyW = 1, PadAxis3 = -2}}\n" +
+		"buttons = {deadman = ['Space', 'PadButton63']}\nscores = {F1 = -1}")
+	f.Add(viaMQTT + "twist = 't'\njoy = 'j'\nleader = 'l'\nleader_joints = {elbow = 'e'}\n" +
+		"move = {wheel = {TwistLinearX = 3, JoyAxis9 = 1}}")
 	f.Fuzz(func(t *testing.T, text string) {
 		config, err := parse(text)
 		if err != nil || config.Validate() != nil || config.LeaderCalibration != "" {

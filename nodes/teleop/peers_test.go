@@ -73,13 +73,16 @@ func TestRclpy(t *testing.T) {
 	t.Setenv("ROS_DOMAIN_ID", "7")
 	t.Setenv("ROS_HOME", t.TempDir())
 	t.Setenv("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4") // shared memory is not confined to the namespace
-	driveByROS(t, "ros2", func() *testpeer.Process { return testpeer.Start(t, nil, python, "testdata/devices.py", "rclpy") })
+	driveByROS(t, "ros2", func() *testpeer.Process {
+		return testpeer.Start(t, nil, python, "testdata/devices.py", "rclpy")
+	})
 }
 
 func TestMosquitto(t *testing.T) {
 	broker := brokertest.Start(t, "127.0.0.1")
 	config := strings.Replace(devices, "3s", "1m", 1) + "twist_stamped = true\n"
-	r := newRig(t, fmt.Sprintf("%stransport = {kind = 'mqtt', broker = 'tcp://%s'}", config, broker.Address()), constantPolicy(wanted))
+	config = fmt.Sprintf("%stransport = {kind = 'mqtt', broker = 'tcp://%s'}", config, broker.Address())
+	r := newRig(t, config, constantPolicy(wanted))
 	host, port, _ := net.SplitHostPort(broker.Address())
 	publish := func(topic, message string) {
 		testpeer.Output(t, testpeer.Program(t, "mosquitto_pub"), "-h", host, "-p", port, "-t", topic, "-m", message)
@@ -110,19 +113,23 @@ func TestMosquitto(t *testing.T) {
 
 func TestARobotBehindABridge(t *testing.T) {
 	broker := brokertest.Start(t, "127.0.0.1")
-	source := bridge.Source{File: "testdata/detour.toml", Transport: map[string]any{"kind": "mqtt", "broker": "tcp://" + broker.Address(), "timeout": "1m"}}
+	transport := map[string]any{"kind": "mqtt", "broker": "tcp://" + broker.Address(), "timeout": "1m"}
+	source := bridge.Source{File: "testdata/detour.toml", Transport: transport}
 	standIn := standin.DefaultConfig()
 	standIn.Source, standIn.Task = source, "detour"
 	Start(t, nodes.Options{RealTime: true}, nodes.Entry{Type: standin.Type, Config: standIn})
 	d := new(desk)
-	d.start(t, nodes.Entry{Type: bridge.Type, Config: bridge.Config{Source: source}}, entry(t, "timeout = '1m'\nmove = {shoulder = {KeyA = -0.05}}"))
+	teleoperating := entry(t, "timeout = '1m'\nmove = {shoulder = {KeyA = -0.05}}")
+	d.start(t, nodes.Entry{Type: bridge.Type, Config: bridge.Config{Source: source}}, teleoperating)
 
 	Until(t, "it is armed", func() bool {
 		d.press("KeyM")
 		return d.guards.Last().Armed && strings.Contains(d.statuses.Last().Hint, "start an episode")
 	})
 	d.inputs.Publish(keys("Space KeyA"))
-	Until(t, "the operator drives between episodes", func() bool { return d.commands.Last().Source == msgs.SourceOperator })
+	Until(t, "the operator drives between episodes", func() bool {
+		return d.commands.Last().Source == msgs.SourceOperator
+	})
 	if len(d.steps.All()) > 0 {
 		t.Fatal("it recorded before the start")
 	}
@@ -137,5 +144,7 @@ func TestARobotBehindABridge(t *testing.T) {
 	if last := d.steps.Last(); !last.Success || last.Reward != 1 || d.marks.Last().Robot != "detour" {
 		t.Errorf("a success gave %+v and %+v", last, d.marks.Last())
 	}
-	Until(t, "the robot stands still, though the keys are held", func() bool { return d.commands.Last().Source == msgs.SourceGuard })
+	Until(t, "the robot stands still, though the keys are held", func() bool {
+		return d.commands.Last().Source == msgs.SourceGuard
+	})
 }

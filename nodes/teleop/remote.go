@@ -49,9 +49,15 @@ func newRemote(c *Config) (*remote, error) {
 		twist += "Stamped"
 	}
 	for typeName, f := range map[string]*feed{
-		"sensor_msgs/Joy":        {Topic: bridges.Topic{Name: c.Joy, Needed: []string{"axes", "buttons"}}, read: readJoy},
-		twist:                    {Topic: bridges.Topic{Name: c.Twist}, read: readTwist},
-		"sensor_msgs/JointState": {Topic: bridges.Topic{Name: c.Leader, Needed: []string{"name", "position"}}, read: readLeader},
+		"sensor_msgs/Joy": {
+			Topic: bridges.Topic{Name: c.Joy, Needed: []string{"axes", "buttons"}},
+			read:  readJoy,
+		},
+		twist: {Topic: bridges.Topic{Name: c.Twist}, read: readTwist},
+		"sensor_msgs/JointState": {
+			Topic: bridges.Topic{Name: c.Leader, Needed: []string{"name", "position"}},
+			read:  readLeader,
+		},
 	} {
 		if f.Type, err = rosmsg.Builtin(dialect, typeName); err != nil {
 			return nil, err

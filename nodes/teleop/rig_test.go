@@ -25,10 +25,18 @@ func TestMain(m *testing.M) {
 
 // cart is a robot at 50 Hz whose elbow takes positions and whose wheel takes speeds.
 var cart = msgs.Robot{Name: "cart", Rows: 1, Simulated: true, Spec: msgs.Spec{
-	Observation: msgs.Fields{{Name: "position", Shape: []int{2}, Type: msgs.Float32, Names: []string{"elbow", "wheel"}}},
+	Observation: msgs.Fields{
+		{Name: "position", Shape: []int{2}, Type: msgs.Float32, Names: []string{"elbow", "wheel"}},
+	},
 	Action: msgs.Fields{
-		{Name: "arm", Shape: []int{1}, Type: msgs.Float32, Names: []string{"elbow"}, Low: []float32{-2}, High: []float32{2}, Control: msgs.Position},
-		{Name: "base", Shape: []int{1}, Type: msgs.Float32, Names: []string{"wheel"}, Low: []float32{-1}, High: []float32{1}, Control: msgs.Velocity},
+		{
+			Name: "arm", Shape: []int{1}, Type: msgs.Float32, Names: []string{"elbow"},
+			Low: []float32{-2}, High: []float32{2}, Control: msgs.Position,
+		},
+		{
+			Name: "base", Shape: []int{1}, Type: msgs.Float32, Names: []string{"wheel"},
+			Low: []float32{-1}, High: []float32{1}, Control: msgs.Velocity,
+		},
 	},
 	Rate: 50,
 }}

@@ -76,7 +76,8 @@ type view struct {
 func (p *pilot) view(now time.Time) (v view) {
 	e, _ := p.target(now)
 	v.TeleopStatus = msgs.TeleopStatus{
-		State: msgs.TeleopAbsent, Notice: p.notice, Robot: p.robot, Episode: e.number, Steps: e.steps, OperatorSteps: e.operatorSteps,
+		State: msgs.TeleopAbsent, Notice: p.notice, Robot: p.robot,
+		Episode: e.number, Steps: e.steps, OperatorSteps: e.operatorSteps,
 		Recording: p.running, Kept: max(p.ended-p.discarded, 0),
 	}
 	switch {
@@ -159,7 +160,8 @@ func (n *node) report(ctx context.Context, p *pilot) {
 
 func (n *node) introduce(m *mapping, help []msgs.TeleopBinding) {
 	if names := m.unmoved(); len(names) > 0 && len(n.config.Move) == 0 {
-		n.setup.Log().Warn("some actions have no controls; give them some in move", "actions", strings.Join(names, ", "))
+		n.setup.Log().Warn("some actions have no controls; give them some in move",
+			"actions", strings.Join(names, ", "))
 	}
 	if n.terminal != nil {
 		n.terminal.showHelp(help)
@@ -173,7 +175,8 @@ func (n *node) log(was, is *msgs.TeleopStatus) {
 		log.Info(is.Notice)
 	}
 	if was.Recording && !is.Recording {
-		log.Info("episode over", "episode", is.Episode, "steps", is.Steps, "by_operator", is.OperatorSteps, "kept", is.Kept)
+		log.Info("episode over",
+			"episode", is.Episode, "steps", is.Steps, "by_operator", is.OperatorSteps, "kept", is.Kept)
 	}
 	if is.Steps > 0 && (was.Steps == 0 || is.Episode != was.Episode) && (n.config.Terminal || n.remote != nil) {
 		log.Info(fmt.Sprintf("Marks go to episode %d.", is.Episode))

@@ -60,7 +60,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		starts: nodes.Advertise(s, nodes.StartEpisodeTopic), ends: nodes.Advertise(s, nodes.EndEpisodeTopic),
 		statuses: nodes.Advertise(s, nodes.TeleopStatusTopic),
 	}
-	n.speed = nodes.Declare(s, nodes.Param[float64]{Name: "speed", Summary: "scales what keys, sticks and Twists ask for", Max: 1}, config.Speed)
+	n.speed = nodes.Declare(s, nodes.Param[float64]{
+		Name: "speed", Summary: "scales what keys, sticks and Twists ask for", Max: 1,
+	}, config.Speed)
 	nodes.Expect(s, nodes.SpecTopic, func(robot *msgs.Robot) error {
 		_, err := newMapping(&n.config, robot)
 		return err
@@ -73,7 +75,8 @@ func (n *node) subscribe(s *nodes.Setup) {
 	n.policy = nodes.Subscribe(s, nodes.ActionTopic, nodes.Inline, func(*msgs.Action) error { return nil }).Optional()
 	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, n.onRobot)
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, locked(n, (*pilot).onCommand))
-	nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, locked(n, func(p *pilot, step *msgs.Step) { p.onStep(step, time.Now()) }))
+	onStep := func(p *pilot, step *msgs.Step) { p.onStep(step, time.Now()) }
+	nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, locked(n, onStep))
 	// Ahead of the policy, whose answer makes the guard decide.
 	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Foremost, n.onObservation)
 	// Inline, so that no brief press is dropped.
@@ -118,7 +121,8 @@ func (n *node) onRobot(robot *msgs.Robot) error {
 func (n *node) countDiscards() func(*msgs.Mark) error {
 	seen := map[uint64]bool{}
 	return locked(n, func(p *pilot, mark *msgs.Mark) {
-		ours := mark.Robot == p.robot && p.current.steps > 0 && mark.Episode >= p.first && mark.Episode <= p.current.number
+		recorded := mark.Episode >= p.first && mark.Episode <= p.current.number
+		ours := mark.Robot == p.robot && p.current.steps > 0 && recorded
 		if ours && mark.Verdict == msgs.VerdictDiscard {
 			seen[mark.Episode] = true
 		} else if ours && mark.Verdict == msgs.VerdictKeep {

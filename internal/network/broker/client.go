@@ -89,12 +89,20 @@ func Dial(c *Config, options Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	if ip := net.ParseIP(t.url.Hostname()); t.password != "" && t.tls == nil && t.url.Hostname() != "localhost" && !ip.IsLoopback() {
+	host := t.url.Hostname()
+	local := host == "localhost" || net.ParseIP(host).IsLoopback()
+	if t.password != "" && t.tls == nil && !local {
 		options.Log.Warn("the broker's password crosses the network unencrypted; use tls://")
 	}
 	client := &Client{
-		target: t, timeout: c.Timeout, options: options, id: "stride-" + options.Name + "-" + strings.ToLower(rand.Text()[:8]),
-		done: make(chan struct{}), changed: make(chan struct{}, 1), handlers: map[string]Handler{}, kept: map[string][]byte{},
+		target:   t,
+		timeout:  c.Timeout,
+		options:  options,
+		id:       "stride-" + options.Name + "-" + strings.ToLower(rand.Text()[:8]),
+		done:     make(chan struct{}),
+		changed:  make(chan struct{}, 1),
+		handlers: map[string]Handler{},
+		kept:     map[string][]byte{},
 	}
 	maps.Copy(client.handlers, options.Optional)
 	maps.Copy(client.handlers, options.Subscriptions)
@@ -168,7 +176,8 @@ func (c *Client) Keep(topic string, payload []byte) {
 	defer c.keeping.Unlock()
 	c.kept[topic] = bytes.Clone(payload)
 	if s := c.session.Load(); s != nil {
-		_ = s.publish(topic, c.kept[topic], true, c.patience()) // a failure ends the connection, and the next one sends it
+		// a failure ends the connection, and the next one sends it
+		_ = s.publish(topic, c.kept[topic], true, c.patience())
 	}
 }
 
@@ -267,7 +276,9 @@ func (c *Client) watch(ctx context.Context, s *session) (err error) {
 		select {
 		case <-ticker.C:
 			if s.conn.queue.Age() > c.timeout {
-				err = fmt.Errorf("a message has not reached it within %v; the network is down, or too slow for this timeout", c.timeout)
+				err = fmt.Errorf("a message has not reached it within %v; "+
+					"the network is down, or too slow for this timeout",
+					c.timeout)
 			}
 		case <-ctx.Done():
 			err = ctx.Err()
@@ -322,7 +333,9 @@ func (c *Client) subscribe(s *session) error {
 		if s.subscribed[filter] {
 			continue
 		}
-		token := s.Subscribe(filter, 0, func(_ paho.Client, m paho.Message) { handlers[filter](m.Topic(), m.Payload(), m.Retained()) })
+		token := s.Subscribe(filter, 0, func(_ paho.Client, m paho.Message) {
+			handlers[filter](m.Topic(), m.Payload(), m.Retained())
+		})
 		if err := await(token, max(c.timeout, connectTimeout)); err != nil {
 			return err
 		}

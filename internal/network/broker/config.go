@@ -134,7 +134,8 @@ func (c *Config) loadTLS(host string) (*tls.Config, error) {
 	if c.Cert != "" || c.Key != "" {
 		pair, err := tls.X509KeyPair(pem["cert"], pem["key"])
 		if err != nil {
-			return nil, tomlfile.KeyErrorf("cert", "cert and key must be a PEM certificate and its private key: %w", err)
+			return nil, tomlfile.KeyErrorf("cert",
+				"cert and key must be a PEM certificate and its private key: %w", err)
 		}
 		config.Certificates = []tls.Certificate{pair}
 	}
@@ -142,7 +143,8 @@ func (c *Config) loadTLS(host string) (*tls.Config, error) {
 }
 
 func (c *Config) credentials() (username, password string, err error) {
-	username, password = cmp.Or(c.Username, os.Getenv(UsernameVariable)), os.Getenv(cmp.Or(c.PasswordEnv, PasswordVariable))
+	username = cmp.Or(c.Username, os.Getenv(UsernameVariable))
+	password = os.Getenv(cmp.Or(c.PasswordEnv, PasswordVariable))
 	switch {
 	case c.PasswordFile != "":
 		text, err := textfile.Read(c.PasswordFile, maxSecretFile)

@@ -20,7 +20,11 @@ func publish(payload string) []byte {
 
 // filter returns what the MQTT library would be given, and the sizes of the payloads that it would not.
 func filter(stream []byte) (passed []byte, refused []int) {
-	c := &conn{in: bufio.NewReader(bytes.NewReader(stream)), limit: testLimit, oversized: func(_ string, size int) { refused = append(refused, size) }}
+	c := &conn{
+		in:        bufio.NewReader(bytes.NewReader(stream)),
+		limit:     testLimit,
+		oversized: func(_ string, size int) { refused = append(refused, size) },
+	}
 	passed, _ = io.ReadAll(c)
 	return passed, refused
 }
@@ -28,7 +32,9 @@ func filter(stream []byte) (passed []byte, refused []int) {
 func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 	stream := slices.Concat(publish("small"), publish(strings.Repeat("x", 8<<20)), publish("after"))
 	parsetest.Within(t, parsetest.MiB, func() {
-		if passed, refused := filter(stream); !bytes.Equal(passed, slices.Concat(publish("small"), publish("after"))) || !slices.Equal(refused, []int{8 << 20}) {
+		passed, refused := filter(stream)
+		small := slices.Concat(publish("small"), publish("after"))
+		if !bytes.Equal(passed, small) || !slices.Equal(refused, []int{8 << 20}) {
 			t.Errorf("it passed %q, and refused %v", passed, refused)
 		}
 	})
@@ -36,7 +42,9 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 
 // FuzzPackets holds that no packet that is passed on asks the library for much memory.
 func FuzzPackets(f *testing.F) {
-	parsetest.Seed(f, 100, slices.Concat([]byte("\x20\x02\x00\x00"), publish("small"), publish(strings.Repeat("x", 130)), publish("")))
+	stream := slices.Concat([]byte("\x20\x02\x00\x00"),
+		publish("small"), publish(strings.Repeat("x", 130)), publish(""))
+	parsetest.Seed(f, 100, stream)
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		for passed, _ := filter(stream); len(passed) > 1; {
 			length, size := binary.Uvarint(passed[1:])

@@ -13,7 +13,12 @@ import (
 
 // Type is the chirp node, whose config is a [response.Chirp]. It starts once the guard is armed,
 // and ends the graph when it is done. A stop fails it: it never carries on by itself.
-var Type = nodes.NewType("chirp", "swings one joint after another, for `stride calibrate response`", response.Chirp{}, setUp)
+var Type = nodes.NewType(
+	"chirp",
+	"swings one joint after another, for `stride calibrate response`",
+	response.Chirp{},
+	setUp,
+)
 
 func init() { nodes.Register(Type) }
 

@@ -105,7 +105,9 @@ func (r *Remote) expect(depth int) (id string, replies chan []byte, forget func(
 }
 
 // exchange sends a request, again at each heartbeat if it repeats, and delivers its replies.
-func (r *Remote) exchange(ctx context.Context, peer string, repeats bool, send func(id string) error, each func(Reply) error) error {
+func (r *Remote) exchange(
+	ctx context.Context, peer string, repeats bool, send func(id string) error, each func(Reply) error,
+) error {
 	depth := 1
 	if repeats {
 		depth = 16 * echoDepth

@@ -122,7 +122,8 @@ func (s server) serve(ctx context.Context, r wireRequest, send func([]byte) erro
 
 func (s server) answer(ctx context.Context, r wireRequest, send func([]byte) error) (any, error) {
 	if r.Version > version {
-		return nil, fmt.Errorf("the graph speaks version %d of the console's protocol, not %d; upgrade it", version, r.Version)
+		return nil, fmt.Errorf("the graph speaks version %d of the console's protocol, not %d; upgrade it",
+			version, r.Version)
 	}
 	order := r.Verb == SetParam || r.Verb == Publish || r.Verb == stopVerb
 	if s.readOnly && order && (r.Verb == SetParam || stopType(r.Request) != eStopType) {

@@ -37,20 +37,26 @@ func TestReadOnlyAndRetainedOrders(t *testing.T) {
 	config.Graph, config.ReadOnly = "arm", true
 
 	stored := make(chan struct{}, 1)
-	old, err := broker.Dial(&config.Connection, broker.Options{Log: slog.New(slog.DiscardHandler), MaxMessage: maxRequest, Subscriptions: map[string]broker.Handler{
-		requestTopic + "arm": func(string, []byte, bool) { stored <- struct{}{} },
-	}})
+	old, err := broker.Dial(&config.Connection, broker.Options{
+		Log: slog.New(slog.DiscardHandler), MaxMessage: maxRequest,
+		Subscriptions: map[string]broker.Handler{
+			requestTopic + "arm": func(string, []byte, bool) { stored <- struct{}{} },
+		},
+	})
 	if err != nil {
 		t.Fatal(err)
 	}
-	old.Keep(requestTopic+"arm", encode(wireRequest{version, "old/1", Request{Publish, "estop", `{"by": "an old order"}`}}))
+	retained := Request{Publish, "estop", `{"by": "an old order"}`}
+	old.Keep(requestTopic+"arm", encode(wireRequest{version, "old/1", retained}))
 	<-stored
 	old.Close()
 
 	var log graphtest.Log
 	var stops graphtest.Recorder[msgs.EStop]
 	graphtest.Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, nodes.Entry{Type: Type, Config: config},
-		graphtest.Node("guard", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.EStopTopic, nodes.Inline, stops.Add).Optional() }))
+		graphtest.Node("guard", func(s *nodes.Setup) {
+			nodes.Subscribe(s, nodes.EStopTopic, nodes.Inline, stops.Add).Optional()
+		}))
 	log.Await(t, "must not be retained")
 	remote, err := Dial(t.Context(), config.Connection)
 	if err != nil {
@@ -60,11 +66,16 @@ func TestReadOnlyAndRetainedOrders(t *testing.T) {
 	graphtest.Until(t, "the graph is listed", func() bool { return len(remote.Graphs()) == 1 })
 	g := remote.Graphs()[0]
 
-	for _, order := range []Request{{Publish, "estop", `{"release": true}`}, {Publish, "arm", `{}`}, {SetParam, "guard/max_rate", "1"}} {
+	for _, order := range []Request{
+		{Publish, "estop", `{"release": true}`},
+		{Publish, "arm", `{}`},
+		{SetParam, "guard/max_rate", "1"},
+	} {
 		_, err := Get[bool](t.Context(), g, order)
 		graphtest.WantError(t, err, "read-only")
 	}
-	if _, err := Get[bool](t.Context(), g, Request{Publish, "estop", `{"by": "us"}`}); err != nil || len(stops.All()) != 1 || stops.Last().By != "us" {
+	_, err = Get[bool](t.Context(), g, Request{Publish, "estop", `{"by": "us"}`})
+	if err != nil || len(stops.All()) != 1 || stops.Last().By != "us" {
 		t.Errorf("got %v and the stops %+v", err, stops.All())
 	}
 }

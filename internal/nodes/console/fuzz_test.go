@@ -30,7 +30,8 @@ func newWitness(t testing.TB) *witness {
 		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, note[*msgs.Step](w)).Optional()
 		nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, note[*msgs.Command](w)).Optional()
 		nodes.Declare(s, nodes.Param[float64]{Name: "max_rate", Max: 10, Apply: note[float64](w)}, 0)
-		nodes.Declare(s, nodes.Param[string]{Name: "mode", Choices: []string{"auto", "centre"}, Apply: note[string](w)}, "auto")
+		mode := nodes.Param[string]{Name: "mode", Choices: []string{"auto", "centre"}, Apply: note[string](w)}
+		nodes.Declare(s, mode, "auto")
 	})).Graph
 	return w
 }
@@ -75,7 +76,9 @@ func (w *witness) check(t *testing.T, reply []byte, readOnly bool) {
 func FuzzRequest(f *testing.F) {
 	for _, request := range []Request{
 		{Verb: Topics}, {Verb: Params}, {Echo, "/estop", ""},
-		{Publish, "estop", `{"by": "us"}`}, {Publish, "/estop", `{"release": true}`}, {Publish, "estop", `{} {"release": true}`},
+		{Publish, "estop", `{"by": "us"}`},
+		{Publish, "/estop", `{"release": true}`},
+		{Publish, "estop", `{} {"release": true}`},
 		{Publish, "arm", `{"armed": true}`}, {Publish, "estop/../arm", `{}`}, {Publish, "command", `{}`},
 		{Publish, "operator", string(encode(msgs.Action{Values: []float32{1, -2.5}}))},
 		{Publish, "step", string(encode(msgs.Step{Action: []float32{1}, Dials: []msgs.Dial{{Name: "fast"}}}))},

@@ -43,8 +43,10 @@ func socketDir() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if owner, ok := info.Sys().(*syscall.Stat_t); !ok || !info.IsDir() || int(owner.Uid) != os.Getuid() || info.Mode().Perm()&0o077 != 0 {
-		return "", fmt.Errorf("%s must be a folder of your own with mode 700; mend it, or set %s to another", dir, DirVariable)
+	owner, ok := info.Sys().(*syscall.Stat_t)
+	if !ok || !info.IsDir() || int(owner.Uid) != os.Getuid() || info.Mode().Perm()&0o077 != 0 {
+		return "", fmt.Errorf("%s must be a folder of your own with mode 700; mend it, or set %s to another",
+			dir, DirVariable)
 	}
 	return dir, nil
 }
@@ -108,7 +110,8 @@ func (s server) serveStream(ctx context.Context, in io.Reader, out io.Writer) {
 	if limited.N == 0 {
 		err = fmt.Errorf("it is larger than the limit of %d MiB", maxRequest>>20)
 	}
-	_ = send(encode(wireReply{Last: true, BadInput: true, Error: "the graph cannot read the request: " + err.Error()})) // the client may have gone
+	refusal := wireReply{Last: true, BadInput: true, Error: "the graph cannot read the request: " + err.Error()}
+	_ = send(encode(refusal)) // the client may have gone
 }
 
 // Local lists this user's running graphs. Each is named by the id of its process.
@@ -120,7 +123,8 @@ func Local() ([]Graph, error) {
 	entries, err := os.ReadDir(dir)
 	var graphs []Graph
 	for _, entry := range entries {
-		if socket := filepath.Join(dir, entry.Name()); entry.Type()&os.ModeSocket != 0 && strings.HasSuffix(socket, socketSuffix) {
+		socket := filepath.Join(dir, entry.Name())
+		if entry.Type()&os.ModeSocket != 0 && strings.HasSuffix(socket, socketSuffix) {
 			conn, err := net.DialTimeout("unix", socket, heartbeat)
 			if err == nil {
 				_ = conn.Close()

@@ -21,6 +21,7 @@ func TestAClientIsToldThatItsRequestIsTooLarge(t *testing.T) {
 	if err != nil || len(graphs) != 1 {
 		t.Fatal(graphs, err)
 	}
-	_, err = console.Get[bool](t.Context(), graphs[0], console.Request{Verb: console.Publish, Value: strings.Repeat(" ", 4<<20)})
+	huge := console.Request{Verb: console.Publish, Value: strings.Repeat(" ", 4<<20)}
+	_, err = console.Get[bool](t.Context(), graphs[0], huge)
 	graphtest.WantError(t, err, "larger than the limit")
 }

@@ -18,7 +18,12 @@ import (
 )
 
 // Type is the node that serves a graph's console through a broker.
-var Type = nodes.NewType("console", "lets `stride topic` and `stride param` reach the graph through a broker", DefaultConfig(), setUp)
+var Type = nodes.NewType(
+	"console",
+	"lets `stride topic` and `stride param` reach the graph through a broker",
+	DefaultConfig(),
+	setUp,
+)
 
 func init() { nodes.Register(Type) }
 

@@ -85,7 +85,8 @@ func (o *operator) onObservation(observation *msgs.Observation) error {
 		clear(o.episodes) // a real robot's episode may break off with no last step
 	}
 	was := o.driving
-	o.driving = !observation.Scripted && !observation.Paused && o.rule.Drive(observation.Values, o.episodes[o.newest], o.values)
+	mayDrive := !observation.Scripted && !observation.Paused
+	o.driving = mayDrive && o.rule.Drive(observation.Values, o.episodes[o.newest], o.values)
 	switch {
 	case o.driving:
 		o.actions.Publish(&msgs.Action{Source: msgs.SourceOperator, Values: o.values})

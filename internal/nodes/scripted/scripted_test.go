@@ -42,7 +42,8 @@ func TestAnOperatorTakesOverAndJudgesInLockstep(t *testing.T) {
 			return []msgs.Mark{{Verdict: msgs.VerdictScore, Score: float32(len(episode))}}
 		},
 	})
-	r := Start(t, nodes.Options{}, nodes.Entry{Type: sim.Type, Config: robot}, policy, nodes.Entry{Type: guard.Type, Config: strict}, operator)
+	r := Start(t, nodes.Options{},
+		nodes.Entry{Type: sim.Type, Config: robot}, policy, nodes.Entry{Type: guard.Type, Config: strict}, operator)
 	Until(t, "two episodes are judged", func() bool { return len(marks.All()) == 2 })
 	if err := r.Wait(); err != nil {
 		t.Fatal(err)

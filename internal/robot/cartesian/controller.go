@@ -209,7 +209,8 @@ func (c *Controller) step(move kinematics.Twist, start r3.Vec) (share float64) {
 	}
 	part := 1 / float64(c.substeps)
 	for range c.substeps {
-		c.solver.Step(c.to, kinematics.Twist{Linear: r3.Scale(part, move.Linear), Angular: r3.Scale(part, move.Angular)})
+		twist := kinematics.Twist{Linear: r3.Scale(part, move.Linear), Angular: r3.Scale(part, move.Angular)}
+		c.solver.Step(c.to, twist)
 	}
 	if share = c.slow(); !c.putBack(start) {
 		return 0

@@ -23,7 +23,8 @@ func (s site) learner(broker string) *process {
 "critic/eval_episodes" = 0
 "critic/checkpoint_every" = "1s"
 `
-	return s.launch(s.including("../../../docker/learner.toml", params, "broker", broker, "out", s.path("run"), "steps", "10000000"))
+	return s.launch(s.including("../../../docker/learner.toml", params,
+		"broker", broker, "out", s.path("run"), "steps", "10000000"))
 }
 
 var storedLine = regexp.MustCompile(`has stored everything.*steps=(\d+)`)
@@ -49,7 +50,8 @@ func TestFleetOutlivesFaults(t *testing.T) {
 	s := newSite(t)
 	broker := brokertest.Start(t, "127.0.0.1")
 	actor := func(name string) *process {
-		return s.launch(s.including("../../../docker/actor.toml", patientGuard, "broker", broker.Address(), "name", name, "rate", "200", "spool", s.path("spool")))
+		return s.launch(s.including("../../../docker/actor.toml", patientGuard,
+			"broker", broker.Address(), "name", name, "rate", "200", "spool", s.path("spool")))
 	}
 	uplink := func(p *process) fleet.UplinkStatus { return newest[fleet.UplinkStatus](s, "uplink_status", p.graph()) }
 	carriesOn := func(p *process) {
@@ -61,9 +63,12 @@ func TestFleetOutlivesFaults(t *testing.T) {
 
 	learner, steady, doomed := s.learner(broker.Address()), actor("steady"), actor("doomed")
 	s.until("learnt weights act", func() bool {
-		return uplink(steady).Weights > 1 && newest[msgs.Step](s, "step", remote, "--graph=steady").Source == msgs.SourcePolicy
+		return uplink(steady).Weights > 1 &&
+			newest[msgs.Step](s, "step", remote, "--graph=steady").Source == msgs.SourcePolicy
 	})
-	s.until("both actors are there", func() bool { return newest[fleet.HubStatus](s, "hub_status", remote).Actors == 2 })
+	s.until("both actors are there", func() bool {
+		return newest[fleet.HubStatus](s, "hub_status", remote).Actors == 2
+	})
 
 	learner.kill()
 	steady.await("lost the learner")
@@ -83,7 +88,10 @@ func TestFleetOutlivesFaults(t *testing.T) {
 	steady.await("connected to the broker")
 	reborn := actor("doomed")
 	reborn.await("experience from before")
-	s.until("the spool empties", func() bool { status := uplink(reborn); return status.Steps > 0 && status.Pending < 50_000 })
+	s.until("the spool empties", func() bool {
+		status := uplink(reborn)
+		return status.Steps > 0 && status.Pending < 50_000
+	})
 	if stops := steady.guard().Stops; stops > 0 {
 		t.Errorf("the robot was stopped %d times", stops)
 	}
@@ -104,7 +112,8 @@ func TestFleetOutlivesFaults(t *testing.T) {
 		if name, _, _ := strings.Cut(robot, "."); made[name] == len(steps) {
 			delete(made, name)
 		} else if name != "doomed" || len(steps) < int(spooled) {
-			t.Errorf("replay has %d steps of %s; the killed actor had made %d, and the others %v", len(steps), robot, spooled, made)
+			t.Errorf("replay has %d steps of %s; the killed actor had made %d, and the others %v",
+				len(steps), robot, spooled, made)
 		}
 	}
 	if len(made) > 0 || len(stored) != 3 {

@@ -72,7 +72,8 @@ func (s site) robotFile(example, transport string, timeout time.Duration) string
 	if _, err := os.Stat(s.path("demo_msgs")); err != nil {
 		s.must(os.CopyFS(s.path("demo_msgs"), os.DirFS(examples+"demo_msgs")))
 	}
-	return s.write(example, fmt.Sprintf("state_timeout = %q\n", timeout)+transportTable.ReplaceAllLiteralString(string(text), "[transport]\n"+transport+"\n\n"))
+	rewritten := transportTable.ReplaceAllLiteralString(string(text), "[transport]\n"+transport+"\n\n")
+	return s.write(example, fmt.Sprintf("state_timeout = %q\n", timeout)+rewritten)
 }
 
 // patientGuard keeps a busy machine from tripping the watchdog.

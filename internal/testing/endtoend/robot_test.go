@@ -50,16 +50,19 @@ func TestOnePolicyDrivesAndFineTunesTheStandIn(t *testing.T) {
 			robot := s.robotFile("arm-push.toml", transport.start(s), time.Minute)
 			s.launch(s.including(examples+"stand-in.toml", "", "robot", robot))
 
-			driver := s.launch(s.including(examples+"drive.toml", patientGuard, "robot", robot, "policy", policy, "episodes", "1", "record", s.path("driven")))
+			driver := s.launch(s.including(examples+"drive.toml", patientGuard,
+				"robot", robot, "policy", policy, "episodes", "1", "record", s.path("driven")))
 			driver.await("state is coming in")
-			if status := newest[bridge.Status](s, "bridge_status", driver.graph()); driver.guard().Armed || status.Sent > 0 {
+			status := newest[bridge.Status](s, "bridge_status", driver.graph())
+			if driver.guard().Armed || status.Sent > 0 {
 				t.Fatalf("before it was armed, the bridge was at %+v", status)
 			}
 			driver.arm()
 			driver.wait()
 			checkEpisode(s, s.steps(s.path("driven"))["arm"])
 
-			tuner := s.launch(s.including(examples+"fine-tune.toml", patientGuard+`"critic/settings" = {hidden = [16, 16], batch = 16, publish_every = 10}`,
+			const smallCritic = `"critic/settings" = {hidden = [16, 16], batch = 16, publish_every = 10}`
+			tuner := s.launch(s.including(examples+"fine-tune.toml", patientGuard+smallCritic,
 				"robot", robot, "policy", policy, "data", data, "steps", "80", "out", s.path("tuned")))
 			tuner.arm()
 			tuner.wait()
@@ -111,7 +114,8 @@ func checkTuning(s site, start string, steps []msgs.Step) {
 		s.Fatalf("after %d steps the policy has the provenance %+v", len(steps), after.Provenance)
 	}
 	if first, last := steps[0], steps[len(steps)-1]; last.Episode == first.Episode || last.Weights <= first.Weights {
-		s.Errorf("it ended in episode %d with weights %d, and began in %d with %d", last.Episode, last.Weights, first.Episode, first.Weights)
+		s.Errorf("it ended in episode %d with weights %d, and began in %d with %d",
+			last.Episode, last.Weights, first.Episode, first.Weights)
 	}
 }
 

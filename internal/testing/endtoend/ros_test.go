@@ -44,7 +44,8 @@ func (s site) drivePendulum(table, absence string, play func() *process) (driver
 	script.await("following commands")
 	s.until("the pendulum swings under the policy", func() bool {
 		step := newest[msgs.Step](s, "step")
-		return step.Sequence > 5 && step.Source == msgs.SourcePolicy && step.Reward < 0 && step.Next[2] != step.Observation[2]
+		moved := step.Next[2] != step.Observation[2]
+		return step.Sequence > 5 && step.Source == msgs.SourcePolicy && step.Reward < 0 && moved
 	})
 	return driver, script
 }

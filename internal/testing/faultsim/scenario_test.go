@@ -94,7 +94,8 @@ func newScenario(seed uint64, models []*model) scenario {
 
 func (s scenario) String() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "seed %d: %s, follow_state %v, stamped %v, max_rates given %v, clock off by %v, starting at %.2f",
+	fmt.Fprintf(&text,
+		"seed %d: %s, follow_state %v, stamped %v, max_rates given %v, clock off by %v, starting at %.2f",
 		s.seed, s.model.name, s.follow, s.stamped, s.rated, s.clockError, s.start)
 	for _, e := range s.events {
 		fmt.Fprintf(&text, "\n  at %v for %v: %s (joint %d, size %.2f)", e.at, e.lasts, e.kind, e.joint, e.size)
