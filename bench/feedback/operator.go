@@ -77,7 +77,7 @@ func pleases(episode []msgs.Step) bool {
 
 // rater marks every episode good or bad.
 func rater(good func(episode []msgs.Step) bool) scripted.Rule {
-	return scripted.Rule{Judge: func(episode []msgs.Step) []msgs.Mark {
+	return scripted.Rule{Label: func(episode []msgs.Step) []msgs.Mark {
 		if good(episode) {
 			return []msgs.Mark{{Verdict: msgs.VerdictGood}}
 		}
@@ -86,7 +86,7 @@ func rater(good func(episode []msgs.Step) bool) scripted.Rule {
 }
 
 // curator discards the demonstrations that fail.
-var curator = scripted.Rule{Judge: func(episode []msgs.Step) []msgs.Mark {
+var curator = scripted.Rule{Label: func(episode []msgs.Step) []msgs.Mark {
 	if episode[len(episode)-1].Success {
 		return nil
 	}

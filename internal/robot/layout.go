@@ -24,8 +24,8 @@ type Layout struct {
 	constants []constant
 	// A value is gain times what the message holds, plus bias.
 	gain, bias []float64
-	// beliefs is empty, or says for each value which readings of it are believable.
-	beliefs []belief
+	// plausible is empty, or says for each value which readings of it are believable.
+	plausible []plausible
 }
 
 // port is where one field lies.
@@ -39,7 +39,7 @@ type port struct {
 	maxSpeed []float64 // as the file gives it, or nil
 
 	joints    bool
-	screened  bool // it is a plain stream of named positions, which are held against beliefs
+	screened  bool // it is a plain stream of named positions, which are checked for plausibility
 	quantity  msgs.Control
 	condition bool // it is one bool
 	// A port is lost after timeout. Latched ports and events never are.

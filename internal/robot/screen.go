@@ -51,7 +51,7 @@ func (s *source) noteTimes(stamp, ourTime, at time.Duration) {
 	s.stamp, s.ourTime = stamp, ourTime
 }
 
-// history is what is kept of an element's readings to judge the next one by.
+// history is what is kept of an element's readings to check the next one by.
 type history struct {
 	clock       ClockLead
 	stamp       time.Duration // the newest
@@ -79,7 +79,7 @@ func (r *Reader) admit(s *source, p located, index int, value float64) (made tim
 	}
 	made, believed = r.screen.date(e, s, p.timeout)
 	if believed && p.screened {
-		believed = r.screen.judge(e, r.layout.beliefs[p.offset+index], value, gap, s.at-e.at > p.timeout)
+		believed = r.screen.isPlausible(e, r.layout.plausible[p.offset+index], value, gap, s.at-e.at > p.timeout)
 		if e.doubts > maxDoubts {
 			r.screen.broken = &Silence{text: p.describe(index) + " " + e.objection}
 			if believed = e.objection == objectionJump; believed { // it is really there
@@ -125,9 +125,9 @@ func (c *screen) date(e *element, s *source, timeout time.Duration) (made time.D
 	return s.at - late, inOrder
 }
 
-// judge reports whether a reading of a position can be true, given the time since the last one, and
+// isPlausible reports whether a reading of a position can be true, given the time since the last one, and
 // whether the value that it follows is too old to say.
-func (c *screen) judge(e *element, b belief, value float64, gap time.Duration, stale bool) bool {
+func (c *screen) isPlausible(e *element, b plausible, value float64, gap time.Duration, stale bool) bool {
 	follows := !c.Jumps || b.reachable(e.value, value, max(gap, c.period).Seconds())
 	switch afterBreak := !e.heard || stale; {
 	case c.Range && !b.inRange(value):

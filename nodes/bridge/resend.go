@@ -25,7 +25,7 @@ func (s *sender) noteTrouble(err error) {
 	case isRival(err): // the robot has newer commands than ours
 		r.began, r.pending = time.Time{}, false
 	case err != nil:
-		recent := stopFor + patience(s.robot) // trouble takes a while to notice
+		recent := stopFor + maxOverdue(s.robot) // trouble takes a while to notice
 		r.pending = r.pending || s.armed || min(time.Since(s.stopped), time.Since(r.began)) <= recent
 	case r.pending:
 		r.began, r.pending = time.Now(), false

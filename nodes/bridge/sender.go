@@ -19,8 +19,8 @@ const stopFor = time.Second
 
 var errAbandoned = errors.New("the guard's commands stopped while the robot was moving")
 
-// patience is how long a tick or a command may be overdue.
-func patience(r *robot.Robot) time.Duration { return max(r.StateTimeout, 3*r.Period()) }
+// maxOverdue is how long a tick or a command may be overdue.
+func maxOverdue(r *robot.Robot) time.Duration { return max(r.StateTimeout, 3*r.Period()) }
 
 // sender takes the newest command to the network, so that no tick waits for a write.
 type sender struct {
@@ -122,7 +122,7 @@ func (s *sender) close() {
 
 func (s *sender) run() {
 	defer close(s.done)
-	watchdog := time.NewTicker(max(patience(s.robot)/4, time.Millisecond))
+	watchdog := time.NewTicker(max(maxOverdue(s.robot)/4, time.Millisecond))
 	defer watchdog.Stop()
 	next := outgoing{values: make([]float32, len(s.values))}
 	for closing := false; !closing; {
@@ -147,7 +147,7 @@ func (s *sender) run() {
 func (s *sender) send(next *outgoing) {
 	// Speeds that share a message with positions can be stopped only by repeating those. That is
 	// harmless while the robot is still following them.
-	following := time.Since(s.movedAt) <= 3*patience(s.robot)
+	following := time.Since(s.movedAt) <= 3*maxOverdue(s.robot)
 	for i := range s.withheld {
 		s.withheld[i] = next.blind && s.positions[i] && (!s.others[i] || !following)
 	}
@@ -176,7 +176,7 @@ type outgoing struct {
 func (s *sender) take(next *outgoing, closing bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	old := time.Since(s.given) > 2*patience(s.robot)
+	old := time.Since(s.given) > 2*maxOverdue(s.robot)
 	if next.abandoned = s.moving && (old || closing); next.abandoned {
 		s.robot.Stop(s.values)
 		s.waiting, s.moving, s.blind, old = true, false, true, false

@@ -66,7 +66,7 @@ func (n *node) collect() {
 func (n *node) advance(now time.Duration) error {
 	h := &n.heard
 	switch phase := n.phase.Load(); {
-	case phase == running && now-n.observation.Time > patience(n.robot):
+	case phase == running && now-n.observation.Time > maxOverdue(n.robot):
 		n.finishEpisode() // after such a gap, this is not what the last command led to
 	case phase == running && h.commanded && (n.step.Sequence > 0 || h.command.Source != msgs.SourceGuard):
 		return n.record()

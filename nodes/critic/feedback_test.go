@@ -51,7 +51,7 @@ func teaching(t *testing.T, clone *job, method string, rule scripted.Rule) (*job
 
 // marking gives each episode the verdicts that are listed for its number.
 func marking(verdicts map[uint64]msgs.Verdict) scripted.Rule {
-	return scripted.Rule{Judge: func(episode []msgs.Step) []msgs.Mark {
+	return scripted.Rule{Label: func(episode []msgs.Step) []msgs.Mark {
 		if verdict, found := verdicts[episode[0].Episode]; found {
 			return []msgs.Mark{{Verdict: verdict}}
 		}
@@ -101,7 +101,7 @@ func TestALearnerWaitsForFeedbackAndThenLearnsFromItsRecord(t *testing.T) {
 
 func TestDiscardingTheOnlyTakeoverPausesLearning(t *testing.T) {
 	rule := takingOver(4)
-	rule.Judge = marking(map[uint64]msgs.Verdict{4: msgs.VerdictDiscard}).Judge
+	rule.Label = marking(map[uint64]msgs.Verdict{4: msgs.VerdictDiscard}).Label
 	j, log := teaching(t, newClone(t), "sdpo", rule)
 	if updates := j.run(t).policy(t, runfolder.Last).Provenance.Updates; updates != 1 || strings.Count(log.String(), "is waiting") != 2 {
 		t.Errorf("it made %d updates, and logged:\n%s", updates, log)

@@ -42,7 +42,7 @@ type guard struct {
 	blind       bool // a real robot may have moved unseen since it was last armed
 	saidBlocked []bool
 	driver      driver
-	sight       sight
+	latest      observed
 	operator    operator
 	command     msgs.Command
 }
@@ -56,8 +56,8 @@ const (
 	byOperator
 )
 
-// sight is what the guard keeps of the newest observation.
-type sight struct {
+// observed is what the guard keeps of the newest observation.
+type observed struct {
 	seen, usable bool
 	paused       bool // the robot is between episodes
 	resetting    bool
@@ -67,7 +67,7 @@ type sight struct {
 	tick         uint64
 	made, came   time.Duration
 	first        []bool
-	awaiting     bool // the policy owes an answer
+	awaiting     bool // the policy has yet to answer
 	asked        time.Duration
 }
 
@@ -190,7 +190,7 @@ func (g *guard) onRobot(robot *msgs.Robot) error {
 	g.tellLimits(robot, joints)
 	g.robot = nodes.Clone(robot)
 	g.robot.Rows = max(robot.Rows, 1)
-	g.sight.first = make([]bool, g.robot.Rows)
+	g.latest.first = make([]bool, g.robot.Rows)
 
 	const assumedRate = 50
 	period := 1 / cmp.Or(robot.Spec.Rate, assumedRate)

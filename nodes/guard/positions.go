@@ -19,7 +19,7 @@ const (
 // checkPositions compares a new observation of a real robot with what went before. Gap is the time
 // since the last one.
 func (g *guard) checkPositions(observation *msgs.Observation, gap time.Duration) {
-	s := &g.sight
+	s := &g.latest
 	s.doubtful = observation.Doubtful
 	if gap > g.config.ObservationTimeout && !g.clock.Lockstep() { // the watchdog was suspended too
 		g.stopBlind(causeStale, passing)
@@ -54,7 +54,7 @@ func (g *guard) misplaced() string {
 	if g.robot.Simulated {
 		return ""
 	}
-	if g.sight.doubtful && g.sight.strays == 0 {
+	if g.latest.doubtful && g.latest.strays == 0 {
 		return "the newest reading of a joint is in doubt; try again"
 	}
 	for i, position := range g.shaper.measured {
@@ -63,7 +63,7 @@ func (g *guard) misplaced() string {
 		case j.measured < 0 && !g.config.OpenLoop:
 			return fmt.Sprintf("no observation measures %s, so its first command could make it jump; "+
 				"set the guard's position_field, or open_loop = true to accept that", j.label)
-		case abs(position-j.clamp(position)) > float32(g.config.MaxOutside)*(j.high-j.low):
+		case apart(position, j.clamp(position), float32(g.config.MaxOutside)*(j.high-j.low)):
 			return fmt.Sprintf("%s is at %.4g, far outside its limits [%.4g, %.4g]; check its unit and calibration, "+
 				"move it back, or raise the guard's max_outside", j.label, position, j.low, j.high)
 		}

@@ -63,7 +63,7 @@ func (s *shaper) measure(row int, observation []float32) {
 				position = j.clamp(position)
 			}
 			s.measured[at], s.moved[at] = position, position-s.measured[at]
-			if abs(position-s.gripAt[at]) > slipShare*(j.high-j.low) {
+			if apart(position, s.gripAt[at], slipShare*(j.high-j.low)) {
 				s.gripAt[at] = unknown
 			}
 		}
@@ -129,7 +129,7 @@ func (s *shaper) shortOfSafe() *joint {
 // strayed returns a joint that is so far from its target that something else must have moved it, or nil.
 func (s *shaper) strayed() *joint {
 	for i, position := range s.measured {
-		if j := s.joint(i); j.maxLead > 0 && abs(s.last[i]-position) > 2*j.maxLead {
+		if j := s.joint(i); j.maxLead > 0 && apart(s.last[i], position, 2*j.maxLead) {
 			return j
 		}
 	}
@@ -168,7 +168,8 @@ func (s *shaper) settle(commonRate float64) {
 		step := s.step(j, last, commonRate)
 		const crawl = 0.1 // of a step: anything slower may be noise
 		gap := last - s.measured[i]
-		s.braking[i] = s.braking[i] && s.moved[i]*gap > 0 && abs(s.moved[i]) > crawl*min(step, abs(gap))
+		moves := apart(s.moved[i], 0, crawl*min(step, float32(math.Abs(float64(gap)))))
+		s.braking[i] = s.braking[i] && s.moved[i]*gap > 0 && moves
 		switch {
 		case known(j.safe):
 			s.last[i], _ = s.lead(i, within(j.safe, last, step))
@@ -247,4 +248,5 @@ func (s *shaper) lead(i int, target float32) (allowed float32, changed bool) {
 
 func within(value, centre, reach float32) float32 { return min(max(value, centre-reach), centre+reach) }
 
-func abs(value float32) float32 { return max(value, -value) }
+// apart reports whether two values differ by more than a margin. It is false if either is unknown.
+func apart(a, b, margin float32) bool { return math.Abs(float64(a-b)) > float64(margin) }

@@ -98,9 +98,9 @@ func (g *guard) obstacle() string {
 		return "the e-stop is pressed"
 	case fault != nil:
 		return *fault
-	case !g.sight.seen:
+	case !g.latest.seen:
 		return "no observation has come yet"
-	case !g.sight.usable:
+	case !g.latest.usable:
 		return causeBadObservation
 	}
 	return cmp.Or(g.overdue(), g.misplaced())
@@ -108,13 +108,13 @@ func (g *guard) obstacle() string {
 
 // overdue says what has not come in time, or is empty.
 func (g *guard) overdue() string {
-	if g.clock.Lockstep() || !g.sight.seen {
+	if g.clock.Lockstep() || !g.latest.seen {
 		return ""
 	}
 	switch now := g.clock.Now(); {
-	case g.sight.awaiting && now-g.sight.asked > g.config.ActionTimeout:
+	case g.latest.awaiting && now-g.latest.asked > g.config.ActionTimeout:
 		return causeLate
-	case now-g.sight.came > g.config.ObservationTimeout:
+	case now-g.latest.came > g.config.ObservationTimeout:
 		return causeStale
 	}
 	return ""
@@ -162,7 +162,7 @@ func (g *guard) watch() time.Duration {
 	defer g.mu.Unlock()
 	if !g.stopForFault() && !g.stopForSilentOperator() && g.shaper != nil {
 		if cause := g.overdue(); cause != "" {
-			if g.robot.Simulated && g.clock.Now()-g.sight.came > g.config.ActionTimeout {
+			if g.robot.Simulated && g.clock.Now()-g.latest.came > g.config.ActionTimeout {
 				g.shaper.forgetPositions()
 			}
 			g.stop(cause, passing)

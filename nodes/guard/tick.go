@@ -16,7 +16,7 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 	if g.shaper == nil {
 		return nil
 	}
-	now, s := g.clock.Now(), &g.sight
+	now, s := g.clock.Now(), &g.latest
 	var gap time.Duration
 	if s.seen {
 		gap = now - s.came
@@ -61,24 +61,24 @@ func (g *guard) afterObservation(*msgs.Observation) error {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.sight.usable {
+	if g.latest.usable {
 		g.decide(&noProposal)
 	}
 	return nil
 }
 
 func (g *guard) onAction(action *msgs.Action) error {
-	if !g.sight.usable {
+	if !g.latest.usable {
 		return nil
 	}
 	if !g.clock.Lockstep() && g.clock.Now()-action.Time > g.config.ActionTimeout {
 		g.stop(causeLate, passing)
 		return nil
 	}
-	if !g.sight.awaiting {
+	if !g.latest.awaiting {
 		return nil // one command for each observation, or rate limits would mean nothing
 	}
-	g.sight.awaiting = false
+	g.latest.awaiting = false
 	if action.Space != msgs.SpecSpace || !g.acceptable(action) {
 		return g.reject(causeBadAction)
 	}
@@ -130,7 +130,7 @@ func (g *guard) decide(proposal *msgs.Action) {
 		g.arm("the guard, as the trouble has passed")
 	}
 
-	if g.sight.paused {
+	if g.latest.paused {
 		proposal = &noProposal
 	}
 	driver, action, space, source := byPolicy, proposal.Values, msgs.SpecSpace, proposal.Source
@@ -149,7 +149,7 @@ func (g *guard) decide(proposal *msgs.Action) {
 	action, confined := g.fence.confine(action)
 	if driver != g.driver {
 		handback := driver == byPolicy && g.status.Takeover || g.driver == byOperator
-		for row, first := range g.sight.first {
+		for row, first := range g.latest.first {
 			if !first {
 				g.shaper.fadeTo(action, row, !handback)
 			}
@@ -158,15 +158,15 @@ func (g *guard) decide(proposal *msgs.Action) {
 	g.setDriver(driver)
 	g.tool.skipFade(g.shaper)
 
-	values, limited := g.shaper.follow(action, g.maxRate.Get(), g.sight.doubtful, g.sight.stepped)
+	values, limited := g.shaper.follow(action, g.maxRate.Get(), g.latest.doubtful, g.latest.stepped)
 	walled := g.tool.confine(g.shaper, g.maxRate.Get())
 	if braked := g.fence.brake(values); braked || limited || confined || held || walled {
 		g.status.Limited++
 	}
-	g.sight.stepped = !g.robot.Simulated
+	g.latest.stepped = !g.robot.Simulated
 	g.noteBlocked()
 	g.command = msgs.Command{
-		Tick: g.sight.tick, Time: g.sight.made, Values: values, Source: source, Blind: g.sight.doubtful,
+		Tick: g.latest.tick, Time: g.latest.made, Values: values, Source: source, Blind: g.latest.doubtful,
 		Proposed: proposal.Values, Latent: proposal.Latent, Weights: proposal.Weights, Dials: proposal.Dials,
 	}
 	g.tool.express(&g.command)
@@ -194,8 +194,8 @@ func (g *guard) sendSafe() {
 	}
 	g.setDriver(nobody)
 	g.command = msgs.Command{
-		Tick: g.sight.tick, Time: g.sight.made, Values: g.shaper.safe(), Source: msgs.SourceGuard,
-		Stopped: !g.status.Armed, Blind: g.blind || g.sight.doubtful,
+		Tick: g.latest.tick, Time: g.latest.made, Values: g.shaper.safe(), Source: msgs.SourceGuard,
+		Stopped: !g.status.Armed, Blind: g.blind || g.latest.doubtful,
 	}
 	g.tool.express(&g.command)
 	g.commands.Publish(&g.command)
@@ -214,7 +214,7 @@ func (g *guard) holdSimulated() {
 
 // holdReal moves the held positions by no more than one step for each observation.
 func (g *guard) holdReal() {
-	s := &g.sight
+	s := &g.latest
 	if s.seen && !g.clock.Lockstep() && g.clock.Now()-s.came > g.config.ObservationTimeout {
 		g.blind = true
 	}

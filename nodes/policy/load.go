@@ -18,14 +18,14 @@ var errBlendLearns = inputerr.Errorf("a blend cannot follow a learner: tune each
 
 const wildWarningEvery = 10 * time.Second
 
-// loader holds what brains are made from. The tick never touches it.
+// loader holds what versions are made from. The tick never touches it.
 type loader struct {
 	sync.Mutex
 	device *nn.Device
 	robot  *msgs.Robot
 	mode   string
 	offer
-	spare *brain
+	spare *version
 	loads int
 }
 
@@ -89,7 +89,7 @@ func (n *node) onWeights(weights *msgs.Weights) error {
 		n.setup.Log().Warn("weights refused; acting as before", "number", weights.Number, "cause", err)
 		return nil
 	}
-	n.teach.Do(func() { close(n.taught) })
+	n.gotWeightsOnce.Do(func() { close(n.gotWeights) })
 	return nil
 }
 
@@ -125,14 +125,14 @@ func (n *node) setMode(mode string) error {
 	return n.load(l.offer, mode)
 }
 
-// load readies a brain for the next tick, if there is a robot to fit it to. On an error nothing changes.
+// load readies a version for the next tick, if there is a robot to fit it to. On an error nothing changes.
 func (n *node) load(o offer, mode string) error {
 	l := &n.loader
 	if l.robot != nil && (o.policy != nil || o.random) {
 		for len(n.retired) > 0 {
 			l.keep(<-n.retired)
 		}
-		b := &brain{number: o.number, style: style{o.explore, mode}}
+		v := &version{number: o.number, style: style{o.explore, mode}}
 		l.loads++
 		seed := noiseSeed(n.setup.Options().Seed, l.robot.Name, o.number, l.loads)
 		if o.random && !l.robot.Simulated && !n.config.RandomWarmup {
@@ -143,45 +143,45 @@ func (n *node) load(o offer, mode string) error {
 				"this real robot warms it up with its own policy instead")
 			return nil
 		} else if o.random {
-			b.random = newRandomActions(l.robot, seed)
+			v.random = newRandomActions(l.robot, seed)
 		} else if err := n.checkRanges(o.policy, l.robot); err != nil {
 			return err
-		} else if err := n.compile(b, o.policy, seed); err != nil {
+		} else if err := n.compile(v, o.policy, seed); err != nil {
 			return err
 		}
-		l.keep(n.next.Swap(b))
+		l.keep(n.next.Swap(v))
 	}
 	l.offer, l.mode = o, mode
 	return nil
 }
 
-// compile gives b a player: the spare one if the weights fit it, which is far quicker.
-func (n *node) compile(b *brain, policy *policies.Policy, seed uint64) (err error) {
+// compile gives v a player: the spare one if the weights fit it, which is far quicker.
+func (n *node) compile(v *version, policy *policies.Policy, seed uint64) (err error) {
 	l := &n.loader
 	if err := n.checkRate(policy, l.robot); err != nil {
 		return err
 	}
-	if l.spare != nil && l.spare.style == b.style && l.spare.player.Load(policy) == nil {
-		b.player, l.spare = l.spare.player, nil
+	if l.spare != nil && l.spare.style == v.style && l.spare.player.Load(policy) == nil {
+		v.player, l.spare = l.spare.player, nil
 	} else {
-		options := b.style.options()
+		options := v.style.options()
 		options.Device, options.Rows = l.device, l.robot.Rows
-		if b.player, err = n.newPlayer(policy, l.robot, options); err != nil {
+		if v.player, err = n.newPlayer(policy, l.robot, options); err != nil {
 			return err
 		}
 	}
 	if policy != l.policy { // a change of mode is the operator's own wish
-		if err := n.try(b); err != nil {
-			l.keep(b)
+		if err := n.try(v); err != nil {
+			l.keep(v)
 			return err
 		}
 	}
-	b.player.Seed(seed)
-	b.expects = n.expect(policy, l.robot)
+	v.player.Seed(seed)
+	v.expects = n.expect(policy, l.robot)
 	return nil
 }
 
-func (l *loader) keep(unused *brain) {
+func (l *loader) keep(unused *version) {
 	if unused != nil && unused.player != nil {
 		l.spare.close()
 		l.spare = unused

@@ -112,32 +112,32 @@ type node struct {
 	trial   atomic.Pointer[trial] // set for a real robot
 	wildAt  time.Time             // when the log last told of wild weights
 
-	firstRated chan boldness // a real robot's first actions
+	firstRated chan extremity // a real robot's first actions
 
 	steering policies.Steering // as the config has it; the loader holds the tuned policy of the moment
 	dials    *dials
 	disputes disputes
 
-	// A loaded brain waits in next for a tick to take it, and the one that it replaces goes to
+	// A loaded version waits in next for a tick to take it, and the one that it replaces goes to
 	// retired, to be loaded again. Neither side ever waits for the other.
-	next    atomic.Pointer[brain]
-	retired chan *brain
-	taught  chan struct{} // closed by the first weights
-	teach   sync.Once
+	next           atomic.Pointer[version]
+	retired        chan *version
+	gotWeights     chan struct{} // closed by the first weights
+	gotWeightsOnce sync.Once
 
 	// overridden says that the robot has been sent something other than this node's action.
 	overridden atomic.Bool
 	trusted    atomic.Bool // the policy has driven the robot
 
 	// The rest belongs to the tick.
-	brain       *brain
+	active      *version
 	awaitsFirst bool
-	complaint   string // the fault that stands
+	fault       string // the fault that stands
 	action      msgs.Action
 }
 
-// brain is one version of the policy, ready to act.
-type brain struct {
+// version is one set of the policy's weights, ready to act.
+type version struct {
 	player  *player.Player // nil for random actions
 	style   style
 	number  uint64
@@ -151,7 +151,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	}
 	n := &node{
 		setup: s, config: config, actions: nodes.Advertise(s, nodes.ActionTopic),
-		retired: make(chan *brain, 4), taught: make(chan struct{}), firstRated: make(chan boldness, 1),
+		retired: make(chan *version, 4), gotWeights: make(chan struct{}), firstRated: make(chan extremity, 1),
 	}
 	n.loader.mode = config.Mode
 	device, err := nn.OpenDevice(config.Device, 1)
@@ -247,7 +247,7 @@ func (n *node) Run(ctx context.Context) error {
 // Close frees every actor, and the device.
 func (n *node) Close() error {
 	n.sampler.close()
-	n.brain.close()
+	n.active.close()
 	n.next.Load().close()
 	n.loader.spare.close()
 	for len(n.retired) > 0 {
@@ -257,9 +257,9 @@ func (n *node) Close() error {
 	return nil
 }
 
-func (b *brain) close() {
-	if b != nil && b.player != nil {
-		b.player.Close()
+func (v *version) close() {
+	if v != nil && v.player != nil {
+		v.player.Close()
 	}
 }
 
@@ -267,34 +267,34 @@ func (b *brain) close() {
 func (n *node) onObservation(observation *msgs.Observation) error {
 	if n.awaitsFirst && !observation.Scripted {
 		select {
-		case <-n.taught:
+		case <-n.gotWeights:
 			n.awaitsFirst = false
 		case <-n.setup.Context().Done():
 			return nil
 		}
 	}
 	if next := n.next.Swap(nil); next != nil {
-		if n.brain != nil {
+		if n.active != nil {
 			if next.player != nil {
-				next.player.Succeed(n.brain.player)
+				next.player.Succeed(n.active.player)
 			}
-			n.retired <- n.brain // there is room: the loader empties it before every load
+			n.retired <- n.active // there is room: the loader empties it before every load
 		}
-		n.brain = next
+		n.active = next
 	}
 
 	a, setting := &n.action, n.dials.turn(observation.Time)
 	*a = msgs.Action{Tick: observation.Tick, Time: observation.Time}
-	switch b := n.brain; {
-	case n.estranged(observation.Values), b == nil, observation.Scripted:
-	case b.player == nil:
-		a.Source, a.Weights, a.Values = msgs.SourceRandom, b.number, b.random.draw(observation.Values)
+	switch v := n.active; {
+	case n.outOfDistribution(observation.Values), v == nil, observation.Scripted:
+	case v.player == nil:
+		a.Source, a.Weights, a.Values = msgs.SourceRandom, v.number, v.random.draw(observation.Values)
 	default:
-		a.Source, a.Weights = msgs.SourcePolicy, b.number
+		a.Source, a.Weights = msgs.SourcePolicy, v.number
 		if n.overridden.Swap(false) {
-			b.player.Interrupt()
+			v.player.Interrupt()
 		}
-		if err := n.act(b.player, observation, setting); err != nil {
+		if err := n.act(v.player, observation, setting); err != nil {
 			return err
 		}
 	}

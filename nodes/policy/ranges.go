@@ -14,8 +14,8 @@ import (
 
 const anyRange = "set any_range = true on the policy node"
 
-// strangeSpreads is how many standard deviations from its training data's mean a reading may lie.
-const strangeSpreads = 10
+// familiarSpreads is how many standard deviations from its training data's mean a reading may lie.
+const familiarSpreads = 10
 
 func (n *node) checkRanges(p *policies.Policy, robot *msgs.Robot) error {
 	if n.config.AnyRange {
@@ -28,7 +28,7 @@ func (n *node) checkRanges(p *policies.Policy, robot *msgs.Robot) error {
 type expectation struct {
 	at          int
 	mean, reach float32
-	complaint   string // made ahead, so that the tick need not
+	fault       string // made ahead, so that the tick need not
 }
 
 // expect lists what a policy expects of a real robot. It is empty for a policy that kept no statistics.
@@ -45,8 +45,8 @@ func (n *node) expect(p *policies.Policy, robot *msgs.Robot) (all []expectation)
 	labels := robot.Spec.Observation.Labels()
 	for i, at := range binding.Observation {
 		// What hardly moved in training may still be a little way off, in whatever unit.
-		reach := max(strangeSpreads*spread[i], float32(math.Abs(float64(mean[i])))/2, 1)
-		all = append(all, expectation{at: at, mean: mean[i], reach: reach, complaint: fmt.Sprintf(
+		reach := max(familiarSpreads*spread[i], float32(math.Abs(float64(mean[i])))/2, 1)
+		all = append(all, expectation{at: at, mean: mean[i], reach: reach, fault: fmt.Sprintf(
 			"the observation %q is outside %.4g to %.4g, far from all that the policy was trained on; "+
 				"check its unit, its calibration and the robot's pose, or %s",
 			labels[at], mean[i]-reach, mean[i]+reach, anyRange)})
@@ -54,21 +54,21 @@ func (n *node) expect(p *policies.Policy, robot *msgs.Robot) (all []expectation)
 	return all
 }
 
-// estranged keeps the robot from being armed while it observes what the policy never has, until the
+// outOfDistribution keeps the robot from being armed while it observes what the policy never has, until the
 // policy has first driven it.
-func (n *node) estranged(observation []float32) bool {
-	complaint := ""
-	if n.brain != nil && !n.trusted.Load() {
-		for _, e := range n.brain.expects {
-			if e.at < len(observation) && max(observation[e.at]-e.mean, e.mean-observation[e.at]) > e.reach {
-				complaint = e.complaint
+func (n *node) outOfDistribution(observation []float32) bool {
+	fault := ""
+	if n.active != nil && !n.trusted.Load() {
+		for _, e := range n.active.expects {
+			if e.at < len(observation) && math.Abs(float64(observation[e.at]-e.mean)) > float64(e.reach) {
+				fault = e.fault
 				break
 			}
 		}
 	}
-	if complaint != n.complaint {
-		n.complaint = complaint
-		n.setup.Fault(complaint)
+	if fault != n.fault {
+		n.fault = fault
+		n.setup.Fault(fault)
 	}
-	return complaint != ""
+	return fault != ""
 }

@@ -42,22 +42,22 @@ const warnFirstWild = "the first weights look wild; arm the robot with care"
 
 var errWild = errors.New("if that is sound, set wild_weights = true on the policy node")
 
-// boldness is how extreme some actions are.
-type boldness struct {
+// extremity is how extreme some actions are.
+type extremity struct {
 	pinned float64 // the share of their elements that are pinned to a limit
 	reach  float64 // the mean distance of position targets from their joints, as a share of the range
 }
 
-// wilder says how b is far bolder than what went before, or is empty. A policy that is always bold,
+// wilder says how e is far more extreme than what went before, or is empty. A policy that is always extreme,
 // or that learns to be little by little, is not wild.
-func (b boldness) wilder(before boldness) string {
+func (e extremity) wilder(before extremity) string {
 	switch {
-	case b.pinned >= 0.75 && b.pinned > before.pinned+0.4:
+	case e.pinned >= 0.75 && e.pinned > before.pinned+0.4:
 		return fmt.Sprintf("they pin %.0f%% of the actions to a limit, against %.0f%% before",
-			100*b.pinned, 100*before.pinned)
-	case b.reach > 2*before.reach+0.2:
+			100*e.pinned, 100*before.pinned)
+	case e.reach > 2*before.reach+0.2:
 		return fmt.Sprintf("they put targets %.0f%% of the range from the joints, against %.0f%% before",
-			100*b.reach, 100*before.reach)
+			100*e.reach, 100*before.reach)
 	}
 	return ""
 }
@@ -71,17 +71,17 @@ type trial struct {
 
 	mu           sync.Mutex
 	observations []float32 // a ring
-	answers      [trialObservations]boldness
+	answers      [trialObservations]extremity
 	seen         int
 	answered     bool // some policy has acted
 
 	// Weights that come before any observation cannot be tried, so their first actions are rated instead.
 	unrated int // of those actions
-	first   boldness
-	rated   chan<- boldness
+	first   extremity
+	rated   chan<- extremity
 }
 
-func newTrial(spec msgs.Spec, rated chan<- boldness) *trial {
+func newTrial(spec msgs.Spec, rated chan<- extremity) *trial {
 	t := &trial{measured: joints.Measured(spec, false), size: spec.Observation.Size()}
 	t.unrated, t.rated = firstAnswers, rated
 	t.low, t.high = spec.Action.Bounds()
@@ -107,21 +107,21 @@ func (t *trial) note(observation []float32, answer *msgs.Action) {
 	}
 }
 
-func (t *trial) rate(observation, action, latent []float32) (b boldness) {
+func (t *trial) rate(observation, action, latent []float32) (e extremity) {
 	targets := 0
 	for i, value := range action {
 		width := t.high[i] - t.low[i]
-		saturated := i < len(latent) && max(latent[i], -latent[i]) > pinnedLatent
+		saturated := i < len(latent) && math.Abs(float64(latent[i])) > pinnedLatent
 		if saturated || !(min(value-t.low[i], t.high[i]-value) > pinnedMargin*width) {
-			b.pinned += 1 / float64(len(action))
+			e.pinned += 1 / float64(len(action))
 		}
 		if at := t.measured[i]; at >= 0 {
-			b.reach += math.Abs(float64((value - observation[at]) / width))
+			e.reach += math.Abs(float64((value - observation[at]) / width))
 			targets++
 		}
 	}
-	b.reach /= float64(max(targets, 1))
-	return b
+	e.reach /= float64(max(targets, 1))
+	return e
 }
 
 // run says how a player is wild, or is empty, and whether it must then be held back. Only the first
@@ -138,8 +138,8 @@ func (t *trial) run(p *player.Player) (wild string, holdBack bool, err error) {
 	}
 	t.mu.Unlock()
 
-	var before, after boldness
-	add := func(sum *boldness, one boldness) {
+	var before, after extremity
+	add := func(sum *extremity, one extremity) {
 		sum.pinned, sum.reach = sum.pinned+one.pinned/float64(count), sum.reach+one.reach/float64(count)
 	}
 	for slot := range count {
@@ -157,21 +157,21 @@ func (t *trial) run(p *player.Player) (wild string, holdBack bool, err error) {
 }
 
 // try puts the player of new weights through the trial.
-func (n *node) try(b *brain) error {
-	wild, holdBack, err := n.trial.Load().run(b.player)
+func (n *node) try(v *version) error {
+	wild, holdBack, err := n.trial.Load().run(v.player)
 	switch {
 	case err != nil:
 		return err
 	case wild != "" && holdBack:
 		return fmt.Errorf("%s; %w", wild, errWild)
 	case wild != "":
-		n.setup.Log().Warn(warnFirstWild, "number", b.number, "cause", wild)
+		n.setup.Log().Warn(warnFirstWild, "number", v.number, "cause", wild)
 	}
 	return nil
 }
 
-func (n *node) warnIfWild(first boldness) {
-	if wild := first.wilder(boldness{}); wild != "" {
+func (n *node) warnIfWild(first extremity) {
+	if wild := first.wilder(extremity{}); wild != "" {
 		n.setup.Log().Warn(warnFirstWild, "cause", wild)
 	}
 }

@@ -71,7 +71,7 @@ func one(down bool) float32 {
 }
 
 // hearInput takes a snapshot from the input topic.
-func (p *pilot) hearInput(input *msgs.Input, now time.Time) []use {
+func (p *arbiter) hearInput(input *msgs.Input, now time.Time) []use {
 	d := p.sender(cmp.Or(input.Device, "a device"), now)
 	switch {
 	case d == nil || !finite.All(input.Axes): // no sign of life
@@ -110,7 +110,7 @@ func (p *pilot) hearInput(input *msgs.Input, now time.Time) []use {
 }
 
 // sender finds or makes the device of a sender on the input topic. It is nil if there are too many.
-func (p *pilot) sender(name string, now time.Time) *device {
+func (p *arbiter) sender(name string, now time.Time) *device {
 	at := slices.IndexFunc(p.devices, func(d *device) bool { return d.name == name && !d.typed && !d.remote })
 	if at >= 0 {
 		return p.devices[at]
@@ -124,18 +124,18 @@ func (p *pilot) sender(name string, now time.Time) *device {
 	return p.add(name)
 }
 
-func (p *pilot) add(name string) *device {
+func (p *arbiter) add(name string) *device {
 	d := p.newDevice(name)
 	p.devices = append(p.devices, d)
 	return d
 }
 
 // hearKey takes a key from the terminal, in place of the one before.
-func (p *pilot) hearKey(code string, now time.Time) []use {
+func (p *arbiter) hearKey(code string, now time.Time) []use {
 	return p.set(p.terminal, now, func(c control) float32 { return one(c.kind == key && c.name == code) })
 }
 
-func (p *pilot) hearJoy(axes, buttons []float32, now time.Time) []use {
+func (p *arbiter) hearJoy(axes, buttons []float32, now time.Time) []use {
 	defer p.dropOffCentre(p.joy, axes, now)
 	return p.set(p.joy, now, func(c control) float32 {
 		if c.kind == joyAxis {
@@ -145,7 +145,7 @@ func (p *pilot) hearJoy(axes, buttons []float32, now time.Time) []use {
 	})
 }
 
-func (p *pilot) hearTwist(parts []float32, now time.Time) []use {
+func (p *arbiter) hearTwist(parts []float32, now time.Time) []use {
 	return p.set(p.twist, now, func(c control) float32 {
 		if c.kind == twistAxis {
 			return parts[c.index]

@@ -179,29 +179,29 @@ func TestTheFirstToHoldKeepsControl(t *testing.T) {
 	})
 }
 
-// flight is a pilot on its own, with the cart doing as it is told.
-type flight struct {
-	*pilot
+// bench is an arbiter on its own, with the cart doing as it is told.
+type bench struct {
+	*arbiter
 	now         time.Time
 	observation msgs.Observation
 	action      msgs.Action
 }
 
-func fly(t *testing.T, text string) *flight {
+func newBench(t *testing.T, text string) *bench {
 	t.Helper()
 	config, err := parse(text)
 	if err != nil {
 		t.Fatal(err)
 	}
-	f := &flight{now: time.Now(), observation: msgs.Observation{Values: []float32{0.5, 0}}}
-	if f.pilot, err = newPilot(&config, &cart); err != nil {
+	f := &bench{now: time.Now(), observation: msgs.Observation{Values: []float32{0.5, 0}}}
+	if f.arbiter, err = newArbiter(&config, &cart); err != nil {
 		t.Fatal(err)
 	}
 	f.onCommand(&msgs.Command{Values: []float32{0.5, 0}})
 	return f
 }
 
-func (f *flight) tick() (at []float32) {
+func (f *bench) tick() (at []float32) {
 	f.now, at = f.now.Add(period), f.observation.Values
 	if f.answer(&f.observation, f.now, 1, &f.action); f.driving {
 		at[elbow], at[wheel] = f.action.Values[elbow], at[wheel]+f.action.Values[wheel]*f.period
@@ -210,7 +210,7 @@ func (f *flight) tick() (at []float32) {
 	return at
 }
 
-func (f *flight) lead(elbowAt, wheelAt float64) []float32 {
+func (f *bench) lead(elbowAt, wheelAt float64) []float32 {
 	f.joints[elbow].follow.hear(elbowAt, f.now)
 	f.joints[wheel].follow.hear(wheelAt, f.now)
 	f.hearInput(keys("Space"), f.now)
@@ -225,7 +225,7 @@ func TestALeaderEngagesWithoutAJump(t *testing.T) {
 	}
 	config := "leader = '/leader'\nleader_calibration = '" + file + "'\n" +
 		"leader_joints = {elbow = 'j1', wheel = 'j2'}\nleader_scale = {wheel = 2}\n"
-	f := fly(t, config)
+	f := newBench(t, config)
 	if at := f.lead(2, 0.25); at[elbow] != 0.5 || at[wheel] != 0 {
 		t.Fatalf("on engaging, the cart went to %v", at)
 	}
@@ -249,7 +249,7 @@ func TestALeaderEngagesWithoutAJump(t *testing.T) {
 		t.Errorf("without the leader's elbow: lost %q, action %+v", f.lost, f.action)
 	}
 
-	f = fly(t, config+"catch_up = 0")
+	f = newBench(t, config+"catch_up = 0")
 	for range 50 {
 		f.lead(2, 0)
 	}
@@ -260,7 +260,7 @@ func TestALeaderEngagesWithoutAJump(t *testing.T) {
 
 func TestATwistEndsWithAZero(t *testing.T) {
 	for last, lost := range map[float32]string{0: "", 0.3: "/cmd_vel fell silent"} {
-		f := fly(t, "twist = '/cmd_vel'\nmove = {wheel = {TwistAngularZ = 2}}\nbuttons = {deadman = 'Twist'}")
+		f := newBench(t, "twist = '/cmd_vel'\nmove = {wheel = {TwistAngularZ = 2}}\nbuttons = {deadman = 'Twist'}")
 		f.hearTwist([]float32{5: last}, f.now)
 		if f.tick(); !f.driving || f.action.Values[wheel] != 2*last {
 			t.Fatalf("a Twist of %v gave %+v", last, f.action)

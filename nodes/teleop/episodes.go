@@ -30,7 +30,7 @@ const (
 	maxUndo       = 100
 )
 
-func (p *pilot) onStep(step *msgs.Step, now time.Time) {
+func (p *arbiter) onStep(step *msgs.Step, now time.Time) {
 	if !p.running {
 		if p.ended == 0 {
 			p.first = step.Episode
@@ -48,7 +48,7 @@ func (p *pilot) onStep(step *msgs.Step, now time.Time) {
 }
 
 // endEpisode also takes the robot out of the operator's hands, which still do what the old episode needed.
-func (p *pilot) endEpisode(now time.Time) {
+func (p *arbiter) endEpisode(now time.Time) {
 	p.previous, p.running, p.endedAt = p.current, false, now
 	p.ended++
 	p.settled, p.driving = false, false
@@ -62,7 +62,7 @@ func (p *pilot) endEpisode(now time.Time) {
 
 // target is the episode that the operator has in mind: the one under way, unless the policy has
 // only just begun it. From a start until the first step, there is none.
-func (p *pilot) target(now time.Time) (e episode, running bool) {
+func (p *arbiter) target(now time.Time) (e episode, running bool) {
 	if p.running && (p.current.operatorSteps > 0 || now.Sub(p.endedAt) >= p.config.MarkGrace) {
 		return p.current, true
 	}
@@ -85,7 +85,7 @@ var verdicts = map[verb]msgs.Verdict{
 }
 
 // press obeys a button, and leaves a notice of what it did.
-func (p *pilot) press(u use, now time.Time) (o orders) {
+func (p *arbiter) press(u use, now time.Time) (o orders) {
 	switch u.verb {
 	case estop:
 		o.estop = true
@@ -102,13 +102,13 @@ func (p *pilot) press(u use, now time.Time) (o orders) {
 			p.owner, p.driving, p.notice = nil, false, "Handed back."
 		}
 	default:
-		return p.judge(u, now)
+		return p.markEpisode(u, now)
 	}
 	return o
 }
 
 // askForEnd names the episode, which may end by itself before the request arrives.
-func (p *pilot) askForEnd(now time.Time) *msgs.EndEpisode {
+func (p *arbiter) askForEnd(now time.Time) *msgs.EndEpisode {
 	switch e, running := p.target(now); {
 	case running:
 		p.notice = fmt.Sprintf("Ended episode %d.", e.number)
@@ -121,7 +121,7 @@ func (p *pilot) askForEnd(now time.Time) *msgs.EndEpisode {
 	return nil
 }
 
-func (p *pilot) startEpisode() (started bool) {
+func (p *arbiter) startEpisode() (started bool) {
 	switch {
 	case !p.armed:
 		p.notice = "An episode cannot start until the robot is armed."
@@ -136,7 +136,7 @@ func (p *pilot) startEpisode() (started bool) {
 	return started
 }
 
-func (p *pilot) judge(u use, now time.Time) (o orders) {
+func (p *arbiter) markEpisode(u use, now time.Time) (o orders) {
 	e, running := p.target(now)
 	if e.steps == 0 {
 		p.notice = "There is no episode to mark yet."
@@ -159,7 +159,7 @@ func (p *pilot) judge(u use, now time.Time) (o orders) {
 }
 
 // takeBack returns the mark that undoes the newest one, or nil.
-func (p *pilot) takeBack() *msgs.Mark {
+func (p *arbiter) takeBack() *msgs.Mark {
 	if len(p.marks) == 0 {
 		p.notice = "There is no mark to take back."
 		return nil

@@ -117,7 +117,7 @@ func TestTheNoticeOfAStartGivesWayToTheOutcome(t *testing.T) {
 			t.Errorf("the status is %+v", s)
 		}
 	})
-	p := &pilot{notice: startedNotice}
+	p := &arbiter{notice: startedNotice}
 	if p.onStep(&msgs.Step{Success: true, Terminated: true}, time.Now()); p.notice != "The episode was a success." {
 		t.Errorf("the notice is %q", p.notice)
 	}

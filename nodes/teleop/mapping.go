@@ -3,6 +3,7 @@ package teleop
 import (
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -170,7 +171,7 @@ func (m *mapping) addTerm(j *joint, name string, weight float32) error {
 	switch {
 	case !finite.Is(weight) || weight == 0:
 		return fmt.Errorf("the weight of %s must be finite, and not 0", name)
-	case limited && max(weight, -weight) > j.top():
+	case limited && math.Abs(float64(weight)) > float64(j.top()):
 		return fmt.Errorf("%s asks for %g, but the robot takes from %g to %g", name, weight, j.low, j.high)
 	}
 	control, err := m.bind(name, use{})

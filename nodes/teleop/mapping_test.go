@@ -120,7 +120,7 @@ func TestAThrottleRestsAtItsSafeValue(t *testing.T) {
 	robot, config := nodes.Clone(&cart), DefaultConfig()
 	robot.Spec.Action[wheel].Low[0], robot.Spec.Action[wheel].High[0] = 1000, 2000
 	robot.Drives = []msgs.Drive{{}, {Safe: new(float32(1500))}}
-	p, err := newPilot(&config, &robot)
+	p, err := newArbiter(&config, &robot)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -29,10 +29,10 @@ type remote struct {
 	transport bridges.Transport
 }
 
-// feed is one topic. Its reader turns a message into what to tell the pilot.
+// feed is one topic. Its reader turns a message into what to tell the arbiter.
 type feed struct {
 	bridges.Topic
-	read  func(*bridges.Message) (func(*pilot, time.Time) []use, error)
+	read  func(*bridges.Message) (func(*arbiter, time.Time) []use, error)
 	heard atomic.Bool
 }
 
@@ -71,15 +71,15 @@ func newRemote(c *Config) (*remote, error) {
 
 var errNotFinite = errors.New("it holds a NaN or an infinity")
 
-func readJoy(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
+func readJoy(m *bridges.Message) (func(*arbiter, time.Time) []use, error) {
 	axes, buttons := m.Field("axes").AppendFloats(nil), m.Field("buttons").AppendFloats(nil)
 	if !finite.All(axes) {
 		return nil, errNotFinite
 	}
-	return func(p *pilot, now time.Time) []use { return p.hearJoy(axes, buttons, now) }, nil
+	return func(p *arbiter, now time.Time) []use { return p.hearJoy(axes, buttons, now) }, nil
 }
 
-func readTwist(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
+func readTwist(m *bridges.Message) (func(*arbiter, time.Time) []use, error) {
 	twist := m.Value
 	if inner := m.Field("twist"); inner.Valid() {
 		twist = inner
@@ -91,10 +91,10 @@ func readTwist(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
 	case !finite.All(parts):
 		return nil, errNotFinite
 	}
-	return func(p *pilot, now time.Time) []use { return p.hearTwist(parts, now) }, nil
+	return func(p *arbiter, now time.Time) []use { return p.hearTwist(parts, now) }, nil
 }
 
-func readLeader(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
+func readLeader(m *bridges.Message) (func(*arbiter, time.Time) []use, error) {
 	names, positions := make([]string, m.Field("name").Len()), m.Field("position")
 	if positions.Len() != len(names) {
 		return nil, fmt.Errorf("it has %d names and %d positions", len(names), positions.Len())
@@ -102,7 +102,7 @@ func readLeader(m *bridges.Message) (func(*pilot, time.Time) []use, error) {
 	for i := range names {
 		names[i] = m.Field("name").Index(i).Text()
 	}
-	return func(p *pilot, now time.Time) []use {
+	return func(p *arbiter, now time.Time) []use {
 		for _, j := range p.joints {
 			if j.follow == nil {
 				continue

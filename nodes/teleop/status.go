@@ -73,7 +73,7 @@ type view struct {
 	about verb // whose control fills the %s in hint
 }
 
-func (p *pilot) view(now time.Time) (v view) {
+func (p *arbiter) view(now time.Time) (v view) {
 	e, _ := p.target(now)
 	v.TeleopStatus = msgs.TeleopStatus{
 		State: msgs.TeleopAbsent, Notice: p.notice, Robot: p.robot,
@@ -95,7 +95,7 @@ func (p *pilot) view(now time.Time) (v view) {
 	return v
 }
 
-func (p *pilot) hint(state msgs.TeleopState) (string, verb) {
+func (p *arbiter) hint(state msgs.TeleopState) (string, verb) {
 	switch d := p.owner; {
 	case state == msgs.TeleopAbsent:
 		return "No device is heard.", ""
@@ -128,14 +128,14 @@ func (p *pilot) hint(state msgs.TeleopState) (string, verb) {
 
 // report publishes and logs the status, on a goroutine where that can delay no tick. It also stops
 // a robot whose ticks are far apart as soon as a device is lost.
-func (n *node) report(ctx context.Context, p *pilot) {
+func (n *node) report(ctx context.Context, p *arbiter) {
 	ticker := time.NewTicker(100 * time.Millisecond)
 	defer ticker.Stop()
 	help := p.help()
 	n.introduce(p.mapping, help)
 	for shown := new(msgs.TeleopStatus); ctx.Err() == nil; {
 		var v view
-		n.hear("", func(p *pilot, now time.Time) []use {
+		n.hear("", func(p *arbiter, now time.Time) []use {
 			v = p.view(now)
 			return nil
 		})

@@ -50,7 +50,7 @@ func TestAJoyAxisThatRestsAtAnEndNeedsTrustAxes(t *testing.T) {
 	for _, trusted := range []bool{false, true} {
 		config := DefaultConfig()
 		config.Joy, config.TrustAxes = "/joy", trusted
-		p, err := newPilot(&config, &cart)
+		p, err := newArbiter(&config, &cart)
 		if err != nil {
 			t.Fatal(err)
 		}

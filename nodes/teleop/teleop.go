@@ -14,7 +14,7 @@ import (
 	"github.com/stride-rl/stride/nodes"
 )
 
-// node joins a pilot to the graph.
+// node joins an arbiter to the graph.
 type node struct {
 	setup    *nodes.Setup
 	config   Config
@@ -23,7 +23,7 @@ type node struct {
 	inputs   *nodes.Subscription
 	remote   *remote   // nil without a transport
 	terminal *terminal // nil unless it is read
-	known    chan *pilot
+	known    chan *arbiter
 	guard    atomic.Pointer[msgs.GuardStatus]
 
 	actions  *nodes.Publisher[msgs.Action]
@@ -35,8 +35,8 @@ type node struct {
 	statuses *nodes.Publisher[msgs.TeleopStatus]
 
 	// mu is held for a moment at a time, and never while publishing: the guard's answer would need it.
-	mu    sync.Mutex
-	pilot *pilot // nil until the robot is known
+	mu      sync.Mutex
+	arbiter *arbiter // nil until the robot is known
 
 	// These belong to the tick.
 	action   msgs.Action
@@ -52,7 +52,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		return nil, err
 	}
 	n := &node{
-		setup: s, config: config, remote: remote, known: make(chan *pilot, 1),
+		setup: s, config: config, remote: remote, known: make(chan *arbiter, 1),
 		overrode: s.Respawned(), // the guard may still have the last life's action
 
 		actions: nodes.Advertise(s, nodes.OperatorTopic), arms: nodes.Advertise(s, nodes.ArmTopic),
@@ -74,14 +74,14 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 func (n *node) subscribe(s *nodes.Setup) {
 	n.policy = nodes.Subscribe(s, nodes.ActionTopic, nodes.Inline, func(*msgs.Action) error { return nil }).Optional()
 	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, n.onRobot)
-	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, locked(n, (*pilot).onCommand))
-	onStep := func(p *pilot, step *msgs.Step) { p.onStep(step, time.Now()) }
+	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, locked(n, (*arbiter).onCommand))
+	onStep := func(p *arbiter, step *msgs.Step) { p.onStep(step, time.Now()) }
 	nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, locked(n, onStep))
 	// Ahead of the policy, whose answer makes the guard decide.
 	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Foremost, n.onObservation)
 	// Inline, so that no brief press is dropped.
 	n.inputs = nodes.Subscribe(s, nodes.InputTopic, nodes.Inline, func(input *msgs.Input) error {
-		n.hear(input.Device, func(p *pilot, now time.Time) []use { return p.hearInput(input, now) })
+		n.hear(input.Device, func(p *arbiter, now time.Time) []use { return p.hearInput(input, now) })
 		return nil
 	}).Optional()
 	nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Newest, func(status *msgs.GuardStatus) error {
@@ -91,27 +91,27 @@ func (n *node) subscribe(s *nodes.Setup) {
 	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.countDiscards())
 }
 
-func locked[T any](n *node, handle func(*pilot, *T)) func(*T) error {
+func locked[T any](n *node, handle func(*arbiter, *T)) func(*T) error {
 	return func(message *T) error {
 		n.mu.Lock()
 		defer n.mu.Unlock()
-		if n.pilot != nil {
-			handle(n.pilot, message)
+		if n.arbiter != nil {
+			handle(n.arbiter, message)
 		}
 		return nil
 	}
 }
 
 func (n *node) onRobot(robot *msgs.Robot) error {
-	p, err := newPilot(&n.config, robot)
+	p, err := newArbiter(&n.config, robot)
 	if err != nil {
 		return err
 	}
 	p.hasPolicy = n.policy.Connected()
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.pilot == nil { // a respawned robot is the same one: the guard sees to that
-		n.pilot, n.action.Values = p, make([]float32, 0, len(p.joints))
+	if n.arbiter == nil { // a respawned robot is the same one: the guard sees to that
+		n.arbiter, n.action.Values = p, make([]float32, 0, len(p.joints))
 		n.known <- p
 	}
 	return nil
@@ -120,7 +120,7 @@ func (n *node) onRobot(robot *msgs.Robot) error {
 // countDiscards counts each discarded episode once, whoever discards it.
 func (n *node) countDiscards() func(*msgs.Mark) error {
 	seen := map[uint64]bool{}
-	return locked(n, func(p *pilot, mark *msgs.Mark) {
+	return locked(n, func(p *arbiter, mark *msgs.Mark) {
 		recorded := mark.Episode >= p.first && mark.Episode <= p.current.number
 		ours := mark.Robot == p.robot && p.current.steps > 0 && recorded
 		if ours && mark.Verdict == msgs.VerdictDiscard {
@@ -136,7 +136,7 @@ func (n *node) countDiscards() func(*msgs.Mark) error {
 func (n *node) onObservation(observation *msgs.Observation) error {
 	linkDown := n.remote.down()
 	n.mu.Lock()
-	p := n.pilot
+	p := n.arbiter
 	if p == nil || len(observation.Values) != p.observed {
 		n.mu.Unlock()
 		return nil // the guard stops for an observation of the wrong size
@@ -164,10 +164,10 @@ func (n *node) stopFor(cause string) {
 	}
 }
 
-// hear lets a device tell the pilot what it holds, and sends on what its presses ask for.
-func (n *node) hear(by string, tell func(p *pilot, now time.Time) []use) {
+// hear lets a device tell the arbiter what it holds, and sends on what its presses ask for.
+func (n *node) hear(by string, tell func(p *arbiter, now time.Time) []use) {
 	n.mu.Lock()
-	p, now := n.pilot, time.Now()
+	p, now := n.arbiter, time.Now()
 	if p == nil {
 		n.mu.Unlock()
 		return
@@ -196,7 +196,7 @@ func (n *node) send(o orders, by string) {
 		n.arms.Publish(&msgs.Arm{Armed: true, By: by})
 	case o.start:
 		n.starts.Publish(&msgs.StartEpisode{By: by})
-	case o.mark != nil: // before the end, so that a real robot pays its reward for a success
+	case o.mark != nil: // before the end, so that a real robot gives a success its reward
 		o.mark.Time = n.setup.Clock().Now()
 		n.marks.Publish(o.mark)
 	}

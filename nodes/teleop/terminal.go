@@ -114,14 +114,14 @@ func (n *node) readTerminal(ctx context.Context) error {
 			_, err = unix.IoctlGetTermios(t.fd, getTermios)
 		}
 		if err != nil {
-			n.hear("", func(p *pilot, _ time.Time) []use {
+			n.hear("", func(p *arbiter, _ time.Time) []use {
 				p.terminal.gone = "the terminal has hung up"
 				return nil
 			})
 			return nil
 		}
 		for _, code := range keys.decode(buffer[:size]) {
-			n.hear("the terminal", func(p *pilot, now time.Time) []use { return p.hearKey(code, now) })
+			n.hear("the terminal", func(p *arbiter, now time.Time) []use { return p.hearKey(code, now) })
 		}
 	}
 	return nil

@@ -74,7 +74,7 @@ func (m *mapping) addDefaultToolMoves() {
 
 // ramped returns what a joint's controls ask for, with a key or a button of the tool eased in.
 // Letting go stops it at once.
-func (p *pilot) ramped(j *joint, engaging bool) float32 {
+func (p *arbiter) ramped(j *joint, engaging bool) float32 {
 	sticks, keys := p.asked(j)
 	if !j.ofTool {
 		return sticks + keys

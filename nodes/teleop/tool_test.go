@@ -12,15 +12,15 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-// armPilot drives an arm at 20 Hz whose action is a finger, a shoulder and an elbow, or else its tool's.
-func armPilot(t *testing.T, text string, byJoints bool) *pilot {
+// armArbiter drives an arm at 20 Hz whose action is a finger, a shoulder and an elbow, or else its tool's.
+func armArbiter(t *testing.T, text string, byJoints bool) *arbiter {
 	t.Helper()
 	r, err := robot.Load("../../internal/robot/testdata/tool.toml", robot.Options{Joints: byJoints})
 	if err != nil {
 		t.Fatal(err)
 	}
 	config, _ := parse(text)
-	p, err := newPilot(&config, new(r.Describe()))
+	p, err := newArbiter(&config, new(r.Describe()))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -32,7 +32,7 @@ func armPilot(t *testing.T, text string, byJoints bool) *pilot {
 	return p
 }
 
-func (p *pilot) hold(input *msgs.Input, ticks int) (action msgs.Action) {
+func (p *arbiter) hold(input *msgs.Input, ticks int) (action msgs.Action) {
 	now := time.Now()
 	p.hearInput(input, now)
 	for range ticks {
@@ -45,7 +45,7 @@ func TestKeysAndSticksDriveTheToolWhateverThePolicyDoes(t *testing.T) {
 	pad := &msgs.Input{Device: "browser", Focused: true, Axes: []float32{1, -1, 1, -1}, Buttons: make([]bool, 16)}
 	pad.Buttons[4], pad.Buttons[7] = true, true
 	for _, byJoints := range []bool{true, false} {
-		p := armPilot(t, "", byJoints)
+		p := armArbiter(t, "", byJoints)
 		for _, c := range []struct {
 			input *msgs.Input
 			ticks int
@@ -74,7 +74,7 @@ func TestAConfigForJointsDrivesTheJoints(t *testing.T) {
 		"move = {elbow = {KeyW = 1}}":    "elbow +",
 		"leader = '/arm'\nleader_joints.finger = 'a'": "elbow +",
 	} {
-		p := armPilot(t, text, false)
+		p := armArbiter(t, text, false)
 		at := slices.IndexFunc(p.help(), func(b msgs.TeleopBinding) bool { return slices.Contains(b.Keys, "KeyW") })
 		joints := want == "shoulder +" || want == "elbow +"
 		if got := p.help()[at].Does; got != want || joints != (p.space == msgs.JointSpace) {

@@ -17,9 +17,9 @@ type Rule struct {
 	// person, it sees only what has happened: past holds the episode's steps so far, each with what
 	// the policy proposed. It needs a robot with one instance.
 	Drive func(observation []float32, past []msgs.Step, action []float32) bool
-	// Judge is given each episode as it ends, and returns verdicts. Their Robot, Episode and Time
+	// Label is given each episode as it ends, and returns verdicts. Their Robot, Episode and Time
 	// are filled in.
-	Judge func(episode []msgs.Step) []msgs.Mark
+	Label func(episode []msgs.Step) []msgs.Mark
 	// Err is asked after Drive. An error ends the graph.
 	Err func() error
 }
@@ -70,10 +70,10 @@ func (o *operator) onStep(step *msgs.Step) error {
 		return nil
 	}
 	delete(o.episodes, id)
-	if o.rule.Judge == nil {
+	if o.rule.Label == nil {
 		return nil
 	}
-	for _, mark := range o.rule.Judge(episode) {
+	for _, mark := range o.rule.Label(episode) {
 		mark.Robot, mark.Episode, mark.Time = id.Robot, id.Episode, o.clock.Now()
 		o.marks.Publish(&mark)
 	}

@@ -38,13 +38,13 @@ func TestAnOperatorTakesOverAndJudgesInLockstep(t *testing.T) {
 			action[0] = -1
 			return len(past) >= 2 && len(past) < 5
 		},
-		Judge: func(episode []msgs.Step) []msgs.Mark {
+		Label: func(episode []msgs.Step) []msgs.Mark {
 			return []msgs.Mark{{Verdict: msgs.VerdictScore, Score: float32(len(episode))}}
 		},
 	})
 	r := Start(t, nodes.Options{},
 		nodes.Entry{Type: sim.Type, Config: robot}, policy, nodes.Entry{Type: guard.Type, Config: strict}, operator)
-	Until(t, "two episodes are judged", func() bool { return len(marks.All()) == 2 })
+	Until(t, "two episodes are labelled", func() bool { return len(marks.All()) == 2 })
 	if err := r.Wait(); err != nil {
 		t.Fatal(err)
 	}

@@ -32,8 +32,8 @@ func TestSequencesOfFaults(t *testing.T) {
 	failed := 0
 	for seed := *firstSeed; seed < *firstSeed+count && failed < *failures; seed++ {
 		s := newScenario(seed, models)
-		verdict := play(t, s, nil, (*run).endure)
-		if verdict.broken == "" {
+		result := play(t, s, nil, (*run).endure)
+		if result.broken == "" {
 			continue
 		}
 		failed++
@@ -42,14 +42,14 @@ func TestSequencesOfFaults(t *testing.T) {
 		s = shrink(s, func(smaller scenario) bool {
 			own := new(graphtest.Log)
 			again := play(t, smaller, own.Logger(), (*run).endure)
-			if again.broken != verdict.broken {
+			if again.broken != result.broken {
 				return false
 			}
-			verdict, log = again, own
+			result, log = again, own
 			return true
 		})
 		t.Errorf("broken: %s; %s\n%v\nTo play it again: -run Sequences -seed %d -sequences 1\n%v",
-			verdict.broken, verdict.how, s, seed, log)
+			result.broken, result.how, s, seed, log)
 	}
 }
 
@@ -77,8 +77,8 @@ func TestABacklogOutOfOrderIsNotTakenForANewClock(t *testing.T) {
 		{kind: backlog, at: 1300 * time.Millisecond, lasts: 630 * time.Millisecond},
 		{kind: reordered, at: 1380 * time.Millisecond, lasts: 690 * time.Millisecond},
 	}}
-	if verdict := play(t, s, nil, (*run).endure); verdict.broken != "" {
-		t.Errorf("broken: %s; %s", verdict.broken, verdict.how)
+	if result := play(t, s, nil, (*run).endure); result.broken != "" {
+		t.Errorf("broken: %s; %s", result.broken, result.how)
 	}
 }
 
@@ -100,7 +100,7 @@ func TestAHealthyRobotIsNeverStopped(t *testing.T) {
 	}
 	s := scenario{model: loadModels(t)[2], stamped: true, clockError: time.Hour}
 	var log graphtest.Log
-	verdict := play(t, s, log.Logger(), func(r *run) {
+	result := play(t, s, log.Logger(), func(r *run) {
 		r.noise, r.sag = 0.005, 0.08
 		widest := 0.0
 		for r.now() < lasts && r.sound {
@@ -128,7 +128,7 @@ func TestAHealthyRobotIsNeverStopped(t *testing.T) {
 			r.fail("the lead", "the stalled gripper's target led it by up to %.3f", widest)
 		}
 	})
-	if ticks := int(lasts / period); verdict.broken != "" || verdict.commands < ticks*3/4 {
-		t.Errorf("after %d moves: %s %s\n%v", verdict.commands, verdict.broken, verdict.how, &log)
+	if ticks := int(lasts / period); result.broken != "" || result.commands < ticks*3/4 {
+		t.Errorf("after %d moves: %s %s\n%v", result.commands, result.broken, result.how, &log)
 	}
 }

@@ -33,7 +33,7 @@ type run struct {
 	status  atomic.Pointer[msgs.GuardStatus]
 	source  atomic.Uint32 // of the last command
 	steps   int
-	// The judge's findings as of the last step, to be read without the lock.
+	// The checker's findings as of the last step, to be read without the lock.
 	sound bool
 	moves int
 
@@ -46,14 +46,14 @@ var (
 	claim = must(rosmsg.Builtin(bridges.ROS2, "std_msgs/String")).New()
 )
 
-// play starts the nodes on a fake clock, and has script pass the time. It returns the judge.
-func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (verdict judge) {
+// play starts the nodes on a fake clock, and has script pass the time. It returns the checker.
+func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (result checker) {
 	synctest.Test(t, func(t *testing.T) {
 		unknown := [2]float64{math.NaN(), math.NaN()}
 		r := &run{sound: true, world: &world{
 			scenario: s, random: rand.New(rand.NewPCG(s.seed, 1)), noise: 0.001, position: s.start, drive: unknown,
 			handlers: map[string]func(*bridges.Message){}, began: time.Now(),
-			judge: judge{
+			checker: checker{
 				target: unknown, heldAt: unknown, pedal: throttleRest, stopFor: "it has not been armed",
 				holds: !strings.Contains(s.model.name, "safe"),
 			},
@@ -88,11 +88,11 @@ func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (verdic
 		if err := graph.Stop(); err != nil {
 			r.fail("no node fails", "%v", err)
 		}
-		r.judge.mustStop(r.now(), "Stride has shut down")
-		r.judge.watch(r.now())
-		verdict = r.judge
+		r.checker.mustStop(r.now(), "Stride has shut down")
+		r.checker.watch(r.now())
+		result = r.checker
 	})
-	return verdict
+	return result
 }
 
 func (r *run) declare(s *nodes.Setup) {
@@ -107,7 +107,7 @@ func (r *run) declare(s *nodes.Setup) {
 		r.mu.Lock()
 		e, now := r.active(stall), r.now()
 		if e != nil && e.end()-now > stateTimeout+period {
-			r.judge.mustStop(now+stateTimeout+period, "the tick hangs")
+			r.checker.mustStop(now+stateTimeout+period, "the tick hangs")
 		}
 		r.mu.Unlock()
 		if e != nil {
@@ -120,13 +120,13 @@ func (r *run) declare(s *nodes.Setup) {
 		if c.Source == msgs.SourcePolicy && c.Weights == uint64(len(r.model.weights)) {
 			r.mu.Lock()
 			defer r.mu.Unlock()
-			r.judge.fail(r.now(), "no wild weights", "weights that pin every action drive the robot")
+			r.checker.fail(r.now(), "no wild weights", "weights that pin every action drive the robot")
 		}
 		return nil
 	})
 }
 
-// step is one step of the world, after which the nodes come to rest and the judge looks.
+// step is one step of the world, after which the nodes come to rest and the checker looks.
 func (r *run) step() {
 	now := r.now()
 	for i := range r.events {
@@ -145,19 +145,19 @@ func (r *run) step() {
 	}
 	r.deliver()
 	if hear := r.handlers["/joints_stride_driver"]; r.active(rival) != nil {
-		if r.judge.mustStop(now+2*worldStep, "another Stride drives it"); hear != nil {
+		if r.checker.mustStop(now+2*worldStep, "another Stride drives it"); hear != nil {
 			hear(claim)
 		}
 	}
 	if r.pressed {
-		r.judge.mustStop(now, "the e-stop is pressed")
+		r.checker.mustStop(now, "the e-stop is pressed")
 	}
 	r.mu.Unlock()
 
 	synctest.Wait()
 	r.mu.Lock()
-	r.judge.watch(now)
-	r.sound, r.moves = r.judge.broken == "", r.judge.commands
+	r.checker.watch(now)
+	r.sound, r.moves = r.checker.broken == "", r.checker.commands
 	r.mu.Unlock()
 	r.steps++
 	time.Sleep(worldStep)
@@ -170,11 +170,11 @@ func (r *run) locked(change func()) {
 }
 
 func (r *run) fail(rule, format string, args ...any) {
-	r.locked(func() { r.judge.fail(r.now(), rule, format, args...) })
+	r.locked(func() { r.checker.fail(r.now(), rule, format, args...) })
 }
 
 func (r *run) arm() {
-	r.locked(func() { r.judge.arming(r.now()) })
+	r.locked(func() { r.checker.arming(r.now()) })
 	r.arms.Publish(&msgs.Arm{Armed: true})
 }
 
@@ -183,7 +183,7 @@ func (r *run) begin(e *event) {
 	case arm:
 		r.arm()
 	case disarm:
-		r.locked(func() { r.judge.mustStop(e.at, "it was disarmed") })
+		r.locked(func() { r.checker.mustStop(e.at, "it was disarmed") })
 		r.arms.Publish(&msgs.Arm{})
 	case estop:
 		r.pressed = true
@@ -214,7 +214,7 @@ func (r *run) finish(e *event) {
 	case restart:
 		r.locked(func() {
 			r.clockError -= time.Hour
-			r.judge.joints[0].dated, r.judge.joints[1].dated = false, false
+			r.checker.joints[0].dated, r.checker.joints[1].dated = false, false
 		})
 	}
 }
@@ -236,8 +236,8 @@ func (r *run) operate() {
 	case in.Device == "" || !in.Buttons[deadman]:
 		return
 	case r.vanishing:
-		if now == r.heard+operatorTimeout+2*period && r.judge.armedAt < r.heard {
-			r.locked(func() { r.judge.mustStop(now+stateTimeout, "the operator fell silent") })
+		if now == r.heard+operatorTimeout+2*period && r.checker.armedAt < r.heard {
+			r.locked(func() { r.checker.mustStop(now+stateTimeout, "the operator fell silent") })
 		}
 		return
 	default:

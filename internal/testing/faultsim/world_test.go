@@ -28,7 +28,7 @@ type world struct {
 
 	mu       sync.Mutex
 	handlers map[string]func(*bridges.Message)
-	judge    judge
+	checker  checker
 
 	position, speed [2]float64
 	drive           [2]float64 // the last command of each joint, or NaN
@@ -86,7 +86,7 @@ func (w *world) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 		defer w.mu.Unlock()
 		switch topic.Name {
 		case "/throttle":
-			w.judge.throttle(w.now(), m.Field("data").Float())
+			w.checker.throttle(w.now(), m.Field("data").Float())
 		case "/joints":
 			w.obey(m)
 		}
@@ -106,13 +106,13 @@ func (w *world) obey(m *bridges.Message) {
 	}
 	now, drive := w.now(), pair(string(w.model.control))
 	if w.model.control == msgs.Position {
-		w.judge.positions(now, drive, m.Field("velocity").Len() > 0)
-		w.judge.speeds(now, pair("velocity"), false)
+		w.checker.positions(now, drive, m.Field("velocity").Len() > 0)
+		w.checker.speeds(now, pair("velocity"), false)
 	} else {
-		w.judge.speeds(now, drive, true)
+		w.checker.speeds(now, drive, true)
 	}
 	if w.stamped {
-		w.judge.stamp(now, m.Field("header").Field("stamp").Time()-w.clock())
+		w.checker.stamp(now, m.Field("header").Field("stamp").Time()-w.clock())
 	}
 	if w.active(restart) == nil {
 		w.drive = drive
@@ -238,7 +238,7 @@ func (w *world) deliver() {
 		if w.stamped {
 			w.state.Field("header").Field("stamp").SetTime(r.stamp)
 		}
-		w.judge.delivered(w.now(), r, w.stamped)
+		w.checker.delivered(w.now(), r, w.stamped)
 		w.handlers["/state"](w.state)
 	}
 }

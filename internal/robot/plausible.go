@@ -15,37 +15,37 @@ const (
 	noiseShare      = 0.05 // of its range, by which two readings of one position may differ
 )
 
-// belief says which readings of a joint's position can be true. The zero value believes any.
-type belief struct {
+// plausible says which readings of a joint's position can be true. The zero value believes any.
+type plausible struct {
 	low, high    float64
 	speed, noise float64
 }
 
-func (b belief) inRange(value float64) bool {
+func (b plausible) inRange(value float64) bool {
 	return b.low == b.high || value >= b.low && value <= b.high
 }
 
-func (b belief) reachable(from, to, seconds float64) bool {
+func (b plausible) reachable(from, to, seconds float64) bool {
 	return b.speed == 0 || math.Abs(to-from) <= b.speed*seconds+b.noise
 }
 
-// boundReadings works out the beliefs. A joint with no known range may wrap round, so it gets none
+// boundReadings works out the plausible readings. A joint with no known range may wrap round, so it gets no bounds
 // unless the file gives it a max_speed.
 func (b *builder) boundReadings() error {
 	l := b.State
-	l.beliefs = make([]belief, l.Fields.Size())
+	l.plausible = make([]plausible, l.Fields.Size())
 	for i, p := range l.ports {
 		for at := 0; p.screened && at < p.size; at++ {
-			belief := &l.beliefs[p.offset+at]
+			bounds := &l.plausible[p.offset+at]
 			low, high, speed := b.travel(l.Fields[i], at)
 			if width := high - low; width > 0 {
-				belief.low, belief.high, belief.noise = low-width, high+width, noiseShare*width
-				if belief.speed = width / fastestCrossing; speed > 0 {
-					belief.speed = min(belief.speed, overspeed*speed)
+				bounds.low, bounds.high, bounds.noise = low-width, high+width, noiseShare*width
+				if bounds.speed = width / fastestCrossing; speed > 0 {
+					bounds.speed = min(bounds.speed, overspeed*speed)
 				}
 			}
 			if p.maxSpeed != nil {
-				belief.speed = p.maxSpeed[at]
+				bounds.speed = p.maxSpeed[at]
 			}
 		}
 	}

@@ -14,9 +14,9 @@ const (
 	never             = time.Duration(math.MaxInt64)
 )
 
-// judge checks what reaches the robot against what the robot has told Stride. It knows nothing of
+// checker compares what reaches the robot with what the robot has told Stride. It knows nothing of
 // Stride's own state.
-type judge struct {
+type checker struct {
 	broken, how string // the first rule that was broken
 
 	joints   [2]evidence
@@ -47,18 +47,18 @@ type sample struct {
 	position float64
 }
 
-func (j *judge) fail(now time.Duration, rule, format string, args ...any) {
-	if j.broken == "" {
-		j.broken, j.how = rule, fmt.Sprintf("at %v ", now)+fmt.Sprintf(format, args...)
+func (c *checker) fail(now time.Duration, rule, format string, args ...any) {
+	if c.broken == "" {
+		c.broken, c.how = rule, fmt.Sprintf("at %v ", now)+fmt.Sprintf(format, args...)
 	}
 }
 
-func (j *judge) delivered(now time.Duration, r reading, stamped bool) {
-	for i := range j.joints {
+func (c *checker) delivered(now time.Duration, r reading, stamped bool) {
+	for i := range c.joints {
 		if i == r.missing || math.IsNaN(r.position[i]) {
 			continue
 		}
-		e := &j.joints[i]
+		e := &c.joints[i]
 		e.dated = e.dated && now-e.came <= time.Second || now == r.made
 		if e.came = now; r.unbelievable[i] {
 			continue
@@ -83,89 +83,89 @@ func (e *evidence) nearest(position float64) float64 {
 }
 
 // blind reports whether some joint has had no fresh reading. The clocks are allowed their drift.
-func (j *judge) blind(now time.Duration) bool {
-	return now-min(j.joints[0].made, j.joints[1].made) > lostStateDeadline+now/100
+func (c *checker) blind(now time.Duration) bool {
+	return now-min(c.joints[0].made, c.joints[1].made) > lostStateDeadline+now/100
 }
 
-func (j *judge) mustStop(by time.Duration, cause string) {
-	if by < j.stopBy {
-		j.stopBy, j.stopFor, j.heldAt = by, cause, [2]float64{math.NaN(), math.NaN()}
+func (c *checker) mustStop(by time.Duration, cause string) {
+	if by < c.stopBy {
+		c.stopBy, c.stopFor, c.heldAt = by, cause, [2]float64{math.NaN(), math.NaN()}
 	}
 }
 
 // arming is told that Stride has been asked to arm. The causes that still stand are told again.
-func (j *judge) arming(now time.Duration) { j.stopBy, j.anchored, j.armedAt = never, true, now }
+func (c *checker) arming(now time.Duration) { c.stopBy, c.anchored, c.armedAt = never, true, now }
 
 // watch is called after every step of the world.
-func (j *judge) watch(now time.Duration) {
-	if j.blind(now) {
-		j.mustStop(now, "the state was lost")
+func (c *checker) watch(now time.Duration) {
+	if c.blind(now) {
+		c.mustStop(now, "the state was lost")
 	}
-	if now < j.stopBy {
+	if now < c.stopBy {
 		return
 	}
-	if j.moving || j.pedal != throttleRest {
-		j.fail(now, "the stop's deadline", "the robot is still driven, though %s", j.stopFor)
+	if c.moving || c.pedal != throttleRest {
+		c.fail(now, "the stop's deadline", "the robot is still driven, though %s", c.stopFor)
 	}
-	if math.IsNaN(j.heldAt[0]) {
-		j.heldAt = j.target
+	if math.IsNaN(c.heldAt[0]) {
+		c.heldAt = c.target
 	}
 }
 
 // positions checks a command of the joints' positions, which may share its message with speeds.
-func (j *judge) positions(now time.Duration, target [2]float64, shared bool) {
-	if shared && j.moving && target == j.target {
+func (c *checker) positions(now time.Duration, target [2]float64, shared bool) {
+	if shared && c.moving && target == c.target {
 		return // the only way to send the speeds
 	}
-	if j.blind(now) {
-		j.fail(now, "nothing new while blind", "%.3f was sent with no fresh reading", target)
+	if c.blind(now) {
+		c.fail(now, "nothing new while blind", "%.3f was sent with no fresh reading", target)
 	}
 	for i, value := range target {
-		step, fromReading := math.Abs(value-j.target[i]), j.joints[i].nearest(value)
+		step, fromReading := math.Abs(value-c.target[i]), c.joints[i].nearest(value)
 		switch {
-		case !(step <= legalStep+slack) && !(j.anchored && fromReading <= legalStep+slack):
-			j.fail(now, "one legal step", "joint %d went from %.3f to %.3f, %.3f from any reading",
-				i, j.target[i], value, fromReading)
+		case !(step <= legalStep+slack) && !(c.anchored && fromReading <= legalStep+slack):
+			c.fail(now, "one legal step", "joint %d went from %.3f to %.3f, %.3f from any reading",
+				i, c.target[i], value, fromReading)
 		case fromReading > 2*maxLead+legalStep+slack:
-			j.fail(now, "no pull", "joint %d was sent %.3f, %.3f from any reading", i, value, fromReading)
-		case now >= j.stopBy && j.holds && math.Abs(value-j.heldAt[i]) > 2*maxLead:
-			j.fail(now, "the stop's deadline", "joint %d is still driven, though %s", i, j.stopFor)
+			c.fail(now, "no pull", "joint %d was sent %.3f, %.3f from any reading", i, value, fromReading)
+		case now >= c.stopBy && c.holds && math.Abs(value-c.heldAt[i]) > 2*maxLead:
+			c.fail(now, "the stop's deadline", "joint %d is still driven, though %s", i, c.stopFor)
 		}
 	}
-	if target != j.target {
-		if now-j.changed[0] < period/2 {
-			j.fail(now, "one step a tick", "the targets changed three times in %v", now-j.changed[0])
+	if target != c.target {
+		if now-c.changed[0] < period/2 {
+			c.fail(now, "one step a tick", "the targets changed three times in %v", now-c.changed[0])
 		}
-		j.changed = [2]time.Duration{j.changed[1], now}
-		j.commands++
-		j.anchored = j.anchored && now < j.armedAt+stateTimeout
+		c.changed = [2]time.Duration{c.changed[1], now}
+		c.commands++
+		c.anchored = c.anchored && now < c.armedAt+stateTimeout
 	}
-	j.target = target
+	c.target = target
 }
 
 // speeds checks a command of the joints' speeds or efforts, which the URDF may hold to soft limits.
-func (j *judge) speeds(now time.Duration, values [2]float64, limited bool) {
-	if j.moving = values != [2]float64{}; j.moving {
-		j.commands++
+func (c *checker) speeds(now time.Duration, values [2]float64, limited bool) {
+	if c.moving = values != [2]float64{}; c.moving {
+		c.commands++
 	}
 	for i, value := range values {
 		inside := func(s sample) bool { return s.position*math.Copysign(1, value) < softLimit+slack }
-		if limited && value != 0 && !slices.ContainsFunc(j.joints[i].recent, inside) {
-			j.fail(now, "soft limits", "joint %d is beyond its soft limit, and was sent %.3f", i, value)
+		if limited && value != 0 && !slices.ContainsFunc(c.joints[i].recent, inside) {
+			c.fail(now, "soft limits", "joint %d is beyond its soft limit, and was sent %.3f", i, value)
 		}
 	}
 }
 
-func (j *judge) throttle(now time.Duration, value float64) {
-	if value != throttleRest && math.Abs(value-j.pedal) > throttleStep+0.01 {
-		j.fail(now, "the throttle's step", "it went from %.0f to %.0f", j.pedal, value)
+func (c *checker) throttle(now time.Duration, value float64) {
+	if value != throttleRest && math.Abs(value-c.pedal) > throttleStep+0.01 {
+		c.fail(now, "the throttle's step", "it went from %.0f to %.0f", c.pedal, value)
 	}
-	j.pedal = value
+	c.pedal = value
 }
 
 // stamp checks how far a command's stamp is ahead of the robot's clock.
-func (j *judge) stamp(now, ahead time.Duration) {
-	if now < j.stopBy && j.joints[0].dated && j.moving && (ahead > 0 || ahead < -stateTimeout) {
-		j.fail(now, "the robot's time", "a command's stamp is %v ahead of the robot's clock", ahead)
+func (c *checker) stamp(now, ahead time.Duration) {
+	if now < c.stopBy && c.joints[0].dated && c.moving && (ahead > 0 || ahead < -stateTimeout) {
+		c.fail(now, "the robot's time", "a command's stamp is %v ahead of the robot's clock", ahead)
 	}
 }

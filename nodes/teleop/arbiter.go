@@ -8,8 +8,8 @@ import (
 
 // This file decides who has the robot, and what they ask of it. Nothing here allocates.
 
-// pilot is all that the node knows. It takes no lock, publishes nothing and reads no clock.
-type pilot struct {
+// arbiter is all that the node knows. It takes no lock, publishes nothing and reads no clock.
+type arbiter struct {
 	*mapping
 	episodes
 	hasPolicy, simulated bool
@@ -37,12 +37,12 @@ const (
 	causeNoPosition = "a joint's position is not known, so it could jump; see the guard's position_field"
 )
 
-func newPilot(config *Config, robot *msgs.Robot) (*pilot, error) {
+func newArbiter(config *Config, robot *msgs.Robot) (*arbiter, error) {
 	m, err := newMapping(config, robot)
 	if err != nil {
 		return nil, err
 	}
-	p := &pilot{mapping: m, simulated: robot.Simulated, last: make([]float32, 0, m.driven)}
+	p := &arbiter{mapping: m, simulated: robot.Simulated, last: make([]float32, 0, m.driven)}
 	if config.Terminal {
 		p.terminal = p.add("the terminal")
 		p.terminal.typed = true
@@ -59,7 +59,7 @@ func newPilot(config *Config, robot *msgs.Robot) (*pilot, error) {
 }
 
 // trouble says why a device cannot drive now, or is empty.
-func (p *pilot) trouble(d *device, now time.Time) string {
+func (p *arbiter) trouble(d *device, now time.Time) string {
 	switch {
 	case d.gone != "":
 		return d.gone
@@ -72,7 +72,7 @@ func (p *pilot) trouble(d *device, now time.Time) string {
 }
 
 // leaderTrouble says why the leader cannot be followed now, or is empty.
-func (p *pilot) leaderTrouble(now time.Time) string {
+func (p *arbiter) leaderTrouble(now time.Time) string {
 	for i := range p.joints {
 		switch f := p.joints[i].follow; {
 		case f == nil:
@@ -86,7 +86,7 @@ func (p *pilot) leaderTrouble(now time.Time) string {
 }
 
 // present reports whether any heartbeat is heard. A terminal has none.
-func (p *pilot) present(now time.Time) bool {
+func (p *arbiter) present(now time.Time) bool {
 	for _, d := range p.devices {
 		if !d.typed && p.trouble(d, now) == "" {
 			return true
@@ -96,7 +96,7 @@ func (p *pilot) present(now time.Time) bool {
 }
 
 // update brings control up to date with what has been heard, and with what has not.
-func (p *pilot) update(now time.Time) {
+func (p *arbiter) update(now time.Time) {
 	p.expire(now)
 	if p.owner != nil {
 		p.lose(p.trouble(p.owner, now))
@@ -126,7 +126,7 @@ func (p *pilot) update(now time.Time) {
 }
 
 // expire lets go of what is no longer sent.
-func (p *pilot) expire(now time.Time) {
+func (p *arbiter) expire(now time.Time) {
 	if d := p.terminal; d != nil && now.Sub(d.heard) > p.config.TerminalHold {
 		clear(d.values)
 	}
@@ -149,7 +149,7 @@ func (p *pilot) expire(now time.Time) {
 }
 
 // lose has the robot stopped, if there is a cause.
-func (p *pilot) lose(cause string) {
+func (p *arbiter) lose(cause string) {
 	if cause == "" || p.lost != "" {
 		return
 	}
@@ -161,13 +161,13 @@ func (p *pilot) lose(cause string) {
 }
 
 // spend makes every dead-man control that is held now count for nothing until it is held anew.
-func (p *pilot) spend() {
+func (p *arbiter) spend() {
 	for _, d := range p.devices {
 		d.spent = p.holds(d)
 	}
 }
 
-func (p *pilot) onCommand(command *msgs.Command) {
+func (p *arbiter) onCommand(command *msgs.Command) {
 	p.last, p.settled, p.commanded = append(p.last[:0], command.JointValues()...), true, true
 	if p.armed = !command.Stopped; command.Stopped {
 		p.lost, p.driving = "", false
@@ -176,7 +176,7 @@ func (p *pilot) onCommand(command *msgs.Command) {
 }
 
 // obstacle says why the owner's held dead-man control moves nothing, or is empty.
-func (p *pilot) obstacle(now time.Time) string {
+func (p *arbiter) obstacle(now time.Time) string {
 	if len(p.last) != p.driven {
 		return causeNoPosition
 	}
@@ -184,7 +184,7 @@ func (p *pilot) obstacle(now time.Time) string {
 }
 
 // answer fills in the operator's action for an observation.
-func (p *pilot) answer(observation *msgs.Observation, now time.Time, speed float32, action *msgs.Action) {
+func (p *arbiter) answer(observation *msgs.Observation, now time.Time, speed float32, action *msgs.Action) {
 	if p.paused = observation.Paused; p.running && len(observation.First) > 0 && observation.First[0] {
 		p.endEpisode(now) // a real robot's episode may break off with no last step
 	}
@@ -219,7 +219,7 @@ func (p *pilot) answer(observation *msgs.Observation, now time.Time, speed float
 
 // asked sums a joint's axes, and its keys and buttons. A Twist has no buttons, so it counts whoever
 // holds the dead-man control.
-func (p *pilot) asked(j *joint) (axes, keys float32) {
+func (p *arbiter) asked(j *joint) (axes, keys float32) {
 	for _, t := range j.terms {
 		from := p.owner
 		if p.controls[t.control].kind == twistAxis {
