@@ -19,7 +19,9 @@ func (l *loader) configure() error {
 	named := map[string]*member{}
 	for _, m := range l.plan.members() {
 		if first, taken := named[m.fullName()]; taken {
-			problems = append(problems, m.at.errorf("the name %s is already taken at %s; give one of them another name or namespace", m.fullName(), first.at))
+			problems = append(problems, m.at.errorf(
+				"the name %s is already taken at %s; give one of them another name or namespace",
+				m.fullName(), first.at))
 		}
 		named[m.fullName()] = m
 	}
@@ -45,7 +47,8 @@ func (p *Plan) matchTasks() error {
 	for _, n := range p.nodes {
 		for _, other := range p.nodes {
 			key, hasPolicy := map[string]string{"policy": "file", "critic": "from"}[other.Type]
-			if n.Type != "sim" || n.text("task") != "" || !hasPolicy || other.Namespace != n.Namespace || other.text(key) == "" {
+			needsTask := n.Type == "sim" && n.text("task") == ""
+			if !needsTask || !hasPolicy || other.Namespace != n.Namespace || other.text(key) == "" {
 				continue
 			}
 			policy, err := player.Open(other.text(key))
@@ -68,7 +71,8 @@ func (p *Plan) matchEnvs() error {
 		for _, n := range p.nodes {
 			_, told := n.overrides["envs"]
 			if isCritic && n.Type == "sim" && n.Namespace == learner.Namespace && n.given["envs"] == nil && !told {
-				if err := n.override("envs", critic.Envs(*config), learner.at); err != nil {
+				wants, _ := config.Plan() // the critic reports its own config
+				if err := n.override("envs", max(wants.Envs, 1), learner.at); err != nil {
 					return err
 				}
 			}
@@ -110,7 +114,8 @@ func (l *loader) applyParam(p param) error {
 		l.plan.params = append(slices.DeleteFunc(l.plan.params, func(old param) bool { return old.name == p.name }), p)
 		return nil
 	}
-	return p.at.errorf(`the parameter %s belongs to no node (write "node/key")%s`, p.name, suggest.Hint(path.Clean(owner), names))
+	hint := suggest.Hint(path.Clean(owner), names)
+	return p.at.errorf(`the parameter %s belongs to no node (write "node/key")%s`, p.name, hint)
 }
 
 // inheritRemaps folds the remaps of includes into those of the nodes that use the topics.
@@ -122,7 +127,8 @@ func (p *Plan) inheritRemaps() error {
 		}
 		// Only its set-up knows a node's topics, and a set-up has no effects.
 		probe := nodes.NewGraph(nodes.Options{RealTime: p.realTime, Seed: p.seed})
-		if err := probe.Add(nodes.Entry{Type: n.kind, Name: n.Name, Namespace: n.Namespace, Config: n.config}); err != nil {
+		entry := nodes.Entry{Type: n.kind, Name: n.Name, Namespace: n.Namespace, Config: n.config}
+		if err := probe.Add(entry); err != nil {
 			return n.locate(err)
 		}
 		for _, topic := range probe.Topics() {
@@ -138,7 +144,8 @@ func (p *Plan) inheritRemaps() error {
 	for _, remap := range all {
 		for _, old := range sortedKeys(remap.names) {
 			if !remap.used[old] {
-				problems = append(problems, remap.at.errorf("the include remaps %s, but none of its nodes uses that topic", old))
+				unused := remap.at.errorf("the include remaps %s, but none of its nodes uses that topic", old)
+				problems = append(problems, unused)
 			}
 		}
 	}

@@ -30,7 +30,7 @@ func exportable(t *testing.T, method string, settings map[string]any) *policies.
 		t.Fatal(err)
 	}
 	defer learner.Close()
-	learner.Calibrate(synthetic.Statistics(spec))
+	learner.FitStatistics(synthetic.Statistics(spec))
 	if err := learner.Update(synthetic.Batch(spec, learner.Plan().Batch, 0)); err != nil {
 		t.Fatal(err)
 	}

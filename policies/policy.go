@@ -149,9 +149,14 @@ func (p *Policy) decodeMetadata(metadata map[string]string) error {
 // ID identifies a policy by its weights.
 func (p *Policy) ID() string { return digest(safetensors.Encode(nil, p.Tensors)) }
 
-// Family is shared by the policies of a run that started from nothing, and by all that descend
+// Family is Lineage.
+//
+// Deprecated: Use Lineage. A family is a class of methods.
+func (p *Policy) Family() string { return p.Lineage() }
+
+// Lineage is shared by the policies of a run that started from nothing, and by all that descend
 // from them by fine-tuning or distillation. It stands for that run's method, seed and first data.
-func (p *Policy) Family() string {
+func (p *Policy) Lineage() string {
 	if p.Provenance.Family != "" {
 		return p.Provenance.Family
 	}

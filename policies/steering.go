@@ -186,7 +186,7 @@ func (p *Policy) MixesWith(other *Policy) error {
 		return inputerr.Errorf("their squashes are %s and %s", p.Design.Squash, other.Design.Squash)
 	case !same(ObservationMean) || !same(ObservationStd) || !frame.Equal(otherFrame):
 		return inputerr.Errorf("they standardise observations differently, so they began on different data; %s", remedy)
-	case p.Family() != other.Family():
+	case p.Lineage() != other.Lineage():
 		return inputerr.Errorf("they descend from different runs; %s", remedy)
 	}
 	return nil

@@ -186,7 +186,7 @@ func TestPoliciesThatShareNoModeLeaveItToTheHeaviest(t *testing.T) {
 // tunedGolden is a descendant of the golden policy.
 func tunedGolden(t testing.TB, shift float32) *Policy {
 	p := golden(t)
-	p.Provenance.Family = p.Family()
+	p.Provenance.Family = p.Lineage()
 	p.Tensors["actor/out/bias"].Data[0] += shift
 	return p
 }

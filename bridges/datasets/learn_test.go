@@ -22,7 +22,7 @@ func clone(source Source, chunk, updates int, device *nn.Device) *policies.Polic
 	setup := methods.Setup{Method: "bc", Settings: settings, Spec: spec, Device: device, Offline: updates}
 	learner := must(methods.NewLearner(setup))
 	defer learner.Close()
-	learner.Calibrate(buffer.Statistics())
+	learner.FitStatistics(buffer.Statistics())
 	batch := msgs.NewBatch(spec, learner.Plan().Batch)
 	for range updates {
 		must(0, buffer.Sample(batch, 0))

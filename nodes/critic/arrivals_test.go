@@ -24,12 +24,21 @@ func TestARolloutTakesOnlyTheNewestWeightsSteps(t *testing.T) {
 			t.Errorf("before step %d, ready is %v", i, a.rolloutReady())
 		}
 		x := float32(i)
-		step.Observation, step.Action, step.Latent, step.Next, step.Reward = []float32{x}, []float32{10 + x}, []float32{20 + x}, []float32{30 + x}, -x
+		step.Observation, step.Next = []float32{x}, []float32{30 + x}
+		step.Action, step.Latent = []float32{10 + x}, []float32{20 + x}
+		step.Reward = -x
 		_ = a.add(&step)
 	}
 	want := &msgs.Batch{
-		BatchShape: shape, Observation: []float32{3, 4, 5}, Action: []float32{13, 14, 15}, Latent: []float32{23, 24, 25}, Next: []float32{33, 34, 35},
-		Valid: []float32{1, 1, 1}, Reward: []float32{-3, -4, -5}, Discount: []float32{0.5, 0.5, 0}, Ended: []float32{1, 0, 1},
+		BatchShape:  shape,
+		Observation: []float32{3, 4, 5},
+		Action:      []float32{13, 14, 15},
+		Latent:      []float32{23, 24, 25},
+		Next:        []float32{33, 34, 35},
+		Valid:       []float32{1, 1, 1},
+		Reward:      []float32{-3, -4, -5},
+		Discount:    []float32{0.5, 0.5, 0},
+		Ended:       []float32{1, 0, 1},
 	}
 	if diff := cmp.Diff(want, batch); diff != "" {
 		t.Error(diff)

@@ -1,5 +1,6 @@
 // Package critic is the learner node. It pretrains on what replay holds, goes on learning as the
-// robot runs, publishes numbered weights, and keeps the run folder.
+// robot runs, publishes numbered weights, and keeps the run folder. It has its name even for a
+// method with no critic.
 package critic
 
 import (
@@ -62,7 +63,14 @@ type Config struct {
 
 // DefaultConfig returns the defaults.
 func DefaultConfig() Config {
-	return Config{Offline: Default, Steps: Default, EvalEpisodes: Default, HoldOut: 0.1, CheckpointEvery: 30 * time.Second, Device: "cpu"}
+	return Config{
+		Offline:         Default,
+		Steps:           Default,
+		CheckpointEvery: 30 * time.Second,
+		EvalEpisodes:    Default,
+		HoldOut:         0.1,
+		Device:          "cpu",
+	}
 }
 
 // Validate reports the first key with an unusable value.
@@ -73,12 +81,13 @@ func (c Config) Validate() error {
 	if _, err := methods.Lookup(c.Method); err != nil {
 		return &tomlfile.KeyError{Key: "method", Err: err}
 	}
-	plan, err := methods.PlanFor(c.Method, c.Settings)
+	plan, err := c.Plan()
 	if err != nil {
 		return &tomlfile.KeyError{Key: "settings", Err: err}
 	}
 	if plan.NeedsPolicy && c.From == "" {
-		return tomlfile.KeyErrorf("method", "%s tunes a policy, so it needs one to start from: set from, to a clone that bc has made", c.Method)
+		return tomlfile.KeyErrorf("method",
+			"%s tunes a policy, so it needs one to start from: set from, to a clone that bc has made", c.Method)
 	}
 	if c.Resume && c.Out == "" {
 		return tomlfile.KeyErrorf("resume", "resume needs out, the folder of the run")
@@ -86,9 +95,15 @@ func (c Config) Validate() error {
 	return tomlfile.Check(c)
 }
 
+// Plan says what the config's method asks of a graph, such as how many environments to step together.
+// It is made before any data or parent policy has been read.
+func (c Config) Plan() (methods.Plan, error) { return methods.PlanFor(c.Method, c.Settings) }
+
 // Envs is how many environments the config's method wants stepped together. For a config that is
 // not valid it is 1.
+//
+// Deprecated: Use Config.Plan.
 func Envs(c Config) int {
-	plan, _ := methods.PlanFor(c.Method, c.Settings)
+	plan, _ := c.Plan()
 	return max(plan.Envs, 1)
 }

@@ -7,14 +7,12 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/internal/run/runfolder"
-	"github.com/stride-rl/stride/internal/system/progress"
 	"github.com/stride-rl/stride/internal/system/realtime"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
@@ -25,83 +23,44 @@ import (
 	"github.com/stride-rl/stride/sim/tasks"
 )
 
+// node decides when each of its parts does its job: plan.go and begin.go before interaction, and learn.go during it.
 type node struct {
-	setup    *nodes.Setup
-	config   Config
-	from     *policies.Policy
-	batches  *nodes.Client[msgs.BatchRequest, msgs.Batch]
-	replay   *nodes.Client[msgs.SummaryRequest, msgs.Summary]
-	holdings *nodes.Client[struct{}, watch.Holding]
-	metrics  *nodes.Publisher[msgs.Metrics]
-	spec     *nodes.Subscription
-	turns    *nodes.Subscription
-	weights  broadcaster
-	arrivals arrivals
-	params   paramKeeper
+	setup   *nodes.Setup
+	config  Config
+	from    *policies.Policy
+	batches *nodes.Client[msgs.BatchRequest, msgs.Batch]
+	replay  *nodes.Client[msgs.SummaryRequest, msgs.Summary]
+	spec    *nodes.Subscription
+	turns   *nodes.Subscription
 
 	robot        signal[msgs.Robot]
 	demonstrated signal[struct{}]
+	arrivals     arrivals
+	weights      broadcaster
+	params       paramKeeper
 
 	// In real time Run does the learning. In lockstep it only starts it, and each tick takes a turn.
-	mu       sync.Mutex
-	folder   *runfolder.Folder // nil without one
-	device   *nn.Device
-	learner  *methods.Learner
-	plan     methods.Plan
-	batch    *msgs.Batch
-	group    []*msgs.Batch // batch, and more if the device takes several updates in one call
-	judge    *judge        // nil with nothing to evaluate on
-	task     string
-	state    state
-	meter    *progress.Meter
-	online   bool // it takes turns
-	sound    bool // the learner's weights are fit to keep
-	done     bool
-	refused  bool // it cannot run as it was asked to
-	admitted bool // replay holds what the checkpoint expects
+	mu          sync.Mutex
+	device      *nn.Device
+	trainer     *trainer   // nil until replay has its data
+	evaluator   *evaluator // nil with nothing to evaluate on
+	checkpoints checkpointer
+	reporter    reporter
 
-	waitsFor       want
-	hasSuccess     bool
-	recorded       bool  // metrics have been written
-	earlierSteps   int   // of the runs that this one resumes
-	roomToSave     int64 // the bytes that making a checkpoint takes
-	started, saved time.Time
-	published      struct {
-		steps, updates int
-		at             time.Time
-	}
-}
+	state        state
+	published    publication
+	waitsFor     want
+	earlierSteps int // of the runs that this one resumes
 
-// signal is a value that comes once.
-type signal[T any] struct {
-	once  sync.Once
-	came  chan struct{}
-	value T
-}
-
-func (s *signal[T]) send(value T) {
-	s.once.Do(func() {
-		s.value = value
-		close(s.came)
-	})
-}
-
-// await waits for the value, unless no node publishes it.
-func (s *signal[T]) await(ctx context.Context, from *nodes.Subscription) (value T, err error) {
-	if !from.Connected() {
-		return value, nil
-	}
-	select {
-	case <-s.came:
-		return s.value, nil
-	case <-ctx.Done():
-		return value, ctx.Err()
-	}
+	online  bool // it takes turns
+	sound   bool // the learner's weights are fit to keep
+	done    bool
+	refused bool // it cannot run as it was asked to
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	config.Resume = config.Resume || s.Respawned()
-	n := &node{setup: s, config: config, sound: true}
+	n := &node{setup: s, config: config, state: state{Method: config.Method}, sound: true}
 	if err := n.checkInputs(); err != nil {
 		return nil, err
 	}
@@ -110,9 +69,10 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n.arrivals.init()
 	n.weights.declare(s)
 	watch.ServeFolder(s, watch.RunFolder, config.Out)
-	n.metrics = nodes.Advertise(s, nodes.MetricsTopic)
+	n.reporter = reporter{setup: s, metrics: nodes.Advertise(s, nodes.MetricsTopic), out: config.Out}
 	n.batches, n.replay = nodes.Connect(s, nodes.BatchService), nodes.Connect(s, nodes.SummaryService)
-	n.holdings = nodes.Connect(s, watch.Holdings).Optional()
+	holdings := nodes.Connect(s, watch.Holdings).Optional()
+	n.checkpoints = checkpointer{setup: s, config: config, state: &n.state, holdings: holdings}
 
 	nodes.Expect(s, nodes.SpecTopic, n.checkRobot)
 	n.spec = nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, func(robot *msgs.Robot) error {
@@ -154,10 +114,10 @@ func (n *node) checkRobot(robot *msgs.Robot) error {
 			return &tomlfile.KeyError{Key: "from", Err: fmt.Errorf("%s: %w", n.config.From, err)}
 		}
 	}
-	plan, err := methods.PlanFor(n.config.Method, n.config.Settings)
+	plan, err := n.config.Plan()
 	if rows := max(robot.Rows, 1); err == nil && plan.Rollout > 0 && plan.Envs != rows {
-		return inputerr.Errorf("%s learns from rollouts of %d environments, but the robot has %d: set the method's envs to match",
-			n.config.Method, plan.Envs, rows)
+		return inputerr.Errorf("%s learns from rollouts of %d environments, but the robot has %d: "+
+			"set the method's envs to match", n.config.Method, plan.Envs, rows)
 	}
 	return err
 }
@@ -172,7 +132,8 @@ func (n *node) checkRanges(policy, robot msgs.Spec) error {
 // Open takes the run folder and opens the device.
 func (n *node) Open(ctx context.Context) (err error) {
 	if n.setup.Clock().Lockstep() && n.spec.Connected() && !n.turns.Connected() {
-		return inputerr.Errorf("in lockstep the robot must publish %q, which is the learner's turn", nodes.ProgressTopic.Name)
+		return inputerr.Errorf("in lockstep the robot must publish %q, which is the learner's turn",
+			nodes.ProgressTopic.Name)
 	}
 	threads := n.config.Threads
 	if threads == 0 {
@@ -190,9 +151,33 @@ func (n *node) Open(ctx context.Context) (err error) {
 	return nil
 }
 
+// openFolder gives each part what an earlier life of the run has left for it.
+func (n *node) openFolder(ctx context.Context) (err error) {
+	if n.config.Out == "" {
+		return nil
+	}
+	c := &n.checkpoints
+	if err := c.open(); err != nil {
+		return err
+	}
+	n.reporter.folder = c.folder
+	n.weights.restore(c.recallMilestones())
+	n.params = paramKeeper{setup: n.setup, folder: c.folder}
+	if n.params.saved, err = c.folder.LoadParams(); err != nil {
+		return err
+	}
+	// Replay answers now if it has opened first, as it mostly has. Otherwise begin asks again.
+	now, cancel := context.WithCancel(ctx)
+	cancel()
+	if err := c.checkHoldings(now); err != nil || c.admitted || len(n.state.learner) > 0 {
+		return err
+	}
+	return c.keepLaunch()
+}
+
 // Run pretrains, and then learns for as long as steps come.
 func (n *node) Run(ctx context.Context) error {
-	if n.folder != nil {
+	if n.checkpoints.folder != nil {
 		n.params.start(n.config.Resume)
 	}
 	robot, err := n.robot.await(ctx, n.spec)
@@ -236,44 +221,55 @@ func (n *node) locked(work func() error) error {
 	defer func() { n.sound = n.sound && returned }()
 	err := work()
 	returned = true
-	return err
+	return n.noteDivergence(err)
+}
+
+// noteDivergence passes on an error of the learner's work, and keeps diverged weights out of every file.
+func (n *node) noteDivergence(err error) error {
+	if !errors.Is(err, methods.ErrDiverged) {
+		return err
+	}
+	n.sound = false
+	folder := n.checkpoints.folder
+	if folder == nil || !folder.Has(runfolder.Last) {
+		return err
+	}
+	return fmt.Errorf("%w; the last good policy is %s", err, folder.Path(runfolder.Last))
 }
 
 // Close checkpoints, draws the curves and prints the summary.
 func (n *node) Close() error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.meter.Close()
+	n.reporter.closeMeter()
 	var err error
-	if n.folder != nil && n.neverBegan() {
-		n.folder.Abandon() // so that the mended command may use the same folder
-	} else if n.learner != nil {
+	if n.checkpoints.folder != nil && n.neverBegan() {
+		n.checkpoints.folder.Abandon() // so that the mended command may use the same folder
+	} else if n.trainer != nil {
 		if n.sound && !n.done {
-			err = n.checkpoint()
+			err = n.noteDivergence(n.checkpoint())
 		}
-		n.drawCurves()
-		n.summarise()
+		n.reporter.drawCurves()
+		n.reporter.summarise(&n.state, n.trainer, n.done)
 	}
 	return errors.Join(err, n.params.save(), n.release())
 }
 
 // neverBegan says that some node's error ended a new run before it had recorded or learned anything.
 func (n *node) neverBegan() bool {
-	failed := n.refused || slices.ContainsFunc(n.setup.Graph().Nodes(), func(node nodes.NodeInfo) bool { return node.Error != "" })
-	return failed && !n.config.Resume && !n.state.Calibrated && !n.arrivals.began.Load()
+	hasError := func(node nodes.NodeInfo) bool { return node.Error != "" }
+	failed := n.refused || slices.ContainsFunc(n.setup.Graph().Nodes(), hasError)
+	return failed && !n.config.Resume && !n.state.Fitted && !n.arrivals.began.Load()
 }
 
 func (n *node) release() error {
 	var err error
-	if n.learner != nil {
-		n.learner.Close()
+	if n.trainer != nil {
+		n.trainer.Close()
 	}
 	n.device.Close()
-	if n.judge != nil {
-		err = n.judge.env.Close()
+	if n.evaluator != nil {
+		err = n.evaluator.close()
 	}
-	if n.folder != nil {
-		err = errors.Join(err, n.folder.Close())
-	}
-	return err
+	return errors.Join(err, n.checkpoints.close())
 }

@@ -46,8 +46,15 @@ func newJob(t testing.TB, task, method string) *job {
 	j := &job{sim: sim.DefaultConfig(), critic: critic.DefaultConfig()}
 	j.sim.Task, j.sim.Priority, j.Stdout = task, false, &j.stdout
 	c := &j.critic
-	c.Method, c.Out, c.Threads, c.Steps, c.EvalEvery, c.EvalEpisodes = method, filepath.Join(t.TempDir(), "run"), 1, 90, 30, 1
-	c.Settings = map[string]any{"hidden": "8", "batch": "8", "warmup": "20", "publish_every": "10", "updates_per_step": "0.5"}
+	c.Method, c.Out, c.Threads = method, filepath.Join(t.TempDir(), "run"), 1
+	c.Steps, c.EvalEvery, c.EvalEpisodes = 90, 30, 1
+	c.Settings = map[string]any{
+		"hidden":           "8",
+		"batch":            "8",
+		"warmup":           "20",
+		"publish_every":    "10",
+		"updates_per_step": "0.5",
+	}
 	return j
 }
 
@@ -132,10 +139,18 @@ func TestDemonstratePretrainAndFineTune(t *testing.T) {
 		t.Errorf("steps by source: %v", s)
 	}
 	pretrained, last := j.policy(t, runfolder.Pretrained).Provenance, j.policy(t, runfolder.Last).Provenance
-	if pretrained.Updates != 20 || pretrained.Steps != 0 || last.Updates != 20+45 || last.Steps != 90 || last.Task != "detour" {
+	pretrainedWrong := pretrained.Updates != 20 || pretrained.Steps != 0
+	if pretrainedWrong || last.Updates != 20+45 || last.Steps != 90 || last.Task != "detour" {
 		t.Errorf("pretrained is %+v, and last %+v", pretrained, last)
 	}
-	for _, want := range []string{"fql finished after 65 updates and 90 steps", "demonstrations", "pretrained", "best", "last", j.path(runfolder.Best)} {
+	for _, want := range []string{
+		"fql finished after 65 updates and 90 steps",
+		"demonstrations",
+		"pretrained",
+		"best",
+		"last",
+		j.path(runfolder.Best),
+	} {
 		if !strings.Contains(j.stdout.String(), want) {
 			t.Errorf("the summary lacks %q:\n%s", want, &j.stdout)
 		}
@@ -220,7 +235,8 @@ func TestResume(t *testing.T) {
 
 	second.critic.Method = "fql"
 	second.run(t)
-	if s, start := second.sources(), second.steps.All()[0]; len(s) != 1 || s[msgs.SourcePolicy] != 46 || start.Episode != first.steps.Last().Episode+1 {
+	s, start := second.sources(), second.steps.All()[0]
+	if len(s) != 1 || s[msgs.SourcePolicy] != 46 || start.Episode != first.steps.Last().Episode+1 {
 		t.Errorf("it went on from episode %d with %+v, and steps by source %v", first.steps.Last().Episode, start, s)
 	}
 	if last := second.policy(t, runfolder.Last).Provenance; last.Updates != 65 || last.Steps != 90 {
@@ -247,7 +263,8 @@ func TestOfflineThenFromThatPolicy(t *testing.T) {
 	tuned := newJob(t, "detour", "fql")
 	WantError(t, tuned.try(t.Context()), "fql starts from demonstrations")
 	tuned.critic.From, tuned.critic.Resume = offline.path(runfolder.Best), true
-	if got := tuned.run(t).policy(t, runfolder.Last).Provenance.Parent; got != parent.ID() || tuned.sources()[msgs.SourcePolicy] != 90 {
+	got := tuned.run(t).policy(t, runfolder.Last).Provenance.Parent
+	if got != parent.ID() || tuned.sources()[msgs.SourcePolicy] != 90 {
 		t.Errorf("its parent is %q, and its steps by source %v", got, tuned.sources())
 	}
 }
@@ -259,7 +276,9 @@ func TestARefusedStartLeavesTheFolderFree(t *testing.T) {
 		nodes.Advertise(s, nodes.ObservationTopic)
 		nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Name: "arm", Spec: env.Spec(), Rows: 1})
 	})
-	unopened := nodes.NewType("unopened", "", struct{}{}, func(*nodes.Setup, struct{}) (nodes.Node, error) { return portTaken{}, nil })
+	unopened := nodes.NewType("unopened", "", struct{}{}, func(*nodes.Setup, struct{}) (nodes.Node, error) {
+		return portTaken{}, nil
+	})
 	shutDown := func(context.Context, error) nodes.Decision { return nodes.Shutdown } // as in a launch file
 	for _, c := range []struct {
 		refuser nodes.Entry
@@ -286,7 +305,9 @@ func TestARefusedStartLeavesTheFolderFree(t *testing.T) {
 	j := newJob(t, "", "sac")
 	j.RealTime = true
 	var published Recorder[msgs.Weights]
-	watcher := Node("watcher", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.WeightsTopic, nodes.Inline, published.Add) })
+	watcher := Node("watcher", func(s *nodes.Setup) {
+		nodes.Subscribe(s, nodes.WeightsTopic, nodes.Inline, published.Add)
+	})
 	g := Start(t, j.Options, append(j.entries(), hardware, watcher)...)
 	Until(t, "it asks for a warm-up", func() bool { return len(published.All()) > 0 })
 	if err := g.Stop(); err != nil {
@@ -303,10 +324,13 @@ func TestDivergenceKeepsTheLastGoodPolicy(t *testing.T) {
 	j := newJob(t, "pendulum", "sac")
 	j.critic.Settings["learning_rate"], j.critic.Settings["publish_every"] = "1e30", "1"
 	var published Recorder[msgs.Weights]
-	j.more = []nodes.Entry{Node("watcher", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.WeightsTopic, nodes.Inline, published.Add) })}
+	j.more = []nodes.Entry{Node("watcher", func(s *nodes.Setup) {
+		nodes.Subscribe(s, nodes.WeightsTopic, nodes.Inline, published.Add)
+	})}
 	WantError(t, j.try(t.Context()), "training diverged", j.path(runfolder.Last))
 	newest, err := policies.Decode(published.Last().Policy)
-	if err != nil || !newest.Finite() || !j.policy(t, runfolder.Last).Finite() || !j.policy(t, runfolder.Best).Finite() {
+	if err != nil || !newest.Finite() ||
+		!j.policy(t, runfolder.Last).Finite() || !j.policy(t, runfolder.Best).Finite() {
 		t.Errorf("weights that are not finite got out (%v)", err)
 	}
 }

@@ -33,7 +33,7 @@ func (w want) refusal(method string) error {
 
 // checkFeedback finds out whether the learner must wait for feedback, and says so when that changes.
 func (n *node) checkFeedback(ctx context.Context) error {
-	if !n.plan.NeedsPolicy {
+	if !n.trainer.plan.NeedsPolicy {
 		return nil
 	}
 	var held msgs.Summary
@@ -41,14 +41,15 @@ func (n *node) checkFeedback(ctx context.Context) error {
 		return err
 	}
 	was := n.waitsFor
-	switch n.waitsFor = wantOf(n.plan, &held); {
+	switch n.waitsFor = wantOf(n.trainer.plan, &held); {
 	case n.waiting():
-		n.meter.Note("waiting for " + n.waitsFor.what)
+		n.reporter.meter.Note("waiting for " + n.waitsFor.what)
 		if was == (want{}) {
-			n.setup.Log().Warn(fmt.Sprintf("%s is waiting for %s, and learns nothing until then: %s", n.config.Method, n.waitsFor.what, n.waitsFor.remedy))
+			n.setup.Log().Warn(fmt.Sprintf("%s is waiting for %s, and learns nothing until then: %s",
+				n.config.Method, n.waitsFor.what, n.waitsFor.remedy))
 		}
 	case was != want{}:
-		n.meter.Note("")
+		n.reporter.meter.Note("")
 		n.setup.Log().Info(n.config.Method + " has the feedback that it was waiting for")
 	}
 	return nil
@@ -59,7 +60,8 @@ func (n *node) whyUntaught() error {
 	if n.waiting() {
 		return n.waitsFor.refusal(n.config.Method)
 	}
-	return inputerr.Errorf("%s had no steps left to learn in: resume it with more than %d", n.config.Method, n.state.Step)
+	return inputerr.Errorf("%s had no steps left to learn in: resume it with more than %d",
+		n.config.Method, n.state.Step)
 }
 
 func (n *node) waiting() bool { return n.waitsFor != want{} }

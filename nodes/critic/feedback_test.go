@@ -79,10 +79,12 @@ func TestALearnerWaitsForFeedbackAndThenLearnsFromItsRecord(t *testing.T) {
 	} {
 		live, log := teaching(t, clone, c.method, c.rule)
 		last := live.run(t).policy(t, runfolder.Last)
-		if last.Provenance.Updates != c.updates || live.policy(t, runfolder.Best).ID() != last.ID() || live.sources()[msgs.SourceRandom] > 0 {
+		if last.Provenance.Updates != c.updates || live.policy(t, runfolder.Best).ID() != last.ID() ||
+			live.sources()[msgs.SourceRandom] > 0 {
 			t.Errorf("%s ended with %+v, and steps by source %v", c.method, last.Provenance, live.sources())
 		}
-		if strings.Count(log.String(), c.method+" is waiting for") != 1 || !strings.Contains(log.String(), "has the feedback") {
+		waits := strings.Count(log.String(), c.method+" is waiting for")
+		if waits != 1 || !strings.Contains(log.String(), "has the feedback") {
 			t.Errorf("the log is:\n%s", log)
 		}
 		lines, _ := runfolder.ReadMetrics(live.critic.Out)
@@ -91,8 +93,10 @@ func TestALearnerWaitsForFeedbackAndThenLearnsFromItsRecord(t *testing.T) {
 		}
 
 		recorded := newJob(t, "", c.method)
-		recorded.data, recorded.critic.From, recorded.critic.Offline, recorded.critic.Steps = []string{live.critic.Out}, clone.critic.Out, 5, 0
-		start, end := recorded.run(t).policy(t, runfolder.Pretrained).Provenance, recorded.policy(t, runfolder.Best).Provenance
+		recorded.data = []string{live.critic.Out}
+		recorded.critic.From, recorded.critic.Offline, recorded.critic.Steps = clone.critic.Out, 5, 0
+		start := recorded.run(t).policy(t, runfolder.Pretrained).Provenance
+		end := recorded.policy(t, runfolder.Best).Provenance
 		if start.Updates != 0 || end.Updates != 5 || end.Parent != clone.policy(t, runfolder.Best).ID() {
 			t.Errorf("%s went from %+v to %+v", c.method, start, end)
 		}
@@ -103,7 +107,8 @@ func TestDiscardingTheOnlyTakeoverPausesLearning(t *testing.T) {
 	rule := takingOver(4)
 	rule.Label = marking(map[uint64]msgs.Verdict{4: msgs.VerdictDiscard}).Label
 	j, log := teaching(t, newClone(t), "sdpo", rule)
-	if updates := j.run(t).policy(t, runfolder.Last).Provenance.Updates; updates != 1 || strings.Count(log.String(), "is waiting") != 2 {
+	updates := j.run(t).policy(t, runfolder.Last).Provenance.Updates
+	if updates != 1 || strings.Count(log.String(), "is waiting") != 2 {
 		t.Errorf("it made %d updates, and logged:\n%s", updates, log)
 	}
 }
@@ -121,7 +126,10 @@ func TestDiscardingAllOfReplayPausesLearning(t *testing.T) {
 func TestMissingFeedbackIsNamed(t *testing.T) {
 	clone := newClone(t)
 	for method, want := range map[string]string{
-		"sdpo": "sdpo needs takeovers", "upo": "both good and bad episodes (there are 1 and 0)", "awm": "awm needs a reward", "ram": "ram needs a reward",
+		"sdpo": "sdpo needs takeovers",
+		"upo":  "both good and bad episodes (there are 1 and 0)",
+		"awm":  "awm needs a reward",
+		"ram":  "ram needs a reward",
 	} {
 		live, _ := teaching(t, clone, method, marking(map[uint64]msgs.Verdict{0: msgs.VerdictGood}))
 		WantError(t, live.try(t.Context()), "nothing learned", want)

@@ -47,10 +47,13 @@ func FuzzState(f *testing.F) {
 		if err := os.CopyFS(j.critic.Out, os.DirFS(first.critic.Out)); err != nil {
 			t.Fatal(err)
 		}
-		withFolder(t, j, func(folder *runfolder.Folder) error { return folder.SaveCheckpoint(json.RawMessage(state), learner) })
+		withFolder(t, j, func(folder *runfolder.Folder) error {
+			return folder.SaveCheckpoint(json.RawMessage(state), learner)
+		})
 		ctx, cancel := context.WithTimeout(t.Context(), Patience)
 		defer cancel()
-		if err := j.try(ctx); !inputerr.Is(err) && (err != nil || !strings.Contains(j.stdout.String(), "fql finished")) {
+		err := j.try(ctx)
+		if !inputerr.Is(err) && (err != nil || !strings.Contains(j.stdout.String(), "fql finished")) {
 			t.Errorf("it ended with %v, and said:\n%s", err, &j.stdout)
 		}
 	})

@@ -7,11 +7,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/internal/replay/replaybuffer"
-	"github.com/stride-rl/stride/internal/run/runfolder"
-	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
-	"github.com/stride-rl/stride/policies"
-	"github.com/stride-rl/stride/policies/methods"
 )
 
 const (
@@ -27,8 +23,8 @@ func (n *node) learn(ctx context.Context) error {
 	for s := &n.state; n.online && !n.done; {
 		before := s.Step
 		s.Step = n.earlierSteps + n.arrivals.steps()
-		n.learner.SetSteps(s.Step)
-		n.meter.Set(s.Step)
+		n.trainer.SetSteps(s.Step)
+		n.reporter.meter.Set(s.Step)
 		if err := n.checkFeedback(ctx); err != nil {
 			return err
 		}
@@ -38,7 +34,7 @@ func (n *node) learn(ctx context.Context) error {
 			}
 		}
 
-		behind, err := n.pay(ctx)
+		again, err := n.makeDueUpdates(ctx)
 		if err != nil {
 			return err
 		}
@@ -50,82 +46,58 @@ func (n *node) learn(ctx context.Context) error {
 		if evalEvery == 0 {
 			evalEvery = s.Steps / evaluations
 		}
-		if err := n.housekeep(ctx, passed(s.Steps/metricsLines), s.Online && passed(evalEvery)); err != nil || !behind {
+		err = n.housekeep(ctx, passed(s.Steps/metricsLines), s.Online && passed(evalEvery))
+		if err != nil || !again {
 			return err
 		}
 	}
 	return nil
 }
 
-// warmUp goes online once there is enough experience to calibrate on.
+// warmUp goes online once there is enough experience to fit the scales to.
 func (n *node) warmUp(ctx context.Context) error {
-	if n.state.Step < min(n.plan.Warmup, n.state.Steps) {
+	if n.state.Step < min(n.trainer.plan.Warmup, n.state.Steps) {
 		return nil
 	}
-	if err := n.calibrate(ctx); err != nil || !n.state.Calibrated {
+	if err := n.fit(ctx); err != nil || !n.state.Fitted {
 		return err
 	}
 	return n.goOnline(ctx)
 }
 
-// pay makes the updates that the steps have earned, and publishes weights when they are due. In
-// real time it makes just one call's worth, so that it can look up in between, and says if it is still behind.
-func (n *node) pay(ctx context.Context) (behind bool, err error) {
-	s, lockstep := &n.state, n.setup.Clock().Lockstep()
-	if !s.Online {
+// makeDueUpdates makes the updates that the steps so far call for, and publishes weights when they are due.
+// In real time it makes one device call's worth, so that the caller can attend to new steps, and asks to be
+// called again.
+func (n *node) makeDueUpdates(ctx context.Context) (again bool, err error) {
+	s, t := &n.state, n.trainer
+	switch {
+	case !s.Online:
 		return false, nil
-	}
-	if n.waiting() {
-		s.PaidTo = float64(s.Step) // or the next feedback would be drilled for all the steps in between
+	case n.waiting():
+		s.skipUpdates() // or the first feedback would get the updates of all the steps before it
 		return false, nil
-	}
-	if n.plan.Rollout > 0 {
+	case t.plan.Rollout > 0:
 		return false, n.learnFromRollout()
 	}
-	const rounding = 1e-6
-	cost := 1 / n.plan.UpdatesPerStep
-	for !behind {
-		count, paidTo := 0, s.PaidTo
-		for count < len(n.group) && paidTo+cost <= float64(s.Step)+rounding {
-			count, paidTo = count+1, paidTo+cost
-		}
+	for {
+		count, updatedTo := s.updatesDue(t.plan.UpdatesPerStep, len(t.batches))
 		if count == 0 {
-			break
+			return false, n.publishIfDue()
 		}
-		switch err := n.update(ctx, count); {
+		switch err := t.updateFromReplay(ctx, count, s.holdOut()); {
 		case errors.Is(err, replaybuffer.ErrNoFeedback):
 			return true, nil // the last of it was discarded just now
 		case errors.Is(err, replaybuffer.ErrEmpty): // every episode has been discarded
-			s.PaidTo = float64(s.Step)
+			s.skipUpdates()
 			return false, nil
 		case err != nil:
 			return false, err
 		}
-		s.PaidTo, behind = paidTo, !lockstep
-	}
-	p := &n.published
-	if s.Step-p.steps >= n.plan.PublishEvery && n.learner.Updates() > p.updates && (lockstep || time.Since(p.at) >= publishPause) {
-		return behind, n.publish()
-	}
-	return behind, nil
-}
-
-// update learns from count batches of replay. Their rows depend on the count of updates alone, so a
-// resumed run needs no generator's state.
-func (n *node) update(ctx context.Context, count int) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	const spread = 0x9E3779B97F4A7C15
-	for i, batch := range n.group[:count] {
-		request := msgs.BatchRequest{
-			Seed: n.setup.Options().Seed*spread + uint64(n.learner.Updates()+i), DemoShare: n.plan.DemoShare, HoldOut: n.holdOut(),
-		}
-		if err := n.batches.Call(ctx, &request, batch); err != nil {
-			return err
+		s.UpdatedTo = updatedTo
+		if !n.setup.Clock().Lockstep() {
+			return true, n.publishIfDue()
 		}
 	}
-	return n.vet(n.learner.UpdateMany(n.group[:count]))
 }
 
 // learnFromRollout learns from the newest weights' own steps, once there are enough of them.
@@ -133,33 +105,10 @@ func (n *node) learnFromRollout() error {
 	if !n.arrivals.rolloutReady() {
 		return nil
 	}
-	if err := n.vet(n.learner.Update(n.batch)); err != nil {
+	if err := n.trainer.Update(n.trainer.rollout()); err != nil {
 		return err
 	}
 	return n.publish()
-}
-
-// vet passes on an error of the learner, and keeps diverged weights out of every file.
-func (n *node) vet(err error) error {
-	if !errors.Is(err, methods.ErrDiverged) {
-		return err
-	}
-	n.sound = false
-	if n.folder == nil || !n.folder.Has(runfolder.Last) {
-		return err
-	}
-	return fmt.Errorf("%w; the last good policy is %s", err, n.folder.Path(runfolder.Last))
-}
-
-// snapshot returns the policy as it stands, if its weights are finite.
-func (n *node) snapshot() (*policies.Policy, error) { return n.labelled(n.learner.Policy()) }
-
-func (n *node) labelled(policy *policies.Policy) (*policies.Policy, error) {
-	if !policy.Finite() {
-		return nil, n.vet(fmt.Errorf("%w: the weights are not finite after update %d", methods.ErrDiverged, n.learner.Updates()))
-	}
-	policy.Provenance.Task = n.task
-	return policy, nil
 }
 
 func (n *node) nextNumber() uint64 {
@@ -167,17 +116,32 @@ func (n *node) nextNumber() uint64 {
 	return n.state.Weights
 }
 
+// publication is when weights were last published.
+type publication struct {
+	steps, updates int
+	at             time.Time
+}
+
+func (n *node) publishIfDue() error {
+	last := n.published
+	due := n.state.Step-last.steps >= n.trainer.plan.PublishEvery && n.trainer.Updates() > last.updates
+	if due && (n.setup.Clock().Lockstep() || time.Since(last.at) >= publishPause) {
+		return n.publish()
+	}
+	return nil
+}
+
 func (n *node) publish() error {
-	policy, err := n.snapshot()
+	policy, err := n.trainer.snapshot()
 	if err != nil {
 		return err
 	}
 	number := n.nextNumber()
-	if n.plan.Rollout > 0 {
-		n.arrivals.collect(n.batch, number)
+	if n.trainer.plan.Rollout > 0 {
+		n.arrivals.collect(n.trainer.rollout(), number)
 	}
 	n.weights.publish(number, policy.Encode())
-	n.published.steps, n.published.updates, n.published.at = n.state.Step, n.learner.Updates(), time.Now()
+	n.published = publication{steps: n.state.Step, updates: n.trainer.Updates(), at: time.Now()}
 	return nil
 }
 
@@ -193,10 +157,28 @@ func (n *node) housekeep(ctx context.Context, log, evaluate bool) error {
 			return err
 		}
 	}
-	if evaluate || time.Since(n.saved) >= n.config.CheckpointEvery {
+	if evaluate || n.checkpoints.due() {
 		return n.checkpoint()
 	}
 	return nil
+}
+
+func (n *node) logTraining() error {
+	values := n.trainer.Metrics()
+	n.arrivals.report(values, n.reporter.hasSuccess)
+	if n.waiting() {
+		values["waiting_for_feedback"] = 1
+	}
+	if len(values) == 0 {
+		return nil
+	}
+	return n.reporter.record("train", n.state.Step, n.trainer.Updates(), values)
+}
+
+func (n *node) checkpoint() error {
+	s := &n.state
+	s.Seconds, s.Milestones = n.reporter.elapsed().Seconds(), n.weights.milestones()
+	return n.checkpoints.save(n.trainer, s.Best == nil || n.newestIsBest())
 }
 
 // finish scores and saves the last policy, and ends the graph.
@@ -214,7 +196,7 @@ func (n *node) finish(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if n.plan.NeedsPolicy && n.learner.Updates() == 0 {
+	if n.trainer.plan.NeedsPolicy && n.trainer.Updates() == 0 {
 		return fmt.Errorf("the run ended with nothing learned: %w", n.whyUntaught())
 	}
 	n.done = true

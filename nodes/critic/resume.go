@@ -5,42 +5,42 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/policies/methods"
 )
 
 // checkHoldings holds what replay has against what it had at the checkpoint, once replay can say.
-func (n *node) checkHoldings(ctx context.Context) error {
-	if n.admitted || n.folder == nil {
+func (c *checkpointer) checkHoldings(ctx context.Context) error {
+	if c.admitted || c.folder == nil {
 		return nil
 	}
 	var held watch.Holding
-	if n.holdings.Connected() {
-		err := n.holdings.Call(ctx, &struct{}{}, &held)
+	if c.holdings.Connected() {
+		err := c.holdings.Call(ctx, &struct{}{}, &held)
 		if errors.Is(err, watch.ErrNotLoaded) || errors.Is(err, context.Canceled) {
 			return nil
 		} else if err != nil {
 			return err
 		}
 	}
-	for _, loss := range n.state.losses(&held) {
-		if !n.config.AcceptChanges {
+	for _, loss := range c.state.losses(&held) {
+		if !c.config.AcceptChanges {
 			return inputerr.Errorf("cannot resume %s: %s. To go on all the same, %s",
-				n.config.Out, loss, runfolder.Override)
+				c.config.Out, loss, runfolder.Override)
 		}
-		n.setup.Log().Warn(loss)
+		c.setup.Log().Warn(loss)
 	}
-	if len(n.state.learner) == 0 && held.Earlier > 0 {
-		n.setup.Log().Warn(fmt.Sprintf("the run in %s ended before its first checkpoint; "+
-			"it starts again, with the %d steps that it had recorded", n.config.Out, held.Earlier))
+	if len(c.state.learner) == 0 && held.Earlier > 0 {
+		c.setup.Log().Warn(fmt.Sprintf("the run in %s ended before its first checkpoint; "+
+			"it starts again, with the %d steps that it had recorded", c.config.Out, held.Earlier))
 	}
-	n.admitted = true
-	return n.keepLaunch()
+	c.admitted = true
+	return c.keepLaunch()
 }
 
 func (s *state) losses(held *watch.Holding) (losses []string) {
@@ -63,55 +63,30 @@ func (s *state) losses(held *watch.Holding) (losses []string) {
 	return losses
 }
 
-// noteHoldings prepares a checkpoint. A replay node that has failed says so itself, and the last counts stand.
-func (n *node) noteHoldings() {
-	var held watch.Holding
-	if n.holdings.Call(n.setup.Context(), &struct{}{}, &held) == nil {
-		n.state.Recorded, n.state.Data = held.Steps, held.Data
-	}
-}
-
-// keepLaunch writes the launch file, and the copies of the files that it names.
-func (n *node) keepLaunch() error {
-	options := n.setup.Options()
-	if len(options.Launch) > 0 {
-		if err := n.write(runfolder.Launch, options.Launch); err != nil {
-			return err
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(options.Inputs)) {
-		if err := n.write(name, options.Inputs[name]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// recallMilestones gives a resumed run the weights that it could roll back to, as far as the folder has them.
-func (n *node) recallMilestones() {
-	s := &n.state
+// recallMilestones returns the weights that a resumed run could roll back to, as far as the folder has them.
+func (c *checkpointer) recallMilestones() (kept []milestone) {
+	s := c.state
 	if s.Milestones == nil && s.Online && s.Start != nil { // the checkpoint is from before they were listed
-		s.Milestones = n.milestonesInHistory()
+		s.Milestones = c.milestonesInHistory()
 	}
-	var kept []milestone
 	for _, m := range s.Milestones {
-		path := n.folder.Path(runfolder.Pretrained)
+		path := c.folder.Path(runfolder.Pretrained)
 		if m.Steps > 0 {
-			path = n.folder.Remembered(m.Steps)
+			path = c.folder.Remembered(m.Steps)
 		}
 		if policy, err := policies.Load(path); err == nil && policy.Provenance.Updates == m.Updates {
 			m.policy = policy.Encode()
 			kept = append(kept, m)
 		}
 	}
-	n.weights.restore(kept)
+	return kept
 }
 
-func (n *node) milestonesInHistory() (found []milestone) {
-	lines, _ := runfolder.ReadMetrics(n.config.Out) // without them there is nothing to list
+func (c *checkpointer) milestonesInHistory() (found []milestone) {
+	lines, _ := runfolder.ReadMetrics(c.config.Out) // without them there is nothing to list
 	for _, line := range slices.Backward(lines) {
 		v := line.Values
-		if number := uint64(v["weights"]); line.Kind == "eval" && number > 0 && number <= n.state.Weights {
+		if number := uint64(v["weights"]); line.Kind == "eval" && number > 0 && number <= c.state.Weights {
 			success, hasSuccess := v["success_rate"]
 			found = append(found, milestone{Number: number, HasSuccess: hasSuccess, result: result{
 				Steps: line.Steps, Updates: line.Updates, Episodes: int(v["episodes"]),
@@ -120,4 +95,25 @@ func (n *node) milestonesInHistory() (found []milestone) {
 		}
 	}
 	return found[:min(len(found), keptWeights)]
+}
+
+// recoverSettings serves a checkpoint from before checkpoints held the method's settings. The
+// policies beside it hold them too.
+func (c *checkpointer) recoverSettings() {
+	s := c.state
+	if s.Settings != nil || len(s.learner) == 0 {
+		return
+	}
+	saved := &policies.Policy{Method: s.Method, Provenance: policies.Provenance{Settings: map[string]any{}}}
+	names := []string{runfolder.Last, runfolder.Best, runfolder.Pretrained}
+	if s.Distill {
+		names = []string{runfolder.Teacher}
+	}
+	for _, name := range names {
+		if policy, err := policies.Load(c.folder.Path(name)); err == nil && policy.Method == s.Method {
+			saved = policy
+			break
+		}
+	}
+	s.Settings = methods.SettingsOf(saved)
 }

@@ -23,9 +23,10 @@ func (*onPolicy) Rollout() (steps, environments int) { return 5, 3 }
 
 func init() {
 	sac, _ := methods.Lookup("sac")
-	methods.Register(methods.Method{Name: "on-policy", Family: methods.FamilyOnline, New: func(paper bool) methods.Algorithm {
+	build := func(paper bool) methods.Algorithm {
 		return &onPolicy{methods.DefaultCommon(), methods.DefaultTD(), sac.New(paper)}
-	}})
+	}
+	methods.Register(methods.Method{Name: "on-policy", Family: methods.FamilyOnline, New: build})
 }
 
 func TestEachRolloutComesFromTheNewestWeights(t *testing.T) {
@@ -34,7 +35,11 @@ func TestEachRolloutComesFromTheNewestWeights(t *testing.T) {
 	if err := j.try(t.Context()); err == nil {
 		t.Error("one environment was taken for three")
 	}
-	j.sim.Envs = critic.Envs(j.critic)
+	plan, err := j.critic.Plan()
+	if err != nil {
+		t.Fatal(err)
+	}
+	j.sim.Envs = plan.Envs
 	steps := j.run(t).steps.All()
 	for i := 1; i < len(steps); i++ {
 		if changed := steps[i].Weights != steps[i-1].Weights; changed != (i%15 == 0) {

@@ -14,20 +14,15 @@ import (
 // leastToHoldOut is the fewest demonstrations of which one can be spared for validation.
 const leastToHoldOut = 4
 
-// validation is how well a policy predicts the held-out episodes, in robot units.
-type validation struct {
-	Error      float64 `json:"error"`
-	StillError float64 `json:"still_error"`
-}
-
-// planHoldOut spares some demonstrations for validation, if no task can score the policy.
+// planHoldOut spares some demonstrations for validation, in a run with no task to score the policy.
 func (n *node) planHoldOut(held *msgs.Summary) {
 	s := &n.state
-	if n.task != "" || n.config.EvalEpisodes == 0 || s.Offline == 0 || n.plan.NeedsPolicy || n.config.HoldOut == 0 {
+	if n.config.EvalEpisodes == 0 || s.Offline == 0 || n.trainer.plan.NeedsPolicy || n.config.HoldOut == 0 {
 		return
 	}
 	if held.Demonstrations < leastToHoldOut {
-		n.setup.Log().Warn(fmt.Sprintf("with no task and fewer than %d episodes, nothing can tell how good the policy is", leastToHoldOut))
+		n.setup.Log().Warn(fmt.Sprintf(
+			"with no task and fewer than %d episodes, nothing can tell how good the policy is", leastToHoldOut))
 		return
 	}
 	s.HoldOut, s.HeldOut = n.config.HoldOut, replaybuffer.HeldOut(held.Demonstrations, n.config.HoldOut)
@@ -35,17 +30,9 @@ func (n *node) planHoldOut(held *msgs.Summary) {
 	n.setup.Log().Info(fmt.Sprintf("holding out %d of %d episodes for validation", s.HeldOut, held.Demonstrations))
 }
 
-// holdOut is the share of the demonstrations that the learner must not see now. Interaction releases them.
-func (n *node) holdOut() float64 {
-	if n.state.Online {
-		return 0
-	}
-	return n.state.HoldOut
-}
-
 func (n *node) validate(ctx context.Context, policy *policies.Policy) error {
 	batch := player.PredictionBatch(policy, 2*n.state.HeldOutSteps) // episodes differ in length
-	err := n.batches.Call(ctx, &msgs.BatchRequest{HoldOut: n.holdOut(), Validation: true}, batch)
+	err := n.batches.Call(ctx, &msgs.BatchRequest{HoldOut: n.state.holdOut(), Validation: true}, batch)
 	if errors.Is(err, replaybuffer.ErrEmpty) {
 		return nil // they have been discarded
 	}
@@ -57,6 +44,7 @@ func (n *node) validate(ctx context.Context, policy *policies.Policy) error {
 		return fmt.Errorf("validation: %w", err)
 	}
 	n.state.Validation = &validation{p.Error, p.StillError}
-	n.meter.Note(fmt.Sprintf("validation error %.3g (holding still %.3g)", p.Error, p.StillError))
-	return n.record("validation", map[string]float64{"error": p.Error, "still_error": p.StillError})
+	n.reporter.meter.Note(fmt.Sprintf("validation error %.3g (holding still %.3g)", p.Error, p.StillError))
+	values := map[string]float64{"error": p.Error, "still_error": p.StillError}
+	return n.reporter.record("validation", n.state.Step, n.trainer.Updates(), values)
 }

@@ -66,7 +66,7 @@ type state struct {
 	Steps   int    `json:"steps"`
 	Online  bool   `json:"online"`
 	Parent  string `json:"parent,omitempty"`
-	Family  string `json:"family,omitempty"`
+	Lineage string `json:"family,omitempty"`
 
 	OnlineFrom int            `json:"online_from,omitempty"` // the updates at which interaction began
 	Frame      policies.Frame `json:"frame,omitzero"`
@@ -76,26 +76,39 @@ type mean struct{ sum, count float64 }
 
 // NewLearner builds a method's networks and compiles its update.
 func NewLearner(setup Setup) (*Learner, error) {
-	method, err := Lookup(setup.Method)
+	c, err := setup.Configure()
 	if err != nil {
 		return nil, err
 	}
-	if err := setup.Spec.Validate(); err != nil {
-		return nil, inputerr.Errorf("cannot learn with this spec: %w", err)
+	return c.NewLearner(setup.Offline, setup.Steps)
+}
+
+func checkSpec(spec msgs.Spec) error {
+	if err := spec.Validate(); err != nil {
+		return inputerr.Errorf("cannot learn with this spec: %w", err)
 	}
-	if len(setup.Spec.Cameras) > 0 {
-		return nil, inputerr.Errorf("no method learns from cameras, and this spec has %v", setup.Spec.Cameras)
+	if len(spec.Cameras) > 0 {
+		return inputerr.Errorf("no method learns from cameras, and this spec has %v", spec.Cameras)
 	}
-	l := &Learner{
-		setup:   setup,
-		store:   nn.NewStore(setup.Seed),
-		state:   state{Method: method.Name},
-		metrics: map[string]*mean{},
-	}
-	if l.algorithm, err = method.configure(setup); err != nil {
+	return nil
+}
+
+// NewLearner builds the Learner, for a run of the given length in place of the Setup's. Call it once.
+func (c *Configured) NewLearner(offline, steps int) (_ *Learner, err error) {
+	setup, method := c.setup, c.method
+	setup.Offline, setup.Steps = offline, steps
+	if err := checkSpec(setup.Spec); err != nil {
 		return nil, err
 	}
-	l.update, l.plan = l.algorithm.Update, method.plan(l.algorithm)
+	l := &Learner{
+		setup:     setup,
+		algorithm: c.algorithm,
+		update:    c.algorithm.Update,
+		plan:      c.Plan(),
+		store:     nn.NewStore(setup.Seed),
+		state:     state{Method: method.Name},
+		metrics:   map[string]*mean{},
+	}
 	l.design = l.algorithm.Design(l.plan.Batch.Chunk * setup.Spec.Action.Size())
 	l.state.Frame.History = l.plan.Batch.History
 	if setup.From != nil {
@@ -223,8 +236,13 @@ func (l *Learner) Metrics() map[string]float64 {
 	return means
 }
 
-// Teacher returns a copy of the method's own policy as it stands. Without a student, that is Policy.
-func (l *Learner) Teacher() *policies.Policy {
+// Teacher is OwnPolicy.
+//
+// Deprecated: Use OwnPolicy. A method's policy is a teacher only when there is a student.
+func (l *Learner) Teacher() *policies.Policy { return l.OwnPolicy() }
+
+// OwnPolicy returns a copy of the method's own policy as it stands. Without a student, that is Policy.
+func (l *Learner) OwnPolicy() *policies.Policy {
 	// The optimiser's state, slow copies and networks that only serve training belong to checkpoints alone.
 	needed := func(name string) bool {
 		scope, _, _ := strings.Cut(name, "/")
@@ -239,7 +257,7 @@ func (l *Learner) Teacher() *policies.Policy {
 		Design: trusted(l.design, l.trust(l.state.Updates)),
 		Provenance: policies.Provenance{
 			Seed: l.setup.Seed, Updates: l.state.Updates, Steps: l.state.Steps,
-			Parent: l.state.Parent, Family: l.state.Family, Settings: l.Settings(),
+			Parent: l.state.Parent, Family: l.state.Lineage, Settings: l.Settings(),
 		},
 	}
 	if l.state.Updates < l.lead() {

@@ -108,7 +108,7 @@ func (l *Learner) startFrom(method Method, parent *policies.Policy) error {
 	}
 	// The networks go on working in the parent's box. The bounds, units and names become the robot's.
 	l.state.Frame = parent.Frame.Within(parent.Spec.Action, parent.Chunk)
-	l.state.Parent, l.state.Family = parent.ID(), parent.Family()
+	l.state.Parent, l.state.Lineage = parent.ID(), parent.Lineage()
 	if l.setup.NoRobot {
 		l.setup.Spec.Action = parent.Spec.Action // the data's bounds may be no more than the range that was recorded
 	}

@@ -41,21 +41,39 @@ type Judged interface{ FeedbackBased }
 // PlanFor returns the Plan of a method with the given settings, and builds nothing. It reports
 // an unknown method, an unknown setting, or a value that is out of range.
 func PlanFor(method string, settings map[string]any) (Plan, error) {
-	return Setup{Method: method, Settings: settings}.Plan()
+	c, err := Setup{Method: method, Settings: settings}.Configure()
+	if err != nil {
+		return Plan{}, err
+	}
+	return c.Plan(), nil
 }
 
-// Plan is PlanFor with the defaults that follow the setup's Spec, data and parent.
-func (s Setup) Plan() (Plan, error) {
-	m, err := Lookup(s.Method)
-	if err != nil {
-		return Plan{}, err
-	}
-	algorithm, err := m.configure(s)
-	if err != nil {
-		return Plan{}, err
-	}
-	return m.plan(algorithm), nil
+// Configured is a method with its settings parsed and checked, and with no network built yet. It serves a
+// caller that needs the Plan to decide how long the run is.
+type Configured struct {
+	setup     Setup
+	method    Method
+	algorithm Algorithm
 }
+
+// Configure settles the method's settings, with the defaults that follow the setup's Spec, data and parent.
+func (s Setup) Configure() (*Configured, error) {
+	method, err := Lookup(s.Method)
+	if err == nil && s.Data.Steps > 0 {
+		err = checkSpec(s.Spec) // before any default follows it
+	}
+	if err != nil {
+		return nil, err
+	}
+	algorithm, err := method.configure(s)
+	if err != nil {
+		return nil, err
+	}
+	return &Configured{setup: s, method: method, algorithm: algorithm}, nil
+}
+
+// Plan is the Plan that the Learner will have.
+func (c *Configured) Plan() Plan { return c.method.plan(c.algorithm) }
 
 func (m Method) plan(algorithm Algorithm) Plan {
 	c := algorithm.common()

@@ -71,7 +71,7 @@ func (t batchActions) Sample(b *nn.Builder, observation *Node) *Node {
 func (l *Learner) enrol() error {
 	if teacher := l.setup.teacher; teacher != nil {
 		l.student, l.design, l.update = l.algorithm.(*bc), teacher.Design, l.teach
-		l.state.Parent, l.state.Family = teacher.ID(), teacher.Family()
+		l.state.Parent, l.state.Lineage = teacher.ID(), teacher.Lineage()
 		if l.state.Frame = teacher.Frame; l.student.Chunk != teacher.Chunk {
 			return inputerr.Errorf("chunk must be the teacher's, %d", teacher.Chunk)
 		}
@@ -123,7 +123,7 @@ func (l *Learner) studentRule() policies.Rule {
 // Policy returns a copy of the policy as it stands: the student, if there is one. A student with
 // no training would act at random, so a policy that is being fine-tuned stands in for it at first.
 func (l *Learner) Policy() *policies.Policy {
-	p := l.Teacher()
+	p := l.OwnPolicy()
 	if l.student == nil || l.state.Updates < l.Handover() {
 		return p
 	}
@@ -136,7 +136,7 @@ func (l *Learner) Policy() *policies.Policy {
 			tensors[name] = t
 		}
 	}
-	p.Provenance.Family = p.Family()
+	p.Provenance.Family = p.Lineage()
 	p.Method, p.Design, p.Tensors = "bc", l.student.Design(p.Chunk*p.Spec.Action.Size()), tensors
 	p.Design.Explore.Noisy = l.design.Explore.Noisy
 	p.Provenance.Settings = tomlfile.Values(l.student)

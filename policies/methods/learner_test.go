@@ -50,7 +50,7 @@ func TestEveryMethodTrainsResumesAndActs(t *testing.T) {
 	for _, m := range All() {
 		t.Run(m.Name, func(t *testing.T) {
 			l := newLearner(t, tinySetup(m.Name))
-			l.Calibrate(tinyStatistics)
+			l.FitStatistics(tinyStatistics)
 			fresh := l.Policy()
 			advance(t, l, 0, 7)
 			checkpoint := l.Checkpoint()
@@ -160,7 +160,7 @@ func TestDivergenceIsAnError(t *testing.T) {
 func TestCalibrateScalesObservationsAndRewards(t *testing.T) {
 	for method, spread := range map[string]float64{"fql": 0.01, "sac": 0.01 * warmupFactor} {
 		l := newLearner(t, tinySetup(method))
-		l.Calibrate(tinyStatistics)
+		l.FitStatistics(tinyStatistics)
 		tensors := l.Policy().Tensors
 		for i, want := range []float64{2, spread, 1} {
 			wantNear(t, method+"'s spread", tensors[policies.ObservationStd].Data[i], want, 1e-6)
@@ -171,7 +171,7 @@ func TestCalibrateScalesObservationsAndRewards(t *testing.T) {
 
 func TestFineTuningStartsFromAClone(t *testing.T) {
 	clone := newLearner(t, tinySetup("bc"))
-	clone.Calibrate(tinyStatistics)
+	clone.FitStatistics(tinyStatistics)
 	advance(t, clone, 0, 3)
 	parent, err := policies.Decode(clone.Policy().Encode())
 	if err != nil {
@@ -180,7 +180,7 @@ func TestFineTuningStartsFromAClone(t *testing.T) {
 
 	setup := Setup{Method: "fmq", Spec: parent.Spec, From: parent}
 	l := newLearner(t, setup)
-	l.Calibrate(msgs.Statistics{Steps: 9, ObservationMean: make([]float32, 3), ObservationStd: []float32{7, 7, 7}})
+	l.FitStatistics(msgs.Statistics{Steps: 9, ObservationMean: make([]float32, 3), ObservationStd: []float32{7, 7, 7}})
 	child := l.Policy()
 	for name, tensor := range parent.Tensors {
 		if child.Tensors[name].Data[0] != tensor.Data[0] {

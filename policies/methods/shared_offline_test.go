@@ -115,7 +115,7 @@ func TestOfflineDefaultsIgnoreTheUnitOfRewards(t *testing.T) {
 			meanLatent := func(unit float32) float64 {
 				settings := map[string]any{"hidden": "8", "batch": 16, "learning_rate": 0.01}
 				b := &bandit{newLearner(t, Setup{Method: m.Name, Settings: settings, Spec: boxSpec(1, 1)}), t, 50}
-				b.Calibrate(msgs.Statistics{RewardStd: unit})
+				b.FitStatistics(msgs.Statistics{RewardStd: unit})
 				b.train(func(rng *rand.Rand, action []float32) float64 {
 					return float64(unit) * rewardIsAction(rng, action)
 				})

@@ -41,9 +41,11 @@ func (r Result) String() string {
 func (r Result) Err() error {
 	switch {
 	case !(r.Update <= updateLimit):
-		return fmt.Errorf("%s differs from the cpu's by %.1e of an update; the limit is %.0e", r.Worst, r.Update, updateLimit)
+		return fmt.Errorf("%s differs from the cpu's by %.1e of an update; the limit is %.0e",
+			r.Worst, r.Update, updateLimit)
 	case !(r.Action <= actionLimit):
-		return fmt.Errorf("an action differs from the cpu's by %.1e of its range; the limit is %.0e", r.Action, actionLimit)
+		return fmt.Errorf("an action differs from the cpu's by %.1e of its range; the limit is %.0e",
+			r.Action, actionLimit)
 	}
 	return nil
 }
@@ -74,7 +76,7 @@ func Compare(device *nn.Device, method methods.Method) (Result, error) {
 	}
 	defer tested.Close()
 
-	reference.Calibrate(synthetic.Statistics(synthetic.Spec()))
+	reference.FitStatistics(synthetic.Statistics(synthetic.Spec()))
 	if method.Family != methods.FamilyOnline {
 		err = result.compareUpdate(reference, tested)
 	}

@@ -54,7 +54,8 @@ func TestAWrongUpdateIsFound(t *testing.T) {
 		return tensors
 	}
 
-	for _, scope := range []string{"actor", "critic", "target:critic", "temperature", "adam/mean/critic", "adam/square/actor"} {
+	scopes := []string{"actor", "critic", "target:critic", "temperature", "adam/mean/critic", "adam/square/actor"}
+	for _, scope := range scopes {
 		for _, share := range []float32{0.05, float32(math.NaN())} { // of the step that is left out
 			start, got := decode(before), decode(want)
 			for name, tensor := range got {

@@ -16,7 +16,8 @@ func (r *Result) compareVariables(checkpoints ...[]byte) error {
 	var decoded [3]map[string]nn.Tensor
 	for i, checkpoint := range checkpoints {
 		var err error
-		if decoded[i], err = safetensors.Decode[nn.Tensor](checkpoint, func(map[string]string) error { return nil }); err != nil {
+		anyMetadata := func(map[string]string) error { return nil }
+		if decoded[i], err = safetensors.Decode[nn.Tensor](checkpoint, anyMetadata); err != nil {
 			return err
 		}
 	}
@@ -30,7 +31,9 @@ func (r *Result) compareVariables(checkpoints ...[]byte) error {
 		s := groups[group(name)]
 		for i, w := range tensor.Data {
 			if squares == nil || squares[i] == 0 || squares[i] > rounding {
-				s = sums{s.difference + square(got[name].Data[i]-w), s.change + square(before[name].Data[i]-w), s.size + square(w)}
+				s.difference += square(got[name].Data[i] - w)
+				s.change += square(before[name].Data[i] - w)
+				s.size += square(w)
 			}
 		}
 		groups[group(name)] = s

@@ -26,8 +26,8 @@ type Findings struct {
 }
 
 // Fit fixes the policy's frame, and the scales of observations and rewards, from the first
-// experience. Call it once, before the first update, in place of Calibrate. It passes draw a batch
-// to fill from that experience. What a parent policy has already fixed stays as it is.
+// experience. Call it once, before the first update, in place of FitStatistics. It passes draw a
+// batch to fill from that experience. What a parent policy has already fixed stays as it is.
 func (l *Learner) Fit(s msgs.Statistics, draw func(*msgs.Batch) error) (Findings, error) {
 	spec, shape := l.setup.Spec, l.plan.Batch
 	rowSize := max(shape.History, 1)*spec.Observation.Size() + shape.Chunk*spec.Action.Size()
@@ -59,9 +59,14 @@ func (l *Learner) Fit(s msgs.Statistics, draw func(*msgs.Batch) error) (Findings
 	return found, l.compile()
 }
 
-// Calibrate is Fit from means and spreads alone. It is not robust to outliers, and leaves actions
+// Calibrate is FitStatistics.
+//
+// Deprecated: Use Fit, or FitStatistics. This has nothing to do with a robot's calibration.
+func (l *Learner) Calibrate(s msgs.Statistics) { l.FitStatistics(s) }
+
+// FitStatistics is Fit from means and spreads alone. It is not robust to outliers, and leaves actions
 // modelled within the Spec's bounds.
-func (l *Learner) Calibrate(s msgs.Statistics) {
+func (l *Learner) FitStatistics(s msgs.Statistics) {
 	if c := l.algorithm.common(); c.Normalize && l.setup.From == nil && s.Steps > 1 {
 		// The statistics say nothing of the differences within a history, so those get the readings' spreads.
 		mean := append(slices.Clone(s.ObservationMean), make([]float32, (c.History-1)*len(s.ObservationMean))...)
@@ -160,7 +165,7 @@ func valuesAt(rows []float32, width, at int) []float32 {
 }
 
 // inlierRange is the range of the values that are no outliers. A value that is nearly always the
-// same, such as a flag, has no usual range to judge by, and so no outliers.
+// same, such as a flag, has no usual range and so no outliers.
 func inlierRange(values []float32) (low, high float32) {
 	sorted := slices.Sorted(slices.Values(values))
 	low, high = quantile(sorted, tail), quantile(sorted, 1-tail)
