@@ -36,7 +36,8 @@ func TestSliderAddsATaskAMethodANodeAndABridge(t *testing.T) {
 
 	record := filepath.Join(work, "replay")
 	near, far := freeAddresses(t)
-	if said := drive(t, slider, "policy:="+run, "near:="+near, "far:="+far, "record:="+record); strings.Count(said, ": return ") < 3 {
+	said := drive(t, slider, "policy:="+run, "near:="+near, "far:="+far, "record:="+record)
+	if strings.Count(said, ": return ") < 3 {
 		t.Errorf("the scoreboard did not count three episodes:\n%s", said)
 	}
 	if info := output(t, slider, "data", "info", record); !bytes.Contains(info, []byte("policy")) {

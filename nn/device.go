@@ -33,7 +33,8 @@ func OpenDevice(name string, threads int) (*Device, error) {
 		return &Device{name, xlaCompiler{backend}}, nil
 	}
 	if name != "" && name != "cpu" {
-		return nil, inputerr.Errorf("unknown device %q (there are cpu, %s and %s)%s", name, xla.CPU, xla.CUDA, suggest.Hint(name, []string{"cpu", xla.CPU, xla.CUDA}))
+		hint := suggest.Hint(name, []string{"cpu", xla.CPU, xla.CUDA})
+		return nil, inputerr.Errorf("unknown device %q (there are cpu, %s and %s)%s", name, xla.CPU, xla.CUDA, hint)
 	}
 	if err := engine.CheckKernels(); err != nil {
 		return nil, inputerr.Mark(err)
@@ -54,7 +55,8 @@ func (c cpuCompiler) compile(mem *memory, build func(*graph.Graph) []*graph.Node
 	if err != nil {
 		return nil, err
 	}
-	program, err := c.backend.Compile(recorded, engine.Binding{Inputs: mem.parameters, Outputs: mem.results, Frozen: mem.frozen})
+	binding := engine.Binding{Inputs: mem.parameters, Outputs: mem.results, Frozen: mem.frozen}
+	program, err := c.backend.Compile(recorded, binding)
 	return cpuRunner{program}, err
 }
 

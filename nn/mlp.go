@@ -20,7 +20,8 @@ const (
 	ReLU Activation = "relu"
 )
 
-func (a Activation) apply(x *Node) *Node {
+// Apply runs the function on each element of x.
+func (a Activation) Apply(x *Node) *Node {
 	switch a {
 	case GELU:
 		return engine.GELU(x)
@@ -64,9 +65,9 @@ func (m MLP) Features(b *Builder, inputs ...*Node) *Node {
 	x := m.renormalise(b, m.Name+"/in", Concatenate(inputs, 1))
 	for i, width := range m.Hidden {
 		layer := fmt.Sprintf("%s/layer%d", m.Name, i)
-		x = m.renormalise(b, layer, m.Activation.apply(dense(b, layer, x, width, 1)))
+		x = m.renormalise(b, layer, m.Activation.Apply(Dense(b, layer, x, width)))
 		if m.LayerNorm {
-			x = engine.LayerNorm(x, b.Variable(layer+"/norm_gain", Fill(1), width), b.Variable(layer+"/norm_bias", nil, width))
+			x = LayerNorm(b, layer, x)
 		}
 	}
 	return x
@@ -77,8 +78,19 @@ func (m MLP) Head(b *Builder, features *Node) *Node {
 	return dense(b, m.Name+"/out", features, m.Out, cmp.Or(m.OutScale, 1))
 }
 
+// Dense is a linear layer from x of shape [rows, n] to [rows, width]. Its variables are in the scope name.
+func Dense(b *Builder, name string, x *Node, width int) *Node { return dense(b, name, x, width, 1) }
+
+// LayerNorm gives each row of x zero mean and unit variance, and then a learned gain and bias. Its variables
+// are in the scope name, which it may share with a Dense.
+func LayerNorm(b *Builder, name string, x *Node) *Node {
+	gain := b.Variable(name+"/norm_gain", Fill(1), Columns(x))
+	return engine.LayerNorm(x, gain, b.Variable(name+"/norm_bias", nil, Columns(x)))
+}
+
 func dense(b *Builder, name string, x *Node, width int, scale float64) *Node {
-	return engine.Dense(x, b.Variable(name+"/weight", glorot(scale), Columns(x), width), b.Variable(name+"/bias", nil, width))
+	weight := b.Variable(name+"/weight", glorot(scale), Columns(x), width)
+	return engine.Dense(x, weight, b.Variable(name+"/bias", nil, width))
 }
 
 // EmbedTime turns times of shape [rows, 1] into an even number of cosines and sines, with

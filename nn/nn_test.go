@@ -47,7 +47,8 @@ func TestJVPAndRowGradientMatchFiniteDifferences(t *testing.T) {
 			f := func(at ...*Node) *Node { return Erf(net.Apply(b, at[0], EmbedTime(b, at[1], 4))) }
 			difference := func(dt float64) *Node {
 				step := MulScalar(v, h)
-				return DivScalar(Sub(f(Add(x, step), AddScalar(time, dt*h)), f(Sub(x, step), SubScalar(time, dt*h))), 2*h)
+				difference := Sub(f(Add(x, step), AddScalar(time, dt*h)), f(Sub(x, step), SubScalar(time, dt*h)))
+				return DivScalar(difference, 2*h)
 			}
 			_, dy := JVP(f, []*Node{x, time}, []*Node{v, OnesLike(time)})
 			b.Output("jvp", dy)

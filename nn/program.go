@@ -35,7 +35,8 @@ type memory struct {
 // Compile builds a graph over the variables in store.
 func (d *Device) Compile(store *Store, build func(b *Builder)) (*Program, error) {
 	if store.device != "" && store.device != d.name {
-		return nil, fmt.Errorf("the store's variables are on %s; copy them to a new store to use them on %s", store.device, d.name)
+		return nil, fmt.Errorf("the store's variables are on %s; copy them to a new store to use them on %s",
+			store.device, d.name)
 	}
 	store.device = d.name
 	p := &Program{inputs: map[string][]float32{}, outputs: map[string][]float32{}, source: rand.NewPCG(0, 0)}

@@ -27,11 +27,13 @@ func (m MLP) renormalise(b *Builder, layer string, x *Node) *Node {
 		batchSpread := Sqrt(AddScalar(batchVariance, renormEpsilon))
 
 		// Within their bounds, r and d give the running statistics' value with the batch's gradient.
-		r := Lerp(OnesLike(spread), ClipScalar(Div(batchSpread, spread), 1.0/renormMaxRatio, renormMaxRatio), m.Learning)
+		ones := OnesLike(spread)
+		r := Lerp(ones, ClipScalar(Div(batchSpread, spread), 1.0/renormMaxRatio, renormMaxRatio), m.Learning)
 		d := Mul(ClipScalar(Div(Sub(batchMean, mean), spread), -renormMaxShift, renormMaxShift), m.Learning)
 		normal = Add(Mul(centred, Div(StopGradient(r), batchSpread)), StopGradient(d))
 		b.Write(meanName, Lerp(mean, batchMean, b.Full(renormRate)))
 		b.Write(varianceName, Lerp(variance, batchVariance, b.Full(renormRate)))
 	}
-	return Add(Mul(normal, b.Variable(layer+"/renorm_gain", Fill(1), 1, n)), b.Variable(layer+"/renorm_bias", nil, 1, n))
+	scaled := Mul(normal, b.Variable(layer+"/renorm_gain", Fill(1), 1, n))
+	return Add(scaled, b.Variable(layer+"/renorm_bias", nil, 1, n))
 }

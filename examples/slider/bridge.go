@@ -9,10 +9,15 @@ import (
 	"sync"
 
 	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/config"
 )
 
 // udpKind sends each message as one datagram: its topic, a newline, and the message as CDR.
-var udpKind = bridges.Kind{Name: "udp", Dialect: bridges.ROS2, NewConfig: func() bridges.Config { return new(udpConfig) }}
+var udpKind = bridges.Kind{
+	Name:      "udp",
+	Dialect:   bridges.ROS2,
+	NewConfig: func() bridges.Config { return new(udpConfig) },
+}
 
 // udpConfig holds the keys of a robot file's transport table.
 type udpConfig struct {
@@ -23,11 +28,11 @@ type udpConfig struct {
 }
 
 func (c *udpConfig) Check(string) (err error) {
-	if c.listen, err = netip.ParseAddrPort(c.Listen); err == nil {
-		c.peer, err = netip.ParseAddrPort(c.Peer)
+	if c.listen, err = netip.ParseAddrPort(c.Listen); err != nil {
+		return config.KeyErrorf("listen", "listen must be like 127.0.0.1:9870: %w", err)
 	}
-	if err != nil {
-		return fmt.Errorf("listen and peer must be like 127.0.0.1:9870: %w", err)
+	if c.peer, err = netip.ParseAddrPort(c.Peer); err != nil {
+		return config.KeyErrorf("peer", "peer must be like 127.0.0.1:9870: %w", err)
 	}
 	return nil
 }

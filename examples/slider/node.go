@@ -1,29 +1,27 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )
 
-var scoreboardType = nodes.NewType("scoreboard", "prints each episode's return", scoreboardConfig{Episodes: 3}, setUpScoreboard)
+var scoreboardType = nodes.NewType(
+	"scoreboard",
+	"prints each episode's return",
+	scoreboardConfig{Episodes: 3},
+	setUpScoreboard,
+)
 
 // scoreboardConfig holds the node's keys in a launch file.
 type scoreboardConfig struct {
-	Episodes int `toml:"episodes" doc:"how many end the launch"`
-}
-
-func (c scoreboardConfig) Validate() error {
-	if c.Episodes < 1 {
-		return errors.New("episodes must be 1 or more")
-	}
-	return nil
+	Episodes int `toml:"episodes" min:"1" doc:"how many end the launch"`
 }
 
 func setUpScoreboard(s *nodes.Setup, config scoreboardConfig) (nodes.Node, error) {
-	episodes := nodes.Declare(s, nodes.Param[int]{Name: "episodes", Summary: "how many end the launch"}, config.Episodes)
+	param := nodes.Param[int]{Name: "episodes", Summary: "how many end the launch"}
+	episodes := nodes.Declare(s, param, config.Episodes)
 	returns, finished := map[uint64]float32{}, 0
 
 	// Printing may block, so the handler is Queued, off the control tick.

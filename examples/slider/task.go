@@ -54,7 +54,11 @@ func (s *slider) Step(action []float32) (sim.Result, error) {
 	}
 	s.position += min(max(action[0], -topSpeed), topSpeed) / rate
 	s.steps++
-	return sim.Result{Observation: []float32{s.position}, Reward: -max(s.position, -s.position), Truncated: s.steps >= episodeSteps}, nil
+	return sim.Result{
+		Observation: []float32{s.position},
+		Reward:      -max(s.position, -s.position),
+		Truncated:   s.steps >= episodeSteps,
+	}, nil
 }
 
 const stateFormat = "%g at step %d\n"

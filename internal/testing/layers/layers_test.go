@@ -17,7 +17,7 @@ var layers = [][]string{
 		"internal/compute", "internal/config", "internal/format", "internal/native", "internal/network",
 		"internal/system",
 	},
-	{"nn"},
+	{"config", "nn"},
 	{
 		"bridges", "calibration", "critics", "kinematics", "policies", "sim",
 		"internal/replay", "internal/robot", "internal/run",

@@ -70,7 +70,11 @@ func Encode(m Model) ([]byte, error) {
 
 func encodeGraph(m Model) (message, error) {
 	g := m.Graph.Expanded()
-	w := &writer{graph: message{}.text(graphName, m.Name), names: make([]string, len(g.Nodes)), lists: map[string]bool{}}
+	w := &writer{
+		graph: message{}.text(graphName, m.Name),
+		names: make([]string, len(g.Nodes)),
+		lists: map[string]bool{},
+	}
 	inputDims := map[string][]int{}
 	for _, input := range m.Inputs {
 		inputDims[input.Name] = input.Dims
@@ -152,5 +156,6 @@ func (w *writer) part(source Source, whole, dims []int) string {
 		return source.Name
 	}
 	flat := w.apply("Reshape", source.Name, w.list(ir.Size(whole)))
-	return w.apply("Reshape", w.apply("Slice", flat, w.list(source.Offset), w.list(source.Offset+ir.Size(dims))), w.list(dims...))
+	part := w.apply("Slice", flat, w.list(source.Offset), w.list(source.Offset+ir.Size(dims)))
+	return w.apply("Reshape", part, w.list(dims...))
 }

@@ -12,7 +12,8 @@ func TestEveryOperationMatchesTheEngine(t *testing.T) {
 	c := everyop.New(t)
 	model, feed := Model{Name: "every", Graph: c.Graph}, map[string]onnxtest.Values{}
 	for i, n := range c.Graph.Parameters {
-		model.Inputs, model.Sources = append(model.Inputs, Input{n.Name, n.Dims}), append(model.Sources, Source{Name: n.Name})
+		model.Inputs = append(model.Inputs, Input{n.Name, n.Dims})
+		model.Sources = append(model.Sources, Source{Name: n.Name})
 		feed[n.Name] = c.Inputs[i]
 	}
 	for i := range c.Outputs {

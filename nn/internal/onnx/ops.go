@@ -62,7 +62,8 @@ func (w *writer) array(n *ir.Node, args []string) string {
 		for i := range axes {
 			axes[i] = i
 		}
-		return w.apply("Slice", args[0], w.list(n.Starts...), w.list(n.SliceEnds()...), w.list(axes...), w.list(n.Steps...))
+		starts, ends := w.list(n.Starts...), w.list(n.SliceEnds()...)
+		return w.apply("Slice", args[0], starts, ends, w.list(axes...), w.list(n.Steps...))
 	case ir.ReduceSum: // the one reduction whose axes are an input in opset 13
 		return w.op("ReduceSum", []string{args[0], w.list(n.Axes...)}, intAttribute("keepdims", 0))
 	case ir.ReduceMax, ir.ReduceMin:
