@@ -78,7 +78,9 @@ func declaredArgs(file *tomlfile.File) ([]Arg, error) {
 		long.Name = name
 		args = append(args, long.Arg)
 	}
-	slices.SortStableFunc(args, func(a, b Arg) int { return cmp.Compare(file.Line("args."+a.Name), file.Line("args."+b.Name)) })
+	slices.SortStableFunc(args, func(a, b Arg) int {
+		return cmp.Compare(file.Line("args."+a.Name), file.Line("args."+b.Name))
+	})
 	return args, nil
 }
 
@@ -94,7 +96,8 @@ func (s *scope) bind(given map[string]any, caller place) error {
 	var problems []error
 	for _, name := range sortedKeys(given) {
 		if _, known := s.declared[name]; !known {
-			problems = append(problems, caller.child(name).errorf("%s has no argument %q%s", s.file.Path, name, suggest.Hint(name, sortedKeys(s.declared))))
+			hint := suggest.Hint(name, sortedKeys(s.declared))
+			problems = append(problems, caller.child(name).errorf("%s has no argument %q%s", s.file.Path, name, hint))
 		}
 		s.args[name] = given[name]
 	}
@@ -104,7 +107,8 @@ func (s *scope) bind(given map[string]any, caller place) error {
 			if caller.file != nil {
 				how = "give it in the args of the include at " + caller.String()
 			}
-			problems = append(problems, s.file.Errorf("args."+arg.Name, "the argument %s is required; %s", strings.TrimSuffix(arg.Name+" ("+arg.Doc+")", " ()"), how))
+			what := strings.TrimSuffix(arg.Name+" ("+arg.Doc+")", " ()")
+			problems = append(problems, s.file.Errorf("args."+arg.Name, "the argument %s is required; %s", what, how))
 		}
 	}
 	if len(problems) > 0 {
@@ -116,7 +120,8 @@ func (s *scope) bind(given map[string]any, caller place) error {
 			return s.file.Errorf("args."+arg.Name, "%w", err)
 		}
 		if len(arg.Choices) > 0 && !slices.Contains(arg.Choices, text(value)) {
-			return s.file.Errorf("args."+arg.Name, "the argument %s cannot be %q%s", arg.Name, text(value), suggest.Hint(text(value), arg.Choices))
+			hint := suggest.Hint(text(value), arg.Choices)
+			return s.file.Errorf("args."+arg.Name, "the argument %s cannot be %q%s", arg.Name, text(value), hint)
 		}
 	}
 	return nil

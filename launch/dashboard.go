@@ -10,11 +10,17 @@ import (
 // that is empty. One that it adds watches the first guard's robot, and opens first, so that a taken
 // port is found before any run folder is made.
 func (p *Plan) withDashboard(listen string) *Plan {
-	plan, ofType := *p, func(name string) int { return slices.IndexFunc(p.nodes, func(n *node) bool { return n.Type == name }) }
+	plan := *p
+	ofType := func(name string) int { return slices.IndexFunc(p.nodes, func(n *node) bool { return n.Type == name }) }
 	plan.nodes = slices.Clone(p.nodes)
 	at := ofType(dashboard.Type.Name)
 	if at < 0 {
-		added := &node{member: member{Name: dashboard.Type.Name}, Type: dashboard.Type.Name, kind: dashboard.Type, config: dashboard.Type.NewConfig()}
+		added := &node{
+			member: member{Name: dashboard.Type.Name},
+			Type:   dashboard.Type.Name,
+			kind:   dashboard.Type,
+			config: dashboard.Type.NewConfig(),
+		}
 		if guard := ofType("guard"); guard >= 0 {
 			added.Namespace = p.nodes[guard].Namespace
 		}

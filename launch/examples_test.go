@@ -23,7 +23,9 @@ func TestExamplesPassTheirCheck(t *testing.T) {
 		t.Fatal(err)
 	}
 	required := map[string]string{
-		"policy": filepath.Join(trained, runfolder.Best), "reference": filepath.Join(trained, runfolder.Pretrained), "data": trained,
+		"policy":    filepath.Join(trained, runfolder.Best),
+		"reference": filepath.Join(trained, runfolder.Pretrained),
+		"data":      trained,
 	}
 
 	for _, name := range exampleNames() {

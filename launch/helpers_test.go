@@ -57,7 +57,8 @@ func inFolder(t *testing.T, archive string) {
 	t.Chdir(t.TempDir())
 	parsed := txtar.Parse([]byte(archive))
 	for _, file := range append(parsed.Files, txtar.File{Name: "main.toml", Data: parsed.Comment}) {
-		if err := errors.Join(os.MkdirAll(filepath.Dir(file.Name), 0o755), os.WriteFile(file.Name, file.Data, 0o755)); err != nil {
+		err := errors.Join(os.MkdirAll(filepath.Dir(file.Name), 0o755), os.WriteFile(file.Name, file.Data, 0o755))
+		if err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -74,7 +74,8 @@ func Load(file string, args map[string]string) (*Plan, error) {
 		return nil, err
 	}
 	if len(l.plan.nodes)+len(l.plan.processes) == 0 && l.plan.ros == nil {
-		return nil, place{&tomlfile.File{Path: from.path}, ""}.errorf("there is nothing to launch: no [[node]] or [[process]] is switched on")
+		whole := place{&tomlfile.File{Path: from.path}, ""}
+		return nil, whole.errorf("there is nothing to launch: no [[node]] or [[process]] is switched on")
 	}
 	l.plan.realTime, l.plan.seed = l.globals.Clock == realTime, l.globals.Seed
 	if filepath.Base(from.path) == runfolder.Launch {
@@ -115,7 +116,9 @@ func (s *scope) load(given map[string]any, caller place) error {
 	gather("node", doc.Nodes, s.readNode)
 	gather("process", doc.Processes, s.readProcess)
 	gather("include", doc.Includes, s.readInclude)
-	slices.SortStableFunc(entries, func(a, b entry) int { return cmp.Compare(s.file.Line(a.at.key), s.file.Line(b.at.key)) })
+	slices.SortStableFunc(entries, func(a, b entry) int {
+		return cmp.Compare(s.file.Line(a.at.key), s.file.Line(b.at.key))
+	})
 
 	problems := []error{s.readGlobals()}
 	for _, e := range entries {
@@ -144,7 +147,8 @@ func (s *scope) readGlobals() error {
 			return top.locate(err)
 		}
 		if updated.Clock != lockstep && updated.Clock != realTime {
-			return s.file.Errorf(key, "clock cannot be %q%s", updated.Clock, suggest.Hint(updated.Clock, []string{lockstep, realTime}))
+			hint := suggest.Hint(updated.Clock, []string{lockstep, realTime})
+			return s.file.Errorf(key, "clock cannot be %q%s", updated.Clock, hint)
 		}
 		earlier, set := s.globalsAt[key]
 		switch {
@@ -193,7 +197,13 @@ func (s *scope) readInclude(table map[string]any, at place) error {
 	if err != nil {
 		return at.locate(err)
 	}
-	inner := &scope{loader: s.loader, source: from, parent: s, namespace: qualify(s.namespace, in.Namespace), remaps: s.remaps}
+	inner := &scope{
+		loader:    s.loader,
+		source:    from,
+		parent:    s,
+		namespace: qualify(s.namespace, in.Namespace),
+		remaps:    s.remaps,
+	}
 	if len(in.Remap) > 0 {
 		remap := &remapping{names: map[string]string{}, used: map[string]bool{}, at: at.child("remap")}
 		for old, name := range in.Remap {

@@ -18,7 +18,10 @@ func TestResolvedFileMeansTheSame(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, plan := range []*Plan{mustLoad(t, "testdata/everything.toml", "side:=left", "sizes:=8,9"), mustLoad(t, "testdata/resolved.toml")} {
+	for _, plan := range []*Plan{
+		mustLoad(t, "testdata/everything.toml", "side:=left", "sizes:=8,9"),
+		mustLoad(t, "testdata/resolved.toml"),
+	} {
 		got, err := plan.TOML()
 		if diff := cmp.Diff(string(want), string(got)); err != nil || diff != "" {
 			t.Error(err, diff)
@@ -64,7 +67,8 @@ func doubling(levels int) (text string) {
 
 func fanOut(levels, width int) (archive string) {
 	for i := range levels {
-		archive += strings.Repeat(fmt.Sprintf("[[include]]\nfile = '%d.toml'\n", i), width) + fmt.Sprintf("-- %d.toml --\n", i)
+		archive += strings.Repeat(fmt.Sprintf("[[include]]\nfile = '%d.toml'\n", i), width)
+		archive += fmt.Sprintf("-- %d.toml --\n", i)
 	}
 	return archive
 }
@@ -85,7 +89,10 @@ func TestMistakesHaveAPlaceAndACause(t *testing.T) {
 		{aTalker + "namespace = '../a'", `main.toml:3: the namespace "../a" may hold only`},
 		{aTalker + aTalker, "main.toml:3: the name /talker is already taken at main.toml:1"},
 		{aTalker + "word = '$(arg b)'", `main.toml:3: [args] does not declare "b"`},
-		{aTalker + "word = '$(env STRIDE_NOT_SET)'", "main.toml:3: $(env STRIDE_NOT_SET): the environment variable STRIDE_NOT_SET is not set"},
+		{
+			aTalker + "word = '$(env STRIDE_NOT_SET)'",
+			"main.toml:3: $(env STRIDE_NOT_SET): the environment variable STRIDE_NOT_SET is not set",
+		},
 		{aTalker + "word = '$(agr a)'", `main.toml:3: $(agr a) is not a substitution; did you mean "arg"?`},
 		{aTalker + "word = '$(arg a'", "main.toml:3: $(arg a lacks its closing bracket"},
 		{"[args]\na = { doc = 'the arm' }", "main.toml:2: the argument a (the arm) is required; give it as a:=VALUE"},
@@ -96,18 +103,43 @@ func TestMistakesHaveAPlaceAndACause(t *testing.T) {
 		{fanOut(2, 32), "the limit of 1000 nodes, processes and includes"},
 		{fanOut(20, 1), "deeper than the limit of 16 files"},
 		{"[[include]]\nfile = 'b.toml'", "main.toml:2: cannot read b.toml: no such file"},
-		{"[[include]]\nfile = 'd/b.toml'\n-- d/b.toml --\n\n[[include]]\nfile = '../main.toml'", "d/b.toml:2: the includes form a cycle: main.toml -> b.toml -> main.toml"},
-		{"[[include]]\nfile = 'b.toml'\nargs.sied = 1\n-- b.toml --\nargs.side = 0", `main.toml:3: b.toml has no argument "sied"; did you mean "side"?`},
-		{"[[include]]\nfile = 'b.toml'\nremap.a = 'b'\n-- b.toml --\n" + aTalker, "main.toml:3: the include remaps /a, but none of its nodes uses that topic"},
-		{"[[include]]\nfile = 'a.toml'\n[[include]]\nfile = 'b.toml'\n-- a.toml --\nseed = 1\n-- b.toml --\nseed = 2", "b.toml:1: seed differs from that at a.toml:1"},
+		{
+			"[[include]]\nfile = 'd/b.toml'\n-- d/b.toml --\n\n[[include]]\nfile = '../main.toml'",
+			"d/b.toml:2: the includes form a cycle: main.toml -> b.toml -> main.toml",
+		},
+		{
+			"[[include]]\nfile = 'b.toml'\nargs.sied = 1\n-- b.toml --\nargs.side = 0",
+			`main.toml:3: b.toml has no argument "sied"; did you mean "side"?`,
+		},
+		{
+			"[[include]]\nfile = 'b.toml'\nremap.a = 'b'\n-- b.toml --\n" + aTalker,
+			"main.toml:3: the include remaps /a, but none of its nodes uses that topic",
+		},
+		{
+			"[[include]]\nfile = 'a.toml'\n[[include]]\nfile = 'b.toml'\n" +
+				"-- a.toml --\nseed = 1\n-- b.toml --\nseed = 2",
+			"b.toml:1: seed differs from that at a.toml:1",
+		},
 		{"[params]\n'takler/word' = 1\n" + aTalker, `main.toml:2: the parameter /takler/word belongs to no node`},
-		{"[params]\n'talker/sufix' = 1\n" + aTalker, `main.toml:2: node /talker has no key or parameter "sufix"; did you mean "suffix"?`},
+		{
+			"[params]\n'talker/sufix' = 1\n" + aTalker,
+			`main.toml:2: node /talker has no key or parameter "sufix"; did you mean "suffix"?`,
+		},
 		{"[params]\n'guard/max_rate' = -1\n" + aChain, "main.toml:2: node /guard: max_rate must be above 0"},
 		{"[[process]]\ncommand = 'ls -l'", "main.toml:2: command must be a list of words"},
-		{"[[process]]\ncommand = ['no-such-program']", `main.toml:2: node /no-such-program: cannot run "no-such-program"`},
-		{aTalker + "[[node]]\ntype = 'listener'\nnamespace = 'a'", "main.toml:3: node /a/listener: it subscribes to /a/chatter, which no node publishes"},
+		{
+			"[[process]]\ncommand = ['no-such-program']",
+			`main.toml:2: node /no-such-program: cannot run "no-such-program"`,
+		},
+		{
+			aTalker + "[[node]]\ntype = 'listener'\nnamespace = 'a'",
+			"main.toml:3: node /a/listener: it subscribes to /a/chatter, which no node publishes",
+		},
 		{aChain + aTalker + "remap.chatter = 'observation'", "main.toml:6: node /talker: "},
-		{"[[node]]\ntype = 'critic'\nmethod = 'fql'\n[node.settings]\nbatch = 8\nhiden = 1", `main.toml:6: node /critic: `},
+		{
+			"[[node]]\ntype = 'critic'\nmethod = 'fql'\n[node.settings]\nbatch = 8\nhiden = 1",
+			`main.toml:6: node /critic: `,
+		},
 	} {
 		t.Run(c.want, func(t *testing.T) {
 			inFolder(t, c.archive)

@@ -47,7 +47,8 @@ func (s *scope) readNode(table map[string]any, at place) error {
 
 func (s *scope) readProcess(table map[string]any, at place) error {
 	if _, isText := table["command"].(string); isText {
-		return at.child("command").errorf(`command must be a list of words, such as ["python3", "robot.py"]; no shell splits it`)
+		return at.child("command").errorf(
+			`command must be a list of words, such as ["python3", "robot.py"]; no shell splits it`)
 	}
 	p := &program{member: member{at: at}}
 	if on, err := s.decode(table, at, "a process", p); !on {
@@ -76,7 +77,8 @@ func (s *scope) settle(m *member) error {
 	case notInName.MatchString(m.Name):
 		return m.at.child("name").errorf("the name %q may hold only letters, digits, _ and -", m.Name)
 	case m.Respawn && m.Required != nil && *m.Required && m.MaxRespawns == 0:
-		return m.at.child("respawn").errorf("what respawns for ever cannot be required; drop one of the two, or set max_respawns")
+		return m.at.child("respawn").errorf(
+			"what respawns for ever cannot be required; drop one of the two, or set max_respawns")
 	}
 	if err := cmp.Or(tomlfile.Check(m), checkNamespace(m.Namespace)); err != nil {
 		return m.at.locate(err)

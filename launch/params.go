@@ -30,7 +30,8 @@ func (p *Plan) addParams(graph *nodes.Graph) error {
 					known = append(known, path.Base(other))
 				}
 			}
-			return each.at.errorf("node %s has no key or parameter %q%s", path.Clean(owner), name, suggest.Hint(name, known))
+			hint := suggest.Hint(name, known)
+			return each.at.errorf("node %s has no key or parameter %q%s", path.Clean(owner), name, hint)
 		}
 	}
 	return graph.Add(nodes.Entry{

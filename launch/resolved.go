@@ -41,7 +41,8 @@ func (p *Plan) TOML() ([]byte, error) {
 	if p.realTime {
 		top.Clock = realTime
 	}
-	fmt.Fprintf(&w.text, "# A resolved launch file: arguments, conditions and includes have been applied.\nversion = %d\n", formatVersion)
+	fmt.Fprintf(&w.text, "# A resolved launch file: arguments, conditions and includes have been applied.\n"+
+		"version = %d\n", formatVersion)
 	w.keys(tomlfile.Values(top), tomlfile.Keys(top))
 	if w.runFolder != "" {
 		w.text.WriteString(runArgs)

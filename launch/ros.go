@@ -75,8 +75,12 @@ func (s *scope) loadROS(given map[string]any) error {
 	var problems []error
 	for _, n := range loaded.Nodes {
 		p := &program{Command: n.Command, Env: n.Env, Dir: n.Dir, StopTimeout: rosStopTimeout, member: member{
-			Name: n.Name, Namespace: n.Namespace, Required: &n.Required, Respawn: n.Respawn, RespawnDelay: n.RespawnDelay,
-			at: place{file: &tomlfile.File{Path: n.Where}},
+			Name:         n.Name,
+			Namespace:    n.Namespace,
+			Required:     &n.Required,
+			Respawn:      n.Respawn,
+			RespawnDelay: n.RespawnDelay,
+			at:           place{file: &tomlfile.File{Path: n.Where}},
 		}}
 		s.plan.processes = append(s.plan.processes, p)
 		problems = append(problems, s.settle(&p.member))

@@ -54,11 +54,16 @@ func inROSWorkspace(t *testing.T) *mastertest.Master {
 	return master
 }
 
-const driverSays = `[left/driver] /left/driver /joint_states r1 {"gain": 2.5, "limits": [1, 2.0, "$(kept)", {"up": true}]}` + "\n"
+const driverSays = `[left/driver] /left/driver /joint_states r1 ` +
+	`{"gain": 2.5, "limits": [1, 2.0, "$(kept)", {"up": true}]}` + "\n"
 
 func TestROSNodeOnARunningMaster(t *testing.T) {
 	client := inROSWorkspace(t).Client()
-	if err := errors.Join(client.SetParam(t.Context(), "/left/driver/stale", 1), client.SetParam(t.Context(), "/other", 1)); err != nil {
+	err := errors.Join(
+		client.SetParam(t.Context(), "/left/driver/stale", 1),
+		client.SetParam(t.Context(), "/other", 1),
+	)
+	if err != nil {
 		t.Fatal(err)
 	}
 	if out, err := run(t, mustLoad(t, "main.toml")); err != nil || out != driverSays {

@@ -16,20 +16,38 @@ import (
 func TestWhatFollowsAnEnd(t *testing.T) {
 	const sleeper = "[[process]]\ncommand = ['sleep', '600']\n"
 	for name, c := range map[string]struct{ file, out, err string }{
-		"a required process ends the launch":  {sleeper + "[[process]]\ncommand = ['echo', 'a; $HOME']\nrequired = true", "[echo] a; $HOME\n", ""},
-		"and its failure is the launch's":     {sleeper + "[[process]]\ncommand = ['false']\nrequired = true", "", "node /false: exit status 1"},
-		"a node is required by default":       {sleeper + aTalker + "dies = true", "", "node /talker: lost its voice"},
-		"others carry on, but are not hidden": {"[[process]]\ncommand = ['false']\n[[process]]\ncommand = ['echo', 'b']", "[echo] b\n", "node /false: exit status 1"},
-		"a process respawns":                  {"[[process]]\ncommand = ['echo']\nrespawn = true\nrespawn_delay = '1ms'\nmax_respawns = 2", "[echo] \n[echo] \n[echo] \n", ""},
+		"a required process ends the launch": {
+			sleeper + "[[process]]\ncommand = ['echo', 'a; $HOME']\nrequired = true",
+			"[echo] a; $HOME\n",
+			"",
+		},
+		"and its failure is the launch's": {
+			sleeper + "[[process]]\ncommand = ['false']\nrequired = true",
+			"",
+			"node /false: exit status 1",
+		},
+		"a node is required by default": {sleeper + aTalker + "dies = true", "", "node /talker: lost its voice"},
+		"others carry on, but are not hidden": {
+			"[[process]]\ncommand = ['false']\n[[process]]\ncommand = ['echo', 'b']",
+			"[echo] b\n",
+			"node /false: exit status 1",
+		},
+		"a process respawns": {
+			"[[process]]\ncommand = ['echo']\nrespawn = true\nrespawn_delay = '1ms'\nmax_respawns = 2",
+			"[echo] \n[echo] \n[echo] \n",
+			"",
+		},
 		"a node respawns, then gives up": {
-			"[[node]]\ntype = 'listener'\n" + aTalker + "dies = true\nrespawn = true\nrespawn_delay = '1ms'\nmax_respawns = 1",
+			"[[node]]\ntype = 'listener'\n" + aTalker +
+				"dies = true\nrespawn = true\nrespawn_delay = '1ms'\nmax_respawns = 1",
 			"/listener heard hello\n/listener heard hello\n", "node /talker: lost its voice",
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			inFolder(t, c.file)
 			out, err := run(t, mustLoad(t, "main.toml"))
-			if out != c.out || (err == nil) != (c.err == "") || err != nil && (err.Error() != c.err || inputerr.Is(err)) {
+			wrongError := err != nil && (err.Error() != c.err || inputerr.Is(err))
+			if out != c.out || (err == nil) != (c.err == "") || wrongError {
 				t.Errorf("printed %q and ended with %v", out, err)
 			}
 		})
@@ -53,7 +71,8 @@ type closer struct{ nodes.Passive }
 func (closer) Close() error { return os.WriteFile("safe", []byte("the robot is safe"), 0o600) }
 
 func init() {
-	nodes.Register(nodes.NewType("closer", "", struct{}{}, func(*nodes.Setup, struct{}) (nodes.Node, error) { return closer{}, nil }))
+	setUp := func(*nodes.Setup, struct{}) (nodes.Node, error) { return closer{}, nil }
+	nodes.Register(nodes.NewType("closer", "", struct{}{}, setUp))
 }
 
 // cancelOnWrite presses Ctrl-C at the first output.

@@ -147,7 +147,8 @@ func checkKeys(table map[string]any, at place, what string, structs ...any) erro
 	var problems []error
 	for _, key := range sortedKeys(table) {
 		if !slices.Contains(known, key) {
-			problems = append(problems, at.child(key).errorf("unknown key %q in %s%s", key, what, suggest.Hint(key, known)))
+			hint := suggest.Hint(key, known)
+			problems = append(problems, at.child(key).errorf("unknown key %q in %s%s", key, what, hint))
 		}
 	}
 	return errors.Join(problems...)

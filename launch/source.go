@@ -49,7 +49,8 @@ func find(dir, name string) (source, error) {
 		}
 	}
 	if statErr != nil && (bare || inExamples) {
-		return source{}, inputerr.Errorf("there is no file or example %q%s", name, suggest.Hint(strings.TrimSuffix(example, ".toml"), exampleNames()))
+		hint := suggest.Hint(strings.TrimSuffix(example, ".toml"), exampleNames())
+		return source{}, inputerr.Errorf("there is no file or example %q%s", name, hint)
 	}
 	return source{path: onDisk}, nil // reading it gives the error
 }

@@ -139,12 +139,14 @@ func (t Training) fresh() (*Plan, error) {
 	}
 	if wants.Batch.Feedback != msgs.FeedbackNone {
 		if len(t.Data) == 0 || t.Steps != nil && *t.Steps > 0 {
-			return nil, inputerr.Errorf("%s learns from an operator, and this graph has none: give recorded --data and no --steps, or run it live from a launch file", t.Method)
+			return nil, inputerr.Errorf("%s learns from an operator, and this graph has none: "+
+				"give recorded --data and no --steps, or run it live from a launch file", t.Method)
 		}
 		t.Steps = new(0) // a task only scores the policy
 	}
 	if wants.NeedsData && len(t.Data) == 0 && t.Demos == 0 && t.From == "" && !t.Resume {
-		return nil, inputerr.Errorf("%s starts from demonstrations: give --data, --demos or --from, or pick an online method", t.Method)
+		return nil, inputerr.Errorf(
+			"%s starts from demonstrations: give --data, --demos or --from, or pick an online method", t.Method)
 	}
 	configs := map[string]map[string]any{
 		"sim": {"envs": max(wants.Envs, 1)}, "policy": {}, "guard": {},
@@ -181,7 +183,8 @@ func (t Training) resumed(saved string) (*Plan, error) {
 	var conflicts []error
 	compare := func(flag string, was, given any) {
 		if !sameChoice(was, given) {
-			conflicts = append(conflicts, inputerr.Errorf("--%s%s conflicts with the run in %s, which has %s; leave it out, or start a new run",
+			conflicts = append(conflicts, inputerr.Errorf(
+				"--%s%s conflicts with the run in %s, which has %s; leave it out, or start a new run",
 				flag, text(given), t.Out, spellChoice(was)))
 		}
 	}

@@ -68,7 +68,9 @@ type weightsWatcher struct {
 }
 
 func init() {
-	nodes.Register(nodes.NewType("weights-watcher", "", weightsWatcher{}, func(s *nodes.Setup, c weightsWatcher) (nodes.Node, error) {
+	nodes.Register(nodes.NewType("weights-watcher", "", weightsWatcher{}, func(
+		s *nodes.Setup, c weightsWatcher,
+	) (nodes.Node, error) {
 		seen := map[uint64]bool{}
 		nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, func(step *msgs.Step) error {
 			if step.Source == msgs.SourcePolicy {
@@ -95,7 +97,8 @@ node = [
   { type = "policy" },
   { type = "guard", observation_timeout = "1m", action_timeout = "1m" },
   { type = "replay", dir = "$(dirname)/replay" },
-  { type = "critic", method = "sac", steps = 1000000, eval_episodes = 0, settings = { hidden = [8], batch = 8, warmup = 10, publish_every = 5 } },
+  { type = "critic", method = "sac", steps = 1000000, eval_episodes = 0, ` +
+		`settings = { hidden = [8], batch = 8, warmup = 10, publish_every = 5 } },
   { type = "weights-watcher", until = 5 },
 ]
 `

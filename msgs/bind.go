@@ -74,7 +74,8 @@ func bind(ours, theirs Fields) ([]int, error) {
 			return nil, fmt.Errorf("it has %q in %s, but the robot has it in %s", ourLabels[i], a.Unit, b.Unit)
 		}
 		if a.Control != "" && b.Control != "" && a.Control != b.Control {
-			return nil, fmt.Errorf("it commands the %s of %q, but the robot takes its %s", a.Control, ourLabels[i], b.Control)
+			return nil, fmt.Errorf("it commands the %s of %q, but the robot takes its %s",
+				a.Control, ourLabels[i], b.Control)
 		}
 	}
 	return index, nil

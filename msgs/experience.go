@@ -161,7 +161,9 @@ func NewBatch(spec Spec, shape BatchShape) *Batch {
 		NextFrames:  newFrameBatches(spec.Cameras, rows*max(shape.History, 1)),
 	}
 	if n := shape.FeedbackRows(); n > 0 {
-		batch.Proposed, batch.Corrected, batch.Rating = make([]float32, n*shape.Chunk*action), make([]float32, n*shape.Chunk), make([]float32, n)
+		batch.Proposed = make([]float32, n*shape.Chunk*action)
+		batch.Corrected = make([]float32, n*shape.Chunk)
+		batch.Rating = make([]float32, n)
 	}
 	return batch
 }

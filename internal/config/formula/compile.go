@@ -134,7 +134,8 @@ func (p *Program) call(name string, arguments []ast.Node) (Value, error) {
 		}
 	}
 	if len(names) != lookup.Names || len(names) != len(arguments) {
-		return Value{}, fmt.Errorf("%s takes names in quotes: %s('name'%s)", name, name, strings.Repeat(", 'name'", lookup.Names-1))
+		more := strings.Repeat(", 'name'", lookup.Names-1)
+		return Value{}, fmt.Errorf("%s takes names in quotes: %s('name'%s)", name, name, more)
 	}
 	v, step, err := lookup.Find(names)
 	if step != nil {

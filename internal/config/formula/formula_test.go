@@ -16,9 +16,15 @@ import (
 
 func program(x []float64) *formula.Program {
 	return formula.New(formula.Scope{
-		Values:      map[string]formula.Value{"x": {Data: x}, "v": {Data: []float64{3, 4, 12}}},
-		Definitions: map[string]string{"length": "norm(v)", "hen": "egg", "egg": "hen", "broken": "1 + inner", "inner": "nrom(v)"},
-		Random:      rand.New(rand.NewPCG(1, 2)),
+		Values: map[string]formula.Value{"x": {Data: x}, "v": {Data: []float64{3, 4, 12}}},
+		Definitions: map[string]string{
+			"length": "norm(v)",
+			"hen":    "egg",
+			"egg":    "hen",
+			"broken": "1 + inner",
+			"inner":  "nrom(v)",
+		},
+		Random: rand.New(rand.NewPCG(1, 2)),
 	})
 }
 
@@ -141,7 +147,8 @@ func checkAnyText(t *testing.T, source string) {
 
 func TestAnyText(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 6))
-	words := strings.Fields(`x v v 1 0 - ( ( ) ) [ ] , : ? . .xy ?. | < && true nil 'a' min( cross( rotate( previous( uniform( ; # {`)
+	words := strings.Fields(`x v v 1 0 - ( ( ) ) [ ] , : ? . .xy ?. ` +
+		`| < && true nil 'a' min( cross( rotate( previous( uniform( ; # {`)
 	for range 20_000 {
 		var source string
 		for range 1 + random.IntN(7) {

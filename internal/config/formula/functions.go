@@ -195,5 +195,7 @@ func uniform(p *Program, args []Value) (Value, error) {
 }
 
 func normal(p *Program, args []Value) (Value, error) {
-	return p.elementwise(args, func(i int) float64 { return args[0].at(i) + args[1].at(i)*p.scope.Random.NormFloat64() })
+	return p.elementwise(args, func(i int) float64 {
+		return args[0].at(i) + args[1].at(i)*p.scope.Random.NormFloat64()
+	})
 }

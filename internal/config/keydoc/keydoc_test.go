@@ -59,7 +59,8 @@ func keyComments(folder string, file *ast.File) (lines string) {
 			continue
 		}
 		for _, field := range structure.Fields.List {
-			if field.Doc == nil || field.Names == nil || field.Tag == nil || !strings.Contains(field.Tag.Value, "toml:") {
+			isKey := field.Tag != nil && strings.Contains(field.Tag.Value, "toml:")
+			if field.Doc == nil || field.Names == nil || !isKey {
 				continue
 			}
 			paragraph, _, _ := strings.Cut(field.Doc.Text(), "\n\n")

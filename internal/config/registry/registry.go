@@ -37,7 +37,8 @@ func (r *Of[V]) Lookup(name string) (V, error) {
 	defer r.mu.Unlock()
 	value, found := r.values[name]
 	if !found {
-		return value, inputerr.Errorf("there is no %s %q%s", r.kind, name, suggest.Hint(name, slices.Sorted(maps.Keys(r.values))))
+		hint := suggest.Hint(name, slices.Sorted(maps.Keys(r.values)))
+		return value, inputerr.Errorf("there is no %s %q%s", r.kind, name, hint)
 	}
 	return value, nil
 }

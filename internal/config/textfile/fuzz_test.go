@@ -20,7 +20,11 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	for _, text := range []string{"\xff\xfe\x3d\xd8\x16\xdd\r\x00", "\x00\x00\x00a\x00\x01\xf5\x16", "\ufeffa\r\n\ufeffé\x1a"} {
+	for _, text := range []string{
+		"\xff\xfe\x3d\xd8\x16\xdd\r\x00",
+		"\x00\x00\x00a\x00\x01\xf5\x16",
+		"\ufeffa\r\n\ufeffé\x1a",
+	} {
 		parsetest.Seed(f, 30, []byte(text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {

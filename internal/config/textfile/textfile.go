@@ -65,7 +65,8 @@ func Decode(name string, data []byte) ([]byte, error) {
 		r, size := form.next(data)
 		switch {
 		case size == 0 || r == 0:
-			return nil, inputerr.Errorf("%s:%d: byte 0x%02X is not %s text; if this is the right file, save it with the UTF-8 encoding",
+			return nil, inputerr.Errorf("%s:%d: byte 0x%02X is not %s text; "+
+				"if this is the right file, save it with the UTF-8 encoding",
 				name, 1+bytes.Count(text, []byte("\n")), data[0], form.name)
 		case r == '\r':
 			text = append(text, '\n')

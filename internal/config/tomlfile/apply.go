@@ -105,7 +105,8 @@ func (d *decoder) setStruct(path string, table map[string]any, target reflect.Va
 			if path != "" {
 				where = " in " + label(path)
 			}
-			d.fail(join(path, name), "unknown key %q%s%s", name, where, suggest.Hint(name, slices.Collect(maps.Keys(known))))
+			hint := suggest.Hint(name, slices.Collect(maps.Keys(known)))
+			d.fail(join(path, name), "unknown key %q%s%s", name, where, hint)
 		}
 	}
 	if len(rest) > 0 {

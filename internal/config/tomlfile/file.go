@@ -1,5 +1,5 @@
 // Package tomlfile reads TOML strictly into structs, with errors that give the file, the line and
-// the cause in a user's words. Every error is marked as bad input.
+// the cause in a user's words. Every error about a file is marked as bad input.
 //
 // Fields are named by their toml tags, and embedded structs are flattened. A field keeps its value
 // unless the file sets it, so fill in defaults first. Two tag options exist: "omitempty" leaves a
@@ -49,6 +49,9 @@ func Parse(path string, data []byte) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := parserError(); err != nil {
+		return nil, err
+	}
 	file := &File{Path: path, Values: map[string]any{}}
 	if err := file.index(text); err != nil {
 		return nil, err
@@ -76,7 +79,8 @@ func (f *File) CheckVersion(newest int) error {
 	case found && (err != nil || version < 1):
 		return f.Errorf("version", "version must be a whole number from 1, not %s", describe(value))
 	case version > newest:
-		return f.Errorf("version", "the file is of version %d, and this Stride reads up to version %d; upgrade Stride", version, newest)
+		return f.Errorf("version", "the file is of version %d, and this Stride reads up to version %d; upgrade Stride",
+			version, newest)
 	}
 	return nil
 }
@@ -109,7 +113,8 @@ func (f *File) Locate(table string, err error) error {
 	if err == nil {
 		return nil
 	}
-	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only a bare join has no words of its own
+	//nolint:errorlint // only a bare join has no words of its own
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		var located []error
 		for _, each := range joined.Unwrap() {
 			located = append(located, f.Locate(table, each))

@@ -32,7 +32,9 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte(sample))
-	f.Add([]byte("version = 1\nseed = '1e3'\narmed = 'yes'\nhidden = '[8, 8]'\n\"limits.speed\" = 1_0.5\njoint = [{name = 1, range = '1,2'}]"))
-	f.Add([]byte("rate = 1979-05-27T07:32:00Z # “a”\ntimeout = \"\"\"\n1 s\"\"\"\n[limits]\nspeed = -inf\n[[joint.a]]\nb = 0x1f"))
+	f.Add([]byte("version = 1\nseed = '1e3'\narmed = 'yes'\nhidden = '[8, 8]'\n" +
+		"\"limits.speed\" = 1_0.5\njoint = [{name = 1, range = '1,2'}]"))
+	f.Add([]byte("rate = 1979-05-27T07:32:00Z # “a”\ntimeout = \"\"\"\n1 s\"\"\"\n" +
+		"[limits]\nspeed = -inf\n[[joint.a]]\nb = 0x1f"))
 	f.Fuzz(checkAnyText)
 }

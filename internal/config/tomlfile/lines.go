@@ -103,9 +103,11 @@ func (x *indexer) mark(path string, depth, line int) {
 	case depth > maxDepth:
 		x.excess = fmt.Errorf("%d: tables and lists nest deeper than the limit of %d", line, maxDepth)
 	case len(path) > maxPath:
-		x.excess = fmt.Errorf("%d: a key, with those of the tables around it, is longer than the limit of %d bytes", line, maxPath)
+		x.excess = fmt.Errorf("%d: a key, with those of the tables around it, is longer than the limit of %d bytes",
+			line, maxPath)
 	case x.keys > maxKeys || x.values > maxValues || x.paths > maxPaths:
-		x.excess = fmt.Errorf("%d: the file passes the limit of %d keys or %d values, or their names that of %d bytes", line, maxKeys, maxValues, maxPaths)
+		x.excess = fmt.Errorf("%d: the file passes the limit of %d keys or %d values, or their names that of %d bytes",
+			line, maxKeys, maxValues, maxPaths)
 	}
 	if _, found := x.lines[path]; !found {
 		x.lines[path] = line

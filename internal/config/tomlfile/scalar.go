@@ -60,7 +60,10 @@ func setScalar(value any, target reflect.Value) (wanted string) {
 	return ""
 }
 
-var truths = map[string]bool{"true": true, "1": true, "yes": true, "on": true, "false": false, "0": false, "no": false, "off": false}
+var truths = map[string]bool{
+	"true": true, "1": true, "yes": true, "on": true,
+	"false": false, "0": false, "no": false, "off": false,
+}
 
 func digits(text string) string { return strings.ReplaceAll(text, "_", "") }
 

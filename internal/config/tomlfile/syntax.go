@@ -17,13 +17,26 @@ var slips = []struct {
 	cause string
 }{
 	{regexp.MustCompile(`[“”„‘’«»]`), `the line has curly quotes; use straight ones (")`},
-	{regexp.MustCompile(`[\x{A0}\x{2000}-\x{200D}\x{202F}\x{2060}\x{3000}\x{FEFF}]`), "the line has a non-breaking or invisible space; use plain spaces"},
+	{
+		regexp.MustCompile(`[\x{A0}\x{2000}-\x{200D}\x{202F}\x{2060}\x{3000}\x{FEFF}]`),
+		"the line has a non-breaking or invisible space; use plain spaces",
+	},
 	{regexp.MustCompile(`[−–—]\d`), "the line has a typographic minus sign; use a plain hyphen (-)"},
 	{regexp.MustCompile(`[\x{FF01}-\x{FF5E}]`), "the line has full-width characters; use plain ones"},
-	{regexp.MustCompile(`=\s*[-+]?\d+,\d`), "a number has a comma; write decimals with a point (0.5), thousands with nothing (1000), and lists in brackets ([1, 2])"},
+	{
+		regexp.MustCompile(`=\s*[-+]?\d+,\d`),
+		"a number has a comma; write decimals with a point (0.5), " +
+			"thousands with nothing (1000), and lists in brackets ([1, 2])",
+	},
 	{regexp.MustCompile(`=\s*[\d.]+\s*(ns|us|ms|s|m|h)\s*(#|$)`), `a duration needs quotes, as in "50ms"`},
-	{regexp.MustCompile(`[=\[,]\s*[-+]?(\.\d|\d+\.(\s|,|]|$))`), "a decimal point needs a digit on each side, as in 0.5"},
-	{regexp.MustCompile(`=\s*(True|False|TRUE|FALSE|(?i:yes|no|on|off))\s*(#|$)`), "write true or false, in lower case"},
+	{
+		regexp.MustCompile(`[=\[,]\s*[-+]?(\.\d|\d+\.(\s|,|]|$))`),
+		"a decimal point needs a digit on each side, as in 0.5",
+	},
+	{
+		regexp.MustCompile(`=\s*(True|False|TRUE|FALSE|(?i:yes|no|on|off))\s*(#|$)`),
+		"write true or false, in lower case",
+	},
 	{regexp.MustCompile(`"[^"]*\\[^"\\nt]`), `a backslash starts an escape; write paths with / or in 'single quotes'`},
 	{regexp.MustCompile(`^\s*[\w.-]+\s*:`), "write key = value, with an equals sign"},
 	{regexp.MustCompile(`^\s*(//|;)`), "a comment starts with #"},

@@ -61,7 +61,12 @@ func TestDecodeAndBack(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	want := config{Common: Common{[]int{8, 8}, 20}, Timeout: 50 * time.Millisecond, Seed: 7, Joints: []joint{{Name: "a"}, {"b", [2]float64{-1, 1.5}}}}
+	want := config{
+		Common:  Common{[]int{8, 8}, 20},
+		Timeout: 50 * time.Millisecond,
+		Seed:    7,
+		Joints:  []joint{{Name: "a"}, {"b", [2]float64{-1, 1.5}}},
+	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
@@ -69,7 +74,12 @@ func TestDecodeAndBack(t *testing.T) {
 	if err := Apply(Values(&got), &again); err != nil || !cmp.Equal(want, again) {
 		t.Errorf("round trip: %+v, %v", again, err)
 	}
-	for key, want := range map[string]string{"joint.1.name": "f.toml:7", "joint.1.range.1": "f.toml:9", "joint.0.range": "f.toml:4", "seed": "f.toml"} {
+	for key, want := range map[string]string{
+		"joint.1.name":    "f.toml:7",
+		"joint.1.range.1": "f.toml:9",
+		"joint.0.range":   "f.toml:4",
+		"seed":            "f.toml",
+	} {
 		if got := file.Where(key); got != want {
 			t.Errorf("Where(%q) = %q, want %q", key, got, want)
 		}
@@ -79,7 +89,8 @@ func TestDecodeAndBack(t *testing.T) {
 func TestApplyText(t *testing.T) {
 	defaults := []int{1, 2}
 	got := config{Common: Common{Hidden: defaults}}
-	err := Apply(map[string]any{"hidden": "256, 256", "rate": "0.1", "seed": "1e3", "armed": "True", "limits.speed": 2}, &got)
+	values := map[string]any{"hidden": "256, 256", "rate": "0.1", "seed": "1e3", "armed": "True", "limits.speed": 2}
+	err := Apply(values, &got)
 	want := config{Common: Common{[]int{256, 256}, 0.1}, Seed: 1000, Armed: new(true)}
 	want.Limits.Speed = 2
 	if err != nil || !cmp.Equal(want, got) || defaults[0] != 1 || Values(got)["rate"] != 0.1 {
@@ -89,9 +100,10 @@ func TestApplyText(t *testing.T) {
 
 func TestErrors(t *testing.T) {
 	for text, want := range map[string]string{
-		"\nhiden = 1":                    `f.toml:2: unknown key "hiden"; did you mean "hidden"?`,
-		sample + "namr = 1":              `f.toml:10: unknown key "namr" in joint; did you mean "name"?`,
-		"rate = true\nseed = -1":         "f.toml:1: rate must be a number, not true\nf.toml:2: seed must be a whole number from 0, not -1",
+		"\nhiden = 1":       `f.toml:2: unknown key "hiden"; did you mean "hidden"?`,
+		sample + "namr = 1": `f.toml:10: unknown key "namr" in joint; did you mean "name"?`,
+		"rate = true\nseed = -1": "f.toml:1: rate must be a number, not true\n" +
+			"f.toml:2: seed must be a whole number from 0, not -1",
 		"rate = nan":                     "rate must be a number",
 		"hidden = [1.5]":                 "hidden must be a whole number, not 1.5",
 		"timeout = 5":                    "a duration with its unit",
@@ -114,7 +126,8 @@ func TestErrors(t *testing.T) {
 }
 
 func checkAnyText(t *testing.T, text []byte) {
-	if _, _, err := decode(string(text)); err != nil && (!inputerr.Is(err) || !strings.HasPrefix(err.Error(), "f.toml")) {
+	_, _, err := decode(string(text))
+	if err != nil && (!inputerr.Is(err) || !strings.HasPrefix(err.Error(), "f.toml")) {
 		t.Errorf("%q: %v", text, err)
 	}
 }

@@ -18,7 +18,8 @@ import (
 func Open(path string) (*policies.Policy, error) {
 	file := runfolder.Policy(path)
 	if _, err := os.Stat(file); file != path && errors.Is(err, fs.ErrNotExist) {
-		return nil, inputerr.Errorf("the folder %s holds no %s: give a policy file, or a run folder", path, runfolder.Best)
+		return nil, inputerr.Errorf("the folder %s holds no %s: give a policy file, or a run folder",
+			path, runfolder.Best)
 	}
 	return policies.Load(file)
 }
@@ -42,7 +43,8 @@ type loaded struct {
 // were surely not meant. Errors are about the policy node's keys.
 func (f Files) Load(s *policies.Steering) (err error) {
 	if f.Policy != "" && len(f.Blend) > 0 {
-		return tomlfile.KeyErrorf("blend", "give one policy or a blend, not both: %s can join the blend under a name", f.Policy)
+		return tomlfile.KeyErrorf("blend",
+			"give one policy or a blend, not both: %s can join the blend under a name", f.Policy)
 	}
 	var all []loaded
 	load := func(key, path string) (p *policies.Policy) {
@@ -61,7 +63,8 @@ func (f Files) Load(s *policies.Steering) (err error) {
 	s.Blend = map[string]*policies.Policy{}
 	for _, name := range slices.Sorted(maps.Keys(f.Blend)) {
 		if !dialName.MatchString(name) || name == "mode" || name == policies.DialDeradiff {
-			return tomlfile.KeyErrorf("blend", "a policy of a blend cannot be called %q: use up to 32 of a-z, 0-9 and _, from a letter on, and neither mode nor deradiff", name)
+			return tomlfile.KeyErrorf("blend", "a policy of a blend cannot be called %q: "+
+				"use up to 32 of a-z, 0-9 and _, from a letter on, and neither mode nor deradiff", name)
 		}
 		s.Blend[name] = load("blend."+name, f.Blend[name])
 	}
@@ -69,7 +72,8 @@ func (f Files) Load(s *policies.Steering) (err error) {
 		return err
 	}
 	if p := s.Reference; p != nil && p.Provenance.Updates == 0 && p.Provenance.Parent == "" {
-		return tomlfile.KeyErrorf("reference", "the reference %s was never trained, so it acts at random: its run had no demonstrations", f.Reference)
+		return tomlfile.KeyErrorf("reference",
+			"the reference %s was never trained, so it acts at random: its run had no demonstrations", f.Reference)
 	}
 	if _, err := s.Start(); err != nil {
 		return &tomlfile.KeyError{Key: "dials", Err: err}
@@ -88,11 +92,14 @@ func loadBeside(earlier []loaded, key, path string) (*policies.Policy, error) {
 			return nil, tomlfile.KeyErrorf(key, "%s and %s do not belong together: %w", other.path, path, err)
 		}
 		if other.ID() == p.ID() {
-			return nil, tomlfile.KeyErrorf(key, "%s and %s are the same policy, so a dial between them would do nothing "+
-				"(a run folder stands for its best policy; what it began with is its %s)", other.path, path, runfolder.Pretrained)
+			return nil, tomlfile.KeyErrorf(key,
+				"%s and %s are the same policy, so a dial between them would do nothing "+
+					"(a run folder stands for its best policy; what it began with is its %s)",
+				other.path, path, runfolder.Pretrained)
 		}
 		if other.key == "reference" && tunedFrom(other.Policy, p) {
-			return nil, tomlfile.KeyErrorf(key, "the reference %s was tuned from %s: they are the wrong way round", other.path, path)
+			return nil, tomlfile.KeyErrorf(key, "the reference %s was tuned from %s: they are the wrong way round",
+				other.path, path)
 		}
 	}
 	return p, nil

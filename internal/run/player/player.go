@@ -80,11 +80,19 @@ func NewSteered(s policies.Steering, robot msgs.Spec, options policies.ActorOpti
 	size := rows * len(binding.Action)
 	mixer, _ := actor.(*policies.Mixer)
 	return &Player{
-		dials: make([]msgs.Dial, 0, 1+len(s.Blend)),
-		actor: actor, mixer: mixer, robot: robot, binding: binding, chunk: p.Chunk, played: p.Played(), observed: robot.Observation.Size(),
+		dials:       make([]msgs.Dial, 0, 1+len(s.Blend)),
+		actor:       actor,
+		mixer:       mixer,
+		robot:       robot,
+		binding:     binding,
+		chunk:       p.Chunk,
+		played:      p.Played(),
+		observed:    robot.Observation.Size(),
 		observation: make([]float32, rows*p.InputSize()), left: make([]int, rows),
-		fresh: make([]float32, size*p.Chunk), actions: make([]float32, size*p.Chunk), latents: make([]float32, size*p.Chunk),
-		action: make([]float32, size), latent: make([]float32, size),
+		fresh:   make([]float32, size*p.Chunk),
+		actions: make([]float32, size*p.Chunk),
+		latents: make([]float32, size*p.Chunk),
+		action:  make([]float32, size), latent: make([]float32, size),
 	}, nil
 }
 
@@ -222,7 +230,9 @@ func (p *Player) plan() error {
 }
 
 // Evaluate scores a policy on whole episodes. Each episode's noise depends on its seed alone.
-func Evaluate(ctx context.Context, policy *policies.Policy, env sim.Env, options policies.ActorOptions, episodes int, seed uint64) (sim.Score, error) {
+func Evaluate(
+	ctx context.Context, policy *policies.Policy, env sim.Env, options policies.ActorOptions, episodes int, seed uint64,
+) (sim.Score, error) {
 	options.Rows = 1
 	p, err := New(policy, env.Spec(), options)
 	if err != nil {

@@ -37,7 +37,8 @@ func PredictionBatch(p *policies.Policy, steps int) *msgs.Batch {
 	const mostRows, mostValues = 1 << 14, 1 << 23
 	rows := min(steps, mostRows, mostValues/(p.InputSize()+p.Chunk*p.Spec.Action.Size()))
 	rows = max((rows+predictRows-1)/predictRows, 1) * predictRows
-	return msgs.NewBatch(p.Spec, msgs.BatchShape{Rows: rows, Chunk: p.Chunk, Horizon: p.Chunk, History: p.Frame.History})
+	shape := msgs.BatchShape{Rows: rows, Chunk: p.Chunk, Horizon: p.Chunk, History: p.Frame.History}
+	return msgs.NewBatch(p.Spec, shape)
 }
 
 // Predict draws one chunk at each row of a PredictionBatch, as a robot would get it, and holds it
