@@ -4,7 +4,6 @@ import (
 	"testing"
 
 	"github.com/stride-rl/stride/internal/run/runfolder"
-	"github.com/stride-rl/stride/nodes/critic"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/policies/methods"
 )

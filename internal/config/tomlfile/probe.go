@@ -11,7 +11,7 @@ import (
 // limits, so a sample with every construct that the indexer reads is tried before the first file.
 const (
 	testedVersion = "v2.4.3"
-	sample        = `# a comment
+	probe         = `# a comment
 a."b" = 1
 [t]
 list = [
@@ -24,7 +24,7 @@ v = true
 `
 )
 
-var sampleLines = map[string]int{
+var probeLines = map[string]int{
 	"a": 2, "a.b": 2,
 	"t": 3, "t.list": 4, "t.list.0": 5, "t.list.1": 6, "t.list.1.k": 6, "t.list.1.k.0": 6,
 	"u": 8, "u.0": 8, "u.1": 9, "u.1.v": 10,
@@ -34,7 +34,7 @@ var parserError = sync.OnceValue(func() error { return checkParser((*File).index
 
 func checkParser(index func(*File, []byte) error) error {
 	var file File
-	if err := index(&file, []byte(sample)); err != nil || !maps.Equal(file.lines, sampleLines) {
+	if err := index(&file, []byte(probe)); err != nil || !maps.Equal(file.lines, probeLines) {
 		return errors.New("this program was built with a go-toml whose parser Stride cannot follow; " +
 			"build it with github.com/pelletier/go-toml/v2 " + testedVersion)
 	}

@@ -11,8 +11,8 @@ func TestAParserThatHasChangedIsRefused(t *testing.T) {
 		t.Fatal(err)
 	}
 	for change, text := range map[string]string{
-		"offsets": "\n" + sample,
-		"nesting": strings.Replace(sample, "[2]", "2", 1),
+		"offsets": "\n" + probe,
+		"nesting": strings.Replace(probe, "[2]", "2", 1),
 	} {
 		if checkParser(func(f *File, _ []byte) error { return f.index([]byte(text)) }) == nil {
 			t.Errorf("a change of %s went unnoticed", change)
