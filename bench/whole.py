@@ -38,9 +38,10 @@ def graph(trial: Trial) -> Result:
     envs = ENVS * len(CORES)
     command = [trial.runner.binary, "bench", "graph", "--task", TASK, "--envs", envs, "--json"]
     turns = [runners.measure(command, len(CORES)) for _ in range(trial.rounds)]
-    whole, bare = (max(turn[key] for turn in turns) for key in ("steps_per_second", "bare_steps_per_second"))
-    figure = f"{whole:,.0f} steps/s: {whole / bare:.0%} of the {bare:,.0f} of the bare task on every core"
-    return row(f"{envs} of `{TASK}` through the graph, learning off", figure, "80%", whole >= 0.8 * bare)
+    whole, same, random = (max(t[f"{key}steps_per_second"] for t in turns) for key in ("", "replayed_", "bare_"))
+    shares = f"{whole / same:.0%} of the bare task's on the same actions, and {whole / random:.0%} on random ones"
+    title = f"{envs} of `{TASK}` through the graph on every core, learning off"
+    return row(title, f"{whole:,.0f} steps/s: {shares}", "80%", whole >= 0.8 * same)
 
 
 def memory(trial: Trial) -> Result:

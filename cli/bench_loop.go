@@ -103,6 +103,8 @@ func (c *benchGraphCommand) Run(s *session) error {
 	case c.JSON:
 		return s.printJSON(r)
 	}
-	const form = "the graph: %.0f steps/s\nthe task alone, on random actions: %.0f steps/s (cores: %d)\n"
-	return s.printf(form, r.StepsPerSecond, r.BareStepsPerSecond, r.Cores)
+	return s.printf("the graph: %.0f steps/s\n"+
+		"the task alone, on random actions: %.0f steps/s\n"+
+		"the task alone, on the graph's actions: %.0f steps/s\n"+
+		"cores: %d\n", r.StepsPerSecond, r.BareStepsPerSecond, r.ReplayedStepsPerSecond, r.Cores)
 }

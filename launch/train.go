@@ -1,6 +1,7 @@
 package launch
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -153,6 +154,9 @@ func (t Training) fresh() (*Plan, error) {
 		"replay": {"dir": filepath.Join(t.Out, runfolder.Replay)},
 		"critic": {"out": t.Out, "resume": t.Resume, "settings": t.Settings},
 	}
+	if every := t.recordEvery(wants); every > 1 {
+		configs["replay"]["record_every"] = every
+	}
 	for _, c := range t.choices() {
 		configs[c.node][c.key] = c.value
 	}
@@ -172,6 +176,15 @@ func (t Training) fresh() (*Plan, error) {
 		plan.nodes = append(plan.nodes, n)
 	}
 	return plan, nil
+}
+
+// recordEvery keeps the folder of an on-policy run to about a million steps, since it never learns from them again.
+func (t Training) recordEvery(wants methods.Plan) int {
+	const recorded = 1_000_000
+	if wants.Rollout == 0 {
+		return 1
+	}
+	return (*cmp.Or(t.Steps, &wants.Steps) + recorded - 1) / recorded
 }
 
 // resumed loads the run's own launch file, and holds the flags against it.

@@ -2,6 +2,7 @@ package critic
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/stride-rl/stride/internal/run/runfolder"
@@ -69,7 +70,7 @@ func (n *node) fit(ctx context.Context) error {
 }
 
 func (n *node) pretrain(ctx context.Context) error {
-	s := &n.state
+	s, t := &n.state, n.trainer
 	if !s.Fitted {
 		if err := n.fit(ctx); err != nil {
 			return err
@@ -85,8 +86,11 @@ func (n *node) pretrain(ctx context.Context) error {
 	n.reporter.startMeter("pretraining", "updates", n.trainer.Updates(), s.Offline)
 	evalEvery, logEvery := max(s.Offline/evaluations, 1), max(s.Offline/metricsLines, 1)
 	for done := n.trainer.Updates(); done < s.Offline; {
-		count := min(len(n.trainer.batches), s.Offline-done, evalEvery-done%evalEvery, logEvery-done%logEvery)
-		if err := n.trainer.updateFromReplay(ctx, count, s.holdOut()); err != nil {
+		count := min(len(t.drawn), s.Offline-done, evalEvery-done%evalEvery, logEvery-done%logEvery)
+		if err := errors.Join(t.draw(ctx, count, s.holdOut()), t.settle()); err != nil {
+			return err
+		}
+		if err := t.start(count); err != nil {
 			return err
 		}
 		done += count
@@ -98,7 +102,7 @@ func (n *node) pretrain(ctx context.Context) error {
 		}
 	}
 	n.reporter.closeMeter()
-	return nil
+	return n.catchUp()
 }
 
 // keepParent scores the policy that pretraining begins from, which stays the best if pretraining does harm.

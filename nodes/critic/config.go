@@ -4,6 +4,7 @@
 package critic
 
 import (
+	"maps"
 	"time"
 
 	"github.com/stride-rl/stride/internal/config/tomlfile"
@@ -98,6 +99,18 @@ func (c Config) Validate() error {
 // Plan says what the config's method asks of a graph, such as how many environments to step together.
 // It is made before any data or parent policy has been read.
 func (c Config) Plan() (methods.Plan, error) { return methods.PlanFor(c.Method, c.Settings) }
+
+// forEnvs fits an on-policy method's rollouts to the robot's environments, unless the settings give their number.
+func (c Config) forEnvs(envs int) Config {
+	const key = "envs"
+	if plan, err := c.Plan(); err != nil || plan.Rollout == 0 || c.Settings[key] != nil || plan.Envs == max(envs, 1) {
+		return c
+	}
+	settings := map[string]any{key: max(envs, 1)}
+	maps.Copy(settings, c.Settings)
+	c.Settings = settings
+	return c
+}
 
 // Envs is how many environments the config's method wants stepped together. For a config that is
 // not valid it is 1.

@@ -42,10 +42,13 @@ type node struct {
 	// In real time Run does the learning. In lockstep it only starts it, and each tick takes a turn.
 	mu          sync.Mutex
 	device      *nn.Device
+	threads     int
 	trainer     *trainer   // nil until replay has its data
 	evaluator   *evaluator // nil with nothing to evaluate on
 	checkpoints checkpointer
 	reporter    reporter
+
+	scoring *scoring // nil unless an evaluation runs beside the learner
 
 	state        state
 	published    publication
@@ -114,10 +117,10 @@ func (n *node) checkRobot(robot *msgs.Robot) error {
 			return &tomlfile.KeyError{Key: "from", Err: fmt.Errorf("%s: %w", n.config.From, err)}
 		}
 	}
-	plan, err := n.config.Plan()
+	plan, err := n.config.forEnvs(robot.Rows).Plan()
 	if rows := max(robot.Rows, 1); err == nil && plan.Rollout > 0 && plan.Envs != rows {
-		return inputerr.Errorf("%s learns from rollouts of %d environments, but the robot has %d: "+
-			"set the method's envs to match", n.config.Method, plan.Envs, rows)
+		return inputerr.Errorf("%s is set to learn from rollouts of %d environments, but the robot has %d: "+
+			"leave out the method's envs, or set it to match", n.config.Method, plan.Envs, rows)
 	}
 	return err
 }
@@ -135,14 +138,13 @@ func (n *node) Open(ctx context.Context) (err error) {
 		return inputerr.Errorf("in lockstep the robot must publish %q, which is the learner's turn",
 			nodes.ProgressTopic.Name)
 	}
-	threads := n.config.Threads
-	if threads == 0 {
-		threads = realtime.Cores()
-		if !n.setup.Clock().Lockstep() && n.spec.Connected() {
-			threads = max(threads-1, 1)
+	if n.threads = n.config.Threads; n.threads == 0 {
+		n.threads = realtime.Cores()
+		if n.sharesWithControl() {
+			n.threads = max(n.threads-1, 1)
 		}
 	}
-	if n.device, err = nn.OpenDevice(n.config.Device, threads); err != nil {
+	if n.device, err = nn.OpenDevice(n.config.Device, n.threads); err != nil {
 		return err
 	}
 	if err := n.openFolder(ctx); err != nil {
@@ -150,6 +152,9 @@ func (n *node) Open(ctx context.Context) (err error) {
 	}
 	return nil
 }
+
+// sharesWithControl says that a robot runs in real time, so that a core must be left to it.
+func (n *node) sharesWithControl() bool { return !n.setup.Clock().Lockstep() && n.spec.Connected() }
 
 // openFolder gives each part what an earlier life of the run has left for it.
 func (n *node) openFolder(ctx context.Context) (err error) {
@@ -243,6 +248,11 @@ func (n *node) Close() error {
 	defer n.mu.Unlock()
 	n.reporter.closeMeter()
 	var err error
+	if n.trainer != nil {
+		n.abandonEvaluation()
+		err = n.noteDivergence(n.trainer.settle())
+		n.sound = n.sound && err == nil
+	}
 	if n.checkpoints.folder != nil && n.neverBegan() {
 		n.checkpoints.folder.Abandon() // so that the mended command may use the same folder
 	} else if n.trainer != nil {

@@ -9,9 +9,11 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -171,6 +173,29 @@ func TestDemonstratePretrainAndFineTune(t *testing.T) {
 	for name, data := range other.run(t).files(t) {
 		if bytes.Equal(data, j.files(t)[name]) {
 			t.Errorf("another seed gave the same %s", name)
+		}
+	}
+}
+
+// With several threads, updates run beside the simulator and evaluations beside the updates.
+func TestThreadsDoNotChangeARun(t *testing.T) {
+	run := func(threads int, checkpointEvery time.Duration) (map[string][]byte, []msgs.Metrics) {
+		j := fineTuning(t)
+		j.sim.Envs, j.critic.Threads, j.critic.CheckpointEvery = 3, threads, checkpointEvery
+		j.critic.Steps, j.critic.EvalEpisodes, j.critic.Settings["updates_per_step"] = 150, 4, "4"
+		lines, err := runfolder.ReadMetrics(j.run(t).critic.Out)
+		if updates := j.policy(t, runfolder.Last).Provenance.Updates; err != nil || updates != 20+4*150 {
+			t.Fatalf("%d threads made %d updates: %v", threads, updates, err)
+		}
+		for i := range lines {
+			lines[i].Seconds = 0
+		}
+		return j.files(t), lines
+	}
+	want, wantLines := run(1, time.Hour)
+	for _, every := range []time.Duration{time.Hour, 5 * time.Millisecond} {
+		if got, lines := run(3, every); !reflect.DeepEqual(got, want) || !reflect.DeepEqual(lines, wantLines) {
+			t.Errorf("three threads, with checkpoints every %v, leave other files or metrics than one", every)
 		}
 	}
 }

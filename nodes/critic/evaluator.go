@@ -24,6 +24,8 @@ const (
 	evalShare     = 0.2
 	evalGrace     = 2 * time.Second
 	leastEpisodes = 5
+	// mostSeats bounds the episodes that are played at once, since an instance of a task may be a whole process.
+	mostSeats = 16
 )
 
 // urgency says whether an evaluation may be left out to save time.
@@ -34,10 +36,11 @@ const (
 	ifAffordable urgency = false
 )
 
-// evaluator scores policies in a simulator of its own, on the same episodes every time.
+// evaluator scores policies in simulators of its own, on the same episodes every time.
 // It knows nothing of the learner or the run folder.
 type evaluator struct {
-	env        sim.Env
+	task       sim.Task
+	envs       []sim.Env // at least one
 	seed       uint64
 	episodes   int
 	hasSuccess bool
@@ -60,7 +63,8 @@ func newEvaluator(c Config, taskName, calibrationFile string, seed uint64) (*eva
 		return nil, err
 	}
 	e := &evaluator{
-		env:        env,
+		task:       task,
+		envs:       []sim.Env{env},
 		seed:       seed + evalSeedOffset,
 		episodes:   c.EvalEpisodes,
 		hasSuccess: task.HasSuccess,
@@ -75,7 +79,12 @@ func newEvaluator(c Config, taskName, calibrationFile string, seed uint64) (*eva
 	return e, nil
 }
 
-func (e *evaluator) close() error { return e.env.Close() }
+func (e *evaluator) close() (err error) {
+	for _, env := range e.envs {
+		err = errors.Join(err, env.Close())
+	}
+	return err
+}
 
 // allowance is the time that an evaluation may take, in a run that has spent some of its elapsed time on them.
 // One that is not urgent is made whole or not at all, and leaves as much again for the last.
@@ -92,26 +101,40 @@ func (e *evaluator) allowance(urgent urgency, elapsed, spent time.Duration) (all
 
 var errOutOfTime = errors.New("the evaluation has had its time")
 
-// score plays the episodes, or as many as the allowance has room for.
+// score plays the episodes, or as many as the allowance has room for, on as many threads as the task allows.
 func (e *evaluator) score(
-	ctx context.Context, policy *policies.Policy, allowance time.Duration, meter *progress.Meter,
+	ctx context.Context, policy *policies.Policy, threads int, allowance time.Duration, meter *progress.Meter,
 ) (sim.Score, error) {
-	began := time.Now()
-	p, err := player.New(policy, e.env.Spec(), policies.ActorOptions{})
-	if err != nil {
-		return sim.Score{}, err
+	if _, independent := e.envs[0].(sim.Independent); !independent {
+		threads = 1
 	}
-	defer p.Close()
-	act := p.Episodic()
-	score, err := sim.Evaluate(ctx, e.env, func(at sim.Moment, observation, action []float32) error {
-		if at.Step == 0 {
-			meter.Set(at.Episode)
-			if at.Episode >= leastEpisodes && time.Since(began) > allowance {
+	seats := make([]sim.Seat, min(threads, e.episodes, mostSeats))
+	for len(e.envs) < len(seats) {
+		env, err := e.task.New()
+		if err != nil {
+			return sim.Score{}, err
+		}
+		e.envs = append(e.envs, env)
+	}
+	began := time.Now()
+	for i := range seats {
+		p, err := player.New(policy, e.envs[i].Spec(), policies.ActorOptions{})
+		if err != nil {
+			return sim.Score{}, err
+		}
+		defer p.Close()
+		act := p.Episodic()
+		seats[i] = sim.Seat{Env: e.envs[i], Act: func(at sim.Moment, observation, action []float32) error {
+			if at.Step == 0 && i == 0 {
+				meter.Set(at.Episode)
+			}
+			if at.Step == 0 && at.Episode >= leastEpisodes && time.Since(began) > allowance {
 				return errOutOfTime
 			}
-		}
-		return act(at, observation, action)
-	}, e.episodes, e.seed)
+			return act(at, observation, action)
+		}}
+	}
+	score, err := sim.EvaluateTogether(ctx, seats, e.episodes, e.seed)
 	if err != nil && !errors.Is(err, errOutOfTime) {
 		return sim.Score{}, err
 	}

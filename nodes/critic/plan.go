@@ -14,6 +14,9 @@ import (
 
 // prepare settles the plan of the run, and builds the evaluator and the trainer for it.
 func (n *node) prepare(robot msgs.Robot, held *msgs.Summary) error {
+	if n.spec.Connected() {
+		n.config = n.config.forEnvs(robot.Rows)
+	}
 	method, err := n.learnerSetup(held).Configure()
 	if err != nil {
 		return err
@@ -141,11 +144,12 @@ func (n *node) buildTrainer(method *methods.Configured, spec msgs.Spec, task str
 	}
 	s.Settings = learner.Settings()
 	n.trainer = &trainer{
-		Learner: learner,
-		plan:    learner.Plan(),
-		replay:  n.batches,
-		seed:    n.setup.Options().Seed,
-		task:    task,
+		Learner:  learner,
+		plan:     learner.Plan(),
+		replay:   n.batches,
+		seed:     n.setup.Options().Seed,
+		task:     task,
+		overlaps: n.threads > 1 || n.device.Name() != "cpu",
 	}
 	n.trainer.allocate(spec)
 	n.arrivals.remember(n.trainer.plan)

@@ -38,13 +38,20 @@ func (r *reporter) closeMeter() {
 }
 
 func (r *reporter) record(kind string, steps, updates int, values map[string]float64) error {
-	line := msgs.Metrics{
+	return r.write(r.line(kind, steps, updates, values))
+}
+
+func (r *reporter) line(kind string, steps, updates int, values map[string]float64) msgs.Metrics {
+	return msgs.Metrics{
 		Kind:    kind,
 		Steps:   steps,
 		Updates: updates,
 		Seconds: r.elapsed().Round(time.Millisecond).Seconds(),
 		Values:  values,
 	}
+}
+
+func (r *reporter) write(line msgs.Metrics) error {
 	r.metrics.Publish(&line)
 	if r.folder == nil {
 		return nil

@@ -49,3 +49,16 @@ func TestEachRolloutComesFromTheNewestWeights(t *testing.T) {
 		t.Errorf("five rollouts gave %d updates", updates)
 	}
 }
+
+func TestRolloutsFollowTheRobotsEnvironments(t *testing.T) {
+	j := newJob(t, "pendulum", "amdp")
+	j.sim.Envs, j.critic.Settings = 3, map[string]any{"hidden": "8", "rollout": 5, "warmup": 15}
+	if got := j.run(t).policy(t, runfolder.Last).Provenance; got.Updates != 5 {
+		t.Errorf("five rollouts of three environments gave %+v", got)
+	}
+	j = newJob(t, "pendulum", "amdp")
+	j.sim.Envs, j.critic.Settings = 3, map[string]any{"envs": 4}
+	if err := j.try(t.Context()); err == nil {
+		t.Error("the method's own envs was overridden")
+	}
+}

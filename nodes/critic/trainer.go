@@ -3,6 +3,7 @@ package critic
 import (
 	"context"
 	"fmt"
+	"runtime"
 
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
@@ -10,32 +11,56 @@ import (
 	"github.com/stride-rl/stride/policies/methods"
 )
 
+const (
+	// A group of batches is long enough to hide the drawing of the next, and short enough for a prompt Ctrl-C.
+	groupUpdates, groupCalls = 8, 4
+	groupBytes               = 16 << 20
+)
+
 // trainer feeds a Learner its batches, and takes snapshots of its policy. When to do either is the node's affair.
+//
+// Updates go in groups: draw, settle, start. From start until settle, only draw may be called.
 type trainer struct {
 	*methods.Learner
 	plan   methods.Plan
 	replay *nodes.Client[msgs.BatchRequest, msgs.Batch]
 	seed   uint64
 	task   string // which its policies name as theirs
-	// batches has one for each update that the device takes in one call.
-	batches []*msgs.Batch
+	// overlaps says that a group is learned from beside the caller, which draws the next and steps the simulator.
+	overlaps bool
+
+	drawn, learning []*msgs.Batch // room for a group each
+	started         int           // Updates, once it has settled
+	updating        background
 }
 
 func (t *trainer) allocate(spec msgs.Spec) {
-	first := msgs.NewBatch(spec, t.plan.Batch)
-	t.batches = []*msgs.Batch{first}
-	if t.plan.Rollout > 0 {
-		first.Latent = make([]float32, len(first.Action))
-		first.Ended = make([]float32, len(first.Reward))
-		return
+	t.started = t.Updates()
+	newBatch := func() *msgs.Batch {
+		b := msgs.NewBatch(spec, t.plan.Batch)
+		if t.plan.Rollout > 0 {
+			b.Latent, b.Ended = make([]float32, len(b.Action)), make([]float32, len(b.Reward))
+		}
+		return b
 	}
-	for len(t.batches) < t.UpdatesPerCall() {
-		t.batches = append(t.batches, msgs.NewBatch(spec, t.plan.Batch))
+	t.drawn, t.learning = []*msgs.Batch{newBatch()}, []*msgs.Batch{newBatch()}
+	count := max(groupUpdates, groupCalls*t.UpdatesPerCall())
+	count = max(min(count, groupBytes/batchBytes(t.drawn[0])), t.UpdatesPerCall())
+	for len(t.drawn) < count && t.plan.Rollout == 0 {
+		t.drawn, t.learning = append(t.drawn, newBatch()), append(t.learning, newBatch())
 	}
 }
 
+func batchBytes(b *msgs.Batch) int {
+	bytes := 4 * (len(b.Observation) + len(b.Next) + len(b.Action))
+	for _, frames := range b.Frames {
+		bytes += 2 * len(frames.Pixels)
+	}
+	return bytes
+}
+
 // rollout is the batch that an on-policy method's steps are gathered in.
-func (t *trainer) rollout() *msgs.Batch { return t.batches[0] }
+func (t *trainer) rollout() *msgs.Batch { return t.drawn[0] }
 
 // fit fixes the policy's frame and the learner's scales, from a sample of replay.
 func (t *trainer) fit(ctx context.Context, statistics msgs.Statistics, holdOut float64) (methods.Findings, error) {
@@ -44,16 +69,16 @@ func (t *trainer) fit(ctx context.Context, statistics msgs.Statistics, holdOut f
 	})
 }
 
-// updateFromReplay learns from count batches. Their rows depend on the count of updates alone, so a
+// draw fills the next count batches from replay. Their rows depend on the count of updates alone, so a
 // resumed run needs no generator's state.
-func (t *trainer) updateFromReplay(ctx context.Context, count int, holdOut float64) error {
+func (t *trainer) draw(ctx context.Context, count int, holdOut float64) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	const spread = 0x9E3779B97F4A7C15
-	for i, batch := range t.batches[:count] {
+	for i, batch := range t.drawn[:count] {
 		request := msgs.BatchRequest{
-			Seed:      t.seed*spread + uint64(t.Updates()+i),
+			Seed:      t.seed*spread + uint64(t.started+i),
 			DemoShare: t.plan.DemoShare,
 			HoldOut:   holdOut,
 		}
@@ -61,8 +86,23 @@ func (t *trainer) updateFromReplay(ctx context.Context, count int, holdOut float
 			return err
 		}
 	}
-	return t.UpdateMany(t.batches[:count])
+	return nil
 }
+
+// start learns from the count batches that were drawn.
+func (t *trainer) start(count int) error {
+	t.drawn, t.learning, t.started = t.learning, t.drawn, t.started+count
+	group := t.learning[:count]
+	if !t.overlaps {
+		return t.UpdateMany(group)
+	}
+	t.updating.start(func() error { return t.UpdateMany(group) })
+	runtime.Gosched() // so that the updates begin now, and the caller goes on in an idle worker's place
+	return nil
+}
+
+// settle waits for the updates that have been started.
+func (t *trainer) settle() error { return t.updating.wait() }
 
 // snapshot returns a copy of the policy as it stands, if its weights are finite.
 func (t *trainer) snapshot() (*policies.Policy, error) { return t.labelled(t.Policy()) }

@@ -149,6 +149,9 @@ func (n *node) start(header replaylog.Header, record bool) (err error) {
 		if n.log, err = replaylog.Create(n.config.Dir, header); err != nil {
 			return err
 		}
+		if every := n.config.RecordEvery; every > 1 {
+			n.setup.Log().Info(fmt.Sprintf("only one episode in %d is recorded, as record_every says", every))
+		}
 	}
 	folder, err := n.ownFolder()
 	if err == nil && folder != nil {

@@ -29,6 +29,8 @@ type Config struct {
 	Data []string `toml:"data" path:"input"`
 	// steps of new experience in memory; demonstrations come on top, and the folder keeps everything
 	Capacity int `toml:"capacity" min:"1"`
+	// write only one of every so many episodes of a policy to the folder, as when an on-policy method learns
+	RecordEvery int `toml:"record_every" min:"0"`
 	// accept data whose actions lie far from the robot's limits
 	AnyRange bool `toml:"any_range"`
 }
@@ -138,6 +140,10 @@ func (n *node) add(step *msgs.Step) (*replaylog.Writer, error) {
 			"robot", step.Robot, "episode", step.Episode, "step", step.Sequence, "count", count)
 	}
 	n.count(step)
+	demonstrated := step.Source == msgs.SourceScripted || step.Source == msgs.SourceOperator
+	if step.Episode%uint64(max(n.config.RecordEvery, 1)) != 0 && !demonstrated {
+		return nil, nil
+	}
 	return n.log, nil
 }
 

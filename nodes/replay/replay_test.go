@@ -114,6 +114,22 @@ func TestRecordAndResume(t *testing.T) {
 	}
 }
 
+func TestRecordEveryThinsOnlyAPolicysEpisodes(t *testing.T) {
+	config := Config{Dir: filepath.Join(t.TempDir(), "replay"), RecordEvery: 4}
+	must(0, run(t, false, config, &msgs.Robot{Name: "arm", Spec: specOf(1, "a", "b")}, func(p *peer) {
+		for number := range uint64(9) {
+			episode(number, msgs.SourcePolicy, p.steps.Publish)
+		}
+		episode(9, msgs.SourceOperator, p.steps.Publish)
+		if held := p.ask().Steps; held != 30 {
+			t.Errorf("memory holds %d steps", held)
+		}
+	}))
+	if info := must(replaylog.Summarise(must(replaylog.Open(config.Dir)))); info.Transitions != 12 {
+		t.Errorf("the folder holds %+v, not the episodes 0, 4, 8 and 9", info)
+	}
+}
+
 func TestWithoutARobotTheDataGivesTheSpec(t *testing.T) {
 	data := []string{dataSetOf(t, replaylog.Header{Spec: specOf(1, "a", "b")}), dataSetOf(t, replaylog.Header{Spec: specOf(2, "b", "a"), NoRewards: true})}
 	must(0, run(t, false, Config{Data: data}, nil, func(p *peer) {

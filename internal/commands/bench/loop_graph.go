@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -29,19 +30,22 @@ type GraphOptions struct {
 	Envs     int // instances of the task; 0 is 1
 	Method   string
 	Settings map[string]any
-	Duration time.Duration // of each of its two parts
+	Duration time.Duration // of each of its three parts
 }
 
 // GraphResult compares the lockstep graph with its task alone.
 type GraphResult struct {
 	StepsPerSecond     float64 `json:"steps_per_second"`
 	BareStepsPerSecond float64 `json:"bare_steps_per_second"`
+	// ReplayedStepsPerSecond is the bare task on the graph's own actions. Other actions make other contacts, and so
+	// other work for a simulator.
+	ReplayedStepsPerSecond float64 `json:"replayed_steps_per_second"`
 	// Cores is how many instances the bare task ran at once.
 	Cores int `json:"cores"`
 }
 
 // Graph times sim, policy, guard and replay in lockstep, recording to disk with learning off, and
-// then the same task on random actions with no graph, on as many cores as the graph could use.
+// then the same task with no graph, on as many cores as the graph could use: on random actions, and on the graph's.
 func Graph(ctx context.Context, o GraphOptions) (result GraphResult, err error) {
 	task, err := tasks.Open(o.Task)
 	if err != nil {
@@ -61,8 +65,12 @@ func Graph(ctx context.Context, o GraphOptions) (result GraphResult, err error) 
 
 	// The clock starts at the first step, and stops only once replay has written the last.
 	var watch stopwatch
+	var taken actions
 	counter := probe(func(s *nodes.Setup) {
-		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, func(*msgs.Step) error { return watch.step(o.Duration) })
+		nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, func(step *msgs.Step) error {
+			taken.add(step)
+			return watch.step(o.Duration)
+		})
 	})
 	if err := rig.run(ctx, nodes.Options{}, counter); err != nil {
 		return result, err
@@ -73,29 +81,69 @@ func Graph(ctx context.Context, o GraphOptions) (result GraphResult, err error) 
 	if _, independent := env.(sim.Independent); independent {
 		result.Cores = min(max(o.Envs, 1), realtime.Cores())
 	}
-	rates, failures := make([]float64, result.Cores), make([]error, result.Cores)
-	var running sync.WaitGroup
-	for core := range result.Cores {
-		running.Go(func() { rates[core], failures[core] = bareRate(ctx, task, o.Duration) })
+	random := func(env sim.Env, step func() error) error {
+		endless := sim.Recording{Act: sim.Random(env.Spec()), Episodes: 1 << 30}
+		_, err := sim.Record(ctx, env, endless, func(*msgs.Step) error { return step() })
+		return err
 	}
-	running.Wait()
-	result.BareStepsPerSecond = floats.Sum(rates)
-	return result, cmp.Or(failures...)
+	if result.BareStepsPerSecond, err = bareRate(task, result.Cores, o.Duration, random); err == nil {
+		result.ReplayedStepsPerSecond, err = bareRate(task, result.Cores, o.Duration, taken.replay)
+	}
+	return result, err
 }
 
-func bareRate(ctx context.Context, task sim.Task, duration time.Duration) (float64, error) {
-	env, err := task.New()
-	if err != nil {
-		return 0, err
+// bareRate adds up the rates of an instance on each core. play goes on until step returns an error.
+func bareRate(
+	task sim.Task, cores int, duration time.Duration, play func(env sim.Env, step func() error) error,
+) (float64, error) {
+	rates, failures := make([]float64, cores), make([]error, cores)
+	var running sync.WaitGroup
+	for core := range cores {
+		env, err := task.New()
+		if failures[core] = err; err != nil {
+			break
+		}
+		running.Go(func() {
+			var watch stopwatch
+			err := play(env, func() error { return watch.step(duration) })
+			if rates[core] = watch.rate(); errors.Is(err, nodes.ErrFinished) {
+				err = nil
+			}
+			failures[core] = errors.Join(err, env.Close())
+		})
 	}
-	var watch stopwatch
-	endless := sim.Recording{Act: sim.Random(env.Spec()), Episodes: 1 << 30}
-	_, err = sim.Record(ctx, env, endless, func(*msgs.Step) error { return watch.step(duration) })
-	rate := watch.rate()
-	if errors.Is(err, nodes.ErrFinished) {
-		err = nil
+	running.Wait()
+	return floats.Sum(rates), cmp.Or(failures...)
+}
+
+// actions holds those of a graph's first episodes, each episode's joined.
+type actions [64][]float32
+
+func (a *actions) add(step *msgs.Step) {
+	if step.Episode < uint64(len(a)) {
+		a[step.Episode] = append(a[step.Episode], step.Action...)
 	}
-	return rate, errors.Join(err, env.Close())
+}
+
+func (a *actions) replay(env sim.Env, step func() error) error {
+	size := env.Spec().Action.Size()
+	for episode := 0; ; episode = (episode + 1) % len(a) {
+		if len(a[episode]) == 0 {
+			continue
+		}
+		if _, err := env.Reset(sim.EpisodeSeed(0, episode)); err != nil {
+			return err
+		}
+		for action := range slices.Chunk(a[episode], size) {
+			result, err := env.Step(action)
+			if err = cmp.Or(err, step()); err != nil {
+				return err
+			}
+			if result.Terminated || result.Truncated {
+				break
+			}
+		}
+	}
 }
 
 type stopwatch struct {

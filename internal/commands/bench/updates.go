@@ -12,8 +12,7 @@ import (
 // maxReplayValues keeps a made-up replay under about 16 GiB.
 const maxReplayValues = 4 << 30
 
-// callsInARow is how many calls a device that takes several updates in one gets without a pause. Pretraining
-// gives it more.
+// callsInARow is how many calls a device that takes several updates in one gets without a pause, as in pretraining.
 const callsInARow = 4
 
 // updater feeds a Learner as the critic node does.
@@ -30,14 +29,14 @@ func (o Options) newUpdater(ctx context.Context, learner *methods.Learner) (*upd
 	if perCall := learner.UpdatesPerCall(); perCall > 1 {
 		u.inARow = callsInARow * perCall
 	}
-	count, limit := inputs, maxReplayValues/(2*o.Observations+o.Actions+16)
+	count, limit := inputs*u.inARow, maxReplayValues/(2*o.Observations+o.Actions+16)
 	switch {
 	case o.Replay < 0 || o.Replay > limit:
 		return nil, inputerr.Errorf("--replay must be from 0 to %d at this size", limit)
 	case o.Replay > 0 && plan.Rollout > 0:
 		return nil, inputerr.Errorf("--replay: %s learns from fresh rollouts, not from replay", o.Method)
 	case o.Replay > 0:
-		count, u.replay = 1, replaybuffer.New(spec, replaybuffer.Options{Capacity: o.Replay})
+		count, u.replay = u.inARow, replaybuffer.New(spec, replaybuffer.Options{Capacity: o.Replay})
 		err := randomSteps(ctx, spec, o.Replay, func(step *msgs.Step) error {
 			_, err := u.replay.Add(step)
 			return err
@@ -75,19 +74,19 @@ func randomSteps(ctx context.Context, spec msgs.Spec, count int, emit func(*msgs
 	return ctx.Err()
 }
 
-// update makes all the updates of a row when it is asked for the first.
-func (u *updater) update(first int) error {
-	if first%u.inARow != 0 {
+// update readies batch number i, and learns when that completes a row.
+func (u *updater) update(i int) error {
+	at := i % len(u.batches)
+	if u.replay != nil {
+		u.replay.Seed(uint64(i))
+		if err := u.replay.Sample(u.batches[at], 0); err != nil {
+			return err
+		}
+	}
+	if (at+1)%u.inARow != 0 {
 		return nil
 	}
-	return u.learner.UpdateFrom(u.inARow, func(i int) (*msgs.Batch, error) {
-		batch := u.batches[(first+i)%len(u.batches)]
-		if u.replay == nil {
-			return batch, nil
-		}
-		u.replay.Seed(uint64(first + i))
-		return batch, u.replay.Sample(batch, 0)
-	})
+	return u.learner.UpdateMany(u.batches[at+1-u.inARow : at+1])
 }
 
 func (u *updater) close() {

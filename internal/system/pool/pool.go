@@ -6,6 +6,7 @@
 package pool
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -138,7 +139,7 @@ func newSleeper() *sleeper { return &sleeper{alarm: make(chan struct{}, 1)} }
 
 // await spins and then sleeps until ready is true. Whoever makes it true calls wake afterwards.
 func (s *sleeper) await(p *Pool, ready func() bool) {
-	for !p.spin(ready) {
+	for !p.spin(ready, s != p.caller) {
 		s.asleep.Store(true)
 		if ready() && s.asleep.CompareAndSwap(true, false) {
 			return
@@ -147,7 +148,9 @@ func (s *sleeper) await(p *Pool, ready func() bool) {
 	}
 }
 
-func (p *Pool) spin(ready func() bool) bool {
+// spin makes way for other threads. An idle worker makes way for other goroutines too, since the pool can do
+// without it.
+func (p *Pool) spin(ready func() bool, isWorker bool) bool {
 	if ready() {
 		return true
 	}
@@ -156,7 +159,9 @@ func (p *Pool) spin(ready func() bool) bool {
 		case waited > spinTime || latest.Load() != p:
 			return false
 		case waited > yieldAfter:
-			yield()
+			if yield(); isWorker {
+				runtime.Gosched()
+			}
 		}
 	}
 	return true
