@@ -6,6 +6,7 @@
 package bridges
 
 import (
+	"errors"
 	"log/slog"
 	"time"
 
@@ -89,6 +90,22 @@ type Publisher interface {
 	// so it is never called from a control tick. The caller may then reuse the message.
 	Publish(*Message) error
 }
+
+// Caller is the Publisher of a service or an action. Publish sends a request or a goal, and does not
+// wait for the answer. It fails while the last one is unanswered. A call that fails, or a goal that is
+// rejected, also takes the link down for a moment. A goal that is aborted does not: that is how a
+// gripper ends a grasp.
+type Caller interface {
+	Publisher
+	// Outcome returns ErrPending while the last call or goal is under way, nil if it has succeeded,
+	// and otherwise why it failed.
+	Outcome() error
+	// Cancel asks for every goal so far to be given up, and does not wait. A call cannot be cancelled.
+	Cancel()
+}
+
+// ErrPending is the outcome of a call or a goal that has not ended.
+var ErrPending = errors.New("it has not ended")
 
 // Clock is implemented by a Transport whose peers may keep a time of their own, such as the
 // simulated time of ROS. Headers are stamped with it.

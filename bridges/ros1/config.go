@@ -2,7 +2,8 @@
 // kind of transport "ros1".
 //
 // A topic whose type is the request of a service stands for that service: publishing calls it, and
-// subscribing serves it.
+// subscribing serves it. One whose type is the goal of an action stands for that action, and publishing
+// sends it a goal. The publisher of either is a [bridges.Caller].
 //
 // [Subscribe] and [Advertise] take the message types of github.com/bluenviron/goroslib.
 package ros1

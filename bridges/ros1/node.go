@@ -48,6 +48,7 @@ type node struct {
 	publications  []*publication
 	subscriptions []*subscription
 	services      []*service
+	actions       []*actionClient
 	joined        bool  // everything has been registered once
 	masterErr     error // why the master cannot be used
 	dismissed     error // why we were told to shut down
@@ -114,6 +115,11 @@ func (n *node) trouble() error {
 		return n.callErr
 	case n.simulated.Load() && n.clock.Load() < 0:
 		return errors.New("/use_sim_time is set, but nothing has come on /clock")
+	}
+	for _, a := range n.actions {
+		if a.fault != nil {
+			return a.fault
+		}
 	}
 	for _, p := range n.publications {
 		if !p.topic.Latched && !p.topic.Optional && len(p.audience()) == 0 {
@@ -236,6 +242,12 @@ func (e *endpoint) read(conn *tcpros.Conn, message *bridges.Message) (bool, erro
 }
 
 func (n *node) Close() error {
+	n.mu.Lock()
+	actions := n.actions
+	n.mu.Unlock()
+	for _, a := range actions {
+		a.Finish()
+	}
 	n.update(func() {
 		n.cancel()
 		n.dismissed = errors.New("the node is closed")

@@ -36,9 +36,16 @@ func (n *node) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 	if err != nil {
 		return nil, err
 	}
-	if topic.Type.Response != nil {
+	switch {
+	case topic.Type.Response != nil:
 		return &caller{endpoint: endpoint{n, name, topic}}, nil
+	case topic.Type.Result != nil:
+		return n.newActionClient(name, topic)
 	}
+	return n.addPublication(name, topic), nil
+}
+
+func (n *node) addPublication(name string, topic bridges.Topic) *publication {
 	p := &publication{endpoint: endpoint{n, name, topic}}
 	p.unheard = fmt.Errorf("no node is connected to %s as a subscriber; if one subscribes to it, "+
 		"check that its type is %s and that it can reach this machine (ROS_IP)", name, topic.Type.Name)
@@ -48,7 +55,7 @@ func (n *node) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 		p.registration = &registration{endpoint: &p.endpoint, role: asPublisher}
 		n.register(p.registration)
 	})
-	return p, nil
+	return p
 }
 
 func (p *publication) audience() []*subscriber { return *p.subscribers.Load() }

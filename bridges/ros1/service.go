@@ -8,52 +8,46 @@ import (
 	"os"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/bluenviron/goroslib/v2/pkg/prototcp"
 
 	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/internal/roscall"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/network/rosmaster"
 )
 
-const (
-	// callLimit is how long a service may take: a reset can move a whole arm.
-	callLimit = 2 * time.Minute
-	// reasonLimit is how long the reason may lag behind a failure. A goroslib node sends none, and
-	// keeps the connection open.
-	reasonLimit = 500 * time.Millisecond
-	// faultFor is how long Link reports a failed call, which is enough to disarm the robot.
-	faultFor = time.Second
-)
+// reasonLimit is how long the reason may lag behind a failure. A goroslib node sends none, and keeps
+// the connection open.
+const reasonLimit = 500 * time.Millisecond
 
 // caller calls a service with each message that is published.
 type caller struct {
 	endpoint
-	busy atomic.Bool
+	roscall.Calls
 }
 
 // Publish starts a call and does not wait for it. If it fails, the node's link goes down for a moment.
 func (c *caller) Publish(m *bridges.Message) error {
 	request, err := tcpros.AppendMessage(nil, m)
+	if err == nil {
+		err = c.Begin(c.name)
+	}
 	if err != nil {
 		return err
-	}
-	if c.busy.Swap(true) {
-		return fmt.Errorf("the last call of %s has not returned", c.name)
 	}
 	n := c.node
 	n.update(func() {
 		n.start(func() {
 			err := c.call(request)
-			if c.busy.Store(false); err == nil || n.ctx.Err() != nil {
+			if err = c.End(err); err == nil || n.ctx.Err() != nil {
 				return
 			}
-			n.Log.Warn("a service call failed", "service", c.name, "cause", err)
-			n.update(func() { n.callErr = fmt.Errorf("the call of %s failed: %w", c.name, err) })
-			n.sleep(faultFor)
+			n.Log.Warn("a service call failed", "cause", err)
+			n.update(func() { n.callErr = err })
+			n.sleep(roscall.FaultFor)
 			n.update(func() { n.callErr = nil })
 		})
 	})
@@ -61,7 +55,7 @@ func (c *caller) Publish(m *bridges.Message) error {
 }
 
 func (c *caller) call(request []byte) error {
-	ctx, cancel := context.WithTimeout(c.node.ctx, callLimit)
+	ctx, cancel := context.WithTimeout(c.node.ctx, roscall.CallLimit)
 	defer cancel()
 	conn, err := c.connect(ctx)
 	if err != nil {
@@ -72,7 +66,7 @@ func (c *caller) call(request []byte) error {
 		err = c.await(conn)
 	}
 	if ctx.Err() != nil {
-		return fmt.Errorf("it did not answer within %v", callLimit)
+		return fmt.Errorf("it did not answer within %v", roscall.CallLimit)
 	}
 	return explain(err)
 }
@@ -96,7 +90,7 @@ func (c *caller) connect(ctx context.Context) (*tcpros.Conn, error) {
 	return conn, explain(err)
 }
 
-// await reads the response. One with success = false, as a Trigger can give, is a failure.
+// await reads the response.
 func (c *caller) await(conn *tcpros.Conn) error {
 	ok, err := conn.ReadByte()
 	if err != nil {
@@ -112,15 +106,13 @@ func (c *caller) await(conn *tcpros.Conn) error {
 	}
 	response := c.topic.Type.Response.New()
 	good, err := c.read(conn, response)
-	switch verdict := response.Field("success"); {
+	switch {
 	case err != nil:
 		return err
 	case !good:
 		return fmt.Errorf("its response was refused: %w", c.node.Refusals.Last(c.topic.Name))
-	case verdict.Valid() && !verdict.Bool():
-		return fmt.Errorf("it answered %.300s", response.String())
 	}
-	return nil
+	return roscall.Verdict(response)
 }
 
 // service hands each request to a handler, and answers with success.
@@ -166,8 +158,7 @@ func (s *service) respond(request *bridges.Message, good bool) []byte {
 		s.mu.Lock()
 		s.handle(request)
 		s.mu.Unlock()
-		response := s.topic.Type.Response.New()
-		response.Field("success").SetBool(true)
+		response := roscall.Success(s.topic.Type.Response)
 		var reply []byte
 		if reply, cause = tcpros.AppendMessage([]byte{1}, response); cause == nil {
 			return reply

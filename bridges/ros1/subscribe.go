@@ -66,6 +66,9 @@ func (n *node) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) err
 	if err != nil {
 		return err
 	}
+	if topic.Type.Result != nil {
+		return inputerr.Errorf("%s: on ROS 1, Stride can send goals to an action but cannot serve one", name)
+	}
 	if topic.Type.Response != nil {
 		n.provide(&service{endpoint: endpoint{n, name, topic}, handle: handle})
 		return nil

@@ -1,5 +1,8 @@
 // Package ros2 joins a ROS 2 graph as a node, through Cyclone DDS and with no ROS installed.
 // Importing it registers the kind of transport "ros2". It needs `stride setup dds`.
+//
+// A topic whose type is the request of a service, or the goal of an action, stands for that service or
+// action. Its publisher is a [bridges.Caller]. Subscribing serves it, to clients on Cyclone DDS only.
 package ros2
 
 import (
@@ -118,9 +121,12 @@ func (c *Config) cyclone() string {
 	}
 	// Announcing ourselves each second mends a cut link soon. An index gives us a port that a peer
 	// without multicast can guess. A writer that lingered would send what we mean to throw away.
+	// We need no descriptions of types, and those of Fast DDS (vendor 1.15) would fill standard error with
+	// Cyclone's complaints.
 	return fmt.Sprintf(`<CycloneDDS><Domain><General>%s</General>
 <Discovery><SPDPInterval>1s</SPDPInterval><ParticipantIndex>auto</ParticipantIndex>
 <MaxAutoParticipantIndex>119</MaxAutoParticipantIndex><Peers>%s</Peers></Discovery>
 <Internal><WriterLingerDuration>0s</WriterLingerDuration><MaxSampleSize>%d B</MaxSampleSize></Internal>
+<Compatibility><IgnoreTypeInformation>1.15</IgnoreTypeInformation></Compatibility>
 </Domain></CycloneDDS>,%s`, general, peers, rosmsg.MaxSize, variable("CYCLONEDDS_URI"))
 }

@@ -9,10 +9,16 @@ import (
 	"github.com/stride-rl/stride/internal/native/dds"
 )
 
-func rosName(t dds.Topic) string { return strings.TrimPrefix(t.Name, topicPrefix) }
+func rosName(t dds.Topic) string {
+	if service, isRequest := strings.CutPrefix(t.Name, requestPrefix); isRequest {
+		return strings.TrimSuffix(strings.TrimSuffix(service, requestSuffix), sendGoal.name)
+	}
+	return strings.TrimPrefix(t.Name, topicPrefix)
+}
 
 func rosType(t dds.Topic) string {
-	return strings.TrimSuffix(strings.Replace(t.Type, typeInfix, "/", 1), "_")
+	name := strings.TrimSuffix(strings.TrimSuffix(t.Type, requestTypeSuffix), sendGoal.typ)
+	return strings.TrimSuffix(strings.NewReplacer(typeInfix, "/", "::dds_::", "/", "::", "/").Replace(name), "_")
 }
 
 func (n *node) Diagnose(topic string) string {
@@ -44,18 +50,20 @@ func (n *node) explain(ours dds.Topic, side dds.Side) (cause string, fits bool) 
 	for _, theirs := range all {
 		if theirs.Name == ours.Name {
 			causes = append(causes, misfit(ours, theirs, side))
-		} else if strings.HasPrefix(theirs.Name, topicPrefix+"/") {
+		} else if strings.HasPrefix(theirs.Name, ours.Name[:len(topicPrefix)]+"/") { // a topic too, or a service too
 			names = append(names, rosName(theirs))
 		}
 	}
 	if slices.Contains(causes, "") {
-		return "a subscriber has been found, but is not connected yet", true
+		return "its other end has been found, but is not connected yet", true
 	}
 	if len(causes) > 0 {
 		return slices.Min(causes), false
 	}
 	verb := "publishes"
-	if side == dds.Readers {
+	if strings.HasPrefix(ours.Name, requestPrefix) {
+		verb = "serves"
+	} else if side == dds.Readers {
 		verb = "subscribes to"
 	}
 	slices.Sort(names)

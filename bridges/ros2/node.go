@@ -1,6 +1,7 @@
 package ros2
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,7 +12,6 @@ import (
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/internal/rosname"
-	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/native/dds"
 )
@@ -32,7 +32,17 @@ type node struct {
 
 	mu            sync.Mutex
 	publications  []*publication
+	callers       []caller
 	subscriptions map[string]*subscription // by the robot file's name
+}
+
+// caller is the client of a service or of an action.
+type caller interface {
+	bridges.Caller
+	// inspect returns why the robot must not rely on it, if there is a reason.
+	inspect() error
+	// finish does what must be done before the node closes.
+	finish()
 }
 
 type subscription struct {
@@ -101,9 +111,6 @@ func (n *node) Now() time.Duration {
 
 // onWire gives a topic its DDS names: /a of type p/T is rt/a, of type p::msg::dds_::T_.
 func (n *node) onWire(topic bridges.Topic, reliable bool) (dds.Topic, error) {
-	if topic.Type.Response != nil {
-		return dds.Topic{}, inputerr.Errorf("%s: ROS 2 services are not supported; use a topic", topic.Name)
-	}
 	name, err := rosname.Resolve(n.config.Namespace, n.Name, topic.Name)
 	typeName := strings.Replace(topic.Type.Name, "/", typeInfix, 1) + "_"
 	return dds.Topic{Name: topicPrefix + name, Type: typeName, Reliable: reliable, Durable: topic.Latched}, err
@@ -112,12 +119,15 @@ func (n *node) onWire(topic bridges.Topic, reliable bool) (dds.Topic, error) {
 const topicPrefix, typeInfix = "rt", "::msg::dds_::"
 
 func (n *node) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) error {
+	if topic.Type.Response != nil || topic.Type.Result != nil {
+		return n.serve(topic, handle)
+	}
 	wire, err := n.onWire(topic, topic.QoS == bridges.QoSReliable || topic.Latched && topic.QoS == bridges.QoSDefault)
 	if err != nil {
 		return err
 	}
 	s, message := &subscription{topic: wire}, topic.Type.New()
-	guid, err := n.participant.Read(wire, n.MaxMessage, func(payload []byte, size int) {
+	_, err = n.read(wire, n.MaxMessage, func(payload []byte, size int) {
 		if payload == nil {
 			n.Refusals.Oversized(topic.Name, size, n.MaxMessage)
 			s.outcome.Store(refused)
@@ -132,11 +142,19 @@ func (n *node) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) err
 	if err != nil {
 		return err
 	}
-	n.graph.change(func() { n.graph.readers = append(n.graph.readers, guid) })
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.subscriptions[topic.Name] = s
 	return nil
+}
+
+// read makes a reader, and lists it in the graph.
+func (n *node) read(topic dds.Topic, limit int, handle func(payload []byte, size int)) (dds.GUID, error) {
+	guid, err := n.participant.Read(topic, limit, handle)
+	if err == nil {
+		n.graph.change(func() { n.graph.readers = append(n.graph.readers, guid) })
+	}
+	return guid, err
 }
 
 // Shared marks it as a [bridges.Shared].
@@ -166,6 +184,9 @@ func (n *node) inspect() {
 	if n.clock.Load() < 0 {
 		trouble = errNoClock
 	}
+	for _, c := range slices.Backward(n.callers) {
+		trouble = cmp.Or(c.inspect(), trouble)
+	}
 	for _, p := range slices.Backward(n.publications) {
 		if err := p.inspect(); err != nil {
 			trouble = err
@@ -182,6 +203,9 @@ func (n *node) Close() error {
 		<-n.done
 		n.mu.Lock()
 		defer n.mu.Unlock()
+		for _, c := range n.callers {
+			c.finish()
+		}
 		deadline := time.Now().Add(n.config.Timeout)
 		for _, p := range n.publications {
 			p.flush(deadline)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/internal/rosname"
 	"github.com/stride-rl/stride/internal/native/dds"
 )
 
@@ -36,11 +37,43 @@ type publication struct {
 }
 
 func (n *node) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
+	if topic.Type.Response != nil || topic.Type.Result != nil {
+		return n.addCaller(topic)
+	}
 	wire, err := n.onWire(topic, topic.QoS != bridges.QoSBestEffort)
 	if err != nil {
 		return nil, err
 	}
-	p := &publication{node: n, topic: wire, optional: topic.Optional}
+	p, err := n.addPublication(wire, topic.Optional)
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (n *node) addCaller(topic bridges.Topic) (bridges.Publisher, error) {
+	name, err := rosname.Resolve(n.config.Namespace, n.Name, topic.Name)
+	if err != nil {
+		return nil, err
+	}
+	var c caller
+	if topic.Type.Result != nil {
+		c, err = n.newActionClient(name, topic)
+	} else {
+		c, err = n.newServiceClient(name, topic)
+	}
+	if err != nil {
+		return nil, err
+	}
+	n.mu.Lock()
+	n.callers = append(n.callers, c)
+	n.mu.Unlock()
+	n.inspect()
+	return c, nil
+}
+
+func (n *node) addPublication(wire dds.Topic, optional bool) (p *publication, err error) {
+	p = &publication{node: n, topic: wire, optional: optional}
 	if p.writer, err = n.participant.NewWriter(wire); err != nil {
 		return nil, err
 	}
@@ -59,11 +92,27 @@ func (p *publication) Publish(m *bridges.Message) (err error) {
 	if p.buffer, err = m.AppendCDR(p.buffer[:0]); err != nil {
 		return err
 	}
+	return p.writeLocked(p.buffer)
+}
+
+func (p *publication) write(payload []byte) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.writeLocked(payload)
+}
+
+func (p *publication) writeLocked(payload []byte) error {
 	if !p.topic.Durable && p.writer.Matched() == 0 {
 		return errUnheard
 	}
 	p.writtenAt = time.Now()
-	return p.writer.Write(p.buffer)
+	return p.writer.Write(payload)
+}
+
+func (p *publication) subscribers() []dds.Peer {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.writer.Readers()
 }
 
 // inspect returns why the topic's messages go nowhere, if they do.

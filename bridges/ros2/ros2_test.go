@@ -100,9 +100,6 @@ func TestAgainstRclpy(t *testing.T) {
 			t.Errorf("a bad message got through: %.80s %s", large, truncated)
 		}
 		e.AwaitDiagnosis("/truncated", "are refused")
-		if _, err := e.Advertise(e.Topic("/reset", "std_srvs/EmptyRequest")); err == nil {
-			t.Error("a service is taken for a topic")
-		}
 	})
 
 	t.Run("silence", func(t *testing.T) {

@@ -2,6 +2,7 @@
 package bridgetest
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"strings"
@@ -84,6 +85,40 @@ func (e *End) Speak(topic bridges.Topic) func(json string) error {
 		m := topic.Type.New()
 		e.must(m.DecodeJSON([]byte(json)))
 		return publisher.Publish(m)
+	}
+}
+
+// Client is the client of a service or an action.
+type Client struct {
+	bridges.Caller
+	end  *End
+	kind *bridges.Type
+}
+
+// Client advertises a service or an action of a built-in type.
+func (e *End) Client(name, typeName string) Client {
+	e.t.Helper()
+	topic := e.Topic(name, typeName)
+	publisher, err := e.Advertise(topic)
+	e.must(err)
+	return Client{publisher.(bridges.Caller), e, topic.Type}
+}
+
+// Send sends a request or a goal, as soon as the server can be reached.
+func (c Client) Send(json string) Client {
+	c.end.t.Helper()
+	m := c.kind.New()
+	c.end.must(m.DecodeJSON([]byte(json)))
+	testpeer.Eventually(c.end.t, json+" is sent", func() bool { return c.end.Link() == nil && c.Publish(m) == nil })
+	return c
+}
+
+// Ends waits for the outcome, which must be a failure with some text in it, or for "", a success.
+func (c Client) Ends(failure string) {
+	c.end.t.Helper()
+	testpeer.Eventually(c.end.t, "it ends", func() bool { return !errors.Is(c.Outcome(), bridges.ErrPending) })
+	if err := c.Outcome(); (err == nil) != (failure == "") || !strings.Contains(fmt.Sprint(err), failure) {
+		c.end.t.Fatalf("the outcome of %s is %v, want %q", c.kind.Name, err, failure)
 	}
 }
 

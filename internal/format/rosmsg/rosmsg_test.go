@@ -180,6 +180,7 @@ func TestLoad(t *testing.T) {
 		"my-checkout/msg/State.msg":  "\ufeffHeader header\r\nFinger[] fingers\r\n",
 		"my-checkout/msg/Finger.msg": "float32 force",
 		"other/srv/Set.srv":          "bool data\n---\nbool success\nstring message",
+		"other/action/Grip.action":   "float64 width\n---\nbool held\n---\nfloat64 force",
 		"other/srv/Bad.srv":          "bool a\n---\nbool",
 	} {
 		path := filepath.Join(dir, name)
@@ -196,6 +197,19 @@ func TestLoad(t *testing.T) {
 	}
 	_, err := library.Type("other/BadResponse")
 	wantError(t, err, "Bad.srv, line 3")
+
+	for name, want := range map[string]string{
+		"other/srv/Set":                      "other/SetRequest false",
+		"other/action/Grip":                  "other/GripGoal true",
+		"other/GripAction":                   "other/GripGoal true",
+		"other/GripGoal":                     "other/GripGoal false",
+		"control_msgs/GripperCommand":        "control_msgs/GripperCommand false",
+		"control_msgs/action/GripperCommand": "control_msgs/GripperCommandGoal true",
+	} {
+		if got, err := library.Type(name); err != nil || fmt.Sprint(got.Name, " ", got.Result != nil) != want {
+			t.Errorf("%s is %+v (%v), want %s", name, got, err, want)
+		}
+	}
 	_, err = library.Type("gripper/Stat")
 	if wantError(t, err, `"gripper/State"`); !inputerr.Is(err) {
 		t.Error("an unknown type is not marked as bad input")

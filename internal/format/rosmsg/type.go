@@ -91,6 +91,8 @@ type Type struct {
 	Constants []Constant
 	// Response is set on the request of a service that comes from a Library.
 	Response *Type
+	// Result is set on the goal of an action that a Library was asked for by the action's name.
+	Result *Type
 
 	text     string // its own definition; empty for time and duration
 	values   int    // how many nodes an empty message has
@@ -126,6 +128,11 @@ func (t *Type) Definition() string {
 	}
 	visit(t)
 	return text.String()
+}
+
+// Envelope makes a type whose fields are the given lines, which may use t.
+func Envelope(name, fields string, t *Type) (*Type, error) {
+	return Parse(t.Dialect, name, fields+"\n===\nMSG: "+t.Name+"\n"+t.Definition())
 }
 
 // otherSpelling lets one path or JSON key name the parts of a time in both versions of ROS.

@@ -46,6 +46,7 @@ type Participant struct {
 	mu       sync.RWMutex // held for reading while Cyclone's memory is in our hands
 	closed   bool
 	waitsets []uintptr
+	readers  map[GUID]uintptr
 }
 
 // Join joins a domain. Config is Cyclone's XML, and userData is shown to other participants.
@@ -73,7 +74,7 @@ func Join(id int, config, userData string) (*Participant, error) {
 		release(id)
 		return nil, err
 	}
-	return &Participant{GUID: guidOf(entity), id: id, entity: entity}, nil
+	return &Participant{GUID: guidOf(entity), id: id, entity: entity, readers: map[GUID]uintptr{}}, nil
 }
 
 func release(id int) {

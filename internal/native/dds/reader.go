@@ -61,6 +61,7 @@ func (p *Participant) Read(t Topic, limit int, handle func(payload []byte, size 
 		return GUID{}, err
 	}
 	p.waitsets = append(p.waitsets, waitset)
+	p.readers[guidOf(reader)] = reader
 	p.reading.Go(func() { receive(reader, waitset, limit, handle) })
 	return guidOf(reader), nil
 }
@@ -100,10 +101,10 @@ const (
 
 // discovered is dds_builtintopic_endpoint_t.
 type discovered struct {
-	_, participant GUID
-	_              uint64
-	topic, typ     *byte
-	qos            uintptr
+	guid, participant GUID
+	_                 uint64
+	topic, typ        *byte
+	qos               uintptr
 }
 
 // Discovered lists the writers or the readers of the other participants.
