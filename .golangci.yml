@@ -3,10 +3,13 @@ run:
   allow-parallel-runners: true
 linters:
   default: standard
-  enable: [errorlint, misspell, nilerr, unconvert, usestdlibvars]
+  enable: [errorlint, lll, misspell, nilerr, unconvert, usestdlibvars]
   exclusions:
     presets: [std-error-handling]
   settings:
+    lll:
+      line-length: 120
+      tab-width: 4
     misspell:
       ignore-rules: [mosquitto]
     staticcheck:

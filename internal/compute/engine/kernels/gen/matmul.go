@@ -65,7 +65,8 @@ func (t tile) kernel() string {
 // sumUp runs through the depth, in the quickest loops first.
 func (t tile) sumUp() {
 	t.loadInt(rDepth, tileField("Depth"))
-	if t.rows >= tileRows-1 && t.width == t.tileVectors {
+	// For AVX-512, unrolling the tile of five rows has not been tried.
+	if (t.rows == tileRows || t.rows == tileRows-1 && t.lanes < 16) && t.width == t.tileVectors {
 		t.loadInt(rAOffset, tileField("packed"))
 		t.branch(rAOffset, func() { t.while(rDepth, unrolled, t.packedSteps) }, nil)
 	}
