@@ -68,7 +68,7 @@ type dataImportCommand struct {
 	Action       []string `placeholder:"NAME" help:"The columns or arrays of the action."`
 	Rename       []string `placeholder:"OLD=NEW" help:"Replace text in the names of fields and joints."`
 	Convert      []string `placeholder:"NAME=FROM:TO" help:"Change units: '*=deg:rad', '*gripper*=0..100:0..2'."`
-	Rate         float64  `placeholder:"HZ" help:"The control rate, where the data does not state it."`
+	Rate         float64  `placeholder:"HZ" help:"The control rate. Data at a multiple of it is resampled."`
 	Reward       string   `placeholder:"EXPR" help:"Compute each step's reward."`
 	Success      string   `placeholder:"EXPR" help:"Compute whether each step is a success."`
 	Episodes     string   `placeholder:"0-2,7" help:"Keep only these episodes."`
@@ -110,7 +110,7 @@ type dataExportCommand struct {
 	Destination string  `arg:"" help:"The new folder or file."`
 	Format      string  `enum:",lerobot,npz" default:"" help:"lerobot (v3.0) or npz; not needed for a name that ends in .npz."`
 	Episodes    string  `placeholder:"0-2,7" help:"Write only these episodes."`
-	Rate        float64 `placeholder:"HZ" help:"The control rate, where the data does not state it."`
+	Rate        float64 `placeholder:"HZ" help:"The control rate. Data at a multiple of it is resampled."`
 }
 
 func (*dataExportCommand) Help() string {

@@ -52,6 +52,9 @@ func bind(ours, theirs Fields) ([]int, error) {
 		for i, label := range theirLabels {
 			place[label] = i
 		}
+		if len(ours) > 1 || len(theirs) > 1 {
+			placeUnnamed(place, ours, theirs)
+		}
 		for i, label := range ourLabels {
 			at, found := place[label]
 			if !found {
@@ -79,6 +82,39 @@ func bind(ours, theirs Fields) ([]int, error) {
 		}
 	}
 	return index, nil
+}
+
+// placeUnnamed adds the labels of each field that both sides have, at one size, but only one names the
+// elements of. Those match by position, with x, y and z in that order: "to_cube.x" is "to_cube[0]".
+func placeUnnamed(place map[string]int, ours, theirs Fields) {
+	own := make(map[string]Field, len(ours))
+	for _, f := range ours {
+		own[f.Name] = f
+	}
+	start := 0
+	for _, their := range theirs {
+		our, shared := own[their.Name]
+		if shared && our.Size() == their.Size() && (len(our.Names) == 0) != (len(their.Names) == 0) {
+			labels, theirOrder := Fields{our}.Labels(), their.order()
+			for rank, element := range our.order() {
+				place[labels[element]] = start + theirOrder[rank]
+			}
+		}
+		start += their.Size()
+	}
+}
+
+// order lists a field's elements as they stand, except that axes go from x to z.
+func (f Field) order() []int {
+	order := make([]int, f.Size())
+	for i := range order {
+		order[i] = i
+	}
+	notAxis := func(name string) bool { return name != "x" && name != "y" && name != "z" }
+	if len(f.Names) > 0 && !slices.ContainsFunc(f.Names, notAxis) {
+		slices.SortFunc(order, func(a, b int) int { return strings.Compare(f.Names[a], f.Names[b]) })
+	}
+	return order
 }
 
 // named reports whether the fields name any of their elements.

@@ -53,6 +53,24 @@ func TestBindMatchesJointsByNameAndArraysByPosition(t *testing.T) {
 	}
 }
 
+func TestBindMatchesAFieldThatOnlyOneSideNames(t *testing.T) {
+	with := func(size int, names ...string) Spec {
+		s := arm("a", "b")
+		s.Observation = append(s.Observation, Field{Name: "to_cube", Shape: []int{size}, Type: Float32, Names: names})
+		return s
+	}
+	for _, pair := range [][2]Spec{{with(3, "y", "x", "z"), with(3)}, {with(3), with(3, "y", "x", "z")}} {
+		if got, err := pair[0].Bind(pair[1]); err != nil || !slices.Equal(got.Observation, []int{0, 1, 3, 2, 4}) {
+			t.Errorf("got %v, %v", got, err)
+		}
+	}
+	for _, robot := range []Spec{with(3), with(2, "u", "v")} {
+		if _, err := with(2, "x", "y").Bind(robot); err == nil || !strings.Contains(err.Error(), "to_cube.x") {
+			t.Errorf("%v gave %v", robot.Observation, err)
+		}
+	}
+}
+
 func TestBindRefusesAnotherRobot(t *testing.T) {
 	for want, spoil := range map[string]func(s *Spec){
 		`needs "position.b"`:           func(s *Spec) { *s = arm("a", "c") },

@@ -26,10 +26,13 @@ type adjusted struct {
 }
 
 func adjust(ctx context.Context, source Source, o Options) (Source, error) {
+	source, err := atRate(source, o)
+	if err != nil {
+		return nil, err
+	}
 	a := &adjusted{ctx: ctx, source: source, header: source.Header(), options: o}
 	spec := &a.header.Spec
 	spec.Rate = cmp.Or(o.Rate, spec.Rate)
-	var err error
 	if a.episodes, err = replaylog.ParseEpisodes(o.Episodes); err != nil {
 		return nil, fmt.Errorf("--episodes: %w", err)
 	}

@@ -41,6 +41,10 @@ func (t *table) scanArrays(place string, open openArray, wanted []int, each func
 		}
 	}
 
+	episodes, err := t.readEpisodeList(open, rows)
+	if err != nil {
+		return fmt.Errorf("%s: %w", place, err)
+	}
 	r := &row{values: t.newValues(wanted), place: func() string { return fmt.Sprintf("%s: row %d", place, at) }}
 	read := func(columns []int, into [][]float64) error {
 		for _, c := range columns {
@@ -55,7 +59,7 @@ func (t *table) scanArrays(place string, open openArray, wanted []int, each func
 	}
 	for at = 0; at < rows; at++ {
 		err := read(wanted, r.values)
-		if r.first = at == 0; err == nil && at == rows-1 && longer != nil {
+		if episodes.mark(r, at); err == nil && at == rows-1 && longer != nil {
 			r.after = t.newValues(longer)
 			err = read(longer, r.after)
 		}
@@ -77,20 +81,38 @@ func perStep(c *column) bool {
 
 var imageName = regexp.MustCompile(`(?i)image|pixel|rgb|depth|camera|video`)
 
+// shortestImage is the fewest bytes in a row that are taken for an encoded image, whatever their name.
+const shortestImage = 1 << 10
+
+var overWide = fmt.Sprintf("over the limit of %d numbers in a row", maxWidth)
+
+// isImage is also true of JPEG or PNG files that are padded to one length, as ALOHA stores them.
+func (c *column) isImage(elementSize int) bool {
+	if len(c.shape) == 1 {
+		long := c.shape[0] >= shortestImage && !actionName.MatchString(c.name)
+		return elementSize == 1 && (long || imageName.MatchString(c.name))
+	}
+	return len(c.shape) > 1 && (elementSize == 1 || imageName.MatchString(c.name))
+}
+
+func (c *column) isOverWide() bool { return c.width() == 0 && slices.Min(c.shape) > 0 }
+
 // arrayColumn describes an array whose rows run along its first axis.
 func arrayColumn(name string, shape []int, numeric bool, elementSize int) column {
 	c := column{name: name, leading: strings.HasPrefix(name, "infos/") && signalOf(name) == success}
-	if len(shape) > 0 {
-		c.shape = shape[1:]
+	if c.scalar = numeric && len(shape) == 0; len(shape) > 0 {
+		c.rows, c.shape = shape[0], shape[1:]
 	}
 	if slices.Equal(c.shape, []int{1}) {
 		c.shape = nil
 	}
 	switch {
-	case len(c.shape) > 1 && (elementSize == 1 || imageName.MatchString(name)):
+	case c.isImage(elementSize):
 		c.unusable = "images"
 	case !numeric:
 		c.unusable = "not numbers"
+	case c.isOverWide():
+		c.unusable = overWide
 	case len(shape) == 0 || c.width() == 0:
 		c.unusable = fmt.Sprint("shape ", shape)
 	case len(c.shape) > 1 && actionName.MatchString(name):
@@ -105,3 +127,42 @@ func (t *table) find(name string) *column {
 	}
 	return nil
 }
+
+// openEach reads files that have the same arrays as one table. Each starts a new episode.
+func openEach(paths []string, open func(string) (*table, error)) (*table, error) {
+	t, err := open(paths[0])
+	if err != nil {
+		return nil, err
+	}
+	t.divided = len(paths) > 1
+	t.scan = func(wanted []int, each func(*row) error) error {
+		for _, path := range paths {
+			part, err := open(path)
+			if err != nil {
+				return err
+			}
+			for _, c := range wanted {
+				if own := part.find(t.columns[c].name); own == nil || own.width() != t.columns[c].width() {
+					const format = "%s has no array %q with rows of %d numbers, which %s has"
+					return fmt.Errorf(format, path, t.columns[c].name, t.columns[c].width(), paths[0])
+				}
+			}
+			part.columns, part.index, part.outcomes = t.columns, t.index, t.outcomes
+			if err := part.scan(wanted, each); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	return t, nil
+}
+
+// constant reads as one number.
+type constant float64
+
+func (c constant) Read(row []float64) error {
+	row[0] = float64(c)
+	return nil
+}
+
+func (constant) Close() {}

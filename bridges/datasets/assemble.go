@@ -25,6 +25,9 @@ const (
 type frame struct {
 	msgs.Step
 	hasNext, done bool
+	outcome       outcome
+	// paused says that a pause comes after the row.
+	paused bool
 	// blank says that the row has no action: it only shows where its episode ended.
 	blank   bool
 	signals [signalCount]float64
@@ -41,14 +44,16 @@ type assembler struct {
 	previous, current *frame
 	rows, length      int // in all, and in this episode
 	episodes          map[float64]bool
-	periods           []float64
+	stated            bool // the data says where its episodes start
 
-	lastRows, lostRewards, unsureEnds, invalid, breaks int
-	terminalLengths                                    map[int]int
+	lastRows, lostRewards, unsureEnds, invalid, breaks, pauses, overruled int
+
+	flagged         bool // some row has a flag that ends an episode
+	terminalLengths map[int]int
 }
 
 func (a *assembler) run() error {
-	a.previous, a.current = new(frame), new(frame)
+	a.previous, a.current, a.stated = new(frame), new(frame), a.statesEpisodes()
 	a.episodes, a.terminalLengths = map[float64]bool{}, map[int]int{}
 	if err := a.table.scan(a.roles.wanted(a.observe), a.take); err != nil {
 		return err
@@ -65,7 +70,7 @@ func (a *assembler) run() error {
 	return nil
 }
 
-func (a *assembler) has(s signal) bool { return a.roles.signals[s] != absent }
+func (f *frame) flagged() bool { return f.Terminated || f.Truncated || f.done }
 
 func (a *assembler) take(r *row) error {
 	if a.rows%1024 == 0 && a.ctx.Err() != nil {
@@ -94,6 +99,11 @@ func (a *assembler) parse(f *frame, r *row) {
 	set := func(s signal) bool { return math.Abs(f.signals[s]) > 0 } // an empty cell is not set
 	f.Terminated = set(terminal) || a.has(mask) && f.signals[mask] == 0
 	f.Truncated, f.done, f.Success = set(timeout), set(done), set(success)
+	if a.header.GoalIsTerminal && a.has(mask) && f.Terminated {
+		f.Success, f.Terminated = true, f.done || f.Truncated
+	}
+	f.Success = f.Success && r.outcome != failed || r.outcome == succeeded
+	f.outcome, f.paused, a.flagged = r.outcome, false, a.flagged || f.flagged()
 	f.Reward, f.Source = float32(f.signals[reward]), msgs.SourceImported
 	if set(intervention) {
 		f.Source = msgs.SourceOperator
@@ -167,15 +177,16 @@ func (a *assembler) follows(r *row) (bool, error) {
 		a.episodes[now[episode]] = true
 		return false, nil
 	}
+	if now[start] == 1 {
+		return false, nil
+	}
 	if now[counter] < before[counter] || now[clock] < before[clock] {
-		if p := a.previous; a.has(episode) && !p.Terminated && !p.Truncated && !p.done {
+		if a.has(episode) && !a.previous.flagged() {
 			return false, fmt.Errorf("%s: time goes backwards within an episode; %s", r.place(), advice)
 		}
 		return false, nil
 	}
-	if period := now[clock] - before[clock]; period > 0 && len(a.periods) < 10000 {
-		a.periods = append(a.periods, period)
-	}
+	a.previous.paused = a.second*(now[clock]-before[clock]) > a.pause
 	return a.options.MaxJump == 0 || !(distance(a.previous.Observation, a.current.Observation) > a.options.MaxJump), nil
 }
 
@@ -192,12 +203,23 @@ func same(a, b []float32) bool {
 	return slices.EqualFunc(a, b, func(x, y float32) bool { return max(x-y, y-x) <= 1e-5*max(1, x, -x) })
 }
 
+// goesOn reports whether an episode outlasts a row's flag, because the data says so in another way.
+// Following is known to start where the row ended, as far as the data shows.
+func (a *assembler) goesOn(f, following *frame) bool {
+	if a.has(mask) && f.Terminated {
+		return false // learning must not bootstrap from it
+	}
+	// A flag that stays set ends its episode where the files, the times or the step numbers do.
+	otherwiseDivided := a.table.divided || a.has(clock) || a.has(counter)
+	return a.stated || following.flagged() && otherwiseDivided
+}
+
 // decide sets how a row ends its episode, if it does. Last says that no row can follow it.
 func (a *assembler) decide(f *frame, last bool) {
 	rule := cmp.Or(a.options.Done, a.table.done)
 	switch {
 	case rule == doneSolved:
-		f.Success = f.Success || f.done && (!last || f.Reward >= 1)
+		f.Success = f.Success || f.outcome == unstated && f.done && (!last || f.Reward >= 1)
 		f.Terminated = last && f.Success
 	case !f.done:
 	case a.has(terminal) || a.has(mask):
@@ -224,9 +246,20 @@ func (a *assembler) decide(f *frame, last bool) {
 // settle passes on a row's step, if it has one. Following is nil at the end of an episode.
 func (a *assembler) settle(f, following *frame) error {
 	broken := following != nil && f.hasNext && a.observe && !same(f.Next, following.Observation)
+	// A step that has its own next observation is true, however long the wait after it.
+	paused := following != nil && f.paused && (broken || !f.hasNext)
+	if paused && !f.flagged() {
+		a.pauses++
+	}
+	solves := cmp.Or(a.options.Done, a.table.done) == doneSolved
+	if following != nil && !broken && !paused && !solves && f.flagged() && a.goesOn(f, following) {
+		if f.Terminated, f.Truncated, f.done = false, false, false; !following.flagged() {
+			a.overruled++
+		}
+	}
 	// Where nothing else divides the episodes, a next observation that is not the next row's must.
-	divided := a.table.divided || a.has(episode) || a.has(timeout) || a.has(done)
-	a.decide(f, following == nil || broken && !divided)
+	divided := a.stated || a.table.divided || a.has(episode) || a.has(timeout) || a.has(done)
+	a.decide(f, following == nil || broken && !divided || paused && !a.stated)
 	ends := f.Terminated || f.Truncated
 	if ends {
 		a.length = 0
@@ -237,6 +270,9 @@ func (a *assembler) settle(f, following *frame) error {
 	case ends && (f.blank || !f.hasNext && !f.Terminated):
 		return a.dropLastRow(f)
 	case f.hasNext:
+	case paused && !ends:
+		a.out.gap()
+		return nil
 	case f.Terminated:
 		f.Next = append(f.Next[:0], f.Observation...) // nothing bootstraps from it
 	default:
@@ -255,7 +291,7 @@ func (a *assembler) settle(f, following *frame) error {
 	err := a.out.push(&f.Step)
 	if broken && !ends {
 		a.breaks++
-		a.out.sequence++ // no row of a batch crosses a gap
+		a.out.gap()
 	}
 	return err
 }
@@ -292,6 +328,16 @@ func (a *assembler) report() {
 	warn(a.lostRewards, "%d truncated episodes have a reward on their last row, which is lost with that row")
 	warn(a.invalid, "left out %d steps that hold a NaN or an infinity")
 	warn(a.breaks, "%d rows do not start where the row before ended; chunks and n-step sums stop at each")
+	warn(a.pauses, "the time pauses in %d places; no step crosses a pause")
+	warn(a.overruled, "%d flags that would end an episode are passed over, as the data says that it goes on")
+	if a.header.GoalIsTerminal {
+		log.Info("episodes pass through the goal; those steps are successes, and terminal for learning")
+	}
+	if a.out.episodes == 1 && !a.stated && !a.flagged && !a.has(counter) && a.roles.next == nil {
+		warn(a.out.steps, "nothing in the data marks a timeout or an end, so its %d steps are one episode; "+
+			"if they are several, use --episode-limit or --max-jump")
+		return
+	}
 	if a.has(timeout) || a.options.EpisodeLimit > 0 {
 		return
 	}
@@ -300,8 +346,8 @@ func (a *assembler) report() {
 			warn(length, "every terminal comes at step %d; if those are timeouts, use --episode-limit=%[1]d")
 		}
 	}
-	marked := a.table.divided || a.has(episode) || a.has(done) || a.has(counter) || a.roles.next != nil
-	if !marked && a.options.MaxJump == 0 {
+	marked := a.stated || a.table.divided || a.has(episode) || a.has(done) || a.has(counter) || a.roles.next != nil
+	if a.flagged && !marked && a.options.MaxJump == 0 {
 		log.Warn("nothing in the data marks a timeout; if episodes were cut short, use --episode-limit or --max-jump")
 	}
 }

@@ -2,10 +2,10 @@ package datasets
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/bridges/datasets/internal/rosbag"
@@ -120,9 +120,15 @@ func (s *bagSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error)
 	return readSteps(onStep, func(out *emitter) error {
 		var r *resampler
 		var gaps gapLog
-		for _, bag := range s.bags {
-			r = newResampler(s.robot, out, &gaps)
-			if err := s.play(bag, r); err != nil {
+		for i, bag := range s.bags {
+			if i == 0 || !s.continues(s.bags[i-1], bag) {
+				r = newResampler(s.robot, out, &gaps)
+			}
+			err := s.play(bag, r)
+			if err == nil && (i == len(s.bags)-1 || !s.continues(bag, s.bags[i+1])) {
+				err = r.finish()
+			}
+			if err != nil {
 				return err
 			}
 		}
@@ -133,9 +139,20 @@ func (s *bagSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error)
 			const format = "episodes that end at a gap in the messages: %d, the first because %v"
 			s.options.Log.Warn(fmt.Sprintf(format, gaps.count, gaps.first))
 		}
+		if !s.told && out.episodes == 1 && !r.terminated && r.resetAt == 0 {
+			const format = "nothing marks the end of an episode, so the bag's %d steps are one; " +
+				"if they are several, give the robot file a reset topic, terminate or max_steps"
+			s.options.Log.Warn(fmt.Sprintf(format, out.steps))
+		}
 		s.told = true
 		return nil
 	})
+}
+
+// continues reports whether two bags are parts of one recording, as `rosbag record --split` writes them.
+func (s *bagSource) continues(bag, next *rosbag.Bag) bool {
+	gap := next.First - bag.Last
+	return next.Last > bag.Last && gap > -s.robot.Period() && gap <= min(s.robot.StateTimeout, time.Second)
 }
 
 func (s *bagSource) play(bag *rosbag.Bag, r *resampler) error {
@@ -143,8 +160,9 @@ func (s *bagSource) play(bag *rosbag.Bag, r *resampler) error {
 	for topic, route := range s.routes {
 		messages[topic] = route.messageType.New()
 	}
-	err := bag.Read(s.ctx, func(t *rosbag.Topic) bool { return messages[t] != nil }, func(m rosbag.Message) error {
-		if err := r.advance(m.Time); err != nil {
+	wanted := func(t *rosbag.Topic) bool { return messages[t] != nil }
+	return bag.Read(s.ctx, wanted, func(m rosbag.Message) error {
+		if err := r.advance(max(m.Time, r.now)); err != nil {
 			return err
 		}
 		route, message := s.routes[m.Topic], messages[m.Topic]
@@ -160,9 +178,4 @@ func (s *bagSource) play(bag *rosbag.Bag, r *resampler) error {
 		}
 		return nil
 	})
-	if err != nil {
-		return err
-	}
-	// The last state still gets its tick.
-	return errors.Join(r.advance(r.now+r.period/2), r.out.cut())
 }

@@ -125,6 +125,11 @@ func TestRealSO101(t *testing.T) {
 	if got != "4 1488 0 4 true 30 "+joints {
 		t.Errorf("got %s", got)
 	}
+	exported := filepath.Join(t.TempDir(), "lerobot")
+	must(0, Export(source, exported, "lerobot"))
+	if tasks := must(readLeRobotTasks(exported)); h.Task == "" || !slices.Equal(tasks, []string{h.Task}) {
+		t.Errorf("the task %q was exported as %q", h.Task, tasks)
+	}
 }
 
 func TestRealTurtlesim(t *testing.T) {

@@ -25,17 +25,31 @@ func openCSV(paths []string, o Options) (*table, error) {
 			const advice = "save the file as CSV UTF-8"
 			return nil, fmt.Errorf("%s: the name of column %d, %q, is not UTF-8; %s", paths[0], i+1, name, advice)
 		}
-		c := column{name: name}
-		_, point := sheet.Point.Parse(cell(first.First, i))
-		_, comma := sheet.Comma.Parse(cell(first.First, i))
-		if signalOf(name) == clock && !point && !comma {
-			c.unusable = "not seconds"
+		c := column{name: name, unit: first.Unit(i)}
+		text := cell(first.First, i)
+		_, point := sheet.Point.Parse(text)
+		_, comma := sheet.Comma.Parse(text)
+		if values, isList := sheet.AppendList(nil, text); isList {
+			c.shape = []int{len(values)}
+		} else if signalOf(name) == clock && !point && !comma {
+			if _, c.timeOfDay = new(sheet.Clock).Parse(text); c.timeOfDay {
+				c.unit = "s"
+			} else {
+				c.unusable = "not seconds"
+				const format = "%s: %q starts with %.40q, which is no time, so it gives neither the rate nor episodes"
+				o.Log.Warn(fmt.Sprintf(format, paths[0], name, text))
+			}
 		}
 		t.columns = append(t.columns, c)
 	}
+	warned := map[string]bool{}
 	t.scan = func(wanted []int, each func(*row) error) error {
 		for _, path := range paths {
-			if err := t.scanCSV(path, o.Decimal, wanted, each); err != nil {
+			switch err := t.scanCSV(path, o.Decimal, wanted, each); {
+			case errors.Is(err, sheet.ErrCut) && !warned[path]:
+				warned[path] = true
+				o.Log.Warn(fmt.Sprintf("%v, and is left out", err))
+			case err != nil && !errors.Is(err, sheet.ErrCut):
 				return err
 			}
 		}
@@ -56,6 +70,8 @@ type csvFile struct {
 	*sheet.Reader
 	places  []int // of each of the table's columns
 	decimal sheet.Decimal
+	labels  map[string]float64
+	clock   sheet.Clock
 }
 
 func (t *table) openSheet(path string, wanted []int) (csvFile, error) {
@@ -99,7 +115,7 @@ func (t *table) scanCSV(path, decimal string, wanted []int, each func(*row) erro
 	if f.decimal, err = findDecimal(path, decimal); err != nil {
 		return err
 	}
-	labels := map[string]float64{"": math.NaN()}
+	f.labels = map[string]float64{"": math.NaN()}
 
 	for r := (&row{values: t.newValues(wanted), place: f.Place, first: true}); ; {
 		cells, err := f.Read()
@@ -114,13 +130,8 @@ func (t *table) scanCSV(path, decimal string, wanted []int, each func(*row) erro
 		}
 		for _, c := range wanted {
 			text := cells[f.places[c]]
-			if t.columns[c].label {
-				r.values[c][0] = numberLabel(labels, text)
-			} else if x, ok := f.decimal.Parse(text); ok {
-				r.values[c][0] = x
-			} else {
-				const format = "%s: %q holds %.40q, which is not a number with a decimal %v"
-				return fmt.Errorf(format, f.Place(), t.columns[c].name, text, f.decimal)
+			if kind := f.parse(r.values[c], &t.columns[c], text); kind != "" {
+				return fmt.Errorf("%s: %q holds %.40q, which is not %s", f.Place(), t.columns[c].name, text, kind)
 			}
 		}
 		if err := each(r); err != nil {
@@ -128,6 +139,32 @@ func (t *table) scanCSV(path, decimal string, wanted []int, each func(*row) erro
 		}
 		r.first = false
 	}
+}
+
+// parse reads a cell into values. If it cannot, it says what the cell should have been.
+func (f *csvFile) parse(values []float64, c *column, text string) (expected string) {
+	var ok bool
+	switch {
+	case c.label:
+		values[0] = numberLabel(f.labels, text)
+	case c.shape != nil && text == "":
+		for i := range values {
+			values[i] = math.NaN()
+		}
+	case c.shape != nil:
+		if list, ok := sheet.AppendList(values[:0], text); !ok || len(list) != len(values) {
+			return fmt.Sprintf("a list of %d numbers, as in the first row", len(values))
+		}
+	case c.timeOfDay && text != "":
+		if values[0], ok = f.clock.Parse(text); !ok {
+			return "a time like the first row's"
+		}
+	default:
+		if values[0], ok = f.decimal.Parse(text); !ok {
+			return fmt.Sprint("a number with a decimal ", f.decimal)
+		}
+	}
+	return ""
 }
 
 // numberLabel gives each name of an episode its own number.

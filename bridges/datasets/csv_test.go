@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -25,6 +26,10 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 		tabbed := strings.NewReplacer(",", "\t", "\n", "\r\n").Replace(clean)
 		return must(unicode.UTF16(order, bom).NewEncoder().String(tabbed))
 	}
+	spaced := strings.ReplaceAll(clean, ",", " ")
+	times := func(template string) string {
+		return regexp.MustCompile(`(?m)^(\d),0\.(\d+)`).ReplaceAllString(clean, "$1,"+template)
+	}
 	addNotes := strings.NewReplacer(
 		"truncated\n", "truncated,note\n",
 		"true\n", "true,\"a, \"\"b\"\"\nc\"\n",
@@ -42,6 +47,18 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 		"empty rows":          strings.ReplaceAll(clean, "\n", ",,\n,,,\n\n"),
 		"spaces":              strings.ReplaceAll(clean, ",", " , "),
 		"notes":               addNotes.Replace(clean),
+		"between spaces":      "A log of the left arm on its first try\n" + spaced,
+		"aligned":             "# " + strings.NewReplacer(",", "  \t ", "\n", " \n   ").Replace(clean) + "# the end",
+		"spaces and commas":   strings.NewReplacer(",", " ", ".", ",").Replace(clean),
+		"quoted names":        regexp.MustCompile(`(obs_\w+)`).ReplaceAllString(spaced, `"$1"`),
+		"units":               strings.Replace(clean, "\n", "\n-,[s],rad,rad,N m,,,\n", 1),
+		"a cut row":           clean + "3,0.0,3",
+		"a cut word":          clean + "3,0.0,3,0,0,1,false,fa",
+		"a cut quote":         clean + `3,0.0,"3`,
+		"elapsed times":       times("0:00:00.$2"),
+		"dates":               times("2024-03-01T09:59:59.$2+01:00"),
+		"milliseconds":        strings.Replace(times("0.${2}e3"), "time", "time (ms)", 1),
+		"a flag that stays":   strings.Replace(clean, "3,false,false", "3,true,false", 1),
 		"savetxt":             "# " + clean + "# the end",
 		"named episodes":      regexp.MustCompile(`(?m)^(\d)`).ReplaceAllString(clean, "demo $1"),
 		"a second numbering":  regexp.MustCompile(`(?m)^(\d)`).ReplaceAllString("trial,"+clean, "7,demo $1"),
@@ -65,13 +82,41 @@ func TestCSVFields(t *testing.T) {
 	for header, want := range map[string]string{
 		"obs_10,obs_2,act0,act1": "[observation[0] observation[1]] [action[0] action[1]] [3 4] [7 8]",
 
-		"obs.position.hip,obs.speed[0],Action_x,Action_y": "[position.hip speed] [action.x action.y]",
-		"state_joint1,state_joint2,action,note":           "[observation.joint1 observation.joint2] [action]",
+		"obs.position.hip,obs.speed[0],Action_x,Action_y":        "[position.hip speed] [action.x action.y]",
+		"obs.position.a_1,obs.q_1,action_joint_2,action_joint_1": "[position.a_1 q] [action.joint_2 action.joint_1]",
+
+		"state_joint1,state_joint2,action,note": "[observation.joint1 observation.joint2] [action]",
 	} {
 		source := must(Open(t.Context(), csvFileOf(t, header+"\n1,2,3,4\n5,6,7,8\n0,0,0,0\n"), Options{}))
 		if got := describeSpec(source.Header()); !strings.HasPrefix(got, want) {
 			t.Errorf("%s gave %s", header, got)
 		}
+	}
+}
+
+func TestListsInCells(t *testing.T) {
+	for _, list := range []string{
+		`"[0, %d.0]"`, "[0. %d.]", "\"[0.\n %d.]\"", `"(0,%d)"`, `"[0,0; %d,0]"`,
+		`"[np.float32(0.0), np.float32(%d.0)]"`, `"array([0., %d.], dtype=float32)"`, `"array('d', [0.0, %d.0])"`,
+	} {
+		text := "obs,action\n"
+		for i := range 3 {
+			text += fmt.Sprintf(list+",[0.%[1]d]\n", i)
+		}
+		source := must(Open(t.Context(), csvFileOf(t, text), Options{}))
+		got := describe(t, source) + describeSpec(source.Header())
+		if !strings.HasPrefix(got, "2t none[observation[0] observation[1]] [action]") {
+			t.Errorf("%s gave %s", list, got)
+		}
+	}
+}
+
+func TestARowOfUnitsNamesTheUnits(t *testing.T) {
+	const text = "t,obs.angle.a,obs.angle.b,obs.mixed.a,obs.mixed.b,action\nms,°,[deg],m,rad,N\n" +
+		"0,1,2,3,4,5\n40,1,2,3,4,6\n"
+	spec := must(Open(t.Context(), csvFileOf(t, text), Options{})).Header().Spec
+	if spec.Rate != 25 || spec.Observation[0].Unit != "deg" || spec.Observation[1].Unit != "" {
+		t.Errorf("got %+v", spec)
 	}
 }
 
@@ -96,7 +141,7 @@ func TestBadCSV(t *testing.T) {
 		`log.csv:3: "action" holds "fast"`:                  strings.Replace(clean, "0.1,2", "fast,2", 1),
 		`log.csv:3: "obs_knee" is empty`:                    strings.Replace(clean, "0,1,0.1", "0,,0.1", 1),
 		"log.csv:3: the row has 9 cells":                    strings.Replace(clean, "0.1,2", "0,1,2", 1),
-		"log.csv:13: the row has 5 cells":                   clean[:len(clean)-15],
+		"log.csv:13: the row has 5 cells":                   clean[:len(clean)-15] + "\n",
 		"log.csv:14: the rows of this episode":              clean + "0,0.2,0,4,0.4,5,false,false\n",
 		"log.csv:3: the time is infinite":                   strings.Replace(clean, "0,0.05,", "0,inf,", 1),
 		"log.csv:4: time goes backwards":                    strings.Replace(clean, "0,0.1,", "0,0.01,", 1),
@@ -108,6 +153,8 @@ func TestBadCSV(t *testing.T) {
 		"no row of column names":                            "1,2\n3,4\n",
 		"give no transitions":                               "obs,action\n1,2\n",
 		"a line is longer":                                  clean + strings.Repeat("9", 2<<20),
+		"its lines are too long":                            strings.Repeat("a", 2<<20) + ",b\n1,2\n",
+		"not a list of 2 numbers":                           "obs,action\n[1 2],1\n[1 ... 2],1\n",
 		"is empty":                                          "",
 		"git lfs pull":                                      "version https://git-lfs.github.com/spec/v1\n",
 		`"0.5", which is not a number with a decimal comma`: "obs;action\n0,5;1\n0.5;2\n",

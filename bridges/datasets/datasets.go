@@ -42,7 +42,7 @@ type Options struct {
 	// Convert changes the unit of the fields or elements that each entry names, after Rename. An entry is
 	// "name=deg:rad", or "name=0..100:0..1.7" to map one range onto another. A * stands for any text.
 	Convert []string
-	// Rate is the control rate in hertz.
+	// Rate is the control rate in hertz. Data that states a multiple of it is resampled, and any other refused.
 	Rate float64
 	// Done says what a done flag means where nothing tells a timeout from a terminal: "timeout"
 	// (the default), "terminal", or "rewarded" for a terminal only where the reward is above 0.
@@ -164,25 +164,57 @@ func recogniseFolder(dir string, o Options) (*table, [][]string, error) {
 			return nil, nil, fmt.Errorf(format, dir)
 		}
 	}
-	bags := filesIn(dir, ".bag", ".mcap", ".db3", ".zstd")
+	bags := filesIn(dir, bagExtensions...)
 	for _, file := range bags {
 		if _, _, err := recogniseFile(file, o); err != nil {
 			return nil, nil, err
 		}
 	}
-	switch sheets, arrays := filesIn(dir, ".csv", ".tsv"), filesIn(dir, ".npz", ".hdf5", ".h5"); {
+	archives, hdf5s := filesIn(dir, ".npz"), filesIn(dir, ".hdf5", ".h5")
+	switch sheets, inner := filesIn(dir, ".csv", ".tsv"), bagFolders(dir); {
 	case len(bags) > 0 && exists(filepath.Join(dir, "metadata.yaml")):
 		return nil, [][]string{bags}, nil
-	case len(bags) > 0:
-		return nil, slices.Collect(slices.Chunk(bags, 1)), nil
-	case len(sheets) > 0 && len(arrays) == 0:
+	case len(bags) > 0 || len(inner) > 0 && len(archives)+len(hdf5s)+len(sheets) == 0:
+		return nil, append(slices.Collect(slices.Chunk(bags, 1)), inner...), nil
+	case len(archives) > 0 && len(hdf5s) > 0:
+		const format = "%s is a folder; name a file in it, such as %s, since it has both .npz and HDF5 files"
+		return nil, nil, fmt.Errorf(format, dir, archives[0])
+	case len(archives)+len(hdf5s) > 0:
+		t, err := openArrayFiles(append(archives, hdf5s...), o)
+		return t, nil, err
+	case len(sheets) > 0:
 		t, err := openCSV(sheets, o)
 		return t, nil, err
-	case len(arrays) > 0:
-		return nil, nil, fmt.Errorf("%s is a folder; name a file in it, such as %s", dir, arrays[0])
 	}
 	others := strings.TrimPrefix(formats, "replay, ")
 	return nil, nil, fmt.Errorf("%s holds no replay files, nor any other data that Stride reads (%s)", dir, others)
+}
+
+var bagExtensions = []string{".bag", ".mcap", ".db3", ".zstd"}
+
+// bagFolders returns the files of each ROS 2 bag that is a folder inside dir.
+func bagFolders(dir string) (recordings [][]string) {
+	entries, _ := os.ReadDir(dir) // a folder that cannot be read has already failed as replay
+	slices.SortFunc(entries, func(a, b fs.DirEntry) int { return naturally(a.Name(), b.Name()) })
+	for _, entry := range entries {
+		folder := filepath.Join(dir, entry.Name())
+		if files := filesIn(folder, bagExtensions...); files != nil && exists(filepath.Join(folder, "metadata.yaml")) {
+			recordings = append(recordings, files)
+		}
+	}
+	return recordings
+}
+
+func openArrayFiles(paths []string, o Options) (*table, error) {
+	first, last := filepath.Base(paths[0]), filepath.Base(paths[len(paths)-1])
+	o.Log.Info(fmt.Sprintf("reading %d files, from %s to %s", len(paths), first, last))
+	return openEach(paths, func(path string) (*table, error) {
+		t, _, err := recogniseFile(path, o)
+		if err == nil && (t == nil || t.scalars) {
+			err = fmt.Errorf("%s is not what its name says", path)
+		}
+		return t, err
+	})
 }
 
 func recogniseFile(path string, o Options) (t *table, bags [][]string, err error) {
@@ -285,6 +317,13 @@ func (e *emitter) push(s *msgs.Step) error {
 		return e.cut()
 	}
 	return nil
+}
+
+// gap skips a number within an episode, so that no row of a batch crosses the place.
+func (e *emitter) gap() {
+	if e.holding {
+		e.sequence++
+	}
 }
 
 // cut ends the current episode, if it has any steps.

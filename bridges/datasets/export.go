@@ -111,6 +111,10 @@ func (e *exporter) columns() []exported {
 		flagOf("", "next.done", func(s *msgs.Step) bool { return s.Terminated || s.Truncated }),
 		flagOf("successes", "next.success", func(s *msgs.Step) bool { return s.Success }),
 	}
+	if e.header.GoalIsTerminal {
+		bootstraps := func(s *msgs.Step) bool { return !s.Success && !s.Terminated }
+		columns = append(columns, flagOf("masks", "", bootstraps))
+	}
 	if e.info.HasRewards {
 		reward := func(dst []float32, s *msgs.Step) []float32 { return append(dst, s.Reward) }
 		columns = append(columns, exported{npz: "rewards", leRobot: "next.reward", values: reward})

@@ -6,14 +6,12 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"math"
 	"os"
 	"path/filepath"
 	"slices"
 
 	"github.com/parquet-go/parquet-go"
 
-	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/system/atomicfile"
 	"github.com/stride-rl/stride/msgs"
@@ -31,18 +29,6 @@ const (
 		`"metadata":null}],"pandas_version":"2.0.0"}`
 )
 
-type leRobotEpisode struct {
-	Index     int64    `parquet:"episode_index"`
-	Tasks     []string `parquet:"tasks,list"`
-	Length    int64    `parquet:"length"`
-	DataChunk int64    `parquet:"data/chunk_index"`
-	DataFile  int64    `parquet:"data/file_index"`
-	From      int64    `parquet:"dataset_from_index"`
-	To        int64    `parquet:"dataset_to_index"`
-	MetaChunk int64    `parquet:"meta/episodes/chunk_index"`
-	MetaFile  int64    `parquet:"meta/episodes/file_index"`
-}
-
 type leRobotTask struct {
 	Index int64  `parquet:"task_index"`
 	Name  string `parquet:"__index_level_0__"`
@@ -53,7 +39,7 @@ type leRobotColumn struct {
 	feature leRobotFeature
 	values  func(dst []float64, s *msgs.Step, frame int) []float64
 
-	min, max, mean, squares []float64
+	all, episode moments
 }
 
 // leRobotWriter writes episodes into data files of bounded size.
@@ -62,12 +48,36 @@ type leRobotWriter struct {
 	columns   map[string]*leRobotColumn
 	names     []string // in the schema's order
 	schema    *parquet.Schema
-	episodes  []leRobotEpisode
-	frames    int
 
-	file         *os.File
-	out          *parquet.GenericWriter[any]
-	files, bytes int // begun so far, and in the current one
+	episodes, frames int
+	data, meta       *parquetWriter
+	files, bytes     int // data files begun so far, and the size of the current one
+}
+
+type parquetWriter struct {
+	*parquet.GenericWriter[any]
+	file *os.File
+}
+
+func createParquet(path string, schema *parquet.Schema, rowsPerGroup int64) (*parquetWriter, error) {
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return nil, err
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return nil, err
+	}
+	snappy := parquet.Compression(&parquet.Snappy)
+	rows := parquet.NewGenericWriter[any](file, schema, snappy, parquet.MaxRowsPerRowGroup(rowsPerGroup))
+	return &parquetWriter{rows, file}, nil
+}
+
+// close does nothing to a file that was never begun.
+func (p *parquetWriter) close() error {
+	if p == nil {
+		return nil
+	}
+	return cmp.Or(p.Close(), p.file.Sync(), p.file.Close())
 }
 
 func (e *exporter) leRobot(dir string) error {
@@ -77,35 +87,34 @@ func (e *exporter) leRobot(dir string) error {
 	}
 	w := &leRobotWriter{dir: dir, task: cmp.Or(e.header.Task, "unnamed task"), columns: map[string]*leRobotColumn{}}
 	w.describe(e.columns(), rate)
-	if err := cmp.Or(e.eachEpisode(w.episode), w.endFile()); err != nil {
+	err := e.eachEpisode(w.episode)
+	if err := cmp.Or(err, w.data.close(), w.meta.close()); err != nil {
 		return err
 	}
 
 	info := leRobotInfo{
 		Version:   "v3.0",
 		RobotType: "unknown",
-		Episodes:  len(w.episodes),
+		Episodes:  w.episodes,
 		Frames:    w.frames,
 		Tasks:     1,
 		ChunkSize: leRobotChunk,
 		DataSize:  leRobotFileMB,
 		VideoSize: leRobotVideoMB,
 		FPS:       rate,
-		Splits:    map[string]any{"train": fmt.Sprint("0:", len(w.episodes))},
+		Splits:    map[string]any{"train": fmt.Sprint("0:", w.episodes)},
 		DataPath:  leRobotDataPath,
 		Features:  map[string]leRobotFeature{},
 	}
 	stats := map[string]any{}
 	for name, c := range w.columns {
-		info.Features[name], stats[name] = c.feature, c.statistics(w.frames)
+		info.Features[name], stats[name] = c.feature, c.all.statistics()
 	}
-	writeEpisodes := func(out io.Writer) error { return parquet.Write(out, w.episodes) }
 	stored, err := encodeStored(e.header)
 	return cmp.Or(err,
 		writeJSON(filepath.Join(dir, "meta/info.json"), info),
 		writeJSON(filepath.Join(dir, "meta/stats.json"), stats),
 		writeJSON(filepath.Join(dir, storedFile), json.RawMessage(stored)),
-		writeFile(filepath.Join(dir, "meta/episodes/chunk-000/file-000.parquet"), writeEpisodes),
 		writeFile(filepath.Join(dir, "meta/tasks.parquet"), func(out io.Writer) error {
 			return parquet.Write(out, []leRobotTask{{0, w.task}}, parquet.KeyValueMetadata("pandas", leRobotTaskIndex))
 		}))
@@ -133,7 +142,7 @@ func (w *leRobotWriter) describe(columns []exported, rate float64) {
 	}
 	scalar("timestamp", "float32", func(frame int) float64 { return float64(frame) / rate })
 	scalar("frame_index", "int64", func(frame int) float64 { return float64(frame) })
-	scalar("episode_index", "int64", func(int) float64 { return float64(len(w.episodes)) })
+	scalar("episode_index", "int64", func(int) float64 { return float64(w.episodes) })
 	scalar("index", "int64", func(int) float64 { return float64(w.frames) })
 	scalar("task_index", "int64", func(int) float64 { return 0 })
 
@@ -177,8 +186,8 @@ func (w *leRobotWriter) describe(columns []exported, rate float64) {
 func (c *leRobotColumn) isList() bool { return c.feature.Shape[0] > 1 }
 
 func (w *leRobotWriter) episode(steps []msgs.Step) error {
-	if w.out == nil || w.bytes > leRobotFileMB<<20 {
-		if err := cmp.Or(w.endFile(), w.startFile()); err != nil {
+	if w.data == nil || w.bytes > leRobotFileMB<<20 {
+		if err := w.startFile(); err != nil {
 			return err
 		}
 	}
@@ -189,21 +198,70 @@ func (w *leRobotWriter) episode(steps []msgs.Step) error {
 		for i, name := range w.names {
 			c := w.columns[name]
 			values = c.values(values[:0], &steps[frame], frame)
-			c.count(values, w.frames+1)
+			c.all.add(values)
+			c.episode.add(values)
 			rows[0] = c.appendTo(rows[0], values, i)
 		}
-		if _, err := w.out.WriteRows(rows); err != nil {
+		if _, err := w.data.WriteRows(rows); err != nil {
 			return err
 		}
 		w.frames, w.bytes = w.frames+1, w.bytes+4*len(rows[0])
 	}
-	file, length := int64(w.files-1), int64(len(steps))
-	w.episodes = append(w.episodes, leRobotEpisode{
-		Index: int64(len(w.episodes)), Tasks: []string{w.task}, Length: length,
-		DataChunk: file / leRobotChunk, DataFile: file % leRobotChunk,
-		From: int64(w.frames) - length, To: int64(w.frames),
-	})
-	return nil
+	return w.listEpisode(int64(len(steps)))
+}
+
+// listEpisode adds the episode that has just been written to the list of episodes, with the
+// statistics from which LeRobot's editing tools work out those of a new data set.
+func (w *leRobotWriter) listEpisode(length int64) (err error) {
+	file, end := int64(w.files-1), int64(w.frames)
+	entry := map[string]any{
+		"episode_index":             int64(w.episodes),
+		"tasks":                     []string{w.task},
+		"length":                    length,
+		"data/chunk_index":          file / leRobotChunk,
+		"data/file_index":           file % leRobotChunk,
+		"dataset_from_index":        end - length,
+		"dataset_to_index":          end,
+		"meta/episodes/chunk_index": int64(0),
+		"meta/episodes/file_index":  int64(0),
+	}
+	for name, c := range w.columns {
+		for statistic, values := range c.episode.statistics() {
+			entry["stats/"+name+"/"+statistic] = values
+		}
+		c.episode = moments{}
+	}
+	w.episodes++
+
+	var row parquet.Row
+	group := parquet.Group{}
+	for i, name := range slices.Sorted(maps.Keys(entry)) {
+		switch value := entry[name].(type) {
+		case int64:
+			group[name], row = parquet.Leaf(parquet.Int64Type), append(row, parquet.Int64Value(value).Level(0, 0, i))
+		case []int64:
+			group[name], row = parquet.List(parquet.Leaf(parquet.Int64Type)), appendList(row, value, i)
+		case []float64:
+			group[name], row = parquet.List(parquet.Leaf(parquet.DoubleType)), appendList(row, value, i)
+		case []string:
+			group[name], row = parquet.List(parquet.String()), appendList(row, value, i)
+		}
+	}
+	if w.meta == nil {
+		path := filepath.Join(w.dir, "meta/episodes/chunk-000/file-000.parquet")
+		if w.meta, err = createParquet(path, parquet.NewSchema("schema", group), 1<<12); err != nil {
+			return err
+		}
+	}
+	_, err = w.meta.WriteRows([]parquet.Row{row})
+	return err
+}
+
+func appendList[T any](row parquet.Row, values []T, column int) parquet.Row {
+	for i, value := range values {
+		row = append(row, parquet.ValueOf(value).Level(min(i, 1), 1, column))
+	}
+	return row
 }
 
 func (c *leRobotColumn) appendTo(row parquet.Row, values []float64, column int) parquet.Row {
@@ -221,49 +279,12 @@ func (c *leRobotColumn) appendTo(row parquet.Row, values []float64, column int) 
 }
 
 func (w *leRobotWriter) startFile() (err error) {
+	err, w.data = w.data.close(), nil
+	if err != nil {
+		return err
+	}
 	name := fmt.Sprintf("data/chunk-%03d/file-%03d.parquet", w.files/leRobotChunk, w.files%leRobotChunk)
-	path := filepath.Join(w.dir, name)
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return err
-	}
-	if w.file, err = os.Create(path); err != nil {
-		return err
-	}
-	snappy := parquet.Compression(&parquet.Snappy)
-	w.out = parquet.NewGenericWriter[any](w.file, w.schema, snappy, parquet.MaxRowsPerRowGroup(1<<16))
 	w.files, w.bytes = w.files+1, 0
-	return nil
-}
-
-func (w *leRobotWriter) endFile() error {
-	out := w.out
-	if w.out = nil; out == nil {
-		return nil
-	}
-	return cmp.Or(out.Close(), w.file.Sync(), w.file.Close())
-}
-
-// count adds the nth row to the statistics. JSON cannot hold what is not finite, so that counts as the mean.
-func (c *leRobotColumn) count(values []float64, n int) {
-	if n == 1 {
-		size := len(values)
-		c.mean, c.squares = make([]float64, size), make([]float64, size)
-		c.min, c.max = slices.Repeat([]float64{math.MaxFloat32}, size), slices.Repeat([]float64{-math.MaxFloat32}, size)
-	}
-	for i, x := range values {
-		if finite.AsFloat32(x) {
-			delta := x - c.mean[i]
-			c.mean[i] += delta / float64(n)
-			c.squares[i] += delta * (x - c.mean[i])
-			c.min[i], c.max[i] = min(c.min[i], x), max(c.max[i], x)
-		}
-	}
-}
-
-func (c *leRobotColumn) statistics(n int) map[string]any {
-	std := make([]float64, len(c.squares))
-	for i, squares := range c.squares {
-		std[i] = math.Sqrt(squares / float64(n))
-	}
-	return map[string]any{"min": c.min, "max": c.max, "mean": c.mean, "std": std, "count": []int{n}}
+	w.data, err = createParquet(filepath.Join(w.dir, name), w.schema, 1<<16)
+	return err
 }

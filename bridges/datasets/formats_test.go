@@ -89,6 +89,7 @@ func TestFormats(t *testing.T) {
 	dir := t.TempDir()
 	testpeer.Output(t, python, "testdata/write.py", dir)
 	t.Run("read", func(t *testing.T) { testReading(t, dir) })
+	t.Run("play", func(t *testing.T) { testPlayData(t, filepath.Join(dir, "play.npz")) })
 	t.Run("refused", func(t *testing.T) { testRefusals(t, dir) })
 	t.Run("damaged", func(t *testing.T) { testDamage(t, dir) })
 }
@@ -127,13 +128,28 @@ func testReading(t *testing.T, dir string) {
 		},
 		{"robomimic.hdf5", Options{Observation: []string{"object", "obs/robot*"}}, "4T! 3t 5t 2", "", ""},
 		{"robomimic.hdf5", Options{Observation: []string{"states"}}, "4T! 2t 4t 2", "", ""},
+		{"starts.npz", Options{}, "3t 2t 4t 19", "", ""},
+		{"start-rows.npz", Options{}, "3t 2t 4t 19", "", ""},
+		{"lengths.npz", Options{}, "3t 2t! 4t 19", "", ""},
+		{"last-rows.npz", Options{Done: "terminal"}, "4T 3T 5T 31", "", ""},
+		{"unmarked.npz", Options{}, "5t none", "", "its 5 steps are one episode"},
+		{"diffusion.h5", Options{}, "3t 2t 4t none", "", ""},
+		{"maniskill.h5", Options{}, "4T! 3t 5t none", "", "1 flags that would end an episode are passed over"},
+		{"isaac.hdf5", Options{}, "4T! 2t 5T! none", "", ""},
+		{"aloha", Options{}, "3t 2t 4t! none", "[qpos[0] qpos[1]] [action]", "images/top (images)"},
+		{"archives", Options{}, "4T! 3t 5t none", "", "reading 3 files"},
+		{"play.npz", Options{}, "4T! 3t 5t! -9", "", "pass through the goal"},
+		{"lerobot3", Options{Rate: 30.5}, "4T! 2t 4t 23", "30.5 Kneel.", ""},
 		{"minari/test-v0", Options{}, "4T 3t 5t! 31", "[a b] [action] [-2] [2]", "Minari"},
 		{
 			"lerobot2", Options{}, "4T! 2t 4t 23",
-			"[state.hip.pos state.knee.pos] [action] [0] [0.3] 30", "observation.images.top (video)",
+			"[state.hip.pos state.knee.pos] [action] [0] [0.3] 30 Bend the knee.", "observation.images.top (video)",
 		},
 		{"lerobot3", renamed, "4T! 2t 4t 23", "[position.hip position.knee]", "v3.0"},
 		{"ros1.bag", arm, "4T 3t 5t 31", "[position.hip position.knee] [speed] [-1] [1] 10 arm", "gap in the messages"},
+		{"split", arm, "4T 3t 5t 31", "", ""},
+		{"bags", arm, "4T 3t 5t 31", "", ""},
+		{"bags/take_10", arm, "5t 15", "", "the bag's 5 steps are one"},
 		{"ros2-mcap", arm, "4T 3t 5t 31", "", ""},
 		{"ros2-sqlite", arm, "4T 3t 5t 31", "", ""},
 	} {
@@ -152,6 +168,31 @@ func testReading(t *testing.T, dir string) {
 	}
 }
 
+// Play data keeps its goals through replay and through each export.
+func testPlayData(t *testing.T, path string) {
+	dir := t.TempDir()
+	replay, npz, leRobot := filepath.Join(dir, "replay"), filepath.Join(dir, "out.npz"), filepath.Join(dir, "lerobot")
+	must(0, Import(must(Open(t.Context(), path, Options{Rate: 10})), replay))
+	imported := must(Open(t.Context(), replay, Options{}))
+	must(0, Export(imported, npz, "npz"))
+	must(0, Export(imported, leRobot, "lerobot"))
+	for _, path := range []string{replay, npz, leRobot} {
+		source, goals := must(Open(t.Context(), path, Options{})), ""
+		must(0, source.Read(func(s *msgs.Step) error {
+			if s.Success {
+				goals += fmt.Sprint(s.Observation)
+			}
+			return nil
+		}, nil))
+		if got := describe(t, source); got != "4T! 3t 5t! -9" || goals != "[0 1][0 3][2 1]" {
+			t.Errorf("%s has the episodes %q, and goals at %s", path, got, goals)
+		}
+		if !source.Header().GoalIsTerminal {
+			t.Errorf("%s would bootstrap from the goal", path)
+		}
+	}
+}
+
 func testRefusals(t *testing.T, dir string) {
 	for _, c := range []struct {
 		path    string
@@ -163,6 +204,9 @@ func testRefusals(t *testing.T, dir string) {
 		{"unwritten.hdf5", Options{}, "actions: it has room for 1000000000000 rows"},
 		{"circular.hdf5", Options{}, "more than the limit of 1024 arrays"},
 		{"lzf.hdf5", Options{}, "lzf"},
+		{"bad-ends.npz", Options{}, "episode_ends: its episodes have 10 rows, but the actions have 12"},
+		{"wide.npz", Options{}, "obs_b (over the limit of 1048576 numbers in a row)"},
+		{"lerobot3", Options{Rate: 50}, "--rate is 50 Hz, but the data is at 30 Hz"},
 		{"plain.npz", Options{Observation: []string{"frames"}}, "cannot take frames (images)"},
 		{"plain.npz", Options{Action: []string{"actoins"}}, `did you mean "actions"`},
 		{"plain.npz", Options{Reward: "observation"}, "gives 2 numbers"},

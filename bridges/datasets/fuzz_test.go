@@ -69,6 +69,8 @@ func FuzzCSV(f *testing.F) {
 0,2;1;1;2;2;7;1;1;0
 `
 	parsetest.Seed(f, 100, everyRole, uint8(33))
+	const sparse = "t,obs,act\ns,m,m\n0:00.0,[1 2],\n0:00.1,,3\n0:00.2,[4 5],\n0:00.3,,6\n0:00.4,[7 8],\n0:00.5,,9\n"
+	parsetest.Seed(f, 100, sparse, uint8(0))
 	path := filepath.Join(f.TempDir(), "data")
 	f.Fuzz(func(t *testing.T, text string, bits uint8) {
 		readAnything(t, parsetest.Write(t, path, text), someOptions(bits))

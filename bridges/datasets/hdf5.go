@@ -16,15 +16,17 @@ import (
 )
 
 const (
-	maxGroups    = 8       // one inside another
-	blockValues  = 1 << 17 // read at once, unless a chunk holds more
-	maxBlock     = 1 << 27
-	maxSwelling  = 10_000 // of the actions, from the file to memory; gzip reaches about 1,000
-	minariRoot   = "/"
+	maxGroups   = 8       // one inside another
+	blockValues = 1 << 17 // read at once, unless a chunk holds more
+	maxBlock    = 1 << 27
+	maxSwelling = 10_000 // of the actions, from the file to memory; gzip reaches about 1,000
+
 	robomimicTop = "/data"
+
+	diffusionPolicyIndex = "/meta/episode_ends"
 )
 
-var episodeGroup = regexp.MustCompile(`^(episode|demo|traj|trajectory)_\d+$`)
+var episodeGroup = regexp.MustCompile(`(?i)^(episode|ep|demo|traj|trajectory|trial|rollout|run)?[-_ ]?\d+$`)
 
 // openHDF5 reads flat arrays, as D4RL has, or a group for each episode, as Minari and robomimic have.
 func openHDF5(name string) (*table, error) {
@@ -33,21 +35,33 @@ func openHDF5(name string) (*table, error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	defer file.Close()
-	t := &table{format: "D4RL"}
-	groups := episodeGroups(file, robomimicTop)
-	if groups == nil {
-		groups = episodeGroups(file, minariRoot)
-	}
-	if t.divided = groups != nil; !t.divided {
+	t := &table{format: "HDF5"}
+	groups := episodeGroups(file)
+	if t.grouped = groups != nil; !t.grouped {
 		groups = []string{"/"}
+		// Diffusion Policy keeps the arrays under data, and their index under meta.
+		if index, err := file.Array(diffusionPolicyIndex); err == nil {
+			groups[0] = robomimicTop
+			t.columns = append(t.columns, arrayColumn(diffusionPolicyIndex, index.Shape, index.Numeric, 0))
+			index.Close()
+		}
 	}
 	if err := t.listArrays(file, groups[0], "", new(int)); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	for _, attribute := range []string{"success", "is_success"} {
+		if slices.ContainsFunc(groups, func(group string) bool { return !math.IsNaN(file.Number(group, attribute)) }) {
+			c := column{name: "@" + attribute, unusable: "an attribute", scalar: true, attribute: true}
+			t.columns = append(t.columns, c)
+		}
+	}
 	switch {
+	case !t.grouped && t.find("terminals") != nil:
+		t.format = "D4RL"
+	case !t.grouped:
 	case strings.HasPrefix(groups[0], robomimicTop):
 		t.describeRobomimic(file)
-	case t.divided:
+	default:
 		if err := t.describeMinari(filepath.Join(filepath.Dir(name), "metadata.json")); err != nil {
 			return nil, err
 		}
@@ -56,11 +70,16 @@ func openHDF5(name string) (*table, error) {
 	return t, nil
 }
 
-func episodeGroups(file *hdf5.File, parent string) (groups []string) {
-	names, _ := file.List(parent) // most files have no such group
-	for _, name := range names {
-		if episodeGroup.MatchString(name) {
-			groups = append(groups, path.Join(parent, name))
+func episodeGroups(file *hdf5.File) (groups []string) {
+	for _, parent := range []string{robomimicTop, "/", "/episodes", "/trajectories", "/demos"} {
+		names, _ := file.List(parent) // most files have no such group
+		for _, name := range names {
+			if group := path.Join(parent, name); episodeGroup.MatchString(name) && file.IsGroup(group) {
+				groups = append(groups, group)
+			}
+		}
+		if groups != nil {
+			break
 		}
 	}
 	slices.SortFunc(groups, naturally)
@@ -118,9 +137,10 @@ type space struct {
 }
 
 func (t *table) describeMinari(metadata string) error {
-	if t.format = "Minari"; !exists(metadata) {
+	if !exists(metadata) {
 		return nil
 	}
+	t.format = "Minari"
 	text, err := textfile.Read(metadata, maxMetadata)
 	if err != nil {
 		return err
@@ -191,31 +211,44 @@ func (t *table) scanHDF5(name string, groups []string, wanted []int, each func(*
 	}
 	defer file.Close()
 	for _, group := range groups {
-		err := t.scanArrays(strings.TrimSuffix(name+": "+group, ": /"), func(c *column) (arrayReader, int, error) {
-			array, err := file.Array(path.Join(group, c.name))
-			if err != nil {
-				return nil, 0, err
-			}
-			here := arrayColumn(c.name, array.Shape, array.Numeric, 0)
-			if len(array.Shape) == 0 || here.width() != c.width() {
-				array.Close()
-				const format = "it has shape %v, but rows of %d numbers in the first episode"
-				return nil, 0, fmt.Errorf(format, array.Shape, c.width())
-			}
-			// The actions decide the number of rows, and the library makes up any that are not in the file.
-			rows := array.Shape[0]
-			size := float64(rows) * float64(c.width()*array.ElementSize)
-			if c == &t.columns[wanted[0]] && size > maxSwelling*float64(array.Stored()) {
-				array.Close()
-				return nil, 0, fmt.Errorf("it has room for %d rows, but next to none were written to this file", rows)
-			}
-			return &blockReader{Array: array}, array.Shape[0], nil
-		}, wanted, each)
-		if err != nil {
+		open := func(c *column) (arrayReader, int, error) {
+			return openDataset(file, group, c, c == &t.columns[wanted[0]])
+		}
+		if err := t.scanArrays(strings.TrimSuffix(name+": "+group, ": /"), open, wanted, each); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func openDataset(file *hdf5.File, group string, c *column, decidesRows bool) (arrayReader, int, error) {
+	if c.attribute {
+		return constant(file.Number(group, c.name[1:])), 1, nil
+	} else if path.IsAbs(c.name) {
+		group = "/"
+	}
+	array, err := file.Array(path.Join(group, c.name))
+	if err != nil {
+		return nil, 0, err
+	}
+	if c.scalar {
+		defer array.Close()
+		value, err := array.Scalar()
+		return constant(value), 1, err
+	}
+	here := arrayColumn(c.name, array.Shape, array.Numeric, 0)
+	if len(array.Shape) == 0 || here.width() != c.width() {
+		array.Close()
+		const format = "it has shape %v, but rows of %d numbers in the first episode"
+		return nil, 0, fmt.Errorf(format, array.Shape, c.width())
+	}
+	// The library makes up any rows that are not in the file.
+	size := float64(here.rows) * float64(c.width()*array.ElementSize)
+	if decidesRows && size > maxSwelling*float64(array.Stored()) {
+		array.Close()
+		return nil, 0, fmt.Errorf("it has room for %d rows, but next to none were written to this file", here.rows)
+	}
+	return &blockReader{Array: array}, here.rows, nil
 }
 
 // blockReader reads an array in whole chunks, so that none is decompressed twice.

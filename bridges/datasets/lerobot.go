@@ -34,9 +34,9 @@ type leRobotInfo struct {
 }
 
 type leRobotFeature struct {
-	Type  string `json:"dtype"`
-	Shape []int  `json:"shape"`
-	Names any    `json:"names"`
+	Type  string       `json:"dtype"`
+	Shape []int        `json:"shape"`
+	Names elementNames `json:"names"`
 }
 
 const storedFile = "meta/stride.json"
@@ -55,9 +55,11 @@ func openLeRobot(dir string, o Options) (*table, error) {
 	for _, name := range slices.SortedFunc(maps.Keys(info.Features), naturally) {
 		f := info.Features[name]
 		c := column{name: name, shape: f.Shape}
-		names := elementNames(f.Names)
+		names := f.Names
 		distinct := len(slices.Compact(slices.Sorted(slices.Values(names)))) == len(names)
-		if !numericType.MatchString(f.Type) || c.width() == 0 {
+		if numeric := numericType.MatchString(f.Type); numeric && c.isOverWide() {
+			c.unusable = overWide
+		} else if !numeric || c.width() == 0 {
 			c.unusable = cmp.Or(f.Type, "no type")
 		} else if len(names) == c.width() && distinct {
 			c.names = names
@@ -68,6 +70,15 @@ func openLeRobot(dir string, o Options) (*table, error) {
 		if t.stored, err = parseStored(text); err != nil {
 			return nil, fmt.Errorf("%s: %w", dir, err)
 		}
+	}
+
+	switch tasks, err := readLeRobotTasks(dir); {
+	case err != nil:
+		o.Log.Warn(fmt.Sprintf("the task's text is left out: %v", err))
+	case len(tasks) == 1:
+		t.task = tasks[0]
+	case len(tasks) > 1:
+		o.Log.Warn(fmt.Sprintf("%s has %d tasks and replay holds one, so their texts are left out", dir, len(tasks)))
 	}
 
 	frames := 0
@@ -122,21 +133,4 @@ func readLeRobotInfo(dir string) (info leRobotInfo, files []string, err error) {
 	}
 	slices.SortFunc(files, naturally)
 	return info, files, nil
-}
-
-// elementNames reads a list of names, which may be inside another list, or under a key such as "motors".
-func elementNames(value any) (names []string) {
-	switch value := value.(type) {
-	case string:
-		return []string{value}
-	case []any:
-		for _, item := range value {
-			names = append(names, elementNames(item)...)
-		}
-	case map[string]any:
-		if len(value) == 1 {
-			return elementNames(slices.Collect(maps.Values(value)))
-		}
-	}
-	return names
 }

@@ -53,12 +53,17 @@ func openNPZ(path string) (*table, error) {
 		}
 		defer archive.Close()
 		return t.scanArrays(path, func(c *column) (arrayReader, int, error) {
-			if members[c.name] >= len(archive.File) {
+			if i, found := members[c.name]; !found {
+				return nil, 0, errors.New("the file has no such array")
+			} else if i >= len(archive.File) {
 				return nil, 0, errChanged
 			}
 			array, err := openMember(archive.File[members[c.name]])
 			if err != nil {
 				return nil, 0, err
+			}
+			if c.scalar && len(array.Shape) == 0 {
+				array.Shape = []int{1}
 			}
 			return array, append(array.Shape, 0)[0], nil
 		}, wanted, each)
@@ -104,13 +109,14 @@ func (m member) Close() { _ = m.file.Close() }
 const storedVersion = 1
 
 type storedHeader struct {
-	Version int    `json:"stride_export"`
-	Task    string `json:"task,omitempty"`
-	Spec    any    `json:"spec"`
+	Version        int    `json:"stride_export"`
+	Task           string `json:"task,omitempty"`
+	Spec           any    `json:"spec"`
+	GoalIsTerminal bool   `json:"goal_is_terminal,omitempty"`
 }
 
 func encodeStored(h Header) ([]byte, error) {
-	return json.Marshal(storedHeader{storedVersion, h.Task, h.Spec})
+	return json.Marshal(storedHeader{storedVersion, h.Task, h.Spec, h.GoalIsTerminal})
 }
 
 // parseStored returns nil for text that Stride did not write.
@@ -122,7 +128,7 @@ func parseStored(text []byte) (*Header, error) {
 		const format = "it has export version %d, and this Stride reads up to version %d; upgrade Stride"
 		return nil, fmt.Errorf(format, stored.Version, storedVersion)
 	}
-	if h.Task = stored.Task; !whole || stored.Version == 0 {
+	if h.Task, h.GoalIsTerminal = stored.Task, stored.GoalIsTerminal; !whole || stored.Version == 0 {
 		h = nil
 	}
 	return h, nil

@@ -58,23 +58,27 @@ func (p *parquetFile) rows() int { return int(p.file.NumRows()) }
 
 // open is an openArray. A column is a number, or lists of numbers nested to any depth.
 func (p *parquetFile) open(c *column) (arrayReader, int, error) {
-	leaf := p.file.Root().Column(c.name)
+	reader, err := p.column(c.name)
+	return reader, p.rows(), err
+}
+
+func (p *parquetFile) column(name string) (*parquetColumn, error) {
+	leaf := p.file.Root().Column(name)
 	for leaf != nil && len(leaf.Columns()) == 1 {
 		leaf = leaf.Columns()[0]
 	}
 	if leaf == nil || !leaf.Leaf() {
-		return nil, 0, errors.New("the file has no such column of numbers")
+		return nil, errors.New("the file has no such column of numbers")
 	}
 	for _, group := range p.file.Metadata().RowGroups {
 		if leaf.Index() >= len(group.Columns) {
-			return nil, 0, errors.New("the file is damaged: a row group lacks the column")
+			return nil, errors.New("the file is damaged: a row group lacks the column")
 		}
 		if err := checkPages(p.raw, &group.Columns[leaf.Index()].MetaData); err != nil {
-			return nil, 0, err
+			return nil, err
 		}
 	}
-	reader := &parquetColumn{leaf: leaf.Index(), groups: p.file.RowGroups(), buffer: make([]parquet.Value, 1024)}
-	return reader, p.rows(), nil
+	return &parquetColumn{leaf: leaf.Index(), groups: p.file.RowGroups(), buffer: make([]parquet.Value, 1024)}, nil
 }
 
 // parquetColumn reads a column a page at a time.

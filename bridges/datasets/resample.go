@@ -75,6 +75,9 @@ func (r *resampler) advance(to time.Duration) (err error) {
 	return err
 }
 
+// finish ends a recording. The last state still gets its tick.
+func (r *resampler) finish() error { return errors.Join(r.advance(r.now+r.period/2), r.out.cut()) }
+
 // hear takes a message that came at the time last advanced to.
 func (r *resampler) hear(topic string, m *bridges.Message) error {
 	if err := cmp.Or(r.observer.State.Read(topic, m, r.now), r.commands.Read(topic, m, r.now)); err != nil {

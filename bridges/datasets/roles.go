@@ -24,6 +24,7 @@ const (
 	success
 	intervention
 	episode
+	start
 	counter
 	clock
 	signalCount
@@ -36,14 +37,16 @@ var signalNames = [signalCount]string{
 	reward:       "rewards reward next_reward rew rews",
 	terminal:     "terminals terminal terminations termination terminated terminateds next_terminated is_terminal",
 	timeout:      "timeouts timeout truncations truncation truncated truncateds next_truncated",
-	done:         "dones done next_done dones_float is_last",
+	done:         "dones done next_done dones_float is_last episode_end episode_ends",
 	mask:         "masks",
 	success:      "success successes is_success next_success infos_success infos_is_success",
 	intervention: "intervention interventions is_intervention complementary_info_is_intervention takeover",
 	episode: "episode episode_index episode_id episodes episode_ids episode_number ep " +
 		"trajectory traj_id trial demo",
+	start:   "episode_starts episode_start is_first new_episode",
 	counter: "step frame_index frame timestep step_index",
-	clock:   "timestamp time t time_s timestamp_s seconds",
+	clock: "timestamp time t time_s timestamp_s seconds timestamps time_sec t_s elapsed datetime " +
+		"time_ms timestamp_ms t_ms time_us timestamp_us time_ns timestamp_ns",
 }
 
 // signalOf returns the signal that a column's name stands for, or absent.
@@ -99,6 +102,13 @@ func withoutPrefix(name string, patterns ...*regexp.Regexp) string {
 func observed(name string) string { return canonical(withoutPrefix(name, observationName, stateName)) }
 
 func assignRoles(t *table, o Options) (r roles, err error) {
+	if r.observation, err = t.choose("observation", o.Observation, observationName, stateName); err != nil {
+		return r, err
+	}
+	if r.action, err = t.choose("action", o.Action, actionName); err != nil {
+		return r, err
+	}
+	t.findEpisodeArrays(t.columns[r.action.columns[0]].rows)
 	byName, nextOf := map[string]int{}, map[string]int{}
 	for i, c := range t.columns {
 		name := canonical(cmp.Or(c.role, c.name))
@@ -116,12 +126,6 @@ func assignRoles(t *table, o Options) (r roles, err error) {
 				r.signals[s] = i
 			}
 		}
-	}
-	if r.observation, err = t.choose("observation", o.Observation, observationName, stateName); err != nil {
-		return r, err
-	}
-	if r.action, err = t.choose("action", o.Action, actionName); err != nil {
-		return r, err
 	}
 	for _, c := range r.observation.columns {
 		if slices.Contains(r.action.columns, c) {
@@ -153,6 +157,10 @@ func (t *table) choose(part string, given []string, patterns ...*regexp.Regexp) 
 	}
 	for i := 0; len(s.columns) == 0 && i < len(patterns); i++ {
 		s.columns = t.matching(patterns[i])
+		tooWide := t.where(func(c *column) bool { return c.unusable == overWide && patterns[i].MatchString(c.name) })
+		if len(tooWide) > 0 {
+			return s, fmt.Errorf("a policy cannot take %s; choose other arrays with --%s", t.list(tooWide), part)
+		}
 	}
 	if len(s.columns) == 0 {
 		return s, fmt.Errorf("nothing in it is named like an %s; choose from %s with --%[1]s", part, t.listAll())
@@ -235,10 +243,14 @@ var (
 	// numberedName matches "3", "[3]", "position[3]" and "position.3", but not "joint3".
 	numberedName = regexp.MustCompile(`^(?:(.*?)[._/ ]|(.*?)\[)?(\d{1,6})\]?$`)
 	dottedName   = regexp.MustCompile(`^([^.]+)\.(.+)$`)
+	// jointName matches the names whose number is no index: "joint_1", "left_wrist_2" and "position.a_1".
+	jointName = regexp.MustCompile(`(?i)(?:^|[._/ ])(?:` + jointWords + `)_\d+$|^(?:position|velocity|effort)\..+_\d+$`)
 )
 
+const jointWords = "joint|j|axis|motor|servo|shoulder|elbow|wrist|finger|hip|knee|ankle|wheel"
+
 // gather makes fields of single numbers. "obs_2" and "obs.position[2]" are unnamed elements;
-// "obs_elbow" and "obs.position.elbow" are named ones.
+// "obs_elbow" and "obs.position.joint_1" are named ones. A column of lists is a field by itself.
 func (t *table) gather(part string, columns []int, sortNumbers bool, patterns []*regexp.Regexp) (s selection) {
 	type element struct {
 		column, number int
@@ -248,7 +260,9 @@ func (t *table) gather(part string, columns []int, sortNumbers bool, patterns []
 	groups := map[string][]element{}
 	for _, c := range columns {
 		field, e := part, element{c, -1, withoutPrefix(t.columns[c].name, patterns...)}
-		if parts := numberedName.FindStringSubmatch(e.name); parts != nil {
+		if t.columns[c].shape != nil {
+			field, e.name = cmp.Or(e.name, part), ""
+		} else if parts := numberedName.FindStringSubmatch(e.name); parts != nil && !jointName.MatchString(e.name) {
 			field = cmp.Or(parts[1], parts[2], part)
 			e.number, _ = strconv.Atoi(parts[3])
 		} else if parts := dottedName.FindStringSubmatch(e.name); parts != nil {
@@ -261,12 +275,17 @@ func (t *table) gather(part string, columns []int, sortNumbers bool, patterns []
 	}
 	for _, field := range order {
 		group := groups[field]
-		f := msgs.Field{Name: field, Shape: []int{len(group)}, Type: msgs.Float32}
+		f := msgs.Field{Name: field, Shape: []int{0}, Type: msgs.Float32}
+		f.Unit = knownUnit(t.columns[group[0].column].unit)
 		named := slices.ContainsFunc(group, func(e element) bool { return e.number < 0 && e.name != "" })
 		if !named && sortNumbers {
 			slices.SortStableFunc(group, func(a, b element) int { return a.number - b.number })
 		}
 		for _, e := range group {
+			c := &t.columns[e.column]
+			if f.Shape[0] += c.width(); c.unit != f.Unit {
+				f.Unit = ""
+			}
 			if s.columns = append(s.columns, e.column); named {
 				f.Names = append(f.Names, cmp.Or(e.name, part))
 			}
@@ -282,17 +301,27 @@ func (r *roles) wanted(observe bool) []int {
 	for _, c := range slices.Concat(r.observation.columns, r.next, r.signals[:]) {
 		// Even a reading that takes no observations needs one, to learn whether they have a row more.
 		skipped := !observe && c != r.observation.columns[0] && !slices.Contains(r.signals[:], c)
-		if c != absent && !skipped && !slices.Contains(columns, c) {
+		if c != absent && !skipped {
 			columns = append(columns, c)
 		}
 	}
-	return columns
+	return distinct(columns)
+}
+
+// distinct keeps the first of each column, in order.
+func distinct(columns []int) []int {
+	seen := map[int]bool{}
+	return slices.DeleteFunc(columns, func(c int) bool {
+		repeated := seen[c]
+		seen[c] = true
+		return repeated
+	})
 }
 
 func (r *roles) unused(t *table) (columns []int) {
 	wanted := r.wanted(true)
-	for i, c := range t.columns {
-		if !slices.Contains(wanted, i) && c.name != "" {
+	for i := range t.columns {
+		if c := &t.columns[i]; !slices.Contains(wanted, i) && c.name != "" && c != t.index && c != t.outcomes {
 			columns = append(columns, i)
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -17,6 +16,7 @@ const (
 	// maxArrays is the most in a file or an episode. Each that is read takes a buffer.
 	maxArrays   = 1 << 10
 	maxMetadata = 16 << 20 // bytes of a JSON file
+	maxListed   = 1 << 24  // episodes in an array of their starts, ends or successes
 )
 
 // table is any format but a bag, seen as rows of named columns.
@@ -30,8 +30,12 @@ type table struct {
 	rate float64
 	// scalars says that each number has its own column, so that fields must be gathered by name.
 	scalars bool
-	// divided says that the format itself marks the start of every episode.
+	// divided says that there are several files, each of which starts an episode.
 	divided bool
+	// grouped says that each episode has a group of its own.
+	grouped bool
+	// index lists the episodes' starts, ends or lengths, and outcomes their successes. Either may be nil.
+	index, outcomes *column
 	// done is the format's own rule for a done flag.
 	done string
 	// stored is the header of data that Stride exported.
@@ -41,6 +45,8 @@ type table struct {
 type column struct {
 	name      string
 	shape     []int // of one row; empty for a scalar
+	rows      int   // in the first file or group, if it is stored as an array
+	unit      string
 	names     []string
 	low, high []float32 // as the format declares them
 	// unusable says what the column holds instead of plain numbers, such as "video".
@@ -51,6 +57,10 @@ type column struct {
 	leading bool
 	// label says that the column only tells episodes apart, so that in CSV it may hold any text.
 	label bool
+	// timeOfDay says that its cells are times such as 0:01:02.5.
+	timeOfDay bool
+	// scalar says that it is one number for a whole file or group, and attribute that HDF5 stores it as one.
+	scalar, attribute bool
 }
 
 func (c *column) width() int {
@@ -70,7 +80,8 @@ type row struct {
 	// after is set on the last row of an episode, for the columns that have one row more.
 	after [][]float64
 	// first marks the start of an episode, or of a file.
-	first bool
+	first   bool
+	outcome outcome
 	// place says where the row is, for a message.
 	place func() string
 }
@@ -92,7 +103,12 @@ type tableSource struct {
 	options Options
 	header  Header
 	told    bool // what a reading leaves out has been logged
+
+	second float64 // the time column's unit, in seconds
+	pause  float64 // the seconds between two rows beyond which they are not one step
 }
+
+func (s *tableSource) has(role signal) bool { return s.roles.signals[role] != absent }
 
 func openTable(ctx context.Context, path string, t *table, o Options) (Source, error) {
 	r, err := assignRoles(t, o)
@@ -107,22 +123,25 @@ func openTable(ctx context.Context, path string, t *table, o Options) (Source, e
 	}
 	s := &tableSource{ctx: ctx, path: path, table: t, roles: r, options: o}
 	s.header = Header{Task: t.task, NoRewards: r.signals[reward] == absent, Spec: msgs.Spec{
-		Observation: r.observation.fields, Action: r.action.fields, Rate: cmp.Or(o.Rate, t.rate),
+		Observation: r.observation.fields, Action: r.action.fields, Rate: t.rate,
 	}}
 	spec := &s.header.Spec
 	if h := t.stored; h != nil && len(o.Observation)+len(o.Action) == 0 && h.Spec.Validate() == nil &&
 		h.Spec.Observation.Size() == spec.Observation.Size() && h.Spec.Action.Size() == spec.Action.Size() {
 		s.header.Task, spec.Observation, spec.Action = h.Task, h.Spec.Observation, h.Spec.Action
-		spec.Rate = cmp.Or(o.Rate, h.Spec.Rate)
+		spec.Rate, s.header.GoalIsTerminal = h.Spec.Rate, h.GoalIsTerminal
 	}
 	observation, action := t.list(r.observation.columns), t.list(r.action.columns)
 	o.Log.Info("reading "+t.format+" data", "observation", observation, "action", action)
 	if left := r.unused(t); len(left) > 0 {
 		o.Log.Info("left out: " + t.list(left))
 	}
-	if err := s.survey(); err != nil {
-		return nil, err
+	for _, learn := range []func() error{s.readClock, s.findGoals, s.findBounds} {
+		if err := learn(); err != nil {
+			return nil, err
+		}
 	}
+	spec.Rate = cmp.Or(spec.Rate, o.Rate)
 	return s, nil
 }
 
@@ -161,11 +180,10 @@ func (s *tableSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) erro
 	})
 }
 
-// survey finds what the format does not declare: the bounds of the actions, and the rate.
-func (s *tableSource) survey() error {
+// findBounds reads all the actions, unless the format declares their bounds.
+func (s *tableSource) findBounds() error {
 	spec := &s.header.Spec
-	bounded := !slices.ContainsFunc(spec.Action, func(f msgs.Field) bool { return f.Low == nil })
-	if bounded && (spec.Rate > 0 || s.roles.signals[clock] == absent) {
+	if !slices.ContainsFunc(spec.Action, func(f msgs.Field) bool { return f.Low == nil }) {
 		return nil
 	}
 	high, low := spec.Action.Bounds() // the wrong way round, so that infinite bounds give way to any value
@@ -185,9 +203,6 @@ func (s *tableSource) survey() error {
 		}
 		low, high = low[n:], high[n:]
 	}
-	if spec.Rate == 0 && len(a.periods) > 0 {
-		spec.Rate = s.rateOf(a.periods)
-	}
 	return nil
 }
 
@@ -204,24 +219,4 @@ func roundBounds(low, high []float32) (_, _ []float32) {
 		}
 	}
 	return low, high
-}
-
-// rateOf works out the rate from the times between rows, passing over pauses.
-func (s *tableSource) rateOf(periods []float64) float64 {
-	slices.Sort(periods)
-	median := periods[len(periods)/2]
-	var sum, count float64
-	for _, period := range periods {
-		if period > median/2 && period < median*1.5 {
-			sum, count = sum+period, count+1
-		}
-	}
-	rate := math.Round(100*count/sum) / 100
-	if !(rate > 1 && rate <= 5000) {
-		const format = "%q moves on by %.4g a row, which does not look like seconds, so the rate is unknown; " +
-			"give it with --rate"
-		s.options.Log.Warn(fmt.Sprintf(format, s.table.columns[s.roles.signals[clock]].name, median))
-		return 0
-	}
-	return rate
 }

@@ -23,6 +23,14 @@ var units = map[string]struct {
 	"m/s": {"m/s", 1}, "cm/s": {"m/s", 0.01}, "mm/s": {"m/s", 0.001},
 }
 
+// knownUnit returns "" for a unit that a robot might spell differently, and so seem not to fit.
+func knownUnit(unit string) string {
+	if _, known := units[unit]; known {
+		return unit
+	}
+	return ""
+}
+
 // conversion maps the elements that a pattern names. from and to are units, or empty for a map of ranges.
 type conversion struct {
 	pattern, from, to string

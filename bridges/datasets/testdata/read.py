@@ -22,6 +22,13 @@ np.testing.assert_array_equal(np.stack(frames["next.observation.state"]), arrays
 np.testing.assert_array_equal(frames["next.reward"], arrays["rewards"])
 np.testing.assert_allclose(stats["observation.state"]["std"], state.std(0), 1e-6)
 np.testing.assert_allclose(frames["timestamp"], frames["frame_index"] / info["fps"], 1e-6)
+for _, episode in episodes.iterrows():
+    own = frames[frames["episode_index"] == episode["episode_index"]]
+    for name in info["features"]:
+        values = np.stack(own[name].to_numpy()).astype(float).reshape(len(own), -1)
+        assert list(episode[f"stats/{name}/count"]) == [len(own)]
+        for statistic in "min", "max", "mean", "std":
+            np.testing.assert_allclose(episode[f"stats/{name}/{statistic}"], getattr(values, statistic)(0), 1e-6)
 print(info["features"]["observation.state"]["names"], frames["episode_index"].tolist())
 print(episodes[["dataset_from_index", "dataset_to_index"]].values.tolist(), list(episodes["tasks"][0]))
 print(pd.read_parquet(root / "meta/tasks.parquet").to_dict())

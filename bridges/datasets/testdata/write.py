@@ -81,6 +81,34 @@ with h5py.File("robomimic.hdf5", "w") as file:
             demo[f"{group}/object"], demo[f"{group}/robot0_eef_pos"] = values[rows, :1], values[rows, 1:]
             demo[f"{group}/agentview_image"] = np.zeros((rows.sum(), 4, 4, 3), "u1")
 
+bare = {"obs": obs, "actions": act, "rewards": t + 1.0}
+np.savez("starts.npz", **bare, episode_starts=t == 0, episode_returns=np.ones(3))
+np.savez("start-rows.npz", **bare, episode_starts=[0, 4, 7])
+np.savez("lengths.npz", **bare, traj_lengths=LENGTHS, success=[False, True, False])
+np.savez("last-rows.npz", **bare, episode_ends=[3, 6, 11], dones=t >= 2)
+np.savez("bad-ends.npz", **bare, episode_ends=[4, 7, 10])
+np.savez("unmarked.npz", obs=states(2), actions=act[episode == 2])
+np.savez_compressed("wide.npz", obs_a=obs[:2], obs_b=np.zeros((2, 2**20 + 1), "f2"), actions=act[:2])
+hdf5("diffusion.h5", {"data/state": obs, "data/action": act, "meta/episode_ends": np.cumsum(LENGTHS)})
+at_goal = (episode != 1) & (t == 1) | last & (episode == 0)
+goals = {"rewards": at_goal - 1.0, "masks": 1.0 - at_goal, "terminals": last * 1.0}
+np.savez("play.npz", observations=obs, actions=act, next_observations=nxt, **goals)
+
+os.mkdir("aloha")
+os.mkdir("archives")
+with h5py.File("maniskill.h5", "w") as maniskill, h5py.File("isaac.hdf5", "w") as isaac:
+    for e, number in enumerate([1, 2, 10]):
+        rows = episode == e
+        group = maniskill.create_group(f"traj_{number}")
+        group["obs"], group["actions"], group["truncated"] = states(e), act[rows], t[rows] >= 2
+        group["terminated"] = group["success"] = (t[rows] != 1) & (e == 0)
+        group = isaac.create_group(f"data/demo_{number}")
+        group["obs/state"], group["actions"], group.attrs["success"] = obs[rows], act[rows], e != 1
+        jpegs = np.zeros((rows.sum(), 50), "u1")
+        arrays = {"observations/qpos": obs[rows], "observations/images/top": jpegs, "action": act[rows]}
+        hdf5(f"aloha/episode_{number}.hdf5", arrays | {"success": e == 2})
+        np.savez(f"archives/{number}.npz", obs=states(e), actions=act[rows], done=t[rows] >= 1, success=e == 0)
+
 os.environ["MINARI_DATASETS_PATH"] = os.path.abspath("minari")
 box = gym.spaces.Box(-np.inf, np.inf, (1,))
 buffers = [
@@ -98,11 +126,11 @@ spaces = {"observation_space": gym.spaces.Dict(a=box, b=box), "action_space": gy
 minari.create_dataset_from_buffers("test-v0", buffers, data_format="hdf5", **spaces)
 
 
-def lerobot(name, version, template, parts, vector):
-    columns = {"next.reward": (t + 1).astype("f4"), "next.done": last, "next.success": flags["terminals"]}
+def lerobot(name, version, template, parts, vector, names):
+    columns = {"next.reward": (t + 1).astype("f4"), "next.done": last | (t == 3), "next.success": flags["terminals"]}
     columns |= {"action": act[:, 0], "episode_index": episode, "frame_index": t, "intervention": t == 1}
     features = {key: {"dtype": str(value.dtype), "shape": [1], "names": None} for key, value in columns.items()}
-    features["observation.state"] = {"dtype": "float32", "shape": [2], "names": {"motors": ["hip.pos", "knee.pos"]}}
+    features["observation.state"] = {"dtype": "float32", "shape": [2], "names": names}
     features["observation.images.top"] = {"dtype": "video", "shape": [480, 640, 3], "names": None}
     table = pa.table(columns | {"observation.state": pa.array(obs.tolist(), vector)})
     for i, rows in enumerate(parts):
@@ -115,11 +143,14 @@ def lerobot(name, version, template, parts, vector):
 
 
 each, grouped = [episode == e for e in range(3)], [episode < 2, episode == 2]
-lerobot("lerobot2", "v2.1", "data/chunk-000/episode_{i:06d}.parquet", each, pa.list_(pa.float32()))
-lerobot("lerobot3", "v3.0", "data/chunk-000/file-{i:03d}.parquet", grouped, pa.list_(pa.float32(), 2))
+listed, placed = {"upper": ["hip.pos"], "lower": ["knee.pos"]}, {"knee.pos": 1, "hip.pos": 0}
+lerobot("lerobot2", "v2.1", "data/chunk-000/episode_{i:06d}.parquet", each, pa.list_(pa.float32()), listed)
+lerobot("lerobot3", "v3.0", "data/chunk-000/file-{i:03d}.parquet", grouped, pa.list_(pa.float32(), 2), placed)
+pathlib.Path("lerobot2/meta/tasks.jsonl").write_text(json.dumps({"task_index": 0, "task": "Bend the knee."}) + "\n")
+pq.write_table(pa.table({"task_index": [0], "task": ["Kneel."]}), "lerobot3/meta/tasks.parquet")
 
 
-def bag(writer, store, serialize, **header):
+def bag(writer, store, serialize, during=range(10**5), **header):
     """State comes at 10 Hz with jitter and shuffled joints, and its answer 20 ms later."""
     types = store.types
     header = types["std_msgs/msg/Header"](stamp=types["builtin_interfaces/msg/Time"](0, 0), frame_id="", **header)
@@ -128,10 +159,12 @@ def bag(writer, store, serialize, **header):
         command = writer.add_connection("/command", "std_msgs/msg/Float32", typestore=store)
         reset = writer.add_connection("/reset", "std_msgs/msg/Bool", typestore=store)
         for e, start in ((2, 9000), (0, 1000), (1, 1600)):  # out of order, with a pause before the last
-            if e == 1:
+            if e == 1 and 1550 in during:
                 writer.write(reset, 1550 * 10**6, serialize(types[reset.msgtype](True), reset.msgtype))
             for i, values in enumerate(states(e).astype("f8")):
                 ms, order = start + 100 * i + 7 * (i % 2), slice(None, None, 1 - 2 * (i % 2))
+                if ms not in during:
+                    continue
                 names, position = ["hip", "knee"][order], values[order].copy()
                 message = types[state.msgtype](header, names, position, np.zeros(0), np.zeros(0))
                 writer.write(state, ms * 10**6, serialize(message, state.msgtype))
@@ -145,3 +178,9 @@ bag(rosbag2.Writer("ros2-mcap", version=9, storage_plugin=rosbag2.StoragePlugin.
 compressed = rosbag2.Writer("ros2-sqlite", version=9)
 compressed.set_compression(rosbag2.CompressionMode.MESSAGE, rosbag2.CompressionFormat.ZSTD)
 bag(compressed, ros2, ros2.serialize_cdr)
+os.mkdir("split")
+for part, during in enumerate([range(1200), range(1200, 9200), range(9200, 10**5)]):
+    bag(rosbag1.Writer(f"split/run_{part}.bag"), ros1, ros1.serialize_ros1, during, seq=0)
+os.mkdir("bags")
+for name, during in ("take_2", range(5000)), ("take_10", range(5000, 10**5)):
+    bag(rosbag2.Writer(f"bags/{name}", version=9), ros2, ros2.serialize_cdr, during)

@@ -3,6 +3,8 @@ package hdf5
 import (
 	"errors"
 	"fmt"
+	"math"
+	"strconv"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -79,6 +81,39 @@ func (f *File) Text(path, name string) string {
 	return unix.BytePtrToString(text)
 }
 
+// Number returns an attribute that is one number or truth value, even as text. Otherwise it returns NaN.
+func (f *File) Number(path, name string) float64 {
+	if truth, err := strconv.ParseBool(f.Text(path, name)); err == nil && truth {
+		return 1
+	} else if err == nil {
+		return 0
+	}
+	defer enter()()
+	attribute := openAttribute(f.id, path, name, 0, 0)
+	if attribute < 0 {
+		return math.NaN()
+	}
+	defer release(attribute)
+	space := attributeSpace(attribute)
+	defer release(space)
+	var value float64
+	if spacePoints(space) != 1 || readAttribute(attribute, nativeDouble, unsafe.Pointer(&value)) < 0 {
+		return math.NaN()
+	}
+	return value
+}
+
+// IsGroup reports whether a path names a group.
+func (f *File) IsGroup(path string) bool {
+	defer enter()()
+	object := openObject(f.id, path, 0)
+	if object < 0 {
+		return false
+	}
+	defer release(object)
+	return kindOf(object) == kindGroup
+}
+
 // Array is a data set of a file. Its rows run along its first axis.
 type Array struct {
 	Shape []int
@@ -128,6 +163,19 @@ func (f *File) Array(path string) (*Array, error) {
 func (a *Array) Stored() uint64 {
 	defer enter()()
 	return storageSize(a.id)
+}
+
+// Scalar reads an array that is one number.
+func (a *Array) Scalar() (value float64, err error) {
+	defer enter()()
+	if !a.Numeric || spacePoints(a.space) != 1 {
+		return 0, fmt.Errorf("an array of shape %v is not one number", a.Shape)
+	}
+	const all = 0
+	if readDataset(a.id, nativeDouble, all, all, 0, &value) < 0 {
+		return 0, failure()
+	}
+	return value, nil
 }
 
 // Read fills out with count rows, from the given one on.

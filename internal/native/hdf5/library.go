@@ -45,6 +45,7 @@ var (
 	readDataset func(dataset, memoryType, memorySpace, fileSpace, transfer id, out *float64) int32
 
 	spaceDimensions func(space id, dimensions, maximum *uint64) int32
+	spacePoints     func(space id) int64
 	createSpace     func(rank int32, dimensions, maximum *uint64) id
 	selectSlab      func(space id, operation int32, start, stride, count, block *uint64) int32
 	typeClass       func(id) int32
@@ -106,8 +107,8 @@ func bind(library uintptr, name string) (string, error) {
 		"H5Dget_space": &datasetSpace, "H5Dget_type": &datasetType,
 		"H5Dget_create_plist": &datasetProperties, "H5Dread": &readDataset,
 		"H5Sget_simple_extent_dims": &spaceDimensions, "H5Screate_simple": &createSpace,
-		"H5Sselect_hyperslab": &selectSlab,
-		"H5Tget_class":        &typeClass, "H5Tget_size": &typeSize, "H5Tis_variable_str": &isVariableText,
+		"H5Sselect_hyperslab": &selectSlab, "H5Sget_simple_extent_npoints": &spacePoints,
+		"H5Tget_class": &typeClass, "H5Tget_size": &typeSize, "H5Tis_variable_str": &isVariableText,
 		"H5Pget_chunk": &chunkDimensions, "H5Pget_external_count": &externalFiles, "H5Dget_storage_size": &storageSize,
 		"H5Aopen_by_name": &openAttribute, "H5Aread": &readAttribute,
 		"H5Aget_type": &attributeType, "H5Aget_space": &attributeSpace,

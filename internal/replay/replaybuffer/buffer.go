@@ -64,6 +64,8 @@ type origin struct {
 	slots     map[replaylog.EpisodeID]uint32
 	noRewards bool
 	allDemos  bool
+	// goalIsTerminal is that of replaylog.Header.
+	goalIsTerminal bool
 }
 
 type episode struct {
@@ -181,8 +183,9 @@ func (b *Buffer) keep(slot uint32, step *msgs.Step) {
 	}
 	s.kept++
 	*r = record{
-		next: none, previous: none, reward: step.Reward, episode: slot, terminated: step.Terminated,
-		unchosen: step.Source == msgs.SourceGuard, operated: step.Source == msgs.SourceOperator,
+		next: none, previous: none, reward: step.Reward, episode: slot,
+		terminated: step.Terminated || step.Success && e.origin.goalIsTerminal,
+		unchosen:   step.Source == msgs.SourceGuard, operated: step.Source == msgs.SourceOperator,
 	}
 	values := r.values(b.width())
 	copy(values, step.Action)

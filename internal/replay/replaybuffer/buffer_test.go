@@ -68,6 +68,29 @@ func rowsByEpisode(b *Buffer, rows int, demoShare float64) map[float32]int {
 	return counts
 }
 
+func TestPlayDataDoesNotBootstrapFromTheGoal(t *testing.T) {
+	dir, spec := t.TempDir(), specOf(2, 1)
+	spec.Action[0].Low, spec.Action[0].High = []float32{0}, []float32{9}
+	w := must(replaylog.Create(dir, replaylog.Header{Spec: spec, GoalIsTerminal: true}))
+	for i := range 4 {
+		s := step(0, i, msgs.SourceImported)
+		s.Success, s.Truncated = i == 1, i == 3
+		must(0, w.Step(s))
+	}
+	must(0, w.Close())
+	b := newBuffer(t, spec, Options{})
+	must(0, b.Load(must(replaylog.Open(dir))))
+
+	batch := draw(b, msgs.BatchShape{Rows: 100, Chunk: 1, Horizon: 2, Gamma: 1}, 0)
+	got := map[float32][2]float32{}
+	for i, reward := range batch.Reward {
+		got[batch.Observation[2*i+1]] = [2]float32{reward, batch.Discount[i]}
+	}
+	if diff := cmp.Diff(map[float32][2]float32{0: {3, 0}, 1: {2, 0}, 2: {7, 1}, 3: {4, 1}}, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
 // model is the plainest statement of what a buffer holds.
 type model struct {
 	capacity int

@@ -13,6 +13,7 @@ import (
 // msgs.Spec.Bind matches them, so it may have its joints in another order, or observe more.
 func (b *Buffer) Load(source replaylog.Source) error {
 	o := &origin{slots: map[replaylog.EpisodeID]uint32{}, noRewards: source.Header().NoRewards, allDemos: true}
+	o.goalIsTerminal = source.Header().GoalIsTerminal
 	before := b.stores[demos].kept
 	if err := b.read(o, source); err != nil {
 		return err

@@ -25,6 +25,9 @@ type Header struct {
 	Task string
 	// NoRewards says that each step's reward is 0 for want of any, as in most teleoperated data.
 	NoRewards bool
+	// GoalIsTerminal says that learning does not bootstrap from a step that is a success, though its
+	// episode goes on. Play data passes through its task's goal in this way.
+	GoalIsTerminal bool
 }
 
 // Source is recorded experience: a replay folder, or a data set in another format.
@@ -37,12 +40,16 @@ type Source interface {
 
 func (h Header) metadata() (*mcap.Metadata, error) {
 	spec, err := json.Marshal(h.Spec)
-	return &mcap.Metadata{Name: metadataName, Metadata: map[string]string{
+	values := map[string]string{
 		"version": strconv.Itoa(Version),
 		"spec":    string(spec),
 		"task":    h.Task,
 		"rewards": strconv.FormatBool(!h.NoRewards),
-	}}, err
+	}
+	if h.GoalIsTerminal {
+		values["goal"] = "terminal"
+	}
+	return &mcap.Metadata{Name: metadataName, Metadata: values}, err
 }
 
 func parseHeader(values map[string]string) (Header, error) {
@@ -55,6 +62,7 @@ func parseHeader(values map[string]string) (Header, error) {
 		return Header{}, fmt.Errorf(format, version, Version)
 	}
 	h := Header{Task: values["task"], NoRewards: values["rewards"] == "false"}
+	h.GoalIsTerminal = values["goal"] == "terminal"
 	if err = json.Unmarshal([]byte(values["spec"]), &h.Spec); err == nil {
 		err = h.Spec.Validate()
 	}
@@ -84,6 +92,9 @@ func (h Header) Admits(other Header) error {
 	}
 	if h.NoRewards != other.NoRewards {
 		return errors.New("only one of the two has rewards")
+	}
+	if h.GoalIsTerminal != other.GoalIsTerminal {
+		return errors.New("only one of the two is play data, whose episodes pass through the goal")
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"slices"
 	"strings"
@@ -78,6 +79,8 @@ type Bag struct {
 	Topics []*Topic
 	// Unfinished says that a file was cut short. What is whole in it is read.
 	Unfinished bool
+	// First and Last are the earliest and the latest time of a message.
+	First, Last time.Duration
 
 	files    []string
 	known    map[Topic]*Topic // by what the file declares
@@ -109,14 +112,13 @@ func Recognise(start []byte) bool { return scannerFor(start) != nil }
 
 // Open reads through a recording, which may be split over several files, to learn its topics.
 func Open(ctx context.Context, files ...string) (*Bag, error) {
-	b := &Bag{files: files, known: map[Topic]*Topic{}}
-	var latest time.Duration
+	b := &Bag{files: files, known: map[Topic]*Topic{}, First: math.MaxInt64}
 	err := b.scan(ctx, func(m Message) error {
 		if m.Topic.Messages++; m.Topic.Messages == 1 {
 			m.Topic.checkDefinition(m.Data)
 		}
-		latest = max(latest, m.Time)
-		b.lateness = max(b.lateness, latest-m.Time)
+		b.First, b.Last = min(b.First, m.Time), max(b.Last, m.Time)
+		b.lateness = max(b.lateness, b.Last-m.Time)
 		return nil
 	})
 	return b, err

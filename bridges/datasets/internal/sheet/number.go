@@ -118,7 +118,11 @@ func (d Decimal) plain(cell string) (float64, bool) {
 	return x, err == nil && strings.IndexByte(cell, '_') < 0
 }
 
+// isNumber is also true of a list of numbers.
 func isNumber(cell string) bool {
+	if _, isList := AppendList(nil, cell); isList {
+		return true
+	}
 	if len(cell) > 400 || !strings.ContainsAny(cell, "0123456789") {
 		return false
 	}
@@ -133,7 +137,7 @@ func (r *Reader) FindDecimal() (Decimal, error) {
 	var doubt error
 	for {
 		cells, err := r.Read()
-		if errors.Is(err, io.EOF) {
+		if errors.Is(err, io.EOF) || errors.Is(err, ErrCut) {
 			return Point, doubt
 		} else if err != nil && !errors.Is(err, ErrHeader) {
 			return 0, err

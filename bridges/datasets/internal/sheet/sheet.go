@@ -20,23 +20,24 @@ const (
 	maxColumns = 1 << 14
 	// maxPreamble is how many rows may stand above the header.
 	maxPreamble = 100
-	// A comma goes last, since it may be a decimal one.
-	separators = "\t;|,"
+	// Of two that fit equally well the first wins: a comma may be a decimal one, and a space may be padding.
+	separators = "\t;|, "
 )
 
 // Reader reads the rows under a file's header. It finds the encoding, the separator and the header
-// by itself, and passes over titles, empty rows and comments that start with #.
+// by itself, and passes over titles, a row of units, empty rows and comments that start with #.
 type Reader struct {
 	// Header holds the columns' names, and First the cells of the first row.
 	Header, First []string
 
-	path       string
-	file       *os.File
-	text       *bufio.Reader
-	quoted     bufio.Reader // kept, or encoding/csv would make a buffer for each row
-	separator  rune
-	cells      []string
-	line, next int // the numbers of the last row's line, and of the one to read
+	path         string
+	file         *os.File
+	text         *bufio.Reader
+	quoted       bufio.Reader // kept, or encoding/csv would make a buffer for each row
+	separator    rune
+	cells, units []string
+	unended      bool // the last line read has no line end
+	line, next   int  // the numbers of the last row's line, and of the one to read
 }
 
 // Open opens a file and finds its header. Its errors name the file.
@@ -69,7 +70,8 @@ func (r *Reader) start() error {
 	if bytes.IndexByte(sample, 0) >= 0 {
 		return errors.New("it is not text")
 	}
-	if len(sample) == maxLine {
+	cut := len(sample) == maxLine
+	if cut {
 		sample = sample[:bytes.LastIndexByte(sample, '\n')+1]
 	}
 	if err := checkWidth(sample); err != nil {
@@ -81,12 +83,14 @@ func (r *Reader) start() error {
 			best = l
 		}
 	}
-	if best.score == 0 {
+	if best.score == 0 && cut && bytes.Count(sample, []byte("\n")) < maxPreamble {
+		return fmt.Errorf("its lines are too long: the header and the first row must lie within %d bytes", maxLine)
+	} else if best.score == 0 {
 		return errors.New("it has no row of column names with a row of numbers under it")
 	} else if len(best.header) > maxColumns {
 		return errTooWide
 	}
-	r.Header, r.First, r.separator = best.header, best.first, best.separator
+	r.Header, r.units, r.First, r.separator = best.header, best.units, best.first, best.separator
 	r.text, r.next = text, 1+bytes.Count(sample[:best.end], []byte("\n"))
 	_, err = text.Discard(best.end)
 	return err
@@ -96,7 +100,16 @@ func (r *Reader) start() error {
 // Decimal commas may double the marks in a row.
 func checkWidth(sample []byte) error {
 	for line := range bytes.Lines(sample) {
-		tooMany := func(c byte) bool { return bytes.Count(line, []byte{c}) > 2*maxColumns }
+		tooMany := func(c byte) bool {
+			marks := bytes.Count(line, []byte{c})
+			if c == ' ' { // a run of spaces is one mark
+				marks = 0
+				for range bytes.FieldsSeq(line) {
+					marks++
+				}
+			}
+			return marks > 2*maxColumns
+		}
 		if len(line) > 2*maxColumns && slices.ContainsFunc([]byte(separators), tooMany) {
 			return errTooWide
 		}
@@ -109,15 +122,19 @@ var errTooWide = fmt.Errorf("it has more than the limit of %d columns", maxColum
 // split reads the next record. Most have no quotes, and need none of encoding/csv's care.
 func (r *Reader) split() ([]string, error) {
 	data, err := r.text.ReadSlice('\n')
-	if errors.Is(err, bufio.ErrBufferFull) {
-		return nil, errLongLine
+	if errors.Is(err, bufio.ErrBufferFull) || errors.Is(err, errLongLine) {
+		return nil, fmt.Errorf("%w, at line %d", errLongLine, r.next)
 	} else if len(data) == 0 || err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
 	line := string(data)
 	r.line, r.next, r.cells = r.next, r.next+1, r.cells[:0]
+	r.unended = err != nil
 	if strings.IndexByte(line, '"') >= 0 {
 		return r.splitQuoted(line)
+	} else if r.separator == ' ' {
+		r.cells = slices.AppendSeq(r.cells, strings.FieldsSeq(line))
+		return r.cells, nil
 	}
 	line, start := strings.TrimSuffix(line, "\n"), 0
 	for i := range len(line) {
@@ -135,7 +152,9 @@ func (r *Reader) splitQuoted(line string) ([]string, error) {
 	record := []byte(line)
 	for open := opensQuote(record, byte(r.separator), false); open; r.next++ {
 		more, err := r.text.ReadSlice('\n')
-		if len(more) == 0 || len(record) > maxLine {
+		if len(more) == 0 && r.unended {
+			return nil, ErrCut
+		} else if len(more) == 0 || len(record) > maxLine {
 			return nil, fmt.Errorf("the quote on line %d is never closed", r.line)
 		} else if err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
@@ -153,7 +172,7 @@ func opensQuote(line []byte, separator byte, open bool) bool {
 		switch c := line[i]; {
 		case c == '"' && (open || atStart):
 			open, atStart = !open, open // a doubled quote closes and opens again
-		case !open && c != ' ':
+		case !open && (c != ' ' || separator == ' '):
 			atStart = c == separator
 		}
 	}
@@ -164,44 +183,6 @@ func newCSV(in io.Reader, separator rune) *csv.Reader {
 	c := csv.NewReader(in)
 	c.Comma, c.FieldsPerRecord, c.LazyQuotes, c.TrimLeadingSpace = separator, -1, true, separator != '\t'
 	return c
-}
-
-// layout is how a file reads with one separator.
-type layout struct {
-	separator     rune
-	header, first []string
-	end           int // the bytes up to the end of the header
-	score         int
-}
-
-// findLayout takes as the header the fullest row of text that a row of numbers follows.
-func findLayout(sample []byte, separator rune) (best layout) {
-	c := newCSV(bytes.NewReader(sample), separator)
-	var candidate layout
-	names := 0
-	for range maxPreamble {
-		cells, err := c.Read()
-		if err != nil {
-			break
-		}
-		filled, numbers := tidy(cells), 0
-		for _, cell := range cells {
-			if isNumber(cell) {
-				numbers++
-			}
-		}
-		switch {
-		case numbers >= 2 && names >= 2 && !isComment(cells):
-			// A line of the preamble may hold numbers too, so a wider table further down wins.
-			if score := min(names, filled); score > best.score {
-				best, best.first, best.score = candidate, cells, score
-			}
-		case filled-numbers > names && filled > 2*numbers:
-			cells[0] = trim(strings.TrimPrefix(cells[0], "#")) // as numpy.savetxt writes it
-			candidate, names = layout{separator: separator, header: cells, end: int(c.InputOffset())}, filled-numbers
-		}
-	}
-	return best
 }
 
 // tidy trims cells, and counts those that are not empty.
@@ -229,6 +210,9 @@ func isComment(cells []string) bool {
 // can go on after it.
 var ErrHeader = errors.New("the header is repeated")
 
+// ErrCut is the error for a last row that is not whole, as a logger leaves it when it is killed.
+var ErrCut = errors.New("the last row is cut short")
+
 // Read returns the next row, with a cell for each column, or io.EOF. It lasts until the next call.
 func (r *Reader) Read() ([]string, error) {
 	for {
@@ -239,13 +223,15 @@ func (r *Reader) Read() ([]string, error) {
 			return nil, fmt.Errorf("%s: %w", r.path, err)
 		}
 		columns := len(r.Header)
+		short := len(cells) < columns && tidy(slices.Clone(r.Header[len(cells):])) > 0
 		switch {
-		case tidy(cells) == 0 || isComment(cells):
+		case tidy(cells) == 0 || isComment(cells) || slices.Equal(cells, r.units):
 			continue
 		case len(cells) > 1 && cells[1] == r.Header[1] && cells[0] == r.Header[0]:
 			return nil, ErrHeader
-		case len(cells) > columns && tidy(cells[columns:]) > 0,
-			len(cells) < columns && tidy(slices.Clone(r.Header[len(cells):])) > 0:
+		case r.unended && (short || r.endsInPartOfAValue(cells)):
+			return nil, fmt.Errorf("%s: %w", r.path, ErrCut)
+		case short || len(cells) > columns && tidy(cells[columns:]) > 0:
 			return nil, fmt.Errorf("%s: the row has %d cells, but the header has %d", r.Place(), len(cells), columns)
 		}
 		for len(cells) < columns {
@@ -253,6 +239,16 @@ func (r *Reader) Read() ([]string, error) {
 		}
 		return cells[:columns], nil
 	}
+}
+
+// endsInPartOfAValue reports whether a row's last cell cannot be read, though the first row's can.
+func (r *Reader) endsInPartOfAValue(cells []string) bool {
+	readable := func(cell string) bool {
+		_, parses := Point.Parse(cell)
+		return parses || isNumber(cell)
+	}
+	last := len(cells) - 1
+	return last < len(r.First) && r.First[last] != "" && readable(r.First[last]) && !readable(cells[last])
 }
 
 // Place names the file and the line of the last row.
