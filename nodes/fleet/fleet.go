@@ -19,8 +19,10 @@ import (
 
 // The types of node.
 var (
-	UplinkType = nodes.NewType("uplink", "sends experience to a learner on another machine, and takes its weights", DefaultUplinkConfig(), setUpUplink)
-	HubType    = nodes.NewType("hub", "takes the experience of actors on other machines, and sends them weights", DefaultHubConfig(), setUpHub)
+	UplinkType = nodes.NewType("uplink", "sends experience to a learner on another machine, and takes its weights",
+		DefaultUplinkConfig(), setUpUplink)
+	HubType = nodes.NewType("hub", "takes the experience of actors on other machines, and sends them weights",
+		DefaultHubConfig(), setUpHub)
 )
 
 func init() {
@@ -53,13 +55,21 @@ func defaultLink(maxMessage int) Link {
 	return Link{Connection: mqtt.Connection{Timeout: 10 * time.Second}, MaxMessage: maxMessage}
 }
 
+// The bounds of max_message: twice the largest batch of any release, and MQTT's own limit.
+const leastMaxMessage, mostMaxMessage = 512 << 10, 1<<28 - 1
+
 func (l Link) check() error {
-	const mqttLimit = 1<<28 - 1
-	if l.MaxMessage < 2*batchBytes || l.MaxMessage > mqttLimit {
-		return tomlfile.KeyErrorf("max_message", "max_message must be from %d to %d bytes", 2*batchBytes, mqttLimit)
+	if l.MaxMessage < leastMaxMessage || l.MaxMessage > mostMaxMessage {
+		return tomlfile.KeyErrorf("max_message", "max_message must be from %d to %d bytes",
+			leastMaxMessage, mostMaxMessage)
 	}
-	return l.Check("")
+	return l.Connection.Check("")
 }
+
+// Check checks only the keys of the connection.
+//
+// Deprecated: use [HubConfig.Validate] or [UplinkConfig.Validate], which check all keys.
+func (l *Link) Check(section string) error { return l.Connection.Check(section) }
 
 // dial connects. The options' topics are ours, without the prefix.
 func (l Link) dial(options broker.Options, refusals *bridges.Refusals) (*broker.Client, error) {

@@ -39,9 +39,16 @@ var spec = must(HubConfig{Task: "pendulum"}.describe()).Spec
 
 // batchOf holds one step.
 func batchOf(spec msgs.Spec, sequence uint32) []byte {
-	step := &msgs.Step{Robot: "r", Sequence: sequence, Observation: []float32{1, 2, 3}, Action: []float32{4}, Next: []float32{5, 6, 7}}
 	codec := must(replaylog.NewCodec(spec))
-	return seal(spec, must(appendEntry(nil, stepEntry, func(out []byte) ([]byte, error) { return codec.AppendStep(out, step) })))
+	encode := func(out []byte) ([]byte, error) { return codec.AppendStep(out, stepOf(sequence)) }
+	return seal(spec, must(appendEntry(nil, stepEntry, encode)))
+}
+
+func stepOf(sequence uint32) *msgs.Step {
+	return &msgs.Step{
+		Robot: "r", Sequence: sequence,
+		Observation: []float32{1, 2, 3}, Action: []float32{4}, Next: []float32{5, 6, 7},
+	}
 }
 
 func open(data []byte) (c contents, err error) {
@@ -57,7 +64,8 @@ func TestGoldenBatch(t *testing.T) {
 		must(0, os.WriteFile(golden, batchOf(spec, 9), 0o644))
 	}
 	data := must(os.ReadFile(golden))
-	if c := must(open(data)); len(c.steps) != 1 || c.steps[0].Sequence != 9 || !slices.Equal(c.steps[0].Next, []float32{5, 6, 7}) {
+	c := must(open(data))
+	if len(c.steps) != 1 || c.steps[0].Sequence != 9 || !slices.Equal(c.steps[0].Next, []float32{5, 6, 7}) {
 		t.Errorf("got %+v", c)
 	}
 	random := rand.New(rand.NewPCG(1, 1))
@@ -77,7 +85,8 @@ func TestGoldenBatch(t *testing.T) {
 
 // Machines of one fleet may run different releases, so these bytes must keep their meaning.
 func TestGoldenMessages(t *testing.T) {
-	checkGolden(t, "v1.parcel", parcel{Stream: "000000001-a.spool", Offset: 300, Stored: 100}, must(os.ReadFile(golden)))
+	batch := must(os.ReadFile(golden))
+	checkGolden(t, "v1.upload", upload{Stream: "000000001-a.spool", Offset: 300, Stored: 100}, batch)
 	checkGolden(t, "v1.receipt", receipt{Stream: "000000001-a.spool", Stored: 300, Refused: "why"}, nil)
 	checkGolden(t, "v1.weights", weightsHeader{Number: 7, Checksum: 0xf07d0516, Explore: true}, []byte("policy"))
 	named := weightsHeader{Number: 7, Checksum: 0xf07d0516, Explore: true}
@@ -92,7 +101,8 @@ func checkGolden[T comparable](t *testing.T, name string, header T, body []byte)
 		must(0, os.WriteFile(path, seal(header, body), 0o644))
 	}
 	var got T
-	if data := must(os.ReadFile(path)); !bytes.Equal(must(unseal(data, &got)), body) || got != header || !bytes.Equal(seal(header, body), data) {
+	data := must(os.ReadFile(path))
+	if !bytes.Equal(must(unseal(data, &got)), body) || got != header || !bytes.Equal(seal(header, body), data) {
 		t.Errorf("%s holds %+v, or is not what is sent now", name, got)
 	}
 }
@@ -114,7 +124,7 @@ type pair struct {
 }
 
 func newPair(t *testing.T, settings ...string) *pair {
-	p := &pair{t: t, link: defaultLink(2 * batchBytes), spool: t.TempDir()}
+	p := &pair{t: t, link: defaultLink(leastMaxMessage), spool: t.TempDir()}
 	p.link.Broker, p.link.Timeout = brokertest.Start(t, "127.0.0.1", settings...).Address(), time.Minute
 	p.hub = graphtest.Start(t, nodes.Options{RealTime: true, Log: p.hubLog.Logger()},
 		nodes.Entry{Type: HubType, Config: HubConfig{Link: p.link, Task: "pendulum"}},
@@ -124,9 +134,12 @@ func newPair(t *testing.T, settings ...string) *pair {
 			nodes.Subscribe(s, HubStatusTopic, nodes.Inline, p.status.Add)
 			nodes.Serve(s, nodes.StoreService, func(_, _ *struct{}) error { return nil })
 		}))
-	p.peer = must(broker.Dial(&p.link.Connection, broker.Options{Name: "peer", Log: slog.New(slog.DiscardHandler), MaxMessage: 1000}))
+	options := broker.Options{Name: "peer", Log: slog.New(slog.DiscardHandler), MaxMessage: 1000}
+	p.peer = must(broker.Dial(&p.link.Connection, options))
 	t.Cleanup(p.peer.Close)
-	graphtest.Until(t, "both connect", func() bool { return p.peer.Link() == nil && len(p.status.All()) > 0 && p.status.Last().Trouble == "" })
+	graphtest.Until(t, "both connect", func() bool {
+		return p.peer.Link() == nil && len(p.status.All()) > 0 && p.status.Last().Trouble == ""
+	})
 	return p
 }
 
@@ -160,9 +173,11 @@ func (p *pair) wantSteps(want ...uint32) {
 func TestHubTakesEachBatchOnceAndInOrder(t *testing.T) {
 	p := newPair(t)
 	size := int64(len(batchOf(spec, 0)))
-	numbered := func(n uint32) []byte { return seal(parcel{"s", int64(n) * size, 0}, batchOf(spec, n)) }
+	numbered := func(n uint32) []byte { return seal(upload{"s", int64(n) * size, 0}, batchOf(spec, n)) }
 	for _, message := range [][]byte{
-		[]byte("noise"), make([]byte, 2*batchBytes+1), seal(parcel{Stream: "other"}, seal(spec, []byte("s\xff\xff\xff\xff"))),
+		[]byte("noise"),
+		make([]byte, leastMaxMessage+1),
+		seal(upload{Stream: "other"}, seal(spec, []byte("s\xff\xff\xff\xff"))),
 		numbered(0), numbered(2), numbered(0), numbered(1), numbered(2),
 	} {
 		must(0, p.peer.Publish(experienceTopic+"peer", message))
@@ -192,7 +207,8 @@ func TestWhatACrashLeftIsSentOrSetAside(t *testing.T) {
 	_, err := openSpool(p.spool)
 	graphtest.WantError(t, err, "another actor is using")
 	must(0, actor.Stop())
-	if left := must(filepath.Glob(p.spool + "/*")); !slices.Equal(left, []string{p.spool + "/1-a.spool.damaged", p.spool + "/2-b.spool.refused"}) {
+	left := must(filepath.Glob(p.spool + "/*"))
+	if !slices.Equal(left, []string{p.spool + "/1-a.spool.damaged", p.spool + "/2-b.spool.refused"}) {
 		t.Errorf("the spool holds %v", left)
 	}
 }
@@ -209,7 +225,10 @@ func TestAnotherRobotIsRefusedAndItsFullSpoolStopsIt(t *testing.T) {
 }
 
 func TestAHubSaysWhenItsRobotsHaveNoRewards(t *testing.T) {
-	for file, want := range map[string]bool{"../../bridges/datasets/testdata/turtle.toml": true, "../../internal/robot/testdata/arm-v1.toml": false} {
+	for file, want := range map[string]bool{
+		"../../bridges/datasets/testdata/turtle.toml": true,
+		"../../internal/robot/testdata/arm-v1.toml":   false,
+	} {
 		if got := must(HubConfig{File: file}.describe()).NoRewards; got != want {
 			t.Errorf("for %s, NoRewards is %v", file, got)
 		}

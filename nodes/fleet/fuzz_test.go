@@ -46,17 +46,19 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 // dealt with by FuzzSpool.
 func FuzzBatch(f *testing.F) {
 	codec := must(replaylog.NewCodec(spec))
-	body := must(appendEntry(must(unseal(batchOf(spec, 0), new(json.RawMessage))), markEntry, func(out []byte) ([]byte, error) {
+	oneStep := must(unseal(batchOf(spec, 0), new(json.RawMessage)))
+	body := must(appendEntry(oneStep, markEntry, func(out []byte) ([]byte, error) {
 		return codec.AppendMark(out, msgs.Mark{Robot: "r", Verdict: msgs.VerdictDiscard})
 	}))
 	parsetest.Seed(f, 100, body, must(json.Marshal(spec)))
 	f.Fuzz(func(t *testing.T, body, header []byte) {
-		in := intake{spec: spec}
+		in := receiver{spec: spec}
 		if in.admit(header) != nil || in.contents.decode(body, codec) != nil {
 			return
 		}
 		for _, s := range in.contents.steps {
-			if len(s.Observation) != spec.Observation.Size() || len(s.Next) != len(s.Observation) || len(s.Action) != spec.Action.Size() {
+			size := spec.Observation.Size()
+			if len(s.Observation) != size || len(s.Next) != size || len(s.Action) != spec.Action.Size() {
 				t.Errorf("it took %+v", s)
 			}
 		}
@@ -65,12 +67,12 @@ func FuzzBatch(f *testing.F) {
 
 // FuzzSpool adds the checksum of the last envelope itself.
 func FuzzSpool(f *testing.F) {
-	dir, sealed := f.TempDir(), seal(parcel{Stream: "a"}, []byte("body"))
+	dir, sealed := f.TempDir(), seal(upload{Stream: "a"}, []byte("body"))
 	parsetest.Seed(f, 50, sealed[:len(sealed)-checksumSize])
 	f.Fuzz(func(t *testing.T, data []byte) {
 		file := order.AppendUint32(slices.Clone(data), crc32.ChecksumIEEE(data))
 		s, first := spoolOf(t, dir, file)
-		if batch, err := s.read(first, 0, new(parcel)); err == nil && !bytes.HasPrefix(file, batch) {
+		if batch, err := s.read(first, 0, new(upload)); err == nil && !bytes.HasPrefix(file, batch) {
 			t.Errorf("it made up %q", batch)
 		}
 	})

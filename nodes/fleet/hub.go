@@ -42,7 +42,8 @@ func DefaultHubConfig() HubConfig {
 // Validate reports the first key with an unusable value.
 func (c HubConfig) Validate() error {
 	if (c.Task == "") == (c.File == "") {
-		return tomlfile.KeyErrorf("task", "it needs either a task or a file (a robot file), to know what its actors are")
+		return tomlfile.KeyErrorf("task",
+			"it needs either a task or a file (a robot file), to know what its actors are")
 	}
 	if err := tomlfile.Check(c); err != nil {
 		return err
@@ -72,9 +73,9 @@ type hub struct {
 	client   *broker.Client
 	refusals *bridges.Refusals
 	statuses *nodes.Publisher[HubStatus]
-	intake   *intake
+	receiver *receiver
 	arrivals chan arrival
-	stock    stock
+	cache    weightsCache
 	retainer retainer
 	pulls    chan arrival
 
@@ -103,11 +104,16 @@ func setUpHub(s *nodes.Setup, config HubConfig) (nodes.Node, error) {
 		return nil, err
 	}
 	h := &hub{
-		setup: s, config: config, refusals: bridges.NewRefusals(s.Log()), statuses: nodes.Advertise(s, HubStatusTopic),
-		arrivals: make(chan arrival, maxArrivals), pulls: make(chan arrival, maxActors), actors: map[string]*actor{},
+		setup:    s,
+		config:   config,
+		refusals: bridges.NewRefusals(s.Log()),
+		statuses: nodes.Advertise(s, HubStatusTopic),
+		arrivals: make(chan arrival, maxArrivals),
+		pulls:    make(chan arrival, maxActors),
+		actors:   map[string]*actor{},
 	}
-	h.retainer = retainer{log: s.Log(), stock: &h.stock, needed: h.hasOlderActor}
-	if h.intake, err = newIntake(s, actors.Spec, h.refusals); err != nil {
+	h.retainer = retainer{log: s.Log(), cache: &h.cache, needed: h.hasOlderActor}
+	if h.receiver, err = newReceiver(s, actors.Spec, h.refusals); err != nil {
 		return nil, err
 	}
 	nodes.Subscribe(s, nodes.WeightsTopic, nodes.Newest, h.onWeights).Optional()
@@ -195,12 +201,13 @@ func (h *hub) Run(ctx context.Context) error {
 		case <-ticker.C:
 			h.publishStatus()
 		case first := <-h.arrivals:
-			// One wait for replay serves all that has come, within what its queue holds.
-			for h.read(first); len(h.arrivals) > 0 && h.intake.unstored < nodes.QueueLimit/4 && len(h.intake.owed) < maxArrivals; {
+			// One wait for replay serves all that has come.
+			h.read(first)
+			for len(h.arrivals) > 0 && h.receiver.hasRoom() {
 				h.read(<-h.arrivals)
 			}
-			for sender, r := range h.intake.settle(ctx) {
-				_ = h.client.Publish(h.config.Topic(receiptTopic+sender), seal(r, nil)) // the actor will ask again
+			for name, r := range h.receiver.awaitStore(ctx) {
+				_ = h.client.Publish(h.config.Topic(receiptTopic+name), seal(r, nil)) // the actor will ask again
 			}
 		}
 	}
@@ -210,12 +217,12 @@ func (h *hub) read(a arrival) {
 	h.mu.Lock()
 	h.waiting -= len(a.payload)
 	h.mu.Unlock()
-	h.intake.take(a.topic, a.payload)
+	h.receiver.take(a.topic, a.payload)
 }
 
 func (h *hub) publishStatus() {
 	h.mu.Lock()
-	s := HubStatus{Actors: len(h.actors), Steps: h.intake.stored, Repeats: h.intake.repeats}
+	s := HubStatus{Actors: len(h.actors), Steps: h.receiver.stored, Repeats: h.receiver.repeats}
 	h.mu.Unlock()
 	if err := h.client.Link(); err != nil {
 		s.Trouble = err.Error()

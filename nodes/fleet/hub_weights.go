@@ -10,7 +10,7 @@ import (
 )
 
 func (h *hub) onWeights(w *msgs.Weights) error {
-	h.stock.add(w)
+	h.cache.add(w)
 	h.announce()
 	select {
 	case <-h.setup.Context().Done():
@@ -20,7 +20,7 @@ func (h *hub) onWeights(w *msgs.Weights) error {
 }
 
 func (h *hub) announce() {
-	_ = h.client.Publish(h.config.Topic(newestTopic), seal(h.stock.announcement(), nil)) // it is repeated
+	_ = h.client.Publish(h.config.Topic(newestTopic), seal(h.cache.announcement(), nil)) // it is repeated
 }
 
 func (h *hub) onPull(topic string, payload []byte, retained bool) {
@@ -51,7 +51,7 @@ func (h *hub) serveWeights(ctx context.Context) error {
 			var p pull
 			if _, err := unseal(message.payload, &p); err != nil {
 				h.refusals.Malformed(message.topic, err)
-			} else if answer := h.stock.cut(p); answer != nil {
+			} else if answer := h.cache.part(p); answer != nil {
 				_ = h.client.Publish(h.config.Topic(partTopic+path.Base(message.topic)), answer) // it will ask again
 			}
 		}

@@ -35,7 +35,7 @@ type puller struct {
 	offered, had announcement // had may have been refused
 	request      pull
 	askedAt      time.Time // zero unless a part is awaited
-	fastest      time.Duration
+	partSize     pacer
 	policy       []byte // the parts so far
 
 	announced, listening bool // since the last news; to weightsTopic
@@ -47,7 +47,10 @@ func newPuller(link Link, refusals *bridges.Refusals, name string) *puller {
 	return &puller{
 		link: link, refusals: refusals, name: name, again: make(chan struct{}, 1), lost: make(chan struct{}, 1),
 		announcements: make(chan arrival, 8), parts: make(chan arrival, 8), wholes: make(chan arrival, 8),
-		request: pull{Length: firstPart}, fastest: link.Timeout, since: time.Now(), quiet: quietFor,
+		since: time.Now(), quiet: quietFor,
+		partSize: pacer{
+			bytes: firstPart, smallest: smallestPart, largest: largestPart, target: partTime, fastest: link.Timeout,
+		},
 	}
 }
 
@@ -119,9 +122,11 @@ func (p *puller) ask() {
 		if time.Since(p.askedAt) < p.link.Timeout/2 {
 			return
 		}
-		p.request.Length = smallestPart
+		p.partSize.bytes = smallestPart
 	}
-	p.request.Serial, p.request.Offset, p.askedAt = p.request.Serial+1, len(p.policy), time.Now()
+	p.request.Serial++
+	p.request.Offset, p.request.Length = len(p.policy), p.partSize.bytes
+	p.askedAt = time.Now()
 	_ = p.client.Publish(p.link.Topic(pullTopic+p.name), seal(p.request, nil)) // the next connection asks again
 }
 
@@ -137,7 +142,7 @@ func (p *puller) takePart(message arrival) error {
 	if header.Weights != p.request.Weights || header.Offset != len(p.policy) {
 		return errors.New("it is not the part that was asked for")
 	}
-	p.resize(time.Since(p.askedAt), len(body))
+	p.partSize.observe(time.Since(p.askedAt), len(body) == p.request.Length)
 	p.policy, p.askedAt = append(p.policy, body...), time.Time{}
 	if len(p.policy) < header.Size && header.Size <= p.link.MaxMessage {
 		return nil
@@ -150,16 +155,6 @@ func (p *puller) takePart(message arrival) error {
 		return nil
 	}
 	return p.accept(header.Weights, policy)
-}
-
-// resize fits the next part to the link. The fastest answer stands for its latency.
-func (p *puller) resize(took time.Duration, length int) {
-	p.fastest = min(p.fastest, took)
-	if filled := took - p.fastest; filled > 2*partTime {
-		p.request.Length = max(p.request.Length/2, smallestPart)
-	} else if filled < partTime/2 && length == p.request.Length {
-		p.request.Length = min(p.request.Length*2, largestPart)
-	}
 }
 
 func (p *puller) takeWhole(payload []byte) error {

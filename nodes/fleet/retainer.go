@@ -21,13 +21,13 @@ type retainer struct {
 	client *broker.Client
 	topic  string
 	log    *slog.Logger
-	stock  *stock
+	cache  *weightsCache
 	// needed reports whether an actor is there that pulls no parts.
 	needed    func() bool
 	connected chan struct{}
 
-	retained *stocked // what the broker holds
-	cleared  bool     // it is known to hold nothing
+	retained *cachedWeights // what the broker holds
+	cleared  bool           // it is known to hold nothing
 }
 
 func (r *retainer) dial(link Link) (err error) {
@@ -51,7 +51,7 @@ func (r *retainer) run(ctx context.Context) error {
 			pause = time.Since(began) // half of a slow link stays free
 		} else if pause = min(max(4*pause, time.Second), longestPause); pause > time.Second {
 			r.log.Warn("the broker does not take the weights as one message, which actors of an older release need; "+
-				"upgrade them, or raise its max_packet_size", "bytes", len(r.stock.latest().policy), "cause", err)
+				"upgrade them, or raise its max_packet_size", "bytes", len(r.cache.latest().policy), "cause", err)
 		}
 	}
 }
@@ -63,7 +63,7 @@ func (r *retainer) update(last bool) error {
 		r.retained, r.cleared = nil, false
 	default:
 	}
-	newest, connected := r.stock.latest(), r.client.Link() == nil
+	newest, connected := r.cache.latest(), r.client.Link() == nil
 	if newest == nil || newest == r.retained || !connected {
 		return nil
 	}

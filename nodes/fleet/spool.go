@@ -50,7 +50,8 @@ func openSpool(dir string) (*spool, error) {
 		return nil, err
 	}
 	if errors.Is(unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
-		return nil, errors.Join(inputerr.Errorf("another actor is using the spool %s; each needs its own", dir), lock.Close())
+		taken := inputerr.Errorf("another actor is using the spool %s; each needs its own", dir)
+		return nil, errors.Join(taken, lock.Close())
 	}
 	s := &spool{dir: dir, lock: lock}
 	entries, err := os.ReadDir(dir)

@@ -43,7 +43,8 @@ func DefaultUplinkConfig() UplinkConfig {
 // Validate reports the first key with an unusable value.
 func (c UplinkConfig) Validate() error {
 	if c.Spool == "" {
-		return tomlfile.KeyErrorf("spool", "it needs a spool: a folder for experience that the learner has not stored yet")
+		return tomlfile.KeyErrorf("spool",
+			"it needs a spool: a folder for experience that the learner has not stored yet")
 	}
 	if err := tomlfile.Check(c); err != nil {
 		return err
@@ -78,15 +79,15 @@ type uplink struct {
 	suffix string
 	spool  *spool
 
-	newest       atomic.Pointer[msgs.Weights]
-	weightsCame  chan struct{}
-	learner      atomic.Bool
-	steps        atomic.Uint64
-	started      chan struct{} // closed once the robot is known, and the next three are set
-	client       *broker.Client
-	courier      *courier
-	puller       *puller
-	stop, parted chan struct{}
+	newest           atomic.Pointer[msgs.Weights]
+	weightsCame      chan struct{}
+	learner          atomic.Bool
+	steps            atomic.Uint64
+	started          chan struct{} // closed once the robot is known, and the next three are set
+	client           *broker.Client
+	sender           *sender
+	puller           *puller
+	stop, senderDone chan struct{}
 
 	mu      sync.Mutex
 	codec   *replaylog.Codec
@@ -97,9 +98,16 @@ type uplink struct {
 
 func setUpUplink(s *nodes.Setup, config UplinkConfig) (nodes.Node, error) {
 	u := &uplink{
-		setup: s, config: config, refusals: bridges.NewRefusals(s.Log()), suffix: "." + strings.ToLower(rand.Text()[:8]),
-		weights: nodes.Advertise(s, nodes.WeightsTopic), statuses: nodes.Advertise(s, UplinkStatusTopic),
-		weightsCame: make(chan struct{}, 1), started: make(chan struct{}), stop: make(chan struct{}), parted: make(chan struct{}),
+		setup:       s,
+		config:      config,
+		weights:     nodes.Advertise(s, nodes.WeightsTopic),
+		statuses:    nodes.Advertise(s, UplinkStatusTopic),
+		refusals:    bridges.NewRefusals(s.Log()),
+		suffix:      "." + strings.ToLower(rand.Text()[:8]),
+		weightsCame: make(chan struct{}, 1),
+		started:     make(chan struct{}),
+		stop:        make(chan struct{}),
+		senderDone:  make(chan struct{}),
 	}
 	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, u.onRobot)
 	nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, u.onStep)
@@ -118,7 +126,7 @@ func (u *uplink) Open(context.Context) (err error) {
 func (u *uplink) onRobot(robot *msgs.Robot) (err error) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if u.courier != nil {
+	if u.sender != nil {
 		return nil
 	}
 	if u.codec, err = replaylog.NewCodec(robot.Spec); err != nil {
@@ -128,7 +136,8 @@ func (u *uplink) onRobot(robot *msgs.Robot) (err error) {
 	if err != nil {
 		return err
 	}
-	c, name := newCourier(u.spool, u.setup.Log(), spec), notInTopic.ReplaceAllString(robot.Name, "_")
+	name := notInTopic.ReplaceAllString(robot.Name, "_")
+	c := newSender(u.spool, u.setup.Log(), spec, u.config.Timeout)
 	p := newPuller(u.config.Link, u.refusals, name+u.suffix)
 	again := func() {
 		offer(c.again, struct{}{})
@@ -153,9 +162,9 @@ func (u *uplink) onRobot(robot *msgs.Robot) (err error) {
 	c.send = func(message []byte) error {
 		return u.client.Publish(u.config.Topic(experienceTopic+name+u.suffix), message)
 	}
-	u.courier = c
+	u.sender = c
 	go func() {
-		defer close(u.parted)
+		defer close(u.senderDone)
 		c.run(u.stop, u.giveUp)
 	}()
 	close(u.started)
@@ -167,11 +176,12 @@ func (u *uplink) onLearner(online bool) {
 	case online && !was:
 		u.setup.Log().Info("the learner is there")
 	case was && !online:
-		u.setup.Log().Warn("lost the learner: it has ended, or lost the broker; carrying on with the last policy, and spooling")
+		u.setup.Log().Warn("lost the learner: it has ended, or lost the broker; " +
+			"carrying on with the last policy, and spooling")
 	}
 }
 
-func (u *uplink) onReceipt(c *courier, topic string, payload []byte) {
+func (u *uplink) onReceipt(c *sender, topic string, payload []byte) {
 	var r receipt
 	if _, err := unseal(payload, &r); err != nil {
 		u.refusals.Malformed(topic, err)
@@ -213,7 +223,7 @@ func (u *uplink) rename(robot string) string {
 func (u *uplink) add(kind byte, encode func([]byte) ([]byte, error)) (err error) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if u.courier == nil {
+	if u.sender == nil {
 		return errors.New("experience came before any robot had published its Spec")
 	}
 	if u.body, err = appendEntry(u.body, kind, encode); err != nil {
@@ -230,9 +240,9 @@ func (u *uplink) spoolBatch() error {
 	if u.entries == 0 {
 		return nil
 	}
-	batch := seal(json.RawMessage(u.courier.spec), u.body)
+	batch := seal(json.RawMessage(u.sender.spec), u.body)
 	u.body, u.entries = u.body[:0], 0
-	defer offer(u.courier.more, struct{}{})
+	defer offer(u.sender.more, struct{}{})
 	return u.spool.add(batch)
 }
 
@@ -270,7 +280,8 @@ func (u *uplink) Run(ctx context.Context) error {
 		}
 		full := ""
 		if status.Pending > u.config.MaxSpool {
-			full = fmt.Sprintf("the spool %s is full (max_spool): the learner has been away too long, or cannot keep up", u.config.Spool)
+			full = fmt.Sprintf("the spool %s is full (max_spool): "+
+				"the learner has been away too long, or cannot keep up", u.config.Spool)
 		}
 		u.setup.Fault(full)
 	}
@@ -289,7 +300,7 @@ func (u *uplink) passWeights(ctx context.Context) error {
 }
 
 func (u *uplink) status() UplinkStatus {
-	s := UplinkStatus{Steps: u.steps.Load(), Pending: u.courier.pending.Load()}
+	s := UplinkStatus{Steps: u.steps.Load(), Pending: u.sender.pending.Load()}
 	if err := u.client.Link(); err != nil {
 		s.Trouble = err.Error()
 	} else if !u.learner.Load() {
@@ -315,15 +326,16 @@ func (u *uplink) giveUp() <-chan time.Time {
 
 // Close spools the last steps, and gives a learner that is there the time to store them.
 func (u *uplink) Close() error {
-	if u.courier == nil {
+	if u.sender == nil {
 		return u.spool.close()
 	}
 	err := errors.Join(u.flush(), u.spool.seal())
 	close(u.stop)
-	<-u.parted
+	<-u.senderDone
 	u.client.Close()
-	if pending := u.courier.pending.Load(); pending > 0 {
-		u.setup.Log().Warn("the learner has not stored everything; the rest is sent at the next start", "spool", u.config.Spool, "bytes", pending)
+	if pending := u.sender.pending.Load(); pending > 0 {
+		u.setup.Log().Warn("the learner has not stored everything; the rest is sent at the next start",
+			"spool", u.config.Spool, "bytes", pending)
 	} else {
 		u.setup.Log().Info("the learner has stored everything", "steps", u.steps.Load())
 	}

@@ -68,7 +68,8 @@ func TestLargeWeightsPassABrokersPacketLimit(t *testing.T) {
 	last := weightsOf(4, 3_000_000)
 	p.learner.Publish(last)
 	p.awaitWeights(last)
-	if logs := p.log.String() + p.hubLog.String(); strings.Contains(logs, "lost the") || len(p.weights.All()) != 3 {
+	logs := p.log.String() + p.hubLog.String()
+	if strings.Contains(logs, "lost the") || len(p.weights.All()) != 3 {
 		t.Errorf("after %d weights the logs say\n%s", len(p.weights.All()), logs)
 	}
 }
@@ -97,7 +98,7 @@ func TestAnOlderHubIsFollowedButNotItsDamagedWeights(t *testing.T) {
 	p.startActor(spec, 1<<20)
 	p.awaitWeights(first)
 	wrongSum := seal(weightsHeader{Number: 3, Checksum: 1}, next.Policy)
-	for _, bad := range [][]byte{whole(next)[:40], wrongSum, make([]byte, 2*batchBytes+1)} {
+	for _, bad := range [][]byte{whole(next)[:40], wrongSum, make([]byte, leastMaxMessage+1)} {
 		must(0, p.peer.Publish(weightsTopic, bad))
 	}
 	graphtest.Until(t, "they are counted", func() bool {

@@ -23,9 +23,9 @@ const (
 	checksumSize = 4
 )
 
-// A batch is closed at either of these.
+// A batch is closed at either of these. A link must carry a whole one within its timeout.
 const (
-	batchBytes   = 256 << 10
+	batchBytes   = 32 << 10
 	batchEntries = 1024
 )
 
@@ -42,8 +42,8 @@ const (
 	entryStart = 1 + 4
 )
 
-// parcel heads a batch on its way to the hub. A stream is one file of a spool.
-type parcel struct {
+// upload heads a batch on its way to the hub. A stream is one file of a spool.
+type upload struct {
 	Stream string `json:"stream"`
 	Offset int64  `json:"offset"` // of the batch in its stream
 	Stored int64  `json:"stored"` // how much of the stream the actor has a receipt for
@@ -103,7 +103,8 @@ func measure(data []byte) (int64, error) {
 	case len(data) < preambleSize:
 		return 0, errTruncated
 	case data[len(magic)] > version:
-		return 0, fmt.Errorf("it is in version %d of the format, and this build reads version %d; upgrade Stride", data[len(magic)], version)
+		return 0, fmt.Errorf("it is in version %d of the format, and this build reads version %d; upgrade Stride",
+			data[len(magic)], version)
 	}
 	lengths := data[len(magic)+1:]
 	return int64(preambleSize+checksumSize) + int64(order.Uint32(lengths)) + int64(order.Uint32(lengths[4:])), nil
