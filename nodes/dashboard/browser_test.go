@@ -29,9 +29,17 @@ func chromium(t *testing.T) context.Context {
 		return nil
 	}
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(program), chromedp.NoSandbox, chromedp.WSURLReadTimeout(never), chromedp.Flag("no-proxy-server", true),
-		chromedp.Flag("hide-scrollbars", true), chromedp.Flag("disable-gpu-rasterization", true), chromedp.Flag("disable-gpu-compositing", true),
-		chromedp.Flag("use-angle", "swiftshader"), chromedp.Flag("enable-unsafe-swiftshader", true), chromedp.Flag("disable-gpu-watchdog", true))...)
+		chromedp.ExecPath(program),
+		chromedp.NoSandbox,
+		chromedp.WSURLReadTimeout(never),
+		chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("hide-scrollbars", true),
+		chromedp.Flag("disable-gpu-rasterization", true),
+		chromedp.Flag("disable-gpu-compositing", true),
+		chromedp.Flag("use-angle", "swiftshader"),
+		chromedp.Flag("enable-unsafe-swiftshader", true),
+		chromedp.Flag("disable-gpu-watchdog", true),
+	)...)
 	browser, quit := chromedp.NewContext(allocator)
 	t.Cleanup(func() {
 		quit()
@@ -98,7 +106,8 @@ func call[P, R any](b *tab, command cdp.Command[P, R], params P) {
 // evaluate gives the value of an expression, in which $ finds an element.
 func evaluate[T any](b *tab, expression string) T {
 	b.t.Helper()
-	value, err := chromedp.Run(b.ctx, chromedp.Evaluate[T]("(($) => ("+expression+"))((s) => document.querySelector(s))", chromedp.EvalAwaitPromise))
+	script := "(($) => (" + expression + "))((s) => document.querySelector(s))"
+	value, err := chromedp.Run(b.ctx, chromedp.Evaluate[T](script, chromedp.EvalAwaitPromise))
 	if err != nil {
 		b.t.Fatalf("%s: %v", expression, err)
 	}
@@ -123,7 +132,8 @@ func (b *tab) find(selector string) (x, y float64) {
 	b.t.Helper()
 	element := "$(" + strconv.Quote(selector) + ")"
 	b.await(element + "?.checkVisibility() && !" + element + ".disabled")
-	box := evaluate[struct{ X, Y, Width, Height float64 }](b, fmt.Sprintf(`%s.scrollIntoViewIfNeeded(), %[1]s.getBoundingClientRect().toJSON()`, element))
+	script := fmt.Sprintf(`%s.scrollIntoViewIfNeeded(), %[1]s.getBoundingClientRect().toJSON()`, element)
+	box := evaluate[struct{ X, Y, Width, Height float64 }](b, script)
 	return box.X + box.Width/2, box.Y + box.Height/2
 }
 

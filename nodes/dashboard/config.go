@@ -29,7 +29,8 @@ func (c Config) Validate() error {
 		_, err = strconv.ParseUint(port, 10, 16)
 	}
 	if err != nil {
-		return tomlfile.KeyErrorf("listen", "listen must be a host and a port, such as 127.0.0.1:8484, not %q", c.Listen)
+		return tomlfile.KeyErrorf("listen",
+			"listen must be a host and a port, such as 127.0.0.1:8484, not %q", c.Listen)
 	}
 	for _, host := range c.Hosts {
 		if host == "" || strings.ContainsAny(host, ":/* ") {

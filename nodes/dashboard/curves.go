@@ -74,8 +74,8 @@ func (k *curve) all() []msgs.Metrics {
 	return lines
 }
 
-// recall puts a run folder's lines ahead of those that have come meanwhile.
-func (c *curves) recall(dir string) error {
+// load puts a run folder's lines ahead of those that have come meanwhile.
+func (c *curves) load(dir string) error {
 	if dir == "" {
 		return nil
 	}

@@ -24,7 +24,8 @@ import (
 )
 
 // Type is the dashboard node.
-var Type = nodes.NewType("dashboard", "shows the graph in a browser, with an e-stop and an operator's controls", DefaultConfig(), setUp)
+var Type = nodes.NewType("dashboard", "shows the graph in a browser, with an e-stop and an operator's controls",
+	DefaultConfig(), setUp)
 
 func init() { nodes.Register(Type) }
 
@@ -35,17 +36,17 @@ type node struct {
 	started time.Time
 
 	listener net.Listener
-	gate     gate
+	access   access
 	serving  sync.RWMutex // read-locked by every request, so that Run can outlast them
 	playing  sync.Mutex   // one playback is prepared at a time
 	viewers  atomic.Int64
 	visits   atomic.Int64
 
-	live    live
-	latency latency
-	ledger  ledger
-	curves  curves
-	seat    seat
+	live        live
+	latency     latency
+	episodeList episodeList
+	curves      curves
+	seat        seat
 
 	estops *nodes.Publisher[msgs.EStop]
 	arms   *nodes.Publisher[msgs.Arm]
@@ -66,19 +67,27 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	}
 	s.Expendable()
 	n := &node{
-		setup: s, config: config, life: rand.Text(), started: time.Now(),
-		estops: nodes.Advertise(s, nodes.EStopTopic), arms: nodes.Advertise(s, nodes.ArmTopic), marks: nodes.Advertise(s, nodes.MarkTopic),
+		setup:   s,
+		config:  config,
+		life:    rand.Text(),
+		started: time.Now(),
+		estops:  nodes.Advertise(s, nodes.EStopTopic),
+		arms:    nodes.Advertise(s, nodes.ArmTopic),
+		marks:   nodes.Advertise(s, nodes.MarkTopic),
 
-		scene: nodes.Connect(s, watch.Scene).Optional(), redraw: nodes.Connect(s, watch.Redraw).Optional(),
-		samples: nodes.Connect(s, watch.Samples).Optional(), store: nodes.Connect(s, nodes.StoreService).Optional(),
-		replayFolder: nodes.Connect(s, watch.ReplayFolder).Optional(), runFolder: nodes.Connect(s, watch.RunFolder).Optional(),
-		rollBacks: nodes.Connect(s, watch.RollBacks).Optional(),
+		scene:        nodes.Connect(s, watch.Scene).Optional(),
+		redraw:       nodes.Connect(s, watch.Redraw).Optional(),
+		samples:      nodes.Connect(s, watch.Samples).Optional(),
+		store:        nodes.Connect(s, nodes.StoreService).Optional(),
+		replayFolder: nodes.Connect(s, watch.ReplayFolder).Optional(),
+		runFolder:    nodes.Connect(s, watch.RunFolder).Optional(),
+		rollBacks:    nodes.Connect(s, watch.RollBacks).Optional(),
 	}
 	n.seat.publish = nodes.Advertise(s, nodes.InputTopic).Publish
 	n.live.subscribe(s)
 	n.latency.subscribe(s)
-	nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, n.ledger.addStep).Optional()
-	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.ledger.addMark)
+	nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, n.episodeList.addStep).Optional()
+	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.episodeList.addMark)
 	nodes.Subscribe(s, nodes.MetricsTopic, nodes.Queued, n.curves.add).Optional()
 	return n, nil
 }
@@ -89,12 +98,13 @@ func (n *node) Open(ctx context.Context) (err error) {
 		if failed, ok := errors.AsType[*net.OpError](err); ok {
 			err = failed.Err
 		}
-		return tomlfile.KeyErrorf("listen", "cannot listen on %s: %w; choose another address with --listen, or the node's listen key", n.config.Listen, err)
+		return tomlfile.KeyErrorf("listen", "cannot listen on %s: %w; "+
+			"choose another address with --listen, or the node's listen key", n.config.Listen, err)
 	}
-	if n.gate, err = newGate(n.listener.Addr().(*net.TCPAddr), n.config.Hosts); err != nil {
+	if n.access, err = newAccess(n.listener.Addr().(*net.TCPAddr), n.config.Hosts); err != nil {
 		return errors.Join(err, n.listener.Close())
 	}
-	n.setup.Log().Info("the dashboard is at " + n.gate.url())
+	n.setup.Log().Info("the dashboard is at " + n.access.url())
 	return nil
 }
 
@@ -108,12 +118,16 @@ func (n *node) Close() error {
 func (n *node) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	server := &http.Server{
-		Handler: n.handler(), ReadHeaderTimeout: silenceLimit, WriteTimeout: 4 * silenceLimit, IdleTimeout: 2 * silenceLimit, MaxHeaderBytes: 64 << 10,
-		BaseContext: func(net.Listener) context.Context { return ctx },
-		ErrorLog:    slog.NewLogLogger(n.setup.Log().Handler(), slog.LevelWarn),
+		Handler:           n.handler(),
+		ReadHeaderTimeout: silenceLimit,
+		WriteTimeout:      4 * silenceLimit,
+		IdleTimeout:       2 * silenceLimit,
+		MaxHeaderBytes:    64 << 10,
+		BaseContext:       func(net.Listener) context.Context { return ctx },
+		ErrorLog:          slog.NewLogLogger(n.setup.Log().Handler(), slog.LevelWarn),
 	}
 	n.setup.Go(n.latency.run)
-	n.setup.Go(n.recall)
+	n.setup.Go(n.load)
 	context.AfterFunc(ctx, func() { _ = server.Close() })
 
 	err := server.Serve(n.listener)
@@ -125,10 +139,13 @@ func (n *node) Run(ctx context.Context) error {
 	return fmt.Errorf("serving on %s: %w", n.listener.Addr(), err)
 }
 
-// recall reads what earlier runs left in the folders. The page is worth having without it.
-func (n *node) recall(ctx context.Context) error {
+// load reads what earlier runs left in the folders. The page is worth having without it.
+func (n *node) load(ctx context.Context) error {
 	_ = n.scene.Call(ctx, &struct{}{}, new(watch.View)) // a lockstep tick may not come again for minutes
-	err := errors.Join(n.curves.recall(folderOf(ctx, n.runFolder)), n.ledger.recall(ctx, folderOf(ctx, n.replayFolder)))
+	err := errors.Join(
+		n.curves.load(folderOf(ctx, n.runFolder)),
+		n.episodeList.load(ctx, folderOf(ctx, n.replayFolder)),
+	)
 	if err != nil && ctx.Err() == nil {
 		n.setup.Log().Warn("the dashboard shows nothing from before this launch", "cause", err)
 	}

@@ -13,12 +13,12 @@ func FuzzRequests(f *testing.F) {
 	for _, request := range []string{
 		`{"id":-1,"do":"take","seen":5}`,
 		`{"do":"input","input":{"focused":true,"keys":["KeyW"],"axes":[0.5],"buttons":[true]}}`,
-		`{"do":"set","name":"puppet/gain","value":[1.5]}`,
+		`{"do":"set","name":"fake/gain","value":[1.5]}`,
 		`{"do":"mark","robot":"a","episode":1,"verdict":"score","score":0.5}`,
 	} {
 		parsetest.Seed(f, 10, []byte(request))
 	}
-	robot := new(puppet)
+	robot := new(fakeRobot)
 	r := launch(f, config(), realTime, robot.entry())
 	p := r.open()
 	f.Fuzz(func(t *testing.T, request []byte) {

@@ -12,9 +12,9 @@ import (
 
 // live holds the newest message of each topic that the page shows as it is.
 type live struct {
-	observation glimpse[msgs.Observation]
-	command     glimpse[msgs.Command]
-	progress    glimpse[msgs.Progress]
+	observation latest[msgs.Observation]
+	command     latest[msgs.Command]
+	progress    latest[msgs.Progress]
 
 	robot  atomic.Pointer[robot]
 	guard  atomic.Pointer[msgs.GuardStatus]
@@ -91,27 +91,27 @@ func (l *live) firstRow() (msgs.Observation, msgs.Command) {
 	return o, c
 }
 
-// glimpse keeps a message of the control tick. The tick skips it rather than wait for a reader, and
+// latest keeps a message of the control tick. The tick skips it rather than wait for a reader, and
 // allocates only for the first.
-type glimpse[T any] struct {
+type latest[T any] struct {
 	mu   sync.Mutex
 	kept T
 }
 
-func (g *glimpse[T]) subscribe(s *nodes.Setup, topic nodes.Topic[T], keep func(kept, message *T)) {
+func (l *latest[T]) subscribe(s *nodes.Setup, topic nodes.Topic[T], keep func(kept, message *T)) {
 	nodes.Subscribe(s, topic, nodes.Inline, func(message *T) error {
-		if g.mu.TryLock() {
-			keep(&g.kept, message)
-			g.mu.Unlock()
+		if l.mu.TryLock() {
+			keep(&l.kept, message)
+			l.mu.Unlock()
 		}
 		return nil
 	}).Optional()
 }
 
-func (g *glimpse[T]) get() T {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return nodes.Clone(&g.kept)
+func (l *latest[T]) get() T {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return nodes.Clone(&l.kept)
 }
 
 // moment is the robot at one tick, live or recorded.

@@ -93,7 +93,7 @@ func TestMarksHitWhatTheOperatorMeantInChromium(t *testing.T) {
 // learning is a run whose ticks the test makes. It evaluates every fifth step.
 type learning struct {
 	*rig
-	crank
+	stepper
 	weights Recorder[msgs.Weights]
 }
 

@@ -19,7 +19,12 @@ const (
 
 func (n *node) metricsHandler() http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(n.latency.histogram, collector{n}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(
+		n.latency.histogram,
+		collector{n},
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+	)
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
 }
 
@@ -34,9 +39,11 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	c.collectGraph(s)
 	c.collectRobot(s)
 	for _, line := range c.curves.newest() {
-		s.add(gauge, "learner_updates", "Updates at the newest line of metrics.", float64(line.Updates), "kind", line.Kind)
+		s.add(gauge, "learner_updates", "Updates at the newest line of metrics.",
+			float64(line.Updates), "kind", line.Kind)
 		for name, value := range line.Values {
-			s.add(gauge, "learner_metric", "The newest line of the run's metrics.", value, "kind", line.Kind, "name", name)
+			s.add(gauge, "learner_metric", "The newest line of the run's metrics.",
+				value, "kind", line.Kind, "name", name)
 		}
 	}
 	s.add(gauge, "dashboard_viewers", "Open pages.", float64(c.viewers.Load()))
@@ -50,11 +57,13 @@ func (c collector) collectGraph(s scrape) {
 	}
 	for _, topic := range graph.Topics() {
 		s.add(counter, "topic_messages_total", "Messages published.", float64(topic.Messages), "topic", topic.Name)
-		s.add(counter, "topic_dropped_total", "Messages that a subscriber never saw.", float64(topic.Dropped), "topic", topic.Name)
+		s.add(counter, "topic_dropped_total", "Messages that a subscriber never saw.",
+			float64(topic.Dropped), "topic", topic.Name)
 	}
 	for _, param := range graph.Params() {
 		if v := reflect.ValueOf(param.Value); v.CanFloat() || v.CanInt() || v.CanUint() {
-			s.add(gauge, "parameter", "A numeric live parameter.", v.Convert(reflect.TypeFor[float64]()).Float(), "name", param.Name)
+			value := v.Convert(reflect.TypeFor[float64]()).Float()
+			s.add(gauge, "parameter", "A numeric live parameter.", value, "name", param.Name)
 		}
 	}
 	faults := cmp.Or(c.live.faults.Load(), new(msgs.Faults))
@@ -75,7 +84,8 @@ func (c collector) collectRobot(s scrape) {
 	s.add(counter, "steps_total", "Steps of the robot, without scripted demonstrations.", float64(progress.Steps))
 	s.add(counter, "episodes_total", "Finished episodes, without scripted demonstrations.", float64(progress.Episodes))
 	s.add(counter, "missed_ticks_total", "Ticks that the real-time clock had to skip.", float64(progress.Missed))
-	s.add(gauge, "weights", "The number of the weights behind the newest command.", float64(c.live.command.get().Weights))
+	weights := c.live.command.get().Weights
+	s.add(gauge, "weights", "The number of the weights behind the newest command.", float64(weights))
 }
 
 // scrape takes the samples of one request.

@@ -17,13 +17,13 @@ import (
 	"github.com/stride-rl/stride/nodes/teleop"
 )
 
-// crank holds a real-time robot before each tick, so that a test counts its steps exactly, however
+// stepper holds a real-time robot before each tick, so that a test counts its steps exactly, however
 // slow the machine.
-type crank struct{ arrived, turned chan struct{} }
+type stepper struct{ arrived, turned chan struct{} }
 
-func (c *crank) entry() nodes.Entry {
+func (c *stepper) entry() nodes.Entry {
 	c.arrived, c.turned = make(chan struct{}, 1), make(chan struct{})
-	return Node("crank", func(s *nodes.Setup) {
+	return Node("stepper", func(s *nodes.Setup) {
 		nodes.Subscribe(s, nodes.ObservationTopic, nodes.Foremost, func(*msgs.Observation) error {
 			select {
 			case c.arrived <- struct{}{}:
@@ -38,7 +38,7 @@ func (c *crank) entry() nodes.Entry {
 	})
 }
 
-func (c *crank) turn(ticks int) {
+func (c *stepper) turn(ticks int) {
 	for range ticks {
 		c.turned <- struct{}{}
 		<-c.arrived
@@ -48,11 +48,14 @@ func (c *crank) turn(ticks int) {
 // session is a task, teleoperated from a tab. Its methods return once teleop has heard the page.
 type session struct {
 	*rig
-	crank
+	stepper
 	tab *tab
 }
 
-func operate(t *testing.T, browser context.Context, screen chromedp.Action[chromedp.Void], dir string, withPolicy bool, more ...nodes.Entry) *session {
+func operate(
+	t *testing.T, browser context.Context, screen chromedp.Action[chromedp.Void],
+	dir string, withPolicy bool, more ...nodes.Entry,
+) *session {
 	t.Helper()
 	return operateTask(t, browser, screen, "detour", dir, withPolicy, more...)
 }
@@ -68,7 +71,8 @@ func operateTask(
 	if !withPolicy {
 		entries = slices.DeleteFunc(entries, func(e nodes.Entry) bool { return e.Type.Name == "policy" })
 	}
-	s.rig = launch(t, config(), realTime, slices.Concat([]nodes.Entry{s.entry(), {Type: teleop.Type, Config: patient}}, entries, more)...)
+	operator := []nodes.Entry{s.entry(), {Type: teleop.Type, Config: patient}}
+	s.rig = launch(t, config(), realTime, slices.Concat(operator, entries, more)...)
 	<-s.arrived
 	s.turn(1)
 	s.tab = s.openTab(t, browser, screen)
@@ -130,7 +134,8 @@ func transcript(dir string) (lines []string) {
 		if s.Sequence == 0 {
 			lines = append(lines, fmt.Sprint(s.Episode, ":"))
 		}
-		step := fmt.Sprint(map[msgs.Source]string{msgs.SourceOperator: "operator", msgs.SourceGuard: "guard"}[s.Source], s.Action)
+		driver := map[msgs.Source]string{msgs.SourceOperator: "operator", msgs.SourceGuard: "guard"}[s.Source]
+		step := fmt.Sprint(driver, s.Action)
 		switch {
 		case s.Source == msgs.SourcePolicy && slices.Equal(s.Action, s.Proposed):
 			step = "policy"
@@ -170,7 +175,8 @@ func TestAnOperatorInChromium(t *testing.T) {
 	if diff := cmp.Diff(want, transcript(dir)); diff != "" {
 		t.Errorf("replay (-want +got):\n%s", diff)
 	}
-	if info := must(replaylog.Summarise(must(replaylog.Open(dir)))); info.Episodes != 4 || info.Discarded != 2 || info.Successes != 1 || info.TakeoverShare != 5.0/20 {
+	info := must(replaylog.Summarise(must(replaylog.Open(dir))))
+	if info.Episodes != 4 || info.Discarded != 2 || info.Successes != 1 || info.TakeoverShare != 5.0/20 {
 		t.Errorf("replay sums up to %+v", info)
 	}
 }

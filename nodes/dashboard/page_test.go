@@ -61,7 +61,8 @@ func TestThePageOnAPhone(t *testing.T) {
 		dial = nodes.Declare(s, nodes.Param[float64]{Name: "dial", Summary: markup, Min: -1, Max: 3}, -1)
 		metrics = nodes.Advertise(s, nodes.MetricsTopic)
 	})
-	s := operate(t, browser, chromedp.EmulateViewport(390, 844, chromedp.EmulateMobile, chromedp.EmulateTouch), t.TempDir(), true, learner)
+	phone := chromedp.EmulateViewport(390, 844, chromedp.EmulateMobile, chromedp.EmulateTouch)
+	s := operate(t, browser, phone, t.TempDir(), true, learner)
 	b := s.tab
 
 	// One finger orbits, and two zoom.
@@ -91,7 +92,9 @@ func TestThePageOnAPhone(t *testing.T) {
 	b.click("#arm")
 	s.awaitGuard(true, false, "")
 	s.turn(1)
-	evaluate[bool](b, `(navigator.getGamepads = () => [null, {connected: true, axes: [0.25, -1], buttons: [0, 0, 0, 0, 1].map((x) => ({pressed: x > 0}))}], true)`)
+	evaluate[bool](b, `(navigator.getGamepads = () => [null, {
+		connected: true, axes: [0.25, -1], buttons: [0, 0, 0, 0, 1].map((x) => ({pressed: x > 0})),
+	}], true)`)
 	Until(t, "the gamepad is heard", func() bool {
 		pad := s.inputs.Last()
 		return slices.Equal(pad.Axes, []float32{0.25, -1}) && slices.Index(pad.Buttons, true) == 4
@@ -106,16 +109,19 @@ func TestThePageOnAPhone(t *testing.T) {
 	b.awaitText("#params", markup)
 	b.awaitText("#curve-other .legend", markup)
 	b.awaitText("#topic-rows", "observation")
-	b.await(`!$("main img") && document.documentElement.scrollWidth == 390 && $("#estop").getBoundingClientRect().bottom <= 844`)
+	b.await(`!$("main img") && document.documentElement.scrollWidth == 390 &&
+		$("#estop").getBoundingClientRect().bottom <= 844`)
 
 	// A page that acknowledges nothing gets no frames, and must say so until they come again.
 	evaluate[bool](b, `import("/script/link.js").then(({link}) => Boolean(window.link = link, link.send = () => true))`)
-	b.await(`(link.frame.max_lag = 200) && $("#banner").textContent.startsWith("No data") && $("#guard-state").textContent == "Unknown"`)
+	b.await(`(link.frame.max_lag = 200) && $("#banner").textContent.startsWith("No data") &&
+		$("#guard-state").textContent == "Unknown"`)
 	evaluate[bool](b, `delete link.send, link.send("seen")`)
 	b.awaitText("#guard", "Disarmed")
 
 	// With no connection, neither the guard's old state nor a stop may pass for real.
-	evaluate[bool](b, `(WebSocket = class { static OPEN = 1 }, fetch = () => Promise.reject(new TypeError("Failed to fetch")), true)`)
+	evaluate[bool](b, `(WebSocket = class { static OPEN = 1 },
+		fetch = () => Promise.reject(new TypeError("Failed to fetch")), true)`)
 	evaluate[bool](b, `link.send("x".repeat(20000))`) // the node hangs up
 	b.awaitText("#banner", "No connection")
 	b.awaitText("#guard", "Unknown")

@@ -13,13 +13,13 @@ import (
 	"github.com/stride-rl/stride/sim"
 )
 
-// maxPlayback bounds the numbers in a film's steps, and those in its scenes.
+// maxPlayback bounds the numbers in a playback's steps, and those in its scenes.
 const maxPlayback = 2 << 20
 
 var errEnough = errors.New("enough has been read")
 
-// film is an episode to play back: a moment for each step, and one for how it ended.
-type film struct {
+// playback is an episode to play back: a moment for each step, and one for how it ended.
+type playback struct {
 	Moments []moment `json:"moments"`
 	Forms   []form   `json:"forms"` // empty if it has no scene
 	Note    string   `json:"note,omitempty"`
@@ -40,7 +40,7 @@ func (n *node) playback(r *http.Request) (any, error) {
 	if err := n.store.Call(ctx, &struct{}{}, &struct{}{}); err != nil {
 		return nil, err
 	}
-	f := new(film)
+	f := new(playback)
 	if err := f.read(ctx, dir, id); err != nil {
 		return nil, err
 	}
@@ -50,7 +50,7 @@ func (n *node) playback(r *http.Request) (any, error) {
 	return f, nil
 }
 
-func (f *film) read(ctx context.Context, dir string, id replaylog.EpisodeID) error {
+func (f *playback) read(ctx context.Context, dir string, id replaylog.EpisodeID) error {
 	folder, err := replaylog.Open(dir)
 	if err != nil {
 		return err
@@ -61,8 +61,11 @@ func (f *film) read(ctx context.Context, dir string, id replaylog.EpisodeID) err
 			return ctx.Err()
 		}
 		f.Moments = append(f.Moments, moment{
-			Observation: slices.Clone(s.Observation), Action: slices.Clone(s.Action), Proposed: slices.Clone(s.Proposed),
-			Source: s.Source, Weights: s.Weights,
+			Observation: slices.Clone(s.Observation),
+			Action:      slices.Clone(s.Action),
+			Proposed:    slices.Clone(s.Proposed),
+			Source:      s.Source,
+			Weights:     s.Weights,
 		})
 		last = moment{Observation: slices.Clone(s.Next), Source: s.Source, Weights: s.Weights}
 		switch {
@@ -85,7 +88,7 @@ func (f *film) read(ctx context.Context, dir string, id replaylog.EpisodeID) err
 }
 
 // draw adds the scenes, which replay does not store: the simulator plays the actions again.
-func (n *node) draw(ctx context.Context, f *film, id replaylog.EpisodeID) {
+func (n *node) draw(ctx context.Context, f *playback, id replaylog.EpisodeID) {
 	drawn := 0
 	recording := watch.Recording{Robot: id.Robot, Episode: id.Episode, Draw: func(shapes []sim.Shape) error {
 		poses := posesOf(shapes)
@@ -99,7 +102,8 @@ func (n *node) draw(ctx context.Context, f *film, id replaylog.EpisodeID) {
 		return ctx.Err()
 	}}
 	for _, m := range f.Moments {
-		recording.Observations, recording.Actions = append(recording.Observations, m.Observation), append(recording.Actions, m.Action)
+		recording.Observations = append(recording.Observations, m.Observation)
+		recording.Actions = append(recording.Actions, m.Action)
 	}
 	recording.Actions = recording.Actions[:len(f.Moments)-1]
 	if err := n.redraw.Call(ctx, &recording, &struct{}{}); err != nil {

@@ -27,7 +27,7 @@ type listing struct {
 	Newer, Total int
 }
 
-type film struct {
+type playback struct {
 	Moments []struct{ Observation, Poses []float32 }
 	Note    string
 }
@@ -63,7 +63,7 @@ func TestEarlierEpisodesAreListedPlayedAndMarked(t *testing.T) {
 		t.Errorf("replay has %+v", stored)
 	}
 
-	f := get[film](r, "/api/episode?robot=sim&episode=1")
+	f := get[playback](r, "/api/episode?robot=sim&episode=1")
 	if len(f.Moments) != stored[1].Steps+1 || f.Note != "" {
 		t.Fatalf("%d moments of %d steps; %s", len(f.Moments), stored[1].Steps, f.Note)
 	}
@@ -92,13 +92,14 @@ func TestEarlierEpisodesAreListedPlayedAndMarked(t *testing.T) {
 			t.Errorf("it lists %+v, but replay has %+v", e, want)
 		}
 	}
-	if f := get[film](r, "/api/episode?robot=sim&episode=1"); len(f.Moments[0].Poses) > 0 || !strings.Contains(f.Note, "departs from the record at step 0") {
-		t.Errorf("under another seed it drew %v, and said %q", f.Moments[0].Poses, f.Note)
+	reseeded := get[playback](r, "/api/episode?robot=sim&episode=1")
+	if len(reseeded.Moments[0].Poses) > 0 || !strings.Contains(reseeded.Note, "departs from the record at step 0") {
+		t.Errorf("under another seed it drew %v, and said %q", reseeded.Moments[0].Poses, reseeded.Note)
 	}
 }
 
 func TestTheListOfEpisodesIsBoundedAndPaged(t *testing.T) {
-	var robot puppet
+	var robot fakeRobot
 	r := launch(t, config(), nodes.Options{}, robot.entry())
 	for episode := range uint64(12_000) {
 		step := msgs.Step{Robot: "r", Episode: episode, Reward: 1, Terminated: true}
@@ -106,7 +107,9 @@ func TestTheListOfEpisodesIsBoundedAndPaged(t *testing.T) {
 		robot.steps.Publish(&step)
 	}
 	page := get[listing](r, "/api/episodes?robot=r&episode=11980")
-	if top := page.Episodes[0]; page.Total != 10_000 || page.Newer != 20 || len(page.Episodes) != 20 || top.Episode.Episode != 11979 || top.Return != 1 {
+	top := page.Episodes[0]
+	if page.Total != 10_000 || page.Newer != 20 || len(page.Episodes) != 20 ||
+		top.Episode.Episode != 11979 || top.Return != 1 {
 		t.Errorf("the page is %+v", page)
 	}
 }
@@ -123,8 +126,9 @@ func TestCurvesCarryOnFromTheRunFolderAndStayBounded(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	var robot puppet
-	r := launch(t, config(), nodes.Options{}, robot.entry(), Node("learner", func(s *nodes.Setup) { watch.ServeFolder(s, watch.RunFolder, dir) }))
+	var robot fakeRobot
+	learner := Node("learner", func(s *nodes.Setup) { watch.ServeFolder(s, watch.RunFolder, dir) })
+	r := launch(t, config(), nodes.Options{}, robot.entry(), learner)
 	robot.metrics.Publish(line("eval", 20, 2)) // it has resumed from before step 20
 	for steps := range 5000 {
 		robot.metrics.Publish(line("train", steps, math.NaN()))
@@ -137,7 +141,8 @@ func TestCurvesCarryOnFromTheRunFolderAndStayBounded(t *testing.T) {
 	if eval := curves["eval"]; len(eval) != 2 || eval[1].Values["loss"] != 2 {
 		t.Errorf("the evaluations are %v", eval)
 	}
-	if train := curves["train"]; len(train) < 300 || len(train) > 601 || train[0].Steps != 0 || train[len(train)-1].Steps != 4999 {
+	train := curves["train"]
+	if len(train) < 300 || len(train) > 601 || train[0].Steps != 0 || train[len(train)-1].Steps != 4999 {
 		t.Errorf("%d lines, from %v to %v", len(train), train[0], train[len(train)-1])
 	}
 }
@@ -154,17 +159,22 @@ func TestPrometheusReadsTheMetrics(t *testing.T) {
 	var text string
 	Until(t, "the stop, the loss and a tick are counted", func() bool {
 		text = r.fetch("GET /metrics").body
-		return strings.Contains(text, "stride_guard_estop 1") && strings.Contains(text, "stride_learner_metric") && !strings.Contains(text, "seconds_count 0")
+		return strings.Contains(text, "stride_guard_estop 1") &&
+			strings.Contains(text, "stride_learner_metric") &&
+			!strings.Contains(text, "seconds_count 0")
 	})
 	parser := expfmt.NewTextParser(model.LegacyValidation)
 	families := must(parser.TextToMetricFamilies(strings.NewReader(text)))
-	if loss := families["stride_learner_metric"].Metric[0]; loss.Label[1].GetValue() != awkward || loss.Gauge.GetValue() != 0.25 {
+	loss := families["stride_learner_metric"].Metric[0]
+	if loss.Label[1].GetValue() != awkward || loss.Gauge.GetValue() != 0.25 {
 		t.Errorf("the loss is %v", loss)
 	}
-	if stops, up := families["stride_guard_stops_total"].Metric[0], families["stride_node_up"].Metric; stops.Counter.GetValue() != 1 || len(up) != len(r.Nodes()) {
+	stops, up := families["stride_guard_stops_total"].Metric[0], families["stride_node_up"].Metric
+	if stops.Counter.GetValue() != 1 || len(up) != len(r.Nodes()) {
 		t.Errorf("the stops are %v, and the nodes %v", stops, up)
 	}
-	if latency := families["stride_loop_latency_seconds"].Metric[0].Histogram; !(latency.GetSampleSum() > 0 && latency.GetSampleSum() < Patience.Seconds()) {
+	latency := families["stride_loop_latency_seconds"].Metric[0].Histogram
+	if !(latency.GetSampleSum() > 0 && latency.GetSampleSum() < Patience.Seconds()) {
 		t.Errorf("the latency is %v", latency)
 	}
 	if problems := must(promlint.New(strings.NewReader(text)).Lint()); len(problems) > 0 {
@@ -198,7 +208,8 @@ func TestWatchingDoesNotChangeALockstepRun(t *testing.T) {
 	if err := watched.Wait(); err != nil || !spread {
 		t.Fatalf("%v; samples were drawn and differ: %v", err, spread)
 	}
-	got, want := must(replaylog.Summarise(must(replaylog.Open(dir)))), must(replaylog.Summarise(must(replaylog.Open(recorded(t)))))
+	got := must(replaylog.Summarise(must(replaylog.Open(dir))))
+	want := must(replaylog.Summarise(must(replaylog.Open(recorded(t)))))
 	if !slices.Equal(got.List, want.List) {
 		t.Errorf("watched, it played %v; alone, %v", got.List, want.List)
 	}

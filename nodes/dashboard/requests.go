@@ -95,7 +95,7 @@ func (n *node) control(v *viewer, r request) {
 		n.estops.Publish(&msgs.EStop{Release: true, By: v.name})
 	case "set", "mark":
 		select {
-		case v.chores <- r:
+		case v.changes <- r:
 		default:
 			v.answer(r, errors.New("too many changes are waiting; try again"))
 		}
@@ -121,9 +121,9 @@ func (n *node) pressStop(by string) error {
 	return err
 }
 
-// doChores outlasts the connection, so that marks made just before a page closes are kept.
-func (n *node) doChores(ctx context.Context, v *viewer) {
-	for r := range v.chores {
+// saveChanges outlasts the connection, so that marks made just before a page closes are kept.
+func (n *node) saveChanges(ctx context.Context, v *viewer) {
+	for r := range v.changes {
 		if r.Do == "set" {
 			v.answer(r, n.setup.Graph().SetParam(r.Name, string(r.Value)))
 		} else {
@@ -133,7 +133,11 @@ func (n *node) doChores(ctx context.Context, v *viewer) {
 }
 
 var verdicts = map[string]msgs.Verdict{
-	"discard": msgs.VerdictDiscard, "success": msgs.VerdictSuccess, "good": msgs.VerdictGood, "bad": msgs.VerdictBad, "score": msgs.VerdictScore,
+	"discard": msgs.VerdictDiscard,
+	"success": msgs.VerdictSuccess,
+	"good":    msgs.VerdictGood,
+	"bad":     msgs.VerdictBad,
+	"score":   msgs.VerdictScore,
 }
 
 // mark returns once replay has the mark for good.
@@ -145,10 +149,16 @@ func (n *node) mark(ctx context.Context, r request) error {
 	if r.Undo {
 		verdict = verdict.Undo()
 	}
-	if !n.ledger.has(r.EpisodeID) {
+	if !n.episodeList.has(r.EpisodeID) {
 		return fmt.Errorf("%q has no episode %d", r.Robot, r.Episode)
 	}
-	n.marks.Publish(&msgs.Mark{Robot: r.Robot, Episode: r.Episode, Time: n.setup.Clock().Now(), Verdict: verdict, Score: r.Score})
+	n.marks.Publish(&msgs.Mark{
+		Robot:   r.Robot,
+		Episode: r.Episode,
+		Time:    n.setup.Clock().Now(),
+		Verdict: verdict,
+		Score:   r.Score,
+	})
 	if !n.store.Connected() {
 		return nil
 	}

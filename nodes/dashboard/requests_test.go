@@ -13,7 +13,7 @@ import (
 )
 
 func TestMarksOutlastTheirPage(t *testing.T) {
-	var robot puppet
+	var robot fakeRobot
 	var marks Recorder[msgs.Mark]
 	disk := make(chan struct{})
 	finishWriting := sync.OnceFunc(func() { close(disk) })
@@ -49,7 +49,8 @@ func TestTeleopsStopControlsWorkWithoutControl(t *testing.T) {
 	mapped.Buttons = map[string][]string{"estop": {"KeyP", "PadButton1"}}
 	sim := simulator()
 	sim.WaitForStart = true
-	r := launch(t, config(), realTime, append(robot(t, sim, t.TempDir()), nodes.Entry{Type: teleop.Type, Config: mapped})...)
+	entries := append(robot(t, sim, t.TempDir()), nodes.Entry{Type: teleop.Type, Config: mapped})
+	r := launch(t, config(), realTime, entries...)
 	b := r.openTab(t, browser, chromedp.EmulateViewport(400, 400))
 	b.awaitText("#drive-hint", "Take control")
 	r.awaitGuard(true, false, "")
@@ -61,7 +62,9 @@ func TestTeleopsStopControlsWorkWithoutControl(t *testing.T) {
 		t.Fatal(err)
 	}
 	r.awaitGuard(false, false, "")
-	evaluate[bool](b, `(navigator.getGamepads = () => [{connected: true, axes: [], buttons: [{pressed: false}, {pressed: true}]}], true)`)
+	evaluate[bool](b, `(navigator.getGamepads = () => [{
+		connected: true, axes: [], buttons: [{pressed: false}, {pressed: true}],
+	}], true)`)
 	r.awaitGuard(false, true, "browser")
 	if inputs := r.inputs.All(); len(inputs) > 0 {
 		t.Errorf("a page without control sent %+v", inputs)

@@ -56,7 +56,8 @@ func launch(t testing.TB, config dashboard.Config, options nodes.Options, entrie
 	t.Helper()
 	r := &rig{t: t}
 	options.Log = r.log.Logger()
-	r.Running = Start(t, options, append(entries, nodes.Entry{Type: dashboard.Type, Config: config}, Node("witness", func(s *nodes.Setup) {
+	entries = append(entries, nodes.Entry{Type: dashboard.Type, Config: config})
+	r.Running = Start(t, options, append(entries, Node("witness", func(s *nodes.Setup) {
 		nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Inline, r.guard.Add).Optional()
 		nodes.Subscribe(s, nodes.InputTopic, nodes.Inline, r.inputs.Add)
 	}))...)
@@ -75,17 +76,23 @@ func simulator() simnode.Config {
 // robot is a simulator with an untrained policy, a guard that never loses patience, and replay.
 func robot(t *testing.T, sim simnode.Config, dir string) []nodes.Entry {
 	t.Helper()
-	learner := must(methods.NewLearner(methods.Setup{Method: "sac", Settings: map[string]any{"hidden": "8"}, Spec: must(builtin.Detour().New()).Spec()}))
+	spec := must(builtin.Detour().New()).Spec()
+	setup := methods.Setup{Method: "sac", Settings: map[string]any{"hidden": "8"}, Spec: spec}
+	learner := must(methods.NewLearner(setup))
 	defer learner.Close()
 	acting, guarding, recording := policy.DefaultConfig(), guard.DefaultConfig(), replay.DefaultConfig()
 	acting.File, acting.Mode = filepath.Join(t.TempDir(), "policy.safetensors"), "sample"
 	if err := learner.Policy().Save(acting.File); err != nil {
 		t.Fatal(err)
 	}
-	guarding.ObservationTimeout, guarding.ActionTimeout, guarding.OperatorTimeout, guarding.Handback = never, never, never, 0
+	guarding.ObservationTimeout, guarding.ActionTimeout, guarding.OperatorTimeout = never, never, never
+	guarding.Handback = 0
 	recording.Dir = dir
 	return []nodes.Entry{
-		{Type: simnode.Type, Config: sim}, {Type: policy.Type, Config: acting}, {Type: guard.Type, Config: guarding}, {Type: replay.Type, Config: recording},
+		{Type: simnode.Type, Config: sim},
+		{Type: policy.Type, Config: acting},
+		{Type: guard.Type, Config: guarding},
+		{Type: replay.Type, Config: recording},
 	}
 }
 
@@ -193,8 +200,8 @@ func (p *page) ask(request fields, refusal string) {
 	}
 }
 
-// puppet is a robot whose ticks the test makes itself.
-type puppet struct {
+// fakeRobot is a robot whose ticks the test makes itself.
+type fakeRobot struct {
 	observations *nodes.Publisher[msgs.Observation]
 	commands     *nodes.Publisher[msgs.Command]
 	metrics      *nodes.Publisher[msgs.Metrics]
@@ -204,15 +211,15 @@ type puppet struct {
 	command      msgs.Command
 }
 
-func (p *puppet) entry() nodes.Entry {
-	return Node("puppet", func(s *nodes.Setup) {
+func (p *fakeRobot) entry() nodes.Entry {
+	return Node("fake", func(s *nodes.Setup) {
 		p.observations, p.commands = nodes.Advertise(s, nodes.ObservationTopic), nodes.Advertise(s, nodes.CommandTopic)
 		p.metrics, p.steps = nodes.Advertise(s, nodes.MetricsTopic), nodes.Advertise(s, nodes.StepTopic)
 		nodes.Subscribe(s, nodes.EStopTopic, nodes.Inline, p.estops.Add).Optional()
 	})
 }
 
-func (p *puppet) tick(values ...float32) {
+func (p *fakeRobot) tick(values ...float32) {
 	p.observation.Tick, p.observation.Values = p.observation.Tick+1, values
 	p.command.Tick, p.command.Values = p.observation.Tick, values[:1]
 	p.observations.Publish(&p.observation)

@@ -52,7 +52,7 @@ func (n *node) handler() http.Handler {
 			return
 		}
 		defer n.serving.RUnlock()
-		if n.gate.admit(w, r) {
+		if n.access.admit(w, r) {
 			routes.ServeHTTP(w, r)
 		}
 	})

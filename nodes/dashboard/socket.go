@@ -36,7 +36,7 @@ type viewer struct {
 	unseen  atomic.Int64
 	hidden  atomic.Bool
 	replies chan reply
-	chores  chan request // what may take a while, and must not hold up a stop
+	changes chan request // what may take a while, and must not hold up a stop
 }
 
 // frame is the state of the robot, as one viewer is to see it.
@@ -68,16 +68,16 @@ func (n *node) serveSocket(w http.ResponseWriter, r *http.Request) {
 		return // Accept has answered
 	}
 	conn.SetReadLimit(maxRequest)
-	v := &viewer{name: name, conn: conn, replies: make(chan reply, 32), chores: make(chan request, 16)}
+	v := &viewer{name: name, conn: conn, replies: make(chan reply, 32), changes: make(chan request, 16)}
 	ctx, cancel := context.WithCancel(r.Context())
 	var working sync.WaitGroup
 	working.Go(func() {
 		defer cancel()
-		defer close(v.chores)
+		defer close(v.changes)
 		defer n.seat.leave(v)
 		n.listen(v)
 	})
-	working.Go(func() { n.doChores(ctx, v) })
+	working.Go(func() { n.saveChanges(ctx, v) })
 	n.stream(ctx, v)
 	cancel()
 
@@ -150,7 +150,14 @@ func (n *node) frameFor(ctx context.Context, v *viewer, view *watch.View) frame 
 	l := &n.live
 	o, c := l.firstRow()
 	return frame{
-		moment: moment{Observation: o.Values, Action: c.Values, Proposed: c.Proposed, Source: c.Source, Weights: c.Weights, Poses: posesOf(view.Shapes)},
+		moment: moment{
+			Observation: o.Values,
+			Action:      c.Values,
+			Proposed:    c.Proposed,
+			Source:      c.Source,
+			Weights:     c.Weights,
+			Poses:       posesOf(view.Shapes),
+		},
 		MaxLag: n.config.MaxLag.Milliseconds(), Life: n.life, Tick: o.Tick, Drawable: view.Drawable,
 		Guard: l.guard.Load(), GuardReports: l.guardReports.Load(), Teleop: l.teleop.Load(), Faults: l.faults.Load(),
 		Seat: n.seat.seenBy(v, time.Now()),

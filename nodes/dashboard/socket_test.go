@@ -31,8 +31,9 @@ func TestOneOperatesAndAnyoneStops(t *testing.T) {
 	}
 	onlooker.ask(holding("KeyA"), "")
 	operator.ask(holding("KeyD"), "")
-	if got := r.inputs.All(); len(got) != 1 || !slices.Equal(got[0].Keys, []string{"KeyD"}) || got[0].Device != "browser" {
-		t.Errorf("the inputs were %+v", got)
+	inputs := r.inputs.All()
+	if len(inputs) != 1 || !slices.Equal(inputs[0].Keys, []string{"KeyD"}) || inputs[0].Device != "browser" {
+		t.Errorf("the inputs were %+v", inputs)
 	}
 
 	onlooker.ask(fields{"do": "disarm"}, "")
@@ -58,20 +59,22 @@ func TestOneOperatesAndAnyoneStops(t *testing.T) {
 }
 
 func TestTheStopReachesEveryRobotWithoutASocket(t *testing.T) {
-	var own, other puppet
+	var own, other fakeRobot
 	elsewhere := other.entry()
 	elsewhere.Namespace = "right"
 	r := launch(t, config(), realTime, own.entry(), elsewhere)
-	if got := r.fetch("POST /api/estop"); got.status != http.StatusOK || len(own.estops.All()) == 0 || len(other.estops.All()) != 1 {
+	got := r.fetch("POST /api/estop")
+	if got.status != http.StatusOK || len(own.estops.All()) == 0 || len(other.estops.All()) != 1 {
 		t.Errorf("%d %s; the robots heard %v and %v", got.status, got.body, own.estops.All(), other.estops.All())
 	}
-	if got := launch(t, config(), realTime).fetch("POST /api/estop"); got.status == http.StatusOK || !strings.Contains(got.body, "no guard") {
+	got = launch(t, config(), realTime).fetch("POST /api/estop")
+	if got.status == http.StatusOK || !strings.Contains(got.body, "no guard") {
 		t.Errorf("a stop that nobody heard got %d %s", got.status, got.body)
 	}
 }
 
 func TestWhatComesLateCanOnlyStop(t *testing.T) {
-	var robot puppet
+	var robot fakeRobot
 	strict := config()
 	strict.MaxLag = 200 * time.Millisecond
 	r := launch(t, strict, realTime, robot.entry())
@@ -108,7 +111,7 @@ func TestBadRequestsAreAnswered(t *testing.T) {
 }
 
 func TestASlowPageGetsTheNewestFrame(t *testing.T) {
-	var robot puppet
+	var robot fakeRobot
 	p := launch(t, config(), realTime, robot.entry()).open()
 	for range 4 { // as many as may be unseen
 		p.read()
@@ -123,7 +126,7 @@ func TestASlowPageGetsTheNewestFrame(t *testing.T) {
 }
 
 func TestAStuckPageHoldsUpNeitherTickNorStopNorShutdown(t *testing.T) {
-	var robot puppet
+	var robot fakeRobot
 	r := launch(t, config(), realTime, robot.entry())
 	huge := slices.Repeat([]float32{-0.000123456}, 1<<20) // a frame of 13 MB, which no socket buffers
 	robot.tick(huge...)
@@ -149,7 +152,7 @@ func TestAStuckPageHoldsUpNeitherTickNorStopNorShutdown(t *testing.T) {
 }
 
 func TestATickAllocatesNothing(t *testing.T) {
-	var robot puppet
+	var robot fakeRobot
 	launch(t, config(), realTime, robot.entry()).open()
 	values := make([]float32, 17)
 	if allocations := testing.AllocsPerRun(10_000, func() { robot.tick(values...) }); allocations > 0 {
@@ -159,7 +162,7 @@ func TestATickAllocatesNothing(t *testing.T) {
 
 // BenchmarkTick measures what the dashboard adds to a tick, while a page that has stopped reading is open.
 func BenchmarkTick(b *testing.B) {
-	var robot puppet
+	var robot fakeRobot
 	launch(b, config(), realTime, robot.entry()).open()
 	values := make([]float32, 17)
 	for b.Loop() {

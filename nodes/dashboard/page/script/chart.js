@@ -61,12 +61,17 @@ export class Chart {
       svg("text", { x: left, y: height - 2 }, brief(first)),
       svg("text", { x: right, y: height - 2, "text-anchor": "end" }, `${brief(last)} ${unit}`),
       ...this.#series.flatMap(({ points, tone, dots }, i) => [
-        svg("polyline", { class: `curve ${tone}`, points: points.map(([x, y]) => `${toX(x).toFixed(1)},${toY(y).toFixed(1)}`).join(" ") }),
+        svg("polyline", {
+          class: `curve ${tone}`,
+          points: points.map(([x, y]) => `${toX(x).toFixed(1)},${toY(y).toFixed(1)}`).join(" "),
+        }),
         ...dots && points.length < 40 ? points.map((point) => dot(point, tone, 2.5)) : [],
         dot(read[i], tone, 3.5),
       ]),
     );
-    this.#legend.replaceChildren(...this.#series.map(({ name, tone }, i) => html("span", { className: tone }, `${name} ${format(read[i][1])}`)));
+    const legend = this.#series.map(({ name, tone }, i) =>
+      html("span", { className: tone }, `${name} ${format(read[i][1])}`));
+    this.#legend.replaceChildren(...legend);
   }
 }
 

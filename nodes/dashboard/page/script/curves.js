@@ -6,7 +6,9 @@ import { get } from "./link.js";
 
 /** @typedef {{steps: number, updates: number, values: Object<string, number>}} Line */
 
-const charts = Object.fromEntries(["success", "return", "other"].map((name) => [name, new Chart(byId(`curve-${name}`))]));
+const charts = Object.fromEntries(
+  ["success", "return", "other"].map((name) => [name, new Chart(byId(`curve-${name}`))]),
+);
 const choice = byId("curve-choice");
 /** @type {{train?: Line[], eval?: Line[], validation?: Line[]}} */
 let kinds = {};
@@ -21,7 +23,8 @@ choice.onchange = () => {
 
 /** @param {import("./types.js").Overview} overview */
 export async function showCurves(overview) {
-  byId("learning").hidden = !overview.topics.some(({ name, publishers }) => name.endsWith("/metrics") && publishers?.length);
+  const learning = overview.topics.some(({ name, publishers }) => name.endsWith("/metrics") && publishers?.length);
+  byId("learning").hidden = !learning;
   if (overview.curves === edition) return;
   kinds = await get("curves");
   edition = overview.curves;
@@ -35,7 +38,9 @@ function draw() {
   byId("learning-empty").hidden = true;
   byId("curves").hidden = false;
   const held = validation.at(-1)?.values;
-  const validated = held ? ` · validation error ${held.error.toPrecision(3)}, holding still ${held.still_error.toPrecision(3)}` : "";
+  const validated = held
+    ? ` · validation error ${held.error.toPrecision(3)}, holding still ${held.still_error.toPrecision(3)}`
+    : "";
   say("learning-note", `${counted(updates, "update")} · ${counted(steps, "step")}${validated}`);
 
   const unit = steps > 0 ? "steps" : "updates";
@@ -51,9 +56,11 @@ function draw() {
     charts[name].show(series, axes);
   }
 
-  const names = [...new Set(train.flatMap(({ values }) => Object.keys(values ?? {})))].filter((name) => !name.startsWith("episode")).sort();
+  const reported = new Set(train.flatMap(({ values }) => Object.keys(values ?? {})));
+  const names = [...reported].filter((name) => !name.startsWith("episode")).sort();
   showRows(choice, names, (name) => name, (name) => ({ element: html("option", { value: name }, name), show() {} }));
-  const name = chosen || names.find((each) => each === "takeover_share") || names.find((each) => each.includes("loss")) || names[0];
+  const takeovers = names.find((each) => each === "takeover_share");
+  const name = chosen || takeovers || names.find((each) => each.includes("loss")) || names[0];
   if (choice.value !== name) choice.value = name;
   byId("curve-other").hidden = !name;
   charts.other.show([{ name, tone: "violet", points: pointsOf(train, name, "updates") }], { unit: "updates" });
@@ -61,5 +68,6 @@ function draw() {
 
 /** Of the lines at one place, as all of pretraining is at step 0, it keeps the last. */
 function pointsOf(lines, name, unit) {
-  return [...new Map(lines.filter(({ values }) => values?.[name] !== undefined).map((line) => [line[unit], line.values[name]]))];
+  const reporting = lines.filter(({ values }) => values?.[name] !== undefined);
+  return [...new Map(reporting.map((line) => [line[unit], line.values[name]]))];
 }

@@ -23,7 +23,11 @@ export function svg(tag, attributes, ...children) {
   return element;
 }
 
-/** Sets the properties that differ, so that an unchanged frame costs no layout. @param {any} element @param {object} properties */
+/**
+ * Sets the properties that differ, so that an unchanged frame costs no layout.
+ * @param {any} element
+ * @param {object} properties
+ */
 export function update(element, properties) {
   for (const [name, value] of Object.entries(properties)) {
     if (element[name] !== value) element[name] = value;

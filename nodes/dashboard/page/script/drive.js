@@ -41,12 +41,16 @@ function obstacle() {
 
 /** @param {import("./types.js").Binding[]} bindings */
 function build(bindings) {
-  const groups = Object.fromEntries(["deadman", "motion", "commands"].map((className) => [className, html("div", { className })]));
+  const groups = Object.fromEntries(
+    ["deadman", "motion", "commands"].map((className) => [className, html("div", { className })]),
+  );
   const keyed = bindings.filter(({ keys }) => keys?.length);
   bind(keyed.flatMap(({ keys }) => keys));
   // The top bar stops and arms, the list of episodes gives scores, and only a terminal hands back by key.
   pads = keyed.filter(({ does }) => !/^(estop|arm|hand back|score.*)$/.test(does)).map(({ does, keys, others }) => {
-    const button = html("button", { title: [...keys.map(keyName), ...others ?? []].join(", ") }, ...keys.slice(0, 2).map((key) => html("kbd", {}, keyName(key))), does);
+    const title = [...keys.map(keyName), ...others ?? []].join(", ");
+    const keycaps = keys.slice(0, 2).map((key) => html("kbd", {}, keyName(key)));
+    const button = html("button", { title }, ...keycaps, does);
     button.dataset.key = keys[0];
     actAsKey(button, keys[0]);
     groups[does === "dead-man" ? "deadman" : / [-+]$/.test(does) ? "motion" : "commands"].append(button);

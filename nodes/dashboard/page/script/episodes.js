@@ -60,7 +60,8 @@ async function refresh(turning = false) {
 
   const { episodes, newer, total } = page;
   const place = newer ? `${count(newer + 1)} to ${count(newer + episodes.length)} of ` : "";
-  say("episodes-note", total ? place + count(total) + (page.playable ? "" : " · not kept on disk, so there is no playback") : "none yet");
+  const playback = page.playable ? "" : " · not kept on disk, so there is no playback";
+  say("episodes-note", total ? place + count(total) + playback : "none yet");
   update(byId("episodes-newest"), { disabled: !newer && !before });
   update(byId("episodes-older"), { disabled: newer + episodes.length >= total });
   showRows(list, episodes, ({ robot, episode }) => `${episode} ${robot}`, buildRow);
@@ -101,7 +102,9 @@ function buildRow({ robot, episode }) {
     score.blur();
   };
 
-  const [name, facts, chips] = [html("strong"), html("span", { className: "facts" }), html("span", { className: "chips" })];
+  const name = html("strong");
+  const facts = html("span", { className: "facts" });
+  const chips = html("span", { className: "chips" });
   const marks = [...toggles.map(({ element }) => element), score];
   const buttons = html("span", { className: "row" }, playButton, ...marks, unrate, discard);
   const element = html("li", {}, name, facts, chips, buttons);
@@ -136,9 +139,11 @@ function onceForTwo(act) {
 
 /** @param {Episode} episode */
 function chipsOf({ by, steps, ended, success, discarded, opinion, score }) {
-  const drivers = SOURCES.map(([name, tone], source) => ({ name, tone, steps: by[source] })).filter((each) => each.steps && each.name !== "guard");
+  const drivers = SOURCES.map(([name, tone], source) => ({ name, tone, steps: by[source] }))
+    .filter((each) => each.steps && each.name !== "guard");
+  const label = (each) => drivers.length > 1 ? `${each.name} ${percent(each.steps / steps)}` : each.name;
   return [
-    ...drivers.map((each) => [drivers.length > 1 ? `${each.name} ${percent(each.steps / steps)}` : each.name, each.tone]),
+    ...drivers.map((each) => [label(each), each.tone]),
     !ended && ["open", ""], success && ["success", "green"], opinion && [opinion, opinion === "good" ? "green" : "red"],
     score !== undefined && [`score ${brief(score)}`, "white"], discarded && ["discarded", "red"],
   ].filter(Boolean);

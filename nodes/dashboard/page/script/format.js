@@ -34,7 +34,10 @@ export function elementsOf(fields) {
   return fields.flatMap((field) => {
     const length = field.shape.reduce((a, b) => a * b, 1);
     return Array.from({ length }, (_, i) => ({
-      field, name: field.names?.[i] ?? (length === 1 ? field.name : `${field.name}[${i}]`), low: field.low?.[i], high: field.high?.[i],
+      field,
+      name: field.names?.[i] ?? (length === 1 ? field.name : `${field.name}[${i}]`),
+      low: field.low?.[i],
+      high: field.high?.[i],
     }));
   }).map((element, index) => ({ ...element, index }));
 }

@@ -14,9 +14,12 @@ const hertz = (rate) => rate > 0 ? `${brief(rate < 100 ? Math.round(10 * rate) /
 export function showGraph(overview) {
   const nodes = overview.nodes.filter(({ type }) => type !== "launch.params");
   const topics = overview.topics.filter(({ publishers }) => publishers?.length);
-  say("graph-note", `${nodes.filter(({ state }) => state === "running").length} of ${counted(nodes.length, "node")} running`);
+  const running = nodes.filter(({ state }) => state === "running");
+  say("graph-note", `${running.length} of ${counted(nodes.length, "node")} running`);
   draw(nodes.filter(({ name }) => name !== overview.self), topics); // it sees every topic, and would hide the rest
-  byId("graph-problems").replaceChildren(...nodes.filter(({ error }) => error).map(({ name, error }) => html("li", { className: "problem" }, `${plain(name)}: ${error}`)));
+  const problems = nodes.filter(({ error }) => error)
+    .map(({ name, error }) => html("li", { className: "problem" }, `${plain(name)}: ${error}`));
+  byId("graph-problems").replaceChildren(...problems);
   byId("topic-rows").replaceChildren(...topics.map(({ name, rate, messages, dropped }) => html("tr", {},
     ...[plain(name), hertz(rate), count(messages)].map((text) => html("td", {}, text)),
     html("td", { className: dropped ? "amber" : "" }, count(dropped)),
@@ -35,7 +38,11 @@ function draw(nodes, topics) {
   const wires = wiresOf(topics, places).map((wire) => drawWire(wire, places, labels));
   const drawing = byId("graph-drawing");
   drawing.setAttribute("viewBox", `${-x} ${-y} ${2 * x} ${2 * y}`);
-  drawing.replaceChildren(...wires.map(([line]) => line), ...wires.map(([, label]) => label), ...nodes.map((node) => drawNode(node, places.get(node.name))));
+  drawing.replaceChildren(
+    ...wires.map(([line]) => line),
+    ...wires.map(([, label]) => label),
+    ...nodes.map((node) => drawNode(node, places.get(node.name))),
+  );
 }
 
 /** Joins each pair of nodes once, with the topics that run between them. */
@@ -59,7 +66,8 @@ function drawWire({ from, to, topics }, places, labels) {
   const length = Math.hypot(bx - ax, by - ay);
   const [ux, uy] = [(bx - ax) / length, (by - ay) / length];
   const inset = Math.min((BOX.width / 2 + 4) / Math.abs(ux), (BOX.height / 2 + 4) / Math.abs(uy));
-  const at = (along, aside = 0) => [ax + ux * along + uy * (6 + aside), ay + uy * along - ux * (6 + aside)]; // the way back runs beside it
+  // The way back runs beside it.
+  const at = (along, aside = 0) => [ax + ux * along + uy * (6 + aside), ay + uy * along - ux * (6 + aside)];
   const tip = length - inset;
 
   // Messages come in bursts in lockstep, so the busiest is judged by totals that do not flicker.
@@ -69,7 +77,8 @@ function drawWire({ from, to, topics }, places, labels) {
     svg("path", { class: "wire", d: `M${at(inset)}L${at(tip - 6)}` }),
     svg("path", { class: "arrow", d: `M${at(tip)}L${at(tip - 9, 4)}L${at(tip - 9, -4)}Z` }));
   const spots = [0.5, 0.3, 0.7, 0.18, 0.82].map((share) => at(inset + (tip - inset) * share, 3));
-  const [x, y] = spots.find(([x, y]) => labels.every(([u, v]) => Math.abs(x - u) > 115 || Math.abs(y - v) > 18)) ?? spots[0];
+  const isFree = ([x, y]) => labels.every(([u, v]) => Math.abs(x - u) > 115 || Math.abs(y - v) > 18);
+  const [x, y] = spots.find(isFree) ?? spots[0];
   if (busiest.messages) labels.push([x, y]);
   const text = busiest.name.split("/").at(-1) + (busiest.rate ? ` ${hertz(busiest.rate)}` : "");
   return [line, svg("text", { class: "label", x, y: y + 3, "text-anchor": "middle" }, busiest.messages ? text : "")];
@@ -77,7 +86,8 @@ function drawWire({ from, to, topics }, places, labels) {
 
 function drawNode({ name, state, restarts, error }, [x, y]) {
   const label = plain(name);
-  return svg("g", { class: state === "ended" && error ? "red" : TONES[state], transform: `translate(${x} ${y})`, "text-anchor": "middle" },
+  const tone = state === "ended" && error ? "red" : TONES[state];
+  return svg("g", { class: tone, transform: `translate(${x} ${y})`, "text-anchor": "middle" },
     svg("title", {}, name),
     svg("rect", { x: -BOX.width / 2, y: -BOX.height / 2, ...BOX, rx: 9 }),
     svg("text", { class: "name", y: -2 }, label.length > 14 ? `…${label.slice(-13)}` : label),

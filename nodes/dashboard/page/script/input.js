@@ -32,7 +32,8 @@ const typing = () => document.activeElement?.matches("select, input[type=number]
 
 /** Whether the page passes input on now. */
 export function focused() {
-  return link.inControl && Boolean(link.frame.teleop) && !suspended && !typing() && !document.hidden && document.hasFocus();
+  const inFront = !document.hidden && document.hasFocus();
+  return link.inControl && Boolean(link.frame.teleop) && !suspended && !typing() && inFront;
 }
 
 export function startInput() {

@@ -16,14 +16,16 @@ export function buildJoints(spec, ranges) {
   const commanded = elementsOf(spec.action).map((element) => ({ ...element, from: "action" }));
   const limited = new Set(observed.filter(({ low }) => low !== undefined).map(({ field }) => field));
   const first = observed.filter(({ field }) => limited.size ? limited.has(field) : field === spec.observation[0]);
-  const shown = [first, commanded, observed.slice(0, MAX_ROWS).filter((element) => !first.includes(element))].flatMap((part) => part.slice(0, MAX_ROWS));
+  const rest = observed.slice(0, MAX_ROWS).filter((element) => !first.includes(element));
+  const shown = [first, commanded, rest].flatMap((part) => part.slice(0, MAX_ROWS));
 
   const list = byId("joint-rows");
   list.replaceChildren();
   rows = shown.map((element, i) => {
     const { field, from } = element;
     if (field !== shown[i - 1]?.field) {
-      list.append(html("h3", {}, `${from === "action" ? "command: " : ""}${field.name}${field.unit ? ` (${field.unit})` : ""}`));
+      const unit = field.unit ? ` (${field.unit})` : "";
+      list.append(html("h3", {}, `${from === "action" ? "command: " : ""}${field.name}${unit}`));
     }
     return buildRow(element, list);
   });
@@ -34,8 +36,11 @@ export function buildJoints(spec, ranges) {
 function buildRow({ name, low, high, from, index }, list) {
   const limited = low !== undefined;
   const [bar, value] = [html("i"), html("output")];
-  const title = limited ? `${name}: limits ${brief(low)} to ${brief(high)}` : `${name}: no limits; the bar spans the largest value seen`;
-  const row = html("div", { className: "joint", title }, html("span", {}, name), html("div", { className: limited ? "track limited" : "track" }, bar), value);
+  const title = limited
+    ? `${name}: limits ${brief(low)} to ${brief(high)}`
+    : `${name}: no limits; the bar spans the largest value seen`;
+  const track = html("div", { className: limited ? "track limited" : "track" }, bar);
+  const row = html("div", { className: "joint", title }, html("span", {}, name), track, value);
   list.append(row);
   let reach = 1e-6, last;
   return (moment) => {

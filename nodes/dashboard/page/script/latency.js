@@ -9,10 +9,17 @@ const chart = new Chart(byId("latency-chart"));
 export function showLatency({ latency, lockstep, progress }) {
   const now = latency.at(-1);
   for (const key of ["median", "p99"]) say(`latency-${key}`, now?.max ? duration(now[key]) : "–");
-  update(byId("latency-missed"), { textContent: lockstep ? "–" : count(progress.missed), className: progress.missed ? "amber" : "" });
+  update(byId("latency-missed"), {
+    textContent: lockstep ? "–" : count(progress.missed),
+    className: progress.missed ? "amber" : "",
+  });
 
   const series = (name, tone) => ({
-    name, tone, points: latency.flatMap((second, i) => second.max ? [[i + 1 - latency.length, Math.log10(second[name] || 1e-9)]] : []),
+    name,
+    tone,
+    points: latency.flatMap((second, i) =>
+      second.max ? [[i + 1 - latency.length, Math.log10(second[name] || 1e-9)]] : []),
   });
-  chart.show([series("median", "blue"), series("p99", "amber")], { unit: "s", format: (power) => duration(10 ** power), step: 1 });
+  const axes = { unit: "s", format: (power) => duration(10 ** power), step: 1 };
+  chart.show([series("median", "blue"), series("p99", "amber")], axes);
 }

@@ -110,7 +110,11 @@ export async function get(path, query = {}) {
   return answer.json();
 }
 
-/** Repeats work, one at a time, while the page is connected and in sight. @param {number} ms @param {() => Promise<void>} work */
+/**
+ * Repeats work, one at a time, while the page is connected and in sight.
+ * @param {number} ms
+ * @param {() => Promise<void>} work
+ */
 export async function poll(ms, work) {
   for (;;) {
     const wanted = link.live && !document.hidden;

@@ -60,8 +60,13 @@ function buildRow(param) {
 /** @param {Param} param @returns {{element: any, read: () => any, write: (value: any) => void}[]} */
 function controlsFor(param) {
   const { value, choices, min = 0, max = 0 } = param;
-  const control = (element, read, spell = String) => ({ element, read: () => read(element.value), write: (now) => update(element, { value: spell(now) }) });
-  const menu = (options, read) => control(html("select", {}, ...options.map(([each, text]) => html("option", { value: each }, text))), read);
+  const control = (element, read, spell = String) => ({
+    element,
+    read: () => read(element.value),
+    write: (now) => update(element, { value: spell(now) }),
+  });
+  const option = ([each, text]) => html("option", { value: each }, text);
+  const menu = (options, read) => control(html("select", {}, ...options.map(option)), read);
 
   if (choices) return [menu(choices.map((each) => [each, each]), String)];
   if (typeof value === "boolean") return [menu([[true, "on"], [false, "off"]], JSON.parse)];
@@ -72,7 +77,8 @@ function controlsFor(param) {
   const bounds = min < max ? { min, max } : {};
   const field = control(html("input", { type: "number", required: true, step: whole ? 1 : "any", ...bounds }), Number);
   const step = whole ? 1 : 10 ** Math.floor(Math.log10((max - min) / 100));
-  return min < max && max - min <= MAX_SLIDE ? [field, control(html("input", { type: "range", step, ...bounds }), Number)] : [field];
+  const slides = min < max && max - min <= MAX_SLIDE;
+  return slides ? [field, control(html("input", { type: "range", step, ...bounds }), Number)] : [field];
 }
 
 /** What is not JSON goes as text, for the node to refuse with its reason. */

@@ -38,7 +38,9 @@ function show() {
   if (returned && pressedAt !== null) link.ask("estop"); // a stop is the one request that outlasts a lost link
   update(document.body.dataset, { link: link.state });
 
-  const [state, tone, cause] = live && !frame.guard ? ["No guard", "", "Nothing here drives a robot."] : describe(guard, frame?.seat);
+  const [state, tone, cause] = live && !frame.guard
+    ? ["No guard", "", "Nothing here drives a robot."]
+    : describe(guard, frame?.seat);
   update(byId("guard"), { className: tone });
   say("guard-state", state);
   say("guard-cause", cause);
@@ -58,7 +60,8 @@ function show() {
 
 function describe(guard, seat) {
   if (!guard) return ["Unknown", "", ""];
-  const holder = seat.yours ? "You have control." : seat.holder ? sentence(`${seat.holder} has control`) : "Nobody has control.";
+  const other = seat.holder ? sentence(`${seat.holder} has control`) : "Nobody has control.";
+  const holder = seat.yours ? "You have control." : other;
   if (guard.armed) return guard.takeover ? ["Operator driving", "blue", holder] : ["Armed", "green", holder];
   const cause = [guard.cause && sentence(guard.cause), !seat.yours && seat.holder && holder].filter(Boolean).join(" ");
   return guard.estop ? ["E-stop", "red", cause] : ["Disarmed", "amber", cause];
@@ -67,8 +70,11 @@ function describe(guard, seat) {
 function troubleOf(frame, guardSilent) {
   const age = `${Math.round(link.silence)} s`;
   if (link.state === "ended") return ["The dashboard has shut down. This is the last that it showed.", "white"];
-  if (pressedAt !== null && performance.now() - pressedAt > CONFIRM_MS) return ["THE STOP IS NOT CONFIRMED. Use the hardware e-stop.", "red"];
-  if (link.state === "lost") return [`No connection for ${age}; the robot may still be moving. ${link.refusal || "Trying again…"}`, "red"];
+  const unconfirmed = pressedAt !== null && performance.now() - pressedAt > CONFIRM_MS;
+  if (unconfirmed) return ["THE STOP IS NOT CONFIRMED. Use the hardware e-stop.", "red"];
+  if (link.state === "lost") {
+    return [`No connection for ${age}; the robot may still be moving. ${link.refusal || "Trying again…"}`, "red"];
+  }
   if (link.state === "stale") return [`No data for ${age}: what you see is old.`, "amber"];
   if (frame?.faults?.causes?.length) return [sentence(frame.faults.causes.join("; ")), "red"];
   if (frame?.guard && guardSilent) return ["The guard has stopped reporting.", "red"];

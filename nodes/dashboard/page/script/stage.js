@@ -68,9 +68,10 @@ function show() {
   const [textContent, tone] = film ? [`Playback of episode ${film.episode}`, "violet"] : freshness(frame);
   update(byId("scene-state"), { textContent, className: `chip ${tone}` });
   const [driver, driverTone] = SOURCES[moment.source] ?? ["unknown", ""];
+  const acting = driver === "policy" && moment.weights ? `policy · weights ${moment.weights}` : driver;
   update(byId("scene-driver"), {
     hidden: !moment.action.length, className: `chip ${driverTone}`,
-    textContent: driver === "guard" ? "safe command" : driver === "policy" && moment.weights ? `policy · weights ${moment.weights}` : driver,
+    textContent: driver === "guard" ? "safe command" : acting,
   });
 }
 
@@ -84,5 +85,6 @@ function freshness(frame) {
   if (!link.live) return ["Not live", "red"];
   if (!frame.tick) return ["No observation yet", "amber"];
   if (seconds < 1 + 3 / rate) return [overview?.lockstep ? "Live, in simulated time" : "Live", "green"];
-  return overview?.lockstep ? [`Paused for ${Math.round(seconds)} s`, "amber"] : [`No observation for ${Math.round(seconds)} s`, "red"];
+  const waited = `${Math.round(seconds)} s`;
+  return overview?.lockstep ? [`Paused for ${waited}`, "amber"] : [`No observation for ${waited}`, "red"];
 }

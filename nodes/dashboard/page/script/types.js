@@ -27,8 +27,10 @@
  * @typedef {{observation: Field[], action: Field[], rate: number}} Spec
  * @typedef {{kind: string, vertices?: number[], faces?: number[]}} Form
  * @typedef {{name: string, type: string, state: string, restarts: number, error?: string}} NodeInfo
- * @typedef {{name: string, publishers: ?string[], subscribers: ?string[], messages: number, dropped: number, rate: number}} Topic
- * @typedef {{name: string, summary: string, type: string, value: any, min?: number, max?: number, choices?: string[]}} Param
+ * @typedef {{name: string, publishers: ?string[], subscribers: ?string[], messages: number, dropped: number,
+ *   rate: number}} Topic
+ * @typedef {{name: string, summary: string, type: string, value: any, min?: number, max?: number,
+ *   choices?: string[]}} Param
  * @typedef {{robot: string, episode: number, steps: number, return: number, by: number[], ended: boolean,
  *   success: boolean, discarded: boolean, opinion?: string, score?: number}} Episode
  */

@@ -20,7 +20,12 @@ function matrix(origin, rows) {
 /** The projection of a distant light onto a ball. */
 export function sunlight(direction, centre, radius) {
   const [right, up, backward] = axesOf(direction);
-  return matrix(centre, [[right, 1 / radius, 0], [up, 1 / radius, 0], [backward, -1 / (3 * radius), 0], [backward, 0, 1]]);
+  return matrix(centre, [
+    [right, 1 / radius, 0],
+    [up, 1 / radius, 0],
+    [backward, -1 / (3 * radius), 0],
+    [backward, 0, 1],
+  ]);
 }
 
 export class Camera {

@@ -17,7 +17,11 @@ function lathe(profile) {
   };
   return profile.slice(1).flatMap((upper, i) => Array.from({ length: SIDES }, (_, side) => {
     const lower = profile[i];
-    return [[side, lower], [side + 1, lower], [side + 1, upper], [side, lower], [side + 1, upper], [side, upper]].flatMap(([s, p]) => vertex(s, p));
+    const corners = [
+      [side, lower], [side + 1, lower], [side + 1, upper],
+      [side, lower], [side + 1, upper], [side, upper],
+    ];
+    return corners.flatMap(([s, p]) => vertex(s, p));
   }).flat());
 }
 
@@ -52,8 +56,14 @@ export function trianglesOf({ kind, vertices = [], faces = [] }) {
   switch (kind) {
     case "mesh": return faceted(vertices, faces);
     case "plane": return faceted([-1, -1, 0, 1, -1, 0, 1, 1, 0, -1, 1, 0], quads([0, 1, 2, 3]));
-    case "box": return faceted(CUBE, quads([0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]));
-    case "cylinder": return new Float32Array(lathe([[0, -1, 0, -1], [1, -1, 0, -1], [1, -1, 1, 0], [1, 1, 1, 0], [1, 1, 0, 1], [0, 1, 0, 1]]));
+    case "box":
+      return faceted(CUBE, quads([0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]));
+    case "cylinder":
+      return new Float32Array(lathe([
+        [0, -1, 0, -1], [1, -1, 0, -1], // the bottom
+        [1, -1, 1, 0], [1, 1, 1, 0], // the side
+        [1, 1, 0, 1], [0, 1, 0, 1], // the top
+      ]));
     default: return new Float32Array(round());
   }
 }
@@ -64,11 +74,21 @@ export function trianglesOf({ kind, vertices = [], faces = [] }) {
  */
 export function place({ kind }, pose) {
   const [a, b, c] = pose;
-  const scale = { sphere: [a, a, a], capsule: [a, a, a], cylinder: [a, a, b], plane: [a, b, 1], mesh: [1, 1, 1] }[kind] ?? [a, b, c];
+  const scales = { sphere: [a, a, a], capsule: [a, a, a], cylinder: [a, a, b], plane: [a, b, 1], mesh: [1, 1, 1] };
+  const scale = scales[kind] ?? [a, b, c];
   const stretch = kind === "capsule" ? b : 0;
   const ground = kind === "plane" && (!a || !b || Math.min(a, b) >= 10);
   const extent = kind === "mesh" ? [a, b, c] : [scale[0], scale[1], kind === "plane" ? 0 : scale[2] + stretch];
-  return { kind, scale, stretch, ground, extent, position: pose.slice(3, 6), orientation: pose.slice(6, 10), colour: pose.slice(10, 14) };
+  return {
+    kind,
+    scale,
+    stretch,
+    ground,
+    extent,
+    position: pose.slice(3, 6),
+    orientation: pose.slice(6, 10),
+    colour: pose.slice(10, 14),
+  };
 }
 
 /** The ball round some placed shapes. @param {ReturnType<typeof place>[]} shapes */
@@ -79,11 +99,18 @@ export function boundsOf(shapes) {
     return v.map((x, axis) => position[axis] + x + 2 * turned[axis]);
   }));
   if (!corners.length) return { centre: [0, 0, 0], radius: 1 };
-  const [low, high] = [Math.min, Math.max].map((pick) => corners.reduce((a, b) => a.map((x, axis) => pick(x, b[axis]))));
-  return { centre: low.map((x, axis) => (x + high[axis]) / 2), radius: Math.hypot(...low.map((x, axis) => high[axis] - x)) / 2 || 1 };
+  const extreme = (pick) => corners.reduce((a, b) => a.map((x, axis) => pick(x, b[axis])));
+  const [low, high] = [extreme(Math.min), extreme(Math.max)];
+  return {
+    centre: low.map((x, axis) => (x + high[axis]) / 2),
+    radius: Math.hypot(...low.map((x, axis) => high[axis] - x)) / 2 || 1,
+  };
 }
 
-/** The shapes that stand on a table, if the scene is mostly one, or else null. @param {ReturnType<typeof place>[]} shapes */
+/**
+ * The shapes that stand on a table, if the scene is mostly one, or else null.
+ * @param {ReturnType<typeof place>[]} shapes
+ */
 export function onTheTable(shapes) {
   const { radius } = boundsOf(shapes);
   const table = shapes.find(({ extent: [x, y, z] }) => Math.min(x, y) > Math.max(5 * z, 0.4 * radius));

@@ -17,7 +17,10 @@ export class View {
   #programs;
   #shadows;
   #depths;
-  /** @type {Map<string, {array: WebGLVertexArrayObject, count: number}>} By kind, or for a mesh by its place in the scene. */
+  /**
+   * By kind, or for a mesh by its place in the scene.
+   * @type {Map<string, {array: WebGLVertexArrayObject, count: number}>}
+   */
   #solids;
   #forms = [];
   #shapes = [];
@@ -102,18 +105,25 @@ export class View {
 
     const solid = this.#shapes.filter(({ kind }) => kind !== "plane");
     const now = boundsOf(solid), bounds = this.#bounds;
-    if (bounds.follows && solid.length) bounds.centre = [now.centre[0], now.centre[1], bounds.centre[2]]; // follow a walker
+    // Follow a walker.
+    if (bounds.follows && solid.length) bounds.centre = [now.centre[0], now.centre[1], bounds.centre[2]];
     const reach = Math.max(now.radius, bounds.radius);
     const light = sunlight(SUN, now.centre, reach);
 
     this.#pass(this.#shadows, SHADOW_SIZE, SHADOW_SIZE, null);
     this.#programs.depth({ projection: light });
-    this.#shapes.forEach((shape, i) => shape.kind !== "plane" && shape.colour[3] > 0.9 && this.#drawShape(this.#programs.depth, i, {}));
+    this.#shapes.forEach(({ kind, colour }, i) => {
+      if (kind !== "plane" && colour[3] > 0.9) this.#drawShape(this.#programs.depth, i, {});
+    });
 
     this.#pass(null, width, height, this.#depths);
-    this.#programs.lit({ ...this.#camera.look(bounds, width / height), sunlight: light, sun: SUN, texel: 2 * reach / SHADOW_SIZE });
-    const order = (i) => this.#shapes[i].kind === "plane" ? 1 : this.#shapes[i].colour[3] < 1 ? 2 : 0; // what is see-through comes last
-    for (const i of [...this.#shapes.keys()].sort((a, b) => order(a) - order(b))) this.#drawShape(this.#programs.lit, i, this.#paint(this.#shapes[i]));
+    const view = this.#camera.look(bounds, width / height);
+    this.#programs.lit({ ...view, sunlight: light, sun: SUN, texel: 2 * reach / SHADOW_SIZE });
+    // What is see-through comes last.
+    const order = (i) => this.#shapes[i].kind === "plane" ? 1 : this.#shapes[i].colour[3] < 1 ? 2 : 0;
+    for (const i of [...this.#shapes.keys()].sort((a, b) => order(a) - order(b))) {
+      this.#drawShape(this.#programs.lit, i, this.#paint(this.#shapes[i]));
+    }
   }
 
   #pass(target, width, height, texture) {
@@ -127,8 +137,10 @@ export class View {
   /** Planes get a grid, and one without an edge is drawn as a disc under the camera's target. */
   #paint({ kind, colour, ground, position }) {
     const { centre, radius } = this.#bounds;
-    const paint = { colour, grid: kind === "plane" ? 10 ** Math.round(Math.log10(radius / 4)) : 0, fade: Number(ground) };
-    return ground ? { ...paint, scale: [5 * radius, 5 * radius, 1], position: [centre[0], centre[1], position[2]] } : paint;
+    const grid = kind === "plane" ? 10 ** Math.round(Math.log10(radius / 4)) : 0;
+    const paint = { colour, grid, fade: Number(ground) };
+    if (!ground) return paint;
+    return { ...paint, scale: [5 * radius, 5 * radius, 1], position: [centre[0], centre[1], position[2]] };
   }
 
   #drawShape(program, i, paint) {

@@ -27,40 +27,41 @@ var tokenForm = regexp.MustCompile(`^[A-Za-z0-9._~+/=-]{16,256}$`)
 func givenToken() (string, error) {
 	token := strings.TrimSpace(os.Getenv(tokenVariable))
 	if token != "" && !tokenForm.MatchString(token) {
-		return "", inputerr.Errorf("$%s must be 16 to 256 letters, digits or ._~+/=-, as `openssl rand -hex 16` prints", tokenVariable)
+		return "", inputerr.Errorf("$%s must be 16 to 256 letters, digits or ._~+/=-, "+
+			"as `openssl rand -hex 16` prints", tokenVariable)
 	}
 	return token, nil
 }
 
-// gate decides which requests reach the dashboard.
-type gate struct {
+// access decides which requests reach the dashboard.
+type access struct {
 	address *net.TCPAddr
 	names   []string // that a request may be for, beside IP addresses
 	token   string   // empty if none is needed
 	madeUp  bool     // the user does not know the token yet
 }
 
-func newGate(address *net.TCPAddr, hosts []string) (gate, error) {
+func newAccess(address *net.TCPAddr, hosts []string) (access, error) {
 	given, err := givenToken()
-	g := gate{address: address, names: append([]string{"localhost"}, hosts...), token: given}
+	a := access{address: address, names: append([]string{"localhost"}, hosts...), token: given}
 	if given == "" && (!address.IP.IsLoopback() || len(hosts) > 0) {
-		g.token, g.madeUp = rand.Text(), true
+		a.token, a.madeUp = rand.Text(), true
 	}
 	if own, err := os.Hostname(); err == nil && !address.IP.IsLoopback() {
-		g.names = append(g.names, own, own+".local")
+		a.names = append(a.names, own, own+".local")
 	}
-	return g, err
+	return a, err
 }
 
 // url is the address to show to the user.
-func (g gate) url() string {
-	host := g.address.IP.String()
-	if g.address.IP.IsUnspecified() {
+func (a access) url() string {
+	host := a.address.IP.String()
+	if a.address.IP.IsUnspecified() {
 		host = cmp.Or(outwardAddress(), "localhost")
 	}
-	address := "http://" + net.JoinHostPort(host, strconv.Itoa(g.address.Port)) + "/"
-	if g.madeUp {
-		address += "?token=" + g.token
+	address := "http://" + net.JoinHostPort(host, strconv.Itoa(a.address.Port)) + "/"
+	if a.madeUp {
+		address += "?token=" + a.token
 	}
 	return address
 }
@@ -77,19 +78,26 @@ func outwardAddress() string {
 }
 
 // admit answers the request itself, and returns false, unless it may go on.
-func (g gate) admit(w http.ResponseWriter, r *http.Request) bool {
+func (a access) admit(w http.ResponseWriter, r *http.Request) bool {
 	switch {
-	case !g.knows(r.Host):
-		http.Error(w, fmt.Sprintf("This dashboard does not answer to %q. Add the name to its node's hosts key.", r.Host), http.StatusForbidden)
+	case !a.knows(r.Host):
+		advice := fmt.Sprintf("This dashboard does not answer to %q. Add the name to its node's hosts key.", r.Host)
+		http.Error(w, advice, http.StatusForbidden)
 	case !sameOrigin(r):
 		http.Error(w, "This dashboard takes requests from its own page only.", http.StatusForbidden)
-	case g.token == "":
+	case a.token == "":
 		return true
-	case r.URL.Path == "/" && g.linksToken(r):
+	case r.URL.Path == "/" && a.linksToken(r):
 		// The cookie takes the token out of the address bar.
-		http.SetCookie(w, &http.Cookie{Name: g.cookieName(), Value: g.token, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode})
+		http.SetCookie(w, &http.Cookie{
+			Name:     a.cookieName(),
+			Value:    a.token,
+			Path:     "/",
+			HttpOnly: true,
+			SameSite: http.SameSiteLaxMode,
+		})
 		http.Redirect(w, r, "/", http.StatusSeeOther)
-	case g.carriesToken(r) || r.URL.Path == "/style/base.css":
+	case a.carriesToken(r) || r.URL.Path == "/style/base.css":
 		return true
 	default:
 		askForToken(w, r)
@@ -98,12 +106,12 @@ func (g gate) admit(w http.ResponseWriter, r *http.Request) bool {
 }
 
 // knows keeps out a web site that has pointed its own name at this machine.
-func (g gate) knows(host string) bool {
+func (a access) knows(host string) bool {
 	name := (&url.URL{Host: host}).Hostname()
 	if ip, err := netip.ParseAddr(name); err == nil {
-		return ip.IsLoopback() || !g.address.IP.IsLoopback()
+		return ip.IsLoopback() || !a.address.IP.IsLoopback()
 	}
-	return slices.ContainsFunc(g.names, func(known string) bool { return strings.EqualFold(known, name) })
+	return slices.ContainsFunc(a.names, func(known string) bool { return strings.EqualFold(known, name) })
 }
 
 // sameOrigin keeps out other pages in the operator's browser. Programs send neither header.
@@ -119,24 +127,24 @@ func sameOrigin(r *http.Request) bool {
 }
 
 // cookieName has the port in it, because browsers share cookies between a host's ports.
-func (g gate) cookieName() string { return "stride_token_" + strconv.Itoa(g.address.Port) }
+func (a access) cookieName() string { return "stride_token_" + strconv.Itoa(a.address.Port) }
 
-func (g gate) carriesToken(r *http.Request) bool {
-	if cookie, err := r.Cookie(g.cookieName()); err == nil && g.matches(cookie.Value) {
+func (a access) carriesToken(r *http.Request) bool {
+	if cookie, err := r.Cookie(a.cookieName()); err == nil && a.matches(cookie.Value) {
 		return true
 	}
 	bearer, found := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
-	return found && g.matches(bearer)
+	return found && a.matches(bearer)
 }
 
 // linksToken also takes a token that was pasted into the link unescaped, where a + reads as a space.
-func (g gate) linksToken(r *http.Request) bool {
+func (a access) linksToken(r *http.Request) bool {
 	token := r.URL.Query().Get("token")
-	return g.matches(token) || g.matches(strings.ReplaceAll(token, " ", "+"))
+	return a.matches(token) || a.matches(strings.ReplaceAll(token, " ", "+"))
 }
 
-func (g gate) matches(token string) bool {
-	return subtle.ConstantTimeCompare([]byte(strings.TrimSpace(token)), []byte(g.token)) == 1
+func (a access) matches(token string) bool {
+	return subtle.ConstantTimeCompare([]byte(strings.TrimSpace(token)), []byte(a.token)) == 1
 }
 
 func askForToken(w http.ResponseWriter, r *http.Request) {

@@ -14,13 +14,15 @@ import (
 	"github.com/stride-rl/stride/nodes/dashboard"
 )
 
-var doors = []string{"GET /", "GET /script/main.js", "GET /metrics", "GET /api/graph", "GET /api/socket", "POST /api/estop"}
+var routes = []string{
+	"GET /", "GET /script/main.js", "GET /metrics", "GET /api/graph", "GET /api/socket", "POST /api/estop",
+}
 
 func (r *rig) wantRefused(status int, headers ...string) {
 	r.t.Helper()
-	for _, door := range doors {
-		if got := r.fetch(door, headers...).status; got != status {
-			r.t.Errorf("%s with %q: status %d, want %d", door, headers, got, status)
+	for _, route := range routes {
+		if got := r.fetch(route, headers...).status; got != status {
+			r.t.Errorf("%s with %q: status %d, want %d", route, headers, got, status)
 		}
 	}
 }
@@ -36,7 +38,7 @@ func TestOnlyItsOwnPageReachesItOnLoopback(t *testing.T) {
 	if host, _, _ := net.SplitHostPort(dashboard.DefaultConfig().Listen); !net.ParseIP(host).IsLoopback() {
 		t.Errorf("by default it listens on %s", host)
 	}
-	var robot puppet
+	var robot fakeRobot
 	r := launch(t, config(), realTime, robot.entry())
 	r.wantAdmitted()
 	r.wantAdmitted("Origin", r.url)
@@ -51,7 +53,8 @@ func TestOnlyItsOwnPageReachesItOnLoopback(t *testing.T) {
 	if pressed := robot.estops.All(); len(pressed) > 0 {
 		t.Errorf("a refused request pressed the stop: %v", pressed)
 	}
-	if policy := r.fetch("GET /").header.Get("Content-Security-Policy"); !strings.Contains(policy, "default-src 'none'") || strings.Contains(policy, "unsafe") {
+	policy := r.fetch("GET /").header.Get("Content-Security-Policy")
+	if !strings.Contains(policy, "default-src 'none'") || strings.Contains(policy, "unsafe") {
 		t.Errorf("the content policy is %q", policy)
 	}
 }
@@ -64,9 +67,12 @@ func TestAnotherSiteCanOnlyLinkToThePage(t *testing.T) {
 	for _, site := range []string{"cross-site", "same-site"} {
 		r.wantRefused(http.StatusForbidden, "Sec-Fetch-Site", site, "Sec-Fetch-Dest", "image")
 		r.wantRefused(http.StatusForbidden, "Sec-Fetch-Site", site, "Sec-Fetch-Dest", "iframe")
-		for door, want := range map[string]int{"GET /": http.StatusOK, "GET /api/episode?episode=0": http.StatusForbidden} {
-			if got := r.fetch(door, "Sec-Fetch-Site", site, "Sec-Fetch-Dest", "document").status; got != want {
-				t.Errorf("a %s link to %s: status %d, want %d", site, door, got, want)
+		for route, want := range map[string]int{
+			"GET /":                      http.StatusOK,
+			"GET /api/episode?episode=0": http.StatusForbidden,
+		} {
+			if got := r.fetch(route, "Sec-Fetch-Site", site, "Sec-Fetch-Dest", "document").status; got != want {
+				t.Errorf("a %s link to %s: status %d, want %d", site, route, got, want)
 			}
 		}
 	}
@@ -107,7 +113,8 @@ func TestAnyOtherAddressNeedsTheToken(t *testing.T) {
 	r.wantRefused(http.StatusForbidden, "Authorization", "Bearer "+token[1], "Origin", "http://other.test")
 	r.wantRefused(http.StatusForbidden, "Authorization", "Bearer "+token[1], "Host", "other.test")
 
-	if wrong := r.fetch("GET /?token=guess"); wrong.status != http.StatusUnauthorized || !strings.Contains(wrong.body, "not this launch's token") {
+	wrong := r.fetch("GET /?token=guess")
+	if wrong.status != http.StatusUnauthorized || !strings.Contains(wrong.body, "not this launch's token") {
 		t.Errorf("a wrong token got %d %s", wrong.status, wrong.body)
 	}
 	cookie := must(http.ParseSetCookie(r.fetch("GET /?token=" + token[1]).header.Get("Set-Cookie")))
@@ -142,7 +149,8 @@ func TestBadSettingsAreNamed(t *testing.T) {
 
 	taken := config()
 	taken.Listen = strings.TrimPrefix(launch(t, config(), realTime).url, "http://")
-	WantError(t, Build(t, realTime, nodes.Entry{Type: dashboard.Type, Config: taken}).Run(t.Context()), taken.Listen, "in use", "--listen")
+	graph := Build(t, realTime, nodes.Entry{Type: dashboard.Type, Config: taken})
+	WantError(t, graph.Run(t.Context()), taken.Listen, "in use", "--listen")
 
 	t.Setenv("STRIDE_DASHBOARD_TOKEN", "short")
 	WantError(t, add(func(*dashboard.Config) {}), "STRIDE_DASHBOARD_TOKEN must be 16")

@@ -37,21 +37,21 @@ type entry struct {
 	denied bool // its success has been taken back
 }
 
-// ledger lists the episodes, in the order of their numbers. A step or a mark may come twice: from
+// episodeList lists the episodes, in the order of their numbers. A step or a mark may come twice: from
 // the robot, and from the folder.
-type ledger struct {
+type episodeList struct {
 	mu      sync.Mutex
 	entries []entry
 }
 
-func (l *ledger) find(id replaylog.EpisodeID) (place int, found bool) {
+func (l *episodeList) find(id replaylog.EpisodeID) (place int, found bool) {
 	return slices.BinarySearchFunc(l.entries, id, func(e entry, id replaylog.EpisodeID) int {
 		return cmp.Or(cmp.Compare(e.Episode, id.Episode), cmp.Compare(e.Robot, id.Robot))
 	})
 }
 
 // open finds or adds an entry. A mark may overtake its episode's first step.
-func (l *ledger) open(id replaylog.EpisodeID) *entry {
+func (l *episodeList) open(id replaylog.EpisodeID) *entry {
 	place, found := l.find(id)
 	if !found {
 		if len(l.entries) == maxEpisodes {
@@ -65,7 +65,7 @@ func (l *ledger) open(id replaylog.EpisodeID) *entry {
 	return &l.entries[place]
 }
 
-func (l *ledger) addStep(step *msgs.Step) error {
+func (l *episodeList) addStep(step *msgs.Step) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	e := l.open(replaylog.EpisodeID{Robot: step.Robot, Episode: step.Episode})
@@ -81,7 +81,7 @@ func (l *ledger) addStep(step *msgs.Step) error {
 	return nil
 }
 
-func (l *ledger) addMark(mark *msgs.Mark) error {
+func (l *episodeList) addMark(mark *msgs.Mark) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch e := l.open(replaylog.EpisodeID{Robot: mark.Robot, Episode: mark.Episode}); mark.Verdict {
@@ -103,15 +103,15 @@ func (l *ledger) addMark(mark *msgs.Mark) error {
 	return nil
 }
 
-func (l *ledger) has(id replaylog.EpisodeID) bool {
+func (l *episodeList) has(id replaylog.EpisodeID) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	place, found := l.find(id)
 	return found && l.entries[place].Steps > 0
 }
 
-// recall adds the episodes of a replay folder, which may hold none yet.
-func (l *ledger) recall(ctx context.Context, dir string) error {
+// load adds the episodes of a replay folder, which may hold none yet.
+func (l *episodeList) load(ctx context.Context, dir string) error {
 	if dir == "" {
 		return nil
 	}
@@ -135,7 +135,7 @@ type listing struct {
 }
 
 // page lists the episodes that come before an id, or the newest without one.
-func (l *ledger) page(before *replaylog.EpisodeID) listing {
+func (l *episodeList) page(before *replaylog.EpisodeID) listing {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	end := len(l.entries)
@@ -148,7 +148,7 @@ func (l *ledger) page(before *replaylog.EpisodeID) listing {
 }
 
 // these lists the given episodes again, for a page whose rows must stand still.
-func (l *ledger) these(ids []replaylog.EpisodeID) listing {
+func (l *episodeList) these(ids []replaylog.EpisodeID) listing {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	page := listing{Episodes: []entry{}, Total: len(l.entries)}
@@ -169,13 +169,13 @@ func (n *node) episodes(r *http.Request) (any, error) {
 	if id, err := episodeIn(r); err == nil {
 		before = &id
 	}
-	page := n.ledger.page(before)
+	page := n.episodeList.page(before)
 	if only := r.URL.Query().Get("only"); only != "" {
 		var ids []replaylog.EpisodeID
 		if err := json.Unmarshal([]byte(only), &ids); err != nil {
 			return nil, err
 		}
-		page = n.ledger.these(ids[:min(len(ids), pageSize)])
+		page = n.episodeList.these(ids[:min(len(ids), pageSize)])
 	}
 	page.Playable = folderOf(r.Context(), n.replayFolder) != ""
 	return page, nil
