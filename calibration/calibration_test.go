@@ -138,9 +138,12 @@ func TestImport(t *testing.T) {
 		return f.Joints
 	}
 	pan, gripper := &[2]float64{-1.4, 1.4}, &[2]float64{-0.6, 0.6}
-	sameJoints(t, imported(LeRobot{Scale: 0.001, Motors: "feetech"}), Joint{"shoulder_pan", 2.1, 1, pan, nil}, Joint{"gripper", 2.6, -1, gripper, nil})
-	sameJoints(t, imported(LeRobot{Scale: 0.001, Motors: "dynamixel"}), Joint{"shoulder_pan", 2.1, 1, pan, nil}, Joint{"gripper", 2.6, 1, gripper, nil})
-	sameJoints(t, imported(LeRobot{Scale: 0.001, Centred: true}), Joint{"shoulder_pan", 0, 1, pan, nil}, Joint{"gripper", 0, 1, gripper, nil})
+	sameJoints(t, imported(LeRobot{Scale: 0.001, Motors: "feetech"}),
+		Joint{"shoulder_pan", 2.1, 1, pan, nil}, Joint{"gripper", 2.6, -1, gripper, nil})
+	sameJoints(t, imported(LeRobot{Scale: 0.001, Motors: "dynamixel"}),
+		Joint{"shoulder_pan", 2.1, 1, pan, nil}, Joint{"gripper", 2.6, 1, gripper, nil})
+	sameJoints(t, imported(LeRobot{Scale: 0.001, Centred: true}),
+		Joint{"shoulder_pan", 0, 1, pan, nil}, Joint{"gripper", 0, 1, gripper, nil})
 	opening, degrees := Joint{"gripper", 0, 1, &[2]float64{0, 100}, nil}, 1400*360.0/4095
 	for unit, half := range map[string]float64{"degrees": degrees, "percent": 100} {
 		turning := Joint{"shoulder_pan", 0, 1, &[2]float64{-half, half}, nil}
@@ -204,7 +207,8 @@ func TestSimulate(t *testing.T) {
 	}
 	// Only the shoulder has a response: two steps of delay, a lag of three, and a gain of 0.9.
 	want := [][2]float32{{0, -0.5}, {-0.45 * 0.63, -0.5}, {-0.45, -0.5}}
-	if diff := cmp.Diff(want, [][2]float32{speeds[1], speeds[4], speeds[19]}, cmpopts.EquateApprox(0, 0.02)); diff != "" {
+	got := [][2]float32{speeds[1], speeds[4], speeds[19]}
+	if diff := cmp.Diff(want, got, cmpopts.EquateApprox(0, 0.02)); diff != "" {
 		t.Error(diff)
 	}
 	state, err := env.Save()
@@ -218,7 +222,10 @@ func TestSimulate(t *testing.T) {
 		t.Errorf("delayed commands were not restored: %v", err)
 	}
 
-	for _, c := range [][3]string{{`"shoulder"`, `"sholder"`, `c.toml:5: joint "sholder": task arm-push drives no such joint`}, {`"velocity"`, `"effort"`, "commands its velocity"}} {
+	for _, c := range [][3]string{
+		{`"shoulder"`, `"sholder"`, `c.toml:5: joint "sholder": task arm-push drives no such joint`},
+		{`"velocity"`, `"effort"`, "commands its velocity"},
+	} {
 		f, err := edited(t, c[0], c[1])
 		check(t, err)
 		_, err = f.Simulate(mujoco.ArmPush()).New()

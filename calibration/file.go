@@ -97,8 +97,16 @@ func decode(source *tomlfile.File) (*File, error) {
 		joint := Joint{Name: strings.TrimSpace(j.Name), Zero: j.Zero, Direction: orOne(j.Direction), Range: j.Range}
 		if r := j.Response; r != nil {
 			joint.Response = &Response{
-				Response: sim.Response{Delay: r.Delay, Deadband: r.Deadband, Gain: orOne(r.Gain), Offset: r.Offset, Lag: r.Lag},
-				Control:  msgs.Control(strings.TrimSpace(r.Control)), Fit: r.Fit, Beyond: r.Beyond,
+				Response: sim.Response{
+					Delay:    r.Delay,
+					Deadband: r.Deadband,
+					Gain:     orOne(r.Gain),
+					Offset:   r.Offset,
+					Lag:      r.Lag,
+				},
+				Control: msgs.Control(strings.TrimSpace(r.Control)),
+				Fit:     r.Fit,
+				Beyond:  r.Beyond,
 			}
 		}
 		f.Joints = append(f.Joints, joint)
@@ -201,7 +209,8 @@ func (f *File) encode() []byte {
 		if r.Control != "" {
 			fmt.Fprintf(&b, "control = %q\n", r.Control)
 		}
-		fmt.Fprintf(&b, "delay = %q\ndeadband = %.7g\ngain = %.7g\noffset = %.7g\nlag = %q\n", r.Delay, r.Deadband, r.Gain, r.Offset, r.Lag)
+		fmt.Fprintf(&b, "delay = %q\ndeadband = %.7g\ngain = %.7g\noffset = %.7g\nlag = %q\n",
+			r.Delay, r.Deadband, r.Gain, r.Offset, r.Lag)
 		if r.Fit > 0 {
 			fmt.Fprintf(&b, "fit = %.7g\n", r.Fit)
 		}

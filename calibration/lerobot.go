@@ -106,10 +106,13 @@ func readMotors(path string, text []byte) (motors map[string]motor, err error) {
 		return nil, inputerr.Errorf("%s:%d: it is not JSON: %w", path, line(syntax.Offset), err)
 	}
 	if _, old := motors["motor_names"]; old {
-		return nil, inputerr.Errorf("%s is in LeRobot's old format, which holds no ranges; calibrate again with a newer LeRobot, or with `stride calibrate joints`", path)
+		return nil, inputerr.Errorf("%s is in LeRobot's old format, which holds no ranges; "+
+			"calibrate again with a newer LeRobot, or with `stride calibrate joints`", path)
 	}
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return nil, inputerr.Errorf("%s:%d: unexpected %s; a LeRobot calibration maps each motor's name to an object of numbers", path, line(wrong.Offset), wrong.Value)
+		return nil, inputerr.Errorf("%s:%d: unexpected %s; "+
+			"a LeRobot calibration maps each motor's name to an object of numbers",
+			path, line(wrong.Offset), wrong.Value)
 	}
 	if err == nil && len(motors) == 0 {
 		return nil, inputerr.Errorf("%s lists no motors", path)
@@ -131,7 +134,8 @@ func (m motor) check(name string, options LeRobot) error {
 	case *m.DriveMode != 0 && *m.DriveMode != 1:
 		return fmt.Errorf("drive_mode must be 0 or 1, not %v", *m.DriveMode)
 	case *m.DriveMode == 1 && !options.Centred && options.Motors != "feetech" && options.Motors != "dynamixel":
-		return errors.New("what its drive_mode of 1 means depends on the motors: give --motors feetech or --motors dynamixel")
+		return errors.New("what its drive_mode of 1 means depends on the motors: " +
+			"give --motors feetech or --motors dynamixel")
 	}
 	return nil
 }

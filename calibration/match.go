@@ -93,7 +93,8 @@ func Simulate(task sim.Task, path string) (sim.Task, error) {
 		return task, err
 	}
 	if !slices.ContainsFunc(f.Joints, func(j Joint) bool { return j.Response != nil }) {
-		return task, inputerr.Errorf("%s has no response to give a simulator; `stride calibrate response` measures one", path)
+		return task, inputerr.Errorf("%s has no response to give a simulator; "+
+			"`stride calibrate response` measures one", path)
 	}
 	return f.Simulate(task), nil
 }
@@ -134,7 +135,8 @@ func (f *File) respond(env sim.Env, task string) error {
 			return f.errorf(i, "name", "task %s drives no such joint%s", task, suggest.Hint(j.Name, names))
 		}
 		if was := j.Response.Control; was != "" && was != drives[at].Control {
-			return f.errorf(i, "response.control", "its response is to a %s, but task %s commands its %s", was, task, drives[at].Control)
+			return f.errorf(i, "response.control", "its response is to a %s, but task %s commands its %s",
+				was, task, drives[at].Control)
 		}
 		if err := responsive.SetResponse(drives[at].Element, j.Response.Response); err != nil {
 			return f.errorf(i, "response", "%w", err)

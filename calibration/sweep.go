@@ -31,11 +31,14 @@ func (s Sweep) Apply(j *Joint, margin float64) error {
 	negative, negativeScatter := stat.MeanStdDev(s.Negative, nil)
 	travel, scatter := math.Abs(positive-negative), max(referenceScatter, positiveScatter, negativeScatter)
 	if !(travel > steadiness*scatter) {
-		return fmt.Errorf("it moved by %.3g between its ends, and by %.2g while held: it was not held still, or another joint was moved", travel, scatter)
+		return fmt.Errorf("it moved by %.3g between its ends, and by %.2g while held: "+
+			"it was not held still, or another joint was moved", travel, scatter)
 	}
 	// The readings of an encoder that wraps between the ends would suggest the wrong direction.
-	if slack := travel / steadiness; reference < min(positive, negative)-slack || reference > max(positive, negative)+slack {
-		return fmt.Errorf("it read %.4g in the reference pose, which is not between its ends, %.4g and %.4g: an end was not reached, or the encoder wraps round",
+	slack := travel / steadiness
+	if reference < min(positive, negative)-slack || reference > max(positive, negative)+slack {
+		return fmt.Errorf("it read %.4g in the reference pose, which is not between its ends, %.4g and %.4g: "+
+			"an end was not reached, or the encoder wraps round",
 			reference, negative, positive)
 	}
 	direction := math.Copysign(1, positive-negative)

@@ -68,7 +68,8 @@ func (in *includer) read(e *xmltree.Element) (*xmltree.Element, error) {
 			return nil, err
 		}
 		if in.bytes += len(text); in.bytes > xmltree.MaxSize || len(in.seen) > maxIncludes {
-			return nil, e.Errorf("the includes are past the limit of %d files or %d bytes", maxIncludes, xmltree.MaxSize)
+			return nil, e.Errorf("the includes are past the limit of %d files or %d bytes",
+				maxIncludes, xmltree.MaxSize)
 		}
 		return xmltree.Parse(path, text)
 	}

@@ -81,7 +81,8 @@ func TestForwardKinematicsAreMuJoCos(t *testing.T) {
 }
 
 func TestTheMakersModelsAreReadAsMuJoCoReadsThem(t *testing.T) {
-	meshes := regexp.MustCompile(`(?s)<geom type="mesh" class[^>]*>|<mesh [^>]*>|<visual>.*?</visual>|<collision>.*?</collision>`)
+	meshes := regexp.MustCompile(`(?s)<geom type="mesh" class[^>]*>|<mesh [^>]*>` +
+		`|<visual>.*?</visual>|<collision>.*?</collision>`)
 	robot := regexp.MustCompile(`<robot [^>]*>`)
 	for name, frames := range map[string]int{"so101.xml": 7, "so101.urdf": 7} {
 		path := testpeer.Data(t, "robots/"+name)
@@ -93,7 +94,8 @@ func TestTheMakersModelsAreReadAsMuJoCoReadsThem(t *testing.T) {
 
 func TestAFloatingBodyIsTheBase(t *testing.T) {
 	for _, text := range []string{
-		`<mujoco><worldbody><body pos="5 5 5"><freejoint/><body name="foot" pos="1 0 0"><joint/></body></body></worldbody></mujoco>`,
+		`<mujoco><worldbody><body pos="5 5 5"><freejoint/>` +
+			`<body name="foot" pos="1 0 0"><joint/></body></body></worldbody></mujoco>`,
 		`<robot><joint type="floating"><parent link="world"/><child link="trunk"/><origin xyz="5 5 5"/></joint>
 		<joint type="continuous"><parent link="trunk"/><child link="foot"/><origin xyz="1 0 0"/></joint></robot>`,
 	} {
@@ -106,7 +108,10 @@ func TestAFloatingBodyIsTheBase(t *testing.T) {
 func TestMistakesAreNamedWithTheirPlace(t *testing.T) {
 	for _, c := range []struct{ file, old, new, frame, want string }{
 		{"forms.xml", "", "", "flippd", `no site or body "flippd"; did you mean "flipped"?`},
-		{"forms.xml", `name="plain"`, `name="plain" type="ball"`, "quat", `forms.xml:15: <joint>: "plain" has the type "ball"`},
+		{
+			"forms.xml", `name="plain"`, `name="plain" type="ball"`, "quat",
+			`forms.xml:15: <joint>: "plain" has the type "ball"`,
+		},
 		{"forms.xml", `"1 2 3 4"`, `"1 2 3"`, "quat", "forms.xml:14: <body>: quat has 3 numbers, and needs 4"},
 		{"forms.xml", `"1 2 3 4"`, `"0 0 0 0"`, "quat", "quat is zero"},
 		{"forms.xml", `"0.1 0.2 0.3"`, `"0,1 0 0"`, "quat", `pos has "0,1", which is not a finite number`},
@@ -138,17 +143,19 @@ func TestInputPastALimitIsRefusedInLittleMemory(t *testing.T) {
 		parsetest.Write(t, filepath.Join(dir, fmt.Sprint(i)), "<mujoco/>")
 		includes += fmt.Sprintf(`<include file="%d"/>`, i)
 	}
+	joints := strings.Repeat("<joint/>", 1e4)
 	for want, text := range map[string]string{
 		"deeper than the limit": strings.Repeat("<body>", 1e5),
 		"more elements than":    strings.Repeat("<a/>", xmltree.MaxElements),
-		"and the limit is 64":   `<worldbody><body name="tool">` + strings.Repeat("<joint/>", 1e4) + "</body></worldbody>",
+		"and the limit is 64":   `<worldbody><body name="tool">` + joints + "</body></worldbody>",
 		"limit of 256 files":    includes,
 	} {
 		path := parsetest.Write(t, filepath.Join(dir, "model.xml"), "<mujoco>"+text+"</mujoco>")
 		parsetest.Refuses(t, want, 96*parsetest.MiB, func() error { _, err := Load(path, "tool"); return err })
 	}
 	path := parsetest.Pad(t, filepath.Join(dir, "model.xml"), xmltree.MaxSize+1)
-	parsetest.Refuses(t, "larger than the limit", parsetest.MiB, func() error { _, err := Load(path, "tool"); return err })
+	load := func() error { _, err := Load(path, "tool"); return err }
+	parsetest.Refuses(t, "larger than the limit", parsetest.MiB, load)
 }
 
 // FuzzParse holds that any chain which is read has a finite pose, and can be solved within its limits.

@@ -72,13 +72,16 @@ func TestFiveJointsPutPositionBeforeOrientation(t *testing.T) {
 	if r3.Norm(r3.Sub(tool.Position, place))+r3.Norm(r3.Sub(tool.Rotation.Rotate(r3.Vec{X: 1}), down)) > 1e-5 {
 		t.Errorf("aimed down, it is at %v", tool)
 	}
-	if distance, angle := solver.Aim(positions, r3.Vec{X: 0.38, Z: 0.1}, r3.Vec{}, down); distance > 1e-6 || angle != 0 {
+	distance, angle := solver.Aim(positions, r3.Vec{X: 0.38, Z: 0.1}, r3.Vec{}, down)
+	if distance > 1e-6 || angle != 0 {
 		t.Errorf("with no direction, it is %v m and %v rad away", distance, angle)
 	}
 }
 
 // push repeats a move, and returns the largest step of a joint, and the largest change of that step.
-func push(t *testing.T, chain *Chain, solver *Solver, positions []float64, move Twist, steps int) (speed, jerk float64) {
+func push(
+	t *testing.T, chain *Chain, solver *Solver, positions []float64, move Twist, steps int,
+) (speed, jerk float64) {
 	var last []float64
 	for range steps {
 		step := slices.Clone(positions)

@@ -56,16 +56,21 @@ type Signal struct {
 
 // Plan lays the chirp out for a robot.
 func (c Chirp) Plan(spec msgs.Spec) (*Signal, error) {
-	c.Duration, c.From, c.To = cmp.Or(c.Duration, 15*time.Second), cmp.Or(c.From, 0.3), cmp.Or(c.To, min(3, spec.Rate/6))
+	c.Duration = cmp.Or(c.Duration, 15*time.Second)
+	c.From = cmp.Or(c.From, 0.3)
+	c.To = cmp.Or(c.To, min(3, spec.Rate/6))
 	switch {
 	case spec.Rate == 0:
 		return nil, errNoRate
 	case c.Duration < time.Second || c.Duration > 10*time.Minute:
 		return nil, tomlfile.KeyErrorf("duration", "duration must be from 1s to 10m, not %v", c.Duration)
 	case !(c.Amplitude >= 0 && c.Amplitude <= 1):
-		return nil, tomlfile.KeyErrorf("amplitude", "amplitude is a share of an action's limits, up to 1, not %v", c.Amplitude)
+		return nil, tomlfile.KeyErrorf("amplitude",
+			"amplitude is a share of an action's limits, up to 1, not %v", c.Amplitude)
 	case !(c.From > 0 && c.From < c.To && c.To < spec.Rate/2):
-		return nil, tomlfile.KeyErrorf("to", "the chirp must rise from above 0 to below half the control rate (%g Hz), not from %g to %g Hz", spec.Rate/2, c.From, c.To)
+		return nil, tomlfile.KeyErrorf("to",
+			"the chirp must rise from above 0 to below half the control rate (%g Hz), not from %g to %g Hz",
+			spec.Rate/2, c.From, c.To)
 	}
 	channels, err := findChannels(spec, c.Joints)
 	if err != nil {
@@ -75,13 +80,16 @@ func (c Chirp) Plan(spec msgs.Spec) (*Signal, error) {
 	s.Joints = nil
 	for _, each := range channels {
 		if each.Control != msgs.Position && (each.Low >= 0 || each.High <= 0) {
-			return nil, tomlfile.KeyErrorf("joints", "joint %q cannot be driven both ways, so a chirp would not bring it back; fit it from a recording", each.Joint)
+			return nil, tomlfile.KeyErrorf("joints",
+				"joint %q cannot be driven both ways, so a chirp would not bring it back; fit it from a recording",
+				each.Joint)
 		}
 		reach := (each.High - each.Low) / 2
 		if each.Control != msgs.Position {
 			reach = min(-each.Low, each.High) // clipped on one side, it would drift
 		}
-		s.Joints, s.Swings = append(s.Joints, each.Joint), append(s.Swings, Swing{each.Drive, reach * cmp.Or(c.Amplitude, gentle[each.Control])})
+		s.Joints = append(s.Joints, each.Joint)
+		s.Swings = append(s.Swings, Swing{each.Drive, reach * cmp.Or(c.Amplitude, gentle[each.Control])})
 	}
 	return s, nil
 }

@@ -70,9 +70,11 @@ func (r *Recording) Fit(joint string, own *Fit) (*Fit, error) {
 	}
 	switch {
 	case own.Control != c.Control:
-		return nil, inputerr.Errorf("joint %q takes a %s, but in task %s a %s", joint, c.Control, own.Beyond, own.Control)
+		return nil, inputerr.Errorf("joint %q takes a %s, but in task %s a %s",
+			joint, c.Control, own.Beyond, own.Control)
 	case steps < fewestSteps:
-		return nil, inputerr.Errorf("joint %q: poor excitation: its command changes in %d steps, and a fit needs %d", joint, steps, fewestSteps)
+		return nil, inputerr.Errorf("joint %q: poor excitation: its command changes in %d steps, and a fit needs %d",
+			joint, steps, fewestSteps)
 	}
 	p := newProblem(c, r.period, runs, shape{delay: own.Delay.Seconds(), lag: own.Lag.Seconds()})
 	fit := p.describe(p.solve(), own)
@@ -127,8 +129,10 @@ func (p *problem) refine(s shape) (shape, float64) {
 		return squares
 	}
 	x := []float64{s.delay, s.lag}
-	settings := &optimize.Settings{FuncEvaluations: 150, Converger: &optimize.FunctionConverge{Relative: 1e-4, Iterations: 12}}
-	if result, err := optimize.Minimize(optimize.Problem{Func: cost}, x, settings, &optimize.NelderMead{SimplexSize: 0.01}); err == nil {
+	converger := &optimize.FunctionConverge{Relative: 1e-4, Iterations: 12}
+	settings := &optimize.Settings{FuncEvaluations: 150, Converger: converger}
+	simplex := &optimize.NelderMead{SimplexSize: 0.01}
+	if result, err := optimize.Minimize(optimize.Problem{Func: cost}, x, settings, simplex); err == nil {
 		x = result.X
 	}
 	return at(x), cost(x)
@@ -187,7 +191,8 @@ func (p *problem) deviations(s shape, gain, noise float64) [3]float64 {
 	}
 	// Neither can be negative, so a small sum that is well known bounds both.
 	if deviations[0] < longest {
-		sum := s.delay + s.lag + noise*math.Sqrt(math.Abs(covariance.At(0, 0)+covariance.At(1, 1)+2*covariance.At(0, 1)))
+		varianceOfSum := covariance.At(0, 0) + covariance.At(1, 1) + 2*covariance.At(0, 1)
+		sum := s.delay + s.lag + noise*math.Sqrt(math.Abs(varianceOfSum))
 		deviations[0], deviations[1] = min(deviations[0], sum/2), min(deviations[1], sum/2)
 	}
 	return deviations
@@ -197,16 +202,20 @@ func (p *problem) deviations(s shape, gain, noise float64) [3]float64 {
 func (f *Fit) flaw() string {
 	const mend = "move it further, for longer, or over a wider band of frequencies"
 	halfPeriod := duration(f.problem.period / 2)
+	lagTolerance := max(halfPeriod, duration(doubt*f.Lag.Seconds()))
 	switch {
 	case f.Fit < leastFit:
-		return fmt.Sprintf("its commands explain only %.0f%% of its motion, and a fit needs %.0f%%: the excitation is poor beside the noise, "+
+		return fmt.Sprintf("its commands explain only %.0f%% of its motion, and a fit needs %.0f%%: "+
+			"the excitation is poor beside the noise, "+
 			"or the joint is blocked, or it is no delay and lag", 100*f.Fit, 100*leastFit)
 	case f.Gain <= 0:
 		return "it moves against its command; give its action a negative scale in the robot file"
 	case max(f.Delay, f.Lag) > duration(longest):
 		return fmt.Sprintf("its delay or its lag is above %v, or the excitation is too poor to tell", duration(longest))
-	case f.DelayError > halfPeriod || f.LagError > max(halfPeriod, duration(doubt*f.Lag.Seconds())) || f.GainError > doubt*f.Gain:
-		return fmt.Sprintf("poor excitation: it leaves the delay uncertain by %v, the lag by %v and the gain by %.2g; %s", f.DelayError, f.LagError, f.GainError, mend)
+	case f.DelayError > halfPeriod || f.LagError > lagTolerance || f.GainError > doubt*f.Gain:
+		return fmt.Sprintf("poor excitation: "+
+			"it leaves the delay uncertain by %v, the lag by %v and the gain by %.2g; %s",
+			f.DelayError, f.LagError, f.GainError, mend)
 	}
 	return ""
 }

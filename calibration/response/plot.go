@@ -30,7 +30,14 @@ func Plot(path string, fits []*Fit) error {
 		return errors.New("there is no fit to plot")
 	}
 	image := vgimg.New(panelWidth, vg.Length(len(fits))*panelHeight)
-	tiles := draw.Tiles{Rows: len(fits), Cols: 1, PadY: vg.Inch / 8, PadTop: vg.Inch / 16, PadLeft: vg.Inch / 16, PadRight: vg.Inch / 8}
+	tiles := draw.Tiles{
+		Rows:     len(fits),
+		Cols:     1,
+		PadY:     vg.Inch / 8,
+		PadTop:   vg.Inch / 16,
+		PadLeft:  vg.Inch / 16,
+		PadRight: vg.Inch / 8,
+	}
 	for row, fit := range fits {
 		panel, err := fit.panel()
 		if err != nil {
@@ -64,7 +71,8 @@ func (f *Fit) panel() (*plot.Plot, error) {
 	ideal, measured, model := f.motions()
 
 	panel := plot.New()
-	panel.Title.Text = fmt.Sprintf("%s: delay %v, lag %v, gain %.3g, deadband %.3g; fit %.1f%%", f.Joint, f.Delay, f.Lag, f.Gain, f.Deadband, 100*f.Fit)
+	panel.Title.Text = fmt.Sprintf("%s: delay %v, lag %v, gain %.3g, deadband %.3g; fit %.1f%%",
+		f.Joint, f.Delay, f.Lag, f.Gain, f.Deadband, 100*f.Fit)
 	if f.refusal != "" {
 		panel.Title.Text = fmt.Sprintf("%s: refused; fit %.1f%%", f.Joint, 100*f.Fit)
 	}

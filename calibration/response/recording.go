@@ -48,10 +48,12 @@ func findChannels(spec msgs.Spec, joints []string) ([]channel, error) {
 	if len(all) == 0 {
 		return nil, inputerr.Errorf("no joint can be fitted: %s", needs)
 	}
-	return slices.DeleteFunc(all, func(c channel) bool { return len(joints) > 0 && !slices.Contains(joints, c.Joint) }), nil
+	unwanted := func(c channel) bool { return len(joints) > 0 && !slices.Contains(joints, c.Joint) }
+	return slices.DeleteFunc(all, unwanted), nil
 }
 
-const needs = `its action needs a control mode, and an observation called "position", "velocity" or "effort" must show what is commanded, under the joint's name`
+const needs = `its action needs a control mode, and an observation called "position", "velocity" or "effort" ` +
+	`must show what is commanded, under the joint's name`
 
 func findChannel(spec msgs.Spec, drive calibration.Drive) (channel, bool) {
 	// An encoder measures position. A velocity is usually derived from it, through a filter with a lag of its own.
@@ -156,10 +158,12 @@ func mistimed(runs []run, period float64) string {
 	}
 	switch {
 	case astray > mostAstray*due:
-		return fmt.Sprintf("its steps came early or late by %.1f%% of the time, and a fit allows %g%%: try again when the computer and the network are less busy",
+		return fmt.Sprintf("its steps came early or late by %.1f%% of the time, and a fit allows %g%%: "+
+			"try again when the computer and the network are less busy",
 			100*astray/due, 100*mostAstray)
 	case math.Abs(taken-due) > mostAstray*due:
-		return fmt.Sprintf("its steps came at %.3g Hz, not %.3g Hz: mend the rate in the robot file", due/taken/period, 1/period)
+		return fmt.Sprintf("its steps came at %.3g Hz, not %.3g Hz: mend the rate in the robot file",
+			due/taken/period, 1/period)
 	}
 	return ""
 }

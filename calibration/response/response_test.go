@@ -42,7 +42,9 @@ func (p *plant) Spec() msgs.Spec {
 	return msgs.Spec{
 		Rate:        50,
 		Observation: msgs.Fields{{Name: string(p.sensor), Shape: []int{1}, Names: names}},
-		Action:      msgs.Fields{{Shape: []int{1}, Names: names, Control: p.control, Low: []float32{-2}, High: []float32{2}}},
+		Action: msgs.Fields{
+			{Shape: []int{1}, Names: names, Control: p.control, Low: []float32{-2}, High: []float32{2}},
+		},
 	}
 }
 
@@ -61,7 +63,8 @@ func (p *plant) Step(action []float32) (sim.Result, error) {
 	}
 	for range 20 {
 		p.sent = append(p.sent, command)
-		p.level -= (p.Gain*p.sent[len(p.sent)-1-int(p.Delay/ms)] + p.Offset - p.level) * math.Expm1(-0.001/p.Lag.Seconds())
+		delayed := p.sent[len(p.sent)-1-int(p.Delay/ms)]
+		p.level -= (p.Gain*delayed + p.Offset - p.level) * math.Expm1(-0.001/p.Lag.Seconds())
 		p.integral += p.level / 1000
 	}
 	value := p.level
@@ -74,7 +77,8 @@ func (p *plant) Step(action []float32) (sim.Result, error) {
 func recovered(t *testing.T, fit *response.Fit, want sim.Response) {
 	t.Helper()
 	t.Logf("%s: %+v, ± %v, %v", fit.Joint, fit.Response, fit.DelayError, fit.LagError)
-	if (fit.Delay-want.Delay).Abs() > 10*ms || (fit.Lag-want.Lag).Abs() > max(want.Lag/10, 5*ms) || math.Abs(fit.Gain/want.Gain-1) > 0.03 ||
+	if (fit.Delay-want.Delay).Abs() > 10*ms || (fit.Lag-want.Lag).Abs() > max(want.Lag/10, 5*ms) ||
+		math.Abs(fit.Gain/want.Gain-1) > 0.03 ||
 		math.Abs(fit.Deadband-want.Deadband) > want.Deadband/4 || math.Abs(fit.Offset-want.Offset) > 0.002 {
 		t.Errorf("got %+v, want %+v", fit.Response, want)
 	}
@@ -82,12 +86,29 @@ func recovered(t *testing.T, fit *response.Fit, want sim.Response) {
 
 func TestPlantedResponsesAreRecovered(t *testing.T) {
 	for name, p := range map[string]*plant{
-		"ideal":           {control: msgs.Velocity, sensor: msgs.Position, noise: 0.002, Response: sim.Response{Gain: 1}},
-		"velocity":        {control: msgs.Velocity, sensor: msgs.Velocity, noise: 0.02, Response: sim.Response{Delay: 70 * ms, Lag: 120 * ms, Gain: 0.8, Deadband: 0.15}},
-		"by its position": {control: msgs.Velocity, sensor: msgs.Position, noise: 0.002, Response: sim.Response{Delay: 400 * ms, Lag: 60 * ms, Gain: 1.2, Deadband: 0.2}},
-		"position":        {control: msgs.Position, sensor: msgs.Position, noise: 0.001, Response: sim.Response{Delay: 30 * ms, Lag: 90 * ms, Gain: 0.95, Offset: 0.03}},
-		"sticky position": {control: msgs.Position, sensor: msgs.Position, noise: 0.001, Response: sim.Response{Delay: 30 * ms, Lag: 90 * ms, Gain: 1, Deadband: 0.02}},
-		"effort":          {control: msgs.Effort, sensor: msgs.Effort, noise: 0.005, Response: sim.Response{Delay: 10 * ms, Lag: 40 * ms, Gain: 1}},
+		"ideal": {
+			control: msgs.Velocity, sensor: msgs.Position, noise: 0.002, Response: sim.Response{Gain: 1},
+		},
+		"velocity": {
+			control: msgs.Velocity, sensor: msgs.Velocity, noise: 0.02,
+			Response: sim.Response{Delay: 70 * ms, Lag: 120 * ms, Gain: 0.8, Deadband: 0.15},
+		},
+		"by its position": {
+			control: msgs.Velocity, sensor: msgs.Position, noise: 0.002,
+			Response: sim.Response{Delay: 400 * ms, Lag: 60 * ms, Gain: 1.2, Deadband: 0.2},
+		},
+		"position": {
+			control: msgs.Position, sensor: msgs.Position, noise: 0.001,
+			Response: sim.Response{Delay: 30 * ms, Lag: 90 * ms, Gain: 0.95, Offset: 0.03},
+		},
+		"sticky position": {
+			control: msgs.Position, sensor: msgs.Position, noise: 0.001,
+			Response: sim.Response{Delay: 30 * ms, Lag: 90 * ms, Gain: 1, Deadband: 0.02},
+		},
+		"effort": {
+			control: msgs.Effort, sensor: msgs.Effort, noise: 0.005,
+			Response: sim.Response{Delay: 10 * ms, Lag: 40 * ms, Gain: 1},
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			recording, err := response.Play(p, response.Chirp{})
@@ -111,7 +132,8 @@ func TestPoorExcitationIsRefused(t *testing.T) {
 		"blocked":       {0, 0, func(t float64) float64 { return math.Sin(t * t) }, "explain only 0%"},
 		"backwards":     {-1, 0.01, func(t float64) float64 { return math.Sin(t * t) }, "against its command"},
 	} {
-		p := &plant{control: msgs.Velocity, sensor: msgs.Velocity, noise: c.noise, Response: sim.Response{Delay: 60 * ms, Lag: 100 * ms, Gain: c.gain}}
+		planted := sim.Response{Delay: 60 * ms, Lag: 100 * ms, Gain: c.gain}
+		p := &plant{control: msgs.Velocity, sensor: msgs.Velocity, noise: c.noise, Response: planted}
 		recording, err := response.NewRecording(p.Spec(), nil)
 		check(t, err)
 		_, _ = p.Reset(0)
@@ -128,21 +150,26 @@ func TestPoorExcitationIsRefused(t *testing.T) {
 
 func TestMistimedStepsAreRefused(t *testing.T) {
 	for want, timeOf := range map[string]func(step time.Duration) time.Duration{
-		"":                      func(step time.Duration) time.Duration { return step*20*ms + step%3*3*ms },
-		"early or late by 5.":   func(step time.Duration) time.Duration { return (step + step/20) * 20 * ms },
-		"early or late by 12.5": func(step time.Duration) time.Duration { return step*20*ms + min(step/200, 1)*time.Second },
-		"at 40 Hz, not 50 Hz":   func(step time.Duration) time.Duration { return step * 25 * ms },
+		"":                    func(step time.Duration) time.Duration { return step*20*ms + step%3*3*ms },
+		"early or late by 5.": func(step time.Duration) time.Duration { return (step + step/20) * 20 * ms },
+		"early or late by 12.5": func(step time.Duration) time.Duration {
+			return step*20*ms + min(step/200, 1)*time.Second
+		},
+		"at 40 Hz, not 50 Hz": func(step time.Duration) time.Duration { return step * 25 * ms },
 	} {
-		p := &plant{control: msgs.Velocity, sensor: msgs.Velocity, noise: 0.01, Response: sim.Response{Delay: 60 * ms, Lag: 100 * ms, Gain: 1}}
+		planted := sim.Response{Delay: 60 * ms, Lag: 100 * ms, Gain: 1}
+		p := &plant{control: msgs.Velocity, sensor: msgs.Velocity, noise: 0.01, Response: planted}
 		recording, err := response.NewRecording(p.Spec(), nil)
 		check(t, err)
 		_, _ = p.Reset(0)
 		for i := range 400 {
 			action := []float32{float32(math.Sin(float64(i*i) / 2500))}
 			result, _ := p.Step(action)
-			recording.Add(&msgs.Step{Sequence: uint32(i), Time: timeOf(time.Duration(i+1)) - timeOf(1), Action: action, Next: result.Observation})
+			elapsed := timeOf(time.Duration(i+1)) - timeOf(1)
+			recording.Add(&msgs.Step{Sequence: uint32(i), Time: elapsed, Action: action, Next: result.Observation})
 		}
-		if _, err := recording.Fit("j", nil); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+		_, err = recording.Fit("j", nil)
+		if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)
 		}
 		recording.Even = true

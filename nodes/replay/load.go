@@ -28,7 +28,8 @@ func openData(s *nodes.Setup, config Config) ([]dataSet, error) {
 	var sets []dataSet
 	for _, path := range config.Data {
 		if samePath(path, config.Dir) {
-			return nil, inputerr.Errorf("%s is both data and the folder to record to, which is loaded anyway; take it out of data", path)
+			return nil, inputerr.Errorf("%s is both data and the folder to record to, which is loaded anyway; "+
+				"take it out of data", path)
 		}
 		source, err := datasets.Open(s.Context(), path, datasets.Options{Log: s.Log()})
 		if _, statErr := os.Stat(path); errors.Is(statErr, fs.ErrNotExist) && err != nil {
@@ -139,7 +140,8 @@ func (n *node) start(header replaylog.Header, record bool) (err error) {
 		return inputerr.Errorf("the robot's Spec: %w", err)
 	}
 	n.header = header
-	n.buffer = replaybuffer.New(header.Spec, replaybuffer.Options{Capacity: n.config.Capacity, NoRewards: header.NoRewards})
+	options := replaybuffer.Options{Capacity: n.config.Capacity, NoRewards: header.NoRewards}
+	n.buffer = replaybuffer.New(header.Spec, options)
 	for _, set := range n.data {
 		if err := n.load(set, record); err != nil {
 			return err
@@ -199,7 +201,7 @@ func (n *node) load(set dataSet, hasRobot bool) error {
 }
 
 // watched is a Source that stops when the node does, and sums up what is read. If it is the node's own,
-// it is tallied too.
+// it is counted too.
 type watched struct {
 	replaylog.Source
 	node *node

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/bits"
 	"sync"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
@@ -54,18 +55,18 @@ type node struct {
 	header replaylog.Header
 	buffer *replaybuffer.Buffer // nil until the Spec is known
 	log    *replaylog.Writer    // nil unless recording
-	robots map[string]*tally
+	robots map[string]*robotCounts
 	loaded watch.Holding // at the start
 }
 
-// tally is what the folder holds of one robot.
-type tally struct {
+// robotCounts is what the folder holds of one robot.
+type robotCounts struct {
 	nextEpisode uint64
 	scripted    int
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
-	n := &node{setup: s, config: config, robots: map[string]*tally{}}
+	n := &node{setup: s, config: config, robots: map[string]*robotCounts{}}
 	var err error
 	if n.data, err = openData(s, config); err != nil {
 		return nil, err
@@ -135,7 +136,7 @@ func (n *node) add(step *msgs.Step) (*replaylog.Writer, error) {
 		return nil, err
 	}
 	// Warn of the 1st, 2nd, 4th and so on.
-	if count := n.buffer.Counts().NotFinite; count > before && count&before == 0 {
+	if count := n.buffer.Counts().NotFinite; count > before && isPowerOfTwo(count) {
 		n.setup.Log().Warn("a step holds a NaN or an infinity, so learning leaves it out",
 			"robot", step.Robot, "episode", step.Episode, "step", step.Sequence, "count", count)
 	}
@@ -147,10 +148,12 @@ func (n *node) add(step *msgs.Step) (*replaylog.Writer, error) {
 	return n.log, nil
 }
 
+func isPowerOfTwo(n int) bool { return bits.OnesCount(uint(n)) == 1 }
+
 func (n *node) count(step *msgs.Step) {
 	t := n.robots[step.Robot]
 	if t == nil {
-		t = new(tally)
+		t = new(robotCounts)
 		n.robots[step.Robot] = t
 	}
 	t.nextEpisode = max(t.nextEpisode, step.Episode+1)

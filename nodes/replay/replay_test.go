@@ -28,7 +28,9 @@ func must[T any](value T, err error) T {
 func specOf(limit float32, joints ...string) msgs.Spec {
 	return msgs.Spec{
 		Observation: msgs.Fields{{Name: "position", Shape: []int{len(joints)}, Type: msgs.Float32, Names: joints}},
-		Action:      msgs.Fields{{Name: "torque", Shape: []int{1}, Type: msgs.Float32, Low: []float32{-limit}, High: []float32{limit}}},
+		Action: msgs.Fields{
+			{Name: "torque", Shape: []int{1}, Type: msgs.Float32, Low: []float32{-limit}, High: []float32{limit}},
+		},
 	}
 }
 
@@ -74,13 +76,14 @@ func run(t *testing.T, realTime bool, config Config, robot *msgs.Robot, script f
 	if err := graph.Add(nodes.Entry{Type: Type, Config: config}); err != nil {
 		return err
 	}
-	must(0, graph.Add(nodes.Entry{Type: nodes.NewType("peer", "", struct{}{}, func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
+	setUpPeer := func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
 		if robot != nil {
 			nodes.Advertise(s, nodes.SpecTopic).Publish(robot)
 		}
 		return &peer{nodes.Advertise(s, nodes.StepTopic), nodes.Advertise(s, nodes.MarkTopic),
 			nodes.Connect(s, nodes.BatchService), nodes.Connect(s, nodes.SummaryService), script}, nil
-	})}))
+	}
+	must(0, graph.Add(nodes.Entry{Type: nodes.NewType("peer", "", struct{}{}, setUpPeer)}))
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	return graph.Run(ctx)
@@ -89,7 +92,8 @@ func run(t *testing.T, realTime bool, config Config, robot *msgs.Robot, script f
 func TestRecordAndResume(t *testing.T) {
 	robot := &msgs.Robot{Name: "arm", Spec: specOf(1, "a", "b")}
 	for _, realTime := range []bool{false, true} {
-		config := Config{Dir: filepath.Join(t.TempDir(), "replay"), Data: []string{dataSetOf(t, replaylog.Header{Spec: specOf(1, "b", "a")})}}
+		data := dataSetOf(t, replaylog.Header{Spec: specOf(1, "b", "a")})
+		config := Config{Dir: filepath.Join(t.TempDir(), "replay"), Data: []string{data}}
 		must(0, run(t, realTime, config, robot, func(p *peer) {
 			episode(0, msgs.SourceScripted, p.steps.Publish)
 			episode(1, msgs.SourcePolicy, p.steps.Publish)
@@ -97,17 +101,21 @@ func TestRecordAndResume(t *testing.T) {
 			episode(2, msgs.SourcePolicy, p.steps.Publish)
 			p.marks.Publish(&msgs.Mark{Robot: "arm", Episode: 2, Verdict: msgs.VerdictDiscard})
 		}))
-		if info := must(replaylog.Summarise(must(replaylog.Open(config.Dir)))); info.Transitions != 6 || info.Discarded != 1 {
+		info := must(replaylog.Summarise(must(replaylog.Open(config.Dir))))
+		if info.Transitions != 6 || info.Discarded != 1 {
 			t.Errorf("the folder holds %+v", info)
 		}
 		must(0, run(t, realTime, config, robot, func(p *peer) {
 			s := p.ask()
 			// The data's joints are the other way round.
-			if got := fmt.Sprint(s.Steps, s.HasReward, s.Demonstrations, s.DemoReturn, s.NextEpisode, s.Scripted, s.Statistics.ObservationMean); got != "9 true 2 3 3 1 [1.3333334 1.6666666]" {
+			got := fmt.Sprint(s.Steps, s.HasReward, s.Demonstrations, s.DemoReturn, s.NextEpisode, s.Scripted,
+				s.Statistics.ObservationMean)
+			if got != "9 true 2 3 3 1 [1.3333334 1.6666666]" {
 				t.Errorf("after resuming: %s", got)
 			}
 			batch := msgs.NewBatch(s.Spec, msgs.BatchShape{Rows: 4, Chunk: 1, Horizon: 1, Gamma: 0.5})
-			if err := p.batch.Call(t.Context(), &msgs.BatchRequest{Seed: 1}, batch); err != nil || batch.Discount[3] != 0.5 {
+			err := p.batch.Call(t.Context(), &msgs.BatchRequest{Seed: 1}, batch)
+			if err != nil || batch.Discount[3] != 0.5 {
 				t.Errorf("got %+v, %v", batch, err)
 			}
 		}))
@@ -131,7 +139,10 @@ func TestRecordEveryThinsOnlyAPolicysEpisodes(t *testing.T) {
 }
 
 func TestWithoutARobotTheDataGivesTheSpec(t *testing.T) {
-	data := []string{dataSetOf(t, replaylog.Header{Spec: specOf(1, "a", "b")}), dataSetOf(t, replaylog.Header{Spec: specOf(2, "b", "a"), NoRewards: true})}
+	data := []string{
+		dataSetOf(t, replaylog.Header{Spec: specOf(1, "a", "b")}),
+		dataSetOf(t, replaylog.Header{Spec: specOf(2, "b", "a"), NoRewards: true}),
+	}
 	must(0, run(t, false, Config{Data: data}, nil, func(p *peer) {
 		if s := p.ask(); s.Steps != 6 || s.HasReward || s.Spec.Action[0].High[0] != 2 {
 			t.Errorf("got %+v", s)

@@ -133,7 +133,8 @@ func (b *Buffer) Mark(mark msgs.Mark) error { return b.mark(&b.live, mark) }
 
 func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 	if len(step.Observation) != b.observation || len(step.Next) != b.observation || len(step.Action) != b.action {
-		return false, fmt.Errorf("a step has %d, %d and %d values in its observation, action and next observation, but the Spec has %d, %d and %[4]d",
+		return false, fmt.Errorf("a step has %d, %d and %d values in its observation, action and next observation, "+
+			"but the Spec has %d, %d and %[4]d",
 			len(step.Observation), len(step.Action), len(step.Next), b.observation, b.action)
 	}
 	if err := b.stores[o.storeOf(step)].reserve(); err != nil {

@@ -62,7 +62,8 @@ func draw(b *Buffer, shape msgs.BatchShape, demoShare float64) *msgs.Batch {
 
 func rowsByEpisode(b *Buffer, rows int, demoShare float64) map[float32]int {
 	counts := map[float32]int{}
-	for row := range slices.Chunk(draw(b, msgs.BatchShape{Rows: rows, Chunk: 1, Horizon: 1}, demoShare).Observation, 2) {
+	batch := draw(b, msgs.BatchShape{Rows: rows, Chunk: 1, Horizon: 1}, demoShare)
+	for row := range slices.Chunk(batch.Observation, 2) {
 		counts[row[0]]++
 	}
 	return counts
@@ -121,7 +122,8 @@ func (m *model) row(episode, sequence int, shape msgs.BatchShape) (row []float32
 	for k := range shape.Horizon {
 		next := m.steps[[2]int{episode, sequence + k}]
 		valid := float32(0)
-		rescued := next != nil && k >= shape.Chunk && last.Source == msgs.SourcePolicy && next.Source == msgs.SourceOperator
+		rescued := next != nil && k >= shape.Chunk &&
+			last.Source == msgs.SourcePolicy && next.Source == msgs.SourceOperator
 		if open = open && next != nil && !rescued; open {
 			last, valid, reward, discount = next, 1, reward+discount*next.Reward, discount*shape.Gamma
 		}
@@ -198,7 +200,13 @@ func TestSeenInAnyOrder(t *testing.T) {
 	order := rand.New(rand.NewPCG(1, 1)).Perm(400)
 	for pass := range 2 {
 		for _, i := range order {
-			if s := (&msgs.Step{Robot: fmt.Sprint(i % 2), Episode: uint64(i / 20), Sequence: uint32(i % 20 / 2), Truncated: i%20 >= 18}); seen.Add(s) != (pass == 0) {
+			s := &msgs.Step{
+				Robot:     fmt.Sprint(i % 2),
+				Episode:   uint64(i / 20),
+				Sequence:  uint32(i % 20 / 2),
+				Truncated: i%20 >= 18,
+			}
+			if seen.Add(s) != (pass == 0) {
 				t.Fatalf("pass %d misjudged %+v", pass, s)
 			}
 		}
@@ -250,8 +258,11 @@ func TestASuccessMarkPaysOnlyWithoutRewards(t *testing.T) {
 			}
 			batch := draw(b, msgs.BatchShape{Rows: 30, Chunk: 1, Horizon: 1, Gamma: 1}, 0)
 			for i, reward := range batch.Reward {
-				if paid := noRewards && batch.Observation[2*i+1] == 2; (reward == 1) != paid || (batch.Discount[i] == 0) != paid {
-					t.Fatalf("no rewards %v, mark before step %d: step %v has reward %v", noRewards, markAt, batch.Observation[2*i+1], reward)
+				step := batch.Observation[2*i+1]
+				rewarded := noRewards && step == 2
+				if (reward == 1) != rewarded || (batch.Discount[i] == 0) != rewarded {
+					t.Fatalf("no rewards %v, mark before step %d: step %v has reward %v",
+						noRewards, markAt, step, reward)
 				}
 			}
 		}
@@ -313,7 +324,8 @@ func TestTheGuardsStepsAreNotToBeCloned(t *testing.T) {
 
 func TestLoadBindsByName(t *testing.T) {
 	robot, data := specOf(2, 1), specOf(3, 1)
-	robot.Observation[0].Names, data.Observation[0].Names = []string{"wrist", "elbow"}, []string{"elbow", "spare", "wrist"}
+	robot.Observation[0].Names = []string{"wrist", "elbow"}
+	data.Observation[0].Names = []string{"elbow", "spare", "wrist"}
 	b := newBuffer(t, robot, Options{})
 	must(0, b.Load(oneStep{Spec: data}))
 	must(0, b.Load(oneStep{Spec: data, NoRewards: true}))
@@ -333,12 +345,18 @@ func TestLoadBindsByName(t *testing.T) {
 
 // filler adds steps from eight interleaved environments, in episodes of the given length.
 func filler(b *Buffer, length int) func(steps int) {
-	s := &msgs.Step{Observation: make([]float32, b.observation), Action: make([]float32, b.action), Next: make([]float32, b.observation)}
+	s := &msgs.Step{
+		Observation: make([]float32, b.observation),
+		Action:      make([]float32, b.action),
+		Next:        make([]float32, b.observation),
+	}
 	added := 0
 	return func(steps int) {
 		for range steps {
 			tick := added / 8
-			s.Episode, s.Sequence, s.Truncated = uint64(tick/length*8+added%8), uint32(tick%length), tick%length == length-1
+			s.Episode = uint64(tick/length*8 + added%8)
+			s.Sequence = uint32(tick % length)
+			s.Truncated = tick%length == length-1
 			s.Observation[0] = float32(added)
 			must(b.Add(s))
 			added++
@@ -376,7 +394,8 @@ func BenchmarkSample(b *testing.B) {
 			filler(buffer, 1000)(steps)
 			for _, horizon := range []int{1, 5} {
 				b.Run(fmt.Sprint("horizon=", horizon), func(b *testing.B) {
-					batch := msgs.NewBatch(buffer.spec, msgs.BatchShape{Rows: 256, Chunk: horizon, Horizon: horizon, Gamma: 0.99})
+					shape := msgs.BatchShape{Rows: 256, Chunk: horizon, Horizon: horizon, Gamma: 0.99}
+					batch := msgs.NewBatch(buffer.spec, shape)
 					for b.Loop() {
 						must(0, buffer.Sample(batch, 0))
 					}

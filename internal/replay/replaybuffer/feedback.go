@@ -60,7 +60,9 @@ func (b *Buffer) Rated() (better, worse int) {
 
 // Rewarded reports whether any episode has earned a reward other than 0.
 func (b *Buffer) Rewarded() bool {
-	return slices.ContainsFunc(b.episodes, func(e episode) bool { return e.drawable() && (e.rewarded || e.success && e.origin.noRewards) })
+	return slices.ContainsFunc(b.episodes, func(e episode) bool {
+		return e.drawable() && (e.rewarded || e.success && e.origin.noRewards)
+	})
 }
 
 func (e *episode) drawable() bool { return !e.discarded && e.held != [2]int{} }

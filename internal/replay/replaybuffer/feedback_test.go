@@ -28,8 +28,12 @@ func TestCorrectionsPairActionsWithProposals(t *testing.T) {
 	addEpisode(b, 0, 5, msgs.SourceOperator) // a demonstration, with no policy running
 	wantNoFeedback(t, b, msgs.FeedbackCorrections)
 
+	sources := []msgs.Source{
+		msgs.SourcePolicy, msgs.SourceOperator, msgs.SourceOperator,
+		msgs.SourcePolicy, msgs.SourceGuard, msgs.SourceOperator,
+	}
 	for episode := 1; episode <= 2; episode++ {
-		for i, source := range []msgs.Source{msgs.SourcePolicy, msgs.SourceOperator, msgs.SourceOperator, msgs.SourcePolicy, msgs.SourceGuard, msgs.SourceOperator} {
+		for i, source := range sources {
 			s := step(episode, i, source)
 			if s.Proposed = []float32{-s.Action[0]}; i == 5 {
 				s.Proposed[0] = float32(math.NaN())
@@ -41,7 +45,8 @@ func TestCorrectionsPairActionsWithProposals(t *testing.T) {
 	batch := draw(b, feedbackShape(msgs.FeedbackCorrections, 20, 2), 0)
 	got := map[float32][]float32{}
 	for i := range batch.FeedbackRows() {
-		got[batch.Action[2*i]] = slices.Concat(batch.Action[2*i:][:2], batch.Proposed[2*i:][:2], batch.Corrected[2*i:][:2])
+		action := batch.Action[2*i:][:2]
+		got[action[0]] = slices.Concat(action, batch.Proposed[2*i:][:2], batch.Corrected[2*i:][:2])
 	}
 	want := map[float32][]float32{101: {101, 102, -101, -102, 1, 1}, 102: {102, 103, -102, 103, 1, 0}}
 	if diff := cmp.Diff(want, got); diff != "" || b.Corrections() != 2 {

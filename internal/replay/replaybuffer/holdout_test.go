@@ -15,7 +15,8 @@ func TestHeldOutEpisodesAreSurveyedAndNeverDrawn(t *testing.T) {
 	}
 	b.HoldOut(0.2)
 	for _, share := range []float64{0, 1} {
-		if got := slices.Sorted(maps.Keys(rowsByEpisode(b, 2000, share))); !slices.Equal(got, []float32{0, 1, 3, 4, 5, 6, 8, 9}) {
+		got := slices.Sorted(maps.Keys(rowsByEpisode(b, 2000, share)))
+		if !slices.Equal(got, []float32{0, 1, 3, 4, 5, 6, 8, 9}) {
 			t.Errorf("with a demo share of %v, rows come from the episodes %v", share, got)
 		}
 	}
@@ -40,7 +41,8 @@ func TestAHistoryStaysWithinItsEpisode(t *testing.T) {
 	for row := range batch.Rows {
 		got, next := batch.Observation[6*row:][:6], batch.Next[6*row:][:6]
 		e, s := got[0], got[1]
-		if !slices.Equal(got, []float32{e, s, e, max(s-1, 0), e, max(s-2, 0)}) || !slices.Equal(next, append([]float32{e, s + 1}, got[:4]...)) {
+		want := []float32{e, s, e, max(s-1, 0), e, max(s-2, 0)}
+		if !slices.Equal(got, want) || !slices.Equal(next, append([]float32{e, s + 1}, got[:4]...)) {
 			t.Fatalf("a row goes from %v to %v", got, next)
 		}
 	}

@@ -18,7 +18,8 @@ func (b *Buffer) Load(source replaylog.Source) error {
 	if err := b.read(o, source); err != nil {
 		return err
 	}
-	if o.noRewards && !slices.ContainsFunc(b.episodes, func(e episode) bool { return e.origin == o && e.success && !e.discarded }) {
+	succeeded := func(e episode) bool { return e.origin == o && e.success && !e.discarded }
+	if o.noRewards && !slices.ContainsFunc(b.episodes, succeeded) {
 		b.counts.Unrewarded += b.stores[demos].kept - before
 	}
 	o.slots, o.seen = nil, Seen{} // nothing more can come from it

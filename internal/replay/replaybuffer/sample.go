@@ -81,7 +81,8 @@ func (b *Buffer) check(batch *msgs.Batch, demoShare float64) error {
 	case !(demoShare >= 0 && demoShare <= 1):
 		return fmt.Errorf("the share of demonstrations is %v; it must be from 0 to 1", demoShare)
 	case rows < 1 || chunk < 1 || len(batch.Observation) != observed || len(batch.Next) != observed ||
-		len(batch.Action) != rows*chunk*b.action || len(batch.Valid) != rows*chunk || len(batch.Reward) != rows || len(batch.Discount) != rows ||
+		len(batch.Action) != rows*chunk*b.action || len(batch.Valid) != rows*chunk ||
+		len(batch.Reward) != rows || len(batch.Discount) != rows ||
 		len(batch.Proposed) != fed*chunk*b.action || len(batch.Corrected) != fed*chunk || len(batch.Rating) != fed:
 		return fmt.Errorf("a batch of %d rows and %d actions a row was not made for this Spec", rows, chunk)
 	}
@@ -151,7 +152,7 @@ func (b *Buffer) take(batch *msgs.Batch, k int) {
 			}
 		}
 		if r.open {
-			batch.Reward[i] += batch.Discount[i] * r.last.paid()
+			batch.Reward[i] += batch.Discount[i] * r.last.totalReward()
 			if batch.Discount[i] *= batch.Gamma; r.last.terminated || r.last.succeeded {
 				batch.Discount[i] = 0
 			}
@@ -159,8 +160,8 @@ func (b *Buffer) take(batch *msgs.Batch, k int) {
 	}
 }
 
-// paid is the step's reward, with that for a success mark.
-func (r *record) paid() float32 {
+// totalReward is the step's reward, with that for a success mark.
+func (r *record) totalReward() float32 {
 	if r.succeeded {
 		return r.reward + 1
 	}

@@ -45,7 +45,10 @@ func (e *episode) demonstrated() bool {
 
 // Statistics summarises the steps that can be drawn. It reads them all.
 func (b *Buffer) Statistics() msgs.Statistics {
-	stats := msgs.Statistics{ObservationMean: make([]float32, b.observation), ObservationStd: make([]float32, b.observation)}
+	stats := msgs.Statistics{
+		ObservationMean: make([]float32, b.observation),
+		ObservationStd:  make([]float32, b.observation),
+	}
 	observation := make([]moments, b.observation)
 	var reward moments
 	for i := range b.stores {
@@ -56,16 +59,17 @@ func (b *Buffer) Statistics() msgs.Statistics {
 				continue
 			}
 			if stats.Steps++; stats.Steps == 1 {
-				stats.RewardMin, stats.RewardMax = r.paid(), r.paid()
+				stats.RewardMin, stats.RewardMax = r.totalReward(), r.totalReward()
 			}
-			stats.RewardMin, stats.RewardMax = min(stats.RewardMin, r.paid()), max(stats.RewardMax, r.paid())
+			stats.RewardMin = min(stats.RewardMin, r.totalReward())
+			stats.RewardMax = max(stats.RewardMax, r.totalReward())
 			if r.terminated || r.succeeded {
 				if stats.Terminations++; b.episodes[r.episode].success {
 					stats.Successes++
 				}
 			}
 			weight := 1 / float64(stats.Steps)
-			reward.add(r.paid(), weight)
+			reward.add(r.totalReward(), weight)
 			for j, x := range r.values(b.action + b.observation)[b.action:] {
 				observation[j].add(x, weight)
 			}

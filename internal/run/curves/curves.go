@@ -181,7 +181,10 @@ func render(w io.Writer, plots []*plot.Plot) error {
 	columns := (len(plots) + rows - 1) / rows
 	image := vgimg.New(vg.Length(columns)*panelWidth, vg.Length(rows)*panelHeight)
 	const gap = vg.Inch / 5
-	tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: gap, PadY: gap, PadTop: gap, PadBottom: gap, PadLeft: gap, PadRight: gap}
+	tiles := draw.Tiles{
+		Rows: rows, Cols: columns, PadX: gap, PadY: gap,
+		PadTop: gap, PadBottom: gap, PadLeft: gap, PadRight: gap,
+	}
 	for i, p := range plots {
 		p.Draw(tiles.At(draw.New(image), i%columns, i/columns))
 	}

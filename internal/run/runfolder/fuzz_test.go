@@ -32,7 +32,8 @@ func FuzzCheckpoint(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		_, _ = decodeCheckpoint(body, new(checkpointHeader))
 		data := binary.LittleEndian.AppendUint32(slices.Clone(body), crc32.ChecksumIEEE(body))
-		if learner, err := decodeCheckpoint(data, new(checkpointHeader)); err == nil && !bytes.HasSuffix(body, learner) {
+		learner, err := decodeCheckpoint(data, new(checkpointHeader))
+		if err == nil && !bytes.HasSuffix(body, learner) {
 			t.Errorf("it made up %q", learner)
 		}
 	})

@@ -85,13 +85,15 @@ func ReadMetrics(dir string) ([]msgs.Metrics, error) {
 		case err != nil:
 			torn = inputerr.Errorf("%s:%d: %w", path, number, err)
 		case line.Version != metricsVersion:
-			return nil, inputerr.Errorf("%s:%d: it has format version %d, and this Stride reads version %d", path, number, line.Version, metricsVersion)
+			return nil, inputerr.Errorf("%s:%d: it has format version %d, and this Stride reads version %d",
+				path, number, line.Version, metricsVersion)
 		default:
 			all = append(all, line.Metrics)
 		}
 	}
 	if err := scanner.Err(); errors.Is(err, bufio.ErrTooLong) {
-		return nil, inputerr.Errorf("%s:%d: the line is longer than the limit of %d bytes", path, number, maxMetricsLine)
+		return nil, inputerr.Errorf("%s:%d: the line is longer than the limit of %d bytes",
+			path, number, maxMetricsLine)
 	} else if err != nil {
 		return nil, inputerr.Errorf("%s: %w", path, err)
 	}

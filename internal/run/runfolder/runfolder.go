@@ -74,7 +74,8 @@ func Check(dir string, resume bool) error {
 	info, err := os.Stat(dir)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && resume:
-		return inputerr.Errorf("cannot resume %s: there is no such folder; to start a new run there, do not resume", dir)
+		return inputerr.Errorf("cannot resume %s: there is no such folder; "+
+			"to start a new run there, do not resume", dir)
 	case errors.Is(err, fs.ErrNotExist):
 		return nil
 	case err != nil:
@@ -98,7 +99,8 @@ func Check(dir string, resume bool) error {
 		}
 	}
 	if recorded, _ := fs.Glob(os.DirFS(dir), "*.mcap"); len(recorded) > 0 && !resume {
-		return inputerr.Errorf("cannot use %s as a run folder: it holds a data set (%s); choose another folder", dir, recorded[0])
+		return inputerr.Errorf("cannot use %s as a run folder: it holds a data set (%s); choose another folder",
+			dir, recorded[0])
 	}
 	return checkResults(dir, resume)
 }
@@ -123,7 +125,8 @@ func checkResults(dir string, resume bool) error {
 }
 
 func errOccupied(dir, name string) error {
-	return inputerr.Errorf("%s already holds a run (%s): choose another folder, or resume it with `%s`", dir, name, ResumeCommand(dir))
+	return inputerr.Errorf("%s already holds a run (%s): choose another folder, or resume it with `%s`",
+		dir, name, ResumeCommand(dir))
 }
 
 var plainWord = regexp.MustCompile(`^[\pL\pN_./:=+@,-]+$`)

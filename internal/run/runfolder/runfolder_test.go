@@ -67,7 +67,8 @@ func TestGoldenFiles(t *testing.T) {
 func TestResumingDropsMetricsAfterTheCheckpoint(t *testing.T) {
 	dir := t.TempDir()
 	f := open(t, dir, false)
-	must(t, f.AppendMetrics(line(1)), f.SaveCheckpoint(state{7}, []byte("a\nb")), f.AppendMetrics(line(2)), f.AppendMetrics(line(3)), f.Close())
+	must(t, f.AppendMetrics(line(1)), f.SaveCheckpoint(state{7}, []byte("a\nb")),
+		f.AppendMetrics(line(2)), f.AppendMetrics(line(3)), f.Close())
 	must(t, os.WriteFile(f.Path("."+Best+".1.tmp"), nil, 0o644))
 
 	f = open(t, dir, true)
@@ -75,7 +76,8 @@ func TestResumingDropsMetricsAfterTheCheckpoint(t *testing.T) {
 	learner, err := f.LoadCheckpoint(&got)
 	must(t, err, f.AppendMetrics(line(4)))
 	lines, err := ReadMetrics(dir)
-	if got.Step != 7 || string(learner) != "a\nb" || err != nil || len(lines) != 2 || lines[1].Steps != 4 || f.Has("."+Best+".1.tmp") {
+	leftover := f.Has("." + Best + ".1.tmp")
+	if got.Step != 7 || string(learner) != "a\nb" || err != nil || len(lines) != 2 || lines[1].Steps != 4 || leftover {
 		t.Errorf("got %v, %q, %v, %v", got, learner, lines, err)
 	}
 }
@@ -133,7 +135,10 @@ func TestReadMetrics(t *testing.T) {
 	if lines, err := ReadMetrics(f.dir); err != nil || len(lines) != 1 {
 		t.Errorf("with a torn last line it read %v, %v", lines, err)
 	}
-	for text, want := range map[string]string{good + "oops\n" + good: "metrics.jsonl:2", `{"version":2}`: "format version 2"} {
+	for text, want := range map[string]string{
+		good + "oops\n" + good: "metrics.jsonl:2",
+		`{"version":2}`:        "format version 2",
+	} {
 		must(t, f.Write(Metrics, []byte(text)))
 		_, err := ReadMetrics(f.dir)
 		wantRefusal(t, err, want)
