@@ -41,7 +41,15 @@ func (f benchFlags) options() (bench.Options, error) {
 	if f.Hidden != "" {
 		settings["hidden"] = f.Hidden
 	}
-	o := bench.Options{Method: f.Method, Settings: settings, Observations: f.Obs, Actions: f.Act, Device: f.Device, Threads: f.Threads, Time: f.Time}
+	o := bench.Options{
+		Method:       f.Method,
+		Settings:     settings,
+		Observations: f.Obs,
+		Actions:      f.Act,
+		Device:       f.Device,
+		Threads:      f.Threads,
+		Time:         f.Time,
+	}
 	if f.Batch != nil {
 		if o.Rows = *f.Batch; o.Rows < 1 {
 			return o, inputerr.Errorf("--batch must be 1 or more, not %d", o.Rows)

@@ -61,11 +61,15 @@ func (c *benchLoopCommand) Run(s *session) error {
 		return s.printJSON(r)
 	}
 	row := func(name string, t bench.LoopTiming) string {
-		return fmt.Sprintf("%-14s %7.3f%% %7.1f us %7.1f us %8.1f us\n", name, t.MissedPercent, t.MedianUS, t.P99US, t.MaxUS)
+		return fmt.Sprintf("%-14s %7.3f%% %7.1f us %7.1f us %8.1f us\n",
+			name, t.MissedPercent, t.MedianUS, t.P99US, t.MaxUS)
 	}
 	return s.printf("%-14s %8s %10s %10s %11s\n%-14s %7.3f%%\n%s%s"+
-		"while learning: %d updates, %d weight swaps, %d allocations on the tick path\nreal-time priority: %s\nlocked memory: %s\n",
-		"", "missed", "median", "p99", "max", "empty loop", r.Empty.MissedPercent, row("learning off", r.Idle), row("learning", r.Learning),
+		"while learning: %d updates, %d weight swaps, %d allocations on the tick path\n"+
+		"real-time priority: %s\nlocked memory: %s\n",
+		"", "missed", "median", "p99", "max",
+		"empty loop", r.Empty.MissedPercent,
+		row("learning off", r.Idle), row("learning", r.Learning),
 		r.Updates, r.Swaps, r.Allocs, r.Priority, r.LockedMemory)
 }
 

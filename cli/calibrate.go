@@ -36,7 +36,7 @@ func (*calibrateCommand) Help() string {
 
 // calibrationOut is embedded by the commands that write a calibration file.
 type calibrationOut struct {
-	Out string `default:"calibration.toml" placeholder:"FILE" help:"The calibration file to make or update (default: ${default})."`
+	Out string `default:"calibration.toml" placeholder:"FILE" help:"${calibration_out} (default: ${default})."`
 }
 
 // open reads the file, if there is one, and makes sure that work on it will not be lost.
@@ -74,9 +74,9 @@ func (o calibrationOut) saveJoints(s *session, file *calibration.File, names []s
 
 type calibrateImportCommand struct {
 	File     string   `arg:"" help:"LeRobot's JSON file."`
-	Readings string   `required:"" enum:"ticks,centred,degrees,percent" placeholder:"KIND" help:"What the robot reports: its servos' own 'ticks', angles that its driver has 'centred' with this file, or LeRobot's own 'degrees' or 'percent'."`
-	Scale    *float64 `placeholder:"X" help:"One tick in the joints' unit; with ticks, the robot file's scale (default: 2 pi / 4096)."`
-	Motors   string   `enum:",feetech,dynamixel" default:"" placeholder:"MAKE" help:"feetech or dynamixel; needed if a motor has a drive mode of 1."`
+	Readings string   `required:"" enum:"ticks,centred,degrees,percent" placeholder:"KIND" help:"${import_readings}"`
+	Scale    *float64 `placeholder:"X" help:"${import_scale}"`
+	Motors   string   `enum:",feetech,dynamixel" default:"" placeholder:"MAKE" help:"${import_motors}"`
 
 	AllowNarrow bool `help:"Accept a joint that was hardly moved while LeRobot calibrated."`
 	calibrationOut
@@ -145,7 +145,8 @@ func (s *session) connect(r *robot.Robot, robotFile, calibrationFile string, mor
 		log = newLog(os.Stderr, slog.LevelWarn) // the nodes' advice on arming would contradict the prompts
 	}
 	c := &connection{graph: nodes.NewGraph(nodes.Options{RealTime: true, Log: log}), ended: make(chan struct{})}
-	for _, entry := range append([]nodes.Entry{{Type: bridge.Type, Config: bridging}, {Type: guard.Type, Config: guarding}}, more...) {
+	entries := []nodes.Entry{{Type: bridge.Type, Config: bridging}, {Type: guard.Type, Config: guarding}}
+	for _, entry := range append(entries, more...) {
 		if err := c.graph.Add(entry); err != nil {
 			return nil, err
 		}

@@ -19,8 +19,8 @@ import (
 type calibrateJointsCommand struct {
 	Robot  string             `arg:"" help:"The robot file."`
 	Joint  []string           `placeholder:"NAME" help:"Calibrate only these joints."`
-	Pose   map[string]float64 `mapsep:"," placeholder:"JOINT=X" help:"A joint's true position in the reference pose (default: 0)."`
-	Margin float64            `default:"0.01" help:"The share of a joint's travel that its range leaves out at each end."`
+	Pose   map[string]float64 `mapsep:"," placeholder:"JOINT=X" help:"${calibrate_joints_pose}"`
+	Margin float64            `default:"0.01" help:"${calibrate_joints_margin}"`
 	calibrationOut
 }
 
@@ -79,7 +79,8 @@ func (c *calibrateJointsCommand) sensors(r *robot.Robot) ([]calibration.Sensor, 
 	}
 	for _, name := range slices.Concat(c.Joint, slices.Sorted(maps.Keys(c.Pose))) {
 		if !slices.Contains(known, name) {
-			return nil, inputerr.Errorf("%s measures the position of no joint %q%s", c.Robot, name, suggest.Hint(name, known))
+			hint := suggest.Hint(name, known)
+			return nil, inputerr.Errorf("%s measures the position of no joint %q%s", c.Robot, name, hint)
 		}
 		if math.IsNaN(c.Pose[name] * 0) {
 			return nil, inputerr.Errorf("--pose: the position of %q must be finite", name)
@@ -89,7 +90,9 @@ func (c *calibrateJointsCommand) sensors(r *robot.Robot) ([]calibration.Sensor, 
 }
 
 // sweep guides the user, and returns the joints that are done.
-func (c *calibrateJointsCommand) sweep(link *connection, file *calibration.File, sensors []calibration.Sensor, samples int) (done []string, err error) {
+func (c *calibrateJointsCommand) sweep(
+	link *connection, file *calibration.File, sensors []calibration.Sensor, samples int,
+) (done []string, err error) {
 	if err := link.await(); err != nil {
 		return nil, err
 	}
@@ -105,7 +108,8 @@ func (c *calibrateJointsCommand) sweep(link *connection, file *calibration.File,
 	}
 	var pose []string
 	for _, sensor := range sensors {
-		pose = append(pose, strings.TrimSpace(fmt.Sprintf("%s at %g %s", sensor.Joint, c.Pose[sensor.Joint], sensor.Unit)))
+		place := fmt.Sprintf("%s at %g %s", sensor.Joint, c.Pose[sensor.Joint], sensor.Unit)
+		pose = append(pose, strings.TrimSpace(place))
 	}
 	reference := read("Put the robot in its reference pose (%s)", strings.Join(pose, ", "))
 	for _, sensor := range sensors {
@@ -114,7 +118,8 @@ func (c *calibrateJointsCommand) sweep(link *connection, file *calibration.File,
 			if again {
 				sweep.Reference = readings(read("Put %s in its reference pose (%g)", sensor.Joint, sweep.Pose), sensor)
 			}
-			sweep.Positive = readings(read("Move %s to the end of its range in its positive direction", sensor.Joint), sensor)
+			positiveEnd := read("Move %s to the end of its range in its positive direction", sensor.Joint)
+			sweep.Positive = readings(positiveEnd, sensor)
 			sweep.Negative = readings(read("Move %s to the other end", sensor.Joint), sensor)
 			if err != nil {
 				return done, err

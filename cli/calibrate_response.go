@@ -25,14 +25,14 @@ import (
 type calibrateResponseCommand struct {
 	Robot     string        `arg:"" optional:"" help:"The file of a robot to move with a chirp."`
 	Data      string        `placeholder:"DIR" help:"Fit a replay folder instead, and move nothing."`
-	Task      string        `placeholder:"T" help:"The simulator that the fit is for. What it does by itself is left out of the response."`
+	Task      string        `placeholder:"T" help:"${calibrate_response_task}"`
 	Joint     []string      `placeholder:"NAME" help:"Fit only these joints."`
 	Duration  time.Duration `placeholder:"T" help:"Of each joint's chirp (default: 15s)."`
-	Amplitude float64       `placeholder:"X" help:"As a share of an action's limits (default: 0.05 for a position, 0.4 for a velocity, 0.1 for an effort)."`
+	Amplitude float64       `placeholder:"X" help:"${calibrate_response_amplitude}"`
 	From      float64       `placeholder:"HZ" help:"The first frequency (default: 0.3)."`
 	To        float64       `placeholder:"HZ" help:"The last frequency (default: 3, or a sixth of the control rate)."`
 	Record    string        `placeholder:"DIR" help:"Keep the chirp in a new replay folder."`
-	Even      bool          `help:"Take every step to be one period long, whatever the clock says: for a stand-in that is patient."`
+	Even      bool          `help:"${calibrate_response_even}"`
 	Plot      string        `placeholder:"PNG" help:"Where to draw the fit (default: beside the calibration file)."`
 	calibrationOut
 }
@@ -69,7 +69,7 @@ func (c *calibrateResponseCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	own, err := c.rehearse(s, recording.Joints())
+	own, err := c.fitSimulator(s, recording.Joints())
 	if err != nil {
 		return err
 	}
@@ -82,14 +82,15 @@ func (c *calibrateResponseCommand) fitRobot(s *session, file *calibration.File) 
 	if err != nil {
 		return err
 	}
-	signal, err := response.Chirp{Joints: c.Joint, Duration: c.Duration, Amplitude: c.Amplitude, From: c.From, To: c.To}.Plan(r.Spec)
+	wanted := response.Chirp{Joints: c.Joint, Duration: c.Duration, Amplitude: c.Amplitude, From: c.From, To: c.To}
+	signal, err := wanted.Plan(r.Spec)
 	if err != nil {
 		return err
 	}
 	if err := checkRestsAtZero(r); err != nil {
 		return err
 	}
-	own, err := c.rehearse(s, signal.Joints)
+	own, err := c.fitSimulator(s, signal.Joints)
 	if err != nil {
 		return err
 	}
@@ -128,9 +129,10 @@ func checkRestsAtZero(r *robot.Robot) error {
 	return nil
 }
 
-func (c *calibrateResponseCommand) rehearse(s *session, joints []string) (map[string]*response.Fit, error) {
+func (c *calibrateResponseCommand) fitSimulator(s *session, joints []string) (map[string]*response.Fit, error) {
 	if c.Task == "" {
-		s.log.Info("without --task the response is the whole of the robot's, and a simulator's own will come on top of it")
+		s.log.Info("without --task the response is the whole of the robot's, " +
+			"and a simulator's own will come on top of it")
 		return nil, nil //nolint:nilnil // no joint has a response of its own
 	}
 	task, err := tasks.Open(c.Task)
@@ -141,12 +143,15 @@ func (c *calibrateResponseCommand) rehearse(s *session, joints []string) (map[st
 }
 
 // play sends the chirp through the guard, and records it in dir.
-func (c *calibrateResponseCommand) play(s *session, r *robot.Robot, calibrated bool, signal *response.Signal, dir string) error {
+func (c *calibrateResponseCommand) play(
+	s *session, r *robot.Robot, calibrated bool, signal *response.Signal, dir string,
+) error {
 	recorder, calibrationFile := replay.DefaultConfig(), ""
 	if recorder.Dir = dir; calibrated {
 		calibrationFile = c.Out
 	}
-	link, err := s.connect(r, c.Robot, calibrationFile, nodes.Entry{Type: chirp.Type, Config: signal.Chirp}, nodes.Entry{Type: replay.Type, Config: recorder})
+	link, err := s.connect(r, c.Robot, calibrationFile,
+		nodes.Entry{Type: chirp.Type, Config: signal.Chirp}, nodes.Entry{Type: replay.Type, Config: recorder})
 	if err != nil {
 		return err
 	}
@@ -170,10 +175,12 @@ func arm(link *connection, signal *response.Signal) error {
 	}
 	var swings strings.Builder
 	for _, swing := range signal.Swings {
-		fmt.Fprintf(&swings, "  %s: its %s, by up to ±%.3g %s\n", swing.Joint, swing.Control, swing.Amplitude, swing.Unit)
+		fmt.Fprintf(&swings, "  %s: its %s, by up to ±%.3g %s\n",
+			swing.Joint, swing.Control, swing.Amplitude, swing.Unit)
 	}
 	answer, err := link.ask("These will swing in turn about where they are now, each for %v, from %g to %.3g Hz:\n%s"+
-		`Clear the space around the robot. Ctrl-C stops it. Type "arm" to start.`, signal.Duration, signal.From, signal.To, &swings)
+		`Clear the space around the robot. Ctrl-C stops it. Type "arm" to start.`,
+		signal.Duration, signal.From, signal.To, &swings)
 	if err != nil {
 		return fmt.Errorf("the robot was not armed: %w", err)
 	}
@@ -216,7 +223,9 @@ func readRecording(dir string, joints []string) (*response.Recording, error) {
 }
 
 // fit saves the joints that can be fitted, and returns the refusals of the rest.
-func (c *calibrateResponseCommand) fit(s *session, file *calibration.File, recording *response.Recording, own map[string]*response.Fit) error {
+func (c *calibrateResponseCommand) fit(
+	s *session, file *calibration.File, recording *response.Recording, own map[string]*response.Fit,
+) error {
 	recording.Even = c.Even
 	var drawn []*response.Fit
 	var failures []error
@@ -232,8 +241,13 @@ func (c *calibrateResponseCommand) fit(s *session, file *calibration.File, recor
 		if err == nil {
 			file.Joint(joint).Response = &f.Response
 			rows = append(rows, []string{
-				joint, fmt.Sprintf("%v ± %v", f.Delay, f.DelayError), fmt.Sprintf("%v ± %v", f.Lag, f.LagError), fmt.Sprintf("%.3f ± %.3f", f.Gain, f.GainError),
-				fmt.Sprintf("%.3g", f.Deadband), fmt.Sprintf("%.1f%%", 100*f.Fit), fmt.Sprintf("%.2g %s", f.Residual, f.Unit),
+				joint,
+				fmt.Sprintf("%v ± %v", f.Delay, f.DelayError),
+				fmt.Sprintf("%v ± %v", f.Lag, f.LagError),
+				fmt.Sprintf("%.3f ± %.3f", f.Gain, f.GainError),
+				fmt.Sprintf("%.3g", f.Deadband),
+				fmt.Sprintf("%.1f%%", 100*f.Fit),
+				fmt.Sprintf("%.2g %s", f.Residual, f.Unit),
 			})
 		}
 	}

@@ -54,9 +54,16 @@ func startFlawedArm(t *testing.T, delay, lag time.Duration) flawedArm {
 	a := flawedArm{t, dir, filepath.Join(dir, "robot.toml"), filepath.Join(dir, "truth.toml")}
 	text, err := os.ReadFile("../launch/examples/robots/arm-push.toml")
 	a.must(err)
-	edits := strings.NewReplacer("localhost:1883", brokertest.Start(t, "127.0.0.1").Address()+"\"\ntimeout = \"60s", "\nrate =", "\nstate_timeout = \"60s\"\nrate =")
+	address := brokertest.Start(t, "127.0.0.1").Address()
+	edits := strings.NewReplacer(
+		"localhost:1883", address+"\"\ntimeout = \"60s",
+		"\nrate =", "\nstate_timeout = \"60s\"\nrate =",
+	)
 	a.must(os.WriteFile(a.robot, []byte(edits.Replace(string(text))), 0o600))
-	truth := calibration.File{Joints: []calibration.Joint{{Name: "shoulder", Zero: -0.4, Direction: -1}, {Name: "elbow", Zero: 0.15, Direction: 1}}}
+	truth := calibration.File{Joints: []calibration.Joint{
+		{Name: "shoulder", Zero: -0.4, Direction: -1},
+		{Name: "elbow", Zero: 0.15, Direction: 1},
+	}}
 	a.must(truth.Save(a.truth))
 
 	config := standin.DefaultConfig()
@@ -152,12 +159,14 @@ func (h *hand) move(a flawedArm, graph *nodes.Graph, shoulder, elbow float32) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	tip := cmplx.Rect(0.34, float64(shoulder)) + cmplx.Rect(0.3, float64(shoulder+elbow))
-	a.near("the tip's distance from where it should be", cmplx.Abs(tip-complex(float64(h.seen[4]), float64(h.seen[5]))), 0, 0.01)
+	seen := complex(float64(h.seen[4]), float64(h.seen[5]))
+	a.near("the tip's distance from where it should be", cmplx.Abs(tip-seen), 0, 0.01)
 }
 
 func TestCalibrateJointsRecoversOffsetAndSign(t *testing.T) {
 	a, h := startFlawedArm(t, 0, 0), &hand{target: [2]float32{-1.5, 1.6}}
-	bridging, guarding := bridge.Config{Source: bridge.Source{File: a.robot}, Calibration: a.truth, Endless: true}, guard.DefaultConfig()
+	bridging := bridge.Config{Source: bridge.Source{File: a.robot}, Calibration: a.truth, Endless: true}
+	guarding := guard.DefaultConfig()
 	guarding.ObservationTimeout, guarding.ActionTimeout = time.Minute, time.Minute
 	graph := a.graph(nodes.Entry{Type: bridge.Type, Config: bridging}, nodes.Entry{Type: guard.Type, Config: guarding},
 		nodes.Entry{Type: nodes.NewType("hand", "", struct{}{}, h.setUp)})
@@ -176,7 +185,10 @@ func TestCalibrateJointsRecoversOffsetAndSign(t *testing.T) {
 
 	file, err := calibration.Load(filepath.Join(a.dir, "calibration.toml"))
 	a.must(err)
-	for name, want := range map[string][4]float64{"shoulder": {-0.4, -1, -1.71, -1.39}, "elbow": {0.15, 1, 1.49, 1.81}} {
+	for name, want := range map[string][4]float64{
+		"shoulder": {-0.4, -1, -1.71, -1.39},
+		"elbow":    {0.15, 1, 1.49, 1.81},
+	} {
 		j := file.Joint(name)
 		a.near(name+"'s zero", j.Zero, want[0], 0.005)
 		a.near(name+"'s direction", float64(j.Direction), want[1], 0)
@@ -188,8 +200,10 @@ func TestCalibrateJointsRecoversOffsetAndSign(t *testing.T) {
 func TestCalibrateResponseRecoversDelayAndLag(t *testing.T) {
 	const delay, lag, tick = 100 * time.Millisecond, 150 * time.Millisecond, 50 * time.Millisecond
 	a := startFlawedArm(t, delay, lag)
-	a.stride("calibrate", "response", a.robot, "--task", "arm-push", "--duration", "8s", "--even", "--record", "chirp", "--out", a.truth).say("arm").ends(0, "saved")
-	a.stride("calibrate", "response", "--even", "--data", "chirp", "--task", "arm-push", "--out", "again.toml").ends(0, "saved")
+	a.stride("calibrate", "response", a.robot, "--task", "arm-push", "--duration", "8s", "--even",
+		"--record", "chirp", "--out", a.truth).say("arm").ends(0, "saved")
+	a.stride("calibrate", "response", "--even", "--data", "chirp", "--task", "arm-push", "--out", "again.toml").
+		ends(0, "saved")
 
 	file, err := calibration.Load(a.truth)
 	a.must(err)
@@ -216,7 +230,8 @@ func TestCalibrateResponseRefuses(t *testing.T) {
 	a := startFlawedArm(t, 0, 0)
 	a.stride("calibrate", "response", a.robot, "--record", "unarmed").say("yes").ends(2, "not armed")
 	a.stride("calibrate", "response", "--data", "unarmed").ends(2, "holds no replay files") // not one step was taken
-	a.stride("calibrate", "response", a.robot, "--even", "--joint", "elbow", "--duration", "3s", "--amplitude", "0.002").say("arm").ends(2, "excitation is poor")
+	a.stride("calibrate", "response", a.robot, "--even", "--joint", "elbow",
+		"--duration", "3s", "--amplitude", "0.002").say("arm").ends(2, "excitation is poor")
 	if _, err := os.Stat(filepath.Join(a.dir, "calibration.toml")); err == nil {
 		t.Error("a refused fit was saved")
 	}

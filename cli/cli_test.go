@@ -30,7 +30,9 @@ func TestScripts(t *testing.T) {
 					ts.Fatalf("it exited with %s, not %s", status, args[0])
 				}
 			},
-			"train": func(ts *testscript.TestScript, _ bool, args []string) { ts.Check(ts.Exec("stride", tiny(args...)...)) },
+			"train": func(ts *testscript.TestScript, _ bool, args []string) {
+				ts.Check(ts.Exec("stride", tiny(args...)...))
+			},
 		},
 	})
 }

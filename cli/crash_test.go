@@ -21,7 +21,8 @@ import (
 
 // endless starts a run that goes on until it is stopped.
 func endless(dir string) []string {
-	return tiny("--method", "sac", "--task", "pendulum", "--set", "warmup=20", "--steps", "100000000", "--eval-every", "100", "--out", dir)
+	return tiny("--method", "sac", "--task", "pendulum", "--set", "warmup=20",
+		"--steps", "100000000", "--eval-every", "100", "--out", dir)
 }
 
 // episodes lists what is on disk.
@@ -104,7 +105,8 @@ func TestResumeAfterKillAndInterrupt(t *testing.T) {
 func TestResumeAfterAWriteFails(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	out, err := exec.CommandContext(t.Context(), "sh", append([]string{"-c", `ulimit -f 100; exec stride "$@"`, "sh"}, endless(dir)...)...).CombinedOutput()
+	script := []string{"-c", `ulimit -f 100; exec stride "$@"`, "sh"}
+	out, err := exec.CommandContext(t.Context(), "sh", append(script, endless(dir)...)...).CombinedOutput()
 	if exitStatus(err) != 1 || !bytes.Contains(out, []byte("file too large")) || !bytes.Contains(out, []byte(dir)) {
 		t.Fatalf("it ended with %v:\n%s", err, out)
 	}
@@ -115,7 +117,8 @@ func TestFullDisk(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	inSmallDisk := func(args ...string) ([]byte, error) {
-		script := []string{"--mount", "--map-root-user", "sh", "-c", `mount -t tmpfs -o size=160k tmpfs "$0" && exec "$@"`, dir}
+		const mount = `mount -t tmpfs -o size=160k tmpfs "$0" && exec "$@"`
+		script := []string{"--mount", "--map-root-user", "sh", "-c", mount, dir}
 		return exec.CommandContext(t.Context(), "unshare", append(script, args...)...).CombinedOutput()
 	}
 	if out, err := inSmallDisk("true"); err != nil {

@@ -72,9 +72,9 @@ type dataImportCommand struct {
 	Reward       string   `placeholder:"EXPR" help:"Compute each step's reward."`
 	Success      string   `placeholder:"EXPR" help:"Compute whether each step is a success."`
 	Episodes     string   `placeholder:"0-2,7" help:"Keep only these episodes."`
-	Done         string   `placeholder:"KIND" help:"What a bare done flag means: timeout (the default), terminal, or rewarded (terminal if the reward is above 0)."`
-	EpisodeLimit int      `placeholder:"N" help:"The steps after which an episode timed out, for data that does not mark timeouts."`
-	MaxJump      float64  `placeholder:"D" help:"End an episode where the observation moves further than this in one step."`
+	Done         string   `placeholder:"KIND" help:"${import_done}"`
+	EpisodeLimit int      `placeholder:"N" help:"${import_episode_limit}"`
+	MaxJump      float64  `placeholder:"D" help:"${import_max_jump}"`
 	SkipInvalid  bool     `help:"Leave out steps that hold a NaN or an infinity, rather than failing."`
 	Decimal      string   `placeholder:"KIND" help:"point or comma, for CSV numbers that could be read either way."`
 	jsonFlag
@@ -92,9 +92,21 @@ Examples:
 
 func (c *dataImportCommand) Run(s *session) error {
 	source, err := datasets.Open(s.ctx, c.Source, datasets.Options{
-		Observation: c.Observation, Action: c.Action, Rename: c.Rename, Rate: c.Rate, Done: c.Done, EpisodeLimit: c.EpisodeLimit,
-		MaxJump: c.MaxJump, SkipInvalid: c.SkipInvalid, Decimal: c.Decimal, Robot: c.Robot, Convert: c.Convert,
-		Reward: c.Reward, Success: c.Success, Episodes: c.Episodes, Log: s.log,
+		Observation:  c.Observation,
+		Action:       c.Action,
+		Rename:       c.Rename,
+		Rate:         c.Rate,
+		Done:         c.Done,
+		EpisodeLimit: c.EpisodeLimit,
+		MaxJump:      c.MaxJump,
+		SkipInvalid:  c.SkipInvalid,
+		Decimal:      c.Decimal,
+		Robot:        c.Robot,
+		Convert:      c.Convert,
+		Reward:       c.Reward,
+		Success:      c.Success,
+		Episodes:     c.Episodes,
+		Log:          s.log,
 	})
 	if err != nil {
 		return err
@@ -108,7 +120,7 @@ func (c *dataImportCommand) Run(s *session) error {
 type dataExportCommand struct {
 	Data        string  `arg:"" help:"A replay folder, a run folder, or a data set in a format that import reads."`
 	Destination string  `arg:"" help:"The new folder or file."`
-	Format      string  `enum:",lerobot,npz" default:"" help:"lerobot (v3.0) or npz; not needed for a name that ends in .npz."`
+	Format      string  `enum:",lerobot,npz" default:"" help:"${data_export_format}"`
 	Episodes    string  `placeholder:"0-2,7" help:"Write only these episodes."`
 	Rate        float64 `placeholder:"HZ" help:"The control rate. Data at a multiple of it is resampled."`
 }
@@ -152,7 +164,8 @@ func (m announced) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) er
 	return m.Source.Read(func(step *msgs.Step) error {
 		if count++; count%4096 == 0 && time.Since(shown) > 3*time.Second {
 			shown = time.Now()
-			fmt.Fprintf(m.session.stderr, "%s: %d steps read, %.0f/s\n", m.label, count, float64(count)/time.Since(started).Seconds())
+			rate := float64(count) / time.Since(started).Seconds()
+			fmt.Fprintf(m.session.stderr, "%s: %d steps read, %.0f/s\n", m.label, count, rate)
 		}
 		return onStep(step)
 	}, onMark)

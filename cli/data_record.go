@@ -18,7 +18,7 @@ type dataRecordCommand struct {
 	Episodes int    `default:"100" help:"Episodes to record."`
 	Seed     uint64 `placeholder:"S" help:"Decides the episodes (default: 0)."`
 	Random   bool   `xor:"actor" help:"Record random actions instead of the task's scripted demonstrator."`
-	Policy   string `xor:"actor" placeholder:"POLICY" help:"Record a policy instead: a file, or a run folder for its best policy."`
+	Policy   string `xor:"actor" placeholder:"POLICY" help:"${data_record_policy}"`
 	Explore  bool   `help:"Let that policy explore, as it does while it learns."`
 	Append   bool   `help:"Add to a folder that holds episodes already."`
 	Out      string `required:"" placeholder:"DIR" help:"The replay folder."`
@@ -75,7 +75,8 @@ func (c *dataRecordCommand) recording() (sim.Recording, error) {
 	r := sim.Recording{Episodes: c.Episodes, Seed: c.Seed, Robot: "sim"}
 	var err error
 	if r.FirstEpisode, err = replaylog.NextEpisode(c.Out); err == nil && r.FirstEpisode > 0 && !c.Append {
-		err = inputerr.Errorf("%s already holds episodes: give --append to add to them, or choose another folder", c.Out)
+		err = inputerr.Errorf("%s already holds episodes: "+
+			"give --append to add to them, or choose another folder", c.Out)
 	}
 	r.Seed += r.FirstEpisode << 32 // what is appended must not repeat what is there
 	return r, err

@@ -20,8 +20,8 @@ type distillCommand struct {
 	Policy   string   `arg:"" optional:"" help:"The teacher: a policy file, or a run folder for its best policy."`
 	Out      string   `required:"" placeholder:"FILE" help:"The student's policy file."`
 	Data     []string `sep:"none" placeholder:"DIR" help:"Experience whose observations to learn at. May be repeated."`
-	Task     string   `placeholder:"T" help:"A task to gather observations on, and to score both policies on (default without --data: the teacher's)."`
-	Episodes int      `default:"200" help:"Episodes that each policy plays to gather observations, and again for its score."`
+	Task     string   `placeholder:"T" help:"${distill_task}"`
+	Episodes int      `default:"200" help:"${distill_episodes}"`
 	Updates  int      `default:"5000"  help:"Updates of the student."`
 	Seed     uint64   `placeholder:"S" help:"The same seed gives the same student (default: 0)."`
 	setFlag
@@ -139,7 +139,8 @@ func (c *distillCommand) openStates(s *session, job *distill.Job) (err error) {
 func (c *distillCommand) report(s *session, job distill.Job, student *policies.Policy) error {
 	wrote := fmt.Sprintf("wrote %s: a one-step student of the %s policy\n", c.Out, job.Teacher.Lead().Method)
 	if job.Teacher.Steered() {
-		wrote = fmt.Sprintf("wrote %s: a one-step student of the policies at %s\n", c.Out, describeDials(student.Provenance.Dials))
+		dials := describeDials(student.Provenance.Dials)
+		wrote = fmt.Sprintf("wrote %s: a one-step student of the policies at %s\n", c.Out, dials)
 	}
 	var scores distill.Scores
 	if job.Env != nil {

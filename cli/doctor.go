@@ -14,7 +14,7 @@ import (
 )
 
 type doctorCommand struct {
-	Device string `placeholder:"D" help:"Also compare an update and an action of every method on this device with the cpu's."`
+	Device string `placeholder:"D" help:"${doctor_device}"`
 	jsonFlag
 }
 

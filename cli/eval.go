@@ -20,8 +20,8 @@ import (
 
 type evalCommand struct {
 	Policy   string        `arg:"" optional:"" help:"A policy file, or a run folder for its best policy."`
-	Task     string        `placeholder:"T" help:"A task's name, a task file, or gym:ID (default: the one that it was trained on)."`
-	Data     []string      `sep:"none" placeholder:"DIR" help:"Compare its chunks with recorded ones, in place of playing a task. May be repeated."`
+	Task     string        `placeholder:"T" help:"${eval_task}"`
+	Data     []string      `sep:"none" placeholder:"DIR" help:"${eval_data}"`
 	Episodes int           `default:"100" help:"Episodes to play."`
 	Seed     uint64        `placeholder:"S" help:"Decides the episodes and the policy's noise (default: 0)."`
 	Mode     policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
@@ -60,7 +60,8 @@ func (c *evalCommand) Run(s *session) error {
 		name = s.trainedTask(c.Policy, policy)
 	}
 	if name == "" {
-		return inputerr.Errorf("%s does not name its task: give --task, or --data to compare it with recorded episodes", what)
+		return inputerr.Errorf("%s does not name its task: "+
+			"give --task, or --data to compare it with recorded episodes", what)
 	}
 	task, env, err := openCalibrated(name, c.Calibration)
 	if err != nil && c.Task == "" && c.Calibration == "" {
@@ -79,7 +80,8 @@ func (c *evalCommand) Run(s *session) error {
 	}
 	defer device.Close()
 
-	p, err := player.NewSteered(steering, env.Spec(), policies.ActorOptions{Device: device, Mode: c.Mode, Explore: c.Explore})
+	options := policies.ActorOptions{Device: device, Mode: c.Mode, Explore: c.Explore}
+	p, err := player.NewSteered(steering, env.Spec(), options)
 	if err != nil {
 		return fmt.Errorf("%s on %s: %w", what, name, err)
 	}

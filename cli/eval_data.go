@@ -43,7 +43,8 @@ func (c *evalCommand) predict(s *session, steering policies.Steering) error {
 		return err
 	}
 	defer device.Close()
-	p, err := player.Predict(policy, policies.ActorOptions{Device: device, Mode: c.Mode, Explore: c.Explore, Seed: c.Seed}, batch)
+	options := policies.ActorOptions{Device: device, Mode: c.Mode, Explore: c.Explore, Seed: c.Seed}
+	p, err := player.Predict(policy, options, batch)
 	if err != nil {
 		return err
 	}
@@ -52,7 +53,8 @@ func (c *evalCommand) predict(s *session, steering policies.Steering) error {
 	}
 
 	table := tabwriter.NewWriter(s.stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "%d chunks of %d: root mean square error %.4g, against %.4g for holding still\n\n", p.Chunks, p.Chunk, p.Error, p.StillError)
+	fmt.Fprintf(table, "%d chunks of %d: root mean square error %.4g, against %.4g for holding still\n\n",
+		p.Chunks, p.Chunk, p.Error, p.StillError)
 	fmt.Fprintln(table, "action\tpolicy\tholding still")
 	for _, action := range p.Actions {
 		fmt.Fprintf(table, "%s\t%.4g\t%.4g\n", action.Name, action.Error, action.StillError)

@@ -43,7 +43,8 @@ func runState(t *testing.T, dir string) map[string]any {
 
 func TestTheGoldenRunFolderStillOpens(t *testing.T) {
 	dir := goldenRun(t)
-	for _, policy := range []string{runfolder.Best, runfolder.Last, runfolder.Pretrained, runfolder.History + "/4.safetensors"} {
+	saved := []string{runfolder.Best, runfolder.Last, runfolder.Pretrained, runfolder.History + "/4.safetensors"}
+	for _, policy := range saved {
 		wantOutput(t, 0, "detour, 1 episodes", "eval", filepath.Join(dir, policy), "--episodes", "1")
 	}
 	wantOutput(t, 0, `"episodes":2,`, "data", "info", dir, "--json")

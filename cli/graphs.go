@@ -17,7 +17,7 @@ const hintConsole = "a graph needs a console node with this broker and prefix"
 // reachFlags choose a running graph, for `stride topic` and `stride param`.
 type reachFlags struct {
 	Graph  string `help:"The graph, if several run: a process id, or a console's name on the broker."`
-	Broker string `help:"Reach graphs through this MQTT broker. Credentials come from STRIDE_MQTT_USERNAME and STRIDE_MQTT_PASSWORD."`
+	Broker string `help:"${graphs_broker}"`
 	Prefix string `help:"The prefix of the broker's topics."`
 	CA     string `name:"ca" placeholder:"FILE" help:"Certificate authorities to trust, with a tls:// broker."`
 	Cert   string `placeholder:"FILE" help:"Our certificate."`
@@ -84,12 +84,15 @@ func (f *reachFlags) withOwner(s *session, list console.Verb, name string, use f
 		case 1:
 			return use(owners[0])
 		}
-		return inputerr.Errorf("several graphs have %s; choose one with --graph: %s", fullName(name), strings.Join(graphNames(owners), ", "))
+		choices := strings.Join(graphNames(owners), ", ")
+		return inputerr.Errorf("several graphs have %s; choose one with --graph: %s", fullName(name), choices)
 	})
 }
 
 // find asks a graph for the entry of a list that has a name. what is "topic" or "parameter".
-func find[T any](ctx context.Context, g console.Graph, list console.Verb, what, name string, nameOf func(T) string) (none T, err error) {
+func find[T any](
+	ctx context.Context, g console.Graph, list console.Verb, what, name string, nameOf func(T) string,
+) (none T, err error) {
 	entries, err := console.Get[[]T](ctx, g, console.Request{Verb: list})
 	if err != nil {
 		return none, err

@@ -40,8 +40,10 @@ func TestEveryCommandHasHelpWithAnExampleThatParses(t *testing.T) {
 
 func TestWholeNumbersAreDecimalAndMayHaveAnExponent(t *testing.T) {
 	var grammar commands
-	_, err := newParser(&grammar, io.Discard, io.Discard).Parse(strings.Fields("train --out x --steps 1.5e6 --demos 010 --offline 2_000 --seed 18446744073709551615"))
-	if c := grammar.Train; err != nil || *c.Steps != 1_500_000 || c.Demos != 10 || *c.Offline != 2000 || *c.Seed != 1<<64-1 {
+	args := strings.Fields("train --out x --steps 1.5e6 --demos 010 --offline 2_000 --seed 18446744073709551615")
+	_, err := newParser(&grammar, io.Discard, io.Discard).Parse(args)
+	c := grammar.Train
+	if err != nil || *c.Steps != 1_500_000 || c.Demos != 10 || *c.Offline != 2000 || *c.Seed != 1<<64-1 {
 		t.Errorf("got %+v, %v", c, err)
 	}
 }

@@ -9,8 +9,8 @@ import (
 )
 
 type launchCommand struct {
-	File   string   `arg:"" optional:"" help:"A TOML or ROS 1 launch file, a run folder, or the name of an example. Without it, the examples are listed."`
-	Values []string `arg:"" optional:"" name:"name:=value" sep:"none" help:"Arguments of the launch file; --args lists them."`
+	File   string   `arg:"" optional:"" help:"${launch_file}"`
+	Values []string `arg:"" optional:"" name:"name:=value" sep:"none" help:"${launch_values}"`
 	Check  bool     `xor:"action" help:"Find mistakes, and start nothing."`
 	Args   bool     `xor:"action" help:"List the file's arguments."`
 	Print  bool     `xor:"action" help:"Print the resolved launch file."`
@@ -20,7 +20,7 @@ type launchCommand struct {
 // dashboardFlags are embedded by the commands that run a graph.
 type dashboardFlags struct {
 	Dashboard bool   `help:"Show the run in a browser, at http://127.0.0.1:8484."`
-	Listen    string `placeholder:"HOST:PORT" help:"Serve the dashboard at this address instead. Beyond loopback it needs a token."`
+	Listen    string `placeholder:"HOST:PORT" help:"${dashboard_listen}"`
 }
 
 func (*launchCommand) Help() string {

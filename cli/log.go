@@ -57,6 +57,8 @@ func (h lineHandler) Handle(_ context.Context, record slog.Record) error {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	_, err := fmt.Fprintf(h.out, "%s%s %s%s%s%s\n", h.clear, record.Time.Format("15:04:05"), levelWords[record.Level], node, record.Message, details)
+	clock := record.Time.Format("15:04:05")
+	level := levelWords[record.Level]
+	_, err := fmt.Fprintf(h.out, "%s%s %s%s%s%s\n", h.clear, clock, level, node, record.Message, details)
 	return err
 }

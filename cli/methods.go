@@ -45,7 +45,8 @@ func (c *methodsCommand) describe(s *session) error {
 			Keys    []methods.Key `json:"keys"`
 		}{m, plan.Offline, plan.Steps, m.Keys()})
 	}
-	const head = "%s (%s): %s\nBy default it runs with --offline %d --steps %d. --set preset=paper takes the PAPER column.\n\n"
+	const head = "%s (%s): %s\n" +
+		"By default it runs with --offline %d --steps %d. --set preset=paper takes the PAPER column.\n\n"
 	if err := s.printf(head, m.Name, m.Family, m.Summary, plan.Offline, plan.Steps); err != nil {
 		return err
 	}

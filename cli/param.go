@@ -58,7 +58,8 @@ func (c *paramGetCommand) list(s *session, graphs []console.Graph) error {
 			return err
 		}
 		for _, p := range params {
-			entries, rows = append(entries, entry{g.Name(), p}), append(rows, []string{g.Name(), p.Name, fmt.Sprint(p.Value), p.Summary})
+			entries = append(entries, entry{g.Name(), p})
+			rows = append(rows, []string{g.Name(), p.Name, fmt.Sprint(p.Value), p.Summary})
 		}
 	}
 	if c.JSON {

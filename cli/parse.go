@@ -22,9 +22,12 @@ func newParser(grammar *commands, stdout, stderr io.Writer) *kong.Kong {
 	whole := kong.MapperFunc(decodeWhole)
 	return kong.Must(grammar, kong.Name("stride"), kong.Description(description), kong.Writers(stdout, stderr),
 		kong.Exit(func(status int) { panic(exit(status)) }),
+		longHelp,
 		kong.Vars{"version": version(), "bundles": strings.Join(bundleNames(), ", ")},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 100}),
-		kong.KindMapper(reflect.Int, whole), kong.KindMapper(reflect.Uint, whole), kong.KindMapper(reflect.Uint64, whole),
+		kong.KindMapper(reflect.Int, whole),
+		kong.KindMapper(reflect.Uint, whole),
+		kong.KindMapper(reflect.Uint64, whole),
 		kong.PostBuild(func(k *kong.Kong) error { return kong.Visit(k.Model, namePlaceholder) }),
 	)
 }
@@ -66,7 +69,8 @@ func decodeWhole(ctx *kong.DecodeContext, target reflect.Value) error {
 // usageError explains a command line that does not parse, and returns the exit status.
 func usageError(parser *kong.Kong, err error) int {
 	command := parser.Model.Node
-	if parseErr, ok := errors.AsType[*kong.ParseError](err); ok && parseErr.Context != nil && parseErr.Context.Selected() != nil {
+	parseErr, ok := errors.AsType[*kong.ParseError](err)
+	if ok && parseErr.Context != nil && parseErr.Context.Selected() != nil {
 		command = parseErr.Context.Selected()
 	}
 	words := commandWords(command)

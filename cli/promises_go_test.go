@@ -29,7 +29,8 @@ func listPackages(t *testing.T, pattern string) []listedPackage {
 	if packages != nil {
 		return packages
 	}
-	list := exec.CommandContext(t.Context(), "go", "list", "-deps", "-export", "-json=ImportPath,Name,Export,GoFiles,IgnoredGoFiles", pattern)
+	const fields = "-json=ImportPath,Name,Export,GoFiles,IgnoredGoFiles"
+	list := exec.CommandContext(t.Context(), "go", "list", "-deps", "-export", fields, pattern)
 	list.Dir, list.Stderr = "..", os.Stderr
 	out, err := list.Output()
 	must(t, err)
@@ -53,7 +54,8 @@ func goAPI(t *testing.T) (lines []string) {
 	for _, p := range packages {
 		exports[p.ImportPath] = p.Export
 	}
-	compiled := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) { return os.Open(exports[path]) })
+	open := func(path string) (io.ReadCloser, error) { return os.Open(exports[path]) }
+	compiled := importer.ForCompiler(token.NewFileSet(), "gc", open)
 	for _, listed := range packages {
 		if !isPublic(listed.ImportPath) || listed.Name == "main" || len(listed.GoFiles) == 0 {
 			continue

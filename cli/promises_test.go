@@ -31,7 +31,11 @@ func TestPromises(t *testing.T) {
 		t.Skip("it builds every package and every method")
 	}
 	for name, list := range map[string]func(*testing.T) []string{
-		"go": goAPI, "commands": commandLine, "graph": graphNamesAndKeys, "files": fileKeys, "methods": methodKeysAndWeights,
+		"go":       goAPI,
+		"commands": commandLine,
+		"graph":    graphNamesAndKeys,
+		"files":    fileKeys,
+		"methods":  methodKeysAndWeights,
 	} {
 		t.Run(name, func(t *testing.T) {
 			file, now := "../api/"+name+".txt", slices.Compact(slices.Sorted(slices.Values(list(t))))
@@ -45,7 +49,8 @@ func TestPromises(t *testing.T) {
 				t.Errorf("these promises are broken; keep the old names working:\n%s", gone)
 			}
 			if added := without(now, promised); added != "" {
-				t.Errorf("these are new; if they are meant as promises, run `go test ./cli -run Promises -update`:\n%s", added)
+				t.Errorf("these are new; if they are meant as promises, "+
+					"run `go test ./cli -run Promises -update`:\n%s", added)
 			}
 		})
 	}
@@ -59,7 +64,8 @@ func must(t *testing.T, err error) {
 }
 
 func without(lines, others []string) string {
-	return strings.Join(slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return slices.Contains(others, line) }), "\n")
+	inOthers := func(line string) bool { return slices.Contains(others, line) }
+	return strings.Join(slices.DeleteFunc(slices.Clone(lines), inOthers), "\n")
 }
 
 func commandLine(t *testing.T) (lines []string) {
@@ -137,11 +143,20 @@ func graphNamesAndKeys(t *testing.T) (lines []string) {
 // fileKeys lists the keys that are read into structs which the Go API does not show.
 func fileKeys(t *testing.T) (lines []string) {
 	formats := map[string]string{
-		"toml launch": "launch file", "toml internal/robot": "robot file", "toml internal/network/broker": "robot file",
-		"toml sim/mujoco": "task file", "toml calibration": "calibration file", "toml nodes/teleop": "teleop node",
-		"toml internal/robot/cartesian": "[tool] table",
-		"json internal/run/runfolder":   "run folder", "json nodes/critic": "run folder", "json policies/methods": "run folder",
-		"json cli": "--json", "json internal/replay/replaylog": "--json", "json internal/commands/bench": "--json", "json cli/internal/distill": "--json",
+		"toml launch":                    "launch file",
+		"toml internal/robot":            "robot file",
+		"toml internal/network/broker":   "robot file",
+		"toml sim/mujoco":                "task file",
+		"toml calibration":               "calibration file",
+		"toml nodes/teleop":              "teleop node",
+		"toml internal/robot/cartesian":  "[tool] table",
+		"json internal/run/runfolder":    "run folder",
+		"json nodes/critic":              "run folder",
+		"json policies/methods":          "run folder",
+		"json cli":                       "--json",
+		"json internal/replay/replaylog": "--json",
+		"json internal/commands/bench":   "--json",
+		"json cli/internal/distill":      "--json",
 	}
 	for _, found := range inSource(t, `\b(toml|json):"(\w+)`) {
 		if format := formats[found.groups[0]+" "+found.dir]; format != "" {

@@ -20,7 +20,7 @@ var bundles = []wheels.Bundle{
 
 type setupCommand struct {
 	Name  string   `arg:"" help:"What to install: ${bundles}."`
-	From  []string `sep:"none" placeholder:"PATH" help:"A wheel, a folder of wheels, or a shared library, to use in place of pip. May be repeated."`
+	From  []string `sep:"none" placeholder:"PATH" help:"${setup_from}"`
 	Force bool     `help:"Install again what is already there."`
 }
 

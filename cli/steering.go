@@ -16,12 +16,12 @@ import (
 
 // steeringFlags are embedded by the commands that take a steered policy. They mirror the policy node's keys.
 type steeringFlags struct {
-	Reference string       `group:"Steering" placeholder:"POLICY" help:"The policy that the others were tuned from. It brings the dial deradiff."`
-	Blend     []string     `group:"Steering" sep:"none" placeholder:"NAME=POLICY" help:"One policy of a blend, whose weight is the dial NAME. Repeat it, and give no other policy."`
-	Dial      []string     `group:"Steering" sep:"none" placeholder:"NAME=VALUE" help:"Set a dial, from 0 to 1. May be repeated."`
+	Reference string       `group:"Steering" placeholder:"POLICY" help:"${steering_reference}"`
+	Blend     []string     `group:"Steering" sep:"none" placeholder:"NAME=POLICY" help:"${steering_blend}"`
+	Dial      []string     `group:"Steering" sep:"none" placeholder:"NAME=VALUE" help:"${steering_dial}"`
 	Mix       policies.Mix `group:"Steering" help:"What to mix: auto (the default), velocities, gaussians or outputs."`
 	MixSteps  int          `group:"Steering" placeholder:"N" help:"Euler steps along mixed velocities (default: 16)."`
-	MaxStray  *float64     `group:"Steering" placeholder:"X" help:"Half-ranges that the mixture may be from every policy, before one acts alone (default: 0.15; 2 is no limit)."`
+	MaxStray  *float64     `group:"Steering" placeholder:"X" help:"${steering_max_stray}"`
 }
 
 // steering loads the policy at path, which may be empty beside a blend, and those of the flags.

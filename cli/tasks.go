@@ -54,7 +54,11 @@ func (c *tasksCommand) describe(s *session) error {
 		}{listed{task.Name, task.Summary}, task.HasSuccess, demonstrated, spec})
 	}
 	answer := map[bool]string{true: "yes", false: "no"}
-	rows := [][]string{{"task", task.Name + ": " + task.Summary}, {"success test", answer[task.HasSuccess]}, {"demonstrator", answer[demonstrated]}}
+	rows := [][]string{
+		{"task", task.Name + ": " + task.Summary},
+		{"success test", answer[task.HasSuccess]},
+		{"demonstrator", answer[demonstrated]},
+	}
 	if spec.Rate > 0 {
 		rows = append(rows, []string{"rate", fmt.Sprintf("%.6g Hz", spec.Rate)})
 	}

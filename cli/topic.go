@@ -66,7 +66,10 @@ func (c *topicListCommand) Run(s *session) error {
 			}
 			for _, t := range topics {
 				entries = append(entries, entry{g.Name(), t})
-				rows = append(rows, []string{g.Name(), t.Name, t.Type, fmt.Sprint(t.Messages), fmt.Sprint(t.Dropped), strings.Join(t.Publishers, " ")})
+				rows = append(rows, []string{
+					g.Name(), t.Name, t.Type, fmt.Sprint(t.Messages), fmt.Sprint(t.Dropped),
+					strings.Join(t.Publishers, " "),
+				})
 			}
 		}
 		if c.JSON {
@@ -159,7 +162,11 @@ func (*topicPubCommand) Help() string {
 
 // buttons are the topics whose messages say who sent them.
 var buttons = []string{
-	nodes.ArmTopic.Name, nodes.EStopTopic.Name, nodes.EndEpisodeTopic.Name, nodes.StartEpisodeTopic.Name, bridge.SuccessTopic.Name,
+	nodes.ArmTopic.Name,
+	nodes.EStopTopic.Name,
+	nodes.EndEpisodeTopic.Name,
+	nodes.StartEpisodeTopic.Name,
+	bridge.SuccessTopic.Name,
 }
 
 func (c *topicPubCommand) Run(s *session) error {

@@ -12,7 +12,7 @@ import (
 
 // setFlag is embedded by the commands that take a method's settings.
 type setFlag struct {
-	Set []string `sep:"none" placeholder:"KEY=VALUE" help:"Override one of the method's keys; 'stride methods NAME' lists them. May be repeated."`
+	Set []string `sep:"none" placeholder:"KEY=VALUE" help:"${method_set}"`
 }
 
 func (f setFlag) settings() (map[string]any, error) {
@@ -83,9 +83,25 @@ func (c *trainCommand) Run(s *session) error {
 		return err
 	}
 	plan, err := launch.Training{
-		Method: c.Method, Settings: settings, Task: c.Task, Calibration: c.Calibration, Data: c.Data, Demos: c.Demos, From: c.From, Distill: c.Distill,
-		Offline: c.Offline, Steps: c.Steps, Seed: c.Seed, Envs: c.Envs, EvalEvery: c.EvalEvery, EvalEpisodes: c.EvalEpisodes,
-		Device: c.Device, Threads: c.Threads, Out: c.Out, Resume: c.Resume, AnyRange: c.AnyRange,
+		Method:        c.Method,
+		Settings:      settings,
+		Task:          c.Task,
+		Calibration:   c.Calibration,
+		Data:          c.Data,
+		Demos:         c.Demos,
+		From:          c.From,
+		Distill:       c.Distill,
+		Offline:       c.Offline,
+		Steps:         c.Steps,
+		Seed:          c.Seed,
+		Envs:          c.Envs,
+		EvalEvery:     c.EvalEvery,
+		EvalEpisodes:  c.EvalEpisodes,
+		Device:        c.Device,
+		Threads:       c.Threads,
+		Out:           c.Out,
+		Resume:        c.Resume,
+		AnyRange:      c.AnyRange,
 		AcceptChanges: c.AcceptChanges,
 	}.Plan()
 	if err != nil {

@@ -94,7 +94,11 @@ func (j Job) newStudent() (s student, err error) {
 	if s.Learner, err = methods.NewCloner(j.Teacher.Lead(), j.Setup); err != nil {
 		return s, err
 	}
-	options := policies.ActorOptions{Device: j.Setup.Device, Rows: s.Plan().Batch.Rows, Seed: j.Setup.Seed + teacherPlays}
+	options := policies.ActorOptions{
+		Device: j.Setup.Device,
+		Rows:   s.Plan().Batch.Rows,
+		Seed:   j.Setup.Seed + teacherPlays,
+	}
 	if s.mixer, err = policies.NewMixer(j.Teacher, options); err != nil {
 		s.Close()
 	}
@@ -141,7 +145,12 @@ func (j Job) play(ctx context.Context, states *replaybuffer.Buffer, policy polic
 		return err
 	}
 	defer p.Close()
-	recording := sim.Recording{Act: p.Episodic(), Source: msgs.SourcePolicy, Episodes: j.Episodes, Seed: j.Setup.Seed + offset}
+	recording := sim.Recording{
+		Act:      p.Episodic(),
+		Source:   msgs.SourcePolicy,
+		Episodes: j.Episodes,
+		Seed:     j.Setup.Seed + offset,
+	}
 	return states.Load(episodes{j.Env.Spec(), func(emit func(*msgs.Step) error) error {
 		_, err := sim.Record(ctx, j.Env, recording, emit)
 		return err
