@@ -43,12 +43,12 @@ func DefaultConfig() Config { return Config{Capacity: replaybuffer.DefaultCapaci
 func (c Config) Validate() error { return tomlfile.Check(c) }
 
 type node struct {
-	nodes.Passive
-	setup     *nodes.Setup
-	config    Config
-	data      []dataSet
-	specTopic *nodes.Subscription
-	checked   *replaylog.Header // of the robot, if it described itself during set-up
+	setup      *nodes.Setup
+	config     Config
+	data       []dataSet
+	specTopic  *nodes.Subscription
+	checked    *replaylog.Header // of the robot, if it described itself during set-up
+	unwritable chan error        // why the folder took no flush
 
 	// mu is never held while the folder is written, so a slow disk cannot hold up a batch.
 	mu     sync.Mutex
@@ -66,7 +66,7 @@ type robotCounts struct {
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
-	n := &node{setup: s, config: config, robots: map[string]*robotCounts{}}
+	n := &node{setup: s, config: config, robots: map[string]*robotCounts{}, unwritable: make(chan error, 1)}
 	var err error
 	if n.data, err = openData(s, config); err != nil {
 		return nil, err
@@ -95,6 +95,16 @@ func (n *node) Open(context.Context) (err error) {
 		_ = n.Close() // the first error is the one to mend
 	}
 	return err
+}
+
+// Run fails the node when a flush has failed. A new step would too, but a fleet then sends only repeats.
+func (n *node) Run(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-n.unwritable:
+		return err
+	}
 }
 
 func (n *node) onRobot(robot *msgs.Robot) error {
@@ -181,8 +191,15 @@ func (n *node) store(steps, marks *nodes.Subscription) error {
 	// The context also ends if a step has failed the node, which must not pass for stored.
 	ctx := n.setup.Context()
 	err := errors.Join(steps.Drain(ctx), marks.Drain(ctx), ctx.Err())
-	if _, log := n.state(); err == nil && log != nil {
-		return log.Flush()
+	_, log := n.state()
+	if err != nil || log == nil {
+		return err
+	}
+	if err = log.Flush(); err != nil {
+		select {
+		case n.unwritable <- err:
+		default:
+		}
 	}
 	return err
 }

@@ -3,6 +3,7 @@ package replay
 import (
 	"context"
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -57,10 +58,13 @@ type peer struct {
 	marks   *nodes.Publisher[msgs.Mark]
 	batch   *nodes.Client[msgs.BatchRequest, msgs.Batch]
 	summary *nodes.Client[msgs.SummaryRequest, msgs.Summary]
+	store   *nodes.Client[struct{}, struct{}]
 	script  func(*peer)
+	ctx     context.Context
 }
 
-func (p *peer) Run(context.Context) error {
+func (p *peer) Run(ctx context.Context) error {
+	p.ctx = ctx
 	p.script(p)
 	return nodes.ErrFinished
 }
@@ -80,8 +84,14 @@ func run(t *testing.T, realTime bool, config Config, robot *msgs.Robot, script f
 		if robot != nil {
 			nodes.Advertise(s, nodes.SpecTopic).Publish(robot)
 		}
-		return &peer{nodes.Advertise(s, nodes.StepTopic), nodes.Advertise(s, nodes.MarkTopic),
-			nodes.Connect(s, nodes.BatchService), nodes.Connect(s, nodes.SummaryService), script}, nil
+		return &peer{
+			steps:   nodes.Advertise(s, nodes.StepTopic),
+			marks:   nodes.Advertise(s, nodes.MarkTopic),
+			batch:   nodes.Connect(s, nodes.BatchService),
+			summary: nodes.Connect(s, nodes.SummaryService),
+			store:   nodes.Connect(s, nodes.StoreService),
+			script:  script,
+		}, nil
 	}
 	must(0, graph.Add(nodes.Entry{Type: nodes.NewType("peer", "", struct{}{}, setUpPeer)}))
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
@@ -135,6 +145,26 @@ func TestRecordEveryThinsOnlyAPolicysEpisodes(t *testing.T) {
 	}))
 	if info := must(replaylog.Summarise(must(replaylog.Open(config.Dir)))); info.Transitions != 12 {
 		t.Errorf("the folder holds %+v, not the episodes 0, 4, 8 and 9", info)
+	}
+}
+
+func TestAFailedStoreEndsTheGraphWithoutAnotherStep(t *testing.T) {
+	config := Config{Dir: filepath.Join(t.TempDir(), "replay")}
+	err := run(t, true, config, &msgs.Robot{Name: "arm", Spec: specOf(1, "a", "b")}, func(p *peer) {
+		episode(0, msgs.SourcePolicy, p.steps.Publish)
+		must(0, p.store.Call(p.ctx, new(struct{}), new(struct{})))
+		must(0, os.RemoveAll(config.Dir))
+		if p.store.Call(p.ctx, new(struct{}), new(struct{})) == nil {
+			t.Error("deleted steps passed for stored")
+		}
+		select {
+		case <-p.ctx.Done():
+		case <-time.After(30 * time.Second):
+			t.Error("the graph carried on")
+		}
+	})
+	if err == nil || !strings.Contains(err.Error(), "deleted or moved") {
+		t.Errorf("it ended with %v", err)
 	}
 }
 
