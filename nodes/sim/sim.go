@@ -64,7 +64,8 @@ type turn struct {
 // instance is one Env and its episode.
 type instance struct {
 	env         sim.Env
-	observation []float32 // its row of node.observation
+	observation []float32    // its row of node.observation
+	frames      []msgs.Frame // likewise
 	origin
 	before, again origin // of the last episode, and of one to be redone
 	sequence      uint32
@@ -158,6 +159,10 @@ func (n *node) inspectTask() error {
 func (n *node) Open(context.Context) error {
 	rows, size := n.config.Envs, n.spec.Observation.Size()
 	n.observation = msgs.Observation{Values: make([]float32, rows*size), First: make([]bool, rows)}
+	cameras := len(n.spec.Cameras)
+	if cameras > 0 {
+		n.observation.Frames = make([]msgs.Frame, rows*cameras)
+	}
 	n.stepper, n.turn = newStepper(rows, n.threads()), turn{step: n.stepInstance, record: n.record}
 	for row := range rows {
 		env, err := n.task.New()
@@ -165,7 +170,10 @@ func (n *node) Open(context.Context) error {
 			return errors.Join(err, n.Close())
 		}
 		n.instances = append(n.instances, instance{
-			env: sim.Joints(env), observation: n.observation.Values[row*size:][:size], over: true,
+			env:         sim.Joints(env),
+			observation: n.observation.Values[row*size:][:size],
+			frames:      n.observation.Frames[row*cameras:][:cameras],
+			over:        true,
 		})
 	}
 	return nil

@@ -79,21 +79,30 @@ func (n *node) reset(in *instance) error {
 	}
 	in.sequence, in.over, in.earned = 0, false, score{}
 	observation, err := in.env.Reset(in.seed)
+	first := sim.Result{Observation: observation, Frames: sim.Frames(in.env)}
 	if err == nil {
-		err = n.checkSize(observation)
+		err = n.checkSize(&first)
 	}
 	if err != nil {
 		return fmt.Errorf("episode %d: %w", in.episode, err)
 	}
-	copy(in.observation, observation)
+	in.see(&first)
 	return nil
 }
 
+func (in *instance) see(result *sim.Result) {
+	copy(in.observation, result.Observation)
+	copy(in.frames, result.Frames)
+}
+
 // checkSize is for a user's own Env, whose observation would otherwise be cut short or left stale.
-func (n *node) checkSize(observation []float32) error {
-	if size := len(n.instances[0].observation); len(observation) != size {
+func (n *node) checkSize(result *sim.Result) error {
+	if size := len(n.instances[0].observation); len(result.Observation) != size {
 		return fmt.Errorf("task %s gave an observation of %d values, but its Spec has %d",
-			n.config.Task, len(observation), size)
+			n.config.Task, len(result.Observation), size)
+	}
+	if err := n.spec.Cameras.Check(result.Frames); err != nil {
+		return fmt.Errorf("task %s gave %w", n.config.Task, err)
 	}
 	return nil
 }
@@ -153,7 +162,7 @@ func (n *node) coast() error {
 		if err != nil {
 			return err
 		}
-		copy(in.observation, result.Observation)
+		in.see(&result)
 		in.over = result.Terminated || result.Truncated
 	}
 	return nil
@@ -188,7 +197,7 @@ func (n *node) stepInstance(row int) (err error) {
 		return nil
 	}
 	if in.result, err = in.env.Step(n.row(n.command.JointValues(), row)); err == nil {
-		err = n.checkSize(in.result.Observation)
+		err = n.checkSize(&in.result)
 	}
 	if err != nil {
 		return fmt.Errorf("episode %d, step %d: %w", in.episode, in.sequence, err)
@@ -206,6 +215,7 @@ func (n *node) record(row int) error {
 	n.step = msgs.Step{
 		Robot: n.config.Robot, Episode: in.episode, Sequence: in.sequence, Time: n.turn.now,
 		Observation: in.observation, Action: n.row(command.Values, row), Next: result.Observation,
+		Frames: in.frames, NextFrames: result.Frames,
 		Source: command.Source, Proposed: n.row(command.Proposed, row), Latent: n.row(command.Latent, row),
 		Weights: command.Weights, Dials: command.Dials,
 		Reward: result.Reward, RewardTerms: result.RewardTerms, Success: result.Success,
@@ -213,7 +223,7 @@ func (n *node) record(row int) error {
 	}
 	n.steps.Publish(&n.step)
 
-	copy(in.observation, result.Observation)
+	in.see(result)
 	in.sequence++
 	in.over = result.Terminated || result.Truncated || cut && !command.Stopped
 	n.score.add(&in.earned, &n.step)

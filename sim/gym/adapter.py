@@ -10,15 +10,19 @@ from __future__ import annotations
 import json
 import os
 import random
+import re
 import struct
 import sys
 import traceback
 from collections.abc import Iterator
+from functools import reduce
+from operator import getitem
 from typing import Any, BinaryIO
 
 HEADER = struct.Struct("<cI")
 OUTCOME = struct.Struct("<f????")  # reward, terminated, truncated, success, whether success was reported
 OK, FAILED, RESET = b"k", b"e", b"r"
+SMALLEST_IMAGE = 8  # pixels along a side
 FALLBACK_LIMIT = 10_000  # steps, so that evaluation ends even where the environment never does
 
 try:
@@ -43,8 +47,26 @@ def leaves(space: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, 
         yield path, space
 
 
+def name_of(root: str, path: tuple[Any, ...]) -> str:
+    return ".".join(map(str, path if path and isinstance(path[0], str) else (root, *path)))
+
+
+def image_axes(space: Any) -> tuple[int, int, int] | None:
+    """Return the axes of an image's rows, columns and channels, or None if the space is no image."""
+    if isinstance(space, spaces.Box) and space.dtype == np.uint8 and len(space.shape) == 3:
+        for rows, columns, channels in ((0, 1, 2), (1, 2, 0)):
+            if space.shape[channels] in (1, 3, 4) and min(space.shape[rows], space.shape[columns]) >= SMALLEST_IMAGE:
+                return rows, columns, channels
+    return None
+
+
+def describe_camera(path: tuple[Any, ...], space: Any, axes: tuple[int, int, int]) -> dict[str, Any]:
+    name = re.sub(r"[^\w.-]", "_", name_of("image", path))
+    return {"name": name, "width": int(space.shape[axes[1]]), "height": int(space.shape[axes[0]])}
+
+
 def describe_field(root: str, path: tuple[Any, ...], space: Any) -> dict[str, Any]:
-    name = ".".join(map(str, path if path and isinstance(path[0], str) else (root, *path)))
+    name = name_of(root, path)
     if not isinstance(space, (spaces.Box, spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary)):
         raise UnsupportedError(f"{root} {name!r} is a {type(space).__name__} space, not an array of numbers")
     shape = space.shape if isinstance(space, spaces.Box) else (spaces.flatdim(space),)
@@ -72,16 +94,20 @@ def control_rate(env: Any) -> float:
 
 class Adapter:
     def __init__(self, name: str, keywords: dict[str, Any]) -> None:
+        cameras = keywords.pop("stride.cameras", True)
         self.env: Any = gymnasium.make(name, **{"disable_env_checker": True, **keywords})
         if self.env.spec is None or self.env.spec.max_episode_steps is None:
             self.env = gymnasium.wrappers.TimeLimit(self.env, FALLBACK_LIMIT)
-        self.observed = list(leaves(self.env.observation_space))
+        parts = [(*leaf, image_axes(leaf[1]) if cameras else None) for leaf in leaves(self.env.observation_space)]
+        self.observed = [(path, space) for path, space, axes in parts if not axes]
+        self.images = [(path, space, axes) for path, space, axes in parts if axes]
         self.action_space = self.env.action_space
 
     def describe(self) -> bytes:
         spec = {
             "observation": [describe_field("observation", *leaf) for leaf in self.observed],
             "action": [describe_action(*leaf) for leaf in leaves(self.action_space)],
+            "cameras": [describe_camera(*image) for image in self.images],
             "rate": control_rate(self.env),
         }
         return json.dumps(spec).encode()
@@ -106,13 +132,17 @@ class Adapter:
     def pack(self, observation: Any) -> bytes:
         parts = []
         for path, space in self.observed:
-            value = observation
-            for key in path:
-                value = value[key]
+            value = reduce(getitem, path, observation)
             flat = np.asarray(value if isinstance(space, spaces.Box) else spaces.flatten(space, value), "<f4")
             if isinstance(space, spaces.Box) and flat.size != space.low.size:
                 raise UnsupportedError(f"an observation has shape {flat.shape}, but its space is {space}")
             parts.append(flat.tobytes())
+        for path, space, axes in self.images:
+            image = np.asarray(reduce(getitem, path, observation))
+            if image.shape != space.shape or image.dtype.kind not in "iu":
+                raise UnsupportedError(f"an image is {image.dtype} of shape {image.shape}, but its space is {space}")
+            rgb = image.transpose(axes)[..., :3].astype(np.uint8, copy=False)
+            parts.append(np.broadcast_to(rgb, (*rgb.shape[:2], 3)).tobytes())
         return b"".join(parts)
 
 

@@ -1,15 +1,18 @@
 package gym
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"image"
 	"math"
 
 	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/format/picture"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/internal/envkit"
@@ -25,10 +28,12 @@ type env struct {
 	adapter   *process
 	spec      msgs.Spec
 	low, high []float32
+	images    msgs.Cameras // the Spec's, at the sizes that Python sends
 
 	started        bool
 	reportsSuccess bool
 	observation    []float32
+	frames         []msgs.Frame
 
 	// Gymnasium cannot save a state, so a state here is the way to it: history holds the seed
 	// and every action, and digest sums every reply, to tell whether a replay went the same way.
@@ -49,9 +54,17 @@ func newEnv(c config) (*env, error) {
 	if err == nil {
 		err = e.spec.Validate()
 	}
+	if err == nil && c.frameSide > 0 && len(e.spec.Cameras) == 0 {
+		err = fmt.Errorf("%s resizes images, but its observations have none", sizeKeyword)
+	}
 	if err != nil {
 		adapter.kill()
 		return nil, inputerr.Errorf("%s: %w", c.name, err)
+	}
+	e.images, e.spec.Cameras = e.spec.Cameras, nil
+	for _, camera := range e.images {
+		camera.Width, camera.Height = cmp.Or(c.frameSide, camera.Width), cmp.Or(c.frameSide, camera.Height)
+		e.spec.Cameras = append(e.spec.Cameras, camera)
 	}
 	e.low, e.high = e.spec.Action.Bounds()
 	e.observation = make([]float32, e.spec.Observation.Size())
@@ -62,6 +75,8 @@ func newEnv(c config) (*env, error) {
 func (e *env) Independent() {}
 
 func (e *env) Spec() msgs.Spec { return e.spec }
+
+func (e *env) Frames() []msgs.Frame { return e.frames }
 
 // Reset folds the seed to the 32 bits that older generators take. Small seeds are Python's own.
 func (e *env) Reset(seed uint64) ([]float32, error) {
@@ -88,6 +103,7 @@ func (e *env) Step(action []float32) (sim.Result, error) {
 	}
 	result := sim.Result{
 		Observation: e.observation,
+		Frames:      e.frames,
 		Reward:      float(outcome),
 		Terminated:  outcome[4] != 0,
 		Success:     outcome[6] != 0,
@@ -108,7 +124,7 @@ func (e *env) exchange(kind byte, request []byte, extra int) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", e.name, err)
 	}
-	size := 4 * len(e.observation)
+	size := 4*len(e.observation) + e.images.Size()
 	if len(reply) != size+extra {
 		return nil, fmt.Errorf("%s: the observation does not fit its space of %d elements", e.name, len(e.observation))
 	}
@@ -117,8 +133,20 @@ func (e *env) exchange(kind byte, request []byte, extra int) ([]byte, error) {
 			return nil, fmt.Errorf("%s: %s is %v", e.name, e.spec.Observation.Labels()[i], e.observation[i])
 		}
 	}
+	e.takeFrames(reply[4*len(e.observation):])
 	e.started, e.digest = true, crc32.Update(e.digest, crc32.IEEETable, reply)
 	return reply[size:], nil
+}
+
+func (e *env) takeFrames(pixels []byte) {
+	e.frames = e.frames[:0]
+	for i, sent := range e.images {
+		frame := msgs.NewFrame(sent.Width, sent.Height, pixels[:sent.Size()])
+		if wanted := e.spec.Cameras[i]; wanted != sent {
+			frame = picture.Resize(picture.Of(frame), image.Rectangle{}, wanted.Width, wanted.Height)
+		}
+		e.frames, pixels = append(e.frames, frame), pixels[sent.Size():]
+	}
 }
 
 func (e *env) Save() ([]byte, error) {

@@ -8,21 +8,27 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/native/python"
+	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 )
 
 // Prefix starts the name of every task in this package.
 const Prefix = "gym:"
 
+// sizeKeyword is for Stride rather than the environment.
+const sizeKeyword = "stride.size"
+
 const defaultTimeout = "2m" // some suites take most of a minute to import
 
 // Open returns the task for an ID as gymnasium.make takes it, such as "Pendulum-v1" or
 // "module:Name-v0". Keyword arguments may follow: "Pendulum-v1?g=1.6&max_episode_steps=400".
+// Images in its observations become cameras, unless stride.cameras=false. With stride.size=64 they are resized.
 // It makes the environment and takes one step, to fail early and to see if success is reported.
 func Open(id string) (sim.Task, error) {
 	c, err := configure(id)
@@ -57,6 +63,7 @@ func Open(id string) (sim.Task, error) {
 type config struct {
 	name, id    string
 	keywords    []byte // a JSON object
+	frameSide   int    // of every camera; 0 leaves their sizes
 	interpreter string
 	timeout     time.Duration
 }
@@ -67,8 +74,17 @@ func configure(text string) (config, error) {
 	if c.id == "" || strings.Count(c.id, ":") > 1 {
 		return c, errors.New("write gym:ID or gym:module:ID, such as gym:Pendulum-v1")
 	}
-	var err error
-	if c.keywords, err = keywords(query); err != nil {
+	arguments, err := keywords(query)
+	if err != nil {
+		return c, err
+	}
+	if side, given := arguments[sizeKeyword]; given {
+		delete(arguments, sizeKeyword)
+		if c.frameSide, _ = strconv.Atoi(fmt.Sprintf("%s", side)); c.frameSide < 1 || c.frameSide > msgs.MaxFrameSide {
+			return c, fmt.Errorf("%s must be from 1 to %d pixels, not %s", sizeKeyword, msgs.MaxFrameSide, side)
+		}
+	}
+	if c.keywords, err = json.Marshal(arguments); err != nil {
 		return c, err
 	}
 	timeout := cmp.Or(os.Getenv("STRIDE_GYM_TIMEOUT"), defaultTimeout)
@@ -83,7 +99,7 @@ func configure(text string) (config, error) {
 var pythonWords = map[string]string{"True": "true", "False": "false", "None": "null"}
 
 // keywords turns "a=1&b=text" into a JSON object. A value that is not JSON is a string.
-func keywords(query string) ([]byte, error) {
+func keywords(query string) (map[string]any, error) {
 	object := map[string]any{}
 	for pair := range strings.FieldsFuncSeq(query, func(r rune) bool { return r == '&' }) {
 		key, value, found := strings.Cut(pair, "=")
@@ -96,5 +112,5 @@ func keywords(query string) ([]byte, error) {
 			object[key] = raw
 		}
 	}
-	return json.Marshal(object)
+	return object, nil
 }

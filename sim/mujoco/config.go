@@ -25,6 +25,8 @@ type config struct {
 	Reward    map[string]expression `toml:"reward"`
 
 	Observation []observationConfig       `toml:"observation"`
+	Camera      []cameraConfig            `toml:"camera"`
+	Appearance  appearanceConfig          `toml:"appearance"`
 	Action      []actionConfig            `toml:"action"`
 	ActionDelay time.Duration             `toml:"action_delay"`
 	Actuator    map[string]responseConfig `toml:"actuator"`
@@ -51,6 +53,30 @@ type observationConfig struct {
 	Value           expression `toml:"value"`
 	Unit            string     `toml:"unit"`
 	Names           []string   `toml:"names"`
+}
+
+// cameraConfig is one camera: the model's of that name, or one that is placed here.
+type cameraConfig struct {
+	Name string  `toml:"name"`
+	Size *[2]int `toml:"size"`
+
+	Body     string      `toml:"body"`
+	Position *[3]float64 `toml:"position"`
+	LookAt   *[3]float64 `toml:"look_at"`
+	Up       *[3]float64 `toml:"up"`
+
+	Fovy       float64 `toml:"fovy"`
+	Resolution *[2]int `toml:"resolution"`
+	Crop       *[4]int `toml:"crop"`
+
+	PositionJitter float64 `toml:"position_jitter" min:"0" max:"10"`
+	AngleJitter    float64 `toml:"angle_jitter" min:"0" max:"1"`
+}
+
+// appearanceConfig says how much the looks of a scene vary between episodes.
+type appearanceConfig struct {
+	ColourJitter float64 `toml:"colour_jitter" min:"0" max:"1"`
+	LightJitter  float64 `toml:"light_jitter" min:"0" max:"1"`
 }
 
 // actionConfig is one action field. What it leaves out is taken from the model.

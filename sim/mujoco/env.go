@@ -43,6 +43,7 @@ type env struct {
 	resetUntil         *reset
 	tool               *tool // nil without a [tool]
 	styles             styles
+	film               film
 
 	closed  bool
 	running bool
@@ -69,7 +70,8 @@ func (def *definition) newEnv() (*env, error) {
 	// Each part may use the ones before it.
 	for _, build := range []func() error{
 		e.buildPhysics, e.buildActions, e.buildResponses, e.buildScope, e.buildTool, e.buildFactors, e.buildResets,
-		e.buildProgram, e.buildObservations, e.buildOutcomes, e.buildStyles, e.buildToolControl, e.checkDemonstrator,
+		e.buildCameras, e.buildProgram, e.buildObservations, e.buildOutcomes, e.buildStyles, e.buildToolControl,
+		e.checkDemonstrator,
 	} {
 		if err := build(); err != nil {
 			e.Close()
@@ -159,7 +161,7 @@ func (e *env) outcome() (sim.Result, error) {
 	if err != nil {
 		return sim.Result{}, err
 	}
-	result := sim.Result{Observation: observation, RewardTerms: e.terms}
+	result := sim.Result{Observation: observation, RewardTerms: e.terms, Frames: e.film.frames}
 	for i, term := range e.rewards {
 		if err := e.checkFinite(term); err != nil {
 			return sim.Result{}, err
@@ -179,7 +181,7 @@ func (e *env) outcome() (sim.Result, error) {
 	return result, nil
 }
 
-// observe brings positions and sensors up to date with the state, and runs the expressions.
+// observe brings positions and sensors up to date with the state, runs the expressions, and draws the frames.
 func (e *env) observe(run func()) ([]float32, error) {
 	if err := e.forward(); err != nil {
 		return nil, err
@@ -199,6 +201,7 @@ func (e *env) observe(run func()) ([]float32, error) {
 			i++
 		}
 	}
+	e.film.shoot(e.data)
 	return e.observation, nil
 }
 

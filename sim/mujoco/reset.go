@@ -132,6 +132,7 @@ func (e *env) Reset(seed uint64) ([]float32, error) {
 	e.running, e.seed, e.steps, e.clock = false, seed, 0, [2]float64{}
 	clear(e.action)
 	clear(e.styles.shown[:])
+	e.drawLooks()
 	e.reseed(0)
 	e.drawFactors()
 	if err := e.applyFactors(); err != nil {

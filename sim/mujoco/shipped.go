@@ -2,6 +2,8 @@ package mujoco
 
 import (
 	"embed"
+	"slices"
+	"strings"
 	"sync"
 
 	"github.com/stride-rl/stride/internal/config/tomlfile"
@@ -23,6 +25,19 @@ func ArmPick() sim.Task {
 // MuJoCo is needed only once an Env is made.
 func ArmInsert() sim.Task {
 	return shippedTask("arm-insert", "a five-joint arm on position servos puts a peg in a hole (MuJoCo)")
+}
+
+// pixelsSuffix names the form of a shipped task in which the arm has cameras, and otherwise senses only its joints.
+const pixelsSuffix = "-pixels"
+
+// ArmPickPixels is ArmPick as a real arm knows it: from two cameras and its joints.
+func ArmPickPixels() sim.Task {
+	return shippedTask("arm-pick"+pixelsSuffix, "arm-pick, from two 64x64 cameras and the joints (MuJoCo)")
+}
+
+// ArmInsertPixels is ArmInsert as a real arm knows it: from two cameras and its joints.
+func ArmInsertPixels() sim.Task {
+	return shippedTask("arm-insert"+pixelsSuffix, "arm-insert, from two 64x64 cameras and the joints (MuJoCo)")
 }
 
 func shippedTask(name, summary string) sim.Task {
@@ -55,7 +70,7 @@ func defineShipped(name string) (*definition, error) {
 	if def := compiled.byName[name]; def != nil {
 		return def, nil
 	}
-	text, err := shippedFiles.ReadFile(name + ".toml")
+	text, err := shippedText(name)
 	if err != nil {
 		return nil, err
 	}
@@ -68,6 +83,21 @@ func defineShipped(name string) (*definition, error) {
 		compiled.byName[name] = def
 	}
 	return def, err
+}
+
+// shippedText returns a shipped task's file.
+func shippedText(name string) ([]byte, error) {
+	base, pixels := strings.CutSuffix(name, pixelsSuffix)
+	text, err := shippedFiles.ReadFile(base + ".toml")
+	if err != nil || !pixels {
+		return text, err
+	}
+	kept := slices.DeleteFunc(strings.Split(string(text), "\n\n"), func(paragraph string) bool {
+		_, observed, found := strings.Cut(paragraph, "[[observation]]\n")
+		return found && !strings.HasPrefix(observed, "joint")
+	})
+	cameras, err := shippedFiles.ReadFile("arm-cameras.toml")
+	return append([]byte(strings.Join(kept, "\n\n")), cameras...), err
 }
 
 // shipped finds models among the embedded files.

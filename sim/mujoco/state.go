@@ -45,6 +45,7 @@ func (e *env) Restore(state []byte) ([]float32, error) {
 	if body, err = e.restoreMemory(body); err != nil {
 		return nil, err
 	}
+	e.drawLooks()
 	if err := e.applyFactors(); err != nil {
 		return nil, err
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/kinematics"
 	"github.com/stride-rl/stride/sim"
+	"github.com/stride-rl/stride/sim/mujoco/internal/mjscene"
 )
 
 // definition is a task file and its compiled model. Instances share the model, or its meshes if they randomise it.
@@ -26,6 +27,7 @@ type definition struct {
 	substeps int // physics steps in a control step
 	files    modelFiles
 	chain    *kinematics.Chain // to the tool; the first instance reads it
+	studio   *mjscene.Studio   // for cameras; the first instance makes it
 	identity string            // tells this task's saved states from another's
 }
 
@@ -126,8 +128,8 @@ func (def *definition) checkRequired() error {
 		return f.Errorf("rate", "rate must be the control rate in hertz, above 0")
 	case def.MaxSteps < 1:
 		return f.Errorf("max_steps", "max_steps must be the time limit in control steps, 1 or more")
-	case len(def.Observation) == 0:
-		return f.Errorf("observation", "a task file needs at least one [[observation]]")
+	case len(def.Observation)+len(def.Camera) == 0:
+		return f.Errorf("observation", "a task file needs at least one [[observation]] or [[camera]]")
 	case len(def.Action) == 0:
 		return f.Errorf("action", "a task file needs at least one [[action]]")
 	}

@@ -78,7 +78,10 @@ func (s *subject) play(first, n int) []sim.Result {
 		s.choose(first + i)
 		result := s.step(s.action)
 		result.Observation, result.RewardTerms = s.observed(result.Observation, nil), slices.Clone(result.RewardTerms)
-		result.Action = slices.Clone(result.Action)
+		result.Action, result.Frames = slices.Clone(result.Action), slices.Clone(result.Frames)
+		if !slices.Equal(result.Frames, sim.Frames(s.Env)) {
+			s.t.Fatalf("step %d: the result's frames are not those that Frames returns", first+i)
+		}
 		bothEndings := result.Terminated && result.Truncated
 		if !finite.Is(result.Reward) || len(result.RewardTerms) != len(s.spec.RewardTerms) || bothEndings {
 			s.t.Fatalf("step %d: want a finite reward, the terms %v, and at most one ending: %+v",
@@ -93,6 +96,7 @@ func (s *subject) play(first, n int) []sim.Result {
 
 func (s *subject) observed(observation []float32, err error) []float32 {
 	s.must(err)
+	s.must(s.spec.Cameras.Check(sim.Frames(s.Env)))
 	low, high := s.spec.Observation.Bounds()
 	if len(observation) != len(low) {
 		s.t.Fatalf("the observation has %d elements; the Spec says %d", len(observation), len(low))

@@ -25,7 +25,10 @@ var (
 
 // shipped lists the tasks that come with Stride. Listing one must not load its simulator.
 func shipped() []sim.Task {
-	own := []sim.Task{builtin.Pendulum(), builtin.Detour(), mujoco.ArmPush(), mujoco.ArmPick(), mujoco.ArmInsert()}
+	own := []sim.Task{
+		builtin.Pendulum(), builtin.Detour(),
+		mujoco.ArmPush(), mujoco.ArmPick(), mujoco.ArmInsert(), mujoco.ArmPickPixels(), mujoco.ArmInsertPixels(),
+	}
 	return append(own, gymnasium.Tasks()...)
 }
 

@@ -5,72 +5,88 @@ package mj
 import "unsafe"
 
 const (
-	mjVERSION_HEADER          = 4002000
-	mjSTATE_INTEGRATION       = 32767
-	mjNWARNING                = 7
-	mjLOG_WARNING             = 2
-	mjLOG_ERROR               = 3
-	mjNGAIN                   = 10
-	mjNBIAS                   = 10
-	mjOBJ_BODY                = 1
-	mjOBJ_JOINT               = 3
-	mjOBJ_GEOM                = 5
-	mjOBJ_SITE                = 6
-	mjOBJ_TENDON              = 18
-	mjOBJ_ACTUATOR            = 19
-	mjOBJ_SENSOR              = 20
-	mjOBJ_KEY                 = 24
-	mjJNT_FREE                = 0
-	mjJNT_BALL                = 1
-	mjJNT_SLIDE               = 2
-	mjJNT_HINGE               = 3
-	mjTRN_JOINT               = 0
-	mjDYN_NONE                = 0
-	mjDYN_FILTER              = 2
-	mjDYN_FILTEREXACT         = 3
-	mjDYN_INTEGRATOR          = 1
-	mjGAIN_FIXED              = 0
-	mjBIAS_NONE               = 0
-	mjBIAS_AFFINE             = 1
-	mjGEOM_PLANE              = 0
-	mjGEOM_SPHERE             = 2
-	mjGEOM_CAPSULE            = 3
-	mjGEOM_ELLIPSOID          = 4
-	mjGEOM_CYLINDER           = 5
-	mjGEOM_BOX                = 6
-	mjGEOM_MESH               = 7
-	sizeofModel               = 5864
-	sizeofContact             = 320
-	sizeofWarningStat         = 8
-	sizeofVFS                 = 8
-	offsetModelNbody          = 48
-	offsetModelNjnt           = 88
-	offsetModelNgeom          = 136
-	offsetModelNsite          = 144
-	offsetModelNtendon        = 488
-	offsetModelNactuator      = 24
-	offsetModelNsensor        = 528
-	offsetModelNkey           = 584
-	offsetModelOptTimestep    = 824
-	offsetModelNbuffer        = 808
-	offsetModelBuffer         = 1824
-	offsetModelSignature      = 5856
-	offsetModelBvhDepth       = 2080
-	offsetModelOctCoeff       = 2136
-	offsetModelMeshVertadr    = 3736
-	offsetModelMeshPolymap    = 4032
-	offsetModelHfieldData     = 4248
-	offsetModelTexData        = 4312
-	offsetDataTime            = 160656
-	offsetDataWarning         = 160264
-	offsetDataNcon            = 160560
-	offsetDataContact         = 161528
-	offsetContactGeom         = 276
-	offsetContactExclude      = 308
-	offsetWarningStatLastinfo = 0
-	offsetWarningStatNumber   = 4
-	offsetLogMessageLevel     = 0
-	offsetLogMessageSubject   = 8
+	mjVERSION_HEADER                = 4002000
+	mjSTATE_INTEGRATION             = 32767
+	mjNWARNING                      = 7
+	mjLOG_WARNING                   = 2
+	mjLOG_ERROR                     = 3
+	mjNGAIN                         = 10
+	mjNBIAS                         = 10
+	mjOBJ_BODY                      = 1
+	mjOBJ_JOINT                     = 3
+	mjOBJ_GEOM                      = 5
+	mjOBJ_SITE                      = 6
+	mjOBJ_TENDON                    = 18
+	mjOBJ_ACTUATOR                  = 19
+	mjOBJ_SENSOR                    = 20
+	mjOBJ_KEY                       = 24
+	mjJNT_FREE                      = 0
+	mjJNT_BALL                      = 1
+	mjJNT_SLIDE                     = 2
+	mjJNT_HINGE                     = 3
+	mjTRN_JOINT                     = 0
+	mjDYN_NONE                      = 0
+	mjDYN_FILTER                    = 2
+	mjDYN_FILTEREXACT               = 3
+	mjDYN_INTEGRATOR                = 1
+	mjGAIN_FIXED                    = 0
+	mjBIAS_NONE                     = 0
+	mjBIAS_AFFINE                   = 1
+	mjGEOM_PLANE                    = 0
+	mjGEOM_SPHERE                   = 2
+	mjGEOM_CAPSULE                  = 3
+	mjGEOM_ELLIPSOID                = 4
+	mjGEOM_CYLINDER                 = 5
+	mjGEOM_BOX                      = 6
+	mjGEOM_MESH                     = 7
+	mjOBJ_CAMERA                    = 7
+	mjPROJ_PERSPECTIVE              = 0
+	mjLIGHT_SPOT                    = 0
+	mjLIGHT_DIRECTIONAL             = 1
+	mjTEXTURE_2D                    = 0
+	mjTEXTURE_SKYBOX                = 2
+	mjNTEXROLE                      = 10
+	mjTEXROLE_RGB                   = 1
+	sizeofModel                     = 5864
+	sizeofContact                   = 320
+	sizeofWarningStat               = 8
+	sizeofVFS                       = 8
+	offsetModelNbody                = 48
+	offsetModelNjnt                 = 88
+	offsetModelNgeom                = 136
+	offsetModelNsite                = 144
+	offsetModelNtendon              = 488
+	offsetModelNactuator            = 24
+	offsetModelNsensor              = 528
+	offsetModelNkey                 = 584
+	offsetModelNcam                 = 152
+	offsetModelOptTimestep          = 824
+	offsetModelStatExtent           = 1792
+	offsetModelVisMapZnear          = 1276
+	offsetModelVisMapZfar           = 1280
+	offsetModelVisHeadlightActive   = 1244
+	offsetModelVisHeadlightAmbient  = 1208
+	offsetModelVisHeadlightDiffuse  = 1220
+	offsetModelVisHeadlightSpecular = 1232
+	offsetModelNbuffer              = 808
+	offsetModelBuffer               = 1824
+	offsetModelSignature            = 5856
+	offsetModelBvhDepth             = 2080
+	offsetModelOctCoeff             = 2136
+	offsetModelMeshVertadr          = 3736
+	offsetModelMeshPolymap          = 4032
+	offsetModelHfieldData           = 4248
+	offsetModelTexData              = 4312
+	offsetDataTime                  = 160656
+	offsetDataWarning               = 160264
+	offsetDataNcon                  = 160560
+	offsetDataContact               = 161528
+	offsetContactGeom               = 276
+	offsetContactExclude            = 308
+	offsetWarningStatLastinfo       = 0
+	offsetWarningStatNumber         = 4
+	offsetLogMessageLevel           = 0
+	offsetLogMessageSubject         = 8
 )
 
 // ModelArrays are mjModel's arrays under their C names, flat and row-major.
@@ -103,6 +119,34 @@ type ModelArrays struct {
 	MeshFacenum         []int32   // nmesh x 1
 	MeshVert            []float32 // nmeshvert x 3
 	MeshFace            []int32   // nmeshface x 3
+	MeshTexcoordadr     []int32   // nmesh x 1
+	MeshTexcoord        []float32 // nmeshtexcoord x 2
+	MeshFacetexcoord    []int32   // nmeshface x 3
+	MatTexid            []int32   // nmat x mjNTEXROLE
+	MatTexuniform       []bool    // nmat x 1
+	MatTexrepeat        []float32 // nmat x 2
+	MatEmission         []float32 // nmat x 1
+	MatSpecular         []float32 // nmat x 1
+	MatShininess        []float32 // nmat x 1
+	TexType             []int32   // ntex x 1
+	TexHeight           []int32   // ntex x 1
+	TexWidth            []int32   // ntex x 1
+	TexNchannel         []int32   // ntex x 1
+	TexAdr              []int64   // ntex x 1
+	TexData             []byte    // ntexdata x 1
+	CamProjection       []int32   // ncam x 1
+	CamFovy             []float64 // ncam x 1
+	CamResolution       []int32   // ncam x 2
+	CamSensorsize       []float32 // ncam x 2
+	CamIntrinsic        []float32 // ncam x 4
+	LightType           []int32   // nlight x 1
+	LightActive         []bool    // nlight x 1
+	LightAttenuation    []float32 // nlight x 3
+	LightCutoff         []float32 // nlight x 1
+	LightExponent       []float32 // nlight x 1
+	LightAmbient        []float32 // nlight x 3
+	LightDiffuse        []float32 // nlight x 3
+	LightSpecular       []float32 // nlight x 3
 	ActuatorTrntype     []int32   // nactuator x 1
 	ActuatorTrnid       []int32   // nactuator x 2
 	ActuatorDyntype     []int32   // nactuator x 1
@@ -151,6 +195,34 @@ func viewModel(model, owner unsafe.Pointer) ModelArrays {
 		MeshFacenum:         array[int32](owner, 3760, count(model, 288)*1),
 		MeshVert:            array[float32](owner, 3856, count(model, 296)*3),
 		MeshFace:            array[int32](owner, 3880, count(model, 320)*3),
+		MeshTexcoordadr:     array[int32](owner, 3816, count(model, 288)*1),
+		MeshTexcoord:        array[float32](owner, 3872, count(model, 312)*2),
+		MeshFacetexcoord:    array[int32](owner, 3896, count(model, 320)*3),
+		MatTexid:            array[int32](owner, 4336, count(model, 456)*10),
+		MatTexuniform:       array[bool](owner, 4344, count(model, 456)*1),
+		MatTexrepeat:        array[float32](owner, 4352, count(model, 456)*2),
+		MatEmission:         array[float32](owner, 4360, count(model, 456)*1),
+		MatSpecular:         array[float32](owner, 4368, count(model, 456)*1),
+		MatShininess:        array[float32](owner, 4376, count(model, 456)*1),
+		TexType:             array[int32](owner, 4264, count(model, 440)*1),
+		TexHeight:           array[int32](owner, 4280, count(model, 440)*1),
+		TexWidth:            array[int32](owner, 4288, count(model, 440)*1),
+		TexNchannel:         array[int32](owner, 4296, count(model, 440)*1),
+		TexAdr:              array[int64](owner, 4304, count(model, 440)*1),
+		TexData:             array[byte](owner, 4312, count(model, 448)*1),
+		CamProjection:       array[int32](owner, 2840, count(model, 152)*1),
+		CamFovy:             array[float64](owner, 2848, count(model, 152)*1),
+		CamResolution:       array[int32](owner, 2864, count(model, 152)*2),
+		CamSensorsize:       array[float32](owner, 2880, count(model, 152)*2),
+		CamIntrinsic:        array[float32](owner, 2888, count(model, 152)*4),
+		LightType:           array[int32](owner, 2936, count(model, 160)*1),
+		LightActive:         array[bool](owner, 2984, count(model, 160)*1),
+		LightAttenuation:    array[float32](owner, 3032, count(model, 160)*3),
+		LightCutoff:         array[float32](owner, 3040, count(model, 160)*1),
+		LightExponent:       array[float32](owner, 3056, count(model, 160)*1),
+		LightAmbient:        array[float32](owner, 3064, count(model, 160)*3),
+		LightDiffuse:        array[float32](owner, 3072, count(model, 160)*3),
+		LightSpecular:       array[float32](owner, 3080, count(model, 160)*3),
 		ActuatorTrntype:     array[int32](owner, 4920, count(model, 24)*1),
 		ActuatorTrnid:       array[int32](owner, 5008, count(model, 24)*2),
 		ActuatorDyntype:     array[int32](owner, 4928, count(model, 24)*1),
@@ -197,6 +269,10 @@ type DataArrays struct {
 	QfrcActuator   []float64 // nv x 1
 	QfrcConstraint []float64 // nv x 1
 	CfrcExt        []float64 // nbody x 6
+	CamXpos        []float64 // ncam x 3
+	CamXmat        []float64 // ncam x 9
+	LightXpos      []float64 // nlight x 3
+	LightXdir      []float64 // nlight x 3
 }
 
 func viewData(model, owner unsafe.Pointer) DataArrays {
@@ -226,5 +302,9 @@ func viewData(model, owner unsafe.Pointer) DataArrays {
 		QfrcActuator:   array[float64](owner, 161456, count(model, 8)*1),
 		QfrcConstraint: array[float64](owner, 161488, count(model, 8)*1),
 		CfrcExt:        array[float64](owner, 161520, count(model, 48)*6),
+		CamXpos:        array[float64](owner, 160968, count(model, 152)*3),
+		CamXmat:        array[float64](owner, 160976, count(model, 152)*9),
+		LightXpos:      array[float64](owner, 160984, count(model, 160)*3),
+		LightXdir:      array[float64](owner, 160992, count(model, 160)*3),
 	}
 }

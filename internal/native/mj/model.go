@@ -23,6 +23,7 @@ const (
 	Actuator Kind = mjOBJ_ACTUATOR
 	Sensor   Kind = mjOBJ_SENSOR
 	Keyframe Kind = mjOBJ_KEY
+	Camera   Kind = mjOBJ_CAMERA
 )
 
 var kinds = map[Kind]struct {
@@ -33,6 +34,7 @@ var kinds = map[Kind]struct {
 	Geom: {"geom", offsetModelNgeom}, Site: {"site", offsetModelNsite},
 	Tendon: {"tendon", offsetModelNtendon}, Actuator: {"actuator", offsetModelNactuator},
 	Sensor: {"sensor", offsetModelNsensor}, Keyframe: {"keyframe", offsetModelNkey},
+	Camera: {"camera", offsetModelNcam},
 }
 
 func (k Kind) String() string { return kinds[k].name }

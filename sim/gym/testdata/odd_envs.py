@@ -65,5 +65,27 @@ class Faulty(gymnasium.Env[Any, Any]):
         return odd.get(fault, [0]), np.inf if fault == "reward" else 0, False, False, {}
 
 
+class Filmed(gymnasium.Env[Any, Any]):
+    """Shows one picture three ways. Its red counts rows, its green columns, and its blue steps from the seed."""
+
+    def __init__(self) -> None:
+        self.action_space = spaces.Box(-1, 1, (1,))
+        shapes = {"front/rgb": (8, 12, 3), "grey": (8, 12, 1), "planes": (3, 8, 12), "table": (2, 2, 3)}
+        self.observation_space = spaces.Dict({k: spaces.Box(0, 255, shape, np.uint8) for k, shape in shapes.items()})
+
+    def observe(self) -> Any:
+        rgb = np.dstack([*np.indices((8, 12)), np.full((8, 12), self.steps)]).astype(np.uint8)
+        return {"front/rgb": rgb, "grey": rgb[..., 1:2], "planes": rgb.transpose(2, 0, 1), "table": rgb[:2, :2]}
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        self.steps = seed or 0
+        return self.observe(), {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self.steps += 1
+        return self.observe(), 0, False, False, {}
+
+
+gymnasium.register("Filmed-v0", Filmed)
 gymnasium.register("Nested-v0", Nested, max_episode_steps=20)
 gymnasium.register("Faulty-v0", Faulty)

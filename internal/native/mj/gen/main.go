@@ -22,15 +22,23 @@ const (
 		jnt_type jnt_qposadr jnt_dofadr jnt_limited jnt_range dof_damping dof_frictionloss
 		geom_type geom_bodyid geom_matid geom_group geom_size geom_dataid geom_friction geom_rgba mat_rgba
 		mesh_vertadr mesh_vertnum mesh_faceadr mesh_facenum mesh_vert mesh_face
+		mesh_texcoordadr mesh_texcoord mesh_facetexcoord
+		mat_texid mat_texuniform mat_texrepeat mat_emission mat_specular mat_shininess
+		tex_type tex_height tex_width tex_nchannel tex_adr tex_data
+		cam_projection cam_fovy cam_resolution cam_sensorsize cam_intrinsic
+		light_type light_active light_attenuation light_cutoff light_exponent
+		light_ambient light_diffuse light_specular
 		actuator_trntype actuator_trnid actuator_dyntype actuator_gaintype actuator_biastype
 		actuator_gainprm actuator_biasprm actuator_ctrladr actuator_ctrlnum actuator_outadr actuator_gear
 		actuator_actadr actuator_ctrllimited actuator_ctrlrange sensor_adr sensor_dim`
 	dataArrays = `qpos qvel qacc act ctrl mocap_pos mocap_quat sensordata xpos xquat xmat xipos
 		geom_xpos geom_xquat site_xpos site_xquat subtree_com cinert cvel ten_length ten_velocity
-		actuator_length qfrc_actuator qfrc_constraint cfrc_ext`
+		actuator_length qfrc_actuator qfrc_constraint cfrc_ext cam_xpos cam_xmat light_xpos light_xdir`
 	// Scalars are named with their struct.
 	scalars = `mjModel.nbody mjModel.njnt mjModel.ngeom mjModel.nsite mjModel.ntendon mjModel.nactuator
-		mjModel.nsensor mjModel.nkey mjModel.opt.timestep
+		mjModel.nsensor mjModel.nkey mjModel.ncam mjModel.opt.timestep
+		mjModel.stat.extent mjModel.vis.map.znear mjModel.vis.map.zfar mjModel.vis.headlight.active
+		mjModel.vis.headlight.ambient mjModel.vis.headlight.diffuse mjModel.vis.headlight.specular
 		mjModel.nbuffer mjModel.buffer mjModel.signature mjModel.bvh_depth mjModel.oct_coeff
 		mjModel.mesh_vertadr mjModel.mesh_polymap mjModel.hfield_data mjModel.tex_data
 		mjData.time mjData.warning mjData.ncon mjData.contact mjContact.geom mjContact.exclude
@@ -40,10 +48,14 @@ const (
 		mjOBJ_BODY mjOBJ_JOINT mjOBJ_GEOM mjOBJ_SITE mjOBJ_TENDON mjOBJ_ACTUATOR mjOBJ_SENSOR mjOBJ_KEY
 		mjJNT_FREE mjJNT_BALL mjJNT_SLIDE mjJNT_HINGE mjTRN_JOINT mjDYN_NONE mjDYN_FILTER mjDYN_FILTEREXACT
 		mjDYN_INTEGRATOR mjGAIN_FIXED mjBIAS_NONE mjBIAS_AFFINE
-		mjGEOM_PLANE mjGEOM_SPHERE mjGEOM_CAPSULE mjGEOM_ELLIPSOID mjGEOM_CYLINDER mjGEOM_BOX mjGEOM_MESH`
+		mjGEOM_PLANE mjGEOM_SPHERE mjGEOM_CAPSULE mjGEOM_ELLIPSOID mjGEOM_CYLINDER mjGEOM_BOX mjGEOM_MESH
+		mjOBJ_CAMERA mjPROJ_PERSPECTIVE mjLIGHT_SPOT mjLIGHT_DIRECTIONAL
+		mjTEXTURE_2D mjTEXTURE_SKYBOX mjNTEXROLE mjTEXROLE_RGB`
 )
 
-var goTypes = map[string]string{"mjtNum": "float64", "float": "float32", "int": "int32", "mjtBool": "bool"}
+var goTypes = map[string]string{
+	"mjtNum": "float64", "float": "float32", "int": "int32", "mjtBool": "bool", "mjtByte": "byte", "mjtSize": "int64",
+}
 
 func main() {
 	if len(os.Args) != 2 {

@@ -1,4 +1,4 @@
-// Package mjscene describes a MuJoCo simulation as shapes to draw.
+// Package mjscene describes a MuJoCo simulation as shapes to draw, and as a scene for its cameras.
 package mjscene
 
 import (
@@ -29,11 +29,9 @@ type Scene struct {
 func New(m *mj.Model) *Scene {
 	s := new(Scene)
 	for id, name := range m.Names(mj.Geom) {
-		shape := sim.Shape{Name: name, Kind: kinds[m.GeomType[id]], Colour: [4]float32(m.GeomRgba[4*id:])}
-		if material := m.GeomMatid[id]; material >= 0 && shape.Colour == defaultColour {
-			shape.Colour = [4]float32(m.MatRgba[4*material:])
-		}
-		if shape.Kind == "" || shape.Colour[3] == 0 || m.GeomGroup[id] >= firstHiddenGroup {
+		colour, visible := colourOf(m, id)
+		shape := sim.Shape{Name: name, Kind: kinds[m.GeomType[id]], Colour: colour}
+		if shape.Kind == "" || !visible {
 			continue
 		}
 		narrow(shape.Size[:], m.GeomSize[3*id:])
@@ -44,6 +42,14 @@ func New(m *mj.Model) *Scene {
 		s.shapes, s.geoms = append(s.shapes, shape), append(s.geoms, id)
 	}
 	return s
+}
+
+func colourOf(m *mj.Model, geom int) (colour [4]float32, visible bool) {
+	colour = [4]float32(m.GeomRgba[4*geom:])
+	if material := m.GeomMatid[geom]; material >= 0 && colour == defaultColour {
+		colour = [4]float32(m.MatRgba[4*material:])
+	}
+	return colour, colour[3] != 0 && m.GeomGroup[geom] < firstHiddenGroup
 }
 
 // Append appends the shapes where the last Step or Forward of d put them.
