@@ -121,7 +121,7 @@ func (l *episodeList) load(ctx context.Context, dir string) error {
 	} else if err != nil {
 		return err
 	}
-	return folder.Read(
+	return replaylog.FramesOnlyFor(folder, nil).Read(
 		func(step *msgs.Step) error { return cmp.Or(l.addStep(step), ctx.Err()) },
 		func(mark msgs.Mark) error { return l.addMark(&mark) })
 }

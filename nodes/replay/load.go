@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"math"
 	"os"
+	"slices"
 
 	"github.com/stride-rl/stride/bridges/datasets"
 	"github.com/stride-rl/stride/internal/config/inputerr"
@@ -140,8 +141,11 @@ func (n *node) start(header replaylog.Header, record bool) (err error) {
 		return inputerr.Errorf("the robot's Spec: %w", err)
 	}
 	n.header = header
-	options := replaybuffer.Options{Capacity: n.config.Capacity, NoRewards: header.NoRewards}
-	n.buffer = replaybuffer.New(header.Spec, options)
+	n.buffer = replaybuffer.New(header.Spec, replaybuffer.Options{
+		Capacity:   n.config.Capacity,
+		FrameBytes: int64(n.config.FrameMemory) << 20,
+		NoRewards:  header.NoRewards,
+	})
 	for _, set := range n.data {
 		if err := n.load(set, record); err != nil {
 			return err
@@ -182,6 +186,15 @@ func (n *node) resume(folder *replaylog.Folder) error {
 func (n *node) load(set dataSet, hasRobot bool) error {
 	if err := n.fit(set, n.header.Spec, hasRobot); err != nil {
 		return err
+	}
+	for _, camera := range set.Header().Spec.Cameras {
+		if !slices.Contains(n.header.Spec.Cameras, camera) {
+			const format = "%s has the camera %v, which learning leaves out, as the robot or the first data set has %v"
+			n.setup.Log().Warn(fmt.Sprintf(format, set.path, camera, n.header.Spec.Cameras))
+		}
+	}
+	if len(n.header.Spec.Cameras) == 0 {
+		set.Source = replaylog.FramesOnlyFor(set.Source, nil)
 	}
 	before, read := n.buffer.Len(), watch.DataSet{Path: set.path}
 	if err := n.buffer.Load(watched{set, n, &read, false}); err != nil {

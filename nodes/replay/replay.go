@@ -32,12 +32,16 @@ type Config struct {
 	Capacity int `toml:"capacity" min:"1"`
 	// write only one of every so many episodes of a policy to the folder, as when an on-policy method learns
 	RecordEvery int `toml:"record_every" min:"0"`
+	// MiB that the camera frames of new experience may take in memory; beyond it, the oldest steps are forgotten
+	FrameMemory int `toml:"frame_memory" min:"0" max:"16777216"`
 	// accept data whose actions lie far from the robot's limits
 	AnyRange bool `toml:"any_range"`
 }
 
 // DefaultConfig returns the defaults.
-func DefaultConfig() Config { return Config{Capacity: replaybuffer.DefaultCapacity} }
+func DefaultConfig() Config {
+	return Config{Capacity: replaybuffer.DefaultCapacity, FrameMemory: replaybuffer.DefaultFrameBytes >> 20}
+}
 
 // Validate reports a value that is out of range.
 func (c Config) Validate() error { return tomlfile.Check(c) }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"unsafe"
 
 	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
@@ -19,7 +20,9 @@ const DefaultCapacity = 1_000_000
 type Options struct {
 	// Capacity is how many steps of new experience are kept. Demonstrations come on top.
 	Capacity int
-	Seed     uint64
+	// FrameBytes is the most that its frames may take. Beyond that, too, the oldest steps are evicted.
+	FrameBytes int64
+	Seed       uint64
 	// NoRewards says that the steps given to Add have no rewards. As with any data that has none,
 	// an episode that is a success then terminates with a reward of 1.
 	NoRewards bool
@@ -43,6 +46,10 @@ type Buffer struct {
 	live                origin // of the steps given to Add
 	counts              Counts
 	demonstrations      *Demonstrations // nil when it must be worked out again
+
+	albums                    []album // by camera
+	pictures                  uint64  // ever stored
+	frameBytes, maxFrameBytes int64   // of new experience
 
 	episodes []episode
 	free     []uint32 // unused slots in episodes
@@ -92,8 +99,13 @@ type episode struct {
 // New returns an empty buffer. It takes memory only as steps come, and Close returns it.
 func New(spec msgs.Spec, options Options) *Buffer {
 	b := &Buffer{spec: spec, observation: spec.Observation.Size(), action: spec.Action.Size(), pcg: new(rand.PCG)}
-	b.stores[fresh] = newStore(cmp.Or(max(options.Capacity, 0), DefaultCapacity), b.width())
-	b.stores[demos] = newStore(0, b.width())
+	stepBytes := 4*b.width() + 2*len(spec.Cameras)*int(unsafe.Sizeof(frameRef{}))
+	b.stores[fresh] = newStore(cmp.Or(max(options.Capacity, 0), DefaultCapacity), stepBytes)
+	b.stores[demos] = newStore(0, stepBytes)
+	b.maxFrameBytes = cmp.Or(max(options.FrameBytes, 0), DefaultFrameBytes)
+	for _, camera := range spec.Cameras {
+		b.albums = append(b.albums, album{slabs: newSlabs(camera.Size())})
+	}
 	b.live = origin{slots: map[replaylog.EpisodeID]uint32{}, noRewards: options.NoRewards}
 	b.random = rand.New(b.pcg)
 	b.Seed(options.Seed)
@@ -108,7 +120,7 @@ func (b *Buffer) Close() error {
 	b.episodes, b.free, b.demonstrations = nil, nil, nil
 	b.corrections, b.ratings, b.holdOut = corrections{}, ratings{}, holdOut{}
 	clear(b.live.slots)
-	return errors.Join(b.stores[fresh].release(), b.stores[demos].release())
+	return errors.Join(b.stores[fresh].release(), b.stores[demos].release(), b.releaseFrames())
 }
 
 // width is the number of values stored with a step.
@@ -137,7 +149,10 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 			"but the Spec has %d, %d and %[4]d",
 			len(step.Observation), len(step.Action), len(step.Next), b.observation, b.action)
 	}
-	if err := b.stores[o.storeOf(step)].reserve(); err != nil {
+	if err := cmp.Or(b.spec.Cameras.Check(step.Frames), b.spec.Cameras.Check(step.NextFrames)); err != nil {
+		return false, fmt.Errorf("a step has %w", err)
+	}
+	if err := b.reserve(o.storeOf(step)); err != nil {
 		return false, err
 	}
 	if !o.seen.Add(step) {
@@ -153,6 +168,7 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 		kept := *step
 		kept.Observation, kept.Next = slices.Clone(step.Observation), slices.Clone(step.Next)
 		kept.Action, kept.Proposed = slices.Clone(step.Action), slices.Clone(step.Proposed)
+		kept.Frames, kept.NextFrames = slices.Clone(step.Frames), slices.Clone(step.NextFrames)
 		e.aside = append(e.aside, kept)
 	} else {
 		b.keep(slot, step)
@@ -177,11 +193,11 @@ func (b *Buffer) keep(slot uint32, step *msgs.Step) {
 	}
 	s := &b.stores[which]
 	e.held[which]++ // first, so that evicting the episode's only other step does not free it
-	evicts, at := s.full(), bit|ref(s.added)
-	r := s.push()
-	if evicts {
-		b.evict(r)
+	if which == fresh && s.held() == s.capacity {
+		b.evict()
 	}
+	at, before := bit|ref(s.added), b.find(e.last)
+	r := s.push()
 	s.kept++
 	*r = record{
 		next: none, previous: none, reward: step.Reward, episode: slot,
@@ -192,11 +208,15 @@ func (b *Buffer) keep(slot uint32, step *msgs.Step) {
 	copy(values, step.Action)
 	copy(values[b.action:], step.Observation)
 	copy(values[b.action+b.observation:], step.Next)
+	b.keepFrames(r, before, step, which)
 	b.link(e, at, step)
 	b.noteFeedback(e, r, at, step)
 	e.rewards, e.rewarded = e.rewards+float64(step.Reward), e.rewarded || step.Reward != 0
 	if e.mixed = e.mixed || which == fresh; !e.mixed {
 		b.demonstrations = nil
+	}
+	for b.frameBytes > b.maxFrameBytes && b.stores[fresh].held() > 1 {
+		b.evict()
 	}
 }
 
@@ -246,7 +266,11 @@ func (b *Buffer) slot(o *origin, id replaylog.EpisodeID) uint32 {
 	return slot
 }
 
-func (b *Buffer) evict(r *record) {
+// evict forgets the oldest step of new experience.
+func (b *Buffer) evict() {
+	r := b.stores[fresh].find(b.stores[fresh].oldest)
+	b.stores[fresh].oldest++
+	b.dropFrames(r)
 	e := &b.episodes[r.episode]
 	if !e.discarded {
 		b.stores[fresh].kept--

@@ -370,7 +370,7 @@ func TestMemoryIsFlatOnceFull(t *testing.T) {
 	fill, batch := filler(b, 3), msgs.NewBatch(wide, msgs.BatchShape{Rows: 16, Chunk: 2, Horizon: 3})
 	fill(1200)
 	size := func() string {
-		return fmt.Sprint(len(b.stores[fresh].slabs), len(b.episodes), len(*b.live.seen.robots[""]))
+		return fmt.Sprint(len(b.stores[fresh].mapped), len(b.episodes), len(*b.live.seen.robots[""]))
 	}
 	before := size()
 	allocs := testing.AllocsPerRun(49, func() {

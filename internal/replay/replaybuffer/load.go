@@ -1,6 +1,7 @@
 package replaybuffer
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -36,9 +37,18 @@ func (b *Buffer) read(o *origin, source replaylog.Source) error {
 		return err
 	}
 	var bound msgs.Step
+	cameras := source.Header().Spec.Cameras
 	return source.Read(func(step *msgs.Step) error {
 		observation, action, next, proposed := bound.Observation, bound.Action, bound.Next, bound.Proposed[:0]
+		frames, nextFrames := bound.Frames, bound.NextFrames
 		bound = *step
+		if len(b.albums) > 0 {
+			if err := cmp.Or(cameras.Check(step.Frames), cameras.Check(step.NextFrames)); err != nil {
+				return fmt.Errorf("a step has %w", err)
+			}
+		}
+		bound.Frames = gather(frames, step.Frames, binding.Cameras)
+		bound.NextFrames = gather(nextFrames, step.NextFrames, binding.Cameras)
 		bound.Observation = gather(observation, step.Observation, binding.Observation)
 		bound.Action = gather(action, step.Action, binding.Action)
 		bound.Next = gather(next, step.Next, binding.Observation)
@@ -56,6 +66,13 @@ func Fit(data, robot msgs.Spec) (msgs.Binding, error) {
 	if err == nil {
 		return binding, nil
 	}
+	for _, camera := range robot.Cameras {
+		if !slices.Contains(data.Cameras, camera) {
+			const format = "the data does not fit the robot: it lacks the camera %v, and has %v"
+			return binding, inputerr.Errorf(format, camera, data.Cameras)
+		}
+	}
+	data.Cameras = nil
 	// The other direction words a mismatch from the data's side.
 	if _, err = data.Bind(robot); err == nil {
 		err = fmt.Errorf("it lacks %q, which the robot observes", missing(robot.Observation, data.Observation))
@@ -63,7 +80,7 @@ func Fit(data, robot msgs.Spec) (msgs.Binding, error) {
 	return binding, inputerr.Errorf("the data does not fit the robot: %w", err)
 }
 
-func gather(dst, src []float32, places []int) []float32 {
+func gather[T any](dst, src []T, places []int) []T {
 	dst = dst[:0]
 	for _, place := range places {
 		dst = append(dst, src[place])

@@ -24,7 +24,7 @@ func (b *Buffer) mark(o *origin, mark msgs.Mark) error {
 	case msgs.VerdictKeep:
 		b.setDiscarded(e, false)
 		for ; len(e.aside) > 0; e.aside = e.aside[1:] {
-			if err := b.stores[o.storeOf(&e.aside[0])].reserve(); err != nil {
+			if err := b.reserve(o.storeOf(&e.aside[0])); err != nil {
 				return err
 			}
 			b.keep(slot, &e.aside[0])

@@ -48,6 +48,7 @@ func (b *Buffer) fill(batch *msgs.Batch) {
 		b.history(batch.Observation[i*observed:][:observed], r.last)
 		batch.Reward[i], batch.Discount[i] = 0, 1
 	}
+	b.fillFrames(batch.Frames, false)
 	for k := range max(batch.Horizon, batch.Chunk) {
 		if k > 0 {
 			b.advance(k >= batch.Chunk)
@@ -55,6 +56,7 @@ func (b *Buffer) fill(batch *msgs.Batch) {
 		b.take(batch, k)
 		b.takeProposals(batch, k)
 	}
+	b.fillFrames(batch.NextFrames, true)
 	b.warm(b.width())
 	for i, r := range b.rows {
 		next := batch.Next[i*observed:][:observed]
@@ -86,7 +88,7 @@ func (b *Buffer) check(batch *msgs.Batch, demoShare float64) error {
 		len(batch.Proposed) != fed*chunk*b.action || len(batch.Corrected) != fed*chunk || len(batch.Rating) != fed:
 		return fmt.Errorf("a batch of %d rows and %d actions a row was not made for this Spec", rows, chunk)
 	}
-	return nil
+	return b.checkFrames(batch)
 }
 
 // choose picks the first step of each row.
@@ -100,9 +102,9 @@ func (b *Buffer) choose(rows []row, demoShare float64) {
 			s = &b.stores[demos]
 		}
 		held := s.held()
-		r := s.slot(b.random.Uint64N(held))
+		r := s.nth(b.random.Uint64N(held))
 		for (uint64(s.kept) < held || b.holdOut.steps > 0) && b.episodes[r.episode].leftOut() {
-			r = s.slot(b.random.Uint64N(held))
+			r = s.nth(b.random.Uint64N(held))
 		}
 		rows[i] = row{r, true}
 	}

@@ -54,7 +54,7 @@ func (b *Buffer) Statistics() msgs.Statistics {
 	for i := range b.stores {
 		s := &b.stores[i]
 		for slot := range s.held() {
-			r := s.slot(slot)
+			r := s.nth(slot)
 			if b.episodes[r.episode].leftOut() {
 				continue
 			}

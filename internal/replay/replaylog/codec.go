@@ -23,6 +23,7 @@ var (
 // Codec turns steps and marks into CDR and back. It belongs to one goroutine.
 type Codec struct {
 	step, mark *rosmsg.Message
+	frameCodec
 
 	time, episode, weights, sequence, robot, source rosmsg.Value
 	observation, action, next, proposed             rosmsg.Value
@@ -32,22 +33,25 @@ type Codec struct {
 
 // NewCodec returns the codec for a valid Spec.
 func NewCodec(spec msgs.Spec) (*Codec, error) {
-	definition := stepDefinition + section("Observation", spec.Observation) + section("Action", spec.Action)
+	frames, frameType := framesDefinition(spec.Cameras)
+	definition := strings.Replace(stepDefinition, "int64 time_ns\n", frames+"int64 time_ns\n", 1) + frameType +
+		section("Observation", spec.Observation) + section("Action", spec.Action)
 	stepType, stepErr := rosmsg.Parse(rosmsg.ROS2, "stride_msgs/Step", definition)
 	markType, markErr := rosmsg.Parse(rosmsg.ROS2, "stride_msgs/Mark", markDefinition)
 	if err := errors.Join(stepErr, markErr); err != nil {
 		return nil, err
 	}
 	m := stepType.New()
+	pictures, err := newFrameCodec(spec, m)
 	return &Codec{
-		step: m, mark: markType.New(),
+		step: m, mark: markType.New(), frameCodec: pictures,
 		time: m.Field("time_ns"), episode: m.Field("episode"), weights: m.Field("weights"),
 		sequence: m.Field("sequence"), robot: m.Field("robot"), source: m.Field("source"),
 		observation: m.Field("observation"), action: m.Field("action"), next: m.Field("next_observation"),
 		proposed: m.Field("proposed"), latent: m.Field("latent"), dials: m.Field("dials"),
 		rewardTerms: m.Field("reward_terms"), reward: m.Field("reward"),
 		terminated: m.Field("terminated"), truncated: m.Field("truncated"), success: m.Field("success"),
-	}, nil
+	}, err
 }
 
 var notInName = regexp.MustCompile(`[^a-z0-9]+`)
@@ -72,6 +76,7 @@ func section(name string, fields msgs.Fields) string {
 }
 
 // AppendStep appends a step as CDR. It fails if the step's sizes are not those of the Spec.
+// Its new pictures are not part of it: see Images.
 func (c *Codec) AppendStep(dst []byte, s *msgs.Step) ([]byte, error) {
 	c.time.SetInt(int64(s.Time))
 	c.episode.SetUint(s.Episode)
@@ -107,10 +112,13 @@ func (c *Codec) AppendStep(dst []byte, s *msgs.Step) ([]byte, error) {
 				s.Sequence, s.Episode, len(part.floats), part.name, part.value.Count())
 		}
 	}
+	if err := c.encodeFrames(s); err != nil {
+		return dst, err
+	}
 	return c.step.AppendCDR(dst)
 }
 
-// DecodeStep fills s from CDR, and reuses its slices.
+// DecodeStep fills s from CDR, and reuses its slices. It leaves the frames to FindFrames.
 func (c *Codec) DecodeStep(s *msgs.Step, data []byte) error {
 	if err := c.step.DecodeCDR(data); err != nil {
 		return err

@@ -151,6 +151,12 @@ func (f *Folder) Dir() string { return filepath.Dir(f.files[0].path) }
 // Read implements Source. It takes what is whole from a file that a crash left unfinished. A copied
 // step comes once, and two recordings are kept apart: see Oddities.
 func (f *Folder) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	return f.read(func(*msgs.Step) bool { return true }, onStep, onMark)
+}
+
+type stepFilter func(*msgs.Step) bool
+
+func (f *Folder) read(wantFrames stepFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
 	if err := f.survey(); err != nil {
 		return err
 	}
@@ -158,16 +164,20 @@ func (f *Folder) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) erro
 		onStep = once(onStep)
 	}
 	for _, file := range f.files {
-		if err := file.read(onStep, onMark); err != nil {
+		if err := file.read(wantFrames, onStep, onMark); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (f replayFile) read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+func (f replayFile) read(wantFrames stepFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
 	if f.copied { // its marks would overrule later ones
 		return nil
+	}
+	cameraOn := map[string]int{}
+	for i, camera := range f.header.Spec.Cameras {
+		cameraOn[imageTopic(camera)] = i
 	}
 	var step msgs.Step
 	return f.each(func(codec *Codec, topic string, m *mcap.Message) error {
@@ -177,6 +187,9 @@ func (f replayFile) read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) e
 				return f.bad(err)
 			}
 			step.Robot += f.suffix
+			if err := codec.FindFrames(&step, wantFrames(&step)); err != nil {
+				return f.bad(err)
+			}
 			return onStep(&step)
 		case topic == markTopic && onMark != nil:
 			mark, err := codec.DecodeMark(m.Data)
@@ -185,6 +198,11 @@ func (f replayFile) read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) e
 			}
 			mark.Robot += f.suffix
 			return onMark(mark)
+		}
+		if camera, isImage := cameraOn[topic]; isImage && onStep != nil {
+			if err := codec.TakeImage(camera, m.Data); err != nil {
+				return f.bad(err)
+			}
 		}
 		return nil
 	})
@@ -228,7 +246,7 @@ func NextEpisode(dir string) (uint64, error) {
 		return 0, err
 	}
 	var next uint64
-	err = folder.Read(
+	err = FramesOnlyFor(folder, nil).Read(
 		func(s *msgs.Step) error { next = max(next, s.Episode+1); return nil },
 		func(m msgs.Mark) error { next = max(next, m.Episode+1); return nil })
 	return next, err

@@ -12,9 +12,9 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-// Version is the format that this package writes, and the newest that it reads. Version 2 added
-// the verdicts that take others back, which a reader of version 1 would pass over.
-const Version = 2
+// Version is the newest format that this package reads. Version 2 added the verdicts that take others back,
+// and version 3 cameras, each of which an older reader would pass over. Replay without cameras is written as 2.
+const Version, versionWithoutCameras = 3, 2
 
 const metadataName = "stride_replay"
 
@@ -39,9 +39,13 @@ type Source interface {
 }
 
 func (h Header) metadata() (*mcap.Metadata, error) {
+	version := Version
+	if len(h.Spec.Cameras) == 0 {
+		version = versionWithoutCameras
+	}
 	spec, err := json.Marshal(h.Spec)
 	values := map[string]string{
-		"version": strconv.Itoa(Version),
+		"version": strconv.Itoa(version),
 		"spec":    string(spec),
 		"task":    h.Task,
 		"rewards": strconv.FormatBool(!h.NoRewards),

@@ -31,8 +31,9 @@ type Info struct {
 	// NotFinite counts the steps that hold a NaN or an infinity. Learning leaves them out.
 	NotFinite int `json:"not_finite"`
 
-	Observation []Range `json:"observation"`
-	Action      []Range `json:"action"`
+	Observation []Range      `json:"observation"`
+	Action      []Range      `json:"action"`
+	Cameras     msgs.Cameras `json:"cameras,omitempty"`
 
 	// List has the episodes in the order that they began, with the discarded ones.
 	List []Episode `json:"-"`
@@ -115,7 +116,8 @@ func Summarise(source Source) (*Info, error) {
 		Observation: newRanges(h.Spec.Observation), Action: newRanges(h.Spec.Action),
 	}
 	places := map[EpisodeID]int{}
-	err = source.Read(func(s *msgs.Step) error {
+	info.Cameras = h.Spec.Cameras
+	err = FramesOnlyFor(source, nil).Read(func(s *msgs.Step) error {
 		id := EpisodeID{s.Robot, s.Episode}
 		place, known := places[id]
 		if !known {

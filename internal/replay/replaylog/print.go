@@ -49,6 +49,9 @@ func (info *Info) printTotals(w io.Writer) {
 	if info.Task != "" {
 		fmt.Fprintf(w, "task\t%s\n", plain(info.Task))
 	}
+	if len(info.Cameras) > 0 {
+		fmt.Fprintf(w, "cameras\t%v\n", info.Cameras)
+	}
 	fmt.Fprintf(w, "episodes\t%d (%d terminated, %d truncated", info.Episodes, info.Terminated, info.Truncated)
 	if open := info.Episodes - info.Terminated - info.Truncated; open > 0 {
 		fmt.Fprintf(w, ", %d open", open)

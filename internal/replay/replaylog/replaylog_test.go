@@ -277,7 +277,7 @@ func TestRefusals(t *testing.T) {
 	changed := func(old, to string) []byte { return bytes.Replace(good, []byte(old), []byte(to), 1) }
 	const version = "version\x01\x00\x00\x00"
 	for want, data := range map[string][]byte{
-		"version 3, and this Stride reads up to version 2": changed(version+"2", version+"3"),
+		"version 4, and this Stride reads up to version 3": changed(version+"2", version+"4"),
 
 		"not a Stride replay file": changed("stride", "others"),
 		"not an MCAP file":         []byte("time,x\n"),

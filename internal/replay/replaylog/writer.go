@@ -26,7 +26,7 @@ const (
 	flushEvery = 200 * time.Millisecond
 	syncEvery  = 5 * time.Second
 
-	stepChannel, markChannel = 1, 2
+	stepChannel, markChannel, firstCameraChannel = 1, 2, 3
 )
 
 var fileHeader = mcap.Header{Profile: "ros2", Library: "stride"}
@@ -51,6 +51,7 @@ type Writer struct {
 	earlier  []string // the files before this one
 	file     *os.File
 	out      *mcap.Writer
+	encoded  []byte
 	message  mcap.Message
 	unsynced bool
 	appended bool
@@ -94,11 +95,15 @@ func (w *Writer) startFile() error {
 	}
 	w.number++
 	w.file, w.out = file, mcap.NewWriter(file, fileHeader, chunkSize)
-	return cmp.Or(
+	w.codec.Restart()
+	err = cmp.Or(
 		w.out.Write(w.metadata),
 		w.declare(stepChannel, stepTopic, w.codec.step.Type),
-		w.declare(markChannel, markTopic, w.codec.mark.Type),
-		w.out.Flush())
+		w.declare(markChannel, markTopic, w.codec.mark.Type))
+	for i, camera := range w.codec.cameras {
+		err = cmp.Or(err, w.declare(firstCameraChannel+uint16(i), imageTopic(camera), w.codec.image.Type))
+	}
+	return cmp.Or(err, w.out.Flush())
 }
 
 func (w *Writer) declare(id uint16, topic string, t *rosmsg.Type) error {
@@ -136,10 +141,17 @@ func inPlace(file *os.File) error {
 func (w *Writer) Step(s *msgs.Step) (err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.message.Data, err = w.codec.AppendStep(w.message.Data[:0], s); err != nil {
+	if err := w.makeRoom(); err != nil {
 		return err
 	}
-	if err = w.write(stepChannel, s.Sequence, s.Time); err == nil {
+	if w.encoded, err = w.codec.AppendStep(w.encoded[:0], s); err != nil {
+		return err
+	}
+	for _, image := range w.codec.Images() {
+		// The step's own write reports a failure.
+		_ = w.write(firstCameraChannel+uint16(image.Camera), image.Number, image.Time, image.Data)
+	}
+	if err = w.write(stepChannel, s.Sequence, s.Time, w.encoded); err == nil {
 		w.steps++
 	}
 	return err
@@ -149,13 +161,17 @@ func (w *Writer) Step(s *msgs.Step) (err error) {
 func (w *Writer) Mark(m msgs.Mark) (err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.message.Data, err = w.codec.AppendMark(w.message.Data[:0], m); err != nil {
+	if err := w.makeRoom(); err != nil {
 		return err
 	}
-	return w.write(markChannel, 0, m.Time)
+	if w.encoded, err = w.codec.AppendMark(w.encoded[:0], m); err != nil {
+		return err
+	}
+	return w.write(markChannel, 0, m.Time, w.encoded)
 }
 
-func (w *Writer) write(channel uint16, sequence uint32, at time.Duration) error {
+// makeRoom starts another file if this one is full. A step and its pictures are always in one file.
+func (w *Writer) makeRoom() error {
 	if w.err == nil && w.file == nil {
 		return fmt.Errorf("cannot write replay to %s: %w", w.dir, os.ErrClosed)
 	}
@@ -165,8 +181,13 @@ func (w *Writer) write(channel uint16, sequence uint32, at time.Duration) error 
 			w.fail(w.startFile())
 		}
 	}
+	return w.err
+}
+
+func (w *Writer) write(channel uint16, sequence uint32, at time.Duration, data []byte) error {
 	if w.err == nil {
 		m := &w.message
+		m.Data = data
 		m.ChannelID, m.Sequence, m.LogTime, m.PublishTime = channel, sequence, uint64(max(at, 0)), uint64(max(at, 0))
 		w.fail(w.out.Write(m))
 		w.unsynced, w.appended = true, true
