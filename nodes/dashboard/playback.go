@@ -56,7 +56,7 @@ func (f *playback) read(ctx context.Context, dir string, id replaylog.EpisodeID)
 		return err
 	}
 	var last moment
-	err = folder.Read(func(s *msgs.Step) error {
+	err = replaylog.FramesOnlyFor(folder, nil).Read(func(s *msgs.Step) error {
 		if s.Robot != id.Robot || s.Episode != id.Episode {
 			return ctx.Err()
 		}

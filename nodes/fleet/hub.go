@@ -103,6 +103,10 @@ func setUpHub(s *nodes.Setup, config HubConfig) (nodes.Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if cameras := actors.Spec.Cameras; largestBatch(cameras) > config.MaxMessage {
+		const format = "with the cameras %v, max_message must be at least %d bytes"
+		return nil, tomlfile.KeyErrorf("max_message", format, cameras, largestBatch(cameras))
+	}
 	h := &hub{
 		setup:    s,
 		config:   config,

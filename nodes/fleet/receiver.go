@@ -54,7 +54,10 @@ func newReceiver(s *nodes.Setup, spec msgs.Spec, refusals *bridges.Refusals) (*r
 }
 
 // hasRoom reports whether replay's queue can take another batch before awaitStore.
-func (r *receiver) hasRoom() bool { return r.unstored < nodes.QueueLimit/4 && len(r.due) < maxArrivals }
+func (r *receiver) hasRoom() bool {
+	frames := r.unstored * r.spec.Cameras.Size()
+	return r.unstored < nodes.QueueLimit/4 && frames < nodes.QueueBytes/4 && len(r.due) < maxArrivals
+}
 
 func (r *receiver) take(topic string, payload []byte) {
 	var p upload

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -89,11 +90,12 @@ type uplink struct {
 	puller           *puller
 	stop, senderDone chan struct{}
 
-	mu      sync.Mutex
-	codec   *replaylog.Codec
-	body    []byte
-	entries int
-	names   struct{ own, sent string }
+	mu            sync.Mutex
+	codec         *replaylog.Codec
+	cameras       msgs.Cameras
+	body, scratch []byte
+	entries       int
+	names         struct{ own, sent string }
 }
 
 func setUpUplink(s *nodes.Setup, config UplinkConfig) (nodes.Node, error) {
@@ -132,6 +134,7 @@ func (u *uplink) onRobot(robot *msgs.Robot) (err error) {
 	if u.codec, err = replaylog.NewCodec(robot.Spec); err != nil {
 		return err
 	}
+	u.cameras = slices.Clone(robot.Spec.Cameras)
 	spec, err := json.Marshal(robot.Spec)
 	if err != nil {
 		return err
@@ -198,18 +201,22 @@ func (u *uplink) onWeights(w *msgs.Weights) {
 
 func (u *uplink) onStep(step *msgs.Step) error {
 	u.steps.Add(1)
-	return u.add(stepEntry, func(out []byte) ([]byte, error) {
+	return u.add(func() (err error) {
 		sent := *step
 		sent.Robot = u.rename(step.Robot)
-		return u.codec.AppendStep(out, &sent)
+		u.body, u.scratch, err = appendStep(u.body, u.scratch, &sent, u.codec)
+		return err
 	})
 }
 
 func (u *uplink) onMark(mark *msgs.Mark) error {
-	return u.add(markEntry, func(out []byte) ([]byte, error) {
+	return u.add(func() (err error) {
 		sent := *mark
 		sent.Robot = u.rename(mark.Robot)
-		return u.codec.AppendMark(out, sent)
+		u.body, err = appendEntry(u.body, markEntry, func(out []byte) ([]byte, error) {
+			return u.codec.AppendMark(out, sent)
+		})
+		return err
 	})
 }
 
@@ -220,16 +227,17 @@ func (u *uplink) rename(robot string) string {
 	return u.names.sent
 }
 
-func (u *uplink) add(kind byte, encode func([]byte) ([]byte, error)) (err error) {
+// add has extend add a step or a mark to the batch, under the mutex.
+func (u *uplink) add(extend func() error) error {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if u.sender == nil {
 		return errors.New("experience came before any robot had published its Spec")
 	}
-	if u.body, err = appendEntry(u.body, kind, encode); err != nil {
+	if err := extend(); err != nil {
 		return err
 	}
-	if u.entries++; u.entries < batchEntries && len(u.body) < batchBytes {
+	if u.entries++; !batchFull(u.entries, len(u.body), u.cameras) {
 		return nil
 	}
 	return u.spoolBatch()
@@ -242,6 +250,7 @@ func (u *uplink) spoolBatch() error {
 	}
 	batch := seal(json.RawMessage(u.sender.spec), u.body)
 	u.body, u.entries = u.body[:0], 0
+	u.codec.Restart()
 	defer offer(u.sender.more, struct{}{})
 	return u.spool.add(batch)
 }

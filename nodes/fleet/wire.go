@@ -10,6 +10,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
 )
 
 // Everything that is sent or spooled is an envelope. Its numbers are little-endian:
@@ -29,17 +30,29 @@ const (
 	batchEntries = 1024
 )
 
+// batchFull reports whether a batch must be closed. With cameras it has room for a few steps, as it starts
+// with a picture that the last one had, and its frames fit well within the hub's queue to replay.
+func batchFull(entries, bytes int, cameras msgs.Cameras) bool {
+	frames := cameras.Size()
+	return entries >= batchEntries || bytes >= batchBytes+2*frames || entries*frames >= nodes.QueueBytes/8
+}
+
+// largestBatch allows for a last step whose pictures are all new, and do not compress.
+func largestBatch(cameras msgs.Cameras) int { return leastMaxMessage/2 + 5*cameras.Size() }
+
 var (
 	order        = binary.LittleEndian
 	errTruncated = errors.New("it is cut short")
 )
 
 // A batch's header is the Spec, and its body a run of entries: a byte of kind, 4 bytes of length,
-// and a step or a mark in CDR, as replay stores it.
+// and a step or a mark in CDR, as replay stores it. A picture goes before the step that needs it, and has
+// a byte for its camera before its CDR. A batch holds every picture that its steps need.
 const (
-	stepEntry  = 's'
-	markEntry  = 'm'
-	entryStart = 1 + 4
+	stepEntry    = 's'
+	markEntry    = 'm'
+	pictureEntry = 'p'
+	entryStart   = 1 + 4
 )
 
 // upload heads a batch on its way to the hub. A stream is one file of a spool.
@@ -137,6 +150,18 @@ func appendEntry(body []byte, kind byte, encode func([]byte) ([]byte, error)) ([
 	return longer, nil
 }
 
+// appendStep adds a step and its new pictures to a batch's body. It uses scratch, and returns it.
+func appendStep(body, scratch []byte, step *msgs.Step, codec *replaylog.Codec) (_, _ []byte, err error) {
+	if scratch, err = codec.AppendStep(scratch[:0], step); err != nil {
+		return body, scratch, err
+	}
+	for _, image := range codec.Images() {
+		body = order.AppendUint32(append(body, pictureEntry), uint32(1+len(image.Data)))
+		body = append(append(body, byte(image.Camera)), image.Data...)
+	}
+	return append(order.AppendUint32(append(body, stepEntry), uint32(len(scratch))), scratch...), scratch, nil
+}
+
 // contents is a decoded batch. Its memory is used again.
 type contents struct {
 	steps []msgs.Step
@@ -145,6 +170,7 @@ type contents struct {
 
 func (c *contents) decode(body []byte, codec *replaylog.Codec) error {
 	c.steps, c.marks = c.steps[:0], c.marks[:0]
+	codec.Restart()
 	for len(body) > 0 {
 		if len(body) < entryStart || int64(order.Uint32(body[1:])) > int64(len(body)-entryStart) {
 			return errTruncated
@@ -169,7 +195,16 @@ func (c *contents) add(kind byte, data []byte, codec *replaylog.Codec) error {
 		} else {
 			c.steps = append(c.steps, msgs.Step{})
 		}
-		return codec.DecodeStep(&c.steps[len(c.steps)-1], data)
+		step := &c.steps[len(c.steps)-1]
+		if err := codec.DecodeStep(step, data); err != nil {
+			return err
+		}
+		return codec.FindFrames(step, true)
+	case pictureEntry:
+		if len(data) == 0 {
+			return errTruncated
+		}
+		return codec.TakeImage(int(data[0]), data[1:])
 	case markEntry:
 		mark, err := codec.DecodeMark(data)
 		c.marks = append(c.marks, mark)

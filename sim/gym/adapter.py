@@ -95,6 +95,7 @@ def control_rate(env: Any) -> float:
 class Adapter:
     def __init__(self, name: str, keywords: dict[str, Any]) -> None:
         cameras = keywords.pop("stride.cameras", True)
+        keywords.pop("stride.size", None)  # Stride does the resizing
         self.env: Any = gymnasium.make(name, **{"disable_env_checker": True, **keywords})
         if self.env.spec is None or self.env.spec.max_episode_steps is None:
             self.env = gymnasium.wrappers.TimeLimit(self.env, FALLBACK_LIMIT)

@@ -28,5 +28,5 @@ func TestImagesBecomeCameras(t *testing.T) {
 		t.Errorf("without cameras, there are %d values and %d frames", len(result.Observation), len(result.Frames))
 	}
 	_, err := Open("Pendulum-v1?stride.size=big")
-	wantError(t, err, "stride.size must be from 1 to 2048 pixels, not big")
+	wantError(t, err, "stride.size must be from 1 to 2048 pixels")
 }

@@ -74,18 +74,16 @@ func configure(text string) (config, error) {
 	if c.id == "" || strings.Count(c.id, ":") > 1 {
 		return c, errors.New("write gym:ID or gym:module:ID, such as gym:Pendulum-v1")
 	}
-	arguments, err := keywords(query)
-	if err != nil {
+	var err error
+	if c.keywords, err = keywords(query); err != nil {
 		return c, err
 	}
-	if side, given := arguments[sizeKeyword]; given {
-		delete(arguments, sizeKeyword)
-		if c.frameSide, _ = strconv.Atoi(fmt.Sprintf("%s", side)); c.frameSide < 1 || c.frameSide > msgs.MaxFrameSide {
-			return c, fmt.Errorf("%s must be from 1 to %d pixels, not %s", sizeKeyword, msgs.MaxFrameSide, side)
+	var given map[string]json.RawMessage
+	if _ = json.Unmarshal(c.keywords, &given); given[sizeKeyword] != nil { // keywords has just written it
+		c.frameSide, _ = strconv.Atoi(string(given[sizeKeyword]))
+		if c.frameSide < 1 || c.frameSide > msgs.MaxFrameSide {
+			return c, fmt.Errorf("%s must be from 1 to %d pixels", sizeKeyword, msgs.MaxFrameSide)
 		}
-	}
-	if c.keywords, err = json.Marshal(arguments); err != nil {
-		return c, err
 	}
 	timeout := cmp.Or(os.Getenv("STRIDE_GYM_TIMEOUT"), defaultTimeout)
 	if c.timeout, err = time.ParseDuration(timeout); err != nil || c.timeout <= 0 {
@@ -99,7 +97,7 @@ func configure(text string) (config, error) {
 var pythonWords = map[string]string{"True": "true", "False": "false", "None": "null"}
 
 // keywords turns "a=1&b=text" into a JSON object. A value that is not JSON is a string.
-func keywords(query string) (map[string]any, error) {
+func keywords(query string) ([]byte, error) {
 	object := map[string]any{}
 	for pair := range strings.FieldsFuncSeq(query, func(r rune) bool { return r == '&' }) {
 		key, value, found := strings.Cut(pair, "=")
@@ -112,5 +110,5 @@ func keywords(query string) (map[string]any, error) {
 			object[key] = raw
 		}
 	}
-	return object, nil
+	return json.Marshal(object)
 }
