@@ -114,7 +114,8 @@ func (f *function) Constant(flat any, dims ...int) (backends.Value, error) {
 
 func (f *function) Identity(x backends.Value) (backends.Value, error) {
 	if f.pending != nil {
-		return value{f.follow(nodeOf(x)), shapeOf(x)}, nil
+		n := f.follow(nodeOf(x))
+		return value{n, shapes.Make(shapeOf(x).DType, n.Dims...)}, nil
 	}
 	return x, nil
 }

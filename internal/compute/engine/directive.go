@@ -1,7 +1,8 @@
 package engine
 
 import (
-	"strings"
+	"bytes"
+	"encoding/json"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
@@ -16,9 +17,11 @@ const directivePrefix = "stride/engine:"
 
 // directive is an operation that is still collecting its arguments.
 type directive struct {
-	op    ir.Op
-	arity int
-	args  []*ir.Node
+	Op     ir.Op
+	Arity  int
+	Window ir.Window `json:",omitzero"` // of a convolution
+
+	args []*ir.Node
 }
 
 // onEngine reports whether x is being recorded by this package.
@@ -33,7 +36,13 @@ func onEngine(x *graph.Node) bool {
 // intrinsic returns op(args...), where ir.Copy means the first argument, for a graph that is onEngine.
 // The gradient reaches the last argument alone, and is gradient(result, v).
 func intrinsic(op ir.Op, gradient func(result, v *graph.Node) *graph.Node, args ...*graph.Node) *graph.Node {
-	graph.Const(args[0].Graph(), append([]byte(directivePrefix), byte(op), byte(len(args))))
+	return directive{Op: op}.give(gradient, args...)
+}
+
+func (d directive) give(gradient func(result, v *graph.Node) *graph.Node, args ...*graph.Node) *graph.Node {
+	d.Arity = len(args)
+	text, _ := json.Marshal(d) // integers always encode
+	graph.Const(args[0].Graph(), append([]byte(directivePrefix), text...))
 	for _, arg := range args[:len(args)-1] {
 		graph.Identity(arg)
 	}
@@ -43,22 +52,26 @@ func intrinsic(op ir.Op, gradient func(result, v *graph.Node) *graph.Node, args 
 // parseDirective returns nil for an ordinary constant.
 func parseDirective(flat any) *directive {
 	data, _ := flat.([]byte)
-	rest, ok := strings.CutPrefix(string(data), directivePrefix)
-	if !ok || len(rest) != 2 {
+	rest, ok := bytes.CutPrefix(data, []byte(directivePrefix))
+	var d directive
+	if !ok || json.Unmarshal(rest, &d) != nil {
 		return nil
 	}
-	return &directive{op: ir.Op(rest[0]), arity: int(rest[1])}
+	return &d
 }
 
 // follow gives the pending directive its next argument.
 func (f *function) follow(arg *ir.Node) *ir.Node {
 	d := f.pending
-	if d.args = append(d.args, arg); len(d.args) < d.arity {
+	if d.args = append(d.args, arg); len(d.args) < d.Arity {
 		return arg
 	}
 	f.pending = nil
-	if d.op == ir.Copy {
+	switch d.Op {
+	case ir.Copy:
 		return d.args[0]
+	case ir.Conv, ir.ConvImages, ir.ConvWeights:
+		return f.ir.Convolution(d.Op, d.Window, d.args[0], d.args[1])
 	}
-	return f.ir.Map(d.op, d.args[:d.op.Arity()]...)
+	return f.ir.Map(d.Op, d.args[:d.Op.Arity()]...)
 }

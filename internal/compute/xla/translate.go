@@ -49,6 +49,12 @@ var reductions = map[ir.Op]func(backends.Function, value, ...int) (value, error)
 	ir.ReduceMin: backends.Function.ReduceMin,
 }
 
+var channelsLast = backends.ConvolveAxesConfig{
+	InputSpatial: []int{1, 2}, InputChannels: 3,
+	KernelSpatial: []int{0, 1}, KernelInputChannels: 2, KernelOutputChannels: 3,
+	OutputSpatial: []int{1, 2}, OutputChannels: 3,
+}
+
 // translate builds an expanded graph on the given parameters, and returns its outputs.
 func (f function) translate(g *ir.Graph, parameters []value) []value {
 	values := make([]value, len(g.Nodes))
@@ -107,6 +113,10 @@ func (f function) array(n *ir.Node, args []value) value {
 		return must(f.Concatenate(n.Axes[0], args...))
 	case ir.MatMul:
 		return must(f.DotGeneral(args[0], []int{1}, nil, args[1], []int{0}, nil, backends.DotGeneralConfig{}))
+	case ir.Conv:
+		w := n.Window()
+		strides, pads := []int{w.Stride, w.Stride}, [][2]int{{w.Pad, w.Pad}, {w.Pad, w.Pad}}
+		return must(f.ConvGeneral(args[0], args[1], channelsLast, strides, pads, nil, nil, 1, 1))
 	case ir.ReduceSum, ir.ReduceMax, ir.ReduceMin:
 		return must(reductions[n.Op](f.Function, args[0], n.Axes...))
 	default:

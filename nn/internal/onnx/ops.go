@@ -57,6 +57,13 @@ func (w *writer) array(n *ir.Node, args []string) string {
 		return w.op("Transpose", args, intsAttribute("perm", n.Axes))
 	case ir.Concat:
 		return w.op("Concat", args, intAttribute("axis", n.Axes[0]))
+	case ir.Conv: // ONNX has the channels first
+		permute := func(x string, axes ...int) string {
+			return w.op("Transpose", []string{x}, intsAttribute("perm", axes))
+		}
+		c, inputs := n.Window(), []string{permute(args[0], 0, 3, 1, 2), permute(args[1], 3, 2, 0, 1)}
+		strides, pads := []int{c.Stride, c.Stride}, []int{c.Pad, c.Pad, c.Pad, c.Pad}
+		return permute(w.op("Conv", inputs, intsAttribute("strides", strides), intsAttribute("pads", pads)), 0, 2, 3, 1)
 	case ir.Slice:
 		axes := make([]int, len(n.Dims))
 		for i := range axes {

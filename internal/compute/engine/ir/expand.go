@@ -1,10 +1,15 @@
 package ir
 
-// Expanded returns the same computation without GELU, Mish, ReLU and their derivatives, for an exporter
-// that knows only the basic operations.
+// Expanded returns the same computation without GELU, Mish, ReLU, their derivatives and those of Conv, for
+// an exporter that knows only the basic operations.
 func (g *Graph) Expanded() *Graph {
 	return g.rewritten(func(b *Builder, n *Node, args []*Node) *Node {
-		if n.Op < GELU {
+		switch {
+		case n.Op == ConvImages:
+			return b.expandConvImages(n.Window(), args[0], args[1])
+		case n.Op == ConvWeights:
+			return b.expandConvWeights(n.Window(), args[0], args[1])
+		case n.Op < GELU:
 			return nil
 		}
 		return b.expand(n.Op, args[0], args[len(args)-1])

@@ -31,6 +31,15 @@ func (b *Builder) columns(x *Node, start, count int) *Node {
 	return b.Range(x, 1, start, count)
 }
 
+// Reads reports, for each parameter, whether any output depends on it.
+func (g *Graph) Reads() []bool {
+	uses, reads := g.uses(), make([]bool, len(g.Parameters))
+	for i, n := range g.Parameters {
+		reads[i] = uses[n.ID] > 0
+	}
+	return reads
+}
+
 // uses counts, by ID, how often each node is an argument or an output.
 func (g *Graph) uses() []int {
 	uses := make([]int, len(g.Nodes))

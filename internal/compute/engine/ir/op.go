@@ -19,6 +19,12 @@ const (
 	ReduceMax
 	ReduceMin
 
+	// A convolution and its gradients. Node.Window describes them.
+
+	Conv        // images, weights
+	ConvImages  // the result's gradient, weights: the images' gradient
+	ConvWeights // images, the result's gradient: the weights' gradient
+
 	// Elementwise operations. Each argument is a scalar or has the result's rank, and is broadcast as in NumPy.
 
 	Neg
@@ -95,6 +101,7 @@ var ops = [NumOps]opInfo{
 	Broadcast: {name: "Broadcast"}, Transpose: {name: "Transpose"}, Slice: {name: "Slice"},
 	Concat: {name: "Concat"}, MatMul: {name: "MatMul"},
 	ReduceSum: {name: "ReduceSum"}, ReduceMax: {name: "ReduceMax"}, ReduceMin: {name: "ReduceMin"},
+	Conv: {name: "Conv"}, ConvImages: {name: "ConvImages"}, ConvWeights: {name: "ConvWeights"},
 
 	Neg:         monadic("Neg", func(x float64) float64 { return -x }),
 	Abs:         monadic("Abs", math.Abs),

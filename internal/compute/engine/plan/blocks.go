@@ -19,6 +19,9 @@ const (
 func (in *instr) cost() int {
 	elements := ir.Size(in.args[0].dims[1:])
 	switch {
+	case in.kind == convolutionKind:
+		c := in.convolution
+		return 1 + c.height*c.width*c.Patch()*max(c.Weights[3], 8)/12
 	case in.kind == productKind:
 		return 1 + elements*max(in.dst.dims[1], 8)/16
 	case in.kind == mapKind && in.op >= ir.Sqrt && in.op <= ir.Cos, in.op >= ir.GELU && in.op <= ir.MishBack:
@@ -32,7 +35,7 @@ func (c *chain) chooseBlock(share, threads int) {
 	widest, least, unit := 1, 1, 1
 	for _, in := range c.instrs {
 		widest = max(widest, ir.Size(in.dst.dims[1:]))
-		if in.kind == productKind || in.kind == partialKind || in.transposes() {
+		if in.kind == productKind || in.kind == partialKind || in.sumsImages() || in.transposes() {
 			unit = group
 		}
 		if in.kind == productKind {

@@ -30,6 +30,8 @@ func (in *instr) String() string {
 	switch in.kind {
 	case productKind:
 		name, dims = "MatMul", []int{dims[0], in.dst.dims[1]}
+	case convolutionKind:
+		name, dims = in.convolution.op.String(), in.convolution.Weights[:]
 	case updateKind:
 		name = in.update.String()
 	case foldKind:

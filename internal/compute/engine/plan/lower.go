@@ -10,11 +10,12 @@ import (
 type kind int
 
 const (
-	mapKind     kind = iota // dst = op(args...), all of the same dimensions
-	updateKind              // the same for a kernels.Update, whose last two args are its scalars
-	foldKind                // args are [rows, outer, folded, inner], and dst is the same with 1 for folded
-	partialKind             // args are [rows, inner]; dst has a row for each group of rows
-	productKind             // dst = args[0]·args[1] + args[2], the last optional
+	mapKind         kind = iota // dst = op(args...), all of the same dimensions
+	updateKind                  // the same for a kernels.Update, whose last two args are its scalars
+	foldKind                    // args are [rows, outer, folded, inner], and dst is the same with 1 for folded
+	partialKind                 // args are [rows, inner]; dst has a row for each group of rows
+	productKind                 // dst = args[0]·args[1] + args[2], the last optional
+	convolutionKind             // args are images and weights, with an optional bias, or as for a gradient in ir
 )
 
 // group is the number of rows in a partial fold. Blocks of rows are multiples of it, so that the order of a
@@ -32,6 +33,8 @@ type instr struct {
 	dst     view
 	args    []view
 
+	convolution *convolution
+
 	index int    // position in the program
 	after []edge // what must run first
 	phase int
@@ -44,7 +47,7 @@ func (in *instr) isElementwise() bool { return in.kind == mapKind || in.kind == 
 
 // readsLocally reports whether each row of the instruction needs only the same row of argument i.
 func (in *instr) readsLocally(i int) bool {
-	if in.kind == productKind && i == 1 {
+	if (in.kind == productKind || in.kind == convolutionKind && !in.sumsImages()) && i == 1 {
 		return in.rows() == 1
 	}
 	if in.period > 0 && i == 2 {
@@ -53,7 +56,9 @@ func (in *instr) readsLocally(i int) bool {
 	return in.args[i].isRowLocal()
 }
 
-func (in *instr) writesLocally() bool { return in.kind != partialKind && in.dst.isRowLocal() }
+func (in *instr) writesLocally() bool {
+	return in.kind != partialKind && !in.sumsImages() && in.dst.isRowLocal()
+}
 
 // lowering turns a graph into instructions.
 type lowering struct {
@@ -146,7 +151,7 @@ func (l *lowering) absorbable(n *ir.Node) bool {
 	if users[0].Op == ir.ReduceSum {
 		return n.Op == ir.Mul && slices.Equal(n.Args[0].Dims, n.Args[1].Dims)
 	}
-	isProduct := (n.Op == ir.Mul || n.Op == ir.MatMul)
+	isProduct := n.Op == ir.Mul || n.Op == ir.MatMul || n.Op == ir.Conv
 	return users[0].Op == ir.Add && users[0].Args[0] != users[0].Args[1] && isProduct &&
 		slices.Equal(n.Dims, users[0].Dims)
 }
@@ -195,6 +200,8 @@ func (l *lowering) lower(n *ir.Node) view {
 		return whole
 	case ir.MatMul:
 		return l.product(l.view(n.Args[0]), l.view(n.Args[1]), nil)
+	case ir.Conv, ir.ConvImages, ir.ConvWeights:
+		return l.convolve(n, nil)
 	case ir.ReduceSum, ir.ReduceMax, ir.ReduceMin:
 		return l.reshape(l.reduce(n), dims...)
 	case ir.Add:
@@ -208,14 +215,21 @@ func (l *lowering) lower(n *ir.Node) view {
 	return l.apply(n.Op, dims, l.viewsOf(n.Args...)...)
 }
 
-// isOwnProduct reports whether n is the direct result of a product instruction, and has only one user.
+// isOwnProduct reports whether n is the direct result of a product or a convolution, and has only one user.
 func (l *lowering) isOwnProduct(n *ir.Node) bool {
 	writers := l.view(n).writers
-	return (n.Op == ir.Add || n.Op == ir.MatMul) && len(l.users[n.ID]) == 1 && writers[0].kind == productKind
+	return (n.Op == ir.Add || n.Op == ir.MatMul || n.Op == ir.Conv) && len(l.users[n.ID]) == 1 &&
+		(writers[0].kind == productKind || writers[0].kind == convolutionKind)
 }
 
-// add merges a sum with a matrix product or a multiplication that feeds it, the later one for choice.
+// add merges a sum with a convolution, a product or a multiplication that feeds it, the later one for choice.
 func (l *lowering) add(n *ir.Node) view {
+	for i, term := range n.Args {
+		bias := n.Args[1-i]
+		if term.Op == ir.Conv && l.absorbable(term) && slices.Equal(bias.Dims, []int{1, 1, 1, n.Dims[3]}) {
+			return l.convolve(term, bias)
+		}
+	}
 	for _, op := range []ir.Op{ir.MatMul, ir.Mul} {
 		for i, term := range slices.Backward(n.Args) {
 			if term.Op != op || !l.absorbable(term) {

@@ -84,6 +84,9 @@ func (c *chain) planScratch() int {
 				scratch.take(v, v.size/c.rows*c.block)
 			}
 		}
+		if in.kind == convolutionKind {
+			scratch.take(in.convolution.work, in.convolution.work.size)
+		}
 		scratch.release(func(v *value) bool { return v.isDeadAfter(in) })
 	}
 	return scratch.size

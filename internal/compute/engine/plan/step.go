@@ -15,9 +15,10 @@ const (
 
 // step is an instruction ready to run on a block of rows. Its operands are dst and then the arguments.
 type step struct {
-	operands [4]address
-	product  *kernels.Product // for a matrix product; the fields below the gap are for the rest
-	period   int
+	operands    [4]address
+	product     *kernels.Product // for a matrix product; the fields below the gap are for the rest
+	period      int
+	convolution *convolution
 
 	kernel     kernels.Kernel
 	strides    kernels.Strides
@@ -49,7 +50,8 @@ type thread struct {
 	kernels *kernels.Set
 	scratch unsafe.Pointer
 	tile    kernels.Tile
-	_       [64]byte // keeps the next thread's tile off this one's cache line
+	strides kernels.Strides // for a convolution's copies
+	_       [64]byte        // keeps the next thread's tile off this one's cache line
 }
 
 func (t *thread) locate(a *address, first int) unsafe.Pointer {
@@ -69,6 +71,10 @@ func (t *thread) run(task task) {
 			t.productOnTiles(s, first, rows)
 		case s.product != nil:
 			t.kernels.MatMul(&t.tile, s.product, rows, t.locate(&s.operands[0], first), a, b, c)
+		case s.convolution != nil && s.partial:
+			t.convolve(s.convolution, rows, t.locate(&s.operands[0], first/group), a, b, nil)
+		case s.convolution != nil:
+			t.convolve(s.convolution, rows, t.locate(&s.operands[0], first), a, b, c)
 		case s.partial:
 			for row := 0; row < rows; row += group {
 				s.kernel(&s.strides, min(group, rows-row), s.cols.fixed, t.locate(&s.operands[0], (first+row)/group),
@@ -145,6 +151,12 @@ func newStep(in *instr, set *kernels.Set) step {
 	case partialKind:
 		s.partial = true
 		s.setKernel(set.FoldCols[in.fold], axesOf(views, in.args[0].dims))
+	case convolutionKind:
+		s.convolution, s.partial = in.convolution, in.sumsImages()
+		s.convolution.prepare(in, set)
+		if !s.partial && !in.args[1].inScratch {
+			s.operands[2].offset = 0 // every block reads all of the weights
+		}
 	case productKind:
 		a, b := in.args[0], in.args[1]
 		if !b.inScratch {

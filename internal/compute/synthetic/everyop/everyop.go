@@ -36,6 +36,12 @@ func New(t *testing.T) Case {
 		b.Reduce(ir.ReduceMin, x, []int{1}),
 		b.Map(ir.Where, b.Map(ir.Less, x, y), row, b.Scalar(-2)),
 	}
+	window := ir.Window{Images: [4]int{1, 3, 2, 2}, Weights: [4]int{3, 2, 2, 2}, Stride: 2, Pad: 1}
+	images := b.Reshape(b.Concat(0, x, y), window.Images[:])
+	weights := b.Reshape(b.Concat(1, y, x, x, y), window.Weights[:])
+	convolved := b.Convolution(ir.Conv, window, images, weights)
+	outputs = append(outputs, convolved, b.Convolution(ir.ConvImages, window, convolved, weights),
+		b.Convolution(ir.ConvWeights, window, images, convolved))
 	for op := ir.Neg; op < ir.Copy; op++ {
 		for _, args := range [][]*ir.Node{{x, y, row}, {y, row, x}} {
 			outputs = append(outputs, b.Map(op, args[:op.Arity()]...))
