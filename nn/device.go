@@ -55,6 +55,7 @@ func (c cpuCompiler) compile(mem *memory, build func(*graph.Graph) []*graph.Node
 	if err != nil {
 		return nil, err
 	}
+	mem.read = recorded.Reads()
 	binding := engine.Binding{Inputs: mem.parameters, Outputs: mem.results, Frozen: mem.frozen}
 	program, err := c.backend.Compile(recorded, binding)
 	return cpuRunner{program}, err

@@ -16,6 +16,7 @@ func (c xlaCompiler) compile(mem *memory, build func(*graph.Graph) []*graph.Node
 	if err != nil {
 		return nil, err
 	}
+	mem.read = recorded.Reads()
 	program, err := xla.NewProgram(c.backend, recorded, xla.Binding{
 		Variables: c.mirrors(mem.variables), Inputs: mem.parameters,
 		Outputs: mem.results[:len(mem.results)-len(mem.written)], Written: c.mirrors(mem.written),

@@ -10,6 +10,7 @@ import (
 // Program is a compiled graph, bound to the variables of a Store.
 type Program struct {
 	inputs, outputs map[string][]float32
+	read            map[string]bool // the inputs that results depend on
 	noise           []float32
 	source          *rand.PCG
 	rng             *rand.Rand
@@ -30,6 +31,8 @@ type memory struct {
 	frozen              []bool      // the variables of a Program that writes none
 	variables           []*variable // of each parameter, or nil
 	written             []*variable // of the last results
+	inputs              []string    // the name of each parameter that is an input
+	read                []bool      // for each parameter, whether results depend on it
 }
 
 // Compile builds a graph over the variables in store.
@@ -51,6 +54,10 @@ func (d *Device) Compile(store *Store, build func(b *Builder)) (*Program, error)
 	})
 	if err != nil {
 		return nil, err
+	}
+	p.read = map[string]bool{}
+	for i, name := range mem.inputs {
+		p.read[name] = name != "" && mem.read[i]
 	}
 	if len(mem.written) > 0 {
 		if err := store.roomToSave(); err != nil {
@@ -87,7 +94,7 @@ func (p *Program) allocate(b *Builder) memory {
 			data, noise = noise[:param.size:param.size], noise[param.size:]
 		}
 		mem.parameters = append(mem.parameters, data)
-		mem.variables = append(mem.variables, param.variable)
+		mem.variables, mem.inputs = append(mem.variables, param.variable), append(mem.inputs, param.input)
 		mem.frozen = append(mem.frozen, param.variable != nil && len(b.written) == 0)
 	}
 	for _, o := range b.outputs {
@@ -102,6 +109,9 @@ func (p *Program) allocate(b *Builder) memory {
 
 // Input returns the slice to fill before a run, or nil if the graph has no such input.
 func (p *Program) Input(name string) []float32 { return p.inputs[name] }
+
+// Reads reports whether any result depends on an input. One that is not read need not be filled.
+func (p *Program) Reads(name string) bool { return p.read[name] }
 
 // Output returns the slice that each run fills, or nil if the graph has no such output.
 func (p *Program) Output(name string) []float32 { return p.outputs[name] }

@@ -8,7 +8,11 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/internal/compute/pixels"
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 )
 
@@ -35,7 +39,9 @@ type Actor struct {
 	program   *nn.Program
 	ownDevice *nn.Device
 
+	rows                        int
 	observation, action, latent []float32
+	images                      [][]float32 // for each camera
 }
 
 // NewActor compiles a policy. The Actor keeps its own copy of the weights.
@@ -65,6 +71,10 @@ func NewActor(p *Policy, options ActorOptions) (*Actor, error) {
 		return nil, inputerr.Errorf("the %s policy cannot act: %w", p.Method, err)
 	}
 	a.observation = a.program.Input("observation")
+	a.rows = max(options.Rows, 1)
+	for _, c := range p.Spec.Cameras {
+		a.images = append(a.images, a.program.Input(cameraInput+c.Name))
+	}
 	a.action = a.program.Output("action")
 	a.latent = a.program.Output("latent")
 	a.Seed(options.Seed)
@@ -84,13 +94,17 @@ func (p *Policy) rule(options ActorOptions) Rule {
 
 // build makes the graph from observations to actions, both in robot units.
 func (p *Policy) build(b *nn.Builder, options ActorOptions) {
-	observations := b.Input("observation", max(options.Rows, 1), p.InputSize())
-	action, latent := p.Design.Act(b, p.rule(options), p.Frame.Features(b, observations))
+	rows := max(options.Rows, 1)
+	observations := p.Frame.Observe(b, p.Spec.Observation, "observation", rows)
+	parts := []*graph.Node{p.Frame.Features(b, observations), p.Frame.See(b, p.Spec.Cameras, cameraInput, rows)}
+	features := graph.Concatenate(slices.DeleteFunc(parts, func(part *graph.Node) bool { return part == nil }), 1)
+	action, latent := p.Design.Act(b, p.rule(options), features)
 	if got, want := nn.Columns(action), p.Chunk*p.Spec.Action.Size(); got != want {
 		panic(fmt.Errorf("its network gives %d values, but its spec and chunk need %d", got, want))
 	}
 	b.Output("action", p.Frame.decode(b, p.Spec.Action, observations, action))
 	b.Output("latent", latent)
+	b.Output("features", features)
 }
 
 // Act writes Chunk consecutive actions for each observation, in robot units and within the
@@ -99,11 +113,52 @@ func (p *Policy) build(b *nn.Builder, options ActorOptions) {
 // A policy with a history takes, for each robot, the observations of its last Frame.History control
 // periods, the newest first. Given only one, it takes the robot to have been standing still.
 func (a *Actor) Act(observation, action []float32) error {
+	return a.ActFrames(observation, nil, action)
+}
+
+// ActFrames is Act for a policy with cameras. Each observation, of a history too, comes with one frame of
+// each of them, in the order of the policy's Spec.
+func (a *Actor) ActFrames(observation []float32, frames []msgs.Frame, action []float32) error {
+	if err := a.see(frames); err != nil {
+		return err
+	}
 	return a.act(observation, action, (*nn.Program).Run)
+}
+
+func (a *Actor) see(frames []msgs.Frame) error {
+	cameras, history := a.policy.Spec.Cameras, a.policy.Frame.Observations()
+	alone := len(frames) == a.rows*len(cameras)
+	if !alone && len(frames) != a.rows*history*len(cameras) {
+		return fmt.Errorf("the policy sees %v, so ActFrames needs %d frames, not %d",
+			cameras, a.rows*history*len(cameras), len(frames))
+	}
+	for moment := range a.rows * history {
+		row, at := moment/history, moment
+		if alone {
+			at = row
+		}
+		together := frames[at*len(cameras):][:len(cameras)]
+		if err := cameras.Check(together); err != nil {
+			return fmt.Errorf("the policy was given %w", err)
+		}
+		for i, c := range cameras {
+			size := history * c.Size()
+			pixels.Stack(a.images[i][row*size:][:size], c, moment%history, together[i].Pixels(), 0, 0)
+		}
+	}
+	return nil
 }
 
 // ActWithNoise is Act with given standard normal noise, NoiseSize values of it.
 func (a *Actor) ActWithNoise(observation, noise, action []float32) error {
+	return a.ActFramesWithNoise(observation, nil, noise, action)
+}
+
+// ActFramesWithNoise is ActFrames with given noise.
+func (a *Actor) ActFramesWithNoise(observation []float32, frames []msgs.Frame, noise, action []float32) error {
+	if err := a.see(frames); err != nil {
+		return err
+	}
 	if len(noise) != a.NoiseSize() {
 		return fmt.Errorf("the policy takes %d noise values, not %d", a.NoiseSize(), len(noise))
 	}
@@ -118,7 +173,7 @@ func (a *Actor) act(observation, action []float32, run func(*nn.Program) error) 
 		return fmt.Errorf("the policy takes %d observation values and gives %d action values, not %d and %d",
 			len(a.observation), len(a.action), len(observation), len(action))
 	}
-	if alone && history > 1 {
+	if len(observation) < len(a.observation) {
 		size := a.policy.Spec.Observation.Size()
 		for i := range len(a.observation) / size {
 			copy(a.observation[i*size:][:size], observation[i/history*size:])
@@ -150,6 +205,7 @@ var ErrOtherDesign = errors.New("the weights belong to a policy of another desig
 func (a *Actor) Load(p *Policy) error {
 	old := &a.policy
 	if p.Chunk != old.Chunk || !reflect.DeepEqual(p.Spec.Action, old.Spec.Action) || !p.Frame.Equal(old.Frame) ||
+		!slices.Equal(p.Spec.Cameras, old.Spec.Cameras) ||
 		toJSON(p.Design) != toJSON(old.Design) || toJSON(p.Design.Sampler) != toJSON(old.Design.Sampler) {
 		return ErrOtherDesign
 	}

@@ -33,6 +33,8 @@ type Frame struct {
 	// Floor and Ceiling, if set, clamp each element of an observation before anything else reads it.
 	Floor   []float32 `json:"floor,omitempty"`
 	Ceiling []float32 `json:"ceiling,omitempty"`
+	// Encoder is set if the Spec has cameras. Their features follow the observation's.
+	Encoder Encoder `json:"encoder,omitempty"`
 
 	// Origins, if set, gives for each action element the observation element that it is modelled as
 	// a move from, or Absolute. All the moves of a chunk start from the newest observation.
@@ -49,7 +51,7 @@ func (f Frame) Observations() int { return max(f.History, 1) }
 func (f Frame) Equal(other Frame) bool {
 	return f.Observations() == other.Observations() && slices.Equal(f.Origins, other.Origins) &&
 		slices.Equal(f.Floor, other.Floor) && slices.Equal(f.Ceiling, other.Ceiling) &&
-		slices.Equal(f.Low, other.Low) && slices.Equal(f.High, other.High)
+		slices.Equal(f.Low, other.Low) && slices.Equal(f.High, other.High) && f.Encoder == other.Encoder
 }
 
 // Within returns the frame with its box spelled out, so that it no longer depends on the action's bounds.
@@ -66,6 +68,9 @@ func (f Frame) Validate(spec msgs.Spec, chunk int) error {
 	observation, action := spec.Observation.Size(), spec.Action.Size()
 	if f.History < 0 || f.History > maxHistory {
 		return fmt.Errorf("it has a history of %d observations; the limit is %d", f.History, maxHistory)
+	}
+	if len(spec.Cameras) > 0 && encoders[f.Encoder] == nil || len(spec.Cameras) == 0 && f.Encoder != "" {
+		return fmt.Errorf("it has the encoder %.40q for %v", f.Encoder, spec.Cameras)
 	}
 	if f.Origins != nil {
 		outside := func(origin int) bool { return origin < Absolute || origin >= observation }
@@ -98,10 +103,22 @@ func isRange(low, high []float32, size int) bool {
 	return true
 }
 
+// Observe is the input with a name that takes rows of observations, each with its history. It is nil if there
+// are no fields, as for a robot with only cameras; so are its Features.
+func (f Frame) Observe(b *nn.Builder, fields msgs.Fields, name string, rows int) *Node {
+	if fields.Size() == 0 {
+		return nil
+	}
+	return b.Input(name, rows, f.Observations()*fields.Size())
+}
+
 // Features maps rows of observations from robot units to what networks see: the newest one and its
 // differences from the earlier ones, all standardised. A difference is small beside the reading
 // itself, and would be lost on the reading's scale.
 func (f Frame) Features(b *nn.Builder, observations *Node) *Node {
+	if observations == nil {
+		return nil
+	}
 	observations = f.clamp(b, observations)
 	size := nn.Columns(observations) / f.Observations()
 	newest := columns(observations, 0, size)

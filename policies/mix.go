@@ -28,9 +28,9 @@ func (f FlowMap) instant(b *nn.Builder, observation, x, t *Node) *Node {
 	return f.Velocity(b, observation, x, t, t)
 }
 
-// buildLaw makes the graph of what a Mixer mixes.
-func (p *Policy) buildLaw(b *nn.Builder, mix Mix, rows int) {
-	observation := p.Frame.Features(b, b.Input("observation", rows, p.InputSize()))
+// buildLaw makes the graph of what a Mixer mixes, from rows of the features that the policy's Actor has computed.
+func (p *Policy) buildLaw(b *nn.Builder, mix Mix, rows, features int) {
+	observation := b.Input("features", rows, features)
 	if mix == MixGaussians {
 		mean, logStd := p.Design.Sampler.(Gaussian).Law(b, observation)
 		b.Output("mean", mean)
@@ -46,7 +46,7 @@ func (m *Mixer) combine() (err error) {
 	reach := m.squash.reach()
 	for _, p := range m.active {
 		if p.law != nil {
-			copy(p.law.Input("observation"), p.observation)
+			copy(p.law.Input("features"), p.program.Output("features"))
 		}
 		// A network that maximises Q may go far into saturation, where it would outweigh any share.
 		for i, u := range p.latent {

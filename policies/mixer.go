@@ -96,7 +96,9 @@ func (m *Mixer) add(policy *Policy, options ActorOptions) error {
 	m.parts = append(m.parts, p)
 	m.noise = make([]float32, max(len(m.noise), actor.NoiseSize()))
 	if m.mix != MixOutputs {
-		p.law, err = options.Device.Compile(actor.store, func(b *nn.Builder) { policy.buildLaw(b, m.mix, m.rows) })
+		features := len(actor.program.Output("features")) / m.rows
+		build := func(b *nn.Builder) { policy.buildLaw(b, m.mix, m.rows, features) }
+		p.law, err = options.Device.Compile(actor.store, build)
 	}
 	return inputerr.Mark(err)
 }
@@ -144,6 +146,11 @@ func (m *Mixer) Steer(dials []msgs.Dial) error {
 
 // Act is as for an Actor. On the cpu device it does not allocate.
 func (m *Mixer) Act(observation, action []float32) error {
+	return m.ActFrames(observation, nil, action)
+}
+
+// ActFrames is as for an Actor. Each policy sees the frames through its own encoders.
+func (m *Mixer) ActFrames(observation []float32, frames []msgs.Frame, action []float32) error {
 	if len(action) != len(m.latent) {
 		return fmt.Errorf("the policies give %d action values, not %d", len(m.latent), len(action))
 	}
@@ -151,7 +158,7 @@ func (m *Mixer) Act(observation, action []float32) error {
 		m.noise[i] = float32(m.rng.NormFloat64())
 	}
 	for _, p := range m.active {
-		if err := p.ActWithNoise(observation, m.noise[:p.NoiseSize()], p.chosen); err != nil {
+		if err := p.ActFramesWithNoise(observation, frames, m.noise[:p.NoiseSize()], p.chosen); err != nil {
 			return err
 		}
 	}

@@ -10,13 +10,15 @@ import (
 )
 
 const (
-	onnxFormat  = "stride-onnx"
-	onnxVersion = 1
+	onnxFormat = "stride-onnx"
+	// Version 2 added the inputs of cameras. A file without them is still version 1.
+	onnxVersion, onnxVersionWithoutCameras = 2, 1
 )
 
 // ONNX returns an ONNX file that acts as an Actor does for one robot, in the given mode, or in the
 // policy's own if that is "". Its inputs are "observation" and standard normal "noise", and its
-// output is "action", each one row, in robot units. docs/reference/stored-files.md has the metadata.
+// output is "action", each one row, in robot units. A camera adds the input "camera/NAME", laid out as
+// for Frame.See. docs/reference/stored-files.md has the metadata.
 func (p *Policy) ONNX(mode Mode) ([]byte, error) {
 	if !p.Finite() {
 		return nil, inputerr.Errorf("the %s policy has weights that are not finite", p.Method)
@@ -48,9 +50,13 @@ func (p *Policy) onnxMetadata(mode Mode) map[string]string {
 	for _, field := range p.Spec.Action {
 		joints = append(joints, field.Names...)
 	}
+	version := onnxVersion
+	if len(p.Spec.Cameras) == 0 {
+		version = onnxVersionWithoutCameras
+	}
 	return map[string]string{
 		"format":            onnxFormat,
-		"version":           strconv.Itoa(onnxVersion),
+		"version":           strconv.Itoa(version),
 		"method":            p.Method,
 		"mode":              string(cmp.Or(mode, p.Design.Exploit.Mode)),
 		"policy_id":         p.ID(),

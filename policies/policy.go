@@ -25,8 +25,9 @@ import (
 
 const (
 	formatName = "stride-policy"
-	// Version 2 added the frame, replanning, and flows that predict the action.
-	formatVersion = 2
+	// Version 2 added the frame, replanning, and flows that predict the action. Version 3 added cameras. A policy
+	// without any is still written as version 2, which earlier releases read.
+	formatVersion, versionWithoutCameras = 3, 2
 )
 
 // Policy is all that is needed to act, and the critics and teachers that fine-tuning starts from.
@@ -91,9 +92,13 @@ func (p *Policy) InputSize() int { return p.Frame.Observations() * p.Spec.Observ
 
 // Encode returns the bytes of a policy file.
 func (p *Policy) Encode() []byte {
+	version := formatVersion
+	if len(p.Spec.Cameras) == 0 {
+		version = versionWithoutCameras
+	}
 	metadata := map[string]string{
 		"format":         formatName,
-		"version":        strconv.Itoa(formatVersion),
+		"version":        strconv.Itoa(version),
 		"method":         p.Method,
 		"sampler":        p.Design.Sampler.Kind(),
 		"sampler_config": toJSON(p.Design.Sampler),

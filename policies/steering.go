@@ -177,6 +177,8 @@ func (p *Policy) MixesWith(other *Policy) error {
 	switch {
 	case !inOrder || len(binding.Observation) != other.Spec.Observation.Size():
 		return inputerr.Errorf("they do not have the same fields and joints in the same order")
+	case !slices.Equal(p.Spec.Cameras, other.Spec.Cameras):
+		return inputerr.Errorf("one sees %v, and the other %v", p.Spec.Cameras, other.Spec.Cameras)
 	case p.Chunk != other.Chunk:
 		return inputerr.Errorf("their chunks have %d and %d actions", p.Chunk, other.Chunk)
 	case !slices.Equal(frame.Low, otherFrame.Low) || !slices.Equal(frame.High, otherFrame.High):

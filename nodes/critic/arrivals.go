@@ -40,7 +40,8 @@ type episode struct {
 	reward  float64
 	success bool
 	// seen holds the newest observations, the newest first, while a rollout needs a history.
-	seen []float32
+	seen   []float32
+	frames []msgs.Frame // the same of cameras
 }
 
 // tally sums what has happened.
@@ -58,9 +59,9 @@ func (a *arrivals) add(step *msgs.Step) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.count++
-	seen := a.score(step)
+	seen, frames := a.score(step)
 	if a.rollout != nil && a.filled < a.rollout.Rows {
-		a.gather(step, seen)
+		a.gather(step, seen, frames)
 	}
 	select {
 	case a.more <- struct{}{}:
@@ -78,8 +79,8 @@ func (a *arrivals) remember(plan methods.Plan) {
 	}
 }
 
-// score counts a step, and returns its observation with that history.
-func (a *arrivals) score(step *msgs.Step) (seen []float32) {
+// score counts a step, and returns its observation and its frames with that history.
+func (a *arrivals) score(step *msgs.Step) (seen []float32, frames []msgs.Frame) {
 	a.tally.steps++
 	if step.Source == msgs.SourceOperator {
 		a.tally.takeovers++
@@ -87,25 +88,31 @@ func (a *arrivals) score(step *msgs.Step) (seen []float32) {
 	id := episodeID{step.Robot, step.Episode}
 	e := a.open[id]
 	e.reward, e.success = e.reward+float64(step.Reward), e.success || step.Success
-	if seen = step.Observation; a.history > 1 {
-		if e.seen == nil {
-			e.seen = slices.Repeat(step.Observation, a.history)
-		}
-		copy(e.seen[len(step.Observation):], e.seen)
-		copy(e.seen, step.Observation)
-		seen = e.seen
+	if seen, frames = step.Observation, step.Frames; a.history > 1 {
+		e.seen, e.frames = pushed(e.seen, seen, a.history), pushed(e.frames, frames, a.history)
+		seen, frames = e.seen, e.frames
 	}
 	if !step.Terminated && !step.Truncated {
 		if len(a.open) >= maxOpenEpisodes {
 			clear(a.open)
 		}
 		a.open[id] = e
-		return seen
+		return seen, frames
 	}
 	delete(a.open, id)
 	a.tally.end(e)
 	a.recent.end(e)
-	return seen
+	return seen, frames
+}
+
+// pushed puts the newest at the head of a history of some length, or starts one with it.
+func pushed[T any](history, newest []T, length int) []T {
+	if history == nil {
+		return slices.Repeat(newest, length)
+	}
+	copy(history[len(newest):], history)
+	copy(history, newest)
+	return history
 }
 
 func (t *tally) end(e episode) {
@@ -125,7 +132,7 @@ func (a *arrivals) sinceMilestone() tally {
 }
 
 // gather adds a row to the rollout. A step that the newest weights did not choose starts it again.
-func (a *arrivals) gather(step *msgs.Step, seen []float32) {
+func (a *arrivals) gather(step *msgs.Step, seen []float32, frames []msgs.Frame) {
 	if step.Source != msgs.SourcePolicy || step.Weights != a.weights {
 		a.filled = 0
 		return
@@ -137,6 +144,16 @@ func (a *arrivals) gather(step *msgs.Step, seen []float32) {
 	put(b.Latent, step.Latent)
 	next := b.Next[row*len(seen):][:len(seen)]
 	copy(next[copy(next, step.Next):], seen)
+	for i, frame := range frames {
+		cameras, history := len(step.Frames), len(frames)/len(step.Frames)
+		next := step.NextFrames[i%cameras]
+		if i >= cameras {
+			next = frames[i-cameras]
+		}
+		at := (row*history + i/cameras) * len(frame.Pixels())
+		copy(b.Frames[i%cameras].Pixels[at:], frame.Pixels())
+		copy(b.NextFrames[i%cameras].Pixels[at:], next.Pixels())
+	}
 	b.Valid[row], b.Reward[row], b.Discount[row], b.Ended[row] = 1, step.Reward, b.Gamma, 0
 	if step.Terminated {
 		b.Discount[row] = 0

@@ -139,7 +139,8 @@ func (n *node) sampledActions(r *http.Request) (_ any, err error) {
 	var samples []float32
 	observation, command := n.live.firstRow()
 	if n.samples.Connected() {
-		err = n.samples.Call(r.Context(), &watch.Question{Observation: observation.Values}, &samples)
+		question := watch.Question{Observation: observation.Values, Frames: observation.Frames}
+		err = n.samples.Call(r.Context(), &question, &samples)
 	}
 	return cloud{samples, command.Values, command.Proposed}, err
 }

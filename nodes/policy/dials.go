@@ -149,7 +149,7 @@ func (n *node) act(p *player.Player, observation *msgs.Observation, setting []ms
 		return err
 	}
 	disagreedBefore, before := p.Disagreements()
-	a.Values, a.Latent, err = p.Act(observation.Values, observation.First)
+	a.Values, a.Latent, err = p.ActFrames(observation.Values, observation.Frames, observation.First)
 	a.Dials = p.Dials()
 	if disagreed, of := p.Disagreements(); of > before {
 		n.disputes.of.Add(of - before)

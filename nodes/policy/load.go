@@ -177,7 +177,7 @@ func (n *node) compile(v *version, policy *policies.Policy, seed uint64) (err er
 		}
 	}
 	v.player.Seed(seed)
-	v.expects = n.expect(policy, l.robot)
+	v.expects, v.seer = n.expect(policy, l.robot), newSeer(policy, l.robot.Spec)
 	return nil
 }
 

@@ -109,6 +109,7 @@ type node struct {
 	learner *nodes.Subscription
 	loader  loader
 	sampler sampler
+	views   views
 	trial   atomic.Pointer[trial] // set for a real robot
 	wildAt  time.Time             // when the log last told of wild weights
 
@@ -143,6 +144,7 @@ type version struct {
 	number  uint64
 	random  *randomActions
 	expects []expectation
+	seer    *seer // nil without cameras
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
@@ -153,7 +155,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		setup: s, config: config, actions: nodes.Advertise(s, nodes.ActionTopic),
 		retired: make(chan *version, 4), gotWeights: make(chan struct{}), firstRated: make(chan extremity, 1),
 	}
-	n.loader.mode = config.Mode
+	n.loader.mode, n.views.seen = config.Mode, make(chan sight, 1)
 	device, err := nn.OpenDevice(config.Device, 1)
 	if err != nil {
 		return nil, &tomlfile.KeyError{Key: "device", Err: err}
@@ -238,6 +240,8 @@ func (n *node) Run(ctx context.Context) error {
 			return nil
 		case first := <-n.firstRated:
 			n.warnIfWild(first)
+		case seen := <-n.views.seen:
+			n.warnOfViews(seen)
 		case <-ticker.C:
 			n.warnOfDisputes()
 		}
@@ -289,7 +293,10 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 	case n.outOfDistribution(observation.Values), v == nil, observation.Scripted:
 	case v.player == nil:
 		a.Source, a.Weights, a.Values = msgs.SourceRandom, v.number, v.random.draw(observation.Values)
+	case v.player.Blind(observation.Frames): // whoever reads the camera says why
+		v.player.Interrupt()
 	default:
+		n.views.look(v, observation.Frames)
 		a.Source, a.Weights = msgs.SourcePolicy, v.number
 		if n.overridden.Swap(false) {
 			v.player.Interrupt()
@@ -299,7 +306,7 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 		}
 	}
 	n.actions.Publish(a)
-	n.trial.Load().note(observation.Values, a)
+	n.trial.Load().note(observation.Values, observation.Frames, a)
 	return nil
 }
 
@@ -311,6 +318,7 @@ func (n *node) onCommand(command *msgs.Command) error {
 	} else {
 		n.trusted.Store(true)
 	}
+	n.views.onCommand(command)
 	if t := n.trial.Load(); t != nil {
 		t.armed.Store(!command.Stopped)
 	}

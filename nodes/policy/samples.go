@@ -44,7 +44,11 @@ func (n *node) sample(question *watch.Question, actions *[]float32) (err error) 
 	}
 	s.player.Seed(0) // the same noise every time: the cloud moves only when the policy's answer does
 	observations := slices.Repeat(question.Observation, watch.SampleCount)
-	drawn, _, err := s.player.Act(observations, slices.Repeat([]bool{true}, watch.SampleCount))
+	frames := slices.Repeat(question.Frames, watch.SampleCount)
+	if s.player.Blind(frames) {
+		return nil
+	}
+	drawn, _, err := s.player.ActFrames(observations, frames, slices.Repeat([]bool{true}, watch.SampleCount))
 	*actions = slices.Clone(drawn)
 	return err
 }

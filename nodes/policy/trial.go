@@ -67,10 +67,12 @@ type trial struct {
 	low, high []float32
 	measured  []int
 	size      int // of an observation
+	cameras   int
 	armed     atomic.Bool
 
 	mu           sync.Mutex
-	observations []float32 // a ring
+	observations []float32    // a ring
+	frames       []msgs.Frame // another
 	answers      [trialObservations]extremity
 	seen         int
 	answered     bool // some policy has acted
@@ -86,17 +88,19 @@ func newTrial(spec msgs.Spec, rated chan<- extremity) *trial {
 	t.unrated, t.rated = firstAnswers, rated
 	t.low, t.high = spec.Action.Bounds()
 	t.observations = make([]float32, trialObservations*t.size)
+	t.cameras, t.frames = len(spec.Cameras), make([]msgs.Frame, trialObservations*len(spec.Cameras))
 	return t
 }
 
 // note is the tick's part. It leaves an observation out rather than wait.
-func (t *trial) note(observation []float32, answer *msgs.Action) {
+func (t *trial) note(observation []float32, frames []msgs.Frame, answer *msgs.Action) {
 	if t == nil || len(observation) != t.size || !t.mu.TryLock() {
 		return
 	}
 	defer t.mu.Unlock()
 	slot := t.seen % trialObservations
 	copy(t.observations[slot*t.size:], observation)
+	copy(t.frames[slot*t.cameras:][:t.cameras], frames)
 	t.answers[slot] = t.rate(observation, answer.Values, answer.Latent)
 	t.seen, t.answered = t.seen+1, len(answer.Values) > 0
 	if t.unrated > 0 && answer.Source == msgs.SourcePolicy {
@@ -132,7 +136,7 @@ func (t *trial) run(p *player.Player) (wild string, holdBack bool, err error) {
 	}
 	t.mu.Lock()
 	count, answers, answered := min(t.seen, trialObservations), t.answers, t.answered
-	observations := slices.Clone(t.observations)
+	observations, frames := slices.Clone(t.observations), slices.Clone(t.frames)
 	if count > 0 && !answered {
 		t.unrated = 0
 	}
@@ -143,8 +147,11 @@ func (t *trial) run(p *player.Player) (wild string, holdBack bool, err error) {
 		sum.pinned, sum.reach = sum.pinned+one.pinned/float64(count), sum.reach+one.reach/float64(count)
 	}
 	for slot := range count {
-		observation := observations[slot*t.size:][:t.size]
-		action, latent, err := p.Act(observation, []bool{true})
+		observation, seen := observations[slot*t.size:][:t.size], frames[slot*t.cameras:][:t.cameras]
+		if p.Blind(seen) {
+			continue
+		}
+		action, latent, err := p.ActFrames(observation, seen, []bool{true})
 		if err != nil {
 			return "", true, err
 		}

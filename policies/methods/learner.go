@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math/rand/v2"
+	"slices"
 	"strings"
 
 	"github.com/stride-rl/stride/internal/compute/finite"
@@ -53,6 +55,7 @@ type Learner struct {
 	phases    []*phase // the compiled cycle of updates
 	state     state
 	metrics   map[string]*mean
+	shifts    rand.PCG // of frames
 
 	inheritsCritics bool            // from its parent
 	clonesParent    bool            // whose sampler is of another kind
@@ -87,9 +90,6 @@ func checkSpec(spec msgs.Spec) error {
 	if err := spec.Validate(); err != nil {
 		return inputerr.Errorf("cannot learn with this spec: %w", err)
 	}
-	if len(spec.Cameras) > 0 {
-		return inputerr.Errorf("no method learns from cameras, and this spec has %v", spec.Cameras)
-	}
 	return nil
 }
 
@@ -111,6 +111,9 @@ func (c *Configured) NewLearner(offline, steps int) (_ *Learner, err error) {
 	}
 	l.design = l.algorithm.Design(l.plan.Batch.Chunk * setup.Spec.Action.Size())
 	l.state.Frame.History = l.plan.Batch.History
+	if len(setup.Spec.Cameras) > 0 {
+		l.state.Frame.Encoder = l.algorithm.common().Encoder
+	}
 	if setup.From != nil {
 		if err := l.startFrom(method, setup.From); err != nil {
 			return nil, inputerr.Errorf("%s cannot start from this %s policy: %w", method.Name, setup.From.Method, err)
@@ -144,7 +147,7 @@ func (l *Learner) compile() error {
 			return fmt.Errorf("cannot build the update of %s: %w", l.setup.Method, err)
 		}
 	}
-	return nil
+	return l.checkEncodersLearn()
 }
 
 // Plan says what to feed the Learner.
@@ -244,9 +247,10 @@ func (l *Learner) Teacher() *policies.Policy { return l.OwnPolicy() }
 // OwnPolicy returns a copy of the method's own policy as it stands. Without a student, that is Policy.
 func (l *Learner) OwnPolicy() *policies.Policy {
 	// The optimiser's state, slow copies and networks that only serve training belong to checkpoints alone.
+	trainingScopes := []string{"adam", studentScope, jacobianScope, probeScope}
 	needed := func(name string) bool {
 		scope, _, _ := strings.Cut(name, "/")
-		return !strings.Contains(name, ":") && scope != "adam" && scope != studentScope && scope != jacobianScope
+		return !strings.Contains(name, ":") && !slices.Contains(trainingScopes, scope)
 	}
 	p := &policies.Policy{
 		Method: l.setup.Method,

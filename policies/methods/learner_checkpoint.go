@@ -50,6 +50,9 @@ func (l *Learner) Restore(checkpoint []byte) error {
 		if saved.Frame.Observations() != l.state.Frame.Observations() {
 			return fmt.Errorf("it has history = %d, not %d", saved.Frame.Observations(), l.state.Frame.Observations())
 		}
+		if saved.Frame.Encoder != l.state.Frame.Encoder {
+			return fmt.Errorf("it has the encoder %.40q, not %q", saved.Frame.Encoder, l.state.Frame.Encoder)
+		}
 		if err := saved.Frame.Validate(l.setup.Spec, l.plan.Batch.Chunk); err != nil {
 			return fmt.Errorf("its frame does not fit: %w", err)
 		}

@@ -31,6 +31,7 @@ type Findings struct {
 func (l *Learner) Fit(s msgs.Statistics, draw func(*msgs.Batch) error) (Findings, error) {
 	spec, shape := l.setup.Spec, l.plan.Batch
 	rowSize := max(shape.History, 1)*spec.Observation.Size() + shape.Chunk*spec.Action.Size()
+	spec.Cameras = nil // so many rows' frames would not fit in memory
 	// With no discount, a row's reward is that of its first step alone.
 	sample := msgs.NewBatch(spec, msgs.BatchShape{
 		Rows:    min(max(sampleValues/rowSize, 16), sampleRows),
@@ -45,7 +46,7 @@ func (l *Learner) Fit(s msgs.Statistics, draw func(*msgs.Batch) error) (Findings
 	var found Findings
 	if l.setup.From == nil {
 		found.Warnings = l.fitObservations(sample)
-		if err := l.fitActions(sample); err != nil {
+		if err := cmp.Or(l.fitActions(sample), l.fitViews(draw)); err != nil {
 			return Findings{}, err
 		}
 	} else {
@@ -67,7 +68,7 @@ func (l *Learner) Calibrate(s msgs.Statistics) { l.FitStatistics(s) }
 // FitStatistics is Fit from means and spreads alone. It is not robust to outliers, and leaves actions
 // modelled within the Spec's bounds.
 func (l *Learner) FitStatistics(s msgs.Statistics) {
-	if c := l.algorithm.common(); c.Normalize && l.setup.From == nil && s.Steps > 1 {
+	if c := l.algorithm.common(); l.normalizes() && l.setup.From == nil && s.Steps > 1 {
 		// The statistics say nothing of the differences within a history, so those get the readings' spreads.
 		mean := append(slices.Clone(s.ObservationMean), make([]float32, (c.History-1)*len(s.ObservationMean))...)
 		l.standardise(mean, slices.Repeat(s.ObservationStd, c.History))
@@ -75,6 +76,10 @@ func (l *Learner) FitStatistics(s msgs.Statistics) {
 	if l.scalesRewards() {
 		l.scaleRewards(math.Hypot(float64(s.RewardMean), float64(s.RewardStd)))
 	}
+}
+
+func (l *Learner) normalizes() bool {
+	return l.algorithm.common().Normalize && l.setup.Spec.Observation.Size() > 0
 }
 
 func (l *Learner) setScale(name string, t nn.Tensor) {
@@ -115,7 +120,7 @@ func (l *Learner) standardise(mean, std []float32) []float32 {
 
 // fitObservations standardises each element by its readings less the outliers, and clamps those.
 func (l *Learner) fitObservations(sample *msgs.Batch) (warnings []string) {
-	if !l.algorithm.common().Normalize {
+	if !l.normalizes() {
 		return nil
 	}
 	labels, frame := l.setup.Spec.Observation.Labels(), &l.state.Frame

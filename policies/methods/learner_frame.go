@@ -165,6 +165,9 @@ func (l *Learner) describeFrame() string {
 	if c.Chunk > 1 {
 		line += fmt.Sprintf("; chunks of %d, planned again after %d", c.Chunk, l.played())
 	}
+	if frame.Encoder != "" {
+		line += fmt.Sprintf("; the %s encoder reads %v", frame.Encoder, spec.Cameras)
+	}
 	if c.History > 1 {
 		line += fmt.Sprintf("; it sees the last %d observations", c.History)
 	}

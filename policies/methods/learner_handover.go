@@ -5,6 +5,7 @@ import (
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
+	"github.com/stride-rl/stride/internal/compute/pixels"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
@@ -100,7 +101,7 @@ func (l *Learner) askParent(s stage, batch *msgs.Batch, updates int) (err error)
 		}
 	}
 	l.parent.Seed(l.setup.Seed ^ uint64(updates)<<20)
-	return l.parent.Act(batch.Observation, action)
+	return l.parent.ActFrames(batch.Observation, pixels.Frames(l.setup.Spec.Cameras, batch.Frames), action)
 }
 
 // restsActor reports whether a step for these scopes must wait for the critics. An online method

@@ -28,7 +28,7 @@ const (
 
 // nudge shifts the update's observations, and returns the function that bends a chunk to match.
 func (l *Learner) nudge(u *Update) (bend func(action *Node) *Node) {
-	c, frame, rows := l.algorithm.common(), l.state.Frame, nn.Rows(u.Observation)
+	c, frame, rows := l.algorithm.common(), l.state.Frame, nn.Rows(u.Action)
 	if c.Nudge == 0 || frame.Origins == nil {
 		return func(action *Node) *Node { return action }
 	}

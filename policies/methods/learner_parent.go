@@ -95,6 +95,9 @@ func (l *Learner) startFrom(method Method, parent *policies.Policy) error {
 		}
 	}
 
+	if err := l.checkParentSees(parent); err != nil {
+		return err
+	}
 	binding, err := parent.Spec.Bind(l.setup.Spec)
 	if err != nil {
 		return err
@@ -116,7 +119,7 @@ func (l *Learner) startFrom(method Method, parent *policies.Policy) error {
 	if l.clonesParent {
 		maps.DeleteFunc(tensors, func(name string, _ nn.Tensor) bool {
 			scope, _, _ := strings.Cut(name, "/")
-			return scope != "observation" && scope != "reward" && scope != "critic"
+			return scope != "observation" && scope != "reward" && scope != "critic" && scope != policies.EncoderScope
 		})
 	}
 	return l.store.Set(tensors)

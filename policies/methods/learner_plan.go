@@ -69,6 +69,9 @@ func (s Setup) Configure() (*Configured, error) {
 	if err != nil {
 		return nil, err
 	}
+	if algorithm.common().Encoder == noEncoder {
+		s.Spec.Cameras = nil
+	}
 	return &Configured{setup: s, method: method, algorithm: algorithm}, nil
 }
 

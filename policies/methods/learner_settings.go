@@ -11,6 +11,7 @@ import (
 	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/config/keydoc"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/policies"
 )
 
 const (
@@ -81,6 +82,7 @@ func (m Method) configure(setup Setup) (Algorithm, error) {
 	c := algorithm.common()
 	// A method from elsewhere may fill in Common itself, and know nothing of these.
 	c.History, c.Frame, c.Predict = max(c.History, 1), cmp.Or(c.Frame, frameBounds), cmp.Or(c.Predict, predictVelocity)
+	c.Encoder = cmp.Or(c.Encoder, policies.EncoderSmall)
 	if err := errors.Join(tomlfile.Apply(inherited, algorithm), tomlfile.Apply(settings, algorithm)); err != nil {
 		return nil, err
 	}
@@ -91,9 +93,12 @@ func (m Method) configure(setup Setup) (Algorithm, error) {
 	if a, ok := algorithm.(interface{ followSettings(func(string) bool) }); ok {
 		a.followSettings(given)
 	}
+	fixed := func(key string) bool { return given(key) || inherited[key] != nil }
 	if preset != "paper" && setup.Data.Steps > 0 {
-		fixed := func(key string) bool { return given(key) || inherited[key] != nil }
 		m.followData(algorithm, setup.Spec, setup.Data, fixed)
+	}
+	if len(setup.Spec.Cameras) > 0 && c.Encoder != noEncoder {
+		followCameras(c, setup.Spec, preset == "paper", fixed)
 	}
 	// Whether a chunk that follows the data is long enough cannot be told without the data.
 	if c.Replan > c.Chunk && (given("chunk") || len(setup.Spec.Action) > 0) {

@@ -23,6 +23,9 @@ type stage struct {
 	metrics []string
 	place   uint64   // among the update's stages
 	kept    []column // by the stages before it
+
+	views          []view
+	trainsEncoders bool
 }
 
 // column holds values for every row of a batch, under the name of the input that takes them.
@@ -69,6 +72,7 @@ func (l *Learner) compilePhase(p *phase, place int) error {
 			return err
 		}
 		s.metrics, s.place, s.kept = u.metrics, uint64(len(p.stages)), columns
+		s.views, s.trainsEncoders = l.views(s.Program), !u.encodersWait
 		p.stages, queue = append(p.stages, s), append(queue, u.later...)
 		for name := range kept {
 			if values := s.Output(name); values != nil {
@@ -114,6 +118,7 @@ func (l *Learner) prepare(s stage, batch *msgs.Batch, updates int) error {
 	s.Input("trust")[0] = float32(l.trust(updates))
 	// Noise that depends on the count alone lets a resumed run go on exactly as it would have.
 	s.Seed(l.setup.Seed+s.place<<32, uint64(updates))
+	l.shifts.Seed(l.setup.Seed+s.place<<32, ^uint64(updates))
 	return l.askParent(s, batch, updates)
 }
 
@@ -141,5 +146,5 @@ func (l *Learner) feed(s stage, batch *msgs.Batch, rows []int) error {
 			copy(slot[i*width:(i+1)*width], c.values[row*width:])
 		}
 	}
-	return nil
+	return l.feedFrames(s, batch, rows)
 }

@@ -36,9 +36,12 @@ func NewDistiller(teacher *policies.Policy, setup Setup) (*Learner, error) {
 	settings := map[string]any{"chunk": teacher.Chunk, "learning_rate": studentRate, "final_rate": 0.01}
 	settings["history"], settings["replan"] = teacher.Frame.Observations(), teacher.Replan
 	for key, value := range SettingsOf(teacher) {
-		if slices.Contains([]string{"hidden", "frame", "margin", "predict"}, key) {
+		if slices.Contains([]string{"hidden", "frame", "margin", "predict", "shift"}, key) {
 			settings[key] = value
 		}
+	}
+	if teacher.Frame.Encoder != "" {
+		settings["encoder"] = string(teacher.Frame.Encoder)
 	}
 	maps.Copy(settings, setup.Settings)
 	setup.Method, setup.Settings, setup.Spec, setup.From, setup.teacher = "bc", settings, teacher.Spec, nil, teacher
@@ -63,7 +66,7 @@ func (batchActions) Kind() string { return "batch" }
 func (t batchActions) Sample(b *nn.Builder, observation *Node) *Node {
 	fields := t.like.Spec.Action
 	action := b.Input("action", nn.Rows(observation), t.like.Chunk*fields.Size())
-	observations := b.Input("observation", nn.Rows(observation), t.like.InputSize())
+	observations := t.like.Frame.Observe(b, t.like.Spec.Observation, "observation", nn.Rows(observation))
 	return t.like.Design.Squash.Invert(t.like.Frame.Encode(b, fields, observations, action))
 }
 
@@ -72,6 +75,9 @@ func (l *Learner) enrol() error {
 	if teacher := l.setup.teacher; teacher != nil {
 		l.student, l.design, l.update = l.algorithm.(*bc), teacher.Design, l.teach
 		l.state.Parent, l.state.Lineage = teacher.ID(), teacher.Lineage()
+		if l.state.Frame.Encoder != teacher.Frame.Encoder {
+			return inputerr.Errorf("encoder must be the teacher's, %s", teacher.Frame.Encoder)
+		}
 		if l.state.Frame = teacher.Frame; l.student.Chunk != teacher.Chunk {
 			return inputerr.Errorf("chunk must be the teacher's, %d", teacher.Chunk)
 		}
@@ -91,7 +97,7 @@ func (l *Learner) enrol() error {
 	l.student = newBC(false).(*bc)
 	l.student.Hidden, l.student.Chunk, l.student.Batch, l.student.FinalRate = c.Hidden, c.Chunk, c.Batch, c.FinalRate
 	l.student.History, l.student.Replan, l.student.Predict = c.History, c.Replan, c.Predict
-	l.student.Frame, l.student.Margin = c.Frame, c.Margin
+	l.student.Frame, l.student.Margin, l.student.Encoder, l.student.Shift = c.Frame, c.Margin, c.Encoder, c.Shift
 	l.student.LearningRate = studentRate
 	l.update = func(u *Update) {
 		l.algorithm.Update(u)
@@ -131,8 +137,9 @@ func (l *Learner) Policy() *policies.Policy {
 	for name, t := range l.store.Get(func(name string) bool { return strings.HasPrefix(name, studentScope+"/") }) {
 		tensors["actor"+strings.TrimPrefix(name, studentScope)] = t
 	}
-	for _, name := range []string{policies.ObservationMean, policies.ObservationStd, policies.ExplorationNoise} {
-		if t, found := p.Tensors[name]; found {
+	for name, t := range p.Tensors {
+		scope, _, _ := strings.Cut(name, "/")
+		if scope == "observation" || scope == policies.EncoderScope || name == policies.ExplorationNoise {
 			tensors[name] = t
 		}
 	}

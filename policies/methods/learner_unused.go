@@ -35,6 +35,12 @@ func (l *Learner) unused() map[string]string {
 	if l.state.Frame.Origins == nil {
 		reasons["nudge"] = "the policy does not model moves from a measured position"
 	}
+	if len(l.setup.Spec.Cameras) == 0 {
+		reasons["shift"] = "the policy sees no camera"
+		if l.algorithm.common().Encoder != noEncoder {
+			reasons["encoder"] = "there is no camera"
+		}
+	}
 	if l.setup.From != nil {
 		reasons["normalize"] = "the starting policy keeps its own scales"
 	}

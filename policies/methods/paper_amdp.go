@@ -151,7 +151,7 @@ func (m *amdp) trainCritic(u *Update, y, nextFeatures *Node) {
 	loss, adam := critics.Mean.Of(losses), u.Adam
 	u.Metric("critic_loss", loss)
 	adam.ClipNorm = 0.5
-	adam.Minimize(u.Builder, Add(loss, MulScalar(predictionLoss, m.Prediction)), critic.Scope(), predictor.Name)
+	u.step(adam, Add(loss, MulScalar(predictionLoss, m.Prediction)), critic.Scope(), predictor.Name)
 }
 
 // adjoint is the gradient of Q with respect to the end of each path, with the longest shortened.
@@ -280,7 +280,7 @@ func newAMDP(paper bool) Algorithm {
 	m.Prediction = 1
 	m.SamplerSteps = 16
 	if paper {
-		m.Common = paperCommon(2, 512)
+		m.Common = paperOnline(2, 512)
 		m.Squash = policies.SquashErf
 		m.Normalize = true
 		m.Batch = 1024

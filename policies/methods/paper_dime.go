@@ -57,7 +57,7 @@ func (m *dime) Update(u *Update) {
 	criticAdam.Beta1 = m.Momentum
 	loss := m.criticLoss(u)
 	u.Metric("critic_loss", loss)
-	criticAdam.Minimize(u.Builder, loss, u.Design.Critic.Scope())
+	u.step(criticAdam, loss, u.Design.Critic.Scope())
 	if !m.CrossQ {
 		u.Design.Critic.UpdateTarget(u.Builder, m.Tau)
 	}
@@ -178,7 +178,7 @@ func newDIME(paper bool) Algorithm {
 	m.SamplerSteps = 8
 	m.Prior = 1 // under erf, the uniform policy; with few steps, that keeps the bound far tighter
 	if paper {
-		m.Common = paperCommon(3, 256)
+		m.Common = paperOnline(3, 256)
 		m.TD = DefaultTD()
 		m.Squash = policies.SquashTanh
 		m.UpdatesPerStep = 2

@@ -58,7 +58,7 @@ func newSAC(paper bool) Algorithm {
 	m.Alpha = 0.05
 	m.TargetEntropy = -1
 	if paper {
-		m.Common = paperCommon(2, 256)
+		m.Common = paperOnline(2, 256)
 		m.Activation = nn.ReLU
 		m.Squash = policies.SquashTanh
 		m.Warmup = 10_000

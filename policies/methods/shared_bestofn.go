@@ -58,7 +58,7 @@ func defaultBestOfN() bestOfN {
 
 // paperBestOfN holds what the papers of these methods share.
 func paperBestOfN() (Common, TD, bestOfN) {
-	c, t := paperCommon(3, 256), DefaultTD()
+	c, t := paperOnline(3, 256), DefaultTD()
 	c.Activation = nn.Mish
 	c.UpdatesPerStep = 0.2
 	c.Warmup = 30_000

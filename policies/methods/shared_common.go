@@ -34,6 +34,10 @@ type Common struct {
 	// how far joints are displaced in training, to teach the way back, as a share of a step's longest move; follows
 	// the data
 	Nudge float64 `toml:"nudge" min:"0" max:"1"`
+	// network that turns each camera's frames into features; none leaves the cameras out
+	Encoder policies.Encoder `toml:"encoder" oneof:"small,impala,drq,none" inherit:"always"`
+	// how far frames are moved at random in training, in pixels
+	Shift int `toml:"shift" min:"0" max:"256"`
 	// standardise observations
 	Normalize bool `toml:"normalize"`
 	// transitions in an update
@@ -72,6 +76,8 @@ func DefaultCommon() Common {
 		Frame:          frameAuto,
 		Margin:         0.1,
 		Predict:        predictVelocity,
+		Encoder:        policies.EncoderSmall,
+		Shift:          2,
 		Normalize:      true,
 		Batch:          128,
 		LearningRate:   1e-3,
@@ -89,6 +95,7 @@ func paperCommon(layers, width int) Common {
 	c := DefaultCommon()
 	c.Hidden = slices.Repeat([]int{width}, layers)
 	c.Squash = policies.SquashClip
+	c.Encoder, c.Shift = policies.EncoderImpala, 3
 	c.Normalize = false
 	c.Batch = 256
 	c.LearningRate = 3e-4
@@ -96,6 +103,13 @@ func paperCommon(layers, width int) Common {
 	c.Frame = frameBounds
 	c.Offline = 1_000_000
 	c.Steps = 1_000_000
+	return c
+}
+
+// paperOnline is paperCommon for the papers that learn from scratch, where pixels are read as in DrQ-v2.
+func paperOnline(layers, width int) Common {
+	c := paperCommon(layers, width)
+	c.Encoder, c.Shift = policies.EncoderDrQ, 4
 	return c
 }
 

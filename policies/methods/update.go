@@ -28,7 +28,7 @@ type Update struct {
 	*nn.Builder
 	Design policies.Design
 
-	Observation, Next *Node // normalised
+	Observation, Next *Node // normalised, and followed by the features of any cameras
 	Action            *Node // a chunk, in [-1, 1]
 	Latent            *Node // Action before the squash
 	Valid             *Node // like Action: 0 past an episode's end and for the guard's safe command, else 1
@@ -58,6 +58,8 @@ type Update struct {
 	valueWeight     *Node // Trust, times the setting value_weight
 	offlineProgress *Node // the share of pretraining's updates that Count is
 	actorWaits      bool
+	encodersWait    bool  // for the loss that trains them
+	probeLoss       *Node // which is added to that loss, or nil
 	metrics         []string
 	later           []stage
 	kept            map[string]int // the width of each column that Keep has been given
@@ -71,13 +73,12 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 		return Reshape(perComponent, rows, c.Chunk*actionSize)
 	}
 	frame := l.state.Frame
-	observed := frame.Observations() * spec.Observation.Size()
-	observations := b.Input("observation", rows, observed)
+	observations := frame.Observe(b, spec.Observation, "observation", rows)
 	u := &Update{
 		Builder:        b,
 		Design:         l.design,
 		Observation:    frame.Features(b, observations),
-		Next:           frame.Features(b, b.Input("next", rows, observed)),
+		Next:           frame.Features(b, frame.Observe(b, spec.Observation, "next", rows)),
 		Action:         frame.Encode(b, spec.Action, observations, b.Input("action", rows, c.Chunk*actionSize)),
 		Valid:          flags("valid", rows),
 		Reward:         l.scaledReward(b, b.Input("reward", rows, 1), b.Input("discount", rows, 1)),
@@ -98,6 +99,7 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 	correct := l.nudge(u)
 	u.Action = correct(u.Action)
 	u.Latent = c.Squash.Invert(u.Action)
+	l.see(u, rows)
 	if l.clonesParent {
 		parents := b.Input("parent_action", rows, c.Chunk*actionSize)
 		l.cloneParent(u, correct(frame.Encode(b, spec.Action, observations, parents)))
@@ -108,8 +110,10 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 	}
 	if feedbackRows := l.plan.Batch.FeedbackRows(); feedbackRows > 0 && rows == l.plan.Batch.Rows {
 		proposed := b.Input("proposed", feedbackRows, c.Chunk*actionSize)
-		proposed = frame.Encode(b, spec.Action, firstRows(observations, feedbackRows), proposed)
-		u.Proposed = c.Squash.Invert(proposed)
+		if observations != nil {
+			observations = firstRows(observations, feedbackRows)
+		}
+		u.Proposed = c.Squash.Invert(frame.Encode(b, spec.Action, observations, proposed))
 		u.Corrected, u.Rating = flags("corrected", feedbackRows), b.Input("rating", feedbackRows, 1)
 	}
 	return u
@@ -135,14 +139,15 @@ func (u *Update) Metric(name string, value *Node) {
 }
 
 // Minimize reports a loss as a metric, and takes one step down it for the networks in the scopes.
-// What is built afterwards sees the new weights.
+// What is built afterwards sees the new weights. The critics' loss also trains the encoders of any cameras; so
+// does the first loss of a method that has no critic.
 func (u *Update) Minimize(name string, loss *Node, scopes ...string) {
 	u.Metric(name, loss)
 	adam := u.Adam
 	if u.restsActor(scopes) {
 		adam.Scale = Mul(cmp.Or(adam.Scale, u.Full(1)), u.Trust)
 	}
-	adam.Minimize(u.Builder, loss, scopes...)
+	u.step(adam, loss, scopes...)
 }
 
 // Q is the live critics as one function.

@@ -32,6 +32,12 @@ func (p *Player) Act(observation []float32, first []bool) ([]float32, error) {
 	return action, err
 }
 
+// ActFrames is Act for a policy with cameras. Each row has one frame of each of the robot's cameras.
+func (p *Player) ActFrames(observation []float32, frames []msgs.Frame, first []bool) ([]float32, error) {
+	action, _, err := p.inner.ActFrames(observation, frames, first)
+	return action, err
+}
+
 // Interrupt drops the rest of every chunk. Call it when the robot has not done what was planned.
 func (p *Player) Interrupt() { p.inner.Interrupt() }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/stride-rl/stride/internal/compute/pixels"
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/replay/replaybuffer"
 	"github.com/stride-rl/stride/internal/replay/replaylog"
@@ -83,7 +84,8 @@ func (j Job) Train(ctx context.Context) (*policies.Policy, error) {
 // student is a Learner with the Mixer that labels its batches, if its teacher is steered.
 type student struct {
 	*methods.Learner
-	mixer *policies.Mixer
+	mixer   *policies.Mixer
+	cameras msgs.Cameras
 }
 
 func (j Job) newStudent() (s student, err error) {
@@ -99,6 +101,7 @@ func (j Job) newStudent() (s student, err error) {
 		Rows:   s.Plan().Batch.Rows,
 		Seed:   j.Setup.Seed + teacherPlays,
 	}
+	s.cameras = j.Teacher.Lead().Spec.Cameras
 	if s.mixer, err = policies.NewMixer(j.Teacher, options); err != nil {
 		s.Close()
 	}
@@ -107,7 +110,8 @@ func (j Job) newStudent() (s student, err error) {
 
 func (s student) learn(batch *msgs.Batch) error {
 	if s.mixer != nil {
-		if err := s.mixer.Act(batch.Observation, batch.Action); err != nil {
+		frames := pixels.Frames(s.cameras, batch.Frames)
+		if err := s.mixer.ActFrames(batch.Observation, frames, batch.Action); err != nil {
 			return err
 		}
 	}

@@ -4,6 +4,7 @@ package synthetic
 
 import (
 	"math/rand/v2"
+	"slices"
 
 	"github.com/stride-rl/stride/msgs"
 )
@@ -54,6 +55,11 @@ func Batch(spec msgs.Spec, shape msgs.BatchShape, seed uint64) *msgs.Batch {
 	b.Latent, b.Ended = make([]float32, len(b.Action)), make([]float32, shape.Rows)
 	Observe(spec, rng, b.Observation)
 	Observe(spec, rng, b.Next)
+	for _, frames := range slices.Concat(b.Frames, b.NextFrames) {
+		for i := range frames.Pixels {
+			frames.Pixels[i] = byte(rng.Uint32())
+		}
+	}
 	low, high := spec.Action.Bounds()
 	for i := range b.Action {
 		joint := i % len(low)

@@ -15,7 +15,7 @@ import (
 
 // Actor is a policies.Actor or a policies.Mixer.
 type Actor interface {
-	Act(observation, action []float32) error
+	ActFrames(observation []float32, frames []msgs.Frame, action []float32) error
 	Latent() []float32
 	Seed(seed uint64)
 	Load(policy *policies.Policy) error
@@ -38,11 +38,12 @@ type Player struct {
 	robot       msgs.Spec
 	binding     msgs.Binding
 	chunk       int
-	played      int       // of each chunk
-	observed    int       // the size of the robot's observation
-	observation []float32 // each row's history, in the policy's order
-	remembers   bool      // observation holds the last tick's
-	fresh       []float32 // the actor's newest chunks
+	played      int          // of each chunk
+	observed    int          // the size of the robot's observation
+	observation []float32    // each row's history, in the policy's order
+	frames      []msgs.Frame // the same of its cameras
+	remembers   bool         // observation holds the last tick's
+	fresh       []float32    // the actor's newest chunks
 
 	// The chunks being played, and how much of each is left.
 	actions, latents []float32
@@ -89,6 +90,7 @@ func NewSteered(s policies.Steering, robot msgs.Spec, options policies.ActorOpti
 		played:      p.Played(),
 		observed:    robot.Observation.Size(),
 		observation: make([]float32, rows*p.InputSize()), left: make([]int, rows),
+		frames:  make([]msgs.Frame, rows*p.Frame.Observations()*len(binding.Cameras)),
 		fresh:   make([]float32, size*p.Chunk),
 		actions: make([]float32, size*p.Chunk),
 		latents: make([]float32, size*p.Chunk),
@@ -120,8 +122,10 @@ func (p *Player) Interrupt() { clear(p.left) }
 // nil. It does not allocate.
 func (p *Player) Succeed(previous *Player) {
 	p.remembers = previous != nil && previous.remembers && len(previous.observation) == len(p.observation) &&
-		slices.Equal(previous.binding.Observation, p.binding.Observation)
+		slices.Equal(previous.binding.Observation, p.binding.Observation) &&
+		len(previous.frames) == len(p.frames) && slices.Equal(previous.binding.Cameras, p.binding.Cameras)
 	if p.remembers {
+		copy(p.frames, previous.frames)
 		copy(p.observation, previous.observation)
 	}
 }
@@ -176,10 +180,20 @@ func (p *Player) Close() { p.actor.Close() }
 // every tick. A row that first marks as starting an episode forgets its past and the rest of its
 // chunk. Act does not allocate.
 func (p *Player) Act(observation []float32, first []bool) (action, latent []float32, err error) {
+	return p.ActFrames(observation, nil, first)
+}
+
+// ActFrames is Act with one frame of each of the robot's cameras for each row. A policy that sees none needs none.
+func (p *Player) ActFrames(
+	observation []float32, frames []msgs.Frame, first []bool,
+) (action, latent []float32, err error) {
+	if p.Blind(frames) {
+		return nil, nil, fmt.Errorf("the policy sees cameras, and needs their frames: the robot has %v", p.robot.Cameras)
+	}
 	if len(observation) != len(p.left)*p.observed {
 		return nil, nil, fmt.Errorf("an observation has %d values, not %d", len(observation), len(p.left)*p.observed)
 	}
-	p.observe(observation, first)
+	p.observe(observation, frames, first)
 	size, planned := len(p.binding.Action), false
 	for row := range p.left {
 		if p.left[row] == 0 || row < len(first) && first[row] {
@@ -203,22 +217,42 @@ func (p *Player) Act(observation []float32, first []bool) (action, latent []floa
 	return p.action, p.latent, nil
 }
 
-// observe puts the newest observation at the head of each row's history.
-func (p *Player) observe(observation []float32, first []bool) {
-	size, span := len(p.binding.Observation), len(p.observation)/len(p.left)
+// Blind reports whether a frame that the policy needs is missing from the robot's.
+func (p *Player) Blind(frames []msgs.Frame) bool {
+	cameras := len(p.robot.Cameras)
 	for row := range p.left {
-		history := p.observation[row*span:][:span]
-		copy(history[size:], history)
-		for i, place := range p.binding.Observation {
-			history[i] = observation[row*p.observed+place]
-		}
-		if !p.remembers || row < len(first) && first[row] {
-			for past := size; past < span; past += size {
-				copy(history[past:], history[:size])
+		for _, place := range p.binding.Cameras {
+			if len(frames) != len(p.left)*cameras || frames[row*cameras+place].IsZero() {
+				return true
 			}
 		}
 	}
+	return false
+}
+
+// observe puts the newest observation at the head of each row's history.
+func (p *Player) observe(observation []float32, frames []msgs.Frame, first []bool) {
+	rows := len(p.left)
+	for row := range rows {
+		forget := !p.remembers || row < len(first) && first[row]
+		remember(rowOf(p.observation, row, rows), rowOf(observation, row, rows), p.binding.Observation, forget)
+		remember(rowOf(p.frames, row, rows), rowOf(frames, row, rows), p.binding.Cameras, forget)
+	}
 	p.remembers = true
+}
+
+func rowOf[T any](all []T, row, rows int) []T { return all[row*(len(all)/rows):][:len(all)/rows] }
+
+// remember puts some places of the newest at the head of a history, or with forget all through it.
+func remember[T any](history, newest []T, places []int, forget bool) {
+	size := len(places)
+	copy(history[size:], history)
+	for i, place := range places {
+		history[i] = newest[place]
+	}
+	for past := size; forget && past < len(history); past += size {
+		copy(history[past:], history[:size])
+	}
 }
 
 // plan draws a fresh chunk for every row.
@@ -226,7 +260,7 @@ func (p *Player) plan() error {
 	if p.mixer != nil {
 		p.dials = append(p.dials[:0], p.mixer.Dials()...)
 	}
-	return p.actor.Act(p.observation, p.fresh)
+	return p.actor.ActFrames(p.observation, p.frames, p.fresh)
 }
 
 // Evaluate scores a policy on whole episodes. Each episode's noise depends on its seed alone.
@@ -249,7 +283,11 @@ func (p *Player) Episodic() sim.Act {
 		if first[0] = at.Step == 0; first[0] {
 			p.Seed(at.Seed)
 		}
-		chosen, _, err := p.Act(observation, first)
+		var frames []msgs.Frame
+		if len(p.frames) > 0 {
+			frames = at.Frames()
+		}
+		chosen, _, err := p.ActFrames(observation, frames, first)
 		copy(action, chosen)
 		return err
 	}

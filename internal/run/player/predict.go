@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/stride-rl/stride/internal/compute/pixels"
 	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/policies"
@@ -35,10 +36,13 @@ const predictRows = 256
 // PredictionBatch makes a batch for Predict, with room for the given steps, up to a limit.
 func PredictionBatch(p *policies.Policy, steps int) *msgs.Batch {
 	const mostRows, mostValues = 1 << 14, 1 << 23
-	rows := min(steps, mostRows, mostValues/(p.InputSize()+p.Chunk*p.Spec.Action.Size()))
+	frames := p.Frame.Observations() * p.Spec.Cameras.Size() / 4 // a value takes four bytes
+	rows := min(steps, mostRows, mostValues/(p.InputSize()+frames+p.Chunk*p.Spec.Action.Size()))
 	rows = max((rows+predictRows-1)/predictRows, 1) * predictRows
 	shape := msgs.BatchShape{Rows: rows, Chunk: p.Chunk, Horizon: p.Chunk, History: p.Frame.History}
-	return msgs.NewBatch(p.Spec, shape)
+	batch := msgs.NewBatch(p.Spec, shape)
+	batch.NextFrames = nil
+	return batch
 }
 
 // Predict draws one chunk at each row of a PredictionBatch, as a robot would get it, and holds it
@@ -52,9 +56,11 @@ func Predict(p *policies.Policy, options policies.ActorOptions, batch *msgs.Batc
 	defer actor.Close()
 	size, input := p.Spec.Action.Size(), p.InputSize()
 	drawn := make([]float32, len(batch.Action))
+	frames := pixels.Frames(p.Spec.Cameras, batch.Frames)
 	for row := 0; row < batch.Rows; row += predictRows {
 		chunks := drawn[row*p.Chunk*size:][:predictRows*p.Chunk*size]
-		if err := actor.Act(batch.Observation[row*input:][:predictRows*input], chunks); err != nil {
+		seen := rowOf(frames, row/predictRows, batch.Rows/predictRows)
+		if err := actor.ActFrames(batch.Observation[row*input:][:predictRows*input], seen, chunks); err != nil {
 			return Prediction{}, err
 		}
 	}

@@ -5,6 +5,7 @@ package watch
 import (
 	"errors"
 
+	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/sim"
 )
@@ -48,7 +49,10 @@ type Recording struct {
 }
 
 // Question is one robot's observation.
-type Question struct{ Observation []float32 }
+type Question struct {
+	Observation []float32
+	Frames      []msgs.Frame
+}
 
 // ServeFolder answers ReplayFolder or RunFolder.
 func ServeFolder(s *nodes.Setup, service nodes.Service[struct{}, string], dir string) {

@@ -1,0 +1,87 @@
+package policies
+
+import (
+	"fmt"
+
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nn"
+)
+
+// Encoder names the network that turns a camera's frames into features. Each camera has its own weights.
+type Encoder string
+
+// The encoders.
+const (
+	// EncoderSmall is sized for a CPU.
+	EncoderSmall Encoder = "small"
+	// EncoderImpala is the small IMPALA network of Park et al., "Flow Q-Learning", arXiv 2502.02538.
+	EncoderImpala Encoder = "impala"
+	// EncoderDrQ is that of Yarats et al., "Mastering Visual Continuous Control", arXiv 2107.09645.
+	EncoderDrQ Encoder = "drq"
+)
+
+// EncoderScope is the scope of all the encoders' variables.
+const EncoderScope = "encoder"
+
+// cameraInput starts the name of the input that takes a camera's frames.
+const cameraInput = "camera/"
+
+var encoders = map[Encoder]func(b *nn.Builder, scope string, images *Node) *Node{
+	EncoderSmall: smallEncoder, EncoderImpala: impalaEncoder, EncoderDrQ: drqEncoder,
+}
+
+// See gives rows of features for some cameras, side by side, or nil for none. Each camera's frames come from the
+// input called prefix and its name, of shape [rows, height, width, 3 * Observations]: red, green and blue from
+// 0 to 1, the newest frame's first.
+func (f Frame) See(b *nn.Builder, cameras msgs.Cameras, prefix string, rows int) *Node {
+	var features []*Node
+	for _, c := range cameras {
+		images := b.Input(prefix+c.Name, rows, c.Height, c.Width, 3*f.Observations())
+		features = append(features, encoders[f.Encoder](b, EncoderScope+"/"+c.Name, images))
+	}
+	if features == nil {
+		return nil
+	}
+	return Concatenate(features, 1)
+}
+
+// smallEncoder reads each pixel once, in patches of 4x4, and then halves the map until it is at most 5 wide.
+// The map is flattened rather than averaged, since a robot needs to know where things are.
+func smallEncoder(b *nn.Builder, scope string, x *Node) *Node {
+	patch := min(4, x.Shape().Dim(1), x.Shape().Dim(2))
+	x = MulScalar(SubScalar(x, 0.5), 4)
+	x = nn.ReLU.Apply(nn.Conv{Name: scope + "/conv0", Size: patch, Stride: patch, Out: 32}.Apply(b, x))
+	for i := 1; max(x.Shape().Dim(1), x.Shape().Dim(2)) > 5; i++ {
+		conv := nn.Conv{Name: fmt.Sprintf("%s/conv%d", scope, i), Size: 3, Stride: 2, Pad: 1, Out: min(32*i, 64)}
+		x = nn.ReLU.Apply(conv.Apply(b, x))
+	}
+	return bottleneck(b, scope, x, 64)
+}
+
+func impalaEncoder(b *nn.Builder, scope string, x *Node) *Node {
+	for stage, channels := range []int{16, 32, 32} {
+		conv := func(i int, x *Node) *Node {
+			name := fmt.Sprintf("%s/stage%d/conv%d", scope, stage, i)
+			return nn.Conv{Name: name, Size: 3, Pad: 1, Out: channels}.Apply(b, x)
+		}
+		x = nn.Pool(conv(0, x), 3, 2, 1)
+		x = Add(x, conv(2, nn.ReLU.Apply(conv(1, nn.ReLU.Apply(x)))))
+	}
+	return nn.GELU.Apply(nn.Dense(b, scope+"/out", Reshape(nn.ReLU.Apply(x), nn.Rows(x), -1), 512))
+}
+
+func drqEncoder(b *nn.Builder, scope string, x *Node) *Node {
+	x = SubScalar(x, 0.5)
+	for i, stride := range []int{2, 1, 1, 1} {
+		conv := nn.Conv{Name: fmt.Sprintf("%s/conv%d", scope, i), Size: 3, Stride: stride, Out: 32}
+		x = nn.ReLU.Apply(conv.Apply(b, x))
+	}
+	return bottleneck(b, scope, x, 50)
+}
+
+// bottleneck maps images to a few features, on the scale of standardised readings.
+func bottleneck(b *nn.Builder, scope string, x *Node, width int) *Node {
+	return Tanh(nn.LayerNorm(b, scope+"/out", nn.Dense(b, scope+"/out", Reshape(x, nn.Rows(x), -1), width)))
+}

@@ -1,0 +1,190 @@
+package methods
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+
+	. "github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/stride-rl/stride/internal/compute/pixels"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+)
+
+// The features of cameras are appended to the observation, so a method sees only a wider vector. One loss
+// trains the encoders: the critics', or the first of a method that has none. An actor that maximises Q would
+// teach them to see whatever is worth most.
+
+const (
+	// noEncoder is the value of the setting encoder that leaves the cameras out.
+	noEncoder policies.Encoder = "none"
+
+	frameInput, nextFrameInput = "camera/", "next_camera/"
+	probeScope                 = "probe"
+)
+
+// followCameras replaces the defaults that depend on there being cameras. A key that is given stays as it is.
+func followCameras(c *Common, spec msgs.Spec, paper bool, given func(key string) bool) {
+	if !given("history") && (paper || spec.Observation.Size() == 0) {
+		c.History = 3
+	}
+	if paper {
+		return
+	}
+	if !given("batch") {
+		c.Batch = min(c.Batch, 64)
+	}
+	if !given("nudge") {
+		c.Nudge = 0 // the frames would not move with the joints
+	}
+	if !given("pretrain_rate") {
+		c.PretrainRate = min(c.PretrainRate, 3e-3)
+	}
+}
+
+// trainsEncoders is false for a student and for a method that tunes by feedback: their teacher or reference
+// shares the features, and must stay as it is.
+func (l *Learner) trainsEncoders() bool {
+	return len(l.setup.Spec.Cameras) > 0 && l.setup.teacher == nil && !l.plan.NeedsPolicy
+}
+
+// see appends the cameras' features to the update's observations.
+func (l *Learner) see(u *Update, rows int) {
+	frame, cameras := l.state.Frame, l.setup.Spec.Cameras
+	if len(cameras) == 0 {
+		return
+	}
+	beside := func(state, features *Node) *Node {
+		if state == nil {
+			return features
+		}
+		return Concatenate([]*Node{state, features}, 1)
+	}
+	features := frame.See(u.Builder, cameras, frameInput, rows)
+	u.encodersWait = l.trainsEncoders()
+	// Critics learn little from demonstrations that all succeed, so a small network also reads the
+	// action from the features. The papers' encoders learn from the critics alone.
+	if u.encodersWait && l.plan.NeedsData && l.design.Critic != nil && frame.Encoder == policies.EncoderSmall {
+		probe := nn.MLP{Name: probeScope, Hidden: []int{128}, Out: nn.Columns(u.Action), Activation: nn.GELU}
+		u.probeLoss = u.CloningError(Sub(probe.Apply(u.Builder, beside(u.Observation, features)), u.Action))
+	}
+	// Critics that are not trusted with the actor are not trusted with what it sees.
+	if u.probeLoss != nil || l.lead() > 0 {
+		features = IdentityWithCustomGradient(features, func(_, v *Node) *Node { return Mul(v, u.Trust) })
+	}
+	u.Observation = beside(u.Observation, features)
+	u.Next = beside(u.Next, StopGradient(frame.See(u.Builder, cameras, nextFrameInput, rows)))
+}
+
+// step is adam.Minimize, which takes the encoders along if the loss is the one that trains them.
+func (u *Update) step(adam nn.Adam, loss *Node, scopes ...string) {
+	if critic := u.Design.Critic; u.encodersWait && (critic == nil || scopes[0] == critic.Scope()) {
+		u.encodersWait, scopes = false, append(slices.Clone(scopes), policies.EncoderScope)
+		if u.probeLoss != nil {
+			u.Metric("probe_loss", u.probeLoss)
+			loss, scopes = Add(loss, u.probeLoss), append(scopes, probeScope)
+		}
+	}
+	adam.Minimize(u.Builder, loss, scopes...)
+}
+
+// checkEncodersLearn refuses a method that would leave them as they started, unseen.
+func (l *Learner) checkEncodersLearn() error {
+	learns := func(p *phase) bool {
+		return slices.ContainsFunc(p.stages, func(s stage) bool { return s.trainsEncoders })
+	}
+	if l.trainsEncoders() && !slices.ContainsFunc(l.phases, learns) {
+		const format = "%s cannot learn from cameras: it must step its critics, or with none its actor, by Update.Minimize"
+		return fmt.Errorf(format, l.setup.Method)
+	}
+	return nil
+}
+
+// view is an input that takes one camera's frames.
+type view struct {
+	camera int
+	next   bool
+	images []float32
+}
+
+// views lists the frames that a program reads.
+func (l *Learner) views(p *nn.Program) (views []view) {
+	for i, c := range l.setup.Spec.Cameras {
+		for _, prefix := range []string{frameInput, nextFrameInput} {
+			if p.Reads(prefix + c.Name) {
+				views = append(views, view{i, prefix == nextFrameInput, p.Input(prefix + c.Name)})
+			}
+		}
+	}
+	return views
+}
+
+// feedFrames is feed for cameras. It shifts each row's frames at random, as in DrQ.
+func (l *Learner) feedFrames(s stage, batch *msgs.Batch, rows []int) error {
+	history, reach, rng := l.state.Frame.Observations(), l.algorithm.common().Shift, rand.New(&l.shifts)
+	for _, v := range s.views {
+		camera, frames := l.setup.Spec.Cameras[v.camera], batch.Frames
+		if v.next {
+			frames = batch.NextFrames
+		}
+		size := history * camera.Size()
+		if len(frames) != len(l.setup.Spec.Cameras) || len(frames[v.camera].Pixels) != l.plan.Batch.Rows*size {
+			return fmt.Errorf("the batch lacks the frames of camera %v that %s needs", camera, l.setup.Method)
+		}
+		for i := range s.rows {
+			row, dx, dy := i, rng.IntN(2*reach+1)-reach, rng.IntN(2*reach+1)-reach
+			if rows != nil {
+				row = rows[i]
+			}
+			for past := range history {
+				frame := frames[v.camera].Pixels[row*size+past*camera.Size():]
+				pixels.Stack(v.images[i*size:][:size], camera, past, frame, dx, dy)
+			}
+		}
+	}
+	return nil
+}
+
+// fitViews keeps a summary of what each camera sees, against which a robot's views are checked.
+func (l *Learner) fitViews(draw func(*msgs.Batch) error) error {
+	const mostRows, mostBytes = 256, 1 << 25
+	spec := l.setup.Spec
+	if len(spec.Cameras) == 0 {
+		return nil
+	}
+	rows := min(max(mostBytes/spec.Cameras.Size(), 16), mostRows)
+	sample := msgs.NewBatch(spec, msgs.BatchShape{Rows: rows, Chunk: 1, Horizon: 1})
+	sample.NextFrames = nil
+	if err := draw(sample); err != nil {
+		return err
+	}
+	for i, c := range spec.Cameras {
+		var thumbnails []float32
+		for frame := range slices.Chunk(sample.Frames[i].Pixels, c.Size()) {
+			thumbnails = append(thumbnails, pixels.Thumbnail(c, frame)...)
+		}
+		const size = pixels.ThumbnailSize
+		summary := nn.Tensor{Shape: []int{2, size}, Data: make([]float32, 2*size)}
+		for j := range size {
+			summary.Data[j], summary.Data[size+j] = meanAndStd(valuesAt(thumbnails, size, j))
+		}
+		l.setScale(policies.ObservationView+c.Name, summary)
+	}
+	return nil
+}
+
+// checkParentSees says why a parent's encoders do not fit this run.
+func (l *Learner) checkParentSees(parent *policies.Policy) error {
+	was, now := parent.Spec.Cameras, l.setup.Spec.Cameras
+	switch {
+	case len(was) == 0 && len(now) > 0:
+		return fmt.Errorf("it sees no camera, and here there are %v; set encoder = none to tune it without them", now)
+	case !slices.Equal(was, now):
+		return fmt.Errorf("to be fine-tuned, it needs its own cameras in their order: %v, not %v", was, now)
+	case parent.Frame.Encoder != l.state.Frame.Encoder:
+		return fmt.Errorf("it has encoder = %s, not %s", parent.Frame.Encoder, l.state.Frame.Encoder)
+	}
+	return nil
+}

@@ -1,0 +1,260 @@
+package methods
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stride-rl/stride/internal/compute/pixels"
+	"github.com/stride-rl/stride/internal/compute/synthetic"
+	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies"
+)
+
+func filmedSetup(method string) Setup {
+	setup := tinySetup(method)
+	setup.Spec.Cameras = msgs.Cameras{{Name: "scene", Width: 24, Height: 8}, {Name: "wrist", Width: 8, Height: 8}}
+	setup.Settings["history"] = 2
+	return setup
+}
+
+func learnFromNoise(t *testing.T, l *Learner, updates int) {
+	t.Helper()
+	for range updates {
+		if err := l.Update(synthetic.Batch(l.setup.Spec, l.Plan().Batch, uint64(l.Updates()))); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func encoderWeights(p *policies.Policy) []float32 {
+	return p.Tensors["encoder/scene/conv0/weight"].Data
+}
+
+type seeing interface {
+	ActFrames(observation []float32, frames []msgs.Frame, action []float32) error
+	Act(observation, action []float32) error
+	Seed(seed uint64)
+	Latent() []float32
+}
+
+// wantSees checks that every frame of a history changes the action, and that none may be left out.
+func wantSees(t *testing.T, actor seeing, p *policies.Policy) {
+	t.Helper()
+	batch := synthetic.Batch(p.Spec, msgs.BatchShape{Rows: 1, Chunk: p.Chunk, History: p.Frame.History}, 9)
+	frames, others := pixels.Frames(p.Spec.Cameras, batch.Frames), pixels.Frames(p.Spec.Cameras, batch.NextFrames)
+	act := func(frames []msgs.Frame) {
+		actor.Seed(1)
+		if err := actor.ActFrames(batch.Observation, frames, batch.Action); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if allocations := testing.AllocsPerRun(2, func() { act(frames) }); allocations != 0 {
+		t.Errorf("acting allocates %v times", allocations)
+	}
+	before := slices.Clone(actor.Latent())
+	for i := range frames {
+		if act(slices.Replace(slices.Clone(frames), i, i+1, others[i])); slices.Equal(actor.Latent(), before) {
+			t.Errorf("frame %d changes nothing", i)
+		}
+	}
+	if err := actor.Act(batch.Observation, batch.Action); err == nil || !strings.Contains(err.Error(), "scene") {
+		t.Errorf("acting with no frames: %v", err)
+	}
+}
+
+func TestEveryMethodWorksWithCameras(t *testing.T) {
+	for _, m := range All() {
+		t.Run(m.Name, func(t *testing.T) {
+			l := newLearner(t, filmedSetup(m.Name))
+			fresh := l.Policy()
+			learnFromNoise(t, l, 2)
+			if err := l.GoOnline(); err != nil {
+				t.Fatal(err)
+			}
+			learnFromNoise(t, l, 4)
+			p, err := policies.Decode(l.Policy().Encode())
+			if err != nil {
+				t.Fatal(err)
+			}
+			if frozen := slices.Equal(encoderWeights(p), encoderWeights(fresh)); frozen != (m.Family == FamilyFeedback) {
+				t.Errorf("that the encoder stays as it was is %v", frozen)
+			}
+			wantSees(t, newActor(t, p, policies.ActorOptions{}), p)
+			if _, err := p.ONNX(""); err != nil {
+				t.Error(err)
+			}
+
+			mixer, err := policies.NewMixer(policies.Steering{
+				Reference: fresh, Tuned: p, Dials: map[string]float64{policies.DialDeradiff: 0.5},
+			}, policies.ActorOptions{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer mixer.Close()
+			wantSees(t, mixer, p)
+
+			distiller, err := NewDistiller(p, Setup{Settings: map[string]any{"batch": 8}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer distiller.Close()
+			learnFromNoise(t, distiller, 1)
+			student := distiller.Policy()
+			if !slices.Equal(encoderWeights(student), encoderWeights(p)) {
+				t.Error("the student lacks its teacher's encoder")
+			}
+			wantSees(t, newActor(t, student, policies.ActorOptions{}), student)
+		})
+	}
+}
+
+func TestEveryEncoderResumesWithCamerasAlone(t *testing.T) {
+	for _, encoder := range []string{"small", "impala", "drq"} {
+		setup := filmedSetup("fql")
+		setup.Spec.Observation, setup.Spec.Cameras = nil, msgs.Cameras{{Name: "scene", Width: 18, Height: 16}}
+		setup.Settings["encoder"] = encoder
+		l := newLearner(t, setup)
+		fresh := l.Policy()
+		learnFromNoise(t, l, 1)
+		checkpoint := l.Checkpoint()
+		learnFromNoise(t, l, 2)
+		for name, tensor := range l.Policy().Tensors {
+			if strings.HasPrefix(name, policies.EncoderScope) && slices.Equal(tensor.Data, fresh.Tensors[name].Data) {
+				t.Errorf("%s: %s has not learned", encoder, name)
+			}
+		}
+		wantSees(t, newActor(t, l.Policy(), policies.ActorOptions{}), fresh)
+
+		setup.Device, _ = nn.OpenDevice("cpu", 1)
+		resumed := newLearner(t, setup)
+		if err := resumed.Restore(checkpoint); err != nil {
+			t.Fatal(err)
+		}
+		if learnFromNoise(t, resumed, 2); !bytes.Equal(resumed.Checkpoint(), l.Checkpoint()) {
+			t.Errorf("%s: the resumed run ends with other bytes", encoder)
+		}
+	}
+}
+
+// showDots makes each row's action the place of a white dot on a grey scene. The wrist sees black.
+func showDots(rng *rand.Rand, batch *msgs.Batch) {
+	scene := batch.Frames[0].Pixels
+	for i := range scene {
+		scene[i] = 128
+	}
+	for row := range batch.Rows {
+		x := rng.IntN(16)
+		copy(scene[3*(row*16*8+3*16+x):], []byte{255, 255, 255})
+		batch.Action[row], batch.Valid[row] = float32(x)/10-0.75, 1
+	}
+}
+
+func TestACloneLearnsWhatOnlyACameraShowsAndKnowsItsViews(t *testing.T) {
+	const updates = 400
+	spec, rng := boxSpec(1, 1), rand.New(rand.NewPCG(1, 1))
+	spec.Observation = nil
+	spec.Cameras = msgs.Cameras{{Name: "scene", Width: 16, Height: 8}, {Name: "wrist", Width: 16, Height: 8}}
+	settings := map[string]any{"hidden": "32", "batch": 32, "history": 1, "shift": 0, "predict": "action"}
+	settings["learning_rate"] = 3e-3
+	l := newLearner(t, Setup{Method: "bc", Settings: settings, Spec: spec, Offline: updates})
+	_, err := l.Fit(msgs.Statistics{}, func(b *msgs.Batch) error {
+		if b.Frames != nil {
+			showDots(rng, b)
+		}
+		return nil
+	})
+	batch := msgs.NewBatch(spec, l.Plan().Batch)
+	batch.NextFrames = nil
+	for i := 0; i < updates && err == nil; i++ {
+		showDots(rng, batch)
+		err = l.Update(batch)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	p, frames, got := l.Policy(), pixels.Frames(spec.Cameras, batch.Frames), make([]float32, batch.Rows)
+	if err := newActor(t, p, policies.ActorOptions{Rows: batch.Rows}).ActFrames(nil, frames, got); err != nil {
+		t.Fatal(err)
+	}
+	var miss float32
+	for i, want := range batch.Action {
+		miss += abs(got[i]-want) / float32(batch.Rows)
+	}
+	if !(miss < 0.15) {
+		t.Errorf("it misses the dot by %v; a blind guess would by 0.4", miss)
+	}
+	if warnings := p.UnfamiliarViews(frames[:2]); warnings != nil {
+		t.Errorf("of its own data: %q", warnings)
+	}
+	swapped := p.UnfamiliarViews([]msgs.Frame{frames[1], frames[0]})
+	if len(swapped) != 2 || !strings.Contains(swapped[0], `like "wrist", so the two may be swapped`) {
+		t.Errorf("of swapped cameras: %q", swapped)
+	}
+}
+
+func TestFineTuningKeepsTheParentsCameras(t *testing.T) {
+	blindSetup := filmedSetup("bc")
+	blindSetup.Settings["encoder"] = "none"
+	seer, blind := newLearner(t, filmedSetup("bc")).Policy(), newLearner(t, blindSetup).Policy()
+	if blind.Spec.Cameras != nil || encoderWeights(blind) != nil {
+		t.Error("encoder = none keeps the cameras")
+	}
+
+	setup := filmedSetup("fql")
+	setup.From, setup.Seed = seer, 77
+	tuner := newLearner(t, setup)
+	if !slices.Equal(encoderWeights(&policies.Policy{Tensors: tuner.store.Get(nil)}), encoderWeights(seer)) {
+		t.Error("the parent's encoder is lost")
+	}
+	learnFromNoise(t, tuner, 1) // by asking the parent
+
+	for want, change := range map[string]func(*Setup){
+		"set encoder = none":    func(s *Setup) { s.From, s.Settings["encoder"] = blind, "small" },
+		"needs its own cameras": func(s *Setup) { s.Spec.Cameras = s.Spec.Cameras[:1] },
+		"has encoder = small":   func(s *Setup) { s.Settings["encoder"] = "impala" },
+	} {
+		setup := filmedSetup("bc")
+		setup.From = seer
+		change(&setup)
+		if _, err := NewLearner(setup); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestEncodersAreNeverLeftOutUnseen(t *testing.T) {
+	l := newLearner(t, filmedSetup("bc"))
+	batch := randomBatch(l, 0)
+	batch.Frames = nil
+	if err := l.Update(batch); err == nil || !strings.Contains(err.Error(), "lacks the frames") {
+		t.Errorf("a batch with no frames: %v", err)
+	}
+	l.update = func(u *Update) { u.Adam.Minimize(u.Builder, l.algorithm.(*bc).cloningLoss(u), "actor") }
+	if err := l.compile(); err == nil || !strings.Contains(err.Error(), "Update.Minimize") {
+		t.Errorf("a method that steps by itself: %v", err)
+	}
+}
+
+// BenchmarkUpdateFromCameras has the defaults and two cameras of 64x64, on one thread.
+func BenchmarkUpdateFromCameras(b *testing.B) {
+	for _, method := range []string{"bc", "fmq"} {
+		b.Run(method, func(b *testing.B) {
+			spec := synthetic.Spec()
+			spec.Cameras = msgs.Cameras{{Name: "scene", Width: 64, Height: 64}, {Name: "wrist", Width: 64, Height: 64}}
+			device, _ := nn.OpenDevice("cpu", 1)
+			l := newLearner(b, Setup{Method: method, Spec: spec, Device: device})
+			batch := synthetic.Batch(spec, l.Plan().Batch, 0)
+			for b.Loop() {
+				if err := l.Update(batch); err != nil {
+					b.Fatal(err)
+				}
+			}
+			b.ReportMetric(float64(l.FLOPs())/1e9, "GFLOP/op")
+		})
+	}
+}
