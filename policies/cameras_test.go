@@ -37,7 +37,8 @@ func actOnNoise(t *testing.T, p *policies.Policy) (action []float32, feed map[st
 			image = append(image, float32(level)/255)
 		}
 	}
-	return batch.Action, map[string]onnxtest.Values{"observation": batch.Observation, "noise": noise, "camera/top": image}
+	feed = map[string]onnxtest.Values{"observation": batch.Observation, "noise": noise, "camera/top": image}
+	return batch.Action, feed
 }
 
 func wantSameActions(t *testing.T, what string, got, want []float32) {
@@ -96,7 +97,8 @@ func TestONNXRuntimeSeesAsTheActorDoes(t *testing.T) {
 			t.Fatal(err)
 		}
 		action, feed := actOnNoise(t, p)
-		jobs, want = append(jobs, onnxtest.Job{File: file, Feeds: []map[string]onnxtest.Values{feed}}), append(want, action)
+		jobs = append(jobs, onnxtest.Job{File: file, Feeds: []map[string]onnxtest.Values{feed}})
+		want = append(want, action)
 	}
 	for i, result := range onnxtest.Run(t, jobs) {
 		wantSameActions(t, encoders[i], result.Runs[0]["action"], want[i])

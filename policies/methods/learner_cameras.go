@@ -96,7 +96,7 @@ func (l *Learner) checkEncodersLearn() error {
 		return slices.ContainsFunc(p.stages, func(s stage) bool { return s.trainsEncoders })
 	}
 	if l.trainsEncoders() && !slices.ContainsFunc(l.phases, learns) {
-		const format = "%s cannot learn from cameras: it must step its critics, or with none its actor, by Update.Minimize"
+		const format = "%s cannot learn from cameras: its critics, or else its actor, must use Update.Minimize"
 		return fmt.Errorf(format, l.setup.Method)
 	}
 	return nil

@@ -80,7 +80,8 @@ func TestEveryMethodWorksWithCameras(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if frozen := slices.Equal(encoderWeights(p), encoderWeights(fresh)); frozen != (m.Family == FamilyFeedback) {
+			frozen := slices.Equal(encoderWeights(p), encoderWeights(fresh))
+			if frozen != (m.Family == FamilyFeedback) {
 				t.Errorf("that the encoder stays as it was is %v", frozen)
 			}
 			wantSees(t, newActor(t, p, policies.ActorOptions{}), p)

@@ -13,9 +13,8 @@ import (
 
 // tapped is Conv in ordinary operations, whose gradients are GoMLX's own.
 func tapped(images, weights, bias *graph.Node, stride, pad int) *graph.Node {
-	w := ir.Window{
-		Images: [4]int(images.Shape().Dimensions), Weights: [4]int(weights.Shape().Dimensions), Stride: stride, Pad: pad,
-	}
+	w := ir.Window{Stride: stride, Pad: pad}
+	w.Images, w.Weights = [4]int(images.Shape().Dimensions), [4]int(weights.Shape().Dimensions)
 	result, border, all := w.Result(), graph.PadAxis{Start: pad, End: pad}, graph.AxisRange()
 	images = graph.Pad(images, graph.ScalarZero(images.Graph(), images.DType()), graph.PadAxis{}, border, border)
 	var taps []*graph.Node
@@ -66,6 +65,7 @@ func wantNear(t *testing.T, what string, got, want [][]float32) {
 }
 
 func TestConvolutionMatchesItsDefinition(t *testing.T) {
+	energy := func(x *graph.Node) *graph.Node { return graph.ReduceAllSum(graph.Square(x)) }
 	for _, w := range []ir.Window{
 		{Images: [4]int{1, 5, 4, 1}, Weights: [4]int{3, 2, 1, 1}, Stride: 1},
 		{Images: [4]int{1, 8, 8, 3}, Weights: [4]int{3, 3, 3, 16}, Stride: 2, Pad: 1},
@@ -77,10 +77,11 @@ func TestConvolutionMatchesItsDefinition(t *testing.T) {
 		t.Run(fmt.Sprint(w), func(t *testing.T) {
 			with := func(conv func(x, w, b *graph.Node, stride, pad int) *graph.Node) func(*source) []*graph.Node {
 				return func(s *source) []*graph.Node {
-					x, weights, bias := s.normal(1, w.Images[:]...), s.normal(0.2, w.Weights[:]...), s.normal(1, w.Weights[3])
+					x, weights := s.normal(1, w.Images[:]...), s.normal(0.2, w.Weights[:]...)
+					bias := s.normal(1, w.Weights[3])
 					y := ReLU(conv(x, weights, bias, w.Stride, w.Pad))
-					first := graph.Gradient(graph.ReduceAllSum(graph.Square(y)), x, weights, bias)
-					length := graph.Add(graph.ReduceAllSum(graph.Square(first[0])), graph.ReduceAllSum(graph.Square(first[1])))
+					first := graph.Gradient(energy(y), x, weights, bias)
+					length := graph.Add(energy(first[0]), energy(first[1]))
 					return slices.Concat([]*graph.Node{y}, first, graph.Gradient(length, x, weights))
 				}
 			}

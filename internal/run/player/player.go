@@ -188,7 +188,7 @@ func (p *Player) ActFrames(
 	observation []float32, frames []msgs.Frame, first []bool,
 ) (action, latent []float32, err error) {
 	if p.Blind(frames) {
-		return nil, nil, fmt.Errorf("the policy sees cameras, and needs their frames: the robot has %v", p.robot.Cameras)
+		return nil, nil, fmt.Errorf("the policy needs the frames of the robot's cameras, %v", p.robot.Cameras)
 	}
 	if len(observation) != len(p.left)*p.observed {
 		return nil, nil, fmt.Errorf("an observation has %d values, not %d", len(observation), len(p.left)*p.observed)
