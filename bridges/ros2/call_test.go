@@ -108,6 +108,9 @@ func TestCallsOnFastDDS(t *testing.T) {
 			e.Client(c[0], c[1])
 			e.AwaitLink(want)
 		}
+		e := open(t, "topic")
+		e.Speak(e.Topic(gripper, "control_msgs/GripperCommand"))
+		e.AwaitLink("as type " + gripperType)
 	})
 
 	t.Run("its clients are not served", func(t *testing.T) {

@@ -50,6 +50,8 @@ func (n *node) explain(ours dds.Topic, side dds.Side) (cause string, fits bool) 
 	for _, theirs := range all {
 		if theirs.Name == ours.Name {
 			causes = append(causes, misfit(ours, theirs, side))
+		} else if rosName(theirs) == rosName(ours) {
+			causes = append(causes, otherType(ours, theirs)) // one is a topic and the other an action, say
 		} else if strings.HasPrefix(theirs.Name, ours.Name[:len(topicPrefix)]+"/") { // a topic too, or a service too
 			names = append(names, rosName(theirs))
 		}
@@ -71,12 +73,16 @@ func (n *node) explain(ours dds.Topic, side dds.Side) (cause string, fits bool) 
 	return fmt.Sprintf("no node in domain %d %s it%s", n.config.Domain, verb, hint), false
 }
 
+func otherType(ours, theirs dds.Topic) string {
+	return fmt.Sprintf("the robot has it as type %.200s, and the robot file as %s", rosType(theirs), rosType(ours))
+}
+
 // misfit says why two ends of a topic do not match, or returns "".
 func misfit(ours, theirs dds.Topic, side dds.Side) string {
 	writes := side == dds.Writers
 	switch {
 	case ours.Type != theirs.Type:
-		return fmt.Sprintf("the robot has it as type %.200s, and the robot file as %s", rosType(theirs), rosType(ours))
+		return otherType(ours, theirs)
 	case writes && ours.Durable && !theirs.Durable:
 		return "its publisher's QoS is volatile, which latched = true does not match"
 	case writes && ours.Reliable && !theirs.Reliable:

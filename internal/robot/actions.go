@@ -31,6 +31,7 @@ func (b *builder) readActions() error {
 }
 
 func (b *builder) addAction(c actionConfig) error {
+	b.fillGripper(&c)
 	control, err := parseQuantity("control", c.Control, c.Field)
 	switch {
 	case err != nil:
@@ -46,6 +47,12 @@ func (b *builder) addAction(c actionConfig) error {
 	field, err := b.place(l, &p, c.portConfig)
 	if err != nil {
 		return err
+	}
+	if t := l.Topics[p.topics[0]].Type; t.Result != nil {
+		if err := checkGoal(t.Name, p); err != nil {
+			return err
+		}
+		p.latched, p.paces = true, false // a goal stands until the next one
 	}
 	field.Control = control
 	if field.Low, field.High, err = bounds(c.portConfig, p.size); err != nil {

@@ -93,14 +93,29 @@ type actionConfig struct {
 	Set     map[string]any `toml:"set"`
 }
 
+// requestConfig is one message, call or goal.
+type requestConfig struct {
+	Topic string         `toml:"topic"`
+	Type  string         `toml:"type"`
+	Set   map[string]any `toml:"set"`
+}
+
+// stepConfig is a request, or a short way to write one that switches controllers or moves joints.
+type stepConfig struct {
+	requestConfig
+	Activate   []string           `toml:"activate"`
+	Deactivate []string           `toml:"deactivate"`
+	Positions  map[string]float64 `toml:"positions"`
+	Duration   time.Duration      `toml:"duration"`
+}
+
 type resetConfig struct {
-	Topic    string         `toml:"topic"`
-	Type     string         `toml:"type"`
-	Set      map[string]any `toml:"set"`
-	Operator bool           `toml:"operator"`
-	Wait     time.Duration  `toml:"wait"`
-	Until    expression     `toml:"until"`
-	Timeout  time.Duration  `toml:"timeout"`
+	requestConfig
+	Step     []stepConfig  `toml:"step"`
+	Operator bool          `toml:"operator"`
+	Wait     time.Duration `toml:"wait"`
+	Until    expression    `toml:"until"`
+	Timeout  time.Duration `toml:"timeout"`
 }
 
 // expression is the text of a formula. A bare TOML number or boolean is one too.

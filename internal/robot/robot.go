@@ -20,9 +20,8 @@ import (
 )
 
 const (
-	defaultMaxMessage   = 1 << 20
-	defaultResetTimeout = 30 * time.Second
-	maxRate             = 10_000
+	defaultMaxMessage = 1 << 20
+	maxRate           = 10_000
 )
 
 // Robot is a robot file.
@@ -51,19 +50,6 @@ type Robot struct {
 	config    config
 	transport bridges.Config
 	tool      *tool // nil without a [tool]
-}
-
-// Reset says what happens before each episode. The episode starts once all of it is done.
-type Reset struct {
-	// Request asks the robot to reset itself. It has no topics if the robot cannot.
-	Request *Layout
-	// Operator waits for a person to start the episode.
-	Operator bool
-	// Wait is the least time that a reset takes, and Timeout the most that the robot may take to
-	// become ready: see [Observer.Ready].
-	Wait, Timeout time.Duration
-	// None says that there is nothing to do: each episode starts where the last one ended.
-	None bool
 }
 
 // Options change how a robot file is read.
@@ -216,28 +202,6 @@ func (b *builder) findType(name string) (*bridges.Type, error) {
 		}
 	}
 	return b.library.Type(name)
-}
-
-func (b *builder) readReset() error {
-	c := b.config.Reset
-	b.Reset = Reset{Request: new(Layout), Operator: c.Operator, Wait: c.Wait, Timeout: c.Timeout}
-	b.Reset.None = c.Topic == "" && !c.Operator && c.Wait == 0 && c.Until == ""
-	switch {
-	case c.Wait < 0:
-		return b.file.Errorf("reset.wait", "wait cannot be negative")
-	case c.Timeout <= c.Wait:
-		return b.file.Errorf("reset.timeout", "timeout (%v) must be longer than wait (%v)", c.Timeout, c.Wait)
-	case c.Topic == "" && (c.Type != "" || len(c.Set) > 0):
-		return b.file.Errorf("reset", "a reset with a type or values needs a topic")
-	case c.Topic == "":
-		return nil
-	}
-	request := b.Reset.Request
-	at, err := b.addTopic(request, c.Topic, portConfig{Type: cmp.Or(c.Type, "std_msgs/Empty")}, false)
-	if err == nil {
-		err = request.addConstants(at, "set", "", c.Set)
-	}
-	return b.file.Locate("reset", err)
 }
 
 // readSpec compiles the expressions once, which gives the sizes of computed fields.

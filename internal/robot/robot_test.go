@@ -213,7 +213,7 @@ func exercise(t *testing.T, text string) {
 	if err != nil {
 		return
 	}
-	for _, l := range []*Layout{r.State, r.Commands, r.Reset.Request} {
+	for _, l := range append([]*Layout{r.State, r.Commands}, r.Reset.Steps...) {
 		writer, err := l.NewWriter()
 		if err != nil {
 			continue

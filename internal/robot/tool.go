@@ -62,10 +62,8 @@ func (b *builder) jointSpec() msgs.Spec {
 }
 
 func (l *Layout) findPosition(joint kinematics.Joint) (int, error) {
-	for i, p := range l.ports {
-		if at := slices.Index(l.Fields[i].Names, joint.Name); at >= 0 && p.joints && p.quantity == msgs.Position {
-			return p.offset + at, cartesian.CheckUnit(joint.Name, l.Fields[i].Unit, joint.Prismatic)
-		}
+	if field, _, index := l.positionOf(joint.Name); field != nil {
+		return index, cartesian.CheckUnit(joint.Name, field.Unit, joint.Prismatic)
 	}
 	return 0, fmt.Errorf("the joint %q moves it, and no observation or signal measures that joint's position",
 		joint.Name)

@@ -28,11 +28,13 @@ type sender struct {
 	stamp             func() time.Duration
 	fail              func(error)
 	positions, others []bool // for each topic, whether it carries positions, and anything else
-	commands, resets  *robotlink.Outlet
+	commands          *robotlink.Outlet
 	wake, stop, done  chan struct{}
 	sent, unsent      atomic.Uint64
 
 	// These belong to run.
+	goals    []*goal
+	resetter *resetter
 	withheld []bool    // by topic
 	movedAt  time.Time // when the last command went out, unless it was a safe one
 
@@ -42,7 +44,7 @@ type sender struct {
 	waiting bool
 	moving  bool // the newest command is not a safe one
 	blind   bool // its positions are not to be sent
-	reset   bool
+	reset   resetRequest
 	armed   bool
 	stopped time.Time // when the guard last went from armed to disarmed
 	resend  resend
@@ -60,7 +62,8 @@ func startSender(
 	if s.commands, err = l.NewOutlet(r.Commands); err != nil {
 		return nil, err
 	}
-	if s.resets, err = l.NewOutlet(r.Reset.Request); err != nil {
+	s.goals = findGoals(r, s.commands)
+	if s.resetter, err = newResetter(r.Reset, l); err != nil {
 		return nil, err
 	}
 	s.values = make([]float32, r.Spec.Action.Size())
@@ -74,7 +77,8 @@ func (s *sender) put(c *msgs.Command, resetting bool) {
 	defer s.mu.Unlock()
 	now, safe := time.Now(), c.Source == msgs.SourceGuard
 	if c.Stopped && s.armed {
-		s.stopped, s.reset = now, false
+		s.stopped, s.reset.wanted = now, false
+		nudge(s.wake) // there may be goals to cancel, even if there is nothing to send
 	}
 	s.armed = !c.Stopped
 	switch {
@@ -107,13 +111,6 @@ func (s *sender) isArmed() bool {
 	return s.armed
 }
 
-func (s *sender) requestReset() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.reset = true
-	nudge(s.wake)
-}
-
 // close leaves the robot with a safe command.
 func (s *sender) close() {
 	close(s.stop)
@@ -138,9 +135,10 @@ func (s *sender) run() {
 		if next.command {
 			s.send(&next)
 		}
-		if next.reset {
-			_ = s.resets.Send(nil, s.stamp(), nil) // the link is down, which is a fault of its own
+		for _, g := range s.goals {
+			g.follow(&next, s.commands, s.stamp)
 		}
+		s.pursueReset(next.reset)
 	}
 }
 
@@ -153,6 +151,9 @@ func (s *sender) send(next *outgoing) {
 	}
 	if !slices.Contains(s.withheld, false) {
 		return
+	}
+	for _, g := range s.goals {
+		s.withheld[g.Topic] = true // it keeps its own pace
 	}
 	if s.commands.Send(next.values, s.stamp(), s.withheld) != nil {
 		s.unsent.Add(1)
@@ -168,7 +169,8 @@ func (s *sender) send(next *outgoing) {
 type outgoing struct {
 	values                 []float32
 	command, moving, blind bool
-	reset, abandoned       bool
+	armed, abandoned       bool
+	reset                  uint64 // the number of the reset that is to go on, or 0
 }
 
 // take never gives out an old motion: if the guard has fallen silent with the robot moving, it makes
@@ -186,8 +188,12 @@ func (s *sender) take(next *outgoing, closing bool) {
 		s.robot.Stop(s.values)
 		s.waiting, s.blind, old = true, true, false
 	}
-	next.command, next.moving, next.blind, next.reset = s.waiting && !old, s.moving, s.blind, s.reset && !closing
-	s.waiting, s.reset = false, false
+	next.command, next.moving, next.blind = s.waiting && !old, s.moving, s.blind
+	next.armed, next.reset = s.armed && !closing, 0
+	if s.reset.wanted = s.reset.wanted && next.armed; s.reset.wanted {
+		next.reset = s.reset.number
+	}
+	s.waiting = false
 	copy(next.values, s.values)
 }
 

@@ -2,8 +2,10 @@ package bridge
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
+	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -22,7 +24,7 @@ var phaseNames = [...]string{"idle", "resetting", "waiting", "running"}
 var errResetTimeout = errors.New("the reset timed out: its until condition did not come true")
 
 func (n *node) resetsItself() bool {
-	return n.phase.Load() == resetting && len(n.robot.Reset.Request.Topics) > 0
+	return n.phase.Load() == resetting && len(n.robot.Reset.Steps) > 0
 }
 
 // tick finishes the step that the last observation began, and publishes the next observation.
@@ -152,7 +154,15 @@ func (n *node) continueReset(now time.Duration) error {
 	n.startGiven = n.startGiven || n.heard.start
 
 	reset, taken := n.robot.Reset, now-n.resetAt
+	steps := n.sender.resetOutcome()
+	pending := errors.Is(steps, bridges.ErrPending)
 	switch ready := n.observer.Ready(); {
+	case pending && taken > reset.Timeout:
+		return fmt.Errorf("the reset timed out: %w", steps)
+	case pending:
+		return nil
+	case steps != nil:
+		return steps
 	case !ready && taken > reset.Timeout && !reset.Operator:
 		return errResetTimeout
 	case !ready || taken < reset.Wait || n.observer.Doubtful():

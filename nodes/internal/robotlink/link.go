@@ -20,11 +20,13 @@ type Link struct {
 	Refusals *bridges.Refusals
 	// misfits holds, by topic, why its last message did not fit the robot file.
 	misfits sync.Map
+	// publishers holds the topics that outlets have advertised, which several of them may share.
+	publishers map[string]bridges.Publisher
 }
 
 // Connect starts to connect under a name. The other end need not be there yet.
 func Connect(s *nodes.Setup, r *robot.Robot, name string) (*Link, error) {
-	l := &Link{Clock: s.Clock(), Refusals: bridges.NewRefusals(s.Log())}
+	l := &Link{Clock: s.Clock(), Refusals: bridges.NewRefusals(s.Log()), publishers: map[string]bridges.Publisher{}}
 	var err error
 	l.Transport, err = r.Connect(name, s.Log(), l.Refusals)
 	return l, err
@@ -86,13 +88,25 @@ func (l *Link) NewOutlet(layout *robot.Layout) (*Outlet, error) {
 	}
 	o := &Outlet{writer: writer}
 	for _, topic := range layout.Topics {
-		publisher, err := l.Advertise(topic)
-		if err != nil {
-			return nil, err
+		if l.publishers[topic.Name] == nil {
+			if l.publishers[topic.Name], err = l.Advertise(topic); err != nil {
+				return nil, err
+			}
 		}
-		o.publishers = append(o.publishers, publisher)
+		o.publishers = append(o.publishers, l.publishers[topic.Name])
 	}
 	return o, nil
+}
+
+// Caller returns the publisher of one of the topics if that is a service or an action, and otherwise nil.
+func (o *Outlet) Caller(topic int) bridges.Caller {
+	caller, _ := o.publishers[topic].(bridges.Caller)
+	return caller
+}
+
+// SendOne sends the message of one of the topics.
+func (o *Outlet) SendOne(topic int, values []float32, stamp time.Duration) error {
+	return o.publishers[topic].Publish(o.writer.Write(values, stamp)[topic])
 }
 
 // Send leaves out each topic that withheld marks, if it is given.
