@@ -25,7 +25,7 @@ func (s Spec) Bind(robot Spec) (Binding, error) {
 	if err != nil {
 		return Binding{}, fmt.Errorf("observation: %w", err)
 	}
-	action, err := bind(s.Action, robot.Action)
+	action, err := bind(regroup(s.Action, robot.Action))
 	if err == nil && len(action) != robot.Action.Size() {
 		err = sizeMismatch(s.Action, robot.Action)
 	}
@@ -36,6 +36,36 @@ func (s Spec) Bind(robot Spec) (Binding, error) {
 		return Binding{}, fmt.Errorf("it was made for %g Hz, but the robot runs at %g Hz", s.Rate, robot.Rate)
 	}
 	return Binding{observation, action, cameras}, nil
+}
+
+// regroup lets an action of one field fit the same joints in several, as a robot must have them if its
+// arm and its gripper take commands on different topics. The parts then go by the name of the whole.
+func regroup(ours, theirs Fields) (Fields, Fields) {
+	switch {
+	case len(ours) == 1 && ours[0].splitInto(theirs):
+		return ours, theirs.allNamed(ours[0].Name)
+	case len(theirs) == 1 && theirs[0].splitInto(ours):
+		return ours.allNamed(theirs[0].Name), theirs
+	}
+	return ours, theirs
+}
+
+// splitInto reports whether several fields name just the elements that f names.
+func (f Field) splitInto(parts Fields) bool {
+	var names []string
+	for _, part := range parts {
+		names = append(names, part.Names...)
+	}
+	slices.Sort(names)
+	return len(parts) > 1 && parts.Size() == len(names) && slices.Equal(names, slices.Sorted(slices.Values(f.Names)))
+}
+
+func (fs Fields) allNamed(name string) Fields {
+	renamed := slices.Clone(fs)
+	for i := range renamed {
+		renamed[i].Name = name
+	}
+	return renamed
 }
 
 func bind(ours, theirs Fields) ([]int, error) {

@@ -77,3 +77,24 @@ func TestAFrameOutlivesItsSourceAndJSON(t *testing.T) {
 	}
 	wantCause(t, json.Unmarshal([]byte(`[{"width":2,"height":2,"pixels":"AAAA"}]`), &back), "cannot have 3 bytes")
 }
+
+func TestAnActionFitsTheSameJointsInSeveralFields(t *testing.T) {
+	field := func(name string, control Control, joints ...string) Field {
+		return Field{Name: name, Shape: []int{len(joints)}, Control: control, Names: joints}
+	}
+	whole := Spec{Action: Fields{field("position", Position, "a", "b", "finger")}}
+	split := func(gripper Field) Spec { return Spec{Action: Fields{gripper, field("arm", Position, "a", "b")}} }
+
+	robot := split(field("gripper", Position, "finger"))
+	if binding, err := whole.Bind(robot); err != nil || !slices.Equal(binding.Action, []int{1, 2, 0}) {
+		t.Errorf("whole to split: %v, %v", binding, err)
+	}
+	if binding, err := robot.Bind(whole); err != nil || !slices.Equal(binding.Action, []int{2, 0, 1}) {
+		t.Errorf("split to whole: %v, %v", binding, err)
+	}
+	for _, gripper := range []Field{field("gripper", Effort, "finger"), field("gripper", Position, "a")} {
+		if binding, err := whole.Bind(split(gripper)); err == nil {
+			t.Errorf("%+v is bound as %v", gripper, binding)
+		}
+	}
+}
