@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+	"time"
 
 	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/internal/testing/mjtest"
@@ -114,9 +115,13 @@ func TestCamerasSeeWhatMuJoCoDraws(t *testing.T) {
 func BenchmarkRender(b *testing.B) {
 	run := func(name string, e *env) {
 		b.Run(name, func(b *testing.B) {
+			fastest := time.Hour // which other work on the machine does not disturb
 			for b.Loop() {
+				began := time.Now()
 				e.film.shoot(e.data)
+				fastest = min(fastest, time.Since(began))
 			}
+			b.ReportMetric(float64(fastest), "fastest-ns")
 		})
 	}
 	run("128x128", filmedModel(b, "front", 128, 128))

@@ -4,12 +4,13 @@ package raster
 type resolver struct {
 	*Renderer
 	perFocalX, perFocalY float32
+	skins                [64]skin // of recent triangles, by their numbers
 }
 
 // resolve makes each pixel the mean of its samples.
 func (r *Renderer) resolve(pixels []byte) {
 	width := r.camera.Width
-	s := resolver{r, 1 / r.camera.FocalX, 1 / r.camera.FocalY}
+	s := resolver{Renderer: r, perFocalX: 1 / r.camera.FocalX, perFocalY: 1 / r.camera.FocalY}
 	for row := 0; row < r.camera.Height; row += Samples {
 		above, below := r.samples[row*width:][:width], r.samples[(row+1)*width:][:width]
 		for column := 0; column < width; {
@@ -52,11 +53,7 @@ func (s *resolver) span(pixels []byte, number int32, column, row int) {
 	above, below := s.samples[row*s.camera.Width+column:], s.samples[(row+1)*s.camera.Width+column+1:]
 	depth := func(i int) float32 { return 2 / (above[Samples*i].nearness + below[Samples*i].nearness) }
 	t, stride := s.triangles[number], max(s.camera.Width/Samples/lightsInARow, 1)
-	flat, textured := s.flatNormal(t), s.scene.Objects[t.object].Texture != nil
-	var skin skin
-	if textured {
-		s.skinOf(&skin, t)
-	}
+	flat, skin := s.flatNormal(t), s.skinOf(number)
 	from := s.lit(t.object, ray(0).Scale(depth(0)), flat)
 	for i := 0; i < count; {
 		steps, to := max(min(stride, count-1-i), 1), from
@@ -65,7 +62,7 @@ func (s *resolver) span(pixels []byte, number int32, column, row int) {
 		}
 		change := to.Sub(from).Scale(1 / float32(steps))
 		for end := i + steps; i < end; i++ {
-			if textured {
+			if skin != nil {
 				store(pixels[3*i:], from.Mul(skin.at(ray(i), depth(i))))
 			} else {
 				store(pixels[3*i:], from)
@@ -100,9 +97,7 @@ func (s *resolver) blend(column, row int) (sum Vec) {
 			continue
 		}
 		colour := s.lit(t.object, ray.Scale(1/first.nearness), normals.Scale(1/count))
-		if s.scene.Objects[t.object].Texture != nil {
-			var skin skin
-			s.skinOf(&skin, t)
+		if skin := s.skinOf(first.triangle); skin != nil {
 			colour = colour.Mul(skin.at(ray, 1/first.nearness))
 		}
 		sum = sum.Add(colour.Scale(count))
@@ -123,14 +118,23 @@ func (s *resolver) background(ray Vec) Vec {
 
 // skin is the texture on one triangle. Its coordinates are linear in a point of the camera's frame.
 type skin struct {
+	number  int32 // the triangle's
 	texture *Texture
 	place   Pose    // takes such a point to u and v, or for a cube to a direction
 	normal  Vec     // in the camera's frame
 	blur    float32 // the width of a pixel in those coordinates, at a depth of 1
 }
 
-func (s *resolver) skinOf(k *skin, t triangle) {
+// skinOf returns nil for a triangle without a texture.
+func (s *resolver) skinOf(number int32) *skin {
+	t, k := s.triangles[number], &s.skins[int(number)%len(s.skins)]
 	o, p := &s.scene.Objects[t.object], &s.objects[t.object]
+	if o.Texture == nil {
+		return nil
+	}
+	if k.number == number {
+		return k
+	}
 	scale, flat := o.TextureScale, s.flatNormal(t)
 	var local Pose // as place, but from the object's frame
 	switch {
@@ -148,7 +152,8 @@ func (s *resolver) skinOf(k *skin, t triangle) {
 		local.Position = uv(0).Sub(local.turn(a))
 	}
 	steepest := sqrt(max(local.X.Dot(local.X), local.Y.Dot(local.Y), local.Z.Dot(local.Z)))
-	*k = skin{o.Texture, local.Mul(p.pose.inverse()), p.pose.turn(flat), steepest * Samples * s.perFocalX}
+	*k = skin{number, o.Texture, local.Mul(p.pose.inverse()), p.pose.turn(flat), steepest * Samples * s.perFocalX}
+	return k
 }
 
 func (k *skin) at(ray Vec, depth float32) Vec {

@@ -9,16 +9,26 @@ type Texture struct {
 
 type texels struct {
 	width, height int
-	rgb           [][3]byte
+	rgb           []texel
+}
+
+// texel has 16 bits each for red, green and blue, so that one multiplication weighs all three.
+type texel uint64
+
+const eachChannel = 1 | 1<<16 | 1<<32
+
+// mix moves towards another texel, by 256ths.
+func (a texel) mix(b texel, share uint64) texel {
+	return (a*texel(256-share) + b*texel(share) + 128*eachChannel) >> 8 & (255 * eachChannel)
 }
 
 // NewTexture copies a picture with one, three or four channels. A cube's faces are stacked in it, unless it is
 // square, when all are alike.
 func NewTexture(pixels []byte, width, height, channels int, cube bool) *Texture {
-	rgb := make([][3]byte, width*height)
+	rgb := make([]texel, width*height)
 	for i := range rgb {
 		for c := range 3 {
-			rgb[i][c] = pixels[i*channels+min(c, channels-1)]
+			rgb[i] |= texel(pixels[i*channels+min(c, channels-1)]) << (16 * c)
 		}
 	}
 	if !cube {
@@ -44,12 +54,8 @@ func halvings(t texels) []texels {
 		above, below := t.rgb[2*y*t.width:], t.rgb[min(2*y+1, t.height-1)*t.width:]
 		for x := range half.width {
 			left, right := 2*x, min(2*x+1, t.width-1)
-			var mean [3]byte
-			for c := range mean {
-				sum := int(above[left][c]) + int(above[right][c]) + int(below[left][c]) + int(below[right][c])
-				mean[c] = byte((sum + 2) / 4)
-			}
-			half.rgb = append(half.rgb, mean)
+			sum := above[left] + above[right] + below[left] + below[right]
+			half.rgb = append(half.rgb, (sum+2*eachChannel)>>2&(255*eachChannel))
 		}
 	}
 	return append([]texels{t}, halvings(half)...)
@@ -62,27 +68,23 @@ func (t *Texture) at(face int, place UV, blur float32) Vec {
 	levels := t.faces[face]
 	log2 := int(math.Float32bits(blur*float32(levels[0].width))>>23) - 127
 	l := &levels[min(max(log2, 0), len(levels)-1)]
-	left, right, across := t.neighbours(place.U, l.width)
-	top, bottom, down := t.neighbours(place.V, l.height)
+	left, right, across := neighbours(place.U, l.width, t.cube())
+	top, bottom, down := neighbours(place.V, l.height, t.cube())
 	above, below := l.rgb[top*l.width:], l.rgb[bottom*l.width:]
-	weigh := func(texel [3]byte, k float32) Vec {
-		return Vec{k * float32(texel[0]), k * float32(texel[1]), k * float32(texel[2])}
-	}
-	upper := weigh(above[left], 1-across).Add(weigh(above[right], across))
-	lower := weigh(below[left], 1-across).Add(weigh(below[right], across))
-	return upper.Scale((1 - down) / 255).Add(lower.Scale(down / 255))
+	mean := above[left].mix(above[right], across).mix(below[left].mix(below[right], across), down)
+	return Vec{float32(uint8(mean)), float32(uint8(mean >> 16)), float32(uint8(mean >> 32))}.Scale(1.0 / 255)
 }
 
-// neighbours returns the two of n texels on either side of x, and how far x is from the first to the second.
-func (t *Texture) neighbours(x float32, n int) (first, second int, share float32) {
-	at := (x-float32(math.Floor(float64(x))))*float32(n) + 0.5
-	second = min(max(int(at), 0), n)
-	first, share = second-1, at-float32(second)
+// neighbours returns the two of n texels on either side of x, and how far x is from the first to the second,
+// in 256ths. At an edge they are the first and the last, unless it must not wrap.
+func neighbours(x float32, n int, clamp bool) (first, second int, share uint64) {
+	at := int(uint16(int64(x*(1<<16))))*n + 1<<15
+	second, share = at>>16, uint64(uint8(at>>8))
 	switch {
-	case first >= 0 && second < n:
-		return first, second, share
-	case t.cube():
-		return max(first, 0), min(second, n-1), share
+	case second > 0 && second < n:
+		return second - 1, second, share
+	case clamp:
+		return max(second-1, 0), min(second, n-1), share
 	}
 	return n - 1, 0, share
 }
