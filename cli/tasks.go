@@ -65,6 +65,9 @@ func (c *tasksCommand) describe(s *session) error {
 	for _, field := range spec.Observation {
 		rows = append(rows, []string{"observation", describeField(field)})
 	}
+	if len(spec.Cameras) > 0 {
+		rows = append(rows, []string{"cameras", spec.Cameras.String()})
+	}
 	for _, field := range spec.Action {
 		rows = append(rows, []string{"action", describeField(field)})
 	}

@@ -1,15 +1,18 @@
 package picture
 
 import (
+	"bytes"
 	"encoding/binary"
 	"hash/crc32"
 	"image"
 	"image/draw"
+	"image/jpeg"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -71,6 +74,21 @@ func TestPNGLosesNothing(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
+}
+
+// FuzzDecode holds that whatever decodes can be resized.
+func FuzzDecode(f *testing.F) {
+	var photo bytes.Buffer
+	if err := jpeg.Encode(&photo, ToRGBA(noise(17, 9)), nil); err != nil {
+		f.Fatal(err)
+	}
+	parsetest.Seed(f, 100, photo.Bytes())
+	parsetest.Seed(f, 30, AppendPNG(nil, noise(3, 2)))
+	f.Fuzz(func(t *testing.T, file []byte) {
+		if m, err := Decode(file); err == nil && len(Resize(m, image.Rectangle{}, 5, 3).Pixels()) != 45 {
+			t.Errorf("an image of %v was not resized", m.Bounds())
+		}
+	})
 }
 
 func BenchmarkResize(b *testing.B) {

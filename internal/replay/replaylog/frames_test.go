@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/stride-rl/stride/internal/format/mcap"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -134,6 +135,23 @@ func TestEpisodesThatNeverEndAreForgottenAlikeByWriterAndReader(t *testing.T) {
 	if shared != 3 {
 		t.Errorf("%d steps needed no new picture", shared)
 	}
+}
+
+// FuzzPictures holds that a step is refused, or has a frame of each camera.
+func FuzzPictures(f *testing.F) {
+	spec, first := filmedHeader().Spec, filmedSteps()[0]
+	first.NextFrames = first.Frames
+	codec := must(NewCodec(spec))
+	step := must(codec.AppendStep(nil, &first))
+	parsetest.Seed(f, 100, step, codec.Images()[0].Data, codec.Images()[1].Data)
+	f.Fuzz(func(t *testing.T, step, top, slow []byte) {
+		var got msgs.Step
+		codec.Restart()
+		if errors.Join(codec.TakeImage(0, top), codec.TakeImage(1, slow), codec.DecodeStep(&got, step)) == nil &&
+			codec.FindFrames(&got, true) == nil {
+			must(0, errors.Join(spec.Cameras.Check(got.Frames), spec.Cameras.Check(got.NextFrames)))
+		}
+	})
 }
 
 func TestADamagedPictureIsBadInput(t *testing.T) {
