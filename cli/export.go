@@ -40,8 +40,12 @@ func (c *exportCommand) Run(s *session) error {
 	if err := atomicfile.WriteBytes(c.ONNX, file); err != nil {
 		return err
 	}
-	return s.printf("wrote %s (%d kB): a policy of %s, from %d observation values to %d action values\n",
-		c.ONNX, (len(file)+999)/1000, policy.Method, policy.InputSize(), policy.Chunk*policy.Spec.Action.Size())
+	inputs := fmt.Sprintf("%d observation values", policy.InputSize())
+	if len(policy.Spec.Cameras) > 0 {
+		inputs += fmt.Sprintf(" and the frames of %v", policy.Spec.Cameras)
+	}
+	return s.printf("wrote %s (%d kB): a policy of %s, from %s to %d action values\n",
+		c.ONNX, (len(file)+999)/1000, policy.Method, inputs, policy.Chunk*policy.Spec.Action.Size())
 }
 
 // checkTarget refuses a path that cannot be written, or whose loss would be the loss of a policy.

@@ -44,3 +44,23 @@ func TestARolloutTakesOnlyTheNewestWeightsSteps(t *testing.T) {
 		t.Error(diff)
 	}
 }
+
+func TestARolloutHasEachCamerasHistory(t *testing.T) {
+	spec := msgs.Spec{Cameras: msgs.Cameras{{Name: "a", Width: 1, Height: 1}, {Name: "b", Width: 1, Height: 1}}}
+	batch := msgs.NewBatch(spec, msgs.BatchShape{Rows: 2, Chunk: 1, History: 2})
+	batch.Ended = make([]float32, 2)
+	a := arrivals{history: 2}
+	a.init()
+	a.collect(batch, 0)
+	at := func(time byte) []msgs.Frame {
+		return []msgs.Frame{msgs.NewFrame(1, 1, []byte{time, 0, 0}), msgs.NewFrame(1, 1, []byte{0, 0, time})}
+	}
+	for time := range byte(2) {
+		_ = a.add(&msgs.Step{Frames: at(time + 1), NextFrames: at(time + 2)})
+	}
+	got := [][]byte{batch.Frames[0].Pixels, batch.NextFrames[1].Pixels}
+	want := [][]byte{{1, 0, 0, 1, 0, 0, 2, 0, 0, 1, 0, 0}, {0, 0, 2, 0, 0, 1, 0, 0, 3, 0, 0, 2}}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
+	}
+}
