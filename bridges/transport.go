@@ -137,4 +137,6 @@ type Options struct {
 	MaxMessage int
 	// Refusals must be told of every message that is oversized or malformed.
 	Refusals *Refusals
+	// Rate is the control rate in Hz, for a transport that must ask for the state. It alone may be 0.
+	Rate float64
 }

@@ -33,6 +33,7 @@ type commands struct {
 	Export    exportCommand    `cmd:"" help:"Write a policy as an ONNX file."`
 	Data      dataCommand      `cmd:"" help:"Record and inspect experience."`
 	Calibrate calibrateCommand `cmd:"" help:"Measure a real robot's joints and drives."`
+	Servo     servoCommand     `cmd:"" help:"Set up an arm of Feetech or Dynamixel servos."`
 	Topic     topicCommand     `cmd:"" help:"Watch or publish the topics of a running graph."`
 	Param     paramCommand     `cmd:"" help:"Read or change the parameters of a running graph."`
 	Methods   methodsCommand   `cmd:"" help:"List the learning methods, or the keys of one."`

@@ -11,6 +11,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/stride-rl/stride/bridges/mqtt"
+	"github.com/stride-rl/stride/bridges/servo"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/policies/methods"
 	"github.com/stride-rl/stride/sim/tasks"
@@ -23,10 +24,11 @@ var generated = regexp.MustCompile(`(?ms)^(<!-- generated: ([\w -]+) -->\n).*?^(
 // which are the one place where their meanings are written.
 func TestCommandAndKeyTables(t *testing.T) {
 	parts := map[string]string{
-		"commands":     commandSections(testParser().Model.Node),
-		"methods":      methodTable(),
-		"tasks":        taskTable(),
-		"keys of mqtt": keyTable(t, "mqtt", mqtt.DefaultConfig()),
+		"commands":       commandSections(testParser().Model.Node),
+		"methods":        methodTable(),
+		"tasks":          taskTable(),
+		"keys of mqtt":   keyTable(t, "mqtt", mqtt.DefaultConfig()),
+		"keys of servos": keyTable(t, "servos", servo.DefaultConfig()),
 	}
 	for _, kind := range nodes.Types() {
 		parts["keys of "+kind.Name] = keyTable(t, kind.Name, kind.NewConfig())

@@ -146,6 +146,7 @@ func fileKeys(t *testing.T) (lines []string) {
 		"toml launch":                    "launch file",
 		"toml internal/robot":            "robot file",
 		"toml internal/network/broker":   "robot file",
+		"toml bridges/servo":             "robot file",
 		"toml sim/mujoco":                "task file",
 		"toml calibration":               "calibration file",
 		"toml nodes/teleop":              "teleop node",

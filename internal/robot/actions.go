@@ -61,6 +61,9 @@ func (b *builder) addAction(c actionConfig) error {
 	if err := b.limit(&field, p.joints); err != nil {
 		return err
 	}
+	if err := b.checkDirect(l.Topics[p.topics[0]], field, c); err != nil {
+		return err
+	}
 	if err := b.addSafe(field, c.Safe); err != nil {
 		return err
 	}

@@ -125,7 +125,7 @@ func (r *Robot) Connect(name string, log *slog.Logger, refusals *bridges.Refusal
 	}
 	return r.transport.Open(bridges.Options{
 		Name: transports.PeerName(name),
-		Log:  log, MaxMessage: r.config.MaxMessage, Refusals: refusals,
+		Log:  log, MaxMessage: r.config.MaxMessage, Refusals: refusals, Rate: r.Spec.Rate,
 	})
 }
 

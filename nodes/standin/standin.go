@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/servo"
 	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/robot"
@@ -112,6 +113,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n.spec = sim.Joints(env).Spec()
 	if err := env.Close(); err != nil {
 		return nil, err
+	}
+	if servos, direct := r.Transport().(*servo.Config); direct {
+		return n.asServos(servos.Wiring())
 	}
 	if err := n.bind(); err != nil {
 		return nil, tomlfile.KeyErrorf("file", "%s does not fit task %s: %w", config.File, config.Task, err)

@@ -22,7 +22,7 @@ func FuzzParse(f *testing.F) {
 				_, after, err := m.Parse(rest)
 				if errors.Is(err, ErrIncomplete) {
 					if len(after) != len(rest) || len(rest) > maxLength+7 {
-						t.Fatalf("%s waits for more after %d bytes, of which it keeps %d", m.Name, len(rest), len(after))
+						t.Fatalf("%s waits after %d bytes, and keeps %d", m.Name, len(rest), len(after))
 					}
 					break
 				}
@@ -43,7 +43,8 @@ func FuzzPacketsSurviveAndDamageIsSeen(f *testing.F) {
 		for _, m := range Makes {
 			wire := m.Append(nil, sent)
 			got, rest, err := m.Parse(bytes.Clone(wire))
-			if err != nil || len(rest) > 0 || got.ID != sent.ID || got.Code != code || !bytes.Equal(got.Params, sent.Params) {
+			same := got.ID == sent.ID && got.Code == code && bytes.Equal(got.Params, sent.Params)
+			if err != nil || len(rest) > 0 || !same {
 				t.Fatalf("%s: %v came back as %v, %v", m.Name, sent, got, err)
 			}
 			wire[int(bit/8%uint(len(wire)))] ^= 1 << (bit % 8)
@@ -90,7 +91,7 @@ func FuzzReplies(f *testing.F) {
 			bus := NewBus(&canned{reply: wire}, "canned", m, 1e9)
 			bus.Timeout = 0
 			err := bus.SyncRead(ids, m.State, make([]Memory, 2))
-			if err == nil && !(bytes.Contains(wire, []byte{1}) && bytes.Contains(wire, []byte{2})) {
+			if err == nil && (!slices.Contains(wire, 1) || !slices.Contains(wire, 2)) {
 				t.Fatalf("%s read two servos from % x", m.Name, wire)
 			}
 		}
@@ -104,7 +105,8 @@ func BenchmarkCycle(b *testing.B) {
 		bus := NewBus(&canned{reply: replies(m, ids)}, "canned", m, DefaultBaud)
 		b.Run(m.Name, func(b *testing.B) {
 			for b.Loop() {
-				if err := errors.Join(bus.SyncRead(ids, m.State, state), bus.SyncWrite(ids, m.Goal, goals)); err != nil {
+				err := errors.Join(bus.SyncRead(ids, m.State, state), bus.SyncWrite(ids, m.Goal, goals))
+				if err != nil {
 					b.Fatal(err)
 				}
 			}

@@ -54,6 +54,13 @@ const (
 	Overload Fault = 32
 )
 
+// Dynamixel's operating modes that take a position. Feetech's is 0.
+const (
+	SingleTurnMode     = 3
+	MultiTurnMode      = 4
+	CurrentLimitedMode = 5
+)
+
 // Make is a maker's protocol and registers.
 type Make struct {
 	Name string

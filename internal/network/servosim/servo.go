@@ -18,6 +18,8 @@ type Servo struct {
 	// Unplugged cuts it off the bus. Lose and Garble spoil that many of its next replies.
 	Unplugged    bool
 	Lose, Garble int
+	// Patient keeps its watchdog from tripping, as it would on a busy machine.
+	Patient bool
 	// Ignore is a register to which writes have no effect, as if they had been lost.
 	Ignore servobus.Register
 	// EEPROMWrites counts the writes to its settings.
@@ -46,7 +48,7 @@ func newServo(m *servobus.Make, id int) *Servo {
 	} else {
 		s.Set(m.Model, 1200)
 		s.Set(m.Delay, 250)
-		s.Set(m.Mode, 3)
+		s.Set(m.Mode, servobus.SingleTurnMode)
 	}
 	s.Store()
 	s.Restart()
@@ -103,7 +105,7 @@ func (s *Servo) position() int {
 // watch trips a Dynamixel's bus watchdog, which stops the servo where it is.
 func (s *Servo) watch() {
 	limit := time.Duration(s.Get(s.m.Watchdog)) * watchdogUnit
-	if limit > 0 && s.Get(s.m.Torque) == 1 && time.Since(s.heardAt) > limit {
+	if limit > 0 && !s.Patient && s.Get(s.m.Torque) == 1 && time.Since(s.heardAt) > limit {
 		s.Set(s.m.Watchdog, -1)
 		s.Set(s.m.Goal, s.position())
 	}
@@ -131,14 +133,14 @@ func (s *Servo) write(address int, data []byte) (refusal byte) {
 	}
 	copy(s.Memory[address:], data)
 	if m == servobus.Dynamixel {
-		goal := s.Get(m.Goal)
+		outside := s.Get(m.Goal) < s.Get(m.Min) || s.Get(m.Goal) > s.Get(m.Max)
 		switch {
 		case covers(m.Settings) && before.Get(m.Torque) == 1,
 			covers(servobus.Span(m.TorqueLimit, m.Goal)) && before.Get(m.Watchdog) < 0,
 			covers(m.Watchdog) && before.Get(m.Watchdog) < 0 && s.Get(m.Watchdog) != 0,
 			covers(m.Torque) && s.Get(m.Torque) == 1 && s.Get(m.Faults) != 0:
 			refusal = servobus.NoAccess
-		case covers(m.Goal) && s.Get(m.Mode) == 3 && (goal < s.Get(m.Min) || goal > s.Get(m.Max)),
+		case covers(m.Goal) && s.Get(m.Mode) == servobus.SingleTurnMode && outside,
 			covers(m.TorqueLimit) && s.Get(m.TorqueLimit) > s.Get(m.MaxTorque):
 			refusal = servobus.OverLimit
 		}

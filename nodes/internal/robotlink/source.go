@@ -12,6 +12,7 @@ import (
 	_ "github.com/stride-rl/stride/bridges/mqtt"
 	_ "github.com/stride-rl/stride/bridges/ros1"
 	_ "github.com/stride-rl/stride/bridges/ros2"
+	_ "github.com/stride-rl/stride/bridges/servo"
 )
 
 // Source names a robot file.

@@ -18,6 +18,13 @@ else:
     model, torque, goal, position, offset, size = 1200, 64, 116, 132, 20, 4
     write, read = packets.write4ByteTxRx, packets.read4ByteTxRx
     minus_100, moved = -100 & 0xFFFFFFFF, 1948
+    stuffed = packets.addStuffing
+
+    def stuff_in_place(packet: list[int]) -> None:
+        """Version 4.1.0 of the SDK stuffs a copy of a packet, and then sends the original."""
+        packet[:] = stuffed(packet)
+
+    packets.addStuffing = stuff_in_place
 
 port = sdk.PortHandler(path)
 port.setPacketTimeout = lambda _: port.setPacketTimeoutMillis(60_000)  # the machine may be busy

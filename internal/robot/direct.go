@@ -1,0 +1,25 @@
+package robot
+
+import (
+	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/msgs"
+)
+
+// direct is the config of a transport that drives motors itself, and so knows what they can take.
+type direct interface {
+	CheckAction(bridges.Topic, msgs.Field) error
+}
+
+func (b *builder) checkDirect(topic bridges.Topic, field msgs.Field, c actionConfig) error {
+	motors, is := b.transport.(direct)
+	if !is {
+		return nil
+	}
+	if len(c.Scale) > 0 {
+		field.Unit = "" // it is not the message's
+	}
+	return motors.CheckAction(topic, field)
+}
+
+// Transport returns the checked transport table, or nil if there is none.
+func (r *Robot) Transport() bridges.Config { return r.transport }
