@@ -69,6 +69,10 @@ func openBags(ctx context.Context, path string, recordings [][]string, o Options
 	if len(s.robot.Describe().Joints) > 0 {
 		return nil, fmt.Errorf(`%s holds commands of the joints, so %s must not have control = "tool"`, path, o.Robot)
 	}
+	if cameras := s.robot.Spec.Cameras; len(cameras) > 0 {
+		o.Log.Warn(fmt.Sprintf("a bag's pictures are not imported, so these steps lack %v", cameras))
+		s.robot.Spec.Cameras = nil
+	}
 	return s, s.connect(topics)
 }
 

@@ -3,6 +3,7 @@ package robot
 import (
 	"time"
 
+	"github.com/stride-rl/stride/internal/robot/camera"
 	"github.com/stride-rl/stride/internal/robot/cartesian"
 )
 
@@ -25,6 +26,7 @@ type config struct {
 	Observation []observationConfig `toml:"observation"`
 	Signal      []signalConfig      `toml:"signal"`
 	Action      []actionConfig      `toml:"action"`
+	Camera      []camera.Config     `toml:"camera"`
 	Tool        *cartesian.Config   `toml:"tool"`
 
 	MaxSteps  int                   `toml:"max_steps"`

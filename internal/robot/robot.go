@@ -32,6 +32,8 @@ type Robot struct {
 	State *Layout
 	// Commands is what it subscribes to. Its fields are the Spec's action.
 	Commands *Layout
+	// Cameras are the sources of the Spec's cameras.
+	Cameras []Camera
 	// Drives has an entry for each element of the action.
 	Drives []msgs.Drive
 	Checks Checks
@@ -95,7 +97,7 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	b := &builder{Robot: r, options: options}
 	for _, stage := range []func() error{
 		b.readSettings, b.readTransport, b.readTypes, b.readURDF, b.readState, b.readActions, b.readTool,
-		b.readReset, b.readSpec, b.describeDrives, b.boundReadings,
+		b.readCameras, b.readReset, b.readSpec, b.describeDrives, b.boundReadings,
 	} {
 		if err := stage(); err != nil {
 			return nil, err

@@ -21,6 +21,7 @@ type node struct {
 	robot    *robot.Robot
 	observer *robot.Observer
 	link     *robotlink.Link
+	cameras  *robotlink.Cameras
 	sender   *sender
 	claim    *claim        // nil if no other bridge can reach the robot
 	came     chan struct{} // state has come
@@ -43,6 +44,7 @@ type node struct {
 	resetAt     time.Duration
 	startGiven  bool
 	observation msgs.Observation
+	frames      []msgs.Frame // of this tick, while the observation still has the last one's
 	step        msgs.Step
 	progress    msgs.Progress
 }
@@ -60,6 +62,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	r, err := robotlink.Load(s, config.Source, robot.Options{Endless: config.Endless, Joints: config.Joints})
 	if err == nil {
 		err = calibrate(r, config.Calibration, s.Log())
+	}
+	if err == nil {
+		err = robotlink.CheckCameras(r)
 	}
 	if err != nil {
 		return nil, err
@@ -79,6 +84,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	}
 	n.health.changed = make(chan struct{}, 1)
 	n.observation = msgs.Observation{Values: make([]float32, r.Spec.Observation.Size()), First: make([]bool, 1)}
+	if count := len(r.Cameras); count > 0 {
+		n.frames, n.observation.Frames = make([]msgs.Frame, count), make([]msgs.Frame, count)
+	}
 
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand)
 	nodes.Subscribe(s, nodes.EStopTopic, nodes.Inline, n.onEStop).Optional()
@@ -144,6 +152,9 @@ func (n *node) Open(context.Context) (err error) {
 	if n.link, err = robotlink.Connect(n.setup, n.robot, n.config.Robot); err != nil {
 		return err
 	}
+	if n.cameras, err = n.link.Watch(n.setup, n.robot, n.config.Robot); err != nil {
+		return errors.Join(err, n.link.Close())
+	}
 	n.observer.State.Screen(n.robot, n.link.Now, n.resetsItself)
 	if err = n.link.Listen(n.robot.State, n.observer.State, 0, func() { nudge(n.came) }); err == nil {
 		n.claim, err = newClaim(n.robot, n.link)
@@ -152,7 +163,7 @@ func (n *node) Open(context.Context) (err error) {
 		n.sender, err = startSender(n.robot, n.link, n.commandStamp, n.fail)
 	}
 	if err != nil {
-		return errors.Join(err, n.link.Close())
+		return errors.Join(err, n.cameras.Close(), n.link.Close())
 	}
 	return nil
 }
@@ -160,7 +171,7 @@ func (n *node) Open(context.Context) (err error) {
 // Close sends the last safe command, and disconnects.
 func (n *node) Close() error {
 	n.sender.close()
-	return n.link.Close()
+	return errors.Join(n.cameras.Close(), n.link.Close())
 }
 
 // Run ticks until a limit is reached.

@@ -65,7 +65,8 @@ func (n *node) watch(ctx context.Context) error {
 	defer ticker.Stop()
 	for {
 		now := n.setup.Clock().Now()
-		n.setTrouble(cmp.Or(n.observer.State.Check(now), n.claim.check(now), n.checkClock()), true)
+		trouble := cmp.Or(n.observer.State.Check(now), n.cameras.Take(nil, now), n.claim.check(now), n.checkClock())
+		n.setTrouble(trouble, true)
 		select {
 		case <-ctx.Done():
 			return nil
@@ -119,6 +120,8 @@ func (n *node) logTrouble(err error) {
 	details := []any{"cause", err}
 	if silence, ok := errors.AsType[*robot.Silence](err); ok && silence.Topic != "" {
 		details = append(details, "why", n.link.Explain(silence.Topic))
+	} else if why := n.cameras.Explain(err); why != "" {
+		details = append(details, "why", why)
 	}
 	n.setup.Log().Warn("the robot may not move", details...)
 }

@@ -32,6 +32,9 @@ func (n *node) tick(now time.Duration) {
 	n.collect()
 	err := n.observer.Sample(now)
 	if err == nil {
+		err = n.cameras.Take(n.frames, now)
+	}
+	if err == nil {
 		err = n.advance(now)
 	}
 	if err != nil {
@@ -49,6 +52,7 @@ func (n *node) tick(now time.Duration) {
 	o.Tick, o.Time = o.Tick+1, now
 	o.First[0], o.Paused, o.Resetting = n.step.Sequence == 0, phase != running, n.resetsItself()
 	o.Doubtful, o.Unsent = n.observer.Doubtful(), n.sender.isWaiting()
+	copy(o.Frames, n.frames)
 	n.observations.Publish(o)
 }
 
@@ -100,6 +104,7 @@ func (n *node) record() error {
 	n.step = msgs.Step{
 		Robot: n.config.Robot, Episode: n.episode.Load(), Sequence: n.step.Sequence, Time: n.observation.Time,
 		Observation: n.observation.Values, Action: command.Values, Next: result.Observation,
+		Frames: n.observation.Frames, NextFrames: n.frames,
 		Source: command.Source, Proposed: command.Proposed, Latent: command.Latent,
 		Weights: command.Weights, Dials: command.Dials,
 		Reward: result.Reward, RewardTerms: result.RewardTerms, Success: result.Success,

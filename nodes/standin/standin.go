@@ -77,12 +77,14 @@ type node struct {
 	stateFrom, actionTo []int
 	noise               []float64 // for each element of the state
 
-	env       sim.Env
-	link      *robotlink.Link
-	outlet    *robotlink.Outlet
-	commands  *robot.Reader
-	resetDue  atomic.Bool
-	commanded atomic.Int64 // when a command last came
+	env         sim.Env
+	link        *robotlink.Link
+	outlet      *robotlink.Outlet
+	commands    *robot.Reader
+	cameraLinks *robotlink.CameraLinks
+	lenses      []*lens
+	resetDue    atomic.Bool
+	commanded   atomic.Int64 // when a command last came
 
 	// The rest belongs to Run.
 	known, signals []float32 // the task's observation and then the signals; and the signals alone
@@ -117,7 +119,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	if servos, direct := r.Transport().(*servo.Config); direct {
 		return n.asServos(servos.Wiring())
 	}
-	if err := n.bind(); err != nil {
+	if err := errors.Join(n.bind(), n.checkCameras()); err != nil {
 		return nil, tomlfile.KeyErrorf("file", "%s does not fit task %s: %w", config.File, config.Task, err)
 	}
 	n.config.CommandTimeout = max(config.CommandTimeout, 2*r.Period())
@@ -162,7 +164,8 @@ func (n *node) Open(context.Context) (err error) {
 		return err
 	}
 	n.env = sim.Joints(n.env)
-	if n.link, err = robotlink.Connect(n.setup, n.robot, n.robot.Name+"_stand_in"); err != nil {
+	name := n.robot.Name + "_stand_in"
+	if n.link, err = robotlink.Connect(n.setup, n.robot, name); err != nil {
 		return errors.Join(err, n.env.Close())
 	}
 	n.commands = n.robot.Commands.NewReader()
@@ -174,6 +177,9 @@ func (n *node) Open(context.Context) (err error) {
 	if err == nil {
 		n.outlet, err = n.link.NewOutlet(n.robot.State)
 	}
+	if err == nil {
+		err = n.openCameras(name)
+	}
 	if err != nil {
 		return errors.Join(err, n.Close())
 	}
@@ -181,7 +187,9 @@ func (n *node) Open(context.Context) (err error) {
 }
 
 // Close disconnects, and closes the task.
-func (n *node) Close() error { return errors.Join(n.link.Close(), n.env.Close()) }
+func (n *node) Close() error {
+	return errors.Join(n.cameraLinks.Close(), n.link.Close(), n.env.Close())
+}
 
 // Run steps the task at the robot file's rate, and publishes its state after each step.
 func (n *node) Run(ctx context.Context) error {
@@ -199,6 +207,9 @@ func (n *node) Run(ctx context.Context) error {
 			err = n.reset(now)
 		} else if n.obey(now) {
 			err = n.step()
+		}
+		if err == nil {
+			err = n.publishFrames() // first, so that a bridge which follows the state may have them
 		}
 		if err != nil {
 			return err
