@@ -12,6 +12,7 @@ import (
 	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/internal/system/progress"
+	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/sim"
@@ -26,6 +27,7 @@ type evalCommand struct {
 	Seed     uint64        `placeholder:"S" help:"Decides the episodes and the policy's noise (default: 0)."`
 	Mode     policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
 	Explore  bool          `help:"Act as the method does while it gathers experience."`
+	Video    string        `placeholder:"FILE" help:"Film the task's cameras, as in eval.mp4. It needs ffmpeg."`
 	steeringFlags
 	calibrationFlag
 	rangeFlag
@@ -46,6 +48,9 @@ func (*evalCommand) Help() string {
 func (c *evalCommand) Run(s *session) error {
 	if c.Episodes < 1 {
 		return inputerr.Errorf("--episodes must be 1 or more, not %d", c.Episodes)
+	}
+	if c.Video != "" && len(c.Data) > 0 {
+		return inputerr.Errorf("--video films a task, and --data plays none")
 	}
 	steering, err := c.steering(c.Policy)
 	if err != nil {
@@ -91,7 +96,7 @@ func (c *evalCommand) Run(s *session) error {
 
 func (c *evalCommand) score(s *session, task sim.Task, env sim.Env, p *player.Player) error {
 	meter := progress.New(s.stderr, "evaluating", "episodes", 0, c.Episodes)
-	score, err := sim.Evaluate(s.ctx, metered(env, meter), p.Episodic(), c.Episodes, c.Seed)
+	score, err := c.play(s.ctx, metered(env, meter), p.Episodic())
 	meter.Set(score.Episodes)
 	meter.Close()
 	if err != nil {
@@ -139,6 +144,8 @@ func (e *meteredEnv) Reset(seed uint64) ([]float32, error) {
 	e.episodes++
 	return e.Env.Reset(seed)
 }
+
+func (e *meteredEnv) Frames() []msgs.Frame { return sim.Frames(e.Env) }
 
 func (e *meteredEnv) Style() string {
 	if styled, ok := e.Env.(sim.Styled); ok {

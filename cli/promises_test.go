@@ -145,6 +145,7 @@ func fileKeys(t *testing.T) (lines []string) {
 	formats := map[string]string{
 		"toml launch":                    "launch file",
 		"toml internal/robot":            "robot file",
+		"toml internal/robot/camera":     "robot file",
 		"toml internal/network/broker":   "robot file",
 		"toml bridges/servo":             "robot file",
 		"toml sim/mujoco":                "task file",

@@ -33,7 +33,7 @@ topic = "/scene/compressed"
 		"name = 'w'":                                            "7: a camera needs exactly one",
 		"name = 'w'\ndevice = 'a'\ntopic = 'b'":                 "7: a camera needs exactly one",
 		"name = 'w'\ndevice = 'a'\nsize = [0, 1]":               "each side",
-		"name = 'w'\ndevice = 'a'\ncrop = [200, 0, 480, 480]":   "10: crop (left, top, width and height) reaches outside",
+		"name = 'w'\ndevice = 'a'\ncrop = [200, 0, 480, 480]":   "outside the 640x480 picture",
 		"name = 'w'\ntopic = 'a'\ncrop = [0, 0, 0, 9]":          "10: crop must be",
 		"name = 'w'\ntopic = 'a'\nfps = 30":                     "go with a camera's device",
 		"name = 'w'\ntopic = 'a'\ntype = 'std_msgs/Bool'":       "10: a camera's type",

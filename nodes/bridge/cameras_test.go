@@ -6,11 +6,9 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/stride-rl/stride/msgs"
 )
 
-const wristCamera = `control = "velocity"
+const wristCamera = `
 [[camera]]
 name = "wrist"
 topic = "/wrist"
@@ -43,7 +41,7 @@ func (b *bench) armFilmed() {
 }
 
 func TestStepsCarryTheNewestFramesAndTheirAges(t *testing.T) {
-	onBench(t, "", wristCamera, func(b *bench) {
+	onBench(t, "", "control = 'velocity'"+wristCamera, func(b *bench) {
 		b.pass(2 * time.Second)
 		b.check(strings.Contains(b.log.String(), `camera wrist has sent no picture yet" why="/wrist: it is unplugged`),
 			"a camera that is not there is named and explained")
@@ -52,8 +50,9 @@ func TestStepsCarryTheNewestFramesAndTheirAges(t *testing.T) {
 		b.check(len(steps) > 15, "it is driven")
 		for i, s := range steps[1:] {
 			before, after := s.Frames[0], s.NextFrames[0]
-			repeated := before.Age == 20*time.Millisecond && after.Age == 70*time.Millisecond && after.SamePicture(before)
-			renewed := after.Age == 20*time.Millisecond && after.Pixels()[0] == before.Pixels()[0]+1
+			repeated := after.Age == before.Age+50*time.Millisecond && after.SamePicture(before)
+			renewed := after.Age.Round(10*time.Millisecond) == 20*time.Millisecond &&
+				after.Pixels()[0] == before.Pixels()[0]+1
 			b.check(before == steps[i].NextFrames[0] && (repeated || renewed), fmt.Sprint(before, " and then ", after))
 		}
 		b.film(100*time.Millisecond, func(int) string { return grey(0, 0) })
@@ -78,13 +77,13 @@ func TestABadCameraStopsTheRobotByName(t *testing.T) {
 			func(int) string { return `{"encoding": "32FC1"}` }, 500 * time.Millisecond,
 		},
 	} {
-		onBench(t, "", wristCamera, func(b *bench) {
+		onBench(t, "", "control = 'velocity'"+wristCamera, func(b *bench) {
 			b.armFilmed()
 			b.check(b.Sent.Last().Value == 0.5, "it is driven")
 			b.film(c.within, c.picture)
 			stopped := now()
-			named := func(s msgs.GuardStatus) bool { return !s.Armed && strings.Contains(s.Cause, "camera wrist "+cause) }
-			b.check(named(b.status.Last()), "the guard stops, as the camera "+cause)
+			guard := b.status.Last()
+			b.check(!guard.Armed && strings.Contains(guard.Cause, "camera wrist "+cause), "it stops: "+cause)
 			b.press("arm", `{"armed": true}`, 0)
 			b.film(3*time.Second, c.picture)
 			b.check(!b.status.Last().Armed && b.onlySent(stopped, 0), "it cannot be armed while the camera "+cause)

@@ -12,6 +12,7 @@ import (
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/testing/graphtest"
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
@@ -152,7 +153,10 @@ func (*stillConfig) Check(string) error { return nil }
 
 func (*stillConfig) Open(bridges.Options) (bridges.Transport, error) { return currentStill, nil }
 
-func (s *still) Subscribe(_ bridges.Topic, handle func(*bridges.Message)) error {
+func (s *still) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) error {
+	if topic.Name == "/wrist" {
+		return s.Wire.Subscribe(topic, handle)
+	}
 	s.handle = handle
 	return nil
 }
@@ -170,7 +174,12 @@ func TestFromTheRobotsMessageToItsCommandNothingAllocates(t *testing.T) {
 			bridge, _ = n.(*node)
 			return n, err
 		})
-		source := Source{File: "../../internal/robot/testdata/tool.toml", Transport: map[string]any{"kind": "still"}}
+		dir := t.TempDir()
+		for name, more := range map[string]string{"tool.urdf": "", "tool.toml": wristCamera} {
+			text := parsetest.Read(t, "../../internal/robot/testdata/"+name)
+			parsetest.Write(t, filepath.Join(dir, name), string(text)+more)
+		}
+		source := Source{File: filepath.Join(dir, "tool.toml"), Transport: map[string]any{"kind": "still"}}
 		acting, moves := policy.DefaultConfig(), 0
 		acting.RandomWarmup = true
 		g := graphtest.Start(t, nodes.Options{RealTime: true},
@@ -198,6 +207,7 @@ func TestFromTheRobotsMessageToItsCommandNothingAllocates(t *testing.T) {
 			bridge.tick(now())
 			synctest.Wait()
 		}
+		currentStill.Deliver("/wrist", live(0))
 		synctest.Wait()
 		tick()
 		tick()

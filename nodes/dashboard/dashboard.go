@@ -39,6 +39,7 @@ type node struct {
 	access   access
 	serving  sync.RWMutex // read-locked by every request, so that Run can outlast them
 	playing  sync.Mutex   // one playback is prepared at a time
+	reel     atomic.Pointer[reel]
 	viewers  atomic.Int64
 	visits   atomic.Int64
 

@@ -16,6 +16,9 @@ import (
 // maxPlayback bounds the numbers in a playback's steps, and those in its scenes.
 const maxPlayback = 2 << 20
 
+// maxReel bounds the bytes in its frames.
+const maxReel = 256 << 20
+
 var errEnough = errors.New("enough has been read")
 
 // playback is an episode to play back: a moment for each step, and one for how it ended.
@@ -23,6 +26,7 @@ type playback struct {
 	Moments []moment `json:"moments"`
 	Forms   []form   `json:"forms"` // empty if it has no scene
 	Note    string   `json:"note,omitempty"`
+	reel    *reel
 }
 
 func (n *node) playback(r *http.Request) (any, error) {
@@ -31,12 +35,21 @@ func (n *node) playback(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	n.playing.Lock()
+	defer n.playing.Unlock()
+	f, err := n.readPlayback(ctx, id)
+	if err == nil && n.redraw.Connected() {
+		n.draw(ctx, f, id)
+	}
+	return f, err
+}
+
+// readPlayback is called with playing locked. It keeps the episode's frames.
+func (n *node) readPlayback(ctx context.Context, id replaylog.EpisodeID) (*playback, error) {
 	dir := folderOf(ctx, n.replayFolder)
 	if dir == "" {
 		return nil, errors.New("playback needs a replay node with a dir")
 	}
-	n.playing.Lock()
-	defer n.playing.Unlock()
 	if err := n.store.Call(ctx, &struct{}{}, &struct{}{}); err != nil {
 		return nil, err
 	}
@@ -44,9 +57,7 @@ func (n *node) playback(r *http.Request) (any, error) {
 	if err := f.read(ctx, dir, id); err != nil {
 		return nil, err
 	}
-	if n.redraw.Connected() {
-		n.draw(ctx, f, id)
-	}
+	n.reel.Store(f.reel)
 	return f, nil
 }
 
@@ -56,8 +67,11 @@ func (f *playback) read(ctx context.Context, dir string, id replaylog.EpisodeID)
 		return err
 	}
 	var last moment
-	err = replaylog.FramesOnlyFor(folder, nil).Read(func(s *msgs.Step) error {
-		if s.Robot != id.Robot || s.Episode != id.Episode {
+	var lastFrames []msgs.Frame
+	f.reel = &reel{id: id, cameras: folder.Header().Spec.Cameras}
+	wanted := func(s *msgs.Step) bool { return s.Robot == id.Robot && s.Episode == id.Episode }
+	err = replaylog.FramesOnlyFor(folder, wanted).Read(func(s *msgs.Step) error {
+		if !wanted(s) {
 			return ctx.Err()
 		}
 		f.Moments = append(f.Moments, moment{
@@ -68,10 +82,12 @@ func (f *playback) read(ctx context.Context, dir string, id replaylog.EpisodeID)
 			Weights:     s.Weights,
 		})
 		last = moment{Observation: slices.Clone(s.Next), Source: s.Source, Weights: s.Weights}
+		f.reel.frames, lastFrames = append(f.reel.frames, slices.Clone(s.Frames)), slices.Clone(s.NextFrames)
 		switch {
 		case s.Terminated || s.Truncated:
 			return errEnough
-		case len(f.Moments)*(len(s.Observation)+2*len(s.Action)) > maxPlayback:
+		case len(f.Moments)*(len(s.Observation)+2*len(s.Action)) > maxPlayback,
+			len(f.Moments)*f.reel.cameras.Size() > maxReel:
 			f.Note = fmt.Sprintf("Only the first %d steps are shown.", len(f.Moments))
 			return errEnough
 		}
@@ -83,7 +99,7 @@ func (f *playback) read(ctx context.Context, dir string, id replaylog.EpisodeID)
 	if len(f.Moments) == 0 {
 		return fmt.Errorf("%s has no episode %d of %q", dir, id.Episode, id.Robot)
 	}
-	f.Moments = append(f.Moments, last)
+	f.Moments, f.reel.frames = append(f.Moments, last), append(f.reel.frames, lastFrames)
 	return nil
 }
 

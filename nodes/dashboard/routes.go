@@ -39,6 +39,7 @@ func (n *node) handler() http.Handler {
 	routes.Handle("GET /api/curves", answer(n.curves.serve))
 	routes.Handle("GET /api/episodes", answer(n.episodes))
 	routes.Handle("GET /api/episode", answer(n.playback))
+	routes.HandleFunc("GET /api/camera", n.serveCamera)
 
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()

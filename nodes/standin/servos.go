@@ -16,6 +16,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/network/servobus"
 	"github.com/stride-rl/stride/internal/network/servosim"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/robot/servoarm"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
@@ -56,6 +57,9 @@ type servoJoint struct {
 func (n *node) asServos(wired []servoarm.Wiring) (nodes.Node, error) {
 	if c := n.config; c.Patient || len(c.Offset)+len(c.Reversed)+len(c.Noise) > 0 {
 		return nil, tomlfile.KeyErrorf("file", "emulated servos take no patient, offset, reversed or noise")
+	}
+	if slices.ContainsFunc(n.robot.Cameras, func(c robot.Camera) bool { return c.Topic != "" }) {
+		n.setup.Log().Warn("a stand-in for servos publishes no cameras, so their topics need another source")
 	}
 	s := &servoNode{node: n, period: time.Duration(float64(time.Second) / n.spec.Rate)}
 	for _, wiring := range wired {

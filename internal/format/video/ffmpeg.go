@@ -49,6 +49,7 @@ func (c *Complaints) String() string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	text := query.ReplaceAllString(login.ReplaceAllString(string(c.tail), "://"), "$1")
-	lines := strings.FieldsFunc(address.ReplaceAllString(text, "]"), func(r rune) bool { return r == '\n' || r == '\r' })
+	text = address.ReplaceAllString(text, "]")
+	lines := strings.FieldsFunc(text, func(r rune) bool { return r == '\n' || r == '\r' })
 	return strings.Join(lines[max(len(lines)-shown, 0):], "; ")
 }

@@ -2,6 +2,7 @@ package camera
 
 import (
 	"context"
+	"fmt"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -36,7 +37,8 @@ func awaitLoss(t *testing.T, f *Feed, want string) {
 	t.Helper()
 	testpeer.Eventually(t, "the camera is lost, and "+want, func() bool {
 		_, err := f.Take(0)
-		return err != nil && strings.HasPrefix(err.Error(), "camera wrist is lost") && strings.Contains(err.Error(), want)
+		cause, lost := strings.CutPrefix(fmt.Sprint(err), "camera wrist is lost")
+		return lost && strings.Contains(cause, want)
 	})
 }
 

@@ -8,14 +8,15 @@ addEventListener("unhandledrejection", (event) => complain(`the page has a fault
 startSafety();
 link.start();
 
-const names = ["input", "drive", "stage", "episodes", "params", "rollback", "latency", "graph", "curves"];
+const names = ["input", "drive", "stage", "cameras", "episodes", "params", "rollback", "latency", "graph", "curves"];
 const {
   startInput, showDrive, startStage, describeRobot, startEpisodes, showParams, showRollback, showLatency, showGraph,
-  showCurves,
+  showCurves, startCameras, describeCameras,
 } = Object.assign({}, ...await Promise.all(names.map((name) => import(`./${name}.js`))));
 
 startInput();
 startStage();
+startCameras();
 startEpisodes();
 link.addEventListener("change", showDrive);
 poll(1000, async () => {
@@ -26,6 +27,6 @@ poll(1000, async () => {
     robot && (robot.task || robot.name), robot?.rows > 1 && `first of ${robot.rows}`,
     lockstep ? "lockstep" : "real time", robot?.spec.rate && `${+robot.spec.rate.toFixed(1)} Hz`,
   ].filter(Boolean).join(" · "));
-  for (const show of [describeRobot, showParams, showRollback, showLatency, showGraph]) show(overview);
+  for (const show of [describeRobot, describeCameras, showParams, showRollback, showLatency, showGraph]) show(overview);
   await showCurves(overview);
 });

@@ -5,7 +5,10 @@ import { get } from "./link.js";
 
 /** Fires "change" whenever there is another moment to show, or none. */
 export const playback = Object.assign(new EventTarget(), {
-  /** @type {?{episode: number, moments: import("./types.js").Moment[], forms: ?import("./types.js").Form[]}} */
+  /**
+   * @type {?{robot: string, episode: number, moments: import("./types.js").Moment[],
+   *   forms: ?import("./types.js").Form[]}}
+   */
   film: null,
   step: 0,
   /** Steps a second. */
@@ -29,7 +32,7 @@ export async function play(robot, episode) {
   const film = await get("episode", { robot, episode }).finally(() => { document.body.style.cursor = ""; });
   if (turn !== asked) return;
   suspend(true);
-  playback.film = { ...film, episode };
+  playback.film = { ...film, robot, episode };
   byId("playback").hidden = false;
   byId("playback-place").max = film.moments.length - 1;
   update(byId("playback-note"), { textContent: film.note ?? "", hidden: !film.note });

@@ -24,7 +24,8 @@
  * @typedef {{state: string, hint: string, notice?: string, robot: string, episode: number, steps: number,
  *   recording: boolean, kept: number, bindings: ?Binding[]}} Teleop
  * @typedef {{name: string, shape: number[], unit?: string, names?: string[], low?: number[], high?: number[]}} Field
- * @typedef {{observation: Field[], action: Field[], rate: number}} Spec
+ * @typedef {{name: string, width: number, height: number}} Camera
+ * @typedef {{observation: Field[], action: Field[], cameras?: Camera[], rate: number}} Spec
  * @typedef {{kind: string, vertices?: number[], faces?: number[]}} Form
  * @typedef {{name: string, type: string, state: string, restarts: number, error?: string}} NodeInfo
  * @typedef {{name: string, publishers: ?string[], subscribers: ?string[], messages: number, dropped: number,
