@@ -68,7 +68,7 @@ class Checks:
         return f"a return of {score:.0f}"
 
     def swap(self) -> str:
-        loop = self.stride("bench", "loop", "--seconds", 3)
+        loop = self.stride("bench", "loop", "--seconds", 5)
         if loop["swaps"] < 2:
             raise Failure(f"only {loop['swaps']} swaps")
         timed = loop["learning"]
