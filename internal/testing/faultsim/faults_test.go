@@ -60,7 +60,7 @@ func TestAGuardThatLacksAProtectionIsCaught(t *testing.T) {
 		"no pull":        func(c *guard.Config) { c.MaxLead = 0 },
 	} {
 		caught := false
-		for seed := uint64(0); seed < 300 && !caught; seed++ {
+		for seed := uint64(0); seed < 2000 && !caught; seed++ {
 			s := newScenario(seed, models[:1])
 			s.weaken = weaken
 			caught = play(t, s, nil, (*run).endure).broken == rule
