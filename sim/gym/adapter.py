@@ -94,8 +94,8 @@ def control_rate(env: Any) -> float:
 
 class Adapter:
     def __init__(self, name: str, keywords: dict[str, Any]) -> None:
-        cameras = keywords.pop("stride.cameras", True)
-        keywords.pop("stride.size", None)  # Stride does the resizing
+        resized = keywords.pop("stride.size", None) is not None  # Stride does the resizing
+        cameras = keywords.pop("stride.cameras", resized)
         self.env: Any = gymnasium.make(name, **{"disable_env_checker": True, **keywords})
         if self.env.spec is None or self.env.spec.max_episode_steps is None:
             self.env = gymnasium.wrappers.TimeLimit(self.env, FALLBACK_LIMIT)

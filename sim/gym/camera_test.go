@@ -6,7 +6,7 @@ import (
 )
 
 func TestImagesBecomeCameras(t *testing.T) {
-	e, result := started(t, "odd_envs:Filmed-v0", 0)
+	e, result := started(t, "odd_envs:Filmed-v0?stride.cameras=True", 0)
 	if got := e.spec.Cameras.String(); got != "front_rgb (12x8), grey (12x8), planes (12x8)" {
 		t.Fatalf("the cameras are %s", got)
 	}
@@ -24,7 +24,7 @@ func TestImagesBecomeCameras(t *testing.T) {
 	if err := e.spec.Cameras.Check(result.Frames); err != nil || result.Frames[0].Pixels()[4] != 4 {
 		t.Errorf("resized, the first frame is %v, with %v", result.Frames[0].Pixels(), err)
 	}
-	if _, result = started(t, "odd_envs:Filmed-v0?stride.cameras=False", 0); len(result.Observation) != 7*96+12 {
+	if _, result = started(t, "odd_envs:Filmed-v0", 0); len(result.Observation) != 7*96+12 {
 		t.Errorf("without cameras, there are %d values and %d frames", len(result.Observation), len(result.Frames))
 	}
 	_, err := Open("Pendulum-v1?stride.size=big")

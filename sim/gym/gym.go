@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"strconv"
 	"strings"
@@ -28,7 +29,8 @@ const defaultTimeout = "2m" // some suites take most of a minute to import
 
 // Open returns the task for an ID as gymnasium.make takes it, such as "Pendulum-v1" or
 // "module:Name-v0". Keyword arguments may follow: "Pendulum-v1?g=1.6&max_episode_steps=400".
-// Images in its observations become cameras, unless stride.cameras=false. With stride.size=64 they are resized.
+// Images in its observations become cameras with stride.cameras=true, or with stride.size=64, which resizes them.
+// Otherwise they are fields of numbers, as stored policies and replay may have them.
 // It makes the environment and takes one step, to fail early and to see if success is reported.
 func Open(id string) (sim.Task, error) {
 	c, err := configure(id)
@@ -44,6 +46,12 @@ func Open(id string) (sim.Task, error) {
 	}
 	if err = errors.Join(err, probe.Close()); err != nil {
 		return sim.Task{}, err
+	}
+	for _, f := range probe.spec.Observation {
+		if len(f.Shape) == 3 && !strings.Contains(id, "stride.cameras") {
+			slog.Warn(fmt.Sprintf("%s: %s looks like an image, and is taken as %d separate numbers; "+
+				"to learn from it as a camera, add the argument stride.cameras=True", c.name, f.Name, f.Size()))
+		}
 	}
 	return sim.Task{
 		Name:       c.name,
