@@ -141,6 +141,9 @@ func (c *dataExportCommand) Run(s *session) error {
 	}
 	source, err := datasets.Open(s.ctx, c.Data, datasets.Options{Episodes: c.Episodes, Rate: c.Rate, Log: s.log})
 	if err == nil {
+		if cameras := source.Header().Spec.Cameras; len(cameras) > 0 {
+			s.log.Warn(fmt.Sprintf("frames cannot be exported, so these cameras are left out: %v", cameras))
+		}
 		err = datasets.Export(announced{source, s, "export"}, c.Destination, c.Format)
 	}
 	if err == nil {
