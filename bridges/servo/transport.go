@@ -54,11 +54,17 @@ func (c *Config) Open(options bridges.Options) (bridges.Transport, error) {
 			t.names, t.scales = append(t.names, wiring.Prefix+j.Name), append(t.scales, j.Scale(c.make, c.Unit))
 		}
 	}
-	t.goals = make([]int, len(t.names))
+	t.goals, t.buses = make([]int, len(t.names)), make(turn, 1)
 	t.down.Store(&errConnecting)
 	go t.run()
 	return t, nil
 }
+
+// turn is a lock that is held while waiting for servos. Unlike a mutex, it lets a test's fake clock run.
+type turn chan struct{}
+
+func (t turn) take() { t <- struct{}{} }
+func (t turn) give() { <-t }
 
 // arm is one port.
 type arm struct {
@@ -79,7 +85,7 @@ type transport struct {
 	stop, done chan struct{}
 	stopping   sync.Once
 
-	mu        sync.Mutex // held for each use of the buses
+	buses     turn // guards the buses, and all below
 	arms      []*arm
 	goals     []int
 	state     *bridges.Message
@@ -114,8 +120,8 @@ func (t *transport) Subscribe(topic bridges.Topic, handle func(*bridges.Message)
 	for i, name := range t.names {
 		state.Field("name").Index(i).SetText(name)
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.buses.take()
+	defer t.buses.give()
 	t.state, t.handle = state, handle
 	return nil
 }
@@ -124,8 +130,8 @@ func (t *transport) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 	if err := checkTopic(topic, commandTopic); err != nil {
 		return nil, err
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.buses.take()
+	defer t.buses.give()
 	t.commanded = true
 	return t, nil
 }
@@ -135,8 +141,8 @@ func (t *transport) Publish(command *bridges.Message) error {
 	if err := t.Link(); err != nil {
 		return err
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.buses.take()
+	defer t.buses.give()
 	if err := t.Link(); err != nil {
 		return err
 	}
@@ -216,8 +222,8 @@ func (t *transport) run() {
 }
 
 func (t *transport) connect() error {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.buses.take()
+	defer t.buses.give()
 	return t.each(func(a *arm) error {
 		bus, err := servobus.Open(a.Port, a.Make, t.config.Baud)
 		if err != nil {
@@ -247,8 +253,8 @@ func (t *transport) count(a *arm, missed *servobus.ReplyError) {
 
 // disconnect leaves every servo holding its goal.
 func (t *transport) disconnect() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.buses.take()
+	defer t.buses.give()
 	_ = t.each(func(a *arm) error { // a bus that has failed fails here too
 		open := a.open
 		if a.open = nil; open == nil {
@@ -276,8 +282,8 @@ func (t *transport) serve() error {
 }
 
 func (t *transport) poll(first bool) error {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.buses.take()
+	defer t.buses.give()
 	err := t.Link() // a command may have failed
 	if err == nil {
 		err = t.each(func(a *arm) error { return a.open.Poll() })

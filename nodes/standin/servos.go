@@ -217,6 +217,7 @@ func (a *servoArm) couple(servos []*servosim.Servo, now, period time.Duration) {
 			angle = j.middle + j.reach*math.Sin(2*math.Pi*float64(now)/float64(sweepEvery))
 		}
 		s.Shaft, s.Speed = j.shaft(angle), float64(j.shaft(angle)-s.Shaft)/period.Seconds()
+		s.ForgetGoal()
 		if target, stiff := s.Target(); stiff {
 			a.action[j.action] = float32(j.middle + (float64(target)-j.mount)/j.gear)
 		}

@@ -22,18 +22,27 @@ func (p lockedPort) Close() error { return errors.Join(p.Port.Close(), p.lock.Cl
 
 // Open opens a serial port. It sends nothing.
 func Open(path string, m *Make, baud int) (*Bus, error) {
-	lock, err := os.OpenFile(path, os.O_RDWR|syscall.O_NOCTTY|syscall.O_NONBLOCK, 0)
+	port, err := OpenPort(path, baud)
 	if err != nil {
 		return nil, explainOpen(path, err)
+	}
+	return NewBus(port, path, m, baud), nil
+}
+
+// OpenPort is replaced by tests that run on a fake clock.
+var OpenPort = func(path string, baud int) (Port, error) {
+	lock, err := os.OpenFile(path, os.O_RDWR|syscall.O_NOCTTY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, err
 	}
 	var port serial.Port
 	if err = syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err == nil {
 		port, err = serial.Open(path, &serial.Mode{BaudRate: baud})
 	}
 	if err != nil {
-		return nil, errors.Join(explainOpen(path, err), lock.Close())
+		return nil, errors.Join(err, lock.Close())
 	}
-	return NewBus(lockedPort{port, lock}, path, m, baud), nil
+	return lockedPort{port, lock}, nil
 }
 
 func explainOpen(path string, err error) error {

@@ -26,9 +26,20 @@ type Chain struct {
 	terminal *terminal
 	done     chan struct{}
 
-	mu     sync.Mutex
-	servos []*Servo
-	heard  func(servobus.Packet, []byte)
+	mu        sync.Mutex
+	servos    []*Servo
+	heard     func(servobus.Packet, []byte)
+	pending   []byte // the start of a packet
+	pendingAt time.Time
+}
+
+// New returns a servo for each id, with no port. They are reached through Exchange, and need no Close.
+func New(m *servobus.Make, ids ...int) *Chain {
+	c := &Chain{m: m}
+	for _, id := range ids {
+		c.servos = append(c.servos, newServo(m, id))
+	}
+	return c
 }
 
 // Serve makes a port at path, which is a link to a new pseudo-terminal, with a servo for each id.
@@ -46,10 +57,8 @@ func Serve(path string, m *servobus.Make, ids ...int) (*Chain, error) {
 	if err := os.Symlink(t.port.Name(), path); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot make the port %s: %w", path, errors.Unwrap(err)), t.close())
 	}
-	c := &Chain{Path: path, m: m, terminal: t, done: make(chan struct{})}
-	for _, id := range ids {
-		c.servos = append(c.servos, newServo(m, id))
-	}
+	c := New(m, ids...)
+	c.Path, c.terminal, c.done = path, t, make(chan struct{})
 	go c.serve()
 	return c, nil
 }
@@ -82,38 +91,39 @@ func (c *Chain) Listen(heard func(p servobus.Packet, wire []byte)) {
 
 func (c *Chain) serve() {
 	defer close(c.done)
-	var pending []byte
 	for buffer := make([]byte, 4096); ; {
-		began := time.Now()
 		n, err := c.terminal.wire.Read(buffer)
 		if err != nil {
 			return
 		}
-		if time.Since(began) > abandonAfter {
-			pending = nil
+		if replies, delay := c.Exchange(buffer[:n], c.terminal.baud()); len(replies) > 0 {
+			time.Sleep(delay)
+			_, _ = c.terminal.wire.Write(replies) // if the port has closed, the next read says so
 		}
-		baud := c.terminal.baud()
-		for pending = append(pending, buffer[:n]...); ; {
-			wire := slices.Clone(pending)
-			p, rest, err := c.m.Parse(pending)
-			if pending = rest; errors.Is(err, servobus.ErrIncomplete) {
-				break
-			} else if err != nil {
-				continue
-			}
-			wire = wire[:len(wire)-len(rest)]
-			if reply, delay := c.answer(p, wire, baud); len(reply) > 0 {
-				time.Sleep(delay + time.Duration(len(wire)+len(reply))*10*time.Second/time.Duration(baud))
-				_, _ = c.terminal.wire.Write(reply) // if the port has closed, the next read says so
-			}
+	}
+}
+
+// Exchange gives the servos some bytes, and returns their replies and how long those take to arrive.
+func (c *Chain) Exchange(sent []byte, baud int) (replies []byte, delay time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.pendingAt) > abandonAfter {
+		c.pending = nil
+	}
+	for c.pending, c.pendingAt = append(c.pending, sent...), time.Now(); ; {
+		wire := slices.Clone(c.pending)
+		p, rest, err := c.m.Parse(c.pending)
+		if c.pending = rest; errors.Is(err, servobus.ErrIncomplete) {
+			return replies, delay + time.Duration(len(sent)+len(replies))*10*time.Second/time.Duration(max(baud, 1))
+		} else if err == nil {
+			reply, wait := c.answer(p, wire[:len(wire)-len(rest)], baud)
+			replies, delay = append(replies, reply...), delay+wait
 		}
 	}
 }
 
 // answer returns what the servos send back, and how long they wait in all before they do.
 func (c *Chain) answer(p servobus.Packet, wire []byte, baud int) (all []byte, delay time.Duration) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	if c.heard != nil {
 		c.heard(p, wire)
 	}

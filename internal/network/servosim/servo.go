@@ -67,6 +67,15 @@ func (s *Servo) Restart() {
 	s.Set(s.m.Temperature, 30)
 }
 
+// ForgetGoal sets a limp servo's goal to its position, unless it is near. Otherwise a program that does
+// not do so itself would throw the arm about when it switches the torque on.
+func (s *Servo) ForgetGoal() {
+	const near = 32
+	if away := s.Get(s.m.Goal) - s.position(); s.Get(s.m.Torque) == 0 && max(away, -away) > near {
+		s.Set(s.m.Goal, s.position())
+	}
+}
+
 // Fail raises a fault. A Dynamixel then switches its torque off.
 func (s *Servo) Fail(fault servobus.Fault) {
 	s.Set(s.m.Faults, s.Get(s.m.Faults)|s.m.FaultBits[fault])

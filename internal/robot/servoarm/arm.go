@@ -111,6 +111,10 @@ func (a *Arm) Check() error {
 		if !a.inPositionMode(i) {
 			return fmt.Errorf("%v is not set up for position control; run `stride servo restore`", j)
 		}
+		if j.Max-j.Min > widest && !j.Endless() && a.Warn != nil {
+			a.Warn(fmt.Errorf("the range of %v is almost a whole turn; unless it turns that far, its sweep "+
+				"wrapped round, so run `stride servo calibrate`", j))
+		}
 		if m == servobus.Dynamixel && s.Get(m.Mode) != servobus.SingleTurnMode {
 			away := float64(s.Get(m.Position)-(j.Min+j.Max)/2) / servobus.Turn
 			a.turns[i] = int(math.Round(away)) * servobus.Turn

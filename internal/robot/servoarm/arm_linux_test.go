@@ -212,3 +212,23 @@ func TestANewServoGetsItsIDAndBaudRate(t *testing.T) {
 		})
 	})
 }
+
+func TestLikelyTroubleOnlyWarns(t *testing.T) {
+	m := servobus.Feetech
+	arm, chain := newArm(t, m)
+	var warnings []error
+	arm.Warn = func(err error) { warnings = append(warnings, err) }
+	arm.Joints[0].Min, arm.Joints[0].Max = 9, 4093
+	must(t, arm.Store())
+	chain.Do(func(s servos) {
+		s[0].Set(m.Temperature, 61)
+		s[1].Fail(servobus.Overload)
+	})
+	must(t, arm.Check())
+	if len(warnings) != 3 {
+		t.Fatal(warnings)
+	}
+	wantError(t, warnings[0], "sweep wrapped round")
+	wantError(t, warnings[1], "servo 1 (elbow) is at 61 °C")
+	wantError(t, warnings[2], "servo 2 (gripper) is overloaded")
+}

@@ -22,7 +22,9 @@ const (
 	// middle is where a calibration puts the middle of a joint's range.
 	middle = lastTick / 2
 	// narrowest is the fewest ticks, about 4 degrees, that count as a sweep.
-	narrowest   = 50
+	narrowest = 50
+	// widest is the most, about 350 degrees, that a sweep is likely to cover if it has not wrapped round.
+	widest      = 3980
 	maxFileSize = 1 << 16
 )
 
