@@ -36,7 +36,7 @@ const usualIDs = 12
 // servoPort is embedded by the commands that use a bus.
 type servoPort struct {
 	Port    string        `arg:"" help:"The serial port."`
-	Motors  string        `enum:",feetech,dynamixel" default:"" placeholder:"MAKE" help:"feetech or dynamixel (default: whichever answers)."`
+	Motors  string        `enum:",feetech,dynamixel" default:"" placeholder:"MAKE" help:"Try only feetech or dynamixel."`
 	Timeout time.Duration `default:"25ms" help:"How long a reply may take."`
 }
 
@@ -144,7 +144,7 @@ func (*servoPortsCommand) Run(s *session) error {
 
 type servoScanCommand struct {
 	servoPort
-	All bool `help:"Try every id and baud rate, which takes minutes. Otherwise the ids are 0 to 12, at the usual rates."`
+	All bool `help:"Try every id and baud rate, which takes minutes. Otherwise only ids up to 12 are tried."`
 }
 
 func (*servoScanCommand) Help() string {
@@ -266,7 +266,7 @@ func (c *servoLimpCommand) Run(s *session) error {
 		if err := errors.Join(servoarm.Limp(bus, ids), bus.Close()); err != nil {
 			return err
 		}
-		s.log.Info("the servos are limp", "ids", fmt.Sprint(ids))
+		s.log.Info("the servos are limp", "ids", fmt.Sprintf("%d", ids))
 	}
 	return nil
 }

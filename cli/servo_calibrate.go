@@ -101,10 +101,10 @@ func storeCalibration(s *session, arm *servoarm.Arm) error {
 
 type servoCalibrateCommand struct {
 	servoPort
-	File    string   `arg:"" help:"The calibration file to write, in LeRobot's format. An old one is kept, with .old after its name."`
-	Joints  []string `default:"shoulder_pan,shoulder_lift,elbow_flex,wrist_flex,wrist_roll,gripper" placeholder:"NAME" help:"The joints, in the order of their ids from 1 (default: those of an SO-101 or a Koch)."`
-	Endless []string `placeholder:"NAME" help:"The joints that get a whole turn, and are not swept (default: wrist_roll, if there is one)."`
-	Reverse []string `placeholder:"NAME" help:"Dynamixels that are to count the other way, as the elbow_flex of a Koch leader does."`
+	File    string   `arg:"" help:"The calibration file to write, in LeRobot's format. An old one is kept as FILE.old."`
+	Joints  []string `placeholder:"NAME" help:"The joints with the ids 1, 2 and so on (default: an SO-101's)."`
+	Endless []string `placeholder:"NAME" help:"Joints that get a whole turn with no sweep (default: wrist_roll)."`
+	Reverse []string `placeholder:"NAME" help:"Dynamixels that count the other way, as a Koch leader's elbow_flex."`
 }
 
 func (*servoCalibrateCommand) Help() string {
@@ -116,6 +116,9 @@ Example:
 }
 
 func (c *servoCalibrateCommand) Run(s *session) error {
+	if c.Joints == nil {
+		c.Joints = []string{"shoulder_pan", "shoulder_lift", "elbow_flex", "wrist_flex", "wrist_roll", "gripper"}
+	}
 	joints, err := servoarm.Named(c.Joints)
 	if err != nil {
 		return err
