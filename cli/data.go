@@ -18,6 +18,7 @@ type dataCommand struct {
 	Export dataExportCommand `cmd:"" help:"Write replay as LeRobot or .npz."`
 	Info   dataInfoCommand   `cmd:"" help:"Summarise replay or a data set."`
 	Mark   dataMarkCommand   `cmd:"" help:"Mark or discard episodes, or take that back."`
+	Merge  dataMergeCommand  `cmd:"" help:"Join recordings or data sets in a new replay folder."`
 	Repair dataRepairCommand `cmd:"" help:"Finish the files that a crash left, so that other tools can open them."`
 }
 
@@ -28,9 +29,15 @@ func (*dataCommand) Help() string {
   stride data import hopper-medium-v2.hdf5 data/hopper`
 }
 
+// whereFlag is embedded by the commands that can take some of the data's episodes.
+type whereFlag struct {
+	Where string `placeholder:"EXPR" help:"Take only the data's episodes for which this holds: 'success and not bad'."`
+}
+
 type dataInfoCommand struct {
 	Data     string `arg:"" help:"A replay folder, a run folder, or a data set in a format that import reads."`
 	Episodes bool   `help:"List every episode."`
+	whereFlag
 	jsonFlag
 }
 
@@ -41,11 +48,18 @@ func (*dataInfoCommand) Help() string {
 }
 
 func (c *dataInfoCommand) Run(s *session) error {
-	source, err := datasets.Open(s.ctx, c.Data, datasets.Options{Log: s.log})
+	options := datasets.Options{Log: s.log}
+	if !c.Episodes { // a list is cut afterwards, so that its outliers are those of the whole
+		options.Where = c.Where
+	}
+	source, err := datasets.Open(s.ctx, c.Data, options)
 	if err != nil {
 		return err
 	}
 	info, err := replaylog.Summarise(source)
+	if err == nil && c.Episodes && c.Where != "" {
+		info.List, err = info.Where(c.Where)
+	}
 	switch {
 	case err != nil:
 		return err
@@ -77,6 +91,7 @@ type dataImportCommand struct {
 	MaxJump      float64  `placeholder:"D" help:"${import_max_jump}"`
 	SkipInvalid  bool     `help:"Leave out steps that hold a NaN or an infinity, rather than failing."`
 	Decimal      string   `placeholder:"KIND" help:"point or comma, for CSV numbers that could be read either way."`
+	whereFlag
 	jsonFlag
 }
 
@@ -106,6 +121,7 @@ func (c *dataImportCommand) Run(s *session) error {
 		Reward:       c.Reward,
 		Success:      c.Success,
 		Episodes:     c.Episodes,
+		Where:        c.Where,
 		Log:          s.log,
 	})
 	if err != nil {
@@ -123,6 +139,7 @@ type dataExportCommand struct {
 	Format      string  `enum:",lerobot,npz" default:"" help:"${data_export_format}"`
 	Episodes    string  `placeholder:"0-2,7" help:"Write only these episodes."`
 	Rate        float64 `placeholder:"HZ" help:"The control rate. Data at a multiple of it is resampled."`
+	whereFlag
 }
 
 func (*dataExportCommand) Help() string {
@@ -139,7 +156,8 @@ func (c *dataExportCommand) Run(s *session) error {
 		}
 		c.Format = "npz"
 	}
-	source, err := datasets.Open(s.ctx, c.Data, datasets.Options{Episodes: c.Episodes, Rate: c.Rate, Log: s.log})
+	options := datasets.Options{Episodes: c.Episodes, Where: c.Where, Rate: c.Rate, Log: s.log}
+	source, err := datasets.Open(s.ctx, c.Data, options)
 	if err == nil {
 		if cameras := source.Header().Spec.Cameras; len(cameras) > 0 {
 			s.log.Warn(fmt.Sprintf("frames cannot be exported, so these cameras are left out: %v", cameras))

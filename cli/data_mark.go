@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
+	"unicode"
 
 	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/config/inputerr"
@@ -14,7 +16,7 @@ import (
 type dataMarkCommand struct {
 	Dir      string   `arg:"" help:"A replay folder, or a run folder."`
 	Verdict  string   `arg:"" enum:"success,discard,good,bad,score" help:"success, discard, good, bad or score."`
-	Episodes string   `arg:"" help:"Episode numbers, such as 0-2,7, or all."`
+	Episodes string   `arg:"" help:"Episode numbers, such as 0-2,7; all; or a condition, such as 'return < 0'."`
 	Score    *float32 `placeholder:"X" help:"With the verdict score: a number on any scale, where higher is better."`
 	Undo     bool     `help:"Take such a mark back. Good, bad and score are taken back together."`
 	Robot    string   `help:"Whose episodes, where the folder holds those of several robots."`
@@ -27,6 +29,7 @@ marked as a success terminates with a reward of 1.
 Examples:
 
   stride data mark data/pick-cube success 0-2,7
+  stride data mark data/pick-cube bad 'idle or not success'
   stride data mark data/pick-cube score 3 --score 4.5
   stride data mark data/pick-cube discard 3 --undo`
 }
@@ -89,7 +92,8 @@ func (c *dataMarkCommand) Run(s *session) error {
 func (c *dataMarkCommand) choose(folder *replaylog.Folder) ([]replaylog.Episode, error) {
 	var set replaylog.EpisodeSet
 	var err error
-	if c.Episodes != "all" {
+	isCondition := c.Episodes != "all" && strings.ContainsFunc(c.Episodes, unicode.IsLetter)
+	if c.Episodes != "all" && !isCondition {
 		if set, err = replaylog.ParseEpisodes(cmp.Or(c.Episodes, " ")); err != nil {
 			return nil, inputerr.Mark(err)
 		}
@@ -97,6 +101,13 @@ func (c *dataMarkCommand) choose(folder *replaylog.Folder) ([]replaylog.Episode,
 	info, err := replaylog.Summarise(folder)
 	if err != nil {
 		return nil, err
+	}
+	if isCondition {
+		if info.List, err = info.Where(c.Episodes); err != nil {
+			return nil, err
+		} else if len(info.List) == 0 {
+			return nil, inputerr.Errorf("%q holds for none of the episodes of %s", c.Episodes, c.Dir)
+		}
 	}
 	const hint = "`stride data info --episodes` lists them"
 	chosen := slices.DeleteFunc(info.List, func(e replaylog.Episode) bool {

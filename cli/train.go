@@ -56,6 +56,7 @@ type trainCommand struct {
 	Offline *int     `placeholder:"N" help:"Updates on the data before any interaction (default: the method's)."`
 	Steps   *int     `placeholder:"N" help:"Environment steps; 0 means none (default: the method's)."`
 	Seed    *uint64  `placeholder:"S" help:"The same seed gives the same run (default: 0)."`
+	whereFlag
 	calibrationFlag
 	rangeFlag
 	setFlag
@@ -88,6 +89,7 @@ func (c *trainCommand) Run(s *session) error {
 		Task:          c.Task,
 		Calibration:   c.Calibration,
 		Data:          c.Data,
+		Where:         c.Where,
 		Demos:         c.Demos,
 		From:          c.From,
 		Distill:       c.Distill,

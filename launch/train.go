@@ -30,6 +30,8 @@ type Training struct {
 	// Data lists data sets to learn from, and Demos is how many scripted demonstrations to record first.
 	Data  []string
 	Demos int
+	// Where takes only the episodes of Data for which a condition holds.
+	Where string
 	// From is a policy file to fine-tune.
 	From string
 	// Distill trains a one-step student too, which acts in place of the method's own policy.
@@ -70,6 +72,7 @@ func (t Training) choices() []choice {
 		{"task", "sim", "task", t.Task, false},
 		{"calibration", "sim", "calibration", t.Calibration, false},
 		{"data", "replay", "data", t.Data, false},
+		{"where", "replay", "where", t.Where, false},
 		{"demos", "sim", "demonstrations", t.Demos, false},
 		{"from", "critic", "from", t.From, false},
 		{"distill", "critic", "distill", t.Distill, false},

@@ -205,6 +205,8 @@ type BatchRequest struct {
 type SummaryRequest struct {
 	Robot      string // whose NextEpisode and Scripted to report
 	Statistics bool   // whether to compute Statistics, which may read every step
+	// DiscardBad has replay treat episodes that are marked bad as discarded, from now on. Its folder is unchanged.
+	DiscardBad bool
 }
 
 // Summary says what replay holds.
@@ -219,6 +221,8 @@ type Summary struct {
 	// Corrections counts the steps of FeedbackCorrections. Better and Worse count the episodes of
 	// FeedbackRatings on either side of a middling one.
 	Corrections, Better, Worse int
+	// Bad counts the episodes that SummaryRequest.DiscardBad leaves out.
+	Bad int
 
 	// Demonstrations counts the finished episodes that were loaded as data, or scripted, or driven
 	// by an operator. The other two are their mean return and the share that succeeded.

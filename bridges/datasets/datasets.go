@@ -63,6 +63,8 @@ type Options struct {
 	Reward, Success string
 	// Episodes keeps only these episodes, as in "0-2,7".
 	Episodes string
+	// Where keeps only the episodes for which a condition holds, such as "success and not bad".
+	Where string
 
 	// Log is told what was recognised, and what was left out.
 	Log *slog.Logger
@@ -97,6 +99,9 @@ func Open(ctx context.Context, path string, options Options) (Source, error) {
 	if err == nil {
 		source, err = adjust(ctx, source, options)
 	}
+	if err == nil && options.Where != "" {
+		source, err = where(path, source, options)
+	}
 	return source, badInput(err)
 }
 
@@ -124,7 +129,7 @@ func recognise(ctx context.Context, path string, o Options) (Source, error) {
 	switch {
 	case replayErr == nil && (o.forTables() || o.Robot != ""):
 		return nil, fmt.Errorf("%s is already replay, so only --reward, --success, --episodes, --rename, "+
-			"--convert and --rate apply to it", path)
+			"--where, --convert and --rate apply to it", path)
 	case replayErr == nil:
 		oddities, err := folder.Oddities()
 		for _, oddity := range oddities {

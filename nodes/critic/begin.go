@@ -3,10 +3,12 @@ package critic
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/policies/methods"
 )
 
 // begin does all that comes before interaction, or what a resumed run has left of it.
@@ -16,8 +18,14 @@ func (n *node) begin(ctx context.Context, robot msgs.Robot) error {
 	n.reporter.hasSuccess = robot.HasSuccess
 	var held msgs.Summary
 	request := msgs.SummaryRequest{Robot: robot.Name, Statistics: n.state.Settings == nil}
+	method, _ := methods.Lookup(n.config.Method) // the config has been checked
+	// A critic learns from bad episodes what to avoid, but a clone would copy them.
+	request.DiscardBad = method.Family == methods.FamilyImitation
 	if err := n.replay.Call(ctx, &request, &held); err != nil {
 		return err
+	}
+	if held.Bad > 0 {
+		n.setup.Log().Info(fmt.Sprintf("%s leaves out the %d episodes that are marked bad", method.Name, held.Bad))
 	}
 	if err := n.checkpoints.checkHoldings(ctx); err != nil {
 		return err

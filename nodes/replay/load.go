@@ -26,13 +26,16 @@ type dataSet struct {
 }
 
 func openData(s *nodes.Setup, config Config) ([]dataSet, error) {
+	if config.Where != "" && len(config.Data) == 0 {
+		return nil, inputerr.Errorf("where chooses episodes of data, and there is none: give data, or leave it out")
+	}
 	var sets []dataSet
 	for _, path := range config.Data {
 		if samePath(path, config.Dir) {
 			return nil, inputerr.Errorf("%s is both data and the folder to record to, which is loaded anyway; "+
 				"take it out of data", path)
 		}
-		source, err := datasets.Open(s.Context(), path, datasets.Options{Log: s.Log()})
+		source, err := datasets.Open(s.Context(), path, datasets.Options{Where: config.Where, Log: s.Log()})
 		if _, statErr := os.Stat(path); errors.Is(statErr, fs.ErrNotExist) && err != nil {
 			return nil, fmt.Errorf("%w; if it has moved, give its place with --data, or the replay node's data", err)
 		} else if err != nil {

@@ -28,6 +28,8 @@ type Config struct {
 	Dir string `toml:"dir" path:"output"`
 	// data sets to load as demonstrations, in any format that 'stride data import' reads without options
 	Data []string `toml:"data" path:"input"`
+	// a condition that chooses the episodes to load from each data set, such as "success and not bad"
+	Where string `toml:"where"`
 	// steps of new experience in memory; demonstrations come on top, and the folder keeps everything
 	Capacity int `toml:"capacity" min:"1"`
 	// write only one of every so many episodes of a policy to the folder, as when an on-policy method learns
@@ -228,6 +230,9 @@ func (n *node) summary(request *msgs.SummaryRequest, reply *msgs.Summary) error 
 	*reply = msgs.Summary{HasReward: true}
 	if n.buffer == nil {
 		return nil
+	}
+	if request.DiscardBad {
+		reply.Bad = n.buffer.DiscardBad()
 	}
 	demos := n.buffer.Demonstrations()
 	reply.Spec, reply.Steps, reply.HasReward = n.header.Spec, n.buffer.Len(), n.buffer.Counts().Unrewarded == 0

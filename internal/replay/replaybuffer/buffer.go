@@ -57,6 +57,7 @@ type Buffer struct {
 	corrections corrections
 	ratings     ratings
 	holdOut     holdOut
+	discardBad  bool
 
 	pcg    *rand.PCG
 	random *rand.Rand
@@ -85,6 +86,7 @@ type episode struct {
 	ended              bool
 	mixed              bool // it has had a step that is no demonstration
 	discarded, success bool
+	markedDiscard      bool // it is discarded by a mark that says so, and not just for being bad
 	denied             bool // its success has been taken back
 	heldOut            bool
 	rewarded           bool // some step's reward is not 0

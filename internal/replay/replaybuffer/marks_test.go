@@ -38,3 +38,29 @@ func TestMarksThatAreTakenBackLeaveNoTrace(t *testing.T) {
 		t.Error(diff)
 	}
 }
+
+func TestBadEpisodesAreLeftOutWhileTheyAreMarkedSo(t *testing.T) {
+	b := newBuffer(t, spec, Options{})
+	addEpisode(b, 0, 3, msgs.SourceOperator)
+	addEpisode(b, 1, 5, msgs.SourceOperator)
+	addEpisode(b, 2, 7, msgs.SourceOperator)
+	must(0, b.Mark(msgs.Mark{Episode: 1, Verdict: msgs.VerdictBad}))
+	if before, count := b.Len(), b.DiscardBad(); before != 15 || count != 1 || b.Len() != 10 {
+		t.Fatalf("leaving out %d episodes takes %d steps to %d", count, before, b.Len())
+	}
+	for _, c := range []struct {
+		episode uint64
+		verdict msgs.Verdict
+		steps   int
+	}{
+		{1, msgs.VerdictKeep, 10},
+		{2, msgs.VerdictBad, 3},
+		{2, msgs.VerdictDiscard, 3},
+		{2, msgs.VerdictGood, 3},
+		{1, msgs.VerdictUnrated, 8},
+	} {
+		if must(0, b.Mark(msgs.Mark{Episode: c.episode, Verdict: c.verdict})); b.Len() != c.steps {
+			t.Errorf("%d steps after %+v", b.Len(), c)
+		}
+	}
+}

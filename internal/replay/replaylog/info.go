@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -30,6 +31,7 @@ type Info struct {
 	TakeoverShare float64 `json:"takeover_share"`
 	// NotFinite counts the steps that hold a NaN or an infinity. Learning leaves them out.
 	NotFinite int `json:"not_finite"`
+	Review
 
 	Observation []Range      `json:"observation"`
 	Action      []Range      `json:"action"`
@@ -80,23 +82,31 @@ type Episode struct {
 	Success    bool    `json:"success"`
 	Discarded  bool    `json:"discarded"`
 	Takeover   int     `json:"takeover_steps"`
+	Traits
 
 	policyRan bool
 }
 
 // Verdicts holds what the marks of a Source say of its episodes. Success holds false for an episode
 // whose success was taken back, and nothing for one that was never marked so.
-type Verdicts struct{ Discarded, Success map[EpisodeID]bool }
+type Verdicts struct {
+	Discarded, Success map[EpisodeID]bool
+	ratings            map[EpisodeID]msgs.Mark // the latest
+}
 
 // ReadVerdicts reads the marks of a Source. They come after the steps that they judge.
 func ReadVerdicts(source Source) (Verdicts, error) {
-	v := Verdicts{map[EpisodeID]bool{}, map[EpisodeID]bool{}}
+	v := Verdicts{map[EpisodeID]bool{}, map[EpisodeID]bool{}, map[EpisodeID]msgs.Mark{}}
 	return v, source.Read(nil, func(m msgs.Mark) error {
 		switch id := (EpisodeID{m.Robot, m.Episode}); m.Verdict {
 		case msgs.VerdictDiscard, msgs.VerdictKeep:
 			v.Discarded[id] = m.Verdict == msgs.VerdictDiscard
 		case msgs.VerdictSuccess, msgs.VerdictNoSuccess:
 			v.Success[id] = m.Verdict == msgs.VerdictSuccess
+		case msgs.VerdictGood, msgs.VerdictBad, msgs.VerdictScore, msgs.VerdictUnrated:
+			if m.Verdict != msgs.VerdictScore || finite.Is(m.Score) {
+				v.ratings[id] = m
+			}
 		}
 		return nil
 	})
@@ -114,6 +124,7 @@ func Summarise(source Source) (*Info, error) {
 	info := &Info{
 		Task: h.Task, Rate: h.Spec.Rate, HasRewards: !h.NoRewards, Sources: map[string]int{},
 		Observation: newRanges(h.Spec.Observation), Action: newRanges(h.Spec.Action),
+		Review: Review{termNames: h.Spec.RewardTerms},
 	}
 	places := map[EpisodeID]int{}
 	info.Cameras = h.Spec.Cameras
@@ -136,6 +147,7 @@ func Summarise(source Source) (*Info, error) {
 		}
 	}
 	info.total()
+	info.review(verdicts.ratings)
 	return info, nil
 }
 
@@ -147,15 +159,16 @@ func (info *Info) add(e *Episode, s *msgs.Step) {
 	if s.Source == msgs.SourceOperator {
 		e.Takeover++
 	}
-	finite := Finite(s)
-	if finite {
+	isFinite := Finite(s)
+	info.observe(&e.Traits, s, isFinite)
+	if isFinite {
 		e.Return += float64(s.Reward)
 	}
 	if e.Discarded {
 		return
 	}
 	info.Sources[sourceNames[min(int(s.Source), len(sourceNames)-1)]]++
-	if !finite {
+	if !isFinite {
 		info.NotFinite++
 		return
 	}
@@ -257,9 +270,13 @@ func (r *Range) add(x float32) {
 		r.Max = x
 	}
 	r.Mean += float64(x)
-	if r.Bounds != nil {
-		if margin := (r.Bounds[1] - r.Bounds[0]) / 2000; x <= r.Bounds[0]+margin || x >= r.Bounds[1]-margin {
-			r.saturated++
-		}
+	r.saturated += count(r.atBound(x))
+}
+
+func (r *Range) atBound(x float32) bool {
+	if r.Bounds == nil {
+		return false
 	}
+	margin := (r.Bounds[1] - r.Bounds[0]) / 2000
+	return x <= r.Bounds[0]+margin || x >= r.Bounds[1]-margin
 }

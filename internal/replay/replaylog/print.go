@@ -14,6 +14,7 @@ import (
 func (info *Info) Print(out io.Writer) error {
 	return table(out, func(w io.Writer) {
 		info.printTotals(w)
+		info.printReview(w)
 		printRanges(w, "observation", info.Observation)
 		printRanges(w, "action", info.Action)
 	})
@@ -31,6 +32,7 @@ func (info *Info) PrintEpisodes(out io.Writer) error {
 				end = "truncated"
 			}
 			end += strings.Repeat(", success", count(e.Success)) + strings.Repeat(", discarded", count(e.Discarded))
+			end += e.describe()
 			fmt.Fprintf(w, "%s\t%d\t%d\t%.5g\t%d\t%s\n", plain(e.Robot), e.Episode, e.Steps, e.Return, e.Takeover, end)
 		}
 	})

@@ -308,7 +308,7 @@ func TestInfo(t *testing.T) {
 		Action: []Range{{Name: "target", Max: 4, Mean: 21.0 / 12, Bounds: []float32{0, 4}, Saturation: 5.0 / 12}},
 	}
 	options := cmp.Options{
-		cmpopts.IgnoreFields(Info{}, "List", "Observation"),
+		cmpopts.IgnoreFields(Info{}, "List", "Observation", "Review"),
 		cmpopts.IgnoreUnexported(Range{}),
 		cmpopts.EquateApprox(1e-9, 0),
 	}

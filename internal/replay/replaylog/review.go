@@ -1,0 +1,154 @@
+package replaylog
+
+import (
+	"math"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/msgs"
+)
+
+const (
+	// An episode is idle if no action moves by more than this share of its range.
+	idleShare = 0.01
+	// It is saturated if more than this share of its actions' values are at a bound.
+	saturatedShare = 0.5
+	// An outlier is so many robust standard deviations from the median, as Iglewicz and Hoaglin advise. It
+	// must also differ by a share of the median, lest a step more or less count among episodes of one length.
+	outlierDeviations, outlierShare = 3.5, 0.1
+	leastForOutliers                = 8
+)
+
+// Review is what helps to decide which episodes to keep.
+type Review struct {
+	Good   int `json:"good"`
+	Bad    int `json:"bad"`
+	Scored int `json:"scored"`
+	// Score describes the scores, if there are any.
+	Score Spread `json:"score,omitzero"`
+	// Terms describes each named reward term's sum over an episode.
+	Terms map[string]Spread `json:"reward_terms,omitempty"`
+
+	Idle      int `json:"idle"`
+	Saturated int `json:"saturated"`
+	Outliers  int `json:"outliers"`
+
+	termNames []string
+}
+
+// Traits is what a Review knows of one episode.
+type Traits struct {
+	// Of Good, Bad and Score, the latest mark alone holds.
+	Good  bool     `json:"good"`
+	Bad   bool     `json:"bad"`
+	Score *float32 `json:"score,omitempty"`
+	// Terms holds the sum of each named reward term.
+	Terms map[string]float64 `json:"reward_terms,omitempty"`
+
+	Idle      bool `json:"idle"`
+	Saturated bool `json:"saturated"`
+	Outlier   bool `json:"outlier"`
+
+	sources         [len(sourceNames)]int // steps
+	firstAction     []float32             // until an action differs from it
+	moved           bool
+	values, atBound int // of its actions
+}
+
+func (info *Info) observe(t *Traits, s *msgs.Step, isFinite bool) {
+	t.sources[min(int(s.Source), len(sourceNames)-1)]++
+	if !isFinite {
+		return
+	}
+	for i, x := range s.RewardTerms[:min(len(s.RewardTerms), len(info.termNames))] {
+		if t.Terms == nil {
+			t.Terms = map[string]float64{}
+		}
+		if finite.Is(x) {
+			t.Terms[info.termNames[i]] += float64(x)
+		}
+	}
+	if t.values == 0 {
+		t.firstAction = slices.Clone(s.Action)
+	}
+	for i, x := range s.Action {
+		r := &info.Action[i]
+		t.values++
+		t.atBound += count(r.atBound(x))
+		if !t.moved && r.Bounds != nil {
+			t.moved = math.Abs(float64(x-t.firstAction[i])) > idleShare*float64(r.Bounds[1]-r.Bounds[0])
+		}
+	}
+	if t.moved {
+		t.firstAction = nil
+	}
+}
+
+// review judges each episode, and then sums up those that are not discarded.
+func (info *Info) review(ratings map[EpisodeID]msgs.Mark) {
+	var kept []*Episode
+	for i := range info.List {
+		e := &info.List[i]
+		e.rate(ratings[e.EpisodeID])
+		e.Saturated = float64(e.atBound) > saturatedShare*float64(e.values)
+		e.Idle = !e.moved && !e.Saturated && e.values > len(info.Action)
+		if !e.Discarded {
+			kept = append(kept, e)
+		}
+	}
+	markOutliers(kept, func(e *Episode) float64 { return e.Return })
+	markOutliers(kept, func(e *Episode) float64 { return float64(e.Steps) })
+
+	var scores []float64
+	for _, e := range kept {
+		info.Good += count(e.Good)
+		info.Bad += count(e.Bad)
+		info.Idle += count(e.Idle)
+		info.Saturated += count(e.Saturated)
+		info.Outliers += count(e.Outlier)
+		if e.Score != nil {
+			scores = append(scores, float64(*e.Score))
+		}
+	}
+	info.Scored, info.Score, info.Terms = len(scores), spread(scores), map[string]Spread{}
+	for _, name := range info.termNames {
+		info.Terms[name] = spread(measureAll(kept, func(e *Episode) float64 { return e.Terms[name] }))
+	}
+}
+
+func (t *Traits) rate(mark msgs.Mark) {
+	t.Good, t.Bad = mark.Verdict == msgs.VerdictGood, mark.Verdict == msgs.VerdictBad
+	if mark.Verdict == msgs.VerdictScore {
+		t.Score = new(mark.Score)
+	}
+}
+
+func measureAll(episodes []*Episode, measure func(*Episode) float64) []float64 {
+	values := make([]float64, len(episodes))
+	for i, e := range episodes {
+		values[i] = measure(e)
+	}
+	return values
+}
+
+func markOutliers(episodes []*Episode, measure func(*Episode) float64) {
+	if len(episodes) < leastForOutliers {
+		return
+	}
+	middle := median(measureAll(episodes, measure))
+	distances := measureAll(episodes, func(e *Episode) float64 { return math.Abs(measure(e) - middle) })
+	// Either factor gives the standard deviation of normal data. The median distance is 0 if most are alike.
+	deviation := 1.4826 * median(distances)
+	if deviation == 0 {
+		deviation = 1.2533 * spread(distances).Mean
+	}
+	limit := max(outlierDeviations*deviation, outlierShare*math.Abs(middle))
+	for i, e := range episodes {
+		e.Outlier = e.Outlier || distances[i] > limit
+	}
+}
+
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}

@@ -1,0 +1,155 @@
+package replaylog
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/stride-rl/stride/internal/config/formula"
+	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/msgs"
+)
+
+// Where returns the episodes of List for which a condition holds, such as "return < 0 and not good".
+// A comparison with a score that was never given holds for none.
+func (info *Info) Where(condition string) ([]Episode, error) {
+	q := &query{info: info, values: map[string]formula.Value{}}
+	program := formula.New(q.scope())
+	holds, err := program.Compile(condition)
+	if err == nil && !holds.Condition {
+		err = errors.New("it is a number, where a condition such as `steps < 10` is needed")
+	}
+	if err != nil {
+		if !info.HasRewards {
+			err = fmt.Errorf("%w (the data has no rewards, and so no return)", err)
+		}
+		return nil, inputerr.Errorf("cannot choose episodes by %.200q: %w", condition, err)
+	}
+	var chosen []Episode
+	for _, q.episode = range info.List {
+		for _, update := range q.updates {
+			update()
+		}
+		if program.Start(); holds.Data[0] == 1 {
+			chosen = append(chosen, q.episode)
+		}
+	}
+	return chosen, nil
+}
+
+// query shows one episode after another to an expression.
+type query struct {
+	info    *Info
+	episode Episode
+	values  map[string]formula.Value
+	updates []func()
+}
+
+func (q *query) scope() formula.Scope {
+	e := &q.episode
+	q.values["episode"] = q.number(func() float64 { return float64(e.Episode) })
+	q.values["steps"] = q.number(func() float64 { return float64(e.Steps) })
+	q.values["takeover"] = q.number(func() float64 { return float64(e.Takeover) })
+	q.values["scored"] = q.condition(func() bool { return e.Score != nil })
+	q.values["score"] = q.number(func() float64 {
+		if e.Score == nil {
+			return math.NaN()
+		}
+		return asWritten(*e.Score)
+	})
+	if q.info.HasRewards {
+		q.values["return"] = q.number(func() float64 { return e.Return })
+	}
+	if q.info.Rate > 0 {
+		q.values["seconds"] = q.number(func() float64 { return float64(e.Steps) / q.info.Rate })
+	}
+	for i, name := range sourceNames {
+		q.values[name] = q.number(func() float64 { return float64(e.sources[i]) / float64(e.Steps) })
+	}
+	for name, flag := range map[string]*bool{
+		"success": &e.Success, "terminated": &e.Terminated, "truncated": &e.Truncated,
+		"discarded": &e.Discarded, "good": &e.Good, "bad": &e.Bad,
+		"idle": &e.Idle, "saturated": &e.Saturated, "outlier": &e.Outlier,
+	} {
+		q.values[name] = q.condition(func() bool { return *flag })
+	}
+	return formula.Scope{
+		Values:  q.values,
+		Lookups: map[string]formula.Lookup{"term": {Names: 1, Find: q.term}, "robot": {Names: 1, Find: q.robot}},
+		Random:  rand.New(rand.NewPCG(0, 0)),
+	}
+}
+
+// asWritten returns the number that the user typed, so that a score of 0.1 equals 0.1.
+func asWritten(x float32) float64 {
+	var written float64
+	_, _ = fmt.Sscan(fmt.Sprint(x), &written) // any float32 prints as a number
+	return written
+}
+
+func (q *query) number(of func() float64) formula.Value {
+	data := make([]float64, 1)
+	q.updates = append(q.updates, func() { data[0] = of() })
+	return formula.Value{Data: data}
+}
+
+func (q *query) condition(holds func() bool) formula.Value {
+	value := q.number(func() float64 { return float64(count(holds())) })
+	value.Condition = true
+	return value
+}
+
+func (q *query) term(names []string) (formula.Value, func(), error) {
+	name, known := names[0], q.info.termNames
+	if !slices.Contains(known, name) {
+		return formula.Value{}, nil, fmt.Errorf("the data has no reward term %q%s", name, suggest.Hint(name, known))
+	}
+	return q.number(func() float64 { return q.episode.Terms[name] }), nil, nil
+}
+
+func (q *query) robot(names []string) (formula.Value, func(), error) {
+	if !slices.ContainsFunc(q.info.List, func(e Episode) bool { return e.Robot == names[0] }) {
+		return formula.Value{}, nil, fmt.Errorf("the data has no episodes of a robot called %q", names[0])
+	}
+	return q.condition(func() bool { return q.episode.Robot == names[0] }), nil, nil
+}
+
+// Renumbered returns the episodes of a Source that numbers lists, with their marks, under those numbers.
+func Renumbered(source Source, numbers map[EpisodeID]uint64) Source {
+	return renumbered{source, numbers}
+}
+
+type renumbered struct {
+	Source
+	numbers map[EpisodeID]uint64
+}
+
+func (r renumbered) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	var steps func(*msgs.Step) error
+	var marks func(msgs.Mark) error
+	if onStep != nil {
+		var copied msgs.Step
+		steps = func(s *msgs.Step) error {
+			number, wanted := r.numbers[EpisodeID{s.Robot, s.Episode}]
+			if !wanted {
+				return nil
+			}
+			copied = *s
+			copied.Episode = number
+			return onStep(&copied)
+		}
+	}
+	if onMark != nil {
+		marks = func(m msgs.Mark) error {
+			number, wanted := r.numbers[EpisodeID{m.Robot, m.Episode}]
+			if m.Episode = number; !wanted {
+				return nil
+			}
+			return onMark(m)
+		}
+	}
+	return r.Source.Read(steps, marks)
+}
