@@ -21,6 +21,7 @@ import (
 
 type evalCommand struct {
 	Policy   string        `arg:"" optional:"" help:"A policy file, or a run folder for its best policy."`
+	Others   []string      `arg:"" optional:"" sep:"none" help:"More policies, to compare on the same episodes."`
 	Task     string        `placeholder:"T" help:"${eval_task}"`
 	Data     []string      `sep:"none" placeholder:"DIR" help:"${eval_data}"`
 	Episodes int           `default:"100" help:"Episodes to play."`
@@ -28,6 +29,8 @@ type evalCommand struct {
 	Mode     policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
 	Explore  bool          `help:"Act as the method does while it gathers experience."`
 	Video    string        `placeholder:"FILE" help:"Film the task's cameras, as in eval.mp4. It needs ffmpeg."`
+	Each     bool          `help:"Give each episode's outcome too."`
+	Keep     string        `placeholder:"DIR" help:"Keep the episodes as replay; several policies get a folder each."`
 	steeringFlags
 	calibrationFlag
 	rangeFlag
@@ -39,6 +42,7 @@ func (*evalCommand) Help() string {
 	return `Examples:
 
   stride eval runs/detour/policy.safetensors --task detour --episodes 200 --json
+  stride eval runs/sac/seed-* --each --keep data/tries
   stride eval runs/fmq --mode qgbs
   stride eval runs/clone --data data/held-out
   stride eval runs/tuned --reference runs/clone --dial deradiff=0.5
@@ -52,17 +56,33 @@ func (c *evalCommand) Run(s *session) error {
 	if c.Video != "" && len(c.Data) > 0 {
 		return inputerr.Errorf("--video films a task, and --data plays none")
 	}
-	steering, err := c.steering(c.Policy)
+	if c.Video != "" && len(c.Others) > 0 {
+		return inputerr.Errorf("--video films one policy: leave out the others")
+	}
+	all, err := c.evaluations()
 	if err != nil {
 		return err
 	}
-	policy, what := steering.Lead(), cmp.Or(c.Policy, "the blend")
+	for _, e := range all {
+		if err := c.evaluate(s, e); err != nil || len(c.Data) > 0 {
+			return err
+		}
+	}
+	return c.report(s, all)
+}
+
+func (c *evalCommand) evaluate(s *session, e *evaluation) error {
+	steering, err := c.steering(e.Policy)
+	if err != nil {
+		return err
+	}
+	policy, what := steering.Lead(), cmp.Or(e.Policy, "the blend")
 	if len(c.Data) > 0 {
 		return c.predict(s, steering)
 	}
 	name := c.Task
 	if name == "" {
-		name = s.trainedTask(c.Policy, policy)
+		name = s.trainedTask(e.Policy, policy)
 	}
 	if name == "" {
 		return inputerr.Errorf("%s does not name its task: "+
@@ -91,29 +111,19 @@ func (c *evalCommand) Run(s *session) error {
 		return fmt.Errorf("%s on %s: %w", what, name, err)
 	}
 	defer p.Close()
-	return c.score(s, task, env, p)
+	e.task = task
+	return c.score(s, e, env, p)
 }
 
-func (c *evalCommand) score(s *session, task sim.Task, env sim.Env, p *player.Player) error {
+func (c *evalCommand) score(s *session, e *evaluation, env sim.Env, p *player.Player) error {
 	meter := progress.New(s.stderr, "evaluating", "episodes", 0, c.Episodes)
-	score, err := c.play(s.ctx, metered(env, meter), p.Episodic())
-	meter.Set(score.Episodes)
+	err := e.record(env.Spec(), func(emit func(*msgs.Step) error) (sim.Score, error) {
+		return c.play(s.ctx, metered(env, meter), p.Episodic(), emit)
+	})
+	meter.Set(e.Episodes)
 	meter.Close()
-	if err != nil {
-		return err
-	}
-	mixing := p.Mixing()
-	if c.JSON {
-		return s.printJSON(struct {
-			sim.Score
-			Steering *player.Mixing `json:"steering,omitempty"`
-		}{score, mixing})
-	}
-	if err := s.printScore(task, score, false); err != nil || mixing == nil {
-		return err
-	}
-	return s.printf("mixing %s at %s: the policies disagreed on %.1f%% of chunks, which one of them chose alone\n",
-		mixing.Mix, describeDials(p.Dials()), 100*mixing.Disagreed)
+	e.Steering, e.dials = p.Mixing(), p.Dials()
+	return err
 }
 
 func openTask(name string) (sim.Task, sim.Env, error) { return openCalibrated(name, "") }

@@ -10,11 +10,14 @@ import (
 	"github.com/stride-rl/stride/sim"
 )
 
-// play scores the episodes, and films them if that is asked for.
-func (c *evalCommand) play(ctx context.Context, env sim.Env, act sim.Act) (score sim.Score, err error) {
+// play scores the episodes, passes their steps to emit, and films them if that is asked for.
+func (c *evalCommand) play(
+	ctx context.Context, env sim.Env, act sim.Act, emit func(*msgs.Step) error,
+) (score sim.Score, err error) {
 	const unknownRate = 20 // Hz
+	recording := sim.Recording{Act: act, Source: msgs.SourcePolicy, Robot: "sim", Episodes: c.Episodes, Seed: c.Seed}
 	if c.Video == "" {
-		return sim.Evaluate(ctx, env, act, c.Episodes, c.Seed)
+		return sim.Record(ctx, env, recording, emit)
 	}
 	spec := env.Spec()
 	if len(spec.Cameras) == 0 {
@@ -23,14 +26,13 @@ func (c *evalCommand) play(ctx context.Context, env sim.Env, act sim.Act) (score
 	}
 	rate := cmp.Or(spec.Rate, unknownRate)
 	err = video.Write(ctx, c.Video, spec.Cameras, rate, func(add func([]msgs.Frame) error) error {
-		recording := sim.Recording{Act: act, Episodes: c.Episodes, Seed: c.Seed}
 		score, err = sim.Record(ctx, env, recording, func(step *msgs.Step) error {
 			if step.Sequence == 0 {
 				if err := add(step.Frames); err != nil {
 					return err
 				}
 			}
-			return add(step.NextFrames)
+			return cmp.Or(add(step.NextFrames), emit(step))
 		})
 		return err
 	})

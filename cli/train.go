@@ -56,6 +56,7 @@ type trainCommand struct {
 	Offline *int     `placeholder:"N" help:"Updates on the data before any interaction (default: the method's)."`
 	Steps   *int     `placeholder:"N" help:"Environment steps; 0 means none (default: the method's)."`
 	Seed    *uint64  `placeholder:"S" help:"The same seed gives the same run (default: 0)."`
+	Seeds   *int     `placeholder:"N" help:"Run this many seeds in turn, from --seed on, in DIR/seed-0 and so on."`
 	whereFlag
 	calibrationFlag
 	rangeFlag
@@ -75,6 +76,7 @@ func (*trainCommand) Help() string {
 
   stride train --method fpmd-m --task pendulum --out runs/pendulum
   stride train --method fql --task detour --demos 200 --set hidden=128,128 --out runs/detour
+  stride train --method sac --task pendulum --seeds 3 --out runs/sac
   stride train --resume --out runs/detour`
 }
 
@@ -83,7 +85,7 @@ func (c *trainCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	plan, err := launch.Training{
+	training := launch.Training{
 		Method:        c.Method,
 		Settings:      settings,
 		Task:          c.Task,
@@ -105,7 +107,11 @@ func (c *trainCommand) Run(s *session) error {
 		Resume:        c.Resume,
 		AnyRange:      c.AnyRange,
 		AcceptChanges: c.AcceptChanges,
-	}.Plan()
+	}
+	if c.Seeds != nil {
+		return c.runSeeds(s, training)
+	}
+	plan, err := training.Plan()
 	if err != nil {
 		return err
 	}

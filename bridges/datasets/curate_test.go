@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"bytes"
 	"errors"
 	"path/filepath"
 	"reflect"
@@ -17,15 +18,19 @@ func playHeader(low, high float32) Header {
 		Action: msgs.Fields{
 			{Name: "v", Shape: []int{1}, Type: msgs.Float32, Low: []float32{low}, High: []float32{high}},
 		},
-		Rate: 10, RewardTerms: []string{"near"},
+		Rate: 10, RewardTerms: []string{"near"}, Cameras: msgs.Cameras{{Name: "top", Width: 8, Height: 8}},
 	}}
 }
+
+func grey(level float32) msgs.Frame { return msgs.NewFrame(8, 8, bytes.Repeat([]byte{byte(level)}, 8*8*3)) }
 
 // twoEpisodes records episodes 5 and 6, with that reward, and gives the second a verdict.
 func twoEpisodes(t *testing.T, header Header, reward float32, verdict msgs.Verdict) string {
 	dir, zero := t.TempDir(), []float32{0}
 	w := must(replaylog.Create(dir, header))
 	step := msgs.Step{Observation: zero, Action: zero, Next: zero, RewardTerms: zero, Reward: reward, Truncated: true}
+	step.Frames = []msgs.Frame{grey(reward)}
+	step.NextFrames = step.Frames
 	for step.Episode = 5; step.Episode < 7; step.Episode++ {
 		must(0, w.Step(&step))
 	}
@@ -33,7 +38,7 @@ func twoEpisodes(t *testing.T, header Header, reward float32, verdict msgs.Verdi
 	return dir
 }
 
-func TestMergeKeepsMarksAndTheHeader(t *testing.T) {
+func TestMergeKeepsMarksFramesAndTheHeader(t *testing.T) {
 	vague := playHeader(-2, 1)
 	vague.Task, vague.Spec.Rate, vague.Spec.Observation[0].Unit = "", 0, ""
 	a := twoEpisodes(t, vague, 1, msgs.VerdictDiscard)
@@ -54,6 +59,12 @@ func TestMergeKeepsMarksAndTheHeader(t *testing.T) {
 			t.Errorf("episode %d is %+v", i, e)
 		}
 	}
+	must(0, folder.Read(func(s *msgs.Step) error {
+		if !s.Frames[0].SamePicture(grey(s.Reward)) {
+			t.Errorf("episode %d has another's frame", s.Episode)
+		}
+		return nil
+	}, nil))
 
 	chosen := must(replaylog.Summarise(must(Open(t.Context(), out, Options{Where: "return > 1"}))))
 	if chosen.Episodes != 2 || chosen.Discarded != 0 || chosen.Bad != 1 || chosen.List[0].Episode != 2 {

@@ -23,30 +23,45 @@ import (
 )
 
 const (
-	maxPanels   = 9
+	maxPanels   = 12
 	maxColumns  = 3
 	panelWidth  = 4.5 * vg.Inch
 	panelHeight = 3.2 * vg.Inch
+	legendRow   = vg.Inch / 4
 )
 
 // panel is one quantity, drawn for every run that has it.
 type panel struct {
 	title, kind, key string
 	bySteps          bool
+	offline          bool // it is only for the runs that never interacted
 }
 
 var scores = []panel{
-	{"evaluation return", "eval", "return_mean", true},
-	{"evaluation success rate", "eval", "success_rate", true},
-	{"validation error", "validation", "error", false},
-	{"return while training", "train", "episode_return", true},
-	{"success rate while training", "train", "episode_success", true},
-	{"share of steps taken over", "train", "takeover_share", true},
+	{title: "evaluation return", kind: "eval", key: "return_mean", bySteps: true},
+	{title: "evaluation success rate", kind: "eval", key: "success_rate", bySteps: true},
+	{title: "evaluation return, offline", kind: "eval", key: "return_mean", offline: true},
+	{title: "evaluation success rate, offline", kind: "eval", key: "success_rate", offline: true},
+	{title: "validation error", kind: "validation", key: "error"},
+	{title: "return while training", kind: "train", key: "episode_return", bySteps: true},
+	{title: "success rate while training", kind: "train", key: "episode_success", bySteps: true},
+	{title: "share of steps taken over", kind: "train", key: "takeover_share", bySteps: true},
 }
 
 type run struct {
 	name    string
 	metrics []msgs.Metrics
+}
+
+func (r run) interacted() bool {
+	return slices.ContainsFunc(r.metrics, func(m msgs.Metrics) bool { return m.Steps > 0 })
+}
+
+// lineStyle is that of the run at an index. When the colours run out, they come again in dashes.
+func lineStyle(i int) draw.LineStyle {
+	colors := plotutil.DarkColors
+	dashes := plotutil.Dashes(i / len(colors))
+	return draw.LineStyle{Color: colors[(i+2)%len(colors)], Width: vg.Points(1.5), Dashes: dashes}
 }
 
 // Plot draws the scores and losses of the runs in dirs into one PNG file.
@@ -61,7 +76,7 @@ func Plot(out string, dirs ...string) error {
 	}
 	var plots []*plot.Plot
 	for _, p := range panels(runs) {
-		drawn, err := p.draw(runs, len(plots) == 0 && len(runs) > 1)
+		drawn, err := p.draw(runs)
 		if err != nil {
 			return err
 		}
@@ -72,14 +87,13 @@ func Plot(out string, dirs ...string) error {
 	if len(plots) == 0 {
 		return inputerr.Errorf("there is nothing to plot yet in %s", strings.Join(dirs, ", "))
 	}
-	return atomicfile.Write(out, func(w io.Writer) error { return render(w, plots) })
+	return atomicfile.Write(out, func(w io.Writer) error { return render(w, plots, runs) })
 }
 
 func panels(runs []run) []panel {
-	losses, interacted := map[string]bool{}, false
+	losses := map[string]bool{}
 	for _, r := range runs {
 		for _, m := range r.metrics {
-			interacted = interacted || m.Steps > 0
 			for key := range m.Values {
 				if strings.Contains(key, "loss") {
 					losses[key] = true
@@ -88,17 +102,14 @@ func panels(runs []run) []panel {
 		}
 	}
 	all := slices.Clone(scores)
-	for i := range all {
-		all[i].bySteps = interacted
-	}
 	for _, key := range slices.Sorted(maps.Keys(losses)) {
-		all = append(all, panel{strings.ReplaceAll(key, "_", " "), "train", key, false})
+		all = append(all, panel{title: strings.ReplaceAll(key, "_", " "), kind: "train", key: key})
 	}
 	return all
 }
 
 // draw returns nil if no run has the panel's quantity.
-func (p panel) draw(runs []run, legend bool) (*plot.Plot, error) {
+func (p panel) draw(runs []run) (*plot.Plot, error) {
 	drawn, empty := plot.New(), true
 	drawn.Title.Text, drawn.X.Label.Text = p.title, "updates"
 	if p.bySteps {
@@ -115,14 +126,11 @@ func (p panel) draw(runs []run, legend bool) (*plot.Plot, error) {
 		if err != nil {
 			return nil, err
 		}
-		line.Color, line.Width = plotutil.DarkColors[(i+2)%len(plotutil.DarkColors)], vg.Points(1.5)
+		line.LineStyle = lineStyle(i)
 		marks.Color, marks.Shape = line.Color, draw.CircleGlyph{}
 		drawn.Add(line)
 		if p.kind != "train" || len(points) == 1 {
 			drawn.Add(marks)
-		}
-		if legend {
-			drawn.Legend.Add(r.name, line)
 		}
 		empty = false
 	}
@@ -147,6 +155,9 @@ func ExactTicks(low, high float64) []plot.Tick {
 }
 
 func (p panel) points(r run) plotter.XYs {
+	if online := r.interacted(); p.bySteps && !online || p.offline && online {
+		return nil
+	}
 	var points plotter.XYs
 	for _, m := range r.metrics {
 		if y, found := m.Values[p.key]; found && m.Kind == p.kind {
@@ -176,14 +187,23 @@ func smooth(points plotter.XYs) plotter.XYs {
 	return smoothed
 }
 
-func render(w io.Writer, plots []*plot.Plot) error {
+func render(w io.Writer, plots []*plot.Plot, runs []run) error {
 	rows := (len(plots) + maxColumns - 1) / maxColumns
 	columns := (len(plots) + rows - 1) / rows
-	image := vgimg.New(vg.Length(columns)*panelWidth, vg.Length(rows)*panelHeight)
+	legendHeight := vg.Length(len(runs)) * legendRow
+	image := vgimg.New(vg.Length(columns)*panelWidth, vg.Length(rows)*panelHeight+legendHeight)
 	const gap = vg.Inch / 5
+	// The legend stands above the panels, since a run may be in only some of them.
+	legend := plot.NewLegend()
+	legend.Top, legend.Left, legend.XOffs, legend.YOffs = true, true, gap, -gap/2
+	legend.Padding = legendRow - legend.TextStyle.Height("X")
+	for i, r := range runs {
+		legend.Add(r.name, &plotter.Line{LineStyle: lineStyle(i)})
+	}
+	legend.Draw(draw.New(image))
 	tiles := draw.Tiles{
 		Rows: rows, Cols: columns, PadX: gap, PadY: gap,
-		PadTop: gap, PadBottom: gap, PadLeft: gap, PadRight: gap,
+		PadTop: gap + legendHeight, PadBottom: gap, PadLeft: gap, PadRight: gap,
 	}
 	for i, p := range plots {
 		p.Draw(tiles.At(draw.New(image), i%columns, i/columns))

@@ -25,14 +25,17 @@ type metricsLine struct {
 	msgs.Metrics
 }
 
-// AppendMetrics adds a line to the metrics file. JSON cannot hold values that are not finite, so
-// they are left out.
+// AppendMetrics adds a line to the metrics file, and to TensorBoard's. JSON cannot hold values that are not
+// finite, so they are left out.
 func (f *Folder) AppendMetrics(metrics msgs.Metrics) error {
 	metrics.Values = maps.Clone(metrics.Values)
 	maps.DeleteFunc(metrics.Values, func(_ string, value float64) bool { return !finite.Is(value) })
 	line, err := json.Marshal(metricsLine{metricsVersion, metrics})
 	if err == nil && f.metrics == nil {
 		err = f.openMetrics()
+	}
+	if err == nil {
+		err = f.appendEvents(metrics) // first, as a new event file begins with the lines so far
 	}
 	if err == nil {
 		_, err = f.metrics.WriteAt(append(line, '\n'), f.metricsSize)

@@ -48,7 +48,9 @@ type Folder struct {
 	lock        *os.File
 	metrics     *os.File
 	metricsSize int64
-	used        bool // it had a checkpoint when it was opened
+	events      *os.File
+	began       float64 // in seconds since the Unix epoch, as if the run had never been interrupted
+	used        bool    // it had a checkpoint when it was opened
 }
 
 // Fresh returns the name of a folder in parent that does not exist yet.
@@ -220,6 +222,9 @@ func (f *Folder) Close() error {
 	var err error
 	if f.metrics != nil {
 		err = f.metrics.Close()
+	}
+	if f.events != nil {
+		err = errors.Join(err, f.events.Close())
 	}
 	return errors.Join(explain(err), f.lock.Close())
 }
