@@ -29,7 +29,7 @@ marked as a success terminates with a reward of 1.
 Examples:
 
   stride data mark data/pick-cube success 0-2,7
-  stride data mark data/pick-cube bad 'idle or not success'
+  stride data mark data/pick-cube bad 'return<0'
   stride data mark data/pick-cube score 3 --score 4.5
   stride data mark data/pick-cube discard 3 --undo`
 }
