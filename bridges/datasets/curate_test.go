@@ -22,7 +22,9 @@ func playHeader(low, high float32) Header {
 	}}
 }
 
-func grey(level float32) msgs.Frame { return msgs.NewFrame(8, 8, bytes.Repeat([]byte{byte(level)}, 8*8*3)) }
+func grey(level float32) msgs.Frame {
+	return msgs.NewFrame(8, 8, bytes.Repeat([]byte{byte(level)}, 8*8*3))
+}
 
 // twoEpisodes records episodes 5 and 6, with that reward, and gives the second a verdict.
 func twoEpisodes(t *testing.T, header Header, reward float32, verdict msgs.Verdict) string {
