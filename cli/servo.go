@@ -36,7 +36,7 @@ const usualIDs = 12
 // servoPort is embedded by the commands that use a bus.
 type servoPort struct {
 	Port    string        `arg:"" help:"The serial port."`
-	Motors  string        `enum:",feetech,dynamixel" default:"" placeholder:"MAKE" help:"Try only feetech or dynamixel."`
+	Motors  string        `enum:",feetech,dynamixel" default:"" placeholder:"MAKE" help:"Only feetech or dynamixel."`
 	Timeout time.Duration `default:"25ms" help:"How long a reply may take."`
 }
 
