@@ -2,6 +2,7 @@ package dashboard_test
 
 import (
 	"math"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -22,7 +23,7 @@ type listing struct {
 	Episodes []struct {
 		replaylog.Episode
 		Opinion string
-		Score   float32
+		Score   float32 `json:"score"`
 	}
 	Newer, Total int
 }
@@ -210,7 +211,7 @@ func TestWatchingDoesNotChangeALockstepRun(t *testing.T) {
 	}
 	got := must(replaylog.Summarise(must(replaylog.Open(dir))))
 	want := must(replaylog.Summarise(must(replaylog.Open(recorded(t)))))
-	if !slices.Equal(got.List, want.List) {
+	if !reflect.DeepEqual(got.List, want.List) {
 		t.Errorf("watched, it played %v; alone, %v", got.List, want.List)
 	}
 }
