@@ -65,10 +65,12 @@ func (t *thread) run(task task) {
 	first, rows := task.first, task.rows
 	for i := range task.chain.steps {
 		s := &task.chain.steps[i]
+		if s.period > 0 { // its last operand may have no row first, and a pointer beyond it would upset the collector
+			t.productOnTiles(s, first, rows)
+			continue
+		}
 		a, b, c := t.locate(&s.operands[1], first), t.locate(&s.operands[2], first), t.locate(&s.operands[3], first)
 		switch {
-		case s.period > 0:
-			t.productOnTiles(s, first, rows)
 		case s.product != nil:
 			t.kernels.MatMul(&t.tile, s.product, rows, t.locate(&s.operands[0], first), a, b, c)
 		case s.convolution != nil && s.partial:
