@@ -1,6 +1,7 @@
 package xla
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,7 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/native/python"
 	"github.com/stride-rl/stride/internal/native/wheels"
 )
 
@@ -51,10 +51,7 @@ func findCUDA() (cudaFiles, error) {
 
 // pluginOfJAX returns "" if there is none. It imports nothing, since JAX takes the GPU's memory as it starts.
 func pluginOfJAX() string {
-	interpreter, err := python.Find()
-	if err != nil {
-		return ""
-	}
+	interpreter := cmp.Or(os.Getenv("STRIDE_PYTHON"), "python3")
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	defer cancel()
 	folders, _ := exec.CommandContext(ctx, interpreter, "-c", "import sys; print(*sys.path, sep='\\n')").Output()
