@@ -88,7 +88,7 @@ func (s *scope) expand(text string) (string, error) {
 	})
 	onePass := strings.HasPrefix(text, "$(eval ")
 	text, err := commands.Expand(text)
-	if err == nil && !onePass {
+	if err == nil && !onePass && strings.Contains(text, "$(") {
 		text = spelledOut.ReplaceAllStringFunc(text, func(call string) string {
 			marked, findErr := commands.Expand(call)
 			err = cmp.Or(err, findErr)
