@@ -2,6 +2,8 @@ package endtoend
 
 import (
 	"fmt"
+	"os"
+	"os/signal"
 	"strings"
 	"syscall"
 	"testing"
@@ -92,6 +94,9 @@ func TestASignalStopsTheRobotFirst(t *testing.T) {
 	spy := s.spy(broker, "pendulum/torque")
 	atRest := func() bool { return strings.HasSuffix(spy.text(), `"data":0}`+"\n") }
 
+	if signal.Ignored(syscall.SIGHUP) { // under nohup, which Stride would inherit and obey
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	}
 	var driver *process
 	for _, sig := range []syscall.Signal{
 		syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU,
