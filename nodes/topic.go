@@ -84,8 +84,6 @@ type receiver[T any] interface {
 	rank() int
 }
 
-var _, _ receiver[any] = (*inlet[any])(nil), (*tapInlet[any])(nil)
-
 func newChannel[T any](name string, topic Topic[T]) *channel[T] {
 	c := &channel[T]{topicState: topicState{
 		name: name, messageType: reflect.TypeFor[T](), latched: topic.Latched, exclusive: topic.Exclusive,
