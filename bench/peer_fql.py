@@ -107,14 +107,15 @@ def time_action(hidden: list[int], seconds: float) -> float:
     actor, key = new_state(hidden)[0]["actor"], jax.random.key(0)
     observation = np.random.default_rng(1).uniform(-1, 1, (1, timing.OBSERVATIONS)).astype(np.float32)
 
-    @jax.jit
     def act(actor: Tree, observation: Array, key: Array) -> tuple[Array, Array]:
         key, subkey = jax.random.split(key)
         return jnp.clip(mlp(actor, observation, jax.random.normal(subkey, (1, timing.ACTIONS))), -1, 1), key
 
+    compiled = jax.jit(act)
+
     def call() -> object:
         nonlocal key
-        action, key = act(actor, observation, key)
+        action, key = compiled(actor, observation, key)
         return np.asarray(action)
 
     return timing.median_us(call, seconds)
