@@ -59,9 +59,9 @@ func Record(ctx context.Context, env Env, r Recording, emit func(*msgs.Step) err
 	p := newPlayer(env, r, emit)
 	var total tally
 	for i := range r.Episodes {
-		played, err := p.play(ctx, Moment{Episode: i, Seed: EpisodeSeed(r.Seed, i)})
+		played, err := p.playNumber(ctx, i)
 		if err != nil {
-			return total.score(), fmt.Errorf("episode %d, step %d: %w", i, played.steps, err)
+			return total.score(), err
 		}
 		total.add(played)
 	}
@@ -95,6 +95,15 @@ type episode struct {
 	steps   int
 	success bool
 	style   string
+}
+
+// playNumber plays episode i of the recording, and says in an error where it failed.
+func (p *player) playNumber(ctx context.Context, i int) (episode, error) {
+	played, err := p.play(ctx, Moment{Episode: i, Seed: EpisodeSeed(p.Seed, i)})
+	if err != nil {
+		err = fmt.Errorf("episode %d, step %d: %w", i, played.steps, err)
+	}
+	return played, err
 }
 
 func (p *player) play(ctx context.Context, at Moment) (episode, error) {

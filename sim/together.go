@@ -32,13 +32,13 @@ func EvaluateTogether(ctx context.Context, seats []Seat, episodes int, seed uint
 		failed   atomic.Bool
 	)
 	fill := func(seat Seat) {
-		p := newPlayer(seat.Env, Recording{Act: seat.Act}, func(*msgs.Step) error { return nil })
+		p := newPlayer(seat.Env, Recording{Act: seat.Act, Seed: seed}, func(*msgs.Step) error { return nil })
 		for !failed.Load() {
 			i := int(taken.Add(1)) - 1
 			if i >= episodes {
 				return
 			}
-			result := p.attempt(ctx, Moment{Episode: i, Seed: EpisodeSeed(seed, i)})
+			result := p.attempt(ctx, i)
 			if result.err != nil {
 				failed.Store(true)
 			}
@@ -68,14 +68,12 @@ type outcome struct {
 }
 
 // attempt turns a panic into an error, since on another goroutine it would end the process and lose the run.
-func (p *player) attempt(ctx context.Context, at Moment) (result outcome) {
+func (p *player) attempt(ctx context.Context, i int) (result outcome) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			result.err = fmt.Errorf("panic in episode %d: %v\n%s", at.Episode, cause, debug.Stack())
+			result.err = fmt.Errorf("panic in episode %d: %v\n%s", i, cause, debug.Stack())
 		}
 	}()
-	if result.episode, result.err = p.play(ctx, at); result.err != nil {
-		result.err = fmt.Errorf("episode %d, step %d: %w", at.Episode, result.steps, result.err)
-	}
+	result.episode, result.err = p.playNumber(ctx, i)
 	return result
 }
