@@ -178,12 +178,18 @@ type announced struct {
 }
 
 func (m announced) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	return m.ReadSparing(nil, onStep, onMark)
+}
+
+func (m announced) ReadSparing(
+	wanted replaylog.FrameFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error,
+) error {
 	if onStep == nil {
 		return m.Source.Read(nil, onMark)
 	}
 	count, started, shown := 0, time.Now(), time.Now()
-	return m.Source.Read(func(step *msgs.Step) error {
-		if count++; count%4096 == 0 && time.Since(shown) > 3*time.Second {
+	return replaylog.ReadSparing(m.Source, wanted, func(step *msgs.Step) error {
+		if count++; count%64 == 0 && time.Since(shown) > 3*time.Second {
 			shown = time.Now()
 			rate := float64(count) / time.Since(started).Seconds()
 			fmt.Fprintf(m.session.stderr, "%s: %d steps read, %.0f/s\n", m.label, count, rate)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -36,6 +37,8 @@ func adjust(ctx context.Context, source Source, o Options) (Source, error) {
 	if a.episodes, err = replaylog.ParseEpisodes(o.Episodes); err != nil {
 		return nil, fmt.Errorf("--episodes: %w", err)
 	}
+	a.header.Tasks = maps.Clone(a.header.Tasks)
+	maps.DeleteFunc(a.header.Tasks, func(id replaylog.EpisodeID, _ string) bool { return !a.episodes.Has(id.Episode) })
 	for _, change := range o.Rename {
 		if err := rename(spec, change); err != nil {
 			return nil, err
@@ -86,6 +89,10 @@ func rename(spec *msgs.Spec, change string) error {
 func (a *adjusted) Header() Header { return a.header }
 
 func (a *adjusted) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	return a.ReadSparing(nil, onStep, onMark)
+}
+
+func (a *adjusted) ReadSparing(wanted frameFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
 	var steps func(*msgs.Step) error
 	var converted msgs.Step
 	var marks func(msgs.Mark) error
@@ -116,7 +123,11 @@ func (a *adjusted) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) er
 			return onMark(m)
 		}
 	}
-	return a.source.Read(steps, marks)
+	filter := wanted
+	if a.episodes != nil {
+		filter = func(s *msgs.Step) bool { return a.episodes.Has(s.Episode) && wanted.Wants(s) }
+	}
+	return replaylog.ReadSparing(a.source, filter, steps, marks)
 }
 
 // labellerPool keeps a labeller for each episode under way, since previous(x) and initial(x) remember.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
 	"os"
 	"slices"
 
@@ -34,7 +35,10 @@ func where(path string, source Source, o Options) (Source, error) {
 	return replaylog.Renumbered(source, numbers), nil
 }
 
-// Merge opens data sets of one robot as one. Their episodes keep their marks, and are numbered anew from 0.
+const severalTasks = `the episodes are of several tasks, and a policy is not told which it does; ` +
+	`--where "task('TEXT')" picks one`
+
+// Merge opens data sets of one robot as one. Their episodes keep their marks and tasks, and are numbered anew from 0.
 // The bounds cover them all. The log, which may be nil, is told each data set's new numbers.
 func Merge(ctx context.Context, paths []string, log *slog.Logger) (Source, error) {
 	log = cmp.Or(log, slog.New(slog.DiscardHandler))
@@ -43,6 +47,7 @@ func Merge(ctx context.Context, paths []string, log *slog.Logger) (Source, error
 	}
 	var m merged
 	var next uint64
+	tasks := map[replaylog.EpisodeID]string{}
 	for i, path := range paths {
 		source, err := Open(ctx, path, Options{Log: log})
 		if err != nil {
@@ -54,10 +59,7 @@ func Merge(ctx context.Context, paths []string, log *slog.Logger) (Source, error
 		} else if err := header.Admits(m.header); err != nil {
 			return nil, inputerr.Errorf("%s cannot be merged with %s: %w", path, paths[0], err)
 		}
-		if m.cover(header); header.Task != "" && header.Task != m.header.Task {
-			const format = "%s is of the task %q, but replay names one task, which will be %q"
-			log.Warn(fmt.Sprintf(format, path, header.Task, m.header.Task))
-		}
+		m.cover(header)
 		info, err := replaylog.Summarise(source)
 		if err != nil {
 			return nil, err
@@ -67,10 +69,18 @@ func Merge(ctx context.Context, paths []string, log *slog.Logger) (Source, error
 		first, numbers := next, map[replaylog.EpisodeID]uint64{}
 		for _, e := range info.List {
 			numbers[e.EpisodeID] = next
+			if task := header.TaskOf(e.EpisodeID); task != "" {
+				tasks[replaylog.EpisodeID{Robot: e.Robot, Episode: next}] = task
+			}
 			next++
 		}
 		log.Info(fmt.Sprintf("%s gives episodes %d-%d", path, first, next-1))
 		m.parts = append(m.parts, replaylog.Renumbered(source, numbers))
+	}
+	maps.DeleteFunc(tasks, func(_ replaylog.EpisodeID, task string) bool { return task == m.header.Task })
+	if m.header.Tasks = nil; len(tasks) > 0 {
+		m.header.Tasks = tasks
+		log.Warn(severalTasks)
 	}
 	return m, nil
 }
@@ -101,8 +111,12 @@ type merged struct {
 func (m merged) Header() Header { return m.header }
 
 func (m merged) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	return m.ReadSparing(nil, onStep, onMark)
+}
+
+func (m merged) ReadSparing(wanted frameFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
 	for _, part := range m.parts {
-		if err := part.Read(onStep, onMark); err != nil {
+		if err := replaylog.ReadSparing(part, wanted, onStep, onMark); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,7 @@ package datasets
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"path/filepath"
 	"reflect"
 	"strings"
@@ -72,6 +73,42 @@ func TestMergeKeepsMarksFramesAndTheHeader(t *testing.T) {
 	if chosen.Episodes != 2 || chosen.Discarded != 0 || chosen.Bad != 1 || chosen.List[0].Episode != 2 {
 		t.Errorf("the chosen episodes are %+v", chosen.List)
 	}
+}
+
+func TestFramesAreSparedThroughEveryOption(t *testing.T) {
+	a, b := twoEpisodes(t, playHeader(-1, 1), 1, msgs.VerdictBad), twoEpisodes(t, playHeader(-1, 1), 2, msgs.VerdictBad)
+	for want, source := range map[string]Source{
+		"5:0 6:1 ":         must(Open(t.Context(), a, Options{Rate: 5, Where: "steps > 0", Episodes: "5-6"})),
+		"0:1 1:0 2:0 3:1 ": must(Merge(t.Context(), []string{a, b}, nil)),
+	} {
+		got := ""
+		must(0, replaylog.FramesOnlyFor(source, func(s *msgs.Step) bool { return s.Episode%3 == 0 }).Read(
+			func(s *msgs.Step) error {
+				got += fmt.Sprintf("%d:%d ", s.Episode, min(len(s.Frames), len(s.NextFrames)))
+				return nil
+			}, nil))
+		if got != want {
+			t.Errorf("the episodes have %q frames, not %q", got, want)
+		}
+	}
+}
+
+func TestMergeKeepsEachEpisodesTask(t *testing.T) {
+	push := playHeader(-1, 1)
+	push.Task = "push"
+	paths := []string{twoEpisodes(t, playHeader(-1, 1), 1, msgs.VerdictBad), twoEpisodes(t, push, 2, msgs.VerdictBad)}
+	out := filepath.Join(t.TempDir(), "both")
+	must(0, Import(must(Merge(t.Context(), paths, nil)), out))
+	must(0, must(replaylog.Create(out, playHeader(-1, 1))).Close()) // a later recording knows nothing of them
+	all := must(replaylog.Summarise(must(Open(t.Context(), out, Options{}))))
+	if got := fmt.Sprint(all.Tasks); got != "map[push:2 reach:2]" || all.Task != "" {
+		t.Errorf("the tasks are %s and %q", got, all.Task)
+	}
+	pushes := must(replaylog.Summarise(must(Open(t.Context(), out, Options{Where: "task('push')"}))))
+	if pushes.Task != "push" || pushes.Episodes != 2 || pushes.RewardSum != 4 {
+		t.Errorf("the chosen episodes are %+v", pushes.List)
+	}
+	wantInputError(t, readAll(t, out, Options{Where: "task('psuh')"}), `did you mean "push"`)
 }
 
 func TestMergeRefusesWhatDoesNotBelongTogether(t *testing.T) {

@@ -31,6 +31,8 @@ type (
 	Header = replaylog.Header
 	// Source is a data set. Its Read method passes on every step and mark, and may be called again.
 	Source = replaylog.Source
+
+	frameFilter = replaylog.FrameFilter
 )
 
 // Options say what a file does not. The zero value suits most data.

@@ -44,24 +44,34 @@ type run struct {
 }
 
 func (t thinned) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	return t.ReadSparing(nil, onStep, onMark)
+}
+
+func (t thinned) ReadSparing(wanted frameFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
 	if onStep == nil {
 		return t.Source.Read(nil, onMark)
 	}
+	filter := wanted
+	if wanted != nil {
+		filter = func(s *msgs.Step) bool {
+			return wanted(&msgs.Step{Robot: s.Robot, Episode: s.Episode, Sequence: s.Sequence / t.every})
+		}
+	}
 	runs := map[replaylog.EpisodeID]*run{}
-	return t.Source.Read(func(s *msgs.Step) error {
+	return replaylog.ReadSparing(t.Source, filter, func(s *msgs.Step) error {
 		id := replaylog.EpisodeID{Robot: s.Robot, Episode: s.Episode}
 		r := runs[id]
 		if r == nil || s.Sequence != r.last+1 || s.Sequence%t.every == 0 {
 			r = &run{Step: msgs.Step{Robot: s.Robot, Episode: s.Episode, Sequence: s.Sequence / t.every, Time: s.Time}}
 			r.Observation, r.RewardTerms = slices.Clone(s.Observation), make([]float32, len(s.RewardTerms))
-			runs[id] = r
+			r.Frames, runs[id] = slices.Clone(s.Frames), r
 		}
 		r.add(s, r.count <= t.every/2)
 		if r.count < t.every && !s.Terminated && !s.Truncated {
 			return nil
 		}
 		delete(runs, id)
-		r.Next = s.Next
+		r.Next, r.NextFrames = s.Next, s.NextFrames
 		return onStep(&r.Step)
 	}, onMark)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"strings"
@@ -100,7 +101,7 @@ func listFiles(dir string) ([]string, error) {
 }
 
 func openFiles(paths []string) (*Folder, error) {
-	f := &Folder{}
+	f, tasks := &Folder{}, map[EpisodeID]string{}
 	for _, path := range paths {
 		header, err := readHeader(path)
 		if errors.Is(err, mcap.ErrUnfinished) {
@@ -113,7 +114,12 @@ func openFiles(paths []string) (*Folder, error) {
 				return nil, inputerr.Errorf("%s does not belong with %s: %w", path, f.files[0].path, err)
 			}
 		}
+		maps.Copy(tasks, header.Tasks)
+		header.Tasks = nil
 		f.header, f.files = header, append(f.files, replayFile{path: path, header: header})
+	}
+	if len(tasks) > 0 {
+		f.header.Tasks = tasks
 	}
 	return f, nil
 }
@@ -142,7 +148,7 @@ func readHeader(path string) (Header, error) {
 	return parseHeader(metadata.Metadata)
 }
 
-// Header returns the header of the newest file.
+// Header returns the header of the newest file, with the Tasks of them all.
 func (f *Folder) Header() Header { return f.header }
 
 // Dir is the folder that holds the files.
@@ -151,12 +157,11 @@ func (f *Folder) Dir() string { return filepath.Dir(f.files[0].path) }
 // Read implements Source. It takes what is whole from a file that a crash left unfinished. A copied
 // step comes once, and two recordings are kept apart: see Oddities.
 func (f *Folder) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
-	return f.read(func(*msgs.Step) bool { return true }, onStep, onMark)
+	return f.ReadSparing(nil, onStep, onMark)
 }
 
-type stepFilter func(*msgs.Step) bool
-
-func (f *Folder) read(wantFrames stepFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+// ReadSparing implements Sparing.
+func (f *Folder) ReadSparing(wanted FrameFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
 	if err := f.survey(); err != nil {
 		return err
 	}
@@ -164,14 +169,14 @@ func (f *Folder) read(wantFrames stepFilter, onStep func(*msgs.Step) error, onMa
 		onStep = once(onStep)
 	}
 	for _, file := range f.files {
-		if err := file.read(wantFrames, onStep, onMark); err != nil {
+		if err := file.read(wanted, onStep, onMark); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (f replayFile) read(wantFrames stepFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+func (f replayFile) read(wanted FrameFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
 	if f.copied { // its marks would overrule later ones
 		return nil
 	}
@@ -187,7 +192,7 @@ func (f replayFile) read(wantFrames stepFilter, onStep func(*msgs.Step) error, o
 				return f.bad(err)
 			}
 			step.Robot += f.suffix
-			if err := codec.FindFrames(&step, wantFrames(&step)); err != nil {
+			if err := codec.FindFrames(&step, wanted.Wants(&step)); err != nil {
 				return f.bad(err)
 			}
 			return onStep(&step)

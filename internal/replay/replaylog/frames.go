@@ -204,25 +204,3 @@ func (c *frameCodec) FindFrames(s *msgs.Step, wanted bool) (err error) {
 
 // imageTopic is named as ROS's image_transport would.
 func imageTopic(camera msgs.Camera) string { return "/stride/camera/" + camera.Name + "/compressed" }
-
-// FramesOnlyFor returns a Source that may leave out the frames of the steps that wanted refuses, or with nil
-// of all steps. Decoding frames is most of the work of reading.
-func FramesOnlyFor(source Source, wanted func(*msgs.Step) bool) Source {
-	folder, ok := source.(*Folder)
-	if !ok {
-		return source
-	}
-	if wanted == nil {
-		wanted = func(*msgs.Step) bool { return false }
-	}
-	return choosy{folder, wanted}
-}
-
-type choosy struct {
-	*Folder
-	wanted func(*msgs.Step) bool
-}
-
-func (c choosy) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
-	return c.read(c.wanted, onStep, onMark)
-}

@@ -23,6 +23,8 @@ type Header struct {
 	Spec msgs.Spec
 	// Task names where the steps come from, if that is known.
 	Task string
+	// Tasks names the task of each episode that is not of Task, in data that has several.
+	Tasks map[EpisodeID]string
 	// NoRewards says that each step's reward is 0 for want of any, as in most teleoperated data.
 	NoRewards bool
 	// GoalIsTerminal says that learning does not bootstrap from a step that is a success, though its
@@ -53,6 +55,9 @@ func (h Header) metadata() (*mcap.Metadata, error) {
 	if h.GoalIsTerminal {
 		values["goal"] = "terminal"
 	}
+	if len(h.Tasks) > 0 && err == nil {
+		values["tasks"], err = encodeTasks(h.Tasks)
+	}
 	return &mcap.Metadata{Name: metadataName, Metadata: values}, err
 }
 
@@ -73,7 +78,10 @@ func parseHeader(values map[string]string) (Header, error) {
 	if err != nil {
 		return Header{}, fmt.Errorf("its Spec: %w", err)
 	}
-	return h, nil
+	if tasks, several := values["tasks"]; several {
+		h.Tasks, err = decodeTasks(tasks)
+	}
+	return h, err
 }
 
 // Admits says why steps described by other cannot share a folder with those of h. Bounds may

@@ -33,6 +33,9 @@ type Info struct {
 	NotFinite int `json:"not_finite"`
 	Review
 
+	// Tasks counts the episodes of each task, if there are several.
+	Tasks map[string]int `json:"tasks,omitempty"`
+
 	Observation []Range      `json:"observation"`
 	Action      []Range      `json:"action"`
 	Cameras     msgs.Cameras `json:"cameras,omitempty"`
@@ -82,6 +85,8 @@ type Episode struct {
 	Success    bool    `json:"success"`
 	Discarded  bool    `json:"discarded"`
 	Takeover   int     `json:"takeover_steps"`
+	// Task is set in data whose episodes have tasks of their own.
+	Task string `json:"task,omitempty"`
 	Traits
 
 	policyRan bool
@@ -147,6 +152,7 @@ func Summarise(source Source) (*Info, error) {
 		}
 	}
 	info.total()
+	info.countTasks(h)
 	info.review(verdicts.ratings)
 	return info, nil
 }

@@ -32,7 +32,9 @@ func (info *Info) PrintEpisodes(out io.Writer) error {
 				end = "truncated"
 			}
 			end += strings.Repeat(", success", count(e.Success)) + strings.Repeat(", discarded", count(e.Discarded))
-			end += e.describe()
+			if end += e.describe(); e.Task != "" {
+				end += ", task " + strconv.Quote(e.Task)
+			}
 			fmt.Fprintf(w, "%s\t%d\t%d\t%.5g\t%d\t%s\n", plain(e.Robot), e.Episode, e.Steps, e.Return, e.Takeover, end)
 		}
 	})
@@ -48,9 +50,7 @@ func table(out io.Writer, fill func(io.Writer)) error {
 }
 
 func (info *Info) printTotals(w io.Writer) {
-	if info.Task != "" {
-		fmt.Fprintf(w, "task\t%s\n", plain(info.Task))
-	}
+	info.printTasks(w)
 	if len(info.Cameras) > 0 {
 		fmt.Fprintf(w, "cameras\t%v\n", info.Cameras)
 	}

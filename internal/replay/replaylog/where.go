@@ -1,8 +1,10 @@
 package replaylog
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -77,9 +79,13 @@ func (q *query) scope() formula.Scope {
 		q.values[name] = q.condition(func() bool { return *flag })
 	}
 	return formula.Scope{
-		Values:  q.values,
-		Lookups: map[string]formula.Lookup{"term": {Names: 1, Find: q.term}, "robot": {Names: 1, Find: q.robot}},
-		Random:  rand.New(rand.NewPCG(0, 0)),
+		Values: q.values,
+		Lookups: map[string]formula.Lookup{
+			"term":  {Names: 1, Find: q.term},
+			"robot": {Names: 1, Find: q.robot},
+			"task":  {Names: 1, Find: q.task},
+		},
+		Random: rand.New(rand.NewPCG(0, 0)),
 	}
 }
 
@@ -117,39 +123,66 @@ func (q *query) robot(names []string) (formula.Value, func(), error) {
 	return q.condition(func() bool { return q.episode.Robot == names[0] }), nil, nil
 }
 
+func (q *query) task(names []string) (formula.Value, func(), error) {
+	of := func(e Episode) string { return cmp.Or(e.Task, q.info.Task) }
+	if !slices.ContainsFunc(q.info.List, func(e Episode) bool { return of(e) == names[0] }) {
+		hint := suggest.Hint(names[0], slices.Collect(maps.Keys(q.info.Tasks)))
+		return formula.Value{}, nil, fmt.Errorf("the data has no episodes of the task %q%s", names[0], hint)
+	}
+	return q.condition(func() bool { return of(q.episode) == names[0] }), nil, nil
+}
+
 // Renumbered returns the episodes of a Source that numbers lists, with their marks, under those numbers.
 func Renumbered(source Source, numbers map[EpisodeID]uint64) Source {
-	return renumbered{source, numbers}
+	header := source.Header()
+	if old := header.Tasks; old != nil {
+		header.Tasks = map[EpisodeID]string{}
+		for id, number := range numbers {
+			if task, own := old[id]; own {
+				header.Tasks[EpisodeID{id.Robot, number}] = task
+			}
+		}
+	}
+	return renumbered{source, header, numbers}
 }
 
 type renumbered struct {
-	Source
+	source  Source
+	header  Header
 	numbers map[EpisodeID]uint64
 }
 
+func (r renumbered) Header() Header { return r.header }
+
 func (r renumbered) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	return r.ReadSparing(nil, onStep, onMark)
+}
+
+func (r renumbered) ReadSparing(wanted FrameFilter, onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	var copied msgs.Step
+	renumber := func(s *msgs.Step) (kept bool) {
+		copied = *s
+		copied.Episode, kept = r.numbers[EpisodeID{s.Robot, s.Episode}]
+		return kept
+	}
 	var steps func(*msgs.Step) error
 	var marks func(msgs.Mark) error
 	if onStep != nil {
-		var copied msgs.Step
 		steps = func(s *msgs.Step) error {
-			number, wanted := r.numbers[EpisodeID{s.Robot, s.Episode}]
-			if !wanted {
+			if !renumber(s) {
 				return nil
 			}
-			copied = *s
-			copied.Episode = number
 			return onStep(&copied)
 		}
 	}
 	if onMark != nil {
 		marks = func(m msgs.Mark) error {
-			number, wanted := r.numbers[EpisodeID{m.Robot, m.Episode}]
-			if m.Episode = number; !wanted {
+			number, kept := r.numbers[EpisodeID{m.Robot, m.Episode}]
+			if m.Episode = number; !kept {
 				return nil
 			}
 			return onMark(m)
 		}
 	}
-	return r.Source.Read(steps, marks)
+	return ReadSparing(r.source, func(s *msgs.Step) bool { return renumber(s) && wanted.Wants(&copied) }, steps, marks)
 }
