@@ -111,6 +111,9 @@ func (e *exporter) columns() []exported {
 		flagOf("", "next.done", func(s *msgs.Step) bool { return s.Terminated || s.Truncated }),
 		flagOf("successes", "next.success", func(s *msgs.Step) bool { return s.Success }),
 	}
+	if len(spec.Cameras) == 0 {
+		columns = append(columns, vectorOf("", environmentState, spec.Observation, observation))
+	}
 	if e.header.GoalIsTerminal {
 		bootstraps := func(s *msgs.Step) bool { return !s.Success && !s.Terminated }
 		columns = append(columns, flagOf("masks", "", bootstraps))

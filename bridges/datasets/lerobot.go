@@ -41,6 +41,9 @@ type leRobotFeature struct {
 
 const storedFile = "meta/stride.json"
 
+// environmentState repeats the observation in an export without cameras. LeRobot's policies need one or the other.
+const environmentState = "observation.environment_state"
+
 var (
 	placeholder = regexp.MustCompile(`\{[^}]*\}`)
 	numericType = regexp.MustCompile(`^(float(32|64)|u?int(8|16|32|64)|bool)$`)
@@ -70,6 +73,7 @@ func openLeRobot(dir string, o Options) (*table, error) {
 		if t.stored, err = parseStored(text); err != nil {
 			return nil, fmt.Errorf("%s: %w", dir, err)
 		}
+		t.columns = slices.DeleteFunc(t.columns, func(c column) bool { return c.name == environmentState })
 	}
 
 	switch tasks, err := readLeRobotTasks(dir); {
