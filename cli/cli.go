@@ -26,24 +26,25 @@ type commands struct {
 	NoMemoryCheck bool             `help:"Ask for memory even where there seems to be too little."`
 	ShowVersion   kong.VersionFlag `name:"version" help:"Print the version."`
 
-	Launch    launchCommand    `cmd:"" help:"Run a launch file."`
-	Train     trainCommand     `cmd:"" help:"Train or fine-tune a policy."`
-	Eval      evalCommand      `cmd:"" help:"Score a policy on a task."`
-	Distill   distillCommand   `cmd:"" help:"Turn a many-step policy into a one-step student."`
-	Export    exportCommand    `cmd:"" help:"Write a policy as an ONNX file."`
-	Data      dataCommand      `cmd:"" help:"Record and inspect experience."`
-	Calibrate calibrateCommand `cmd:"" help:"Measure a real robot's joints and drives."`
-	Servo     servoCommand     `cmd:"" help:"Set up an arm of Feetech or Dynamixel servos."`
-	Topic     topicCommand     `cmd:"" help:"Watch or publish the topics of a running graph."`
-	Param     paramCommand     `cmd:"" help:"Read or change the parameters of a running graph."`
-	Methods   methodsCommand   `cmd:"" help:"List the learning methods, or the keys of one."`
-	Tasks     tasksCommand     `cmd:"" help:"List the simulated tasks, or the fields of one."`
-	Nodes     nodesCommand     `cmd:"" help:"List the node types, or the keys of one."`
-	Plot      plotCommand      `cmd:"" help:"Draw the learning curves of runs."`
-	Bench     benchCommand     `cmd:"" help:"Measure speed on this machine."`
-	Setup     setupCommand     `cmd:"" help:"Install a native library."`
-	Doctor    doctorCommand    `cmd:"" help:"Check this machine and what is installed."`
-	Version   versionCommand   `cmd:"" help:"Print the version."`
+	Launch     launchCommand     `cmd:"" help:"Run a launch file."`
+	Train      trainCommand      `cmd:"" help:"Train or fine-tune a policy."`
+	Eval       evalCommand       `cmd:"" help:"Score a policy on a task."`
+	Distill    distillCommand    `cmd:"" help:"Turn a many-step policy into a one-step student."`
+	Export     exportCommand     `cmd:"" help:"Write a policy as an ONNX file."`
+	Data       dataCommand       `cmd:"" help:"Record and inspect experience."`
+	Classifier classifierCommand `cmd:"" help:"Learn to tell success from an operator's marks."`
+	Calibrate  calibrateCommand  `cmd:"" help:"Measure a real robot's joints and drives."`
+	Servo      servoCommand      `cmd:"" help:"Set up an arm of Feetech or Dynamixel servos."`
+	Topic      topicCommand      `cmd:"" help:"Watch or publish the topics of a running graph."`
+	Param      paramCommand      `cmd:"" help:"Read or change the parameters of a running graph."`
+	Methods    methodsCommand    `cmd:"" help:"List the learning methods, or the keys of one."`
+	Tasks      tasksCommand      `cmd:"" help:"List the simulated tasks, or the fields of one."`
+	Nodes      nodesCommand      `cmd:"" help:"List the node types, or the keys of one."`
+	Plot       plotCommand       `cmd:"" help:"Draw the learning curves of runs."`
+	Bench      benchCommand      `cmd:"" help:"Measure speed on this machine."`
+	Setup      setupCommand      `cmd:"" help:"Install a native library."`
+	Doctor     doctorCommand     `cmd:"" help:"Check this machine and what is installed."`
+	Version    versionCommand    `cmd:"" help:"Print the version."`
 }
 
 const description = `Stride trains, fine-tunes and runs one-step robot policies.

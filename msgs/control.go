@@ -46,6 +46,9 @@ type Observation struct {
 	Paused bool `json:"paused"`
 	// Resetting says that it is moving by itself, so the position to hold is wherever it is now.
 	Resetting bool `json:"resetting"`
+	// Home, while it is Paused, is an action of the joints that a reset wants. The guard follows it, within all
+	// its limits, unless an operator has control.
+	Home []float32 `json:"home,omitempty"`
 	// Doubtful says that the newest reading of a joint's position was skipped, or is not yet confirmed.
 	Doubtful bool `json:"doubtful,omitempty"`
 	// Unsent says that the last command has not left for the robot yet. The next one will take its
@@ -86,7 +89,7 @@ type Command struct {
 	Values []float32 `json:"values"`
 	// Joints holds the joints' commands that carry out Values, for a Robot that has Joints.
 	Joints []float32 `json:"joints,omitempty"`
-	// Source is SourceGuard for the safe command.
+	// Source is SourceGuard for the safe command, and SourceScripted on the way to an Observation's Home.
 	Source Source `json:"source"`
 	// Stopped says that the guard is disarmed, rather than waiting for someone to act.
 	Stopped bool `json:"stopped"`

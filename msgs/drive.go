@@ -28,3 +28,17 @@ func (d Drive) Rest(low, high float32) float32 {
 	}
 	return min(max(0, low), high)
 }
+
+// Limits is what a guard allows a real robot's named joints. A joint may have several entries, which all hold.
+type Limits struct {
+	Joints []JointLimit `json:"joints"`
+}
+
+// JointLimit bounds a joint's motion, in the unit of its position. What is nil or 0 is no limit.
+type JointLimit struct {
+	Joint string      `json:"joint"`
+	Range *[2]float64 `json:"range,omitempty"`
+	Speed float64     `json:"speed,omitempty"`
+	// Lead is how far its target may be ahead of it.
+	Lead float64 `json:"lead,omitempty"`
+}

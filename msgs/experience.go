@@ -44,6 +44,10 @@ type Step struct {
 	Success     bool      `json:"success"`
 }
 
+// SuccessTerm names the reward term that pays for a success. Learning leaves it out of an episode whose
+// success is taken back.
+const SuccessTerm = "success"
+
 // Verdict is what an operator says of an episode. Its numbers are stored in replay.
 type Verdict uint8
 

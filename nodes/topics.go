@@ -47,6 +47,8 @@ var (
 	TeleopStatusTopic = Topic[msgs.TeleopStatus]{Name: "teleop_status", Latched: true, Exclusive: true}
 	// GuardStatusTopic is published by the guard at every change, and twice a second.
 	GuardStatusTopic = Topic[msgs.GuardStatus]{Name: "guard_status", Latched: true, Exclusive: true}
+	// LimitsTopic is published by a real robot's guard, for the moves that a reset makes.
+	LimitsTopic = Topic[msgs.Limits]{Name: "limits", Latched: true, Exclusive: true}
 	// FaultsTopic is published by the graph: dead nodes, full queues, and what [Setup.Fault] reports.
 	FaultsTopic = Topic[msgs.Faults]{Name: "/faults", Latched: true, Exclusive: true}
 )

@@ -35,6 +35,8 @@ type config struct {
 	Define    map[string]expression `toml:"define"`
 	Reward    map[string]expression `toml:"reward"`
 	Reset     resetConfig           `toml:"reset"`
+
+	Classifier Classifier `toml:"classifier"`
 }
 
 // Checks says which of the bridge's checks are on. By default all are, except SameClock.
@@ -113,11 +115,12 @@ type stepConfig struct {
 
 type resetConfig struct {
 	requestConfig
-	Step     []stepConfig  `toml:"step"`
-	Operator bool          `toml:"operator"`
-	Wait     time.Duration `toml:"wait"`
-	Until    expression    `toml:"until"`
-	Timeout  time.Duration `toml:"timeout"`
+	Step     []stepConfig       `toml:"step"`
+	Home     map[string]float64 `toml:"home"`
+	Operator bool               `toml:"operator"`
+	Wait     time.Duration      `toml:"wait"`
+	Until    expression         `toml:"until"`
+	Timeout  time.Duration      `toml:"timeout"`
 }
 
 // expression is the text of a formula. A bare TOML number or boolean is one too.

@@ -70,7 +70,7 @@ func (b *builder) fillGripper(c *actionConfig) {
 // checkGoal refuses a port that cannot be commanded by goals.
 func checkGoal(typeName string, p port) error {
 	switch {
-	case typeName == "control_msgs/FollowJointTrajectoryGoal":
+	case typeName == moveGoalType:
 		return keyError("type", "this action is for a [[reset.step]]; to command the controller at every tick, "+
 			"use its topic joint_trajectory, of the type %s", trajectoryType)
 	case p.quantity != msgs.Position:

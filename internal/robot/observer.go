@@ -1,6 +1,7 @@
 package robot
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -28,6 +29,8 @@ type Observer struct {
 	doubtful bool
 	given    struct{ step, time, operator, score [1]float64 }
 	marked   struct{ success, score float64 }
+
+	classified classified
 
 	fields                    msgs.Fields
 	observed, terms           []output
@@ -77,7 +80,7 @@ func (o *Observer) scope() (formula.Scope, error) {
 	for i, p := range r.State.ports {
 		scope.Values[r.State.Fields[i].Name] = formula.Value{Data: o.inputs[p.offset:][:p.size], Condition: p.condition}
 	}
-	if err := o.nameTool(scope); err != nil {
+	if err := cmp.Or(o.nameTool(scope), o.nameClassifier(scope)); err != nil {
 		return scope, err
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.config.Define)) {

@@ -3,14 +3,10 @@ package robot
 import (
 	"cmp"
 	"fmt"
-	"maps"
-	"math"
 	"slices"
 	"time"
 
-	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
-	"github.com/stride-rl/stride/msgs"
 )
 
 const (
@@ -20,14 +16,17 @@ const (
 	switchService = "/controller_manager/switch_controller"
 	switchType    = "controller_manager_msgs/srv/SwitchController"
 	moveType      = "control_msgs/action/FollowJointTrajectory"
+	moveGoalType  = "control_msgs/FollowJointTrajectoryGoal"
 )
 
 // Reset says what happens before each episode. The episode starts once all of it is done.
 type Reset struct {
-	// Steps ask the robot to reset itself, one after another. Each is a message on one topic.
-	Steps []*Layout
+	// Steps ask the robot to reset itself, one after another.
+	Steps []*Step
 	// Request lists the topics of the steps, apart from any that also takes commands.
 	Request *Layout
+	// Home is where the guard then takes the joints, if anywhere.
+	Home []Target
 	// Operator waits for a person to start the episode.
 	Operator bool
 	// Wait is the least time that a reset takes, and Timeout the most that the steps may take, and the
@@ -37,7 +36,13 @@ type Reset struct {
 	None bool
 }
 
-func (b *builder) readReset() error {
+// Step is a message on one topic.
+type Step struct {
+	Layout
+	Move *Move // if it is one
+}
+
+func (b *builder) readReset() (err error) {
 	c := b.config.Reset
 	b.Reset = Reset{Request: new(Layout), Operator: c.Operator, Wait: c.Wait, Timeout: c.Timeout}
 	switch {
@@ -64,7 +69,10 @@ func (b *builder) readReset() error {
 				"the reset's timeout (%v) must be longer than its moves (%v)", c.Timeout, moving)
 		}
 	}
-	b.Reset.None = len(b.Reset.Steps) == 0 && !c.Operator && c.Wait == 0 && c.Until == ""
+	if b.Reset.Home, err = b.readHome(c.Home); err != nil {
+		return b.file.Errorf("reset.home", "home: %w", err)
+	}
+	b.Reset.None = len(b.Reset.Steps)+len(c.Home) == 0 && !c.Operator && c.Wait == 0 && c.Until == ""
 	return nil
 }
 
@@ -80,20 +88,20 @@ func (b *builder) addStep(c *stepConfig, earlier []stepConfig) error {
 	case c.switches():
 		c.Topic = cmp.Or(c.Topic, switchService)
 		first := !slices.ContainsFunc(earlier, stepConfig.switches)
-		return b.addRequest(c.requestConfig, switchType, func(l *Layout) error { return b.fillSwitch(l, c, first) })
+		return b.addRequest(c.requestConfig, switchType, func(s *Step) error { return b.fillSwitch(s, c, first) })
 	case c.Topic == "" && len(c.Positions) > 0:
 		return keyError("topic", `it needs the action's name, such as topic = "/arm/follow_joint_trajectory"`)
 	case c.Topic == "":
 		return keyError("topic", "a step needs a topic, or controllers to activate")
 	case len(c.Positions) > 0:
 		c.Duration = cmp.Or(c.Duration, defaultMoveDuration)
-		return b.addRequest(c.requestConfig, moveType, func(l *Layout) error { return b.fillMove(l, c) })
+		return b.addRequest(c.requestConfig, moveType, func(s *Step) error { return b.fillMove(s, c) })
 	}
 	return b.addRequest(c.requestConfig, "std_msgs/Empty", nil)
 }
 
 // addRequest adds a step. Fill, if it is given, sets values that the file's own may replace.
-func (b *builder) addRequest(c requestConfig, defaultType string, fill func(*Layout) error) error {
+func (b *builder) addRequest(c requestConfig, defaultType string, fill func(*Step) error) error {
 	// An action that takes commands, such as a gripper's, can be sent a goal by a reset too.
 	owner, port := b.Reset.Request, portConfig{Type: c.Type}
 	if at := b.Commands.index(c.Topic); at >= 0 && b.Commands.Topics[at].Type.Result != nil {
@@ -106,18 +114,21 @@ func (b *builder) addRequest(c requestConfig, defaultType string, fill func(*Lay
 	if err != nil {
 		return err
 	}
-	step := &Layout{Topics: slices.Clone(owner.Topics[at : at+1])}
+	step := &Step{Layout: Layout{Topics: slices.Clone(owner.Topics[at : at+1])}}
 	if b.Reset.Steps = append(b.Reset.Steps, step); fill != nil {
 		if err := fill(step); err != nil {
 			return err
 		}
+	}
+	if step.Move == nil && step.Topics[0].Type.Name == moveGoalType {
+		return keyError("type", "%w", errOwnTrajectory)
 	}
 	return step.addConstants(0, "set", "", c.Set)
 }
 
 // fillSwitch makes a reset's first switch lenient, since an interrupted reset may have left the
 // controllers switched already. After that their state is known, and anything amiss is a failure.
-func (b *builder) fillSwitch(l *Layout, c *stepConfig, first bool) error {
+func (b *builder) fillSwitch(s *Step, c *stepConfig, first bool) error {
 	const bestEffort, strict = 1.0, 2.0
 	on, off, strictness := "activate_controllers", "deactivate_controllers", strict
 	if b.Dialect == rosmsg.ROS1 {
@@ -127,92 +138,7 @@ func (b *builder) fillSwitch(l *Layout, c *stepConfig, first bool) error {
 		strictness = bestEffort
 	}
 	values := map[string]any{on: list(c.Activate), off: list(c.Deactivate), "strictness": strictness}
-	return l.addConstants(0, "type", "", values)
-}
-
-// fillMove makes a trajectory of one point. With its velocities given as 0, the controller eases in
-// and out.
-func (b *builder) fillMove(l *Layout, c *stepConfig) error {
-	const point = "trajectory.points[0]."
-	joints := slices.Sorted(maps.Keys(c.Positions))
-	err := l.addConstants(0, "type", "", map[string]any{
-		"trajectory.joint_names":  list(joints),
-		point + "velocities":      list(make([]float64, len(joints))),
-		point + "time_from_start": c.Duration.String(),
-	})
-	if err != nil {
-		return err
-	}
-	for i, joint := range joints {
-		position, r := c.Positions[joint], b.Robot
-		if err := b.checkMove(joint, position, c.Duration); err != nil {
-			return keyError("positions", "%w", err)
-		}
-		path, err := l.Topics[0].Type.Path(fmt.Sprintf("%spositions[%d]", point, i))
-		if err != nil {
-			return keyError("type", "%w", err)
-		}
-		l.constants = append(l.constants, constant{0, path, func(target rosmsg.Value) error {
-			target.SetFloat(r.rawPosition(joint, position)) // by now a calibration has been applied
-			return nil
-		}})
-	}
-	return nil
-}
-
-// checkMove does what can be done beforehand for a motion that does not pass through the guard.
-func (b *builder) checkMove(name string, position float64, duration time.Duration) error {
-	if math.IsNaN(position * 0) {
-		return fmt.Errorf("the position of %q must be finite", name)
-	}
-	field, at, _ := b.Commands.positionOf(name)
-	if field != nil && (float32(position) < field.Low[at] || float32(position) > field.High[at]) {
-		return fmt.Errorf("%v is outside the limits of %q, [%v, %v]", position, name, field.Low[at], field.High[at])
-	}
-	joint, found := b.urdf[name]
-	if !found {
-		if b.urdf == nil || slices.Contains(b.Joints(), name) {
-			return nil
-		}
-		return fmt.Errorf("the URDF has no joint %q%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(b.urdf))))
-	}
-	low, high, rangeErr := joint.Limits(msgs.Position)
-	_, speed, speedErr := joint.Limits(msgs.Velocity)
-	if err := cmp.Or(rangeErr, speedErr); err != nil {
-		return fmt.Errorf("joint %q: %w", name, err)
-	}
-	raw := b.rawPosition(name, position)
-	if float32(raw) < float32(low) || float32(raw) > float32(high) {
-		return fmt.Errorf("%v is outside the URDF's limits of %q, [%v, %v]", raw, name, low, high)
-	}
-	const peak = 1.5 // of a cubic's speed, over its mean
-	if needed := peak * max(raw-low, high-raw) / speed; needed > duration.Seconds() && !math.IsInf(needed, 0) {
-		b.Warnings = append(b.Warnings, fmt.Sprintf(
-			"a reset that moves %q in %v can pass the URDF's speed limit; give it a duration of %.1fs",
-			name, duration, math.Ceil(10*needed)/10))
-	}
-	return nil
-}
-
-// positionOf returns the field that holds a joint's position, or nil; and the joint's place in that
-// field and among the Layout's values.
-func (l *Layout) positionOf(joint string) (field *msgs.Field, element, index int) {
-	for i, p := range l.ports {
-		if at := slices.Index(l.Fields[i].Names, joint); at >= 0 && p.joints && p.quantity == msgs.Position {
-			return &l.Fields[i], at, p.offset + at
-		}
-	}
-	return nil, 0, 0
-}
-
-// rawPosition undoes the scale and the calibration of a joint's action, or else of its state.
-func (r *Robot) rawPosition(joint string, position float64) float64 {
-	for _, l := range []*Layout{r.Commands, r.State} {
-		if field, _, i := l.positionOf(joint); field != nil {
-			return (position - l.bias[i]) / l.gain[i]
-		}
-	}
-	return position
+	return s.addConstants(0, "type", "", values)
 }
 
 // list spells items as a TOML array.

@@ -51,14 +51,18 @@ func TestMistakesWithActionsAndSteps(t *testing.T) {
 	const withURDF = "rate = 20\nurdf = 'arm.urdf'"
 	for want, changes := range map[string][]string{
 		`:45: 3 is outside the limits of "elbow"`: {"elbow = 1", "elbow = 3"},
-		"must be finite":              {"elbow = 1", "wrist = inf"},
-		"longer than its moves (30s)": {`"3s"`, `"30s"`},
-		"make it two steps":           {`duration = "3s"`, `activate = ["a"]`},
-		"goes with positions":         {"positions = { shoulder = 0, elbow = 1 }", ""},
-		"needs the action's name":     {`topic = "/joint_traj`, "#"},
-		"takes no topic":              {"# Between", "[reset]\ntopic = '/reset'\n#"},
-		"already used":                {`"/joint_traj`, `"/joint_states" #`},
-		"can carry only positions":    {`joints = ["finger"]`, "control = 'effort'"},
+		"must be finite":                                       {"elbow = 1", "wrist = inf"},
+		`measures the position of "wrist"`:                     {"elbow = 1", "wrist = 1"},
+		"as positions and duration":                            {`duration = "3s"`, "set = { trajectory.joint_names = ['a'] }"},
+		`:35: home: no action commands the position of "elbo"`: {"# Between", "[reset]\nhome = { elbo = 1 }\n#"},
+		`home: 1 is outside the limits of "finger"`:            {"# Between", "[reset]\nhome = { finger = 1 }\n#"},
+		"longer than its moves (30s)":                          {`"3s"`, `"30s"`},
+		"make it two steps":                                    {`duration = "3s"`, `activate = ["a"]`},
+		"goes with positions":                                  {"positions = { shoulder = 0, elbow = 1 }", ""},
+		"needs the action's name":                              {`topic = "/joint_traj`, "#"},
+		"takes no topic":                                       {"# Between", "[reset]\ntopic = '/reset'\n#"},
+		"already used":                                         {`"/joint_traj`, `"/joint_states" #`},
+		"can carry only positions":                             {`joints = ["finger"]`, "control = 'effort'"},
 		"is for a [[reset.step]]": {
 			`action/GripperCommand"`, "action/FollowJointTrajectory\"\nfield = 'trajectory.points[0].positions'",
 		},
@@ -68,8 +72,24 @@ func TestMistakesWithActionsAndSteps(t *testing.T) {
 		_, err := controlled(changes...)
 		wantError(t, err, want)
 	}
-	hasty := must(controlled("rate = 20", withURDF, "low = -2", "low = -1", `"3s"`, `"1.2s"`))
-	equal(t, hasty.Warnings, []string{
-		`a reset that moves "shoulder" in 1.2s can pass the URDF's speed limit; give it a duration of 1.3s`,
-	})
+}
+
+func TestAClassifiersTable(t *testing.T) {
+	load := func(top string) (*Robot, error) { return controlled("rate = 20", "rate = 20\n"+top) }
+	for want, top := range map[string]string{
+		"it needs a file": "classifier = {}",
+		"threshold":       "classifier = { file = 'a', threshold = 1 }",
+		"frames":          "classifier = { file = 'a', frames = 0 }",
+		`"classifier"`:    "success = 'classifier'",
+	} {
+		_, err := load(top)
+		wantError(t, err, want)
+	}
+	r := must(load(`classifier = { file = "a" }
+success = "classifier"
+define = { won = "success" }
+reward = { success = "success", bonus = "5 * won", near = "classifier_probability" }`))
+	equal(t, r.Classifier.SuccessRule, DefaultSuccessRule)
+	equal(t, r.Warnings, []string{`the reward term "bonus" stays if an operator overrules the classifier; ` +
+		`only a term called "success" is taken back`})
 }

@@ -47,6 +47,8 @@ type Robot struct {
 	StateTimeout time.Duration
 	HasSuccess   bool
 	Reset        Reset
+	// Classifier is nil if the file has none.
+	Classifier *Classifier
 
 	file      *tomlfile.File
 	config    config
@@ -84,6 +86,7 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	defaults := config{MaxMessage: defaultMaxMessage, Reset: resetConfig{Timeout: defaultResetTimeout}}
 	r := &Robot{file: file, config: defaults}
 	r.config.Checks = Checks{Range: true, Jumps: true, Stamps: true, Clock: true, Rivals: true}
+	r.config.Classifier.SuccessRule = DefaultSuccessRule
 	if err := file.Decode(&r.config); err != nil {
 		return nil, err
 	}
@@ -97,7 +100,7 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	b := &builder{Robot: r, options: options}
 	for _, stage := range []func() error{
 		b.readSettings, b.readTransport, b.readTypes, b.readURDF, b.readState, b.readActions, b.readTool,
-		b.readCameras, b.readReset, b.readSpec, b.describeDrives, b.boundReadings,
+		b.readCameras, b.readReset, b.readClassifier, b.readSpec, b.describeDrives, b.boundReadings,
 	} {
 		if err := stage(); err != nil {
 			return nil, err

@@ -213,7 +213,11 @@ func exercise(t *testing.T, text string) {
 	if err != nil {
 		return
 	}
-	for _, l := range append([]*Layout{r.State, r.Commands}, r.Reset.Steps...) {
+	layouts := []*Layout{r.State, r.Commands}
+	for _, step := range r.Reset.Steps {
+		layouts = append(layouts, &step.Layout)
+	}
+	for _, l := range layouts {
 		writer, err := l.NewWriter()
 		if err != nil {
 			continue

@@ -32,6 +32,8 @@ type arm struct {
 	steps  graphtest.Recorder[msgs.Step]
 	status graphtest.Recorder[msgs.GuardStatus]
 	grip   atomic.Uint32 // the bits of a float32
+	// shoulder is where the test says that joint is, if its robot is in memory.
+	shoulder func() float64
 }
 
 func startArm(t *testing.T, limits guard.Config, changes ...string) *arm {
@@ -116,6 +118,8 @@ func (s server) Publish(m *bridges.Message) error {
 	event := s.name
 	if position := m.Field("command").Field("position"); position.Valid() {
 		event = fmt.Sprintf("grip %.2f", position.Float())
+	} else if points := m.Field("trajectory").Field("points"); points.Valid() {
+		event += " in " + points.Index(0).Field("time_from_start").Time().String()
 	}
 	s.outcome[s.name], s.events = bridges.ErrPending, append(s.events, event)
 	return nil
@@ -135,39 +139,95 @@ func (s server) Cancel() {
 	}
 }
 
-// onServers runs the arm on a fake clock. Expect lets a second pass, and checks what was sent in it.
+// onServers runs the arm on a fake clock. Expect lets a second pass, and checks what was sent in it,
+// unless that is to be "kept" for the test.
 func onServers(t *testing.T, test func(a *arm, s *servers, expect func(news string)), changes ...string) {
+	onGuardedServers(t, guard.DefaultConfig(), test, changes...)
+}
+
+func onGuardedServers(t *testing.T, limits guard.Config, test func(*arm, *servers, func(string)), changes ...string) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &servers{Wire: wiretest.New(), outcome: map[string]error{}}
 		currentServers = s
-		a := startArm(t, guard.DefaultConfig(), append(changes, `"ros2"`, `"servers"`)...)
+		a := startArm(t, limits, append(changes, `"ros2"`, `"servers"`)...)
 		expect := func(want string) {
 			t.Helper()
 			for range 100 {
-				s.Deliver("/joint_states", `{"name":["shoulder","elbow","finger"],"position":[1.5,1.5,0.03]}`)
+				const state = `{"name":["shoulder","elbow","finger"],"position":[%v,1.5,0.03]}`
+				s.Deliver("/joint_states", fmt.Sprintf(state, a.shoulder()))
 				time.Sleep(10 * time.Millisecond)
 				synctest.Wait()
+			}
+			if want == "kept" {
+				return
 			}
 			if got := s.news(); want != "anything" && got != want {
 				t.Fatalf("got %q, want %q", got, want)
 			}
 		}
 		a.grip.Store(math.Float32bits(0.03))
+		a.shoulder = func() float64 { return 1.5 }
 		expect("")
 		_ = a.PublishJSON("arm", []byte(`{"armed": true}`))
 		test(a, s, expect)
 	})
 }
 
-func TestAResetsStepsWaitForOneAnother(t *testing.T) {
-	const gripper, switcher, mover = "gripper_cmd", "switch_controller", "follow_joint_trajectory"
-	untilMoving := func(s *servers, expect func(string)) {
-		expect("grip 0.03, grip 0.04") // it is held, and then opened
-		s.end(gripper, nil)
-		expect(switcher)
-		s.end(switcher, nil)
-		expect(mover)
+const gripper, switcher, mover = "gripper_cmd", "switch_controller", "follow_joint_trajectory"
+
+func untilSwitched(s *servers, expect func(string)) {
+	expect("grip 0.03, grip 0.04") // it is held, and then opened
+	s.end(gripper, nil)
+	expect(switcher)
+	s.end(switcher, nil)
+}
+
+func untilMoving(s *servers, expect func(string)) {
+	untilSwitched(s, expect)
+	expect(mover + " in 3s")
+}
+
+// The shoulder is to go from 1.5 to 0, and the guard allows it 2 a second.
+func TestAControllersMoveIsHeldToTheGuardsLimits(t *testing.T) {
+	for cause, path := range map[string]func(seconds float64) float64{
+		"":                         func(s float64) float64 { return 1.5 - 1.5*ease(s/1.125) },
+		"shoulder has strayed":     func(s float64) float64 { return 1.5 + min(s, 0.3) },
+		"and the guard allows 2":   func(s float64) float64 { return max(1.5-6*s, 0) },
+		"shoulder is stuck at 1.3": func(s float64) float64 { return max(1.5-s, 1.3) },
+	} {
+		onServers(t, func(a *arm, s *servers, expect func(string)) {
+			untilSwitched(s, expect)
+			began := time.Now().Add(100 * time.Millisecond)
+			a.shoulder = func() float64 { return path(max(time.Since(began).Seconds(), 0)) }
+			var news string
+			for range 2 {
+				expect("kept")
+				news += s.news() + ";"
+			}
+			stopped := strings.Contains(news, "cancel "+mover) && !a.status.Last().Armed
+			if !strings.Contains(news, mover+" in 1.125s") || stopped != (cause != "") {
+				t.Errorf("for %q it sent %q", cause, news)
+			}
+			if !strings.Contains(a.log.String(), cause) {
+				t.Errorf("the log lacks %q", cause)
+			}
+		}, `"3s"`, `"100ms"`)
 	}
+	narrow := filepath.Join(t.TempDir(), "calibration.toml")
+	if err := os.WriteFile(narrow, []byte("[[joint]]\nname = 'shoulder'\nrange = [0.5, 2]"), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	limits := guard.DefaultConfig()
+	limits.Calibration = narrow
+	onGuardedServers(t, limits, func(a *arm, s *servers, expect func(string)) {
+		untilSwitched(s, expect)
+		if expect(""); !strings.Contains(a.log.String(), "outside the guard's range for it, [0.5, 2]") {
+			t.Error("a goal outside the calibrated range is not refused")
+		}
+	})
+}
+
+func TestAResetsStepsWaitForOneAnother(t *testing.T) {
 	onServers(t, func(a *arm, s *servers, expect func(string)) {
 		untilMoving(s, expect)
 		_ = a.PublishJSON("arm", []byte(`{"armed": false}`))

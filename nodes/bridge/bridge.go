@@ -32,6 +32,8 @@ type node struct {
 	statuses     *nodes.Publisher[Status]
 	replay       *nodes.Client[msgs.SummaryRequest, msgs.Summary]
 
+	success successCheck
+	limits  atomic.Pointer[msgs.Limits] // the guard's
 	health  health
 	phase   atomic.Int32
 	episode atomic.Uint64
@@ -40,13 +42,16 @@ type node struct {
 	inbox inbox // since the last tick
 
 	// The rest belongs to Run.
-	heard       inbox
-	resetAt     time.Duration
-	startGiven  bool
-	observation msgs.Observation
-	frames      []msgs.Frame // of this tick, while the observation still has the last one's
-	step        msgs.Step
-	progress    msgs.Progress
+	heard         inbox
+	resetAt       time.Duration
+	resetDeadline time.Duration
+	move          watchedMove
+	home          homeward
+	startGiven    bool
+	observation   msgs.Observation
+	frames        []msgs.Frame // of this tick, while the observation still has the last one's
+	step          msgs.Step
+	progress      msgs.Progress
 }
 
 // inbox is what the guard and the operator did during one control period.
@@ -55,6 +60,7 @@ type inbox struct {
 	commanded           bool
 	stopped, armed      bool // by any command, and by the last
 	end, start, success bool
+	denied              bool // the episode has been marked as no success
 	score               float32
 }
 
@@ -82,6 +88,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		progresses: nodes.Advertise(s, nodes.ProgressTopic), statuses: nodes.Advertise(s, StatusTopic),
 		replay: nodes.Connect(s, nodes.SummaryService).Optional(),
 	}
+	if err := n.success.load(s, r); err != nil {
+		return nil, err
+	}
 	n.health.changed = make(chan struct{}, 1)
 	n.observation = msgs.Observation{Values: make([]float32, r.Spec.Observation.Size()), First: make([]bool, 1)}
 	if count := len(r.Cameras); count > 0 {
@@ -90,6 +99,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand)
 	nodes.Subscribe(s, nodes.EStopTopic, nodes.Inline, n.onEStop).Optional()
+	press(n, nodes.LimitsTopic, func(limits *msgs.Limits) { n.limits.Store(new(nodes.Clone(limits))) })
 	press(n, nodes.EndEpisodeTopic, n.onEnd)
 	press(n, nodes.StartEpisodeTopic, func(*msgs.StartEpisode) { n.inbox.start = true })
 	press(n, SuccessTopic, func(*Press) { n.inbox.success = true })
@@ -120,9 +130,14 @@ func (n *node) onMark(mark *msgs.Mark) {
 	if mark.Robot != n.config.Robot || mark.Episode != n.episode.Load() || n.phase.Load() != running {
 		return
 	}
-	n.inbox.success = n.inbox.success || mark.Verdict == msgs.VerdictSuccess
-	if mark.Verdict == msgs.VerdictScore {
+	switch mark.Verdict {
+	case msgs.VerdictSuccess:
+		n.inbox.success = true
+	case msgs.VerdictNoSuccess:
+		n.inbox.success, n.inbox.denied = false, true
+	case msgs.VerdictScore:
 		n.inbox.score += mark.Score
+	default:
 	}
 }
 
@@ -160,9 +175,13 @@ func (n *node) Open(context.Context) (err error) {
 		n.claim, err = newClaim(n.robot, n.link)
 	}
 	if err == nil {
+		err = n.success.open(n.robot)
+	}
+	if err == nil {
 		n.sender, err = startSender(n.robot, n.link, n.commandStamp, n.fail)
 	}
 	if err != nil {
+		n.success.close()
 		return errors.Join(err, n.cameras.Close(), n.link.Close())
 	}
 	return nil
@@ -171,6 +190,7 @@ func (n *node) Open(context.Context) (err error) {
 // Close sends the last safe command, and disconnects.
 func (n *node) Close() error {
 	n.sender.close()
+	n.success.close()
 	return errors.Join(n.cameras.Close(), n.link.Close())
 }
 
@@ -182,6 +202,9 @@ func (n *node) Run(ctx context.Context) error {
 	defer halt.Register(n.sender.awaitSafe)()
 	n.setup.Go(n.watch)
 	n.setup.Go(n.report)
+	if n.success.watcher != nil {
+		n.setup.Go(n.success.watcher.Run)
+	}
 	if n.claim != nil {
 		n.setup.Go(func(ctx context.Context) error { return n.claim.announce(ctx, n.sender.isArmed) })
 	}

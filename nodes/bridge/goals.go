@@ -35,7 +35,7 @@ func findGoals(r *robot.Robot, commands *robotlink.Outlet) (goals []*goal) {
 // follow does what the sender's state asks for. A goal that cannot be sent is tried again with the
 // next command.
 func (g *goal) follow(next *outgoing, commands *robotlink.Outlet, stamp func() time.Duration) {
-	if next.reset != 0 {
+	if next.reset.wanted {
 		g.sent = g.sent[:0] // the robot may be moving it
 	}
 	switch {

@@ -82,6 +82,7 @@ func (n *node) report(ctx context.Context) error {
 	log, started := n.setup.Log(), time.Now()
 	logged, seen, phase := "nothing yet", false, ""
 	var quality stateQuality
+	var saidLate bool
 	for {
 		h := &n.health
 		h.mu.Lock()
@@ -103,6 +104,10 @@ func (n *node) report(ctx context.Context) error {
 		}
 		if status.Phase != phase && status.Phase == phaseNames[waiting] {
 			log.Info("set the scene for the next episode, then run: stride topic pub start_episode")
+		}
+		if !saidLate && n.success.late.Load() {
+			saidLate = true
+			log.Warn("the classifier has fallen behind, and finds no success while it is; this computer is too busy")
 		}
 		phase = status.Phase
 		quality.report(n, status.Skipped, trouble == nil && status.Phase != phaseNames[resetting])

@@ -170,7 +170,7 @@ type outgoing struct {
 	values                 []float32
 	command, moving, blind bool
 	armed, abandoned       bool
-	reset                  uint64 // the number of the reset that is to go on, or 0
+	reset                  resetRequest // the one that is to go on, if any
 }
 
 // take never gives out an old motion: if the guard has fallen silent with the robot moving, it makes
@@ -189,9 +189,9 @@ func (s *sender) take(next *outgoing, closing bool) {
 		s.waiting, s.blind, old = true, true, false
 	}
 	next.command, next.moving, next.blind = s.waiting && !old, s.moving, s.blind
-	next.armed, next.reset = s.armed && !closing, 0
+	next.armed, next.reset = s.armed && !closing, resetRequest{}
 	if s.reset.wanted = s.reset.wanted && next.armed; s.reset.wanted {
-		next.reset = s.reset.number
+		next.reset = s.reset
 	}
 	s.waiting = false
 	copy(next.values, s.values)

@@ -15,11 +15,12 @@ import (
 const (
 	idle      = iota // disarmed, or between an episode and its reset
 	resetting        // the robot is not ready yet
+	homing           // through the guard
 	waiting          // for the operator
 	running
 )
 
-var phaseNames = [...]string{"idle", "resetting", "waiting", "running"}
+var phaseNames = [...]string{"idle", "resetting", "homing", "waiting", "running"}
 
 var errResetTimeout = errors.New("the reset timed out: its until condition did not come true")
 
@@ -35,6 +36,7 @@ func (n *node) tick(now time.Duration) {
 		err = n.cameras.Take(n.frames, now)
 	}
 	if err == nil {
+		n.classify()
 		err = n.advance(now)
 	}
 	if err != nil {
@@ -53,7 +55,11 @@ func (n *node) tick(now time.Duration) {
 	o.First[0], o.Paused, o.Resetting = n.step.Sequence == 0, phase != running, n.resetsItself()
 	o.Doubtful, o.Unsent = n.observer.Doubtful(), n.sender.isWaiting()
 	copy(o.Frames, n.frames)
+	if o.Home = nil; phase == homing {
+		o.Home = n.home.pose
+	}
 	n.observations.Publish(o)
+	n.success.offer(o, n.robot.Period())
 }
 
 // collect takes what has happened since the last tick.
@@ -134,7 +140,8 @@ func (n *node) finishEpisode() {
 	if n.step.Sequence > 0 {
 		n.mu.Lock()
 		n.episode.Add(1)
-		n.inbox.end, n.inbox.success, n.inbox.score = false, false, 0 // they were meant for the old one
+		n.success.overruled = false
+		n.inbox.end, n.inbox.success, n.inbox.denied, n.inbox.score = false, false, false, 0 // they were meant for the old one
 		n.mu.Unlock()
 	}
 	n.step.Sequence = 0
@@ -143,7 +150,8 @@ func (n *node) finishEpisode() {
 
 // beginReset follows a tick of idling, in which the guard has sent the safe command.
 func (n *node) beginReset(now time.Duration) {
-	n.resetAt, n.startGiven = now, n.heard.start
+	n.resetAt, n.resetDeadline, n.startGiven = now, now+n.robot.Reset.Timeout, n.heard.start
+	n.move.Move, n.home.pose = nil, n.home.pose[:0]
 	n.phase.Store(resetting)
 	if n.resetsItself() {
 		n.sender.requestReset()
@@ -158,24 +166,41 @@ func (n *node) continueReset(now time.Duration) error {
 	copy(n.observation.Values, result.Observation)
 	n.startGiven = n.startGiven || n.heard.start
 
-	reset, taken := n.robot.Reset, now-n.resetAt
-	steps := n.sender.resetOutcome()
-	pending := errors.Is(steps, bridges.ErrPending)
-	switch ready := n.observer.Ready(); {
-	case pending && taken > reset.Timeout:
-		return fmt.Errorf("the reset timed out: %w", steps)
-	case pending:
-		return nil
-	case steps != nil:
-		return steps
-	case !ready && taken > reset.Timeout && !reset.Operator:
-		return errResetTimeout
-	case !ready || taken < reset.Wait || n.observer.Doubtful():
-		return nil
-	case reset.Operator && !n.startGiven:
+	reset := &n.robot.Reset
+	if n.phase.Load() != homing {
+		if ready, err := n.resetItself(now); !ready {
+			return err
+		}
+	}
+	if n.phase.Load() != waiting && len(reset.Home) > 0 {
+		n.phase.Store(homing)
+		if home, err := n.goHome(now); !home {
+			return err
+		}
+	}
+	if reset.Operator && !n.startGiven {
 		n.phase.Store(waiting)
 		return nil
 	}
 	n.phase.Store(running)
 	return n.start()
+}
+
+// resetItself reports whether the robot's own part of a reset is over.
+func (n *node) resetItself(now time.Duration) (over bool, err error) {
+	reset, overdue := &n.robot.Reset, now > n.resetDeadline
+	step, outcome := n.sender.resetOutcome()
+	pending := errors.Is(outcome, bridges.ErrPending)
+	switch ready := n.observer.Ready(); {
+	case pending && overdue:
+		return false, fmt.Errorf("the reset timed out: %w", outcome)
+	case pending:
+		return false, n.watchMove(step, now)
+	case outcome != nil:
+		return false, outcome
+	case !ready && overdue && !reset.Operator:
+		return false, errResetTimeout
+	default:
+		return ready && now-n.resetAt >= reset.Wait && !n.observer.Doubtful(), nil
+	}
 }

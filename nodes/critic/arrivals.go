@@ -22,6 +22,7 @@ type arrivals struct {
 	open  map[episodeID]episode
 	// tally is since the last line of metrics, and recent since the last evaluation.
 	tally, recent tally
+	counted       []counted // the newest last
 	// takenOver says that an operator has acted in this run.
 	takenOver bool
 
@@ -39,6 +40,7 @@ type episodeID struct {
 type episode struct {
 	reward  float64
 	success bool
+	marked  bool // so an operator has decided its success
 	// seen holds the newest observations, the newest first, while a rollout needs a history.
 	seen   []float32
 	frames []msgs.Frame // the same of cameras
@@ -87,7 +89,7 @@ func (a *arrivals) score(step *msgs.Step) (seen []float32, frames []msgs.Frame) 
 	}
 	id := episodeID{step.Robot, step.Episode}
 	e := a.open[id]
-	e.reward, e.success = e.reward+float64(step.Reward), e.success || step.Success
+	e.reward, e.success = e.reward+float64(step.Reward), e.success || step.Success && !e.marked
 	if seen, frames = step.Observation, step.Frames; a.history > 1 {
 		e.seen, e.frames = pushed(e.seen, seen, a.history), pushed(e.frames, frames, a.history)
 		seen, frames = e.seen, e.frames
@@ -100,8 +102,7 @@ func (a *arrivals) score(step *msgs.Step) (seen []float32, frames []msgs.Frame) 
 		return seen, frames
 	}
 	delete(a.open, id)
-	a.tally.end(e)
-	a.recent.end(e)
+	a.countEnded(id, e)
 	return seen, frames
 }
 
@@ -126,9 +127,7 @@ func (t *tally) end(e episode) {
 func (a *arrivals) sinceMilestone() tally {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	t := a.recent
-	a.recent = tally{}
-	return t
+	return a.take(&a.recent)
 }
 
 // gather adds a row to the rollout. A step that the newest weights did not choose starts it again.
@@ -187,8 +186,7 @@ func (a *arrivals) rolloutReady() bool {
 func (a *arrivals) report(values map[string]float64, hasSuccess bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	t := a.tally
-	a.tally = tally{}
+	t := a.take(&a.tally)
 	if t.episodes > 0 {
 		values["episodes"], values["episode_return"] = t.episodes, t.reward/t.episodes
 		if hasSuccess {

@@ -64,3 +64,23 @@ func TestARolloutHasEachCamerasHistory(t *testing.T) {
 		t.Error(diff)
 	}
 }
+
+func TestAnOperatorsMarksCorrectTheSuccessRate(t *testing.T) {
+	var a arrivals
+	a.init()
+	mark := func(episode uint64, verdict msgs.Verdict) { _ = a.mark(&msgs.Mark{Episode: episode, Verdict: verdict}) }
+	mark(0, msgs.VerdictNoSuccess) // it overtakes the steps
+	for episode, success := range []bool{true, true, true, false} {
+		_ = a.add(&msgs.Step{Episode: uint64(episode), Success: success, Terminated: true})
+	}
+	mark(1, msgs.VerdictNoSuccess)
+	mark(1, msgs.VerdictNoSuccess)
+	values := map[string]float64{}
+	if a.report(values, true); values["episode_success"] != 0.25 {
+		t.Errorf("it reports %v", values)
+	}
+	mark(3, msgs.VerdictSuccess)
+	if recent := a.sinceMilestone(); recent.successes != 2 || a.tally.successes != 0 {
+		t.Errorf("the tallies are %+v and %+v", recent, a.tally)
+	}
+}

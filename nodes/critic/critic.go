@@ -83,6 +83,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		return nil
 	}).Optional()
 	nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, n.arrivals.add).Optional()
+	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.arrivals.mark).Optional()
 	n.turns = nodes.Subscribe(s, nodes.ProgressTopic, nodes.Inline, n.onProgress).Optional()
 	return n, nil
 }

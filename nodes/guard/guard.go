@@ -22,6 +22,7 @@ type guard struct {
 	maxRate  *nodes.Value[float64]
 	commands *nodes.Publisher[msgs.Command]
 	statuses *nodes.Publisher[msgs.GuardStatus]
+	limited  *nodes.Publisher[msgs.Limits]
 	policy   *nodes.Subscription
 
 	// A fault can be raised by publishing a command, so its handler must not take the mutex.
@@ -54,6 +55,7 @@ const (
 	nobody driver = iota
 	byPolicy
 	byOperator
+	byReset
 )
 
 // observed is what the guard keeps of the newest observation.
@@ -67,7 +69,8 @@ type observed struct {
 	tick         uint64
 	made, came   time.Duration
 	first        []bool
-	awaiting     bool // the policy has yet to answer
+	home         []float32 // where a reset wants the joints, or empty
+	awaiting     bool      // the policy has yet to answer
 	asked        time.Duration
 }
 
@@ -91,7 +94,8 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	g := &guard{
 		setup: s, clock: s.Clock(), config: config,
 		commands: nodes.Advertise(s, nodes.CommandTopic), statuses: nodes.Advertise(s, nodes.GuardStatusTopic),
-		wake: make(chan struct{}, 1), news: make(chan event, 64),
+		limited: nodes.Advertise(s, nodes.LimitsTopic),
+		wake:    make(chan struct{}, 1), news: make(chan event, 64),
 	}
 	g.maxRate = nodes.Declare(s, nodes.Param[float64]{
 		Name: "max_rate", Summary: "how fast an action may change, in its unit a second; 0 is the default",

@@ -3,6 +3,8 @@ package guard
 import (
 	"log/slog"
 	"time"
+
+	"github.com/stride-rl/stride/msgs"
 )
 
 // event is a change of status, with a line for the log if it has text.
@@ -24,10 +26,19 @@ func (g *guard) tell(e event) {
 func (g *guard) report(stopped <-chan struct{}) {
 	ticker := time.NewTicker(500 * time.Millisecond)
 	defer ticker.Stop()
+	published := -1.0 // the max_rate of the last limits
 	for last := false; ; {
 		g.mu.Lock()
-		status := g.status
+		status, rate := g.status, g.maxRate.Get()
+		var limits msgs.Limits
+		changed := g.shaper != nil && !g.robot.Simulated && rate != published
+		if changed {
+			limits, published = g.limits(), rate
+		}
 		g.mu.Unlock()
+		if changed {
+			g.limited.Publish(&limits)
+		}
 		g.statuses.Publish(&status)
 		if last && len(g.news) == 0 {
 			return

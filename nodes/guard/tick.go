@@ -24,6 +24,10 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 	s.seen, s.tick, s.made, s.came = true, observation.Tick, observation.Time, now
 	size := g.robot.Spec.Observation.Size()
 	s.usable = len(observation.Values) == g.robot.Rows*size && finite.All(observation.Values)
+	if s.home = s.home[:0]; observation.Paused && len(observation.Home) > 0 {
+		s.home = append(s.home, observation.Home...)
+		s.usable = s.usable && len(s.home) == len(g.shaper.last) && finite.All(s.home)
+	}
 	if !s.usable {
 		g.shaper.forgetPositions()
 		g.blind = !g.robot.Simulated
@@ -136,13 +140,17 @@ func (g *guard) decide(proposal *msgs.Action) {
 	driver, action, space, source := byPolicy, proposal.Values, msgs.SpecSpace, proposal.Source
 	if len(g.operator.values) > 0 {
 		driver, action, space, source = byOperator, g.operator.values, g.operator.space, g.operator.source
+	} else if len(g.latest.home) > 0 {
+		driver, action, source = byReset, g.latest.home, msgs.SourceScripted
 	}
 	if !g.status.Armed || g.operator.holds || len(action) == 0 {
 		g.sendSafe()
 		return
 	}
-	action, held := g.tool.resolve(action, space, g.shaper, g.maxRate.Get())
-	if action == nil {
+	var held bool
+	if driver == byReset {
+		g.tool.bypass()
+	} else if action, held = g.tool.resolve(action, space, g.shaper, g.maxRate.Get()); action == nil {
 		g.stop(causeNoToolPose, lasting)
 		return
 	}

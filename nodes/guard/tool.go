@@ -96,6 +96,14 @@ func (t *tool) resolve(action []float32, space msgs.Space, s *shaper, rate float
 	return t.jointAction, limited
 }
 
+// bypass takes the place of resolve for an action of the joints that is not recorded, and must reach them as it is.
+func (t *tool) bypass() {
+	if t != nil {
+		t.resolved = false
+		clear(t.action)
+	}
+}
+
 func (t *tool) setRates(s *shaper, rate float64) {
 	for i, at := range t.Elements {
 		t.Rates[i] = s.joints[at].rate(rate)

@@ -15,11 +15,13 @@ const (
 	start   verb = "start"
 	end     verb = "end"
 	success verb = "success"
-	discard verb = "discard"
-	redo    verb = "redo"
-	good    verb = "good"
-	bad     verb = "bad"
-	undo    verb = "undo"
+	// noSuccess overrules a classifier, or a sensor.
+	noSuccess verb = "no_success"
+	discard   verb = "discard"
+	redo      verb = "redo"
+	good      verb = "good"
+	bad       verb = "bad"
+	undo      verb = "undo"
 	// handBack is for the terminal, where a key that is let go cannot be told from a link that is lost.
 	handBack verb = "hand_back"
 	score    verb = "score"
@@ -37,6 +39,7 @@ var defaultButtons = []struct {
 	{start, "Enter PadButton9 JoyButton7"},
 	{end, "Backspace PadButton8 JoyButton6"},
 	{success, "KeyY PadButton0 JoyButton0"},
+	{noSuccess, "KeyN PadButton15"},
 	{discard, "KeyX PadButton2 JoyButton2"},
 	{redo, "KeyR PadButton3 JoyButton3"},
 	{good, "KeyG PadButton12"},

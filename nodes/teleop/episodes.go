@@ -1,6 +1,7 @@
 package teleop
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -81,7 +82,7 @@ type orders struct {
 
 var verdicts = map[verb]msgs.Verdict{
 	success: msgs.VerdictSuccess, discard: msgs.VerdictDiscard, redo: msgs.VerdictDiscard,
-	good: msgs.VerdictGood, bad: msgs.VerdictBad, score: msgs.VerdictScore,
+	noSuccess: msgs.VerdictNoSuccess, good: msgs.VerdictGood, bad: msgs.VerdictBad, score: msgs.VerdictScore,
 }
 
 // press obeys a button, and leaves a notice of what it did.
@@ -143,13 +144,17 @@ func (p *arbiter) markEpisode(u use, now time.Time) (o orders) {
 		return o
 	}
 	o.mark = &msgs.Mark{Robot: p.robot, Episode: e.number, Verdict: verdicts[u.verb], Score: u.score}
-	p.marks = append(p.marks[max(len(p.marks)+1-maxUndo, 0):], *o.mark)
+	if u.verb != noSuccess || e.succeeded { // or there is no success to bring back
+		p.marks = append(p.marks[max(len(p.marks)+1-maxUndo, 0):], *o.mark)
+	}
 	if u.verb == redo || running && (u.verb == success || u.verb == discard) {
 		o.end = &msgs.EndEpisode{Redo: u.verb == redo, Only: u.verb != redo, Episode: e.number}
 	}
 	switch u.verb {
 	case discard:
 		p.notice = fmt.Sprintf("Discarded episode %d.", e.number)
+	case noSuccess:
+		p.notice = fmt.Sprintf("Episode %d is no success, unless you mark it as one.", e.number)
 	case redo:
 		p.notice = fmt.Sprintf("Discarded episode %d, to do it again.", e.number)
 	default:
@@ -173,6 +178,6 @@ func (p *arbiter) takeBack() *msgs.Mark {
 			return &earlier
 		}
 	}
-	mark.Verdict, mark.Score = mark.Verdict.Undo(), 0
+	mark.Verdict, mark.Score = cmp.Or(mark.Verdict.Undo(), msgs.VerdictSuccess), 0
 	return &mark
 }

@@ -54,10 +54,11 @@ type Buffer struct {
 	episodes []episode
 	free     []uint32 // unused slots in episodes
 
-	corrections corrections
-	ratings     ratings
-	holdOut     holdOut
-	discardBad  bool
+	corrections  corrections
+	ratings      ratings
+	holdOut      holdOut
+	discardBad   bool
+	usualPayment payment // of the latest success
 
 	pcg    *rand.PCG
 	random *rand.Rand
@@ -74,6 +75,7 @@ type origin struct {
 	allDemos  bool
 	// goalIsTerminal is that of replaylog.Header.
 	goalIsTerminal bool
+	successTerm    int // the place of msgs.SuccessTerm among the reward terms, or -1
 }
 
 type episode struct {
@@ -88,6 +90,8 @@ type episode struct {
 	discarded, success bool
 	markedDiscard      bool // it is discarded by a mark that says so, and not just for being bad
 	denied             bool // its success has been taken back
+	claimed            bool // some step was recorded as a success
+	paid               []paidStep
 	heldOut            bool
 	rewarded           bool // some step's reward is not 0
 
@@ -109,6 +113,7 @@ func New(spec msgs.Spec, options Options) *Buffer {
 		b.albums = append(b.albums, album{slabs: newSlabs(camera.Size())})
 	}
 	b.live = origin{slots: map[replaylog.EpisodeID]uint32{}, noRewards: options.NoRewards}
+	b.live.successTerm, b.usualPayment = slices.Index(spec.RewardTerms, msgs.SuccessTerm), payment{1, true}
 	b.random = rand.New(b.pcg)
 	b.Seed(options.Seed)
 	return b
@@ -171,6 +176,7 @@ func (b *Buffer) add(o *origin, step *msgs.Step) (bool, error) {
 		kept.Observation, kept.Next = slices.Clone(step.Observation), slices.Clone(step.Next)
 		kept.Action, kept.Proposed = slices.Clone(step.Action), slices.Clone(step.Proposed)
 		kept.Frames, kept.NextFrames = slices.Clone(step.Frames), slices.Clone(step.NextFrames)
+		kept.RewardTerms = slices.Clone(step.RewardTerms)
 		e.aside = append(e.aside, kept)
 	} else {
 		b.keep(slot, step)
@@ -211,6 +217,9 @@ func (b *Buffer) keep(slot uint32, step *msgs.Step) {
 	copy(values[b.action:], step.Observation)
 	copy(values[b.action+b.observation:], step.Next)
 	b.keepFrames(r, before, step, which)
+	if step.Success {
+		b.notePayment(e, at, step.RewardTerms)
+	}
 	b.link(e, at, step)
 	b.noteFeedback(e, r, at, step)
 	e.rewards, e.rewarded = e.rewards+float64(step.Reward), e.rewarded || step.Reward != 0
@@ -235,14 +244,6 @@ func (b *Buffer) link(e *episode, at ref, step *msgs.Step) {
 		e.last, e.sequence, e.ended = at, step.Sequence, step.Terminated || step.Truncated
 	}
 	b.rewardSuccess(e)
-}
-
-func (b *Buffer) rewardSuccess(e *episode) {
-	if e.origin.noRewards {
-		if last := b.find(e.last); last != nil {
-			last.succeeded = e.success
-		}
-	}
 }
 
 // find returns a step, or nil for none and for one that has been evicted.

@@ -148,7 +148,11 @@ func Summarise(source Source) (*Info, error) {
 	}
 	for id, success := range verdicts.Success {
 		if place, known := places[id]; known {
-			info.List[place].Success = success
+			e := &info.List[place]
+			if e.Success && !success {
+				e.Return -= e.Terms[msgs.SuccessTerm]
+			}
+			e.Success = success
 		}
 	}
 	info.total()

@@ -104,6 +104,9 @@ func (o *Outlet) Caller(topic int) bridges.Caller {
 	return caller
 }
 
+// SetDuration changes the time that the goal of a reset's move allows.
+func (o *Outlet) SetDuration(duration time.Duration) { o.writer.SetDuration(duration) }
+
 // SendOne sends the message of one of the topics.
 func (o *Outlet) SendOne(topic int, values []float32, stamp time.Duration) error {
 	return o.publishers[topic].Publish(o.writer.Write(values, stamp)[topic])
