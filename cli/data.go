@@ -34,6 +34,19 @@ type whereFlag struct {
 	Where string `placeholder:"EXPR" help:"Take only the data's episodes for which this holds: 'success and not bad'."`
 }
 
+// cameraFlags are embedded by the commands that can change the data's cameras.
+type cameraFlags struct {
+	Camera   []string `placeholder:"NAME[=NEW]" help:"The cameras to take, in order, or none (default: all)."`
+	Size     []string `placeholder:"[CAMERA=]WxH" help:"The size of their frames (default: 64x64, or as in replay)."`
+	Crop     []string `placeholder:"[CAMERA=]LEFT,TOP,W,H" sep:"none" help:"The part of each picture to keep, in pixels."`
+	Channels string   `placeholder:"ORDER" help:"rgb or bgr: how colours were stored (default: bgr for ALOHA's JPEGs)."`
+}
+
+func (f cameraFlags) addTo(o datasets.Options) datasets.Options {
+	o.Cameras, o.Sizes, o.Crops, o.Channels = f.Camera, f.Size, f.Crop, f.Channels
+	return o
+}
+
 type dataInfoCommand struct {
 	Data     string `arg:"" help:"A replay folder, a run folder, or a data set in a format that import reads."`
 	Episodes bool   `help:"List every episode."`
@@ -77,7 +90,7 @@ type dataImportCommand struct {
 	Source string `arg:"" help:"LeRobot v2 or v3, D4RL, Minari, robomimic, OGBench, .npz, CSV, a ROS bag, or replay."`
 	Dir    string `arg:"" help:"The new replay folder."`
 
-	Robot        string   `placeholder:"FILE" help:"The robot file that a bag is read through."`
+	Robot        string   `placeholder:"FILE" help:"The robot file that a bag is read through, or that has the cameras."`
 	Observation  []string `placeholder:"NAME" help:"The columns or arrays to observe, in order; * stands for any text."`
 	Action       []string `placeholder:"NAME" help:"The columns or arrays of the action."`
 	Rename       []string `placeholder:"OLD=NEW" help:"Replace text in the names of fields and joints."`
@@ -91,6 +104,7 @@ type dataImportCommand struct {
 	MaxJump      float64  `placeholder:"D" help:"${import_max_jump}"`
 	SkipInvalid  bool     `help:"Leave out steps that hold a NaN or an infinity, rather than failing."`
 	Decimal      string   `placeholder:"KIND" help:"point or comma, for CSV numbers that could be read either way."`
+	cameraFlags
 	whereFlag
 	jsonFlag
 }
@@ -101,12 +115,13 @@ func (*dataImportCommand) Help() string {
 Examples:
 
   stride data import ~/.cache/huggingface/lerobot/me/pick-cube data/pick-cube
+  stride data import pick-cube data/pick-cube --camera cam_high=scene --size 96x96 --crop 80,0,480,480
   stride data import log.csv data/log --observation 'q*' --action 'tau*' --reward='-abs(q1)'
   stride data import run.bag data/run --robot turtle.toml`
 }
 
 func (c *dataImportCommand) Run(s *session) error {
-	source, err := datasets.Open(s.ctx, c.Source, datasets.Options{
+	source, err := datasets.Open(s.ctx, c.Source, c.addTo(datasets.Options{
 		Observation:  c.Observation,
 		Action:       c.Action,
 		Rename:       c.Rename,
@@ -123,7 +138,7 @@ func (c *dataImportCommand) Run(s *session) error {
 		Episodes:     c.Episodes,
 		Where:        c.Where,
 		Log:          s.log,
-	})
+	}))
 	if err != nil {
 		return err
 	}
@@ -139,6 +154,7 @@ type dataExportCommand struct {
 	Format      string  `enum:",lerobot,npz" default:"" help:"${data_export_format}"`
 	Episodes    string  `placeholder:"0-2,7" help:"Write only these episodes."`
 	Rate        float64 `placeholder:"HZ" help:"The control rate. Data at a multiple of it is resampled."`
+	cameraFlags
 	whereFlag
 }
 
@@ -157,10 +173,10 @@ func (c *dataExportCommand) Run(s *session) error {
 		c.Format = "npz"
 	}
 	options := datasets.Options{Episodes: c.Episodes, Where: c.Where, Rate: c.Rate, Log: s.log}
-	source, err := datasets.Open(s.ctx, c.Data, options)
+	source, err := datasets.Open(s.ctx, c.Data, c.addTo(options))
 	if err == nil {
-		if cameras := source.Header().Spec.Cameras; len(cameras) > 0 {
-			s.log.Warn(fmt.Sprintf("frames cannot be exported, so these cameras are left out: %v", cameras))
+		if len(source.Header().Tasks) > 0 && c.Format == "npz" {
+			s.log.Warn("an .npz file names a task only if all its episodes are of it; LeRobot keeps each one's")
 		}
 		err = datasets.Export(announced{source, s, "export"}, c.Destination, c.Format)
 	}

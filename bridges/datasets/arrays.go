@@ -18,17 +18,26 @@ type openArray func(c *column) (r arrayReader, rows int, err error)
 
 // scanArrays reads an episode or a file that stores each column by itself. The first wanted
 // column decides the number of rows. Observations may have one more.
-func (t *table) scanArrays(place string, open openArray, wanted []int, each func(*row) error) error {
-	readers := make([]arrayReader, len(t.columns))
-	var rows, at int
+func (t *table) scanArrays(place string, open openArray, film openPictures, wanted []int, each func(*row) error) error {
+	readers, pictures := make([]arrayReader, len(t.columns)), make([]pictureReader, len(t.columns))
+	var rows int
 	var longer, leading []int
 	for i, c := range wanted {
-		reader, count, err := open(&t.columns[c])
+		var reader interface{ Close() }
+		var count int
+		var err error
+		if t.columns[c].storage == noPictures {
+			readers[c], count, err = open(&t.columns[c])
+			reader = readers[c]
+		} else {
+			pictures[c], count, err = film(&t.columns[c])
+			reader = pictures[c]
+		}
 		if err != nil {
 			return fmt.Errorf("%s: %s: %w", place, t.columns[c].name, err)
 		}
 		defer reader.Close()
-		if readers[c] = reader; i == 0 {
+		if i == 0 {
 			rows = count
 		}
 		if count == rows+1 && t.columns[c].leading {
@@ -45,9 +54,13 @@ func (t *table) scanArrays(place string, open openArray, wanted []int, each func
 	if err != nil {
 		return fmt.Errorf("%s: %w", place, err)
 	}
-	r := &row{values: t.newValues(wanted), place: func() string { return fmt.Sprintf("%s: row %d", place, at) }}
+	r := &row{values: t.newValues(wanted), pictures: pictures}
+	r.place = func() string { return fmt.Sprintf("%s: row %d", place, r.at) }
 	read := func(columns []int, into [][]float64) error {
 		for _, c := range columns {
+			if readers[c] == nil {
+				continue
+			}
 			if err := readers[c].Read(into[c]); err != nil {
 				return fmt.Errorf("%s of %s: %w", r.place(), t.columns[c].name, err)
 			}
@@ -57,9 +70,9 @@ func (t *table) scanArrays(place string, open openArray, wanted []int, each func
 	if err := read(leading, r.values); err != nil {
 		return err
 	}
-	for at = 0; at < rows; at++ {
+	for ; r.at < rows; r.at++ {
 		err := read(wanted, r.values)
-		if episodes.mark(r, at); err == nil && at == rows-1 && longer != nil {
+		if episodes.mark(r); err == nil && r.at == rows-1 && longer != nil {
 			r.after = t.newValues(longer)
 			err = read(longer, r.after)
 		}
@@ -107,8 +120,11 @@ func arrayColumn(name string, shape []int, numeric bool, elementSize int) column
 		c.shape = nil
 	}
 	switch {
+	case c.isImage(elementSize) && (!numeric || elementSize != 1):
+		c.unusable = "images, but not of bytes"
 	case c.isImage(elementSize):
 		c.unusable = "images"
+		c.storage, c.size = storageOf(c.shape)
 	case !numeric:
 		c.unusable = "not numbers"
 	case c.isOverWide():
@@ -142,7 +158,8 @@ func openEach(paths []string, open func(string) (*table, error)) (*table, error)
 				return err
 			}
 			for _, c := range wanted {
-				if own := part.find(t.columns[c].name); own == nil || own.width() != t.columns[c].width() {
+				own := part.find(t.columns[c].name)
+				if own == nil || own.storage == noPictures && own.width() != t.columns[c].width() {
 					const format = "%s has no array %q with rows of %d numbers, which %s has"
 					return fmt.Errorf(format, path, t.columns[c].name, t.columns[c].width(), paths[0])
 				}

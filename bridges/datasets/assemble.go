@@ -26,6 +26,8 @@ type frame struct {
 	msgs.Step
 	hasNext, done bool
 	outcome       outcome
+	// blind says that the row lacks the pictures after its step, and filmed that the step's frames are wanted.
+	blind, filmed bool
 	// paused says that a pause comes after the row.
 	paused bool
 	// blank says that the row has no action: it only shows where its episode ended.
@@ -40,6 +42,9 @@ type assembler struct {
 	*tableSource
 	out     *emitter
 	observe bool // false for a quick look at the actions alone
+	wanted  frameFilter
+	// beforeStep, if set, sees each row that gives a step.
+	beforeStep func(*frame)
 
 	previous, current *frame
 	rows, length      int // in all, and in this episode
@@ -83,7 +88,15 @@ func (a *assembler) take(r *row) error {
 		if !follows {
 			following = nil
 		}
-		err = a.settle(a.previous, following)
+		if follows && a.previous.filmed && a.previous.blind {
+			err = a.look(following, r)
+		}
+		if err == nil {
+			err = a.settle(a.previous, following)
+		}
+	}
+	if err == nil {
+		err = a.film(a.current, r)
 	}
 	a.previous, a.current = a.current, a.previous
 	a.rows++
@@ -117,7 +130,13 @@ func (a *assembler) parse(f *frame, r *row) {
 	if !finite.AsFloat32(f.signals[reward]) {
 		f.badOther = cmp.Or(f.badOther, a.notFinite(r, a.roles.signals[reward], f.signals[reward]))
 	}
-	if f.hasNext = a.roles.next != nil || a.hasAfter(r); !a.observe {
+	f.Frames, f.NextFrames = f.Frames[:0], f.NextFrames[:0]
+	f.blind = len(a.lenses) > 0 && a.roles.nextPictures == nil && !r.hasAfter(a.roles.pictures)
+	f.hasNext = a.roles.next != nil || r.hasAfter(a.roles.observation.columns)
+	if len(a.roles.observation.columns) == 0 {
+		f.hasNext = !f.blind
+	}
+	if !a.observe {
 		return
 	}
 	f.Observation, f.badObservation = a.join(f.Observation, a.roles.observation.columns, r, r.values)
@@ -130,10 +149,10 @@ func (a *assembler) parse(f *frame, r *row) {
 	f.badOther = cmp.Or(f.badOther, badNext)
 }
 
-// hasAfter reports whether all the observations that are being read go on past this row.
-func (a *assembler) hasAfter(r *row) bool {
+// hasAfter reports whether those of the columns that are being read all go on past this row.
+func (r *row) hasAfter(columns []int) bool {
 	endsHere := func(c int) bool { return r.values[c] != nil && r.after[c] == nil }
-	return r.after != nil && !slices.ContainsFunc(a.roles.observation.columns, endsHere)
+	return r.after != nil && !slices.ContainsFunc(columns, endsHere)
 }
 
 func (a *assembler) join(dst []float32, columns []int, r *row, values [][]float64) (_ []float32, bad error) {
@@ -247,7 +266,8 @@ func (a *assembler) decide(f *frame, last bool) {
 func (a *assembler) settle(f, following *frame) error {
 	broken := following != nil && f.hasNext && a.observe && !same(f.Next, following.Observation)
 	// A step that has its own next observation is true, however long the wait after it.
-	paused := following != nil && f.paused && (broken || !f.hasNext)
+	whole := f.hasNext && !f.blind
+	paused := following != nil && f.paused && (broken || !whole)
 	if paused && !f.flagged() {
 		a.pauses++
 	}
@@ -265,14 +285,18 @@ func (a *assembler) settle(f, following *frame) error {
 		a.length = 0
 	}
 
+	if broken && !ends {
+		a.breaks++
+	}
+
 	bad := cmp.Or(f.badObservation, f.badOther)
 	switch {
-	case ends && (f.blank || !f.hasNext && !f.Terminated):
+	case ends && (f.blank || !whole && !f.Terminated):
 		return a.dropLastRow(f)
-	case f.hasNext:
-	case paused && !ends:
+	case !whole && !ends && (paused || broken):
 		a.out.gap()
 		return nil
+	case f.hasNext:
 	case f.Terminated:
 		f.Next = append(f.Next[:0], f.Observation...) // nothing bootstraps from it
 	default:
@@ -288,9 +312,11 @@ func (a *assembler) settle(f, following *frame) error {
 	if f.Time = time.Duration(a.out.steps) * time.Second; a.header.Spec.Rate > 0 {
 		f.Time = time.Duration(float64(f.Time) / a.header.Spec.Rate)
 	}
+	if f.finishFrames(following); a.beforeStep != nil {
+		a.beforeStep(f)
+	}
 	err := a.out.push(&f.Step)
 	if broken && !ends {
-		a.breaks++
 		a.out.gap()
 	}
 	return err

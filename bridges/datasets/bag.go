@@ -20,6 +20,7 @@ type bagSource struct {
 	bags    []*rosbag.Bag
 	robot   *robot.Robot
 	routes  map[*rosbag.Topic]route
+	lenses  []lens
 	options Options
 	told    bool
 }
@@ -60,7 +61,7 @@ func openBags(ctx context.Context, path string, recordings [][]string, o Options
 		return nil, fmt.Errorf("%s is a ROS bag; %s. It has %s", path, advice, listTopics(topics))
 	case o.forTables() || o.Rate > 0:
 		return nil, fmt.Errorf("%s is a ROS bag, so its robot file decides the fields, the rate and the episodes; "+
-			"only --reward, --success, --episodes and --rename apply", path)
+			"only --reward, --success, --episodes, --where, --rename, --convert and the cameras' flags apply", path)
 	}
 	var err error
 	if s.robot, err = robot.Load(o.Robot, robot.Options{Types: types}); err != nil {
@@ -69,9 +70,8 @@ func openBags(ctx context.Context, path string, recordings [][]string, o Options
 	if len(s.robot.Describe().Joints) > 0 {
 		return nil, fmt.Errorf(`%s holds commands of the joints, so %s must not have control = "tool"`, path, o.Robot)
 	}
-	if cameras := s.robot.Spec.Cameras; len(cameras) > 0 {
-		o.Log.Warn(fmt.Sprintf("a bag's pictures are not imported, so these steps lack %v", cameras))
-		s.robot.Spec.Cameras = nil
+	if err := s.chooseCameras(topics); err != nil {
+		return nil, err
 	}
 	return s, s.connect(topics)
 }
@@ -109,12 +109,14 @@ func (s *bagSource) connect(topics []*rosbag.Topic) error {
 			s.options.Log.Warn(fmt.Sprintf("%s has no messages on %s", s.path, wanted.Name))
 		}
 	}
-	left := slices.DeleteFunc(slices.Clone(topics), func(t *rosbag.Topic) bool { return s.routes[t].name != "" })
+	left := slices.DeleteFunc(slices.Clone(topics), s.reads)
 	if s.options.Log.Info("reading a ROS bag", "rate", r.Spec.Rate); len(left) > 0 {
 		s.options.Log.Info("left out: " + listTopics(left))
 	}
 	return nil
 }
+
+func (s *bagSource) reads(t *rosbag.Topic) bool { return s.routes[t].name != "" || s.isCamera(t) }
 
 func (s *bagSource) Header() Header {
 	return Header{Spec: s.robot.Spec, Task: s.robot.Name, NoRewards: s.robot.NoRewards()}
@@ -123,10 +125,10 @@ func (s *bagSource) Header() Header {
 func (s *bagSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error) error {
 	return readSteps(onStep, func(out *emitter) error {
 		var r *resampler
-		var gaps gapLog
+		var log bagLog
 		for i, bag := range s.bags {
 			if i == 0 || !s.continues(s.bags[i-1], bag) {
-				r = newResampler(s.robot, out, &gaps)
+				r = newResampler(s.robot, s.lenses, out, &log)
 			}
 			err := s.play(bag, r)
 			if err == nil && (i == len(s.bags)-1 || !s.continues(bag, s.bags[i+1])) {
@@ -139,9 +141,12 @@ func (s *bagSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error)
 		if out.steps == 0 {
 			return fmt.Errorf("%s gives no transitions: %w", s.path, r.whyIdle())
 		}
-		if !s.told && gaps.count > 0 {
+		if !s.told && log.gaps.count > 0 {
 			const format = "episodes that end at a gap in the messages: %d, the first because %v"
-			s.options.Log.Warn(fmt.Sprintf(format, gaps.count, gaps.first))
+			s.options.Log.Warn(fmt.Sprintf(format, log.gaps.count, log.gaps.first))
+		}
+		if !s.told && log.damaged.count > 0 {
+			s.options.Log.Warn(fmt.Sprintf("%d pictures are skipped; first, %v", log.damaged.count, log.damaged.first))
 		}
 		if !s.told && out.episodes == 1 && !r.terminated && r.resetAt == 0 {
 			const format = "nothing marks the end of an episode, so the bag's %d steps are one; " +
@@ -164,13 +169,19 @@ func (s *bagSource) play(bag *rosbag.Bag, r *resampler) error {
 	for topic, route := range s.routes {
 		messages[topic] = route.messageType.New()
 	}
-	wanted := func(t *rosbag.Topic) bool { return messages[t] != nil }
-	return bag.Read(s.ctx, wanted, func(m rosbag.Message) error {
+	return bag.Read(s.ctx, s.reads, func(m rosbag.Message) error {
 		if err := r.advance(max(m.Time, r.now)); err != nil {
 			return err
 		}
+		for i := range r.cameras {
+			if r.cameras[i].takes(m.Topic) {
+				r.cameras[i].hear(m)
+			}
+		}
 		route, message := s.routes[m.Topic], messages[m.Topic]
-		if route.reset {
+		if message == nil {
+			return nil
+		} else if route.reset {
 			return r.reset()
 		}
 		err := m.Topic.Decode(message, m.Data)

@@ -127,8 +127,8 @@ func TestRealSO101(t *testing.T) {
 	}
 	exported := filepath.Join(t.TempDir(), "lerobot")
 	must(0, Export(source, exported, "lerobot"))
-	if tasks := must(readLeRobotTasks(exported)); h.Task == "" || !slices.Equal(tasks, []string{h.Task}) {
-		t.Errorf("the task %q was exported as %q", h.Task, tasks)
+	if tasks := must(readLeRobotTasks(exported)); h.Task == "" || len(tasks) != 1 || tasks[0] != h.Task {
+		t.Errorf("the task %q was exported as %v", h.Task, tasks)
 	}
 }
 

@@ -35,9 +35,6 @@ func where(path string, source Source, o Options) (Source, error) {
 	return replaylog.Renumbered(source, numbers), nil
 }
 
-const severalTasks = `the episodes are of several tasks, and a policy is not told which it does; ` +
-	`--where "task('TEXT')" picks one`
-
 // Merge opens data sets of one robot as one. Their episodes keep their marks and tasks, and are numbered anew from 0.
 // The bounds cover them all. The log, which may be nil, is told each data set's new numbers.
 func Merge(ctx context.Context, paths []string, log *slog.Logger) (Source, error) {

@@ -58,7 +58,16 @@ type Options struct {
 	// Decimal is "point" or "comma", for a CSV file whose numbers could be read either way.
 	Decimal string
 
-	// Robot is the robot file that a bag is read through.
+	// Cameras chooses cameras, in order. An entry is "name", or "name=new" to rename one. The one entry "none"
+	// leaves them all out.
+	Cameras []string
+	// Sizes and Crops hold entries such as "96x64" and "80,0,480,480" (left, top, width and height), which may
+	// start with "camera=". Without them, a whole picture is shrunk to 64x64.
+	Sizes, Crops []string
+	// Channels is "rgb" or "bgr": the order in which the pictures' colours were stored.
+	Channels string
+
+	// Robot is the robot file that a bag is read through. In any data, it gives the cameras, sizes and crops.
 	Robot string
 
 	// Reward and Success are expressions over each step's fields. They replace what the data has.
@@ -80,6 +89,8 @@ func (o Options) validate() error {
 		return fmt.Errorf("--done is %q; it must be timeout, terminal or rewarded", o.Done)
 	case !slices.Contains([]string{"", "point", "comma"}, o.Decimal):
 		return fmt.Errorf("--decimal is %q; it must be point or comma", o.Decimal)
+	case !slices.Contains([]string{"", "rgb", "bgr"}, o.Channels):
+		return fmt.Errorf("--channels is %q; it must be rgb or bgr", o.Channels)
 	}
 	return nil
 }
@@ -129,19 +140,22 @@ func recognise(ctx context.Context, path string, o Options) (Source, error) {
 	folder, replayErr := replaylog.Open(path)
 	notReplay := errors.Is(replayErr, replaylog.ErrEmpty) || errors.Is(replayErr, replaylog.ErrForeign)
 	switch {
-	case replayErr == nil && (o.forTables() || o.Robot != ""):
+	case replayErr == nil && o.forTables():
 		return nil, fmt.Errorf("%s is already replay, so only --reward, --success, --episodes, --rename, "+
-			"--where, --convert and --rate apply to it", path)
+			"--where, --convert, --rate and the cameras' flags apply to it", path)
 	case replayErr == nil:
 		oddities, err := folder.Oddities()
 		for _, oddity := range oddities {
 			o.Log.Warn(oddity)
 		}
+		if err == nil && o.forCameras() {
+			return reframe(path, folder, o)
+		}
 		return folder, err
 	case !notReplay && (info.IsDir() || filepath.Ext(path) == ".mcap"):
 		return nil, replayErr
 	case info.IsDir():
-		t, bags, err = recogniseFolder(path, o)
+		t, bags, err = recogniseFolder(ctx, path, o)
 	default:
 		t, bags, err = recogniseFile(path, o)
 	}
@@ -150,17 +164,14 @@ func recognise(ctx context.Context, path string, o Options) (Source, error) {
 		return nil, err
 	case bags != nil:
 		return openBags(ctx, path, bags, o)
-	case o.Robot != "":
-		const advice = "--rename can match its names to a robot's"
-		return nil, fmt.Errorf("%s is %s data, and --robot is for ROS bags; %s", path, t.format, advice)
 	}
 	return openTable(ctx, path, t, o)
 }
 
 // recogniseFolder returns a table, or the files of each recording of a bag.
-func recogniseFolder(dir string, o Options) (*table, [][]string, error) {
+func recogniseFolder(ctx context.Context, dir string, o Options) (*table, [][]string, error) {
 	if exists(filepath.Join(dir, "meta", "info.json")) {
-		t, err := openLeRobot(dir, o)
+		t, err := openLeRobot(ctx, dir, o)
 		return t, nil, err
 	}
 	for _, data := range []string{dir, filepath.Join(dir, "data")} {
@@ -314,7 +325,9 @@ func (e *emitter) push(s *msgs.Step) error {
 	}
 	h := &e.held
 	observation, action, next, terms := h.Observation[:0], h.Action[:0], h.Next[:0], h.RewardTerms[:0]
+	frames, nextFrames := h.Frames[:0], h.NextFrames[:0]
 	*h = *s
+	h.Frames, h.NextFrames = append(frames, s.Frames...), append(nextFrames, s.NextFrames...)
 	h.Observation, h.Action = append(observation, s.Observation...), append(action, s.Action...)
 	h.Next, h.RewardTerms = append(next, s.Next...), append(terms, s.RewardTerms...)
 	h.Episode, h.Sequence, e.holding = e.episodes, e.sequence, true

@@ -138,8 +138,8 @@ func episodeEnds(kind indexKind, values []float64, rows int) ([]int, error) {
 }
 
 // mark tells each row in turn whether it starts an episode, and how that episode turns out.
-func (l *episodeList) mark(r *row, at int) {
-	if r.first = at == 0; at == l.ends[l.current] {
+func (l *episodeList) mark(r *row) {
+	if r.first = r.at == 0; r.at == l.ends[l.current] {
 		r.first = true
 		l.current++
 	}
@@ -148,7 +148,7 @@ func (l *episodeList) mark(r *row, at int) {
 		r.outcome = unstated
 	case l.successes[l.current] == 0:
 		r.outcome = failed
-	case at == l.ends[l.current]-1:
+	case r.at == l.ends[l.current]-1:
 		r.outcome = succeeded
 	default:
 		r.outcome = willSucceed

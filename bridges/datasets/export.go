@@ -6,14 +6,17 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/stride-rl/stride/bridges/datasets/internal/npy"
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/format/video"
 	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -25,6 +28,9 @@ func Export(source Source, path, format string) error {
 	if write == nil {
 		return inputerr.Errorf("cannot export as %q; the formats are lerobot and npz", format)
 	}
+	if _, err := video.FFmpeg(); err != nil && format == "lerobot" && len(source.Header().Spec.Cameras) > 0 {
+		return fmt.Errorf("LeRobot keeps cameras as videos, and %w; --camera none leaves them out", err)
+	}
 	return build(path, func(draft string) error {
 		info, err := replaylog.Summarise(source)
 		if err != nil {
@@ -33,7 +39,9 @@ func Export(source Source, path, format string) error {
 		if info.Transitions == 0 {
 			return errNoSteps
 		}
-		return write(&exporter{source, source.Header(), info}, draft)
+		header := source.Header()
+		header.Task = info.Task // of all the episodes, or none
+		return write(&exporter{source, header, info}, draft)
 	})
 }
 
@@ -60,6 +68,10 @@ func (e *exporter) eachEpisode(each func([]msgs.Step) error) error {
 		kept, values := *s, slices.Concat(s.Observation, s.Next, s.Action)
 		n := len(s.Observation)
 		kept.Observation, kept.Next, kept.Action = values[:n], values[n:2*n], values[2*n:]
+		kept.Frames, kept.NextFrames = slices.Clone(s.Frames), slices.Clone(s.NextFrames)
+		if err := e.header.Spec.Cameras.Check(s.Frames); err != nil {
+			return fmt.Errorf("step %d of episode %d has %w", s.Sequence, s.Episode, err)
+		}
 		steps := append(open[id], kept)
 		if open[id] = steps; len(steps) < summary.Steps {
 			return nil
@@ -88,6 +100,9 @@ type exported struct {
 	fields       msgs.Fields // of a vector
 	isFlag       bool
 	values       func(dst []float32, s *msgs.Step) []float32
+	// A column of pictures has a camera and a frame, in place of values.
+	camera msgs.Camera
+	frame  func(*msgs.Step) msgs.Frame
 }
 
 func (e *exporter) columns() []exported {
@@ -114,6 +129,16 @@ func (e *exporter) columns() []exported {
 	if len(spec.Cameras) == 0 {
 		columns = append(columns, vectorOf("", environmentState, spec.Observation, observation))
 	}
+	if len(spec.Observation) == 0 {
+		columns = slices.DeleteFunc(columns, func(c exported) bool { return strings.HasSuffix(c.npz, "observations") })
+	}
+	for i, camera := range spec.Cameras {
+		now := func(s *msgs.Step) msgs.Frame { return s.Frames[i] }
+		then := func(s *msgs.Step) msgs.Frame { return s.NextFrames[i] }
+		columns = append(columns,
+			exported{npz: "images/" + camera.Name, camera: camera, frame: now},
+			exported{npz: "next_images/" + camera.Name, camera: camera, frame: then})
+	}
 	if e.header.GoalIsTerminal {
 		bootstraps := func(s *msgs.Step) bool { return !s.Success && !s.Terminated }
 		columns = append(columns, flagOf("masks", "", bootstraps))
@@ -135,13 +160,15 @@ func (e *exporter) npz(path string) error {
 	files, spools := make([]*os.File, len(columns)), make([]*bufio.Writer, len(columns))
 	for i, c := range columns {
 		var err error
-		if files[i], err = os.CreateTemp(filepath.Dir(path), c.npz); err != nil {
+		if files[i], err = os.CreateTemp(filepath.Dir(path), "array"); err != nil {
 			return err
 		}
 		defer files[i].Close()
 		header := npy.Header{Type: "<f4", Shape: []int{e.info.Transitions}}
 		if c.isFlag {
 			header.Type = "|b1"
+		} else if c.frame != nil {
+			header.Type, header.Shape = "|u1", append(header.Shape, c.camera.Height, c.camera.Width, 3)
 		} else if c.fields != nil {
 			header.Shape = append(header.Shape, c.fields.Size())
 		}
@@ -153,8 +180,14 @@ func (e *exporter) npz(path string) error {
 	err := e.eachEpisode(func(steps []msgs.Step) error {
 		for i, c := range columns {
 			for j := range steps {
-				values = c.values(values[:0], &steps[j])
-				if _, err := spools[i].Write(appendValues(spools[i].AvailableBuffer(), values, c.isFlag)); err != nil {
+				var data []byte
+				if c.frame != nil {
+					data = c.frame(&steps[j]).Pixels()
+				} else {
+					values = c.values(values[:0], &steps[j])
+					data = appendValues(spools[i].AvailableBuffer(), values, c.isFlag)
+				}
+				if _, err := spools[i].Write(data); err != nil {
 					return err
 				}
 			}

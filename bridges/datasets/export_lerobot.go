@@ -13,6 +13,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/internal/system/atomicfile"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -44,10 +45,16 @@ type leRobotColumn struct {
 
 // leRobotWriter writes episodes into data files of bounded size.
 type leRobotWriter struct {
-	dir, task string
-	columns   map[string]*leRobotColumn
-	names     []string // in the schema's order
-	schema    *parquet.Schema
+	dir       string
+	header    Header
+	videos    []*videoWriter
+	tasks     []leRobotTask
+	taskIndex map[string]int64
+	task      leRobotTask // of the current episode
+
+	columns map[string]*leRobotColumn
+	names   []string // in the schema's order
+	schema  *parquet.Schema
 
 	episodes, frames int
 	data, meta       *parquetWriter
@@ -85,9 +92,15 @@ func (e *exporter) leRobot(dir string) error {
 	if rate == 0 {
 		return inputerr.Errorf("LeRobot needs the control rate, which this data does not state; give it with --rate")
 	}
-	w := &leRobotWriter{dir: dir, task: cmp.Or(e.header.Task, "unnamed task"), columns: map[string]*leRobotColumn{}}
+	w := &leRobotWriter{dir: dir, header: e.source.Header(), taskIndex: map[string]int64{}}
 	w.describe(e.columns(), rate)
+	for _, camera := range e.header.Spec.Cameras {
+		w.videos = append(w.videos, &videoWriter{Camera: camera, dir: dir, rate: rate})
+	}
 	err := e.eachEpisode(w.episode)
+	for _, v := range w.videos {
+		err = cmp.Or(err, v.close(nil))
+	}
 	if err := cmp.Or(err, w.data.close(), w.meta.close()); err != nil {
 		return err
 	}
@@ -97,7 +110,7 @@ func (e *exporter) leRobot(dir string) error {
 		RobotType: "unknown",
 		Episodes:  w.episodes,
 		Frames:    w.frames,
-		Tasks:     1,
+		Tasks:     len(w.tasks),
 		ChunkSize: leRobotChunk,
 		DataSize:  leRobotFileMB,
 		VideoSize: leRobotVideoMB,
@@ -110,13 +123,16 @@ func (e *exporter) leRobot(dir string) error {
 	for name, c := range w.columns {
 		info.Features[name], stats[name] = c.feature, c.all.statistics()
 	}
+	for _, v := range w.videos {
+		info.Features[v.key()], stats[v.key()], info.VideoPath = v.feature(), v.all.statistics(), new(leRobotVideoPath)
+	}
 	stored, err := encodeStored(e.header)
 	return cmp.Or(err,
 		writeJSON(filepath.Join(dir, "meta/info.json"), info),
 		writeJSON(filepath.Join(dir, "meta/stats.json"), stats),
 		writeJSON(filepath.Join(dir, storedFile), json.RawMessage(stored)),
 		writeFile(filepath.Join(dir, "meta/tasks.parquet"), func(out io.Writer) error {
-			return parquet.Write(out, []leRobotTask{{0, w.task}}, parquet.KeyValueMetadata("pandas", leRobotTaskIndex))
+			return parquet.Write(out, w.tasks, parquet.KeyValueMetadata("pandas", leRobotTaskIndex))
 		}))
 }
 
@@ -136,6 +152,7 @@ func writeJSON(path string, value any) error {
 }
 
 func (w *leRobotWriter) describe(columns []exported, rate float64) {
+	w.columns = map[string]*leRobotColumn{}
 	scalar := func(name, kind string, get func(frame int) float64) {
 		w.columns[name] = &leRobotColumn{feature: leRobotFeature{Type: kind, Shape: []int{1}},
 			values: func(dst []float64, _ *msgs.Step, frame int) []float64 { return append(dst, get(frame)) }}
@@ -144,7 +161,7 @@ func (w *leRobotWriter) describe(columns []exported, rate float64) {
 	scalar("frame_index", "int64", func(frame int) float64 { return float64(frame) })
 	scalar("episode_index", "int64", func(int) float64 { return float64(w.episodes) })
 	scalar("index", "int64", func(int) float64 { return float64(w.frames) })
-	scalar("task_index", "int64", func(int) float64 { return 0 })
+	scalar("task_index", "int64", func(int) float64 { return float64(w.task.Index) })
 
 	var floats []float32
 	for _, c := range columns {
@@ -191,6 +208,7 @@ func (w *leRobotWriter) episode(steps []msgs.Step) error {
 			return err
 		}
 	}
+	w.chooseTask(replaylog.EpisodeID{Robot: steps[0].Robot, Episode: steps[0].Episode})
 	var values []float64
 	rows := make([]parquet.Row, 1)
 	for frame := range steps {
@@ -207,16 +225,32 @@ func (w *leRobotWriter) episode(steps []msgs.Step) error {
 		}
 		w.frames, w.bytes = w.frames+1, w.bytes+4*len(rows[0])
 	}
-	return w.listEpisode(int64(len(steps)))
+	entry := w.entry(int64(len(steps)))
+	for i, v := range w.videos {
+		if err := v.episode(steps, i, entry); err != nil {
+			return err
+		}
+	}
+	w.episodes++
+	return w.list(entry)
 }
 
-// listEpisode adds the episode that has just been written to the list of episodes, with the
-// statistics from which LeRobot's editing tools work out those of a new data set.
-func (w *leRobotWriter) listEpisode(length int64) (err error) {
+func (w *leRobotWriter) chooseTask(id replaylog.EpisodeID) {
+	name := cmp.Or(w.header.TaskOf(id), unnamedTask)
+	if _, known := w.taskIndex[name]; !known {
+		w.taskIndex[name] = int64(len(w.tasks))
+		w.tasks = append(w.tasks, leRobotTask{w.taskIndex[name], name})
+	}
+	w.task = w.tasks[w.taskIndex[name]]
+}
+
+// entry describes the episode that has just been written, with the statistics from which LeRobot's
+// editing tools work out those of a new data set.
+func (w *leRobotWriter) entry(length int64) map[string]any {
 	file, end := int64(w.files-1), int64(w.frames)
 	entry := map[string]any{
 		"episode_index":             int64(w.episodes),
-		"tasks":                     []string{w.task},
+		"tasks":                     []string{w.task.Name},
 		"length":                    length,
 		"data/chunk_index":          file / leRobotChunk,
 		"data/file_index":           file % leRobotChunk,
@@ -231,14 +265,24 @@ func (w *leRobotWriter) listEpisode(length int64) (err error) {
 		}
 		c.episode = moments{}
 	}
-	w.episodes++
+	return entry
+}
 
+// list adds an entry to the list of episodes.
+func (w *leRobotWriter) list(entry map[string]any) (err error) {
 	var row parquet.Row
 	group := parquet.Group{}
 	for i, name := range slices.Sorted(maps.Keys(entry)) {
 		switch value := entry[name].(type) {
 		case int64:
 			group[name], row = parquet.Leaf(parquet.Int64Type), append(row, parquet.Int64Value(value).Level(0, 0, i))
+		case float64:
+			group[name], row = parquet.Leaf(parquet.DoubleType), append(row, parquet.DoubleValue(value).Level(0, 0, i))
+		case byChannel:
+			group[name] = parquet.List(parquet.List(parquet.List(parquet.Leaf(parquet.DoubleType))))
+			for channel := range value {
+				row = append(row, parquet.DoubleValue(value[channel][0][0]).Level(min(channel, 1), 3, i))
+			}
 		case []int64:
 			group[name], row = parquet.List(parquet.Leaf(parquet.Int64Type)), appendList(row, value, i)
 		case []float64:

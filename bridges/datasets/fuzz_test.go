@@ -33,6 +33,7 @@ func readAnything(t *testing.T, path string, options Options) {
 		err = source.Read(func(s *msgs.Step) error {
 			size := spec.Observation.Size()
 			sizes := len(s.Observation) == size && len(s.Next) == size && len(s.Action) == spec.Action.Size()
+			sizes = sizes && spec.Cameras.Check(s.Frames) == nil && spec.Cameras.Check(s.NextFrames) == nil
 			misnumbered := count > 0 && ended == (s.Episode == last.Episode)
 			if !sizes || !replaylog.Finite(s) || s.Terminated && s.Truncated || misnumbered {
 				t.Errorf("%+v follows %+v", s, last)

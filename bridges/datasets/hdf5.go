@@ -55,6 +55,7 @@ func openHDF5(name string) (*table, error) {
 			t.columns = append(t.columns, c)
 		}
 	}
+	t.bgrFiles = t.find("compress_len") != nil || file.Number("/", "compress") == 1
 	switch {
 	case !t.grouped && t.find("terminals") != nil:
 		t.format = "D4RL"
@@ -214,7 +215,8 @@ func (t *table) scanHDF5(name string, groups []string, wanted []int, each func(*
 		open := func(c *column) (arrayReader, int, error) {
 			return openDataset(file, group, c, c == &t.columns[wanted[0]])
 		}
-		if err := t.scanArrays(strings.TrimSuffix(name+": "+group, ": /"), open, wanted, each); err != nil {
+		film := func(c *column) (pictureReader, int, error) { return openPictureSet(file, path.Join(group, c.name)) }
+		if err := t.scanArrays(strings.TrimSuffix(name+": "+group, ": /"), open, film, wanted, each); err != nil {
 			return err
 		}
 	}
@@ -270,4 +272,37 @@ func (b *blockReader) Read(row []float64) error {
 	}
 	b.rest = b.rest[copy(row, b.rest):]
 	return nil
+}
+
+func openPictureSet(file *hdf5.File, name string) (pictureReader, int, error) {
+	array, err := file.Array(name)
+	if err != nil {
+		return nil, 0, err
+	}
+	here := arrayColumn(name, array.Shape, array.Numeric, array.ElementSize)
+	return asPictures(&byteBlocks{Array: array, width: here.pictureBytes()}, here)
+}
+
+// byteBlocks is a blockReader for pictures.
+type byteBlocks struct {
+	*hdf5.Array
+	width       int
+	block       []byte
+	first, next int // the block's first row, and the first after it
+}
+
+func (b *byteBlocks) Bytes(row int) ([]byte, error) {
+	if b.block == nil && b.Stored() == 0 {
+		return nil, errors.New("none were written to this file") // the library would make up black ones
+	}
+	if row >= b.next {
+		chunk := min(b.ChunkRows, maxBlock/b.width)
+		b.first = row - row%chunk
+		count := min(chunk, b.Shape[0]-b.first)
+		b.block, b.next = slices.Grow(b.block[:0], count*b.width)[:count*b.width], b.first+count
+		if err := b.ReadBytes(b.first, count, b.block); err != nil {
+			return nil, err
+		}
+	}
+	return b.block[(row-b.first)*b.width:][:b.width], nil
 }

@@ -2,6 +2,7 @@ package datasets
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -37,6 +38,36 @@ type leRobotFeature struct {
 	Type  string       `json:"dtype"`
 	Shape []int        `json:"shape"`
 	Names elementNames `json:"names"`
+	// Info describes a video. Version 2.0 has it under another key.
+	Info    map[string]any `json:"info,omitempty"`
+	OldInfo map[string]any `json:"video_info,omitempty"`
+}
+
+func (f leRobotFeature) isDepth() bool {
+	says := func(info map[string]any) bool {
+		return info["is_depth_map"] == true || info["video.is_depth_map"] == true
+	}
+	return says(f.Info) || says(f.OldInfo)
+}
+
+// column describes a feature.
+func (f leRobotFeature) column(name string) column {
+	c := column{name: name, shape: f.Shape}
+	distinct := len(slices.Compact(slices.Sorted(slices.Values(f.Names)))) == len(f.Names)
+	switch numeric := numericType.MatchString(f.Type); {
+	case f.isDepth():
+		c.unusable = "depth"
+	case f.Type == "video" || f.Type == "image":
+		c.unusable, c.storage = f.Type, map[string]storage{"video": inVideo, "image": inFiles}[f.Type]
+		_, c.size = storageOf(f.Shape)
+	case numeric && c.isOverWide():
+		c.unusable = overWide
+	case !numeric || c.width() == 0:
+		c.unusable = cmp.Or(f.Type, "no type")
+	case len(f.Names) == c.width() && distinct:
+		c.names = f.Names
+	}
+	return c
 }
 
 const storedFile = "meta/stride.json"
@@ -49,23 +80,20 @@ var (
 	numericType = regexp.MustCompile(`^(float(32|64)|u?int(8|16|32|64)|bool)$`)
 )
 
-func openLeRobot(dir string, o Options) (*table, error) {
+func openLeRobot(ctx context.Context, dir string, o Options) (*table, error) {
 	info, files, err := readLeRobotInfo(dir)
 	if err != nil {
 		return nil, err
 	}
 	t := &table{format: "LeRobot " + info.Version, rate: max(info.FPS, 0), divided: true}
+	videos := map[string]*footage{}
 	for _, name := range slices.SortedFunc(maps.Keys(info.Features), naturally) {
-		f := info.Features[name]
-		c := column{name: name, shape: f.Shape}
-		names := f.Names
-		distinct := len(slices.Compact(slices.Sorted(slices.Values(names)))) == len(names)
-		if numeric := numericType.MatchString(f.Type); numeric && c.isOverWide() {
-			c.unusable = overWide
-		} else if !numeric || c.width() == 0 {
-			c.unusable = cmp.Or(f.Type, "no type")
-		} else if len(names) == c.width() && distinct {
-			c.names = names
+		c := info.Features[name].column(name)
+		if c.storage == inVideo && !o.noCameras() {
+			if videos[name] = newFootage(ctx, dir, name, &info, files, o); videos[name].absent() {
+				o.Log.Warn(fmt.Sprintf("%s has none of the videos of %s, so that camera is left out", dir, name))
+				c.storage = noPictures
+			}
 		}
 		t.columns = append(t.columns, c)
 	}
@@ -80,9 +108,9 @@ func openLeRobot(dir string, o Options) (*table, error) {
 	case err != nil:
 		o.Log.Warn(fmt.Sprintf("the task's text is left out: %v", err))
 	case len(tasks) == 1:
-		t.task = tasks[0]
+		t.task = slices.Collect(maps.Values(tasks))[0]
 	case len(tasks) > 1:
-		o.Log.Warn(fmt.Sprintf("%s has %d tasks and replay holds one, so their texts are left out", dir, len(tasks)))
+		t.tasks = tasks
 	}
 
 	frames := 0
@@ -95,16 +123,42 @@ func openLeRobot(dir string, o Options) (*table, error) {
 		const format = "%s lists %d frames, but its data files hold %d; is the download whole?"
 		o.Log.Warn(fmt.Sprintf(format, dir, info.Frames, frames))
 	}
-	t.scan = func(wanted []int, each func(*row) error) error {
-		for _, path := range files {
-			scan := func(p *parquetFile) error { return t.scanArrays(path, p.open, wanted, each) }
-			if err := withParquet(path, scan); err != nil {
-				return err
-			}
+	t.scan = func(wanted []int, each func(*row) error) error { return t.scanLeRobot(files, videos, wanted, each) }
+	t.checkPictures = func(c *column) error {
+		if c.storage != inVideo {
+			return nil
 		}
-		return nil
+		return videos[c.name].checkAll()
 	}
 	return t, nil
+}
+
+func (t *table) scanLeRobot(files []string, videos map[string]*footage, wanted []int, each func(*row) error) error {
+	projectors := map[string]*projector{}
+	for name, f := range videos {
+		p := &projector{footage: f}
+		projectors[name] = p
+		defer func() { p.reader.Close() }()
+	}
+	before := 0
+	for _, path := range files {
+		err := withParquet(path, func(p *parquetFile) error {
+			film := func(c *column) (pictureReader, int, error) {
+				if c.storage != inVideo {
+					return p.openImages(c)
+				}
+				projectors[c.name].before = before
+				return projectors[c.name], p.rows(), nil
+			}
+			err := t.scanArrays(path, p.open, film, wanted, each)
+			before += p.rows()
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // readLeRobotInfo also lists the data files, in order.

@@ -42,16 +42,29 @@ func (n *elementNames) UnmarshalJSON(text []byte) error {
 	}
 }
 
-// readLeRobotTasks returns the text of each task, from the file of either version.
-func readLeRobotTasks(dir string) (tasks []string, err error) {
+// unnamedTask stands in an export for a task that has no name.
+const unnamedTask = "unnamed task"
+
+// readLeRobotTasks returns the text of each task by its number, from the file of either version.
+func readLeRobotTasks(dir string) (tasks map[int]string, err error) {
+	tasks = map[int]string{}
+	add := func(number int, text string) {
+		if tasks[number] = text; text == unnamedTask {
+			tasks[number] = ""
+		}
+	}
 	if path := filepath.Join(dir, "meta", "tasks.parquet"); exists(path) {
-		err = withParquet(path, func(p *parquetFile) error {
-			if tasks, err = p.texts("task", "__index_level_0__"); err != nil {
+		return tasks, withParquet(path, func(p *parquetFile) error {
+			texts, textErr := p.texts("task", "__index_level_0__")
+			numbers, err := readWhole(p.open, &column{name: "task_index"})
+			if err := cmp.Or(textErr, err); err != nil {
 				return fmt.Errorf("%s: %w", path, err)
+			}
+			for i := range min(len(texts), len(numbers)) {
+				add(int(numbers[i]), texts[i])
 			}
 			return nil
 		})
-		return tasks, err
 	}
 	path := filepath.Join(dir, "meta", "tasks.jsonl")
 	if !exists(path) {
@@ -62,11 +75,14 @@ func readLeRobotTasks(dir string) (tasks []string, err error) {
 		return nil, err
 	}
 	for decoder := json.NewDecoder(bytes.NewReader(text)); decoder.More(); {
-		var line struct{ Task string }
+		line := struct {
+			Number int    `json:"task_index"`
+			Task   string `json:"task"`
+		}{Number: len(tasks)}
 		if err := decoder.Decode(&line); err != nil {
 			return nil, fmt.Errorf("%s: task %d: %w", path, len(tasks), err)
 		}
-		tasks = append(tasks, line.Task)
+		add(line.Number, line.Task)
 	}
 	return tasks, nil
 }

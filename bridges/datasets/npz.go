@@ -36,7 +36,7 @@ func openNPZ(path string) (*table, error) {
 		}
 		array.Close()
 		members[name] = i
-		t.columns = append(t.columns, arrayColumn(name, array.Shape, array.Numeric(), array.ElementSize()))
+		t.columns = append(t.columns, array.column(name))
 	}
 	if len(t.columns) == 0 {
 		return nil, fmt.Errorf("%s is a zip archive with no NumPy arrays in it; unpack it first", path)
@@ -52,13 +52,16 @@ func openNPZ(path string) (*table, error) {
 			return err
 		}
 		defer archive.Close()
-		return t.scanArrays(path, func(c *column) (arrayReader, int, error) {
+		find := func(c *column) (member, error) {
 			if i, found := members[c.name]; !found {
-				return nil, 0, errors.New("the file has no such array")
+				return member{}, errors.New("the file has no such array")
 			} else if i >= len(archive.File) {
-				return nil, 0, errChanged
+				return member{}, errChanged
 			}
-			array, err := openMember(archive.File[members[c.name]])
+			return openMember(archive.File[members[c.name]])
+		}
+		open := func(c *column) (arrayReader, int, error) {
+			array, err := find(c)
 			if err != nil {
 				return nil, 0, err
 			}
@@ -66,7 +69,16 @@ func openNPZ(path string) (*table, error) {
 				array.Shape = []int{1}
 			}
 			return array, append(array.Shape, 0)[0], nil
-		}, wanted, each)
+		}
+		film := func(c *column) (pictureReader, int, error) {
+			array, err := find(c)
+			if err != nil {
+				return nil, 0, err
+			}
+			here := array.column(c.name)
+			return asPictures(byteMember{array, here.pictureBytes()}, here)
+		}
+		return t.scanArrays(path, open, film, wanted, each)
 	}
 	return t, nil
 }
@@ -103,6 +115,22 @@ func openMember(file *zip.File) (member, error) {
 }
 
 func (m member) Close() { _ = m.file.Close() }
+
+func (m member) column(name string) column {
+	c := arrayColumn(name, m.Shape, m.Numeric(), m.ElementSize())
+	if m.Fortran && c.storage != noPictures {
+		c.storage, c.unusable = noPictures, "images in Fortran order"
+	}
+	return c
+}
+
+// byteMember is an array of pictures.
+type byteMember struct {
+	member
+	width int
+}
+
+func (m byteMember) Bytes(row int) ([]byte, error) { return m.ReadBytes(row, m.width) }
 
 // storedVersion is that of the header that an export carries, so that an import can restore the
 // fields, units and bounds that the format has no place for.

@@ -70,11 +70,31 @@ func (p *parquetFile) column(name string) (*parquetColumn, error) {
 	if leaf == nil || !leaf.Leaf() {
 		return nil, errors.New("the file has no such column of numbers")
 	}
+	return p.openLeaf(leaf, maxPage)
+}
+
+// openImages is an openPictures. A column has a file's bytes and its name in each row.
+func (p *parquetFile) openImages(c *column) (pictureReader, int, error) {
+	leaf := p.file.Root().Column(c.name)
+	if leaf != nil && !leaf.Leaf() {
+		leaf = leaf.Column("bytes")
+	}
+	if leaf == nil || !leaf.Leaf() || leaf.MaxRepetitionLevel() > 0 {
+		return nil, 0, errors.New("the file has no such column of images")
+	}
+	values, err := p.openLeaf(leaf, maxImagePage)
+	if err != nil {
+		return nil, 0, err
+	}
+	return asPictures(&parquetImages{parquetColumn: values}, column{storage: inFiles, rows: p.rows()})
+}
+
+func (p *parquetFile) openLeaf(leaf *parquet.Column, pageBytes int64) (*parquetColumn, error) {
 	for _, group := range p.file.Metadata().RowGroups {
 		if leaf.Index() >= len(group.Columns) {
 			return nil, errors.New("the file is damaged: a row group lacks the column")
 		}
-		if err := checkPages(p.raw, &group.Columns[leaf.Index()].MetaData); err != nil {
+		if err := checkPages(p.raw, &group.Columns[leaf.Index()].MetaData, pageBytes); err != nil {
 			return nil, err
 		}
 	}
@@ -175,4 +195,26 @@ func (c *parquetColumn) Close() {
 		_ = c.pages.Close()
 	}
 	c.pages, c.page = nil, nil
+}
+
+type parquetImages struct {
+	*parquetColumn
+	next int // the row of the first value that is left
+}
+
+func (c *parquetImages) Bytes(row int) (file []byte, err error) {
+	defer survive(&err)
+	for row >= c.next+len(c.rest) {
+		c.next, c.rest = c.next+len(c.rest), nil
+		if err := c.fill(); errors.Is(err, io.EOF) {
+			return nil, errors.New("the column is cut short")
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	value := c.rest[row-c.next]
+	if value.Kind() != parquet.ByteArray {
+		return nil, errors.New("the row does not hold it")
+	}
+	return value.ByteArray(), nil
 }

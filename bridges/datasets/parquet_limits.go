@@ -16,6 +16,7 @@ import (
 const (
 	maxFooter      = 64 << 20
 	maxPage        = 256 << 20 // bytes once decompressed, or values
+	maxImagePage   = 1 << 30   // bytes, since a page may hold all the images of an episode
 	maxThriftDepth = 32
 )
 
@@ -34,7 +35,7 @@ func checkFooter(file io.ReaderAt, size int64) error {
 	return footer.err
 }
 
-func checkPages(file io.ReaderAt, column *format.ColumnMetaData) error {
+func checkPages(file io.ReaderAt, column *format.ColumnMetaData, maxBytes int64) error {
 	const plainSize, storedSize, firstCount = 2, 3, 1
 	pages := newThrift(file, cmp.Or(column.DictionaryPageOffset, column.DataPageOffset), column.TotalCompressedSize)
 	for pages.err == nil && pages.left > 0 {
@@ -44,8 +45,10 @@ func checkPages(file io.ReaderAt, column *format.ColumnMetaData) error {
 			if depth == 0 && field == storedSize {
 				stored = uint64(value)
 			}
-			if (depth == 0 && field == plainSize || depth == 1 && field == firstCount) && value > maxPage {
-				pages.err = fmt.Errorf("a page claims %d bytes or values; the limit is %d", value, maxPage)
+			if depth == 0 && field == plainSize && value > maxBytes {
+				pages.err = fmt.Errorf("a page claims %d bytes; the limit is %d", value, maxBytes)
+			} else if depth == 1 && field == firstCount && value > maxPage {
+				pages.err = fmt.Errorf("a page claims %d values; the limit is %d", value, maxPage)
 			}
 		})
 		pages.skip(stored)

@@ -20,10 +20,15 @@ const (
 	acting                 // take the command, half a period later
 )
 
-type gapLog struct {
+// bagLog tallies what a reading passes over.
+type bagLog struct{ gaps, damaged tally }
+
+type tally struct {
 	count int
 	first error
 }
+
+func (t *tally) add(err error) { t.count, t.first = t.count+1, cmp.Or(t.first, err) }
 
 // resampler turns messages in time order into steps at the robot's rate.
 //
@@ -34,7 +39,7 @@ type resampler struct {
 	observer *robot.Observer
 	commands *robot.Reader
 	out      *emitter
-	gaps     *gapLog
+	log      *bagLog
 	period   time.Duration
 
 	now, due time.Duration
@@ -43,19 +48,28 @@ type resampler struct {
 	step     msgs.Step
 	command  []float64
 
+	cameras []bagCamera
+	frames  []msgs.Frame // of the last tick
+	blind   error        // why that had none
+
 	resetting  bool
 	resetAt    time.Duration
 	terminated bool // the last episode was
 }
 
-func newResampler(r *robot.Robot, out *emitter, gaps *gapLog) *resampler {
-	size := r.Spec.Action.Size()
+func newResampler(r *robot.Robot, lenses []lens, out *emitter, log *bagLog) *resampler {
+	size, cameras := r.Spec.Action.Size(), make([]bagCamera, len(lenses))
+	for i := range lenses {
+		cameras[i].lens = &lenses[i]
+	}
 	return &resampler{
 		robot:    r,
 		observer: r.NewObserver(),
 		commands: r.Commands.NewReader(),
 		out:      out,
-		gaps:     gaps,
+		log:      log,
+		cameras:  cameras,
+		frames:   make([]msgs.Frame, len(cameras)),
 		period:   r.Period(),
 		command:  make([]float64, size),
 		step:     msgs.Step{Robot: r.Name, Source: msgs.SourceImported, Action: make([]float32, size)},
@@ -103,7 +117,7 @@ func (r *resampler) resetIsOver(now time.Duration) bool {
 // stop ends the episode, because of a gap or a reset.
 func (r *resampler) stop(gap error) error {
 	if r.out.holding && gap != nil {
-		r.gaps.count, r.gaps.first = r.gaps.count+1, cmp.Or(r.gaps.first, gap)
+		r.log.gaps.add(gap)
 	}
 	r.phase, r.running = idle, false
 	return r.out.cut()
@@ -112,6 +126,9 @@ func (r *resampler) stop(gap error) error {
 func (r *resampler) observe() error {
 	now := r.due
 	if gap := r.observer.Sample(now); gap != nil {
+		return r.stop(gap)
+	}
+	if gap := r.film(now); gap != nil {
 		return r.stop(gap)
 	}
 	r.phase, r.due = acting, now+r.period/2
@@ -128,7 +145,7 @@ func (r *resampler) observe() error {
 		r.running, r.step.Observation = true, append(r.step.Observation[:0], observation...)
 		r.resetting = r.resetting && !r.resetIsOver(now)
 	}
-	r.step.Time = now
+	r.step.Time, r.step.Frames = now, append(r.step.Frames[:0], r.frames...)
 	return nil
 }
 
@@ -144,6 +161,7 @@ func (r *resampler) finishStep(now time.Duration) error {
 		return nil
 	}
 	s := &r.step
+	s.NextFrames = r.frames
 	s.Next, s.Reward, s.RewardTerms = result.Observation, result.Reward, result.RewardTerms
 	s.Terminated, s.Truncated, s.Success = result.Terminated, result.Truncated, result.Success
 	// A robot that lingers where its episode terminated does not start one after another.
@@ -170,6 +188,6 @@ func (r *resampler) act() error {
 
 // whyIdle explains a recording that gave no steps.
 func (r *resampler) whyIdle() error {
-	return cmp.Or(r.observer.State.Check(r.now), r.commands.Check(r.now),
+	return cmp.Or(r.blind, r.observer.State.Check(r.now), r.commands.Check(r.now),
 		errors.New("the robot's state and its commands never last for two ticks together"))
 }

@@ -2,6 +2,7 @@ package datasets
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -27,6 +28,7 @@ const (
 	start
 	counter
 	clock
+	taskIndex
 	signalCount
 )
 
@@ -47,6 +49,7 @@ var signalNames = [signalCount]string{
 	counter: "step frame_index frame timestep step_index",
 	clock: "timestamp time t time_s timestamp_s seconds timestamps time_sec t_s elapsed datetime " +
 		"time_ms timestamp_ms t_ms time_us timestamp_us time_ns timestamp_ns",
+	taskIndex: "task_index",
 }
 
 // signalOf returns the signal that a column's name stands for, or absent.
@@ -60,8 +63,10 @@ func signalOf(name string) signal {
 type roles struct {
 	observation, action selection
 	// next matches observation.columns, or is empty.
-	next    []int
-	signals [signalCount]int
+	next []int
+	// pictures has a column for each camera. nextPictures matches it, or is empty.
+	pictures, nextPictures []int
+	signals                [signalCount]int
 }
 
 // selection is an observation or an action, and the columns whose values it joins.
@@ -101,8 +106,12 @@ func withoutPrefix(name string, patterns ...*regexp.Regexp) string {
 // observed reduces the name of an observation to what tells it from the others.
 func observed(name string) string { return canonical(withoutPrefix(name, observationName, stateName)) }
 
-func assignRoles(t *table, o Options) (r roles, err error) {
-	if r.observation, err = t.choose("observation", o.Observation, observationName, stateName); err != nil {
+var errUnnamed = errors.New("nothing in it is named like")
+
+func assignRoles(t *table, pictures []int, o Options) (r roles, err error) {
+	r.pictures = pictures
+	r.observation, err = t.choose("observation", o.Observation, observationName, stateName)
+	if onlyPictures := errors.Is(err, errUnnamed) && len(pictures) > 0; err != nil && !onlyPictures {
 		return r, err
 	}
 	if r.action, err = t.choose("action", o.Action, actionName); err != nil {
@@ -138,11 +147,31 @@ func assignRoles(t *table, o Options) (r roles, err error) {
 	if len(r.next) < len(r.observation.columns) {
 		r.next = nil
 	}
+	r.nextPictures = t.nextPictures(pictures)
+	if t.tasks == nil {
+		r.signals[taskIndex] = absent
+	}
 	// Where masks say what to bootstrap from, terminals only mark the ends of episodes.
 	if r.signals[mask] != absent && r.signals[terminal] != absent {
 		r.signals[done], r.signals[terminal] = r.signals[terminal], absent
 	}
 	return r, nil
+}
+
+// nextPictures returns the column that shows what follows each of the given ones, or nil unless all have one.
+func (t *table) nextPictures(pictures []int) (columns []int) {
+	for _, own := range pictures {
+		next := t.where(func(c *column) bool {
+			parts := nextName.FindStringSubmatch(canonical(c.name))
+			isNext := parts != nil && observed(parts[1]+parts[2]+parts[3]) == observed(t.columns[own].name)
+			return isNext && c.storage != noPictures
+		})
+		if len(next) == 0 {
+			return nil
+		}
+		columns = append(columns, next[0])
+	}
+	return columns
 }
 
 // choose finds the columns that the user has named, or else those of the first pattern to match any.
@@ -163,7 +192,7 @@ func (t *table) choose(part string, given []string, patterns ...*regexp.Regexp) 
 		}
 	}
 	if len(s.columns) == 0 {
-		return s, fmt.Errorf("nothing in it is named like an %s; choose from %s with --%[1]s", part, t.listAll())
+		return s, fmt.Errorf("%w an %s; choose from %s with --%[2]s", errUnnamed, part, t.listAll())
 	}
 	seen := map[string]bool{}
 	for _, c := range s.columns {
@@ -230,7 +259,11 @@ func (t *table) named(name string, patterns []*regexp.Regexp) ([]int, error) {
 	case len(usable) > 0:
 		return usable, nil
 	case len(columns) > 0:
-		return nil, fmt.Errorf("a policy cannot take %s", t.list(columns))
+		advice := ""
+		if t.columns[columns[0]].storage != noPictures {
+			advice = " as numbers; --camera takes pictures"
+		}
+		return nil, fmt.Errorf("a policy cannot take %s%s", t.list(columns), advice)
 	}
 	var names []string
 	for _, c := range t.columns {
@@ -298,14 +331,14 @@ func (t *table) gather(part string, columns []int, sortNumbers bool, patterns []
 // wanted lists the columns to read, the action's first.
 func (r *roles) wanted(observe bool) []int {
 	columns := slices.Clone(r.action.columns)
-	for _, c := range slices.Concat(r.observation.columns, r.next, r.signals[:]) {
+	for i, c := range slices.Concat(r.observation.columns, r.next, r.signals[:]) {
 		// Even a reading that takes no observations needs one, to learn whether they have a row more.
-		skipped := !observe && c != r.observation.columns[0] && !slices.Contains(r.signals[:], c)
+		skipped := !observe && i > 0 && !slices.Contains(r.signals[:], c)
 		if c != absent && !skipped {
 			columns = append(columns, c)
 		}
 	}
-	return distinct(columns)
+	return distinct(slices.Concat(columns, r.pictures, r.nextPictures))
 }
 
 // distinct keeps the first of each column, in order.

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"image"
 	"slices"
 	"strings"
 
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -26,8 +28,13 @@ type table struct {
 	// scan passes on each row, with the values of the wanted columns.
 	scan func(wanted []int, each func(*row) error) error
 
+	// checkPictures, if set, looks quickly for what would end a reading of a column's pictures.
+	checkPictures func(c *column) error
+
 	task string
-	rate float64
+	// tasks has the texts by their numbers, if there are several.
+	tasks map[int]string
+	rate  float64
 	// scalars says that each number has its own column, so that fields must be gathered by name.
 	scalars bool
 	// divided says that there are several files, each of which starts an episode.
@@ -38,6 +45,8 @@ type table struct {
 	index, outcomes *column
 	// done is the format's own rule for a done flag.
 	done string
+	// bgrFiles says that pictures in JPEG files have red and blue swapped, as ALOHA writes them.
+	bgrFiles bool
 	// stored is the header of data that Stride exported.
 	stored *Header
 }
@@ -51,6 +60,9 @@ type column struct {
 	low, high []float32 // as the format declares them
 	// unusable says what the column holds instead of plain numbers, such as "video".
 	unusable string
+	// storage says how it holds pictures, if they could be a camera's. Their size is zero if only they say.
+	storage storage
+	size    image.Point
 	// role, if set, is the name that says what the column means in this format.
 	role string
 	// leading says that a row too many is the first, for the reset, as in Minari's infos.
@@ -79,6 +91,9 @@ type row struct {
 	values [][]float64
 	// after is set on the last row of an episode, for the columns that have one row more.
 	after [][]float64
+	// pictures has a reader for each column of them, in which this row has the number at.
+	pictures []pictureReader
+	at       int
 	// first marks the start of an episode, or of a file.
 	first   bool
 	outcome outcome
@@ -89,7 +104,9 @@ type row struct {
 func (t *table) newValues(wanted []int) [][]float64 {
 	values := make([][]float64, len(t.columns))
 	for _, c := range wanted {
-		values[c] = make([]float64, t.columns[c].width())
+		if values[c] = []float64{}; t.columns[c].storage == noPictures {
+			values[c] = make([]float64, t.columns[c].width())
+		}
 	}
 	return values
 }
@@ -100,6 +117,7 @@ type tableSource struct {
 	path    string
 	table   *table
 	roles   roles
+	lenses  []lens
 	options Options
 	header  Header
 	told    bool // what a reading leaves out has been logged
@@ -111,7 +129,11 @@ type tableSource struct {
 func (s *tableSource) has(role signal) bool { return s.roles.signals[role] != absent }
 
 func openTable(ctx context.Context, path string, t *table, o Options) (Source, error) {
-	r, err := assignRoles(t, o)
+	lenses, pictures, err := t.chooseCameras(path, o)
+	if err != nil {
+		return nil, err
+	}
+	r, err := assignRoles(t, pictures, o)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -121,14 +143,14 @@ func openTable(ctx context.Context, path string, t *table, o Options) (Source, e
 	if c := r.signals[episode]; c != absent {
 		t.columns[c].label = !slices.Contains(r.observation.columns, c) && !slices.Contains(r.action.columns, c)
 	}
-	s := &tableSource{ctx: ctx, path: path, table: t, roles: r, options: o}
+	s := &tableSource{ctx: ctx, path: path, table: t, roles: r, lenses: lenses, options: o}
 	s.header = Header{Task: t.task, NoRewards: r.signals[reward] == absent, Spec: msgs.Spec{
-		Observation: r.observation.fields, Action: r.action.fields, Rate: t.rate,
+		Observation: r.observation.fields, Action: r.action.fields, Rate: t.rate, Cameras: camerasOf(lenses),
 	}}
 	spec := &s.header.Spec
 	if h := t.stored; h != nil && len(o.Observation)+len(o.Action) == 0 && h.Spec.Validate() == nil &&
 		h.Spec.Observation.Size() == spec.Observation.Size() && h.Spec.Action.Size() == spec.Action.Size() {
-		s.header.Task, spec.Observation, spec.Action = h.Task, h.Spec.Observation, h.Spec.Action
+		s.header.Task, spec.Observation, spec.Action = cmp.Or(t.task, h.Task), h.Spec.Observation, h.Spec.Action
 		spec.Rate, s.header.GoalIsTerminal = h.Spec.Rate, h.GoalIsTerminal
 	}
 	observation, action := t.list(r.observation.columns), t.list(r.action.columns)
@@ -136,7 +158,7 @@ func openTable(ctx context.Context, path string, t *table, o Options) (Source, e
 	if left := r.unused(t); len(left) > 0 {
 		o.Log.Info("left out: " + t.list(left))
 	}
-	for _, learn := range []func() error{s.readClock, s.findGoals, s.findBounds} {
+	for _, learn := range []func() error{s.readClock, s.findGoals, s.findBounds, s.findTasks} {
 		if err := learn(); err != nil {
 			return nil, err
 		}
@@ -166,9 +188,20 @@ func (t *table) list(columns []int) string {
 
 func (s *tableSource) Header() Header { return s.header }
 
-func (s *tableSource) Read(onStep func(*msgs.Step) error, _ func(msgs.Mark) error) error {
+func (s *tableSource) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) error) error {
+	return s.ReadSparing(nil, onStep, onMark)
+}
+
+func (s *tableSource) ReadSparing(wanted frameFilter, onStep func(*msgs.Step) error, _ func(msgs.Mark) error) error {
 	return readSteps(onStep, func(out *emitter) error {
-		a := &assembler{tableSource: s, out: out, observe: true}
+		if check := s.table.checkPictures; check != nil && wanted == nil {
+			for _, c := range s.roles.pictures {
+				if err := check(&s.table.columns[c]); err != nil {
+					return err
+				}
+			}
+		}
+		a := &assembler{tableSource: s, out: out, observe: true, wanted: wanted}
 		if err := a.run(); err != nil {
 			return err
 		}
@@ -187,12 +220,13 @@ func (s *tableSource) findBounds() error {
 		return nil
 	}
 	high, low := spec.Action.Bounds() // the wrong way round, so that infinite bounds give way to any value
-	a := &assembler{tableSource: s, observe: s.options.MaxJump > 0, out: &emitter{onStep: func(step *msgs.Step) error {
+	a := &assembler{tableSource: s, observe: s.options.MaxJump > 0, wanted: replaylog.NoFrames}
+	a.out = &emitter{onStep: func(step *msgs.Step) error {
 		for i, x := range step.Action {
 			low[i], high[i] = min(low[i], x), max(high[i], x)
 		}
 		return nil
-	}}}
+	}}
 	if err := a.run(); err != nil {
 		return err
 	}

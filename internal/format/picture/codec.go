@@ -14,6 +14,14 @@ import (
 // MaxPixels is the largest image that Decode takes: a little over 4K.
 const MaxPixels = 10 << 20
 
+// CheckSize says why a picture cannot have a size.
+func CheckSize(width, height int) error {
+	if min(width, height) < 1 || width > MaxPixels/height {
+		return fmt.Errorf("it is %dx%d, and must have from 1 to %d pixels", width, height, MaxPixels)
+	}
+	return nil
+}
+
 // Decode reads a PNG or a JPEG file.
 func Decode(file []byte) (image.Image, error) {
 	config, _, err := image.DecodeConfig(bytes.NewReader(file))

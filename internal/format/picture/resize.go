@@ -6,6 +6,7 @@ import (
 	"image"
 	"image/color"
 	"image/draw"
+	"slices"
 
 	"github.com/stride-rl/stride/msgs"
 )
@@ -41,6 +42,15 @@ func ToRGBA(f msgs.Frame) *image.RGBA {
 		*(*[4]byte)(m.Pix[4*i:]) = [4]byte{pixels[3*i], pixels[3*i+1], pixels[3*i+2], 255}
 	}
 	return m
+}
+
+// SwapRedBlue mends a frame whose picture had its channels in OpenCV's order.
+func SwapRedBlue(f msgs.Frame) msgs.Frame {
+	pixels := slices.Clone(f.Pixels())
+	for pixel := range slices.Chunk(pixels, 3) {
+		pixel[0], pixel[2] = pixel[2], pixel[0]
+	}
+	return msgs.NewFrame(f.Width(), f.Height(), pixels)
 }
 
 // Resize makes a frame from the crop of an image, or from all of it if the crop is empty. The crop must lie

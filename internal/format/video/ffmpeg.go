@@ -1,4 +1,4 @@
-// Package video finds the user's ffmpeg, and writes videos with it.
+// Package video finds the user's ffmpeg, and reads and writes videos with it.
 package video
 
 import (

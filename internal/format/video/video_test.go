@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -18,6 +20,44 @@ func TestComplaintsHideLogins(t *testing.T) {
 	fmt.Fprint(&c, "[tcp @ 0x55d0c0] refused\r\nrtsp://me:p@ss@cam/live?key=k: failed\n")
 	if got := c.String(); got != "noise; [tcp] refused; rtsp://cam/live: failed" {
 		t.Error(got)
+	}
+}
+
+func FuzzTimes(f *testing.F) {
+	const list = "#tb 0: 1/30\n#codec_id 0: h264\n0, -2, -1, 1, 9, 0x1, F=0x5\n0, -1, 3, 1, 9, 0x2\n0, 0, 0, 1, 9, 0x3\n"
+	if times, err := parseTimes(strings.NewReader(list)); err != nil || !slices.Equal(times, []float64{0, 0.1}) {
+		f.Errorf("the times are %v: %v", times, err)
+	}
+	parsetest.Seed(f, 200, list)
+	f.Fuzz(func(t *testing.T, list string) {
+		times, _ := parseTimes(strings.NewReader(list))
+		if !slices.IsSorted(times) || slices.ContainsFunc(times, func(x float64) bool { return !(x >= 0 && x < 1e40) }) {
+			t.Errorf("the times are %v", times)
+		}
+	})
+}
+
+// An ffmpeg from before 5.1 is imitated by a script that refuses the newer option.
+func TestReadWithAnOldFFmpeg(t *testing.T) {
+	dir := t.TempDir()
+	const script = `#!/bin/sh
+case "$*" in *fps_mode*) echo "Unrecognized option 'fps_mode'." >&2; exit 1;; esac
+printf 'P6\n1 1\n255\nabc'`
+	if err := os.WriteFile(filepath.Join(dir, "ffmpeg"), []byte(script), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("PATH", dir)
+	defer oldFFmpeg.Store(false)
+	r, err := Open(t.Context(), "a.mp4", 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer r.Close()
+	if m, err := r.Next(); err != nil || string(m.Pix) != "abc" {
+		t.Errorf("it read %v: %v", m, err)
+	}
+	if _, err := r.Next(); err == nil || !strings.Contains(err.Error(), "no more frames") {
+		t.Errorf("at the end: %v", err)
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
@@ -21,42 +20,22 @@ const leastHeight = 256
 func Write(
 	ctx context.Context, path string, cameras msgs.Cameras, rate float64, play func(add func([]msgs.Frame) error) error,
 ) error {
-	program, err := FFmpeg()
-	if err != nil {
-		return err
-	}
 	dir, err := os.MkdirTemp(filepath.Dir(path), ".video-*.tmp")
 	if err != nil {
 		return inputerr.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
 	}
 	defer os.RemoveAll(dir)
-	strip, name := newStrip(cameras), filepath.Base(path)
+	strip, draft := newStrip(cameras), filepath.Join(dir, filepath.Base(path))
 	zoom := (leastHeight + strip.height - 1) / strip.height
-	// It ends with its input, and so with us.
-	ffmpeg := exec.CommandContext(ctx, program, "-loglevel", "error", "-f", "rawvideo", "-pix_fmt", "rgb24",
-		"-s", fmt.Sprintf("%dx%d", strip.width, strip.height), "-r", fmt.Sprint(rate), "-i", "pipe:0",
-		"-vf", fmt.Sprintf("scale=iw*%d:ih*%[1]d:flags=neighbor,pad=ceil(iw/2)*2:ceil(ih/2)*2", zoom),
-		"-pix_fmt", "yuv420p", "file:"+name)
-	var said Complaints
-	ffmpeg.Dir, ffmpeg.Stderr = dir, &said
-	in, err := ffmpeg.StdinPipe()
-	if err == nil {
-		err = ffmpeg.Start()
-	}
+	enlarge := fmt.Sprintf("scale=iw*%d:ih*%[1]d:flags=neighbor,pad=ceil(iw/2)*2:ceil(ih/2)*2", zoom)
+	encoder, err := Encode(ctx, draft, strip.width, strip.height, rate, "-vf", enlarge, "-pix_fmt", "yuv420p")
 	if err != nil {
 		return err
 	}
-	err = play(func(frames []msgs.Frame) error { return strip.write(in, frames) })
-	_ = in.Close() // Wait reports what went wrong
-	switch failed := ffmpeg.Wait(); {
-	case ctx.Err() != nil:
-		return ctx.Err()
-	case failed != nil && (err == nil || said.String() != ""):
-		return fmt.Errorf("ffmpeg cannot write %s (%w): %s", path, failed, said.String())
-	case err != nil:
+	if err := encoder.Close(play(func(frames []msgs.Frame) error { return strip.write(encoder, frames) })); err != nil {
 		return err
 	}
-	return os.Rename(filepath.Join(dir, name), path)
+	return os.Rename(draft, path)
 }
 
 // strip is one picture of all the cameras.

@@ -172,7 +172,7 @@ func (a *Array) Scalar() (value float64, err error) {
 		return 0, fmt.Errorf("an array of shape %v is not one number", a.Shape)
 	}
 	const all = 0
-	if readDataset(a.id, nativeDouble, all, all, 0, &value) < 0 {
+	if readDataset(a.id, nativeDouble, all, all, 0, unsafe.Pointer(&value)) < 0 {
 		return 0, failure()
 	}
 	return value, nil
@@ -180,6 +180,15 @@ func (a *Array) Scalar() (value float64, err error) {
 
 // Read fills out with count rows, from the given one on.
 func (a *Array) Read(first, count int, out []float64) error {
+	return a.read(first, count, nativeDouble, unsafe.Pointer(unsafe.SliceData(out)), len(out))
+}
+
+// ReadBytes is Read for an array of bytes.
+func (a *Array) ReadBytes(first, count int, out []byte) error {
+	return a.read(first, count, nativeByte, unsafe.Pointer(unsafe.SliceData(out)), len(out))
+}
+
+func (a *Array) read(first, count int, memoryType id, out unsafe.Pointer, length int) error {
 	var start, counts [maxRank]uint64
 	size := count
 	for i, n := range a.Shape {
@@ -187,8 +196,8 @@ func (a *Array) Read(first, count int, out []float64) error {
 			size *= n
 		}
 	}
-	if !a.Numeric || len(a.Shape) == 0 || size != len(out) || size == 0 {
-		return fmt.Errorf("%d rows of an array of shape %v are not %d numbers", count, a.Shape, len(out))
+	if !a.Numeric || len(a.Shape) == 0 || size != length || size == 0 {
+		return fmt.Errorf("%d rows of an array of shape %v are not %d numbers", count, a.Shape, length)
 	}
 	start[0], counts[0] = uint64(first), uint64(count)
 
@@ -199,7 +208,7 @@ func (a *Array) Read(first, count int, out []float64) error {
 	if selectSlab(a.space, replace, &start[0], nil, &counts[0], nil) < 0 {
 		return failure()
 	}
-	if readDataset(a.id, nativeDouble, memory, a.space, 0, &out[0]) < 0 {
+	if readDataset(a.id, memoryType, memory, a.space, 0, out) < 0 {
 		return failure()
 	}
 	return nil

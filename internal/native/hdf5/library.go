@@ -42,7 +42,7 @@ var (
 	datasetSpace, datasetType, datasetProperties func(id) id
 
 	storageSize func(dataset id) uint64
-	readDataset func(dataset, memoryType, memorySpace, fileSpace, transfer id, out *float64) int32
+	readDataset func(dataset, memoryType, memorySpace, fileSpace, transfer id, out unsafe.Pointer) int32
 
 	spaceDimensions func(space id, dimensions, maximum *uint64) int32
 	spacePoints     func(space id) int64
@@ -58,10 +58,10 @@ var (
 	attributeType, attributeSpace func(id) id
 	readAttribute                 func(attribute, memoryType id, out unsafe.Pointer) int32
 
-	nativeDouble    id
-	onLink, onError uintptr
-	links           []string // what onLink has gathered
-	cause           string   // what onError has gathered
+	nativeDouble, nativeByte id
+	onLink, onError          uintptr
+	links                    []string // what onLink has gathered
+	cause                    string   // what onError has gathered
 )
 
 // Load opens the library, once, and returns its name and version.
@@ -123,10 +123,11 @@ func bind(library uintptr, name string) (string, error) {
 	var major, minor, patch uint32
 	version(&major, &minor, &patch)
 	double, err := purego.Dlsym(library, "H5T_NATIVE_DOUBLE_g")
-	if major == 1 && minor < 10 || err != nil || start() < 0 {
+	uchar, byteErr := purego.Dlsym(library, "H5T_NATIVE_UCHAR_g")
+	if major == 1 && minor < 10 || err != nil || byteErr != nil || start() < 0 {
 		return "", fmt.Errorf("%s is version %d.%d: %w", name, major, minor, ErrNoLibrary)
 	}
-	nativeDouble = **(**id)(unsafe.Pointer(&double))
+	nativeDouble, nativeByte = **(**id)(unsafe.Pointer(&double)), **(**id)(unsafe.Pointer(&uchar))
 	onLink, onError = purego.NewCallback(gatherLink), purego.NewCallback(gatherError)
 	return fmt.Sprintf("%s %d.%d.%d", name, major, minor, patch), nil
 }

@@ -69,7 +69,8 @@ func Fit(data, robot msgs.Spec) (msgs.Binding, error) {
 	}
 	for _, camera := range robot.Cameras {
 		if !slices.Contains(data.Cameras, camera) {
-			const format = "the data does not fit the robot: it lacks the camera %v, and has %v"
+			const format = "the data does not fit the robot: it lacks the camera %v, and has %v; " +
+				"`stride data import --robot FILE` gives it a robot's cameras"
 			return binding, inputerr.Errorf(format, camera, data.Cameras)
 		}
 	}

@@ -51,6 +51,9 @@ func (c *Config) Camera() msgs.Camera {
 	return msgs.Camera{Name: strings.TrimSpace(c.Name), Width: size[0], Height: size[1]}
 }
 
+// UsualTimeout is the default of a camera's timeout.
+func UsualTimeout(period time.Duration) time.Duration { return max(defaultTimeout, 3*period) }
+
 // Complete checks the keys, and fills in the defaults for a control period. Its errors name keys.
 func (c *Config) Complete(period time.Duration) error {
 	c.Topic, c.Device = strings.TrimSpace(c.Topic), strings.TrimSpace(c.Device)
@@ -61,7 +64,7 @@ func (c *Config) Complete(period time.Duration) error {
 	if len(c.FFmpeg) > 0 {
 		frozenAfter = videoFrozenAfter
 	}
-	c.Timeout = cmp.Or(c.Timeout, max(defaultTimeout, 3*period))
+	c.Timeout = cmp.Or(c.Timeout, UsualTimeout(period))
 	c.FrozenAfter = cmp.Or(c.FrozenAfter, &frozenAfter)
 	c.BlackLevel = cmp.Or(c.BlackLevel, new(defaultBlackLevel))
 	switch {
@@ -97,7 +100,7 @@ func (c *Config) checkSource() error {
 }
 
 func (c *Config) checkGeometry() error {
-	if r := c.Resolution; r != nil && checkSize(r[0], r[1]) != nil {
+	if r := c.Resolution; r != nil && picture.CheckSize(r[0], r[1]) != nil {
 		return tomlfile.KeyErrorf("resolution", "resolution must be a width and a height, with 1 to %d pixels in all",
 			picture.MaxPixels)
 	}
@@ -106,7 +109,7 @@ func (c *Config) checkGeometry() error {
 	}
 	left, top, width, height := c.Crop[0], c.Crop[1], c.Crop[2], c.Crop[3]
 	if min(left, top) < 0 || min(width, height) < 1 || slices.Max(c.Crop[:]) > picture.MaxPixels ||
-		checkSize(left+width, top+height) != nil {
+		picture.CheckSize(left+width, top+height) != nil {
 		return tomlfile.KeyErrorf("crop", "crop must be left, top, width and height, in pixels")
 	}
 	if r := c.Resolution; r != nil && !c.crop().In(image.Rect(0, 0, r[0], r[1])) {

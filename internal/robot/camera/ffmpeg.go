@@ -9,9 +9,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/stride-rl/stride/internal/format/picture"
 	"github.com/stride-rl/stride/internal/format/video"
 	"github.com/stride-rl/stride/internal/system/process"
 )
@@ -36,13 +36,7 @@ func (p *ffmpeg) arguments() []string {
 			input = []string{"-fflags", "nobuffer", "-flags", "low_delay", "-i", input[0]}
 		}
 	}
-	mode := "-fps_mode"
-	if p.old {
-		mode = "-vsync"
-	}
-	// Passing frames through keeps ffmpeg from repeating one to fill a gap.
-	return slices.Concat([]string{"-nostdin", "-loglevel", "error"}, input,
-		[]string{"-an", mode, "passthrough", "-pix_fmt", "rgb24", "-c:v", "ppm", "-f", "image2pipe", "pipe:1"})
+	return slices.Concat([]string{"-nostdin", "-loglevel", "error"}, input, video.PPMOutput(p.old))
 }
 
 // capture runs ffmpeg once, and returns why it has stopped.
@@ -71,7 +65,7 @@ func (p *ffmpeg) capture(ctx context.Context) error {
 	<-running.Done()
 
 	switch ended := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF); {
-	case !p.old && strings.Contains(said.String(), "fps_mode"):
+	case !p.old && said.IsOld():
 		p.old = true
 		return p.capture(ctx)
 	case ended && said.String() != "":
@@ -84,36 +78,13 @@ func (p *ffmpeg) capture(ctx context.Context) error {
 	return fmt.Errorf("ffmpeg's output cannot be used: %w", err)
 }
 
-func (p *ffmpeg) read(pictures *os.File) (err error) {
-	var shot Shot
+func (p *ffmpeg) read(pictures *os.File) error {
+	var m picture.RGB
 	for in := bufio.NewReader(pictures); ; {
 		_ = pictures.SetReadDeadline(time.Now().Add(p.feed.config.Timeout + hungAfter)) // a closed pipe fails below
-		if shot, err = readPPM(in, shot.Data); err != nil {
+		if err := video.ReadPPM(in, &m); err != nil {
 			return err
 		}
-		p.feed.Put(shot, 0)
+		p.feed.Put(RGBShot(&m), 0)
 	}
-}
-
-// readPPM reads one picture as ffmpeg writes it, into a buffer that it may grow.
-func readPPM(in *bufio.Reader, buffer []byte) (Shot, error) {
-	var header []byte
-	for range 3 {
-		line, err := in.ReadSlice('\n') // no longer than the reader's buffer
-		if err != nil {
-			return Shot{}, err
-		}
-		header = append(header, line...)
-	}
-	s := Shot{Encoding: "rgb8"}
-	if _, err := fmt.Sscanf(string(header), "P6\n%d %d\n255\n", &s.Width, &s.Height); err != nil {
-		return s, fmt.Errorf("%.30q does not start a PPM picture", header)
-	}
-	if err := checkSize(s.Width, s.Height); err != nil {
-		return s, err
-	}
-	s.Step = 3 * s.Width
-	s.Data = slices.Grow(buffer[:0], s.Step*s.Height)[:s.Step*s.Height]
-	_, err := io.ReadFull(in, s.Data)
-	return s, err
 }

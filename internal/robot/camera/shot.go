@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"hash/maphash"
 	"image"
-	"slices"
 
 	"github.com/stride-rl/stride/internal/format/picture"
 	"github.com/stride-rl/stride/msgs"
@@ -23,15 +22,13 @@ type Shot struct {
 	Data                []byte
 }
 
-var bytesPerPixel = map[string]int{
-	"rgb8": 3, "bgr8": 3, "rgba8": 4, "bgra8": 4, "mono8": 1, "yuyv": 2, "yuv422_yuy2": 2, "uyvy": 2, "yuv422": 2,
+// RGBShot views an image.
+func RGBShot(m *picture.RGB) Shot {
+	return Shot{Encoding: "rgb8", Width: m.Width, Height: m.Height, Step: m.Stride, Data: m.Pix}
 }
 
-func checkSize(width, height int) error {
-	if min(width, height) < 1 || width > picture.MaxPixels/height {
-		return fmt.Errorf("it is %dx%d, and must have from 1 to %d pixels", width, height, picture.MaxPixels)
-	}
-	return nil
+var bytesPerPixel = map[string]int{
+	"rgb8": 3, "bgr8": 3, "rgba8": 4, "bgra8": 4, "mono8": 1, "yuyv": 2, "yuv422_yuy2": 2, "uyvy": 2, "yuv422": 2,
 }
 
 // image decodes the shot, and may share its memory. For "bgr8" and "bgra8", red and blue are left swapped.
@@ -48,7 +45,7 @@ func (s Shot) image() (image.Image, error) {
 		return nil, fmt.Errorf("its encoding is %.40q, and not rgb8, bgr8, rgba8, bgra8, mono8, yuyv or uyvy",
 			s.Encoding)
 	}
-	if err := checkSize(s.Width, s.Height); err != nil {
+	if err := picture.CheckSize(s.Width, s.Height); err != nil {
 		return nil, err
 	}
 	if s.Step < depth*s.Width || s.Step > len(s.Data)/s.Height || depth == 2 && s.Width%2 != 0 {
@@ -65,6 +62,15 @@ func (s Shot) image() (image.Image, error) {
 		return &picture.RGB{Pix: s.Data, Width: s.Width, Height: s.Height, Stride: s.Step}, nil
 	}
 	return &image.NRGBA{Pix: s.Data, Stride: s.Step, Rect: bounds}, nil
+}
+
+// Size decodes the shot, to learn its width and height.
+func (s Shot) Size() (image.Point, error) {
+	m, err := s.image()
+	if err != nil {
+		return image.Point{}, err
+	}
+	return m.Bounds().Size(), nil
 }
 
 // A camera's luma runs from 16 to 235 and its chroma from 16 to 240, where image.YCbCr's fill the byte.
@@ -118,11 +124,7 @@ func (c *Config) develop(s Shot) (frame msgs.Frame, hash uint64, err error) {
 	}
 	frame = picture.Resize(m, c.crop(), seen.Width, seen.Height)
 	if s.Encoding == "bgr8" || s.Encoding == "bgra8" {
-		pixels := slices.Clone(frame.Pixels())
-		for pixel := range slices.Chunk(pixels, 3) {
-			pixel[0], pixel[2] = pixel[2], pixel[0]
-		}
-		frame = msgs.NewFrame(seen.Width, seen.Height, pixels)
+		frame = picture.SwapRedBlue(frame)
 	}
 	if decoded, ok := m.(*image.YCbCr); ok { // a JPEG's header may count on while its picture stands still
 		return frame, maphash.Bytes(hashSeed, decoded.Y), nil

@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stride-rl/stride/internal/format/picture"
+	"github.com/stride-rl/stride/internal/format/video"
 	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -139,8 +141,9 @@ func FuzzPPM(f *testing.F) {
 	f.Add(strings.Repeat("P", 10_000))
 	f.Fuzz(func(t *testing.T, stream string) {
 		parsetest.Within(t, 32*parsetest.MiB, func() {
-			shot, err := readPPM(bufio.NewReader(strings.NewReader(stream)), nil)
-			if _, bad := shot.image(); err == nil && bad != nil {
+			var m picture.RGB
+			err := video.ReadPPM(bufio.NewReader(strings.NewReader(stream)), &m)
+			if _, bad := RGBShot(&m).image(); err == nil && bad != nil {
 				t.Errorf("it read a picture of which %v", bad)
 			}
 		})

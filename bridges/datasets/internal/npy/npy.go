@@ -126,11 +126,8 @@ func (r *Reader) Read(row []float64) error {
 	if !r.fits(len(row)) {
 		return fmt.Errorf("it has shape %v, not rows of %d numbers", r.Shape, len(row))
 	}
-	err := r.fetch(len(row))
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return errors.New("the array is cut short")
-	} else if err != nil {
-		return err
+	if err := r.fetch(len(row)); err != nil {
+		return explain(err)
 	}
 	for i := range row {
 		at := i
@@ -143,6 +140,34 @@ func (r *Reader) Read(row []float64) error {
 		}
 		row[i] = r.decode(element)
 	}
+	return r.advance()
+}
+
+// ReadBytes returns a row of an array of bytes in C order, which lasts until the next call. It may skip rows,
+// but cannot go back.
+func (r *Reader) ReadBytes(row, width int) ([]byte, error) {
+	if r.size != 1 || r.Fortran || len(r.Shape) == 0 || row < r.row || row >= r.Shape[0] || !r.fits(width) {
+		return nil, fmt.Errorf("it has no row %d of %d bytes in C order", row, width)
+	}
+	for ; r.row < row; r.row++ {
+		if _, err := r.in.Discard(width); err != nil {
+			return nil, explain(err)
+		}
+	}
+	if err := r.fetch(width); err != nil {
+		return nil, explain(err)
+	}
+	return r.data, r.advance()
+}
+
+func explain(err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("the array is cut short")
+	}
+	return err
+}
+
+func (r *Reader) advance() (err error) {
 	if r.row++; r.row == r.Shape[0] {
 		_, err = io.Copy(io.Discard, io.LimitReader(r.in, maxHeader))
 	}
