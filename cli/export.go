@@ -10,14 +10,15 @@ import (
 )
 
 type exportCommand struct {
-	Policy string        `arg:"" help:"A policy file, or a run folder for its best policy."`
-	ONNX   string        `name:"onnx" required:"" placeholder:"FILE" help:"The ONNX file to write."`
-	Mode   policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
+	Policy   string        `arg:"" help:"A policy file, or a run folder for its best policy."`
+	ONNX     string        `name:"onnx" required:"" placeholder:"FILE" help:"The ONNX file to write."`
+	Mode     policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
+	AnyBatch bool          `help:"Let the file take any number of rows in a call, in place of one."`
 }
 
 func (*exportCommand) Help() string {
-	return `The file takes "observation" and standard normal "noise", and gives "action". Each is one row, and
-observations and actions are in the robot's units.
+	return `The file takes "observation" and standard normal "noise", and gives "action". Each is one row, or any
+number with --any-batch. Observations and actions are in the robot's units.
 
 Examples:
 
@@ -33,7 +34,11 @@ func (c *exportCommand) Run(s *session) error {
 	if err := c.checkTarget(); err != nil {
 		return err
 	}
-	file, err := policy.ONNX(c.Mode)
+	export, rows := policy.ONNX, "one row a call (--any-batch allows more)"
+	if c.AnyBatch {
+		export, rows = policy.BatchedONNX, "any number of rows a call"
+	}
+	file, err := export(c.Mode)
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.Policy, err)
 	}
@@ -44,8 +49,8 @@ func (c *exportCommand) Run(s *session) error {
 	if len(policy.Spec.Cameras) > 0 {
 		inputs += fmt.Sprintf(" and the frames of %v", policy.Spec.Cameras)
 	}
-	return s.printf("wrote %s (%d kB): a policy of %s, from %s to %d action values\n",
-		c.ONNX, (len(file)+999)/1000, policy.Method, inputs, policy.Chunk*policy.Spec.Action.Size())
+	return s.printf("wrote %s (%d kB): a policy of %s, from %s to %d action values, for %s\n",
+		c.ONNX, (len(file)+999)/1000, policy.Method, inputs, policy.Chunk*policy.Spec.Action.Size(), rows)
 }
 
 // checkTarget refuses a path that cannot be written, or whose loss would be the loss of a policy.

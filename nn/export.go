@@ -22,7 +22,9 @@ type Export struct {
 	// IdleNoise is the width of "noise" for a graph that draws none, so that callers need not
 	// tell the two kinds apart. With 0, such a graph has no "noise".
 	IdleNoise int
-	Metadata  map[string]string
+	// AnyBatch lets the file's caller give any number of rows, to a graph whose inputs and outputs have one.
+	AnyBatch bool
+	Metadata map[string]string
 }
 
 // ONNX returns a file of the graph, with the variables that it reads stored inside.
@@ -37,7 +39,7 @@ func (e Export) ONNX(store *Store, build func(b *Builder)) ([]byte, error) {
 		return nil, err
 	}
 
-	model := onnx.Model{Name: e.Name, Graph: recorded, Outputs: e.Outputs}
+	model := onnx.Model{Name: e.Name, Graph: recorded, Outputs: e.Outputs, AnyBatch: e.AnyBatch}
 	noise := 0
 	for i, p := range b.parameters {
 		source := onnx.Source{Name: p.input}

@@ -19,14 +19,14 @@ import (
 const filmedPath = "testdata/policy-v3.safetensors"
 
 // actOnNoise returns a policy's action for made-up frames, and the same inputs as an ONNX file takes them.
-func actOnNoise(t *testing.T, p *policies.Policy) (action []float32, feed map[string]onnxtest.Values) {
+func actOnNoise(t *testing.T, p *policies.Policy, seed uint64) (action []float32, feed map[string]onnxtest.Values) {
 	t.Helper()
 	actor, err := policies.NewActor(p, policies.ActorOptions{})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer actor.Close()
-	batch := synthetic.Batch(p.Spec, msgs.BatchShape{Rows: 1, Chunk: p.Chunk, History: 2}, 1)
+	batch := synthetic.Batch(p.Spec, msgs.BatchShape{Rows: 1, Chunk: p.Chunk, History: 2}, seed)
 	noise, frames := slices.Repeat([]float32{0.3}, actor.NoiseSize()), pixels.Frames(p.Spec.Cameras, batch.Frames)
 	if err := actor.ActFramesWithNoise(batch.Observation, frames, noise, batch.Action); err != nil {
 		t.Fatal(err)
@@ -61,7 +61,7 @@ func TestGoldenPolicyWithACamera(t *testing.T) {
 	if !bytes.Equal(p.Encode(), file) || !bytes.Contains(file, []byte(`"version":"3"`)) {
 		t.Error("it is not written back as it was, in version 3")
 	}
-	got, _ := actOnNoise(t, p)
+	got, _ := actOnNoise(t, p, 1)
 	wantSameActions(t, "the golden file", got, []float32{17.696, 2.254579, -0.006554445})
 
 	p.Frame.Encoder = "unheard-of"
@@ -96,11 +96,18 @@ func TestONNXRuntimeSeesAsTheActorDoes(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		action, feed := actOnNoise(t, p)
-		jobs = append(jobs, onnxtest.Job{File: file, Feeds: []map[string]onnxtest.Values{feed}})
-		want = append(want, action)
+		batched, err := p.BatchedONNX("")
+		if err != nil {
+			t.Fatal(err)
+		}
+		action, feed := actOnNoise(t, p, 1)
+		other, otherFeed := actOnNoise(t, p, 2)
+		together := onnxtest.Together([]map[string]onnxtest.Values{feed, otherFeed, feed})
+		jobs = append(jobs, onnxtest.Job{File: file, Feeds: []map[string]onnxtest.Values{feed}},
+			onnxtest.Job{File: batched, Feeds: []map[string]onnxtest.Values{together}})
+		want = append(want, action, slices.Concat(action, other, action))
 	}
 	for i, result := range onnxtest.Run(t, jobs) {
-		wantSameActions(t, encoders[i], result.Runs[0]["action"], want[i])
+		wantSameActions(t, encoders[i/2], result.Runs[0]["action"], want[i])
 	}
 }

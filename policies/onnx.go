@@ -19,7 +19,12 @@ const (
 // policy's own if that is "". Its inputs are "observation" and standard normal "noise", and its
 // output is "action", each one row, in robot units. A camera adds the input "camera/NAME", laid out as
 // for Frame.See. docs/reference/stored-files.md has the metadata.
-func (p *Policy) ONNX(mode Mode) ([]byte, error) {
+func (p *Policy) ONNX(mode Mode) ([]byte, error) { return p.onnx(mode, false) }
+
+// BatchedONNX is ONNX for any number of robots: the first size of each input, and of the output, is left open.
+func (p *Policy) BatchedONNX(mode Mode) ([]byte, error) { return p.onnx(mode, true) }
+
+func (p *Policy) onnx(mode Mode, anyBatch bool) ([]byte, error) {
 	if !p.Finite() {
 		return nil, inputerr.Errorf("the %s policy has weights that are not finite", p.Method)
 	}
@@ -35,6 +40,7 @@ func (p *Policy) ONNX(mode Mode) ([]byte, error) {
 		Name:      p.Method,
 		Outputs:   []string{"action"},
 		IdleNoise: p.Chunk * p.Spec.Action.Size(),
+		AnyBatch:  anyBatch,
 		Metadata:  p.onnxMetadata(mode),
 	}
 	file, err := export.ONNX(store, func(b *nn.Builder) { p.build(b, ActorOptions{Mode: mode}) })

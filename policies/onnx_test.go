@@ -46,10 +46,11 @@ func exportable(t *testing.T, method string, settings map[string]any) *policies.
 // export is a file, and what the Actor makes of its inputs. The last observation holds a NaN.
 type export struct {
 	onnxtest.Job
-	name   string
-	policy *policies.Policy
-	noise  int
-	want   [][]float32
+	batched onnxtest.Job // the file for any batch, fed the first row and then all at once
+	name    string
+	policy  *policies.Policy
+	noise   int
+	want    [][]float32
 }
 
 // newExport returns nil for a mode that the policy does not have.
@@ -87,12 +88,34 @@ func newExport(t *testing.T, name string, p *policies.Policy, mode policies.Mode
 		e.Feeds = append(e.Feeds, map[string]onnxtest.Values{"observation": observation, "noise": noise})
 		e.want = append(e.want, action)
 	}
+	if e.batched.File, err = p.BatchedONNX(mode); err != nil {
+		t.Fatal(err)
+	}
+	e.batched.Feeds = append(e.batched.Feeds, e.Feeds[0], onnxtest.Together(e.Feeds))
 	return e
 }
 
-func (e *export) check(t *testing.T, result onnxtest.Result) {
-	wantInputs := map[string][]int{"observation": {1, e.policy.InputSize()}, "noise": {1, len(e.Feeds[0]["noise"])}}
-	wantOutputs := map[string][]int{"action": {1, len(e.want[0])}}
+// checkBatched holds both runs of the batched job against the Actor.
+func (e *export) checkBatched(t *testing.T, result onnxtest.Result) {
+	alone, together := result.Runs[0], result.Runs[1]["action"]
+	result.Runs = nil
+	for row := range slices.Chunk(together, len(e.want[0])) {
+		result.Runs = append(result.Runs, map[string]onnxtest.Values{"action": row})
+	}
+	if len(result.Runs) != len(e.want) || len(alone["action"]) != len(e.want[0]) {
+		t.Fatalf("%d rows gave %d values, and one gave %d", len(e.want), len(together), len(alone["action"]))
+	}
+	e.check(t, result, -1)
+	result.Runs[0] = alone
+	e.check(t, result, -1)
+}
+
+func (e *export) check(t *testing.T, result onnxtest.Result, rows int) {
+	wantInputs := map[string][]int{
+		"observation": {rows, e.policy.InputSize()},
+		"noise":       {rows, len(e.Feeds[0]["noise"])},
+	}
+	wantOutputs := map[string][]int{"action": {rows, len(e.want[0])}}
 	if diff := cmp.Diff(wantInputs, result.Inputs) + cmp.Diff(wantOutputs, result.Outputs); diff != "" {
 		t.Fatal(diff)
 	}
@@ -152,12 +175,14 @@ func TestONNXRuntimeActsAsTheActorDoes(t *testing.T) {
 
 	var jobs []onnxtest.Job
 	for _, e := range exports {
-		jobs = append(jobs, e.Job)
+		jobs = append(jobs, e.Job, e.batched)
 	}
 	modes := map[string]bool{}
-	for i, result := range onnxtest.Run(t, jobs) {
-		t.Run(exports[i].name, func(t *testing.T) { exports[i].check(t, result) })
-		modes[result.Metadata["mode"]] = true
+	results := onnxtest.Run(t, jobs)
+	for i, e := range exports {
+		t.Run(e.name, func(t *testing.T) { e.check(t, results[2*i], 1) })
+		t.Run(e.name+"/batched", func(t *testing.T) { e.checkBatched(t, results[2*i+1]) })
+		modes[results[2*i].Metadata["mode"]] = true
 	}
 	if len(modes) != 4 {
 		t.Errorf("the modes exported are %v", modes)

@@ -25,9 +25,20 @@ type Job struct {
 	Feeds []map[string]Values
 }
 
+// Together returns one feed that has the rows of all.
+func Together(feeds []map[string]Values) map[string]Values {
+	joined := map[string]Values{}
+	for _, feed := range feeds {
+		for name, values := range feed {
+			joined[name] = append(joined[name], values...)
+		}
+	}
+	return joined
+}
+
 // Result is what ONNX Runtime says of a file, and the outputs of each run.
 type Result struct {
-	Inputs, Outputs map[string][]int
+	Inputs, Outputs map[string][]int // a batch of any size is -1
 	Metadata        map[string]string
 	Runs            []map[string]Values
 }

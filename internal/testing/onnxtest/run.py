@@ -10,14 +10,18 @@ import onnx
 import onnxruntime
 
 
+def shapes(values: list[Any]) -> dict[str, list[int]]:
+    """Gives -1 for a batch of any size."""
+    return {value.name: [-1 if size == "batch" else size for size in value.shape] for value in values}
+
+
 def run(path: str, feeds: list[dict[str, list[int]]]) -> dict[str, Any]:
     """Runs one file on each feed. Values travel as the bits of float32, since JSON has no NaN."""
     onnx.checker.check_model(path, full_check=True)
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
-    inputs = {value.name: value.shape for value in session.get_inputs()}
-    outputs = {value.name: value.shape for value in session.get_outputs()}
+    inputs, outputs = shapes(session.get_inputs()), shapes(session.get_outputs())
     runs = []
     for feed in feeds:
         arrays = {name: np.array(bits, np.uint32).view(np.float32).reshape(inputs[name]) for name, bits in feed.items()}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/encoding/protowire"
+
 	"github.com/stride-rl/stride/internal/compute/engine/ir"
 )
 
@@ -25,6 +27,9 @@ type Model struct {
 	Inputs  []Input
 	Sources []Source // one for each of the graph's parameters
 	Outputs []string // one for each of the graph's outputs
+	// AnyBatch makes the first size of every input and output, which must be 1, the caller's choice. The file
+	// then computes the graph for each row.
+	AnyBatch bool
 
 	Metadata map[string]string
 }
@@ -71,14 +76,21 @@ func Encode(m Model) ([]byte, error) {
 func encodeGraph(m Model) (message, error) {
 	g := m.Graph.Expanded()
 	w := &writer{
-		graph: message{}.text(graphName, m.Name),
-		names: make([]string, len(g.Nodes)),
-		lists: map[string]bool{},
+		graph:    message{}.text(graphName, m.Name),
+		values:   make([]value, len(g.Nodes)),
+		lists:    map[string]bool{},
+		anyBatch: m.AnyBatch,
 	}
-	inputDims := map[string][]int{}
+	if m.AnyBatch && len(m.Inputs) == 0 {
+		return nil, errors.New("a graph that has no input cannot take a batch")
+	}
+	inputs := map[string]value{}
 	for _, input := range m.Inputs {
-		inputDims[input.Name] = input.Dims
-		w.graph = w.graph.nested(graphInput, valueInfo(input.Name, input.Dims))
+		dims, err := w.declare(graphInput, input.Name, input.Dims)
+		if err != nil {
+			return nil, err
+		}
+		inputs[input.Name], w.firstInput = value{input.Name, dims, m.AnyBatch}, m.Inputs[0].Name
 	}
 
 	used := make([]bool, len(g.Nodes))
@@ -91,9 +103,9 @@ func encodeGraph(m Model) (message, error) {
 		switch source := m.Sources[i]; {
 		case !used[n.ID]:
 		case source.Values != nil:
-			w.names[n.ID] = w.constant("weights/"+source.Name, n.Dims, source.Values)
+			w.values[n.ID] = value{name: w.constant("weights/"+source.Name, n.Dims, source.Values), dims: n.Dims}
 		default:
-			w.names[n.ID] = w.part(source, inputDims[source.Name], n.Dims)
+			w.values[n.ID] = w.part(inputs[source.Name], source.Offset, n.Dims)
 		}
 	}
 
@@ -101,23 +113,45 @@ func encodeGraph(m Model) (message, error) {
 		if n.Op == ir.Parameter {
 			continue
 		}
-		if w.names[n.ID] = w.translate(n); w.names[n.ID] == "" {
+		if w.values[n.ID] = w.translate(n); w.values[n.ID].name == "" {
 			return nil, fmt.Errorf("the operation %v has no ONNX form", n.Op)
 		}
 	}
 	for i, n := range g.Outputs {
-		w.graph = w.graph.nested(graphNode, node("Identity", []string{w.names[n.ID]}, m.Outputs[i], nil)).
-			nested(graphOutput, valueInfo(m.Outputs[i], n.Dims))
+		dims, err := w.declare(graphOutput, m.Outputs[i], n.Dims)
+		if err != nil {
+			return nil, err
+		}
+		result := w.values[n.ID]
+		if m.AnyBatch {
+			result = w.reshape(w.spread(result), dims...)
+		}
+		w.graph = w.graph.nested(graphNode, node("Identity", []string{result.name}, m.Outputs[i], nil))
 	}
 	return w.graph, nil
 }
 
 // writer appends to a GraphProto. Its methods return the name of the value that they made.
 type writer struct {
-	graph message
-	names []string // of each node's value
-	lists map[string]bool
-	count int
+	graph  message
+	values []value // of each node
+	lists  map[string]bool
+	count  int
+
+	anyBatch   bool
+	firstInput string
+}
+
+// declare adds an input or an output, and returns its dimensions without the batch.
+func (w *writer) declare(field protowire.Number, name string, dims []int) ([]int, error) {
+	if w.anyBatch {
+		if len(dims) == 0 || dims[0] != 1 {
+			return nil, fmt.Errorf("%q has the shape %v, but to take any batch its first size must be 1", name, dims)
+		}
+		dims = dims[1:]
+	}
+	w.graph = w.graph.nested(field, valueInfo(name, w.anyBatch, dims))
+	return dims, nil
 }
 
 func (w *writer) fresh(kind string) string {
@@ -151,11 +185,11 @@ func (w *writer) list(values ...int) string {
 }
 
 // part cuts an array of the given dimensions out of an input.
-func (w *writer) part(source Source, whole, dims []int) string {
-	if slices.Equal(whole, dims) {
-		return source.Name
+func (w *writer) part(input value, offset int, dims []int) value {
+	if slices.Equal(input.dims, dims) {
+		return input
 	}
-	flat := w.apply("Reshape", source.Name, w.list(ir.Size(whole)))
-	part := w.apply("Slice", flat, w.list(source.Offset), w.list(source.Offset+ir.Size(dims)))
-	return w.apply("Reshape", part, w.list(dims...))
+	part := w.reshape(input, ir.Size(input.dims))
+	part.name = w.apply("Slice", part.name, w.list(offset), w.list(offset+ir.Size(dims)), w.list(-1))
+	return w.reshape(part, dims...)
 }

@@ -57,15 +57,19 @@ func intTensor(name string, values []int) message {
 	return tensor(name, []int{len(values)}, typeInt64, raw)
 }
 
-// valueInfo declares a float32 input or output.
-func valueInfo(name string, dims []int) message {
+// valueInfo declares a float32 input or output, with a batch of any size before its dimensions if it is batched.
+func valueInfo(name string, batched bool, dims []int) message {
 	const (
 		nameField, typeField     = 1, 2 // ValueInfoProto
 		tensorField              = 1    // TypeProto
 		elementField, shapeField = 1, 2 // TypeProto.Tensor
 		dimField, sizeField      = 1, 1 // TensorShapeProto, and its Dimension
+		sizeNameField            = 2
 	)
 	var shape message
+	if batched {
+		shape = shape.nested(dimField, message{}.text(sizeNameField, batchName))
+	}
 	for _, dim := range dims {
 		shape = shape.nested(dimField, message{}.integer(sizeField, dim))
 	}
