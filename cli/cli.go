@@ -37,6 +37,7 @@ type commands struct {
 	Servo      servoCommand      `cmd:"" help:"Set up an arm of Feetech or Dynamixel servos."`
 	Topic      topicCommand      `cmd:"" help:"Watch or publish the topics of a running graph."`
 	Param      paramCommand      `cmd:"" help:"Read or change the parameters of a running graph."`
+	Serve      serveCommand      `cmd:"" help:"Answer the Python package, which starts it."`
 	Methods    methodsCommand    `cmd:"" help:"List the learning methods, or the keys of one."`
 	Tasks      tasksCommand      `cmd:"" help:"List the simulated tasks, or the fields of one."`
 	Nodes      nodesCommand      `cmd:"" help:"List the node types, or the keys of one."`

@@ -3,6 +3,7 @@ package launch
 // Importing a node's package registers its type.
 import (
 	_ "github.com/stride-rl/stride/internal/nodes/chirp"
+	_ "github.com/stride-rl/stride/internal/nodes/client"
 	_ "github.com/stride-rl/stride/nodes/bridge"
 	_ "github.com/stride-rl/stride/nodes/critic"
 	_ "github.com/stride-rl/stride/nodes/fleet"

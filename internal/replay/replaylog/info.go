@@ -117,7 +117,11 @@ func ReadVerdicts(source Source) (Verdicts, error) {
 	})
 }
 
-var sourceNames = [...]string{"policy", "operator", "scripted", "random", "guard", "imported", "unknown"}
+// SourceNames has a name for each msgs.Source, and then one for any other.
+var SourceNames = [...]string{"policy", "operator", "scripted", "random", "guard", "imported", "unknown"}
+
+// SourceName names who chose an action.
+func SourceName(source msgs.Source) string { return SourceNames[min(int(source), len(SourceNames)-1)] }
 
 // Summarise reads the whole of a Source.
 func Summarise(source Source) (*Info, error) {
@@ -177,7 +181,7 @@ func (info *Info) add(e *Episode, s *msgs.Step) {
 	if e.Discarded {
 		return
 	}
-	info.Sources[sourceNames[min(int(s.Source), len(sourceNames)-1)]]++
+	info.Sources[SourceName(s.Source)]++
 	if !isFinite {
 		info.NotFinite++
 		return

@@ -76,7 +76,7 @@ func (info *Info) printTotals(w io.Writer) {
 	fmt.Fprintf(w, "successes\t%d (%.0f%%)\n", info.Successes, 100*share)
 
 	var sources []string
-	for _, name := range sourceNames {
+	for _, name := range SourceNames {
 		if n := info.Sources[name]; n > 0 {
 			sources = append(sources, fmt.Sprintf("%s %d", name, n))
 		}

@@ -49,14 +49,14 @@ type Traits struct {
 	Saturated bool `json:"saturated"`
 	Outlier   bool `json:"outlier"`
 
-	sources         [len(sourceNames)]int // steps
+	sources         [len(SourceNames)]int // steps
 	firstAction     []float32             // until an action differs from it
 	moved           bool
 	values, atBound int // of its actions
 }
 
 func (info *Info) observe(t *Traits, s *msgs.Step, isFinite bool) {
-	t.sources[min(int(s.Source), len(sourceNames)-1)]++
+	t.sources[min(int(s.Source), len(SourceNames)-1)]++
 	if !isFinite {
 		return
 	}

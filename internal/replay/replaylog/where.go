@@ -68,7 +68,7 @@ func (q *query) scope() formula.Scope {
 	if q.info.Rate > 0 {
 		q.values["seconds"] = q.number(func() float64 { return float64(e.Steps) / q.info.Rate })
 	}
-	for i, name := range sourceNames {
+	for i, name := range SourceNames {
 		q.values[name] = q.number(func() float64 { return float64(e.sources[i]) / float64(e.Steps) })
 	}
 	for name, flag := range map[string]*bool{
