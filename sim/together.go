@@ -2,12 +2,11 @@ package sim
 
 import (
 	"context"
-	"fmt"
-	"runtime/debug"
 	"sync"
 	"sync/atomic"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/system/panics"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -69,11 +68,7 @@ type outcome struct {
 
 // attempt turns a panic into an error, since on another goroutine it would end the process and lose the run.
 func (p *player) attempt(ctx context.Context, i int) (result outcome) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			result.err = fmt.Errorf("panic in episode %d: %v\n%s", i, cause, debug.Stack())
-		}
-	}()
+	defer panics.CatchIn("episode", i, &result.err)
 	result.episode, result.err = p.playNumber(ctx, i)
 	return result
 }

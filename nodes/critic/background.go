@@ -1,16 +1,13 @@
 package critic
 
-import (
-	"fmt"
-	"runtime/debug"
-)
+import "github.com/stride-rl/stride/internal/system/panics"
 
 // background is one piece of work at a time, beside its owner. The zero value has none.
 type background struct {
 	done chan struct{} // nil with no work to wait for
 	err  error
 	// panicked is raised again on the owner's goroutine, where the graph turns it into the node's failure.
-	panicked any
+	panicked error
 }
 
 // start must not be called before wait has returned for the last work.
@@ -19,11 +16,7 @@ func (b *background) start(work func() error) {
 	b.done = done
 	go func() {
 		defer close(done)
-		defer func() {
-			if cause := recover(); cause != nil {
-				b.panicked = fmt.Sprintf("%v\n%s", cause, debug.Stack())
-			}
-		}()
+		defer panics.Catch(&b.panicked)
 		b.err = work()
 	}()
 }

@@ -13,8 +13,8 @@ import (
 
 const (
 	// A group of batches is long enough to hide the drawing of the next, and short enough for a prompt Ctrl-C.
-	groupUpdates, groupCalls = 8, 4
-	groupBytes               = 16 << 20
+	groupUpdates = 8
+	groupBytes   = 16 << 20
 )
 
 // trainer feeds a Learner its batches, and takes snapshots of its policy. When to do either is the node's affair.
@@ -36,18 +36,11 @@ type trainer struct {
 
 func (t *trainer) allocate(spec msgs.Spec) {
 	t.started = t.Updates()
-	newBatch := func() *msgs.Batch {
-		b := msgs.NewBatch(spec, t.plan.Batch)
-		if t.plan.Rollout > 0 {
-			b.Latent, b.Ended = make([]float32, len(b.Action)), make([]float32, len(b.Reward))
-		}
-		return b
-	}
-	t.drawn, t.learning = []*msgs.Batch{newBatch()}, []*msgs.Batch{newBatch()}
-	count := max(groupUpdates, groupCalls*t.UpdatesPerCall())
+	t.drawn, t.learning = []*msgs.Batch{t.plan.NewBatch(spec)}, []*msgs.Batch{t.plan.NewBatch(spec)}
+	count := max(groupUpdates, methods.CallsInARow*t.UpdatesPerCall())
 	count = max(min(count, groupBytes/batchBytes(t.drawn[0])), t.UpdatesPerCall())
 	for len(t.drawn) < count && t.plan.Rollout == 0 {
-		t.drawn, t.learning = append(t.drawn, newBatch()), append(t.learning, newBatch())
+		t.drawn, t.learning = append(t.drawn, t.plan.NewBatch(spec)), append(t.learning, t.plan.NewBatch(spec))
 	}
 }
 

@@ -2,10 +2,9 @@ package sim
 
 import (
 	"cmp"
-	"fmt"
-	"runtime/debug"
 	"sync/atomic"
 
+	"github.com/stride-rl/stride/internal/system/panics"
 	"github.com/stride-rl/stride/internal/system/pool"
 )
 
@@ -58,11 +57,7 @@ func (s *stepper) Do(queue, task, thread int) {
 
 // try keeps a panic on another thread from ending the process before the robot's last steps are saved.
 func (s *stepper) try(row int) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic in instance %d: %v\n%s", row, cause, debug.Stack())
-		}
-	}()
+	defer panics.CatchIn("instance", row, &err)
 	return s.work(row)
 }
 

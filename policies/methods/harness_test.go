@@ -52,10 +52,7 @@ func newActor(t testing.TB, p *policies.Policy, options policies.ActorOptions) *
 // randomBatch is a batch of the learner's shape, filled with values in [-1, 1].
 func randomBatch(l *Learner, seed uint64) *msgs.Batch {
 	rng := rand.New(rand.NewPCG(seed, 1))
-	batch := msgs.NewBatch(l.setup.Spec, l.Plan().Batch)
-	if l.Plan().Rollout > 0 {
-		batch.Latent, batch.Ended = make([]float32, len(batch.Action)), make([]float32, batch.Rows)
-	}
+	batch := l.Plan().NewBatch(l.setup.Spec)
 	for _, values := range [][]float32{
 		batch.Observation, batch.Action, batch.Reward, batch.Next, batch.Latent, batch.Proposed, batch.Rating,
 	} {

@@ -2,6 +2,10 @@ package methods
 
 import "github.com/stride-rl/stride/msgs"
 
+// CallsInARow is how many calls' worth of batches to give UpdateMany: enough to hide the preparing of all but
+// the first, and few enough for a prompt Ctrl-C.
+const CallsInARow = 4
+
 // UpdatesPerCall is how many batches UpdateMany can send to the device at once. It is 1 on the
 // cpu, and for a method whose updates are several programs.
 func (l *Learner) UpdatesPerCall() int {

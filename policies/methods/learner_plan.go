@@ -22,6 +22,15 @@ type Plan struct {
 	NeedsPolicy bool
 }
 
+// NewBatch allocates a batch of the Plan's shape, with room for all that a rollout holds if it learns from those.
+func (p Plan) NewBatch(spec msgs.Spec) *msgs.Batch {
+	b := msgs.NewBatch(spec, p.Batch)
+	if p.Rollout > 0 {
+		b.Latent, b.Ended = make([]float32, len(b.Action)), make([]float32, b.Rows)
+	}
+	return b
+}
+
 // OnPolicy is an Algorithm that learns from fresh rollouts: its Update gets all of one, in time order.
 // While pretraining it gets as many rows of replay. With 0 steps it learns from replay throughout.
 type OnPolicy interface {

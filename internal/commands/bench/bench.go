@@ -72,10 +72,7 @@ func BoxSpec(observations, actions int) msgs.Spec {
 
 // RandomBatch returns a batch for a plan, filled with values in [-1, 1].
 func RandomBatch(spec msgs.Spec, plan methods.Plan, seed uint64) *msgs.Batch {
-	batch := msgs.NewBatch(spec, plan.Batch)
-	if plan.Rollout > 0 {
-		batch.Latent, batch.Ended = make([]float32, len(batch.Action)), make([]float32, batch.Rows)
-	}
+	batch := plan.NewBatch(spec)
 	fill(seed, batch.Observation, batch.Action, batch.Reward, batch.Next, batch.Latent)
 	copy(batch.Valid, slices.Repeat([]float32{1}, len(batch.Valid)))
 	copy(batch.Discount, slices.Repeat([]float32{batch.Gamma}, len(batch.Discount)))

@@ -12,9 +12,6 @@ import (
 // maxReplayValues keeps a made-up replay under about 16 GiB.
 const maxReplayValues = 4 << 30
 
-// callsInARow is how many calls a device that takes several updates in one gets without a pause, as in pretraining.
-const callsInARow = 4
-
 // updater feeds a Learner as the critic node does.
 type updater struct {
 	learner *methods.Learner
@@ -27,7 +24,7 @@ func (o Options) newUpdater(ctx context.Context, learner *methods.Learner) (*upd
 	spec, plan := BoxSpec(o.Observations, o.Actions), learner.Plan()
 	u := &updater{learner: learner, inARow: 1}
 	if perCall := learner.UpdatesPerCall(); perCall > 1 {
-		u.inARow = callsInARow * perCall
+		u.inARow = methods.CallsInARow * perCall
 	}
 	count, limit := inputs*u.inARow, maxReplayValues/(2*o.Observations+o.Actions+16)
 	switch {

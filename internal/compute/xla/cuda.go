@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/internal/native/wheels"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
 // cudaFiles is what XLA needs on a GPU, beside the driver.
@@ -58,7 +59,7 @@ func pluginOfJAX() string {
 	for folder := range strings.Lines(string(folders)) {
 		for _, version := range []string{"xla_cuda13", "xla_cuda12"} {
 			plugin := filepath.Join(strings.TrimSpace(folder), "jax_plugins", version, cudaPlugin.Main)
-			if filepath.IsAbs(plugin) && exists(plugin) {
+			if filepath.IsAbs(plugin) && ondisk.Exists(plugin) {
 				return plugin
 			}
 		}
@@ -87,17 +88,13 @@ func besideJAX(plugin string) cudaFiles {
 	layout, known := nvidiaWheels[filepath.Base(filepath.Dir(plugin))]
 	nvidia := filepath.Join(plugin, "..", "..", "..", "nvidia")
 	for _, library := range layout.libraries {
-		if path := filepath.Join(nvidia, library); exists(path) {
+		if path := filepath.Join(nvidia, library); ondisk.Exists(path) {
 			files.libraries = append(files.libraries, path)
 		}
 	}
-	if toolkit := filepath.Join(nvidia, layout.toolkit); known && exists(filepath.Join(toolkit, "nvvm", "libdevice")) {
+	toolkit := filepath.Join(nvidia, layout.toolkit)
+	if known && ondisk.Exists(filepath.Join(toolkit, "nvvm", "libdevice")) {
 		files.toolkit = toolkit
 	}
 	return files
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
 }

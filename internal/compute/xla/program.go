@@ -9,6 +9,7 @@ import (
 	"github.com/gomlx/gomlx/backends"
 
 	"github.com/stride-rl/stride/internal/compute/engine/ir"
+	"github.com/stride-rl/stride/internal/system/panics"
 )
 
 // Binding ties a graph to the host's memory.
@@ -142,7 +143,10 @@ func (p *Program) Execute(meanwhile func()) (err error) {
 	}
 	var working sync.WaitGroup
 	defer working.Wait()
-	working.Go(func() { err = p.call(feeds) })
+	working.Go(func() {
+		defer panics.Catch(&err)
+		err = p.call(feeds)
+	})
 	meanwhile()
 	working.Wait()
 	return err

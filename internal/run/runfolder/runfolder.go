@@ -16,6 +16,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/internal/system/atomicfile"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
 // The names in a run folder.
@@ -57,7 +58,7 @@ type Folder struct {
 func Fresh(parent string) string {
 	base := filepath.Join(parent, time.Now().Format("2006-01-02-150405"))
 	dir := base
-	for n := 2; exists(dir); n++ {
+	for n := 2; ondisk.Taken(dir); n++ {
 		dir = fmt.Sprintf("%s-%d", base, n)
 	}
 	return dir
@@ -93,7 +94,7 @@ func Check(dir string, resume bool) error {
 		}
 	}
 	if !resume && !diedEarly(dir) {
-		if exists(filepath.Join(dir, Checkpoint)) {
+		if ondisk.Taken(filepath.Join(dir, Checkpoint)) {
 			return errOccupied(dir, Checkpoint)
 		}
 		if next, err := replaylog.NextEpisode(filepath.Join(dir, Replay)); next > 0 || err != nil {
@@ -114,7 +115,7 @@ func checkResults(dir string, resume bool) error {
 	}
 	for _, name := range results {
 		switch {
-		case !exists(filepath.Join(dir, name)):
+		case !ondisk.Taken(filepath.Join(dir, name)):
 		case !resume:
 			return errOccupied(dir, name)
 		case name == Checkpoint:
@@ -157,7 +158,7 @@ func Open(dir string, resume bool) (*Folder, error) {
 		_ = lock.Close()
 		return nil, err
 	}
-	f := &Folder{dir: dir, lock: lock, used: exists(filepath.Join(dir, Checkpoint))}
+	f := &Folder{dir: dir, lock: lock, used: ondisk.Taken(filepath.Join(dir, Checkpoint))}
 	f.removeLeftovers()
 	return f, nil
 }
@@ -187,7 +188,7 @@ func (f *Folder) removeLeftovers() {
 func (f *Folder) Path(name string) string { return filepath.Join(f.dir, name) }
 
 // Has reports whether the folder holds a file.
-func (f *Folder) Has(name string) bool { return exists(f.Path(name)) }
+func (f *Folder) Has(name string) bool { return ondisk.Taken(f.Path(name)) }
 
 // Write replaces a file atomically. It may lie in a folder within.
 func (f *Folder) Write(name string, data []byte) error {
@@ -234,9 +235,4 @@ func explain(err error) error {
 		return fmt.Errorf("the disk is full; make room, then resume from the last checkpoint: %w", err)
 	}
 	return err
-}
-
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -100,7 +101,7 @@ func TestRunsDoNotMix(t *testing.T) {
 }
 
 func TestAFullDiskIsNamed(t *testing.T) {
-	if !exists("/dev/full") {
+	if !ondisk.Taken("/dev/full") {
 		t.Skip("there is no /dev/full")
 	}
 	f := open(t, t.TempDir(), false)

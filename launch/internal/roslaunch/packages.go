@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
 // systemPrefix is where Debian and Ubuntu's own ROS packages are, with no variable to say so.
@@ -41,7 +42,7 @@ func (p *packages) find(name string) (string, error) {
 	switch {
 	case p.dirs[name] != "":
 		return p.dirs[name], nil
-	case exists(filepath.Join(system, "package.xml")):
+	case ondisk.Exists(filepath.Join(system, "package.xml")):
 		return system, nil
 	}
 	hint := "; source the workspace's setup file"
@@ -54,7 +55,7 @@ func (p *packages) find(name string) (string, error) {
 // crawl records the packages at or below dir. The first of a name wins.
 func (p *packages) crawl(dir string, seen map[string]bool) {
 	target, err := filepath.EvalSymlinks(dir)
-	if err != nil || seen[target] || exists(filepath.Join(dir, "CATKIN_IGNORE")) {
+	if err != nil || seen[target] || ondisk.Exists(filepath.Join(dir, "CATKIN_IGNORE")) {
 		return
 	}
 	seen[target] = true
@@ -71,7 +72,7 @@ func (p *packages) crawl(dir string, seen map[string]bool) {
 }
 
 func packageName(dir string) string {
-	if exists(filepath.Join(dir, "manifest.xml")) {
+	if ondisk.Exists(filepath.Join(dir, "manifest.xml")) {
 		return filepath.Base(dir)
 	}
 	text, err := readText(filepath.Join(dir, "package.xml"))
@@ -99,7 +100,7 @@ func (p *packages) resource(name, rest string) string {
 		}
 	}
 	for _, prefix := range p.prefixes {
-		if built := filepath.Join(prefix, "share", name, rest); !exists(dir+"/"+rest) && exists(built) {
+		if built := filepath.Join(prefix, "share", name, rest); !ondisk.Exists(dir+"/"+rest) && ondisk.Exists(built) {
 			return built
 		}
 	}
@@ -139,11 +140,6 @@ func (p *packages) executable(name, program string) (string, error) {
 		return "", fmt.Errorf("%s is not executable; use chmod +x", notRunnable)
 	}
 	return "", fmt.Errorf("the package %s (%s) has no program %q; has it been built?", name, dir, program)
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
 }
 
 func runnable(path string) bool {

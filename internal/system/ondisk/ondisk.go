@@ -1,5 +1,5 @@
-// Package files asks the file system simple questions.
-package files
+// Package ondisk asks the file system simple questions.
+package ondisk
 
 import "os"
 
