@@ -16,6 +16,11 @@ type Robot struct {
 	// Task names the task that a policy can be evaluated on, if there is one.
 	Task       string `json:"task,omitempty"`
 	HasSuccess bool   `json:"has_success"`
+	// Goal tells an operator what to do, and MaxSteps is an episode's time limit. Either may be unknown.
+	Goal     string `json:"goal,omitempty"`
+	MaxSteps int    `json:"max_steps,omitempty"`
+	// TickRate is the ticks a second of a simulator that does not run at its Spec's rate.
+	TickRate float64 `json:"tick_rate,omitempty"`
 	// NoRewards says that its steps carry no reward, as when success is marked by an operator.
 	NoRewards bool `json:"no_rewards"`
 	// Calibration is the path of the calibration file that it follows, if there is one.

@@ -37,6 +37,9 @@ type TeleopStatus struct {
 	// Hint says what to do next, as a sentence. Notice says what the last press or stop did.
 	Hint   string `json:"hint"`
 	Notice string `json:"notice,omitempty"`
+	// HintTemplate is Hint for a page that names the controls of its own device. In place of a key it has
+	// what a binding Does, in braces, as in "Hold {dead-man} to drive."
+	HintTemplate string `json:"hint_template,omitempty"`
 
 	// Robot and Episode name the episode that a mark would go to: the one under way, or the last.
 	// There is none while Steps is 0, as between a start and the first step.
@@ -45,7 +48,7 @@ type TeleopStatus struct {
 	Steps         int    `json:"steps"`
 	OperatorSteps int    `json:"operator_steps"`
 	Recording     bool   `json:"recording"` // an episode is under way
-	// Kept counts the episodes that have ended since the node started, less those discarded.
+	// Kept counts the robot's episodes that are over and not discarded, with those that replay held at the start.
 	Kept int `json:"kept"`
 
 	Bindings []TeleopBinding `json:"bindings"`

@@ -17,7 +17,7 @@ func Joints(env Env) Env {
 	return env
 }
 
-// Describe returns an Env's Spec, Tool and Joints, as the nodes of a graph know them.
+// Describe returns an Env's Spec, Tool, Joints and MaxSteps, as the nodes of a graph know them.
 func Describe(env Env) msgs.Robot {
 	robot := msgs.Robot{Spec: env.Spec()}
 	if tooled, ok := env.(Tooled); ok && tooled.Tool() != nil {
@@ -25,6 +25,9 @@ func Describe(env Env) msgs.Robot {
 	}
 	if driven, ok := env.(ToolDriven); ok {
 		robot.Joints = driven.Joints().Spec().Action
+	}
+	if limited, ok := env.(Limited); ok {
+		robot.MaxSteps = limited.MaxSteps()
 	}
 	return robot
 }

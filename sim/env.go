@@ -54,10 +54,19 @@ type Independent interface {
 	Independent()
 }
 
+// Limited is an Env whose episodes have a time limit, so that an operator can be shown the time left.
+type Limited interface {
+	Env
+	// MaxSteps is the number of steps after which an episode is truncated.
+	MaxSteps() int
+}
+
 // Task names a kind of Env and makes instances of it.
 type Task struct {
 	Name    string
 	Summary string
+	// Goal tells an operator what to do, as in "put the cube in the bowl". It may be empty.
+	Goal string
 	// HasSuccess says whether Result.Success means anything in this task.
 	HasSuccess bool
 	New        func() (Env, error)

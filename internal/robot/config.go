@@ -29,6 +29,7 @@ type config struct {
 	Camera      []camera.Config     `toml:"camera"`
 	Tool        *cartesian.Config   `toml:"tool"`
 
+	Summary   string                `toml:"summary"`
 	MaxSteps  int                   `toml:"max_steps"`
 	Success   expression            `toml:"success"`
 	Terminate expression            `toml:"terminate"`

@@ -73,7 +73,7 @@ func (l *Layout) findPosition(joint kinematics.Joint) (int, error) {
 // action that is sent to the robot, its Spec has the tool's if the file asks for that.
 func (r *Robot) Describe() msgs.Robot {
 	robot := msgs.Robot{Name: r.Name, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess, NoRewards: r.NoRewards()}
-	robot.Drives = r.Drives
+	robot.Drives, robot.Goal, robot.MaxSteps = r.Drives, r.config.Summary, r.config.MaxSteps
 	if r.tool != nil {
 		robot.Tool = r.tool.control
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/policies/methods"
 )
 
@@ -92,6 +93,7 @@ func (n *node) pretrain(ctx context.Context) error {
 		return err
 	}
 	n.reporter.startMeter("pretraining", "updates", n.trainer.Updates(), s.Offline)
+	n.reporter.course.change(func(c *watch.Course) { c.StepsToCome = s.Steps })
 	evalEvery, logEvery := max(s.Offline/evaluations, 1), max(s.Offline/metricsLines, 1)
 	for done := n.trainer.Updates(); done < s.Offline; {
 		count := min(len(t.drawn), s.Offline-done, evalEvery-done%evalEvery, logEvery-done%logEvery)
@@ -102,7 +104,7 @@ func (n *node) pretrain(ctx context.Context) error {
 			return err
 		}
 		done += count
-		n.reporter.meter.Set(done)
+		n.reporter.advance(done)
 		// With no interaction to come, the best policy is sought along the way.
 		evaluate := (s.Steps == 0 || s.HoldOut > 0) && done%evalEvery == 0 && done < s.Offline
 		if err := n.housekeep(ctx, done%logEvery == 0, evaluate); err != nil {

@@ -73,6 +73,8 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n.weights.declare(s)
 	watch.ServeFolder(s, watch.RunFolder, config.Out)
 	n.reporter = reporter{setup: s, metrics: nodes.Advertise(s, nodes.MetricsTopic), out: config.Out}
+	n.reporter.course.Method = config.Method
+	nodes.Serve(s, watch.Courses, n.reporter.course.serve)
 	n.batches, n.replay = nodes.Connect(s, nodes.BatchService), nodes.Connect(s, nodes.SummaryService)
 	holdings := nodes.Connect(s, watch.Holdings).Optional()
 	n.checkpoints = checkpointer{setup: s, config: config, state: &n.state, holdings: holdings}

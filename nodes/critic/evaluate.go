@@ -12,6 +12,7 @@ import (
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/internal/system/progress"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/sim"
 )
 
@@ -89,7 +90,9 @@ func (n *node) evaluate(ctx context.Context, urgent urgency) error {
 		return nil
 	}
 	meter := n.reporter.meter.Aside(n.setup.Options().Stderr, "evaluating", "episodes", n.evaluator.episodes)
+	n.reporter.course.change(func(c *watch.Course) { c.Evaluating = true })
 	err = play(n.threads, meter)
+	n.reporter.course.change(func(c *watch.Course) { c.Evaluating = false })
 	meter.Close()
 	return n.takeScore(e, err)
 }

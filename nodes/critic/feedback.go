@@ -6,6 +6,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/policies/methods"
 )
 
@@ -41,7 +42,9 @@ func (n *node) checkFeedback(ctx context.Context) error {
 		return err
 	}
 	was := n.waitsFor
-	switch n.waitsFor = wantOf(n.trainer.plan, &held); {
+	n.waitsFor = wantOf(n.trainer.plan, &held)
+	n.reporter.course.change(func(c *watch.Course) { c.WaitsFor = n.waitsFor.what })
+	switch {
 	case n.waiting():
 		n.reporter.meter.Note("waiting for " + n.waitsFor.what)
 		if was == (want{}) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 )
 
 const (
@@ -18,7 +19,7 @@ func (n *node) learn(ctx context.Context) error {
 	for s := &n.state; n.online && !n.done; {
 		before := s.Step
 		s.Step = n.earlierSteps + n.arrivals.steps()
-		n.reporter.meter.Set(s.Step)
+		n.reporter.advance(s.Step)
 		if err := n.checkFeedback(ctx); err != nil {
 			return err
 		}
@@ -135,5 +136,6 @@ func (n *node) finish(ctx context.Context) error {
 		return fmt.Errorf("the run ended with nothing learned: %w", n.whyUntaught())
 	}
 	n.done = true
+	n.reporter.course.change(func(c *watch.Course) { c.Finished = true })
 	return nodes.ErrFinished
 }

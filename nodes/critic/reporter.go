@@ -11,6 +11,7 @@ import (
 	"github.com/stride-rl/stride/internal/system/progress"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 )
 
 // reporter shows how a run goes: its progress bar, metrics, curves and summary.
@@ -20,6 +21,7 @@ type reporter struct {
 	folder  *runfolder.Folder // nil without one
 	out     string            // the folder's path
 	meter   *progress.Meter
+	course  course
 
 	started    time.Time // earlier by the time of the runs that this one resumes
 	hasSuccess bool
@@ -30,6 +32,13 @@ func (r *reporter) elapsed() time.Duration { return time.Since(r.started) }
 
 func (r *reporter) startMeter(phase, unit string, done, total int) {
 	r.meter = progress.New(r.setup.Options().Stderr, phase, unit, done, total)
+	r.course.begin(phase, unit, done, total)
+}
+
+// advance says how much of the meter's work is done.
+func (r *reporter) advance(done int) {
+	r.meter.Set(done)
+	r.course.change(func(c *watch.Course) { c.Done = done })
 }
 
 func (r *reporter) closeMeter() {

@@ -48,6 +48,9 @@ type node struct {
 	episodeList episodeList
 	curves      curves
 	seat        seat
+	attempts    attempts
+	course      atomic.Pointer[watch.Course] // as the learner last gave it
+	parting     parting
 
 	estops *nodes.Publisher[msgs.EStop]
 	arms   *nodes.Publisher[msgs.Arm]
@@ -60,6 +63,7 @@ type node struct {
 	replayFolder *nodes.Client[struct{}, string]
 	runFolder    *nodes.Client[struct{}, string]
 	rollBacks    *nodes.Client[struct{}, watch.Earlier]
+	courses      *nodes.Client[struct{}, watch.Course]
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
@@ -83,10 +87,12 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		replayFolder: nodes.Connect(s, watch.ReplayFolder).Optional(),
 		runFolder:    nodes.Connect(s, watch.RunFolder).Optional(),
 		rollBacks:    nodes.Connect(s, watch.RollBacks).Optional(),
+		courses:      nodes.Connect(s, watch.Courses).Optional(),
 	}
 	n.seat.publish = nodes.Advertise(s, nodes.InputTopic).Publish
 	n.live.subscribe(s)
 	n.latency.subscribe(s)
+	n.attempts.subscribe(s)
 	nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, n.episodeList.addStep).Optional()
 	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.episodeList.addMark)
 	nodes.Subscribe(s, nodes.MetricsTopic, nodes.Queued, n.curves.add).Optional()
@@ -109,9 +115,10 @@ func (n *node) Open(ctx context.Context) (err error) {
 	return nil
 }
 
-// Close frees the port, if Run has not.
+// Close takes leave of the pages, and frees the port if Run has not.
 func (n *node) Close() error {
 	_ = n.listener.Close()
+	n.part()
 	return nil
 }
 
@@ -134,6 +141,7 @@ func (n *node) Run(ctx context.Context) error {
 	err := server.Serve(n.listener)
 	cancel()
 	n.serving.Lock() // for good: later requests are turned away
+	n.askCourse(ctx) // the learner may be closed first
 	if errors.Is(err, http.ErrServerClosed) {
 		return nil
 	}

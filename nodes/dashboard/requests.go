@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"reflect"
 	"time"
 
@@ -24,7 +25,7 @@ type request struct {
 	Value  json.RawMessage `json:"value"`
 	replaylog.EpisodeID
 	Verdict string  `json:"verdict"`
-	Score   float32 `json:"score"`
+	Score   float64 `json:"score"`
 	Undo    bool    `json:"undo"` // takes the verdict back
 }
 
@@ -132,6 +133,9 @@ func (n *node) saveChanges(ctx context.Context, v *viewer) {
 	}
 }
 
+// maxScore is far beyond any scale that people rate on, and well within what replay stores exactly.
+const maxScore = 1e6
+
 var verdicts = map[string]msgs.Verdict{
 	"discard": msgs.VerdictDiscard,
 	"success": msgs.VerdictSuccess,
@@ -146,6 +150,9 @@ func (n *node) mark(ctx context.Context, r request) error {
 	if !known {
 		return fmt.Errorf("there is no verdict called %q", r.Verdict)
 	}
+	if math.Abs(r.Score) > maxScore {
+		return errors.New("a score must be from -1,000,000 to 1,000,000, so none was saved")
+	}
 	if r.Undo {
 		verdict = verdict.Undo()
 	}
@@ -157,7 +164,7 @@ func (n *node) mark(ctx context.Context, r request) error {
 		Episode: r.Episode,
 		Time:    n.setup.Clock().Now(),
 		Verdict: verdict,
-		Score:   r.Score,
+		Score:   float32(r.Score),
 	})
 	if !n.store.Connected() {
 		return nil

@@ -106,6 +106,7 @@ type overview struct {
 	Latency  []spread          `json:"latency"`
 	Curves   int               `json:"curves"`  // changes when they do
 	Earlier  *watch.Earlier    `json:"earlier"` // nil while no learner runs
+	Course   *watch.Course     `json:"course"`  // nil without a learner
 }
 
 func (n *node) graph(r *http.Request) (any, error) {
@@ -119,7 +120,16 @@ func (n *node) graph(r *http.Request) (any, error) {
 		Self: n.setup.Name(), Lockstep: n.setup.Clock().Lockstep(), Robot: n.live.robot.Load(),
 		Nodes: graph.Nodes(), Topics: graph.Topics(), Params: graph.Params(),
 		Progress: n.live.progress.get(), Latency: n.latency.recent(), Curves: n.curves.edition(), Earlier: earlier,
+		Course: n.askCourse(now),
 	}, nil
+}
+
+// askCourse gives the last answer again if the learner is down.
+func (n *node) askCourse(ctx context.Context) *watch.Course {
+	if course := new(watch.Course); n.courses.Call(ctx, &struct{}{}, course) == nil {
+		n.course.Store(course)
+	}
+	return n.course.Load()
 }
 
 // shapes gives the scene with its meshes, which frames leave out.

@@ -35,6 +35,7 @@ type viewer struct {
 	conn    *websocket.Conn
 	unseen  atomic.Int64
 	hidden  atomic.Bool
+	texts   chan []byte // closed when the connection ends
 	replies chan reply
 	changes chan request // what may take a while, and must not hold up a stop
 }
@@ -52,6 +53,7 @@ type frame struct {
 	GuardReports uint64             `json:"guard_reports"`
 	Teleop       *msgs.TeleopStatus `json:"teleop"`
 	Faults       *msgs.Faults       `json:"faults"`
+	Attempt      attempt            `json:"attempt"`
 	Seat         seating            `json:"seat"`
 }
 
@@ -68,7 +70,11 @@ func (n *node) serveSocket(w http.ResponseWriter, r *http.Request) {
 		return // Accept has answered
 	}
 	conn.SetReadLimit(maxRequest)
-	v := &viewer{name: name, conn: conn, replies: make(chan reply, 32), changes: make(chan request, 16)}
+	v := &viewer{
+		name: name, conn: conn,
+		texts: make(chan []byte), replies: make(chan reply, 32), changes: make(chan request, 16),
+	}
+	go v.read()
 	ctx, cancel := context.WithCancel(r.Context())
 	var working sync.WaitGroup
 	working.Go(func() {
@@ -82,11 +88,11 @@ func (n *node) serveSocket(w http.ResponseWriter, r *http.Request) {
 	cancel()
 
 	if n.setup.Context().Err() != nil {
-		farewell, done := context.WithTimeout(context.Background(), time.Second)
-		_ = v.send(farewell, map[string]bool{"ended": true})
-		done()
+		n.parting.add(v)
+	} else {
+		_ = conn.CloseNow()
+		defer v.awaitHangUp()
 	}
-	_ = conn.CloseNow()
 	working.Wait()
 }
 
@@ -95,8 +101,9 @@ func hostOf(r *http.Request) string {
 	return host
 }
 
-// listen acts on a viewer's requests until its connection ends.
-func (n *node) listen(v *viewer) {
+// read passes on what the page sends, until the connection ends.
+func (v *viewer) read() {
+	defer close(v.texts)
 	for {
 		ctx, done := context.WithTimeout(context.Background(), silenceLimit)
 		_, text, err := v.conn.Read(ctx)
@@ -104,11 +111,33 @@ func (n *node) listen(v *viewer) {
 		if err != nil {
 			return
 		}
+		v.texts <- text
+	}
+}
+
+// awaitHangUp ignores whatever else the page sends.
+func (v *viewer) awaitHangUp() {
+	for open := true; open; {
+		_, open = <-v.texts
+	}
+}
+
+// listen acts on a viewer's requests until its connection or the node ends.
+func (n *node) listen(v *viewer) {
+	for {
 		var r request
-		if err := json.Unmarshal(text, &r); err != nil {
-			v.answer(r, fmt.Errorf("the request is malformed: %w", err))
-		} else {
-			n.act(v, r)
+		select {
+		case <-n.setup.Context().Done():
+			return
+		case text, open := <-v.texts:
+			if !open {
+				return
+			}
+			if err := json.Unmarshal(text, &r); err != nil {
+				v.answer(r, fmt.Errorf("the request is malformed: %w", err))
+			} else {
+				n.act(v, r)
+			}
 		}
 	}
 }
@@ -117,6 +146,10 @@ func (n *node) listen(v *viewer) {
 func (n *node) stream(ctx context.Context, v *viewer) {
 	ticker := time.NewTicker(framePeriod)
 	defer ticker.Stop()
+	// To cancel a write closes the connection, which must stay open for the farewell.
+	writing, abort := context.WithCancel(context.Background())
+	defer abort()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(partingTime, abort) })()
 	var last frame
 	var sent time.Time
 	var view watch.View
@@ -125,7 +158,7 @@ func (n *node) stream(ctx context.Context, v *viewer) {
 		case <-ctx.Done():
 			return
 		case r := <-v.replies:
-			err = v.send(ctx, r)
+			err = v.send(writing, r)
 		case <-ticker.C:
 			due := time.Since(sent) >= quietPeriod
 			if v.unseen.Load() >= maxUnseen || v.hidden.Load() && !due {
@@ -135,7 +168,7 @@ func (n *node) stream(ctx context.Context, v *viewer) {
 				last, sent = next, time.Now()
 				next.Time = sent.Sub(n.started).Milliseconds()
 				v.unseen.Add(1)
-				err = v.send(ctx, next)
+				err = v.send(writing, next)
 			}
 		}
 	}
@@ -160,7 +193,7 @@ func (n *node) frameFor(ctx context.Context, v *viewer, view *watch.View) frame 
 		},
 		MaxLag: n.config.MaxLag.Milliseconds(), Life: n.life, Tick: o.Tick, Drawable: view.Drawable,
 		Guard: l.guard.Load(), GuardReports: l.guardReports.Load(), Teleop: l.teleop.Load(), Faults: l.faults.Load(),
-		Seat: n.seat.seenBy(v, time.Now()),
+		Seat: n.seat.seenBy(v, time.Now()), Attempt: n.attempts.get(),
 	}
 }
 

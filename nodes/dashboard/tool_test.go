@@ -80,7 +80,7 @@ func TestTheDefaultKeysPickUpTheCubeInChromium(t *testing.T) {
 	}
 
 	d.startEpisode()
-	d.drive(1, "Space")
+	d.drive(1, "Space", "KeyO")
 	// The jaws must point down, and face the cube, whose heading is known to a quarter turn.
 	askew := func() float64 {
 		jaws := math.Atan2(d.sees("tool_orientation.z_axis.y"), d.sees("tool_orientation.z_axis.x"))

@@ -240,7 +240,7 @@ func (w watched) Read(onStep func(*msgs.Step) error, onMark func(msgs.Mark) erro
 		return onStep(step)
 	}, func(mark msgs.Mark) error {
 		if w.own {
-			w.node.count(&msgs.Step{Robot: mark.Robot, Episode: mark.Episode})
+			w.node.countMark(&mark)
 		}
 		return onMark(mark)
 	})

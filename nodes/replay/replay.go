@@ -65,12 +65,6 @@ type node struct {
 	loaded watch.Holding // at the start
 }
 
-// robotCounts is what the folder holds of one robot.
-type robotCounts struct {
-	nextEpisode uint64
-	scripted    int
-}
-
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n := &node{setup: s, config: config, robots: map[string]*robotCounts{}, unwritable: make(chan error, 1)}
 	var err error
@@ -83,6 +77,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	nodes.Expect(s, nodes.SpecTopic, n.check)
 	watch.ServeFolder(s, watch.ReplayFolder, config.Dir)
 	nodes.Serve(s, watch.Holdings, n.holdings)
+	nodes.Serve(s, watch.Tallies, n.tally)
 	nodes.Serve(s, nodes.BatchService, n.batch)
 	nodes.Serve(s, nodes.SummaryService, n.summary)
 	nodes.Serve(s, nodes.StoreService, func(_, _ *struct{}) error { return n.store(steps, marks) })
@@ -166,18 +161,6 @@ func (n *node) add(step *msgs.Step) (*replaylog.Writer, error) {
 
 func isPowerOfTwo(n int) bool { return bits.OnesCount(uint(n)) == 1 }
 
-func (n *node) count(step *msgs.Step) {
-	t := n.robots[step.Robot]
-	if t == nil {
-		t = new(robotCounts)
-		n.robots[step.Robot] = t
-	}
-	t.nextEpisode = max(t.nextEpisode, step.Episode+1)
-	if step.Source == msgs.SourceScripted && (step.Terminated || step.Truncated) {
-		t.scripted++
-	}
-}
-
 func (n *node) onMark(mark *msgs.Mark) error {
 	buffer, log := n.state()
 	if buffer == nil {
@@ -185,7 +168,7 @@ func (n *node) onMark(mark *msgs.Mark) error {
 	}
 	n.mu.Lock()
 	err := buffer.Mark(*mark)
-	n.count(&msgs.Step{Robot: mark.Robot, Episode: mark.Episode}) // a later episode must not inherit the mark
+	n.countMark(mark)
 	n.mu.Unlock()
 	if log == nil {
 		return err

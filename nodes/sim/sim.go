@@ -127,6 +127,7 @@ func (n *node) inspectTask() error {
 		return err
 	}
 	n.robot = sim.Describe(env)
+	n.robot.Goal = n.task.Goal
 	n.spec = n.robot.JointSpec()
 	_, n.independent = env.(sim.Independent)
 	_, demonstrated := env.(sim.Demonstrated)
@@ -140,7 +141,7 @@ func (n *node) inspectTask() error {
 
 	rate, lockstep := n.spec.Rate, n.setup.Clock().Lockstep()
 	if n.config.Rate > 0 && !lockstep {
-		rate = n.config.Rate
+		rate, n.robot.TickRate = n.config.Rate, n.config.Rate
 	}
 	switch {
 	case rate > 0:

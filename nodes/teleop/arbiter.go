@@ -12,7 +12,7 @@ import (
 type arbiter struct {
 	*mapping
 	episodes
-	hasPolicy, simulated bool
+	hasPolicy, simulated, timeLimited bool
 
 	devices              []*device
 	terminal, joy, twist *device // those that are configured
@@ -20,12 +20,13 @@ type arbiter struct {
 
 	owner   *device // has control, or is nil
 	driving bool    // the last action moved the robot
+	poised  bool    // the owner could drive, but has yet to make an episode's first move
 	// lost is why the guard must be disarmed. Until it is, the robot is held, never handed back.
 	lost   string
-	notice string
+	notice notice
 
-	commanded, armed, paused bool
-	last                     []float32 // the guard's last command of the joints
+	commanded, armed, paused, resetting bool
+	last                                []float32 // the guard's last command of the joints
 	// settled is false from the end of an episode until the next command: a simulator has moved since.
 	settled bool
 }
@@ -43,6 +44,8 @@ func newArbiter(config *Config, robot *msgs.Robot) (*arbiter, error) {
 		return nil, err
 	}
 	p := &arbiter{mapping: m, simulated: robot.Simulated, last: make([]float32, 0, m.driven)}
+	p.timeLimited, p.tally.discarded = robot.MaxSteps > 0, map[uint64]bool{}
+	p.Follow(robot)
 	if config.Terminal {
 		p.terminal = p.add("the terminal")
 		p.terminal.typed = true
@@ -168,6 +171,7 @@ func (p *arbiter) spend() {
 }
 
 func (p *arbiter) onCommand(command *msgs.Command) {
+	p.OnCommand(command)
 	p.last, p.settled, p.commanded = append(p.last[:0], command.JointValues()...), true, true
 	if p.armed = !command.Stopped; command.Stopped {
 		p.lost, p.driving = "", false
@@ -185,18 +189,21 @@ func (p *arbiter) obstacle(now time.Time) string {
 
 // answer fills in the operator's action for an observation.
 func (p *arbiter) answer(observation *msgs.Observation, now time.Time, speed float32, action *msgs.Action) {
-	if p.paused = observation.Paused; p.running && len(observation.First) > 0 && observation.First[0] {
-		p.endEpisode(now) // a real robot's episode may break off with no last step
+	p.paused, p.resetting = observation.Paused, observation.Resetting
+	if p.OnObservation(observation) {
+		p.endEpisode(now)
 	}
 	p.update(now)
 
-	d, engaging := p.owner, !p.driving
+	d, engaging := p.owner, !p.driving && !p.poised
 	action.Source, action.Space, action.Values = msgs.SourceOperator, p.space, action.Values[:0]
 	p.driving = d != nil && p.armed && p.settled && p.holds(d) && !d.spent && (!p.paused || !p.simulated)
 	if p.driving && p.obstacle(now) != "" {
 		p.driving, d.spent = false, true
 	}
-	if !p.driving {
+	// The robot starts an episode as soon as somebody acts, so the dead-man control alone must not count.
+	p.poised = p.driving && !p.Running && !p.paused && !p.moves(observation.Values, speed, engaging)
+	if p.driving = p.driving && !p.poised; !p.driving {
 		if d != nil || p.lost != "" || p.config.Attended && !p.present(now) {
 			action.Source = msgs.SourceGuard
 		}
@@ -215,6 +222,20 @@ func (p *arbiter) answer(observation *msgs.Observation, now time.Time, speed flo
 		}
 		action.Values = append(action.Values, min(max(value, j.low), j.high))
 	}
+}
+
+// moves reports whether the owner asks any joint to move.
+func (p *arbiter) moves(observation []float32, speed float32, engaging bool) (moves bool) {
+	for i := range p.joints {
+		if j := &p.joints[i]; j.follow != nil {
+			moves = p.pulls(j, p.last[j.element], observation, engaging) || moves
+		} else if axes, keys := p.asked(j); speed*(axes+keys) != 0 {
+			moves = true
+		} else {
+			j.eased = 0
+		}
+	}
+	return moves
 }
 
 // asked sums a joint's axes, and its keys and buttons. A Twist has no buttons, so it counts whoever

@@ -198,6 +198,7 @@ func newBench(t *testing.T, text string) *bench {
 		t.Fatal(err)
 	}
 	f.onCommand(&msgs.Command{Values: []float32{0.5, 0}})
+	f.onStep(&msgs.Step{Robot: cart.Name}, f.now)
 	return f
 }
 
@@ -258,6 +259,22 @@ func TestALeaderEngagesWithoutAJump(t *testing.T) {
 	}
 }
 
+func TestALeaderBeginsAnEpisodeOnlyWhenItMovesTheRobot(t *testing.T) {
+	const leader = "leader = '/leader'\nleader_joints = {elbow = 'j1', wheel = 'j2'}\n"
+	for config, rest := range map[string]float64{leader: 0.5, leader + "catch_up = 0": -1} {
+		f := newBench(t, config)
+		f.Running = false
+		for _, noise := range []float64{0, 0.003, -0.003, 0} {
+			if f.lead(rest+noise, 0); f.action.Source != msgs.SourceGuard {
+				t.Fatalf("with %q, a leader at rest gave %+v", config, f.action)
+			}
+		}
+		if at := f.lead(rest+0.03, 0); !near(at[elbow], 0.53) {
+			t.Errorf("with %q, a move of 0.03 took the elbow to %v", config, at[elbow])
+		}
+	}
+}
+
 func TestATwistEndsWithAZero(t *testing.T) {
 	for last, lost := range map[float32]string{0: "", 0.3: "/cmd_vel fell silent"} {
 		f := newBench(t, "twist = '/cmd_vel'\nmove = {wheel = {TwistAngularZ = 2}}\nbuttons = {deadman = 'Twist'}")
@@ -293,7 +310,7 @@ func TestTheTickDoesNotAllocate(t *testing.T) {
 		}))
 		synctest.Wait()
 		observation := &msgs.Observation{Values: []float32{0, 0}}
-		command, step := &msgs.Command{Values: []float32{0, 0}}, new(msgs.Step)
+		command, step := &msgs.Command{Values: []float32{0, 0}}, &msgs.Step{Robot: cart.Name}
 		commands.Publish(command)
 		inputs.Publish(keys("Space KeyW"))
 		allocations := testing.AllocsPerRun(100, func() {

@@ -2,75 +2,95 @@ package teleop
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes/internal/episode"
 )
 
 // episodes follows the robot's steps, to know which episode a mark is meant for.
 type episodes struct {
-	current, previous episode
-	running           bool
-	starting          bool      // the operator has asked for the next episode, which has no step yet
-	endedAt           time.Time // of previous; zero once the operator has moved on from it
-	first             uint64    // the number of the first one seen
-	ended, discarded  int
-	marks             []msgs.Mark // those that undo can take back, the newest last
+	episode.Tracker
+	tally      tally
+	starting   bool        // the operator has asked for the next episode, which has no step yet
+	unreviewed bool        // the operator has yet to be told how the last one ended
+	endedAt    time.Time   // of the last one; zero once the operator has moved on from it
+	marks      []msgs.Mark // those that undo can take back, the newest last
 }
 
-type episode struct {
-	number               uint64
-	steps, operatorSteps int
-	succeeded            bool
-}
-
-const (
-	startedNotice = "Started: recording begins with the first move."
-	maxUndo       = 100
-)
+const maxUndo = 100
 
 func (p *arbiter) onStep(step *msgs.Step, now time.Time) {
-	if !p.running {
-		if p.ended == 0 {
-			p.first = step.Episode
-		}
-		p.current, p.running, p.starting = episode{number: step.Episode}, true, false
+	ended := p.OnStep(step)
+	if step.Robot == p.robot {
+		p.starting = false
+		p.tally.count(step.Episode)
 	}
-	p.current.steps++
-	if step.Source == msgs.SourceOperator {
-		p.current.operatorSteps++
-	}
-	p.current.succeeded = p.current.succeeded || step.Success
-	if step.Terminated || step.Truncated {
+	if ended {
 		p.endEpisode(now)
+	}
+}
+
+// onMark hears every mark, whoever makes it.
+func (p *arbiter) onMark(mark *msgs.Mark) {
+	if mark.Robot == p.robot {
+		p.OnMark(mark)
+		p.tally.judge(mark)
+		p.notice.overrule(mark)
 	}
 }
 
 // endEpisode also takes the robot out of the operator's hands, which still do what the old episode needed.
 func (p *arbiter) endEpisode(now time.Time) {
-	p.previous, p.running, p.endedAt = p.current, false, now
-	p.ended++
+	p.endedAt, p.unreviewed = now, true
 	p.settled, p.driving = false, false
 	p.spend()
-	if p.notice == startedNotice {
-		if p.notice = "The episode has ended."; p.previous.succeeded {
-			p.notice = "The episode was a success."
-		}
+}
+
+// review says how the last episode ended, once, and discards a demonstration that a stop has cut short.
+// The tick leaves this to others, as it allocates.
+func (p *arbiter) review(now time.Time) (o orders) {
+	if !p.unreviewed {
+		return o
 	}
+	p.unreviewed = false
+	e := &p.Last
+	switch cut := e.Ending == episode.Stopped || e.Ending == episode.BrokenOff; {
+	case cut && p.unfinished(e):
+		p.announce(now, "Episode %d %s, and is discarded. Undo keeps it.", e.Number, e.Ending)
+		o.mark = p.remember(e.Number, use{verb: discard})
+	case e.Ending != episode.Asked || p.currentNotice(now) == "": // or the press that ended it has said more
+		p.announce(now, "%s", e.Outcome())
+	}
+	return o
+}
+
+// unfinished reports whether an episode that was cut short is a demonstration that nobody has judged.
+// A policy's episode stays: what led to a stop is worth learning from.
+func (p *arbiter) unfinished(e *episode.Episode) bool {
+	demonstrated := e.OperatorSteps > 0 && e.OperatorSteps+e.GuardSteps == e.Steps
+	return demonstrated && !e.Success && !e.Rated && !p.tally.discarded[e.Number]
+}
+
+// abandon is for the end of the launch. With no time limit, that may be how a recording is meant to end.
+func (p *arbiter) abandon() (o orders) {
+	if p.Running && p.timeLimited && p.unfinished(&p.Current) {
+		o.mark = p.remember(p.Current.Number, use{verb: discard})
+	}
+	return o
 }
 
 // target is the episode that the operator has in mind: the one under way, unless the policy has
 // only just begun it. From a start until the first step, there is none.
-func (p *arbiter) target(now time.Time) (e episode, running bool) {
-	if p.running && (p.current.operatorSteps > 0 || now.Sub(p.endedAt) >= p.config.MarkGrace) {
-		return p.current, true
+func (p *arbiter) target(now time.Time) (e episode.Episode, running bool) {
+	if p.Running && (p.Current.OperatorSteps > 0 || now.Sub(p.endedAt) >= p.config.MarkGrace) {
+		return p.Current, true
 	}
 	if p.starting {
-		return episode{}, false
+		return episode.Episode{}, false
 	}
-	return p.previous, false
+	return p.Last, false
 }
 
 // orders is what a press asks of other nodes, in the order in which it is to be sent.
@@ -97,10 +117,11 @@ func (p *arbiter) press(u use, now time.Time) (o orders) {
 	case end:
 		o.end = p.askForEnd(now)
 	case undo:
-		o.mark = p.takeBack()
+		o.mark = p.takeBack(now)
 	case handBack:
 		if p.owner != nil && p.owner.typed {
-			p.owner, p.driving, p.notice = nil, false, "Handed back."
+			p.owner, p.driving = nil, false
+			p.remark("Handed back.")
 		}
 	default:
 		return p.markEpisode(u, now)
@@ -112,12 +133,12 @@ func (p *arbiter) press(u use, now time.Time) (o orders) {
 func (p *arbiter) askForEnd(now time.Time) *msgs.EndEpisode {
 	switch e, running := p.target(now); {
 	case running:
-		p.notice = fmt.Sprintf("Ended episode %d.", e.number)
-		return &msgs.EndEpisode{Only: true, Episode: e.number}
-	case p.running:
-		p.notice = fmt.Sprintf("Episode %d had just ended.", e.number)
+		p.announce(now, "Ended episode %d.", e.Number)
+		return &msgs.EndEpisode{Only: true, Episode: e.Number}
+	case p.Running:
+		p.announce(now, "Episode %d had just ended.", e.Number)
 	default:
-		p.notice = "No episode is under way."
+		p.remark("No episode is under way.")
 	}
 	return nil
 }
@@ -125,11 +146,12 @@ func (p *arbiter) askForEnd(now time.Time) *msgs.EndEpisode {
 func (p *arbiter) startEpisode() (started bool) {
 	switch {
 	case !p.armed:
-		p.notice = "An episode cannot start until the robot is armed."
-	case p.running:
-		p.notice = fmt.Sprintf("Episode %d is under way already.", p.current.number)
+		p.remark("An episode cannot start until the robot is armed.")
+	case p.Running:
+		p.remark("Episode %d is under way already.", p.Current.Number)
 	default:
-		p.notice, p.endedAt, p.starting, started = startedNotice, time.Time{}, true, true
+		p.endedAt, p.starting, started = time.Time{}, true, true
+		p.remark("Started: recording begins with the first move.")
 		for _, d := range p.devices {
 			d.spent = false
 		}
@@ -139,39 +161,46 @@ func (p *arbiter) startEpisode() (started bool) {
 
 func (p *arbiter) markEpisode(u use, now time.Time) (o orders) {
 	e, running := p.target(now)
-	if e.steps == 0 {
-		p.notice = "There is no episode to mark yet."
+	if e.Steps == 0 {
+		p.remark("There is no episode to mark yet.")
 		return o
 	}
-	o.mark = &msgs.Mark{Robot: p.robot, Episode: e.number, Verdict: verdicts[u.verb], Score: u.score}
-	if u.verb != noSuccess || e.succeeded { // or there is no success to bring back
-		p.marks = append(p.marks[max(len(p.marks)+1-maxUndo, 0):], *o.mark)
-	}
 	if u.verb == redo || running && (u.verb == success || u.verb == discard) {
-		o.end = &msgs.EndEpisode{Redo: u.verb == redo, Only: u.verb != redo, Episode: e.number}
+		o.end = &msgs.EndEpisode{Redo: u.verb == redo, Only: u.verb != redo, Episode: e.Number}
 	}
 	switch u.verb {
 	case discard:
-		p.notice = fmt.Sprintf("Discarded episode %d.", e.number)
+		p.announce(now, "Discarded episode %d.", e.Number)
 	case noSuccess:
-		p.notice = fmt.Sprintf("Episode %d is no success, unless you mark it as one.", e.number)
+		p.announce(now, "Episode %d is no success, unless you mark it as one.", e.Number)
 	case redo:
-		p.notice = fmt.Sprintf("Discarded episode %d, to do it again.", e.number)
+		p.announce(now, "Discarded episode %d, to do it again.", e.Number)
 	default:
-		p.notice = fmt.Sprintf("Marked episode %d: %v.", e.number, u)
+		p.announce(now, "Marked episode %d: %v.", e.Number, u)
+	}
+	o.mark = p.remember(e.Number, u)
+	if u.verb == noSuccess && !e.Success { // there is no success for undo to bring back
+		p.marks = p.marks[:len(p.marks)-1]
 	}
 	return o
 }
 
+// remember makes the mark that has just been announced, and keeps it for undo.
+func (p *arbiter) remember(number uint64, u use) *msgs.Mark {
+	mark := msgs.Mark{Robot: p.robot, Episode: number, Verdict: verdicts[u.verb], Score: u.score}
+	p.marks, p.notice.mark = append(p.marks[max(len(p.marks)+1-maxUndo, 0):], mark), mark
+	return &mark
+}
+
 // takeBack returns the mark that undoes the newest one, or nil.
-func (p *arbiter) takeBack() *msgs.Mark {
+func (p *arbiter) takeBack(now time.Time) *msgs.Mark {
 	if len(p.marks) == 0 {
-		p.notice = "There is no mark to take back."
+		p.remark("There is no mark to take back.")
 		return nil
 	}
 	mark := p.marks[len(p.marks)-1]
 	p.marks = p.marks[:len(p.marks)-1]
-	p.notice = fmt.Sprintf("Took back the last mark of episode %d.", mark.Episode)
+	p.announce(now, "Took back the last mark of episode %d.", mark.Episode)
 	for _, earlier := range slices.Backward(p.marks) { // a rating gives way to the one that it replaced
 		if earlier.Episode == mark.Episode && earlier.Verdict.Undo() == msgs.VerdictUnrated &&
 			mark.Verdict.Undo() == msgs.VerdictUnrated {

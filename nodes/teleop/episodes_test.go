@@ -113,13 +113,77 @@ func TestTheNoticeOfAStartGivesWayToTheOutcome(t *testing.T) {
 		time.Sleep(150 * time.Millisecond)
 		d.hold("Enter", 1)
 		d.hold("Space KeyA", 70) // away from the goal, until the time is up
-		if s := d.statuses.Last(); s.Kept != 1 || s.Notice != "The episode has ended." {
+		if s := d.statuses.Last(); s.Kept != 1 || s.Notice != "Episode 0 ran out of time." {
 			t.Errorf("the status is %+v", s)
 		}
 	})
-	p := &arbiter{notice: startedNotice}
-	if p.onStep(&msgs.Step{Success: true, Terminated: true}, time.Now()); p.notice != "The episode was a success." {
-		t.Errorf("the notice is %q", p.notice)
+}
+
+func TestANoticeGoesWithItsCause(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := new(desk)
+		d.start(t, detour(true), entry(t, ""))
+		time.Sleep(150 * time.Millisecond)
+		want := func(codes string, ticks int, notice string) {
+			t.Helper()
+			if d.hold(codes, ticks); d.statuses.Last().Notice != notice {
+				t.Errorf("after %q the notice is %q, want %q", codes, d.statuses.Last().Notice, notice)
+			}
+		}
+		want("Backspace", 2, "No episode is under way.")
+		want("Enter", 2, "Started: recording begins with the first move.")
+		want("Space KeyA", 2, "")
+		want("KeyG", 2, "Marked episode 0: good.")
+		want("", 51, "")
+		want("KeyX", 60, "Discarded episode 0.")
+		_ = d.PublishJSON("mark", fmt.Appendf(nil, `{"robot": "sim", "verdict": %d}`, msgs.VerdictKeep))
+		want("", 2, "")
+	})
+}
+
+func TestOnlyAnUnjudgedDemonstrationIsDiscardedWhenItIsCutShort(t *testing.T) {
+	discarded := []msgs.Mark{{Verdict: msgs.VerdictDiscard}}
+	restored := []msgs.Mark{discarded[0], {Verdict: msgs.VerdictKeep}}
+	for name, c := range map[string]struct {
+		keys   []string
+		policy bool
+		want   []msgs.Mark
+	}{
+		"a stop":        {[]string{"Space KeyA", "Escape"}, false, discarded},
+		"the end":       {[]string{"Space KeyA"}, false, discarded},
+		"a stop undone": {[]string{"Space KeyA", "Escape", "KeyZ"}, false, restored},
+		"a good one":    {[]string{"Space KeyA", "KeyG", "Escape"}, false, []msgs.Mark{{Verdict: msgs.VerdictGood}}},
+		"a takeover":    {[]string{"Space KeyA", "Escape"}, true, nil},
+	} {
+		t.Run(name, func(t *testing.T) {
+			store := replay.DefaultConfig()
+			store.Dir = t.TempDir()
+			synctest.Test(t, func(t *testing.T) {
+				d := new(desk)
+				entries := []nodes.Entry{detour(false), entry(t, ""), {Type: replay.Type, Config: store}}
+				if c.policy {
+					entries = append(entries, constantPolicy([]float32{0, 0.01}))
+				}
+				d.start(t, entries...)
+				d.hold("", 2)
+				for _, codes := range c.keys {
+					d.hold(codes, 3)
+				}
+				if err := d.Stop(); err != nil {
+					t.Fatal(err)
+				}
+				d.wantMarks(c.want...)
+			})
+			folder, err := replaylog.Open(store.Dir)
+			if err != nil {
+				t.Fatal(err)
+			}
+			info, err := replaylog.Summarise(folder)
+			gone := slices.Equal(c.want, discarded)
+			if err != nil || info.Episodes+info.Discarded != 1 || (info.Discarded == 1) != gone {
+				t.Errorf("replay holds %+v, %v", info, err)
+			}
+		})
 	}
 }
 

@@ -140,13 +140,32 @@ func (f *follower) hear(reading float64, now time.Time) {
 	f.position, f.heard = float32(f.scale*position), now
 }
 
+// place is where a joint that follows the leader is, given its last command.
+func (j *joint) place(last float32, observation []float32) float32 {
+	if j.control == msgs.Velocity {
+		return observation[j.follow.measured]
+	}
+	return last
+}
+
+// pulls reports whether following the leader would move a joint by more than a reading's noise.
+func (m *mapping) pulls(j *joint, last float32, observation []float32, engaging bool) bool {
+	const noise = 0.02 // seconds at top speed, which for a position is half a percent of its range
+	f, here := j.follow, j.place(last, observation)
+	if engaging {
+		f.gap = here - f.position
+	}
+	away := f.position - here
+	if m.config.CatchUp == 0 {
+		away += f.gap
+	}
+	return max(away, -away) > noise*j.top()
+}
+
 // followed returns the action of a joint that follows the leader, given its last command. When it
 // engages, its target is where it is now, wherever the leader may be.
 func (m *mapping) followed(j *joint, last float32, observation []float32, engaging bool) float32 {
-	f, here := j.follow, last
-	if j.control == msgs.Velocity {
-		here = observation[f.measured]
-	}
+	f, here := j.follow, j.place(last, observation)
 	if step := float32(m.config.CatchUp) * j.top() * m.period; engaging {
 		f.gap = here - f.position
 	} else {

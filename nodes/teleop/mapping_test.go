@@ -124,6 +124,7 @@ func TestAThrottleRestsAtItsSafeValue(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	p.Running = true
 	p.onCommand(&msgs.Command{Values: []float32{0, 1500}})
 	for stick, want := range map[float32]float32{0: 1500, -1: 2000, 1: 1000} {
 		var action msgs.Action

@@ -134,11 +134,13 @@ func newRig(t *testing.T, config string, more ...nodes.Entry) *rig {
 
 func cartWith(t *testing.T, entries ...nodes.Entry) *rig {
 	r := &rig{at: [2]float32{0.5, 0}}
+	var steps *nodes.Publisher[msgs.Step]
 	r.start(t, append(entries, Node("cart", func(s *nodes.Setup) {
 		r.clock, r.fault, r.observations = s.Clock(), s.Fault, nodes.Advertise(s, nodes.ObservationTopic)
-		nodes.Advertise(s, nodes.StepTopic)
+		steps = nodes.Advertise(s, nodes.StepTopic)
 		nodes.Advertise(s, nodes.SpecTopic).Publish(&cart)
 	}))...)
+	steps.Publish(&msgs.Step{Robot: cart.Name}) // an episode is under way
 	r.tick(nil)
 	return r
 }

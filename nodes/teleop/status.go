@@ -27,7 +27,7 @@ func (m *mapping) help() (help []msgs.TeleopBinding) {
 	addVerb := func(v verb) {
 		for i, u := range m.uses {
 			if u.verb == v {
-				add(strings.NewReplacer("deadman", "dead-man", "_", " ").Replace(u.String()), m.controls[i], "")
+				add(u.title(), m.controls[i], "")
 			}
 		}
 	}
@@ -55,6 +55,11 @@ func (m *mapping) help() (help []msgs.TeleopBinding) {
 	return help
 }
 
+// title names a use in the help.
+func (u use) title() string {
+	return strings.NewReplacer("deadman", "dead-man", "_", " ").Replace(u.String())
+}
+
 // nameOf names a verb's first control as a person would, for a hint.
 func (m *mapping) nameOf(v verb) string {
 	at := slices.IndexFunc(m.uses, func(u use) bool { return u.verb == v })
@@ -76,9 +81,9 @@ type view struct {
 func (p *arbiter) view(now time.Time) (v view) {
 	e, _ := p.target(now)
 	v.TeleopStatus = msgs.TeleopStatus{
-		State: msgs.TeleopAbsent, Notice: p.notice, Robot: p.robot,
-		Episode: e.number, Steps: e.steps, OperatorSteps: e.operatorSteps,
-		Recording: p.running, Kept: max(p.ended-p.discarded, 0),
+		State: msgs.TeleopAbsent, Notice: p.currentNotice(now), Robot: p.robot,
+		Episode: e.Number, Steps: e.Steps, OperatorSteps: e.OperatorSteps,
+		Recording: p.Running, Kept: p.kept(),
 	}
 	switch {
 	case p.driving:
@@ -103,6 +108,8 @@ func (p *arbiter) hint(state msgs.TeleopState) (string, verb) {
 		return "Waiting for the robot.", ""
 	case !p.armed:
 		return "The robot is disarmed. Press %s to arm it.", arm
+	case p.resetting && !p.driving:
+		return "The robot is resetting itself.", ""
 	case p.paused:
 		return "Press %s to start an episode.", start
 	case d != nil && d.spent && d.typed:
@@ -112,6 +119,8 @@ func (p *arbiter) hint(state msgs.TeleopState) (string, verb) {
 	case d != nil && p.offCentre(d) != "":
 		return p.offCentre(d) + " does not rest at its centre, so it is ignored. Let go of it and of %s for a second," +
 			" or set trust_axes.", deadman
+	case d != nil && p.poised:
+		return "You have the robot. Recording begins with your first move.", ""
 	case d != nil && d.typed && p.hasPolicy:
 		return "You have the robot. Press %s to hand it back.", handBack
 	case d != nil && p.hasPolicy:
@@ -142,9 +151,10 @@ func (n *node) report(ctx context.Context, p *arbiter) {
 		status := v.TeleopStatus
 		if status.Hint, status.Bindings = v.hint, help; v.about != "" {
 			status.Hint = fmt.Sprintf(v.hint, p.nameOf(v.about))
+			status.HintTemplate = fmt.Sprintf(v.hint, "{"+use{verb: v.about}.title()+"}")
 		}
 		if guard := n.guard.Load(); guard != nil && guard.EStop {
-			status.Hint = "The e-stop is pressed. Release it, then arm the robot."
+			status.Hint, status.HintTemplate = "The e-stop is pressed. Release it, then arm the robot.", ""
 		}
 		if !reflect.DeepEqual(&status, shown) {
 			n.statuses.Publish(&status)
@@ -171,7 +181,7 @@ func (n *node) introduce(m *mapping, help []msgs.TeleopBinding) {
 // log gives an operator with no page what the page would show.
 func (n *node) log(was, is *msgs.TeleopStatus) {
 	log := n.setup.Log()
-	if is.Notice != was.Notice {
+	if is.Notice != was.Notice && is.Notice != "" {
 		log.Info(is.Notice)
 	}
 	if was.Recording && !is.Recording {

@@ -3,6 +3,7 @@ package teleop
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 )
 
 // node joins an arbiter to the graph.
@@ -24,6 +26,7 @@ type node struct {
 	remote   *remote   // nil without a transport
 	terminal *terminal // nil unless it is read
 	known    chan *arbiter
+	tallies  *nodes.Client[string, watch.Tally]
 	guard    atomic.Pointer[msgs.GuardStatus]
 
 	actions  *nodes.Publisher[msgs.Action]
@@ -58,7 +61,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		actions: nodes.Advertise(s, nodes.OperatorTopic), arms: nodes.Advertise(s, nodes.ArmTopic),
 		estops: nodes.Advertise(s, nodes.EStopTopic), marks: nodes.Advertise(s, nodes.MarkTopic),
 		starts: nodes.Advertise(s, nodes.StartEpisodeTopic), ends: nodes.Advertise(s, nodes.EndEpisodeTopic),
-		statuses: nodes.Advertise(s, nodes.TeleopStatusTopic),
+		statuses: nodes.Advertise(s, nodes.TeleopStatusTopic), tallies: nodes.Connect(s, watch.Tallies).Optional(),
 	}
 	n.speed = nodes.Declare(s, nodes.Param[float64]{
 		Name: "speed", Summary: "scales what keys, sticks and Twists ask for", Max: 1,
@@ -88,7 +91,8 @@ func (n *node) subscribe(s *nodes.Setup) {
 		n.guard.Store(new(*status))
 		return nil
 	})
-	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.countDiscards())
+	nodes.Subscribe(s, nodes.MarkTopic, nodes.Inline, locked(n, (*arbiter).onMark))
+	nodes.Subscribe(s, nodes.EndEpisodeTopic, nodes.Inline, locked(n, (*arbiter).OnEnd))
 }
 
 func locked[T any](n *node, handle func(*arbiter, *T)) func(*T) error {
@@ -115,21 +119,6 @@ func (n *node) onRobot(robot *msgs.Robot) error {
 		n.known <- p
 	}
 	return nil
-}
-
-// countDiscards counts each discarded episode once, whoever discards it.
-func (n *node) countDiscards() func(*msgs.Mark) error {
-	seen := map[uint64]bool{}
-	return locked(n, func(p *arbiter, mark *msgs.Mark) {
-		recorded := mark.Episode >= p.first && mark.Episode <= p.current.number
-		ours := mark.Robot == p.robot && p.current.steps > 0 && recorded
-		if ours && mark.Verdict == msgs.VerdictDiscard {
-			seen[mark.Episode] = true
-		} else if ours && mark.Verdict == msgs.VerdictKeep {
-			delete(seen, mark.Episode)
-		}
-		p.discarded = len(seen)
-	})
 }
 
 // onObservation is the tick. While all is well, it neither allocates nor blocks.
@@ -175,7 +164,7 @@ func (n *node) hear(by string, tell func(p *arbiter, now time.Time) []use) {
 	p.update(now) // first, or a message after a silence would hide it
 	pressed := tell(p, now)
 	p.update(now)
-	var all []orders
+	all := []orders{p.review(now)}
 	for _, u := range pressed {
 		all = append(all, p.press(u, now))
 	}
@@ -235,10 +224,29 @@ func (n *node) Run(ctx context.Context) error {
 		if n.remote != nil {
 			n.setup.Go(func(ctx context.Context) error { return n.remote.explainSilence(ctx, n.setup.Log()) })
 		}
+		n.setup.Go(func(ctx context.Context) error {
+			n.countEarlier(ctx, p)
+			return nil
+		})
 		n.report(ctx, p)
+		n.abandon(p)
 	case <-ctx.Done():
 	}
 	return nil
+}
+
+// abandon discards a demonstration that the end of the launch, or a stop just before it, has cut short.
+func (n *node) abandon(p *arbiter) {
+	n.mu.Lock()
+	all := []orders{p.review(time.Now()), p.abandon()}
+	n.mu.Unlock()
+	for _, o := range all {
+		if o.mark != nil {
+			n.send(o, "")
+			n.setup.Log().Warn(fmt.Sprintf("episode %d was cut short, and is discarded; "+
+				"to keep it, run `stride data mark FOLDER discard %[1]d --undo`", o.mark.Episode))
+		}
+	}
 }
 
 // Close gives the terminal back, and disconnects.

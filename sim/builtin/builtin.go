@@ -12,6 +12,7 @@ func Pendulum() sim.Task {
 	return sim.Task{
 		Name:    pendulumName,
 		Summary: "swing a weak pendulum up and hold it (Gymnasium's Pendulum-v1)",
+		Goal:    "swing the pendulum up, and hold it there",
 		New:     func() (sim.Env, error) { return new(pendulum), nil },
 	}
 }
@@ -23,6 +24,7 @@ func Detour() sim.Task {
 	return sim.Task{
 		Name:       detourName,
 		Summary:    "reach a goal past an obstacle, on either side, with a planar arm; has a scripted demonstrator",
+		Goal:       "bring the tool to the green goal, without touching the red post",
 		HasSuccess: true,
 		New:        func() (sim.Env, error) { return new(detour), nil },
 	}

@@ -58,6 +58,8 @@ type detour struct {
 	terms       [5]float32
 }
 
+func (*detour) MaxSteps() int { return detourSteps }
+
 func (d *detour) Spec() msgs.Spec {
 	position := envkit.Vector("joint_position", "rad", "shoulder", "elbow")
 	position.Low, position.High = []float32{-maxShoulder, minElbow}, []float32{maxShoulder, maxElbow}

@@ -30,6 +30,8 @@ type pendulum struct {
 	terms       [3]float32
 }
 
+func (*pendulum) MaxSteps() int { return pendulumSteps }
+
 func (p *pendulum) Spec() msgs.Spec {
 	return msgs.Spec{
 		Observation: msgs.Fields{

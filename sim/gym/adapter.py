@@ -110,6 +110,7 @@ class Adapter:
             "action": [describe_action(*leaf) for leaf in leaves(self.action_space)],
             "cameras": [describe_camera(*image) for image in self.images],
             "rate": control_rate(self.env),
+            "max_steps": int(getattr(self.env.spec, "max_episode_steps", None) or FALLBACK_LIMIT),
         }
         return json.dumps(spec).encode()
 

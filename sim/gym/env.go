@@ -27,6 +27,7 @@ type env struct {
 	name      string
 	adapter   *process
 	spec      msgs.Spec
+	maxSteps  int
 	low, high []float32
 	images    msgs.Cameras // the Spec's, at the sizes that Python sends
 
@@ -49,7 +50,10 @@ func newEnv(c config) (*env, error) {
 	e := &env{name: c.name, adapter: adapter}
 	description, err := adapter.receive()
 	if err == nil {
-		err = json.Unmarshal(description, &e.spec)
+		err = json.Unmarshal(description, &struct {
+			*msgs.Spec
+			MaxSteps *int `json:"max_steps"`
+		}{&e.spec, &e.maxSteps})
 	}
 	if err == nil {
 		err = e.spec.Validate()
@@ -75,6 +79,8 @@ func newEnv(c config) (*env, error) {
 func (e *env) Independent() {}
 
 func (e *env) Spec() msgs.Spec { return e.spec }
+
+func (e *env) MaxSteps() int { return e.maxSteps }
 
 func (e *env) Frames() []msgs.Frame { return e.frames }
 

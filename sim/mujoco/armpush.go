@@ -14,6 +14,7 @@ func ArmPush() sim.Task {
 	return sim.Task{
 		Name:       "arm-push",
 		Summary:    "a two-joint arm pushes a block to a random goal (MuJoCo)",
+		Goal:       "push the block onto the green goal",
 		HasSuccess: true,
 		New:        newArmPush,
 	}

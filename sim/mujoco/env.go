@@ -124,6 +124,8 @@ func (e *env) Independent() {}
 
 func (e *env) Spec() msgs.Spec { return e.spec }
 
+func (e *env) MaxSteps() int { return e.def.MaxSteps }
+
 func (e *env) Scene(shapes []sim.Shape) []sim.Shape {
 	if e.closed {
 		return shapes

@@ -40,8 +40,14 @@ func ArmInsertPixels() sim.Task {
 	return shippedTask("arm-insert"+pixelsSuffix, "arm-insert, from two 64x64 cameras and the joints (MuJoCo)")
 }
 
+var shippedGoals = map[string]string{
+	"arm-pick":   "pick up the cube, put it in the bowl, and let go",
+	"arm-insert": "push the peg down into the hole",
+}
+
 func shippedTask(name, summary string) sim.Task {
-	return sim.Task{Name: name, Summary: summary, HasSuccess: true, New: func() (sim.Env, error) {
+	goal := shippedGoals[strings.TrimSuffix(name, pixelsSuffix)]
+	return sim.Task{Name: name, Summary: summary, Goal: goal, HasSuccess: true, New: func() (sim.Env, error) {
 		e, err := newShipped(name)
 		if err != nil {
 			return nil, err

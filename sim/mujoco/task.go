@@ -66,6 +66,7 @@ func Open(path string) (sim.Task, error) {
 	return sim.Task{
 		Name:       path,
 		Summary:    cmp.Or(def.Summary, "a task file around "+def.Model),
+		Goal:       def.Summary,
 		HasSuccess: def.Success != "",
 		New: func() (sim.Env, error) {
 			e, err := def.newEnv()

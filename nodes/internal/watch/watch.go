@@ -23,7 +23,10 @@ var (
 	RunFolder    = nodes.Service[struct{}, string]{Name: "run_folder"}
 	// Holdings waits for the disk. It fails with ErrNotLoaded until replay knows its robot.
 	Holdings = nodes.Service[struct{}, Holding]{Name: "holdings"}
-	// RollBacks is the learner's.
+	// Tallies counts the episodes that replay has recorded of a robot, which the request names.
+	Tallies = nodes.Service[string, Tally]{Name: "tallies"}
+	// Courses and RollBacks are the learner's.
+	Courses   = nodes.Service[struct{}, Course]{Name: "course"}
 	RollBacks = nodes.Service[struct{}, Earlier]{Name: "roll_backs"}
 )
 
@@ -68,6 +71,30 @@ type Holding struct {
 	// Earlier counts the steps that Dir had at the start, and Steps those that are safely in it now.
 	Earlier, Steps int
 	Data           []DataSet
+}
+
+// Tally counts every episode that has begun. NextEpisode is above all their numbers.
+type Tally struct {
+	Episodes    int
+	NextEpisode uint64
+	Discarded   []uint64
+}
+
+// Course is how far along a run is.
+type Course struct {
+	Method string `json:"method"`
+	// Phase is "pretraining" or "learning", and empty before either. Done and Total are in its Unit.
+	Phase string `json:"phase"`
+	Unit  string `json:"unit"`
+	Done  int    `json:"done"`
+	Total int    `json:"total"`
+	// SecondsLeft is for the phase, at its pace so far. It is 0 while there is no pace to go by.
+	SecondsLeft float64 `json:"seconds_left"`
+	// StepsToCome counts the steps of learning that follow pretraining.
+	StepsToCome int    `json:"steps_to_come"`
+	Evaluating  bool   `json:"evaluating"`
+	WaitsFor    string `json:"waits_for"` // the feedback without which it learns nothing
+	Finished    bool   `json:"finished"`
 }
 
 // DataSet is loaded data. Its Sum depends on its steps alone: not on its place, its format or its marks.

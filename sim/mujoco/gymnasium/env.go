@@ -62,6 +62,8 @@ func (e *env) period() float64 { return e.m.Timestep() * float64(e.frames) }
 
 func (e *env) Independent() {}
 
+func (e *env) MaxSteps() int { return int(e.limit) }
+
 func (e *env) Spec() msgs.Spec {
 	control := msgs.Field{Name: "control", Shape: []int{len(e.d.Ctrl)}, Type: msgs.Float32, Control: msgs.Effort}
 	joints := e.m.Names(mj.Joint)

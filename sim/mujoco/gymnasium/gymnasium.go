@@ -38,6 +38,7 @@ func Tasks() []sim.Task {
 		tasks[i] = sim.Task{
 			Name:    d.name,
 			Summary: d.summary + " (Gymnasium, on MuJoCo)",
+			Goal:    d.summary,
 			New:     func() (sim.Env, error) { return newEnv(d) },
 		}
 	}
