@@ -97,11 +97,11 @@ type learning struct {
 	weights Recorder[msgs.Weights]
 }
 
-func learn(t *testing.T, run string, resume bool) *learning {
+func learn(t *testing.T, run string, resume bool, steps int) *learning {
 	l, sim, c := new(learning), simulator(), critic.DefaultConfig()
 	c.Method, c.Settings = "sac", map[string]any{"hidden": "8", "batch": "4", "warmup": "1"}
 	c.Out, c.Resume, c.Threads = run, resume, 1
-	c.Steps, c.EvalEvery, c.EvalEpisodes = 1<<30, 5, 1
+	c.Steps, c.EvalEvery, c.EvalEpisodes = steps, 5, 1
 	entries := robot(t, sim, filepath.Join(run, "replay"))
 	entries[1] = nodes.Entry{Type: policy.Type}
 	l.rig = launch(t, config(), nodes.Options{}, append(entries, l.entry(), nodes.Entry{Type: critic.Type, Config: c},
@@ -140,7 +140,7 @@ func TestRollBacksInChromium(t *testing.T) {
 		return
 	}
 	run, laptop := t.TempDir(), chromedp.EmulateViewport(1100, 700)
-	l := learn(t, run, false)
+	l := learn(t, run, false, 1<<30)
 	b := l.openTab(t, browser, laptop)
 	l.turn(7)
 	l.choose(b, "step 5, success")
@@ -156,7 +156,7 @@ func TestRollBacksInChromium(t *testing.T) {
 	}
 	b.close()
 
-	l = learn(t, run, true)
+	l = learn(t, run, true, 1<<30)
 	b = l.openTab(t, browser, laptop)
 	l.turn(7)
 	b.awaitText("#rolled-back", "step 35, success")

@@ -98,6 +98,7 @@ func TestBadRequestsAreAnswered(t *testing.T) {
 	p.ask(fields{"do": "input", "input": fields{"axes": []float64{1e300}}}, "malformed")
 	p.ask(fields{"do": "set", "name": "nothing", "value": 1}, "nothing")
 	p.ask(fields{"do": "mark", "verdict": "superb"}, `no verdict called "superb"`)
+	p.ask(fields{"do": "mark", "verdict": "score", "score": 1e99}, "a score must be from")
 	p.ask(fields{"do": "mark", "verdict": "discard", "robot": "sim", "episode": 7}, "no episode 7")
 
 	_ = p.conn.Write(p.ctx, websocket.MessageText, make([]byte, 17<<10))

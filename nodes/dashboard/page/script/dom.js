@@ -58,13 +58,31 @@ export function showRows(list, items, keyOf, build) {
 }
 const rowsOf = new WeakMap();
 
-/** Shows what went wrong for a few seconds, once however often it happens. @param {Error|string} problem */
-export function complain(problem) {
-  const text = sentence(problem instanceof Error ? problem.message : problem);
-  const toasts = byId("toasts");
-  if ([...toasts.children].some((toast) => toast.textContent === text)) return;
-  const toast = toasts.appendChild(html("p", {}, text));
-  setTimeout(() => toast.remove(), 7000);
+/** @type {Map<any, {toast: HTMLElement, timer: number}>} By cause. */
+const complaints = new Map();
+
+/**
+ * Shows what went wrong, for a few seconds or until it is withdrawn.
+ * @param {Error|string} problem
+ * @param {any} [cause] A complaint takes the place of an earlier one with the same cause.
+ * @param {number} [ms]
+ */
+export function complain(problem, cause, ms = 7000) {
+  const textContent = sentence(problem instanceof Error ? problem.message : problem);
+  const same = [...complaints].find(([, { toast }]) => toast.textContent === textContent);
+  cause = same?.[0] ?? cause ?? textContent;
+  const { toast = byId("toasts").appendChild(html("p")), timer } = complaints.get(cause) ?? {};
+  clearTimeout(timer);
+  update(toast, { textContent });
+  complaints.set(cause, { toast, timer: setTimeout(withdraw, ms, cause) });
+}
+
+/** Takes down the complaint about a cause that has passed. @param {any} cause */
+export function withdraw(cause) {
+  const { toast, timer } = complaints.get(cause) ?? {};
+  clearTimeout(timer);
+  toast?.remove();
+  complaints.delete(cause);
 }
 
 /** @param {string} text */

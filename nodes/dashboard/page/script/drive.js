@@ -1,11 +1,16 @@
 // The teleop node's panel: its state, its advice, and its bindings as a legend that can be touched.
 import { byId, html, say, sentence, update } from "./dom.js";
 import { counted } from "./format.js";
-import { actAsKey, bind, focused, gamepad, held } from "./input.js";
+import { actAsKey, bind, chosen, focused, gamepad, held, typing } from "./input.js";
 import { link } from "./link.js";
 
 const TONES = { driving: "blue", holding: "amber", ready: "green" };
 const KEY_NAMES = { ArrowUp: "↑", ArrowDown: "↓", ArrowLeft: "←", ArrowRight: "→", Period: ".", Comma: "," };
+const PAD_NAMES = [
+  "A", "B", "X", "Y", "LB", "RB", "LT", "RT", "Back", "Start", "the left stick", "the right stick",
+  "D-pad up", "D-pad down", "D-pad left", "D-pad right",
+];
+const touchScreen = matchMedia("(pointer: coarse)");
 
 let built = "";
 /** @type {{button: HTMLButtonElement, keys: string[]}[]} */
@@ -17,15 +22,17 @@ export function showDrive() {
   if (!teleop) return;
   if (built !== (built = JSON.stringify(teleop.bindings))) build(teleop.bindings ?? []);
 
-  update(byId("drive-state"), { textContent: teleop.state, className: `chip ${TONES[teleop.state] ?? ""}` });
+  const { live } = link, state = live ? teleop.state : link.farewell ? "ended" : "unknown";
+  update(byId("drive-state"), { textContent: state, className: `chip ${TONES[state] ?? ""}` });
   update(byId("drive-target"), {
     textContent: teleop.steps ? `marks go to #${teleop.episode}` : "nothing to mark",
     className: `chip ${teleop.steps ? "amber" : ""}`,
   });
-  const facts = [teleop.steps && counted(teleop.steps, "step"), teleop.recording && "recording", `${teleop.kept} kept`];
+  const recording = live && teleop.recording && link.frame.guard?.armed;
+  const facts = [`${teleop.kept} kept`, recording && "recording", teleop.steps && counted(teleop.steps, "step")];
   say("drive-episode", [...facts, gamepad()?.id].filter(Boolean).join(" · "));
-  say("drive-hint", obstacle() || teleop.hint);
-  say("drive-notice", teleop.notice ? sentence(teleop.notice) : "");
+  say("drive-hint", live ? obstacle() || hintOf(teleop) : "");
+  say("drive-notice", live && teleop.notice ? sentence(teleop.notice) : "");
 
   const down = held();
   for (const { button, keys } of pads) {
@@ -36,7 +43,20 @@ export function showDrive() {
 function obstacle() {
   if (!link.inControl) return link.mayControl ? "Take control to drive from this page." : "You are watching.";
   if (!byId("playback").hidden) return "Go back to live to drive.";
-  return focused() ? "" : "Click here to give this page the keyboard.";
+  if (typing()) return "Leave the field or the menu to drive.";
+  if (!focused()) return touchScreen.matches ? "Tap here to drive." : "Click here to give this page the keyboard.";
+  return chosen() && !held().length ? "The keyboard is on a button. A key that moves the robot takes it back." : "";
+}
+
+/** Names the control that a hint is about on the device in hand. @param {import("./types.js").Teleop} teleop */
+function hintOf({ hint, hint_template: template, bindings }) {
+  const binding = bindings?.find(({ does }) => template?.includes(`{${does}}`));
+  if (!binding) return hint;
+  const { does, keys, others } = binding;
+  const button = gamepad()?.mapping === "standard" && others?.find((name) => name.startsWith("PadButton"));
+  const onScreen = does === "arm" ? "Arm" : keys?.length && `the ${does} pad`;
+  const name = button ? PAD_NAMES[button.slice("PadButton".length)] : touchScreen.matches && onScreen;
+  return name ? template.replace(`{${does}}`, name) : hint;
 }
 
 /** @param {import("./types.js").Binding[]} bindings */

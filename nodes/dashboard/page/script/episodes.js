@@ -3,6 +3,7 @@ import { byId, complain, html, say, showRows, update } from "./dom.js";
 import { brief, count, counted, percent } from "./format.js";
 import { get, link, poll } from "./link.js";
 import { play } from "./playback.js";
+import { scoreField } from "./score.js";
 import { SOURCES } from "./types.js";
 
 /** @typedef {import("./types.js").Episode} Episode */
@@ -95,12 +96,7 @@ function buildRow({ robot, episode }) {
   });
   const unrate = button("unrate", "×", () => mark("score", { undo: true }));
   unrate.title = unrate.ariaLabel = "Take back the rating or score";
-  const score = html("input", { type: "number", step: "any", placeholder: "Score", ariaLabel: "Score" });
-  score.onchange = () => {
-    if (score.value !== "") mark("score", { score: score.valueAsNumber });
-    score.value = "";
-    score.blur();
-  };
+  const score = scoreField((value) => mark("score", { score: value }));
 
   const name = html("strong");
   const facts = html("span", { className: "facts" });

@@ -41,3 +41,28 @@ export function elementsOf(fields) {
     }));
   }).map((element, index) => ({ ...element, index }));
 }
+
+/** A wait, to no more digits than an estimate has. @param {number} seconds */
+export function roughly(seconds) {
+  if (seconds < 90) return `${Math.round(seconds)} s`;
+  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+/**
+ * Reads a number as people type one, with a decimal point or a decimal comma, or throws the reason why not.
+ * A browser's own number field drops what it does not like, and so makes 5 of "0,5".
+ * @param {string} typed
+ * @param {{min: number, max: number, whole?: boolean}} allowed
+ */
+export function parseNumber(typed, { min, max, whole }) {
+  const text = typed.trim().replace("−", "-"), quoted = `“${text.length > 24 ? `${text.slice(0, 24)}…` : text}”`;
+  if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(text)) {
+    throw new Error(`${quoted} could be ${text.replace(",", "")} or ${text.replace(",", ".")}; type one of those`);
+  }
+  if (!/^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?$/i.test(text)) throw new Error(`${quoted} is not a number`);
+  const value = Number(text.replace(",", "."));
+  if (value < min) throw new Error(`${quoted} is below the least allowed, ${min}`);
+  if (value > max) throw new Error(`${quoted} is above the most allowed, ${max}`);
+  if (whole && !Number.isInteger(value)) throw new Error(`${quoted} is not a whole number`);
+  return value;
+}

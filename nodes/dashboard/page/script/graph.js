@@ -1,6 +1,7 @@
 // The node graph with its health, and the table of topics with their rates and drops.
 import { byId, html, say, svg } from "./dom.js";
 import { brief, count, counted, plain } from "./format.js";
+import { link } from "./link.js";
 
 /** @typedef {import("./types.js").Overview} Overview */
 
@@ -12,13 +13,16 @@ const hertz = (rate) => rate > 0 ? `${brief(rate < 100 ? Math.round(10 * rate) /
 
 /** @param {Overview} overview */
 export function showGraph(overview) {
-  const nodes = overview.nodes.filter(({ type }) => type !== "launch.params");
+  const ended = link.farewell && { state: "ended" };
+  const nodes = overview.nodes.filter(({ type }) => type !== "launch.params").map((node) => ({ ...node, ...ended }));
   const topics = overview.topics.filter(({ publishers }) => publishers?.length);
   const running = nodes.filter(({ state }) => state === "running");
-  say("graph-note", `${running.length} of ${counted(nodes.length, "node")} running`);
+  say("graph-note", link.farewell ? "as it ended" : `${running.length} of ${counted(nodes.length, "node")} running`);
   draw(nodes.filter(({ name }) => name !== overview.self), topics); // it sees every topic, and would hide the rest
   const problems = nodes.filter(({ error }) => error)
-    .map(({ name, error }) => html("li", { className: "problem" }, `${plain(name)}: ${error}`));
+    .map(({ name, state, error }) => state === "running"
+      ? html("li", { className: "quiet" }, `${plain(name)} runs again, after this error: ${error}`)
+      : html("li", { className: "problem" }, `${plain(name)}: ${error}`));
   byId("graph-problems").replaceChildren(...problems);
   byId("topic-rows").replaceChildren(...topics.map(({ name, rate, messages, dropped }) => html("tr", {},
     ...[plain(name), hertz(rate), count(messages)].map((text) => html("td", {}, text)),

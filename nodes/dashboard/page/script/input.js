@@ -4,6 +4,7 @@ import { link } from "./link.js";
 import { stop } from "./safety.js";
 
 const HEARTBEAT_MS = 40;
+const CONTROLS = "button, a, summary, input";
 
 const keys = new Set();
 /** @type {Map<number, string>} The key that each finger holds. */
@@ -12,6 +13,8 @@ let bound = new Set();
 let suspended = false;
 let wasFocused = false;
 let padWasStopping = false;
+/** @type {?Element} The control that has the focus only because it was clicked or touched. */
+let pointed = null;
 
 /** The codes of the keys that are down, by hand or by touch. */
 export const held = () => [...new Set([...keys, ...touches.values()])];
@@ -28,7 +31,20 @@ export function suspend(on) {
 /** The gamepad in use, if any. */
 export const gamepad = () => [...navigator.getGamepads?.() ?? []].find((pad) => pad?.connected);
 
-const typing = () => document.activeElement?.matches("select, input[type=number], input[type=text]");
+/** Whether a field has the keyboard. */
+export const typing = () => document.activeElement?.matches("select, input[type=number], input[type=text]");
+
+/** The button or slider that the operator has moved to by keyboard, if any. */
+export function chosen() {
+  const element = document.activeElement;
+  return element !== pointed && element?.matches(`:is(${CONTROLS}):not([data-key])`) ? element : null;
+}
+
+/** Whether a key works that control, and so must not reach the robot. @param {string} code */
+function worksChosen(code) {
+  const own = chosen()?.type === "range" ? /^(Arrow|Page|Home|End)/ : /^(Space|Enter|NumpadEnter)$/;
+  return Boolean(chosen()) && own.test(code) && !keys.has(code);
+}
 
 /** Whether the page passes input on now. */
 export function focused() {
@@ -39,6 +55,8 @@ export function focused() {
 export function startInput() {
   addEventListener("keydown", onKey);
   addEventListener("keyup", onKey);
+  addEventListener("pointerdown", ({ target }) => { pointed = target.closest?.(CONTROLS); }, true);
+  addEventListener("focusin", ({ target }) => { if (target !== pointed) pointed = null; });
   for (const event of ["blur", "pagehide", "contextmenu", "gamepaddisconnected"]) addEventListener(event, letGo);
   document.addEventListener("visibilitychange", letGo);
   setInterval(watchPadStop, HEARTBEAT_MS);
@@ -47,10 +65,11 @@ export function startInput() {
 
 /** Makes a button hold a key while it is pressed. @param {HTMLElement} button @param {string} code */
 export function actAsKey(button, code) {
+  button.tabIndex = -1; // a keyboard has the key itself
   button.onpointerdown = (event) => {
     if (event.button !== 0) return;
     button.setPointerCapture(event.pointerId);
-    button.focus();
+    button.focus({ preventScroll: true });
     touches.set(event.pointerId, code);
     report();
   };
@@ -83,12 +102,14 @@ function onKey(event) {
   // Escape is the top bar's.
   if (event.type === "keydown" && !event.repeat && event.code !== "Escape" && !typing() && stops(event.code)) stop();
   if (event.key === "Meta") return letGo(); // macOS reports no other key's release meanwhile
-  if (!bound.has(event.code) || !focused()) return;
+  if (event.code === "Tab" && !bound.has("Tab")) pointed = null;
+  if (!bound.has(event.code) || !focused() || worksChosen(event.code)) return;
   const down = event.type === "keydown";
   const shortcut = event.metaKey || event.ctrlKey && !bound.has("ControlLeft") || event.altKey && !bound.has("AltLeft");
   if (down && shortcut) return;
   event.preventDefault();
   if (event.repeat) return; // after a loss of focus, a key must be pressed anew
+  if (down) document.activeElement?.blur(); // the keyboard goes back to the robot
   if (down) keys.add(event.code);
   else keys.delete(event.code);
   report();

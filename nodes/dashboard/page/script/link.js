@@ -1,8 +1,9 @@
 // The connection to the dashboard node: frames in, requests out, and how healthy it is.
-import { complain } from "./dom.js";
+import { complain, withdraw } from "./dom.js";
 
 const ABANDON_MS = 15000;
 const RETRY_MS = 1000;
+const LATE_MS = 1000; // a heartbeat is refused again and again for as long as the link is slow
 
 /** Fires "frame" with each frame, and "change" with each frame and a few times a second besides. */
 class Link extends EventTarget {
@@ -12,6 +13,8 @@ class Link extends EventTarget {
   frame = null;
   /** Why the node turned the page away, if it said. */
   refusal = "";
+  /** @type {?{failures: ?string[], answers: Object<string, any>}} The node's last word, once the launch has ended. */
+  farewell = null;
 
   #socket;
   #heard = performance.now();
@@ -45,10 +48,14 @@ class Link extends EventTarget {
    */
   async ask(verb, fields) {
     const id = ++this.#lastId;
-    const error = this.send(verb, { ...fields, id })
-      ? await new Promise((resolve) => this.#waiting.set(id, resolve))
-      : "there is no connection, so nothing was done";
-    if (error) complain(error);
+    if (!this.send(verb, { ...fields, id })) {
+      complain(`${this.farewell ? "the launch has ended" : "there is no connection"}, so nothing was done`, this);
+      return false;
+    }
+    const error = await new Promise((resolve) => this.#waiting.set(id, resolve));
+    const cause = [verb, fields?.name, fields?.episode].join();
+    if (error) complain(error, cause);
+    else withdraw(cause);
     return !error;
   }
 
@@ -59,15 +66,21 @@ class Link extends EventTarget {
   }
 
   #receive(message) {
-    if (message.ended) return this.#become("ended");
+    if (message.ended) {
+      this.farewell = message;
+      this.#socket.close();
+      return this.#become("ended");
+    }
     if ("reply" in message) {
-      (this.#waiting.get(message.reply) ?? complain)(message.error);
+      if (this.#waiting.has(message.reply)) this.#waiting.get(message.reply)(message.error);
+      else complain(message.error, "heartbeat", LATE_MS);
       return this.#waiting.delete(message.reply);
     }
     if (this.frame && this.frame.life !== message.life) return location.reload(); // it may be another robot
     this.frame = message;
     this.#heard = performance.now();
     this.refusal = "";
+    withdraw(this);
     this.send("seen", { hidden: document.hidden });
     this.#become("live");
     this.dispatchEvent(new Event("frame"));
@@ -105,20 +118,23 @@ export const link = new Link();
 
 /** Fetches JSON, or throws the node's reason. @param {string} path @param {object} [query] */
 export async function get(path, query = {}) {
+  if (link.farewell?.answers[path]) return link.farewell.answers[path];
   const answer = await fetch(`/api/${path}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(120000) });
   if (!answer.ok) throw new Error((await answer.text()).trim());
   return answer.json();
 }
 
 /**
- * Repeats work, one at a time, while the page is connected and in sight.
+ * Repeats work, one at a time, while the page is connected and in sight, and once more when the launch has ended.
  * @param {number} ms
  * @param {() => Promise<void>} work
  */
 export async function poll(ms, work) {
-  for (;;) {
-    const wanted = link.live && !document.hidden;
-    if (wanted) await work().catch((error) => link.live && complain(error));
+  for (let last = false; !last;) {
+    const wanted = (link.live || link.farewell && link.frame) && !document.hidden;
+    last = wanted && Boolean(link.farewell);
+    if (wanted) await work().then(() => withdraw(work), (error) => link.live && complain(error, work));
+    if (!link.live) withdraw(work); // the banner says more
     await new Promise((resolve) => setTimeout(resolve, wanted ? ms : 100));
   }
 }

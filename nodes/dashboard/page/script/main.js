@@ -8,14 +8,17 @@ addEventListener("unhandledrejection", (event) => complain(`the page has a fault
 startSafety();
 link.start();
 
-const names = ["input", "drive", "stage", "cameras", "episodes", "params", "rollback", "latency", "graph", "curves"];
+const names = [
+  "input", "drive", "stage", "run", "cameras", "episodes", "params", "rollback", "latency", "graph", "curves",
+];
 const {
   startInput, showDrive, startStage, describeRobot, startEpisodes, showParams, showRollback, showLatency, showGraph,
-  showCurves, startCameras, describeCameras,
+  showCurves, startCameras, describeCameras, startRun, showRun,
 } = Object.assign({}, ...await Promise.all(names.map((name) => import(`./${name}.js`))));
 
 startInput();
 startStage();
+startRun();
 startCameras();
 startEpisodes();
 link.addEventListener("change", showDrive);
@@ -23,10 +26,12 @@ poll(1000, async () => {
   /** @type {import("./types.js").Overview} */
   const overview = await get("graph");
   const { robot, lockstep } = overview;
+  const rate = robot?.tick_rate || robot?.spec.rate;
   say("subject", [
     robot && (robot.task || robot.name), robot?.rows > 1 && `first of ${robot.rows}`,
-    lockstep ? "lockstep" : "real time", robot?.spec.rate && `${+robot.spec.rate.toFixed(1)} Hz`,
+    lockstep ? "lockstep" : "real time", rate && `${+rate.toFixed(1)} Hz`,
   ].filter(Boolean).join(" · "));
-  for (const show of [describeRobot, describeCameras, showParams, showRollback, showLatency, showGraph]) show(overview);
+  const panels = [describeRobot, showRun, describeCameras, showParams, showRollback, showLatency, showGraph];
+  for (const show of panels) show(overview);
   await showCurves(overview);
 });

@@ -1,6 +1,6 @@
 // Live parameters: a slider for each bounded number.
-import { byId, html, showRows, update } from "./dom.js";
-import { plain } from "./format.js";
+import { byId, complain, html, showRows, update, withdraw } from "./dom.js";
+import { parseNumber, plain } from "./format.js";
 import { link } from "./link.js";
 
 /** @typedef {import("./types.js").Param} Param */
@@ -8,6 +8,7 @@ import { link } from "./link.js";
 const SETTLE_MS = 1500; // an overview that was already on its way may still hold the old value
 
 const MAX_SLIDE = 1e6; // a wider range is a way of saying that there is no bound
+const MAX_FLOAT = 1e38;
 
 /** @param {import("./types.js").Overview} overview */
 export function showParams({ params, earlier }) {
@@ -38,11 +39,16 @@ function buildRow(param) {
     element.name = param.name;
     element.ariaLabel = plain(param.name);
     element[element.type === "range" ? "oninput" : "onchange"] = () => {
-      if (!element.reportValidity()) return;
-      const value = read();
-      display(value, element);
       if (element.type !== "range") element.blur(); // the keyboard goes back to the robot
-      set(value);
+      withdraw(param);
+      try {
+        const value = read();
+        display(value, element);
+        set(value);
+      } catch (error) {
+        complain(`${plain(param.name)} was not set: ${error.message}`, param);
+        display(current);
+      }
     };
   }
   return {
@@ -75,7 +81,9 @@ function controlsFor(param) {
 
   const whole = /^u?int/.test(param.type);
   const bounds = min < max ? { min, max } : {};
-  const field = control(html("input", { type: "number", required: true, step: whole ? 1 : "any", ...bounds }), Number);
+  const most = whole ? Number.MAX_SAFE_INTEGER : MAX_FLOAT;
+  const allowed = { min: param.type.startsWith("uint") ? 0 : -most, max: most, whole, ...bounds };
+  const field = control(html("input", { type: "text" }), (text) => parseNumber(text, allowed));
   const step = whole ? 1 : 10 ** Math.floor(Math.log10((max - min) / 100));
   const slides = min < max && max - min <= MAX_SLIDE;
   return slides ? [field, control(html("input", { type: "range", step, ...bounds }), Number)] : [field];

@@ -17,11 +17,14 @@ export function startSafety() {
   addEventListener("keydown", (event) => event.code === "Escape" && !event.repeat && stop(), true);
   for (const verb of ["arm", "disarm", "release"]) byId(verb).onclick = () => link.ask(verb);
   byId("seat").onclick = () => link.ask(link.inControl ? "leave" : "take");
+  // A button that kept the focus would take the next Space or Enter, which is meant for the robot.
+  document.querySelector(".controls").addEventListener("click", ({ target }) => target.closest("button")?.blur());
   link.addEventListener("change", show);
 }
 
 /** Presses the e-stop, whoever has control and however the link is. */
 export async function stop() {
+  if (link.farewell) return link.ask("estop"); // which says that the launch has ended
   if (link.live && !link.frame.guard) return link.ask("estop"); // for the node to say if there is none
   pressedAt ??= performance.now();
   if (link.live) return link.ask("estop");
@@ -33,14 +36,12 @@ function show() {
   const { frame, live } = link;
   const silent = guardSilence(frame?.guard_reports) > link.patience + GUARD_SILENCE_S;
   const guard = live && !silent ? frame.guard : null;
-  if (guard?.estop) pressedAt = null;
+  if (guard?.estop || live && !frame.guard) pressedAt = null;
   const returned = live && document.body.dataset.link !== "live";
   if (returned && pressedAt !== null) link.ask("estop"); // a stop is the one request that outlasts a lost link
   update(document.body.dataset, { link: link.state });
 
-  const [state, tone, cause] = live && !frame.guard
-    ? ["No guard", "", "Nothing here drives a robot."]
-    : describe(guard, frame?.seat);
+  const [state, tone, cause] = describe(guard, frame?.seat);
   update(byId("guard"), { className: tone });
   say("guard-state", state);
   say("guard-cause", cause);
@@ -59,6 +60,8 @@ function show() {
 }
 
 function describe(guard, seat) {
+  if (link.farewell) return [...ending(), "Stride no longer drives the robot."];
+  if (link.live && !link.frame.guard) return ["No guard", "", "Nothing here drives a robot."];
   if (!guard) return ["Unknown", "", ""];
   const other = seat.holder ? sentence(`${seat.holder} has control`) : "Nobody has control.";
   const holder = seat.yours ? "You have control." : other;
@@ -67,13 +70,23 @@ function describe(guard, seat) {
   return guard.estop ? ["E-stop", "red", cause] : ["Disarmed", "amber", cause];
 }
 
+/** How the launch ended, in a word, and its tone. */
+function ending() {
+  if (link.farewell.failures?.length) return ["Failed", "red"];
+  return link.farewell.answers.graph?.course?.finished ? ["Finished", "green"] : ["Ended", "white"];
+}
+
 function troubleOf(frame, guardSilent) {
   const age = `${Math.round(link.silence)} s`;
-  if (link.state === "ended") return ["The dashboard has shut down. This is the last that it showed.", "white"];
+  if (link.farewell) {
+    const why = link.farewell.failures?.length ? `: ${link.farewell.failures.join("; ")}` : "";
+    return [`${sentence(`the launch has shut down${why}`)} This is how it ended.`, ending()[1]];
+  }
   const unconfirmed = pressedAt !== null && performance.now() - pressedAt > CONFIRM_MS;
   if (unconfirmed) return ["THE STOP IS NOT CONFIRMED. Use the hardware e-stop.", "red"];
   if (link.state === "lost") {
-    return [`No connection for ${age}; the robot may still be moving. ${link.refusal || "Trying again…"}`, "red"];
+    const doubt = "Stride may have crashed, and the robot may still be moving";
+    return [`No connection for ${age}; ${doubt}. ${link.refusal || "Trying again…"}`, "red"];
   }
   if (link.state === "stale") return [`No data for ${age}: what you see is old.`, "amber"];
   if (frame?.faults?.causes?.length) return [sentence(frame.faults.causes.join("; ")), "red"];

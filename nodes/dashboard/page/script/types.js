@@ -16,16 +16,19 @@
  *   guard: ?{armed: boolean, estop: boolean, takeover: boolean, cause?: string},
  *   teleop: ?Teleop, faults: ?{causes: ?string[]},
  *   seat: {holder: string, yours: boolean, free: boolean},
+ *   attempt: {episode: number, steps: number, outcome: string, success: boolean},
  * }} Frame
  */
 
 /**
  * @typedef {{does: string, keys: ?string[], others: ?string[]}} Binding
  * @typedef {{state: string, hint: string, notice?: string, robot: string, episode: number, steps: number,
- *   recording: boolean, kept: number, bindings: ?Binding[]}} Teleop
+ *   hint_template?: string, recording: boolean, kept: number, bindings: ?Binding[]}} Teleop
  * @typedef {{name: string, shape: number[], unit?: string, names?: string[], low?: number[], high?: number[]}} Field
  * @typedef {{name: string, width: number, height: number}} Camera
  * @typedef {{observation: Field[], action: Field[], cameras?: Camera[], rate: number}} Spec
+ * @typedef {{method: string, phase: string, unit: string, done: number, total: number, seconds_left: number,
+ *   steps_to_come: number, evaluating: boolean, waits_for: string, finished: boolean}} Course
  * @typedef {{kind: string, vertices?: number[], faces?: number[]}} Form
  * @typedef {{name: string, type: string, state: string, restarts: number, error?: string}} NodeInfo
  * @typedef {{name: string, publishers: ?string[], subscribers: ?string[], messages: number, dropped: number,
@@ -40,11 +43,13 @@
  * @typedef {object} Overview
  * @property {string} self
  * @property {boolean} lockstep
- * @property {?{name: string, task?: string, rows: number, spec: Spec, ranges: Object<number, [number, number]>}} robot
+ * @property {?{name: string, task?: string, rows: number, spec: Spec, ranges: Object<number, [number, number]>,
+ *   goal?: string, max_steps?: number, tick_rate?: number}} robot
+ * @property {?Course} course
  * @property {NodeInfo[]} nodes
  * @property {Topic[]} topics
  * @property {?Param[]} params
- * @property {{steps: number, episodes: number, missed: number}} progress
+ * @property {{steps: number, episodes: number, missed: number, demonstrating: boolean}} progress
  * @property {{median: number, p99: number, max: number}[]} latency
  * @property {number} curves
  * @property {?{param: string, chosen: number, weights: ?{number: number, label: string}[]}} earlier
