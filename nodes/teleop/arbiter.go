@@ -189,7 +189,7 @@ func (p *arbiter) obstacle(now time.Time) string {
 
 // answer fills in the operator's action for an observation.
 func (p *arbiter) answer(observation *msgs.Observation, now time.Time, speed float32, action *msgs.Action) {
-	p.paused, p.resetting = observation.Paused, observation.Resetting
+	p.paused, p.resetting = observation.Paused, observation.Resetting || len(observation.Home) > 0
 	if p.OnObservation(observation) {
 		p.endEpisode(now)
 	}

@@ -108,8 +108,10 @@ func (p *arbiter) hint(state msgs.TeleopState) (string, verb) {
 		return "Waiting for the robot.", ""
 	case !p.armed:
 		return "The robot is disarmed. Press %s to arm it.", arm
+	case p.resetting && !p.driving && d != nil && !d.typed:
+		return "Let go of %s while the robot resets.", deadman
 	case p.resetting && !p.driving:
-		return "The robot is resetting itself.", ""
+		return "The robot is resetting.", ""
 	case p.paused:
 		return "Press %s to start an episode.", start
 	case d != nil && d.spent && d.typed:
