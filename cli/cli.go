@@ -41,6 +41,7 @@ type commands struct {
 	Methods    methodsCommand    `cmd:"" help:"List the learning methods, or the keys of one."`
 	Tasks      tasksCommand      `cmd:"" help:"List the simulated tasks, or the fields of one."`
 	Nodes      nodesCommand      `cmd:"" help:"List the node types, or the keys of one."`
+	View       viewCommand       `cmd:"" help:"Look through runs and data sets in a browser."`
 	Plot       plotCommand       `cmd:"" help:"Draw the learning curves of runs."`
 	Bench      benchCommand      `cmd:"" help:"Measure speed on this machine."`
 	Setup      setupCommand      `cmd:"" help:"Install a native library."`

@@ -54,7 +54,8 @@ func (c *dataRecordCommand) Run(s *session) error {
 		return err
 	}
 	defer release()
-	log, err := replaylog.Create(c.Out, replaylog.Header{Spec: env.Spec(), Task: task.Name})
+	seeds := []uint64{sim.EpisodeSeed(recording.Seed, 0) - recording.FirstEpisode}
+	log, err := replaylog.Create(c.Out, replaylog.Header{Spec: env.Spec(), Task: task.Name, Seeds: seeds})
 	if err != nil {
 		return err
 	}

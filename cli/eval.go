@@ -20,7 +20,7 @@ import (
 )
 
 type evalCommand struct {
-	Policy   string        `arg:"" optional:"" help:"A policy file, or a run folder for its best policy."`
+	Policy   string        `arg:"" optional:"" help:"A policy file, a run folder for its best, or a folder of seeds."`
 	Others   []string      `arg:"" optional:"" sep:"none" help:"More policies, to compare on the same episodes."`
 	Task     string        `placeholder:"T" help:"${eval_task}"`
 	Data     []string      `sep:"none" placeholder:"DIR" help:"${eval_data}"`
@@ -42,7 +42,7 @@ func (*evalCommand) Help() string {
 	return `Examples:
 
   stride eval runs/detour/policy.safetensors --task detour --episodes 200 --json
-  stride eval runs/sac/seed-* --each --keep data/tries
+  stride eval runs/sac --each --keep data/tries
   stride eval runs/fmq --mode qgbs
   stride eval runs/clone --data data/held-out
   stride eval runs/tuned --reference runs/clone --dial deradiff=0.5
@@ -50,6 +50,8 @@ func (*evalCommand) Help() string {
 }
 
 func (c *evalCommand) Run(s *session) error {
+	paths := runfolder.WithSeeds(append([]string{c.Policy}, c.Others...)...)
+	c.Policy, c.Others = paths[0], paths[1:]
 	if c.Episodes < 1 {
 		return inputerr.Errorf("--episodes must be 1 or more, not %d", c.Episodes)
 	}
@@ -111,7 +113,7 @@ func (c *evalCommand) evaluate(s *session, e *evaluation) error {
 		return fmt.Errorf("%s on %s: %w", what, name, err)
 	}
 	defer p.Close()
-	e.task = task
+	e.task, e.critic = task, steering.Tuned
 	return c.score(s, e, env, p)
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -13,7 +14,9 @@ import (
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/internal/run/player"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/sim"
 )
 
@@ -27,9 +30,11 @@ type evaluation struct {
 	Steering        *player.Mixing `json:"steering,omitempty"`
 	Outcomes        []outcome      `json:"outcomes,omitempty"`
 
-	task  sim.Task
-	dials []msgs.Dial
-	keep  string // the folder for its episodes, if any
+	task   sim.Task
+	dials  []msgs.Dial
+	seed   uint64
+	keep   string           // the folder for its episodes, if any
+	critic *policies.Policy // kept beside them, for `stride view` to value their steps
 }
 
 type outcome struct {
@@ -45,10 +50,11 @@ func (e *evaluation) record(spec msgs.Spec, play func(emit func(*msgs.Step) erro
 	keep := func(*msgs.Step) error { return nil }
 	if e.keep != "" {
 		var log *replaylog.Writer
-		if log, err = replaylog.Create(e.keep, replaylog.Header{Spec: spec, Task: e.task.Name}); err != nil {
+		header := replaylog.Header{Spec: spec, Task: e.task.Name, Seeds: []uint64{sim.EpisodeSeed(e.seed, 0)}}
+		if log, err = replaylog.Create(e.keep, header); err != nil {
 			return err
 		}
-		defer func() { err = cmp.Or(err, log.CloseOrRemove()) }()
+		defer func() { err = cmp.Or(err, log.CloseOrRemove(), e.keepCritic()) }()
 		keep = log.Step
 	}
 	e.Score, err = play(func(step *msgs.Step) error {
@@ -68,29 +74,37 @@ func (e *evaluation) record(spec msgs.Spec, play func(emit func(*msgs.Step) erro
 	return err
 }
 
+func (e *evaluation) keepCritic() error {
+	if e.critic == nil || e.critic.Design.Critic == nil || len(e.Outcomes) == 0 {
+		return nil
+	}
+	return e.critic.Save(filepath.Join(e.keep, runfolder.Best))
+}
+
 // evaluations lists the policies, and checks what it can of them all before any is played.
 func (c *evalCommand) evaluations() ([]*evaluation, error) {
 	if len(c.Data) > 0 && (len(c.Others) > 0 || c.Each || c.Keep != "") {
 		return nil, inputerr.Errorf("--data scores one policy and plays no episodes: " +
 			"leave out other policies, --each and --keep")
 	}
+	if err := checkKeep(c.Keep); err != nil {
+		return nil, err
+	}
 	var all []*evaluation
-	for i, path := range append([]string{c.Policy}, c.Others...) {
-		e := &evaluation{Policy: path, keep: c.Keep}
+	paths := append([]string{c.Policy}, c.Others...)
+	for i, path := range paths {
+		e := &evaluation{Policy: path, seed: c.Seed, keep: c.Keep}
 		if i > 0 {
 			if _, err := c.steering(path); err != nil {
 				return nil, err
 			}
 		}
-		if c.Keep != "" && len(c.Others) > 0 {
-			name := strings.TrimSuffix(filepath.Base(path), ".safetensors")
-			e.keep = filepath.Join(c.Keep, fmt.Sprintf("%d-%s", i+1, name))
-		}
-		if c.Keep != "" {
-			if next, err := replaylog.NextEpisode(e.keep); err != nil {
+		if c.Keep != "" && len(paths) > 1 {
+			name := filepath.Base(strings.TrimSuffix(path, string(filepath.Separator)+runfolder.Best))
+			name = strings.TrimSuffix(name, ".safetensors")
+			e.keep = filepath.Join(c.Keep, fmt.Sprintf("%0*d-%s", len(strconv.Itoa(len(paths))), i+1, name))
+			if err := checkKeep(e.keep); err != nil {
 				return nil, err
-			} else if next > 0 {
-				return nil, inputerr.Errorf("--keep: %s already holds episodes; choose another folder", e.keep)
 			}
 		}
 		all = append(all, e)
@@ -98,14 +112,32 @@ func (c *evalCommand) evaluations() ([]*evaluation, error) {
 	return all, nil
 }
 
+// checkKeep keeps an evaluation's episodes out of what a run or a recording learns from.
+func checkKeep(dir string) error {
+	if dir == "" {
+		return nil
+	}
+	if next, err := replaylog.NextEpisode(dir); err != nil {
+		return err
+	} else if next > 0 {
+		return inputerr.Errorf("--keep: %s already holds episodes; choose another folder", dir)
+	}
+	_, err := os.Stat(filepath.Join(dir, runfolder.Best))
+	isReplay := filepath.Base(dir) == runfolder.Replay && runfolder.IsRun(filepath.Dir(filepath.Clean(dir)))
+	if err == nil || runfolder.IsRun(dir) || isReplay {
+		return inputerr.Errorf("--keep: %s belongs to a run or a policy; choose a new folder", dir)
+	}
+	return nil
+}
+
 func (c *evalCommand) report(s *session, all []*evaluation) error {
 	for _, e := range all {
 		if !c.Each {
 			e.Outcomes = nil
 		}
-		if e.keep != "" {
-			s.log.Info("kept the episodes in " + e.keep)
-		}
+	}
+	if c.Keep != "" {
+		s.log.Info(fmt.Sprintf("kept the episodes in %s, which `stride view` plays", c.Keep))
 	}
 	switch {
 	case c.JSON && len(all) == 1:
@@ -183,9 +215,10 @@ func outcomeRows(all []*evaluation) [][]string {
 // interval is the two ends of a 95% confidence interval, or nil where there is none.
 type interval []float64
 
-// meanInterval is Student's, from the standard deviation of the n values as a population.
+// meanInterval is Student's, from the standard deviation of the n values as a population. Values that are
+// all alike give none: a failure that has not come up yet would lie outside it.
 func meanInterval(mean, std float64, n int) interval {
-	if n < 2 {
+	if n < 2 || std == 0 {
 		return nil
 	}
 	freedom := float64(n - 1)

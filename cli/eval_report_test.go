@@ -12,6 +12,7 @@ func TestConfidenceIntervals(t *testing.T) {
 		"83.9% to 100.0%": shareInterval(1, 20).percent(),
 		"1.04 to 4.96":    meanInterval(3, math.Sqrt2, 5).String(), // of 1, 2, 3, 4 and 5
 		"-":               meanInterval(3, 0, 1).String(),
+		"--":              "-" + meanInterval(1, 0, 20).String(),
 	} {
 		if got != want {
 			t.Errorf("got %s, want %s", got, want)

@@ -53,5 +53,7 @@ var longHelp = kong.Vars{
 	"steering_max_stray": "Half-ranges that the mixture may be from every policy, before one acts alone (default: " +
 		"0.15; 2 is no limit).",
 
+	"view_listen": "The address to serve at (default: 127.0.0.1:8484). Beyond loopback it needs a token.",
+
 	"method_set": "Override one of the method's keys; 'stride methods NAME' lists them. May be repeated.",
 }

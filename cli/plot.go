@@ -9,7 +9,7 @@ import (
 )
 
 type plotCommand struct {
-	Dirs []string `arg:"" name:"dir" sep:"none" help:"Run folders."`
+	Dirs []string `arg:"" name:"dir" sep:"none" help:"Run folders, or folders of seeds."`
 	Out  string   `default:"curves.png" placeholder:"FILE" help:"The PNG file to write (default: curves.png)."`
 }
 

@@ -111,6 +111,10 @@ func (c *trainCommand) Run(s *session) error {
 	if c.Seeds != nil {
 		return c.runSeeds(s, training)
 	}
+	if seeds := runfolder.Seeds(c.Out); c.Resume && len(seeds) > 0 {
+		return inputerr.Errorf("%s holds several seeds: resume them with the first command's --seeds, "+
+			"or one with --out %s", c.Out, seeds[0])
+	}
 	plan, err := training.Plan()
 	if err != nil {
 		return err

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/launch"
 )
@@ -33,6 +33,7 @@ func (c *trainCommand) runSeeds(s *session, base launch.Training) error {
 			return fmt.Errorf("interrupted at seed %d; carry on with the same command and --resume", *training.Seed)
 		}
 	}
+	s.log.Info(fmt.Sprintf("the runs are in %s, which `stride view`, `stride eval` and `stride plot` take", base.Out))
 	return nil
 }
 
@@ -40,6 +41,10 @@ func (c *trainCommand) runSeeds(s *session, base launch.Training) error {
 func seededTrainings(base launch.Training, count int) ([]launch.Training, error) {
 	if count < 1 || count > maxSeeds {
 		return nil, inputerr.Errorf("--seeds is how many seeds to run, from 1 to %d, not %d", maxSeeds, count)
+	}
+	if _, err := replaylog.Open(base.Out); err == nil || runfolder.IsRun(base.Out) {
+		return nil, inputerr.Errorf("%s holds one run or a data set, so --seeds cannot put runs in it; "+
+			"choose another folder, or leave --seeds out", base.Out)
 	}
 	var first uint64
 	if base.Seed != nil {
@@ -49,7 +54,7 @@ func seededTrainings(base launch.Training, count int) ([]launch.Training, error)
 	for i := range trainings {
 		t := base
 		t.Seed = new(first + uint64(i))
-		t.Out = filepath.Join(base.Out, fmt.Sprintf("seed-%d", *t.Seed))
+		t.Out = runfolder.OfSeed(base.Out, *t.Seed)
 		if _, err := os.Stat(t.Out); errors.Is(err, fs.ErrNotExist) && t.Resume && i > 0 {
 			if t.Resume = false; t.Method == "" {
 				return nil, inputerr.Errorf("%s has not begun, so give --resume the flags of the first command", t.Out)

@@ -44,6 +44,7 @@ func Merge(ctx context.Context, paths []string, log *slog.Logger) (Source, error
 	}
 	var m merged
 	var next uint64
+	var seeds []uint64
 	tasks := map[replaylog.EpisodeID]string{}
 	for i, path := range paths {
 		source, err := Open(ctx, path, Options{Log: log})
@@ -66,6 +67,7 @@ func Merge(ctx context.Context, paths []string, log *slog.Logger) (Source, error
 		first, numbers := next, map[replaylog.EpisodeID]uint64{}
 		for _, e := range info.List {
 			numbers[e.EpisodeID] = next
+			seeds = replaylog.WithSeeds(seeds, header.Seeds, e.Episode-next)
 			if task := header.TaskOf(e.EpisodeID); task != "" {
 				tasks[replaylog.EpisodeID{Robot: e.Robot, Episode: next}] = task
 			}
@@ -74,6 +76,7 @@ func Merge(ctx context.Context, paths []string, log *slog.Logger) (Source, error
 		log.Info(fmt.Sprintf("%s gives episodes %d-%d", path, first, next-1))
 		m.parts = append(m.parts, replaylog.Renumbered(source, numbers))
 	}
+	m.header.Seeds = seeds
 	maps.DeleteFunc(tasks, func(_ replaylog.EpisodeID, task string) bool { return task == m.header.Task })
 	if m.header.Tasks = nil; len(tasks) > 0 {
 		m.header.Tasks = tasks

@@ -8,7 +8,6 @@ import (
 	"strconv"
 
 	"github.com/stride-rl/stride/internal/format/picture"
-	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -16,7 +15,7 @@ const jpegQuality = 95
 
 // reel holds the frames of the episode that was last played back, which its page asks for one at a time.
 type reel struct {
-	id      replaylog.EpisodeID
+	key     episodeKey
 	cameras msgs.Cameras
 	frames  [][]msgs.Frame // for each moment
 }
@@ -51,16 +50,16 @@ func (n *node) liveFrames(*http.Request) (msgs.Cameras, []msgs.Frame, error) {
 }
 
 func (n *node) recordedFrames(r *http.Request) (msgs.Cameras, []msgs.Frame, error) {
-	id, err := episodeIn(r)
+	key, err := keyIn(r)
 	if err != nil {
 		return nil, nil, err
 	}
 	kept := n.reel.Load()
-	if kept == nil || kept.id != id { // another page has played another episode
+	if kept == nil || kept.key != key { // another page has played another episode
 		n.playing.Lock()
 		defer n.playing.Unlock()
-		if kept = n.reel.Load(); kept == nil || kept.id != id {
-			f, err := n.readPlayback(r.Context(), id)
+		if kept = n.reel.Load(); kept == nil || kept.key != key {
+			f, err := n.readPlayback(r.Context(), key)
 			if err != nil {
 				return nil, nil, err
 			}

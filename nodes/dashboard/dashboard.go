@@ -1,5 +1,5 @@
 // Package dashboard is the node that shows a running graph in a browser, and takes an operator's
-// controls from there. It also serves Prometheus metrics.
+// controls from there. It also serves Prometheus metrics. [View] shows finished runs and data in the same page.
 //
 // The robot never waits for it: the tick leaves copies behind without taking a lock that a browser
 // could hold, and each browser is sent the newest state once it has dealt with the last.
@@ -20,6 +20,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/dashboard/internal/archive"
 	"github.com/stride-rl/stride/nodes/internal/watch"
 )
 
@@ -34,6 +35,9 @@ type node struct {
 	config  Config
 	life    string // tells a page that reconnects whether it has met this node before
 	started time.Time
+
+	archive    *archive.Archive // what View shows in place of a robot, or nil
+	firstWhere string
 
 	listener net.Listener
 	access   access

@@ -23,6 +23,7 @@ type request struct {
 	Input  msgs.Input      `json:"input"`
 	Name   string          `json:"name"`
 	Value  json.RawMessage `json:"value"`
+	Set    int             `json:"set"` // of an archive
 	replaylog.EpisodeID
 	Verdict string  `json:"verdict"`
 	Score   float64 `json:"score"`
@@ -75,7 +76,10 @@ func (n *node) act(v *viewer, r request) {
 			n.seat.drive(v, r.Input)
 		}
 	case "take", "arm", "release", "set", "mark":
-		if late {
+		if n.archive != nil && r.Do == "mark" { // with no robot, no page needs control
+			n.control(v, r)
+			return
+		} else if late {
 			err = errLate
 		} else if err = n.seat.take(v, now); err == nil {
 			n.control(v, r)
@@ -155,6 +159,9 @@ func (n *node) mark(ctx context.Context, r request) error {
 	}
 	if r.Undo {
 		verdict = verdict.Undo()
+	}
+	if n.archive != nil {
+		return n.markArchived(r, verdict)
 	}
 	if !n.episodeList.has(r.EpisodeID) {
 		return fmt.Errorf("%q has no episode %d", r.Robot, r.Episode)

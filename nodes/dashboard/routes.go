@@ -40,6 +40,9 @@ func (n *node) handler() http.Handler {
 	routes.Handle("GET /api/episodes", answer(n.episodes))
 	routes.Handle("GET /api/episode", answer(n.playback))
 	routes.HandleFunc("GET /api/camera", n.serveCamera)
+	if n.archive != nil {
+		n.routeArchive(routes)
+	}
 
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()

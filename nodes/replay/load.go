@@ -18,6 +18,7 @@ import (
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/internal/watch"
+	"github.com/stride-rl/stride/sim"
 )
 
 type dataSet struct {
@@ -155,6 +156,9 @@ func (n *node) start(header replaylog.Header, record bool) (err error) {
 		}
 	}
 	if record && n.config.Dir != "" {
+		if seed := n.setup.Options().Seed; seed != 0 { // whoever draws the episodes tries 0 anyway
+			header.Seeds = []uint64{sim.EpisodeSeed(seed, 0)}
+		}
 		if n.log, err = replaylog.Create(n.config.Dir, header); err != nil {
 			return err
 		}

@@ -37,7 +37,7 @@ func (r *Reader) readChunk(length uint64) error {
 
 	switch {
 	case compression == "" && stored>>56 == openLength>>56:
-		r.sawOpen = true
+		r.noFileCRC = true
 		return nil // The writer has not closed it. Its records follow as if outside a chunk.
 	case max(length, size, stored) > MaxRecord:
 		return r.corrupt("a chunk has %d bytes; the limit is %d", max(length, size, stored), MaxRecord)

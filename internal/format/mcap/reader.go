@@ -37,7 +37,7 @@ type Reader struct {
 	body      []byte // the last record outside a chunk
 	chunk     []byte // the records left in the current chunk
 	cut       bool   // the file ends within that chunk
-	sawOpen   bool   // a chunk was open; its writer may since have closed it, which changes the file's CRC
+	noFileCRC bool   // a part was skipped, or a chunk was open, whose header its writer may since have changed
 	inSummary bool
 	inflater  inflater
 
@@ -63,6 +63,16 @@ func (r *Reader) Channel(id uint16) (*Channel, *Schema) {
 		return nil, nil
 	}
 	return channel, r.schemas[channel.SchemaID]
+}
+
+// Offset is where the last record starts, or the chunk that holds it.
+func (r *Reader) Offset() int64 { return r.start }
+
+// SkipTo goes on at an Offset of the file that is being read. The channels must have been read by then.
+func (r *Reader) SkipTo(file io.ReadSeeker, offset int64) {
+	_, r.err = file.Seek(offset, io.SeekStart)
+	r.in.Reset(file)
+	r.offset, r.chunk, r.cut, r.noFileCRC = offset, nil, false, true
 }
 
 // Next returns the next record in file order, and each schema and channel only once. A *Message
@@ -168,7 +178,7 @@ func (r *Reader) nextInFile() (Record, error) {
 		if err != nil {
 			return nil, r.tooShort(op)
 		}
-		if end.DataSectionCRC != 0 && end.DataSectionCRC != crcBefore && !r.sawOpen {
+		if end.DataSectionCRC != 0 && end.DataSectionCRC != crcBefore && !r.noFileCRC {
 			return nil, r.corrupt("the data before this point fails its checksum")
 		}
 		r.inSummary, r.crc = true, 0

@@ -1,6 +1,7 @@
 package mcap
 
 import (
+	"encoding/binary"
 	"errors"
 	"io"
 
@@ -39,4 +40,19 @@ func Finished(file io.ReaderAt, size int64) bool {
 		return false
 	}
 	return end[0] == byte(foxglove.OpFooter) && string(end[prefixSize+footerSize:]) == Magic
+}
+
+// Checksums returns the CRCs that a finished file states of its data and of its summary. They tell one file from
+// another without reading either. It returns false for a file that is unfinished, or states none.
+func Checksums(file io.ReaderAt, size int64) (sums [2]uint32, stated bool) {
+	footer, dataEnd := make([]byte, footerSize), make([]byte, prefixSize+4)
+	if _, err := file.ReadAt(footer, size-int64(footerSize+len(Magic))); err != nil || !Finished(file, size) {
+		return sums, false
+	}
+	summaryStart := int64(binary.LittleEndian.Uint64(footer))
+	if _, err := file.ReadAt(dataEnd, summaryStart-int64(len(dataEnd))); err != nil {
+		return sums, false
+	}
+	sums = [2]uint32{binary.LittleEndian.Uint32(dataEnd[prefixSize:]), binary.LittleEndian.Uint32(footer[16:])}
+	return sums, dataEnd[0] == byte(foxglove.OpDataEnd) && sums[0] != 0
 }

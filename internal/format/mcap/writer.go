@@ -43,6 +43,9 @@ func NewWriter(out io.Writer, header Header, chunkSize int) *Writer {
 // Size is the number of bytes in the file so far, flushed or not.
 func (w *Writer) Size() int64 { return w.out.size() }
 
+// Offset is where the chunk starts that the next message goes into.
+func (w *Writer) Offset() int64 { return w.out.offset }
+
 // Write adds a record. Metadata goes first, a schema before its channels, and a channel before its
 // messages. The Writer keeps a schema or a channel, but no part of any other record.
 func (w *Writer) Write(record Record) error {

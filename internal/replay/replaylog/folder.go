@@ -115,7 +115,7 @@ func openFiles(paths []string) (*Folder, error) {
 			}
 		}
 		maps.Copy(tasks, header.Tasks)
-		header.Tasks = nil
+		header.Tasks, header.Seeds = nil, WithSeeds(f.header.Seeds, header.Seeds, 0)
 		f.header, f.files = header, append(f.files, replayFile{path: path, header: header})
 	}
 	if len(tasks) > 0 {
@@ -148,7 +148,7 @@ func readHeader(path string) (Header, error) {
 	return parseHeader(metadata.Metadata)
 }
 
-// Header returns the header of the newest file, with the Tasks of them all.
+// Header returns the header of the newest file, with the Tasks and the Seeds of them all.
 func (f *Folder) Header() Header { return f.header }
 
 // Dir is the folder that holds the files.
@@ -180,14 +180,11 @@ func (f replayFile) read(wanted FrameFilter, onStep func(*msgs.Step) error, onMa
 	if f.copied { // its marks would overrule later ones
 		return nil
 	}
-	cameraOn := map[string]int{}
-	for i, camera := range f.header.Spec.Cameras {
-		cameraOn[imageTopic(camera)] = i
-	}
+	cameraOn := f.cameraTopics()
 	var step msgs.Step
-	return f.each(func(codec *Codec, topic string, m *mcap.Message) error {
+	return f.each(0, func(codec *Codec, m message) error {
 		switch {
-		case topic == stepTopic && onStep != nil:
+		case m.topic == stepTopic && onStep != nil:
 			if err := codec.DecodeStep(&step, m.Data); err != nil {
 				return f.bad(err)
 			}
@@ -196,7 +193,7 @@ func (f replayFile) read(wanted FrameFilter, onStep func(*msgs.Step) error, onMa
 				return f.bad(err)
 			}
 			return onStep(&step)
-		case topic == markTopic && onMark != nil:
+		case m.topic == markTopic && onMark != nil:
 			mark, err := codec.DecodeMark(m.Data)
 			if err != nil {
 				return f.bad(err)
@@ -204,7 +201,7 @@ func (f replayFile) read(wanted FrameFilter, onStep func(*msgs.Step) error, onMa
 			mark.Robot += f.suffix
 			return onMark(mark)
 		}
-		if camera, isImage := cameraOn[topic]; isImage && onStep != nil {
+		if camera, isImage := cameraOn[m.topic]; isImage && onStep != nil {
 			if err := codec.TakeImage(camera, m.Data); err != nil {
 				return f.bad(err)
 			}
@@ -215,7 +212,22 @@ func (f replayFile) read(wanted FrameFilter, onStep func(*msgs.Step) error, onMa
 
 func (f replayFile) bad(err error) error { return inputerr.Errorf("%s: %w", f.path, err) }
 
-func (f replayFile) each(do func(codec *Codec, topic string, m *mcap.Message) error) error {
+func (f replayFile) cameraTopics() map[string]int {
+	cameraOn := map[string]int{}
+	for i, camera := range f.header.Spec.Cameras {
+		cameraOn[imageTopic(camera)] = i
+	}
+	return cameraOn
+}
+
+type message struct {
+	*mcap.Message
+	topic  string
+	offset int64 // from which reading comes to it soon
+}
+
+// each passes on the file's messages, from an offset on.
+func (f replayFile) each(from int64, do func(codec *Codec, m message) error) error {
 	codec, err := NewCodec(f.header.Spec)
 	if err != nil {
 		return f.bad(err)
@@ -233,9 +245,11 @@ func (f replayFile) each(do func(codec *Codec, topic string, m *mcap.Message) er
 		} else if err != nil {
 			return f.bad(err)
 		}
-		if message, ok := record.(*mcap.Message); ok {
-			channel, _ := r.Channel(message.ChannelID)
-			if err := do(codec, channel.Topic, message); err != nil {
+		if m, ok := record.(*mcap.Message); ok && r.Offset() < from {
+			r.SkipTo(file, from)
+		} else if ok {
+			channel, _ := r.Channel(m.ChannelID)
+			if err := do(codec, message{m, channel.Topic, r.Offset()}); err != nil {
 				return err
 			}
 		}

@@ -30,6 +30,21 @@ type Header struct {
 	// GoalIsTerminal says that learning does not bootstrap from a step that is a success, though its
 	// episode goes on. Play data passes through its task's goal in this way.
 	GoalIsTerminal bool
+	// Seeds helps to draw simulated episodes again: the seed of each is likely to be one of these plus its number.
+	// Whoever tries one must hold the result against the observations.
+	Seeds []uint64
+}
+
+const maxSeeds = 64
+
+// WithSeeds adds more to a Header's Seeds, while there is room, for episodes whose numbers have fallen by shift.
+func WithSeeds(seeds, more []uint64, shift uint64) []uint64 {
+	for _, seed := range more {
+		if len(seeds) < maxSeeds && !slices.Contains(seeds, seed+shift) {
+			seeds = append(slices.Clip(seeds), seed+shift)
+		}
+	}
+	return seeds
 }
 
 // Source is recorded experience: a replay folder, or a data set in another format.
@@ -58,6 +73,10 @@ func (h Header) metadata() (*mcap.Metadata, error) {
 	if len(h.Tasks) > 0 && err == nil {
 		values["tasks"], err = encodeTasks(h.Tasks)
 	}
+	if len(h.Seeds) > 0 {
+		seeds, _ := json.Marshal(h.Seeds) // numbers always encode
+		values["seeds"] = string(seeds)
+	}
 	return &mcap.Metadata{Name: metadataName, Metadata: values}, err
 }
 
@@ -72,6 +91,7 @@ func parseHeader(values map[string]string) (Header, error) {
 	}
 	h := Header{Task: values["task"], NoRewards: values["rewards"] == "false"}
 	h.GoalIsTerminal = values["goal"] == "terminal"
+	_ = json.Unmarshal([]byte(values["seeds"]), &h.Seeds) // they are only a hint
 	if err = json.Unmarshal([]byte(values["spec"]), &h.Spec); err == nil {
 		err = h.Spec.Validate()
 	}

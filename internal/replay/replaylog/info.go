@@ -99,22 +99,30 @@ type Verdicts struct {
 	ratings            map[EpisodeID]msgs.Mark // the latest
 }
 
+func newVerdicts() Verdicts {
+	return Verdicts{map[EpisodeID]bool{}, map[EpisodeID]bool{}, map[EpisodeID]msgs.Mark{}}
+}
+
 // ReadVerdicts reads the marks of a Source. They come after the steps that they judge.
 func ReadVerdicts(source Source) (Verdicts, error) {
-	v := Verdicts{map[EpisodeID]bool{}, map[EpisodeID]bool{}, map[EpisodeID]msgs.Mark{}}
+	v := newVerdicts()
 	return v, source.Read(nil, func(m msgs.Mark) error {
-		switch id := (EpisodeID{m.Robot, m.Episode}); m.Verdict {
-		case msgs.VerdictDiscard, msgs.VerdictKeep:
-			v.Discarded[id] = m.Verdict == msgs.VerdictDiscard
-		case msgs.VerdictSuccess, msgs.VerdictNoSuccess:
-			v.Success[id] = m.Verdict == msgs.VerdictSuccess
-		case msgs.VerdictGood, msgs.VerdictBad, msgs.VerdictScore, msgs.VerdictUnrated:
-			if m.Verdict != msgs.VerdictScore || finite.Is(m.Score) {
-				v.ratings[id] = m
-			}
-		}
+		v.add(m)
 		return nil
 	})
+}
+
+func (v Verdicts) add(m msgs.Mark) {
+	switch id := (EpisodeID{m.Robot, m.Episode}); m.Verdict {
+	case msgs.VerdictDiscard, msgs.VerdictKeep:
+		v.Discarded[id] = m.Verdict == msgs.VerdictDiscard
+	case msgs.VerdictSuccess, msgs.VerdictNoSuccess:
+		v.Success[id] = m.Verdict == msgs.VerdictSuccess
+	case msgs.VerdictGood, msgs.VerdictBad, msgs.VerdictScore, msgs.VerdictUnrated:
+		if m.Verdict != msgs.VerdictScore || finite.Is(m.Score) {
+			v.ratings[id] = m
+		}
+	}
 }
 
 // SourceNames has a name for each msgs.Source, and then one for any other.
@@ -129,14 +137,7 @@ func Summarise(source Source) (*Info, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := source.Header()
-	info := &Info{
-		Task: h.Task, Rate: h.Spec.Rate, HasRewards: !h.NoRewards, Sources: map[string]int{},
-		Observation: newRanges(h.Spec.Observation), Action: newRanges(h.Spec.Action),
-		Review: Review{termNames: h.Spec.RewardTerms},
-	}
-	places := map[EpisodeID]int{}
-	info.Cameras = h.Spec.Cameras
+	info, places := newInfo(source.Header()), map[EpisodeID]int{}
 	err = FramesOnlyFor(source, nil).Read(func(s *msgs.Step) error {
 		id := EpisodeID{s.Robot, s.Episode}
 		place, known := places[id]
@@ -150,11 +151,27 @@ func Summarise(source Source) (*Info, error) {
 	if err != nil {
 		return nil, err
 	}
-	for id, success := range verdicts.Success {
-		if place, known := places[id]; known {
-			e := &info.List[place]
-			if e.Success && !success {
-				e.Return -= e.Terms[msgs.SuccessTerm]
+	info.conclude(source.Header(), verdicts)
+	info.nameTerms()
+	return info, nil
+}
+
+func newInfo(h Header) *Info {
+	return &Info{
+		Task: h.Task, Rate: h.Spec.Rate, HasRewards: !h.NoRewards, Sources: map[string]int{},
+		Observation: newRanges(h.Spec.Observation), Action: newRanges(h.Spec.Action), Cameras: h.Spec.Cameras,
+		Review: Review{termNames: h.Spec.RewardTerms},
+	}
+}
+
+// conclude applies the marks, once List has all its steps, and sums it up.
+func (info *Info) conclude(h Header, verdicts Verdicts) {
+	for i := range info.List {
+		e := &info.List[i]
+		e.Discarded = verdicts.Discarded[e.EpisodeID]
+		if success, marked := verdicts.Success[e.EpisodeID]; marked {
+			if term := slices.Index(info.termNames, msgs.SuccessTerm); e.Success && !success && term >= 0 {
+				e.Return -= e.term(term)
 			}
 			e.Success = success
 		}
@@ -162,22 +179,33 @@ func Summarise(source Source) (*Info, error) {
 	info.total()
 	info.countTasks(h)
 	info.review(verdicts.ratings)
-	return info, nil
 }
 
-func (info *Info) add(e *Episode, s *msgs.Step) {
+// add counts a step, whose action has the given bounds.
+func (e *Episode) add(s *msgs.Step, action []Range) (isFinite bool) {
 	e.Steps++
 	e.Terminated, e.Truncated = s.Terminated, s.Truncated && !s.Terminated
 	e.Success = e.Success || s.Success
 	e.policyRan = e.policyRan || s.Source == msgs.SourcePolicy || len(s.Proposed) > 0
-	if s.Source == msgs.SourceOperator {
-		e.Takeover++
-	}
-	isFinite := Finite(s)
-	info.observe(&e.Traits, s, isFinite)
-	if isFinite {
+	e.sources[min(int(s.Source), len(SourceNames)-1)]++
+	if isFinite = Finite(s); isFinite {
 		e.Return += float64(s.Reward)
+		e.observe(s, action)
 	}
+	return isFinite
+}
+
+// join adds the steps of a later part of the same episode.
+func (e *Episode) join(later *Episode) {
+	e.Steps += later.Steps
+	e.Return += later.Return
+	e.Terminated, e.Truncated = later.Terminated, later.Truncated
+	e.Success, e.policyRan = e.Success || later.Success, e.policyRan || later.policyRan
+	e.Traits.join(&later.Traits)
+}
+
+func (info *Info) add(e *Episode, s *msgs.Step) {
+	isFinite := e.add(s, info.Action)
 	if e.Discarded {
 		return
 	}
@@ -211,8 +239,8 @@ func (info *Info) total() {
 	for i := range info.List {
 		e := &info.List[i]
 		info.NextEpisode = max(info.NextEpisode, e.Episode+1)
-		if !e.policyRan {
-			e.Takeover = 0 // a demonstration
+		if e.policyRan { // or else it is a demonstration
+			e.Takeover = e.sources[msgs.SourceOperator]
 		}
 		if e.Discarded {
 			info.Discarded++

@@ -33,7 +33,9 @@ func (f *Folder) note(format string, args ...any) {
 	f.oddities = append(f.oddities, fmt.Sprintf(format, args...))
 }
 
-func (f *Folder) survey() error {
+func (f *Folder) survey() error { return f.surveyBy(f.startTwice) }
+
+func (f *Folder) surveyBy(startTwice func() (bool, error)) error {
 	f.surveying.Do(func() {
 		f.findGaps()
 		first := f.files[0]
@@ -43,7 +45,7 @@ func (f *Folder) survey() error {
 				break
 			}
 		}
-		if f.overlaps, f.surveyErr = f.startTwice(); f.overlaps {
+		if f.overlaps, f.surveyErr = startTwice(); f.overlaps {
 			f.surveyErr = f.tellApart()
 		}
 	})
@@ -101,8 +103,8 @@ func (f *Folder) startTwice() (bool, error) {
 
 func (f replayFile) eachStep(wanted func(*mcap.Message) bool, do func(id stepID, data []byte) error) error {
 	var step msgs.Step
-	return f.each(func(codec *Codec, topic string, m *mcap.Message) error {
-		if topic != stepTopic || !wanted(m) {
+	return f.each(0, func(codec *Codec, m message) error {
+		if m.topic != stepTopic || !wanted(m.Message) {
 			return nil
 		}
 		if err := codec.DecodeStep(&step, m.Data); err != nil {

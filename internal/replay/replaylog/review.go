@@ -42,7 +42,7 @@ type Traits struct {
 	Good  bool     `json:"good"`
 	Bad   bool     `json:"bad"`
 	Score *float32 `json:"score,omitempty"`
-	// Terms holds the sum of each named reward term.
+	// Terms holds the sum of each named reward term. A Catalog leaves it out.
 	Terms map[string]float64 `json:"reward_terms,omitempty"`
 
 	Idle      bool `json:"idle"`
@@ -50,37 +50,95 @@ type Traits struct {
 	Outlier   bool `json:"outlier"`
 
 	sources         [len(SourceNames)]int // steps
-	firstAction     []float32             // until an action differs from it
-	moved           bool
+	terms           []float64
 	values, atBound int // of its actions
+	// reach follows each element of the action, until one is sure to have moved wherever it began.
+	reach []reach
+	moved bool
 }
 
-func (info *Info) observe(t *Traits, s *msgs.Step, isFinite bool) {
-	t.sources[min(int(s.Source), len(SourceNames)-1)]++
-	if !isFinite {
-		return
-	}
-	for i, x := range s.RewardTerms[:min(len(s.RewardTerms), len(info.termNames))] {
-		if t.Terms == nil {
-			t.Terms = map[string]float64{}
+type reach struct{ First, Least, Most float32 }
+
+// StepsBy returns how many of the episode's steps a source chose.
+func (t *Traits) StepsBy(by msgs.Source) int { return t.sources[min(int(by), len(SourceNames)-1)] }
+
+func (t *Traits) observe(s *msgs.Step, action []Range) {
+	for i, x := range s.RewardTerms {
+		if i == len(t.terms) {
+			t.terms = append(slices.Grow(t.terms, len(s.RewardTerms)-i), 0)
 		}
 		if finite.Is(x) {
-			t.Terms[info.termNames[i]] += float64(x)
+			t.terms[i] += float64(x)
 		}
 	}
 	if t.values == 0 {
-		t.firstAction = slices.Clone(s.Action)
-	}
-	for i, x := range s.Action {
-		r := &info.Action[i]
-		t.values++
-		t.atBound += count(r.atBound(x))
-		if !t.moved && r.Bounds != nil {
-			t.moved = math.Abs(float64(x-t.firstAction[i])) > idleShare*float64(r.Bounds[1]-r.Bounds[0])
+		t.reach = make([]reach, len(s.Action))
+		for i, x := range s.Action {
+			t.reach[i] = reach{x, x, x}
 		}
 	}
-	if t.moved {
-		t.firstAction = nil
+	for i, x := range s.Action {
+		t.values++
+		t.atBound += count(action[i].atBound(x))
+		if t.moved {
+			continue
+		}
+		r := &t.reach[i]
+		r.Least, r.Most = min(r.Least, x), max(r.Most, x)
+		if action[i].isMove((r.Most - r.Least) / 2) {
+			t.moved, t.reach = true, nil
+		}
+	}
+}
+
+func (t *Traits) join(later *Traits) {
+	for i, steps := range later.sources {
+		t.sources[i] += steps
+	}
+	for i, sum := range later.terms {
+		if i == len(t.terms) {
+			t.terms = append(t.terms, 0)
+		}
+		t.terms[i] += sum
+	}
+	if t.values == 0 {
+		t.reach = later.reach
+	}
+	for i := range min(len(t.reach), len(later.reach)) {
+		r := &t.reach[i]
+		r.Least, r.Most = min(r.Least, later.reach[i].Least), max(r.Most, later.reach[i].Most)
+	}
+	t.values, t.atBound, t.moved = t.values+later.values, t.atBound+later.atBound, t.moved || later.moved
+}
+
+func (r *Range) isMove(distance float32) bool {
+	return r.Bounds != nil && float64(distance) > idleShare*float64(r.Bounds[1]-r.Bounds[0])
+}
+
+func (t *Traits) hasMoved(action []Range) bool {
+	for i, r := range t.reach {
+		if action[i].isMove(max(r.Most-r.First, r.First-r.Least)) {
+			return true
+		}
+	}
+	return t.moved
+}
+
+func (t *Traits) term(i int) float64 {
+	if i >= len(t.terms) {
+		return 0
+	}
+	return t.terms[i]
+}
+
+// nameTerms fills in the Terms of each episode.
+func (info *Info) nameTerms() {
+	for i := range info.List {
+		t := &info.List[i].Traits
+		t.Terms = map[string]float64{}
+		for j, sum := range t.terms[:min(len(t.terms), len(info.termNames))] {
+			t.Terms[info.termNames[j]] = sum
+		}
 	}
 }
 
@@ -91,7 +149,7 @@ func (info *Info) review(ratings map[EpisodeID]msgs.Mark) {
 		e := &info.List[i]
 		e.rate(ratings[e.EpisodeID])
 		e.Saturated = float64(e.atBound) > saturatedShare*float64(e.values)
-		e.Idle = !e.moved && !e.Saturated && e.values > len(info.Action)
+		e.Idle = !e.hasMoved(info.Action) && !e.Saturated && e.values > len(info.Action)
 		if !e.Discarded {
 			kept = append(kept, e)
 		}
@@ -111,8 +169,8 @@ func (info *Info) review(ratings map[EpisodeID]msgs.Mark) {
 		}
 	}
 	info.Scored, info.Score, info.Terms = len(scores), spread(scores), map[string]Spread{}
-	for _, name := range info.termNames {
-		info.Terms[name] = spread(measureAll(kept, func(e *Episode) float64 { return e.Terms[name] }))
+	for i, name := range info.termNames {
+		info.Terms[name] = spread(measureAll(kept, func(e *Episode) float64 { return e.term(i) }))
 	}
 }
 

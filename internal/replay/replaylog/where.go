@@ -18,28 +18,62 @@ import (
 // Where returns the episodes of List for which a condition holds, such as "return < 0 and not good".
 // A comparison with a score that was never given holds for none.
 func (info *Info) Where(condition string) ([]Episode, error) {
-	q := &query{info: info, values: map[string]formula.Value{}}
-	program := formula.New(q.scope())
-	holds, err := program.Compile(condition)
-	if err == nil && !holds.Condition {
+	places, err := info.Places(condition)
+	var chosen []Episode
+	for _, place := range places {
+		chosen = append(chosen, info.List[place])
+	}
+	return chosen, err
+}
+
+// Places is Where, but gives the episodes' places in List.
+func (info *Info) Places(condition string) (places []int, err error) {
+	values, isCondition, err := info.evaluate(condition)
+	if err == nil && !isCondition {
 		err = errors.New("it is a number, where a condition such as `steps < 10` is needed")
 	}
 	if err != nil {
-		if !info.HasRewards {
-			err = fmt.Errorf("%w (the data has no rewards, and so no return)", err)
-		}
 		return nil, inputerr.Errorf("cannot choose episodes by %.200q: %w", condition, err)
 	}
-	var chosen []Episode
-	for _, q.episode = range info.List {
+	for place, holds := range values {
+		if holds == 1 {
+			places = append(places, place)
+		}
+	}
+	return places, nil
+}
+
+// Measure returns the value of an expression for each episode of List. A missing score gives NaN.
+func (info *Info) Measure(expression string) ([]float64, error) {
+	values, _, err := info.evaluate(expression)
+	if err != nil {
+		return nil, inputerr.Errorf("cannot order episodes by %.200q: %w", expression, err)
+	}
+	return values, nil
+}
+
+func (info *Info) evaluate(expression string) (values []float64, isCondition bool, err error) {
+	q := &query{info: info, values: map[string]formula.Value{}}
+	program := formula.New(q.scope())
+	value, err := program.Compile(expression)
+	switch {
+	case err != nil && !info.HasRewards:
+		return nil, false, fmt.Errorf("%w (the data has no rewards, and so no return)", err)
+	case err != nil:
+		return nil, false, err
+	case len(value.Data) != 1:
+		return nil, false, fmt.Errorf("it gives %d numbers for an episode, not one", len(value.Data))
+	}
+	values = make([]float64, len(info.List))
+	for i := range info.List {
+		q.episode = info.List[i]
 		for _, update := range q.updates {
 			update()
 		}
-		if program.Start(); holds.Data[0] == 1 {
-			chosen = append(chosen, q.episode)
-		}
+		program.Start()
+		values[i] = value.Data[0]
 	}
-	return chosen, nil
+	return values, value.Condition, nil
 }
 
 // query shows one episode after another to an expression.
@@ -110,10 +144,11 @@ func (q *query) condition(holds func() bool) formula.Value {
 
 func (q *query) term(names []string) (formula.Value, func(), error) {
 	name, known := names[0], q.info.termNames
-	if !slices.Contains(known, name) {
+	place := slices.Index(known, name)
+	if place < 0 {
 		return formula.Value{}, nil, fmt.Errorf("the data has no reward term %q%s", name, suggest.Hint(name, known))
 	}
-	return q.number(func() float64 { return q.episode.Terms[name] }), nil, nil
+	return q.number(func() float64 { return q.episode.term(place) }), nil, nil
 }
 
 func (q *query) robot(names []string) (formula.Value, func(), error) {

@@ -38,6 +38,7 @@ var fileHeader = mcap.Header{Profile: "ros2", Library: "stride"}
 type Writer struct {
 	dir      string
 	metadata *mcap.Metadata
+	action   []Range
 	fileSize int64
 	folder   *os.File // holds the lock
 	stop     chan struct{}
@@ -51,6 +52,7 @@ type Writer struct {
 	earlier  []string // the files before this one
 	file     *os.File
 	out      *mcap.Writer
+	index    *index // of that file
 	encoded  []byte
 	message  mcap.Message
 	unsynced bool
@@ -65,7 +67,7 @@ func Create(dir string, header Header) (*Writer, error) {
 		return nil, inputerr.Errorf("cannot record to %s: %w", dir, err)
 	}
 	dir = within(dir)
-	w := &Writer{dir: dir, fileSize: fileSize, stop: make(chan struct{})}
+	w := &Writer{dir: dir, action: newRanges(header.Spec.Action), fileSize: fileSize, stop: make(chan struct{})}
 	var err error
 	if w.metadata, err = header.metadata(); err != nil {
 		return nil, err
@@ -95,6 +97,7 @@ func (w *Writer) startFile() error {
 	}
 	w.number++
 	w.file, w.out = file, mcap.NewWriter(file, fileHeader, chunkSize)
+	w.index = newIndex(w.action)
 	w.codec.Restart()
 	err = cmp.Or(
 		w.out.Write(w.metadata),
@@ -121,7 +124,13 @@ func (w *Writer) declare(id uint16, topic string, t *rosmsg.Type) error {
 func (w *Writer) endFile() error {
 	file := w.file
 	w.file = nil
-	return cmp.Or(w.out.Close(), file.Sync(), inPlace(file), file.Close())
+	if err := cmp.Or(w.out.Close(), file.Sync(), inPlace(file), file.Close()); err != nil {
+		return err
+	}
+	if of, wanted := w.index.stampOf(file.Name()); wanted {
+		_ = w.index.save(file.Name(), of) // a reader can make it again
+	}
+	return nil
 }
 
 // inPlace fails for a file that has lost its name. The system would go on taking writes to it, and keep none.
@@ -147,12 +156,14 @@ func (w *Writer) Step(s *msgs.Step) (err error) {
 	if w.encoded, err = w.codec.AppendStep(w.encoded[:0], s); err != nil {
 		return err
 	}
+	offset := w.out.Offset()
 	for _, image := range w.codec.Images() {
 		// The step's own write reports a failure.
 		_ = w.write(firstCameraChannel+uint16(image.Camera), image.Number, image.Time, image.Data)
 	}
 	if err = w.write(stepChannel, s.Sequence, s.Time, w.encoded); err == nil {
 		w.steps++
+		w.index.addStep(s, offset)
 	}
 	return err
 }
@@ -167,6 +178,7 @@ func (w *Writer) Mark(m msgs.Mark) (err error) {
 	if w.encoded, err = w.codec.AppendMark(w.encoded[:0], m); err != nil {
 		return err
 	}
+	w.index.marks = append(w.index.marks, m)
 	return w.write(markChannel, 0, m.Time, w.encoded)
 }
 

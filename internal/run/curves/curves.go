@@ -37,6 +37,8 @@ type panel struct {
 	offline          bool // it is only for the runs that never interacted
 }
 
+func (p panel) isShare() bool { return strings.Contains(p.key, "success") }
+
 var scores = []panel{
 	{title: "evaluation return", kind: "eval", key: "return_mean", bySteps: true},
 	{title: "evaluation success rate", kind: "eval", key: "success_rate", bySteps: true},
@@ -64,18 +66,25 @@ func lineStyle(i int) draw.LineStyle {
 	return draw.LineStyle{Color: colors[(i+2)%len(colors)], Width: vg.Points(1.5), Dashes: dashes}
 }
 
-// Plot draws the scores and losses of the runs in dirs into one PNG file.
-func Plot(out string, dirs ...string) error {
-	var runs []run
-	for _, dir := range dirs {
+func read(dirs []string) (runs []run, err error) {
+	for _, dir := range runfolder.WithSeeds(dirs...) {
 		metrics, err := runfolder.ReadMetrics(dir)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		runs = append(runs, run{filepath.Clean(dir), metrics})
 	}
+	return runs, nil
+}
+
+// Plot draws the scores and losses of the runs in dirs into one PNG file.
+func Plot(out string, dirs ...string) error {
+	runs, err := read(dirs)
+	if err != nil {
+		return err
+	}
 	var plots []*plot.Plot
-	for _, p := range panels(runs) {
+	for _, p := range panels(runs, isLoss) {
 		drawn, err := p.draw(runs)
 		if err != nil {
 			return err
@@ -90,19 +99,22 @@ func Plot(out string, dirs ...string) error {
 	return atomicfile.Write(out, func(w io.Writer) error { return render(w, plots, runs) })
 }
 
-func panels(runs []run) []panel {
-	losses := map[string]bool{}
+func isLoss(key string) bool { return strings.Contains(key, "loss") }
+
+// panels returns the scores, and then those of the learner's own metrics that are wanted.
+func panels(runs []run, wanted func(key string) bool) []panel {
+	keys := map[string]bool{}
 	for _, r := range runs {
 		for _, m := range r.metrics {
 			for key := range m.Values {
-				if strings.Contains(key, "loss") {
-					losses[key] = true
+				if m.Kind == "train" && wanted(key) {
+					keys[key] = true
 				}
 			}
 		}
 	}
 	all := slices.Clone(scores)
-	for _, key := range slices.Sorted(maps.Keys(losses)) {
+	for _, key := range slices.Sorted(maps.Keys(keys)) {
 		all = append(all, panel{title: strings.ReplaceAll(key, "_", " "), kind: "train", key: key})
 	}
 	return all
@@ -137,7 +149,7 @@ func (p panel) draw(runs []run) (*plot.Plot, error) {
 	if empty {
 		return nil, nil
 	}
-	if strings.Contains(p.key, "success") {
+	if p.isShare() {
 		drawn.Y.Min, drawn.Y.Max = 0, 1
 	}
 	return drawn, nil

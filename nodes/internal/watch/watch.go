@@ -42,15 +42,6 @@ type View struct {
 	Shapes   []sim.Shape
 }
 
-// Recording is an episode to redraw. Observations has one more entry than Actions.
-type Recording struct {
-	Robot                 string
-	Episode               uint64
-	Observations, Actions [][]float32
-	// Draw is lent the shapes that go with each observation. Its error ends the call.
-	Draw func(shapes []sim.Shape) error
-}
-
 // Question is one robot's observation.
 type Question struct {
 	Observation []float32

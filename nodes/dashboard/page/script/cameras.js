@@ -34,7 +34,7 @@ function show() {
   say("cameras-note", film ? "as recorded" : stale ? "not live" : "as the policy sees them");
   update(byId("camera-views"), { className: stale && !film ? "stale" : "" });
   if (!film && !tick) return;
-  const moment = film ? { robot: film.robot, episode: film.episode, step } : { tick };
+  const moment = film ? { set: playback.set, robot: film.robot, episode: film.episode, step } : { tick };
   for (const view of views) {
     const address = `/api/camera?${new URLSearchParams({ name: view.name, ...moment })}`;
     // One request at a time, so that a slow link skips frames and holds up nothing else.

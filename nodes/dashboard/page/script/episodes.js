@@ -2,7 +2,7 @@
 import { byId, complain, html, say, showRows, update } from "./dom.js";
 import { brief, count, counted, percent } from "./format.js";
 import { get, link, poll } from "./link.js";
-import { play } from "./playback.js";
+import { play, playback } from "./playback.js";
 import { scoreField } from "./score.js";
 import { SOURCES } from "./types.js";
 
@@ -61,18 +61,27 @@ async function refresh(turning = false) {
 
   const { episodes, newer, total } = page;
   const place = newer ? `${count(newer + 1)} to ${count(newer + episodes.length)} of ` : "";
-  const playback = page.playable ? "" : " · not kept on disk, so there is no playback";
-  say("episodes-note", total ? place + count(total) + playback : "none yet");
+  const unplayable = page.playable ? "" : " · not kept on disk, so there is no playback";
+  say("episodes-note", total ? place + count(total) + unplayable : "none yet");
   update(byId("episodes-newest"), { disabled: !newer && !before });
   update(byId("episodes-older"), { disabled: newer + episodes.length >= total });
   showRows(list, episodes, ({ robot, episode }) => `${episode} ${robot}`, buildRow);
 }
 
-/** @param {Episode} first */
-function buildRow({ robot, episode }) {
+/** What a row asks of the list that it is in. */
+const liveList = {
+  refresh,
+  nameOf: ({ robot, episode }) => `${page.episodes.some((other) => other.robot !== robot) ? robot : ""} #${episode}`,
+  factsOf: (episode) => `${counted(episode.steps, "step")} · return ${brief(episode.return)}`,
+  get mayMark() { return link.mayControl; },
+};
+
+/** @param {Episode} first @param {typeof liveList} owner */
+export function buildRow({ robot, episode }, owner = liveList) {
   let shown;
+  const id = { set: playback.set, robot, episode };
   const mark = async (verdict, more) =>
-    await link.ask("mark", { robot, episode, verdict, ...more }) && refresh().catch(complain);
+    await link.ask("mark", { ...id, verdict, ...more }) && owner.refresh().catch(complain);
   const button = (name, text, act) => html("button", { className: `small ${name}`, onclick: onceForTwo(act) }, text);
   const toggle = (verdict, text, isSet) => ({
     isSet, element: button(verdict, text, () => mark(verdict, { undo: isSet() })),
@@ -111,14 +120,14 @@ function buildRow({ robot, episode }) {
     show(now) {
       shown = now;
       update(element, { className: now.discarded ? "episode discarded" : "episode" });
-      update(name, { textContent: `${page.episodes.some((other) => other.robot !== robot) ? robot : ""} #${episode}` });
-      update(facts, { textContent: `${counted(now.steps, "step")} · return ${brief(now.return)}` });
-      chips.replaceChildren(...chipsOf(now).map(([text, tone]) => html("span", { className: `chip ${tone}` }, text)));
+      update(name, { textContent: owner.nameOf(now) });
+      update(facts, { textContent: owner.factsOf(now) });
+      showChips(chips, now);
       update(playButton, { disabled: !page.playable });
-      for (const control of marks) update(control, { disabled: !link.mayControl || now.discarded });
+      for (const control of marks) update(control, { disabled: !owner.mayMark || now.discarded });
       for (const each of toggles) update(each.element, { ariaPressed: String(each.isSet()) });
-      update(unrate, { disabled: !link.mayControl || now.discarded || !now.opinion && now.score === undefined });
-      update(discard, { disabled: !link.mayControl });
+      update(unrate, { disabled: !owner.mayMark || now.discarded || !now.opinion && now.score === undefined });
+      update(discard, { disabled: !owner.mayMark });
       showDiscard();
     },
   };
@@ -133,13 +142,21 @@ function onceForTwo(act) {
   };
 }
 
+/** @param {HTMLElement} chips @param {Episode} episode */
+export function showChips(chips, episode) {
+  const all = chipsOf(episode);
+  if (chips.dataset.shown === (chips.dataset.shown = all.join())) return;
+  chips.replaceChildren(...all.map(([text, tone]) => html("span", { className: `chip ${tone}` }, text)));
+}
+
 /** @param {Episode} episode */
-function chipsOf({ by, steps, ended, success, discarded, opinion, score }) {
+function chipsOf({ by, steps, ended, success, discarded, opinion, score, notes }) {
   const drivers = SOURCES.map(([name, tone], source) => ({ name, tone, steps: by[source] }))
     .filter((each) => each.steps && each.name !== "guard");
   const label = (each) => drivers.length > 1 ? `${each.name} ${percent(each.steps / steps)}` : each.name;
   return [
     ...drivers.map((each) => [label(each), each.tone]),
+    ...(notes ?? []).map((note) => [note, ["terminated", "truncated"].includes(note) ? "" : "amber"]),
     !ended && ["open", ""], success && ["success", "green"], opinion && [opinion, opinion === "good" ? "green" : "red"],
     score !== undefined && [`score ${brief(score)}`, "white"], discarded && ["discarded", "red"],
   ].filter(Boolean);

@@ -26,7 +26,8 @@
  *   hint_template?: string, recording: boolean, kept: number, bindings: ?Binding[]}} Teleop
  * @typedef {{name: string, shape: number[], unit?: string, names?: string[], low?: number[], high?: number[]}} Field
  * @typedef {{name: string, width: number, height: number}} Camera
- * @typedef {{observation: Field[], action: Field[], cameras?: Camera[], rate: number}} Spec
+ * @typedef {{observation: Field[], action: Field[], cameras?: Camera[], rate: number,
+ *   reward_terms?: string[]}} Spec
  * @typedef {{method: string, phase: string, unit: string, done: number, total: number, seconds_left: number,
  *   steps_to_come: number, evaluating: boolean, waits_for: string, finished: boolean}} Course
  * @typedef {{kind: string, vertices?: number[], faces?: number[]}} Form
@@ -36,7 +37,10 @@
  * @typedef {{name: string, summary: string, type: string, value: any, min?: number, max?: number,
  *   choices?: string[]}} Param
  * @typedef {{robot: string, episode: number, steps: number, return: number, by: number[], ended: boolean,
- *   success: boolean, discarded: boolean, opinion?: string, score?: number}} Episode
+ *   success: boolean, discarded: boolean, opinion?: string, score?: number, notes?: ?string[]}} Episode
+ * @typedef {{name: string, task: string, spec: Spec, has_rewards: boolean, read_only: string}} EpisodeSet
+ * @typedef {{robot: string, episode: number, spec: Spec, moments: Moment[], forms: ?Form[], note?: string,
+ *   rewards: number[], terms: number[][], value: ?{expected: number[], earned: number[], note: string}}} Film
  */
 
 /**
