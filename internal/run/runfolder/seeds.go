@@ -12,6 +12,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/stride-rl/stride/internal/config/textfile"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
 const seedPrefix = "seed-"
@@ -21,7 +22,7 @@ func OfSeed(dir string, seed uint64) string { return filepath.Join(dir, fmt.Spri
 
 // IsRun reports whether a run has begun in dir.
 func IsRun(dir string) bool {
-	return exists(filepath.Join(dir, Metrics)) || exists(filepath.Join(dir, Checkpoint))
+	return ondisk.Exists(filepath.Join(dir, Metrics)) || ondisk.Exists(filepath.Join(dir, Checkpoint))
 }
 
 // Seeds returns the runs of several seeds that dir holds, in the order of those. It returns none if dir is a run.
