@@ -82,7 +82,7 @@ func TestThePageShowsCameras(t *testing.T) {
 		)($("img[alt='Camera wrist']"), new OffscreenCanvas(12, 8).getContext("2d"))`, grey))
 	}
 	shows(200)
-	b.awaitText("#cameras-note", "not live")
+	b.awaitText("#scene #cameras-note", "not live") // with no scene, the cameras take its place
 	evaluate[bool](b, `import("/script/playback.js").then((module) => module.play("arm", 0)).then(() => true)`)
 	shows(20)
 	b.click("#playback-close")

@@ -28,6 +28,10 @@ func Isolate(t *testing.T) bool {
 		Missing(t, "cannot make a network namespace: %s", out)
 	}
 	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
+	asked, depth := strings.Split(flag.Lookup("test.run").Value.String(), "/"), strings.Count(t.Name(), "/")+1
+	if len(asked) > depth { // only some of its subtests are wanted
+		pattern += "/" + strings.Join(asked[depth:], "/")
+	}
 	cmd := exec.CommandContext(t.Context(), unshare[0], append(unshare[1:], os.Args[0], "-test.v", "-test.run="+pattern,
 		"-test.short="+flag.Lookup("test.short").Value.String(),
 		"-test.timeout="+flag.Lookup("test.timeout").Value.String())...)

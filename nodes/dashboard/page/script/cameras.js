@@ -28,6 +28,13 @@ export function describeCameras({ robot }) {
   byId("cameras").hidden = !views.length;
 }
 
+/** With no scene to draw, the cameras take its place, beside the pads. @param {boolean} drawable */
+export function placeCameras(drawable) {
+  const card = byId("cameras"), inScene = byId("scene").contains(card);
+  if (drawable && inScene) byId("joints").before(card);
+  else if (!drawable && !inScene) byId("view").after(card);
+}
+
 function show() {
   const { film, step } = playback, tick = link.frame?.tick;
   const stale = stillFor(tick) > 0.5 + 3 / rate || !tick;

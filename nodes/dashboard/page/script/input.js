@@ -55,7 +55,7 @@ export function focused() {
 export function startInput() {
   addEventListener("keydown", onKey);
   addEventListener("keyup", onKey);
-  addEventListener("pointerdown", ({ target }) => { pointed = target.closest?.(CONTROLS); }, true);
+  addEventListener("pointerdown", ({ target }) => { pointed = target.closest?.(CONTROLS) ?? pointed; }, true);
   addEventListener("focusin", ({ target }) => { if (target !== pointed) pointed = null; });
   for (const event of ["blur", "pagehide", "contextmenu", "gamepaddisconnected"]) addEventListener(event, letGo);
   document.addEventListener("visibilitychange", letGo);

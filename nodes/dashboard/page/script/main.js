@@ -13,7 +13,7 @@ const names = [
 ];
 const {
   startInput, showDrive, startStage, describeRobot, startEpisodes, showParams, showRollback, showLatency, showGraph,
-  showCurves, startCameras, describeCameras, startRun, showRun,
+  showCurves, startCameras, describeCameras, placeCameras, startRun, showRun,
 } = Object.assign({}, ...await Promise.all(names.map((name) => import(`./${name}.js`))));
 
 startInput();
@@ -33,5 +33,6 @@ poll(1000, async () => {
   ].filter(Boolean).join(" · "));
   const panels = [describeRobot, showRun, describeCameras, showParams, showRollback, showLatency, showGraph];
   for (const show of panels) show(overview);
+  placeCameras(link.frame.drawable);
   await showCurves(overview);
 });
