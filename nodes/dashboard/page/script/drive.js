@@ -22,13 +22,14 @@ export function showDrive() {
   if (!teleop) return;
   if (built !== (built = JSON.stringify(teleop.bindings))) build(teleop.bindings ?? []);
 
-  const { live } = link, state = live ? teleop.state : link.farewell ? "ended" : "unknown";
+  const { live } = link, armed = link.frame.guard?.armed;
+  const state = link.farewell ? "ended" : !live ? "unknown" : armed ? teleop.state : "stopped";
   update(byId("drive-state"), { textContent: state, className: `chip ${TONES[state] ?? ""}` });
   update(byId("drive-target"), {
     textContent: teleop.steps ? `marks go to #${teleop.episode}` : "nothing to mark",
     className: `chip ${teleop.steps ? "amber" : ""}`,
   });
-  const recording = live && teleop.recording && link.frame.guard?.armed;
+  const recording = live && armed && teleop.recording;
   const facts = [`${teleop.kept} kept`, recording && "recording", teleop.steps && counted(teleop.steps, "step")];
   say("drive-episode", [...facts, gamepad()?.id].filter(Boolean).join(" · "));
   say("drive-hint", live ? obstacle() || hintOf(teleop) : "");
@@ -70,10 +71,11 @@ function build(bindings) {
   pads = keyed.filter(({ does }) => !/^(estop|arm|hand back|score.*)$/.test(does)).map(({ does, keys, others }) => {
     const title = [...keys.map(keyName), ...others ?? []].join(", ");
     const keycaps = keys.slice(0, 2).map((key) => html("kbd", {}, keyName(key)));
-    const button = html("button", { title }, ...keycaps, does);
+    const [, joint, sign] = does.match(/^(.* )([-+])$/) ?? [];
+    const button = html("button", { title }, ...keycaps, sign ? html("span", {}, joint, html("b", {}, sign)) : does);
     button.dataset.key = keys[0];
     actAsKey(button, keys[0]);
-    groups[does === "dead-man" ? "deadman" : / [-+]$/.test(does) ? "motion" : "commands"].append(button);
+    groups[does === "dead-man" ? "deadman" : sign ? "motion" : "commands"].append(button);
     return { button, keys };
   });
   byId("pads").replaceChildren(...Object.values(groups));

@@ -33,6 +33,8 @@ export function buildJoints(spec, ranges) {
   if (left) list.append(html("p", { className: "empty" }, `${left} more values are not shown.`));
 }
 
+const fixed = (x) => Math.abs(x) < 100 ? x.toFixed(3).replace("-0.000", "0.000") : brief(x);
+
 function buildRow({ name, low, high, from, index }, list) {
   const limited = low !== undefined;
   const [bar, value] = [html("i"), html("output")];
@@ -53,7 +55,7 @@ function buildRow({ name, low, high, from, index }, list) {
     Object.assign(bar.style, { left: `${100 * Math.min(zero, at)}%`, width: `${100 * Math.abs(at - zero)}%` });
     const margin = limited && x !== undefined ? Math.min(place(x), 1 - place(x)) : 1;
     update(row, { className: `joint ${x === null || margin < -1e-4 ? "red" : margin < NEAR ? "amber" : ""}` });
-    value.textContent = x === undefined ? "–" : x === null ? "not finite" : Math.abs(x) < 100 ? x.toFixed(3) : brief(x);
+    value.textContent = x === undefined ? "–" : x === null ? "not finite" : fixed(x);
   };
 }
 
