@@ -174,14 +174,25 @@ func (c *dataExportCommand) Run(s *session) error {
 	}
 	options := datasets.Options{Episodes: c.Episodes, Where: c.Where, Rate: c.Rate, Log: s.log}
 	source, err := datasets.Open(s.ctx, c.Data, c.addTo(options))
-	if err == nil {
-		if len(source.Header().Tasks) > 0 && c.Format == "npz" {
-			s.log.Warn("an .npz file names a task only if all its episodes are of it; LeRobot keeps each one's")
-		}
-		err = datasets.Export(announced{source, s, "export"}, c.Destination, c.Format)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		s.log.Info("wrote " + c.Destination)
+	if err := datasets.Export(announced{source, s, "export"}, c.Destination, c.Format); err != nil {
+		return err
+	}
+	s.log.Info("wrote " + c.Destination)
+	return c.warnOfLosses(s, source)
+}
+
+// warnOfLosses names what the export cannot say of its episodes, and that would change what is learnt from them.
+func (c *dataExportCommand) warnOfLosses(s *session, source datasets.Source) error {
+	if len(source.Header().Tasks) > 0 && c.Format == "npz" {
+		s.log.Warn("an .npz file names a task only if all its episodes are of it; LeRobot keeps each one's")
+	}
+	verdicts, err := replaylog.ReadVerdicts(source)
+	if bad := verdicts.Bad(); bad > 0 {
+		const format = "%d episodes that are marked bad are exported without that mark; --where 'not bad' leaves them out"
+		s.log.Warn(fmt.Sprintf(format, bad))
 	}
 	return err
 }

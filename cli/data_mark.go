@@ -73,6 +73,10 @@ func (c *dataMarkCommand) Run(s *session) error {
 	for _, oddity := range oddities {
 		s.log.Warn(oddity)
 	}
+	if replaced := countReplaced(episodes, mark.Verdict); replaced > 0 {
+		const format = "an episode is good, bad or scored, so this replaces another such mark on %d episodes"
+		s.log.Warn(fmt.Sprintf(format, replaced))
+	}
 	w, err := replaylog.Create(folder.Dir(), folder.Header())
 	if err != nil {
 		return err
@@ -87,6 +91,18 @@ func (c *dataMarkCommand) Run(s *session) error {
 		s.log.Info(fmt.Sprintf("marked %d episodes: %s", len(episodes), c.Verdict))
 	}
 	return err
+}
+
+// countReplaced counts the episodes that a rating takes one of another kind from.
+func countReplaced(episodes []replaylog.Episode, verdict msgs.Verdict) (n int) {
+	for _, e := range episodes {
+		other := e.Good && verdict != msgs.VerdictGood || e.Bad && verdict != msgs.VerdictBad ||
+			e.Score != nil && verdict != msgs.VerdictScore
+		if other && verdict.Undo() == msgs.VerdictUnrated {
+			n++
+		}
+	}
+	return n
 }
 
 func (c *dataMarkCommand) choose(folder *replaylog.Folder) ([]replaylog.Episode, error) {

@@ -86,6 +86,7 @@ func TestCameras(t *testing.T) {
 	parsetest.Write(t, filepath.Join(dir, "cropped.toml"), arm+eye+"resolution = [96, 64]\ncrop = [64, 0, 32, 64]")
 	parsetest.Write(t, filepath.Join(dir, "other.toml"), arm+eye+"resolution = [640, 480]\ncrop = [0, 0, 9, 9]")
 	t.Chdir(dir)
+	must(0, Import(must(Open(t.Context(), "images", Options{Sizes: []string{"96x64"}})), "replay"))
 	t.Run("read", testPictures)
 	t.Run("refused", testPictureRefusals)
 	t.Run("spared", testSparing)
@@ -96,7 +97,6 @@ func TestCameras(t *testing.T) {
 func testPictures(t *testing.T) {
 	const blue = "0:0b1b2b/3b 1:0b1b/2b 2:0b1b2b3b/4b"
 	const skipped = "0:0123/4 1:002/3 2:01234/5"
-	must(0, Import(must(Open(t.Context(), "images", Options{Sizes: []string{"96x64"}})), "replay"))
 	for _, c := range []struct {
 		path               string
 		options            Options

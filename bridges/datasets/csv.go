@@ -160,7 +160,9 @@ func (f *csvFile) parse(values []float64, c *column, text string) (expected stri
 			return "a time like the first row's"
 		}
 	default:
-		if values[0], ok = f.decimal.Parse(text); !ok {
+		if values[0], ok = f.decimal.Parse(text); !ok && strings.Contains(text, " ... ") {
+			return `a whole list: NumPy has put "..." for some numbers, so save each array with its tolist()`
+		} else if !ok {
 			return fmt.Sprint("a number with a decimal ", f.decimal)
 		}
 	}

@@ -165,3 +165,15 @@ func TestBadCSV(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestAJointKeepsItsNameWithSpaces(t *testing.T) {
+	source := must(Open(t.Context(), csvFileOf(t, "Obs Joint 2,Obs Joint 1,Action\n1,2,3\n4,5,6\n"), Options{}))
+	if got := strings.Join(source.Header().Spec.Observation[0].Names, ","); got != "Joint 2,Joint 1" {
+		t.Errorf("the names are %q", got)
+	}
+}
+
+func TestAListThatNumPyShortenedIsRefused(t *testing.T) {
+	path := csvFileOf(t, "t,obs,action\n0,[1. 2. ... 8. 9.],3\n1,[1. 2. ... 8. 9.],3\n")
+	wantInputError(t, readAll(t, path, Options{}), "log.csv:2: \"obs\" holds \"[1. 2. ... 8. 9.]\", which is not a whole")
+}

@@ -17,9 +17,9 @@ const (
 	// A frame is found by its time to within 0.1 ms, which a float32 can no longer tell after 1,024 s.
 	longestVideo = 500 // seconds, after which the next episode starts a file
 
-	// Frames are small, so colour keeps every pixel. Each is a key frame, so that any can be read
-	// by itself and episodes can be deleted without encoding again.
-	videoPixels, videoQuality = "yuv444p", 10
+	// Frames are small, so they lose only the rounding of their colours. Each is a key frame, so that any
+	// can be read by itself and episodes can be deleted without encoding again.
+	videoPixels, lossless = "yuv444p", 0
 )
 
 // videoWriter writes the frames of one camera, episode after episode.
@@ -49,7 +49,7 @@ func (v *videoWriter) feature() leRobotFeature {
 			"video.codec":        "h264",
 			"video.pix_fmt":      videoPixels,
 			"video.g":            1,
-			"video.crf":          videoQuality,
+			"video.crf":          lossless,
 			"video.is_depth_map": false,
 			"has_audio":          false,
 		},
@@ -72,7 +72,7 @@ func (v *videoWriter) startFile() (err error) {
 	}
 	// An interrupted source ends the export, and the encoder with it.
 	v.encoder, err = video.Encode(context.Background(), v.path, v.Width, v.Height, v.rate,
-		"-c:v", "libx264", "-preset", "veryfast", "-g", "1", "-crf", strconv.Itoa(videoQuality), "-pix_fmt", videoPixels)
+		"-c:v", "libx264", "-preset", "veryfast", "-g", "1", "-crf", strconv.Itoa(lossless), "-pix_fmt", videoPixels)
 	return err
 }
 

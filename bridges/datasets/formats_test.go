@@ -119,7 +119,9 @@ func testReading(t *testing.T, dir string) {
 		{"dones.npz", Options{}, "4t 3t 5t 31", "", "3 episodes end with a done flag"},
 		{"dones.npz", Options{Done: "terminal"}, "4T 3T 5T 31", "", ""},
 		{"masks.npz", Options{}, "4T 3t 5t 31", "", ""},
-		{"bare.npz", Options{}, "4t 3t 5t 31", "", ""},
+		{"bare.npz", Options{}, "4t 3t 5t 31", "[0.4] 30", ""},
+		{"folders", Options{}, "4t 3t 5t none", "[0.4] 15", "take_10/trajectory.h5"},
+		{"texts", Options{}, "3t 2t 4t none", "[0.3] 10", "reading 3 files"},
 		{"nan.npz", Options{SkipInvalid: true}, "4T 3t 4t 26", "", "left out 1 steps"},
 		{"ogbench.npz", Options{}, "4t 3t 5t none", "[0] [0.4]", "OGBench"},
 		{
@@ -207,6 +209,7 @@ func testRefusals(t *testing.T, dir string) {
 		{"bad-ends.npz", Options{}, "episode_ends: its episodes have 10 rows, but the actions have 12"},
 		{"wide.npz", Options{}, "obs_b (over the limit of 1048576 numbers in a row)"},
 		{"lerobot3", Options{Rate: 50}, "--rate is 50 Hz, but the data is at 30 Hz"},
+		{"bare.npz", Options{Rate: 50}, "--rate is 50 Hz, but the data is at 30 Hz"},
 		{"plain.npz", Options{Observation: []string{"frames"}}, "cannot take frames (images)"},
 		{"plain.npz", Options{Action: []string{"actoins"}}, `did you mean "actions"`},
 		{"plain.npz", Options{Reward: "observation"}, "gives 2 numbers"},

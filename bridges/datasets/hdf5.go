@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -55,6 +56,7 @@ func openHDF5(name string) (*table, error) {
 			t.columns = append(t.columns, c)
 		}
 	}
+	t.rate = statedRate(func(name string) float64 { return readNumber(file, name) })
 	t.bgrFiles = t.find("compress_len") != nil || file.Number("/", "compress") == 1
 	switch {
 	case !t.grouped && t.find("terminals") != nil:
@@ -69,6 +71,17 @@ func openHDF5(name string) (*table, error) {
 	}
 	t.scan = func(wanted []int, each func(*row) error) error { return t.scanHDF5(name, groups, wanted, each) }
 	return t, nil
+}
+
+// readNumber returns an attribute or a lone number at the top of a file, or else NaN.
+func readNumber(file *hdf5.File, name string) float64 {
+	if array, err := file.Array(name); err == nil {
+		defer array.Close()
+		if value, err := array.Scalar(); err == nil {
+			return value
+		}
+	}
+	return file.Number("/", name)
 }
 
 func episodeGroups(file *hdf5.File) (groups []string) {
@@ -126,7 +139,7 @@ func (t *table) describeRobomimic(file *hdf5.File) {
 		} `json:"env_kwargs"`
 	}
 	if json.Unmarshal([]byte(file.Text(robomimicTop, "env_args")), &env) == nil {
-		t.task, t.rate = env.Name, max(env.Kwargs.Rate, 0)
+		t.task, t.rate = env.Name, cmp.Or(max(env.Kwargs.Rate, 0), t.rate)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"strings"
 
 	"github.com/stride-rl/stride/bridges/datasets/internal/npy"
@@ -45,6 +46,12 @@ func openNPZ(path string) (*table, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	t.recogniseOGBench()
+	t.rate = statedRate(func(name string) float64 {
+		if c := t.find(name); c == nil || !c.scalar {
+			return math.NaN()
+		}
+		return readScalar(archive.File[members[name]])
+	})
 
 	t.scan = func(wanted []int, each func(*row) error) error {
 		archive, err := zip.OpenReader(path)
@@ -81,6 +88,17 @@ func openNPZ(path string) (*table, error) {
 		return t.scanArrays(path, open, film, wanted, each)
 	}
 	return t, nil
+}
+
+// readScalar returns NaN for a member that cannot be read.
+func readScalar(file *zip.File) float64 {
+	value := []float64{math.NaN()}
+	if array, err := openMember(file); err == nil {
+		defer array.Close()
+		array.Shape = []int{1}
+		_ = array.Read(value) // which leaves it as it was
+	}
+	return value[0]
 }
 
 var errChanged = errors.New("the data changed while it was being read")

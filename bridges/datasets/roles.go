@@ -276,8 +276,8 @@ var (
 	// numberedName matches "3", "[3]", "position[3]" and "position.3", but not "joint3".
 	numberedName = regexp.MustCompile(`^(?:(.*?)[._/ ]|(.*?)\[)?(\d{1,6})\]?$`)
 	dottedName   = regexp.MustCompile(`^([^.]+)\.(.+)$`)
-	// jointName matches the names whose number is no index: "joint_1", "left_wrist_2" and "position.a_1".
-	jointName = regexp.MustCompile(`(?i)(?:^|[._/ ])(?:` + jointWords + `)_\d+$|^(?:position|velocity|effort)\..+_\d+$`)
+	// jointName matches the names whose number is no index: "joint_1", "Left wrist 2" and "position.a_1".
+	jointName = regexp.MustCompile(`(?i)(?:^|[._/ ])(?:` + jointWords + `)[_ ]\d+$|^(?:position|velocity|effort)\..+_\d+$`)
 )
 
 const jointWords = "joint|j|axis|motor|servo|shoulder|elbow|wrist|finger|hip|knee|ankle|wheel"

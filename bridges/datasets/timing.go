@@ -76,11 +76,34 @@ func controlRate(rate float64) float64 {
 	return 0
 }
 
-// secondsPerUnit goes by a time column's unit, or by the end of its name.
-func secondsPerUnit(c *column) float64 {
+// secondsPerUnit goes by a time column's unit, by the end of its name, or by a first time that is a date
+// from 2001 to 2096 only in one unit, as those of `rostopic echo -p` are.
+func secondsPerUnit(c *column, first float64) float64 {
 	name := canonical(c.name)
 	unit := cmp.Or(c.unit, name[strings.LastIndexByte(name, '_')+1:])
-	return cmp.Or(map[string]float64{"ms": 1e-3, "us": 1e-6, "ns": 1e-9}[unit], 1)
+	fractions := map[string]float64{"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+	if fraction, stated := fractions[unit]; stated {
+		return fraction
+	}
+	for _, fraction := range fractions {
+		if since1970 := first * fraction; since1970 >= 1e9 && since1970 < 4e9 {
+			return fraction
+		}
+	}
+	return 1
+}
+
+// rateNames are those of a number or an attribute that states the rate of a whole file.
+var rateNames = []string{"control_freq", "control_frequency", "control_rate", "control_hz", "fps"}
+
+// statedRate returns the first of those that a file has. A number that it lacks is NaN.
+func statedRate(number func(name string) float64) float64 {
+	for _, name := range rateNames {
+		if rate := controlRate(number(name)); rate > 0 {
+			return rate
+		}
+	}
+	return 0
 }
 
 var errEnough = errors.New("enough rows have been read")
@@ -91,9 +114,11 @@ func (s *tableSource) readClock() error {
 		return nil
 	}
 	c := s.roles.signals[clock]
-	s.second = secondsPerUnit(&s.table.columns[c])
 	times, cells, rows := pace{limit: timedRows}, newCellCounts(s), 0
 	err := s.table.scan(s.roles.wanted(s.table.scalars), func(r *row) error {
+		if rows == 0 {
+			s.second = secondsPerUnit(&s.table.columns[c], r.values[c][0])
+		}
 		now := s.second * r.values[c][0]
 		times.add(now, r.first)
 		cells.add(r, now)

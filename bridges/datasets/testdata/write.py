@@ -61,7 +61,7 @@ unusable = {"frames": np.zeros((12, 4, 4, 3), "u1"), "notes": np.array([{}] * 12
 np.savez_compressed("plain.npz", **(base | flags | odd | unusable))
 np.savez("dones.npz", obs=obs, next_obs=nxt, action=act, reward=t + 1.0, done=last)
 np.savez("masks.npz", **base, next_observations=nxt, terminals=last, masks=1.0 - flags["terminals"])
-np.savez("bare.npz", **base, next_observations=nxt)
+np.savez("bare.npz", **base, next_observations=nxt, fps=30)
 np.savez("short.npz", **(base | flags | {"rewards": t[:5]}))
 np.savez("nan.npz", **(base | flags | {"next_observations": nxt, "rewards": np.where(t == 4, np.nan, t + 1.0)}))
 whole = np.concatenate([states(e) for e in range(3)])
@@ -96,6 +96,8 @@ np.savez("play.npz", observations=obs, actions=act, next_observations=nxt, **goa
 
 os.mkdir("aloha")
 os.mkdir("archives")
+os.mkdir("texts")
+pathlib.Path("texts/README.txt").write_text("Three takes.")
 with h5py.File("maniskill.h5", "w") as maniskill, h5py.File("isaac.hdf5", "w") as isaac:
     for e, number in enumerate([1, 2, 10]):
         rows = episode == e
@@ -107,6 +109,11 @@ with h5py.File("maniskill.h5", "w") as maniskill, h5py.File("isaac.hdf5", "w") a
         jpegs = np.zeros((rows.sum(), 50), "u1")
         arrays = {"observations/qpos": obs[rows], "observations/images/top": jpegs, "action": act[rows]}
         hdf5(f"aloha/episode_{number}.hdf5", arrays | {"success": e == 2})
+        os.makedirs(f"folders/take_{number}")
+        with h5py.File(f"folders/take_{number}/trajectory.h5", "w") as file:
+            file["obs"], file["actions"], file.attrs["control_freq"] = states(e), act[rows], 15
+        table = np.c_[obs[rows], act[rows], 17 * 10**17 + t[rows] * 10**8]
+        np.savetxt(f"texts/{number}.txt", table, header="obs0 obs1 action %time")
         np.savez(f"archives/{number}.npz", obs=states(e), actions=act[rows], done=t[rows] >= 1, success=e == 0)
 
 os.environ["MINARI_DATASETS_PATH"] = os.path.abspath("minari")

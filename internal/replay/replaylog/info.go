@@ -131,6 +131,14 @@ var SourceNames = [...]string{"policy", "operator", "scripted", "random", "guard
 // SourceName names who chose an action.
 func SourceName(source msgs.Source) string { return SourceNames[min(int(source), len(SourceNames)-1)] }
 
+// Bad counts the episodes that are marked bad and not discarded.
+func (v Verdicts) Bad() (n int) {
+	for id, mark := range v.ratings {
+		n += count(mark.Verdict == msgs.VerdictBad && !v.Discarded[id])
+	}
+	return n
+}
+
 // Summarise reads the whole of a Source.
 func Summarise(source Source) (*Info, error) {
 	verdicts, err := ReadVerdicts(source)
