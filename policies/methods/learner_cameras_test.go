@@ -198,6 +198,19 @@ func TestACloneLearnsWhatOnlyACameraShowsAndKnowsItsViews(t *testing.T) {
 	}
 }
 
+// A data set's pictures were once left out, so its older runs and policies must go on without them.
+func TestAPolicyFromBeforeCamerasIsTunedWithoutThem(t *testing.T) {
+	setup := filmedSetup("bc")
+	setup.Spec.Cameras = nil
+	old := newLearner(t, setup).Policy()
+	delete(old.Provenance.Settings, "encoder")
+	setup = filmedSetup("bc")
+	setup.From = old
+	if cameras := newLearner(t, setup).Policy().Spec.Cameras; cameras != nil {
+		t.Errorf("it has %v", cameras)
+	}
+}
+
 func TestFineTuningKeepsTheParentsCameras(t *testing.T) {
 	blindSetup := filmedSetup("bc")
 	blindSetup.Settings["encoder"] = "none"
