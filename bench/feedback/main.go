@@ -114,6 +114,8 @@ func (o outcome) miss(t trial) string {
 	switch gain := success(o.after) - success(o.before); {
 	case t.way == shuffled && success(o.after) > max(success(o.before), success(o.frozen))+slack:
 		return fmt.Sprintf("shuffled feedback gained %.1f points, more than no feedback does", gain)
+	case t.way == shuffled && success(o.after) < min(success(o.before), success(o.frozen))-2*slack:
+		return fmt.Sprintf("shuffled feedback changed success by %.1f points", gain)
 	case t.way == shuffled && t.byOperator() && side(o.after) >= wantSide:
 		return "shuffled marks moved the passes"
 	case t.way == shuffled, t.way == frozen:

@@ -69,7 +69,8 @@ func TestTargetsCanBeMissed(t *testing.T) {
 		{trial{"upo", recorded}, scoreOf(0.5, 95), true},
 		{trial{"awm", recorded}, scoreOf(0.8, 50), false},
 		{trial{"awm", recorded}, scoreOf(0.7, 50), true},
-		{trial{"ram", shuffled}, scoreOf(0.4, 50), false},
+		{trial{"ram", shuffled}, scoreOf(0.6, 50), false},
+		{trial{"ram", shuffled}, scoreOf(0.4, 50), true},
 		{trial{"ram", shuffled}, scoreOf(0.7, 50), true},
 	} {
 		if miss := (outcome{scoreOf(0.6, 50), c.after, scoreOf(0.65, 50)}).miss(c.trial); (miss != "") != c.missed {

@@ -73,6 +73,8 @@ type state struct {
 
 	OnlineFrom int            `json:"online_from,omitempty"` // the updates at which interaction began
 	Frame      policies.Frame `json:"frame,omitzero"`
+
+	IgnoresRewards bool `json:"ignores_rewards,omitempty"` // which are only noise
 }
 
 type mean struct{ sum, count float64 }

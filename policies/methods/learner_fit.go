@@ -55,7 +55,11 @@ func (l *Learner) Fit(s msgs.Statistics, draw func(*msgs.Batch) error) (Findings
 	if l.scalesRewards() {
 		found.Warnings = append(found.Warnings, l.fitRewards(s, sample.Reward)...)
 	}
-	found.Warnings = append(found.Warnings, l.unusedSettings()...)
+	noise, err := l.checkRewards(s, draw)
+	if err != nil {
+		return Findings{}, err
+	}
+	found.Warnings = slices.Concat(found.Warnings, noise, l.unusedSettings())
 	found.Frame = l.describeFrame()
 	return found, l.compile()
 }

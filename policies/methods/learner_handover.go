@@ -52,6 +52,9 @@ func (l *Learner) trust(updates int) float64 {
 	if t == nil {
 		return 1
 	}
+	if l.state.IgnoresRewards {
+		return 0
+	}
 	ramp := func(from int) float64 { return min(max(float64(updates-from)/trustRamp, 0), 1) }
 	trust := 1 - t.Caution
 	if l.state.Online {

@@ -64,7 +64,8 @@ func (m *groupRelative) advantages(u *Update, p path, score critics.Func) sample
 	if m.MaxTilt > 0 {
 		advantage = ClipScalar(advantage, -m.MaxTilt*m.Beta, m.MaxTilt*m.Beta)
 	}
-	advantage = StopGradient(Mul(advantage, NonNegativeIndicator(SubScalar(u.Count, m.CriticLead))))
+	formed := NonNegativeIndicator(SubScalar(u.Count, m.CriticLead))
+	advantage = StopGradient(Mul(advantage, Mul(u.Trust, formed)))
 	return samples{nn.Tile(p.observation, m.Draws), nn.Tile(p.latent, m.Draws), nn.Tile(advantage, m.Draws)}
 }
 
