@@ -114,10 +114,25 @@ func (s *bestOfN) tuneNoise(u *Update) {
 	adam.Minimize(u.Builder, Mul(u.Variable(logNoise, nil), surplus), logNoise)
 }
 
-// actNext sets the noise, and acts at the next observation as the robot would.
+// actNext sets the noise, and acts at the next observation as the robot would. The latent is for the actor to fit.
 func (s *bestOfN) actNext(u *Update) (action, latent *Node) {
 	u.Write(policies.ExplorationNoise, s.noise(u))
-	return u.Design.Act(u.Builder, u.Design.Explore, u.Next)
+	rule, squash := u.Design.Explore, u.Design.Squash
+	rule.Noisy = false
+	chosen, _ := u.Design.Act(u.Builder, rule, u.Next)
+	action = ClipScalar(Add(chosen, Mul(s.noise(u), u.NormalLike(chosen))), -1, 1)
+	return action, noisyLatent(squash, chosen, action)
+}
+
+// noisyLatent moves the chosen action's latent as far as the noise would have moved it in the middle of the box.
+// The noisy action's own latent will not do: a squash's inverse stretches noise towards a limit far more than noise
+// away from it, so an actor that is fitted to those latents drifts to the limits whatever the critics say.
+func noisyLatent(squash policies.Squash, chosen, noisy *Node) *Node {
+	slope := 1.0
+	if squash == policies.SquashErf {
+		slope = math.Sqrt(2 / math.Pi)
+	}
+	return Add(squash.Invert(chosen), StopGradient(DivScalar(Sub(noisy, chosen), slope)))
 }
 
 // train steps the critics and a tuned noise, and in the first phase of a cycle their targets and the actor too.

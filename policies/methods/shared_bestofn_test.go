@@ -56,3 +56,19 @@ func TestTheActorsRateFallsOverTheMiddleHalfOfTheRun(t *testing.T) {
 		wantNear(t, fmt.Sprint("the critic's step at ", updates), tensors["critic/probe"].Data[0], 1, 1e-4)
 	}
 }
+
+func TestAddedNoiseDoesNotPushTheActorToALimit(t *testing.T) {
+	for _, squash := range []policies.Squash{policies.SquashErf, policies.SquashClip, policies.SquashTanh} {
+		got := probe(t, "fpmd-m", nil, func(_ *fpmdM, u *Update) {
+			chosen := u.Full(0.7, 4096, 1)
+			noisy := ClipScalar(Add(chosen, MulScalar(u.NormalLike(chosen), 0.3)), -1, 1)
+			latent := noisyLatent(squash, chosen, noisy)
+			u.Metric("drift", Sub(latent, squash.Invert(chosen)))
+			u.Metric("inverse", Sub(squash.Invert(noisy), squash.Invert(chosen)))
+		})
+		wantNear(t, string(squash)+"'s drift", got["drift"], -0.03, 0.025)
+		if squash != policies.SquashClip && got["inverse"] < 0.2 {
+			t.Errorf("under %s, the noisy action's own latent drifts by only %v", squash, got["inverse"])
+		}
+	}
+}
