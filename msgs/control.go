@@ -238,6 +238,8 @@ type Summary struct {
 	DemoReturn, DemoSuccess float64
 	// DemoSteps counts their steps.
 	DemoSteps int
+	// DemoPlay says that most of those steps are play, which only passes through the goal now and then.
+	DemoPlay bool
 
 	// NextEpisode is above the number of every stored episode of the robot.
 	NextEpisode uint64

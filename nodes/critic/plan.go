@@ -62,7 +62,9 @@ func (n *node) learnerSetup(held *msgs.Summary) methods.Setup {
 }
 
 func describeData(held *msgs.Summary, noRobot bool) methods.Data {
-	data := methods.Data{Steps: held.DemoSteps, Episodes: held.Demonstrations, Success: held.DemoSuccess}
+	data := methods.Data{
+		Steps: held.DemoSteps, Episodes: held.Demonstrations, Success: held.DemoSuccess, Play: held.DemoPlay,
+	}
 	if data.Steps == 0 && noRobot {
 		data.Steps = held.Steps
 	}

@@ -220,7 +220,7 @@ func (n *node) summary(request *msgs.SummaryRequest, reply *msgs.Summary) error 
 	demos := n.buffer.Demonstrations()
 	reply.Spec, reply.Steps, reply.HasReward = n.header.Spec, n.buffer.Len(), n.buffer.Counts().Unrewarded == 0
 	reply.Demonstrations, reply.DemoReturn, reply.DemoSuccess = demos.Episodes, demos.Return, demos.Success
-	reply.DemoSteps = demos.Steps
+	reply.DemoSteps, reply.DemoPlay = demos.Steps, 2*demos.PlaySteps > demos.Steps
 	reply.Rewarded, reply.Corrections = n.buffer.Rewarded(), n.buffer.Corrections()
 	reply.Better, reply.Worse = n.buffer.Rated()
 	if t := n.robots[request.Robot]; t != nil {

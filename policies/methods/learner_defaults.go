@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -15,6 +16,8 @@ type Data struct {
 	Steps, Episodes int
 	// Success is the share of the episodes that succeeded.
 	Success float64
+	// Play says that they were not aimed at the task, and only pass through its goal now and then.
+	Play bool
 }
 
 const (
@@ -25,6 +28,8 @@ const (
 	chunksPerEpisode = 12
 	// referenceSteps is the size of data that a method's own number of updates suits.
 	referenceSteps = 10_000
+	// bodyActions is the fewest action values of a task that is no toy.
+	bodyActions = 3
 )
 
 // followData replaces the defaults that depend on the robot and the data. A key that is given stays as it is.
@@ -36,6 +41,11 @@ func (m Method) followData(algorithm Algorithm, spec msgs.Spec, data Data, given
 	if arm {
 		m.followArm(algorithm, spec, length, given)
 	}
+	c.Offline = rounded(float64(c.Offline)*math.Sqrt(max(float64(data.Steps)/referenceSteps, 1)), 0, 20*c.Offline)
+	if data.Play && (m.Family == FamilyOffline || m.Family == FamilyImitation) {
+		followPlay(c, t, given)
+		return
+	}
 	if !given("hidden") {
 		c.Hidden = hiddenFor(data.Steps*c.Chunk*spec.Action.Size(), c.Hidden)
 	}
@@ -43,7 +53,6 @@ func (m Method) followData(algorithm Algorithm, spec msgs.Spec, data Data, given
 	if arm && m.Family != FamilyFeedback && !given("learning_rate") && !given("pretrain_rate") {
 		c.PretrainRate, c.LearningRate = 0.01*128/float64(max(slices.Max(c.Hidden), 128)), 5e-4
 	}
-	c.Offline = rounded(float64(c.Offline)*math.Sqrt(max(float64(data.Steps)/referenceSteps, 1)), 0, 20*c.Offline)
 	if t == nil {
 		return
 	}
@@ -68,28 +77,18 @@ func (m Method) followArm(algorithm Algorithm, spec msgs.Spec, length float64, g
 	if !given("chunk") {
 		c.Chunk = rounded(min(chunkSeconds*cmp.Or(spec.Rate, joints.DefaultRate), length/chunksPerEpisode), 1, 32)
 	}
-	if !given("replan") {
-		c.Replan = (c.Chunk + 1) / 2
-	}
+	unless(given("replan"), &c.Replan, (c.Chunk+1)/2)
 	// If no velocity is measured, only a history shows how the robot moves.
 	if !given("history") && !slices.ContainsFunc(spec.Observation, isSpeed) {
 		c.History = 2
 	}
-	if !given("predict") {
-		c.Predict = predictAction
-	}
+	unless(given("predict"), &c.Predict, predictAction)
 	if m.Family == FamilyFeedback {
 		return
 	}
-	if !given("hidden") {
-		c.Hidden = []int{128, 128, 128}
-	}
-	if !given("batch") {
-		c.Batch = 128
-	}
-	if !given("nudge") {
-		c.Nudge = 0.17
-	}
+	unless(given("hidden"), &c.Hidden, []int{128, 128, 128})
+	unless(given("batch"), &c.Batch, 128)
+	unless(given("nudge"), &c.Nudge, 0.17)
 	if a, ok := algorithm.(interface{ followArm(func(string) bool) }); ok {
 		a.followArm(given)
 	}
@@ -101,6 +100,48 @@ func (m Method) followArm(algorithm Algorithm, spec msgs.Spec, length float64, g
 	// the further the same slope would pull each of them. The methods' own weights suit two.
 	if t := tdOf(algorithm); t != nil && !given("value_weight") {
 		t.ValueWeight = min(math.Round(1e3*2/float64(c.Chunk*spec.Action.Size()))/1e3, 1)
+	}
+}
+
+// followBody gives a body that is driven by several torques, such as a runner's, more room than a toy needs.
+// Sums of several rewards would hold back a policy that improves so far beyond what is in replay.
+func followBody(algorithm Algorithm, spec msgs.Spec, given func(key string) bool) {
+	_, choosesBestOfN := algorithm.(interface{ tunesNoise() bool })
+	if !choosesBestOfN || spec.Action.Size() < bodyActions || slices.Max(joints.Measured(spec, true)) >= 0 {
+		return
+	}
+	c, t := algorithm.common(), tdOf(algorithm)
+	unless(given("hidden"), &c.Hidden, []int{128, 128, 128})
+	unless(given("batch"), &c.Batch, 256)
+	unless(given("n_step"), &t.NStep, 1)
+	unless(given("updates_per_step"), &c.UpdatesPerStep, 0.25)
+	unless(given("warmup"), &c.Warmup, 5000)
+	unless(given("publish_every"), &c.PublishEvery, 100)
+	c.Steps = 200_000
+}
+
+// followPlay sets the defaults for data that was not aimed at the task. No episode of it shows the way, so the
+// critics must piece one together, and the actor must not follow them beyond what the data can bear out.
+func followPlay(c *Common, t *TD, given func(key string) bool) {
+	unless(given("hidden"), &c.Hidden, []int{128, 128, 128})
+	unless(given("batch"), &c.Batch, 256)
+	if !given("learning_rate") && !given("pretrain_rate") {
+		c.PretrainRate, c.LearningRate = 0.003*128/float64(max(slices.Max(c.Hidden), 128)), 3e-4
+	}
+	if t == nil {
+		return
+	}
+	unless(given("n_step"), &t.NStep, 1) // a sum of several rewards would give the value of playing on
+	unless(given("tau"), &t.Tau, 0.02)   // values then spread one step at a time
+	unless(given("gamma"), &t.Gamma, 0.99)
+	unless(given("aggregate"), &t.Aggregate, critics.Mean)
+	unless(given("value_weight"), &t.ValueWeight, 0.08)
+}
+
+// unless changes a setting that is not given.
+func unless[T any](given bool, setting *T, value T) {
+	if !given {
+		*setting = value
 	}
 }
 

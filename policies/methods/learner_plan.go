@@ -1,6 +1,9 @@
 package methods
 
-import "github.com/stride-rl/stride/msgs"
+import (
+	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/msgs"
+)
 
 // Plan tells whoever drives a Learner what to feed it, and when.
 type Plan struct {
@@ -86,6 +89,9 @@ func (s Setup) Configure() (*Configured, error) {
 
 // Plan is the Plan that the Learner will have.
 func (c *Configured) Plan() Plan { return c.method.plan(c.algorithm) }
+
+// Settings returns every setting with its value.
+func (c *Configured) Settings() map[string]any { return tomlfile.Values(c.algorithm) }
 
 func (m Method) plan(algorithm Algorithm) Plan {
 	c := algorithm.common()

@@ -94,6 +94,9 @@ func (m Method) configure(setup Setup) (Algorithm, error) {
 		a.followSettings(given)
 	}
 	fixed := func(key string) bool { return given(key) || inherited[key] != nil }
+	if preset != "paper" {
+		followBody(algorithm, setup.Spec, fixed)
+	}
 	if preset != "paper" && setup.Data.Steps > 0 {
 		m.followData(algorithm, setup.Spec, setup.Data, fixed)
 	}

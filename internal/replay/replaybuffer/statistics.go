@@ -10,6 +10,7 @@ import (
 // or an operator.
 type Demonstrations struct {
 	Episodes, Steps int
+	PlaySteps       int     // those in data whose episodes go on through the goal
 	Return, Success float64 // means
 }
 
@@ -26,6 +27,9 @@ func (b *Buffer) Demonstrations() Demonstrations {
 		}
 		d.Episodes++
 		d.Steps += e.held[demos]
+		if e.origin.goalIsTerminal {
+			d.PlaySteps += e.held[demos]
+		}
 		d.Return += e.rewards
 		if e.success {
 			d.Success++

@@ -1,0 +1,47 @@
+package methods
+
+import (
+	"testing"
+
+	"github.com/stride-rl/stride/msgs"
+)
+
+func configured(t *testing.T, setup Setup) (Plan, map[string]any) {
+	t.Helper()
+	c, err := setup.Configure()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c.Plan(), c.Settings()
+}
+
+func TestPlayIsNotTakenForFlawlessDemonstrations(t *testing.T) {
+	// Every long episode of play may pass through the goal.
+	play := Data{Steps: 400_000, Episodes: 400, Success: 1, Play: true}
+	for _, m := range All() {
+		if m.Family != FamilyOffline {
+			continue
+		}
+		plan, settings := configured(t, Setup{Method: m.Name, Spec: boxSpec(28, 5), Data: play})
+		if settings["caution"] != 0.0 || plan.Batch.Horizon != 1 || settings["gamma"] != 0.99 {
+			t.Errorf("%s got %v", m.Name, settings)
+		}
+	}
+	given := map[string]any{"n_step": 4}
+	plan, _ := configured(t, Setup{Method: "fql", Spec: boxSpec(28, 5), Data: play, Settings: given})
+	if plan.Batch.Horizon != 4 {
+		t.Errorf("the user's n_step became %d", plan.Batch.Horizon)
+	}
+}
+
+func TestOnlyABodyDrivenByTorquesGetsALongerRun(t *testing.T) {
+	steps := func(method string, spec msgs.Spec) int {
+		plan, _ := configured(t, Setup{Method: method, Spec: spec})
+		return plan.Steps
+	}
+	toy, body := boxSpec(3, 1), boxSpec(17, 6)
+	if steps("fpmd-m", body) <= steps("fpmd-m", toy) || steps("fpmd-m", armSpec()) != steps("fpmd-m", toy) ||
+		steps("sac", body) != steps("sac", toy) {
+		t.Error("the defaults for a body went to the wrong runs")
+	}
+}
