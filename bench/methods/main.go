@@ -2,13 +2,16 @@
 //
 //	go run ./bench/methods [flags] [METHOD...]
 //
-// It trains each method with its default settings, one run at a time on one thread, and keeps each
-// run's figures as it ends. Started again, it does only what is missing or was made with other
-// defaults. With -timing it trains nothing, and times updates and actions instead.
+// It trains each method with its default settings, one run at a time, and keeps each run's figures as it ends.
+// Started again, it does only what is missing or was made with other defaults. The tasks are two small ones, or
+// with -on one of the papers' benchmarks. With -timing it trains nothing, and times updates and actions instead.
+//
+// OGBench needs STRIDE_PYTHON to name a Python that has the package ogbench.
 package main
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -24,9 +27,10 @@ import (
 const asStride = "STRIDE_BENCH_CHILD"
 
 type options struct {
-	results, runs, doc string
-	seeds              int
-	timing, tableOnly  bool
+	results, runs, doc       string
+	benchmark                string
+	seeds, episodes, threads int
+	timing, tableOnly        bool
 }
 
 func main() {
@@ -34,10 +38,13 @@ func main() {
 		cli.Main()
 	}
 	var o options
-	flag.StringVar(&o.results, "results", "bench/methods/results", "the `folder` of figures, a file for each method")
-	flag.StringVar(&o.runs, "runs", "bench/out/methods", "the `folder` for runs")
+	flag.StringVar(&o.results, "results", "bench/methods/results", "the `folder` of figures")
+	flag.StringVar(&o.runs, "runs", "bench/out/methods", "the `folder` for runs and data")
 	flag.StringVar(&o.doc, "doc", "docs/benchmarks.md", "the `page` that holds the tables; \"\" prints them")
+	flag.StringVar(&o.benchmark, "on", "", "a `benchmark` of the papers, such as cube-single or cheetah-200k")
 	flag.IntVar(&o.seeds, "seeds", 3, "runs of each method")
+	flag.IntVar(&o.episodes, "episodes", 1000, "episodes of OGBench's play data")
+	flag.IntVar(&o.threads, "threads", 1, "cores that a run may use")
 	flag.BoolVar(&o.timing, "timing", false, "time updates and actions instead of training; the machine should be idle")
 	flag.BoolVar(&o.tableOnly, "table", false, "only make the tables, from the figures at hand")
 	program.Run("methods", func(ctx context.Context) error { return o.run(ctx, flag.Args()) })
@@ -47,16 +54,18 @@ func (o options) run(ctx context.Context, names []string) error {
 	if _, err := os.Stat(o.results); err != nil {
 		return fmt.Errorf("%w; run this from the top of the repository", err)
 	}
-	chosen, err := choose(names)
+	jobs, err := o.choose(names)
 	if err != nil {
 		return err
 	}
 	switch {
 	case o.tableOnly:
+	case o.timing && o.benchmark != "":
+		err = errors.New("-timing is for the small tasks: leave out -on")
 	case o.timing:
-		err = o.time(ctx, chosen)
+		err = o.time(ctx, jobs)
 	default:
-		err = o.train(ctx, chosen)
+		err = o.train(ctx, jobs)
 	}
 	if err != nil {
 		return err
@@ -64,24 +73,29 @@ func (o options) run(ctx context.Context, names []string) error {
 	return o.writeTables()
 }
 
-func choose(names []string) ([]methods.Method, error) {
-	if len(names) == 0 {
-		return tabled(), nil
-	}
-	chosen := make([]methods.Method, len(names))
-	for i, name := range names {
-		var err error
-		if chosen[i], err = methods.Lookup(name); err != nil {
+// choose pairs the named methods with their trials. With no names, it takes all that suit.
+func (o options) choose(names []string) (jobs []job, err error) {
+	trialOf := smallTrial
+	if o.benchmark != "" {
+		t, err := findBenchmark(o.benchmark)
+		if err != nil {
 			return nil, err
 		}
-		if chosen[i].Family == methods.FamilyFeedback {
-			return nil, fmt.Errorf("%s tunes a policy by feedback: bench/feedback measures it", name)
+		trialOf = func(methods.Method) trial { return t }
+	}
+	for _, name := range names {
+		m, err := methods.Lookup(name)
+		if err != nil {
+			return nil, err
+		}
+		if !trialOf(m).suits(m) {
+			return nil, fmt.Errorf("%s is of the family %s, which is not tried on %s", name, m.Family, trialOf(m).name)
 		}
 	}
-	return chosen, nil
-}
-
-// tabled lists the methods that need no policy to start from.
-func tabled() []methods.Method {
-	return slices.DeleteFunc(methods.All(), func(m methods.Method) bool { return m.Family == methods.FamilyFeedback })
+	for _, m := range methods.All() {
+		if trialOf(m).suits(m) && (len(names) == 0 || slices.Contains(names, m.Name)) {
+			jobs = append(jobs, job{trialOf(m), m})
+		}
+	}
+	return jobs, nil
 }

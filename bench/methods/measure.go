@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -10,63 +11,39 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
+	"syscall"
 	"time"
 
 	"github.com/stride-rl/stride/internal/commands/bench"
 	"github.com/stride-rl/stride/internal/run/runfolder"
-	"github.com/stride-rl/stride/policies/methods"
 	"github.com/stride-rl/stride/sim"
-)
-
-// trial is what a family of methods is tried on.
-type trial struct {
-	task                  string
-	observations, actions int
-	demonstrations        int
-	episodes              int // for a score
-	bySuccess             bool
-}
-
-var (
-	fromScratch = trial{task: "pendulum", observations: 3, actions: 1, episodes: 100}
-	fromData    = trial{
-		task:           "detour",
-		observations:   8,
-		actions:        2,
-		demonstrations: 200,
-		episodes:       500,
-		bySuccess:      true,
-	}
 )
 
 // heldOut is the seed of the scored episodes. No run trains on them or picks its best policy by them.
 const heldOut = "1000"
 
-func trialOf(m methods.Method) trial {
-	if m.Family == methods.FamilyOnline {
-		return fromScratch
-	}
-	return fromData
-}
-
-func (o options) runFolder(m methods.Method, seed int) string {
-	return filepath.Join(o.runs, fmt.Sprintf("%s-%d", m.Name, seed))
-}
-
-func (o options) train(ctx context.Context, chosen []methods.Method) error {
-	for _, m := range chosen {
-		r, err := o.loadResult(m)
+func (o options) train(ctx context.Context, jobs []job) error {
+	for _, j := range jobs {
+		r, err := o.loadResult(j)
 		if err != nil {
 			return err
 		}
+		if j.play != nil && r.Episodes != o.episodes {
+			if r, err = j.emptyResult(o.episodes); err != nil {
+				return err
+			}
+		}
 		for seed := len(r.Runs); seed < o.seeds; seed++ {
-			figures, err := trialOf(m).train(ctx, m.Name, seed, o.runFolder(m, seed))
+			// With the defaults in its name, a run is never resumed under others.
+			folder := filepath.Join(o.runs, j.name, fmt.Sprintf("%s-%s-%d", j.method.Name, r.Defaults, seed))
+			figures, err := o.measure(ctx, j, seed, folder)
 			if err != nil {
 				return err
 			}
-			fmt.Fprintf(os.Stderr, "%s, seed %d: %+v\n", m.Name, seed, figures)
+			fmt.Fprintf(os.Stderr, "%s on %s, seed %d: %+v\n", j.method.Name, j.name, seed, figures)
 			r.Runs = append(r.Runs, figures)
-			if err := writeJSON(o.resultFile(m), r); err != nil {
+			if err := writeJSON(o.resultFile(j), r); err != nil {
 				return err
 			}
 		}
@@ -74,55 +51,110 @@ func (o options) train(ctx context.Context, chosen []methods.Method) error {
 	return nil
 }
 
-// train makes one run. One that was interrupted starts again, so that its time is the whole run's.
-func (t trial) train(ctx context.Context, method string, seed int, folder string) (run, error) {
-	if err := os.RemoveAll(folder); err != nil {
-		return run{}, err
+// measure makes one run, or finishes one that was interrupted, and scores it.
+func (o options) measure(ctx context.Context, j job, seed int, folder string) (r run, err error) {
+	if j.isSmall() { // which is quicker done again than its CPU time is lost
+		if err := os.RemoveAll(folder); err != nil {
+			return r, err
+		}
 	}
-	started := time.Now()
-	_, cpu, err := stride(ctx, "train", "--method", method, "--task", t.task, "--demos", strconv.Itoa(t.demonstrations),
-		"--seed", strconv.Itoa(seed), "--threads", "1", "--out", folder)
-	r := run{Wall: tenths(time.Since(started).Seconds()), CPU: tenths(cpu.Seconds())}
+	args := []string{"train", "--threads", strconv.Itoa(o.threads), "--out", folder}
+	if _, missing := os.Stat(filepath.Join(folder, runfolder.Checkpoint)); missing == nil {
+		_, _, err = o.stride(ctx, append(args, "--resume")...)
+	} else {
+		r.CPU, err = o.start(ctx, j, append(args, "--seed", strconv.Itoa(seed)))
+	}
+	if err != nil {
+		return r, err
+	}
+	r.Threads = o.threads
+	if r.Wall, err = wallTime(folder); err != nil {
+		return r, err
+	}
 
-	scores := map[string]*float64{runfolder.Best: &r.Best, runfolder.Last: &r.Last}
-	if t.demonstrations > 0 {
+	scores := map[string]*float64{runfolder.Best: &r.Best}
+	if j.isSmall() {
+		scores[runfolder.Last] = &r.Last
+	}
+	if j.hasData() && (j.isSmall() || j.goesOnline()) {
 		scores[runfolder.Pretrained] = &r.Pretrained
 	}
 	for name, score := range scores {
-		if err == nil {
-			*score, err = t.score(ctx, filepath.Join(folder, name))
+		if *score, err = o.score(ctx, j.trial, filepath.Join(folder, name)); err != nil {
+			return r, err
 		}
 	}
-	return r, err
+	return r, nil
 }
 
-func (t trial) score(ctx context.Context, policy string) (float64, error) {
+// start trains from the beginning, and returns the processor time that took.
+func (o options) start(ctx context.Context, j job, args []string) (float64, error) {
+	args = append(args, "--method", j.method.Name, "--task", j.task, "--demos", strconv.Itoa(j.demonstrations))
+	if j.steps != nil && (j.goesOnline() || *j.steps == 0) {
+		args = append(args, "--steps", strconv.Itoa(*j.steps))
+	}
+	if j.play != nil {
+		data, err := o.makePlay(ctx, *j.play)
+		if err != nil {
+			return 0, err
+		}
+		args = append(args, "--data", data)
+	}
+	_, cpu, err := o.stride(ctx, args...)
+	return tenths(cpu.Seconds()), err
+}
+
+// makePlay returns the file of a data set, which it makes unless it is there.
+func (o options) makePlay(ctx context.Context, p play) (string, error) {
+	command := exec.CommandContext(ctx, cmp.Or(os.Getenv("STRIDE_PYTHON"), "python3"), "bench/methods/play.py",
+		p.environment, "--task", strconv.Itoa(p.task), "--episodes", strconv.Itoa(o.episodes),
+		"--processes", strconv.Itoa(o.threads), "--out", filepath.Join(o.runs, "data", p.environment))
+	command.Stderr = os.Stderr
+	path, err := command.Output()
+	if err != nil {
+		return "", fmt.Errorf("making the data of %s: %w", p.environment, err)
+	}
+	return strings.TrimSpace(string(path)), nil
+}
+
+// wallTime adds up a run's time, which its metrics count from 0 again after each resume.
+func wallTime(folder string) (float64, error) {
+	lines, err := runfolder.ReadMetrics(folder)
+	var earlier, last float64
+	for _, line := range lines {
+		if line.Seconds < last {
+			earlier += last
+		}
+		last = line.Seconds
+	}
+	return tenths(earlier + last), err
+}
+
+func (o options) score(ctx context.Context, t trial, policy string) (float64, error) {
 	episodes := strconv.Itoa(t.episodes)
-	text, _, err := stride(ctx, "eval", policy, "--task", t.task, "--episodes", episodes, "--seed", heldOut, "--json")
+	text, _, err := o.stride(ctx, "eval", policy, "--task", t.task, "--episodes", episodes, "--seed", heldOut, "--json")
 	if err != nil {
 		return 0, err
 	}
 	var score sim.Score
 	err = json.Unmarshal(text, &score)
-	return t.figure(score), err
-}
-
-func (t trial) figure(score sim.Score) float64 {
-	if t.bySuccess {
-		return tenths(100 * score.SuccessRate)
+	if t.hasData() {
+		return tenths(100 * score.SuccessRate), err
 	}
-	return tenths(score.ReturnMean)
+	return tenths(score.ReturnMean), err
 }
 
 // stride runs a command line, and returns its output and the processor time that it took.
-func stride(ctx context.Context, args ...string) ([]byte, time.Duration, error) {
+func (o options) stride(ctx context.Context, args ...string) ([]byte, time.Duration, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return nil, 0, err
 	}
 	var messages bytes.Buffer
 	command := exec.CommandContext(ctx, self, append([]string{"--quiet"}, args...)...)
-	command.Env, command.Stderr = append(os.Environ(), asStride+"=1", "GOMAXPROCS=1"), &messages
+	command.Env = append(os.Environ(), asStride+"=1", fmt.Sprint("GOMAXPROCS=", o.threads), "MUJOCO_GL=disable")
+	command.Stderr = &messages
+	command.Cancel = func() error { return command.Process.Signal(syscall.SIGTERM) } // so that it saves a checkpoint
 	output, err := command.Output()
 	if err != nil {
 		return nil, 0, fmt.Errorf("stride %q: %w\n%s", args, err, &messages)
@@ -130,17 +162,17 @@ func stride(ctx context.Context, args ...string) ([]byte, time.Duration, error) 
 	return output, command.ProcessState.UserTime() + command.ProcessState.SystemTime(), nil
 }
 
-func (o options) time(ctx context.Context, chosen []methods.Method) error {
+func (o options) time(ctx context.Context, jobs []job) error {
 	timings := map[string]timing{}
 	if err := readJSON(o.timingFile(), &timings); err != nil {
 		return err
 	}
-	for _, m := range chosen {
-		t := trialOf(m)
+	for _, j := range jobs {
+		name := j.method.Name
 		work := bench.Options{
-			Method:       m.Name,
-			Observations: t.observations,
-			Actions:      t.actions,
+			Method:       name,
+			Observations: j.observations,
+			Actions:      j.actions,
 			Threads:      1,
 			Time:         time.Second,
 		}
@@ -153,8 +185,8 @@ func (o options) time(ctx context.Context, chosen []methods.Method) error {
 		if err != nil {
 			return err
 		}
-		timings[m.Name] = timing{Update: tenths(update.Mean), Act: tenths(act.Median)}
-		fmt.Fprintf(os.Stderr, "%s: %+v\n", m.Name, timings[m.Name])
+		timings[name] = timing{Update: tenths(update.Mean), Act: tenths(act.Median)}
+		fmt.Fprintf(os.Stderr, "%s: %+v\n", name, timings[name])
 	}
 	return writeJSON(o.timingFile(), timings)
 }

@@ -10,23 +10,24 @@ import (
 	"path/filepath"
 
 	"github.com/stride-rl/stride/internal/system/atomicfile"
-	"github.com/stride-rl/stride/policies/methods"
 )
 
 // result holds one method's runs.
 type result struct {
 	// Defaults identifies the settings and the length of the runs.
 	Defaults string `json:"defaults"`
-	Runs     []run  `json:"runs"` // by seed
+	Episodes int    `json:"episodes,omitempty"` // of play
+	Runs     []run  `json:"runs"`               // by seed
 }
 
 // run holds scores on episodes that the run never saw: success rates in percent, or mean returns.
 type run struct {
 	Pretrained float64 `json:"pretrained,omitempty"`
 	Best       float64 `json:"best"`
-	Last       float64 `json:"last"`
+	Last       float64 `json:"last,omitempty"`
 	Wall       float64 `json:"wall_seconds"`
-	CPU        float64 `json:"cpu_seconds"`
+	CPU        float64 `json:"cpu_seconds"` // 0 for a run that was resumed
+	Threads    int     `json:"threads"`
 }
 
 // timing holds the mean time of an update, since some methods alternate long and short ones, and
@@ -36,27 +37,32 @@ type timing struct {
 	Act    float64 `json:"act_us"`
 }
 
-func (o options) resultFile(m methods.Method) string { return filepath.Join(o.results, m.Name+".json") }
+func (o options) resultFile(j job) string {
+	return filepath.Join(o.results, j.name, j.method.Name+".json")
+}
 
 func (o options) timingFile() string { return filepath.Join(o.results, "timings.json") }
 
 // loadResult leaves out runs that were made with other defaults than today's.
-func (o options) loadResult(m methods.Method) (result, error) {
-	plan, err := methods.PlanFor(m.Name, nil)
+func (o options) loadResult(j job) (result, error) {
+	var stored result
+	if err := readJSON(o.resultFile(j), &stored); err != nil {
+		return result{}, err
+	}
+	today, err := j.emptyResult(stored.Episodes)
+	if stored.Defaults != today.Defaults {
+		return today, err
+	}
+	return stored, err
+}
+
+func (j job) emptyResult(episodes int) (result, error) {
+	c, err := j.configure(episodes)
 	if err != nil {
 		return result{}, err
 	}
-	described := fmt.Appendln(nil, plan.Offline, plan.Steps)
-	for _, key := range m.Keys() {
-		described = fmt.Appendln(described, key.Name, key.Default)
-	}
-	defaults := fmt.Sprintf("%.6x", sha256.Sum256(described))
-
-	var r result
-	if err := readJSON(o.resultFile(m), &r); err != nil || r.Defaults != defaults {
-		return result{Defaults: defaults}, err
-	}
-	return r, nil
+	described := fmt.Appendln(nil, episodes, c.Plan().Offline, c.Plan().Steps, c.Settings())
+	return result{Defaults: fmt.Sprintf("%.6x", sha256.Sum256(described)), Episodes: episodes}, nil
 }
 
 // readJSON leaves v as it is if there is no such file.
@@ -77,6 +83,9 @@ func readJSON(path string, v any) error {
 func writeJSON(path string, v any) error {
 	text, err := json.MarshalIndent(v, "", "  ")
 	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
 		return err
 	}
 	return atomicfile.WriteBytes(path, append(text, '\n'))

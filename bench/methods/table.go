@@ -1,8 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -12,30 +15,21 @@ import (
 
 const missing = "not measured"
 
+// writeTables renews the table of the papers' benchmarks if one of those was chosen, and otherwise the small ones.
 func (o options) writeTables() error {
-	timings := map[string]timing{}
-	if err := readJSON(o.timingFile(), &timings); err != nil {
+	makeTables := o.smallTables
+	if o.benchmark != "" {
+		makeTables = o.benchmarkTable
+	}
+	tables, err := makeTables()
+	if err != nil {
 		return err
-	}
-	const costs = "CPU time | Update | Action"
-	tables := map[string]string{
-		fromData.task:    header("Method | Steps | Pretrained | Delivered | Last | " + costs),
-		fromScratch.task: header("Method | Steps | Delivered | Last | " + costs),
-	}
-	for _, m := range tabled() {
-		r, err := o.loadResult(m)
-		if err != nil {
-			return err
-		}
-		plan, err := methods.PlanFor(m.Name, nil)
-		if err != nil {
-			return err
-		}
-		tables[trialOf(m).task] += row(m, plan.Steps, r.Runs, timings[m.Name])
 	}
 	if o.doc == "" {
-		_, err := fmt.Printf("%s\n%s", tables[fromData.task], tables[fromScratch.task])
-		return err
+		for _, name := range slices.Sorted(maps.Keys(tables)) {
+			fmt.Println(tables[name])
+		}
+		return nil
 	}
 
 	text, err := os.ReadFile(o.doc)
@@ -51,27 +45,105 @@ func (o options) writeTables() error {
 	return atomicfile.WriteBytes(o.doc, []byte(page))
 }
 
+func (o options) smallTables() (map[string]string, error) {
+	timings := map[string]timing{}
+	if err := readJSON(o.timingFile(), &timings); err != nil {
+		return nil, err
+	}
+	const costs = "CPU time | Update | Action"
+	tables := map[string]string{
+		fromData.name:    header("Method | Steps | Pretrained | Delivered | Last | " + costs),
+		fromScratch.name: header("Method | Steps | Delivered | Last | " + costs),
+	}
+	for _, m := range methods.All() {
+		j := job{smallTrial(m), m}
+		if !j.suits(m) {
+			continue
+		}
+		r, err := o.loadResult(j)
+		if err != nil {
+			return nil, err
+		}
+		c, err := j.configure(0)
+		if err != nil {
+			return nil, err
+		}
+		tables[j.name] += smallRow(j, c.Plan().Steps, r.Runs, timings[m.Name])
+	}
+	return tables, nil
+}
+
+// benchmarkTable has a row for each method that has been measured, and one for each benchmark on which none has.
+func (o options) benchmarkTable() (map[string]string, error) {
+	table := header("Benchmark | Method | Score by seed | Data | Wall time | CPU time | Published")
+	for _, t := range benchmarks {
+		rows := ""
+		for _, m := range methods.All() {
+			if !t.suits(m) {
+				continue
+			}
+			r, err := o.loadResult(job{t, m})
+			if err != nil {
+				return nil, err
+			}
+			if len(r.Runs) > 0 {
+				rows += benchmarkRow(job{t, m}, r)
+			}
+		}
+		table += cmp.Or(rows, row(t.name, "", missing, "", "", "", ""))
+	}
+	return map[string]string{"papers": table}, nil
+}
+
 func header(names string) string {
 	return "| " + names + " |\n" + strings.Repeat("|---", strings.Count(names, "|")+1) + "|\n"
 }
 
-func row(m methods.Method, steps int, runs []run, t timing) string {
-	cells := []string{"`" + m.Name + "`", strconv.Itoa(steps)}
-	if trialOf(m).demonstrations > 0 {
+func row(cells ...string) string { return "| " + strings.Join(cells, " | ") + " |\n" }
+
+func smallRow(j job, steps int, runs []run, t timing) string {
+	cells := []string{"`" + j.method.Name + "`", strconv.Itoa(steps)}
+	if j.hasData() {
 		cells = append(cells, each(runs, func(r run) float64 { return r.Pretrained }))
 	}
-	var cpu float64
-	for _, r := range runs {
-		cpu += r.CPU / float64(len(runs))
-	}
-	cells = append(cells,
+	return row(append(cells,
 		each(runs, func(r run) float64 { return r.Best }),
 		each(runs, func(r run) float64 { return r.Last }),
-		amount("%.0f s", cpu),
+		amount("%.0f s", mean(runs, func(r run) float64 { return r.CPU })),
 		amount("%.2f ms", t.Update/1000),
 		amount("%.1f µs", t.Act),
-	)
-	return "| " + strings.Join(cells, " | ") + " |\n"
+	)...)
+}
+
+func benchmarkRow(j job, r result) string {
+	score, data := each(r.Runs, func(r run) float64 { return r.Best }), "none"
+	if j.play != nil {
+		data = fmt.Sprint(r.Episodes, " episodes")
+		if j.goesOnline() {
+			score = each(r.Runs, func(r run) float64 { return r.Pretrained }) + ", then " + score
+		}
+	}
+	published := j.published[j.method.Name]
+	if published != "" {
+		published += " after " + j.budget
+	}
+	wall := amount("%.1f min", mean(r.Runs, func(r run) float64 { return r.Wall / 60 }))
+	if threads := r.Runs[0].Threads; threads > 1 {
+		wall += fmt.Sprintf(" on %d cores", threads)
+	}
+	cpu := amount("%.1f min", mean(r.Runs, func(r run) float64 { return r.CPU / 60 }))
+	return row(j.name, "`"+j.method.Name+"`", score, data, wall, cpu, published)
+}
+
+// mean leaves out the runs for which the figure is not known.
+func mean(runs []run, figure func(run) float64) float64 {
+	var sum, count float64
+	for _, r := range runs {
+		if figure(r) != 0 {
+			sum, count = sum+figure(r), count+1
+		}
+	}
+	return sum / max(count, 1)
 }
 
 // each lists a figure for every seed.

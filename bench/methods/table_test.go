@@ -17,7 +17,8 @@ func TestTablesHoldOnlyRunsWithTodaysDefaults(t *testing.T) {
 	}
 	for name, change := range map[string]string{"fql": "", "sac": "x"} {
 		m, _ := methods.Lookup(name)
-		r, err := o.loadResult(m)
+		j := job{smallTrial(m), m}
+		r, err := o.loadResult(j)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -26,7 +27,7 @@ func TestTablesHoldOnlyRunsWithTodaysDefaults(t *testing.T) {
 			{Pretrained: 1, Best: 2, Last: 3, CPU: 10},
 			{Pretrained: 5, Best: 6, Last: 7, CPU: 20},
 		}
-		if err := writeJSON(o.resultFile(m), r); err != nil {
+		if err := writeJSON(o.resultFile(j), r); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -38,5 +39,29 @@ func TestTablesHoldOnlyRunsWithTodaysDefaults(t *testing.T) {
 	if !strings.Contains(got, "| 1, 5 | 2, 6 | 3, 7 | 15 s |") || strings.Count(got, "15 s") != 1 ||
 		strings.Contains(got, "stale") || !strings.Contains(got, "<!-- end -->\ntwo\n") {
 		t.Errorf("the page is:\n%s", got)
+	}
+}
+
+func TestABenchmarksRowStandsBesideThePublishedScore(t *testing.T) {
+	o := options{results: t.TempDir(), benchmark: "cube-double"}
+	jobs, err := o.choose([]string{"fql"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	r, err := jobs[0].emptyResult(300)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.Runs = []run{{Pretrained: 11, Best: 22, Wall: 60, CPU: 120}, {Pretrained: 33, Best: 44, Wall: 180}}
+	if err := writeJSON(o.resultFile(jobs[0]), r); err != nil {
+		t.Fatal(err)
+	}
+	tables, err := o.benchmarkTable()
+	const want = "| cube-double | `fql` | 11, 33, then 22, 44 | 300 episodes | 2.0 min | 2.0 min | 40, then 92 after"
+	if got := tables["papers"]; err != nil || !strings.Contains(got, want) || strings.Count(got, missing) != 7 {
+		t.Errorf("the table is:\n%s%v", got, err)
+	}
+	if _, err := o.choose([]string{"sac"}); err == nil {
+		t.Error("a method that learns from scratch was given an offline benchmark")
 	}
 }
