@@ -14,6 +14,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/format/lerobotmotors"
 	"github.com/stride-rl/stride/internal/testing/mjtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
@@ -98,7 +99,7 @@ func TestAnEmptyFileCalibratesNoRobot(t *testing.T) {
 
 // survives demands that what is accepted can be written and read again, and that the rest is bad input.
 func survives(t *testing.T, text []byte) {
-	if _, err := readMotors("c.json", text); err != nil {
+	if _, err := lerobotmotors.Parse("c.json", text, LeRobot{}.check); err != nil {
 		refused(t, err, "c.json")
 	}
 	f, err := parse(text)

@@ -79,7 +79,7 @@ func (b *bench) run(ctx context.Context) error {
 	if err == nil {
 		err = b.test(ctx, rows)
 	}
-	fmt.Println("| Trained on | Held out: false, missed | False in the policy's failures | In fumbles | Early | Missed |")
+	fmt.Println("| Trained on | Held out: false, missed | False: policy | Fumbles | Early | Missed |")
 	fmt.Println("|---|---|---|---|---|---|")
 	for _, r := range rows {
 		r.detector.Close()

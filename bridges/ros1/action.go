@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/bridges/internal/roscall"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/robot/roscall"
 )
 
 const inspectEvery = 20 * time.Millisecond
@@ -26,8 +26,9 @@ var finalStates = map[int64]roscall.State{
 	9: roscall.Aborted,   // lost
 }
 
-// actionClient speaks actionlib over the node's own topics. goroslib's client needs a goroslib node,
-// which would queue goals for a server that is slow, and would not outlive a restart of the master.
+// actionClient speaks actionlib over the node's own topics. goroslib's client could not stop a robot surely:
+// it sends a goal's cancel only once, drops it unseen if the server is not connected, and never tells that the
+// server has gone. It also needs a Go type for each action, and a node that does not outlive its master.
 type actionClient struct {
 	*roscall.Goals
 	goals, cancels *publication

@@ -13,10 +13,10 @@ import (
 	"github.com/bluenviron/goroslib/v2/pkg/prototcp"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/bridges/internal/roscall"
 	"github.com/stride-rl/stride/bridges/ros1/internal/tcpros"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/network/rosmaster"
+	"github.com/stride-rl/stride/internal/robot/roscall"
 )
 
 // reasonLimit is how long the reason may lag behind a failure. A goroslib node sends none, and keeps

@@ -8,9 +8,9 @@ import (
 	"slices"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/bridges/internal/roscall"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/native/dds"
+	"github.com/stride-rl/stride/internal/robot/roscall"
 )
 
 // What an action adds to its own name and type, for two of its services.
@@ -126,8 +126,12 @@ func (c *actionClient) SendGoal(id roscall.ID, goal *bridges.Message) error {
 	}
 	// The id keeps the goal's alignment. A goal that is accepted shows among the statuses.
 	return c.goals.call(body(id[:], encoded[preambleSize:]), roscall.AnswerLimit, func(reply []byte, _ error) {
-		if len(reply) > preambleSize && reply[preambleSize] == 0 {
+		switch {
+		case len(reply) <= preambleSize || reply[preambleSize] != 0:
+		case c.goals.checkAlone(0) == nil:
 			c.HearOne(roscall.Status{ID: id, State: roscall.Rejected}, "")
+		default:
+			c.Doubt(id)
 		}
 	})
 }
@@ -140,7 +144,7 @@ func (c *actionClient) SendCancel(id roscall.ID) {
 // AskResult passes over any failure, as the result serves only to explain.
 func (c *actionClient) AskResult(id roscall.ID) {
 	_ = c.results.call(body(id[:]), roscall.AnswerLimit, func(reply []byte, _ error) {
-		if m := c.result.New(); m.DecodeCDR(reply) == nil {
+		if m := c.result.New(); m.DecodeCDR(reply) == nil && c.results.checkAlone(0) == nil {
 			c.HearOne(roscall.Status{ID: id, State: roscall.Aborted}, roscall.Reason(m))
 		}
 	})

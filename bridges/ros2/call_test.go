@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stride-rl/stride/bridges/internal/roscall"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/native/dds"
+	"github.com/stride-rl/stride/internal/robot/roscall"
 	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
@@ -111,6 +111,22 @@ func TestCallsOnFastDDS(t *testing.T) {
 		e := open(t, "topic")
 		e.Speak(e.Topic(gripper, "control_msgs/GripperCommand"))
 		e.AwaitLink("as type " + gripperType)
+	})
+
+	t.Run("another client", func(t *testing.T) {
+		e := open(t, "second")
+		flag := e.Client("/flag", "std_srvs/srv/SetBool")
+		e.AwaitLink("")
+		const client = `import rclpy, std_srvs.srv as s
+rclpy.init(); node = rclpy.create_node("client"); client = node.create_client(s.SetBool, "flag"); rclpy.spin(node)`
+		env := append(os.Environ(), "ROS_HOME="+t.TempDir(), "FASTDDS_BUILTIN_TRANSPORTS=UDPv4")
+		testpeer.Start(t, env, testpeer.Python(t, "rclpy"), "-c", client)
+		e.AwaitLink("another program is a client")
+		if flag.Publish(e.Topic("/flag", "std_srvs/srv/SetBool").Type.New()) == nil {
+			t.Error("it was called")
+		}
+		sharing := open(t, "sharing", func(c *Config) { c.SharedServices = true })
+		sharing.Client("/flag", "std_srvs/srv/SetBool").Send(`{"data":true}`).Ends("")
 	})
 
 	t.Run("its clients are not served", func(t *testing.T) {

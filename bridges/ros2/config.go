@@ -40,6 +40,8 @@ type Config struct {
 	Peers []string `toml:"peers"`
 	// UseSimTime stamps messages with the time on /clock.
 	UseSimTime bool `toml:"use_sim_time"`
+	// SharedServices calls a Fast DDS service even if it has other clients, whose replies can be taken for ours.
+	SharedServices bool `toml:"shared_services"`
 	// Timeout is how long a message may be sent again to a reliable subscriber that has missed it.
 	Timeout time.Duration `toml:"timeout" min:"250ms"`
 }

@@ -19,7 +19,7 @@ import (
 //
 // Cyclone DDS puts the client's id and the request's number before the body, and the reply repeats
 // them. Fast DDS carries them beside the payload, where Cyclone neither writes nor shows them. Its
-// server answers all the same, but a reply can then be told only by when it comes.
+// server answers all the same, but a reply is then known to be ours only if the service has no other client.
 
 const (
 	requestPrefix, requestSuffix, requestTypeSuffix = "rq", "Request", "_Request_"
@@ -65,13 +65,15 @@ type rpc struct {
 	replies  dds.GUID
 	client   [8]byte
 
-	mu       sync.Mutex
-	server   dds.Peer // its reader of requests; zero while there is none to use
-	foundAt  time.Time
-	absence  error
-	lookedAt time.Time
-	sequence uint64
-	awaited  *call
+	mu        sync.Mutex
+	server    dds.Peer // its reader of requests; zero while there is none to use
+	foundAt   time.Time
+	absence   error
+	lookedAt  time.Time
+	shared    bool // the service had another client at countedAt
+	countedAt time.Time
+	sequence  uint64
+	awaited   *call
 }
 
 // call is a request that has not been answered.
@@ -80,10 +82,15 @@ type call struct {
 	header   []byte
 	limit    time.Duration
 	sentAt   time.Time
+	shared   bool                          // another client has been seen since
 	answered func(reply []byte, err error) // the reply is plain CDR
 }
 
-var errUnanswered = errors.New("the last request has not been answered")
+var (
+	errUnanswered = errors.New("the last request has not been answered")
+	errShared     = errors.New("another program is a client of it too, and on Fast DDS its replies cannot be told " +
+		"from ours; end it, or if it never calls while Stride runs, set shared_services = true in [transport]")
+)
 
 func (n *node) newRPC(s service) (r *rpc, err error) {
 	r = &rpc{node: n}
@@ -128,6 +135,27 @@ func (r *rpc) find() (dds.Peer, error) {
 	return r.server, nil
 }
 
+// checkAlone returns errShared if replies could be for another client, as known no longer than maxAge ago.
+// A call that is under way then has no answer that counts.
+func (r *rpc) checkAlone(maxAge time.Duration) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if vendorOf(r.server) != fastDDS {
+		return nil
+	}
+	if time.Since(r.countedAt) >= maxAge {
+		calls := func(writer dds.Topic) bool { return writer.Name == r.requests.topic.Name }
+		r.shared, r.countedAt = slices.ContainsFunc(r.node.participant.Discovered(dds.Writers), calls), time.Now()
+	}
+	if !r.shared {
+		return nil
+	}
+	if r.awaited != nil {
+		r.awaited.shared = true
+	}
+	return errShared
+}
+
 // encoder makes a request for a server, in plain CDR.
 type encoder func(server dds.Peer) ([]byte, error)
 
@@ -144,7 +172,7 @@ func (r *rpc) call(encode encoder, limit time.Duration, answered func(reply []by
 	}
 	header, err := r.write(server, encode)
 	if err == nil {
-		r.awaited = &call{server, header, limit, time.Now(), answered}
+		r.awaited = &call{server: server, header: header, limit: limit, sentAt: time.Now(), answered: answered}
 	}
 	return err
 }
@@ -185,6 +213,8 @@ func (r *rpc) receive(payload []byte, size int) {
 	switch {
 	case ours && oversized:
 		c.answered(nil, fmt.Errorf("its response has %d bytes; the limit is %d", size, r.node.MaxMessage))
+	case ours && c.shared:
+		c.answered(nil, errShared)
 	case ours:
 		c.answered(slices.Delete(payload, preambleSize, preambleSize+len(c.header)), nil)
 	}

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/bridges/internal/roscall"
 	"github.com/stride-rl/stride/bridges/internal/rosname"
 	"github.com/stride-rl/stride/internal/native/dds"
+	"github.com/stride-rl/stride/internal/robot/roscall"
 )
 
 // This file serves services and actions, as a stand-in must. Every call succeeds, and so does every

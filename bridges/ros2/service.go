@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
-	"github.com/stride-rl/stride/bridges/internal/roscall"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/native/dds"
+	"github.com/stride-rl/stride/internal/robot/roscall"
 )
 
 // serviceClient calls a service with each message that is published.
@@ -43,14 +43,25 @@ func (c *serviceClient) Publish(request *bridges.Message) error {
 		}
 		return converted.AppendCDR(nil)
 	}
-	if err := c.rpc.call(encode, roscall.CallLimit, c.answered); err != nil {
+	err := c.checkAlone(0)
+	if err == nil {
+		err = c.rpc.call(encode, roscall.CallLimit, c.answered)
+	}
+	if err != nil {
 		return c.End(err)
 	}
 	return nil
 }
 
+func (c *serviceClient) checkAlone(maxAge time.Duration) error {
+	if c.rpc.node.config.SharedServices {
+		return nil
+	}
+	return c.rpc.checkAlone(maxAge)
+}
+
 func (c *serviceClient) answered(reply []byte, err error) {
-	if err == nil {
+	if err = cmp.Or(err, c.checkAlone(0)); err == nil {
 		err = c.read(reply)
 	}
 	if err = c.End(err); err != nil {
@@ -78,6 +89,9 @@ func (c *serviceClient) read(reply []byte) error {
 
 func (c *serviceClient) inspect() error {
 	absence := cmp.Or(c.rpc.expire(), c.rpc.inspect())
+	if err := c.checkAlone(explainEvery); err != nil && absence == nil {
+		absence = fmt.Errorf("%s cannot be called: %w", c.name, err)
+	}
 	if at := c.failedAt.Load(); at != nil && time.Since(*at) < roscall.FaultFor {
 		return *c.failure.Load()
 	}

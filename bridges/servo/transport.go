@@ -36,6 +36,15 @@ var (
 
 // Open starts to connect. An arm that is not there yet is no error.
 func (c *Config) Open(options bridges.Options) (bridges.Transport, error) {
+	t, err := c.newTransport(options)
+	if err != nil {
+		return nil, err
+	}
+	go t.run()
+	return t, nil
+}
+
+func (c *Config) newTransport(options bridges.Options) (*transport, error) {
 	if len(c.wired) == 0 {
 		return nil, errors.New("the config of the servos has not been checked")
 	}
@@ -56,7 +65,6 @@ func (c *Config) Open(options bridges.Options) (bridges.Transport, error) {
 	}
 	t.goals, t.buses = make([]int, len(t.names)), make(turn, 1)
 	t.down.Store(&errConnecting)
-	go t.run()
 	return t, nil
 }
 
@@ -133,6 +141,12 @@ func (t *transport) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 	t.buses.take()
 	defer t.buses.give()
 	t.commanded = true
+	for _, a := range t.arms {
+		if !slices.ContainsFunc(a.joints, servoarm.Joint.IsGripper) {
+			t.options.Log.Warn(`no joint has "gripper" in its name, so none has its torque limited`,
+				"calibration", a.Calibration)
+		}
+	}
 	return t, nil
 }
 

@@ -152,7 +152,7 @@ func (b *builder) fillMove(step *Step, c *stepConfig) error {
 	}
 	for i, t := range targets {
 		if t.sensor < 0 {
-			const format = "the move cannot be watched: no observation or signal measures the position of %q in its unit"
+			const format = "the move cannot be watched, as no input measures the position of %q in its unit"
 			return keyError("positions", format, t.Joint)
 		}
 		path, err := step.Topics[0].Type.Path(fmt.Sprintf("%spositions[%d]", movePoint, i))

@@ -53,7 +53,7 @@ func TestMistakesWithActionsAndSteps(t *testing.T) {
 		`:45: 3 is outside the limits of "elbow"`: {"elbow = 1", "elbow = 3"},
 		"must be finite":                                       {"elbow = 1", "wrist = inf"},
 		`measures the position of "wrist"`:                     {"elbow = 1", "wrist = 1"},
-		"as positions and duration":                            {`duration = "3s"`, "set = { trajectory.joint_names = ['a'] }"},
+		"as positions and duration":                            {`duration = "3s"`, "set.trajectory = {}"},
 		`:35: home: no action commands the position of "elbo"`: {"# Between", "[reset]\nhome = { elbo = 1 }\n#"},
 		`home: 1 is outside the limits of "finger"`:            {"# Between", "[reset]\nhome = { finger = 1 }\n#"},
 		"longer than its moves (30s)":                          {`"3s"`, `"30s"`},

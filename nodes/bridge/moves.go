@@ -110,7 +110,7 @@ func (m *watchedMove) check(o *robot.Observer, limits *msgs.Limits, now, stale t
 			return fmt.Errorf("in the reset's move, %s went at %.3g a second, and the guard allows %.3g",
 				t.Joint, moved/window.Seconds(), speed)
 		case lead > 0 && behind > lead && moved < moveNoise*t.Span/10:
-			return fmt.Errorf("in the reset's move, %s is stuck at %.4g on its way to %.4g", t.Joint, position, t.Position)
+			return fmt.Errorf("in the reset's move to %.4g, %s is stuck at %.4g", t.Position, t.Joint, position)
 		}
 	}
 	return nil

@@ -141,7 +141,8 @@ func (n *node) finishEpisode() {
 		n.mu.Lock()
 		n.episode.Add(1)
 		n.success.overruled = false
-		n.inbox.end, n.inbox.success, n.inbox.denied, n.inbox.score = false, false, false, 0 // they were meant for the old one
+		in := &n.inbox
+		in.end, in.success, in.denied, in.score = false, false, false, 0 // they were meant for the old one
 		n.mu.Unlock()
 	}
 	n.step.Sequence = 0

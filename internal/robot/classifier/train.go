@@ -190,7 +190,8 @@ func standardise(sights []sight) map[string]nn.Tensor {
 
 // update is one step of logistic regression, whose rows start with the successes.
 func (d design) update(b *nn.Builder) {
-	sign := slices.Concat(slices.Repeat([]float32{-1}, positiveRows), slices.Repeat([]float32{1}, batchRows-positiveRows))
+	sign := slices.Repeat([]float32{1}, batchRows)
+	copy(sign, slices.Repeat([]float32{-1}, positiveRows))
 	wrongness := Mul(Reshape(d.logits(b, batchRows, stateNoise), 1, batchRows), b.Row(sign))
 	softplus := Add(MaxScalar(wrongness, 0), Log(AddScalar(Exp(Neg(Abs(wrongness))), 1)))
 	scopes := []string{headScope}
@@ -201,7 +202,9 @@ func (d design) update(b *nn.Builder) {
 	adam.Minimize(b, ReduceAllMean(softplus), scopes...)
 }
 
-func (t Training) fit(ctx context.Context, d design, yes, no *examples, random *rand.Rand) (map[string]nn.Tensor, error) {
+func (t Training) fit(
+	ctx context.Context, d design, yes, no *examples, random *rand.Rand,
+) (map[string]nn.Tensor, error) {
 	store := nn.NewStore(t.Seed)
 	if err := store.Set(standardise(slices.Concat(yes.sights, no.sights))); err != nil {
 		return nil, err

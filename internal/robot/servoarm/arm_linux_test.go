@@ -232,3 +232,11 @@ func TestLikelyTroubleOnlyWarns(t *testing.T) {
 	wantError(t, warnings[1], "servo 1 (elbow) is at 61 °C")
 	wantError(t, warnings[2], "servo 2 (gripper) is overloaded")
 }
+
+func TestAGripperThatRestartsBetweenTwoReadsIsNoticed(t *testing.T) {
+	arm, chain := newArm(t, servobus.Feetech)
+	must(t, arm.Drive([]int{Hold, Hold}))
+	chain.Do(func(s servos) { s[1].Restart() })
+	must(t, arm.Drive([]int{Hold, Hold}))
+	wantError(t, arm.Poll(), "servo 2 (gripper) has lost its torque limit")
+}

@@ -1,18 +1,15 @@
 package servoarm
 
 import (
-	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
-	"github.com/stride-rl/stride/internal/config/textfile"
+	"github.com/stride-rl/stride/internal/format/lerobotmotors"
 	"github.com/stride-rl/stride/internal/network/servobus"
 	"github.com/stride-rl/stride/internal/system/atomicfile"
 )
@@ -20,12 +17,10 @@ import (
 const (
 	lastTick = servobus.Turn - 1
 	// middle is where a calibration puts the middle of a joint's range.
-	middle = lastTick / 2
-	// narrowest is the fewest ticks, about 4 degrees, that count as a sweep.
-	narrowest = 50
+	middle    = lastTick / 2
+	narrowest = lerobotmotors.Narrowest
 	// widest is the most, about 350 degrees, that a sweep is likely to cover if it has not wrapped round.
-	widest      = 3980
-	maxFileSize = 1 << 16
+	widest = 3980
 )
 
 // Joint is one entry of a LeRobot calibration file. Min and Max are in ticks, with the offset applied.
@@ -41,79 +36,57 @@ type Joint struct {
 func (j Joint) String() string { return fmt.Sprintf("servo %d (%s)", j.ID, j.Name) }
 
 // IsGripper goes by the name, as LeRobot and the guard do.
-func (j Joint) IsGripper() bool { return strings.Contains(j.Name, "gripper") }
+func (j Joint) IsGripper() bool { return lerobotmotors.IsGripper(j.Name) }
 
 // Endless reports whether the range is a whole turn, as a servo's is when it leaves the factory.
 func (j Joint) Endless() bool { return j.Min == 0 && j.Max == lastTick }
 
 // Load reads a LeRobot calibration file, and returns its joints in the order of their ids.
-func Load(path string) ([]Joint, error) {
-	text, err := textfile.Read(path, maxFileSize)
-	if err != nil {
+func Load(path string) (joints []Joint, err error) {
+	if _, err = lerobotmotors.Read(path, collect(&joints)); err != nil {
 		return nil, err
-	}
-	joints, err := parse(text)
-	if syntax, is := errors.AsType[*json.SyntaxError](err); is {
-		line := 1 + bytes.Count(text[:min(int(syntax.Offset), len(text))], []byte("\n"))
-		return nil, inputerr.Errorf("%s:%d: it is not JSON: %w", path, line, err)
-	} else if err != nil {
-		return nil, inputerr.Errorf("%s: %w", path, err)
 	}
 	return joints, nil
 }
 
-func parse(text []byte) (joints []Joint, err error) {
-	var entries map[string]map[string]*int
-	err = json.Unmarshal(text, &entries)
-	if _, is := errors.AsType[*json.UnmarshalTypeError](err); is {
-		return nil, errors.New("a LeRobot calibration maps each motor's name to an object of whole numbers; " +
-			"if this is LeRobot's old format, calibrate again")
-	} else if err != nil {
-		return nil, err
-	}
-	if len(entries) == 0 || len(entries) > servobus.MaxServos {
-		return nil, fmt.Errorf("it must list 1 to %d motors", servobus.MaxServos)
-	}
-	for _, name := range slices.Sorted(maps.Keys(entries)) {
-		j := Joint{Name: name}
-		into := []*int{&j.ID, &j.DriveMode, &j.Offset, &j.Min, &j.Max}
-		for i, key := range []string{"id", "drive_mode", "homing_offset", "range_min", "range_max"} {
-			if entries[name][key] == nil {
-				return nil, fmt.Errorf("motor %q has no %s", name, key)
+// collect adds each motor to joints, if a driver can use it.
+func collect(joints *[]Joint) func(lerobotmotors.Motor) error {
+	return func(m lerobotmotors.Motor) error {
+		if m.ID == nil || m.Offset == nil {
+			return errors.New("it needs id and homing_offset")
+		}
+		for _, x := range []float64{*m.ID, *m.Offset, m.Min, m.Max} {
+			if x != math.Round(x) || math.Abs(x) > math.MaxInt32 {
+				return fmt.Errorf("it needs whole numbers that a servo can hold, not %v", x)
 			}
-			*into[i] = *entries[name][key]
 		}
-		if err := j.check(joints); err != nil {
-			return nil, fmt.Errorf("motor %q: %w", name, err)
-		}
-		joints = append(joints, j)
+		j := Joint{m.Name, int(*m.ID), int(m.DriveMode), int(*m.Offset), int(m.Min), int(m.Max)}
+		err := j.check(*joints)
+		*joints = append(*joints, j)
+		return err
 	}
-	slices.SortFunc(joints, func(a, b Joint) int { return cmp.Compare(a.ID, b.ID) })
-	return joints, nil
 }
 
 func (j Joint) check(others []Joint) error {
 	switch {
-	case j.Name == "" || j.Name != strings.TrimSpace(j.Name):
-		return errors.New("its name is empty, or has spaces around it")
+	case len(others) == servobus.MaxServos:
+		return fmt.Errorf("an arm has up to %d joints", servobus.MaxServos)
 	case j.ID < 0 || j.ID > servobus.MaxID:
 		return fmt.Errorf("its id must be from 0 to %d", servobus.MaxID)
 	case slices.ContainsFunc(others, func(o Joint) bool { return o.ID == j.ID || o.Name == j.Name }):
 		return fmt.Errorf("another motor has its name, or its id of %d", j.ID)
-	case j.DriveMode != 0 && j.DriveMode != 1:
-		return errors.New("drive_mode must be 0 or 1")
 	case min(j.Min, j.Max) < 0 || max(j.Min, j.Max) > lastTick:
 		return fmt.Errorf("its range must lie within 0 to %d", lastTick)
 	case j.Max-j.Min < narrowest:
 		return fmt.Errorf("its range is only ticks %d to %d, so it was not swept; calibrate again", j.Min, j.Max)
 	}
-	return nil
+	return lerobotmotors.CheckName(j.Name)
 }
 
 // Named gives names the ids 1, 2 and so on, and a whole turn each.
 func Named(names []string) (joints []Joint, err error) {
-	if len(names) == 0 || len(names) > servobus.MaxServos {
-		return nil, inputerr.Errorf("an arm has 1 to %d joints", servobus.MaxServos)
+	if len(names) == 0 {
+		return nil, inputerr.Errorf("an arm needs a joint")
 	}
 	for i, name := range names {
 		j := Joint{Name: strings.TrimSpace(name), ID: i + 1, Max: lastTick}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stride-rl/stride/internal/format/lerobotmotors"
 	"github.com/stride-rl/stride/internal/network/servobus"
 )
 
@@ -42,12 +43,19 @@ func TestLeRobotsFileAndUnits(t *testing.T) {
 	}
 }
 
+func parse(text []byte) (joints []Joint, err error) {
+	if _, err = lerobotmotors.Parse("arm.json", text, collect(&joints)); err != nil {
+		return nil, err
+	}
+	return joints, nil
+}
+
 func TestBadCalibrationsAreRefused(t *testing.T) {
 	text, _ := os.ReadFile(golden)
 	for _, c := range [][3]string{
 		{`"id": 2`, `"id": 1`, "its id of 1"},
 		{`"id": 2`, `"id": 254`, "0 to 252"},
-		{`"homing_offset": 1200,`, ``, "has no homing_offset"},
+		{`"homing_offset": 1200,`, ``, "needs id and homing_offset"},
 		{`3200`, `2010`, "not swept"},
 		{`3200`, `5000`, "within 0 to 4095"},
 		{`3200`, `3200.5`, "whole numbers"},

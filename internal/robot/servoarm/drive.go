@@ -43,6 +43,8 @@ func (a *Arm) within(i, ticks int) int {
 	return min(max(ticks, a.Joints[i].Min), a.Joints[i].Max) + a.turns[i]
 }
 
+func (a *Arm) gripLimit() int { return int(a.Grip * float64(a.Bus.FullTorque)) }
+
 // engage switches the torque on without moving anything. A servo that is already holding keeps its
 // goal, so that an arm does not sag and a gripper does not let go.
 func (a *Arm) engage(first []int) error {
@@ -65,7 +67,7 @@ func (a *Arm) engage(first []int) error {
 			a.goals[i] = a.within(i, s.Get(m.Goal)-a.turns[i])
 		}
 		if limits[i] = s.Get(m.TorqueLimit); j.IsGripper() {
-			limits[i] = min(int(a.Grip*float64(m.FullTorque)), s.Get(m.MaxTorque))
+			limits[i] = min(a.gripLimit(), s.Get(m.MaxTorque))
 		}
 	}
 	all := func(value int) []int { return slices.Repeat([]int{value}, count) }

@@ -47,6 +47,10 @@ func (a *Arm) checkHealth(i int) error {
 		return fmt.Errorf("%v is overloaded; remove the load or what blocks it, %s", j, restart)
 	case a.driving && !a.isStiff(i):
 		return fmt.Errorf("%v has gone limp, as after a dip in its power; check the power supply and its cable", j)
+	case a.driving && j.IsGripper() && s.Get(m.TorqueLimit) > a.gripLimit():
+		// After a brief dip, a goal may have switched a Feetech on again before it was seen limp.
+		return fmt.Errorf("%v has lost its torque limit, as after a dip in its power; "+
+			"check the power supply and its cable", j)
 	case a.driving && s.Get(m.Watchdog) < 0:
 		return fmt.Errorf("the bus watchdog has stopped %v, which heard nothing for %v; "+
 			"lighten this computer's load", j, WatchdogTime)

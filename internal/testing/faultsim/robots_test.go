@@ -30,7 +30,7 @@ const (
 type model struct {
 	name, actions string
 	control       msgs.Control // of the joints
-	urdf          bool
+	urdf, homes   bool
 
 	files map[bool]string // by follow_state
 	// The last of the weights pins every action to a limit.
@@ -59,6 +59,7 @@ func loadModels(t *testing.T) []*model {
 			actions: positions + action("/joints", "velocity", both, unit)},
 		{name: "velocity", control: msgs.Velocity, urdf: true, actions: action("/joints", "velocity", both, "")},
 		{name: "effort", control: msgs.Effort, urdf: true, actions: action("/joints", "effort", both, "")},
+		{name: "position with a home", control: msgs.Position, homes: true, actions: positions},
 	}
 	for _, m := range models {
 		m.prepare(t)
@@ -78,6 +79,9 @@ func (m *model) prepare(t *testing.T) {
 	m.files = map[bool]string{}
 	for _, follow := range []bool{false, true} {
 		text := fmt.Sprintf("rate = 20\nfollow_state = %v\ntransport = { kind = 'scripted' }\n", follow)
+		if m.homes {
+			text += "max_steps = 8\nreset.home = { a = 0.2, b = -0.1 }\n"
+		}
 		if m.urdf {
 			text += fmt.Sprintf("urdf = %q\n", must(filepath.Abs("testdata/robot.urdf")))
 		}

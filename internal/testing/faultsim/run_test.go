@@ -259,6 +259,9 @@ func (r *run) endure() {
 		}
 		r.step()
 	}
+	if r.model.homes {
+		over += 4 * time.Second // to get there
+	}
 	for before, driven := r.moves, false; !driven && r.sound; {
 		if r.steps%20 == 0 && !r.status.Load().Armed {
 			r.arm()

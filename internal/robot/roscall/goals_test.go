@@ -76,3 +76,20 @@ func TestAnUnansweredGoalIsAFaultForAMoment(t *testing.T) {
 		}
 	})
 }
+
+func TestAnotherClientsRejectionIsNotOurs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for _, accepted := range []bool{true, false} {
+			var wire recorder
+			g := NewGoals("/arm", &wire, slog.New(slog.DiscardHandler))
+			_ = g.Publish(nil)
+			if g.Doubt(wire.goals[0]); accepted {
+				g.Hear([]Status{{wire.goals[0], Active}})
+			}
+			time.Sleep(doubtLimit + time.Millisecond)
+			if fault := g.Inspect(); strings.Contains(fmt.Sprint(fault), "rejected") == accepted {
+				t.Errorf("if it is accepted (%v), the fault is %v", accepted, fault)
+			}
+		}
+	})
+}

@@ -18,6 +18,8 @@ const (
 	AnswerLimit = 5 * time.Second
 	// reasonLimit is how long the reason for a failure may lag behind the news of it.
 	reasonLimit = 500 * time.Millisecond
+	// doubtLimit is how long a goal has to show among the statuses, after a rejection that may not be its own.
+	doubtLimit = time.Second
 	// A goal that is still active is cancelled again after cancelEvery, and reported after cancelLimit.
 	cancelEvery = 250 * time.Millisecond
 	cancelLimit = 2 * time.Second
@@ -77,7 +79,8 @@ type Goals struct {
 	state     State  // of the last goal
 	changedAt time.Time
 	reason    string
-	fault     error // of a goal that the server did not take
+	doubtedAt time.Time // when a rejection came that may be of the last goal; zero if none has
+	fault     error     // of a goal that the server did not take
 	faultAt   time.Time
 	aborted   bool // one has been logged
 
@@ -109,7 +112,7 @@ func (g *Goals) Publish(goal *bridges.Message) error {
 		return err
 	}
 	g.last++
-	g.state, g.changedAt, g.reason = unanswered, time.Now(), ""
+	g.state, g.changedAt, g.reason, g.doubtedAt = unanswered, time.Now(), "", time.Time{}
 	return nil
 }
 
@@ -190,6 +193,15 @@ func (g *Goals) HearOne(s Status, reason string) {
 	g.note(s)
 }
 
+// Doubt takes a rejection that may be another client's. It counts unless the statuses soon name the goal.
+func (g *Goals) Doubt(id ID) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if id == g.id(g.last) {
+		g.doubtedAt = time.Now()
+	}
+}
+
 func (g *Goals) note(s Status) {
 	if s.ID != g.id(g.last) || g.state >= Succeeded || s.State == g.state {
 		return
@@ -214,7 +226,11 @@ func (g *Goals) note(s Status) {
 func (g *Goals) Inspect() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.state == unanswered && time.Since(g.changedAt) > AnswerLimit {
+	switch {
+	case g.state != unanswered:
+	case !g.doubtedAt.IsZero() && time.Since(g.doubtedAt) > doubtLimit:
+		g.note(Status{g.id(g.last), Rejected})
+	case time.Since(g.changedAt) > AnswerLimit:
 		g.note(Status{g.id(g.last), ignored})
 	}
 	if g.pursueCancel(); time.Since(g.faultAt) < FaultFor {
