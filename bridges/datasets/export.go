@@ -51,47 +51,16 @@ type exporter struct {
 	info   *replaylog.Info
 }
 
-// eachEpisode passes on whole episodes, however their steps interleave. The last step of each is
-// terminated or truncated, and carries a success mark.
+// eachEpisode passes on whole episodes, all of whose steps have their frames.
 func (e *exporter) eachEpisode(each func([]msgs.Step) error) error {
-	summaries := map[replaylog.EpisodeID]replaylog.Episode{}
-	for _, episode := range e.info.List {
-		summaries[episode.EpisodeID] = episode
-	}
-	open := map[replaylog.EpisodeID][]msgs.Step{}
-	err := e.source.Read(func(s *msgs.Step) error {
-		id := replaylog.EpisodeID{Robot: s.Robot, Episode: s.Episode}
-		summary, counted := summaries[id]
-		if !counted || summary.Discarded {
-			return nil // one that is not counted was recorded since the export began
+	return e.info.EachEpisode(e.source, func(steps []msgs.Step) error {
+		for _, s := range steps {
+			if err := e.header.Spec.Cameras.Check(s.Frames); err != nil {
+				return fmt.Errorf("step %d of episode %d has %w", s.Sequence, s.Episode, err)
+			}
 		}
-		kept, values := *s, slices.Concat(s.Observation, s.Next, s.Action)
-		n := len(s.Observation)
-		kept.Observation, kept.Next, kept.Action = values[:n], values[n:2*n], values[2*n:]
-		kept.Frames, kept.NextFrames = slices.Clone(s.Frames), slices.Clone(s.NextFrames)
-		if err := e.header.Spec.Cameras.Check(s.Frames); err != nil {
-			return fmt.Errorf("step %d of episode %d has %w", s.Sequence, s.Episode, err)
-		}
-		steps := append(open[id], kept)
-		if open[id] = steps; len(steps) < summary.Steps {
-			return nil
-		}
-		delete(open, id)
-		delete(summaries, id)
-		slices.SortStableFunc(steps, func(a, b msgs.Step) int { return cmp.Compare(a.Sequence, b.Sequence) })
-		last := &steps[len(steps)-1]
-		last.Truncated = !last.Terminated
-		for i := range steps {
-			steps[i].Success = steps[i].Success && summary.Success // an operator may have taken it back
-		}
-		flagged := slices.ContainsFunc(steps, func(s msgs.Step) bool { return s.Success })
-		last.Success = last.Success || summary.Success && !flagged
 		return each(steps)
-	}, nil)
-	if err == nil && len(open) > 0 {
-		return errChanged
-	}
-	return err
+	})
 }
 
 // exported is one array or column of an export.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/config/textfile"
 	"github.com/stride-rl/stride/internal/native/hdf5"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
 const (
@@ -151,7 +152,7 @@ type space struct {
 }
 
 func (t *table) describeMinari(metadata string) error {
-	if !exists(metadata) {
+	if !ondisk.Exists(metadata) {
 		return nil
 	}
 	t.format = "Minari"

@@ -11,6 +11,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/replay/replaylog"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -32,7 +33,7 @@ func Import(source Source, dir string) error {
 // build has fill make a file or a folder in a hidden place beside path, and then moves it there.
 // It never replaces anything but an empty folder.
 func build(path string, fill func(draft string) error) error {
-	if entries, err := os.ReadDir(path); len(entries) > 0 || err != nil && exists(path) {
+	if entries, err := os.ReadDir(path); len(entries) > 0 || err != nil && ondisk.Exists(path) {
 		return inputerr.Errorf("%s already exists; choose a new name, or delete it first", path)
 	}
 	target, err := filepath.Abs(path)

@@ -14,6 +14,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/stride-rl/stride/internal/config/textfile"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
 // elementNames are the names of a feature's elements. LeRobot data gives them as a list, as lists
@@ -53,7 +54,7 @@ func readLeRobotTasks(dir string) (tasks map[int]string, err error) {
 			tasks[number] = ""
 		}
 	}
-	if path := filepath.Join(dir, "meta", "tasks.parquet"); exists(path) {
+	if path := filepath.Join(dir, "meta", "tasks.parquet"); ondisk.Exists(path) {
 		return tasks, withParquet(path, func(p *parquetFile) error {
 			texts, textErr := p.texts("task", "__index_level_0__")
 			numbers, err := readWhole(p.open, &column{name: "task_index"})
@@ -67,7 +68,7 @@ func readLeRobotTasks(dir string) (tasks map[int]string, err error) {
 		})
 	}
 	path := filepath.Join(dir, "meta", "tasks.jsonl")
-	if !exists(path) {
+	if !ondisk.Exists(path) {
 		return nil, nil
 	}
 	text, err := textfile.Read(path, maxMetadata)

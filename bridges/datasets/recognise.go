@@ -15,6 +15,7 @@ import (
 	"github.com/stride-rl/stride/bridges/datasets/internal/rosbag"
 	"github.com/stride-rl/stride/internal/native/hdf5"
 	"github.com/stride-rl/stride/internal/replay/replaylog"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
 const formats = "replay, LeRobot, D4RL, Minari, robomimic, OGBench, .npz, CSV or a ROS bag"
@@ -61,14 +62,14 @@ func recognise(ctx context.Context, path string, o Options) (Source, error) {
 
 // recogniseFolder returns a table, or the files of each recording of a bag.
 func recogniseFolder(ctx context.Context, dir string, o Options) (*table, [][]string, error) {
-	if exists(filepath.Join(dir, "meta", "info.json")) {
+	if ondisk.Exists(filepath.Join(dir, "meta", "info.json")) {
 		t, err := openLeRobot(ctx, dir, o)
 		return t, nil, err
 	}
 	for _, data := range []string{dir, filepath.Join(dir, "data")} {
-		if file := filepath.Join(data, "main_data.hdf5"); exists(file) {
+		if file := filepath.Join(data, "main_data.hdf5"); ondisk.Exists(file) {
 			return recogniseFile(file, o)
-		} else if exists(filepath.Join(data, "metadata.json")) && exists(filepath.Join(data, "0")) {
+		} else if ondisk.Exists(filepath.Join(data, "metadata.json")) && ondisk.Exists(filepath.Join(data, "0")) {
 			const format = "%s is Minari data stored as Arrow or Parquet; only its HDF5 storage can be read"
 			return nil, nil, fmt.Errorf(format, dir)
 		}
@@ -85,7 +86,7 @@ func recogniseFolder(ctx context.Context, dir string, o Options) (*table, [][]st
 		archives, hdf5s, sheets = lessUsualTables(dir)
 	}
 	switch {
-	case len(bags) > 0 && exists(filepath.Join(dir, "metadata.yaml")):
+	case len(bags) > 0 && ondisk.Exists(filepath.Join(dir, "metadata.yaml")):
 		return nil, [][]string{bags}, nil
 	case len(bags) > 0 || len(inner) > 0 && len(archives)+len(hdf5s)+len(sheets) == 0:
 		return nil, append(slices.Collect(slices.Chunk(bags, 1)), inner...), nil
@@ -109,7 +110,7 @@ var bagExtensions = []string{".bag", ".mcap", ".db3", ".zstd"}
 // bagFolders returns the files of each ROS 2 bag that is a folder inside dir.
 func bagFolders(dir string) (recordings [][]string) {
 	for _, folder := range foldersIn(dir) {
-		if files := filesIn(folder, bagExtensions...); files != nil && exists(filepath.Join(folder, "metadata.yaml")) {
+		if files := filesIn(folder, bagExtensions...); files != nil && ondisk.Exists(filepath.Join(folder, "metadata.yaml")) {
 			recordings = append(recordings, files)
 		}
 	}
@@ -185,11 +186,6 @@ func recogniseFile(path string, o Options) (t *table, bags [][]string, err error
 const lfsPointer = "version https://git-lfs"
 
 var errLFS = errors.New("it is a Git LFS pointer, not the data; run `git lfs pull`")
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
-}
 
 // filesIn lists a folder's files that have one of the extensions, with 2 before 10.
 func filesIn(dir string, extensions ...string) (paths []string) {
