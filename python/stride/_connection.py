@@ -27,6 +27,7 @@ VERSION = 1
 PREFIX = struct.Struct("<II")
 MAX_HEAD, MAX_DATA = 16 << 20, 1 << 30
 TYPES = {name: np.dtype(name).newbyteorder("<") for name in ("bool", "uint8", "int64", "float32", "float64")}
+NAMES = {dtype.type: name for name, dtype in TYPES.items()}  # quicker than a dtype's own name
 GRACE = 20  # seconds for Stride to make a robot safe and finish its files
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -48,9 +49,12 @@ def plain(value: object) -> Any:
     raise InputError(f"Stride cannot be given a {type(value).__name__}")
 
 
+ENCODER = json.JSONEncoder(default=plain, allow_nan=False)
+
+
 def to_json(value: object) -> str:
     try:
-        return json.dumps(value, default=plain, allow_nan=False)
+        return ENCODER.encode(value)
     except InputError:
         raise
     except ValueError:
@@ -58,7 +62,7 @@ def to_json(value: object) -> str:
 
 
 def encode(call: str, args: Mapping[str, object], arrays: Arrays) -> bytes:
-    listed = [{"name": name, "type": array.dtype.name, "shape": array.shape} for name, array in arrays.items()]
+    listed = [{"name": name, "type": NAMES[array.dtype.type], "shape": array.shape} for name, array in arrays.items()]
     head = to_json({"version": VERSION, "call": call, "args": args, "arrays": listed}).encode()
     size = sum(array.nbytes for array in arrays.values())
     if len(head) > MAX_HEAD or size > MAX_DATA:
@@ -66,7 +70,7 @@ def encode(call: str, args: Mapping[str, object], arrays: Arrays) -> bytes:
             f"{call} was given {len(head)} bytes of arguments and {size} of arrays; "
             f"the limits are {MAX_HEAD >> 20} MiB and {MAX_DATA >> 20} MiB"
         )
-    data = (array.astype(TYPES[array.dtype.name], copy=False).tobytes() for array in arrays.values())
+    data = (array.astype(TYPES[NAMES[array.dtype.type]], copy=False).tobytes() for array in arrays.values())
     return b"".join((PREFIX.pack(len(head), size), head, *data))
 
 

@@ -62,10 +62,11 @@ class Env(Resource, gymnasium.Env[Observation, Floats]):
         self._newest, result = reply.arrays, reply.result
         reward, *terms = reply.arrays["rewards"].tolist()
         info = {
-            "action": reply.arrays["action"],
             "reward_terms": dict(zip(self.stride_spec.reward_terms, terms, strict=False)),
             **self._report(result),
         }
+        if result["ticks"]:
+            info["action"] = reply.arrays["action"]
         if self._has_success:
             info["is_success"] = result["success"]
         return unpack(self.stride_spec, reply.arrays), reward, result["terminated"], result["truncated"], info
@@ -83,6 +84,8 @@ class TaskEnv(Env):
     metadata = {"render_modes": ["rgb_array"]}  # noqa: RUF012 - Gymnasium reads it from the class
 
     def __init__(self, task: Path, *, calibration: Path = "", render_mode: str | None = None) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(f'the only render_mode is "rgb_array", not {render_mode!r}')
         arguments = {"task": task, "calibration": calibration}
         self._describe(self._open("open_task", arguments), TASK_ID, arguments)
         modes = ["rgb_array"] if self.stride_spec.cameras else []
@@ -133,7 +136,7 @@ class RobotEnv(Env):
         self._connection.call("arm")
 
     def disarm(self) -> None:
-        """Stop the robot."""
+        """Stop the robot. This waits for a call of another thread, which `graph.publish("estop")` does not."""
         self._connection.call("disarm")
 
     def _report(self, result: Mapping[str, Any]) -> dict[str, Any]:

@@ -102,6 +102,22 @@ class Robot(Case):
         with self.assertRaisesRegex(stride.RobotStopped, "disarmed by the client's program|armed again since"):
             env.step([1])  # arming does not resume the episode
 
+    def test_an_operator_takes_over(self):
+        env = self.open()
+        self.arm(env)
+        env.reset()
+        env.graph.publish("operator", values=[-0.5], source=1)
+
+        def taken_over():
+            *_, truncated, info = env.step([1])
+            if truncated:
+                env.graph.publish("operator", values=[], source=1)
+                env.reset()
+                env.graph.publish("operator", values=[-0.5], source=1)
+            return info["source"] == "operator" and info.get("action") == -0.5
+
+        eventually(taken_over)
+
     def test_a_program_that_hangs_stops_the_robot(self):
         env = self.open(timeout=0.3)
         self.arm(env)
@@ -131,6 +147,23 @@ class Robot(Case):
         python.kill()
         eventually(lambda: has_ended(int(pid)))
         eventually(lambda: self.sent() == 0)
+
+    def test_the_end_of_the_graph_is_a_stop(self):
+        data = self.folder()
+        env = self.open(record=data)
+        self.arm(env)
+        (data / "000000.mcap").unlink()
+        with self.assertRaisesRegex(stride.RobotStopped, "deleted or moved"):
+            eventually(lambda: self.drive(env))
+        eventually(lambda: self.sent() == 0)
+
+        def says_so():
+            with self.assertRaises(stride.RobotStopped) as stop:
+                env.step([1])
+            return "the graph has ended" in stop.exception.reason
+
+        eventually(says_so)
+        env.close()  # it does not raise the same again
 
     def test_topics_and_parameters(self):
         graph = self.open().graph

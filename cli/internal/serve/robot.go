@@ -28,6 +28,7 @@ type robot struct {
 	stop  context.CancelFunc
 	ended chan struct{}
 	err   error // of the launch, once it has ended
+	told  bool  // the client has heard of it
 }
 
 func (s *session) openRobot(args robotArgs, _ *taker) (reply, error) {
@@ -72,6 +73,9 @@ func (s *session) openRobot(args robotArgs, _ *taker) (reply, error) {
 func (r *robot) close() error {
 	r.stop()
 	<-r.ended
+	if r.told {
+		return nil
+	}
 	return r.err
 }
 
@@ -80,8 +84,9 @@ func (r *robot) explain(err error) error {
 	if !errors.Is(err, client.ErrEnded) {
 		return err
 	}
-	if cause := r.close(); cause != nil {
-		err = fmt.Errorf("%w: %w", client.ErrEnded, cause)
+	r.told = true
+	if _ = r.close(); r.err != nil {
+		err = fmt.Errorf("%w: %w", client.ErrEnded, r.err)
 	}
 	return &client.StopError{Reason: err.Error()}
 }

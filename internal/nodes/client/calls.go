@@ -112,7 +112,6 @@ func (d *Driver) begin() Outcome {
 	d.outcome = nodes.Clone(&Outcome{Result: sim.Result{
 		Observation: d.seen.Values,
 		Frames:      d.seen.Frames,
-		Action:      make([]float32, d.robot.Spec.Action.Size()),
 		RewardTerms: make([]float32, len(d.robot.Spec.RewardTerms)),
 	}, Source: msgs.SourceGuard})
 	return d.collect()

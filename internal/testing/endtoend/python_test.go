@@ -60,6 +60,7 @@ file = "client"
 args = {robot = %q, timeout = "$(arg timeout)", record = "$(arg record)"}
 [params]
 "bridge/priority" = false
+"guard/operator_timeout" = "1m"
 %s`, robot, patientGuard)))
 	s.runPython("test_robot")
 }
