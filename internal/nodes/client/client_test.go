@@ -49,7 +49,11 @@ func newRig(t *testing.T, timeout time.Duration) *rig {
 	}
 	ended := make(chan error, 1)
 	go func() { ended <- graph.Run(t.Context()) }()
-	t.Cleanup(func() { <-ended })
+	t.Cleanup(func() {
+		if err := <-ended; err != nil {
+			t.Error(err)
+		}
+	})
 	r.Driver = <-seat.Driver()
 	if _, err := r.during(func() (Outcome, error) { return Outcome{}, r.Arm() }, r.idle); err != nil {
 		t.Fatal(err)
