@@ -110,7 +110,8 @@ var bagExtensions = []string{".bag", ".mcap", ".db3", ".zstd"}
 // bagFolders returns the files of each ROS 2 bag that is a folder inside dir.
 func bagFolders(dir string) (recordings [][]string) {
 	for _, folder := range foldersIn(dir) {
-		if files := filesIn(folder, bagExtensions...); files != nil && ondisk.Exists(filepath.Join(folder, "metadata.yaml")) {
+		files := filesIn(folder, bagExtensions...)
+		if files != nil && ondisk.Exists(filepath.Join(folder, "metadata.yaml")) {
 			recordings = append(recordings, files)
 		}
 	}
