@@ -9,6 +9,7 @@ type viewCommand struct {
 	Task        string   `placeholder:"T" help:"The task to draw the scenes in (default: the one that the data names)."`
 	Calibration string   `placeholder:"FILE" help:"The calibration file that the task's drives followed."`
 	Robot       string   `placeholder:"FILE" help:"The robot file that a bag is read through."`
+	Size        []string `placeholder:"WxH" help:"The size to show another format's pictures at (default: 64x64)."`
 	Listen      string   `placeholder:"HOST:PORT" help:"${view_listen}"`
 }
 
@@ -30,6 +31,7 @@ func (c *viewCommand) Run(s *session) error {
 		Calibration: c.Calibration,
 		Policy:      c.Policy,
 		Robot:       c.Robot,
+		Sizes:       c.Size,
 		Log:         s.log,
 	})
 }

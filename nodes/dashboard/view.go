@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 
+	"github.com/stride-rl/stride/bridges/datasets"
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/run/player"
@@ -23,8 +24,9 @@ type ViewOptions struct {
 	// Task and Calibration say how to draw the scenes, and Policy whose critics value the steps, in place of
 	// what the files say.
 	Task, Calibration, Policy string
-	// Robot is the robot file that ROS bags are read through.
+	// Robot and Sizes are as in datasets.Options, for data that is not replay.
 	Robot string
+	Sizes []string
 	Log   *slog.Logger
 }
 
@@ -41,7 +43,7 @@ func View(ctx context.Context, paths []string, options ViewOptions) error {
 		Task:        options.Task,
 		Calibration: options.Calibration,
 		Policy:      options.Policy,
-		Robot:       options.Robot,
+		Import:      datasets.Options{Robot: options.Robot, Sizes: options.Sizes, Log: options.Log},
 		Log:         options.Log,
 	})
 	if err != nil {

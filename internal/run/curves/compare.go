@@ -21,7 +21,7 @@ const (
 	heldShare = 0.05
 )
 
-// Comparison sets runs side by side. Those that differ only in their seeds are one experiment, with one curve.
+// Comparison sets runs side by side. Neighbours that differ only in their seeds are one experiment, with one curve.
 type Comparison struct {
 	Experiments []string `json:"experiments"` // their names
 	Runs        []Run    `json:"runs"`
@@ -56,6 +56,18 @@ type Panel struct {
 // Point is x; the mean, the lowest and the highest of the seeds that came so far; and their number.
 type Point [5]float64
 
+type experiment struct {
+	settings string
+	runs     []run
+	seeds    []uint64
+}
+
+// admits keeps apart the same command given twice, since its data may have been marked in between.
+func (e experiment) admits(r run, recipe runfolder.Recipe) bool {
+	neighbour := filepath.Dir(r.name) == filepath.Dir(e.runs[0].name)
+	return neighbour && recipe.Settings == e.settings && !slices.Contains(e.seeds, recipe.Seed)
+}
+
 // Compare reads the runs in dirs.
 func Compare(dirs ...string) (*Comparison, error) {
 	runs, err := read(dirs)
@@ -63,15 +75,15 @@ func Compare(dirs ...string) (*Comparison, error) {
 		return nil, err
 	}
 	c := &Comparison{Runs: []Run{}, Panels: []Panel{}}
-	var keys []string
-	var experiments [][]run
+	var experiments []experiment
 	for _, r := range runs {
 		recipe := runfolder.ReadRecipe(r.name)
-		at := slices.Index(keys, recipe.Experiment)
+		at := slices.IndexFunc(experiments, func(e experiment) bool { return e.admits(r, recipe) })
 		if at < 0 {
-			at, keys, experiments = len(keys), append(keys, recipe.Experiment), append(experiments, nil)
+			at, experiments = len(experiments), append(experiments, experiment{settings: recipe.Settings})
 		}
-		experiments[at] = append(experiments[at], r)
+		e := &experiments[at]
+		e.runs, e.seeds = append(e.runs, r), append(e.seeds, recipe.Seed)
 		listed := Run{Name: r.name, Experiment: at, Method: recipe.Method}
 		for _, m := range r.metrics {
 			listed.Steps, listed.Updates = max(listed.Steps, m.Steps), max(listed.Updates, m.Updates)
@@ -81,8 +93,8 @@ func Compare(dirs ...string) (*Comparison, error) {
 		}
 		c.Runs = append(c.Runs, listed)
 	}
-	for _, seeds := range experiments {
-		c.Experiments = append(c.Experiments, nameOf(seeds))
+	for _, e := range experiments {
+		c.Experiments = append(c.Experiments, nameOf(e.runs))
 	}
 	for i, p := range panels(runs, func(key string) bool { return !strings.HasPrefix(key, "episode") }) {
 		panel := Panel{
@@ -95,8 +107,8 @@ func Compare(dirs ...string) (*Comparison, error) {
 		if p.bySteps {
 			panel.Unit = "steps"
 		}
-		for _, seeds := range experiments {
-			panel.Curves = append(panel.Curves, p.band(seeds))
+		for _, e := range experiments {
+			panel.Curves = append(panel.Curves, p.band(e.runs))
 		}
 		if slices.ContainsFunc(panel.Curves, func(curve []Point) bool { return len(curve) > 0 }) {
 			c.Panels = append(c.Panels, panel)

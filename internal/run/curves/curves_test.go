@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -77,5 +79,17 @@ func TestSeedsShareACurveAndOtherSettingsDoNot(t *testing.T) {
 	names := []string{runfolder.OfSeed(dir, 0) + " and 2 more", runfolder.OfSeed(dir, 3)}
 	if !slices.Equal(got.Experiments, names) {
 		t.Errorf("the experiments are %q", got.Experiments)
+	}
+
+	// The same command, given again after the data was curated, has the same launch file.
+	again := filepath.Join(t.TempDir(), "again")
+	if err := os.CopyFS(again, os.DirFS(runfolder.OfSeed(dir, 1))); err != nil {
+		t.Fatal(err)
+	}
+	first := runfolder.OfSeed(dir, 0)
+	for _, other := range []string{again, first} {
+		if got, err := Compare(first, other); err != nil || len(got.Experiments) != 2 {
+			t.Errorf("%s is averaged with %s: %v", other, first, err)
+		}
 	}
 }

@@ -60,11 +60,11 @@ type Recipe struct {
 	Seed                uint64
 	Method, Calibration string
 	Data                []string
-	// Experiment is the same for runs that differ only in their seeds and their threads.
-	Experiment string
+	// Settings is the same for runs that differ only in their seeds and their threads.
+	Settings string
 }
 
-// ReadRecipe returns what it can. A run whose launch file cannot be read is an experiment of its own.
+// ReadRecipe returns what it can. A run whose launch file cannot be read has settings like no other.
 func ReadRecipe(dir string) Recipe {
 	var launch struct {
 		Seed  uint64
@@ -73,9 +73,9 @@ func ReadRecipe(dir string) Recipe {
 	}
 	text, err := textfile.Read(filepath.Join(dir, Launch), maxRecord)
 	if err != nil || toml.Unmarshal(text, &launch) != nil || len(launch.Node) == 0 {
-		return Recipe{Experiment: dir}
+		return Recipe{Settings: dir}
 	}
-	r := Recipe{Seed: launch.Seed, Experiment: launch.Clock}
+	r := Recipe{Seed: launch.Seed, Settings: launch.Clock}
 	for _, node := range launch.Node {
 		text := func(key string) string {
 			value, _ := node[key].(string)
@@ -95,7 +95,7 @@ func ReadRecipe(dir string) Recipe {
 			}
 		}
 		delete(node, "threads")
-		r.Experiment += fmt.Sprint(node) // which sorts the keys
+		r.Settings += fmt.Sprint(node) // which sorts the keys
 	}
 	return r
 }

@@ -25,8 +25,9 @@ const maxDepth = 2
 // Options say what the files do not. The first three outrank what they do say.
 type Options struct {
 	Task, Calibration, Policy string
-	Robot                     string // the robot file that bags are read through
-	Log                       *slog.Logger
+	// Import is for data that is not replay.
+	Import datasets.Options
+	Log    *slog.Logger
 }
 
 // Archive is what some paths hold.
@@ -150,13 +151,13 @@ func (a *Archive) add(ctx context.Context, path string, folder *replaylog.Folder
 }
 
 func (a *Archive) addForeign(ctx context.Context, path string) error {
-	source, err := datasets.Open(ctx, path, datasets.Options{Robot: a.options.Robot, Log: a.options.Log})
+	source, err := datasets.Open(ctx, path, a.options.Import)
 	if err != nil {
 		return err
 	}
 	a.Sets = append(a.Sets, &Set{
 		Name: path, Header: source.Header(), ctx: ctx, options: a.options, foreign: source,
-		ReadOnly: "only replay can store marks: `stride data import` makes it from this data",
+		ReadOnly: "only replay can store marks, so run stride data import on this data to give them",
 	})
 	return nil
 }

@@ -23,20 +23,15 @@ byId("watch").append(byId("traces"));
 const { runs, sets, where } = await get("archive");
 playback.set = Math.max(sets.findIndex(({ name }) => name === address.get("set")), 0);
 const set = sets[playback.set];
-const tasks = new Set(sets.map(({ task }) => task));
-say("subject", [runs && counted(runs, "run"), tasks.size === 1 && set.task].filter(Boolean).join(" · ") || set.name);
-
 const tabs = { curves: runs > 0 && showComparison, episodes: set && startEpisodes };
-const started = new Set();
-for (const [name, start] of Object.entries(tabs)) {
-  update(byId(`tab-${name}`), { hidden: !start, onclick: () => turnTo(name) });
-}
-const offered = Object.keys(tabs).filter((name) => tabs[name]);
+const offered = Object.keys(tabs).filter((name) => tabs[name]), started = new Set();
+for (const name of offered) update(byId(`tab-${name}`), { hidden: offered.length < 2, onclick: () => turnTo(name) });
 turnTo(offered.find((name) => name === address.get("tab")) ?? offered[0]);
 
 function turnTo(tab) {
   remember({ tab });
   document.body.dataset.tab = tab;
+  say("subject", tab === "curves" ? counted(runs, "run") : set.task || set.name);
   for (const name of Object.keys(tabs)) byId(`tab-${name}`).ariaPressed = String(name === tab);
   if (!started.has(tab)) tabs[tab]().catch(complain);
   started.add(tab);

@@ -17,6 +17,8 @@ let query = { where: "", by: "episode" };
 let page = { episodes: [], from: 0, page_size: 0, chosen: 0, total: 0 };
 /** @type {?{robot: string, episode: number}} The episode in the playback. */
 let watched = null;
+/** @type {?{episode: number}} One that is on its way there, which may take long if it has video. */
+let awaited = null;
 let asked = 0, underWay = 0;
 
 /** @param {import("./types.js").EpisodeSet} shown @param {string} firstWhere */
@@ -86,8 +88,10 @@ function jump() {
 
 async function watch(target, paused) {
   try {
-    const { current: { robot, episode } } = await list({ move: 0, ...target }, query);
-    if (!await play(robot, episode, paused)) return;
+    const { current } = await list({ move: 0, ...target }, query), { robot, episode } = current;
+    awaited = current;
+    show();
+    if (!await play(robot, episode, paused).finally(() => { if (awaited === current) awaited = null; })) return;
     watched = { robot, episode };
     byId("watch").hidden = false;
     byId("scene").hidden = !playback.film.forms?.length;
@@ -128,7 +132,8 @@ const marking = {
 function show() {
   const { episodes, from, chosen, total, current } = page;
   const place = chosen > episodes.length ? `${count(from + 1)} to ${count(from + episodes.length)} of ` : "";
-  say("browse-note", place + count(chosen) + (chosen < total ? ` chosen from ${count(total)}` : ""));
+  const listed = place + count(chosen) + (chosen < total ? ` chosen from ${count(total)}` : "");
+  say("browse-note", awaited ? `reading #${awaited.episode}…` : listed);
   update(byId("browse-back"), { disabled: from === 0 });
   update(byId("browse-on"), { disabled: from + episodes.length >= chosen });
   showRows(byId("browse-rows"), episodes, keyOf, buildLine);

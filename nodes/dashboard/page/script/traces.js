@@ -48,8 +48,8 @@ function showFields({ spec, moments }) {
       Array.from({ length: Math.ceil(all.length / TONES.length) }, (_, i) => {
         const elements = all.slice(i * TONES.length, (i + 1) * TONES.length);
         const span = all.length > TONES.length ? ` ${i * TONES.length}–${i * TONES.length + elements.length - 1}` : "";
-        const label = `${from === "action" ? "Action" : "Observed"}: ${field.name}${span}`;
-        return { from, elements, label: field.unit ? `${label} (${field.unit})` : label };
+        const label = (from === "action" ? "Action" : "Observation") + (field.name === from ? "" : `: ${field.name}`);
+        return { from, elements, label: label + span + (field.unit ? ` (${field.unit})` : "") };
       })));
   const chosen = parts.findIndex(({ label }) => label === choice.value);
   choice.replaceChildren(...parts.map(({ label }) => html("option", { value: label }, label)));
