@@ -6,6 +6,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/replay/replaylog"
+	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/internal/system/progress"
 	"github.com/stride-rl/stride/msgs"
@@ -49,7 +50,7 @@ func (c *dataRecordCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	release, err := c.chooseActor(&recording, env)
+	release, err := c.chooseActor(s, &recording, env)
 	if err != nil {
 		return err
 	}
@@ -84,11 +85,20 @@ func (c *dataRecordCommand) recording() (sim.Recording, error) {
 }
 
 // chooseActor says who acts in the recording. Call release when it is over.
-func (c *dataRecordCommand) chooseActor(r *sim.Recording, env sim.Env) (release func(), err error) {
+func (c *dataRecordCommand) chooseActor(s *session, r *sim.Recording, env sim.Env) (release func(), err error) {
 	release = func() {}
 	switch {
 	case c.Random:
 		r.Act, r.Source = sim.Random(env.Spec()), msgs.SourceRandom
+	case outside.Is(c.Policy):
+		if c.Explore {
+			return nil, inputerr.Errorf("%s acts in its own way: leave out --explore", c.Policy)
+		}
+		policy, err := c.openOutside(s, c.Policy, env.Spec())
+		if err != nil {
+			return nil, err
+		}
+		r.Act, r.Source, release = policy.Episodic(), msgs.SourcePolicy, policy.Close
 	case c.Policy != "":
 		policy, err := player.Open(c.Policy)
 		if err != nil {

@@ -11,13 +11,14 @@ import (
 	"github.com/stride-rl/stride/bridges/datasets"
 	"github.com/stride-rl/stride/cli/internal/distill"
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 	"github.com/stride-rl/stride/policies/methods"
 )
 
 type distillCommand struct {
-	Policy   string   `arg:"" optional:"" help:"The teacher: a policy file, or a run folder for its best policy."`
+	Policy   string   `arg:"" optional:"" help:"The teacher: a policy file, a run folder for its best, or an outside policy."`
 	Out      string   `required:"" placeholder:"FILE" help:"The student's policy file."`
 	Data     []string `sep:"none" placeholder:"DIR" help:"Experience whose observations to learn at. May be repeated."`
 	Task     string   `placeholder:"T" help:"${distill_task}"`
@@ -39,6 +40,7 @@ Examples:
 
   stride distill runs/qam --out student.safetensors
   stride distill runs/robot --data runs/robot/replay --set hidden=128,128 --out student.safetensors
+  stride distill outputs/train/act --task arm-pick --out student.safetensors
   stride distill --blend fast=runs/fast --blend gentle=runs/gentle --dial gentle=0.7 --out student.safetensors`
 }
 
@@ -50,12 +52,8 @@ func (c *distillCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	steering, err := c.steering(c.Policy)
-	if err != nil {
-		return err
-	}
-	teacher := steering.Lead()
-	if err := c.checkTarget(teacher); err != nil {
+	job := distill.Job{Episodes: c.Episodes, Progress: s.stderr, Log: s.log}
+	if err := c.checkTeacher(&job); err != nil {
 		return err
 	}
 	device, err := nn.OpenDevice(c.Device, c.Threads)
@@ -64,15 +62,20 @@ func (c *distillCommand) Run(s *session) error {
 	}
 	defer device.Close()
 
-	job := distill.Job{
-		Teacher: steering, Episodes: c.Episodes, Progress: s.stderr,
-		Setup: methods.Setup{Settings: settings, Seed: c.Seed, Device: device, Offline: c.Updates},
-	}
+	job.Setup = methods.Setup{Settings: settings, Seed: c.Seed, Device: device, Offline: c.Updates}
 	if err := c.openStates(s, &job); err != nil {
 		return err
 	}
 	if job.Env != nil {
 		defer job.Env.Close()
+	}
+	task := c.Task
+	if teacher := job.Teacher.Lead(); teacher == nil {
+		if job.Outside, err = c.openOutside(s, c.Policy, job.Robot()); err != nil {
+			return err
+		}
+		defer job.Outside.Close()
+	} else if task = cmp.Or(task, teacher.Provenance.Task); job.Env != nil {
 		if err := c.checkRanges(teacher, job.Env); err != nil {
 			return err
 		}
@@ -81,23 +84,34 @@ func (c *distillCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	student.Provenance.Task = cmp.Or(c.Task, teacher.Provenance.Task)
+	student.Provenance.Task = task
 	if err := student.Save(c.Out); err != nil {
 		return err
 	}
 	return c.report(s, job, student)
 }
 
+// checkTeacher loads the teacher into the job, unless it is an outside one, which must wait for the robot's Spec.
+func (c *distillCommand) checkTeacher(job *distill.Job) (err error) {
+	if outside.Is(c.Policy) {
+		return cmp.Or(c.checkOutside(c.Policy), c.checkTarget(distill.OutsideID(c.Policy)))
+	}
+	if job.Teacher, err = c.steering(c.Policy); err != nil {
+		return err
+	}
+	return c.checkTarget(job.Teacher.Lead().ID())
+}
+
 // checkTarget refuses a path that cannot be written, or that holds anything but an earlier student
 // of the same teacher.
-func (c *distillCommand) checkTarget(teacher *policies.Policy) error {
+func (c *distillCommand) checkTarget(teacherID string) error {
 	if err := checkOutputFile("--out", c.Out, "student.safetensors"); err != nil {
 		return err
 	}
 	if _, err := os.Stat(c.Out); errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	if old, err := policies.Load(c.Out); err != nil || old.Method != "bc" || old.Provenance.Parent != teacher.ID() {
+	if old, err := policies.Load(c.Out); err != nil || old.Method != "bc" || old.Provenance.Parent != teacherID {
 		return inputerr.Errorf("--out %s would overwrite a file that is not a student of this policy", c.Out)
 	}
 	return nil
@@ -116,17 +130,23 @@ func checkOutputFile(flag, path, example string) error {
 
 // openStates gives the job its sources of observations.
 func (c *distillCommand) openStates(s *session, job *distill.Job) (err error) {
+	teacher := job.Teacher.Lead()
 	for _, path := range c.Data {
 		source, err := datasets.Open(s.ctx, path, datasets.Options{Log: s.log})
 		if err != nil {
 			return err
 		}
-		s.compareScales(path, source, job.Teacher.Lead())
+		if teacher != nil {
+			s.compareScales(path, source, teacher)
+		}
 		job.Data = append(job.Data, distill.Data{Name: path, Source: source})
 	}
 	name := c.Task
 	if name == "" && len(c.Data) == 0 {
-		if name = s.trainedTask(c.Policy, job.Teacher.Lead()); name == "" {
+		if teacher != nil {
+			name = s.trainedTask(c.Policy, teacher)
+		}
+		if name == "" {
 			return inputerr.Errorf("%s does not name its task: give --task or --data", cmp.Or(c.Policy, "the blend"))
 		}
 	}
@@ -137,11 +157,13 @@ func (c *distillCommand) openStates(s *session, job *distill.Job) (err error) {
 }
 
 func (c *distillCommand) report(s *session, job distill.Job, student *policies.Policy) error {
-	wrote := fmt.Sprintf("wrote %s: a one-step student of the %s policy\n", c.Out, job.Teacher.Lead().Method)
+	teacher := c.Policy
 	if job.Teacher.Steered() {
-		dials := describeDials(student.Provenance.Dials)
-		wrote = fmt.Sprintf("wrote %s: a one-step student of the policies at %s\n", c.Out, dials)
+		teacher = "the policies at " + describeDials(student.Provenance.Dials)
+	} else if job.Outside == nil {
+		teacher = "the " + job.Teacher.Lead().Method + " policy"
 	}
+	wrote := fmt.Sprintf("wrote %s: a one-step student of %s\n", c.Out, teacher)
 	var scores distill.Scores
 	if job.Env != nil {
 		var err error

@@ -9,6 +9,7 @@ import (
 
 	"github.com/stride-rl/stride/calibration"
 	"github.com/stride-rl/stride/internal/config/inputerr"
+	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/internal/system/progress"
@@ -20,7 +21,7 @@ import (
 )
 
 type evalCommand struct {
-	Policy   string        `arg:"" optional:"" help:"A policy file, a run folder for its best, or a folder of seeds."`
+	Policy   string        `arg:"" optional:"" help:"A policy file, a run folder, a folder of seeds or an outside policy."`
 	Others   []string      `arg:"" optional:"" sep:"none" help:"More policies, to compare on the same episodes."`
 	Task     string        `placeholder:"T" help:"${eval_task}"`
 	Data     []string      `sep:"none" placeholder:"DIR" help:"${eval_data}"`
@@ -44,6 +45,7 @@ func (*evalCommand) Help() string {
   stride eval runs/detour/policy.safetensors --task detour --episodes 200 --json
   stride eval runs/sac --each --keep data/tries
   stride eval runs/fmq --mode qgbs
+  stride eval policy.py model.onnx --task pendulum
   stride eval runs/clone --data data/held-out
   stride eval runs/tuned --reference runs/clone --dial deradiff=0.5
   stride eval --blend fast=runs/fast --blend gentle=runs/gentle --dial gentle=0.7`
@@ -74,6 +76,9 @@ func (c *evalCommand) Run(s *session) error {
 }
 
 func (c *evalCommand) evaluate(s *session, e *evaluation) error {
+	if outside.Is(e.Policy) {
+		return c.evaluateOutside(s, e)
+	}
 	steering, err := c.steering(e.Policy)
 	if err != nil {
 		return err
@@ -114,17 +119,41 @@ func (c *evalCommand) evaluate(s *session, e *evaluation) error {
 	}
 	defer p.Close()
 	e.task, e.critic = task, steering.Tuned
-	return c.score(s, e, env, p)
+	err = c.score(s, e, env, p.Episodic())
+	e.Steering, e.dials = p.Mixing(), p.Dials()
+	return err
 }
 
-func (c *evalCommand) score(s *session, e *evaluation, env sim.Env, p *player.Player) error {
+func (c *evalCommand) evaluateOutside(s *session, e *evaluation) error {
+	switch err := c.checkOutside(e.Policy); {
+	case err != nil:
+		return err
+	case c.Task == "" || len(c.Data) > 0:
+		return inputerr.Errorf("%s is an outside policy, which is scored by playing: give --task, and no --data", e.Policy)
+	case c.Mode != "" || c.Explore:
+		return inputerr.Errorf("%s acts in its own way: leave out --mode and --explore", e.Policy)
+	}
+	task, env, err := openCalibrated(c.Task, c.Calibration)
+	if err != nil {
+		return err
+	}
+	defer env.Close()
+	policy, err := c.openOutside(s, e.Policy, env.Spec())
+	if err != nil {
+		return err
+	}
+	defer policy.Close()
+	e.task = task
+	return c.score(s, e, env, policy.Episodic())
+}
+
+func (c *evalCommand) score(s *session, e *evaluation, env sim.Env, act sim.Act) error {
 	meter := progress.New(s.stderr, "evaluating", "episodes", 0, c.Episodes)
 	err := e.record(env.Spec(), func(emit func(*msgs.Step) error) (sim.Score, error) {
-		return c.play(s.ctx, metered(env, meter), p.Episodic(), emit)
+		return c.play(s.ctx, metered(env, meter), act, emit)
 	})
 	meter.Set(e.Episodes)
 	meter.Close()
-	e.Steering, e.dials = p.Mixing(), p.Dials()
 	return err
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/replay/replaylog"
+	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
@@ -94,14 +95,18 @@ func (c *evalCommand) evaluations() ([]*evaluation, error) {
 	paths := append([]string{c.Policy}, c.Others...)
 	for i, path := range paths {
 		e := &evaluation{Policy: path, seed: c.Seed, keep: c.Keep}
-		if i > 0 {
+		if outside.Is(path) {
+			if err := c.checkOutside(path); err != nil {
+				return nil, err
+			}
+		} else if i > 0 {
 			if _, err := c.steering(path); err != nil {
 				return nil, err
 			}
 		}
 		if c.Keep != "" && len(paths) > 1 {
 			name := filepath.Base(strings.TrimSuffix(path, string(filepath.Separator)+runfolder.Best))
-			name = strings.TrimSuffix(name, ".safetensors")
+			name, _, _ = strings.Cut(strings.TrimSuffix(name, ".safetensors"), "?")
 			e.keep = filepath.Join(c.Keep, fmt.Sprintf("%0*d-%s", len(strconv.Itoa(len(paths))), i+1, name))
 			if err := checkKeep(e.keep); err != nil {
 				return nil, err

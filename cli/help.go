@@ -26,7 +26,7 @@ var longHelp = kong.Vars{
 	"import_max_jump":      "End an episode where the observation moves further than this in one step.",
 	"data_export_format":   "lerobot (v3.0) or npz; not needed for a name that ends in .npz.",
 
-	"data_record_policy": "Record a policy instead: a file, or a run folder for its best policy.",
+	"data_record_policy": "Record a policy instead: a file, a run folder for its best, or an outside policy.",
 
 	"distill_task": "A task to gather observations on, and to score both policies on (default without --data: the " +
 		"teacher's).",

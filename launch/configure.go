@@ -8,6 +8,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/critic"
@@ -50,6 +51,10 @@ func (p *Plan) matchTasks() error {
 			needsTask := n.Type == "sim" && n.text("task") == ""
 			if !needsTask || !hasPolicy || other.Namespace != n.Namespace || other.text(key) == "" {
 				continue
+			}
+			if other.Type == "policy" && outside.Is(other.text(key)) {
+				return other.locate(tomlfile.KeyErrorf(key, "%s does not name its task, so give the simulator one",
+					other.text(key)))
 			}
 			policy, err := player.Open(other.text(key))
 			if err != nil {

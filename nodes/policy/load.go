@@ -3,7 +3,6 @@ package policy
 import (
 	"errors"
 	"fmt"
-	"reflect"
 	"sync"
 	"time"
 
@@ -59,10 +58,7 @@ func (n *node) onRobot(robot *msgs.Robot) error {
 	l.Lock()
 	defer l.Unlock()
 	if l.robot != nil {
-		if !reflect.DeepEqual(l.robot.Spec, nodes.Clone(robot).Spec) || l.robot.Rows != robot.Rows {
-			return errors.New("the robot's spec changed while it ran")
-		}
-		return nil
+		return sameRobot(l.robot, robot)
 	}
 	l.robot = new(nodes.Clone(robot))
 	if !robot.Simulated && !n.config.WildWeights {
@@ -158,7 +154,7 @@ func (n *node) load(o offer, mode string) error {
 // compile gives v a player: the spare one if the weights fit it, which is far quicker.
 func (n *node) compile(v *version, policy *policies.Policy, seed uint64) (err error) {
 	l := &n.loader
-	if err := n.checkRate(policy, l.robot); err != nil {
+	if err := n.config.checkRate(policy.Spec.Rate, l.robot); err != nil {
 		return err
 	}
 	if l.spare != nil && l.spare.style == v.style && l.spare.player.Load(policy) == nil {

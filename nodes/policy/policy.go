@@ -1,5 +1,5 @@
-// Package policy is the node that answers each observation with an action, from a policy file or
-// from a learner's newest weights.
+// Package policy is the node that answers each observation with an action, from a policy file, from a
+// learner's newest weights, or from an outside policy in a child process.
 package policy
 
 import (
@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
@@ -36,7 +37,7 @@ var mixes = []policies.Mix{policies.MixAuto, policies.MixVelocities, policies.Mi
 
 // Config is the policy node's config.
 type Config struct {
-	// a policy, or a run folder for its best, to act with until weights come, if they ever do
+	// a policy, or a run folder for its best, to act with until weights come, if they ever do; or an outside policy
 	File string `toml:"file" path:"input"`
 	// how to act when not exploring: auto (as the policy says), sample, centre, best-of-n or qgbs
 	Mode string `toml:"mode"`
@@ -151,6 +152,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	if config.Mode == "" {
 		config.Mode = ownMode
 	}
+	if outside.Is(config.File) {
+		return setUpOutside(s, config)
+	}
 	n := &node{
 		setup: s, config: config, actions: nodes.Advertise(s, nodes.ActionTopic),
 		retired: make(chan *version, 4), gotWeights: make(chan struct{}), firstRated: make(chan extremity, 1),
@@ -196,7 +200,7 @@ func (n *node) checkFiles(robot *msgs.Robot) error {
 	p, err := player.NewSteered(n.steering, robot.Spec, style{mode: n.config.Mode}.options())
 	if err == nil {
 		p.Close()
-		err = cmp.Or(n.checkRanges(n.steering.Lead(), robot), n.checkRate(n.steering.Lead(), robot))
+		err = cmp.Or(n.checkRanges(n.steering.Lead(), robot), n.config.checkRate(n.steering.Lead().Spec.Rate, robot))
 	}
 	switch {
 	case err == nil:

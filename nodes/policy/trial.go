@@ -12,15 +12,14 @@ import (
 	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/msgs"
-	"github.com/stride-rl/stride/policies"
 )
 
 // This file keeps from a real robot the policies that are well formed, but not fit to drive it.
 
 // checkRate refuses a policy that does not say how fast it is meant to run, unless the config does.
-func (n *node) checkRate(p *policies.Policy, robot *msgs.Robot) error {
-	switch given, rate := n.config.Rate, robot.Spec.Rate; {
-	case p.Spec.Rate > 0 || rate == 0:
+func (c Config) checkRate(stated float64, robot *msgs.Robot) error {
+	switch given, rate := c.Rate, robot.Spec.Rate; {
+	case stated > 0 || rate == 0:
 	case given > 0 && math.Abs(given-rate) > 0.01*rate:
 		return inputerr.Errorf("by the node's rate it was made for %g Hz, but the robot runs at %g Hz", given, rate)
 	case given == 0 && !robot.Simulated:

@@ -1,14 +1,11 @@
-"""Serve one Gymnasium environment to Stride: `python adapter.py ID KEYWORDS_AS_JSON`.
+"""Serve one Gymnasium environment to Stride, given its ID and its keywords as JSON.
 
-Requests arrive on descriptor 3 and replies leave on 4, so an environment may print freely.
-A message is a kind byte, a 32-bit length and a payload, all little-endian. The first reply,
-sent unasked, describes the spaces. process.go and env.go are the other end.
+The first reply describes the spaces. env.go is the other end.
 """
 
 from __future__ import annotations
 
 import json
-import os
 import random
 import re
 import struct
@@ -17,11 +14,12 @@ import traceback
 from collections.abc import Iterator
 from functools import reduce
 from operator import getitem
-from typing import Any, BinaryIO
+from typing import Any
 
-HEADER = struct.Struct("<cI")
+import stride_channel
+
 OUTCOME = struct.Struct("<f????")  # reward, terminated, truncated, success, whether success was reported
-OK, FAILED, RESET = b"k", b"e", b"r"
+RESET = b"r"
 SMALLEST_IMAGE = 8  # pixels along a side
 FALLBACK_LIMIT = 10_000  # steps, so that evaluation ends even where the environment never does
 
@@ -114,6 +112,9 @@ class Adapter:
         }
         return json.dumps(spec).encode()
 
+    def answer(self, kind: bytes, payload: bytes) -> bytes:
+        return self.reset(payload) if kind == RESET else self.step(payload)
+
     def reset(self, payload: bytes) -> bytes:
         # Some suites draw from the global generators, or sample actions, as they reset.
         (seed,) = struct.unpack("<I", payload)
@@ -148,36 +149,13 @@ class Adapter:
         return b"".join(parts)
 
 
-def send(replies: BinaryIO, kind: bytes, payload: bytes) -> None:
-    replies.write(HEADER.pack(kind, len(payload)) + payload)
-    replies.flush()
-
-
-def explain(error: Exception) -> bytes:
+def explain(error: Exception) -> str:
     """Give a traceback only where the fault lies in the environment's own code."""
     plain = isinstance(error, (UnsupportedError, ModuleNotFoundError, gymnasium.error.Error))
-    text = str(error) if plain else f"{type(error).__name__}: {error}\n{traceback.format_exc(limit=-4)}"
-    return text.strip().encode(errors="replace")
-
-
-def serve(requests: BinaryIO, replies: BinaryIO) -> None:
-    try:
-        adapter = Adapter(sys.argv[1], json.loads(sys.argv[2]))
-        send(replies, OK, adapter.describe())
-    except Exception as error:  # noqa: BLE001 - Stride reports it
-        send(replies, FAILED, explain(error))
-        return
-    while header := requests.read(HEADER.size):
-        kind, size = HEADER.unpack(header)
-        payload = requests.read(size)
-        try:
-            send(replies, OK, adapter.reset(payload) if kind == RESET else adapter.step(payload))
-        except Exception as error:  # noqa: BLE001 - Stride reports it
-            send(replies, FAILED, explain(error))
-    adapter.env.close()
+    return str(error) if plain else f"{type(error).__name__}: {error}\n{traceback.format_exc(limit=-4)}"
 
 
 if __name__ == "__main__":
-    os.set_inheritable(3, False)
-    os.set_inheritable(4, False)
-    serve(os.fdopen(3, "rb"), os.fdopen(4, "wb"))
+    adapter = stride_channel.serve(lambda: Adapter(sys.argv[1], json.loads(sys.argv[2])), explain)
+    if adapter:
+        adapter.env.close()

@@ -2,6 +2,7 @@ package gym
 
 import (
 	"cmp"
+	_ "embed"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -13,9 +14,19 @@ import (
 	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/format/picture"
+	"github.com/stride-rl/stride/internal/native/python"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/internal/envkit"
+)
+
+//go:embed adapter.py
+var adapterSource string
+
+// The kinds of request; see adapter.py.
+const (
+	kindReset = 'r'
+	kindStep  = 's'
 )
 
 var order = binary.LittleEndian
@@ -25,7 +36,7 @@ const outcomeSize = 8
 
 type env struct {
 	name      string
-	adapter   *process
+	adapter   *python.Child
 	spec      msgs.Spec
 	maxSteps  int
 	low, high []float32
@@ -43,12 +54,18 @@ type env struct {
 }
 
 func newEnv(c config) (*env, error) {
-	adapter, err := start(c)
+	adapter, err := python.Start(c.interpreter, python.Program{
+		Main:        adapterSource,
+		Args:        []string{c.id, string(c.keywords)},
+		ImportsHere: true,
+		Timeout:     c.timeout,
+		TimeoutName: "STRIDE_GYM_TIMEOUT",
+	})
 	if err != nil {
 		return nil, fmt.Errorf("%s: cannot start %s: %w", c.name, c.interpreter, err)
 	}
 	e := &env{name: c.name, adapter: adapter}
-	description, err := adapter.receive()
+	description, err := adapter.Receive()
 	if err == nil {
 		err = json.Unmarshal(description, &struct {
 			*msgs.Spec
@@ -62,7 +79,8 @@ func newEnv(c config) (*env, error) {
 		err = fmt.Errorf("%s resizes images, but its observations have none", sizeKeyword)
 	}
 	if err != nil {
-		adapter.kill()
+		adapter.Abort()
+		adapter.Close()
 		return nil, inputerr.Errorf("%s: %w", c.name, err)
 	}
 	e.images, e.spec.Cameras = e.spec.Cameras, nil
@@ -126,7 +144,7 @@ func (e *env) Step(action []float32) (sim.Result, error) {
 // that follow it. An error ends the episode.
 func (e *env) exchange(kind byte, request []byte, extra int) ([]byte, error) {
 	e.started = false
-	reply, err := e.adapter.call(kind, request)
+	reply, err := e.adapter.Call(kind, request)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", e.name, err)
 	}
@@ -193,7 +211,7 @@ var errUnrepeatable = errors.New("cannot restore: the same seed and actions gave
 
 func (e *env) Close() error {
 	e.started = false
-	e.adapter.close()
+	e.adapter.Close()
 	return nil
 }
 

@@ -83,11 +83,11 @@ func configure(text string) (config, error) {
 		return c, errors.New("write gym:ID or gym:module:ID, such as gym:Pendulum-v1")
 	}
 	var err error
-	if c.keywords, err = keywords(query); err != nil {
+	if c.keywords, err = python.Keywords(query); err != nil {
 		return c, err
 	}
 	var given map[string]json.RawMessage
-	if _ = json.Unmarshal(c.keywords, &given); given[sizeKeyword] != nil { // keywords has just written it
+	if _ = json.Unmarshal(c.keywords, &given); given[sizeKeyword] != nil { // Keywords has just written it
 		c.frameSide, _ = strconv.Atoi(string(given[sizeKeyword]))
 		if c.frameSide < 1 || c.frameSide > msgs.MaxFrameSide {
 			return c, fmt.Errorf("%s must be from 1 to %d pixels", sizeKeyword, msgs.MaxFrameSide)
@@ -99,24 +99,4 @@ func configure(text string) (config, error) {
 	}
 	c.interpreter, err = python.Find()
 	return c, err
-}
-
-// pythonWords would otherwise be strings, and "False" is true in Python.
-var pythonWords = map[string]string{"True": "true", "False": "false", "None": "null"}
-
-// keywords turns "a=1&b=text" into a JSON object. A value that is not JSON is a string.
-func keywords(query string) ([]byte, error) {
-	object := map[string]any{}
-	for pair := range strings.FieldsFuncSeq(query, func(r rune) bool { return r == '&' }) {
-		key, value, found := strings.Cut(pair, "=")
-		key, value = strings.TrimSpace(key), strings.TrimSpace(value)
-		if _, repeated := object[key]; repeated || !found || key == "" {
-			return nil, fmt.Errorf("the argument %q must be key=value, with a key of its own", pair)
-		}
-		object[key] = value
-		if raw := json.RawMessage(cmp.Or(pythonWords[value], value)); json.Valid(raw) {
-			object[key] = raw
-		}
-	}
-	return json.Marshal(object)
 }

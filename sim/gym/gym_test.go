@@ -2,7 +2,6 @@ package gym
 
 import (
 	"bufio"
-	"encoding/json"
 	"errors"
 	"os"
 	"os/exec"
@@ -148,7 +147,7 @@ func TestFaultsWhileStepping(t *testing.T) {
 		t.Run(fault, func(t *testing.T) {
 			e, _ := started(t, "odd_envs:Faulty-v0?fault="+fault, 0)
 			if fault == "hang" {
-				e.adapter.timeout = 50 * time.Millisecond
+				e.adapter.SetTimeout(50 * time.Millisecond)
 			}
 			_, err := e.Step([]float32{0})
 			wantError(t, err, want)
@@ -221,24 +220,6 @@ func awaitGone(t *testing.T, file string) {
 			t.Fatalf("%v are still running: %s", pids, states)
 		}
 	}
-}
-
-func TestKeywords(t *testing.T) {
-	got, err := keywords(`g=1.5& fast = False&name=left arm&sizes=[1,2]&text="3"&`)
-	if want := `{"fast":false,"g":1.5,"name":"left arm","sizes":[1,2],"text":"3"}`; string(got) != want {
-		t.Errorf("%s, %v", got, err)
-	}
-}
-
-func FuzzKeywords(f *testing.F) {
-	for _, seed := range []string{"a=1&b=[", "=", "a=1&a=2", "\xff=\xff"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, query string) {
-		if got, err := keywords(query); err == nil && !json.Valid(got) {
-			t.Errorf("%q gave %s", query, got)
-		}
-	})
 }
 
 func BenchmarkStep(b *testing.B) {

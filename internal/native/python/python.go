@@ -1,4 +1,4 @@
-// Package python finds the user's Python interpreter.
+// Package python finds the user's Python interpreter, and runs embedded programs in it.
 package python
 
 import (

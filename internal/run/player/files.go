@@ -10,6 +10,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
+	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/policies"
 )
@@ -17,6 +18,10 @@ import (
 // Open loads a policy file, or the best policy of a run folder.
 func Open(path string) (*policies.Policy, error) {
 	file := runfolder.Policy(path)
+	if outside.Is(path) {
+		return nil, inputerr.Errorf("%s is an outside policy, which can only act; "+
+			"`stride distill` makes a Stride policy of it", path)
+	}
 	if _, err := os.Stat(file); file != path && errors.Is(err, fs.ErrNotExist) {
 		return nil, inputerr.Errorf("the folder %s holds no %s: give a policy file, or a run folder",
 			path, runfolder.Best)

@@ -1,9 +1,9 @@
-package gym
+package python
 
 import (
 	"bufio"
 	"bytes"
-	_ "embed"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -16,33 +16,34 @@ import (
 	"time"
 )
 
-//go:embed adapter.py
-var adapterSource string
-
-// The kinds of message; see adapter.py.
+// The kinds of reply; see stride_channel.py.
 const (
 	kindOK     = 'k'
 	kindFailed = 'e'
-	kindReset  = 'r'
-	kindStep   = 's'
 )
 
 const (
 	headerSize = 5
 	maxReply   = 64 << 20
 	maxTail    = 1500            // bytes of Python's output that an error quotes
-	closeGrace = 5 * time.Second // for the environment's own close
+	closeGrace = 5 * time.Second // for Python to end by itself
 )
 
-var errClosed = errors.New("the environment is closed")
+var (
+	order     = binary.LittleEndian
+	errClosed = errors.New("its Python has been closed")
+)
 
-// process is a running adapter. It has a process group of its own, so that Ctrl-C reaches
-// Stride alone, and so that whatever the environment starts can be ended with it.
-type process struct {
+// Child is a running Program. It has a process group of its own, so that Ctrl-C reaches Stride
+// alone, and so that whatever it starts can be ended with it. Only Abort and ShowStack may be
+// called while another method runs.
+type Child struct {
+	timeout     time.Duration
+	timeoutName string
+
 	python, keeper    *exec.Cmd
 	requests, replies *os.File
 	reader            *bufio.Reader
-	timeout           time.Duration
 	buffer            []byte
 	failed            error
 
@@ -51,8 +52,9 @@ type process struct {
 	tail     tail
 }
 
-func start(c config) (*process, error) {
-	p := &process{timeout: c.timeout, exited: make(chan struct{})}
+// Start runs a program in an interpreter. Its first reply comes unasked, so call Receive.
+func Start(interpreter string, program Program) (*Child, error) {
+	p := &Child{timeout: program.Timeout, timeoutName: program.TimeoutName, exited: make(chan struct{})}
 	if err := p.startKeeper(); err != nil {
 		return nil, err
 	}
@@ -62,8 +64,8 @@ func start(c config) (*process, error) {
 	defer closeAll(theirRequests, theirReplies, theirOutput)
 	p.requests, p.replies, p.reader = requests, replies, bufio.NewReaderSize(replies, 64<<10)
 
-	p.python = exec.Command(c.interpreter, "-u", "-", c.id, string(c.keywords))
-	p.python.Stdin, p.python.Stdout, p.python.Stderr = strings.NewReader(adapterSource), theirOutput, theirOutput
+	p.python = exec.Command(interpreter, append([]string{"-u", "-"}, program.Args...)...)
+	p.python.Stdin, p.python.Stdout, p.python.Stderr = strings.NewReader(program.text()), theirOutput, theirOutput
 	p.python.ExtraFiles = []*os.File{theirRequests, theirReplies}
 	p.python.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: p.keeper.Process.Pid}
 	err := errors.Join(err1, err2, err3)
@@ -81,7 +83,7 @@ func start(c config) (*process, error) {
 
 // startKeeper starts the group's leader: a shell that ends the group when its input closes.
 // That happens however Stride dies, and does not need a hung Python to take part.
-func (p *process) startKeeper() error {
+func (p *Child) startKeeper() error {
 	p.keeper = exec.Command("/bin/sh", "-c", "read line; kill -KILL 0")
 	p.keeper.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if _, err := p.keeper.StdinPipe(); err != nil { // the Cmd holds it open until Wait
@@ -95,7 +97,7 @@ func (p *process) startKeeper() error {
 }
 
 // watch passes Python's output on to standard error, and clears up when Python ends.
-func (p *process) watch(output *os.File) {
+func (p *Child) watch(output *os.File) {
 	defer close(p.exited)
 	defer output.Close()
 	var copying sync.WaitGroup
@@ -107,8 +109,11 @@ func (p *process) watch(output *os.File) {
 	copying.Wait()
 }
 
-// call sends a request and returns the reply, which lasts until the next call.
-func (p *process) call(kind byte, request []byte) ([]byte, error) {
+// SetTimeout limits the calls to come.
+func (p *Child) SetTimeout(timeout time.Duration) { p.timeout = timeout }
+
+// Call sends a request and returns the reply, which lasts until the next call.
+func (p *Child) Call(kind byte, request []byte) ([]byte, error) {
 	if p.failed != nil {
 		return nil, p.failed
 	}
@@ -117,10 +122,11 @@ func (p *process) call(kind byte, request []byte) ([]byte, error) {
 	if _, err := p.requests.Write(p.buffer); err != nil {
 		return nil, p.fail(err)
 	}
-	return p.receive()
+	return p.Receive()
 }
 
-func (p *process) receive() ([]byte, error) {
+// Receive returns the next reply. An exception in Python is an error, after which it goes on answering.
+func (p *Child) Receive() ([]byte, error) {
 	_ = p.replies.SetReadDeadline(time.Now().Add(p.timeout))
 	if err := p.read(headerSize); err != nil {
 		return nil, err
@@ -128,7 +134,7 @@ func (p *process) receive() ([]byte, error) {
 	kind, size := p.buffer[0], order.Uint32(p.buffer[1:])
 	if kind != kindOK && kind != kindFailed || size > maxReply {
 		p.kill()
-		p.failed = errors.New("the adapter's reply is garbled or too large")
+		p.failed = errors.New("Python's reply is garbled or too large")
 		return nil, p.failed
 	}
 	if err := p.read(int(size)); err != nil {
@@ -140,7 +146,7 @@ func (p *process) receive() ([]byte, error) {
 	return p.buffer, nil
 }
 
-func (p *process) read(size int) error {
+func (p *Child) read(size int) error {
 	p.buffer = slices.Grow(p.buffer[:0], size)[:size]
 	if _, err := io.ReadFull(p.reader, p.buffer); err != nil {
 		return p.fail(err)
@@ -148,21 +154,28 @@ func (p *process) read(size int) error {
 	return nil
 }
 
-// fail ends an adapter that has stopped answering, and explains why from now on.
-func (p *process) fail(cause error) error {
+// fail ends a child that has stopped answering, and explains why from now on.
+func (p *Child) fail(cause error) error {
 	if errors.Is(cause, os.ErrDeadlineExceeded) {
-		p.kill()
-		p.failed = fmt.Errorf("no answer from Python in %v, so it was stopped (STRIDE_GYM_TIMEOUT sets the limit)%s",
-			p.timeout, &p.tail)
+		_ = p.python.Process.Signal(syscall.SIGUSR2) // it prints its stack, and ends
+		p.Close()
+		p.failed = fmt.Errorf("no answer from Python in %v, so it was stopped (%s sets the limit)%s",
+			p.timeout, p.timeoutName, &p.tail)
 	} else {
-		p.close()
+		p.Close()
 		p.failed = fmt.Errorf("%s ended (%v)%s", p.python.Path, p.python.ProcessState, &p.tail)
 	}
 	return p.failed
 }
 
-// close gives Python a moment to end by itself.
-func (p *process) close() {
+// ShowStack has Python print where it is to standard error, even from inside a library that hangs.
+func (p *Child) ShowStack() { _ = p.python.Process.Signal(syscall.SIGUSR1) }
+
+// Abort ends Python at once, so that a call under way fails. The Child must still be closed.
+func (p *Child) Abort() { _ = p.python.Process.Kill() }
+
+// Close gives Python a moment to end by itself.
+func (p *Child) Close() {
 	closeAll(p.requests)
 	select {
 	case <-p.exited:
@@ -171,8 +184,8 @@ func (p *process) close() {
 	p.kill()
 }
 
-func (p *process) kill() {
-	_ = p.python.Process.Kill() // in case it has left the group
+func (p *Child) kill() {
+	p.Abort() // in case it has left the group
 	<-p.exited
 	closeAll(p.requests, p.replies)
 	p.failed = errClosed
