@@ -31,6 +31,7 @@ type benchLoopCommand struct {
 	Hidden  string  `default:"256,256" help:"Width of each hidden layer."`
 	Seconds float64 `default:"60" help:"How long to measure each of the three loops."`
 	Device  string  `placeholder:"D" help:"Where the policy acts and the critic learns (default: cpu)."`
+	Policy  string  `placeholder:"POLICY" help:"Also time the graph with this policy, such as a Python file."`
 }
 
 func (*benchLoopCommand) Help() string {
@@ -51,6 +52,7 @@ func (c *benchLoopCommand) Run(s *session) error {
 		Method:   c.Method,
 		Settings: settings,
 		Device:   c.Device,
+		Policy:   c.Policy,
 		Duration: duration,
 		Progress: s.stderr,
 	})
@@ -64,12 +66,16 @@ func (c *benchLoopCommand) Run(s *session) error {
 		return fmt.Sprintf("%-14s %7.3f%% %7.1f us %7.1f us %8.1f us\n",
 			name, t.MissedPercent, t.MedianUS, t.P99US, t.MaxUS)
 	}
-	return s.printf("%-14s %8s %10s %10s %11s\n%-14s %7.3f%%\n%s%s"+
+	rows := row("learning off", r.Idle) + row("learning", r.Learning)
+	if r.Policy != nil {
+		rows += row("--policy", *r.Policy)
+	}
+	return s.printf("%-14s %8s %10s %10s %11s\n%-14s %7.3f%%\n%s"+
 		"while learning: %d updates, %d weight swaps, %d allocations on the tick path\n"+
 		"real-time priority: %s\nlocked memory: %s\n",
 		"", "missed", "median", "p99", "max",
 		"empty loop", r.Empty.MissedPercent,
-		row("learning off", r.Idle), row("learning", r.Learning),
+		rows,
 		r.Updates, r.Swaps, r.Allocs, r.Priority, r.LockedMemory)
 }
 

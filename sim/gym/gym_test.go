@@ -202,7 +202,7 @@ func TestKilledParentLeavesNoProcess(t *testing.T) {
 	awaitGone(t, pids)
 }
 
-// awaitGone waits until the processes listed in a file have ended. A zombie has.
+// awaitGone waits for the processes that a file lists.
 func awaitGone(t *testing.T, file string) {
 	t.Helper()
 	text, err := os.ReadFile(file)
@@ -210,16 +210,7 @@ func awaitGone(t *testing.T, file string) {
 	if len(pids) != 2 {
 		t.Fatalf("%q, %v", text, err)
 	}
-	ps := testpeer.Program(t, "ps")
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
-		states, _ := exec.Command(ps, "-o", "stat=", "-p", strings.Join(pids, ",")).Output() // fails once all are gone
-		if !slices.ContainsFunc(strings.Fields(string(states)), func(s string) bool { return s[0] != 'Z' }) {
-			return
-		}
-		if time.Now().After(deadline) {
-			t.Fatalf("%v are still running: %s", pids, states)
-		}
-	}
+	testpeer.AwaitGone(t, pids)
 }
 
 func BenchmarkStep(b *testing.B) {

@@ -23,15 +23,17 @@ type LoopOptions struct {
 	Method   string
 	Settings map[string]any
 	Device   string
+	Policy   string        // a further one to time, with learning off
 	Duration time.Duration // of each of its three parts
 	Progress io.Writer
 }
 
 // LoopResult compares three 1 kHz loops, run one after the other.
 type LoopResult struct {
-	Empty    LoopTiming `json:"empty"`
-	Idle     LoopTiming `json:"learning_off"`
-	Learning LoopTiming `json:"learning"`
+	Empty    LoopTiming  `json:"empty"`
+	Idle     LoopTiming  `json:"learning_off"`
+	Learning LoopTiming  `json:"learning"`
+	Policy   *LoopTiming `json:"policy,omitempty"`
 	// Updates and Swaps are what the learner did, and how many of its weights the policy acted with.
 	Updates int `json:"updates"`
 	Swaps   int `json:"swaps"`
@@ -75,6 +77,16 @@ func Loop(ctx context.Context, o LoopOptions) (result LoopResult, err error) {
 		return result, err
 	}
 	result.Idle = idle.timing()
+
+	if o.Policy != "" {
+		fmt.Fprintf(o.Progress, "the graph with %s, for %v\n", o.Policy, o.Duration)
+		other, timed := *rig, &timer{latencies: make([]time.Duration, 0, ticks)}
+		other.policyFile = o.Policy
+		if err := other.run(ctx, nodes.Options{RealTime: true}, probe(timed.subscribe)); err != nil {
+			return result, err
+		}
+		result.Policy = new(timed.timing())
+	}
 
 	fmt.Fprintf(o.Progress, "the graph while it learns, for %v\n", o.Duration)
 	learner := critic.DefaultConfig()

@@ -1,6 +1,7 @@
 package faultsim
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"math"
@@ -74,9 +75,10 @@ func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (result
 		if s.weaken != nil {
 			s.weaken(&guarding)
 		}
+		actor := cmp.Or(s.outside, &nodes.Entry{Type: policy.Type, Config: acting})
 		graph := graphtest.Start(t, nodes.Options{RealTime: true, Seed: s.seed, Log: log},
 			nodes.Entry{Type: bridge.Type, Config: bridging}, graphtest.Node("script", r.declare),
-			nodes.Entry{Type: policy.Type, Config: acting}, nodes.Entry{Type: guard.Type, Config: guarding},
+			*actor, nodes.Entry{Type: guard.Type, Config: guarding},
 			nodes.Entry{Type: teleop.Type})
 		// The world's steps fall between the nodes' own timers, so that their order is fixed.
 		time.Sleep(3300*time.Microsecond - r.now())
@@ -97,8 +99,10 @@ func play(t *testing.T, s scenario, log *slog.Logger, script func(*run)) (result
 
 func (r *run) declare(s *nodes.Setup) {
 	r.arms, r.estops = nodes.Advertise(s, nodes.ArmTopic), nodes.Advertise(s, nodes.EStopTopic)
-	r.inputs, r.weights = nodes.Advertise(s, nodes.InputTopic), nodes.Advertise(s, nodes.WeightsTopic)
-	r.weights.Publish(&r.model.weights[0])
+	if r.inputs = nodes.Advertise(s, nodes.InputTopic); r.outside == nil {
+		r.weights = nodes.Advertise(s, nodes.WeightsTopic)
+		r.weights.Publish(&r.model.weights[0])
+	}
 	nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Inline, func(status *msgs.GuardStatus) error {
 		r.status.Store(new(*status))
 		return nil

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/guard"
 )
 
@@ -64,6 +65,8 @@ type scenario struct {
 	events                 []event
 	// weaken takes a protection out of the guard, if it is set.
 	weaken func(*guard.Config)
+	// outside is the policy node, if it has an outside policy in place of a learner's weights.
+	outside *nodes.Entry
 }
 
 const (

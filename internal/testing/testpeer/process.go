@@ -2,6 +2,7 @@ package testpeer
 
 import (
 	"os/exec"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -74,4 +75,19 @@ func Start(t testing.TB, env []string, program string, args ...string) *Process 
 func (p *Process) Kill() {
 	_ = p.cmd.Process.Kill()
 	_ = p.cmd.Wait()
+}
+
+// AwaitGone waits until some processes have ended. A zombie has.
+func AwaitGone(t testing.TB, pids []string) {
+	t.Helper()
+	ps := Program(t, "ps")
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
+		states, _ := exec.Command(ps, "-o", "stat=", "-p", strings.Join(pids, ",")).Output() // fails once all are gone
+		if !slices.ContainsFunc(strings.Fields(string(states)), func(s string) bool { return s[0] != 'Z' }) {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("%v are still running: %s", pids, states)
+		}
+	}
 }
