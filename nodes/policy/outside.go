@@ -127,7 +127,7 @@ func (n *outsideNode) onRobot(robot *msgs.Robot) error {
 	}
 	player := outside.NewPlayer(n.policy)
 	player.Seed(noiseSeed(n.setup.Options().Seed, robot.Name, 0, 0))
-	n.stream.Store(newStream(player, &n.answerer, n.robot.Spec, n.setup.Log()))
+	n.stream.Store(newStream(player, &n.answerer, n.robot.Spec, n.setup))
 	close(n.bound)
 	return nil
 }

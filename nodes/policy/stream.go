@@ -11,6 +11,7 @@ import (
 	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/msgs"
+	"github.com/stride-rl/stride/nodes"
 )
 
 const (
@@ -40,6 +41,7 @@ type stream struct {
 	requests chan *outside.Request
 	answered chan struct{}
 	late     chan struct{}
+	done     <-chan struct{} // the node's
 	timer    *time.Timer
 
 	mu       sync.Mutex
@@ -71,11 +73,12 @@ type request struct {
 	reported bool // as late
 }
 
-func newStream(player *outside.Player, out *answerer, robot msgs.Spec, log *slog.Logger) *stream {
+func newStream(player *outside.Player, out *answerer, robot msgs.Spec, setup *nodes.Setup) *stream {
 	return &stream{
 		player:   player,
 		out:      out,
-		log:      log,
+		log:      setup.Log(),
+		done:     setup.Context().Done(),
 		period:   time.Duration(float64(time.Second) / cmp.Or(robot.Rate, joints.DefaultRate)),
 		observed: robot.Observation.Size(),
 		requests: make(chan *outside.Request, 1),
@@ -135,6 +138,7 @@ func (s *stream) tick(o *msgs.Observation, overridden bool) {
 	case <-s.answered:
 		s.timer.Stop()
 	case <-s.timer.C:
+	case <-s.done:
 	}
 }
 

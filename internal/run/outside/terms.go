@@ -68,7 +68,8 @@ func (p *Policy) addNamed(name string) error {
 	return err
 }
 
-// addFields adds some of the robot's fields. One that has all the joints in the key joints gives those, in that order.
+// addFields adds some of the robot's fields. One that has all of the key joints, or nothing else, gives those in
+// that order.
 func (p *Policy) addFields(fields msgs.Fields) {
 	all := p.robot.Observation
 	for _, f := range fields {
@@ -79,7 +80,7 @@ func (p *Policy) addFields(fields msgs.Fields) {
 				places = append(places, start+at)
 			}
 		}
-		if len(places) > 0 && len(places) == len(p.keys.Joints) {
+		if len(places) > 0 && (len(places) == len(p.keys.Joints) || len(places) == f.Size()) {
 			p.add(f.Name, elementsAt(places))
 			continue
 		}
@@ -111,21 +112,29 @@ func findAll(fields msgs.Fields, names []string) (places []int, err error) {
 	return places, nil
 }
 
-// find places one element, given its label, a name that only it has, or a joint's name with LeRobot's .pos or .vel.
+func isPosition(f msgs.Field) bool {
+	return f.Control == msgs.Position || f.Control == "" && (joints.IsPositionField(f.Name) || f.Name == "state")
+}
+
+func isSpeed(f msgs.Field) bool { return f.Control == msgs.Velocity || strings.Contains(f.Name, "vel") }
+
+// find places one element, given its label, its joint's name, or that name with LeRobot's .pos or .vel.
+// A joint that is in several fields stands for its position.
 func find(fields msgs.Fields, name string) (int, error) {
 	labels := fields.Labels()
 	if at := slices.Index(labels, name); at >= 0 {
 		return at, nil
 	}
-	positions := func(f msgs.Field) bool {
-		return f.Control == msgs.Position || f.Control == "" && (joints.IsPositionField(f.Name) || f.Name == "state")
+	anyField := func(msgs.Field) bool { return true }
+	// Imported data has a lone action that states no control, and a gripper may have a field of its own.
+	plain := func(f msgs.Field) bool {
+		return f.Control == "" && !isSpeed(f) && (len(fields) == 1 || f.Name+".pos" == name)
 	}
-	speeds := func(f msgs.Field) bool { return f.Control == msgs.Velocity || strings.Contains(f.Name, "vel") }
-	alone := func(f msgs.Field) bool { return f.Control == "" && len(fields) == 1 && !speeds(f) }
-	for _, way := range []struct {
+	ways := []struct {
 		suffix string
 		accept func(msgs.Field) bool
-	}{{"", func(msgs.Field) bool { return true }}, {"", positions}, {".pos", positions}, {".pos", alone}, {".vel", speeds}} {
+	}{{"", anyField}, {"", isPosition}, {".pos", isPosition}, {".pos", plain}, {".vel", isSpeed}}
+	for _, way := range ways {
 		joint, has := strings.CutSuffix(name, way.suffix)
 		var places []int
 		for i, f := range fields {

@@ -120,7 +120,9 @@ func playOutside(t *testing.T, s scenario, p pace, log *slog.Logger, script func
 
 func newOutsideScenario(seed uint64, models []*model) (scenario, pace) {
 	s, r := newScenario(seed, models), rand.New(rand.NewPCG(seed, 22))
-	s.events = slices.DeleteFunc(s.events, func(e event) bool { return e.kind == swap || e.kind == swapWild })
+	// A node that ended during a stall would wait on a mutex, and for that the fake clock does not move.
+	unfit := func(e event) bool { return e.kind == swap || e.kind == swapWild || e.kind == stall }
+	s.events = slices.DeleteFunc(s.events, unfit)
 	s.events = append(s.events, event{
 		kind:  []kind{policyLate, policyHangs, policyDies, policyNaN}[r.IntN(4)],
 		at:    firstArming + worldStep*time.Duration(r.IntN(int(faultsWithin/worldStep))),
@@ -159,11 +161,9 @@ func TestAHungOutsidePolicyShowsItsStackAndALaxGuardIsCaught(t *testing.T) {
 			t.Errorf("%+v showed %d stacks: %s %s", p, o.stacks.Load(), result.broken, result.how)
 		}
 		s.weaken = func(c *guard.Config) { c.ActionTimeout = time.Minute }
-		result, _ := playOutside(t, s, p, nil, func(r *run) {
-			// The bridge stops a robot whose commands cease, so only the guard's own state can show this.
-			r.endure()
-		})
-		t.Log(p, result.broken, result.how)
+		if result, _ := playOutside(t, s, p, nil, (*run).endure); result.broken != "the stop's deadline" {
+			t.Errorf("%+v with a lax guard: %s %s", p, result.broken, result.how)
+		}
 	}
 }
 
