@@ -18,7 +18,7 @@ import (
 )
 
 type distillCommand struct {
-	Policy   string   `arg:"" optional:"" help:"The teacher: a policy file, a run folder for its best, or an outside policy."`
+	Policy   string   `arg:"" optional:"" help:"The teacher: a policy file, a run folder or an outside policy."`
 	Out      string   `required:"" placeholder:"FILE" help:"The student's policy file."`
 	Data     []string `sep:"none" placeholder:"DIR" help:"Experience whose observations to learn at. May be repeated."`
 	Task     string   `placeholder:"T" help:"${distill_task}"`

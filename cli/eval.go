@@ -129,7 +129,7 @@ func (c *evalCommand) evaluateOutside(s *session, e *evaluation) error {
 	case err != nil:
 		return err
 	case c.Task == "" || len(c.Data) > 0:
-		return inputerr.Errorf("%s is an outside policy, which is scored by playing: give --task, and no --data", e.Policy)
+		return inputerr.Errorf("%s is scored only by playing: give --task, and no --data", e.Policy)
 	case c.Mode != "" || c.Explore:
 		return inputerr.Errorf("%s acts in its own way: leave out --mode and --explore", e.Policy)
 	}

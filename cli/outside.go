@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -30,7 +29,7 @@ func (f rangeFlag) openOutside(s *session, text string, robot msgs.Spec) (*outsi
 // checkOutside says what is wrong with an outside policy's name, or with steering it, and runs none of its code.
 func (f steeringFlags) checkOutside(text string) error {
 	if f.Reference != "" || len(f.Blend)+len(f.Dial) > 0 || f.Mix != "" || f.MixSteps != 0 || f.MaxStray != nil {
-		return inputerr.Errorf("%s cannot be steered; `stride distill` makes a policy that can", text)
+		return outside.Cannot(text, "be steered")
 	}
 	_, err := outside.Parse(text)
 	return err

@@ -21,7 +21,7 @@ func (s Spec) Bind(robot Spec) (Binding, error) {
 	if err != nil {
 		return Binding{}, err
 	}
-	observation, err := bind(s.Observation, robot.Observation)
+	observation, err := bind(regroup(s.Observation, robot.Observation))
 	if err != nil {
 		return Binding{}, fmt.Errorf("observation: %w", err)
 	}
@@ -38,8 +38,8 @@ func (s Spec) Bind(robot Spec) (Binding, error) {
 	return Binding{observation, action, cameras}, nil
 }
 
-// regroup lets an action of one field fit the same joints in several, as a robot must have them if its
-// arm and its gripper take commands on different topics. The parts then go by the name of the whole.
+// regroup lets one field fit the same joints in several, as a robot must have them if its arm and its
+// gripper differ in their topics or their units. The parts then go by the name of the whole.
 func regroup(ours, theirs Fields) (Fields, Fields) {
 	switch {
 	case len(ours) == 1 && ours[0].splitInto(theirs):

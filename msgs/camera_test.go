@@ -92,6 +92,11 @@ func TestAnActionFitsTheSameJointsInSeveralFields(t *testing.T) {
 	if binding, err := robot.Bind(whole); err != nil || !slices.Equal(binding.Action, []int{2, 0, 1}) {
 		t.Errorf("split to whole: %v, %v", binding, err)
 	}
+	observed := func(s Spec) Spec { return Spec{Observation: s.Action} }
+	binding, err := observed(whole).Bind(observed(robot))
+	if err != nil || !slices.Equal(binding.Observation, []int{1, 2, 0}) {
+		t.Errorf("observed: %v, %v", binding, err)
+	}
 	for _, gripper := range []Field{field("gripper", Effort, "finger"), field("gripper", Position, "a")} {
 		if binding, err := whole.Bind(split(gripper)); err == nil {
 			t.Errorf("%+v is bound as %v", gripper, binding)

@@ -57,7 +57,7 @@ func (a *answerer) answer(to moment, values []float32) {
 func setUpOutside(s *nodes.Setup, config Config) (nodes.Node, error) {
 	switch {
 	case config.Reference != "" || len(config.Blend) > 0 || len(config.Dials) > 0:
-		return nil, tomlfile.KeyErrorf("file", "%s cannot be steered; `stride distill` makes a policy that can", config.File)
+		return nil, &tomlfile.KeyError{Key: "file", Err: outside.Cannot(config.File, "be steered")}
 	case config.Mode != ownMode:
 		return nil, tomlfile.KeyErrorf("mode", "%s acts in its own way, so mode must be auto", config.File)
 	}
@@ -71,14 +71,15 @@ func setUpOutside(s *nodes.Setup, config Config) (nodes.Node, error) {
 	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, n.onRobot)
 	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, n.onObservation)
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.onCommand).Optional()
-	n.learner = nodes.Subscribe(s, nodes.WeightsTopic, nodes.Newest, func(*msgs.Weights) error { return nil }).Optional()
+	ignore := func(*msgs.Weights) error { return nil } // Open refuses a learner
+	n.learner = nodes.Subscribe(s, nodes.WeightsTopic, nodes.Newest, ignore).Optional()
 	return n, nil
 }
 
 // Open loads the policy.
 func (n *outsideNode) Open(ctx context.Context) (err error) {
 	if n.learner.Connected() {
-		return inputerr.Errorf("%v cannot follow a learner; `stride distill` makes a policy that can", n.name)
+		return outside.Cannot(n.config.File, "follow a learner")
 	}
 	n.setup.Log().Info("loading " + n.name.String())
 	n.policy, err = outside.Open(ctx, n.name, n.setup.Log())

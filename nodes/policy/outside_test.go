@@ -67,7 +67,8 @@ func TestASlowPolicysChunksAreAskedForAheadAndJoined(t *testing.T) {
 				continue
 			}
 			excess := float64(a.Values[0]) - float64(tick)
-			if excess < 0 || excess > 1 || tick > 2*length && math.Abs(excess-last) > 0.26 || a.Source != msgs.SourcePolicy {
+			jumps := tick > 2*length && math.Abs(excess-last) > 0.26
+			if excess < 0 || excess > 1 || jumps || a.Source != msgs.SourcePolicy {
 				t.Errorf("tick %d has the action %v from %v, after an excess of %v", tick, a.Values, a.Source, last)
 			}
 			last = excess
@@ -105,11 +106,13 @@ def policy(observation, fault):
 			t.Run(query, func(t *testing.T) {
 				t.Parallel()
 				var commands Recorder[msgs.Command]
-				watch := Node("watch", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, commands.Add) })
+				watch := Node("watch", func(s *nodes.Setup) {
+					nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, commands.Add)
+				})
 				task := sim.DefaultConfig()
 				task.Task = "pendulum"
-				graph := Build(t, nodes.Options{RealTime: realTime},
-					nodes.Entry{Type: sim.Type, Config: task}, outsideEntry(file+"?"+query), nodes.Entry{Type: guard.Type}, watch)
+				graph := Build(t, nodes.Options{RealTime: realTime}, nodes.Entry{Type: sim.Type, Config: task},
+					outsideEntry(file+"?"+query), nodes.Entry{Type: guard.Type}, watch)
 				WantError(t, graph.Run(t.Context()), want...)
 				driven := 0
 				for _, c := range commands.All() {

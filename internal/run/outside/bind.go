@@ -39,7 +39,8 @@ func elementsAt(places []int) []element {
 // Bind matches the policy to a robot. It refuses actions that lie far from the robot's limits, unless
 // override, which names the way round that check, is empty.
 func (p *Policy) Bind(robot msgs.Spec, override string) error {
-	p.binding = binding{robot: robot, layout: layout{Fields: []layoutField{}, Labels: []string{}, Cameras: msgs.Cameras{}}}
+	p.robot = robot
+	p.layout = layout{Fields: []layoutField{}, Labels: []string{}, Cameras: msgs.Cameras{}} // as JSON, nil is no list
 	for _, step := range []func() error{p.bindRate, p.bindAction, p.bindObservation, p.bindCameras} {
 		if err := step(); err != nil {
 			return p.refuse(fmt.Errorf("it does not fit the robot: %w", err))

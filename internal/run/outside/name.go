@@ -125,6 +125,11 @@ func Parse(text string) (Name, error) {
 
 func (n Name) String() string { return n.text }
 
+// Cannot is the error for what only Stride's own policies can do.
+func Cannot(text, what string) error {
+	return inputerr.Errorf("the outside policy %s cannot %s; `stride distill` makes one that can", text, what)
+}
+
 // settle lays the user's keys over those that the policy's file declares.
 func (n Name) settle(declared map[string]any) (keys, error) {
 	values := map[string]any{}

@@ -18,6 +18,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/run/outside"
 	"github.com/stride-rl/stride/internal/run/player"
+	"github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/policies"
@@ -158,9 +159,7 @@ func TestMismatchesAreRefused(t *testing.T) {
 		"misspells": "the robot has no 'positoin'; it has position, velocity, top",
 	} {
 		_, err := play(t, functions+":"+symbol, leg("hip", "knee"), make([]float32, 4))
-		if err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%s: got %v, want %q", symbol, err, want)
-		}
+		graphtest.WantError(t, err, want)
 	}
 }
 
@@ -200,12 +199,10 @@ func TestAnExportActsAsItsPolicyWithNoKeys(t *testing.T) {
 	got, err := play(t, file, robot, observations...)
 	wantActions(t, got, err, want)
 
-	if _, err := open(t, file, leg("hip", "ankle")); err == nil || !strings.Contains(err.Error(), `it needs "position.knee"`) {
-		t.Errorf("another robot gave %v", err)
-	}
-	if _, err := open(t, file+"?action_scale=57.3", robot); err == nil || !strings.Contains(err.Error(), "units or zeros") {
-		t.Errorf("degrees gave %v", err)
-	}
+	_, err = open(t, file, leg("hip", "ankle"))
+	graphtest.WantError(t, err, `it needs "position.knee"`)
+	_, err = open(t, file+"?action_scale=57.3", robot)
+	graphtest.WantError(t, err, "units or zeros")
 }
 
 func TestOnlyWhatIsNamedIsRun(t *testing.T) {
@@ -249,9 +246,9 @@ func TestAKilledParentLeavesNoProcess(t *testing.T) {
 	line, _ := bufio.NewReader(output).ReadString('\n')
 	_ = parent.Process.Kill()
 	_ = parent.Wait()
-	if pids := strings.Fields(line); len(pids) != 2 {
+	pids := strings.Fields(line)
+	if len(pids) != 2 {
 		t.Fatalf("the parent said %q", line)
-	} else {
-		testpeer.AwaitGone(t, pids)
 	}
+	testpeer.AwaitGone(t, pids)
 }

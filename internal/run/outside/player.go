@@ -18,7 +18,8 @@ type History struct {
 // NewHistory returns an empty one.
 func (p *Policy) NewHistory() *History {
 	n := p.Observations()
-	return &History{policy: p, values: make([]float32, n*len(p.observation)), frames: make([]msgs.Frame, n*len(p.cameras))}
+	values, frames := make([]float32, n*len(p.observation)), make([]msgs.Frame, n*len(p.cameras))
+	return &History{policy: p, values: values, frames: frames}
 }
 
 // Observe adds an observation of the robot, and the command that led to it, which may be empty.
@@ -56,7 +57,7 @@ type Player struct {
 
 	chunk  []float32
 	cursor int       // the actions of it that have passed
-	action []float32 // the last that was played, or empty
+	last   []float32 // the action that was played last, or empty
 	joined []float32
 }
 
@@ -73,7 +74,7 @@ func (p *Player) Restart() {
 }
 
 // Interrupt drops the rest of the chunk, because the robot has not done what was planned.
-func (p *Player) Interrupt() { p.chunk, p.cursor, p.action = p.chunk[:0], 0, p.action[:0] }
+func (p *Player) Interrupt() { p.chunk, p.cursor, p.last = p.chunk[:0], 0, p.last[:0] }
 
 // Blind reports whether a frame that the policy needs is missing from the robot's.
 func (p *Player) Blind(frames []msgs.Frame) bool {
@@ -82,7 +83,7 @@ func (p *Player) Blind(frames []msgs.Frame) bool {
 
 // Observe must be called on every tick.
 func (p *Player) Observe(observation []float32, frames []msgs.Frame) {
-	p.history.Observe(observation, frames, p.action)
+	p.history.Observe(observation, frames, p.last)
 }
 
 // Prepare makes the request for the newest observation. The Player leaves it alone until the next Prepare.
@@ -95,16 +96,16 @@ func (p *Player) Prepare() *Request {
 // Length is the number of actions in a chunk.
 func (p *Policy) Length(chunk []float32) int { return len(chunk) / len(p.action) }
 
-// Left is how many actions the chunk still has, and Due how many of those to play before the next chunk.
+// Left is how many actions the chunk still has.
 func (p *Player) Left() int { return p.Length(p.chunk) - p.cursor }
 
-// Due is below 0 when the next chunk is overdue.
+// Due is how many of those to play before the next chunk. It is below 0 once that is overdue.
 func (p *Player) Due() int { return p.Played(p.Length(p.chunk)) - p.cursor }
 
 // Take goes on with a new chunk, whose first actions have passed while it was computed. With join, what is left
 // of the old one fades into it: two plans seldom agree, and the step between them would jerk the robot.
 func (p *Player) Take(chunk []float32, passed int, join bool) {
-	size := len(p.binding.action)
+	size := len(p.action)
 	p.joined = append(p.joined[:0], chunk...)
 	if overlap := min(p.Left(), p.Length(chunk)-passed); join {
 		old, fresh := p.chunk[p.cursor*size:], p.joined[passed*size:]
@@ -118,10 +119,10 @@ func (p *Player) Take(chunk []float32, passed int, join bool) {
 
 // Next plays an action, which lasts until the next call. There must be one Left.
 func (p *Player) Next() []float32 {
-	size := len(p.binding.action)
-	p.action = append(p.action[:0], p.chunk[p.cursor*size:][:size]...)
+	size := len(p.action)
+	p.last = append(p.last[:0], p.chunk[p.cursor*size:][:size]...)
 	p.cursor++
-	return p.action
+	return p.last
 }
 
 // Act returns the action for an observation.

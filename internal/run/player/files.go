@@ -19,8 +19,7 @@ import (
 func Open(path string) (*policies.Policy, error) {
 	file := runfolder.Policy(path)
 	if outside.Is(path) {
-		return nil, inputerr.Errorf("%s is an outside policy, which can only act; "+
-			"`stride distill` makes a Stride policy of it", path)
+		return nil, outside.Cannot(path, "be used here")
 	}
 	if _, err := os.Stat(file); file != path && errors.Is(err, fs.ErrNotExist) {
 		return nil, inputerr.Errorf("the folder %s holds no %s: give a policy file, or a run folder",

@@ -34,7 +34,12 @@ type pace struct {
 	latency time.Duration
 }
 
-var paces = []pace{{1, time.Millisecond}, {1, 35 * time.Millisecond}, {8, time.Millisecond}, {12, 140 * time.Millisecond}}
+var paces = []pace{
+	{1, time.Millisecond},
+	{1, 35 * time.Millisecond},
+	{8, time.Millisecond},
+	{12, 140 * time.Millisecond},
+}
 
 // deadline is how long a policy may hang before the guard must be disarmed: its chunk runs out, or the
 // hold for a first one does, and then the guard waits for three periods.
@@ -94,10 +99,13 @@ func (o *outsider) hang(ctx context.Context, r *run) {
 			continue
 		}
 		o.hung.Store(true)
-		r.locked(func() { r.checker.mustStop(r.now(), string(policyHangs)) })
-		// An arming that nothing refuses is undone by the watchdog's next round.
-		var armedAt time.Duration
-		if r.locked(func() { armedAt = r.checker.armedAt - r.now() }); r.status.Load().Armed && -armedAt > 5*period {
+		var sinceArming time.Duration
+		r.locked(func() {
+			r.checker.mustStop(r.now(), string(policyHangs))
+			sinceArming = r.now() - r.checker.armedAt
+		})
+		// The guard may be armed while the robot is held for a first chunk, but not for long.
+		if r.status.Load().Armed && sinceArming > 5*period {
 			r.fail("the stop's deadline", "the guard is still armed, though the policy hangs")
 		}
 	}
@@ -108,10 +116,11 @@ func playOutside(t *testing.T, s scenario, p pace, log *slog.Logger, script func
 	o := &outsider{pace: p, action: must(robot.Load(s.model.files[false], robot.Options{})).Spec.Action}
 	config := policy.DefaultConfig()
 	config.File, config.Rate = testpolicy.Install(t, o.act, func() { o.stacks.Add(1) }), 20
-	s.outside = &nodes.Entry{Type: policy.Type, Config: config, Supervise: func(ctx context.Context, _ error) nodes.Decision {
+	respawn := func(ctx context.Context, _ error) nodes.Decision {
 		_ = testpolicy.Sleep(ctx, 2*period)
 		return nodes.Respawn
-	}}
+	}
+	s.outside = &nodes.Entry{Type: policy.Type, Config: config, Supervise: respawn}
 	return play(t, s, log, func(r *run) {
 		o.run.Store(r)
 		script(r)
@@ -141,8 +150,8 @@ func TestSequencesOfFaultsWithAnOutsidePolicy(t *testing.T) {
 		var log graphtest.Log
 		result, o := playOutside(t, s, p, log.Logger(), (*run).endure)
 		if result.broken != "" {
-			t.Fatalf("broken: %s; %s\n%v\nchunks of %d in %v\nTo play it again: -run OutsidePolicy -seed %d -sequences 1\n%v",
-				result.broken, result.how, s, p.chunk, p.latency, seed, &log)
+			t.Fatalf("broken: %s; %s\n%v\n%+v\nTo play it again: -run WithAnOutside -seed %d -sequences 1\n%v",
+				result.broken, result.how, s, p, seed, &log)
 		}
 		if o.hung.Load() {
 			hangs++
@@ -154,7 +163,8 @@ func TestSequencesOfFaultsWithAnOutsidePolicy(t *testing.T) {
 }
 
 func TestAHungOutsidePolicyShowsItsStackAndALaxGuardIsCaught(t *testing.T) {
-	s := scenario{model: loadModels(t)[4], events: []event{{kind: policyHangs, at: time.Second, lasts: 2 * time.Second}}}
+	hang := event{kind: policyHangs, at: time.Second, lasts: 2 * time.Second}
+	s := scenario{model: loadModels(t)[4], events: []event{hang}}
 	for _, p := range paces {
 		s.weaken = nil
 		if result, o := playOutside(t, s, p, nil, (*run).endure); result.broken != "" || o.stacks.Load() != 1 {

@@ -37,9 +37,10 @@ def find_data(checkpoint: Path, named: Any) -> dict[str, Any] | None:
 
 def names_of(feature: dict[str, Any] | None, size: int) -> list[str]:
     names = (feature or {}).get("names") or []
-    if isinstance(names, dict):  # in groups, or each with its place
-        grouped = all(isinstance(group, list) for group in names.values())
-        names = [name for group in names.values() for name in group] if grouped else sorted(names, key=names.__getitem__)
+    if isinstance(names, dict) and all(isinstance(group, list) for group in names.values()):
+        names = [name for group in names.values() for name in group]
+    elif isinstance(names, dict):  # each with its place
+        names = sorted(names, key=names.__getitem__)
     return list(names) if len(set(names)) == len(names) == size else []
 
 
@@ -47,8 +48,8 @@ class LeRobot(Model):
     def __init__(self, path: Path, _: str, keys: dict[str, Any], common: list[str]) -> None:
         super().__init__()
         check_keys(keys, ["dataset", "device", "task"], common)
-        import lerobot.policies.factory as factory
         from lerobot.configs.policies import PreTrainedConfig
+        from lerobot.policies import factory
 
         data = find_data(path, keys.get("dataset"))
         config = self.config = PreTrainedConfig.from_pretrained(path)
