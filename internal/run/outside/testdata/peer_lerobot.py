@@ -24,6 +24,7 @@ stats = {"observation.state": spread, "action": spread, "observation.images.top"
 
 act = {"chunk_size": 4, "dim_model": 16, "n_heads": 2, "dim_feedforward": 16, "n_encoder_layers": 1, "use_vae": False}
 diffusion = {"horizon": 8, "n_action_steps": 3, "down_dims": (8, 16), "num_inference_steps": 3}
+diffusion["use_group_norm"] = True  # batch norm refuses so small a picture
 observations = np.random.default_rng(0).normal(size=(7, 4)).astype(np.float32)
 made = {"observations": observations.tolist(), "actions": {}}
 for name, kind, settings in [
