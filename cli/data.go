@@ -38,7 +38,7 @@ type whereFlag struct {
 type cameraFlags struct {
 	Camera   []string `placeholder:"NAME[=NEW]" help:"The cameras to take, in order, or none (default: all)."`
 	Size     []string `placeholder:"[CAMERA=]WxH" help:"The size of their frames (default: 64x64, or as in replay)."`
-	Crop     []string `placeholder:"[CAMERA=]LEFT,TOP,W,H" sep:"none" help:"The part of each picture to keep, in pixels."`
+	Crop     []string `placeholder:"[CAMERA=]LEFT,TOP,W,H" sep:"none" help:"The part of each picture to keep."`
 	Channels string   `placeholder:"ORDER" help:"rgb or bgr: how colours were stored (default: bgr for ALOHA's JPEGs)."`
 }
 
@@ -90,7 +90,7 @@ type dataImportCommand struct {
 	Source string `arg:"" help:"LeRobot v2 or v3, D4RL, Minari, robomimic, OGBench, .npz, CSV, a ROS bag, or replay."`
 	Dir    string `arg:"" help:"The new replay folder."`
 
-	Robot        string   `placeholder:"FILE" help:"The robot file that a bag is read through, or that has the cameras."`
+	Robot        string   `placeholder:"FILE" help:"The robot file: it reads a bag, and gives any data its cameras."`
 	Observation  []string `placeholder:"NAME" help:"The columns or arrays to observe, in order; * stands for any text."`
 	Action       []string `placeholder:"NAME" help:"The columns or arrays of the action."`
 	Rename       []string `placeholder:"OLD=NEW" help:"Replace text in the names of fields and joints."`
@@ -191,8 +191,8 @@ func (c *dataExportCommand) warnOfLosses(s *session, source datasets.Source) err
 	}
 	verdicts, err := replaylog.ReadVerdicts(source)
 	if bad := verdicts.Bad(); bad > 0 {
-		const format = "%d episodes that are marked bad are exported without that mark; --where 'not bad' leaves them out"
-		s.log.Warn(fmt.Sprintf(format, bad))
+		const advice = "--where 'not bad' leaves them out"
+		s.log.Warn(fmt.Sprintf("%d episodes that are marked bad are exported without that mark; %s", bad, advice))
 	}
 	return err
 }

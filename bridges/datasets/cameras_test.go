@@ -14,9 +14,12 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
+	"github.com/stride-rl/stride/bridges/datasets/internal/rosbag"
 	"github.com/stride-rl/stride/internal/format/picture"
+	"github.com/stride-rl/stride/internal/format/rosmsg"
 	"github.com/stride-rl/stride/internal/native/hdf5"
 	"github.com/stride-rl/stride/internal/replay/replaylog"
+	"github.com/stride-rl/stride/internal/robot/camera"
 	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
@@ -273,8 +276,8 @@ func TestRealVideo(t *testing.T) {
 		return sum / float64(len(a))
 	}
 	aligned, shifted := difference(got, want), min(difference(got[size:], want), difference(got, want[size:]))
-	if t.Logf("the mean square difference is %.2f, and %.2f a frame apart", aligned, shifted); aligned > min(9, shifted) {
-		t.Error("the frames are not ffmpeg's")
+	if aligned > min(9, shifted) {
+		t.Errorf("the mean square difference from ffmpeg's frames is %.2f, and %.2f a frame apart", aligned, shifted)
 	}
 }
 
@@ -323,6 +326,26 @@ func FuzzLeRobotImages(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file []byte) {
 		parsetest.Write(t, data, file)
 		parsetest.Within(t, 16*maxImagePage, func() { readAnything(t, dir, Options{}) })
+	})
+}
+
+func FuzzBagPicture(f *testing.F) {
+	kinds := []string{camera.ImageType, camera.CompressedType}
+	l := &lens{Config: camera.Config{Name: "top", Size: &[2]int{4, 4}}}
+	for kind, name := range kinds {
+		m := must(rosmsg.Builtin(rosmsg.ROS2, name)).New()
+		must(0, l.Imitate(m, grey(9), false))
+		parsetest.Seed(f, 100, must(m.AppendCDR(nil)), uint8(kind))
+	}
+	f.Fuzz(func(t *testing.T, data []byte, kind uint8) {
+		topic := &rosbag.Topic{TypeName: kinds[kind&1], Dialect: []rosmsg.Dialect{rosmsg.ROS2, rosmsg.ROS1}[kind>>1&1]}
+		c := bagCamera{lens: l}
+		c.hear(rosbag.Message{Topic: topic, Data: data})
+		parsetest.Within(t, 320*parsetest.MiB, func() {
+			if frame, err := c.take(0, new(tally)); err == nil && len(frame.Pixels()) != l.Camera().Size() {
+				t.Errorf("it gave %v", frame)
+			}
+		})
 	})
 }
 

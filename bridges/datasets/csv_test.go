@@ -175,5 +175,6 @@ func TestAJointKeepsItsNameWithSpaces(t *testing.T) {
 
 func TestAListThatNumPyShortenedIsRefused(t *testing.T) {
 	path := csvFileOf(t, "t,obs,action\n0,[1. 2. ... 8. 9.],3\n1,[1. 2. ... 8. 9.],3\n")
-	wantInputError(t, readAll(t, path, Options{}), "log.csv:2: \"obs\" holds \"[1. 2. ... 8. 9.]\", which is not a whole")
+	const want = `log.csv:2: "obs" holds "[1. 2. ... 8. 9.]", which is not a whole list`
+	wantInputError(t, readAll(t, path, Options{}), want)
 }

@@ -110,9 +110,9 @@ func readSpans(files []string) (spans []span, err error) {
 type placing struct{ chunk, file, from, to float64 }
 
 func (f *footage) readPlacings() (map[int]placing, error) {
-	placings, prefix := map[int]placing{}, "videos/"+f.key+"/"
-	names := []string{
-		"episode_index", prefix + "chunk_index", prefix + "file_index", prefix + "from_timestamp", prefix + "to_timestamp",
+	placings, names := map[int]placing{}, []string{"episode_index"}
+	for _, name := range []string{"chunk_index", "file_index", "from_timestamp", "to_timestamp"} {
+		names = append(names, "videos/"+f.key+"/"+name)
 	}
 	lists, _ := fs.Glob(os.DirFS(f.dir), "meta/episodes/*/*.parquet") // the pattern is sound
 	for _, list := range lists {

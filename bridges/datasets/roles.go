@@ -277,10 +277,13 @@ var (
 	numberedName = regexp.MustCompile(`^(?:(.*?)[._/ ]|(.*?)\[)?(\d{1,6})\]?$`)
 	dottedName   = regexp.MustCompile(`^([^.]+)\.(.+)$`)
 	// jointName matches the names whose number is no index: "joint_1", "Left wrist 2" and "position.a_1".
-	jointName = regexp.MustCompile(`(?i)(?:^|[._/ ])(?:` + jointWords + `)[_ ]\d+$|^(?:position|velocity|effort)\..+_\d+$`)
+	jointName = regexp.MustCompile(`(?i)` + numberedJoint + `|^(?:position|velocity|effort)\..+_\d+$`)
 )
 
-const jointWords = "joint|j|axis|motor|servo|shoulder|elbow|wrist|finger|hip|knee|ankle|wheel"
+const (
+	jointWords    = "joint|j|axis|motor|servo|shoulder|elbow|wrist|finger|hip|knee|ankle|wheel"
+	numberedJoint = `(?:^|[._/ ])(?:` + jointWords + `)[_ ]\d+$`
+)
 
 // gather makes fields of single numbers. "obs_2" and "obs.position[2]" are unnamed elements;
 // "obs_elbow" and "obs.position.joint_1" are named ones. A column of lists is a field by itself.

@@ -101,7 +101,8 @@ for e in range(3):
     video(f"h264/{path}", pictures(obs[episode == e]), "-c:v", "libx264", "-crf", "5", "-bf", "2")
 
 # One video goes on into the second data file, and has 40 frames between the episodes that belong to none.
-lerobot("av1", "v3.0", "video", [episode < 2, episode == 2], "{i}.parquet", "{video_key}/{chunk_index}-{file_index}.mp4")
+template = "{video_key}/{chunk_index}-{file_index}.mp4"
+lerobot("av1", "v3.0", "video", [episode < 2, episode == 2], "{i}.parquet", template)
 frames = np.insert(pictures(obs), [7] * 40, 255, 0)
 video("av1/observation.images.top/0-3.mp4", frames, "-c:v", "libaom-av1", "-cpu-used", "8", "-crf", "5", "-g", "10")
 starts = np.array([0, 4, 47])
@@ -127,10 +128,10 @@ def bag(writer, store, serialize, topic, **header):
         command = writer.add_connection("/command", "std_msgs/msg/Float32", typestore=store)
         camera = writer.add_connection(topic, kind, typestore=store)
         for e in range(3):
-            for i, (values, picture) in enumerate(zip(states(e).astype("f8"), pictures(states(e)))):
+            for i, values in enumerate(states(e).astype("f8")):
                 ns, none = (2000 * e + 100 * i + 1000) * 10**6, np.zeros(0)
                 joints = types[state.msgtype](header, ["hip", "knee"], values, none, none)
-                whole = bytes(serialize(shot(picture), kind))
+                whole = bytes(serialize(shot(pictures(values[None])[0]), kind))
                 writer.write(camera, ns - 10**7, whole)
                 writer.write(state, ns, serialize(joints, state.msgtype))
                 if (e, i) == (1, 1):  # the tick takes this damaged picture, and so falls back on the one before

@@ -97,3 +97,13 @@ func BenchmarkResize(b *testing.B) {
 		Resize(m, image.Rectangle{}, 64, 64)
 	}
 }
+
+func FuzzFrameJSON(f *testing.F) {
+	parsetest.Seed(f, 100, `{"age":5,"width":2,"height":1,"pixels":"YWJjZGVm"}`)
+	f.Fuzz(func(t *testing.T, text string) {
+		var frame msgs.Frame
+		if frame.UnmarshalJSON([]byte(text)) == nil && len(frame.Pixels()) != 3*frame.Width()*frame.Height() {
+			t.Errorf("a frame of %v has %d bytes", frame, len(frame.Pixels()))
+		}
+	})
+}

@@ -55,7 +55,8 @@ func (c *child) failure(ctx context.Context, cause error) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	return fmt.Errorf("it is damaged or cut short, or ffmpeg lacks its codec: %s", cmp.Or(c.said.String(), cause.Error()))
+	said := cmp.Or(c.said.String(), cause.Error())
+	return fmt.Errorf("it is damaged or cut short, or ffmpeg lacks its codec: %s", said)
 }
 
 // Times returns when each frame of a video is shown, in seconds and in order. It decodes none.

@@ -24,14 +24,20 @@ func TestComplaintsHideLogins(t *testing.T) {
 }
 
 func FuzzTimes(f *testing.F) {
-	const list = "#tb 0: 1/30\n#codec_id 0: h264\n0, -2, -1, 1, 9, 0x1, F=0x5\n0, -1, 3, 1, 9, 0x2\n0, 0, 0, 1, 9, 0x3\n"
+	const list = `#tb 0: 1/30
+#codec_id 0: h264
+0, -2, -1, 1, 9, 0x1, F=0x5
+0, -1, 3, 1, 9, 0x2
+0, 0, 0, 1, 9, 0x3
+`
 	if times, err := parseTimes(strings.NewReader(list)); err != nil || !slices.Equal(times, []float64{0, 0.1}) {
 		f.Errorf("the times are %v: %v", times, err)
 	}
 	parsetest.Seed(f, 200, list)
 	f.Fuzz(func(t *testing.T, list string) {
 		times, _ := parseTimes(strings.NewReader(list))
-		if !slices.IsSorted(times) || slices.ContainsFunc(times, func(x float64) bool { return !(x >= 0 && x < 1e40) }) {
+		absurd := func(x float64) bool { return !(x >= 0 && x < 1e40) }
+		if !slices.IsSorted(times) || slices.ContainsFunc(times, absurd) {
 			t.Errorf("the times are %v", times)
 		}
 	})
