@@ -52,14 +52,17 @@ func NewActor(p *Policy, options ActorOptions) (*Actor, error) {
 	if err := p.Frame.Validate(p.Spec, p.Chunk); err != nil {
 		return nil, inputerr.Errorf("the frame of the %s policy is damaged: %w", p.Method, err)
 	}
-	a := &Actor{policy: *p, tensors: slices.Collect(maps.Keys(p.Tensors)), store: nn.NewStore(0)}
+	store, err := p.Frame.newStore()
+	if err != nil {
+		return nil, inputerr.Errorf("the %s policy cannot act: %w", p.Method, err)
+	}
+	a := &Actor{policy: *p, tensors: slices.Collect(maps.Keys(p.Tensors)), store: store}
 	a.policy.Tensors = nil
 	if err := a.setWeights(p); err != nil {
 		return nil, err
 	}
 	a.store.Seal()
 
-	var err error
 	if options.Device == nil {
 		if a.ownDevice, err = nn.OpenDevice("cpu", 1); err != nil {
 			return nil, err

@@ -12,6 +12,7 @@ import (
 	"github.com/stride-rl/stride/internal/testing/onnxtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/policies/internal/resnet/resnettest"
 	"github.com/stride-rl/stride/policies/methods"
 )
 
@@ -87,7 +88,8 @@ func filmed(t *testing.T, encoder string, width, height int) *policies.Policy {
 }
 
 func TestONNXRuntimeSeesAsTheActorDoes(t *testing.T) {
-	encoders := []string{"small", "impala", "drq"}
+	resnettest.Use(t, resnettest.Checkpoint(0))
+	encoders := []string{"small", "impala", "drq", "resnet18"}
 	var jobs []onnxtest.Job
 	var want [][]float32
 	for _, encoder := range encoders {
@@ -109,5 +111,23 @@ func TestONNXRuntimeSeesAsTheActorDoes(t *testing.T) {
 	}
 	for i, result := range onnxtest.Run(t, jobs) {
 		wantSameActions(t, encoders[i/2], result.Runs[0]["action"], want[i])
+	}
+}
+
+func TestAFileHoldsItsTrunkAndNewWeightsDoNot(t *testing.T) {
+	resnettest.Use(t, resnettest.Checkpoint(0))
+	p := filmed(t, "resnet18", 8, 8)
+	want, _ := actOnNoise(t, p)
+	whole, light := p.Encode(), p.EncodeWithoutTrunk()
+	if !bytes.Contains(whole, []byte("trunk/conv1/weight")) || bytes.Contains(light, []byte("trunk/")) {
+		t.Error("the trunk is not in the file alone")
+	}
+	for _, file := range [][]byte{whole, light} {
+		decoded, err := policies.Decode(file)
+		if err != nil || decoded.ID() != p.ID() || !bytes.Equal(decoded.Encode(), whole) {
+			t.Fatalf("it comes back changed: %v", err)
+		}
+		got, _ := actOnNoise(t, decoded)
+		wantSameActions(t, "decoded", got, want)
 	}
 }

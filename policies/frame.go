@@ -35,6 +35,8 @@ type Frame struct {
 	Ceiling []float32 `json:"ceiling,omitempty"`
 	// Encoder is set if the Spec has cameras. Their features follow the observation's.
 	Encoder Encoder `json:"encoder,omitempty"`
+	// Trunk identifies the frozen weights of EncoderResNet18. They are in the policy's file, but not its Tensors.
+	Trunk string `json:"trunk,omitempty"`
 
 	// Origins, if set, gives for each action element the observation element that it is modelled as
 	// a move from, or Absolute. All the moves of a chunk start from the newest observation.
@@ -51,7 +53,8 @@ func (f Frame) Observations() int { return max(f.History, 1) }
 func (f Frame) Equal(other Frame) bool {
 	return f.Observations() == other.Observations() && slices.Equal(f.Origins, other.Origins) &&
 		slices.Equal(f.Floor, other.Floor) && slices.Equal(f.Ceiling, other.Ceiling) &&
-		slices.Equal(f.Low, other.Low) && slices.Equal(f.High, other.High) && f.Encoder == other.Encoder
+		slices.Equal(f.Low, other.Low) && slices.Equal(f.High, other.High) &&
+		f.Encoder == other.Encoder && f.Trunk == other.Trunk
 }
 
 // Within returns the frame with its box spelled out, so that it no longer depends on the action's bounds.
@@ -71,6 +74,9 @@ func (f Frame) Validate(spec msgs.Spec, chunk int) error {
 	}
 	if len(spec.Cameras) > 0 && encoders[f.Encoder] == nil || len(spec.Cameras) == 0 && f.Encoder != "" {
 		return fmt.Errorf("it has the encoder %.40q for %v", f.Encoder, spec.Cameras)
+	}
+	if (f.Encoder == EncoderResNet18) != (f.Trunk != "") {
+		return fmt.Errorf("it has the trunk %.40q for the encoder %q", f.Trunk, f.Encoder)
 	}
 	if f.Origins != nil {
 		outside := func(origin int) bool { return origin < Absolute || origin >= observation }

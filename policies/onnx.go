@@ -31,7 +31,10 @@ func (p *Policy) onnx(mode Mode, anyBatch bool) ([]byte, error) {
 	if err := p.Design.supports(p.rule(ActorOptions{Mode: mode}).Mode); err != nil {
 		return nil, inputerr.Errorf("cannot export the %s policy: %w", p.Method, err)
 	}
-	store := nn.NewStore(0)
+	store, err := p.Frame.newStore()
+	if err != nil {
+		return nil, inputerr.Errorf("cannot export the %s policy: %w", p.Method, err)
+	}
 	if err := store.Set(p.Tensors); err != nil {
 		return nil, inputerr.Mark(err)
 	}

@@ -13,6 +13,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"strconv"
 
@@ -21,6 +22,7 @@ import (
 	"github.com/stride-rl/stride/internal/system/atomicfile"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies/internal/resnet"
 )
 
 const (
@@ -92,6 +94,20 @@ func (p *Policy) InputSize() int { return p.Frame.Observations() * p.Spec.Observ
 
 // Encode returns the bytes of a policy file.
 func (p *Policy) Encode() []byte {
+	trunk := resnet.Known(p.Frame.Trunk)
+	if trunk == nil {
+		return p.EncodeWithoutTrunk()
+	}
+	tensors := maps.Clone(trunk.Tensors)
+	maps.Copy(tensors, p.Tensors)
+	return p.encode(tensors)
+}
+
+// EncodeWithoutTrunk leaves out the weights of a frozen encoder, which a learner need not send again and again.
+// A process that has not met them gets them as a learner does.
+func (p *Policy) EncodeWithoutTrunk() []byte { return p.encode(p.Tensors) }
+
+func (p *Policy) encode(tensors map[string]nn.Tensor) []byte {
 	version := formatVersion
 	if len(p.Spec.Cameras) == 0 {
 		version = versionWithoutCameras
@@ -106,7 +122,7 @@ func (p *Policy) Encode() []byte {
 	for key, section := range p.sections(metadata["version"]) {
 		metadata[key] = toJSON(section)
 	}
-	return safetensors.Encode(metadata, p.Tensors)
+	return safetensors.Encode(metadata, tensors)
 }
 
 func toJSON(value any) string {
@@ -123,6 +139,11 @@ func Decode(file []byte) (*Policy, error) {
 	var err error
 	if p.Tensors, err = safetensors.Decode[nn.Tensor](file, p.decodeMetadata); err != nil {
 		return nil, inputerr.Mark(err)
+	}
+	if p.Frame.Trunk != "" {
+		if err := resnet.Adopt(p.Frame.Trunk, p.Tensors); err != nil {
+			return nil, inputerr.Mark(err)
+		}
 	}
 	return p, nil
 }

@@ -150,6 +150,6 @@ func (n *node) broadcast(policy *policies.Policy, updates int) {
 	if n.trainer.plan.Rollout > 0 {
 		n.arrivals.collect(n.trainer.rollout(), number)
 	}
-	n.weights.publish(number, policy.Encode())
+	n.weights.publish(number, policy.EncodeWithoutTrunk())
 	n.published = publication{steps: n.state.Step, updates: updates, at: time.Now()}
 }

@@ -55,7 +55,9 @@ type Learner struct {
 	phases    []*phase // the compiled cycle of updates
 	state     state
 	metrics   map[string]*mean
-	shifts    rand.PCG // of frames
+	shifts    rand.PCG     // of frames
+	pictures  [][]byte     // that are being fed
+	trunk     *frozenTrunk // nil without one
 
 	inheritsCritics bool            // from its parent
 	clonesParent    bool            // whose sampler is of another kind
@@ -129,7 +131,10 @@ func (c *Configured) NewLearner(offline, steps int) (_ *Learner, err error) {
 			return nil, err
 		}
 	}
-	if err := l.compile(); err != nil {
+	if err = l.openTrunk(); err == nil {
+		err = l.compile()
+	}
+	if err != nil {
 		l.Close()
 		return nil, err
 	}
@@ -278,6 +283,9 @@ func (l *Learner) Close() {
 	l.closePhases()
 	if l.parent != nil {
 		l.parent.Close()
+	}
+	if l.trunk != nil {
+		l.trunk.close()
 	}
 	if l.ownDevice {
 		l.setup.Device.Close()

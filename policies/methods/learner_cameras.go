@@ -44,6 +44,10 @@ func followCameras(c *Common, spec msgs.Spec, paper bool, given func(key string)
 	}
 }
 
+func ofAPaper(e policies.Encoder) bool {
+	return e == policies.EncoderImpala || e == policies.EncoderDrQ
+}
+
 // trainsEncoders is false for a student and for a method that tunes by feedback: their teacher or reference
 // shares the features, and must stay as it is.
 func (l *Learner) trainsEncoders() bool {
@@ -62,11 +66,15 @@ func (l *Learner) see(u *Update, rows int) {
 		}
 		return Concatenate([]*Node{state, features}, 1)
 	}
-	features := frame.See(u.Builder, cameras, frameInput, rows)
+	see := frame.See
+	if l.trunk != nil {
+		see = frame.SeeMaps
+	}
+	features := see(u.Builder, cameras, frameInput, rows)
 	u.encodersWait = l.trainsEncoders()
 	// Critics learn little from demonstrations that all succeed, so a small network also reads the
 	// action from the features. The papers' encoders learn from the critics alone.
-	if u.encodersWait && l.plan.NeedsData && l.design.Critic != nil && frame.Encoder == policies.EncoderSmall {
+	if u.encodersWait && l.plan.NeedsData && l.design.Critic != nil && !ofAPaper(frame.Encoder) {
 		probe := nn.MLP{Name: probeScope, Hidden: []int{128}, Out: nn.Columns(u.Action), Activation: nn.GELU}
 		u.probeLoss = u.CloningError(Sub(probe.Apply(u.Builder, beside(u.Observation, features)), u.Action))
 	}
@@ -75,7 +83,7 @@ func (l *Learner) see(u *Update, rows int) {
 		features = IdentityWithCustomGradient(features, func(_, v *Node) *Node { return Mul(v, u.Trust) })
 	}
 	u.Observation = beside(u.Observation, features)
-	u.Next = beside(u.Next, StopGradient(frame.See(u.Builder, cameras, nextFrameInput, rows)))
+	u.Next = beside(u.Next, StopGradient(see(u.Builder, cameras, nextFrameInput, rows)))
 }
 
 // step is adam.Minimize, which takes the encoders along if the loss is the one that trains them.
@@ -102,7 +110,7 @@ func (l *Learner) checkEncodersLearn() error {
 	return nil
 }
 
-// view is an input that takes one camera's frames.
+// view is an input that takes one camera's frames, or a frozen trunk's maps of them.
 type view struct {
 	camera int
 	next   bool
@@ -133,14 +141,25 @@ func (l *Learner) feedFrames(s stage, batch *msgs.Batch, rows []int) error {
 		if len(frames) != len(l.setup.Spec.Cameras) || len(frames[v.camera].Pixels) != l.plan.Batch.Rows*size {
 			return fmt.Errorf("the batch lacks the frames of camera %v that %s needs", camera, l.setup.Method)
 		}
-		for i := range s.rows {
-			row, dx, dy := i, rng.IntN(2*reach+1)-reach, rng.IntN(2*reach+1)-reach
+		l.pictures = l.pictures[:0]
+		for row := range s.rows {
 			if rows != nil {
-				row = rows[i]
+				row = rows[row]
 			}
 			for past := range history {
-				frame := frames[v.camera].Pixels[row*size+past*camera.Size():]
-				pixels.Stack(v.images[i*size:][:size], camera, past, frame, dx, dy)
+				l.pictures = append(l.pictures, frames[v.camera].Pixels[row*size+past*camera.Size():][:camera.Size()])
+			}
+		}
+		if l.trunk != nil {
+			if err := l.trunk.fill(v.images, camera, l.pictures); err != nil {
+				return err
+			}
+			continue
+		}
+		for i := range s.rows {
+			dx, dy := rng.IntN(2*reach+1)-reach, rng.IntN(2*reach+1)-reach
+			for past, picture := range l.pictures[i*history:][:history] {
+				pixels.Stack(v.images[i*size:][:size], camera, past, picture, dx, dy)
 			}
 		}
 	}

@@ -2,16 +2,20 @@ package methods
 
 import (
 	"bytes"
+	"cmp"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
+
+	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/internal/compute/pixels"
 	"github.com/stride-rl/stride/internal/compute/synthetic"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
+	"github.com/stride-rl/stride/policies/internal/resnet/resnettest"
 )
 
 func filmedSetup(method string) Setup {
@@ -67,9 +71,23 @@ func wantSees(t *testing.T, actor seeing, p *policies.Policy) {
 }
 
 func TestEveryMethodWorksWithCameras(t *testing.T) {
+	resnettest.Use(t, resnettest.Checkpoint(0))
+	type trial struct {
+		Method
+		encoder string
+	}
+	var trials []trial
 	for _, m := range All() {
-		t.Run(m.Name, func(t *testing.T) {
-			l := newLearner(t, filmedSetup(m.Name))
+		trials = append(trials, trial{m, "small"})
+		if slices.Contains([]string{"bc", "fmq", "sac", "amdp", "awm"}, m.Name) { // each way of being fed
+			trials = append(trials, trial{m, "resnet18"})
+		}
+	}
+	for _, m := range trials {
+		t.Run(m.Name+"/"+m.encoder, func(t *testing.T) {
+			setup := filmedSetup(m.Name)
+			setup.Settings["encoder"] = m.encoder
+			l := newLearner(t, setup)
 			fresh := l.Policy()
 			learnFromNoise(t, l, 2)
 			if err := l.GoOnline(); err != nil {
@@ -114,7 +132,8 @@ func TestEveryMethodWorksWithCameras(t *testing.T) {
 }
 
 func TestEveryEncoderResumesWithCamerasAlone(t *testing.T) {
-	for _, encoder := range []string{"small", "impala", "drq"} {
+	resnettest.Use(t, resnettest.Checkpoint(0))
+	for _, encoder := range []string{"small", "impala", "drq", "resnet18"} {
 		setup := filmedSetup("fql")
 		setup.Spec.Observation, setup.Spec.Cameras = nil, msgs.Cameras{{Name: "scene", Width: 18, Height: 16}}
 		setup.Settings["encoder"] = encoder
@@ -138,6 +157,39 @@ func TestEveryEncoderResumesWithCamerasAlone(t *testing.T) {
 		if learnFromNoise(t, resumed, 2); !bytes.Equal(resumed.Checkpoint(), l.Checkpoint()) {
 			t.Errorf("%s: the resumed run ends with other bytes", encoder)
 		}
+	}
+}
+
+func TestAFrozenTrunkSeesEachPictureOnceAndAsAnActorDoes(t *testing.T) {
+	resnettest.Use(t, resnettest.Checkpoint(0))
+	setup := filmedSetup("bc")
+	setup.Spec.Cameras = msgs.Cameras{{Name: "scene", Width: 40, Height: 33}}
+	setup.Settings["encoder"], setup.Settings["batch"] = "resnet18", 5
+	l := newLearner(t, setup)
+	l.update = func(u *Update) {
+		images := l.state.Frame.See(u.Builder, setup.Spec.Cameras, "whole/", 5)
+		cached := SliceAxis(u.Observation, 1, AxisRange(nn.Columns(u.Observation)-nn.Columns(images)))
+		u.Metric("difference", Abs(Sub(images, cached)))
+		l.algorithm.Update(u)
+	}
+	if err := cmp.Or(l.store.Set(l.trunk.Tensors), l.compile()); err != nil {
+		t.Fatal(err)
+	}
+	batch, camera := synthetic.Batch(setup.Spec, l.Plan().Batch, 0), setup.Spec.Cameras[0]
+	for i, frame := range pixels.Frames(setup.Spec.Cameras, batch.Frames) {
+		image := l.phases[0].stages[0].Input("whole/scene")[i/2*2*camera.Size():][:2*camera.Size()]
+		pixels.Stack(image, camera, i%2, frame.Pixels(), 0, 0)
+	}
+	if err := l.UpdateMany([]*msgs.Batch{batch, batch}); err != nil {
+		t.Fatal(err)
+	}
+	if difference := l.Metrics()["difference"]; l.trunk.computed != 10 || !(difference < 1e-5) {
+		t.Errorf("it computed %d maps for 10 pictures, and the features differ by %v", l.trunk.computed, difference)
+	}
+
+	resnettest.Use(t, resnettest.Checkpoint(1))
+	if err := newLearner(t, setup).Restore(l.Checkpoint()); err == nil || !strings.Contains(err.Error(), "another") {
+		t.Errorf("resuming with another trunk: %v", err)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/format/safetensors"
 	"github.com/stride-rl/stride/nn"
+	"github.com/stride-rl/stride/policies/internal/resnet"
 )
 
 const (
@@ -52,6 +53,9 @@ func (l *Learner) Restore(checkpoint []byte) error {
 		}
 		if saved.Frame.Encoder != l.state.Frame.Encoder {
 			return fmt.Errorf("it has the encoder %.40q, not %q", saved.Frame.Encoder, l.state.Frame.Encoder)
+		}
+		if saved.Frame.Trunk != l.state.Frame.Trunk {
+			return fmt.Errorf("it was trained with another ResNet-18; set %s as it was then", resnet.Override)
 		}
 		if err := saved.Frame.Validate(l.setup.Spec, l.plan.Batch.Chunk); err != nil {
 			return fmt.Errorf("its frame does not fit: %w", err)

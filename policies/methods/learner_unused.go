@@ -35,6 +35,9 @@ func (l *Learner) unused() map[string]string {
 	if l.state.Frame.Origins == nil {
 		reasons["nudge"] = "the policy does not model moves from a measured position"
 	}
+	if l.trunk != nil {
+		reasons["shift"] = "the frozen encoder's features are computed once for each frame"
+	}
 	if len(l.setup.Spec.Cameras) == 0 {
 		reasons["shift"] = "the policy sees no camera"
 		if l.algorithm.common().Encoder != noEncoder {

@@ -35,7 +35,7 @@ type Common struct {
 	// the data
 	Nudge float64 `toml:"nudge" min:"0" max:"1"`
 	// network that turns each camera's frames into features; none leaves the cameras out
-	Encoder policies.Encoder `toml:"encoder" oneof:"small,impala,drq,none" inherit:"always"`
+	Encoder policies.Encoder `toml:"encoder" oneof:"small,impala,drq,resnet18,none" inherit:"always"`
 	// how far frames are moved at random in training, in pixels
 	Shift int `toml:"shift" min:"0" max:"256"`
 	// standardise observations

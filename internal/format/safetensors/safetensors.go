@@ -137,6 +137,17 @@ func headerSize(file []byte) (int, error) {
 // Decode reads a file. It shows the metadata to accept before it looks at any tensor, so that
 // somebody else's file is refused for what it is rather than for its element types.
 func Decode[T tensor](file []byte, accept func(metadata map[string]string) error) (map[string]T, error) {
+	return decodeFile[T](file, accept, func(string) bool { return false })
+}
+
+// DecodeExcept reads somebody else's file, without the tensors that skip accepts. Those may be of any type.
+func DecodeExcept[T tensor](file []byte, skip func(name string) bool) (map[string]T, error) {
+	return decodeFile[T](file, func(map[string]string) error { return nil }, skip)
+}
+
+func decodeFile[T tensor](
+	file []byte, accept func(metadata map[string]string) error, skip func(name string) bool,
+) (map[string]T, error) {
 	size, err := headerSize(file)
 	if err != nil {
 		return nil, err
@@ -162,7 +173,7 @@ func Decode[T tensor](file []byte, accept func(metadata map[string]string) error
 	}
 
 	data := file[8+size:]
-	tensors, err := decodeTensors[T](header, data)
+	tensors, err := decodeTensors[T](header, data, skip)
 	if err != nil {
 		return nil, err
 	}
@@ -172,12 +183,18 @@ func Decode[T tensor](file []byte, accept func(metadata map[string]string) error
 	return tensors, nil
 }
 
-func decodeTensors[T tensor](header map[string]json.RawMessage, data []byte) (map[string]T, error) {
+func decodeTensors[T tensor](
+	header map[string]json.RawMessage, data []byte, skip func(name string) bool,
+) (map[string]T, error) {
 	tensors := make(map[string]T, len(header))
 	unclaimed := int64(len(data)) // overlapping tensors could otherwise multiply the memory used
 	for _, name := range slices.Sorted(maps.Keys(header)) {
 		var e entry
 		err := json.Unmarshal(header[name], &e)
+		if err == nil && skip(name) {
+			unclaimed -= min(max(e.Offsets[1]-e.Offsets[0], 0), unclaimed)
+			continue
+		}
 		if err == nil {
 			err = e.check()
 		}
