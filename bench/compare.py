@@ -69,6 +69,15 @@ def timed_rows(runner: Runner) -> dict[str, Row]:
     def sweep(hidden: str, flag: str, form: str, values: Sequence[int]) -> list[Entrant]:
         return [update(f"{value:,}", "sac", hidden, flag, form.format(value)) for value in values]
 
+    def filmed(work: str, peer: str, script: list[str], threads: Sequence[int], *flags: object) -> list[Entrant]:
+        flags = (*flags, "--cameras", "--set", "encoder=small", "--set", "history=1")
+        return [
+            Entrant("Stride", partial(runner.stride, work, "fql", MEDIUM, flags), threads),
+            Entrant(peer, partial(runner.peer, script, MEDIUM), EITHER),
+        ]
+
+    filmed_update = filmed("update", "JAX", ["peer_cameras.py"], ALL, "--batch", timing.CAMERA_BATCH)
+    filmed_action = filmed("act", "ONNX Runtime", ["peer_onnx.py", "--cameras"], ONE)
     xla = "--device", "xla:cpu"
     return {
         "sac-256": Row("SAC update, 2x256", sac(MEDIUM), 2.5, 0.8),
@@ -77,6 +86,8 @@ def timed_rows(runner: Runner) -> dict[str, Row]:
         "fql-512": Row("FQL update, 4x512", fql(LARGE), 2, 0.85),
         "act-256": Row("One action, 2x256", act(MEDIUM, EITHER), 5),
         "act-512": Row("One action, 4x512, one thread each", act(LARGE, ONE), 2),
+        "fql-cameras": Row("FQL update from two 64x64 cameras, 2x256", filmed_update, 3),
+        "act-cameras": Row("One action from two 64x64 cameras, 2x256", filmed_action, 1),
         "xla-sac": Row("SAC update on `xla:cpu`, 2x256", sac(MEDIUM, *xla, against=["SBX"]), 1),
         "xla-fql": Row("FQL update on `xla:cpu`, 2x256", fql(MEDIUM, *xla), 1),
         "batch": Row("Batch (SAC, 2x256)", sweep(MEDIUM, "--batch", "{}", [128, 256, 512, 1024, 2048])),

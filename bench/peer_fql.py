@@ -3,6 +3,7 @@
 It does the work of Stride's fql and no more: no gradient passes through the Euler steps or the targets.
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -52,6 +53,7 @@ def loss(weights: Tree, targets: Tree, batch: Tree, key: Array) -> Array:
     next_action = jnp.clip(mlp(frozen["actor"], following, next_noise), -1, 1)
     target = reward + GAMMA * q_values(targets, following, next_action).mean(axis=0)
     critic_loss = jnp.square(q_values(weights["critics"], observation, action) - target).mean()
+    observation = jax.lax.stop_gradient(observation)  # only the critics train an encoder
 
     t = jax.random.uniform(time_key, reward.shape)
     velocity = mlp(weights["flow"], observation, flow_noise + t * (action - flow_noise), t)
@@ -65,17 +67,17 @@ def loss(weights: Tree, targets: Tree, batch: Tree, key: Array) -> Array:
     return critic_loss + flow_loss + ALPHA * jnp.square(student - jnp.clip(teacher, -1, 1)).mean() - value
 
 
-def update(state: Tree, batch: Tree) -> tuple[Tree, Array]:
+def update(state: Tree, batch: Tree, objective: Callable[..., Array] = loss) -> tuple[Tree, Array]:
     weights, targets, moments, key = state
     key, subkey = jax.random.split(key)
-    total, gradients = jax.value_and_grad(loss)(weights, targets, batch, subkey)
+    total, gradients = jax.value_and_grad(objective)(weights, targets, batch, subkey)
     steps, moments = OPTIMISER.update(gradients, moments)
     weights = optax.apply_updates(weights, steps)
     return (weights, optax.incremental_update(weights["critics"], targets, TAU), moments, key), total
 
 
-def new_state(hidden: list[int]) -> Tree:
-    random, inputs = np.random.default_rng(0), timing.OBSERVATIONS + timing.ACTIONS
+def new_state(hidden: list[int], observations: int = timing.OBSERVATIONS) -> Tree:
+    random, inputs = np.random.default_rng(0), observations + timing.ACTIONS
     weights = {
         "actor": new_mlp(random, [inputs, *hidden, timing.ACTIONS]),
         "flow": new_mlp(random, [inputs + 1, *hidden, timing.ACTIONS]),
@@ -91,7 +93,11 @@ def time_updates(hidden: list[int], count: int, seconds: float) -> float:
     rows = (timing.BATCH,) if count == 1 else (count, timing.BATCH)
     widths = timing.OBSERVATIONS, timing.ACTIONS, 1, timing.OBSERVATIONS
     batch = [jnp.array(random.uniform(-1, 1, (*rows, width)), jnp.float32) for width in widths]
-    compiled = jax.jit(update if count == 1 else partial(jax.lax.scan, update), donate_argnums=0)
+    return time_calls(update if count == 1 else partial(jax.lax.scan, update), state, batch, seconds) / count
+
+
+def time_calls(step: Callable[..., tuple[Tree, Array]], state: Tree, batch: Tree, seconds: float) -> float:
+    compiled = jax.jit(step, donate_argnums=0)
 
     def call() -> None:
         nonlocal state
@@ -99,7 +105,7 @@ def time_updates(hidden: list[int], count: int, seconds: float) -> float:
         if not np.isfinite(total).all():  # reading it also waits for the update
             raise SystemExit("the loss is not finite")
 
-    return timing.median_us(call, seconds) / count
+    return timing.median_us(call, seconds)
 
 
 def time_action(hidden: list[int], seconds: float) -> float:

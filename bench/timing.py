@@ -7,6 +7,10 @@ import time
 from collections.abc import Callable
 
 OBSERVATIONS, ACTIONS, BATCH, REPLAY = 17, 6, 256, 100_000
+# With cameras: how many, their side, the batch, and the small encoder's features.
+CAMERAS, SIDE, CAMERA_BATCH, FEATURES = 2, 64, 64, 64
+# That encoder's convolutions: size, stride, padding and channels. They leave a map of MAP_SIDE.
+CONVOLUTIONS, MAP_SIDE = [(4, 4, 0, 32), (3, 2, 1, 32), (3, 2, 1, 64)], 4
 # A peer that can make several updates in one compiled call is tried with this many too.
 UPDATES_PER_CALL = 16
 

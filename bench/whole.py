@@ -34,6 +34,17 @@ def cold_action(trial: Trial) -> Result:
     return {"title": "One action at 30 Hz, 2x256, with cold caches", "figure": figure, "aim": ""}
 
 
+def camera_loop(trial: Trial) -> Result:
+    """One tick in the default 3,600 is 0.03 points."""
+    seconds = min(120 * trial.runner.seconds, 3600)
+    command = [trial.runner.binary, "bench", "loop", "--cameras", "--seconds", seconds, "--json"]
+    timed = runners.measure(command, len(CORES))
+    empty, learning = timed["empty"]["missed_percent"], timed["learning"]["missed_percent"]
+    figure = f"{learning:.2f}% of ticks missed over {timed['updates']:,} updates; an empty loop misses {empty:.2f}%"
+    title = "A 30 Hz loop with two 640x480 MJPEG cameras, while it learns"
+    return row(title, figure, "within 0.1 points", learning <= empty + 0.1)
+
+
 def graph(trial: Trial) -> Result:
     envs = ENVS * len(CORES)
     command = [trial.runner.binary, "bench", "graph", "--task", TASK, "--envs", envs, "--json"]
@@ -76,6 +87,7 @@ def two_cores(trial: Trial) -> Result:
 
 ROWS: dict[str, Callable[[Trial], Result]] = {
     "act-cold": cold_action,
+    "loop-cameras": camera_loop,
     "graph": graph,
     "memory": memory,
     "two-cores": two_cores,

@@ -22,11 +22,12 @@ func (*benchCommand) Help() string {
 
 // benchFlags describe the networks to time.
 type benchFlags struct {
-	Method string `required:"" placeholder:"M" help:"The learning method."`
-	Obs    int    `default:"17" help:"Size of an observation."`
-	Act    int    `default:"6" help:"Size of an action."`
-	Hidden string `placeholder:"256,256" help:"Width of each hidden layer (default: the method's)."`
-	Batch  *int   `placeholder:"N" help:"Rows in a call (default: the method's for an update, 1 for an action)."`
+	Method  string `required:"" placeholder:"M" help:"The learning method."`
+	Obs     int    `default:"17" help:"Size of an observation."`
+	Act     int    `default:"6" help:"Size of an action."`
+	Cameras bool   `help:"Add two cameras of 64x64."`
+	Hidden  string `placeholder:"256,256" help:"Width of each hidden layer (default: the method's)."`
+	Batch   *int   `placeholder:"N" help:"Rows in a call (default: the method's for an update, 1 for an action)."`
 	setFlag
 	deviceFlags
 	Time time.Duration `default:"2s" help:"How long to measure."`
@@ -46,6 +47,7 @@ func (f benchFlags) options() (bench.Options, error) {
 		Settings:     settings,
 		Observations: f.Obs,
 		Actions:      f.Act,
+		Cameras:      f.Cameras,
 		Device:       f.Device,
 		Threads:      f.Threads,
 		Time:         f.Time,

@@ -30,6 +30,7 @@ type benchLoopCommand struct {
 	graphFlags
 	Hidden  string  `default:"256,256" help:"Width of each hidden layer."`
 	Seconds float64 `default:"60" help:"How long to measure each of the three loops."`
+	Cameras bool    `help:"Run at 30 Hz, with two MJPEG cameras of 640x480 that the policy sees at 64x64."`
 	Device  string  `placeholder:"D" help:"Where the policy acts and the critic learns (default: cpu)."`
 	Policy  string  `placeholder:"POLICY" help:"Also time the graph with this policy, such as a Python file."`
 }
@@ -51,6 +52,7 @@ func (c *benchLoopCommand) Run(s *session) error {
 	r, err := bench.Loop(s.ctx, bench.LoopOptions{
 		Method:   c.Method,
 		Settings: settings,
+		Cameras:  c.Cameras,
 		Device:   c.Device,
 		Policy:   c.Policy,
 		Duration: duration,

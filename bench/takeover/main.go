@@ -32,12 +32,12 @@ type options struct {
 
 func main() {
 	o := options{settings: program.Settings()}
-	flag.StringVar(&o.task, "task", "arm-push", "arm-push, arm-pick, arm-insert, or a task file with a demonstrator")
+	flag.StringVar(&o.task, "task", "arm-push", "a shipped arm task, or a task file with a demonstrator")
 	flag.StringVar(&o.method, "method", "fql", "the method of both runs")
 	flag.StringVar(&o.pretrain, "pretrain", "", "another `method` for pretraining, with its default settings")
 	flag.Float64Var(&o.goal, "goal", 0.9, "the success rate to reach")
 	flag.BoolVar(&o.alone, "alone", true, "fine-tune without the operator too")
-	flag.StringVar(&o.out, "out", runfolder.Fresh("bench/out/takeover"), "the `folder` for runs")
+	flag.StringVar(&o.out, "out", runfolder.Fresh("bench/out/takeover"), "the `folder` for runs; those in it resume")
 	flag.Uint64Var(&o.first, "first", 0, "the first seed")
 	flag.Uint64Var(&o.seeds, "seeds", 3, "how many seeds")
 	flag.IntVar(&o.demos, "demos", 10, "scripted demonstrations to pretrain on")

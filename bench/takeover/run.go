@@ -5,9 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 
 	"github.com/stride-rl/stride/internal/nodes/scripted"
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
@@ -55,11 +57,14 @@ func (o options) compare(ctx context.Context, seed uint64) (alone, helped histor
 	return alone, helped, err
 }
 
-// train fine-tunes the run in from, or without one records demonstrations and pretrains.
+// train fine-tunes the run in from, or without one records demonstrations and pretrains. It carries on from any
+// checkpoint in out.
 func (o options) train(ctx context.Context, seed uint64, from, out string, more ...nodes.Entry) (h history, err error) {
 	robot, store, learner := simnode.DefaultConfig(), replay.DefaultConfig(), critic.DefaultConfig()
 	robot.Task, store.Dir = o.task, filepath.Join(out, runfolder.Replay)
 	learner.Method, learner.Settings, learner.Out, learner.Threads = o.method, o.settings, out, 1
+	_, missing := os.Stat(filepath.Join(out, runfolder.Checkpoint))
+	learner.Resume = missing == nil
 	if from == "" {
 		learner.Method = cmp.Or(o.pretrain, o.method)
 		if learner.Method != o.method {
@@ -74,35 +79,39 @@ func (o options) train(ctx context.Context, seed uint64, from, out string, more 
 	graph := nodes.NewGraph(nodes.Options{Seed: seed})
 	for _, entry := range append([]nodes.Entry{
 		{Type: simnode.Type, Config: robot}, {Type: policy.Type}, {Type: guard.Type},
-		{Type: replay.Type, Config: store}, {Type: critic.Type, Config: learner}, h.recorder(),
+		{Type: replay.Type, Config: store}, {Type: critic.Type, Config: learner},
 	}, more...) {
 		err = errors.Join(err, graph.Add(entry))
 	}
 	if err == nil {
 		err = errors.Join(graph.Run(ctx), ctx.Err())
 	}
-	return h, err
+	if err != nil || from == "" {
+		return h, err
+	}
+	return readHistory(out)
 }
 
-func (h *history) recorder() nodes.Entry {
-	setUp := func(s *nodes.Setup, _ struct{}) (nodes.Node, error) {
-		nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, func(robot *msgs.Robot) error {
-			h.rate = robot.Spec.Rate
-			return nil
-		})
-		nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, func(step *msgs.Step) error {
-			h.takenOver = append(h.takenOver, step.Source == msgs.SourceOperator)
-			return nil
-		})
-		nodes.Subscribe(s, nodes.MetricsTopic, nodes.Queued, func(m *msgs.Metrics) error {
-			if m.Kind == "eval" {
-				h.evaluations = append(h.evaluations, evaluation{m.Steps, m.Values["success_rate"]})
-			}
-			return nil
-		})
-		return nodes.Passive{}, nil
+func readHistory(run string) (h history, err error) {
+	lines, err := runfolder.ReadMetrics(run)
+	if err != nil {
+		return h, err
 	}
-	return nodes.Entry{Type: nodes.NewType("recorder", "", struct{}{}, setUp)}
+	for _, line := range lines {
+		if line.Kind == "eval" {
+			h.evaluations = append(h.evaluations, evaluation{line.Steps, line.Values["success_rate"]})
+		}
+	}
+	folder, err := replaylog.Open(run)
+	if err != nil {
+		return h, err
+	}
+	h.rate = folder.Header().Spec.Rate
+	err = replaylog.FramesOnlyFor(folder, nil).Read(func(step *msgs.Step) error {
+		h.takenOver = append(h.takenOver, step.Source == msgs.SourceOperator)
+		return nil
+	}, nil)
+	return h, err
 }
 
 // reached returns the steps at the first of two evaluations in a row that meet the goal, since one

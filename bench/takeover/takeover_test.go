@@ -21,6 +21,11 @@ func TestOnlyTheHelpedRunIsTakenOver(t *testing.T) {
 	if a != 0 || h < spell || h > 60-watched || len(helped.evaluations) != 3 {
 		t.Errorf("the operator drove %d and %d of 60 steps, with evaluations %v", a, h, helped.evaluations)
 	}
+	o.steps, o.alone = 90, false
+	_, resumed, err := o.compare(t.Context(), 0)
+	if err != nil || len(resumed.evaluations) != 4 || resumed.driven(0, 60) != h {
+		t.Errorf("resumed, it has the evaluations %v, and error %v", resumed.evaluations, err)
+	}
 }
 
 func TestAnArmOnPositionServosIsTakenOver(t *testing.T) {

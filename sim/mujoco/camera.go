@@ -200,3 +200,6 @@ func (f *film) shoot(d *mj.Data) {
 }
 
 func (e *env) Frames() []msgs.Frame { return e.film.frames }
+
+// StopFilming is for an instance whose frames nobody reads. They stay as they are from then on.
+func (e *env) StopFilming() { e.film.set = nil }

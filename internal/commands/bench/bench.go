@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/internal/compute/engine"
+	"github.com/stride-rl/stride/internal/compute/pixels"
 	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
@@ -33,6 +34,8 @@ type Options struct {
 	Method                string
 	Settings              map[string]any
 	Observations, Actions int
+	// Cameras adds two of 64x64.
+	Cameras bool
 	// Rows is the batch of an update, or the observations of one action. 0 is the default.
 	Rows int
 	// Replay, if set, is the size of a replay that each update draws its batch from, in the time measured.
@@ -70,10 +73,24 @@ func BoxSpec(observations, actions int) msgs.Spec {
 	}
 }
 
+var twoCameras = msgs.Cameras{{Name: "scene", Width: 64, Height: 64}, {Name: "wrist", Width: 64, Height: 64}}
+
+func (o Options) spec() msgs.Spec {
+	spec := BoxSpec(o.Observations, o.Actions)
+	if o.Cameras {
+		spec.Cameras = twoCameras
+	}
+	return spec
+}
+
 // RandomBatch returns a batch for a plan, filled with values in [-1, 1].
 func RandomBatch(spec msgs.Spec, plan methods.Plan, seed uint64) *msgs.Batch {
 	batch := plan.NewBatch(spec)
 	fill(seed, batch.Observation, batch.Action, batch.Reward, batch.Next, batch.Latent)
+	random := rand.NewChaCha8([32]byte{byte(seed)})
+	for _, frames := range slices.Concat(batch.Frames, batch.NextFrames) {
+		_, _ = random.Read(frames.Pixels) // it never fails
+	}
 	copy(batch.Valid, slices.Repeat([]float32{1}, len(batch.Valid)))
 	copy(batch.Discount, slices.Repeat([]float32{batch.Gamma}, len(batch.Discount)))
 	return batch
@@ -101,7 +118,7 @@ func (o Options) withLearner(use func(*nn.Device, *methods.Learner) error) error
 	learner, err := methods.NewLearner(methods.Setup{
 		Method:   o.Method,
 		Settings: o.Settings,
-		Spec:     BoxSpec(o.Observations, o.Actions),
+		Spec:     o.spec(),
 		Device:   device,
 	})
 	if err != nil {
@@ -162,7 +179,12 @@ func Act(ctx context.Context, o Options) (result Result, err error) {
 		size := o.Rows * o.Observations
 		observations, action := make([]float32, inputs*size), make([]float32, o.Rows*policy.Chunk*o.Actions)
 		fill(0, observations)
-		act := func(i int) error { return actor.Act(observations[i%inputs*size:][:size], action) }
+		cameras := policy.Spec.Cameras
+		filmed := RandomBatch(policy.Spec, methods.Plan{Batch: msgs.BatchShape{Rows: inputs * o.Rows, Chunk: 1}}, 0)
+		frames, seen := pixels.Frames(cameras, filmed.Frames), o.Rows*len(cameras)
+		act := func(i int) error {
+			return actor.ActFrames(observations[i%inputs*size:][:size], frames[i%inputs*seen:][:seen], action)
+		}
 		result, err = measure(ctx, o.Time, 1, act, coldPause(o.Rate))
 		result.describe("act", o, device, learner, o.Rows)
 		return err

@@ -23,12 +23,14 @@ type LoopOptions struct {
 	Method   string
 	Settings map[string]any
 	Device   string
-	Policy   string        // a further one to time, with learning off
+	Policy   string // a further one to time, with learning off
+	// Cameras makes it a 30 Hz loop with two MJPEG cameras of 640x480.
+	Cameras  bool
 	Duration time.Duration // of each of its three parts
 	Progress io.Writer
 }
 
-// LoopResult compares three 1 kHz loops, run one after the other.
+// LoopResult compares three loops, run one after the other.
 type LoopResult struct {
 	Empty    LoopTiming  `json:"empty"`
 	Idle     LoopTiming  `json:"learning_off"`
@@ -58,21 +60,25 @@ type LoopTiming struct {
 func Loop(ctx context.Context, o LoopOptions) (result LoopResult, err error) {
 	settings := map[string]any{"warmup": int64(100), "updates_per_step": 1000.0}
 	maps.Copy(settings, o.Settings)
-	rig, err := newRig(loopTask(), new(lags).Spec(), o.Method, settings)
+	task, spec := loopTask(), new(lags).Spec()
+	if o.Cameras {
+		task, spec = filmedTask(), new(filmedLags).Spec()
+	}
+	rig, err := newRig(task, spec, o.Method, settings)
 	if err != nil {
 		return result, err
 	}
 	defer rig.remove()
 	rig.device = o.Device
-	ticks := max(int(o.Duration.Seconds()*loopRate), 1)
+	ticks, settling := max(int(o.Duration.Seconds()*spec.Rate), 1), int(settlingSeconds*spec.Rate)
 
 	fmt.Fprintf(o.Progress, "an empty loop, for %v\n", o.Duration)
-	if err := emptyLoop(ctx, ticks, &result); err != nil {
+	if err := emptyLoop(ctx, spec.Rate, ticks, &result); err != nil {
 		return result, err
 	}
 
 	fmt.Fprintf(o.Progress, "the graph with learning off, for %v\n", o.Duration)
-	idle := &timer{latencies: make([]time.Duration, 0, ticks)}
+	idle := &timer{latencies: make([]time.Duration, 0, ticks), settling: settling}
 	if err := rig.run(ctx, nodes.Options{RealTime: true}, probe(idle.subscribe)); err != nil {
 		return result, err
 	}
@@ -93,7 +99,7 @@ func Loop(ctx context.Context, o LoopOptions) (result LoopResult, err error) {
 	learner.Method, learner.Settings, learner.From = o.Method, settings, rig.policyFile
 	learner.Steps, learner.EvalEpisodes = math.MaxInt32, 0
 	learner.Device = cmp.Or(o.Device, learner.Device)
-	busy := &timer{latencies: make([]time.Duration, 0, ticks), learning: true}
+	busy := &timer{latencies: make([]time.Duration, 0, ticks), settling: settling, learning: true}
 	learning := nodes.Entry{Type: critic.Type, Config: learner}
 	if err := rig.run(ctx, nodes.Options{RealTime: true}, probe(busy.subscribe), learning); err != nil {
 		return result, err
@@ -107,11 +113,11 @@ func Loop(ctx context.Context, o LoopOptions) (result LoopResult, err error) {
 	return result, nil
 }
 
-func emptyLoop(ctx context.Context, ticks int, result *LoopResult) error {
+func emptyLoop(ctx context.Context, rate float64, ticks int, result *LoopResult) error {
 	grant := realtime.Enter()
 	defer grant.Leave()
 	result.Priority, result.LockedMemory = granted(grant.Priority), granted(grant.Memory)
-	ticker := nodes.NewGraph(nodes.Options{RealTime: true}).Clock().NewTicker(time.Second / loopRate)
+	ticker := nodes.NewGraph(nodes.Options{RealTime: true}).Clock().NewTicker(time.Second / time.Duration(rate))
 	for range ticks {
 		if _, err := ticker.Wait(ctx); err != nil {
 			return err
@@ -136,7 +142,7 @@ func missedPercent(missed uint64, ran int) float64 {
 type timer struct {
 	learning  bool
 	latencies []time.Duration
-	settled   int // ticks since the graph reached its steady state
+	settling  int // ticks that are still to be left out
 	weights   uint64
 	swaps     int
 	missed    struct{ before, after uint64 }
@@ -146,8 +152,8 @@ type timer struct {
 	allocs int64
 }
 
-// settling is the ticks left out at first, while caches and queues warm up.
-const settling = 200
+// settlingSeconds are left out at first, while caches and queues warm up.
+const settlingSeconds = 0.2
 
 func (t *timer) subscribe(s *nodes.Setup) {
 	clock := s.Clock()
@@ -182,7 +188,7 @@ func (t *timer) add(command *msgs.Command, latency time.Duration) {
 	if command.Source == msgs.SourceGuard || t.learning && command.Weights < firstLearnt || t.full.Load() {
 		return
 	}
-	if t.settled++; t.settled > settling {
+	if t.settling--; t.settling < 0 {
 		t.latencies = append(t.latencies, latency)
 		if command.Weights != t.weights {
 			t.swaps++

@@ -5,8 +5,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/sim"
 )
 
 func TestLoopTicksAllocateNothingWhileLearning(t *testing.T) {
@@ -23,6 +25,23 @@ func TestLoopTicksAllocateNothingWhileLearning(t *testing.T) {
 		r.Learning.MedianUS <= 0 || r.Updates == 0 || r.Allocs != 0 {
 		t.Errorf("got %+v, and error %v", r, err)
 	}
+}
+
+func TestCamerasAreTimed(t *testing.T) {
+	o := Options{Method: "bc", Observations: 1, Actions: 1, Rows: 2, Cameras: true}
+	if r, err := Act(t.Context(), o); err != nil || r.Allocs != 0 {
+		t.Errorf("acting: %+v, and error %v", r, err)
+	}
+	env, err := newFilmedLags()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer env.Close()
+	first := sim.Frames(env)[1]
+	testpeer.Eventually(t, "another picture is decoded", func() bool {
+		result, err := env.Step(make([]float32, loopActions))
+		return err == nil && env.Spec().Cameras.Check(result.Frames) == nil && !result.Frames[1].SamePicture(first)
+	})
 }
 
 func TestGraphCountsSteps(t *testing.T) {

@@ -21,7 +21,7 @@ type updater struct {
 }
 
 func (o Options) newUpdater(ctx context.Context, learner *methods.Learner) (*updater, error) {
-	spec, plan := BoxSpec(o.Observations, o.Actions), learner.Plan()
+	spec, plan := o.spec(), learner.Plan()
 	u := &updater{learner: learner, inARow: 1}
 	if perCall := learner.UpdatesPerCall(); perCall > 1 {
 		u.inARow = methods.CallsInARow * perCall
@@ -30,6 +30,8 @@ func (o Options) newUpdater(ctx context.Context, learner *methods.Learner) (*upd
 	switch {
 	case o.Replay < 0 || o.Replay > limit:
 		return nil, inputerr.Errorf("--replay must be from 0 to %d at this size", limit)
+	case o.Replay > 0 && o.Cameras:
+		return nil, inputerr.Errorf("--replay cannot be timed with --cameras")
 	case o.Replay > 0 && plan.Rollout > 0:
 		return nil, inputerr.Errorf("--replay: %s learns from fresh rollouts, not from replay", o.Method)
 	case o.Replay > 0:

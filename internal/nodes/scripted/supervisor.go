@@ -61,6 +61,9 @@ func NewSupervisor(task sim.Task, seed uint64) (*Supervisor, error) {
 			return nil, errors.Join(err, s.Close())
 		}
 		d.Env = env
+		if filmed, ok := env.(interface{ StopFilming() }); ok {
+			filmed.StopFilming() // drawing frames would be most of its work
+		}
 		if demonstrated, ok := env.(sim.Demonstrated); ok {
 			d.hand, _ = demonstrated.Demonstrator().(careful)
 		}
