@@ -117,7 +117,7 @@ func TestONNXRuntimeSeesAsTheActorDoes(t *testing.T) {
 func TestAFileHoldsItsTrunkAndNewWeightsDoNot(t *testing.T) {
 	resnettest.Use(t, resnettest.Checkpoint(0))
 	p := filmed(t, "resnet18", 8, 8)
-	want, _ := actOnNoise(t, p)
+	want, _ := actOnNoise(t, p, 1)
 	whole, light := p.Encode(), p.EncodeWithoutTrunk()
 	if !bytes.Contains(whole, []byte("trunk/conv1/weight")) || bytes.Contains(light, []byte("trunk/")) {
 		t.Error("the trunk is not in the file alone")
@@ -127,7 +127,7 @@ func TestAFileHoldsItsTrunkAndNewWeightsDoNot(t *testing.T) {
 		if err != nil || decoded.ID() != p.ID() || !bytes.Equal(decoded.Encode(), whole) {
 			t.Fatalf("it comes back changed: %v", err)
 		}
-		got, _ := actOnNoise(t, decoded)
+		got, _ := actOnNoise(t, decoded, 1)
 		wantSameActions(t, "decoded", got, want)
 	}
 }

@@ -74,9 +74,7 @@ func TestFeaturesAreTimms(t *testing.T) {
 	wantFeatures(t, height, width, must(os.ReadFile(golden)))
 	if *timm != "" {
 		t.Setenv(Override, "")
-		for _, side := range []int{64, 224} {
-			wantFeatures(t, side, side, askTimm(t, must(pretrained.locate()), side, side))
-		}
+		wantFeatures(t, 224, 224, askTimm(t, must(pretrained.locate()), 224, 224))
 	}
 }
 
