@@ -23,24 +23,39 @@ const (
 
 	frameInput, nextFrameInput = "camera/", "next_camera/"
 	probeScope                 = "probe"
+	// probeWeight is large because most of a flow's own loss is noise, which teaches the encoders nothing.
+	probeWeight = 4
+
+	// Frames would not move with nudged joints, so an arm with cameras needs another way back to its
+	// demonstrations. Long chunks of absolute targets give one, since they end where the data does wherever
+	// they start. These replace chunkSeconds and chunksPerEpisode.
+	filmedChunkSeconds, filmedChunksPerEpisode = 0.8, 5
 )
 
+// sees reports whether the policy will have cameras.
+func (c *Common) sees(spec msgs.Spec) bool { return len(spec.Cameras) > 0 && c.Encoder != noEncoder }
+
 // followCameras replaces the defaults that depend on there being cameras. A key that is given stays as it is.
-func followCameras(c *Common, spec msgs.Spec, paper bool, given func(key string) bool) {
+func (m Method) followCameras(c *Common, spec msgs.Spec, paper bool, given func(key string) bool) {
 	if !given("history") && (paper || spec.Observation.Size() == 0) {
 		c.History = 3
 	}
 	if paper {
 		return
 	}
+	// Each row costs a pass through the encoders, and a clone gains more from many updates than from large ones.
+	batch := 64
+	if m.Family == FamilyImitation || m.Family == FamilyOffline {
+		batch, c.Offline = 32, 3*c.Offline
+	}
 	if !given("batch") {
-		c.Batch = min(c.Batch, 64)
+		c.Batch = min(c.Batch, batch)
 	}
 	if !given("nudge") {
-		c.Nudge = 0 // the frames would not move with the joints
+		c.Nudge = 0
 	}
 	if !given("pretrain_rate") {
-		c.PretrainRate = min(c.PretrainRate, 3e-3)
+		c.PretrainRate = min(c.PretrainRate, 5e-3)
 	}
 }
 
@@ -72,9 +87,9 @@ func (l *Learner) see(u *Update, rows int) {
 	}
 	features := see(u.Builder, cameras, frameInput, rows)
 	u.encodersWait = l.trainsEncoders()
-	// Critics learn little from demonstrations that all succeed, so a small network also reads the
-	// action from the features. The papers' encoders learn from the critics alone.
-	if u.encodersWait && l.plan.NeedsData && l.design.Critic != nil && !ofAPaper(frame.Encoder) {
+	// Critics learn little from demonstrations that all succeed, and a flow's loss is noisy. So a small network
+	// also reads the action from the features. The papers' encoders do without it.
+	if u.encodersWait && l.plan.NeedsData && !ofAPaper(frame.Encoder) {
 		probe := nn.MLP{Name: probeScope, Hidden: []int{128}, Out: nn.Columns(u.Action), Activation: nn.GELU}
 		u.probeLoss = u.CloningError(Sub(probe.Apply(u.Builder, beside(u.Observation, features)), u.Action))
 	}
@@ -92,7 +107,7 @@ func (u *Update) step(adam nn.Adam, loss *Node, scopes ...string) {
 		u.encodersWait, scopes = false, append(slices.Clone(scopes), policies.EncoderScope)
 		if u.probeLoss != nil {
 			u.Metric("probe_loss", u.probeLoss)
-			loss, scopes = Add(loss, u.probeLoss), append(scopes, probeScope)
+			loss, scopes = Add(loss, MulScalar(u.probeLoss, probeWeight)), append(scopes, probeScope)
 		}
 	}
 	adam.Minimize(u.Builder, loss, scopes...)

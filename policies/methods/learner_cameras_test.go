@@ -3,6 +3,7 @@ package methods
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -260,6 +261,25 @@ func TestAPolicyFromBeforeCamerasIsTunedWithoutThem(t *testing.T) {
 	setup.From = old
 	if cameras := newLearner(t, setup).Policy().Spec.Cameras; cameras != nil {
 		t.Errorf("it has %v", cameras)
+	}
+}
+
+func TestAnArmWithCamerasPlansLongChunksOfTargets(t *testing.T) {
+	spec := filmedSetup("bc").Spec
+	joints := msgs.Field{Name: "position", Shape: []int{1}, Type: msgs.Float32, Names: []string{"elbow"}}
+	spec.Rate, spec.Observation = 30, msgs.Fields{joints}
+	joints.Control, joints.Low, joints.High = msgs.Position, []float32{-1}, []float32{1}
+	spec.Action = msgs.Fields{joints}
+	for encoder, want := range map[string]string{"small": "targets 24 32 30000", "none": "auto 10 128 10000"} {
+		settings := map[string]any{"encoder": encoder}
+		configured, err := Setup{Method: "bc", Settings: settings, Spec: spec, Data: Data{6000, 40, 1}}.Configure()
+		if err != nil {
+			t.Fatal(err)
+		}
+		c := configured.algorithm.common()
+		if got := fmt.Sprintf("%s %d %d %d", c.Frame, c.Chunk, c.Batch, c.Offline); got != want {
+			t.Errorf("with the encoder %s: got %s, want %s", encoder, got, want)
+		}
 	}
 }
 

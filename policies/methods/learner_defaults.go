@@ -74,8 +74,15 @@ func (m Method) followData(algorithm Algorithm, spec msgs.Spec, data Data, given
 // followArm sets the defaults for a robot whose joints take positions, and whose episodes have a length.
 func (m Method) followArm(algorithm Algorithm, spec msgs.Spec, length float64, given func(key string) bool) {
 	c := algorithm.common()
+	seconds, chunks := chunkSeconds, float64(chunksPerEpisode)
+	if c.sees(spec) {
+		seconds, chunks = filmedChunkSeconds, filmedChunksPerEpisode
+	}
+	if c.sees(spec) && !given("frame") {
+		c.Frame = frameTargets
+	}
 	if !given("chunk") {
-		c.Chunk = rounded(min(chunkSeconds*cmp.Or(spec.Rate, joints.DefaultRate), length/chunksPerEpisode), 1, 32)
+		c.Chunk = rounded(min(seconds*cmp.Or(spec.Rate, joints.DefaultRate), length/chunks), 1, 32)
 	}
 	unless(given("replan"), &c.Replan, (c.Chunk+1)/2)
 	// If no velocity is measured, only a history shows how the robot moves.

@@ -100,8 +100,8 @@ func (m Method) configure(setup Setup) (Algorithm, error) {
 	if preset != "paper" && setup.Data.Steps > 0 {
 		m.followData(algorithm, setup.Spec, setup.Data, fixed)
 	}
-	if len(setup.Spec.Cameras) > 0 && c.Encoder != noEncoder {
-		followCameras(c, setup.Spec, preset == "paper", fixed)
+	if c.sees(setup.Spec) {
+		m.followCameras(c, setup.Spec, preset == "paper", fixed)
 	}
 	// Whether a chunk that follows the data is long enough cannot be told without the data.
 	if c.Replan > c.Chunk && (given("chunk") || len(setup.Spec.Action) > 0) {
