@@ -272,7 +272,8 @@ func TestAnArmWithCamerasPlansLongChunksOfTargets(t *testing.T) {
 	spec.Action = msgs.Fields{joints}
 	for encoder, want := range map[string]string{"small": "targets 24 32 30000", "none": "auto 10 128 10000"} {
 		settings := map[string]any{"encoder": encoder}
-		configured, err := Setup{Method: "bc", Settings: settings, Spec: spec, Data: Data{6000, 40, 1}}.Configure()
+		data := Data{Steps: 6000, Episodes: 40}
+		configured, err := Setup{Method: "bc", Settings: settings, Spec: spec, Data: data}.Configure()
 		if err != nil {
 			t.Fatal(err)
 		}
