@@ -86,7 +86,7 @@ func Loop(ctx context.Context, o LoopOptions) (result LoopResult, err error) {
 
 	if o.Policy != "" {
 		fmt.Fprintf(o.Progress, "the graph with %s, for %v\n", o.Policy, o.Duration)
-		other, timed := *rig, &timer{latencies: make([]time.Duration, 0, ticks)}
+		other, timed := *rig, &timer{latencies: make([]time.Duration, 0, ticks), settling: settling}
 		other.policyFile = o.Policy
 		if err := other.run(ctx, nodes.Options{RealTime: true}, probe(timed.subscribe)); err != nil {
 			return result, err

@@ -82,7 +82,7 @@ func TestOtherNetworksAreRefused(t *testing.T) {
 	for want, change := range map[string]func(map[string]nn.Tensor){
 		`lacks the tensor "layer3.1.bn2.bias"`: func(c map[string]nn.Tensor) { delete(c, "layer3.1.bn2.bias") },
 		`lacks the tensor "conv1.weight"`:      func(c map[string]nn.Tensor) { clear(c) },
-		`"bn1.weight" has the shape [4]`:       func(c map[string]nn.Tensor) { c["bn1.weight"] = c["layer1.0.bn1.bias"] },
+		`"bn1.bias" has the shape [64 3 7 7]`:  func(c map[string]nn.Tensor) { c["bn1.bias"] = c["conv1.weight"] },
 		`also has the tensor "layer1.2.bn1"`:   func(c map[string]nn.Tensor) { c["layer1.2.bn1"] = c["bn1.bias"] },
 	} {
 		checkpoint := resnettest.Checkpoint(0)
