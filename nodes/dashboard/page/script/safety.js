@@ -80,7 +80,7 @@ function troubleOf(frame, guardSilent) {
   const age = `${Math.round(link.silence)} s`;
   if (link.farewell) {
     const why = link.farewell.failures?.length ? `: ${link.farewell.failures.join("; ")}` : "";
-    return [`${sentence(`the launch has shut down${why}`)} This is how it ended.`, ending()[1]];
+    return [sentence(`the launch has shut down${why}`), ending()[1]];
   }
   const unconfirmed = pressedAt !== null && performance.now() - pressedAt > CONFIRM_MS;
   if (unconfirmed) return ["THE STOP IS NOT CONFIRMED. Use the hardware e-stop.", "red"];

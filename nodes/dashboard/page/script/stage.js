@@ -60,7 +60,7 @@ function show() {
   showJoints(moment);
   if (film) showActions(moment, [], "as recorded");
   else if (cloud.samples.length) showActions(cloud, cloud.samples, "for one observation");
-  else showActions(moment, [], cloud.failure || "no policy is acting");
+  else showActions(moment, [], link.live ? cloud.failure || "no policy is acting" : "not live");
 
   say("scene-empty", view.failure || (drawable || film ? "" : whyEmpty(frame)));
   update(byId("view-reset"), { hidden: !drawable });
