@@ -312,7 +312,7 @@ func slowDrawing(t *testing.T, browser context.Context) {
 	s.turn(1)
 	b.obstacle("the scene is drawn", func(int, image.Point) bool { return true })
 
-	// From now on no picture is ever finished. On the page's own thread, that would silence it for good.
+	// From now on no picture is ever finished.
 	evaluate[bool](b, `(window.pictures = 0,
 		WebGL2RenderingContext.prototype.drawArrays = () => { window.stalled = true },
 		Worker.prototype.postMessage = () => pictures++, true)`)
@@ -326,9 +326,10 @@ func slowDrawing(t *testing.T, browser context.Context) {
 		Until(t, "the heartbeat goes on", func() bool { return len(s.inputs.All()) > heard+1 })
 	}
 	if evaluate[bool](b, `Boolean(window.stalled)`) {
-		t.Error("the scene is drawn on the thread that sends the heartbeat")
+		t.Fatal("the scene is drawn on the thread that sends the heartbeat")
 	}
-	if pictures := evaluate[int](b, "pictures"); pictures != 1 {
+	b.awaitText("#scene-state", "s behind")
+	if pictures := evaluate[int](b, "pictures"); pictures > 1 {
 		t.Errorf("%d pictures wait for the painter, not one", pictures)
 	}
 }

@@ -84,6 +84,7 @@ function freshness(frame) {
   const seconds = stillFor(frame.tick), rate = overview?.robot?.spec.rate || 1;
   if (!link.live) return ["Not live", "red"];
   if (!frame.tick) return ["No observation yet", "amber"];
+  if (view.behind > 1) return [`The picture is ${Math.round(view.behind)} s behind`, "amber"];
   if (seconds < 1 + 3 / rate) return [overview?.lockstep ? "Live, in simulated time" : "Live", "green"];
   const waited = `${Math.round(seconds)} s`;
   return overview?.lockstep ? [`Paused for ${waited}`, "amber"] : [`No observation for ${waited}`, "red"];

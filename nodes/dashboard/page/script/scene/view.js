@@ -19,7 +19,8 @@ export class View {
   #shown = "";
   #bounds = null;
   // One picture is drawn at a time, so that a slow computer shows fewer, not older ones.
-  #busy = false;
+  /** @type {?number} When the painter was given the picture that it is busy with. */
+  #drawing = null;
   #outdated = false;
 
   /** @param {HTMLCanvasElement} canvas */
@@ -51,6 +52,12 @@ export class View {
     this.#draw();
   }
 
+  /** For at least how many seconds the picture has been out of date. */
+  get behind() {
+    const since = this.failure ? null : this.#drawing;
+    return since === null ? 0 : (performance.now() - since) / 1000;
+  }
+
   #solid() { return this.#shapes.filter(({ kind }) => kind !== "plane"); }
 
   #start() {
@@ -63,7 +70,7 @@ export class View {
     this.#painter.onmessage = ({ data: { took = 0, failure } }) => {
       if (failure !== undefined) [this.failure, this.#outdated] = [failure, true];
       setTimeout(() => {
-        this.#busy = false;
+        this.#drawing = null;
         if (this.#outdated) this.#draw();
       }, took > SLOW_MS ? Math.min(took, 500) : 0);
     };
@@ -72,7 +79,7 @@ export class View {
   #draw() {
     this.#outdated = true;
     const density = Math.min(devicePixelRatio, 2), { clientWidth, clientHeight } = this.#canvas;
-    if (!this.#bounds || this.failure || this.#busy || !clientHeight) return;
+    if (!this.#bounds || this.failure || this.#drawing !== null || !clientHeight) return;
     try {
       if (!this.#painter) this.#start();
     } catch {
@@ -84,6 +91,6 @@ export class View {
     if (bounds.follows && solid.length) bounds.centre = boundsOf(solid).centre.with(2, bounds.centre[2]); // a walker
     const picture = { shapes: this.#shapes, bounds, view: this.#camera.look(bounds, width / height), width, height };
     this.#painter.postMessage({ picture, forms: this.#forms === this.#formsSent ? null : this.#forms });
-    [this.#formsSent, this.#busy, this.#outdated] = [this.#forms, true, false];
+    [this.#formsSent, this.#drawing, this.#outdated] = [this.#forms, performance.now(), false];
   }
 }
