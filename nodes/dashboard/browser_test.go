@@ -12,6 +12,7 @@ import (
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/cdproto/network"
+	cdppage "github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
 	"github.com/stride-rl/stride/internal/testing/testpeer"
@@ -87,6 +88,19 @@ func (r *rig) openTab(t *testing.T, browser context.Context, screen chromedp.Act
 	b.do(chromedp.Navigate(r.url))
 	b.await(`document.body.dataset.link == "live" && !$("#subject").textContent.startsWith("Connecting")`)
 	return b
+}
+
+// unpainted keeps a tab from drawing the scene, which without a graphics card is most of its work.
+func unpainted(screen chromedp.Action[chromedp.Void]) chromedp.Action[chromedp.Void] {
+	return chromedp.Steps(screen, chromedp.Func(func(ctx context.Context, target *chromedp.Target) error {
+		script := cdppage.AddScriptToEvaluateOnNewDocumentParams{Source: "delete window.Worker"}
+		_, err := cdp.Call(ctx, target, cdppage.AddScriptToEvaluateOnNewDocument, script)
+		return err
+	}))
+}
+
+func onALaptop() chromedp.Action[chromedp.Void] {
+	return unpainted(chromedp.EmulateViewport(1100, 700))
 }
 
 func (b *tab) do(actions ...chromedp.Action[chromedp.Void]) {

@@ -5,8 +5,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/chromedp/chromedp"
-
 	. "github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
@@ -18,7 +16,7 @@ func TestAGamepadAxisThatRestsAtAnEndMovesNothingInChromium(t *testing.T) {
 		return
 	}
 	var commands Recorder[msgs.Command]
-	s := operate(t, browser, chromedp.EmulateViewport(1100, 700), t.TempDir(), false,
+	s := operate(t, browser, onALaptop(), t.TempDir(), false,
 		Node("motors", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, commands.Add) }))
 	s.startEpisode()
 	hold := func(id string, deadman bool, x, y float32) {

@@ -53,10 +53,14 @@ func sceneAndPads(t *testing.T, browser context.Context) {
 		s.tab.wantInSight("#pads button, #estop", 44, 32)
 		s.tab.wantInSight("#drive > p", 200, 12)
 	}
+	s.turn(1)
+	// The canvas takes its size from the painter's picture.
+	s.tab.await(`$("#view").width == $("#view").clientWidth && $("#view-reset").checkVisibility() &&
+		$("#scene-empty").textContent == ""`)
 }
 
 func hintsAndPads(t *testing.T, browser context.Context) {
-	s := operate(t, browser, onAPhone(390, 844), t.TempDir(), false)
+	s := operate(t, browser, unpainted(onAPhone(390, 844)), t.TempDir(), false)
 	b := s.tab
 	const places = `JSON.stringify([...document.querySelectorAll("#pads button")]
 		.map((pad) => pad.getBoundingClientRect()))`

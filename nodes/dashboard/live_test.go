@@ -9,7 +9,6 @@ import (
 	"testing"
 
 	"github.com/chromedp/cdproto/input"
-	"github.com/chromedp/chromedp"
 	"github.com/google/go-cmp/cmp"
 
 	. "github.com/stride-rl/stride/internal/testing/graphtest"
@@ -40,8 +39,6 @@ func TestThePageNeitherSpoilsDataNorMisleads(t *testing.T) {
 		t.Run(name, func(t *testing.T) { test(t, browser) })
 	}
 }
-
-func onALaptop() chromedp.Action[chromedp.Void] { return chromedp.EmulateViewport(1100, 700) }
 
 // demonstration records an episode of two steps.
 func (s *session) demonstration() {

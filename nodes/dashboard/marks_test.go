@@ -27,7 +27,7 @@ func TestMarksHitWhatTheOperatorMeantInChromium(t *testing.T) {
 		return
 	}
 	dir := t.TempDir()
-	s := operate(t, browser, chromedp.EmulateViewport(1100, 700), dir, false)
+	s := operate(t, browser, onALaptop(), dir, false)
 	b := s.tab
 	record := func() {
 		s.drive(1, "Space", "KeyA")
@@ -139,7 +139,7 @@ func TestRollBacksInChromium(t *testing.T) {
 	if browser == nil {
 		return
 	}
-	run, laptop := t.TempDir(), chromedp.EmulateViewport(1100, 700)
+	run, laptop := t.TempDir(), onALaptop()
 	l := learn(t, run, false, 1<<30)
 	b := l.openTab(t, browser, laptop)
 	l.turn(7)

@@ -5,8 +5,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/chromedp/chromedp"
-
 	. "github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/internal/testing/mjtest"
 	"github.com/stride-rl/stride/msgs"
@@ -65,7 +63,7 @@ func TestTheDefaultKeysPickUpTheCubeInChromium(t *testing.T) {
 		return
 	}
 	d := new(armDriver)
-	d.session = operateTask(t, browser, chromedp.EmulateViewport(1100, 700), "arm-pick", t.TempDir(), false,
+	d.session = operateTask(t, browser, onALaptop(), "arm-pick", t.TempDir(), false,
 		Node("eyes", func(s *nodes.Setup) {
 			nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, d.steps.Add)
 			nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, func(robot *msgs.Robot) error {
