@@ -31,6 +31,9 @@ func isolated(t *testing.T) bool {
 	if _, err := dds.Locate(); errors.Is(err, wheels.ErrNotInstalled) {
 		testpeer.Missing(t, "%v", err)
 	}
+	if !testpeer.Isolated(t) {
+		t.Parallel() // each has a network of its own, and mostly waits for discovery
+	}
 	if !testpeer.Isolate(t) {
 		return false
 	}

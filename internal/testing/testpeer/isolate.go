@@ -12,13 +12,16 @@ import (
 
 const isolatedVariable = "STRIDE_TEST_ISOLATED"
 
+// Isolated reports whether this is the run of a test that Isolate has started.
+func Isolated(t *testing.T) bool { return os.Getenv(isolatedVariable) == t.Name() }
+
 // Isolate runs the calling test again in a new network namespace that has only a loopback
 // interface, with multicast routed to it. It returns true in there. Outside it returns false once
 // that run has ended, and the test should then return.
 func Isolate(t *testing.T) bool {
 	t.Helper()
 	ip := Program(t, "ip")
-	if os.Getenv(isolatedVariable) == t.Name() {
+	if Isolated(t) {
 		Output(t, ip, "link", "set", "lo", "up", "multicast", "on")
 		Output(t, ip, "route", "add", "224.0.0.0/4", "dev", "lo")
 		return true
