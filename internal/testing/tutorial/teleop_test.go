@@ -38,7 +38,8 @@ func drive(t *testing.T) {
 		hold(t, "Enter")
 		hold(t, "Space KeyA")
 		hold(t, "Space KeyA")
-		status := hold(t, "Backspace")
+		hold(t, "Backspace")
+		status := hold(t, "KeyZ") // which keeps an episode that such a stop has cut short
 		return status.OperatorSteps > 0
 	})
 }

@@ -55,7 +55,8 @@ export function roughly(seconds) {
  * @param {{min: number, max: number, whole?: boolean}} allowed
  */
 export function parseNumber(typed, { min, max, whole }) {
-  const text = typed.trim().replace("−", "-"), quoted = `“${text.length > 24 ? `${text.slice(0, 24)}…` : text}”`;
+  const text = typed.trim().replace("−", "-");
+  const quoted = `“${text.length > 24 ? `${text.slice(0, 24)}…` : text}”`;
   if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(text)) {
     throw new Error(`${quoted} could be ${text.replace(",", "")} or ${text.replace(",", ".")}; type one of those`);
   }
