@@ -75,8 +75,8 @@ func (p *Plan) inputFiles() (files []inputFile) {
 	return files
 }
 
-// readWithModel reads a file, the model that it names, and that model's parts. Their copies lie as they
-// do to one another, so that the copies find each other.
+// readWithModel reads a file, the model and the classifier that it names, and that model's parts. Their copies
+// lie as they do to one another, so that the copies find each other.
 func readWithModel(key, name string) (files []inputFile) {
 	root := filepath.Dir(absolute(name))
 	add := func(key, from string) []byte {
@@ -97,6 +97,11 @@ func readWithModel(key, name string) (files []inputFile) {
 			for _, part := range runfolder.ModelParts(model) {
 				add(path.Join(key, modelKey)+":"+pathFrom(filepath.Dir(model), part), part)
 			}
+		}
+	}
+	if table, given := values["classifier"].(map[string]any); given {
+		if file, named := table["file"].(string); named {
+			add(path.Join(key, "classifier"), runfolder.Beside(filepath.Dir(name), file))
 		}
 	}
 	folder := filepath.Join(runfolder.Inputs, strings.ReplaceAll(key[1:], "/", "."))

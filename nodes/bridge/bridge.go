@@ -88,8 +88,10 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		progresses: nodes.Advertise(s, nodes.ProgressTopic), statuses: nodes.Advertise(s, StatusTopic),
 		replay: nodes.Connect(s, nodes.SummaryService).Optional(),
 	}
-	if err := n.success.load(s, r); err != nil {
-		return nil, err
+	if !config.Endless {
+		if err := n.success.load(s, r); err != nil {
+			return nil, err
+		}
 	}
 	n.health.changed = make(chan struct{}, 1)
 	n.observation = msgs.Observation{Values: make([]float32, r.Spec.Observation.Size()), First: make([]bool, 1)}
