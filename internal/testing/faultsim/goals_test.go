@@ -118,7 +118,7 @@ func (r *goalRun) check() {
 
 // await arms the robot until something holds.
 func (r *goalRun) await(what string, holds func() bool) {
-	for began := time.Now(); !r.Failed() && !(r.armed.Load() && holds()); r.pass(period) {
+	for began := time.Now(); !r.Failed() && (!r.armed.Load() || !holds()); r.pass(period) {
 		if !r.armed.Load() {
 			r.locked(func() { r.stopped = time.Time{} })
 			r.arms.Publish(&msgs.Arm{Armed: true})
