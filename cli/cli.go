@@ -26,6 +26,7 @@ type commands struct {
 	NoMemoryCheck bool             `help:"Ask for memory even where there seems to be too little."`
 	ShowVersion   kong.VersionFlag `name:"version" help:"Print the version."`
 
+	Init       initCommand       `cmd:"" help:"Write a project folder for a robot."`
 	Launch     launchCommand     `cmd:"" help:"Run a launch file."`
 	Train      trainCommand      `cmd:"" help:"Train or fine-tune a policy."`
 	Eval       evalCommand       `cmd:"" help:"Score a policy on a task."`
@@ -45,7 +46,7 @@ type commands struct {
 	Plot       plotCommand       `cmd:"" help:"Draw the learning curves of runs."`
 	Bench      benchCommand      `cmd:"" help:"Measure speed on this machine."`
 	Setup      setupCommand      `cmd:"" help:"Install a native library."`
-	Doctor     doctorCommand     `cmd:"" help:"Check this machine and what is installed."`
+	Doctor     doctorCommand     `cmd:"" help:"Check this machine and what is installed, or a project and its robot."`
 	Version    versionCommand    `cmd:"" help:"Print the version."`
 }
 

@@ -5,25 +5,33 @@ import (
 	"fmt"
 	"runtime"
 	"strings"
+	"time"
 
+	"github.com/stride-rl/stride/cli/internal/checkup"
 	"github.com/stride-rl/stride/internal/commands/bench"
 	"github.com/stride-rl/stride/internal/compute/engine"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/internal/native/hdf5"
 	"github.com/stride-rl/stride/internal/native/python"
 	"github.com/stride-rl/stride/internal/native/wheels"
 )
 
 type doctorCommand struct {
-	Device string `placeholder:"D" help:"${doctor_device}"`
+	Project  string        `arg:"" optional:"" help:"A folder of 'stride init', or a robot file, to check in place of the machine."`
+	StandIn  bool          `help:"Start the project's stand-in, and check that in place of the robot."`
+	Patience time.Duration `default:"5s" help:"How long the robot may take to be heard."`
+	Device   string        `placeholder:"D" help:"${doctor_device}"`
 	jsonFlag
 }
 
 func (*doctorCommand) Help() string {
 	return `It fails only for what is broken. What is merely not installed is listed with the way to get it.
+Of a project it checks the ports, servos, calibration, topics, cameras and rates, and moves nothing.
 
 Examples:
 
   stride doctor
+  stride doctor my-arm
   stride doctor --device xla:cuda`
 }
 
@@ -34,12 +42,7 @@ type finding struct {
 	Detail string `json:"detail"`
 }
 
-// The states of a finding.
-const (
-	healthy = "ok"
-	absent  = "absent"
-	broken  = "broken"
-)
+const healthy, absent, broken = checkup.Healthy, checkup.Absent, checkup.Broken
 
 // examine makes a finding of a check whose failure leaves things in the given state.
 func examine(name, detail string, err error, otherwise string) finding {
@@ -64,6 +67,14 @@ func examineBundle(bundle wheels.Bundle) []finding {
 }
 
 func (c *doctorCommand) Run(s *session) error {
+	switch {
+	case c.Project != "" && c.Device != "":
+		return inputerr.Errorf("--device checks the machine, so it takes no project")
+	case c.Project != "":
+		return c.examineProject(s)
+	case c.StandIn:
+		return inputerr.Errorf("--stand-in needs a project's folder")
+	}
 	processor := fmt.Sprintf("%d threads, %s kernels", runtime.GOMAXPROCS(0), engine.Kernels())
 	if peak := engine.PeakFLOPS(0); peak > 0 {
 		processor += fmt.Sprintf(", a multiply-add peak of %.0f GFLOP/s", peak/1e9)
@@ -89,6 +100,22 @@ func (c *doctorCommand) Run(s *session) error {
 		}
 		findings = append(findings, compared...)
 	}
+	return c.print(s, findings)
+}
+
+func (c *doctorCommand) examineProject(s *session) error {
+	found, err := checkup.Examine(s.ctx, c.Project, checkup.Options{StandIn: c.StandIn, Patience: c.Patience})
+	if err != nil {
+		return err
+	}
+	var findings []finding
+	for _, f := range found {
+		findings = append(findings, finding(f))
+	}
+	return c.print(s, findings)
+}
+
+func (c *doctorCommand) print(s *session, findings []finding) error {
 	if c.JSON {
 		return errors.Join(s.printJSON(findings), verdict(findings))
 	}

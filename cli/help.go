@@ -40,6 +40,8 @@ var longHelp = kong.Vars{
 	"graphs_broker": "Reach graphs through this MQTT broker. Credentials come from STRIDE_MQTT_USERNAME and " +
 		"STRIDE_MQTT_PASSWORD.",
 
+	"init_robot": "A robot's name, a URDF, or ros2 or ros1 for a running graph. Without it, the robots are listed.",
+
 	"launch_file": "A TOML or ROS 1 launch file, a run folder, or the name of an example. Without it, the " +
 		"examples are listed.",
 	"launch_values":    "Arguments of the launch file; --args lists them.",

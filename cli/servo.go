@@ -119,8 +119,6 @@ func awaitEnter(s *session, lines *bufio.Scanner, prompt string) error {
 	}
 }
 
-const aboutToFall = "The arm will go limp and fall. Hold it, and press Enter."
-
 type servoPortsCommand struct{}
 
 func (*servoPortsCommand) Help() string {
@@ -249,7 +247,7 @@ func (*servoLimpCommand) Help() string {
 func (c *servoLimpCommand) Run(s *session) error {
 	seen, err := c.scan(s, c.All, usualIDs)
 	if err == nil && !c.Yes {
-		err = awaitEnter(s, bufio.NewScanner(os.Stdin), aboutToFall)
+		err = awaitEnter(s, bufio.NewScanner(os.Stdin), servoarm.AskToHold)
 	}
 	if err != nil {
 		return err

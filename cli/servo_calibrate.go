@@ -2,21 +2,13 @@ package cli
 
 import (
 	"bufio"
-	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
-	"time"
 
-	"github.com/stride-rl/stride/internal/config/inputerr"
-	"github.com/stride-rl/stride/internal/config/suggest"
 	"github.com/stride-rl/stride/internal/network/servobus"
 	"github.com/stride-rl/stride/internal/robot/servoarm"
-	"github.com/stride-rl/stride/internal/system/atomicfile"
 )
 
 // withArm finds the servos of some joints, of whichever make answers.
@@ -89,14 +81,12 @@ func (c *servoRestoreCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	return c.withArm(joints, func(arm *servoarm.Arm) error { return storeCalibration(s, arm) })
-}
-
-func storeCalibration(s *session, arm *servoarm.Arm) error {
-	if err := arm.Store(); err != nil {
-		return err
-	}
-	return errors.Join(arm.Check(), printJoints(s, arm))
+	return c.withArm(joints, func(arm *servoarm.Arm) error {
+		if err := arm.Store(); err != nil {
+			return err
+		}
+		return errors.Join(arm.Check(), printJoints(s, arm))
+	})
 }
 
 type servoCalibrateCommand struct {
@@ -123,98 +113,22 @@ func (c *servoCalibrateCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	for _, name := range slices.Concat(c.Endless, c.Reverse) {
-		if name != "" && !slices.Contains(c.Joints, name) {
-			return inputerr.Errorf("the arm has no joint %q%s", name, suggest.Hint(name, c.Joints))
-		}
-	}
-	if c.Endless == nil {
+	if c.Endless == nil && slices.Contains(c.Joints, "wrist_roll") {
 		c.Endless = []string{"wrist_roll"}
 	}
-	old, err := os.ReadFile(c.File)
-	if errors.Is(err, fs.ErrNotExist) {
-		_, err = os.Stat(filepath.Dir(c.File))
+	lines := bufio.NewScanner(os.Stdin)
+	guide := servoarm.Guide{
+		File: c.File, Endless: c.Endless, Reverse: c.Reverse, Progress: s.stderr,
+		Ask: func(prompt string) <-chan error { return confirm(s, lines, prompt) },
 	}
-	if err != nil {
-		return inputerr.Errorf("cannot write %s: %w", c.File, errors.Unwrap(err))
+	if err := guide.Check(joints); err != nil {
+		return err
 	}
 	return c.withArm(joints, func(arm *servoarm.Arm) error {
-		lines := bufio.NewScanner(os.Stdin)
-		err := c.prepare(s, lines, arm)
-		if err == nil {
-			arm.Joints, err = c.sweep(s, lines, arm)
-		}
-		if err == nil && old != nil {
-			err = atomicfile.WriteBytes(c.File+".old", old)
-		}
-		if err == nil { // the file comes first, so that `stride servo restore` can finish what is cut short
-			err = servoarm.Save(c.File, arm.Joints)
-		}
-		if err != nil {
+		if err := guide.Calibrate(s.ctx, arm); err != nil {
 			return err
 		}
 		s.log.Info("saved", "file", c.File)
-		return storeCalibration(s, arm)
+		return errors.Join(arm.Check(), printJoints(s, arm))
 	})
-}
-
-func (c *servoCalibrateCommand) prepare(s *session, lines *bufio.Scanner, arm *servoarm.Arm) error {
-	if len(c.Reverse) > 0 && arm.Bus.Make != servobus.Dynamixel {
-		return inputerr.Errorf("only a Dynamixel can be reversed; give the robot file a negative scale instead")
-	}
-	for i, held := range arm.Stored() {
-		if arm.Joints[i].DriveMode = held.DriveMode; c.Reverse != nil {
-			arm.Joints[i].DriveMode = min(slices.Index(c.Reverse, held.Name)+1, 1)
-		}
-	}
-	if arm.Stiff() {
-		if err := awaitEnter(s, lines, aboutToFall); err != nil {
-			return err
-		}
-		if err := arm.Limp(); err != nil {
-			return err
-		}
-	}
-	if err := awaitEnter(s, lines, "Put each joint in the middle of its range, and press Enter."); err != nil {
-		return err
-	}
-	return arm.Prepare()
-}
-
-// sweep samples the arm until the user has finished, and every joint has been moved.
-func (c *servoCalibrateCommand) sweep(s *session, lines *bufio.Scanner, arm *servoarm.Arm) ([]servoarm.Joint, error) {
-	sweep, err := arm.BeginSweep()
-	if err != nil {
-		return nil, err
-	}
-	samples, reports := time.NewTicker(10*time.Millisecond), time.NewTicker(time.Second)
-	defer samples.Stop()
-	defer reports.Stop()
-	done, reported := confirm(s, lines, "Move each joint to both ends of its range, and then press Enter."), ""
-	for err == nil {
-		select {
-		case <-s.ctx.Done():
-			err = s.ctx.Err()
-		case <-samples.C:
-			err = sweep.Sample()
-		case <-reports.C:
-			var parts []string
-			for i, j := range arm.Joints {
-				if !slices.Contains(c.Endless, j.Name) {
-					parts = append(parts, fmt.Sprintf("%s %d°", j.Name, sweep.Degrees(i)))
-				}
-			}
-			if report := strings.Join(parts, ", "); report != reported {
-				reported = report
-				fmt.Fprintln(s.stderr, "swept:", report)
-			}
-		case err = <-done:
-			joints, doubt := sweep.Result(c.Endless)
-			if err != nil || !errors.Is(doubt, servoarm.ErrUnmoved) {
-				return joints, cmp.Or(err, doubt)
-			}
-			done = confirm(s, lines, fmt.Sprintf("%v. Move it to both ends, and press Enter.", doubt))
-		}
-	}
-	return nil, err
 }

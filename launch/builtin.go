@@ -4,6 +4,7 @@ package launch
 import (
 	_ "github.com/stride-rl/stride/internal/nodes/chirp"
 	_ "github.com/stride-rl/stride/internal/nodes/client"
+	_ "github.com/stride-rl/stride/internal/nodes/sweep"
 	_ "github.com/stride-rl/stride/nodes/bridge"
 	_ "github.com/stride-rl/stride/nodes/critic"
 	_ "github.com/stride-rl/stride/nodes/fleet"

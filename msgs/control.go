@@ -13,6 +13,8 @@ type Robot struct {
 	Rows int `json:"rows"`
 	// Simulated lets the guard arm itself. A real robot waits to be armed.
 	Simulated bool `json:"simulated"`
+	// StandIn says that a bridge is wired to a stand-in, and not to the real robot.
+	StandIn bool `json:"stand_in,omitempty"`
 	// Task names the task that a policy can be evaluated on, if there is one.
 	Task       string `json:"task,omitempty"`
 	HasSuccess bool   `json:"has_success"`

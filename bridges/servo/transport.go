@@ -51,7 +51,8 @@ func (c *Config) newTransport(options bridges.Options) (*transport, error) {
 	t := &transport{config: *c, options: options, stop: make(chan struct{}), done: make(chan struct{})}
 	for _, wiring := range c.wired {
 		if _, err := os.Stat(wiring.Calibration); errors.Is(err, fs.ErrNotExist) {
-			return nil, fmt.Errorf("there is no calibration file %s; make it with `stride servo calibrate %s %[1]s`",
+			return nil, fmt.Errorf("there is no calibration file %s; launch your project's calibrate.toml, "+
+				"or run `stride servo calibrate %s %[1]s`",
 				wiring.Calibration, wiring.Port)
 		}
 		joints, err := servoarm.Load(wiring.Calibration)

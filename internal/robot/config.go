@@ -21,6 +21,7 @@ type config struct {
 	URDF         string         `toml:"urdf"`
 	Messages     []string       `toml:"messages"`
 	Transport    map[string]any `toml:"transport"`
+	Leader       map[string]any `toml:"leader"`
 	Checks       Checks         `toml:"checks"`
 
 	Observation []observationConfig `toml:"observation"`

@@ -21,5 +21,13 @@ func (b *builder) checkDirect(topic bridges.Topic, field msgs.Field, c actionCon
 	return motors.CheckAction(topic, field)
 }
 
+// CommandedJoints lists the names of the actions' elements, in the file's order.
+func (r *Robot) CommandedJoints() (names []string) {
+	for _, field := range r.Commands.Fields {
+		names = append(names, field.Names...)
+	}
+	return names
+}
+
 // Transport returns the checked transport table, or nil if there is none.
 func (r *Robot) Transport() bridges.Config { return r.transport }

@@ -82,3 +82,8 @@ func (l *Layout) CarriesPositions() (positions, others []bool) {
 	}
 	return positions, others
 }
+
+// Paces reports whether a topic carries a plain stream, which is expected at every tick.
+func (l *Layout) Paces(topic int) bool {
+	return slices.ContainsFunc(l.ports, func(p port) bool { return p.paces && slices.Contains(p.topics, topic) })
+}

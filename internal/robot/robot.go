@@ -49,6 +49,10 @@ type Robot struct {
 	Reset        Reset
 	// Classifier is nil if the file has none.
 	Classifier *Classifier
+	// Leader is the transport of the servos that an operator moves, or nil.
+	Leader bridges.Config
+	// StandIn says that the file was read with that option.
+	StandIn bool
 
 	file      *tomlfile.File
 	config    config
@@ -66,6 +70,8 @@ type Options struct {
 	Endless bool
 	// Joints keeps the action in the joints' space, whatever the [tool] table says.
 	Joints bool
+	// StandIn gives the robot the private ports, cameras and network of its stand-in, in place of its own.
+	StandIn bool
 	// Types are used ahead of the file's own and those built in, as when a bag brings its types.
 	Types []*bridges.Type
 }
@@ -96,11 +102,14 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	if options.Joints && r.config.Tool != nil {
 		r.config.Tool.Control = ""
 	}
+	if r.StandIn = options.StandIn; r.StandIn {
+		r.config.useStandIn()
+	}
 	r.Dialect = bridges.ROS2
 	b := &builder{Robot: r, options: options}
 	for _, stage := range []func() error{
 		b.readSettings, b.readTransport, b.readTypes, b.readURDF, b.readState, b.readActions, b.readTool,
-		b.readCameras, b.readReset, b.readClassifier, b.readSpec, b.describeDrives, b.boundReadings,
+		b.readCameras, b.readLeader, b.readReset, b.readClassifier, b.readSpec, b.describeDrives, b.boundReadings,
 	} {
 		if err := stage(); err != nil {
 			return nil, err
@@ -183,6 +192,9 @@ func (b *builder) readTransport() error {
 	}
 	if maps.Copy(table, overrides); len(table) == 0 || b.options.Offline {
 		return nil
+	}
+	if b.options.StandIn {
+		table = standInTransport(table, "follower")
 	}
 	var err error
 	b.Dialect, b.transport, err = transports.Configure(table, filepath.Dir(b.file.Path))

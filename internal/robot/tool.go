@@ -74,6 +74,7 @@ func (l *Layout) findPosition(joint kinematics.Joint) (int, error) {
 func (r *Robot) Describe() msgs.Robot {
 	robot := msgs.Robot{Name: r.Name, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess, NoRewards: r.NoRewards()}
 	robot.Drives, robot.Goal, robot.MaxSteps = r.Drives, r.config.Summary, r.config.MaxSteps
+	robot.StandIn = r.StandIn
 	if r.tool != nil {
 		robot.Tool = r.tool.control
 	}

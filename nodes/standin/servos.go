@@ -3,223 +3,244 @@ package standin
 import (
 	"context"
 	"errors"
-	"io/fs"
 	"math"
-	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
-	"github.com/stride-rl/stride/calibration"
-	"github.com/stride-rl/stride/internal/config/inputerr"
-	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/bridges/servo"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
-	"github.com/stride-rl/stride/internal/network/servobus"
-	"github.com/stride-rl/stride/internal/network/servosim"
+	"github.com/stride-rl/stride/internal/nodes/sweep"
 	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/robot/servoarm"
-	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/sim"
 )
 
-// sweepEvery is how long the scripted hand takes to move a joint to both its ends and back.
-const sweepEvery = 4 * time.Second
-
 // servoNode is the stand-in of a robot on servo buses. Each arm is a copy of the task behind emulated servos.
 type servoNode struct {
 	*node
-	period time.Duration // the task's
-	arms   []*servoArm
+	period   time.Duration // the task's
+	stations []*station
+	prefixes []string // of the stations
+	scenes   []*scene
+
+	// For an operator who calibrates.
+	prompt  atomic.Pointer[sweep.Prompt]
+	answers *nodes.Publisher[sweep.Prompt]
 }
 
-type servoArm struct {
-	servoarm.Wiring
-	calibrated bool // its file is there, so its servos start out holding that
-	joints     []servoJoint
-
-	chain       *servosim.Chain
-	env         sim.Env
-	actuator    *actuator
-	observation []float32
-	action      []float32
-	ended       bool // the task's episode has
+// station is one arm in its scene.
+type station struct {
+	*scene
+	follower, leader *servoArm // the leader may be nil
+	actuator         *actuator
+	action           []float32
+	ended            bool // the task's episode has
 }
 
-// servoJoint ties a servo to a joint of the task.
-type servoJoint struct {
-	servoarm.Joint
-	action, sensor int     // elements of the task's action and observation
-	middle, reach  float64 // the middle of the joint's range, and half its width
-	mount, gear    float64 // the shaft's ticks at the middle, and for each radian
+func (s *station) arms() []*servoArm {
+	return slices.DeleteFunc([]*servoArm{s.follower, s.leader}, func(a *servoArm) bool { return a == nil })
 }
 
-func (n *node) asServos(wired []servoarm.Wiring) (nodes.Node, error) {
-	if c := n.config; c.Patient || len(c.Offset)+len(c.Reversed)+len(c.Noise) > 0 {
-		return nil, tomlfile.KeyErrorf("file", "emulated servos take no patient, offset, reversed or noise")
+func (n *node) asServos(bus *servo.Config) (_ nodes.Node, err error) {
+	c := &n.config
+	if len(c.Offset)+len(c.Reversed)+len(c.Noise) > 0 {
+		return nil, tomlfile.KeyErrorf("file", "emulated servos take no offset, reversed or noise")
 	}
-	if slices.ContainsFunc(n.robot.Cameras, func(c robot.Camera) bool { return c.Topic != "" }) {
-		n.setup.Log().Warn("a stand-in for servos publishes no cameras, so their topics need another source")
+	if c.Patient && math.Abs(n.spec.Rate/n.robot.Spec.Rate-1) > 0.01 {
+		c.Patient = false
+		n.setup.Log().Warn("the stand-in cannot be patient, as the robot's rate is not the task's", "task", n.spec.Rate)
 	}
 	s := &servoNode{node: n, period: time.Duration(float64(time.Second) / n.spec.Rate)}
-	for _, wiring := range wired {
-		if strings.HasPrefix(wiring.Port, "/dev/") {
-			return nil, tomlfile.KeyErrorf("file", "%s is the name of a real port; a stand-in makes its own, "+
-				`at a path such as port = "follower.port"`, wiring.Port)
+	for _, wiring := range bus.Wiring() {
+		if err := s.addStation(wiring); err != nil {
+			return nil, err
 		}
-		arm := &servoArm{Wiring: wiring}
-		if err := arm.bind(n.spec); err != nil {
-			return nil, tomlfile.KeyErrorf("task", "task %s cannot play the servos: %w", n.config.Task, err)
-		}
-		s.arms = append(s.arms, arm)
 	}
-	return s, nil
+	if err := s.checkCameras(); err != nil {
+		return nil, err
+	}
+	if c.Operator == calibrates {
+		s.answers = nodes.Advertise(n.setup, sweep.AnswerTopic)
+		nodes.Subscribe(n.setup, sweep.PromptTopic, nodes.Inline, func(p *sweep.Prompt) error {
+			s.prompt.Store(new(*p))
+			return nil
+		})
+	} else if c.hasOperator() && slices.ContainsFunc(s.stations, func(s *station) bool { return s.leader == nil }) {
+		return nil, tomlfile.KeyErrorf("operator", "a scripted operator needs a [leader] for each arm in %s", c.File)
+	}
+	n.operator, err = n.newOperator(true)
+	return s, err
 }
 
-func (a *servoArm) bind(spec msgs.Spec) error {
-	var names []string
-	var low, high []float32
-	for _, field := range spec.Action {
-		if field.Control != msgs.Position || field.Unit != "rad" || len(field.Names) == 0 {
-			return inputerr.Errorf("its action %q is not the angles of named joints", field.Name)
+func (n *servoNode) checkCameras() error {
+	if !n.config.StandIn {
+		if slices.ContainsFunc(n.robot.Cameras, func(c robot.Camera) bool { return c.Topic != "" }) {
+			n.setup.Log().Warn("a stand-in for servos plays their cameras only with stand_in = true")
 		}
-		names, low, high = append(names, field.Names...), append(low, field.Low...), append(high, field.High...)
+		return nil
 	}
-	joints, err := servoarm.Named(names)
-	if _, missing := os.Stat(a.Calibration); !errors.Is(missing, fs.ErrNotExist) {
-		a.calibrated = true
-		joints, err = servoarm.Load(a.Calibration)
+	if err := n.node.checkCameras(n.prefixes...); err != nil {
+		return tomlfile.KeyErrorf("file", "%s does not fit task %s: %w", n.config.File, n.config.Task, err)
 	}
-	sensors := calibration.Sensors(spec, msgs.Position, "")
-	for _, joint := range joints {
-		at := slices.Index(names, joint.Name)
-		sensor, measured := calibration.Find(sensors, joint.Name)
-		if at < 0 || !measured {
-			return inputerr.Errorf("it does not drive and observe %q%s", joint.Name, suggest.Hint(joint.Name, names))
-		}
-		j := servoJoint{
-			Joint: joint, action: at, sensor: sensor.Element,
-			middle: float64(low[at]+high[at]) / 2, reach: float64(high[at]-low[at]) / 2,
-			mount: float64(700 * joint.ID % servobus.Turn), // anywhere, as on an arm that has just been built
-			gear:  servobus.Turn / (2 * math.Pi),
-		}
-		if a.calibrated {
-			j.mount = float64(j.Min+j.Max)/2 - float64(a.Make.OffsetSign*j.Offset)
-			if j.IsGripper() {
-				j.gear = float64(j.Max-j.Min) / 2 / j.reach
-			}
-			if a.Make == servobus.Dynamixel && j.DriveMode == 1 {
-				j.mount = servobus.Turn - 1 - j.mount
-			}
-		}
-		a.joints = append(a.joints, j)
-	}
-	return err
+	return nil
 }
 
-// Open makes the tasks and the ports.
+func (n *servoNode) addStation(wiring servoarm.Wiring) (err error) {
+	if strings.HasPrefix(wiring.Port, "/dev/") {
+		return tomlfile.KeyErrorf("file", "%s is the name of a real port; set stand_in = true here and on the bridge, "+
+			`or give a path such as port = "follower.port"`, wiring.Port)
+	}
+	s, joints := new(station), n.robot.CommandedJoints()
+	s.follower, err = newServoArm(wiring, joints, n.spec)
+	if leaders, has := n.robot.Leader.(*servo.Config); has && n.config.StandIn {
+		for _, leader := range leaders.Wiring() {
+			if leader.Prefix == wiring.Prefix && err == nil {
+				s.leader, err = newServoArm(leader, joints, n.spec)
+			}
+		}
+	}
+	if err != nil {
+		return tomlfile.KeyErrorf("task", "task %s cannot play the servos: %w", n.config.Task, err)
+	}
+	n.stations, n.prefixes = append(n.stations, s), append(n.prefixes, wiring.Prefix)
+	return nil
+}
+
+// Open makes the tasks, the cameras and the ports.
 func (n *servoNode) Open(context.Context) error {
-	for i, a := range n.arms {
-		if err := n.open(a, sim.EpisodeSeed(n.setup.Options().Seed, i)); err != nil {
-			return errors.Join(err, n.Close())
+	err := n.openFolder()
+	for i := 0; err == nil && i < len(n.stations); i++ {
+		err = n.open(n.stations[i], sim.EpisodeSeed(n.setup.Options().Seed, i))
+	}
+	if err == nil {
+		err = n.operator.open(n.task, n.scenes...)
+	}
+	if err != nil {
+		return errors.Join(err, n.Close())
+	}
+	if o := n.operator; o != nil {
+		o.arrange = func() (err error) {
+			for _, h := range o.hands {
+				err = errors.Join(err, h.reset(h.seed))
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+func (n *servoNode) open(s *station, seed uint64) (err error) {
+	if s.scene, err = newScene(n.task); err != nil {
+		return err
+	}
+	if err := s.reset(seed); err != nil {
+		return err
+	}
+	n.scenes, s.action = append(n.scenes, s.scene), slices.Clone(s.applied)
+	s.actuator = newActuator(n.config.Flaws, n.period, n.spec.Action, s.action)
+	for _, a := range s.arms() {
+		if err := a.open(s.action); err != nil {
+			return err
 		}
 		n.setup.Log().Info("the stand-in's servos are ready", "port", a.Port, "calibrated", a.calibrated)
 	}
 	return nil
 }
 
-func (n *servoNode) open(a *servoArm, seed uint64) error {
-	env, err := n.task.New()
-	if err != nil {
-		return err
-	}
-	a.env = sim.Joints(env)
-	if a.observation, err = a.env.Reset(seed); err != nil {
-		return err
-	}
-	a.action = make([]float32, n.spec.Action.Size())
-	var ids []int
-	for _, j := range a.joints {
-		ids, a.action[j.action] = append(ids, j.ID), a.observation[j.sensor]
-	}
-	a.actuator = newActuator(n.config.Flaws, n.period, n.spec.Action, a.action)
-	if a.chain, err = servosim.Serve(a.Port, a.Make, ids...); err != nil {
-		return err
-	}
-	a.chain.Do(func(servos []*servosim.Servo) {
-		for i, s := range servos {
-			j, m := a.joints[i], a.Make
-			if s.Shaft = j.shaft(float64(a.observation[j.sensor])); a.calibrated {
-				s.Set(m.DriveMode, j.DriveMode)
-				s.Set(m.Offset, j.Offset)
-				s.Set(m.Min, j.Min)
-				s.Set(m.Max, j.Max)
-			}
-			if a.calibrated && m == servobus.Dynamixel {
-				s.Set(m.Mode, servobus.MultiTurnMode)
-			}
-			if m == servobus.Dynamixel && strings.HasPrefix(j.Name, "shoulder") {
-				s.Set(m.Model, 1060) // an XL430, as in a Koch arm
-			}
-			s.Store()
-			s.Restart()
+// Close removes the ports and the cameras, and closes the tasks.
+func (n *servoNode) Close() error {
+	err := n.operator.close()
+	for _, s := range n.stations {
+		for _, a := range s.arms() {
+			err = errors.Join(err, a.close())
 		}
-	})
-	return nil
+		err = errors.Join(err, s.scene.close())
+	}
+	return errors.Join(err, n.closeFolder())
 }
 
-func (j servoJoint) shaft(angle float64) int {
-	return int(math.Round(j.mount + (angle-j.middle)*j.gear))
-}
-
-// Close removes the ports, and closes the tasks.
-func (n *servoNode) Close() (err error) {
-	for _, a := range n.arms {
-		if a.chain != nil {
-			err = errors.Join(err, a.chain.Close())
+// Run steps the tasks at their own rate, or if it is patient, as soon as the goals have come.
+func (n *servoNode) Run(ctx context.Context) (err error) {
+	n.setup.Log().Info(ready)
+	for ticker := n.setup.Clock().NewTicker(n.period); err == nil; {
+		if n.config.Patient {
+			err = n.awaitGoals(ctx)
+		} else {
+			_, err = ticker.Wait(ctx)
 		}
-		if a.env != nil {
-			err = errors.Join(err, a.env.Close())
+		if err == nil {
+			err = n.stepAll()
 		}
 	}
 	return err
 }
 
-// Run steps the tasks at their own rate. Servos cannot reset a scene, so nothing does.
-func (n *servoNode) Run(ctx context.Context) error {
-	for ticker := n.setup.Clock().NewTicker(n.period); ; {
-		now, err := ticker.Wait(ctx)
-		if err != nil {
-			return err
-		}
-		for _, a := range n.arms {
-			result, err := a.env.Step(a.actuator.respond(a.action))
-			if err == nil {
-				a.observation, a.ended = result.Observation, a.ended || result.Terminated || result.Truncated
-			} else if !a.ended { // a task that cannot go on past its episode stands still
-				return err
-			}
-			a.chain.Do(func(servos []*servosim.Servo) { a.couple(servos, now, n.period) })
+// awaitGoals waits only for a period if none came the last time.
+func (n *servoNode) awaitGoals(ctx context.Context) error {
+	wait := n.period
+	if n.following {
+		wait = max(n.config.CommandTimeout, 2*n.period)
+	}
+	overdue := time.After(wait)
+	for _, s := range n.stations {
+		select {
+		case <-s.follower.commanded:
+			n.following = true
+		case <-overdue:
+			n.following = false
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
 		}
 	}
+	return nil
 }
 
-// couple turns the shafts with the joints, and takes the servos' goals. A limp joint stays where it is,
-// as if it were held. Until the arm is calibrated, a scripted hand sweeps all its joints but a roll.
-func (a *servoArm) couple(servos []*servosim.Servo, now, period time.Duration) {
-	swept := !slices.ContainsFunc(servos, func(s *servosim.Servo) bool {
-		return s.Get(a.Make.Torque) != 0 || s.Get(a.Make.Max)-s.Get(a.Make.Min) != servobus.Turn-1
-	})
-	for i, s := range servos {
-		j := a.joints[i]
-		angle := float64(a.observation[j.sensor])
-		if swept && !a.calibrated && !strings.HasSuffix(j.Name, "roll") {
-			angle = j.middle + j.reach*math.Sin(2*math.Pi*float64(now)/float64(sweepEvery))
+func (n *servoNode) stepAll() error {
+	for _, s := range n.stations {
+		s.follower.takeGoals(s.action)
+		result, err := s.step(s.actuator.respond(s.action))
+		if err != nil && !s.ended { // a task that cannot go on past its episode stands still
+			return err
 		}
-		s.Shaft, s.Speed = j.shaft(angle), float64(j.shaft(angle)-s.Shaft)/period.Seconds()
-		s.ForgetGoal()
-		if target, stiff := s.Target(); stiff {
-			a.action[j.action] = float32(j.middle + (float64(target)-j.mount)/j.gear)
+		s.ended = s.ended || result.Terminated || result.Truncated
+	}
+	if err := n.operator.act(); err != nil {
+		return err
+	}
+	prompt := n.prompt.Load()
+	for i, s := range n.stations {
+		for _, a := range s.arms() {
+			pose := s.applied // a leader that nobody moves is kept with its follower
+			if a == s.follower {
+				pose = a.measure(s.observation, len(s.action))
+			} else if n.operator != nil {
+				pose = n.operator.hands[i].at
+			}
+			n.move(a, pose, prompt)
 		}
+	}
+	return n.showFrames(n.scenes, n.prefixes...)
+}
+
+// move turns an arm's shafts, and does what a calibration asks. With no operator to hear that, an arm is swept
+// until it has been calibrated.
+func (n *servoNode) move(a *servoArm, pose []float32, prompt *sweep.Prompt) {
+	asked := prompt != nil && prompt.Port == a.Port
+	sweeping := asked && strings.HasSuffix(prompt.Text, servoarm.AskToSweep)
+	switch {
+	case n.answers == nil && !a.isFactoryFresh():
+		a.swept = -1
+	case n.answers == nil:
+		a.swept = max(a.swept, 0)
+	case a.swept >= 0 && !sweeping, asked && a.swept < 0:
+		a.swept = 0
+		a.read.Store(false)
+	}
+	if a.turn(pose, n.period); asked && (!sweeping || a.swept > sweepSteps) && n.prompt.CompareAndSwap(prompt, nil) {
+		n.answers.Publish(prompt)
 	}
 }

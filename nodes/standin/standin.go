@@ -1,5 +1,3 @@
-// Package standin is the node that plays a robot: it serves a simulated task at the far end of a robot
-// file's transport, so that a bridge can be tried with no hardware.
 package standin
 
 import (
@@ -7,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -23,38 +23,8 @@ import (
 	"github.com/stride-rl/stride/sim/tasks"
 )
 
-// Type is the stand-in node.
-var Type = nodes.NewType("stand-in", "serves a simulated task as the robot of a robot file", DefaultConfig(), setUp)
-
-func init() { nodes.Register(Type) }
-
-// Source names a robot file.
-type Source = robotlink.Source
-
-// Config is the stand-in node's config.
-type Config struct {
-	Source
-	// the simulated task that plays the robot
-	Task string `toml:"task" path:"name-or-file"`
-	// how long it follows the last command; it also refuses a stamped command that is so late
-	CommandTimeout time.Duration `toml:"command_timeout" above:"0"`
-	// its time waits for each answer, up to command_timeout, so that a busy machine adds no delay
-	Patient bool `toml:"patient"`
-	Flaws
-}
-
-// DefaultConfig returns the defaults.
-func DefaultConfig() Config {
-	return Config{CommandTimeout: 250 * time.Millisecond}
-}
-
-// Validate reports the first key with an unusable value.
-func (c Config) Validate() error {
-	if c.Task == "" {
-		return tomlfile.KeyErrorf("task", "it needs a task; `stride tasks` lists them")
-	}
-	return tomlfile.Check(c)
-}
+// ready is logged once its ports are there. `stride doctor` waits for it.
+const ready = "the stand-in is ready"
 
 // The signals that a stand-in has beside its task's observation, in the order of their values.
 var signalNames = []string{"reward", "success", "terminated", "truncated", "resets"}
@@ -75,9 +45,13 @@ type node struct {
 	spec   msgs.Spec
 	// Element i of the robot file's state is known[stateFrom[i]], and of its action, action[actionTo[i]].
 	stateFrom, actionTo []int
+	bodies              []string  // whose orientations it publishes
 	noise               []float64 // for each element of the state
 
-	env         sim.Env
+	scene       *scene
+	operator    *operator // nil if there is none
+	lock        *os.File  // on the folder of its ports
+	devices     []*webcam
 	link        *robotlink.Link
 	outlet      *robotlink.Outlet
 	commands    *robot.Reader
@@ -87,7 +61,7 @@ type node struct {
 	commanded   atomic.Int64 // when a command last came
 
 	// The rest belongs to Run.
-	known, signals []float32 // the task's observation and then the signals; and the signals alone
+	known, signals []float32 // the task's observation, the signals and the orientations; and the signals alone
 	state, action  []float32
 	received       []float64
 	actuator       *actuator
@@ -105,7 +79,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		return nil, err
 	}
 	n := &node{setup: s, config: config, robot: r, random: rand.New(rand.NewPCG(s.Options().Seed, 1))}
-	if n.task, err = tasks.Open(config.Task); err != nil {
+	if config.Task == idealTask {
+		n.task = newIdealTask(r)
+	} else if n.task, err = tasks.Open(config.Task); err != nil {
 		return nil, &tomlfile.KeyError{Key: "task", Err: err}
 	}
 	env, err := n.task.New()
@@ -113,18 +89,37 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		return nil, err
 	}
 	n.spec = sim.Joints(env).Spec()
+	n.findBodies(env)
 	if err := env.Close(); err != nil {
 		return nil, err
 	}
 	if servos, direct := r.Transport().(*servo.Config); direct {
-		return n.asServos(servos.Wiring())
+		return n.asServos(servos)
 	}
 	if err := errors.Join(n.bind(), n.checkCameras()); err != nil {
 		return nil, tomlfile.KeyErrorf("file", "%s does not fit task %s: %w", config.File, config.Task, err)
 	}
 	n.config.CommandTimeout = max(config.CommandTimeout, 2*r.Period())
+	if n.operator, err = n.newOperator(false); err != nil {
+		return nil, err
+	}
 	n.noise, err = config.plant(r)
 	return n, err
+}
+
+// oriented is a task that knows how its bodies are turned. A robot file asks for that as BODY_orientation.
+type oriented interface{ Orientation(body string) []float64 }
+
+const orientationSuffix = "_orientation"
+
+func (n *node) findBodies(env sim.Env) {
+	task, known := env.(oriented)
+	for _, field := range n.robot.State.Fields {
+		body, asked := strings.CutSuffix(field.Name, orientationSuffix)
+		if known && asked && task.Orientation(body) != nil {
+			n.bodies = append(n.bodies, body)
+		}
+	}
 }
 
 // bind finds each field of the robot file in the task, by name.
@@ -132,6 +127,10 @@ func (n *node) bind() error {
 	offered := slices.Clone(n.spec.Observation)
 	for _, name := range signalNames {
 		offered = append(offered, msgs.Field{Name: name, Shape: []int{1}})
+	}
+	for _, body := range n.bodies {
+		quaternion := msgs.Field{Name: body + orientationSuffix, Shape: []int{4}, Names: []string{"w", "x", "y", "z"}}
+		offered = append(offered, quaternion)
 	}
 	var names []string
 	for _, field := range offered {
@@ -153,20 +152,19 @@ func (n *node) bind() error {
 		n.actionTo = binding.Action
 	}
 	n.known, n.state = make([]float32, offered.Size()), make([]float32, len(n.stateFrom))
-	n.signals = n.known[n.spec.Observation.Size():]
+	n.signals = n.known[n.spec.Observation.Size():][:len(signalNames)]
 	n.action, n.received = make([]float32, len(n.actionTo)), make([]float64, len(n.actionTo))
 	return nil
 }
 
 // Open makes the task, and starts to connect.
 func (n *node) Open(context.Context) (err error) {
-	if n.env, err = n.task.New(); err != nil {
+	if n.scene, err = newScene(n.task); err != nil {
 		return err
 	}
-	n.env = sim.Joints(n.env)
 	name := n.robot.Name + "_stand_in"
 	if n.link, err = robotlink.Connect(n.setup, n.robot, name); err != nil {
-		return errors.Join(err, n.env.Close())
+		return errors.Join(err, n.scene.close())
 	}
 	n.commands = n.robot.Commands.NewReader()
 	came := func() { n.commanded.Store(int64(n.setup.Clock().Now())) }
@@ -180,19 +178,39 @@ func (n *node) Open(context.Context) (err error) {
 	if err == nil {
 		err = n.openCameras(name)
 	}
+	if err == nil {
+		err = n.openFolder()
+	}
+	if err == nil {
+		err = n.openOperator()
+	}
 	if err != nil {
 		return errors.Join(err, n.Close())
 	}
 	return nil
 }
 
+func (n *node) openOperator() error {
+	if o := n.operator; o != nil {
+		o.arrange = func() error { return n.reset(n.setup.Clock().Now(), o.hands[0].seed) }
+		o.express = func() (values []float32) {
+			for _, to := range n.actionTo {
+				values = append(values, o.hands[0].at[to])
+			}
+			return values
+		}
+	}
+	return n.operator.open(n.task, n.scene)
+}
+
 // Close disconnects, and closes the task.
 func (n *node) Close() error {
-	return errors.Join(n.cameraLinks.Close(), n.link.Close(), n.env.Close())
+	return errors.Join(n.operator.close(), n.closeFolder(), n.cameraLinks.Close(), n.link.Close(), n.scene.close())
 }
 
 // Run steps the task at the robot file's rate, and publishes its state after each step.
 func (n *node) Run(ctx context.Context) error {
+	n.setup.Log().Info(ready)
 	n.resetDue.Store(true)
 	ticker := n.setup.Clock().NewTicker(n.robot.Period())
 	for {
@@ -204,9 +222,12 @@ func (n *node) Run(ctx context.Context) error {
 			continue
 		}
 		if n.resetDue.Swap(false) {
-			err = n.reset(now)
+			err = n.reset(now, sim.EpisodeSeed(n.setup.Options().Seed, n.episodes))
 		} else if n.obey(now) {
 			err = n.step()
+		}
+		if err == nil {
+			err = n.operator.act()
 		}
 		if err == nil {
 			err = n.publishFrames() // first, so that a bridge which follows the state may have them
@@ -214,11 +235,22 @@ func (n *node) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		n.gather()
 		for i, from := range n.stateFrom {
 			n.state[i] = n.known[from] + float32(n.noise[i]*n.random.NormFloat64())
 		}
 		n.publishedAt = n.setup.Clock().Now()
 		_ = n.outlet.Send(n.state, n.link.Now(), nil) // the transport logs a lost link
+	}
+}
+
+// gather brings known up to date, but for the signals.
+func (n *node) gather() {
+	orientations := n.known[copy(n.known, n.scene.observation)+len(n.signals):]
+	for i, body := range n.bodies {
+		for j, value := range n.scene.env.(oriented).Orientation(body) {
+			orientations[4*i+j] = float32(value)
+		}
 	}
 }
 
@@ -229,12 +261,10 @@ func (n *node) awaitsCommand(now time.Duration) bool {
 	return n.config.Patient && n.following && unanswered && !n.resetDue.Load()
 }
 
-func (n *node) reset(now time.Duration) error {
-	observation, err := n.env.Reset(sim.EpisodeSeed(n.setup.Options().Seed, n.episodes))
-	if err != nil {
+func (n *node) reset(now time.Duration, seed uint64) error {
+	if err := n.scene.reset(seed); err != nil {
 		return err
 	}
-	copy(n.known, observation)
 	clear(n.signals)
 	n.signals[resetsSignal] = float32(n.episodes)
 	n.episodes++
@@ -267,14 +297,13 @@ func (n *node) obey(now time.Duration) bool {
 // step goes on past the end of the task's episode, as a real robot would, if the task allows it.
 func (n *node) step() error {
 	s := n.signals
-	result, err := n.env.Step(n.actuator.respond(n.action))
+	result, err := n.scene.step(n.actuator.respond(n.action))
 	if err != nil && s[terminatedSignal]+s[truncatedSignal] > 0 {
 		s[rewardSignal] = 0
 		return nil //nolint:nilerr // it stands still until it is reset
 	} else if err != nil {
 		return err
 	}
-	copy(n.known, result.Observation)
 	s[rewardSignal] = result.Reward
 	outcomes := [...]bool{
 		successSignal:    result.Success,

@@ -51,6 +51,11 @@ type Config struct {
 	// how long a terminal's key counts as held
 	TerminalHold time.Duration `toml:"terminal_hold"`
 
+	// a robot file, whose [leader] table names the leader arm, if it has one
+	File string `toml:"file" path:"input"`
+	// follow the stand-in's leader arm, and not that file's own
+	StandIn bool `toml:"stand_in"`
+
 	// carries joy, twist and leader: a table as in a robot file, which need not be the robot's
 	Transport map[string]any `toml:"transport"`
 	// a topic of sensor_msgs/Joy
@@ -87,7 +92,7 @@ func (c Config) Validate() error {
 	if err := tomlfile.Check(c); err != nil {
 		return err
 	}
-	remote, noLeader := c.Joy+c.Twist+c.Leader != "", c.Leader == ""
+	remote, noLeader := c.Joy+c.Twist+c.Leader != "", c.Leader == "" && c.File == ""
 	for _, check := range []struct {
 		bad       bool
 		key, must string

@@ -13,7 +13,10 @@ import (
 	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
+	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/robot/transports"
+	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/robotlink"
 )
 
 const (
@@ -36,13 +39,34 @@ type feed struct {
 	heard atomic.Bool
 }
 
-func newRemote(c *Config) (*remote, error) {
+// findTransport returns the config's own transport, or else that of its robot file's leader, or none.
+func findTransport(s *nodes.Setup, c *Config) (bridges.Dialect, bridges.Config, error) {
+	if c.File != "" {
+		r, err := robotlink.Load(s, robotlink.Source{File: c.File, StandIn: c.StandIn}, robot.Options{})
+		switch {
+		case err != nil:
+			return 0, nil, err
+		case r.Leader != nil && len(c.Transport) > 0:
+			return 0, nil, tomlfile.KeyErrorf("transport", "the node has one transport, which is the [leader] of %s", c.File)
+		case r.Leader != nil:
+			c.Leader = "/joint_states"
+			return bridges.ROS2, r.Leader, nil
+		}
+	}
 	if len(c.Transport) == 0 {
-		return nil, nil
+		return 0, nil, nil
 	}
 	dialect, config, err := transports.Configure(c.Transport, ".")
 	if err != nil {
-		return nil, &tomlfile.KeyError{Key: "transport", Err: err}
+		return 0, nil, &tomlfile.KeyError{Key: "transport", Err: err}
+	}
+	return dialect, config, nil
+}
+
+func newRemote(s *nodes.Setup, c *Config) (*remote, error) {
+	dialect, config, err := findTransport(s, c)
+	if config == nil {
+		return nil, err
 	}
 	r, twist := &remote{config: config}, "geometry_msgs/Twist"
 	if c.TwistStamped {

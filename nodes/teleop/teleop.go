@@ -50,7 +50,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	if s.Clock().Lockstep() {
 		return nil, inputerr.Errorf(`an operator lives in real time: set clock = "realtime"`)
 	}
-	remote, err := newRemote(&config)
+	remote, err := newRemote(s, &config)
 	if err != nil {
 		return nil, err
 	}

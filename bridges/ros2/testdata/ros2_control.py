@@ -1,17 +1,20 @@
 """A scripted arm with two joints and a gripper, which keeps the rules of ros2_control's stock controllers.
 
 It says what happens to it. With the argument "humble", its controller manager is that of Humble.
+With the path of a URDF, it publishes that, and listens on the trajectory controller's topic too.
 """
 
 import sys
+from pathlib import Path
 
 import rclpy
 from builtin_interfaces.msg import Duration
 from interfaces import Record, action, forget_errors, service
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.task import Future
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Empty, SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
@@ -215,6 +218,10 @@ node.create_service(Trigger, "reset_world", reset_world)
 node.create_service(SetBool, "flag", flag)
 node.create_service(Empty, "empty", lambda _, response: response)
 states = node.create_publisher(JointState, "joint_states", 1)
+if sys.argv[-1].endswith(".urdf"):
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    node.create_publisher(String, "robot_description", latched).publish(String(data=Path(sys.argv[-1]).read_text()))
+    node.create_subscription(JointTrajectory, TRAJECTORY + "/joint_trajectory", lambda _: print("trajectory point"), 1)
 node.create_timer(PERIOD, step)
 print("ready")
 rclpy.spin(node)

@@ -14,7 +14,7 @@ const (
 // Capture feeds from the camera's device or ffmpeg until the context ends, and opens it again after any
 // failure. Relative paths start from dir.
 func (f *Feed) Capture(ctx context.Context, dir string) {
-	capture := func() error { return f.captureUSB(ctx, openUSB) }
+	capture := func() error { return f.captureUSB(ctx, openDevice) }
 	if len(f.config.FFmpeg) > 0 {
 		program := &ffmpeg{feed: f, dir: dir}
 		capture = func() error { return program.capture(ctx) }

@@ -5,7 +5,9 @@ package servoarm
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"math"
+	"os"
 	"strings"
 
 	"github.com/stride-rl/stride/internal/network/servobus"
@@ -182,4 +184,21 @@ type Wiring struct {
 	Port, Calibration string
 	// Prefix goes before the names of its joints.
 	Prefix string
+}
+
+// Joints returns those of the arm's calibration file. If there is none yet, they are those of a robot's joints
+// that have the arm's prefix, with the ids 1, 2 and so on.
+func (w Wiring) Joints(robot []string) (joints []Joint, calibrated bool, err error) {
+	if _, err := os.Stat(w.Calibration); !errors.Is(err, fs.ErrNotExist) {
+		joints, err = Load(w.Calibration)
+		return joints, true, err
+	}
+	var names []string
+	for _, name := range robot {
+		if name, ours := strings.CutPrefix(name, w.Prefix); ours {
+			names = append(names, name)
+		}
+	}
+	joints, err = Named(names)
+	return joints, false, err
 }

@@ -2,6 +2,7 @@
 package transports
 
 import (
+	"context"
 	"maps"
 	"regexp"
 	"strings"
@@ -37,4 +38,21 @@ var notInPeerName = regexp.MustCompile(`[^A-Za-z0-9_]`)
 // PeerName makes a name, such as a node's, fit [bridges.Options].
 func PeerName(name string) string {
 	return notInPeerName.ReplaceAllString(strings.Trim(name, "/"), "_")
+}
+
+// Endpoint is one end of a topic that some node on a network has. An action counts as a topic that its server takes.
+type Endpoint struct {
+	Name string
+	// Type is as in "sensor_msgs/JointState" or "control_msgs/action/GripperCommand".
+	Type string
+	// Published says that the node sends it. Otherwise it takes it.
+	Published bool
+}
+
+// Surveyor is a Transport that can list what is on its network.
+type Surveyor interface {
+	// Survey lists what has been discovered so far.
+	Survey(ctx context.Context) ([]Endpoint, error)
+	// Description returns the URDF that the robot publishes, or "".
+	Description(ctx context.Context) (string, error)
 }

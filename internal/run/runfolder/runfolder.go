@@ -134,13 +134,16 @@ func errOccupied(dir, name string) error {
 
 var plainWord = regexp.MustCompile(`^[\pL\pN_./:=+@,-]+$`)
 
-// ResumeCommand is the command that carries a run on, fit to be pasted into a shell.
-func ResumeCommand(dir string) string {
-	if !plainWord.MatchString(dir) {
-		dir = "'" + strings.ReplaceAll(dir, "'", `'\''`) + "'"
+// ShellWord makes a path fit to be pasted into a shell.
+func ShellWord(path string) string {
+	if plainWord.MatchString(path) {
+		return path
 	}
-	return "stride train --resume --out " + dir
+	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
 }
+
+// ResumeCommand is the command that carries a run on.
+func ResumeCommand(dir string) string { return "stride train --resume --out " + ShellWord(dir) }
 
 // Open makes and locks a run folder. The lock ends with the process, however that ends.
 func Open(dir string, resume bool) (*Folder, error) {

@@ -15,6 +15,15 @@ const isolatedVariable = "STRIDE_TEST_ISOLATED"
 // Isolated reports whether this is the run of a test that Isolate has started.
 func Isolated(t *testing.T) bool { return os.Getenv(isolatedVariable) == t.Name() }
 
+// IsolateInParallel is Isolate for a test that mostly waits, and so may run beside others.
+func IsolateInParallel(t *testing.T) bool {
+	t.Helper()
+	if !Isolated(t) { // in there it is alone, and may set variables
+		t.Parallel()
+	}
+	return Isolate(t)
+}
+
 // Isolate runs the calling test again in a new network namespace that has only a loopback
 // interface, with multicast routed to it. It returns true in there. Outside it returns false once
 // that run has ended, and the test should then return.

@@ -1,7 +1,6 @@
 package tutorial
 
 import (
-	"errors"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -21,13 +20,9 @@ import (
 // This puts the test binary on PATH as stride.
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"stride": cli.Main}) }
 
-var (
-	shellBlock = regexp.MustCompile("(?ms)^```sh\n(.*?)^```")
-	// A file that the reader is to save is a block whose first line is a comment with its name.
-	fileBlock = regexp.MustCompile("(?ms)^```toml\n(# (\\S+\\.toml)\n.*?)^```")
-)
+var shellBlock = regexp.MustCompile("(?ms)^```sh\n(.*?)^```")
 
-// page is a tutorial being followed, in a folder that has launch/examples and the page's own files.
+// page is a tutorial being followed, in a folder of its own.
 type page struct {
 	t      *testing.T
 	dir    string
@@ -42,10 +37,6 @@ func open(t *testing.T, name string) *page {
 	consoletest.Private(t)
 	text, err := os.ReadFile(filepath.Join("../../../docs/tutorials", name))
 	p := &page{t: t, dir: t.TempDir()}
-	err = errors.Join(err, os.CopyFS(filepath.Join(p.dir, "launch/examples"), os.DirFS("../../../launch/examples")))
-	for _, file := range fileBlock.FindAllSubmatch(text, -1) {
-		err = errors.Join(err, os.WriteFile(filepath.Join(p.dir, string(file[2])), file[1], 0o600))
-	}
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -68,6 +59,19 @@ func (p *page) shrink(from, to string) {
 	}
 	for i, block := range p.blocks {
 		p.blocks[i] = strings.ReplaceAll(block, from, to)
+	}
+}
+
+// edit replaces text, wherever it is, in one of the reader's files.
+func (p *page) edit(name, from, to string) {
+	p.t.Helper()
+	path := filepath.Join(p.dir, name)
+	text, err := os.ReadFile(path)
+	if err != nil || !strings.Contains(string(text), from) {
+		p.t.Fatalf("%s has no %q: %v", name, from, err)
+	}
+	if err := os.WriteFile(path, []byte(strings.ReplaceAll(string(text), from, to)), 0o600); err != nil {
+		p.t.Fatal(err)
 	}
 }
 

@@ -21,6 +21,8 @@ type Source struct {
 	File string `toml:"file" path:"input"`
 	// overrides keys of its transport table, or all of it with another kind
 	Transport map[string]any `toml:"transport"`
+	// use the private ports, cameras and network of the robot's stand-in, in place of its own
+	StandIn bool `toml:"stand_in"`
 }
 
 // Load reads the robot file for a node. It is no method, as Source is public under other names.
@@ -28,7 +30,7 @@ func Load(setup *nodes.Setup, s Source, options robot.Options) (*robot.Robot, er
 	if s.File == "" {
 		return nil, tomlfile.KeyErrorf("file", "it needs a file, which describes the robot")
 	}
-	options.Transport = s.Transport
+	options.Transport, options.StandIn = s.Transport, s.StandIn
 	r, err := robot.Load(s.File, options)
 	if err == nil {
 		err = r.CheckTransport()
