@@ -17,7 +17,7 @@ import (
 )
 
 type doctorCommand struct {
-	Project  string        `arg:"" optional:"" help:"A folder of 'stride init', or a robot file, to check in place of the machine."`
+	Project  string        `arg:"" optional:"" help:"${doctor_project}"`
 	StandIn  bool          `help:"Start the project's stand-in, and check that in place of the robot."`
 	Patience time.Duration `default:"5s" help:"How long the robot may take to be heard."`
 	Device   string        `placeholder:"D" help:"${doctor_device}"`

@@ -32,7 +32,8 @@ var longHelp = kong.Vars{
 		"teacher's).",
 	"distill_episodes": "Episodes that each policy plays to gather observations, and again for its score.",
 
-	"doctor_device": "Also compare an update and an action of every method on this device with the cpu's.",
+	"doctor_project": "A folder from 'stride init', or a robot file, to check in place of the machine.",
+	"doctor_device":  "Also compare an update and an action of every method on this device with the cpu's.",
 
 	"eval_task": "A task's name, a task file, or gym:ID (default: the one that it was trained on).",
 	"eval_data": "Compare its chunks with recorded ones, in place of playing a task. May be repeated.",

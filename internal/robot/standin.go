@@ -47,7 +47,7 @@ func standInTransport(table map[string]any, role string) map[string]any {
 	return table
 }
 
-// useStandIn rewires the classifier and the cameras. A camera keeps its topic only if that is on the robot's own network.
+// useStandIn rewires the classifier and the cameras. A camera keeps its topic only on the robot's own network.
 func (c *config) useStandIn() {
 	if file := strings.TrimSpace(c.Classifier.File); file != "" {
 		c.Classifier.File = filepath.Join(StandInFolder, filepath.Base(file))

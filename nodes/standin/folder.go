@@ -30,7 +30,8 @@ func (n *node) openFolder() (err error) {
 	}
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries { // a stand-in that was killed has left its links
-		if kind := filepath.Ext(entry.Name()); entry.Type() == fs.ModeSymlink && (kind == ".port" || kind == ".camera") {
+		kind := filepath.Ext(entry.Name())
+		if entry.Type() == fs.ModeSymlink && (kind == ".port" || kind == ".camera") {
 			err = errors.Join(err, os.Remove(filepath.Join(dir, entry.Name())))
 		}
 	}

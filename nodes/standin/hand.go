@@ -12,7 +12,7 @@ import (
 // As shares of an action's range.
 const (
 	returnSpeed = 0.35 // a second
-	// handLead is how far a hand may get ahead of the robot. It is more than the change that a gripper's goal waits for.
+	// handLead is how far a hand may get ahead of the robot. A gripper's goals need a change of over 0.01.
 	handLead = 0.04
 )
 

@@ -58,7 +58,8 @@ func newServoArm(wiring servoarm.Wiring, robot []string, spec msgs.Spec) (a *ser
 		at := slices.Index(names, joint.Name)
 		sensor, measured := calibration.Find(sensors, joint.Name)
 		if at < 0 || !measured {
-			return nil, inputerr.Errorf("it does not drive and observe %q%s", joint.Name, suggest.Hint(joint.Name, names))
+			hint := suggest.Hint(joint.Name, names)
+			return nil, inputerr.Errorf("it does not drive and observe %q%s", joint.Name, hint)
 		}
 		j := servoJoint{
 			Joint: joint, action: at, sensor: sensor.Element,
@@ -118,9 +119,10 @@ func (a *servoArm) open(pose []float32) (err error) {
 
 func (a *servoArm) hear(p servobus.Packet, _ []byte) {
 	word := a.Make.Word
+	toGoal := len(p.Params) > word.Size && word.Decode(p.Params) == a.Make.Goal.Address
 	if p.Code == servobus.SyncRead {
 		a.read.Store(true)
-	} else if p.Code == servobus.SyncWrite && len(p.Params) > word.Size && word.Decode(p.Params) == a.Make.Goal.Address {
+	} else if p.Code == servobus.SyncWrite && toGoal {
 		select {
 		case a.commanded <- struct{}{}:
 		default:

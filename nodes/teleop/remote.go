@@ -47,7 +47,8 @@ func findTransport(s *nodes.Setup, c *Config) (bridges.Dialect, bridges.Config, 
 		case err != nil:
 			return 0, nil, err
 		case r.Leader != nil && len(c.Transport) > 0:
-			return 0, nil, tomlfile.KeyErrorf("transport", "the node has one transport, which is the [leader] of %s", c.File)
+			const problem = "the node has one transport, which is the [leader] of %s"
+			return 0, nil, tomlfile.KeyErrorf("transport", problem, c.File)
 		case r.Leader != nil:
 			c.Leader = "/joint_states"
 			return bridges.ROS2, r.Leader, nil

@@ -1,4 +1,4 @@
-// Package checkup examines a project and its robot for `stride doctor`. It only reads and listens, and so moves nothing.
+// Package checkup examines a project and its robot for `stride doctor`. It only reads and listens.
 package checkup
 
 import (

@@ -70,7 +70,8 @@ func (e *exam) examineArm(a arm, all []arm) (calibrated bool, err error) {
 	for _, other := range all {
 		theirs, _ := servoarm.Load(other.Calibration) // its own turn reports a bad file
 		if held := servos.Stored(); slices.Equal(held, theirs) && !slices.Equal(held, joints) {
-			return true, fmt.Errorf("the arm on %s holds the %s's calibration, so the ports are swapped", a.Port, other.title)
+			const swapped = "the arm on %s holds the %s's calibration, so the ports are swapped"
+			return true, fmt.Errorf(swapped, a.Port, other.title)
 		}
 	}
 	servos.Warn = func(err error) { e.note(a.title, Doubtful, "%v", err) }

@@ -59,7 +59,8 @@ func watch(ctx context.Context, check func() error) (seconds float64, first erro
 // rated is the finding of a stream that works.
 func (e *exam) rated(name string, hertz float64, what string) Finding {
 	if rate := e.robot.Spec.Rate; hertz < slowShare*rate {
-		return Finding{name, Doubtful, fmt.Sprintf("%s at only %.0f Hz, and the control rate is %g Hz", what, hertz, rate)}
+		detail := fmt.Sprintf("%s at only %.0f Hz, and the control rate is %g Hz", what, hertz, rate)
+		return Finding{name, Doubtful, detail}
 	}
 	return Finding{name, Healthy, fmt.Sprintf("%s at %.0f Hz", what, hertz)}
 }

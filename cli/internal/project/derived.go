@@ -59,7 +59,8 @@ func (s *Servos) AllJoints(side string) []string {
 func (s *Servos) Cameras() []Camera {
 	cameras := []Camera{{Name: "scene", Source: "/dev/video0"}}
 	for _, side := range s.Sides {
-		cameras = append(cameras, Camera{Name: s.Prefix(side) + "wrist", Source: fmt.Sprint("/dev/video", 2*len(cameras))})
+		device := fmt.Sprint("/dev/video", 2*len(cameras))
+		cameras = append(cameras, Camera{Name: s.Prefix(side) + "wrist", Source: device})
 	}
 	return cameras
 }

@@ -230,7 +230,7 @@ func (g *graph) description(ctx context.Context) (*Description, error) {
 	if err != nil {
 		return nil, err
 	} else if text == "" {
-		return nil, inputerr.Errorf("the graph has no robot_description, which the joints' limits come from; give --urdf")
+		return nil, inputerr.Errorf("the graph has no robot_description, to take the limits from; give --urdf")
 	}
 	return ParseURDF("robot_description", []byte(text))
 }
@@ -246,7 +246,8 @@ func (g *graph) cameras() (cameras []Camera) {
 	for _, e := range g.find(true, camera.CompressedType, camera.ImageType) {
 		name := strings.Trim(notInName.ReplaceAllString(imageWords.ReplaceAllString(e.Name, ""), "_"), "_")
 		name = cmp.Or(name, "camera")
-		if !notColour.MatchString(e.Name) && !slices.ContainsFunc(cameras, func(c Camera) bool { return c.Name == name }) {
+		taken := slices.ContainsFunc(cameras, func(c Camera) bool { return c.Name == name })
+		if !taken && !notColour.MatchString(e.Name) {
 			cameras = append(cameras, Camera{name, e.Name, e.Type})
 		}
 	}

@@ -38,7 +38,9 @@ const (
 //go:embed templates
 var templateFiles embed.FS
 
-var templates = template.Must(template.New("").Funcs(template.FuncMap{"toml": spell}).ParseFS(templateFiles, "templates/*"))
+var functions = template.FuncMap{"toml": spell}
+
+var templates = template.Must(template.New("").Funcs(functions).ParseFS(templateFiles, "templates/*"))
 
 // spell writes text, numbers and lists as TOML. Names from a URDF or a network thereby stay text.
 func spell(value any) (string, error) {

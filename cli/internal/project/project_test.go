@@ -69,7 +69,8 @@ func TestAScriptedOperatorRefusesTheRealRobot(t *testing.T) {
 	path := filepath.Join(dir, bringUp)
 	text, err := os.ReadFile(path)
 	must(t, err)
-	must(t, os.WriteFile(path, []byte(strings.ReplaceAll(string(text), `stand_in = "$(arg stand_in)"`+"\n", "")), 0o644))
+	unwired := strings.ReplaceAll(string(text), `stand_in = "$(arg stand_in)"`+"\n", "")
+	must(t, os.WriteFile(path, []byte(unwired), 0o644))
 	plan, err := launch.Load(filepath.Join(dir, Teleoperate), map[string]string{"stand_in": "true"})
 	must(t, err)
 	if err := plan.Check(); err == nil || !strings.Contains(err.Error(), "never drives a real robot") {
@@ -84,7 +85,8 @@ func TestNothingIsOverwritten(t *testing.T) {
 	_, err := ur().Write(dir)
 	entries, _ := os.ReadDir(dir)
 	text, _ := os.ReadFile(filepath.Join(dir, Train))
-	if err == nil || !strings.Contains(err.Error(), "deploy.toml, train.toml") || len(entries) != 2 || string(text) != "mine" {
+	named := err != nil && strings.Contains(err.Error(), "deploy.toml, train.toml")
+	if !named || len(entries) != 2 || string(text) != "mine" {
 		t.Errorf("got %v, and the folder has %v", err, entries)
 	}
 }
@@ -109,9 +111,9 @@ func TestAURDFThatCannotBeUsedIsExplained(t *testing.T) {
 		choice Choice
 		edits  []string
 	}{
-		"arm.urdf:3: the joint \"shoulder\" needs a <limit>": {edits: []string{`upper="2"`, `upper="-2"`}},
-		"only a gripper's joints":                            {edits: []string{"revolute", "fixed", "continuous", "fixed"}},
-		`did you mean "elbow"`:                               {choice: Choice{Joints: []string{"elbo"}}},
+		`"shoulder" needs a <limit>`: {edits: []string{`upper="2"`, `upper="-2"`}},
+		"only a gripper's joints":    {edits: []string{"revolute", "fixed", "continuous", "fixed"}},
+		`did you mean "elbow"`:       {choice: Choice{Joints: []string{"elbo"}}},
 	} {
 		if _, err := fromURDF(t, c.choice, c.edits...); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

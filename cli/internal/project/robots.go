@@ -86,7 +86,8 @@ func koch() *Robot {
 
 func rosRobot(name, summary string) *Robot {
 	return &Robot{
-		Name: name, Summary: summary, Rate: 20, Task: idealTask, Kind: "ros2", States: jointStates, MaxRate: cautiousRate,
+		Name: name, Summary: summary, Rate: 20, Task: idealTask,
+		Kind: "ros2", States: jointStates, MaxRate: cautiousRate,
 	}
 }
 
@@ -109,7 +110,8 @@ func ur() *Robot {
 	r.Velocities, r.Arm = true, &Drive{
 		Topic: "/scaled_joint_trajectory_controller/joint_trajectory", Type: trajectoryType, Unit: "rad",
 		Joints: []string{
-			"shoulder_pan_joint", "shoulder_lift_joint", "elbow_joint", "wrist_1_joint", "wrist_2_joint", "wrist_3_joint",
+			"shoulder_pan_joint", "shoulder_lift_joint", "elbow_joint",
+			"wrist_1_joint", "wrist_2_joint", "wrist_3_joint",
 		},
 		Low: []float64{-6.28, -6.28, -3.14, -6.28, -6.28, -6.28}, High: []float64{6.28, 6.28, 3.14, 6.28, 6.28, 6.28},
 	}
@@ -120,9 +122,11 @@ func franka() *Robot {
 	r := rosRobot("franka", "a Franka FR3 under ros2_control, with its hand")
 	r.Velocities, r.Arm = true, &Drive{
 		Topic: "/fr3_arm_controller/joint_trajectory", Type: trajectoryType, Unit: "rad",
-		Joints: []string{"fr3_joint1", "fr3_joint2", "fr3_joint3", "fr3_joint4", "fr3_joint5", "fr3_joint6", "fr3_joint7"},
-		Low:    []float64{-2.74, -1.78, -2.9, -3.04, -2.8, 0.55, -3.01},
-		High:   []float64{2.74, 1.78, 2.9, -0.16, 2.8, 4.51, 3.01},
+		Joints: []string{
+			"fr3_joint1", "fr3_joint2", "fr3_joint3", "fr3_joint4", "fr3_joint5", "fr3_joint6", "fr3_joint7",
+		},
+		Low:  []float64{-2.74, -1.78, -2.9, -3.04, -2.8, 0.55, -3.01},
+		High: []float64{2.74, 1.78, 2.9, -0.16, 2.8, 4.51, 3.01},
 	}
 	r.Gripper = &Drive{
 		Topic: "/franka_gripper/gripper_action", Type: gripperType, Joints: []string{"fr3_finger_joint1"}, Unit: "m",

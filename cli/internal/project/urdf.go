@@ -44,7 +44,8 @@ func ParseURDF(path string, text []byte) (*Description, error) {
 	d := &Description{path: path, text: text, name: root.Attr("name")}
 	for _, j := range joints {
 		d.links = append(d.links, j.Child("child").Attr("link"))
-		if slices.Contains([]string{"revolute", "continuous", "prismatic"}, j.Attr("type")) && j.Child("mimic") == nil {
+		moves := slices.Contains([]string{"revolute", "continuous", "prismatic"}, j.Attr("type"))
+		if moves && j.Child("mimic").Attr("joint") == "" {
 			d.joints = append(d.joints, j)
 		}
 	}
@@ -79,7 +80,8 @@ func (d *Description) drive(topic, typeName string, joints []string) (*Drive, er
 	for _, name := range joints {
 		at := slices.Index(names, name)
 		if at < 0 {
-			return nil, inputerr.Errorf("%s has no joint %q that can be driven%s", d.path, name, suggest.Hint(name, names))
+			hint := suggest.Hint(name, names)
+			return nil, inputerr.Errorf("%s has no joint %q that can be driven%s", d.path, name, hint)
 		}
 		j, unit := d.joints[at], "rad"
 		low, high, err := j.Limits(msgs.Position)
@@ -153,7 +155,8 @@ func FromURDF(d *Description, choice Choice) (r *Robot, err error) {
 func (r *Robot) addGripper(d *Description, topic, typeName string, joints []string) (err error) {
 	joints = slices.DeleteFunc(joints, func(name string) bool { return slices.Contains(r.Arm.Joints, name) })
 	if len(joints) > 1 {
-		r.Notes = append(r.Notes, fmt.Sprintf("the gripper's joint is taken to be %q, and not %q", joints[0], joints[1:]))
+		note := fmt.Sprintf("the gripper's joint is taken to be %q, and not %q", joints[0], joints[1:])
+		r.Notes = append(r.Notes, note)
 	}
 	if len(joints) > 0 {
 		r.Gripper, err = d.drive(topic, typeName, joints[:1])

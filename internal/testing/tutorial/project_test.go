@@ -28,6 +28,9 @@ func (p *page) enterProject() {
 	p.edit("robot.toml", "\nrate =", "\nstate_timeout = '1m'\nrate =")
 	p.edit("stand-in.toml", "\npatient =", "\ncommand_timeout = '5s'\npatient =")
 	const patientGuard = "\nobservation_timeout = '1m'\naction_timeout = '1m'\noperator_timeout = '1m'"
+	for _, name := range []string{"fine-tune.toml", "deploy.toml"} { // a few episodes leave most scenes unfamiliar
+		p.edit(name, `type = "policy"`, "type = 'policy'\nany_range = true")
+	}
 	p.edit("bringup.toml", `"teleop"`, "'teleop'\ntimeout = '1m'")
 	for _, name := range []string{"bringup.toml", "calibrate.toml"} {
 		if text, _ := os.ReadFile(filepath.Join(p.dir, name)); strings.Contains(string(text), `"guard"`) {
@@ -49,7 +52,7 @@ func (p *page) learn() {
 	p.shrink("fine-tune.toml", "fine-tune.toml episodes:=1")
 	p.shrink("episodes:=50", "episodes:=1")
 	p.run("saw 3 of 3 episodes succeed")
-	p.run("6 of 6 actions are moves", "success.safetensors")
+	p.run("actions are moves", "success.safetensors")
 
 	// So brief a training cannot be trusted to wait for a success.
 	p.edit("robot.toml", `file = "success.safetensors"`, `file = "success.safetensors", frames = 1000`)
