@@ -15,6 +15,9 @@ import (
 // StandInFolder lies beside a robot file, and holds the stand-in's ports, cameras, calibrations and classifier.
 const StandInFolder = "stand-in"
 
+// StandInReady is what a stand-in logs once it can be reached.
+const StandInReady = "the stand-in is ready"
+
 // standInDomain is one of ROS 2's safe domains, far from those that people choose.
 const standInDomain = 217
 

@@ -164,7 +164,7 @@ func (n *servoNode) Close() error {
 
 // Run steps the tasks at their own rate, or if it is patient, as soon as the goals have come.
 func (n *servoNode) Run(ctx context.Context) (err error) {
-	n.setup.Log().Info(ready)
+	n.setup.Log().Info(robot.StandInReady)
 	for ticker := n.setup.Clock().NewTicker(n.period); err == nil; {
 		if n.config.Patient {
 			err = n.awaitGoals(ctx)

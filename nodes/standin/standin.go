@@ -23,9 +23,6 @@ import (
 	"github.com/stride-rl/stride/sim/tasks"
 )
 
-// ready is logged once its ports are there. `stride doctor` waits for it.
-const ready = "the stand-in is ready"
-
 // The signals that a stand-in has beside its task's observation, in the order of their values.
 var signalNames = []string{"reward", "success", "terminated", "truncated", "resets"}
 
@@ -210,7 +207,7 @@ func (n *node) Close() error {
 
 // Run steps the task at the robot file's rate, and publishes its state after each step.
 func (n *node) Run(ctx context.Context) error {
-	n.setup.Log().Info(ready)
+	n.setup.Log().Info(robot.StandInReady)
 	n.resetDue.Store(true)
 	ticker := n.setup.Clock().NewTicker(n.robot.Period())
 	for {

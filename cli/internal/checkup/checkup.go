@@ -109,9 +109,6 @@ func (e *exam) examineRobot(ctx context.Context) {
 	e.findings = append(e.findings, <-cameras...)
 }
 
-// standInReady is what a stand-in logs once it is open.
-const standInReady = "the stand-in is ready"
-
 // startStandIn returns once the stand-in's ports are there.
 func (e *exam) startStandIn(ctx context.Context) (stop func(), err error) {
 	plan, err := launch.Load(filepath.Join(e.dir, project.StandIn), nil)
@@ -119,7 +116,7 @@ func (e *exam) startStandIn(ctx context.Context) (stop func(), err error) {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(ctx)
-	ended, ready := make(chan error, 1), newSignal(standInReady)
+	ended, ready := make(chan error, 1), newSignal(robot.StandInReady)
 	go func() { ended <- plan.Run(ctx, launch.Options{Log: ready.logger()}) }()
 	select {
 	case <-ready.given:
