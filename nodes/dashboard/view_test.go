@@ -163,8 +163,8 @@ func TestViewInChromium(t *testing.T) {
 	watching(all[57])
 	b.awaitText("#browse-note", "51 to 60 of 60")
 
-	write("#browse-where", "not sucess")
-	b.awaitText("#browse-problem", "sucess")
+	write("#browse-where", "not succeeded")
+	b.awaitText("#browse-problem", "succeeded")
 	write("#browse-where", "not success")
 	b.awaitText("#browse-note", fmt.Sprint(len(failures), " chosen from 60"))
 	evaluate[bool](b, `Boolean($("#browse-by").value = "steps")`)
