@@ -21,7 +21,7 @@ import (
 )
 
 type evalCommand struct {
-	Policy   string        `arg:"" optional:"" help:"A policy file, a run folder, a folder of seeds or an outside policy."`
+	Policy   string        `arg:"" optional:"" help:"A policy file, a run, a folder of seeds or an outside policy."`
 	Others   []string      `arg:"" optional:"" sep:"none" help:"More policies, to compare on the same episodes."`
 	Task     string        `placeholder:"T" help:"${eval_task}"`
 	Data     []string      `sep:"none" placeholder:"DIR" help:"${eval_data}"`
