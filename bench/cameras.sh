@@ -3,8 +3,8 @@
 #
 #   bench/cameras.sh [pick] [insert] [walker]
 #
-# SEEDS lists the seeds. STEPS and OFFLINE shorten a run, and METHOD replaces pick's bc. walker needs dm-control in
-# STRIDE_PYTHON, and draws with OSMesa unless MUJOCO_GL is set.
+# SEEDS lists the seeds. STEPS, OFFLINE and EPISODES shorten a run, and METHOD replaces pick's bc. walker needs
+# dm-control in STRIDE_PYTHON, and draws with OSMesa unless MUJOCO_GL is set.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 out=${OUT:-bench/out/cameras}
@@ -25,8 +25,8 @@ train() {
 pick() {
   local method=${METHOD:-bc}
   local run=(--method "$method" --task arm-pick-pixels --demos 50 --steps 0 --eval-episodes 0 --seed "$1")
-  train "pick-$method-$1" 200 "${run[@]}" ${OFFLINE:+--offline "$OFFLINE"}
-  train "blind-$method-$1" 200 "${run[@]}" ${OFFLINE:+--offline "$OFFLINE"} --set encoder=none
+  train "pick-$method-$1" "${EPISODES:-200}" "${run[@]}" ${OFFLINE:+--offline "$OFFLINE"}
+  train "blind-$method-$1" "${EPISODES:-200}" "${run[@]}" ${OFFLINE:+--offline "$OFFLINE"} --set encoder=none
 }
 
 # 36,000 steps are 20 minutes of robot time.

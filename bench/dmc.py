@@ -12,7 +12,7 @@ from dm_control import suite
 SIDE, REPEAT, CAMERA = 84, 2, 0
 
 
-class Pixels(gymnasium.Env):  # type: ignore[misc,type-arg,unused-ignore]
+class Pixels(gymnasium.Env):  # type: ignore[misc, type-arg, unused-ignore]
     """Each step repeats its action, and gives one frame."""
 
     def __init__(self, domain: str, task: str) -> None:
@@ -41,6 +41,9 @@ class Pixels(gymnasium.Env):  # type: ignore[misc,type-arg,unused-ignore]
                 break
         terminated = bool(step.discount == 0)
         return self.frame(), reward, terminated, step.last() and not terminated, {}
+
+    def close(self) -> None:
+        self.env.physics.free()
 
 
 gymnasium.register("Pixels-v0", Pixels, max_episode_steps=1000 // REPEAT)

@@ -16,12 +16,26 @@ func Stack(image []float32, camera msgs.Camera, past int, frame []byte, dx, dy i
 	width, channels := camera.Width, 3*len(image)/camera.Size()
 	for y := range camera.Height {
 		line, at := frame[3*width*min(max(y+dy, 0), camera.Height-1):][:3*width], y*width*channels+3*past
-		for x := range width {
+		for x := 0; x < width; x++ {
+			if run := min(width-x, width-x-dx) / 4 * 4; channels == 3 && x+dx >= 0 && run > 0 {
+				convert(image[at:][:3*run], line[3*(x+dx):])
+				x, at = x+run-1, at+3*run
+				continue
+			}
 			from := 3 * min(max(x+dx, 0), width-1)
 			in, out := (*[3]byte)(line[from:from+3]), (*[3]float32)(image[at:at+3])
 			out[0], out[1], out[2] = levels[in[0]], levels[in[1]], levels[in[2]]
 			at += channels
 		}
+	}
+}
+
+// convert fills to, four pixels at a time.
+func convert(to []float32, from []byte) {
+	for ; len(to) >= 12 && len(from) >= 12; to, from = to[12:], from[12:] {
+		to[0], to[1], to[2], to[3] = levels[from[0]], levels[from[1]], levels[from[2]], levels[from[3]]
+		to[4], to[5], to[6], to[7] = levels[from[4]], levels[from[5]], levels[from[6]], levels[from[7]]
+		to[8], to[9], to[10], to[11] = levels[from[8]], levels[from[9]], levels[from[10]], levels[from[11]]
 	}
 }
 

@@ -20,3 +20,21 @@ func TestStackInterleavesAHistoryAndRepeatsEdges(t *testing.T) {
 		t.Errorf("got %v, want %v", image, want)
 	}
 }
+
+func TestALoneFrameIsStackedAsOneOfAHistoryIs(t *testing.T) {
+	camera := msgs.Camera{Width: 11, Height: 2}
+	frame := make([]byte, camera.Size())
+	for i := range frame {
+		frame[i] = byte(1 + i)
+	}
+	for dx := -12; dx <= 12; dx++ {
+		alone, both := make([]float32, len(frame)), make([]float32, 2*len(frame))
+		Stack(alone, camera, 0, frame, dx, 1)
+		Stack(both, camera, 0, frame, dx, 1)
+		for i, got := range alone {
+			if want := both[i/3*6+i%3]; got != want {
+				t.Fatalf("moved by %d, value %d is %v, not %v", dx, i, got, want)
+			}
+		}
+	}
+}
