@@ -19,6 +19,8 @@ func TestAGamepadAxisThatRestsAtAnEndMovesNothingInChromium(t *testing.T) {
 	s := operate(t, browser, onALaptop(), t.TempDir(), false,
 		Node("motors", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, commands.Add) }))
 	s.startEpisode()
+	s.drive(1, "Space", "KeyA")
+	s.drive(0)
 	hold := func(id string, deadman bool, x, y float32) {
 		t.Helper()
 		evaluate[bool](s.tab, fmt.Sprintf(`(navigator.getGamepads = () => [{connected: true, index: 0, id: %q,

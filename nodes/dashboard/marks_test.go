@@ -117,8 +117,9 @@ func (l *learning) choose(b *tab, label string) {
 	l.t.Helper()
 	option := fmt.Sprintf(`[...$("#rollback-choice").options].find((o) => o.text.startsWith(%q))`, label)
 	b.await(option + ` && !$("#rollback-choice").disabled`)
-	number := evaluate[uint64](b, `Number(Object.assign(`+option+`, {selected: true}).value)`)
-	evaluate[bool](b, `$("#rollback-choice").dispatchEvent(new Event("change"))`)
+	// In one go, or the page's next refresh could put the old choice back.
+	number := evaluate[uint64](b, option+`.selected = true,
+		$("#rollback-choice").dispatchEvent(new Event("change")), Number($("#rollback-choice").value)`)
 	if number == 0 {
 		b.await(`$("#rolled-back").hidden`)
 	} else {

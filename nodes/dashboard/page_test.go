@@ -102,7 +102,7 @@ func TestThePageOnAPhone(t *testing.T) {
 	evaluate[bool](b, `dispatchEvent(new Event("blur"))`)
 	s.awaitGuard(false, false, "teleop")
 
-	b.await(`$('[data-episode="0"] .chips')?.textContent == "operator"`) // or its row may yet push the slider down
+	b.await(`$('[data-episode="0"].discarded .chips')?.textContent.startsWith("operator")`) // or it may move the slider
 	b.click(`[type=range][name="/learner/dial"]`)
 	Until(t, "the slider is at its middle", func() bool { return dial.Get() > 0.9 && dial.Get() < 1.1 })
 	metrics.Publish(&msgs.Metrics{Kind: "train", Updates: 1, Values: map[string]float64{markup: 2}})
