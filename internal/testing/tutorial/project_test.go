@@ -52,7 +52,7 @@ func (p *page) learn() {
 	p.shrink("fine-tune.toml", "fine-tune.toml episodes:=1")
 	p.shrink("episodes:=50", "episodes:=1")
 	p.run("saw 3 of 3 episodes succeed")
-	p.run("actions are moves", "success.safetensors")
+	p.run("fmq finished", "success.safetensors")
 
 	// So brief a training cannot be trusted to wait for a success.
 	p.edit("robot.toml", `file = "success.safetensors"`, `file = "success.safetensors", frames = 1000`)
