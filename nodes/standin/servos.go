@@ -157,7 +157,7 @@ func (n *servoNode) Close() error {
 		for _, a := range s.arms() {
 			err = errors.Join(err, a.close())
 		}
-		err = errors.Join(err, s.scene.close())
+		err = errors.Join(err, s.close())
 	}
 	return errors.Join(err, n.closeFolder())
 }

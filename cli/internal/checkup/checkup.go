@@ -61,7 +61,7 @@ func (e *exam) isBroken() bool {
 }
 
 // Examine takes a project's folder, or a robot file.
-func Examine(ctx context.Context, path string, options Options) ([]Finding, error) {
+func Examine(ctx context.Context, path string, options Options) (_ []Finding, err error) {
 	e, file := &exam{Options: options, dir: filepath.Dir(path)}, path
 	info, err := os.Stat(path)
 	isProject := err == nil && info.IsDir()
@@ -84,11 +84,11 @@ func Examine(ctx context.Context, path string, options Options) ([]Finding, erro
 		e.note("robot file", Doubtful, "%s", warning)
 	}
 	if e.StandIn {
-		stop, err := e.startStandIn(ctx)
-		if err != nil {
-			return nil, err
+		stop, failure := e.startStandIn(ctx)
+		if failure != nil {
+			return nil, failure
 		}
-		defer stop()
+		defer func() { err = errors.Join(err, stop()) }()
 	}
 	e.examineRobot(ctx)
 	if isProject {
@@ -110,7 +110,7 @@ func (e *exam) examineRobot(ctx context.Context) {
 }
 
 // startStandIn returns once the stand-in's ports are there.
-func (e *exam) startStandIn(ctx context.Context) (stop func(), err error) {
+func (e *exam) startStandIn(ctx context.Context) (stop func() error, err error) {
 	plan, err := launch.Load(filepath.Join(e.dir, project.StandIn), nil)
 	if err != nil {
 		return nil, err
@@ -120,7 +120,7 @@ func (e *exam) startStandIn(ctx context.Context) (stop func(), err error) {
 	go func() { ended <- plan.Run(ctx, launch.Options{Log: ready.logger()}) }()
 	select {
 	case <-ready.given:
-		return func() { cancel(); <-ended }, nil
+		return func() error { cancel(); return <-ended }, nil
 	case err := <-ended:
 		cancel()
 		return nil, errors.Join(err, ctx.Err())

@@ -46,6 +46,7 @@ func (e *exam) examineArm(a arm, all []arm) (calibrated bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	e.uncalibrated = e.uncalibrated || !calibrated
 	bus, err := servobus.Open(a.Port, a.Make, a.bus.Baud)
 	if ports := servobus.Ports(); err != nil && !exists(a.Port) && len(ports) > 0 {
 		return false, fmt.Errorf("there is no port %s; the USB serial ports are %s", a.Port, strings.Join(ports, ", "))
@@ -63,7 +64,6 @@ func (e *exam) examineArm(a arm, all []arm) (calibrated bool, err error) {
 		e.note(a.title, Doubtful, "its torque is on; `stride servo limp %s` frees it", a.Port)
 	}
 	if !calibrated {
-		e.uncalibrated = true
 		e.note(a.title, Absent, "there is no calibration file %s", a.Calibration)
 		return false, nil
 	}
