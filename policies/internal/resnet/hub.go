@@ -75,7 +75,8 @@ func (m model) download(to io.Writer) error {
 	defer stalled.Stop()
 
 	endpoint := strings.TrimRight(cmp.Or(os.Getenv("HF_ENDPOINT"), "https://huggingface.co"), "/")
-	request, err := http.NewRequestWithContext(ctx, "GET", endpoint+"/"+m.name+"/resolve/main/"+checkpointName, nil)
+	address := endpoint + "/" + m.name + "/resolve/main/" + checkpointName
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return fmt.Errorf("HF_ENDPOINT: %w", err)
 	}
