@@ -87,6 +87,9 @@ func (l *Learner) see(u *Update, rows int) {
 	}
 	features := see(u.Builder, cameras, frameInput, rows)
 	u.encodersWait = l.trainsEncoders()
+	if u.encodersWait && l.plan.NeedsData && l.algorithm.common().Frame == frameTargets && u.Observation != nil {
+		u.Observation = l.blur(u)
+	}
 	// Critics learn little from demonstrations that all succeed, and a flow's loss is noisy. So a small network
 	// also reads the action from the features. The papers' encoders do without it.
 	if u.encodersWait && l.plan.NeedsData && !ofAPaper(frame.Encoder) {
@@ -99,6 +102,20 @@ func (l *Learner) see(u *Update, rows int) {
 	}
 	u.Observation = beside(u.Observation, features)
 	u.Next = beside(u.Next, StopGradient(see(u.Builder, cameras, nextFrameInput, rows)))
+}
+
+// blur adds noise to the state. Absolute targets stay as they are, so the policy learns to take them from what it
+// sees, and not to carry on from wherever its joints have drifted.
+func (l *Learner) blur(u *Update) *Node {
+	const readingNoise, speedNoise = 0.1, 0.3                                       // in standard deviations
+	noise, at := slices.Repeat([]float32{speedNoise}, nn.Columns(u.Observation)), 0 // a history's differences too
+	for _, field := range l.setup.Spec.Observation {
+		if !isSpeed(field) {
+			copy(noise[at:], slices.Repeat([]float32{readingNoise}, field.Size()))
+		}
+		at += field.Size()
+	}
+	return Add(u.Observation, Mul(u.NormalLike(u.Observation), u.Row(noise)))
 }
 
 // step is adam.Minimize, which takes the encoders along if the loss is the one that trains them.

@@ -284,6 +284,27 @@ func TestAnArmWithCamerasPlansLongChunksOfTargets(t *testing.T) {
 	}
 }
 
+func TestAbsoluteTargetsAreLearnedFromANoisyState(t *testing.T) {
+	for frame, noisy := range map[string]bool{"targets": true, "bounds": false} {
+		setup := filmedSetup("bc")
+		setup.Settings["frame"] = frame
+		l := newLearner(t, setup)
+		l.update = func(u *Update) {
+			observed := l.state.Frame.Observe(u.Builder, setup.Spec.Observation, "observation", nn.Rows(u.Action))
+			clean := l.state.Frame.Features(u.Builder, observed)
+			u.Metric("noise", Abs(Sub(SliceAxis(u.Observation, 1, AxisRange(0, nn.Columns(clean))), clean)))
+			l.algorithm.Update(u)
+		}
+		if err := l.compile(); err != nil {
+			t.Fatal(err)
+		}
+		learnFromNoise(t, l, 1)
+		if noise := l.Metrics()["noise"]; (noise > 0.05) != noisy || noise > 0.4 {
+			t.Errorf("with frame = %s, the mean noise is %v", frame, noise)
+		}
+	}
+}
+
 func TestFineTuningKeepsTheParentsCameras(t *testing.T) {
 	blindSetup := filmedSetup("bc")
 	blindSetup.Settings["encoder"] = "none"
