@@ -40,14 +40,12 @@ lerobot() {
     --optimizer.type=adamw --optimizer.lr=1e-3 \
     --scheduler.type=diffuser --scheduler.name=cosine --scheduler.num_warmup_steps=100 \
     --num_workers=0 --batch_size=64 --steps=9000 --log_freq=500
-  score act "$out/act"
 
-  step student "$stride" distill "$out/act" --task arm-pick --threads 1 --out "$out/student"
-  score student "$out/student"
+  step student "$stride" distill "$out/act" --task arm-pick --episodes 100 --threads 1 --json --out "$out/student"
   step played "$stride" data record --policy "$out/act" --task arm-pick --episodes 50 --seed 1 --out "$out/played"
   step tuned "$stride" train --method fmq --from "$out/student" --task arm-pick --data "$out/played" --threads 1 \
     --out "$out/tuned"
-  score tuned "$out/tuned"
+  for policy in tuned student act; do score $policy "$out/$policy"; done
 
   step played.npz "$stride" data export "$out/played" "$out/played.npz" --episodes 0-9
   step equal "$STRIDE_PYTHON" $here/peer_lerobot.py "$out/act/checkpoints/last/pretrained_model" "$out/played.npz"
