@@ -156,7 +156,8 @@ func (s *stream) advance(o *msgs.Observation, overridden bool) bool {
 	if slow {
 		lead = int(3*s.latency/2/s.period) + 1 + joinTicks
 	}
-	asks := !r.open && s.player.Due() <= lead && !(moved && slow && s.answers >= warmUps)
+	rests := moved && slow && s.answers >= warmUps
+	asks := !r.open && !rests && s.player.Due() <= lead
 	if asks {
 		*r = request{moment: s.now, open: true, wanted: true}
 		take(s.answered)

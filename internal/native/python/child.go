@@ -134,7 +134,7 @@ func (p *Child) Receive() ([]byte, error) {
 	kind, size := p.buffer[0], order.Uint32(p.buffer[1:])
 	if kind != kindOK && kind != kindFailed || size > maxReply {
 		p.kill()
-		p.failed = errors.New("Python's reply is garbled or too large")
+		p.failed = errors.New("the reply from Python is garbled or too large")
 		return nil, p.failed
 	}
 	if err := p.read(int(size)); err != nil {
