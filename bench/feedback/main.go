@@ -1,10 +1,10 @@
-// Command feedback measures sdpo, upo, awm and ram on detour, with a scripted operator, and prints
+// Command feedback measures sdpo, upo, awm and ram on detour or arm-insert, with a scripted operator, and prints
 // the figures in docs/benchmarks.md. Run it from the top of the repository:
 //
 //	go run ./bench/feedback [flags] [TRIAL...]
 //
 // A TRIAL is a row's name, such as awm-live, or a method for all of its rows.
-// It exits with 1 if a target is missed.
+// On detour, it exits with 1 if a target is missed.
 package main
 
 import (
@@ -17,10 +17,11 @@ import (
 	"strings"
 
 	"github.com/stride-rl/stride/bench/internal/program"
+	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/sim"
 )
 
-var trials = []trial{
+var detourTrials = []trial{
 	{"upo", frozen},
 	{"sdpo", recorded}, {"sdpo", live},
 	{"upo", recorded}, {"upo", live}, {"upo", shuffled},
@@ -32,6 +33,7 @@ var trials = []trial{
 type options struct {
 	runs         string
 	first, seeds uint64
+	arm          bool
 	settings     map[string]any
 }
 
@@ -40,15 +42,23 @@ func main() {
 	flag.StringVar(&o.runs, "runs", "bench/out/feedback", "the `folder` for runs; clones and frozen runs are reused")
 	flag.Uint64Var(&o.first, "seed", 0, "the first seed")
 	flag.Uint64Var(&o.seeds, "seeds", 3, "runs of each trial")
+	flag.BoolVar(&o.arm, "arm", false, "run the trials on arm-insert, which use every finished run again")
 	program.Run("feedback", func(ctx context.Context) error { return o.run(ctx, flag.Args()) })
 }
 
 func (o options) run(ctx context.Context, names []string) error {
+	trials := detourTrials
+	if o.arm {
+		trials = armTrials
+	}
 	chosen := slices.DeleteFunc(slices.Clone(trials), func(t trial) bool {
 		return len(names) > 0 && !slices.Contains(names, t.method) && !slices.Contains(names, t.String())
 	})
 	if len(chosen) == 0 || o.seeds == 0 {
 		return fmt.Errorf("there is nothing to run; the trials are %v", trials)
+	}
+	if o.arm {
+		return o.runArm(ctx, chosen)
 	}
 	fmt.Print(header)
 	var missed []error
@@ -69,19 +79,33 @@ func (o options) run(ctx context.Context, names []string) error {
 	return errors.Join(missed...)
 }
 
+func (o options) runArm(ctx context.Context, chosen []trial) error {
+	fmt.Print("| seed | policy | success |\n|---|---|---|\n")
+	for seed := o.first; seed < o.first+o.seeds; seed++ {
+		b := bench{filepath.Join(o.runs, fmt.Sprint("arm-", seed)), seed, o.settings}
+		if err := b.arm(ctx, chosen); err != nil {
+			return fmt.Errorf("seed %d: %w", seed, err)
+		}
+	}
+	return nil
+}
+
 func (b bench) try(ctx context.Context, t trial) (o outcome, err error) {
 	clone, err := b.clone(ctx, t.byOperator())
 	if err != nil {
 		return o, err
+	}
+	scoreOf := func(run string) (sim.Score, error) {
+		return score(ctx, task, player.Files{Policy: last(run)}, nil, scored)
 	}
 	tunedScore := func(t trial) (sim.Score, error) {
 		run, err := b.tune(ctx, t, clone)
 		if err != nil {
 			return sim.Score{}, err
 		}
-		return score(ctx, run)
+		return scoreOf(run)
 	}
-	if o.before, err = score(ctx, clone); err == nil {
+	if o.before, err = scoreOf(clone); err == nil {
 		o.after, err = tunedScore(t)
 	}
 	if err == nil && t.way == shuffled {

@@ -12,7 +12,7 @@ import (
 // play runs the demonstrator under an operator's rule, and counts the episodes that please the rater.
 func play(t *testing.T, rule scripted.Rule) (score sim.Score, pleasing int) {
 	t.Helper()
-	env, err := openDetour()
+	env, err := openTask(task)
 	if err != nil {
 		t.Fatal(err)
 	}

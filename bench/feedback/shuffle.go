@@ -9,8 +9,8 @@ import (
 	"github.com/stride-rl/stride/sim/tasks"
 )
 
-// The controls keep the mix of rewards or marks, and cut their tie to what the robot did.
-const shuffledTask = "detour-shuffled"
+// shuffledTask names a control. The controls keep the mix of rewards or marks, and cut their tie to what the robot did.
+func shuffledTask(task string) string { return task + "-shuffled" }
 
 // hat shuffles a stream: each value goes in, and one of all that have gone in so far is drawn.
 type hat[T any] struct {
@@ -26,9 +26,9 @@ func (h *hat[T]) swap(value T) T {
 }
 
 // shuffledRater gives each episode the mark that a random one has earned.
-func shuffledRater() scripted.Rule {
+func shuffledRater(good func(episode []msgs.Step) bool) scripted.Rule {
 	marks := newHat[bool]()
-	return rater(func(episode []msgs.Step) bool { return marks.swap(pleases(episode)) })
+	return rater(func(episode []msgs.Step) bool { return marks.swap(good(episode)) })
 }
 
 // shuffledEnv pays each step the reward that a random one has earned.
@@ -43,17 +43,19 @@ func (e shuffledEnv) Step(action []float32) (sim.Result, error) {
 	return result, err
 }
 
-func openDetour() (sim.Env, error) {
-	detour, err := tasks.Open(task)
+func openTask(name string) (sim.Env, error) {
+	task, err := tasks.Open(name)
 	if err != nil {
 		return nil, err
 	}
-	return detour.New()
+	return task.New()
 }
 
 func init() {
-	tasks.Register(sim.Task{Name: shuffledTask, HasSuccess: true, New: func() (sim.Env, error) {
-		env, err := openDetour()
-		return shuffledEnv{env, newHat[float32]()}, err
-	}})
+	for _, name := range []string{task, armTask} {
+		tasks.Register(sim.Task{Name: shuffledTask(name), HasSuccess: true, New: func() (sim.Env, error) {
+			env, err := openTask(name)
+			return shuffledEnv{env, newHat[float32]()}, err
+		}})
+	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/stride-rl/stride/internal/run/player"
 	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/launch"
+	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 	"github.com/stride-rl/stride/nodes/critic"
 	"github.com/stride-rl/stride/nodes/guard"
@@ -64,11 +65,11 @@ func (t trial) world() (string, scripted.Rule) {
 	case t.method == "sdpo":
 		return task, corrector
 	case t.method == "upo" && t.way == shuffled:
-		return task, shuffledRater()
+		return task, shuffledRater(pleases)
 	case t.method == "upo":
 		return task, rater(pleases)
 	case t.way == shuffled:
-		return shuffledTask, scripted.Rule{}
+		return shuffledTask(task), scripted.Rule{}
 	}
 	return task, scripted.Rule{}
 }
@@ -188,16 +189,24 @@ func (b bench) train(ctx context.Context, training launch.Training) error {
 	return ctx.Err()
 }
 
-// score plays a run's last policy on fresh episodes, in one step and with no operator.
-func score(ctx context.Context, run string) (sim.Score, error) {
-	p, err := policies.Load(filepath.Join(run, runfolder.Last))
-	if err != nil {
+// score plays a policy or a mixture on fresh episodes, with no operator.
+func score(
+	ctx context.Context, task string, files player.Files, dials map[string]float64, episodes int,
+) (sim.Score, error) {
+	mixture := policies.Steering{Steps: policies.DefaultMixSteps, MaxStray: policies.DefaultMaxStray, Dials: dials}
+	if err := files.Load(&mixture); err != nil {
 		return sim.Score{}, err
 	}
-	env, err := openDetour()
+	env, err := openTask(task)
 	if err != nil {
 		return sim.Score{}, err
 	}
 	defer env.Close()
-	return player.Evaluate(ctx, p, env, policies.ActorOptions{}, scored, heldOut)
+	p, err := player.NewSteered(mixture, env.Spec(), policies.ActorOptions{})
+	if err != nil {
+		return sim.Score{}, err
+	}
+	defer p.Close()
+	recording := sim.Recording{Act: p.Episodic(), Episodes: episodes, Seed: heldOut}
+	return sim.Record(ctx, env, recording, func(*msgs.Step) error { return nil })
 }
