@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -36,7 +37,8 @@ func (o options) train(ctx context.Context, jobs []job) error {
 		}
 		for seed := len(r.Runs); seed < o.seeds; seed++ {
 			// With the defaults in its name, a run is never resumed under others.
-			folder := filepath.Join(o.runs, j.name, fmt.Sprintf("%s-%s-%d", j.method.Name, r.Defaults, seed))
+			name := fmt.Sprintf("%s-%.6x-%d", j.method.Name, sha256.Sum256([]byte(r.Defaults)), seed)
+			folder := filepath.Join(o.runs, j.name, name)
 			figures, err := o.measure(ctx, j, seed, folder)
 			if err != nil {
 				return err

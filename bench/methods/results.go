@@ -1,20 +1,22 @@
 package main
 
 import (
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/stride-rl/stride/internal/system/atomicfile"
 )
 
 // result holds one method's runs.
 type result struct {
-	// Defaults identifies the settings and the length of the runs.
+	// Defaults lists the settings and the length of the runs, as KEY=VALUE.
 	Defaults string `json:"defaults"`
 	Episodes int    `json:"episodes,omitempty"` // of play
 	Runs     []run  `json:"runs"`               // by seed
@@ -50,7 +52,9 @@ func (o options) loadResult(j job) (result, error) {
 		return result{}, err
 	}
 	today, err := j.emptyResult(stored.Episodes)
-	if stored.Defaults != today.Defaults {
+	// A key that has been added since does not count, as its default keeps to what was done without it.
+	changed := func(setting string) bool { return !slices.Contains(strings.Fields(today.Defaults), setting) }
+	if stored.Defaults == "" || slices.ContainsFunc(strings.Fields(stored.Defaults), changed) {
 		return today, err
 	}
 	return stored, err
@@ -61,8 +65,11 @@ func (j job) emptyResult(episodes int) (result, error) {
 	if err != nil {
 		return result{}, err
 	}
-	described := fmt.Appendln(nil, episodes, c.Plan().Offline, c.Plan().Steps, c.Settings())
-	return result{Defaults: fmt.Sprintf("%.6x", sha256.Sum256(described)), Episodes: episodes}, nil
+	defaults, settings := fmt.Sprintf("offline=%d steps=%d", c.Plan().Offline, c.Plan().Steps), c.Settings()
+	for _, key := range slices.Sorted(maps.Keys(settings)) {
+		defaults += " " + strings.ReplaceAll(fmt.Sprintf("%s=%v", key, settings[key]), " ", ",")
+	}
+	return result{Defaults: defaults, Episodes: episodes}, nil
 }
 
 // readJSON leaves v as it is if there is no such file.

@@ -15,14 +15,14 @@ func TestTablesHoldOnlyRunsWithTodaysDefaults(t *testing.T) {
 	if err := os.WriteFile(o.doc, []byte(page), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	for name, change := range map[string]string{"fql": "", "sac": "x"} {
+	for name, change := range map[string]string{"fql": "", "sac": " batch=7"} {
 		m, _ := methods.Lookup(name)
 		j := job{smallTrial(m), m}
 		r, err := o.loadResult(j)
 		if err != nil {
 			t.Fatal(err)
 		}
-		r.Defaults += change
+		r.Defaults = strings.Replace(r.Defaults, " batch=128", change, 1)
 		r.Runs = []run{
 			{Pretrained: 1, Best: 2, Last: 3, CPU: 10},
 			{Pretrained: 5, Best: 6, Last: 7, CPU: 20},
