@@ -93,7 +93,8 @@ func (s *stream) begin(o *msgs.Observation, overridden bool) bool {
 	s.now = moment{o.Tick, o.Time, s.now.count + 1}
 	// A real robot's episode starts only when somebody acts, so until then every observation is its first.
 	first := len(o.First) > 0 && o.First[0]
-	restarts := first && (!s.wasFirst || s.driving)
+	// What the policy was asked while the robot was held must not stay in its memory.
+	restarts := first && (!s.wasFirst || s.driving || overridden)
 	if s.wasFirst = first; restarts {
 		s.player.Restart()
 	}

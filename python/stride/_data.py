@@ -141,6 +141,9 @@ class Writer(Resource):
         From `info` it takes "is_success" or "success", "reward_terms", and the "action" that was executed.
         """
         info = info or {}
+        if info.get("ticks") == 0:  # a robot's episode broke off, and the action was never executed
+            self.end_episode()
+            return
         step = transitions(observation, info.get("action", action), next_observation, reward)
         success = info.get("is_success", info.get("success", False))
         for name, flag in (("terminated", terminated), ("truncated", truncated), ("success", success)):

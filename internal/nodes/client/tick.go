@@ -2,6 +2,7 @@ package client
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/stride-rl/stride/msgs"
@@ -19,7 +20,13 @@ func (d *Driver) period() time.Duration {
 
 func (d *Driver) onRobot(robot *msgs.Robot) {
 	d.robot = nodes.Clone(robot)
-	d.timeout = max(d.timeout, (3 * d.period()).Round(time.Microsecond))
+	least := (3 * d.period()).Round(time.Microsecond)
+	keepsMoving := func(f msgs.Field) bool { return f.Control != msgs.Position }
+	if d.timeout > max(least, DefaultConfig().Timeout) && slices.ContainsFunc(robot.Spec.Action, keepsMoving) {
+		d.setup.Log().Warn("if the program hangs, the robot will go on at its last speed or effort until the timeout",
+			"timeout", d.timeout)
+	}
+	d.timeout = max(d.timeout, least)
 }
 
 func (d *Driver) onStatus(status *msgs.GuardStatus) {

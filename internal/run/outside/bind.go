@@ -244,7 +244,13 @@ func (p *Policy) bindCameras() error {
 // checkRanges holds the range of the policy's commands, if it states one, against the robot's limits.
 func (p *Policy) checkRanges(override string) error {
 	own, size := p.description.Action, len(p.action)
-	if override == "" || len(own.Low) != size || len(own.High) != size {
+	if override == "" {
+		return nil
+	}
+	if len(own.Low) != size || len(own.High) != size {
+		if slices.ContainsFunc(p.robot.Action, isPosition) {
+			p.warn("it states no range of actions, so only you can check that its units are the robot's")
+		}
 		return nil
 	}
 	field := msgs.Field{Shape: []int{size}, Low: make([]float32, size), High: make([]float32, size)}

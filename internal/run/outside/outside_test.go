@@ -127,6 +127,28 @@ func TestPoliciesAreBoundByName(t *testing.T) {
 	wantActions(t, got, err, []float32{-10, -2})
 }
 
+func TestWhatCannotBeCheckedIsWarnedOf(t *testing.T) {
+	crossed := leg("hip", "knee")
+	crossed.Observation[1].Names = []string{"knee", "hip"}
+	for keys, warnsOfOrder := range map[string]bool{"": true, "?joints=hip,knee": false} {
+		var log strings.Builder
+		name, err := outside.Parse(functions + keys)
+		if err != nil {
+			t.Fatal(err)
+		}
+		p, err := outside.Open(t.Context(), name, slog.New(slog.NewTextHandler(&log, nil)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		err = p.Bind(crossed, "give --any-range")
+		p.Close()
+		if err != nil || !strings.Contains(log.String(), "its units") ||
+			strings.Contains(log.String(), "velocity has its joints in another order") != warnsOfOrder {
+			t.Errorf("with the keys %q: %v\n%s", keys, err, &log)
+		}
+	}
+}
+
 func TestMismatchesAreRefused(t *testing.T) {
 	dir := networks(t)
 	for _, file := range []string{"bad.onnx", "bad.zip"} {

@@ -76,13 +76,17 @@ type Policy struct {
 	actions []float32
 }
 
-// Open loads a policy. When ctx is done it is ended, even in the middle of a call.
+const abortAfter = time.Second
+
+// Open loads a policy. Soon after ctx is done it is ended, even in the middle of a call.
 func Open(ctx context.Context, name Name, log *slog.Logger) (*Policy, error) {
 	child, err := StartChild(name.program())
 	if err != nil {
 		return nil, fmt.Errorf("%v: %w", name, err)
 	}
-	p := &Policy{name: name, ctx: ctx, child: child, release: context.AfterFunc(ctx, child.Abort), log: log}
+	// Close usually comes first, and lets the policy's own code finish its files.
+	abortSoon := func() { time.AfterFunc(abortAfter, child.Abort) }
+	p := &Policy{name: name, ctx: ctx, child: child, release: context.AfterFunc(ctx, abortSoon), log: log}
 	reply, err := child.Receive()
 	if err == nil {
 		err = p.description.decode(reply)

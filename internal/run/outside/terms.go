@@ -84,9 +84,23 @@ func (p *Policy) addFields(fields msgs.Fields) {
 			p.add(f.Name, elementsAt(places))
 			continue
 		}
+		if p.keys.Joints == nil && p.reorders(f) {
+			p.warn(fmt.Sprintf("the observation %s has its joints in another order than the actions; "+
+				"the key joints gives both one order", f.Name))
+		}
 		p.add(f.Name, elementsAt(count(start, f.Size())))
 		p.layout.Fields[len(p.layout.Fields)-1].Shape = append([]int{}, f.Shape...)
 	}
+}
+
+// reorders reports whether a field has the joints of the robot's actions, in another order.
+func (p *Policy) reorders(f msgs.Field) bool {
+	var acted []string
+	for _, action := range p.robot.Action {
+		acted = append(acted, action.Names...)
+	}
+	return !slices.Equal(f.Names, acted) &&
+		slices.Equal(slices.Sorted(slices.Values(f.Names)), slices.Sorted(slices.Values(acted)))
 }
 
 func (p *Policy) add(name string, elements []element) {
