@@ -17,6 +17,14 @@ type episodes struct {
 	unreviewed bool        // the operator has yet to be told how the last one ended
 	endedAt    time.Time   // of the last one; zero once the operator has moved on from it
 	marks      []msgs.Mark // those that undo can take back, the newest last
+	stub       stub
+}
+
+// stub is the last demonstration that was discarded for being cut short, until somebody keeps or discards it by
+// hand. A mark of success or good restores it.
+type stub struct {
+	number uint64
+	state  msgs.Verdict // VerdictDiscard, VerdictKeep once it is restored, or else 0
 }
 
 const maxUndo = 100
@@ -38,6 +46,10 @@ func (p *arbiter) onMark(mark *msgs.Mark) {
 		p.OnMark(mark)
 		p.tally.judge(mark)
 		p.notice.overrule(mark)
+		sorts := mark.Verdict == msgs.VerdictDiscard || mark.Verdict == msgs.VerdictKeep
+		if sorts && mark.Episode == p.stub.number && mark.Verdict != p.stub.state {
+			p.stub = stub{}
+		}
 	}
 }
 
@@ -59,7 +71,7 @@ func (p *arbiter) review(now time.Time) (o orders) {
 	switch cut := e.Ending == episode.Stopped || e.Ending == episode.BrokenOff; {
 	case cut && p.unfinished(e):
 		p.announce(now, "Episode %d %s, and is discarded. Undo keeps it.", e.Number, e.Ending)
-		o.mark = p.remember(e.Number, use{verb: discard})
+		o.mark, p.stub = p.remember(e.Number, use{verb: discard}), stub{e.Number, msgs.VerdictDiscard}
 	case e.Ending != episode.Asked || p.currentNotice(now) == "": // or the press that ended it has said more
 		p.announce(now, "%s", e.Outcome())
 	}
@@ -96,7 +108,7 @@ func (p *arbiter) target(now time.Time) (e episode.Episode, running bool) {
 // orders is what a press asks of other nodes, in the order in which it is to be sent.
 type orders struct {
 	estop, arm, start bool
-	mark              *msgs.Mark
+	stub, mark        *msgs.Mark
 	end               *msgs.EndEpisode
 }
 
@@ -117,7 +129,9 @@ func (p *arbiter) press(u use, now time.Time) (o orders) {
 	case end:
 		o.end = p.askForEnd(now)
 	case undo:
-		o.mark = p.takeBack(now)
+		if o.mark = p.takeBack(now); o.mark != nil {
+			o.stub = p.discardAgain(o.mark.Episode, now)
+		}
 	case handBack:
 		if p.owner != nil && p.owner.typed {
 			p.owner, p.driving = nil, false
@@ -168,21 +182,49 @@ func (p *arbiter) markEpisode(u use, now time.Time) (o orders) {
 	if u.verb == redo || running && (u.verb == success || u.verb == discard) {
 		o.end = &msgs.EndEpisode{Redo: u.verb == redo, Only: u.verb != redo, Episode: e.Number}
 	}
-	switch u.verb {
-	case discard:
+	isStub := p.stub == stub{e.Number, msgs.VerdictDiscard}
+	if isStub && verdicts[u.verb] == msgs.VerdictDiscard {
+		p.stub = stub{}
+	}
+	switch {
+	case u.verb == discard:
 		p.announce(now, "Discarded episode %d.", e.Number)
-	case noSuccess:
+	case u.verb == noSuccess:
 		p.announce(now, "Episode %d is no success, unless you mark it as one.", e.Number)
-	case redo:
+	case u.verb == redo:
 		p.announce(now, "Discarded episode %d, to do it again.", e.Number)
+	case isStub && (u.verb == success || u.verb == good):
+		p.announce(now, "Marked episode %d: %v. It is kept after all.", e.Number, u)
+		o.stub = p.sortStub(msgs.VerdictKeep)
+	case p.tally.discarded[e.Number]:
+		p.announce(now, "Marked episode %d: %v. It stays discarded.", e.Number, u)
 	default:
 		p.announce(now, "Marked episode %d: %v.", e.Number, u)
 	}
-	o.mark = p.remember(e.Number, u)
+	if o.mark = p.remember(e.Number, u); o.stub != nil {
+		p.notice.mark = msgs.Mark{} // or one of the two marks would overrule it
+	}
 	if u.verb == noSuccess && !e.Success { // there is no success for undo to bring back
 		p.marks = p.marks[:len(p.marks)-1]
 	}
 	return o
+}
+
+func (p *arbiter) sortStub(verdict msgs.Verdict) *msgs.Mark {
+	p.stub.state = verdict
+	return &msgs.Mark{Robot: p.robot, Episode: p.stub.number, Verdict: verdict}
+}
+
+// discardAgain returns a mark if undo has taken back all that a restored stub was given, or else nil.
+func (p *arbiter) discardAgain(number uint64, now time.Time) *msgs.Mark {
+	if p.stub != (stub{number, msgs.VerdictKeep}) || len(p.marks) == 0 {
+		return nil
+	}
+	if newest := p.marks[len(p.marks)-1]; newest.Episode != number || newest.Verdict != msgs.VerdictDiscard {
+		return nil
+	}
+	p.announce(now, "Took back the last mark of episode %d, so it is discarded again.", number)
+	return p.sortStub(msgs.VerdictDiscard)
 }
 
 // remember makes the mark that has just been announced, and keeps it for undo.

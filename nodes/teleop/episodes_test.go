@@ -144,6 +144,14 @@ func TestANoticeGoesWithItsCause(t *testing.T) {
 func TestOnlyAnUnjudgedDemonstrationIsDiscardedWhenItIsCutShort(t *testing.T) {
 	discarded := []msgs.Mark{{Verdict: msgs.VerdictDiscard}}
 	restored := []msgs.Mark{discarded[0], {Verdict: msgs.VerdictKeep}}
+	stop := func(then ...string) []string { return append([]string{"Space KeyA", "Escape"}, then...) }
+	marks := func(verdicts ...msgs.Verdict) (all []msgs.Mark) {
+		for _, verdict := range verdicts {
+			all = append(all, msgs.Mark{Verdict: verdict})
+		}
+		return all
+	}
+	const drop, keep, good, won = msgs.VerdictDiscard, msgs.VerdictKeep, msgs.VerdictGood, msgs.VerdictSuccess
 	for name, c := range map[string]struct {
 		keys   []string
 		policy bool
@@ -154,6 +162,11 @@ func TestOnlyAnUnjudgedDemonstrationIsDiscardedWhenItIsCutShort(t *testing.T) {
 		"a stop undone": {[]string{"Space KeyA", "Escape", "KeyZ"}, false, restored},
 		"a good one":    {[]string{"Space KeyA", "KeyG", "Escape"}, false, []msgs.Mark{{Verdict: msgs.VerdictGood}}},
 		"a takeover":    {[]string{"Space KeyA", "Escape"}, true, nil},
+
+		"a late success":     {stop("KeyY"), false, marks(drop, keep, won)},
+		"a late good undone": {stop("KeyG", "KeyZ"), false, marks(drop, keep, good, drop, msgs.VerdictUnrated)},
+		"a late bad":         {stop("KeyB"), false, marks(drop, msgs.VerdictBad)},
+		"discarded by hand":  {stop("KeyX", "KeyY"), false, marks(drop, drop, won)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			store := replay.DefaultConfig()
@@ -179,7 +192,10 @@ func TestOnlyAnUnjudgedDemonstrationIsDiscardedWhenItIsCutShort(t *testing.T) {
 				t.Fatal(err)
 			}
 			info, err := replaylog.Summarise(folder)
-			gone := slices.Equal(c.want, discarded)
+			gone := false
+			for _, mark := range c.want {
+				gone = mark.Verdict == drop || gone && mark.Verdict != keep
+			}
 			if err != nil || info.Episodes+info.Discarded != 1 || (info.Discarded == 1) != gone {
 				t.Errorf("replay holds %+v, %v", info, err)
 			}

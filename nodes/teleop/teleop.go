@@ -185,9 +185,12 @@ func (n *node) send(o orders, by string) {
 		n.arms.Publish(&msgs.Arm{Armed: true, By: by})
 	case o.start:
 		n.starts.Publish(&msgs.StartEpisode{By: by})
-	case o.mark != nil: // before the end, so that a real robot gives a success its reward
-		o.mark.Time = n.setup.Clock().Now()
-		n.marks.Publish(o.mark)
+	}
+	for _, mark := range [...]*msgs.Mark{o.stub, o.mark} {
+		if mark != nil { // before the end, so that a real robot gives a success its reward
+			mark.Time = n.setup.Clock().Now()
+			n.marks.Publish(mark)
+		}
 	}
 	if o.end != nil {
 		o.end.By = by

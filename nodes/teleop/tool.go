@@ -22,7 +22,7 @@ var defaultToolMoves = [cartesian.TwistSize]map[string]float64{
 	defaultMoves[1],
 	{"KeyE": 0.5, "KeyQ": -0.5, "PadAxis3": -1},
 	{"Period": 0.5, "Comma": -0.5},
-	{"KeyK": 0.5, "KeyI": -0.5, "PadButton15": 0.5, "PadButton14": -0.5},
+	{"KeyK": 0.5, "KeyI": -0.5},
 	{"KeyJ": 0.5, "KeyL": -0.5, "PadAxis2": -1},
 }
 

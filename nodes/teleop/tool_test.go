@@ -2,6 +2,7 @@ package teleop
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -60,6 +61,17 @@ func TestKeysAndSticksDriveTheToolWhateverThePolicyDoes(t *testing.T) {
 			got := p.hold(c.input, c.ticks)
 			if got.Space != msgs.ToolSpace || !cmp.Equal(got.Values, c.want, cmpopts.EquateApprox(0, 1e-6)) {
 				t.Errorf("%+v gave %+v, want %v", c.input, got, c.want)
+			}
+		}
+	}
+}
+
+func TestNoDefaultControlBothMovesAndMarks(t *testing.T) {
+	moves := slices.Concat(defaultMoves, defaultToolMoves[:], []map[string]float64{defaultGripperMoves})
+	for _, button := range defaultButtons {
+		for control := range strings.FieldsSeq(button.controls) {
+			if slices.ContainsFunc(moves, func(shares map[string]float64) bool { return shares[control] != 0 }) {
+				t.Errorf("%s is for %s, and for a move too", control, button.verb)
 			}
 		}
 	}
