@@ -44,7 +44,7 @@ type Step struct {
 	Success     bool      `json:"success"`
 }
 
-// SuccessTerm names the reward term that pays for a success. Learning leaves it out of an episode whose
+// SuccessTerm names the reward term that pays for a success. It is left out of an episode whose
 // success is taken back.
 const SuccessTerm = "success"
 

@@ -94,6 +94,10 @@ func TestExport(t *testing.T) {
 			t.Error(path, diff)
 		}
 	}
+	must(0, os.Remove(filepath.Join(leRobot, storedFile))) // as LeRobot's editing tools do
+	if seen := must(Open(t.Context(), leRobot, Options{})).Header().Spec.Observation; seen.Size() != 2 {
+		t.Errorf("without %s, the observation is %v", storedFile, seen.Labels())
+	}
 	must(0, os.WriteFile(filepath.Join(leRobot, storedFile), []byte(`{"stride_export":2}`), 0o644))
 	wantInputError(t, readAll(t, leRobot, Options{}), "export version 2")
 

@@ -75,6 +75,13 @@ const storedFile = "meta/stride.json"
 // environmentState repeats the observation in an export without cameras. LeRobot's policies need one or the other.
 const environmentState = "observation.environment_state"
 
+// repeatsState recognises an export that LeRobot's tools have rebuilt, without storedFile.
+func (info *leRobotInfo) repeatsState() bool {
+	state, repeat := info.Features["observation.state"], info.Features[environmentState]
+	_, hasNext := info.Features["next.observation.state"]
+	return hasNext && slices.Equal(state.Shape, repeat.Shape) && slices.Equal(state.Names, repeat.Names)
+}
+
 var (
 	placeholder = regexp.MustCompile(`\{[^}]*\}`)
 	numericType = regexp.MustCompile(`^(float(32|64)|u?int(8|16|32|64)|bool)$`)
@@ -101,6 +108,8 @@ func openLeRobot(ctx context.Context, dir string, o Options) (*table, error) {
 		if t.stored, err = parseStored(text); err != nil {
 			return nil, fmt.Errorf("%s: %w", dir, err)
 		}
+	}
+	if t.stored != nil || info.repeatsState() {
 		t.columns = slices.DeleteFunc(t.columns, func(c column) bool { return c.name == environmentState })
 	}
 

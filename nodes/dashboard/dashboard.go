@@ -55,6 +55,7 @@ type node struct {
 	attempts    attempts
 	course      atomic.Pointer[watch.Course] // as the learner last gave it
 	parting     parting
+	knownReplay atomic.Pointer[string]
 
 	estops *nodes.Publisher[msgs.EStop]
 	arms   *nodes.Publisher[msgs.Arm]
@@ -97,6 +98,10 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	n.live.subscribe(s)
 	n.latency.subscribe(s)
 	n.attempts.subscribe(s)
+	nodes.Subscribe(s, nodes.SpecTopic, nodes.Inline, func(robot *msgs.Robot) error {
+		n.episodeList.describe(&robot.Spec)
+		return nil
+	}).Optional()
 	nodes.Subscribe(s, nodes.StepTopic, nodes.Queued, n.episodeList.addStep).Optional()
 	nodes.Subscribe(s, nodes.MarkTopic, nodes.Queued, n.episodeList.addMark)
 	nodes.Subscribe(s, nodes.MetricsTopic, nodes.Queued, n.curves.add).Optional()
@@ -157,12 +162,24 @@ func (n *node) load(ctx context.Context) error {
 	_ = n.scene.Call(ctx, &struct{}{}, new(watch.View)) // a lockstep tick may not come again for minutes
 	err := errors.Join(
 		n.curves.load(folderOf(ctx, n.runFolder)),
-		n.episodeList.load(ctx, folderOf(ctx, n.replayFolder)),
+		n.episodeList.load(ctx, n.replayDir(ctx)),
 	)
 	if err != nil && ctx.Err() == nil {
 		n.setup.Log().Warn("the dashboard shows nothing from before this launch", "cause", err)
 	}
 	return nil
+}
+
+// replayDir remembers replay's folder, as the farewell comes after that node has closed.
+func (n *node) replayDir(ctx context.Context) string {
+	if known := n.knownReplay.Load(); known != nil {
+		return *known
+	}
+	dir := folderOf(ctx, n.replayFolder)
+	if dir != "" {
+		n.knownReplay.Store(&dir)
+	}
+	return dir
 }
 
 // folderOf is empty if the node keeps no folder, or if there is no such node.

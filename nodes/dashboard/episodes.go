@@ -31,17 +31,36 @@ type entry struct {
 	Ended     bool                         `json:"ended"`
 	Success   bool                         `json:"success"`
 	Discarded bool                         `json:"discarded"`
-	Opinion   string                       `json:"opinion,omitempty"` // "good" or "bad", whichever came last
+	Opinion   string                       `json:"opinion,omitempty"` // "good" or "bad"; never with a Score
 	Score     *float32                     `json:"score,omitempty"`
 
 	denied bool // its success has been taken back
+	claim  replaylog.Claim
 }
 
 // episodeList lists the episodes, in the order of their numbers. A step or a mark may come twice: from
 // the robot, and from the folder.
 type episodeList struct {
-	mu      sync.Mutex
-	entries []entry
+	mu          sync.Mutex
+	entries     []entry // with their returns as recorded
+	rewardTerms []string
+	latest      replaylog.Payment
+}
+
+func (l *episodeList) describe(spec *msgs.Spec) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.rewardTerms = slices.Clone(spec.RewardTerms)
+}
+
+// settled returns an entry whose return follows its marks.
+func (l *episodeList) settled(place int) entry {
+	e := l.entries[place]
+	late := replaylog.LatePayment(replaylog.SuccessTerm(l.rewardTerms), e.Ended, l.latest)
+	if change := e.claim.Correction(e.Success, late); finite.Is(change) {
+		e.Return += change
+	}
+	return e
 }
 
 func (l *episodeList) find(id replaylog.EpisodeID) (place int, found bool) {
@@ -77,6 +96,9 @@ func (l *episodeList) addStep(step *msgs.Step) error {
 	e.By[min(step.Source, msgs.SourceImported)]++
 	if reward := float64(step.Reward); finite.Is(reward) {
 		e.Return += reward
+		if e.claim.Add(step, replaylog.SuccessTerm(l.rewardTerms)); step.Success {
+			l.latest = cmp.Or(e.claim.Latest, l.latest)
+		}
 	}
 	return nil
 }
@@ -92,12 +114,12 @@ func (l *episodeList) addMark(mark *msgs.Mark) error {
 	case msgs.VerdictUnrated:
 		e.Opinion, e.Score = "", nil
 	case msgs.VerdictGood:
-		e.Opinion = "good"
+		e.Opinion, e.Score = "good", nil
 	case msgs.VerdictBad:
-		e.Opinion = "bad"
+		e.Opinion, e.Score = "bad", nil
 	case msgs.VerdictScore:
 		if finite.Is(float64(mark.Score)) {
-			e.Score = new(mark.Score)
+			e.Opinion, e.Score = "", new(mark.Score)
 		}
 	}
 	return nil
@@ -121,6 +143,7 @@ func (l *episodeList) load(ctx context.Context, dir string) error {
 	} else if err != nil {
 		return err
 	}
+	l.describe(new(folder.Header().Spec))
 	return replaylog.FramesOnlyFor(folder, nil).Read(
 		func(step *msgs.Step) error { return cmp.Or(l.addStep(step), ctx.Err()) },
 		func(mark msgs.Mark) error { return l.addMark(&mark) })
@@ -142,8 +165,10 @@ func (l *episodeList) page(before *replaylog.EpisodeID) listing {
 	if before != nil {
 		end, _ = l.find(*before)
 	}
-	entries := append([]entry{}, l.entries[max(end-pageSize, 0):end]...)
-	slices.Reverse(entries)
+	entries := []entry{}
+	for place := end - 1; place >= max(end-pageSize, 0); place-- {
+		entries = append(entries, l.settled(place))
+	}
 	return listing{Episodes: entries, Newer: len(l.entries) - end, Total: len(l.entries)}
 }
 
@@ -155,7 +180,7 @@ func (l *episodeList) these(ids []replaylog.EpisodeID) listing {
 	for i, id := range ids {
 		place, found := l.find(id)
 		if found {
-			page.Episodes = append(page.Episodes, l.entries[place])
+			page.Episodes = append(page.Episodes, l.settled(place))
 		}
 		if i == 0 {
 			page.Newer = max(len(l.entries)-place-1, 0)
@@ -177,7 +202,7 @@ func (n *node) episodes(r *http.Request) (any, error) {
 		}
 		page = n.episodeList.these(ids[:min(len(ids), pageSize)])
 	}
-	page.Playable = folderOf(r.Context(), n.replayFolder) != ""
+	page.Playable = n.replayDir(r.Context()) != ""
 	return page, nil
 }
 

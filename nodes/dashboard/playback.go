@@ -96,7 +96,7 @@ func (n *node) catalog(ctx context.Context, place int) (*replaylog.Catalog, erro
 		}
 		return set.Catalog()
 	}
-	dir := folderOf(ctx, n.replayFolder)
+	dir := n.replayDir(ctx)
 	if dir == "" {
 		return nil, errors.New("playback needs a replay node with a dir")
 	}
@@ -131,6 +131,8 @@ func (n *node) readPlayback(ctx context.Context, key episodeKey) (*playback, err
 	if err != nil && !errors.Is(err, errEnough) {
 		return nil, err
 	}
+	place, _ := catalog.Find(key.EpisodeID) // it has just been read
+	catalog.Settle(&catalog.List[place], f.steps)
 	f.lay(header.NoRewards)
 	n.reel.Store(f.reel)
 	return f, nil

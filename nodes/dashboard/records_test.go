@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/coder/websocket/wsjson"
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 	"github.com/prometheus/common/expfmt"
 	"github.com/prometheus/common/model"
@@ -26,11 +27,13 @@ type listing struct {
 		Score   float32 `json:"score"`
 	}
 	Newer, Total int
+	Playable     bool
 }
 
 type playback struct {
 	Moments []struct{ Observation, Poses []float32 }
 	Note    string
+	Rewards []float64
 }
 
 // recorded returns a folder of three episodes, made in lockstep with seed 0.
@@ -96,6 +99,60 @@ func TestEarlierEpisodesAreListedPlayedAndMarked(t *testing.T) {
 	reseeded := get[playback](r, "/api/episode?robot=sim&episode=1")
 	if len(reseeded.Moments[0].Poses) > 0 || !strings.Contains(reseeded.Note, "departs from the record at step 0") {
 		t.Errorf("under another seed it drew %v, and said %q", reseeded.Moments[0].Poses, reseeded.Note)
+	}
+}
+
+func TestTheListAndPlaybackFollowTheLatestMarksToTheEnd(t *testing.T) {
+	dir, header := t.TempDir(), replaylog.Header{Spec: must(replaylog.Open(recorded(t))).Header().Spec}
+	header.Spec.RewardTerms = []string{msgs.SuccessTerm}
+	w, seen := must(replaylog.Create(dir, header)), make([]float32, header.Spec.Observation.Size())
+	for episode, reward := range []float32{10, 0} {
+		must(0, w.Step(&msgs.Step{
+			Episode: uint64(episode), Observation: seen, Next: seen, Action: make([]float32, header.Spec.Action.Size()),
+			Reward: reward, RewardTerms: []float32{reward}, Success: reward > 0, Terminated: true,
+		}))
+	}
+	for episode, verdicts := range [][]msgs.Verdict{
+		{msgs.VerdictNoSuccess, msgs.VerdictNoSuccess, msgs.VerdictBad, msgs.VerdictScore},
+		{msgs.VerdictSuccess, msgs.VerdictSuccess, msgs.VerdictScore, msgs.VerdictGood},
+	} {
+		for _, verdict := range verdicts {
+			must(0, w.Mark(msgs.Mark{Episode: uint64(episode), Verdict: verdict, Score: 3}))
+		}
+	}
+	must(0, w.Close())
+	var robot fakeRobot
+	r := launch(t, config(), nodes.Options{}, robot.entry(), Node("keeper", func(s *nodes.Setup) {
+		watch.ServeFolder(s, watch.ReplayFolder, dir)
+		nodes.Serve(s, nodes.StoreService, func(_, _ *struct{}) error { return nil })
+	}))
+	var listed listing
+	Until(t, "the marks are read", func() bool {
+		listed = get[listing](r, "/api/episodes")
+		return listed.Total == 2 && listed.Episodes[0].Opinion == "good"
+	})
+	if late, overruled := listed.Episodes[0], listed.Episodes[1]; late.Return != 10 || late.Score != 0 ||
+		overruled.Return != 0 || overruled.Opinion != "" || overruled.Score != 3 {
+		t.Errorf("it lists %+v and %+v", late, overruled)
+	}
+	for episode, want := range map[string]float64{"0": 0, "1": 10} {
+		if got := get[playback](r, "/api/episode?episode="+episode).Rewards; !slices.Equal(got, []float64{want}) {
+			t.Errorf("episode %s is played with the rewards %v, want %v", episode, got, want)
+		}
+	}
+
+	p, stopped := r.open(), make(chan error)
+	p.ask(fields{"do": "mark", "verdict": "good"}, "") // so the page is surely being served
+	go func() { stopped <- r.Stop() }()
+	var last struct {
+		Ended   bool
+		Answers struct{ Episodes listing }
+	}
+	for !last.Ended && wsjson.Read(p.ctx, p.conn, &last) == nil {
+	}
+	_ = p.conn.CloseNow()
+	if err := <-stopped; err != nil || !last.Answers.Episodes.Playable {
+		t.Errorf("the farewell is %+v; %v", last, err)
 	}
 }
 

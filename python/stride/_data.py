@@ -22,7 +22,7 @@ class Steps:
     """Whole episodes, one after another. Every array has a row for each step."""
 
     spec: Spec
-    task: str
+    task: str  # empty unless all the episodes have the same
     has_rewards: bool  # if not, every reward is 0
 
     observation: Floats

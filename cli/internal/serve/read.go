@@ -50,7 +50,7 @@ func (s *session) readReplay(args replayArgs, _ *taker) (reply, error) {
 	if !args.Frames {
 		source, spec.Cameras = replaylog.FramesOnlyFor(source, nil), nil
 	}
-	about := replayResult{header.Spec, header.Task, !header.NoRewards, replaylog.SourceNames[:]}
+	about := replayResult{header.Spec, sharedTask(header, info), !header.NoRewards, replaylog.SourceNames[:]}
 	if err := s.send(reply{Result: about, Arrays: columns(spec, nil), More: true}); err != nil {
 		return reply{}, err
 	}
@@ -66,6 +66,20 @@ func (s *session) readReplay(args replayArgs, _ *taker) (reply, error) {
 		}
 		return s.ctx.Err()
 	})
+}
+
+// sharedTask is empty if the episodes that will be sent differ in their tasks.
+func sharedTask(header replaylog.Header, info *replaylog.Info) string {
+	task, first := info.Task, true
+	for _, e := range info.List {
+		if own := header.TaskOf(e.EpisodeID); !e.Discarded {
+			if !first && own != task {
+				return ""
+			}
+			task, first = own, false
+		}
+	}
+	return task
 }
 
 func gather[T any](steps []msgs.Step, of func(*msgs.Step) T) []T {

@@ -3,6 +3,7 @@ package serve
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"io"
 	"log/slog"
 	"path/filepath"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -64,6 +66,32 @@ func TestABadRequestIsRefusedAndTheNextAnswered(t *testing.T) {
 			t.Errorf("%s: got %+v and %v", want, replies, err)
 		} else if got := replies[1].Error.Message; !strings.Contains(got, want) {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestReplayHasATaskOnlyIfTheChosenEpisodesShareIt(t *testing.T) {
+	dir, zero := t.TempDir(), []float32{0}
+	fields := msgs.Fields{{Name: "a", Shape: []int{1}, Type: msgs.Float32, Low: []float32{-1}, High: []float32{1}}}
+	w, err := replaylog.Create(dir, replaylog.Header{
+		Spec:  msgs.Spec{Observation: fields, Action: fields},
+		Task:  "pick",
+		Tasks: map[replaylog.EpisodeID]string{{Episode: 1}: "push"},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for episode := range uint64(2) {
+		err = errors.Join(err, w.Step(&msgs.Step{Episode: episode, Observation: zero, Action: zero, Next: zero}))
+	}
+	if err := errors.Join(err, w.Close()); err != nil {
+		t.Fatal(err)
+	}
+	for where, want := range map[string]string{"": "", "episode == 0": "pick", "episode == 1": "push"} {
+		// The second request keeps the client there, whose end would stop the reading.
+		replies, err := converse(t, ask("read_replay", replayArgs{Path: dir, Where: where}), ask("close", nil))
+		if about, _ := replies[0].Result.(map[string]any); err != nil || about["task"] != want {
+			t.Errorf("where %q: got %+v and %v, want the task %q", where, replies[0], err, want)
 		}
 	}
 }

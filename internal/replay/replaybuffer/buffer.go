@@ -54,11 +54,11 @@ type Buffer struct {
 	episodes []episode
 	free     []uint32 // unused slots in episodes
 
-	corrections  corrections
-	ratings      ratings
-	holdOut      holdOut
-	discardBad   bool
-	usualPayment payment // of the latest success
+	corrections   corrections
+	ratings       ratings
+	holdOut       holdOut
+	discardBad    bool
+	latestPayment replaylog.Payment // of those with a reward
 
 	pcg    *rand.PCG
 	random *rand.Rand
@@ -113,7 +113,7 @@ func New(spec msgs.Spec, options Options) *Buffer {
 		b.albums = append(b.albums, album{slabs: newSlabs(camera.Size())})
 	}
 	b.live = origin{slots: map[replaylog.EpisodeID]uint32{}, noRewards: options.NoRewards}
-	b.live.successTerm, b.usualPayment = slices.Index(spec.RewardTerms, msgs.SuccessTerm), payment{1, true}
+	b.live.successTerm = replaylog.SuccessTerm(spec.RewardTerms)
 	b.random = rand.New(b.pcg)
 	b.Seed(options.Seed)
 	return b
@@ -218,7 +218,7 @@ func (b *Buffer) keep(slot uint32, step *msgs.Step) {
 	copy(values[b.action+b.observation:], step.Next)
 	b.keepFrames(r, before, step, which)
 	if step.Success {
-		b.notePayment(e, at, step.RewardTerms)
+		b.notePayment(e, at, step)
 	}
 	b.link(e, at, step)
 	b.noteFeedback(e, r, at, step)

@@ -15,7 +15,7 @@ import (
 func (b *Buffer) Load(source replaylog.Source) error {
 	o := &origin{slots: map[replaylog.EpisodeID]uint32{}, noRewards: source.Header().NoRewards, allDemos: true}
 	o.goalIsTerminal = source.Header().GoalIsTerminal
-	o.successTerm = slices.Index(source.Header().Spec.RewardTerms, msgs.SuccessTerm)
+	o.successTerm = replaylog.SuccessTerm(source.Header().Spec.RewardTerms)
 	before := b.stores[demos].kept
 	if err := b.read(o, source); err != nil {
 		return err

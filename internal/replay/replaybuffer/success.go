@@ -1,31 +1,28 @@
 package replaybuffer
 
-// This file makes rewards and terminations follow an operator's last word on an episode's success.
+import (
+	"github.com/stride-rl/stride/internal/replay/replaylog"
+	"github.com/stride-rl/stride/msgs"
+)
 
-// payment is what a step got for being a success.
-type payment struct {
-	reward float32 // its term msgs.SuccessTerm
-	ends   bool
-}
+// This file makes rewards and terminations follow an operator's last word on an episode's success, as it
+// changes. See replaylog.Payment.
 
 // paidStep is a step that was recorded as a success, or was made one by a mark.
 type paidStep struct {
 	at ref
-	payment
+	replaylog.Payment
 	taken bool // back, so the record does not hold its payment
 }
 
 // notePayment is told of a step that was recorded as a success.
-func (b *Buffer) notePayment(e *episode, at ref, terms []float32) {
-	p := payment{ends: b.find(at).terminated}
-	if term := e.origin.successTerm; term >= 0 && term < len(terms) {
-		p.reward = terms[term]
-		if p.reward != 0 {
-			b.usualPayment = p
-		}
+func (b *Buffer) notePayment(e *episode, at ref, step *msgs.Step) {
+	p := replaylog.PaymentOf(step, e.origin.successTerm)
+	if p.Ends = b.find(at).terminated; p.Reward != 0 { // play data ends at its goal too
+		b.latestPayment = p
 	}
-	if e.claimed = true; p != (payment{}) {
-		e.paid = append(e.paid, paidStep{at: at, payment: p})
+	if e.claimed = true; p != (replaylog.Payment{}) {
+		e.paid = append(e.paid, paidStep{at: at, Payment: p})
 	}
 }
 
@@ -35,22 +32,21 @@ func (b *Buffer) rewardSuccess(e *episode) {
 	if e.origin.noRewards && last != nil {
 		last.succeeded = e.success
 	}
-	// A success that was marked after the episode earns what the latest recorded one did.
-	unpaid := e.success && e.ended && !e.claimed && len(e.paid) == 0
-	if unpaid && e.origin.successTerm >= 0 && last != nil {
-		p := payment{b.usualPayment.reward, b.usualPayment.ends && !last.terminated}
-		e.paid = append(e.paid, paidStep{at: e.last, payment: p, taken: true})
+	late := replaylog.LatePayment(e.origin.successTerm, e.ended, b.latestPayment)
+	if e.success && !e.claimed && len(e.paid) == 0 && late.Reward != 0 && last != nil {
+		late.Ends = late.Ends && !last.terminated
+		e.paid = append(e.paid, paidStep{at: e.last, Payment: late, taken: true})
 	}
 	// They all change together, so only the newest can be out of line with the one before.
 	for i := len(e.paid) - 1; i >= 0 && e.paid[i].taken == e.success; i-- {
 		p := &e.paid[i]
-		change := p.reward
+		change := p.Reward
 		if p.taken = !e.success; p.taken {
 			change = -change
 		}
 		e.rewards, e.rewarded = e.rewards+float64(change), e.rewarded || change != 0
 		if r := b.find(p.at); r != nil {
-			if r.reward += change; p.ends {
+			if r.reward += change; p.Ends {
 				r.terminated = e.success
 			}
 		}

@@ -46,7 +46,7 @@ func OpenCatalog(ctx context.Context, source Source, log *slog.Logger) (*Catalog
 	}
 	c, verdicts := newCatalog(source), newVerdicts()
 	err := ReadSparing(source, NoFrames, func(s *msgs.Step) error {
-		c.List[c.open(EpisodeID{s.Robot, s.Episode})].add(s, c.Action)
+		c.List[c.open(EpisodeID{s.Robot, s.Episode})].add(s, c.Action, SuccessTerm(c.termNames))
 		return ctx.Err()
 	}, func(m msgs.Mark) error {
 		verdicts.add(m)

@@ -149,14 +149,14 @@ func TestAnIndexIsNeverTrustedWhenStale(t *testing.T) {
 func goldenIndex() (*index, stamp) {
 	x := newIndex(newRanges(testHeader().Spec.Action))
 	for i := range 6 {
-		x.addStep(testStep(i), int64(i))
+		x.addStep(testStep(i), int64(i), 0)
 	}
 	x.marks = []msgs.Mark{testMark}
 	return x, stamp{Version: indexVersion, Size: 5, File: [2]uint32{6, 7}, Bounds: 8}
 }
 
 func TestTheIndexChangesOnlyWithItsVersion(t *testing.T) {
-	const golden = "testdata/v1.index"
+	const golden = "testdata/v2.index"
 	x, of := goldenIndex()
 	if *update {
 		parsetest.Write(t, golden, x.encode(of))

@@ -1,6 +1,7 @@
 package replaylog
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -115,6 +116,7 @@ func openFiles(paths []string) (*Folder, error) {
 			}
 		}
 		maps.Copy(tasks, header.Tasks)
+		header.Task = cmp.Or(header.Task, f.header.Task) // a real robot names none
 		header.Tasks, header.Seeds = nil, WithSeeds(f.header.Seeds, header.Seeds, 0)
 		f.header, f.files = header, append(f.files, replayFile{path: path, header: header})
 	}
@@ -148,7 +150,8 @@ func readHeader(path string) (Header, error) {
 	return parseHeader(metadata.Metadata)
 }
 
-// Header returns the header of the newest file, with the Tasks and the Seeds of them all.
+// Header returns the header of the newest file, with the Tasks and the Seeds of them all,
+// and the newest Task that any names.
 func (f *Folder) Header() Header { return f.header }
 
 // Dir is the folder that holds the files.

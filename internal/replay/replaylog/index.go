@@ -22,7 +22,7 @@ import (
 const (
 	indexMagic = "stride-index\n"
 	// indexVersion must change with the layout, and with whatever Episode.add counts.
-	indexVersion = 1
+	indexVersion = 2
 	// leastIndexed is the size below which a file is as quick to read as an index.
 	leastIndexed = chunkSize
 )
@@ -43,7 +43,7 @@ type piece struct {
 
 func newIndex(action []Range) *index { return &index{action: action, places: map[EpisodeID]int{}} }
 
-func (x *index) addStep(s *msgs.Step, offset int64) {
+func (x *index) addStep(s *msgs.Step, offset int64, successTerm int) {
 	id := EpisodeID{s.Robot, s.Episode}
 	place, known := x.places[id]
 	if !known {
@@ -52,7 +52,7 @@ func (x *index) addStep(s *msgs.Step, offset int64) {
 	}
 	p := &x.pieces[place]
 	p.starts = p.starts || s.Sequence == 0
-	p.add(s, x.action)
+	p.add(s, x.action, successTerm)
 }
 
 // scan fills the index from a file. It decodes no pictures.
@@ -77,7 +77,7 @@ func (x *index) scan(ctx context.Context, f replayFile) error {
 		if err := codec.DecodeStep(&step, m.Data); err != nil {
 			return f.bad(err)
 		}
-		x.addStep(&step, offset)
+		x.addStep(&step, offset, SuccessTerm(f.header.Spec.RewardTerms))
 		offset = -1
 		return ctx.Err()
 	})
@@ -120,6 +120,7 @@ type storedPiece struct {
 	Episode                                                  uint64
 	Offset, Values, AtBound                                  int64
 	Return                                                   float64
+	Claim                                                    Claim
 	Sources                                                  [len(SourceNames)]uint32
 	Starts, Terminated, Truncated, Success, PolicyRan, Moved bool
 	Robot, Terms, Reach                                      uint32 // their lengths
@@ -151,7 +152,7 @@ func (x *index) encode(of stamp) []byte {
 		stored := storedPiece{
 			Episode: p.Episode.Episode, Offset: p.offset, Values: int64(p.values), AtBound: int64(p.atBound),
 			Return: p.Return, Starts: p.starts, Terminated: p.Terminated, Truncated: p.Truncated,
-			Success: p.Success, PolicyRan: p.policyRan, Moved: p.moved,
+			Success: p.Success, PolicyRan: p.policyRan, Moved: p.moved, Claim: p.claim,
 			Robot: uint32(len(p.Robot)), Terms: uint32(len(p.terms)), Reach: uint32(len(p.reach)),
 		}
 		for source, steps := range p.sources {
@@ -235,7 +236,7 @@ func (d *indexDecoder) piece(actionSize int) piece {
 	p := piece{starts: s.Starts, offset: s.Offset}
 	p.EpisodeID, p.Return = EpisodeID{d.robot(s.Robot), s.Episode}, s.Return
 	p.Terminated, p.Truncated, p.Success, p.policyRan = s.Terminated, s.Truncated, s.Success, s.PolicyRan
-	p.values, p.atBound, p.moved = int(s.Values), int(s.AtBound), s.Moved
+	p.values, p.atBound, p.moved, p.claim = int(s.Values), int(s.AtBound), s.Moved, s.Claim
 	p.terms, p.reach = decodeList[float64](d, s.Terms), decodeList[reach](d, s.Reach)
 	for source, steps := range s.Sources {
 		p.sources[source], p.Steps = int(steps), p.Steps+int(steps)

@@ -90,6 +90,8 @@ type Episode struct {
 	Traits
 
 	policyRan bool
+	claim     Claim
+	late      Payment // what a mark has earned it
 }
 
 // Verdicts holds what the marks of a Source say of its episodes. Success holds false for an episode
@@ -178,19 +180,17 @@ func (info *Info) conclude(h Header, verdicts Verdicts) {
 		e := &info.List[i]
 		e.Discarded = verdicts.Discarded[e.EpisodeID]
 		if success, marked := verdicts.Success[e.EpisodeID]; marked {
-			if term := slices.Index(info.termNames, msgs.SuccessTerm); e.Success && !success && term >= 0 {
-				e.Return -= e.term(term)
-			}
 			e.Success = success
 		}
 	}
+	info.settleList()
 	info.total()
 	info.countTasks(h)
 	info.review(verdicts.ratings)
 }
 
 // add counts a step, whose action has the given bounds.
-func (e *Episode) add(s *msgs.Step, action []Range) (isFinite bool) {
+func (e *Episode) add(s *msgs.Step, action []Range, successTerm int) (isFinite bool) {
 	e.Steps++
 	e.Terminated, e.Truncated = s.Terminated, s.Truncated && !s.Terminated
 	e.Success = e.Success || s.Success
@@ -199,6 +199,7 @@ func (e *Episode) add(s *msgs.Step, action []Range) (isFinite bool) {
 	if isFinite = Finite(s); isFinite {
 		e.Return += float64(s.Reward)
 		e.observe(s, action)
+		e.claim.Add(s, successTerm)
 	}
 	return isFinite
 }
@@ -209,11 +210,12 @@ func (e *Episode) join(later *Episode) {
 	e.Return += later.Return
 	e.Terminated, e.Truncated = later.Terminated, later.Truncated
 	e.Success, e.policyRan = e.Success || later.Success, e.policyRan || later.policyRan
+	e.claim.join(later.claim)
 	e.Traits.join(&later.Traits)
 }
 
 func (info *Info) add(e *Episode, s *msgs.Step) {
-	isFinite := e.add(s, info.Action)
+	isFinite := e.add(s, info.Action, SuccessTerm(info.termNames))
 	if e.Discarded {
 		return
 	}

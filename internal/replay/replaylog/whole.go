@@ -10,7 +10,7 @@ import (
 
 // EachEpisode passes on the episodes of List that are not discarded, each whole, however their steps
 // interleave in the source that was summarised. The last step of each is terminated or truncated, and
-// carries a success mark. The steps are the caller's to keep.
+// they follow its marks: see Settle. The steps are the caller's to keep.
 func (info *Info) EachEpisode(source Source, each func([]msgs.Step) error) error {
 	summaries := map[EpisodeID]Episode{}
 	for _, episode := range info.List {
@@ -31,7 +31,10 @@ func (info *Info) EachEpisode(source Source, each func([]msgs.Step) error) error
 		}
 		delete(open, id)
 		delete(summaries, id)
-		conclude(steps, summary.Success)
+		slices.SortStableFunc(steps, func(a, b msgs.Step) int { return cmp.Compare(a.Sequence, b.Sequence) })
+		info.Settle(&summary, steps)
+		last := &steps[len(steps)-1]
+		last.Truncated = !last.Terminated
 		return each(steps)
 	}, nil)
 	if err == nil && len(open) > 0 {
@@ -49,16 +52,4 @@ func copyOf(s *msgs.Step) msgs.Step {
 	}
 	kept.Frames, kept.NextFrames, kept.Dials = slices.Clone(s.Frames), slices.Clone(s.NextFrames), slices.Clone(s.Dials)
 	return kept
-}
-
-// conclude puts an episode's steps in order, and makes their flags agree with its marks.
-func conclude(steps []msgs.Step, success bool) {
-	slices.SortStableFunc(steps, func(a, b msgs.Step) int { return cmp.Compare(a.Sequence, b.Sequence) })
-	last := &steps[len(steps)-1]
-	last.Truncated = !last.Terminated
-	for i := range steps {
-		steps[i].Success = steps[i].Success && success // an operator may have taken it back
-	}
-	flagged := slices.ContainsFunc(steps, func(s msgs.Step) bool { return s.Success })
-	last.Success = last.Success || success && !flagged
 }

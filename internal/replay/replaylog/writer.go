@@ -45,19 +45,20 @@ type Writer struct {
 	workers  sync.WaitGroup
 	closing  sync.Once
 
-	mu       sync.Mutex
-	err      error // the first failure; nothing is written after it
-	codec    *Codec
-	number   int      // of the next file
-	earlier  []string // the files before this one
-	file     *os.File
-	out      *mcap.Writer
-	index    *index // of that file
-	encoded  []byte
-	message  mcap.Message
-	unsynced bool
-	appended bool
-	steps    int // that have been appended
+	mu          sync.Mutex
+	err         error // the first failure; nothing is written after it
+	codec       *Codec
+	number      int      // of the next file
+	earlier     []string // the files before this one
+	file        *os.File
+	out         *mcap.Writer
+	index       *index // of that file
+	successTerm int
+	encoded     []byte
+	message     mcap.Message
+	unsynced    bool
+	appended    bool
+	steps       int // that have been appended
 }
 
 // Create makes a replay folder, or resumes one, and starts a new file in it. Until Close, no
@@ -68,6 +69,7 @@ func Create(dir string, header Header) (*Writer, error) {
 	}
 	dir = within(dir)
 	w := &Writer{dir: dir, action: newRanges(header.Spec.Action), fileSize: fileSize, stop: make(chan struct{})}
+	w.successTerm = SuccessTerm(header.Spec.RewardTerms)
 	var err error
 	if w.metadata, err = header.metadata(); err != nil {
 		return nil, err
@@ -163,7 +165,7 @@ func (w *Writer) Step(s *msgs.Step) (err error) {
 	}
 	if err = w.write(stepChannel, s.Sequence, s.Time, w.encoded); err == nil {
 		w.steps++
-		w.index.addStep(s, offset)
+		w.index.addStep(s, offset, w.successTerm)
 	}
 	return err
 }
