@@ -2,6 +2,7 @@ package cli
 
 import (
 	"io"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -18,6 +19,14 @@ func everyCommand(parent *kong.Node) (all []*kong.Node) {
 	return all
 }
 
+func shellWords(line string) []string {
+	words := regexp.MustCompile(`'[^']*'|\S+`).FindAllString(line, -1)
+	for i, word := range words {
+		words[i] = strings.Trim(word, "'")
+	}
+	return words
+}
+
 func TestEveryCommandHasHelpWithAnExampleThatParses(t *testing.T) {
 	for _, command := range everyCommand(testParser().Model.Node) {
 		words := commandWords(command)
@@ -30,7 +39,7 @@ func TestEveryCommandHasHelpWithAnExampleThatParses(t *testing.T) {
 		for line := range strings.Lines(examples) {
 			if example, found := strings.CutPrefix(line, "  stride "); found {
 				example, _, _ = strings.Cut(example, "   ") // a remark may follow
-				if _, err := testParser().Parse(strings.Fields(example)); err != nil {
+				if _, err := testParser().Parse(shellWords(example)); err != nil {
 					t.Errorf("the example %q: %v", line, err)
 				}
 			}
