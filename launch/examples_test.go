@@ -22,10 +22,15 @@ func TestExamplesPassTheirCheck(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	robot, err := filepath.Abs("examples/robots/pendulum.toml")
+	if err != nil {
+		t.Fatal(err)
+	}
 	required := map[string]string{
 		"policy":    filepath.Join(trained, runfolder.Best),
 		"reference": filepath.Join(trained, runfolder.Pretrained),
 		"data":      trained,
+		"robot":     robot,
 	}
 
 	for _, name := range exampleNames() {
