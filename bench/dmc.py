@@ -46,4 +46,4 @@ class Pixels(gymnasium.Env):  # type: ignore[misc, type-arg, unused-ignore]
         self.env.physics.free()
 
 
-gymnasium.register("Pixels-v0", Pixels, max_episode_steps=1000 // REPEAT)
+gymnasium.register("Pixels-v0", lambda **names: Pixels(**names), max_episode_steps=1000 // REPEAT)
