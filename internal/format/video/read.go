@@ -125,7 +125,8 @@ func Open(ctx context.Context, path string, from float64) (*Reader, error) {
 }
 
 func (r *Reader) start() error {
-	before := []string{"-max_pixels", strconv.Itoa(picture.MaxPixels)}
+	// With more threads, ffmpeg now and then hands out a damaged frame without flagging it.
+	before := []string{"-threads", "1", "-max_pixels", strconv.Itoa(picture.MaxPixels)}
 	if r.from > 0 {
 		before = append(before, "-ss", strconv.FormatFloat(r.from, 'f', 6, 64))
 	}
