@@ -19,6 +19,7 @@ import (
 	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/robot/classifier"
 	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 	"github.com/stride-rl/stride/launch"
 )
 
@@ -135,11 +136,6 @@ func (e *exam) work(name string) string {
 	return filepath.Join(e.dir, name)
 }
 
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
-}
-
 // examineProject checks each launch file as far as its inputs are there, and finds the first job that is not done.
 func (e *exam) examineProject() {
 	const policy = "/policy.safetensors"
@@ -151,8 +147,8 @@ func (e *exam) examineProject() {
 	}{
 		{project.Calibrate, "to calibrate the arms", !e.uncalibrated},
 		{project.Teleoperate, "to record demonstrations", len(recordings) > 0},
-		{project.Train, "to train a policy", exists(e.work(project.Pretrained + policy))},
-		{project.FineTune, "to let the policy practise", exists(e.work(project.Tuned + policy))},
+		{project.Train, "to train a policy", ondisk.Exists(e.work(project.Pretrained + policy))},
+		{project.FineTune, "to let the policy practise", ondisk.Exists(e.work(project.Tuned + policy))},
 		{project.Deploy, "to run the policy", false},
 	} {
 		path := filepath.Join(e.dir, job.file)
@@ -161,7 +157,7 @@ func (e *exam) examineProject() {
 				next = command
 			}
 		}
-		if !exists(path) {
+		if !ondisk.Exists(path) {
 			continue
 		}
 		e.examineLaunch(path, next == "" && !job.done)

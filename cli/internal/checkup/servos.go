@@ -9,6 +9,7 @@ import (
 	"github.com/stride-rl/stride/bridges/servo"
 	"github.com/stride-rl/stride/internal/network/servobus"
 	"github.com/stride-rl/stride/internal/robot/servoarm"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
 type arm struct {
@@ -48,7 +49,7 @@ func (e *exam) examineArm(a arm, all []arm) (calibrated bool, err error) {
 	}
 	e.uncalibrated = e.uncalibrated || !calibrated
 	bus, err := servobus.Open(a.Port, a.Make, a.bus.Baud)
-	if ports := servobus.Ports(); err != nil && !exists(a.Port) && len(ports) > 0 {
+	if ports := servobus.Ports(); err != nil && !ondisk.Exists(a.Port) && len(ports) > 0 {
 		return false, fmt.Errorf("there is no port %s; the USB serial ports are %s", a.Port, strings.Join(ports, ", "))
 	} else if err != nil {
 		return false, err

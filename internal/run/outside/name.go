@@ -15,6 +15,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/native/python"
 	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
 // Name is an outside policy as a user names it: a path, perhaps with keys, as in "walk.onnx?action_scale=0.25".
@@ -56,7 +57,7 @@ func Is(text string) bool {
 
 func locate(text string) (n Name, query string) {
 	n = Name{text: text, path: text}
-	if !exists(text) {
+	if !ondisk.Exists(text) {
 		n.path, query, _ = strings.Cut(text, "?")
 	}
 	if parts := pythonSymbol.FindStringSubmatch(n.path); parts != nil {
@@ -66,10 +67,11 @@ func locate(text string) (n Name, query string) {
 		if n.kind = kinds[strings.ToLower(filepath.Ext(n.path))]; n.kind != "" && isSafetensors(n.path) {
 			n.kind = ""
 		}
-	} else if !exists(runfolder.Policy(n.path)) {
+	} else if !ondisk.Exists(runfolder.Policy(n.path)) {
 		for _, inner := range checkpointsIn {
 			dir := filepath.Join(n.path, inner)
-			if exists(filepath.Join(dir, "config.json")) && exists(filepath.Join(dir, "model.safetensors")) {
+			config, weights := filepath.Join(dir, "config.json"), filepath.Join(dir, "model.safetensors")
+			if ondisk.Exists(config) && ondisk.Exists(weights) {
 				n.kind, n.path = "lerobot", dir
 				break
 			}
@@ -88,11 +90,6 @@ func isSafetensors(path string) bool {
 	var start [9]byte
 	_, err = io.ReadFull(file, start[:])
 	return err == nil && string(start[4:]) == "\x00\x00\x00\x00{"
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
 }
 
 // Parse checks what it can of a text for which Is holds, and runs nothing.
