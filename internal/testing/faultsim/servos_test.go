@@ -120,8 +120,8 @@ var servoFaults = []servoFault{
 		func(_ *servoRun, s *servosim.Servo) { s.Fail(servobus.Encoder) },
 		func(r *servoRun, s *servosim.Servo) { s.Set(r.m.Faults, 0) }},
 	{"a doubled id", true,
-		func(r *servoRun, s *servosim.Servo) { s.Set(r.m.ID, 3-s.Get(r.m.ID)) },
-		func(r *servoRun, s *servosim.Servo) { s.Set(r.m.ID, 3-s.Get(r.m.ID)) }},
+		func(r *servoRun, s *servosim.Servo) { r.spare.Set(r.m.ID, s.Get(r.m.ID)); r.spare.Unplugged = false },
+		func(r *servoRun, _ *servosim.Servo) { r.spare.Unplugged = true }},
 	{"the e-stop", true,
 		func(r *servoRun, _ *servosim.Servo) { r.estops.Publish(&msgs.EStop{}) },
 		func(r *servoRun, _ *servosim.Servo) { r.estops.Publish(&msgs.EStop{Release: true}) }},
@@ -133,6 +133,7 @@ type servoRun struct {
 	m      *servobus.Make
 	random *rand.Rand
 	cable  cable
+	spare  *servosim.Servo // no part of the arm, but sometimes plugged into it
 	arms   *nodes.Publisher[msgs.Arm]
 	estops *nodes.Publisher[msgs.EStop]
 	inputs *nodes.Publisher[msgs.Input]
@@ -168,8 +169,13 @@ func (r *servoRun) pass(d time.Duration) {
 		if synctest.Wait(); r.armed.Load() {
 			r.armedAt = time.Now()
 		}
-		r.cable.chain.Do(r.follow)
+		r.arm(r.follow)
 	}
+}
+
+// arm lends the arm's servos.
+func (r *servoRun) arm(use func([]*servosim.Servo)) {
+	r.cable.chain.Do(func(servos []*servosim.Servo) { use(servos[:2]) })
 }
 
 func (r *servoRun) follow(servos []*servosim.Servo) {
@@ -220,13 +226,13 @@ func (r *servoRun) endure() {
 		fault, which := servoFaults[r.random.IntN(len(servoFaults))], r.random.IntN(2)
 		lasts := time.Duration(2+r.random.IntN(80)) * servoTick
 		r.Logf("%s in servo %d, for %v", fault.name, which+1, lasts)
-		r.cable.chain.Do(func(s []*servosim.Servo) { fault.plant(r, s[which]) })
+		r.arm(func(s []*servosim.Servo) { fault.plant(r, s[which]) })
 		r.pass(lasts)
 		if armed := r.armed.Load(); armed == fault.stops && (!armed || lasts > servoDeadline) {
 			r.Fatalf("armed is %v", armed)
 		}
 		if fault.mend != nil {
-			r.cable.chain.Do(func(s []*servosim.Servo) { fault.mend(r, s[which]) })
+			r.arm(func(s []*servosim.Servo) { fault.mend(r, s[which]) })
 		}
 		r.pass(servoDeadline + time.Duration(r.random.IntN(250))*servoTick)
 	}
@@ -236,8 +242,10 @@ func (r *servoRun) endure() {
 func playServos(t *testing.T, m *servobus.Make, file string, seed uint64) {
 	r := &servoRun{T: t, m: m, random: rand.New(rand.NewPCG(seed, 2))}
 	r.input = msgs.Input{Device: "script", Focused: true, Axes: make([]float32, 4), Buttons: make([]bool, 16)}
-	r.cable.chain = servosim.New(m, 1, 2)
+	r.cable.chain = servosim.New(m, 1, 2, 3)
 	r.cable.chain.Do(func(servos []*servosim.Servo) {
+		r.spare = servos[2]
+		r.spare.Unplugged, r.spare.Shaft = true, servoLow/2
 		for _, s := range servos {
 			s.Set(m.Min, servoLow)
 			s.Set(m.Max, servoHigh)
@@ -268,7 +276,7 @@ func playServos(t *testing.T, m *servobus.Make, file string, seed uint64) {
 	r.endure()
 	must(0, graph.Stop())
 	time.Sleep(2 * servoarm.WatchdogTime)
-	r.cable.chain.Do(func(servos []*servosim.Servo) {
+	r.arm(func(servos []*servosim.Servo) {
 		for i, s := range servos {
 			if _, stiff := s.Target(); !stiff || s.Get(m.Watchdog) != 0 {
 				t.Errorf("at the end, servo %d is limp or has its watchdog set", i+1)
