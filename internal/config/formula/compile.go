@@ -64,11 +64,11 @@ func (n *nodeCounter) Visit(*ast.Node) {
 func (p *Program) node(node ast.Node) (Value, error) {
 	switch n := node.(type) {
 	case *ast.IntegerNode:
-		return Value{Data: []float64{float64(n.Value)}}, nil
+		return constant(float64(n.Value)), nil
 	case *ast.FloatNode:
-		return Value{Data: []float64{n.Value}}, nil
+		return constant(n.Value), nil
 	case *ast.BoolNode:
-		return Value{Data: []float64{truth(n.Value)}, Condition: true}, nil
+		return Value{Data: []float64{truth(n.Value)}, Condition: true, Constant: true}, nil
 	case *ast.IdentifierNode:
 		return p.identifier(n.Value)
 	case *ast.ArrayNode:
@@ -101,6 +101,8 @@ func (p *Program) node(node ast.Node) (Value, error) {
 	return Value{}, fmt.Errorf("%s is not supported", node)
 }
 
+func constant(x float64) Value { return Value{Data: []float64{x}, Constant: true} }
+
 func (p *Program) identifier(name string) (Value, error) {
 	if v, ok := p.scope.Values[name]; ok {
 		return v, nil
@@ -109,7 +111,7 @@ func (p *Program) identifier(name string) (Value, error) {
 		return p.Define(name)
 	}
 	if name == "pi" {
-		return Value{Data: []float64{math.Pi}}, nil
+		return constant(math.Pi), nil
 	}
 	known := slices.AppendSeq(slices.Collect(maps.Keys(p.scope.Values)), maps.Keys(p.scope.Definitions))
 	return Value{}, fmt.Errorf("unknown name %q%s", name, suggest.Hint(name, append(known, "pi")))
@@ -157,10 +159,31 @@ func (p *Program) apply(name string, arguments []ast.Node, f function) (v Value,
 			return v, err
 		}
 	}
+	first := len(p.steps)
 	if v, err = f.compile(p, values); err != nil {
 		return v, fmt.Errorf("%s: %w", name, err)
 	}
+	varies := slices.ContainsFunc(values, func(v Value) bool { return !v.Constant })
+	if v.Constant = !varies && !slices.Contains(impure, name); v.Constant {
+		for _, step := range p.steps[first:] {
+			step()
+		}
+		p.steps = p.steps[:first]
+	}
+	p.followDraws(name, arguments, values, &v)
 	return v, nil
+}
+
+// followDraws warns of one random number that is added to a whole vector, since noise is meant for each element.
+func (p *Program) followDraws(name string, arguments []ast.Node, values []Value, result *Value) {
+	at := slices.IndexFunc(values, func(v Value) bool { return v.draw })
+	switch size, adds := len(result.Data), name == "+" || name == "-"; {
+	case size == 1:
+		result.draw = name == "uniform" || name == "normal" || at >= 0 && (adds || name == "*" || name == "/")
+	case at >= 0 && adds:
+		p.warn(fmt.Sprintf("%s is one draw, so all %d elements get the same noise; "+
+			"for a draw each, write normal(v, deviation) or uniform(v - most, v + most)", arguments[at], size))
+	}
 }
 
 // member compiles v[2], v.z and v.xy.
@@ -174,6 +197,9 @@ func (p *Program) member(n *ast.MemberNode) (Value, error) {
 		if from, count = strings.Index("xyz", axes.Value), len(axes.Value); from < 0 || count == 0 {
 			return v, fmt.Errorf("%s: a vector's parts are .x, .y, .z, .xy, .yz and [index]", n)
 		}
+		if v.Points {
+			return p.coordinates(v, from, count)
+		}
 		if len(v.Data) > 3 {
 			return v, fmt.Errorf("%s: .%s is ambiguous among %d numbers; use [index]", n, axes.Value, len(v.Data))
 		}
@@ -181,6 +207,15 @@ func (p *Program) member(n *ast.MemberNode) (Value, error) {
 		return v, err
 	}
 	return part(n, v, from, from+max(count, 1))
+}
+
+// coordinates takes the same part of each of several points.
+func (p *Program) coordinates(points Value, from, count int) (Value, error) {
+	return p.emit(len(points.Data)/3*count, func(out []float64) {
+		for i := range out {
+			out[i] = points.Data[i/count*3+from+i%count]
+		}
+	})
 }
 
 func (p *Program) slice(n *ast.SliceNode) (Value, error) {
@@ -200,7 +235,7 @@ func part(n ast.Node, v Value, from, to int) (Value, error) {
 	if from < 0 || from >= to || to > len(v.Data) {
 		return v, fmt.Errorf("%s is out of range: the value has %d number(s)", n, len(v.Data))
 	}
-	return Value{Data: v.Data[from:to]}, nil
+	return Value{Data: v.Data[from:to], Constant: v.Constant}, nil
 }
 
 // index reads a literal index. A negative one counts from the end.

@@ -16,7 +16,10 @@ import (
 
 func program(x []float64) *formula.Program {
 	return formula.New(formula.Scope{
-		Values: map[string]formula.Value{"x": {Data: x}, "v": {Data: []float64{3, 4, 12}}},
+		Values: map[string]formula.Value{
+			"x": {Data: x}, "v": {Data: []float64{3, 4, 12}},
+			"feet": {Data: []float64{1, 2, 3, 4, 5, 6}, Points: true},
+		},
 		Definitions: map[string]string{
 			"length": "norm(v)",
 			"hen":    "egg",
@@ -53,6 +56,8 @@ func TestValues(t *testing.T) {
 		"[polar(2, pi / 2), yaw([cos(0.3), 0, 0, sin(0.3)])]":                           {0, 2, 0.6},
 		"rotate(euler(pi / 2, pi / 2, pi), v)":                                          {-4, 12, -3},
 		"rotate([sqrt(0.5), 0, 0, sqrt(0.5)], v)":                                       {-4, 3, 12},
+		"unrotate(euler(pi / 2, pi / 2, pi), [-4, 12, -3])":                             {3, 4, 12},
+		"[feet.z, feet.xy]":                                                             {3, 6, 1, 2, 4, 5},
 		"[x > 1 && !(x > 3), 1 < x < 2, 5 * (x == 2 or false)]":                         {1, 0, 5},
 		"x > 1 ? v : log(-1)":                                                           {3, 4, 12},
 		"[log(-1) > 0, log(-1) > 0 ? 1 : 2, true && log(-1) > 0, false && log(-1) > 0]": {nan, nan, nan, 0},
@@ -106,6 +111,30 @@ func TestEarlierValues(t *testing.T) {
 		}
 		if !cmp.Equal(v.Data, want) {
 			t.Errorf("got %v, want %v", v.Data, want)
+		}
+	}
+}
+
+func TestOnlyWhatCannotChangeIsConstant(t *testing.T) {
+	for source, want := range map[string][]float64{
+		"2 * [-1, pi > 3, 5][:2]": {-2, 2}, "x + 1": nil, "uniform(0, 1)": nil, "-normal(0, 1)": nil,
+	} {
+		v, err := program([]float64{2}).Compile(source)
+		if err != nil || v.Constant != (want != nil) || v.Constant && !cmp.Equal(v.Data, want) {
+			t.Errorf("%s gave %+v, %v", source, v, err)
+		}
+	}
+}
+
+func TestOneDrawForAWholeVectorIsWarnedOf(t *testing.T) {
+	for source, want := range map[string]int{
+		"v + normal(0, 0.05)": 1, "0.1 * uniform(-1, 1) - v": 1,
+		"normal(v, 0.05)": 0, "x + normal(0, 1)": 0, "v * uniform(1, 2)": 0, "v.xy + polar(1, uniform(0, 6))": 0,
+	} {
+		p := program([]float64{2})
+		_, err := p.Compile(source)
+		if got := p.TakeWarnings(); err != nil || len(got) != want {
+			t.Errorf("%s gave %v, %v", source, got, err)
 		}
 	}
 }

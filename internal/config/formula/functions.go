@@ -29,7 +29,7 @@ var (
 		"-": each2(func(a, b float64) float64 { return a - b }),
 		"*": each2(func(a, b float64) float64 { return a * b }),
 		"/": each2(func(a, b float64) float64 { return a / b }),
-		"%": each2(math.Mod), "**": each2(math.Pow), "^": each2(math.Pow),
+		"%": each2(math.Mod), "**": each2(power), "^": each2(power),
 		"<":  compare(func(a, b float64) bool { return a < b }),
 		"<=": compare(func(a, b float64) bool { return a <= b }),
 		">":  compare(func(a, b float64) bool { return a > b }),
@@ -47,12 +47,22 @@ var (
 		"clip": {3, clip}, "min": extreme(math.Min), "max": extreme(math.Max),
 		"sum": reduce(sum), "mean": reduce(func(v []float64) float64 { return sum(v) / float64(len(v)) }),
 		"norm": reduce(norm), "unit": {1, unit}, "cross": {2, cross}, "polar": {2, polar},
-		"dot": pair(dot), "distance": pair(distance), "yaw": {1, yaw}, "rotate": {2, rotate},
+		"dot": pair(dot), "distance": pair(distance), "yaw": {1, yaw},
+		"rotate": rotation(1), "unrotate": rotation(-1),
 		"euler": {3, euler}, "uniform": {2, uniform}, "normal": {2, normal},
 		"previous": {1, func(p *Program, args []Value) (Value, error) { return p.remember(args[0], true) }},
 		"initial":  {1, func(p *Program, args []Value) (Value, error) { return p.remember(args[0], false) }},
 	}
+	// impure lists the functions whose results do not follow from their arguments' present values.
+	impure = []string{"uniform", "normal", "previous", "initial"}
 )
+
+func power(x, exponent float64) float64 {
+	if exponent == 2 { // rewards are full of squares, and Pow is slow
+		return x * x
+	}
+	return math.Pow(x, exponent)
+}
 
 func truth(b bool) float64 {
 	if b {
@@ -103,7 +113,16 @@ func each1(f func(x float64) float64) function {
 
 func each2(f func(a, b float64) float64) function {
 	return function{2, func(p *Program, args []Value) (Value, error) {
-		return p.elementwise(args, func(i int) float64 { return f(args[0].at(i), args[1].at(i)) })
+		size, err := broadcast(args)
+		if err != nil {
+			return Value{}, err
+		}
+		a, b := args[0].Data, args[1].Data
+		return p.emit(size, func(out []float64) {
+			for i := range out {
+				out[i] = f(a[min(i, len(a)-1)], b[min(i, len(b)-1)])
+			}
+		})
 	}}
 }
 

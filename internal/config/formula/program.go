@@ -25,6 +25,12 @@ type Value struct {
 	Data []float64
 	// Condition marks a single 0 or 1. A comparison with NaN gives NaN, so that none is hidden.
 	Condition bool
+	// Constant marks a result that is known, and in Data, as soon as it is compiled.
+	Constant bool
+	// Points marks several vectors of three numbers, of which .x, .y and .z take one number each.
+	Points bool
+
+	draw bool // a single random number, perhaps scaled
 }
 
 // Scope is what expressions can name.
@@ -64,6 +70,28 @@ type Program struct {
 	compiling []string // the definitions in progress, to find cycles
 	values    int
 	starting  bool
+	warnings  []Warning
+}
+
+// Warning is about an expression that is valid, but is unlikely to do what its author meant.
+type Warning struct {
+	Definition string // the one that it stands in, if any
+	Text       string
+}
+
+// TakeWarnings returns the warnings about what has been compiled since the last call.
+func (p *Program) TakeWarnings() []Warning {
+	taken := p.warnings
+	p.warnings = nil
+	return taken
+}
+
+func (p *Program) warn(text string) {
+	w := Warning{Text: text}
+	if n := len(p.compiling); n > 0 {
+		w.Definition = p.compiling[n-1]
+	}
+	p.warnings = append(p.warnings, w)
 }
 
 // memory holds an earlier value of source: the last one if it follows, or else the first.

@@ -100,16 +100,18 @@ func yaw(p *Program, args []Value) (Value, error) {
 	})
 }
 
-// rotate turns a vector by a unit quaternion (w, u): v + 2w(u x v) + 2u x (u x v).
-func rotate(p *Program, args []Value) (Value, error) {
-	q, v := args[0].Data, args[1].Data
-	return p.fixed(args, []int{4, 3}, 3, func(out []float64) {
-		once := cross3(q[1:], v)
-		twice := cross3(q[1:], once[:])
-		for i := range out {
-			out[i] = v[i] + 2*(q[0]*once[i]+twice[i])
-		}
-	})
+// rotation turns a vector by a unit quaternion (w, u): v + 2w(u x v) + 2u x (u x v). A sense of -1 turns it back.
+func rotation(sense float64) function {
+	return function{2, func(p *Program, args []Value) (Value, error) {
+		q, v := args[0].Data, args[1].Data
+		return p.fixed(args, []int{4, 3}, 3, func(out []float64) {
+			once := cross3(q[1:], v)
+			twice := cross3(q[1:], once[:])
+			for i := range out {
+				out[i] = v[i] + 2*(sense*q[0]*once[i]+twice[i])
+			}
+		})
+	}}
 }
 
 // euler is the quaternion of a roll about x, then a pitch about y, then a yaw about z, all fixed axes.

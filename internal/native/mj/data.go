@@ -24,6 +24,7 @@ type Data struct {
 	caller caller
 	state  []float64
 	failed error
+	wrench [6]float64 // where MuJoCo writes a contact's force
 }
 
 // NewData makes a simulation in the model's initial state. The model must outlive it.
@@ -64,7 +65,31 @@ func (d *Data) Step(n int) error {
 			return err
 		}
 	}
-	// MuJoCo would check these only as the next step began.
+	return d.checkState()
+}
+
+// StartStep computes what follows from positions and velocities alone, and the actuators' forces. It leaves out
+// accelerations, the forces of contacts and the sensors that need them, for which there is Forward.
+func (d *Data) StartStep() error {
+	if err := d.run(lib.step1, 0, 0); err != nil {
+		return err
+	}
+	return d.run(lib.fwdActuation, 0, 0)
+}
+
+// FinishStep is Step(1) at about half the cost, if nothing but Ctrl has changed since StartStep or Forward.
+func (d *Data) FinishStep() error {
+	if !d.model.splitsSteps() {
+		return d.Step(1)
+	}
+	if err := d.run(lib.step2, 0, 0); err != nil {
+		return err
+	}
+	return d.checkState()
+}
+
+// checkState looks for what MuJoCo would find only as the next step began.
+func (d *Data) checkState() error {
 	if !bounded(d.Qpos) || !bounded(d.Qvel) {
 		d.failed = fmt.Errorf("%w at %.4g s: a position or velocity is NaN or huge", ErrUnstable, d.Time())
 	}
@@ -155,9 +180,27 @@ func (d *Data) Contacts() int { return int(*field[int32](d.c, offsetDataNcon)) }
 
 // Contact returns the geoms of contact i (-1 for a flex), and whether they touch or are only near.
 func (d *Data) Contact(i int) (geoms [2]int32, touching bool) {
-	contact := unsafe.Add(*field[unsafe.Pointer](d.c, offsetDataContact), i*sizeofContact)
+	contact := d.contact(i)
 	const inGap = 1
 	return *field[[2]int32](contact, offsetContactGeom), *field[int32](contact, offsetContactExclude) != inGap
+}
+
+// ContactForce returns the force of contact i on its second geom, in the world's frame. Call Forward first.
+func (d *Data) ContactForce(i int) (force [3]float64) {
+	if d.run(lib.contactForce, uintptr(i), uintptr(unsafe.Pointer(&d.wrench))) != nil {
+		return [3]float64{math.NaN(), math.NaN(), math.NaN()}
+	}
+	axes := field[[3][3]float64](d.contact(i), offsetContactFrame)
+	for j, axis := range axes {
+		for k := range force {
+			force[k] += d.wrench[j] * axis[k]
+		}
+	}
+	return force
+}
+
+func (d *Data) contact(i int) unsafe.Pointer {
+	return unsafe.Add(*field[unsafe.Pointer](d.c, offsetDataContact), i*sizeofContact)
 }
 
 func (d *Data) stateAddress() uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(d.state))) }

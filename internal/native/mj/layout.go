@@ -47,6 +47,19 @@ const (
 	mjTEXTURE_SKYBOX                = 2
 	mjNTEXROLE                      = 10
 	mjTEXROLE_RGB                   = 1
+	mjINT_EULER                     = 0
+	mjINT_RK4                       = 1
+	mjINT_IMPLICIT                  = 2
+	mjINT_IMPLICITFAST              = 3
+	mjCONE_PYRAMIDAL                = 0
+	mjCONE_ELLIPTIC                 = 1
+	mjSOL_PGS                       = 0
+	mjSOL_CG                        = 1
+	mjSOL_NEWTON                    = 2
+	mjDSBL_SENSOR                   = 8192
+	mjDSBL_MIDPHASE                 = 16384
+	mjENBL_SLEEP                    = 16
+	mjSTAGE_ACC                     = 3
 	sizeofModel                     = 5864
 	sizeofContact                   = 320
 	sizeofWarningStat               = 8
@@ -61,6 +74,18 @@ const (
 	offsetModelNkey                 = 584
 	offsetModelNcam                 = 152
 	offsetModelOptTimestep          = 824
+	offsetModelOptIntegrator        = 1072
+	offsetModelOptCone              = 1076
+	offsetModelOptSolver            = 1084
+	offsetModelOptIterations        = 1088
+	offsetModelOptLsIterations      = 1092
+	offsetModelOptImpratio          = 832
+	offsetModelOptTolerance         = 840
+	offsetModelOptDisableflags      = 1104
+	offsetModelOptEnableflags       = 1108
+	offsetSpecElement               = 0
+	offsetSFrameElement             = 0
+	offsetContactFrame              = 32
 	offsetModelStatExtent           = 1792
 	offsetModelVisMapZnear          = 1276
 	offsetModelVisMapZfar           = 1280
@@ -97,6 +122,12 @@ type ModelArrays struct {
 	BodyMocapid         []int32   // nbody x 1
 	BodyJntadr          []int32   // nbody x 1
 	BodyRootid          []int32   // nbody x 1
+	BodyIpos            []float64 // nbody x 3
+	BodySimple          []byte    // nbody x 1
+	BodySameframe       []byte    // nbody x 1
+	GeomSameframe       []byte    // ngeom x 1
+	SiteSameframe       []byte    // nsite x 1
+	SiteBodyid          []int32   // nsite x 1
 	JntType             []int32   // njnt x 1
 	JntQposadr          []int32   // njnt x 1
 	JntDofadr           []int32   // njnt x 1
@@ -104,6 +135,7 @@ type ModelArrays struct {
 	JntRange            []float64 // njnt x 2
 	DofDamping          []float64 // nv x 1
 	DofFrictionloss     []float64 // nv x 1
+	DofArmature         []float64 // nv x 1
 	GeomType            []int32   // ngeom x 1
 	GeomBodyid          []int32   // ngeom x 1
 	GeomMatid           []int32   // ngeom x 1
@@ -161,8 +193,10 @@ type ModelArrays struct {
 	ActuatorActadr      []int32   // nactuator x 1
 	ActuatorCtrllimited []bool    // nu x 1
 	ActuatorCtrlrange   []float64 // nu x 2
+	ActuatorForcerange  []float64 // nactuator x 2
 	SensorAdr           []int32   // nsensor x 1
 	SensorDim           []int32   // nsensor x 1
+	SensorNeedstage     []int32   // nsensor x 1
 }
 
 func viewModel(model, owner unsafe.Pointer) ModelArrays {
@@ -173,6 +207,12 @@ func viewModel(model, owner unsafe.Pointer) ModelArrays {
 		BodyMocapid:         array[int32](owner, 1872, count(model, 48)*1),
 		BodyJntadr:          array[int32](owner, 1888, count(model, 48)*1),
 		BodyRootid:          array[int32](owner, 1856, count(model, 48)*1),
+		BodyIpos:            array[float64](owner, 1968, count(model, 48)*3),
+		BodySimple:          array[byte](owner, 1936, count(model, 48)*1),
+		BodySameframe:       array[byte](owner, 1944, count(model, 48)*1),
+		GeomSameframe:       array[byte](owner, 2552, count(model, 136)*1),
+		SiteSameframe:       array[byte](owner, 2728, count(model, 144)*1),
+		SiteBodyid:          array[int32](owner, 2696, count(model, 144)*1),
 		JntType:             array[int32](owner, 2144, count(model, 88)*1),
 		JntQposadr:          array[int32](owner, 2152, count(model, 88)*1),
 		JntDofadr:           array[int32](owner, 2160, count(model, 88)*1),
@@ -180,6 +220,7 @@ func viewModel(model, owner unsafe.Pointer) ModelArrays {
 		JntRange:            array[float64](owner, 2280, count(model, 88)*2),
 		DofDamping:          array[float64](owner, 2392, count(model, 8)*1),
 		DofFrictionloss:     array[float64](owner, 2376, count(model, 8)*1),
+		DofArmature:         array[float64](owner, 2384, count(model, 8)*1),
 		GeomType:            array[int32](owner, 2472, count(model, 136)*1),
 		GeomBodyid:          array[int32](owner, 2504, count(model, 136)*1),
 		GeomMatid:           array[int32](owner, 2520, count(model, 136)*1),
@@ -237,8 +278,10 @@ func viewModel(model, owner unsafe.Pointer) ModelArrays {
 		ActuatorActadr:      array[int32](owner, 4992, count(model, 24)*1),
 		ActuatorCtrllimited: array[bool](owner, 5160, count(model, 16)*1),
 		ActuatorCtrlrange:   array[float64](owner, 5168, count(model, 16)*2),
+		ActuatorForcerange:  array[float64](owner, 5152, count(model, 24)*2),
 		SensorAdr:           array[int32](owner, 5280, count(model, 528)*1),
 		SensorDim:           array[int32](owner, 5272, count(model, 528)*1),
+		SensorNeedstage:     array[int32](owner, 5224, count(model, 528)*1),
 	}
 }
 

@@ -22,6 +22,8 @@ type functions struct {
 	parseXML, parseXMLString, compile, deleteSpec, specError, numWarnings, specWarning uintptr
 	malloc, deleteModel, makeData, deleteData, id2name, setConst                       uintptr
 	step, forward, rnePostConstraint, resetData, resetDataKeyframe                     uintptr
+	step1, step2, fwdActuation, contactForce                                           uintptr
+	findBody, addFrame, attach                                                         uintptr
 	stateSize, getState, setState, warningText                                         uintptr
 	defaultVFS, addBufferVFS, deleteVFS                                                uintptr
 	setLogHandler, loadPlugins, threadID                                               uintptr
@@ -91,6 +93,9 @@ func resolve(path string) (f functions, err error) {
 		"mj_getState": &f.getState, "mj_setState": &f.setState, "mju_warningText": &f.warningText,
 		"mju_setLogHandler": &f.setLogHandler, "mj_loadAllPluginLibraries": &f.loadPlugins,
 		"mj_defaultVFS": &f.defaultVFS, "mj_addBufferVFS": &f.addBufferVFS, "mj_deleteVFS": &f.deleteVFS,
+		"mj_step1": &f.step1, "mj_step2": &f.step2, "mj_fwdActuation": &f.fwdActuation,
+		"mj_contactForce": &f.contactForce, "mjs_findBody": &f.findBody, "mjs_addFrame": &f.addFrame,
+		"mjs_attach":   &f.attach,
 		"pthread_self": &f.threadID,
 	} {
 		if *address, err = purego.Dlsym(handle, name); err != nil {

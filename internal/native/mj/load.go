@@ -15,7 +15,8 @@ import (
 const maxUTF16Size = 64 << 20
 
 // LoadFile compiles an MJCF or URDF file. Includes and assets are found relative to it.
-func LoadFile(path string) (*Model, error) {
+// Each piece of scenery is MJCF text, whose world is added to the file's.
+func LoadFile(path string, scenery ...string) (*Model, error) {
 	info, err := os.Stat(path)
 	if err != nil {
 		return nil, inputerr.Mark(err)
@@ -38,7 +39,7 @@ func LoadFile(path string) (*Model, error) {
 		}
 		must(lib.addBufferVFS, vfs, c.text(path), c.buffer(text), uintptr(len(text)))
 	}
-	m, err := load(&lib.parseXML, path, vfs)
+	m, err := load(&lib.parseXML, path, vfs, scenery)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -46,10 +47,10 @@ func LoadFile(path string) (*Model, error) {
 }
 
 // LoadXML compiles MJCF text that needs no other file.
-func LoadXML(xml []byte) (*Model, error) { return load(&lib.parseXMLString, string(xml), 0) }
+func LoadXML(xml []byte) (*Model, error) { return load(&lib.parseXMLString, string(xml), 0, nil) }
 
-// LoadFS compiles an MJCF file of a flat folder, which holds all that it includes.
-func LoadFS(folder fs.FS, name string) (*Model, error) {
+// LoadFS compiles an MJCF file of a flat folder, which holds all that it includes. See LoadFile for scenery.
+func LoadFS(folder fs.FS, name string, scenery ...string) (*Model, error) {
 	if !opened.Load() {
 		return nil, errNotOpen
 	}
@@ -68,24 +69,51 @@ func LoadFS(folder fs.FS, name string) (*Model, error) {
 		}
 		must(lib.addBufferVFS, vfs, c.text(entry.Name()), c.buffer(text), uintptr(len(text)))
 	}
-	return load(&lib.parseXML, name, vfs)
+	return load(&lib.parseXML, name, vfs, scenery)
+}
+
+// parse returns an mjSpec, which the caller must delete.
+func (c *caller) parse(function uintptr, source string, vfs uintptr) (spec uintptr, warning string, err error) {
+	reason := make([]byte, 2048)
+	spec, warning, err = c.call(function, c.text(source), vfs, c.buffer(reason), uintptr(len(reason)-1))
+	if err == nil && spec == 0 {
+		err = fatal(goString(unsafe.Pointer(&reason[0])))
+	}
+	return spec, warning, inputerr.Mark(err)
+}
+
+// attach adds the world of MJCF text to a spec's. The text keeps its own defaults.
+func (c *caller) attach(spec uintptr, xml string) error {
+	child, _, err := c.parse(lib.parseXMLString, xml, 0)
+	if err != nil {
+		return err
+	}
+	defer must(lib.deleteSpec, child) // MuJoCo counts the parent's reference to it
+	frame := must(lib.addFrame, must(lib.findBody, spec, c.text("world")), 0)
+	attached, _, err := c.call(lib.attach, *field[uintptr](pointer(frame), offsetSFrameElement),
+		*field[uintptr](pointer(child), offsetSpecElement), c.text(""), c.text(""))
+	if err == nil && attached == 0 {
+		err = fatal(goString(pointer(must(lib.specError, spec))))
+	}
+	return inputerr.Mark(err)
 }
 
 // load parses and compiles in two calls, because mj_loadXML keeps the last model in a global.
-func load(parse *uintptr, source string, vfs uintptr) (*Model, error) {
+func load(parse *uintptr, source string, vfs uintptr, scenery []string) (*Model, error) {
 	if !opened.Load() {
 		return nil, errNotOpen
 	}
 	var c caller
-	reason := make([]byte, 2048)
-	spec, warning, err := c.call(*parse, c.text(source), vfs, c.buffer(reason), uintptr(len(reason)-1))
+	spec, warning, err := c.parse(*parse, source, vfs)
 	if err != nil {
-		return nil, inputerr.Mark(err)
-	}
-	if spec == 0 {
-		return nil, inputerr.Mark(fatal(goString(unsafe.Pointer(&reason[0]))))
+		return nil, err
 	}
 	defer must(lib.deleteSpec, spec)
+	for _, xml := range scenery {
+		if err := c.attach(spec, xml); err != nil {
+			return nil, err
+		}
+	}
 	address, _, err := c.call(lib.compile, spec, 0)
 	if err != nil {
 		return nil, inputerr.Mark(err)

@@ -131,7 +131,7 @@ const (
 func (m *Model) Drive(actuator int) Drive {
 	dynamics := m.ActuatorDyntype[actuator]
 	direct := dynamics == mjDYN_NONE || dynamics == mjDYN_FILTER || dynamics == mjDYN_FILTEREXACT
-	gain, bias := m.ActuatorGainprm[actuator*mjNGAIN], m.ActuatorBiasprm[actuator*mjNBIAS:]
+	gain, bias := m.Gain(actuator)[0], m.Bias(actuator)
 	switch {
 	case !direct || m.ActuatorGaintype[actuator] != mjGAIN_FIXED:
 		return OtherDrive
@@ -150,7 +150,7 @@ func (m *Model) Drive(actuator int) Drive {
 // holding returns the input at which a servo exerts no force at a length. The input is the control, or the
 // activation if there is one. An actuator that does not pull towards a length is no servo.
 func (m *Model) holding(actuator int, length float64) (input float64, servo bool) {
-	gain, bias := m.ActuatorGainprm[actuator*mjNGAIN], m.ActuatorBiasprm[actuator*mjNBIAS:]
+	gain, bias := m.Gain(actuator)[0], m.Bias(actuator)
 	if m.ActuatorGaintype[actuator] != mjGAIN_FIXED || m.ActuatorBiastype[actuator] != mjBIAS_AFFINE ||
 		gain == 0 || bias[1] == 0 {
 		return length, false
@@ -166,6 +166,38 @@ func (m *Model) DrivenJoint(actuator int) (joint int, ok bool) {
 // Unscaled reports whether an actuator's control is in its joint's own units.
 func (m *Model) Unscaled(actuator int) bool {
 	drive := m.Drive(actuator)
-	return drive != OtherDrive && m.ActuatorGear[6*m.ActuatorOutadr[actuator]] == 1 &&
-		(drive != ForceDrive || m.ActuatorGainprm[actuator*mjNGAIN] == 1)
+	return drive != OtherDrive && m.Gear(actuator) == 1 && (drive != ForceDrive || m.Gain(actuator)[0] == 1)
+}
+
+// Gear is the ratio of the force on an actuator's joint to the actuator's own.
+func (m *Model) Gear(actuator int) float64 { return m.ActuatorGear[6*m.ActuatorOutadr[actuator]] }
+
+// Gain is a view of an actuator's gain parameters. With a fixed gain, the first is its force for a control of 1.
+func (m *Model) Gain(actuator int) []float64 { return m.ActuatorGainprm[actuator*mjNGAIN:][:mjNGAIN] }
+
+// Bias is a view of an actuator's bias parameters. An affine one has a constant, then factors of length and speed.
+func (m *Model) Bias(actuator int) []float64 { return m.ActuatorBiasprm[actuator*mjNBIAS:][:mjNBIAS] }
+
+// SensesForces reports whether a sensor needs Forward, and not only StartStep.
+func (m *Model) SensesForces(sensor int) bool { return m.SensorNeedstage[sensor] == mjSTAGE_ACC }
+
+// LoosenCentre lets a body's BodyIpos be changed. It undoes the shortcuts that the compiler took from it, which
+// would move the body's geoms or their bounding boxes too. It fails for a body whose mass matrix is one of them.
+func (m *Model) LoosenCentre(body int) bool {
+	if m.BodySimple[body] != 0 {
+		return false
+	}
+	m.BodySameframe[body] = 0
+	for geom, owner := range m.GeomBodyid {
+		if int(owner) == body {
+			m.GeomSameframe[geom] = 0
+		}
+	}
+	for site, owner := range m.SiteBodyid {
+		if int(owner) == body {
+			m.SiteSameframe[site] = 0
+		}
+	}
+	m.disable(mjDSBL_MIDPHASE)
+	return true
 }

@@ -19,7 +19,8 @@ import (
 
 const (
 	modelArrays = `qpos0 body_mass body_inertia body_mocapid body_jntadr body_rootid
-		jnt_type jnt_qposadr jnt_dofadr jnt_limited jnt_range dof_damping dof_frictionloss
+		body_ipos body_simple body_sameframe geom_sameframe site_sameframe site_bodyid
+		jnt_type jnt_qposadr jnt_dofadr jnt_limited jnt_range dof_damping dof_frictionloss dof_armature
 		geom_type geom_bodyid geom_matid geom_group geom_size geom_dataid geom_friction geom_rgba mat_rgba
 		mesh_vertadr mesh_vertnum mesh_faceadr mesh_facenum mesh_vert mesh_face
 		mesh_texcoordadr mesh_texcoord mesh_facetexcoord
@@ -30,13 +31,17 @@ const (
 		light_ambient light_diffuse light_specular
 		actuator_trntype actuator_trnid actuator_dyntype actuator_gaintype actuator_biastype
 		actuator_gainprm actuator_biasprm actuator_ctrladr actuator_ctrlnum actuator_outadr actuator_gear
-		actuator_actadr actuator_ctrllimited actuator_ctrlrange sensor_adr sensor_dim`
+		actuator_actadr actuator_ctrllimited actuator_ctrlrange actuator_forcerange
+		sensor_adr sensor_dim sensor_needstage`
 	dataArrays = `qpos qvel qacc act ctrl mocap_pos mocap_quat sensordata xpos xquat xmat xipos
 		geom_xpos geom_xquat site_xpos site_xquat subtree_com cinert cvel ten_length ten_velocity
 		actuator_length qfrc_actuator qfrc_constraint cfrc_ext cam_xpos cam_xmat light_xpos light_xdir`
 	// Scalars are named with their struct.
 	scalars = `mjModel.nbody mjModel.njnt mjModel.ngeom mjModel.nsite mjModel.ntendon mjModel.nactuator
 		mjModel.nsensor mjModel.nkey mjModel.ncam mjModel.opt.timestep
+		mjModel.opt.integrator mjModel.opt.cone mjModel.opt.solver mjModel.opt.iterations mjModel.opt.ls_iterations
+		mjModel.opt.impratio mjModel.opt.tolerance mjModel.opt.disableflags mjModel.opt.enableflags
+		mjSpec.element mjsFrame.element mjContact.frame
 		mjModel.stat.extent mjModel.vis.map.znear mjModel.vis.map.zfar mjModel.vis.headlight.active
 		mjModel.vis.headlight.ambient mjModel.vis.headlight.diffuse mjModel.vis.headlight.specular
 		mjModel.nbuffer mjModel.buffer mjModel.signature mjModel.bvh_depth mjModel.oct_coeff
@@ -50,7 +55,9 @@ const (
 		mjDYN_INTEGRATOR mjGAIN_FIXED mjBIAS_NONE mjBIAS_AFFINE
 		mjGEOM_PLANE mjGEOM_SPHERE mjGEOM_CAPSULE mjGEOM_ELLIPSOID mjGEOM_CYLINDER mjGEOM_BOX mjGEOM_MESH
 		mjOBJ_CAMERA mjPROJ_PERSPECTIVE mjLIGHT_SPOT mjLIGHT_DIRECTIONAL
-		mjTEXTURE_2D mjTEXTURE_SKYBOX mjNTEXROLE mjTEXROLE_RGB`
+		mjTEXTURE_2D mjTEXTURE_SKYBOX mjNTEXROLE mjTEXROLE_RGB
+		mjINT_EULER mjINT_RK4 mjINT_IMPLICIT mjINT_IMPLICITFAST mjCONE_PYRAMIDAL mjCONE_ELLIPTIC
+		mjSOL_PGS mjSOL_CG mjSOL_NEWTON mjDSBL_SENSOR mjDSBL_MIDPHASE mjENBL_SLEEP mjSTAGE_ACC`
 )
 
 var goTypes = map[string]string{
