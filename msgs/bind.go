@@ -15,13 +15,14 @@ type Binding struct{ Observation, Action, Cameras []int }
 // Elements are matched by name where both sides name them, and by position and size otherwise.
 // The robot may observe named elements that s does not use. Units, control modes and rates
 // must agree wherever both sides state them. Bounds may differ: the guard applies the robot's.
-// Cameras are matched by name and must be of one size. The robot may have more.
+// Cameras are matched by name and must be of one size. The robot may have more, and it may have
+// observations for critics only that s lacks.
 func (s Spec) Bind(robot Spec) (Binding, error) {
 	cameras, err := s.Cameras.bind(robot.Cameras)
 	if err != nil {
 		return Binding{}, err
 	}
-	observation, err := bind(regroup(s.Observation, robot.Observation))
+	observation, err := bindObservation(s.Observation, robot.Observation)
 	if err != nil {
 		return Binding{}, fmt.Errorf("observation: %w", err)
 	}
@@ -36,6 +37,16 @@ func (s Spec) Bind(robot Spec) (Binding, error) {
 		return Binding{}, fmt.Errorf("it was made for %g Hz, but the robot runs at %g Hz", s.Rate, robot.Rate)
 	}
 	return Binding{observation, action, cameras}, nil
+}
+
+// bindObservation tries first without the robot's fields for critics only, which would spoil a match by size.
+func bindObservation(ours, theirs Fields) ([]int, error) {
+	if deployed, criticOnly := theirs.Split(); criticOnly != nil {
+		if index, err := bind(regroup(ours, deployed)); err == nil {
+			return index, nil
+		}
+	}
+	return bind(regroup(ours, theirs))
 }
 
 // regroup lets one field fit the same joints in several, as a robot must have them if its arm and its

@@ -40,6 +40,9 @@ type Field struct {
 	High []float32 `json:"high,omitempty"`
 	// Control is set on action fields. It is empty where unknown, as in imported data.
 	Control Control `json:"control,omitempty"`
+	// CriticOnly marks an observation that only critics see, such as what a simulator knows and no sensor measures.
+	// Neither a policy nor the robot that runs it needs one. These fields come after all the others.
+	CriticOnly bool `json:"critic_only,omitempty"`
 }
 
 // Size is the number of elements.
@@ -61,6 +64,15 @@ func (fs Fields) Size() int {
 		size += f.Size()
 	}
 	return size
+}
+
+// Split separates the fields that a policy sees from those that only critics do.
+func (fs Fields) Split() (deployed, criticOnly Fields) {
+	at := slices.IndexFunc(fs, func(f Field) bool { return f.CriticOnly })
+	if at < 0 {
+		return fs, nil
+	}
+	return fs[:at:at], fs[at:]
 }
 
 // Bounds returns the joined bounds, which are infinite where a field has none.
@@ -120,6 +132,12 @@ type Spec struct {
 	Cameras Cameras `json:"cameras,omitempty"`
 }
 
+// Deployed is the Spec without the observations that only critics see. Its values are the first of the whole's.
+func (s Spec) Deployed() Spec {
+	s.Observation, _ = s.Observation.Split()
+	return s
+}
+
 // Validate reports the first thing that makes the Spec unusable.
 func (s Spec) Validate() error {
 	if !(s.Rate >= 0) || math.IsInf(s.Rate, 0) {
@@ -135,6 +153,23 @@ func (s Spec) Validate() error {
 	}
 	if err := s.Action.validate(true); err != nil {
 		return fmt.Errorf("action: %w", err)
+	}
+	return s.validateCriticOnly()
+}
+
+func (s Spec) validateCriticOnly() error {
+	deployed, criticOnly := s.Observation.Split()
+	for _, f := range criticOnly {
+		if !f.CriticOnly {
+			return fmt.Errorf("observation: field %q must come before %q, which is for critics only",
+				f.Name, criticOnly[0].Name)
+		}
+	}
+	if len(deployed)+len(s.Cameras) == 0 {
+		return errors.New("observation: every field is for critics only, so a policy would see nothing")
+	}
+	if _, marked := s.Action.Split(); marked != nil {
+		return fmt.Errorf("action: field %q: only an observation can be for critics only", marked[0].Name)
 	}
 	return nil
 }

@@ -86,3 +86,32 @@ func TestBindRefusesAnotherRobot(t *testing.T) {
 		}
 	}
 }
+
+func TestAPolicyNeedsNoObservationForCriticsOnly(t *testing.T) {
+	speed := Field{Name: "speed", Shape: []int{3}, Type: Float32, CriticOnly: true}
+	task := arm("a", "b")
+	task.Observation = append(task.Observation, speed)
+	if err := task.Validate(); err != nil {
+		t.Fatal(err)
+	}
+	unnamed := arm("a", "b")
+	unnamed.Observation[0].Names = nil
+	for _, policy := range []Spec{task.Deployed(), unnamed} {
+		if got, err := policy.Bind(task); err != nil || !slices.Equal(got.Observation, []int{0, 1}) {
+			t.Errorf("got %v, %v", got, err)
+		}
+	}
+	if got, err := task.Bind(task); err != nil || len(got.Observation) != 5 {
+		t.Errorf("a learner's own data: got %v, %v", got, err)
+	}
+
+	position := task.Observation[0]
+	for want, spec := range map[string]Spec{
+		`"position" must come before "speed"`: {Observation: Fields{speed, position}, Action: task.Action},
+		"a policy would see nothing":          {Observation: Fields{speed}, Action: task.Action},
+	} {
+		if err := spec.Validate(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

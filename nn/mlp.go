@@ -47,6 +47,9 @@ type MLP struct {
 	Learning *Node `json:"-"`
 	// OutScale multiplies the last layer's first weights. 0 means 1.
 	OutScale float64 `json:"-"`
+	// Skip is how many columns at the start of its first input the network does not read. It has no weights for
+	// them, so the same weights serve without Skip for an input that lacks them.
+	Skip int `json:"-"`
 }
 
 // Copy describes a second set of weights that starts equal to this one.
@@ -60,9 +63,17 @@ func (m MLP) Apply(b *Builder, inputs ...*Node) *Node {
 	return m.Head(b, m.Features(b, inputs...))
 }
 
+// Join puts the inputs side by side, less the columns that the network skips.
+func (m MLP) Join(inputs ...*Node) *Node {
+	if m.Skip > 0 {
+		inputs = append([]*Node{SliceAxis(inputs[0], 1, AxisRange(m.Skip))}, inputs[1:]...)
+	}
+	return Concatenate(inputs, 1)
+}
+
 // Features runs the hidden layers alone.
 func (m MLP) Features(b *Builder, inputs ...*Node) *Node {
-	x := m.renormalise(b, m.Name+"/in", Concatenate(inputs, 1))
+	x := m.renormalise(b, m.Name+"/in", m.Join(inputs...))
 	for i, width := range m.Hidden {
 		layer := fmt.Sprintf("%s/layer%d", m.Name, i)
 		x = m.renormalise(b, layer, m.Activation.Apply(Dense(b, layer, x, width)))

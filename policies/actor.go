@@ -46,7 +46,7 @@ type Actor struct {
 
 // NewActor compiles a policy. The Actor keeps its own copy of the weights.
 func NewActor(p *Policy, options ActorOptions) (*Actor, error) {
-	if err := p.Design.supports(p.rule(options).Mode); err != nil {
+	if err := p.supports(p.rule(options).Mode); err != nil {
 		return nil, inputerr.Errorf("the %s policy cannot act: %w", p.Method, err)
 	}
 	if err := p.Frame.Validate(p.Spec, p.Chunk); err != nil {

@@ -21,6 +21,9 @@ const (
 	ModeQGBS   Mode = "qgbs"      // Q-guided beam search, for a FlowMap
 )
 
+// NeedsCritic reports whether the mode has a critic choose among samples.
+func (m Mode) NeedsCritic() bool { return m == ModeBest || m == ModeQGBS }
+
 // ExplorationNoise is the variable that holds the standard deviation of a Noisy rule.
 const ExplorationNoise = "exploration/noise"
 
@@ -93,7 +96,7 @@ func (d Design) supports(mode Mode) error {
 		return fmt.Errorf("a %s sampler has no centre: use the mode sample", d.Sampler.Kind())
 	case mode == ModeQGBS && !flowMap:
 		return errors.New("the mode qgbs needs a flow map, such as fmq trains")
-	case (mode == ModeBest || mode == ModeQGBS) && d.Critic == nil:
+	case mode.NeedsCritic() && d.Critic == nil:
 		return fmt.Errorf("the mode %s needs a critic, and this policy has none", mode)
 	}
 	return nil

@@ -26,7 +26,7 @@ func (MeanFlow) Kind() string { return "meanflow" }
 func (f MeanFlow) Output(b *nn.Builder, observation, x, r *Node) *Node {
 	time := embedTime(b, r, f.TimeFeatures)
 	if f.Transformer.Blocks != 0 {
-		return f.Transformer.apply(b, f.Net.Name, f.Net.Out, Concatenate([]*Node{observation, x}, 1), time)
+		return f.Transformer.apply(b, f.Net.Name, f.Net.Out, f.Net.Join(observation, x), time)
 	}
 	return f.Net.Apply(b, observation, x, time)
 }

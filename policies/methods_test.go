@@ -10,7 +10,7 @@ import (
 
 // This is the table in docs/guides/feedback-and-steering.md.
 func TestEveryMethodsPolicyCanBeSteered(t *testing.T) {
-	want := map[string]policies.Mix{"sac": policies.MixGaussians}
+	want := map[string]policies.Mix{"sac": policies.MixGaussians, "ppo": policies.MixGaussians}
 	for _, name := range []string{"bc", "sdpo", "upo", "awm", "ram", "qam", "qflow"} {
 		want[name] = policies.MixVelocities
 	}

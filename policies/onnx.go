@@ -28,7 +28,7 @@ func (p *Policy) onnx(mode Mode, anyBatch bool) ([]byte, error) {
 	if !p.Finite() {
 		return nil, inputerr.Errorf("the %s policy has weights that are not finite", p.Method)
 	}
-	if err := p.Design.supports(p.rule(ActorOptions{Mode: mode}).Mode); err != nil {
+	if err := p.supports(p.rule(ActorOptions{Mode: mode}).Mode); err != nil {
 		return nil, inputerr.Errorf("cannot export the %s policy: %w", p.Method, err)
 	}
 	store, err := p.Frame.newStore()

@@ -36,6 +36,8 @@ const (
 type Policy struct {
 	Method string
 	Spec   msgs.Spec
+	// CriticOnly lists what its critics observe beyond the Spec. Such critics serve fine-tuning, and never act.
+	CriticOnly msgs.Fields
 	// Chunk is how many consecutive actions one call gives.
 	Chunk int
 	// Replan is how many of them to play before the next call. 0 means all.
@@ -122,6 +124,9 @@ func (p *Policy) encode(tensors map[string]nn.Tensor) []byte {
 	for key, section := range p.sections(metadata["version"]) {
 		metadata[key] = toJSON(section)
 	}
+	if len(p.CriticOnly) > 0 { // acting does not need it, so it takes no new version
+		metadata[criticOnlyKey] = toJSON(p.CriticOnly)
+	}
 	return safetensors.Encode(metadata, tensors)
 }
 
@@ -160,6 +165,9 @@ func (p *Policy) decodeMetadata(metadata map[string]string) error {
 	}
 	if err := p.Spec.Validate(); err != nil {
 		return fmt.Errorf("its spec is damaged: %w", err)
+	}
+	if err := p.decodeCriticOnly(metadata[criticOnlyKey]); err != nil {
+		return fmt.Errorf("its %s is damaged: %w", criticOnlyKey, err)
 	}
 	if p.Chunk < 1 || p.Chunk > maxCount || p.Replan < 0 || p.Replan > p.Chunk {
 		return errors.New("its chunk length is damaged")

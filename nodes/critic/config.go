@@ -103,7 +103,7 @@ func (c Config) Plan() (methods.Plan, error) { return methods.PlanFor(c.Method, 
 // forEnvs fits an on-policy method's rollouts to the robot's environments, unless the settings give their number.
 func (c Config) forEnvs(envs int) Config {
 	const key = "envs"
-	if plan, err := c.Plan(); err != nil || plan.Rollout == 0 || c.Settings[key] != nil || plan.Envs == max(envs, 1) {
+	if plan, err := c.Plan(); err != nil || plan.Rollout == 0 || c.Settings[key] != nil {
 		return c
 	}
 	settings := map[string]any{key: max(envs, 1)}

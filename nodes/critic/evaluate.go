@@ -26,7 +26,7 @@ func (n *node) openEvaluator(task, calibrationFile string, spec msgs.Spec) (err 
 	}
 	n.reporter.hasSuccess = n.reporter.hasSuccess || n.evaluator.hasSuccess
 	simulated := n.evaluator.envs[0].Spec()
-	_, err = spec.Bind(simulated)
+	_, err = spec.Deployed().Bind(simulated)
 	if err = cmp.Or(err, n.checkRanges(spec, simulated)); err != nil {
 		return inputerr.Errorf("the policy could not be evaluated on %s: %w", task, err)
 	}

@@ -52,7 +52,9 @@ func newActor(t testing.TB, p *policies.Policy, options policies.ActorOptions) *
 // randomBatch is a batch of the learner's shape, filled with values in [-1, 1].
 func randomBatch(l *Learner, seed uint64) *msgs.Batch {
 	rng := rand.New(rand.NewPCG(seed, 1))
-	batch := l.Plan().NewBatch(l.setup.Spec)
+	spec := l.setup.Spec
+	spec.Observation = slices.Concat(spec.Observation, l.criticOnly.offered)
+	batch := l.Plan().NewBatch(spec)
 	for _, values := range [][]float32{
 		batch.Observation, batch.Action, batch.Reward, batch.Next, batch.Latent, batch.Proposed, batch.Rating,
 	} {

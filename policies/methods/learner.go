@@ -47,9 +47,10 @@ type Learner struct {
 	setup     Setup
 	ownDevice bool
 	algorithm Algorithm
-	update    func(*Update) // the algorithm's, but for checks that run a part of it
-	design    policies.Design
-	student   *bc // nil without one
+	update    func(*Update)   // the algorithm's, but for checks that run a part of it
+	design    policies.Design // as updates build it
+	deployed  policies.Design // the same, for features without those for critics only
+	student   *bc             // nil without one
 	plan      Plan
 	store     *nn.Store
 	phases    []*phase // the compiled cycle of updates
@@ -58,6 +59,8 @@ type Learner struct {
 	shifts    rand.PCG     // of frames
 	pictures  [][]byte     // that are being fed
 	trunk     *frozenTrunk // nil without one
+
+	criticOnly criticOnly // which the setup's Spec is without
 
 	inheritsCritics bool            // from its parent
 	clonesParent    bool            // whose sampler is of another kind
@@ -113,7 +116,8 @@ func (c *Configured) NewLearner(offline, steps int) (_ *Learner, err error) {
 		state:     state{Method: method.Name},
 		metrics:   map[string]*mean{},
 	}
-	l.design = l.algorithm.Design(l.plan.Batch.Chunk * setup.Spec.Action.Size())
+	l.setup.Spec.Observation, l.criticOnly.offered = setup.Spec.Observation.Split()
+	l.buildDesign()
 	l.state.Frame.History = l.plan.Batch.History
 	if len(setup.Spec.Cameras) > 0 {
 		l.state.Frame.Encoder = l.algorithm.common().Encoder
@@ -191,6 +195,10 @@ func (l *Learner) FLOPs() int64 {
 
 // Update learns from one batch of the Plan's shape.
 func (l *Learner) Update(batch *msgs.Batch) error {
+	batch, err := l.split(batch)
+	if err != nil {
+		return err
+	}
 	p := l.phases[l.state.Updates%len(l.phases)]
 	for _, s := range p.stages {
 		if len(p.stages) > 1 {
@@ -254,7 +262,7 @@ func (l *Learner) Teacher() *policies.Policy { return l.OwnPolicy() }
 // OwnPolicy returns a copy of the method's own policy as it stands. Without a student, that is Policy.
 func (l *Learner) OwnPolicy() *policies.Policy {
 	// The optimiser's state, slow copies and networks that only serve training belong to checkpoints alone.
-	trainingScopes := []string{"adam", studentScope, jacobianScope, probeScope}
+	trainingScopes := []string{"adam", studentScope, jacobianScope, probeScope, stateValueScope}
 	needed := func(name string) bool {
 		scope, _, _ := strings.Cut(name, "/")
 		return !strings.Contains(name, ":") && !slices.Contains(trainingScopes, scope)
@@ -265,7 +273,7 @@ func (l *Learner) OwnPolicy() *policies.Policy {
 		Chunk:  l.plan.Batch.Chunk,
 		Replan: l.algorithm.common().Replan,
 		Frame:  l.state.Frame,
-		Design: trusted(l.design, l.trust(l.state.Updates)),
+		Design: trusted(l.deployed, l.trust(l.state.Updates)),
 		Provenance: policies.Provenance{
 			Seed: l.setup.Seed, Updates: l.state.Updates, Steps: l.state.Steps,
 			Parent: l.state.Parent, Family: l.state.Lineage, Settings: l.Settings(),
@@ -275,6 +283,9 @@ func (l *Learner) OwnPolicy() *policies.Policy {
 		return l.standIn(p)
 	}
 	p.Tensors = l.store.Get(needed)
+	if p.Design.Critic != nil {
+		p.CriticOnly = l.criticOnly.read
+	}
 	return p
 }
 

@@ -28,8 +28,6 @@ const (
 	chunksPerEpisode = 12
 	// referenceSteps is the size of data that a method's own number of updates suits.
 	referenceSteps = 10_000
-	// bodyActions is the fewest action values of a task that is no toy.
-	bodyActions = 3
 )
 
 // followData replaces the defaults that depend on the robot and the data. A key that is given stays as it is.
@@ -108,23 +106,6 @@ func (m Method) followArm(algorithm Algorithm, spec msgs.Spec, length float64, g
 	if t := tdOf(algorithm); t != nil && !given("value_weight") {
 		t.ValueWeight = min(math.Round(1e3*2/float64(c.Chunk*spec.Action.Size()))/1e3, 1)
 	}
-}
-
-// followBody gives a body that is driven by several torques, such as a runner's, more room than a toy needs.
-// Sums of several rewards would hold back a policy that improves so far beyond what is in replay.
-func followBody(algorithm Algorithm, spec msgs.Spec, given func(key string) bool) {
-	_, choosesBestOfN := algorithm.(interface{ tunesNoise() bool })
-	if !choosesBestOfN || spec.Action.Size() < bodyActions || slices.Max(joints.Measured(spec, true)) >= 0 {
-		return
-	}
-	c, t := algorithm.common(), tdOf(algorithm)
-	unless(given("hidden"), &c.Hidden, []int{128, 128, 128})
-	unless(given("batch"), &c.Batch, 256)
-	unless(given("n_step"), &t.NStep, 1)
-	unless(given("updates_per_step"), &c.UpdatesPerStep, 0.25)
-	unless(given("warmup"), &c.Warmup, 5000)
-	unless(given("publish_every"), &c.PublishEvery, 100)
-	c.Steps = 200_000
 }
 
 // followPlay sets the defaults for data that was not aimed at the task. No episode of it shows the way, so the

@@ -39,9 +39,11 @@ func (l *Learner) Fit(s msgs.Statistics, draw func(*msgs.Batch) error) (Findings
 		Horizon: shape.Chunk,
 		History: shape.History,
 	})
+	draw = l.drawDeployed(draw)
 	if err := draw(sample); err != nil {
 		return Findings{}, err
 	}
+	unread := l.fitCriticOnly()
 
 	var found Findings
 	if l.setup.From == nil {
@@ -59,7 +61,7 @@ func (l *Learner) Fit(s msgs.Statistics, draw func(*msgs.Batch) error) (Findings
 	if err != nil {
 		return Findings{}, err
 	}
-	found.Warnings = slices.Concat(found.Warnings, noise, l.unusedSettings())
+	found.Warnings = slices.Concat(found.Warnings, unread, noise, l.unusedSettings())
 	found.Frame = l.describeFrame()
 	return found, l.compile()
 }
@@ -72,6 +74,10 @@ func (l *Learner) Calibrate(s msgs.Statistics) { l.FitStatistics(s) }
 // FitStatistics is Fit from means and spreads alone. It is not robust to outliers, and leaves actions
 // modelled within the Spec's bounds.
 func (l *Learner) FitStatistics(s msgs.Statistics) {
+	if seen := l.setup.Spec.Observation.Size(); l.criticOnly.offered != nil && s.Steps > 1 {
+		l.standardiseCriticOnly(s.ObservationMean[seen:], s.ObservationStd[seen:])
+		s.ObservationMean, s.ObservationStd = s.ObservationMean[:seen], s.ObservationStd[:seen]
+	}
 	if c := l.algorithm.common(); l.normalizes() && l.setup.From == nil && s.Steps > 1 {
 		// The statistics say nothing of the differences within a history, so those get the readings' spreads.
 		mean := append(slices.Clone(s.ObservationMean), make([]float32, (c.History-1)*len(s.ObservationMean))...)
@@ -99,14 +105,26 @@ const (
 	// observations far out of range. So a small spread is raised to warmupSpread, but by no more
 	// than warmupFactor, or a signal in small units would vanish.
 	warmupSpread, warmupFactor = 0.2, 4
+	// What random steps seldom touch, such as a contact, has a small spread and large readings, and a policy may
+	// touch it often. So none of their readings counts for more than warmupReach spreads.
+	warmupReach = 5
 	// A reading is an outlier if it lies this many widths of the usual range outside that range.
 	outlierWidths = 30
 	// No reading counts for more than this many spreads from the mean.
 	furthestSpreads = 1000
 )
 
-// standardise stores the statistics of the features, and returns the spreads that it settled on.
-func (l *Learner) standardise(mean, std []float32) []float32 {
+// moments returns the mean and the spread of one element's readings.
+func (l *Learner) moments(readings []float32) (mean, std float32) {
+	mean, std = meanAndStd(readings)
+	if !l.plan.NeedsData {
+		std = max(std, (slices.Max(readings)-mean)/warmupReach, (mean-slices.Min(readings))/warmupReach)
+	}
+	return mean, std
+}
+
+// spreads returns what to divide features by.
+func (l *Learner) spreads(mean, std []float32) []float32 {
 	spread := slices.Clone(std)
 	for i := range spread {
 		switch {
@@ -116,7 +134,12 @@ func (l *Learner) standardise(mean, std []float32) []float32 {
 			spread[i] = max(std[i], min(warmupSpread, warmupFactor*std[i]))
 		}
 	}
-	shape := []int{1, len(mean)}
+	return spread
+}
+
+// standardise stores the statistics of the features, and returns the spreads that it settled on.
+func (l *Learner) standardise(mean, std []float32) []float32 {
+	shape, spread := []int{1, len(mean)}, l.spreads(mean, std)
 	l.setScale(policies.ObservationMean, nn.Tensor{Shape: shape, Data: mean})
 	l.setScale(policies.ObservationStd, nn.Tensor{Shape: shape, Data: spread})
 	return spread
@@ -136,7 +159,7 @@ func (l *Learner) fitObservations(sample *msgs.Batch) (warnings []string) {
 		low, high := inlierRange(readings)
 		sound := func(x float32) bool { return x >= low && x <= high }
 		kept := slices.DeleteFunc(slices.Clone(readings), func(x float32) bool { return !sound(x) })
-		mean[i], std[i] = meanAndStd(kept)
+		mean[i], std[i] = l.moments(kept)
 		if wild := len(readings) - len(kept); wild > 0 {
 			frame.Floor[i], frame.Ceiling[i] = low-(high-low)/2, high+(high-low)/2
 			byDistance := func(a, b float32) int { return cmp.Compare(abs(a-mean[i]), abs(b-mean[i])) }

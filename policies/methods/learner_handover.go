@@ -69,7 +69,7 @@ func (l *Learner) trust(updates int) float64 {
 // trusted is a design that lets its critics choose among candidates only if they are trusted.
 func trusted(d policies.Design, trust float64) policies.Design {
 	for _, rule := range []*policies.Rule{&d.Exploit, &d.Explore} {
-		if (rule.Mode == policies.ModeBest || rule.Mode == policies.ModeQGBS) && trust < ranksFrom {
+		if rule.Mode.NeedsCritic() && trust < ranksFrom {
 			rule.Mode = policies.ModeSample
 		}
 	}

@@ -28,10 +28,14 @@ func (l *Learner) UpdateMany(batches []*msgs.Batch) error {
 	}
 	s, first := l.phases[0].stages[0], l.state.Updates
 	fill := func(i int) error {
-		if err := l.prepare(s, batches[i], first+i); err != nil {
+		batch, err := l.split(batches[i])
+		if err != nil {
 			return err
 		}
-		return l.feed(s, batches[i], nil)
+		if err := l.prepare(s, batch, first+i); err != nil {
+			return err
+		}
+		return l.feed(s, batch, nil)
 	}
 	return s.RunMany(len(batches), fill, func(int) error {
 		err := l.record(s)

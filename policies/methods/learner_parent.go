@@ -28,7 +28,7 @@ var beforeItsKey = map[string]any{
 	"pretrain_rate": 0, "value_weight": 1, "spread": 1, "caution": 0, "critic_lead": 0,
 	"actor_final_rate": 1, "actor_cosine": false, "live_weight": false, "offline_aggregate": "mean",
 	"soft_target": false, "standardize_over": "score", "target_actor": false, "transformer_blocks": 0,
-	"encoder": noEncoder,
+	"encoder": noEncoder, "ascent": 0,
 }
 
 // SettingsOf returns the settings that made a policy, with those that were added after it was stored.
@@ -82,7 +82,7 @@ func (l *Learner) startFrom(method Method, parent *policies.Policy) error {
 		if was.Head != now.Head {
 			return fmt.Errorf("its critics are %s, not %s", cmp.Or(was.Head, "scalar"), cmp.Or(now.Head, "scalar"))
 		}
-		l.inheritsCritics = true
+		l.inheritsCritics = l.sharesCriticOnly(parent)
 	}
 	settings, parents := l.Settings(), SettingsOf(parent)
 	rules := tomlfile.Tags(l.algorithm, inheritTag)
@@ -117,10 +117,13 @@ func (l *Learner) startFrom(method Method, parent *policies.Policy) error {
 		l.setup.Spec.Action = parent.Spec.Action // the data's bounds may be no more than the range that was recorded
 	}
 	tensors := maps.Clone(parent.Tensors)
+	if !l.sharesCriticOnly(parent) {
+		maps.DeleteFunc(tensors, ofCritics)
+	}
 	if l.clonesParent {
-		maps.DeleteFunc(tensors, func(name string, _ nn.Tensor) bool {
+		maps.DeleteFunc(tensors, func(name string, t nn.Tensor) bool {
 			scope, _, _ := strings.Cut(name, "/")
-			return scope != "observation" && scope != "reward" && scope != "critic" && scope != policies.EncoderScope
+			return scope != "observation" && scope != "reward" && scope != policies.EncoderScope && !ofCritics(name, t)
 		})
 	}
 	return l.store.Set(tensors)

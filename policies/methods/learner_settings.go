@@ -71,6 +71,7 @@ func (m Method) renamed(settings map[string]any) map[string]any {
 // configure applies a preset, then what a parent policy hands down, then the user's settings. Unless
 // the preset is the paper's, the keys that none of them gives follow the data.
 func (m Method) configure(setup Setup) (Algorithm, error) {
+	setup.Spec = setup.Spec.Deployed()
 	inherited, settings := m.inherit(setup.From, setup.Settings), m.renamed(setup.Settings)
 	preset, found := settings[presetKey]
 	if found && preset != "default" && preset != "paper" {

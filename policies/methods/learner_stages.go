@@ -128,6 +128,7 @@ func (l *Learner) feed(s stage, batch *msgs.Batch, rows []int) error {
 		{"observation", batch.Observation}, {"action", batch.Action}, {"valid", batch.Valid}, {"reward", batch.Reward},
 		{"discount", batch.Discount}, {"next", batch.Next}, {"latent", batch.Latent}, {"ended", batch.Ended},
 		{"proposed", batch.Proposed}, {"corrected", batch.Corrected}, {"rating", batch.Rating},
+		{criticOnlyInput, l.criticOnly.now}, {nextCriticOnlyInput, l.criticOnly.next},
 	}
 	for _, c := range append(columns, s.kept...) {
 		slot := s.Input(c.name)

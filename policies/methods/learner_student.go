@@ -73,7 +73,7 @@ func (t batchActions) Sample(b *nn.Builder, observation *Node) *Node {
 // enrol gives the Learner a student, if its Setup asks for one.
 func (l *Learner) enrol() error {
 	if teacher := l.setup.teacher; teacher != nil {
-		l.student, l.design, l.update = l.algorithm.(*bc), teacher.Design, l.teach
+		l.student, l.design, l.deployed, l.update = l.algorithm.(*bc), teacher.Design, teacher.Design, l.teach
 		l.state.Parent, l.state.Lineage = teacher.ID(), teacher.Lineage()
 		if l.state.Frame.Encoder != teacher.Frame.Encoder {
 			return inputerr.Errorf("encoder must be the teacher's, %s", teacher.Frame.Encoder)
@@ -90,8 +90,12 @@ func (l *Learner) enrol() error {
 		return nil
 	}
 	if l.plan.Rollout > 0 {
-		return inputerr.Errorf("%s learns from its own rollouts, so a student cannot act for it: "+
-			"set replay = true, or use `stride distill` afterwards", l.setup.Method)
+		remedy := "use `stride distill` afterwards"
+		if _, hasReplay := l.Settings()["replay"]; hasReplay {
+			remedy = "set replay = true, or " + remedy
+		}
+		const format = "%s learns from its own rollouts, so a student cannot act for it: %s"
+		return inputerr.Errorf(format, l.setup.Method, remedy)
 	}
 	c := l.algorithm.common()
 	l.student = newBC(false).(*bc)
@@ -110,7 +114,7 @@ func (l *Learner) enrol() error {
 func (l *Learner) teach(u *Update) {
 	action, _ := l.design.Act(u.Builder, l.studentRule(), u.Observation)
 	sampler := l.student.sampler(&l.student.Common, nn.Columns(action))
-	sampler.Net.Name = studentScope
+	sampler.Net.Name, sampler.Net.Skip = studentScope, l.criticOnly.read.Size()
 
 	lesson := *u
 	lesson.Design.Sampler, lesson.Latent, lesson.Valid = sampler, l.student.Squash.Invert(action), OnesLike(action)
@@ -145,7 +149,7 @@ func (l *Learner) Policy() *policies.Policy {
 	}
 	p.Provenance.Family = p.Lineage()
 	p.Method, p.Design, p.Tensors = "bc", l.student.Design(p.Chunk*p.Spec.Action.Size()), tensors
-	p.Design.Explore.Noisy = l.design.Explore.Noisy
+	p.CriticOnly, p.Design.Explore.Noisy = nil, l.design.Explore.Noisy
 	p.Provenance.Settings = tomlfile.Values(l.student)
 	return p
 }

@@ -25,14 +25,7 @@ type amdp struct {
 	categorical
 	// learn from replay, as on one robot, rather than from fresh rollouts
 	Replay bool `toml:"replay" inherit:"never"`
-	// steps of each environment in a rollout
-	RolloutSteps int `toml:"rollout" min:"1" max:"4096" inherit:"never"`
-	// environments that step together in a rollout
-	Envs int `toml:"envs" min:"1" max:"4096" inherit:"never"`
-	// passes over a rollout, for the critic and for the actor
-	Epochs int `toml:"epochs" min:"1" max:"256"`
-	// lambda of a rollout's returns
-	Lambda float64 `toml:"lambda" min:"0" max:"1"`
+	rollouts
 	// divergence allowed between the paths of the new actor and the old (epsilon)
 	TrustRegion float64 `toml:"trust_region" min:"1e-6"`
 	// with replay, how far the old actor moves to the new in an update
@@ -82,7 +75,7 @@ func (m *amdp) learnFromRollout(u *Update) {
 	latent, entropy := m.actor(u).Draw(u.Builder, u.Next)
 	reward := m.softReward(u, Mul(m.alpha(u), entropy))
 	value, features := m.nextValueAndFeatures(u, *u.Design.Critic, latent)
-	u.Keep("return", critics.LambdaReturns(reward, u.Discount, u.Ended, value, m.Lambda, m.Envs))
+	u.Keep("return", m.returns(u, reward, value))
 	u.Keep("next_features", features)
 	u.Keep("next_entropy", entropy)
 	u.Epochs(m.Epochs, func(u *Update) { m.trainCritic(u, u.Kept("return"), u.Kept("next_features")) })
@@ -141,7 +134,7 @@ func (m *amdp) trainCritic(u *Update, y, nextFeatures *Node) {
 		losses = append(losses, critics.CrossEntropy(support.Gauss(y), logits))
 		values = append(values, support.Mean(Softmax(logits, 1)))
 	}
-	predictor := m.Net("predictor", nn.Columns(nextFeatures))
+	predictor := m.criticNet("predictor", nn.Columns(nextFeatures))
 	predictor.Hidden = m.Hidden[:1]
 	predicted := predictor.Apply(u.Builder, features...)
 	predictionLoss := nn.MeanSquare(Mul(Sign(u.Discount), Sub(predicted, nextFeatures)))
@@ -231,7 +224,7 @@ func (m *amdp) Rollout() (steps, environments int) {
 	if m.Replay {
 		return 0, 0
 	}
-	return m.RolloutSteps, m.Envs
+	return m.rollouts.Rollout()
 }
 
 // length counts a pass over a rollout's worth of data as one update, and gives replay, which
@@ -263,16 +256,12 @@ func (m *amdp) unused() map[string]string {
 }
 
 func newAMDP(paper bool) Algorithm {
-	m := &amdp{Common: DefaultCommon(), TD: multiStepTD()}
+	m := &amdp{Common: DefaultCommon(), TD: multiStepTD(), rollouts: defaultRollouts()}
 	m.Steps = 200_000
 	m.Critics = 1
 	m.Alpha = 0.01
 	m.TargetEntropy = -1
 	m.Atoms = 51
-	m.RolloutSteps = 256 // environments start their episodes together, so fewer would see one part of the task
-	m.Envs = 8
-	m.Epochs = 8
-	m.Lambda = 0.95
 	m.TrustRegion = 0.1
 	m.OldRate = 0.02
 	m.ClipShare = 0.2

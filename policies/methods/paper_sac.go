@@ -20,7 +20,7 @@ type sac struct {
 //
 //	y       = sg(R + gamma (Qbar(s', a') - alpha log pi(a' | s')))
 //	J_Q     = (Q(s, a) - y)^2
-//	J_pi    = alpha log pi(a_pi | s) - min Q(s, a_pi)
+//	J_pi    = alpha log pi(a_pi | s) - Q(s, a_pi)
 //	J_alpha = log(alpha) sg(-log pi(a_pi | s) - H_target)
 func (m *sac) Update(u *Update) {
 	// Critics: the soft value of the next state includes its entropy.
@@ -28,7 +28,7 @@ func (m *sac) Update(u *Update) {
 	softValue := Sub(m.TargetValue(u, m.Squash.Apply(next)), Mul(m.alpha(u), logDensity))
 	criticLoss := m.CriticLoss(u, softValue)
 
-	m.trainActor(u, u.Q(critics.Minimum))
+	m.trainActor(u, u.Q(m.Aggregate))
 	m.TrainCritic(u, criticLoss)
 }
 
@@ -42,7 +42,7 @@ func (m *sac) trainActor(u *Update, q critics.Func) {
 
 func (m *sac) Design(actionSize int) policies.Design {
 	return policies.Design{
-		Sampler:   policies.Gaussian{Net: m.Net("actor", 2*actionSize), MinLogStd: -5, MaxLogStd: 2},
+		Sampler:   m.gaussian(actionSize),
 		Squash:    m.Squash,
 		Critic:    m.Ensemble(&m.Common),
 		Aggregate: critics.Minimum,

@@ -61,6 +61,8 @@ type Common struct {
 	// user gives none.
 	Offline int `toml:"-"`
 	Steps   int `toml:"-"`
+
+	skip int // the columns of an Update's observations that only critics see
 }
 
 func (c *Common) common() *Common { return c }
@@ -113,9 +115,22 @@ func paperOnline(layers, width int) Common {
 	return c
 }
 
-// Net describes a network of the method's size.
+// Net describes a network of the method's size, whose first input is an observation. It does not read the values
+// that only critics see. For a network with other inputs, set its Skip to 0.
 func (c *Common) Net(name string, out int) nn.MLP {
-	return nn.MLP{Name: name, Hidden: c.Hidden, Out: out, Activation: c.Activation}
+	return nn.MLP{Name: name, Hidden: c.Hidden, Out: out, Activation: c.Activation, Skip: c.skip}
+}
+
+// criticNet is Net for a network that reads all of its inputs, and so can be no part of the policy.
+func (c *Common) criticNet(name string, out int) nn.MLP {
+	net := c.Net(name, out)
+	net.Skip = 0
+	return net
+}
+
+// gaussian describes an actor with one mode.
+func (c *Common) gaussian(actionSize int) policies.Gaussian {
+	return policies.Gaussian{Net: c.Net("actor", 2*actionSize), MinLogStd: -5, MaxLogStd: 2}
 }
 
 // sampleRule acts with one draw from the sampler.
@@ -189,7 +204,7 @@ func multiStepTD() TD {
 
 // Ensemble describes the critics.
 func (t *TD) Ensemble(c *Common) *critics.Ensemble {
-	net := c.Net("critic", 1)
+	net := c.criticNet("critic", 1)
 	net.LayerNorm = t.LayerNorm
 	return &critics.Ensemble{Net: net, Members: t.Critics}
 }

@@ -8,13 +8,15 @@ import (
 )
 
 // mirrorDescent fits an actor to its own samples, weighted by exp(Q / lambda), which moves it to
-// pi exp(Q / lambda). It needs neither densities nor the critic's gradient.
+// pi exp(Q / lambda). It needs neither densities nor, without Ascent, the critic's gradient.
 type mirrorDescent struct {
 	bestOfN
 	// rate of the running mean and spread of Q; 1 uses each batch's own
 	StatisticsRate float64 `toml:"statistics_rate" min:"1e-6" max:"1"`
 	// spread of the noise that sampling starts from; below 1 it narrows the policy
 	NoiseScale float64 `toml:"noise_scale" min:"0.01"`
+	// how far each sample is moved up the critics' gradient before it is fitted, in spreads of the added noise
+	Ascent float64 `toml:"ascent" min:"0"`
 }
 
 // residual is what a sampler's training squares, for latents that it should learn to draw.
@@ -30,7 +32,17 @@ func (m *mirrorDescent) mirrorStep(u *Update, t *TD, lambda *Node, fit residual)
 
 	// The pair (s', a') of the target serves again as the actor's sample.
 	weight := Exp(Div(m.standardise(u, u.Q(critics.Minimum)(u.Next, next)), lambda))
+	if m.Ascent > 0 {
+		latent = m.ascend(u, u.Q(t.Aggregate), u.Next, latent)
+	}
 	m.train(u, t, criticLoss, func() *Node { return fit.weighted(u, u.Next, latent, weight) })
+}
+
+// ascend is ours. To first order, weights of exp(Q / lambda) move a narrow policy along the gradient of Q. A few
+// weighted samples point that way ever more vaguely as actions get more components, and the gradient itself does not.
+func (m *mirrorDescent) ascend(u *Update, q critics.Func, observation, latent *Node) *Node {
+	direction := u.Design.Squash.Before(q).UnitGradient(observation, latent)
+	return Add(latent, Mul(direction, MulScalar(m.noise(u), m.Ascent)))
 }
 
 func (r residual) weighted(u *Update, observation, latent, weight *Node) *Node {

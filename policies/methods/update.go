@@ -28,7 +28,7 @@ type Update struct {
 	*nn.Builder
 	Design policies.Design
 
-	Observation, Next *Node // normalised, and followed by the features of any cameras
+	Observation, Next *Node // normalised: any values for critics only, the others, then cameras' features
 	Action            *Node // a chunk, in [-1, 1]
 	Latent            *Node // Action before the squash
 	Valid             *Node // like Action: 0 past an episode's end and for the guard's safe command, else 1
@@ -100,6 +100,8 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 	u.Action = correct(u.Action)
 	u.Latent = c.Squash.Invert(u.Action)
 	l.see(u, rows)
+	u.Observation = l.withCriticOnly(b, criticOnlyInput, u.Observation)
+	u.Next = l.withCriticOnly(b, nextCriticOnlyInput, u.Next)
 	if l.clonesParent {
 		parents := b.Input("parent_action", rows, c.Chunk*actionSize)
 		l.cloneParent(u, correct(frame.Encode(b, spec.Action, observations, parents)))

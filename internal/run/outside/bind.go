@@ -154,7 +154,7 @@ func (p *Policy) bindObservation() error {
 }
 
 func (p *Policy) chooseObservation() error {
-	d, fields := p.description, p.robot.Observation
+	d, fields := p.description, p.robot.Deployed().Observation
 	switch {
 	case p.keys.Observation != nil:
 		return p.addTerms(p.keys.Observation)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/internal/compute/pixels"
+	"github.com/stride-rl/stride/internal/config/inputerr"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
@@ -29,9 +30,9 @@ func Values(p *policies.Policy, robot msgs.Spec, steps []msgs.Step) ([]float32, 
 	if p.Design.Critic == nil {
 		return nil, fmt.Errorf("%s trains no critic", p.Method)
 	}
-	binding, err := Bind(p, robot)
+	binding, err := p.CriticSpec().Bind(robot)
 	if err != nil {
-		return nil, err
+		return nil, inputerr.Errorf("the policy's critics do not fit the robot: %w", err)
 	}
 	device, err := nn.OpenDevice("cpu", 1)
 	if err != nil {
@@ -76,6 +77,9 @@ func compileValue(device *nn.Device, p *policies.Policy) (*nn.Program, error) {
 		observations := f.Observe(b, spec.Observation, "observation", valueRows)
 		parts := []*graph.Node{f.Features(b, observations), f.See(b, spec.Cameras, "camera/", valueRows)}
 		features := graph.Concatenate(slices.DeleteFunc(parts, func(part *graph.Node) bool { return part == nil }), 1)
+		if size := p.CriticOnly.Size(); size > 0 {
+			features = policies.CriticFeatures(b, b.Input("critic_only", valueRows, size), features)
+		}
 		chunks := f.Encode(b, spec.Action, observations, b.Input("action", valueRows, p.Chunk*spec.Action.Size()))
 		b.Output("value", p.Design.Critic.Q(b, critics.Mean)(features, chunks))
 	})
@@ -83,11 +87,13 @@ func compileValue(device *nn.Device, p *policies.Policy) (*nn.Program, error) {
 
 // feedValue fills a row. As in training, a history repeats the episode's first step, and a chunk its last.
 func feedValue(program *nn.Program, row int, p *policies.Policy, binding msgs.Binding, steps []msgs.Step, at int) {
-	history := p.Frame.Observations()
+	history, seen := p.Frame.Observations(), p.Spec.Observation.Size()
 	observations := rowOf(program.Input("observation"), row, valueRows)
+	criticOnly := rowOf(program.Input("critic_only"), row, valueRows)
+	remember(criticOnly, steps[at].Observation, binding.Observation[seen:], false)
 	for past := range history {
 		step := &steps[max(at-past, 0)]
-		remember(rowOf(observations, past, history), step.Observation, binding.Observation, false)
+		remember(rowOf(observations, past, history), step.Observation, binding.Observation[:seen], false)
 		for i, camera := range p.Spec.Cameras {
 			image := rowOf(program.Input("camera/"+camera.Name), row, valueRows)
 			pixels.Stack(image, camera, past, step.Frames[binding.Cameras[i]].Pixels(), 0, 0)
