@@ -29,7 +29,7 @@ type evalCommand struct {
 	Seed     uint64        `placeholder:"S" help:"Decides the episodes and the policy's noise (default: 0)."`
 	Mode     policies.Mode `help:"The way to act: sample, centre, best-of-n or qgbs (default: the policy's own)."`
 	Explore  bool          `help:"Act as the method does while it gathers experience."`
-	Video    string        `placeholder:"FILE" help:"Film the task's cameras, as in eval.mp4. It needs ffmpeg."`
+	Video    string        `placeholder:"FILE" help:"Film the task, as in eval.mp4. It needs ffmpeg."`
 	Each     bool          `help:"Give each episode's outcome too."`
 	Keep     string        `placeholder:"DIR" help:"Keep the episodes as replay; several policies get a folder each."`
 	steeringFlags
@@ -150,7 +150,10 @@ func (c *evalCommand) evaluateOutside(s *session, e *evaluation) error {
 func (c *evalCommand) score(s *session, e *evaluation, env sim.Env, act sim.Act) error {
 	meter := progress.New(s.stderr, "evaluating", "episodes", 0, c.Episodes)
 	err := e.record(env.Spec(), func(emit func(*msgs.Step) error) (sim.Score, error) {
-		return c.play(s.ctx, metered(env, meter), act, emit)
+		return c.play(s.ctx, env, act, func(step *msgs.Step) error {
+			meter.Set(int(step.Episode))
+			return emit(step)
+		})
 	})
 	meter.Set(e.Episodes)
 	meter.Close()
@@ -169,30 +172,6 @@ func openCalibrated(name, calibrationFile string) (sim.Task, sim.Env, error) {
 	}
 	env, err := task.New()
 	return task, env, err
-}
-
-// meteredEnv counts episodes on a meter.
-type meteredEnv struct {
-	sim.Env
-	meter    *progress.Meter
-	episodes int
-}
-
-func metered(env sim.Env, meter *progress.Meter) sim.Env { return &meteredEnv{Env: env, meter: meter} }
-
-func (e *meteredEnv) Reset(seed uint64) ([]float32, error) {
-	e.meter.Set(e.episodes)
-	e.episodes++
-	return e.Env.Reset(seed)
-}
-
-func (e *meteredEnv) Frames() []msgs.Frame { return sim.Frames(e.Env) }
-
-func (e *meteredEnv) Style() string {
-	if styled, ok := e.Env.(sim.Styled); ok {
-		return styled.Style()
-	}
-	return ""
 }
 
 // trainedTask returns the task that a policy names. If that is a file which is no longer there, it is

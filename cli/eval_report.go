@@ -3,9 +3,11 @@ package cli
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -156,7 +158,7 @@ func (c *evalCommand) report(s *session, all []*evaluation) error {
 		}
 	}
 	if len(all) > 1 {
-		return s.printTable(comparisonRows(all))
+		return s.printTable(addMetricColumns(comparisonRows(all), all))
 	}
 	return all[0].print(s)
 }
@@ -173,11 +175,49 @@ func (e *evaluation) print(s *session) error {
 	if err == nil && intervals != nil {
 		err = s.printf("95%% confidence: %s\n", strings.Join(intervals, ", "))
 	}
+	if err == nil && len(e.Metrics) > 0 {
+		err = s.printf("%s\n", e.describeMetrics())
+	}
 	if err != nil || e.Steering == nil {
 		return err
 	}
 	return s.printf("mixing %s at %s: the policies disagreed on %.1f%% of chunks, which one of them chose alone\n",
 		e.Steering.Mix, describeDials(e.dials), 100*e.Steering.Disagreed)
+}
+
+func (e *evaluation) describeMetrics() string {
+	var means []string
+	for _, name := range slices.Sorted(maps.Keys(e.Metrics)) {
+		means = append(means, fmt.Sprintf("%s %.3g", name, e.Metrics[name]))
+	}
+	return fmt.Sprintf("mean %s; terminated %.1f%% (95%% confidence: %s)", strings.Join(means, ", "),
+		100*e.TerminationRate, shareInterval(e.TerminationRate, e.Episodes).percent())
+}
+
+// addMetricColumns widens a comparison of policies by the metrics that any of their tasks has.
+func addMetricColumns(rows [][]string, all []*evaluation) [][]string {
+	found := map[string]float64{}
+	for _, e := range all {
+		maps.Copy(found, e.Metrics)
+	}
+	if len(found) == 0 {
+		return rows
+	}
+	rows[0] = append(rows[0], "TERMINATED")
+	for i, e := range all {
+		rows[i+1] = append(rows[i+1], fmt.Sprintf("%.1f%%", 100*e.TerminationRate))
+	}
+	for _, name := range slices.Sorted(maps.Keys(found)) {
+		rows[0] = append(rows[0], strings.ToUpper(name))
+		for i, e := range all {
+			cell := "-"
+			if mean, has := e.Metrics[name]; has {
+				cell = fmt.Sprintf("%.3g", mean)
+			}
+			rows[i+1] = append(rows[i+1], cell)
+		}
+	}
+	return rows
 }
 
 func comparisonRows(all []*evaluation) [][]string {

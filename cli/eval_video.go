@@ -20,13 +20,24 @@ func (c *evalCommand) play(
 		return sim.Record(ctx, env, recording, emit)
 	}
 	spec := env.Spec()
-	if len(spec.Cameras) == 0 {
+	var view func() msgs.Frame
+	cameras := spec.Cameras
+	if viewable, ok := env.(sim.Viewable); ok {
+		var camera msgs.Camera
+		if camera, view = viewable.Viewpoint(); view != nil {
+			cameras = msgs.Cameras{camera}
+		}
+	}
+	if len(cameras) == 0 {
 		return score, inputerr.Errorf("--video shows a task's cameras, and this one has none; " +
-			"add a [[camera]] to a task file, and give that as --task")
+			"add a [video] or a [[camera]] to a task file, and give that as --task")
 	}
 	rate := cmp.Or(spec.Rate, unknownRate)
-	err = video.Write(ctx, c.Video, spec.Cameras, rate, func(add func([]msgs.Frame) error) error {
+	err = video.Write(ctx, c.Video, cameras, rate, func(add func([]msgs.Frame) error) error {
 		score, err = sim.Record(ctx, env, recording, func(step *msgs.Step) error {
+			if view != nil {
+				return cmp.Or(add([]msgs.Frame{view()}), emit(step))
+			}
 			if step.Sequence == 0 {
 				if err := add(step.Frames); err != nil {
 					return err

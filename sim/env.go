@@ -61,6 +61,13 @@ type Limited interface {
 	MaxSteps() int
 }
 
+// Measured is an Env that says how well an episode goes, in its own units and apart from the reward.
+type Measured interface {
+	Env
+	// Metrics returns the mean of each metric over the steps of the episode so far.
+	Metrics() map[string]float64
+}
+
 // Task names a kind of Env and makes instances of it.
 type Task struct {
 	Name    string

@@ -20,6 +20,10 @@ type Score struct {
 	LengthMean  float64 `json:"length_mean"` // in steps
 	// Styles counts the episodes that took each way through a Styled task.
 	Styles map[string]int `json:"styles,omitempty"`
+	// TerminationRate is the share of episodes that ended before their time ran out, as by a fall.
+	TerminationRate float64 `json:"termination_rate"`
+	// Metrics has the mean, over all steps, of each metric of a Measured task.
+	Metrics map[string]float64 `json:"metrics,omitempty"`
 }
 
 // Evaluate plays episodes, each reset with EpisodeSeed(seed, i), and scores them.
@@ -95,6 +99,9 @@ type episode struct {
 	steps   int
 	success bool
 	style   string
+
+	terminated bool
+	metrics    map[string]float64
 }
 
 // playNumber plays episode i of the recording, and says in an error where it failed.
@@ -140,6 +147,10 @@ func (p *player) play(ctx context.Context, at Moment) (episode, error) {
 	if styled, ok := p.env.(Styled); ok {
 		played.style = styled.Style()
 	}
+	if measured, ok := p.env.(Measured); ok {
+		played.metrics = measured.Metrics()
+	}
+	played.terminated = step.Terminated
 	return played, nil
 }
 
@@ -174,9 +185,10 @@ func (p *player) advance(at Moment) error {
 
 // tally keeps running statistics, by Welford's method.
 type tally struct {
-	episodes, successes, steps int
-	mean, squares              float64
-	styles                     map[string]int
+	episodes, successes, terminations, steps int
+	mean, squares                            float64
+	styles                                   map[string]int
+	metrics                                  map[string]float64 // means over steps
 }
 
 func (t *tally) add(e episode) {
@@ -184,6 +196,15 @@ func (t *tally) add(e episode) {
 	t.steps += e.steps
 	if e.success {
 		t.successes++
+	}
+	if e.terminated {
+		t.terminations++
+	}
+	for name, mean := range e.metrics {
+		if t.metrics == nil {
+			t.metrics = map[string]float64{}
+		}
+		t.metrics[name] += (mean - t.metrics[name]) * float64(e.steps) / float64(t.steps)
 	}
 	delta := e.reward - t.mean
 	t.mean += delta / float64(t.episodes)
@@ -201,5 +222,6 @@ func (t *tally) score() Score {
 	return Score{
 		ReturnMean: t.mean, ReturnStd: math.Sqrt(t.squares / n), SuccessRate: float64(t.successes) / n,
 		Episodes: t.episodes, LengthMean: float64(t.steps) / n, Styles: t.styles,
+		TerminationRate: float64(t.terminations) / n, Metrics: t.metrics,
 	}
 }

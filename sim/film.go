@@ -9,6 +9,13 @@ type Filmed interface {
 	Frames() []msgs.Frame
 }
 
+// Viewable is an Env that may have a camera for people, which is no part of its Spec.
+type Viewable interface {
+	// Viewpoint returns that camera, and a function that draws what it sees, until the Env is closed. Without
+	// such a camera, the function is nil.
+	Viewpoint() (msgs.Camera, func() msgs.Frame)
+}
+
 // Frames returns what an Env's cameras see now, or nil if it has none.
 func Frames(env Env) []msgs.Frame {
 	if filmed, ok := env.(Filmed); ok {

@@ -45,6 +45,7 @@ type node struct {
 	episodes     int // finished, demonstrations included
 	score        score
 	nextEpisode  uint64
+	earlierSteps int  // in replay at the start, from which a curriculum goes on
 	coasting     bool // the guard has stopped the robot, and nothing is being recorded
 	progress     msgs.Progress
 	observation  msgs.Observation
@@ -242,7 +243,7 @@ func (n *node) resume(ctx context.Context) error {
 			return err
 		}
 	}
-	n.nextEpisode = held.NextEpisode
+	n.nextEpisode, n.earlierSteps = held.NextEpisode, max(held.Steps-held.DemoSteps, 0)
 	if n.setup.Respawned() && !n.setup.Clock().Lockstep() {
 		n.nextEpisode += nodes.QueueLimit // replay may not have read the last life's steps yet
 	}

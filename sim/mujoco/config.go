@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/internal/robot/cartesian"
 )
 
@@ -19,14 +20,21 @@ type config struct {
 	Rate     float64 `toml:"rate"`
 	MaxSteps int     `toml:"max_steps"`
 
+	Floor   *floorConfig        `toml:"floor"`
+	Physics physicsConfig       `toml:"physics"`
+	Group   map[string][]string `toml:"group"`
+
 	Success   expression            `toml:"success"`
 	Terminate expression            `toml:"terminate"`
 	Define    map[string]expression `toml:"define"`
 	Reward    map[string]expression `toml:"reward"`
+	MinReward *float64              `toml:"min_reward" min:"-1e30" max:"1e30"`
+	Metric    map[string]expression `toml:"metric"`
 
 	Observation []observationConfig       `toml:"observation"`
 	Camera      []cameraConfig            `toml:"camera"`
 	Appearance  appearanceConfig          `toml:"appearance"`
+	Video       *videoConfig              `toml:"video"`
 	Action      []actionConfig            `toml:"action"`
 	ActionDelay time.Duration             `toml:"action_delay"`
 	Actuator    map[string]responseConfig `toml:"actuator"`
@@ -35,10 +43,24 @@ type config struct {
 	Reset      []resetConfig     `toml:"reset"`
 	ResetUntil expression        `toml:"reset_until"`
 	Randomise  []randomiseConfig `toml:"randomise"`
+	Event      []eventConfig     `toml:"event"`
+
+	CurriculumSteps *int `toml:"curriculum_steps" min:"0"`
 
 	Tool         *cartesian.Config     `toml:"tool"`
 	Style        map[string]expression `toml:"style"`
 	Demonstrator demonstratorConfig    `toml:"demonstrator"`
+}
+
+// floorConfig adds a floor to a model that has none.
+type floorConfig struct {
+	Friction *float64 `toml:"friction" above:"0" max:"100"`
+}
+
+// physicsConfig replaces options of the model.
+type physicsConfig struct {
+	Timestep *time.Duration `toml:"timestep" min:"1us" max:"1s"`
+	mj.Options
 }
 
 // observationConfig is one observed field, with exactly one source.
@@ -53,6 +75,8 @@ type observationConfig struct {
 	Value           expression `toml:"value"`
 	Unit            string     `toml:"unit"`
 	Names           []string   `toml:"names"`
+	Noise           []float64  `toml:"noise" min:"0" max:"1e6"`
+	CriticOnly      bool       `toml:"critic_only"`
 }
 
 // cameraConfig is one camera: the model's of that name, or one that is placed here.
@@ -79,6 +103,13 @@ type appearanceConfig struct {
 	LightJitter  float64 `toml:"light_jitter" min:"0" max:"1"`
 }
 
+// videoConfig is a camera that films for people, and that no policy sees.
+type videoConfig struct {
+	Follow   string      `toml:"follow"`
+	Position *[3]float64 `toml:"position" min:"-1000" max:"1000"`
+	Size     *[2]int     `toml:"size"`
+}
+
 // actionConfig is one action field. What it leaves out is taken from the model.
 type actionConfig struct {
 	Name      string    `toml:"name"`
@@ -88,6 +119,11 @@ type actionConfig struct {
 	Names     []string  `toml:"names"`
 	Low       []float64 `toml:"low"`
 	High      []float64 `toml:"high"`
+
+	Offset expression `toml:"offset"`
+	Scale  expression `toml:"scale"`
+	Kp     []float64  `toml:"kp" min:"0" max:"1e9"`
+	Kd     []float64  `toml:"kd" min:"0" max:"1e9"`
 }
 
 // responseConfig is how one actuator falls short of its command.
@@ -110,14 +146,33 @@ type resetConfig struct {
 	Value    expression `toml:"value"`
 }
 
-// randomiseConfig gives ranges of factors, drawn once an episode, on the model's own values.
+// eventConfig sets one joint, body or variable during an episode.
+type eventConfig struct {
+	Every []time.Duration `toml:"every"`
+	When  expression      `toml:"when"`
+	resetConfig
+}
+
+// randomiseConfig gives the range of one property of an object or a group, which is drawn once an episode.
 type randomiseConfig struct {
-	Body     string      `toml:"body"`
-	Geom     string      `toml:"geom"`
-	Joint    string      `toml:"joint"`
-	Mass     *[2]float64 `toml:"mass"`
-	Friction *[2]float64 `toml:"friction"`
-	Damping  *[2]float64 `toml:"damping"`
+	Body     string `toml:"body"`
+	Geom     string `toml:"geom"`
+	Joint    string `toml:"joint"`
+	Actuator string `toml:"actuator"`
+	Together bool   `toml:"together"`
+	Name     string `toml:"name"`
+
+	Mass         *[2]float64       `toml:"mass"`
+	CentreOfMass *[2]float64       `toml:"centre_of_mass"`
+	Friction     *[2]float64       `toml:"friction"`
+	Damping      *[2]float64       `toml:"damping"`
+	Armature     *[2]float64       `toml:"armature"`
+	Frictionloss *[2]float64       `toml:"frictionloss"`
+	Zero         *[2]float64       `toml:"zero"`
+	Kp           *[2]float64       `toml:"kp"`
+	Kd           *[2]float64       `toml:"kd"`
+	Strength     *[2]float64       `toml:"strength"`
+	Delay        *[2]time.Duration `toml:"delay"`
 }
 
 // demonstratorConfig is a scripted person: what they aim for, and how their hand moves.

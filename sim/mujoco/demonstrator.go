@@ -159,7 +159,7 @@ func (d *demonstrator) move() {
 		if last := e.action[i]; a.control == msgs.Position {
 			command = last + d.speeds[i]*h.period + span*(tremor-h.tremor(i, e.clock[1]-h.period))
 			if d.reach != nil && d.reach.drives(i) {
-				at := e.data.ActuatorLength[e.model.ActuatorOutadr[a.id]]
+				at := e.position(a)
 				command = min(max(command, at-maxLead*span), at+maxLead*span)
 			}
 		}

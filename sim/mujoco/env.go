@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"strings"
 
 	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/config/formula"
@@ -20,6 +21,9 @@ import (
 const (
 	maxSubsteps = 100_000   // physics steps in one control step, or in a delay
 	maxRate     = 1_000_000 // in Hz
+
+	// topUpTerm is the reward term that brings the others up to min_reward, so that the terms still add up.
+	topUpTerm = "min_reward"
 )
 
 // env is one instance of a task file.
@@ -37,13 +41,21 @@ type env struct {
 	observed, rewards  []output
 	success, terminate output
 	actuators          []actuator
-	factors            []factor
+	noise              []noise
+	variations         []variation
+	variables          map[string]formula.Value
+	events             []event
 	keyframe           int // -1 for the model's own initial state
 	resets             []reset
 	resetUntil         *reset
 	tool               *tool // nil without a [tool]
 	styles             styles
+	metrics            metrics
 	film               film
+	video              video
+
+	readsSensors, readsForces bool     // what none of its expressions reads is not computed
+	warnings                  []string // about the file, which are logged when it is opened
 
 	closed  bool
 	running bool
@@ -52,6 +64,9 @@ type env struct {
 	clock   [2]float64  // the step and the time, as expressions read them
 	action  []float64   // the last action, within its bounds
 	memory  [][]float64 // all that Save holds beside the physics
+
+	difficulty     [1]float64 // of this episode
+	nextDifficulty float64
 
 	observations uint64 // how many it has made, by which a demonstrator knows that the state is new
 	scriptErr    error  // a demonstrator's fault, for the next step to report
@@ -66,12 +81,12 @@ type output struct {
 }
 
 func (def *definition) newEnv() (*env, error) {
-	e := &env{def: def, model: def.model, spec: msgs.Spec{Rate: def.Rate}, source: rand.NewPCG(0, 0)}
+	e := &env{def: def, model: def.model, spec: msgs.Spec{Rate: def.Rate}, source: rand.NewPCG(0, 0), nextDifficulty: 1}
 	// Each part may use the ones before it.
 	for _, build := range []func() error{
-		e.buildPhysics, e.buildActions, e.buildResponses, e.buildScope, e.buildTool, e.buildFactors, e.buildResets,
-		e.buildCameras, e.buildProgram, e.buildObservations, e.buildOutcomes, e.buildStyles, e.buildToolControl,
-		e.checkDemonstrator,
+		e.buildPhysics, e.buildActions, e.buildResponses, e.buildScope, e.buildTool, e.buildVariations, e.buildResets,
+		e.buildCameras, e.buildVideo, e.buildProgram, e.buildObservations, e.buildOutcomes, e.buildEvents,
+		e.buildMetrics, e.buildStyles, e.buildToolControl, e.checkDemonstrator,
 	} {
 		if err := build(); err != nil {
 			e.Close()
@@ -112,8 +127,22 @@ func (e *env) buildOutcomes() (err error) {
 		term.label = fmt.Sprintf("the reward term %q", name)
 		e.rewards = append(e.rewards, term)
 	}
-	e.terms = make([]float32, len(e.rewards))
+	if e.def.MinReward != nil {
+		if slices.Contains(e.spec.RewardTerms, topUpTerm) {
+			return e.errorf("reward."+topUpTerm, "the name %q is taken by what min_reward adds", topUpTerm)
+		}
+		e.spec.RewardTerms = append(e.spec.RewardTerms, topUpTerm)
+	}
+	e.terms = make([]float32, len(e.spec.RewardTerms))
 	return nil
+}
+
+// warn notes something that is allowed, but is likely to be a mistake. One key gets one warning.
+func (e *env) warn(key, text string) {
+	where := e.def.file.Where(key) + ": "
+	if !slices.ContainsFunc(e.warnings, func(w string) bool { return strings.HasPrefix(w, where) }) {
+		e.warnings = append(e.warnings, where+text)
+	}
 }
 
 func (e *env) errorf(key, format string, args ...any) error {
@@ -148,8 +177,11 @@ func (e *env) Step(action []float32) (sim.Result, error) {
 		return sim.Result{}, e.scriptErr
 	}
 	e.program.Advance()
+	moved, err := e.happen()
 	e.steps++
-	err := e.actuate(action)
+	if err == nil {
+		err = e.actuate(action, moved)
+	}
 	var result sim.Result
 	if err == nil {
 		result, err = e.outcome()
@@ -174,7 +206,11 @@ func (e *env) outcome() (sim.Result, error) {
 	if !finite.AsFloat32(float64(result.Reward)) {
 		return sim.Result{}, e.errorf("reward", "the reward terms add up to %v at step %d", result.Reward, e.steps)
 	}
-	if err := errors.Join(e.checkFinite(e.success), e.checkFinite(e.terminate)); err != nil {
+	if least := e.def.MinReward; least != nil {
+		reward := max(result.Reward, float32(*least))
+		e.terms[len(e.rewards)], result.Reward = reward-result.Reward, reward
+	}
+	if err := errors.Join(e.checkFinite(e.success), e.checkFinite(e.terminate), e.measure()); err != nil {
 		return sim.Result{}, err
 	}
 	e.styles.note()
@@ -203,11 +239,19 @@ func (e *env) observe(run func()) ([]float32, error) {
 			i++
 		}
 	}
+	for _, n := range e.noise {
+		e.observation[n.element] += float32(n.deviation * e.scope.Random.NormFloat64())
+	}
 	e.film.shoot(e.data)
 	return e.observation, nil
 }
 
-func (e *env) forward() error { return e.physicsError(e.data.Forward()) }
+func (e *env) forward() error {
+	if e.readsForces {
+		return e.physicsError(e.data.Forward())
+	}
+	return e.physicsError(e.data.StartStep())
+}
 
 func (e *env) physicsError(err error) error {
 	if err != nil {

@@ -45,33 +45,63 @@ func (e *env) jointUnit(joint int, quantity msgs.Control) string {
 }
 
 func (e *env) buildObservations() error {
-	for i, c := range e.def.Observation {
-		key := "observation." + strconv.Itoa(i)
-		var field msgs.Field
-		var err error
-		switch sources := e.sources(c); {
-		case len(sources) == 1 && c.Value == "" && c.Tool == "":
-			field, err = e.observeObjects(key, sources[0])
-		case len(sources) == 0 && c.Value == "" && c.Tool != "":
-			field, err = e.observeTool(key+".tool", c.Tool)
-		case len(sources) == 0 && c.Value != "" && c.Tool == "":
-			field, err = e.observeValue(key, c)
-		default:
-			err = e.errorf(key,
-				"an observation needs exactly one of joints, joint_velocities, sites, bodies, sensors, tool and value")
-		}
-		if err != nil {
-			return err
-		}
-		field.Name, field.Unit = cmp.Or(c.Name, field.Name), cmp.Or(c.Unit, field.Unit)
-		if err := e.addField(&e.spec.Observation, key, field, c.Names); err != nil {
-			return err
+	// The Spec wants what only critics see to come last.
+	for _, criticOnly := range []bool{false, true} {
+		for i, c := range e.def.Observation {
+			if c.CriticOnly != criticOnly {
+				continue
+			}
+			if err := e.addObservation("observation."+strconv.Itoa(i), c); err != nil {
+				return err
+			}
 		}
 	}
 	if err := e.spec.Validate(); err != nil {
 		return e.errorf("", "%w", err)
 	}
 	e.observation = make([]float32, e.spec.Observation.Size())
+	return nil
+}
+
+func (e *env) addObservation(key string, c observationConfig) (err error) {
+	var field msgs.Field
+	switch sources := e.sources(c); {
+	case len(sources) == 1 && c.Value == "" && c.Tool == "":
+		field, err = e.observeObjects(key, sources[0])
+	case len(sources) == 0 && c.Value == "" && c.Tool != "":
+		field, err = e.observeTool(key+".tool", c.Tool)
+	case len(sources) == 0 && c.Value != "" && c.Tool == "":
+		field, err = e.observeValue(key, c)
+	default:
+		err = e.errorf(key,
+			"an observation needs exactly one of joints, joint_velocities, sites, bodies, sensors, tool and value")
+	}
+	if err != nil {
+		return err
+	}
+	field.Name, field.Unit = cmp.Or(c.Name, field.Name), cmp.Or(c.Unit, field.Unit)
+	field.CriticOnly = c.CriticOnly
+	if err := e.addNoise(key+".noise", c.Noise, &field); err != nil {
+		return err
+	}
+	return e.addField(&e.spec.Observation, key, field, c.Names)
+}
+
+// noise is the standard deviation of what is added to one element of the observation.
+type noise struct {
+	element   int
+	deviation float64
+}
+
+// addNoise comes before the field is added to the Spec. A noisy value has no bounds.
+func (e *env) addNoise(key string, deviations []float64, field *msgs.Field) error {
+	if err := e.checkCount(key, deviations, field.Size(), "numbers"); err != nil || len(deviations) == 0 {
+		return err
+	}
+	for i := range field.Size() {
+		e.noise = append(e.noise, noise{e.spec.Observation.Size() + i, pick(deviations, i)})
+	}
+	field.Low, field.High = nil, nil
 	return nil
 }
 
@@ -100,8 +130,8 @@ func (e *env) observeTool(key, part string) (msgs.Field, error) {
 func (e *env) observeObjects(key string, s source) (msgs.Field, error) {
 	field := msgs.Field{Name: s.field}
 	var units []string
-	for i, name := range s.names {
-		at := fmt.Sprintf("%s.%s.%d", key, s.key, i)
+	for _, m := range e.def.expand(key+"."+s.key, s.names...) {
+		at, name := m.key, m.name
 		id, err := e.findAt(at, s.kind, name)
 		if err != nil {
 			return field, err
@@ -148,8 +178,12 @@ func common[T comparable](values []T) (shared T) {
 func (e *env) addField(fields *msgs.Fields, key string, field msgs.Field, names []string) error {
 	field.Type = msgs.Float32
 	if len(names) > 0 {
-		if field.Names = names; len(names) != field.Size() {
-			return e.errorf(key+".names", "%d names for %d numbers", len(names), field.Size())
+		field.Names = nil
+		for _, m := range e.def.expand("", names...) {
+			field.Names = append(field.Names, m.name)
+		}
+		if len(field.Names) != field.Size() {
+			return e.errorf(key+".names", "%d names for %d numbers", len(field.Names), field.Size())
 		}
 	}
 	for i, name := range field.Names {

@@ -68,7 +68,7 @@ func (r *reach) missing(s *stage) kinematics.Twist {
 func (r *reach) speeds(action []float64, s *stage, gain, top float64) {
 	e, move := r.env, r.missing(s)
 	for i, element := range r.Elements {
-		r.from[i] = e.data.ActuatorLength[e.model.ActuatorOutadr[e.actuators[element].id]]
+		r.from[i] = e.position(&e.actuators[element])
 	}
 	// The chain's base may ride on a floating body.
 	inBase := quat.Number(r.Chain.Forward(r.from).Rotation)

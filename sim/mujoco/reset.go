@@ -1,8 +1,8 @@
 package mujoco
 
 import (
+	"cmp"
 	"errors"
-	"math"
 	"strconv"
 
 	"github.com/stride-rl/stride/internal/config/formula"
@@ -28,20 +28,17 @@ func (e *env) buildResets() (err error) {
 			return err
 		}
 	}
+	e.variables = map[string]formula.Value{}
 	for i, c := range e.def.Reset {
 		key := "reset." + strconv.Itoa(i)
-		switch {
-		case countSet(c.Joint, c.Body, c.Variable) != 1:
-			err = e.errorf(key, "[[reset]] needs exactly one of joint, body and variable")
-		case c.Joint != "":
-			err = e.resetJoint(key, c)
-		case c.Body != "":
-			err = e.resetBody(key, c)
-		default:
-			err = e.resetVariable(key, c)
-		}
+		assignments, err := e.assignments(key, "[[reset]]", c)
 		if err != nil {
 			return err
+		}
+		for _, a := range assignments {
+			if err := e.addReset(key, c, a); err != nil {
+				return err
+			}
 		}
 	}
 	if e.def.ResetUntil != "" {
@@ -51,91 +48,47 @@ func (e *env) buildResets() (err error) {
 	return err
 }
 
-// addReset adds an expression, unless it is empty. Each has a Program of its own, because it sees
-// the state that the earlier ones left.
-func (e *env) addReset(key string, source expression, apply func([]float64), sizes ...int) error {
-	if source == "" {
-		return nil
-	}
+// addReset gives each expression a Program of its own, because it sees the state that the earlier ones left.
+func (e *env) addReset(key string, c resetConfig, a assignment) error {
 	program := formula.New(e.scope)
-	value, err := e.sized(program, key, source, sizes...)
-	e.resets = append(e.resets, reset{program, value, apply})
-	return err
-}
-
-func copyTo(target []float64) func([]float64) { return func(value []float64) { copy(target, value) } }
-
-func (e *env) resetJoint(key string, c resetConfig) error {
-	if countSet(c.Position, c.Velocity) == 0 || countSet(c.Yaw, c.Value) > 0 {
-		return e.errorf(key, "a joint's [[reset]] takes position, velocity or both")
-	}
-	id, err := e.findAt(key+".joint", mj.Joint, c.Joint)
-	if err != nil {
+	if c.Variable == "" {
+		value, err := e.sized(program, a.key, a.source, a.sizes...)
+		e.resets = append(e.resets, reset{program, value, a.apply})
 		return err
-	}
-	position, velocity := e.jointPosition(id), e.jointVelocity(id)
-	return errors.Join(
-		e.addReset(key+".position", c.Position, copyTo(position), len(position)),
-		e.addReset(key+".velocity", c.Velocity, copyTo(velocity), len(velocity)))
-}
-
-func (e *env) resetBody(key string, c resetConfig) error {
-	if countSet(c.Position, c.Yaw) == 0 || countSet(c.Velocity, c.Value) > 0 {
-		return e.errorf(key, "a body's [[reset]] takes position, yaw or both")
-	}
-	id, err := e.findAt(key+".body", mj.Body, c.Body)
-	if err != nil {
-		return err
-	}
-	var position, quat []float64
-	if mocap, joint := e.model.BodyMocapid[id], e.model.BodyJntadr[id]; mocap >= 0 {
-		position, quat = e.data.MocapPos[3*mocap:][:3], e.data.MocapQuat[4*mocap:][:4]
-	} else if joint >= 0 && e.model.JntType[joint] == mj.FreeJoint {
-		pose := e.jointPosition(int(joint))
-		position, quat = pose[:3], pose[3:]
-	} else {
-		return e.errorf(key+".body", `the body %q cannot be placed: it needs a free joint or mocap="true"`, c.Body)
-	}
-	turn := func(yaw []float64) {
-		s, c := math.Sincos(yaw[0] / 2)
-		w, x, y, z := quat[0], quat[1], quat[2], quat[3]
-		quat[0], quat[1], quat[2], quat[3] = c*w-s*z, c*x-s*y, c*y+s*x, c*z+s*w
-	}
-	return errors.Join(
-		e.addReset(key+".position", c.Position, copyTo(position), 2, 3),
-		e.addReset(key+".yaw", c.Yaw, turn, 1))
-}
-
-func (e *env) resetVariable(key string, c resetConfig) error {
-	if c.Value == "" || countSet(c.Position, c.Velocity, c.Yaw) > 0 {
-		return e.errorf(key, "a variable's [[reset]] takes a value, and nothing else")
 	}
 	if err := e.checkNewName(e.scope, key+".variable", c.Variable); err != nil {
 		return err
 	}
-	program := formula.New(e.scope)
-	v, err := e.compile(program, key+".value", c.Value)
+	v, err := e.compile(program, a.key, a.source)
 	if err != nil {
 		return err
 	}
-	held := make([]float64, len(v.Data))
-	e.scope.Values[c.Variable] = formula.Value{Data: held, Condition: v.Condition}
-	e.resets = append(e.resets, reset{program, output{key + ".value", c.Variable, v.Data}, copyTo(held)})
-	e.memory = append(e.memory, held)
+	held := formula.Value{Data: make([]float64, len(v.Data)), Condition: v.Condition, Points: v.Points}
+	e.scope.Values[c.Variable], e.variables[c.Variable] = held, held
+	e.resets = append(e.resets, reset{program, output{a.key, c.Variable, v.Data}, copyTo(held.Data)})
+	e.memory = append(e.memory, held.Data)
 	return nil
 }
+
+// CurriculumSteps implements sim.Graded.
+func (e *env) CurriculumSteps() int { return *cmp.Or(e.def.CurriculumSteps, new(0)) }
+
+// SetDifficulty implements sim.Graded.
+func (e *env) SetDifficulty(difficulty float64) { e.nextDifficulty = min(max(difficulty, 0), 1) }
 
 func (e *env) Reset(seed uint64) ([]float32, error) {
 	if e.closed {
 		return nil, errClosed
 	}
 	e.running, e.seed, e.steps, e.clock = false, seed, 0, [2]float64{}
+	e.difficulty[0] = e.nextDifficulty
 	clear(e.action)
+	clear(e.metrics.sums)
 	clear(e.styles.shown[:])
 	e.drawLooks()
 	e.reseed(0)
-	e.drawFactors()
-	if err := e.applyFactors(); err != nil {
+	e.drawVariations()
+	if err := e.applyVariations(); err != nil {
 		return nil, err
 	}
 	if err := e.findStart(); err != nil {
@@ -145,6 +98,9 @@ func (e *env) Reset(seed uint64) ([]float32, error) {
 		return nil, err
 	}
 	e.restActuators()
+	for i := range e.events {
+		e.schedule(&e.events[i])
+	}
 	observation, err := e.observe(e.program.Start)
 	e.running = err == nil
 	return observation, err

@@ -12,7 +12,7 @@ import (
 	"github.com/stride-rl/stride/sim"
 )
 
-//go:embed arm*.toml arm*.xml
+//go:embed arm*.toml arm*.xml quadruped*.toml quadruped.xml
 var shippedFiles embed.FS
 
 // ArmPick is the task "arm-pick", whose Envs have a scripted demonstrator.
@@ -40,9 +40,17 @@ func ArmInsertPixels() sim.Task {
 	return shippedTask("arm-insert"+pixelsSuffix, "arm-insert, from two 64x64 cameras and the joints (MuJoCo)")
 }
 
+// QuadrupedWalk is the task "quadruped-walk". MuJoCo is needed only once an Env is made.
+func QuadrupedWalk() sim.Task {
+	task := shippedTask("quadruped-walk", "a quadruped of a Go2's build follows velocity commands (MuJoCo)")
+	task.HasSuccess = false
+	return task
+}
+
 var shippedGoals = map[string]string{
-	"arm-pick":   "pick up the cube, put it in the bowl, and let go",
-	"arm-insert": "push the peg down into the hole",
+	"arm-pick":       "pick up the cube, put it in the bowl, and let go",
+	"arm-insert":     "push the peg down into the hole",
+	"quadruped-walk": "walk and turn as commanded, and stay up when pushed",
 }
 
 func shippedTask(name, summary string) sim.Task {
@@ -109,7 +117,9 @@ func shippedText(name string) ([]byte, error) {
 // shipped finds models among the embedded files.
 type shipped struct{}
 
-func (shipped) model(name string) (*mj.Model, error) { return mj.LoadFS(shippedFiles, name) }
+func (shipped) model(name string, scenery []string) (*mj.Model, error) {
+	return mj.LoadFS(shippedFiles, name, scenery...)
+}
 
 // chain reads the arm that every scene with a tool includes.
 func (shipped) chain(_, frame string) (*kinematics.Chain, error) {

@@ -46,7 +46,7 @@ func (e *env) Restore(state []byte) ([]float32, error) {
 		return nil, err
 	}
 	e.drawLooks()
-	if err := e.applyFactors(); err != nil {
+	if err := e.applyVariations(); err != nil {
 		return nil, err
 	}
 	if err := e.physicsError(e.data.SetState(body)); err != nil {

@@ -33,7 +33,7 @@ type definition struct {
 
 // modelFiles reads the model that a task file names.
 type modelFiles interface {
-	model(name string) (*mj.Model, error)
+	model(name string, scenery []string) (*mj.Model, error)
 	chain(name, frame string) (*kinematics.Chain, error)
 }
 
@@ -47,7 +47,9 @@ func (f folder) path(name string) string {
 	return filepath.Join(string(f), name)
 }
 
-func (f folder) model(name string) (*mj.Model, error) { return mj.LoadFile(f.path(name)) }
+func (f folder) model(name string, scenery []string) (*mj.Model, error) {
+	return mj.LoadFile(f.path(name), scenery...)
+}
 
 func (f folder) chain(name, frame string) (*kinematics.Chain, error) {
 	return kinematics.Load(f.path(name), frame)
@@ -92,9 +94,8 @@ func define(file *tomlfile.File, files modelFiles) (*definition, error) {
 	if err := mj.OpenInstalled(); err != nil {
 		return nil, err
 	}
-	var err error
-	if def.model, err = files.model(def.Model); err != nil {
-		return nil, file.Errorf("model", "%w", err)
+	if err := def.loadModel(); err != nil {
+		return nil, err
 	}
 	runtime.AddCleanup(def, (*mj.Model).Close, def.model)
 	for _, warning := range def.model.Warnings {
@@ -104,7 +105,7 @@ func define(file *tomlfile.File, files modelFiles) (*definition, error) {
 	settings, _ := json.Marshal(file.Values)
 	sum := sha256.Sum256(settings)
 	def.identity = fmt.Sprintf("task file %x", sum[:6])
-	if err := def.fitTimestep(); err != nil {
+	if err := cmp.Or(def.checkGroups(), def.fitTimestep()); err != nil {
 		return nil, err
 	}
 	return def, def.try()
@@ -117,8 +118,16 @@ func (def *definition) try() error {
 		return err
 	}
 	defer trial.Close()
-	_, err = trial.Reset(0)
-	return err
+	if _, err = trial.Reset(0); err != nil {
+		return err
+	}
+	for _, warning := range trial.warnings {
+		slog.Warn(warning)
+	}
+	if !trial.readsSensors {
+		def.model.DisableSensors()
+	}
+	return nil
 }
 
 func (def *definition) checkRequired() error {

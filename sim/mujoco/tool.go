@@ -31,7 +31,7 @@ func (e *env) buildTool() error {
 		t.position, t.quat = rows(d.Xpos, 3)(id), rows(d.Xquat, 4)(id)
 	} else {
 		known := slices.Concat(e.model.Names(mj.Site), e.model.Names(mj.Body))
-		known = slices.DeleteFunc(known, func(name string) bool { return name == "" })
+		known = slices.DeleteFunc(known, isEmpty)
 		return e.errorf("tool.frame", "the model has no site or body named %q%s", c.Frame, suggest.Hint(c.Frame, known))
 	}
 	if c.Gripper != "" {

@@ -81,7 +81,7 @@ func (e *toolDriven) Step(action []float32) (sim.Result, error) {
 func (e *toolDriven) look() {
 	for i := range e.actuators {
 		a := &e.actuators[i]
-		length := e.data.ActuatorLength[e.model.ActuatorOutadr[a.id]]
+		length := e.position(a)
 		e.last[i] = float32(min(max(e.action[i], a.low), a.high))
 		e.measured[i] = float32(min(max(length, a.low), a.high))
 	}

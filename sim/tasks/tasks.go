@@ -28,6 +28,7 @@ func shipped() []sim.Task {
 	own := []sim.Task{
 		builtin.Pendulum(), builtin.Detour(),
 		mujoco.ArmPush(), mujoco.ArmPick(), mujoco.ArmInsert(), mujoco.ArmPickPixels(), mujoco.ArmInsertPixels(),
+		mujoco.QuadrupedWalk(),
 	}
 	return append(own, gymnasium.Tasks()...)
 }

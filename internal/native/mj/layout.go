@@ -136,6 +136,7 @@ type ModelArrays struct {
 	DofDamping          []float64 // nv x 1
 	DofFrictionloss     []float64 // nv x 1
 	DofArmature         []float64 // nv x 1
+	DofInvweight0       []float64 // nv x 1
 	GeomType            []int32   // ngeom x 1
 	GeomBodyid          []int32   // ngeom x 1
 	GeomMatid           []int32   // ngeom x 1
@@ -221,6 +222,7 @@ func viewModel(model, owner unsafe.Pointer) ModelArrays {
 		DofDamping:          array[float64](owner, 2392, count(model, 8)*1),
 		DofFrictionloss:     array[float64](owner, 2376, count(model, 8)*1),
 		DofArmature:         array[float64](owner, 2384, count(model, 8)*1),
+		DofInvweight0:       array[float64](owner, 2408, count(model, 8)*1),
 		GeomType:            array[int32](owner, 2472, count(model, 136)*1),
 		GeomBodyid:          array[int32](owner, 2504, count(model, 136)*1),
 		GeomMatid:           array[int32](owner, 2520, count(model, 136)*1),

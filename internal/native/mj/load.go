@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 	"unsafe"
 
 	"github.com/stride-rl/stride/internal/config/inputerr"
@@ -127,6 +128,11 @@ func load(parse *uintptr, source string, vfs uintptr, scenery []string) (*Model,
 	}
 	if warning != "" && !slices.Contains(m.Warnings, warning) {
 		m.Warnings = append(m.Warnings, warning)
+	}
+	if len(scenery) > 0 { // this one is about saving the model as XML
+		m.Warnings = slices.DeleteFunc(m.Warnings, func(w string) bool {
+			return strings.HasPrefix(w, "Attaching a spec with an empty prefix")
+		})
 	}
 	return m, nil
 }

@@ -29,15 +29,38 @@ func (r *Recording) Replay(task sim.Task, seeds ...uint64) error {
 	if !ok {
 		return errors.New("the task does not describe its scene")
 	}
-	observation, err := r.restart(env, seeds)
+	r.findDifficulty(env, seeds)
 	var shapes []sim.Shape
+	return r.play(env, seeds, func() error {
+		shapes = drawable.Scene(shapes[:0])
+		return r.Draw(shapes)
+	})
+}
+
+// findDifficulty leaves a task that has a curriculum at the difficulty that gives the record, if one does.
+func (r *Recording) findDifficulty(env sim.Env, seeds []uint64) {
+	graded, ok := env.(sim.Graded)
+	if !ok || graded.CurriculumSteps() == 0 {
+		return
+	}
+	for level := sim.DifficultyLevels; level >= 0; level-- {
+		graded.SetDifficulty(float64(level) / sim.DifficultyLevels)
+		if r.play(env, seeds, func() error { return nil }) == nil {
+			return
+		}
+	}
+	graded.SetDifficulty(1)
+}
+
+// play calls visit at each observation.
+func (r *Recording) play(env sim.Env, seeds []uint64, visit func() error) error {
+	observation, err := r.restart(env, seeds)
 	for step := 0; err == nil; step++ {
 		if !alike(observation, r.Observations[step]) {
 			return fmt.Errorf("the simulator departs from the record at step %d, "+
 				"as it does under another seed, task or calibration", step)
 		}
-		shapes = drawable.Scene(shapes[:0])
-		if err := r.Draw(shapes); err != nil || step == len(r.Actions) {
+		if err := visit(); err != nil || step == len(r.Actions) {
 			return err
 		}
 		var result sim.Result

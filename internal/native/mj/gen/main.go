@@ -20,7 +20,8 @@ import (
 const (
 	modelArrays = `qpos0 body_mass body_inertia body_mocapid body_jntadr body_rootid
 		body_ipos body_simple body_sameframe geom_sameframe site_sameframe site_bodyid
-		jnt_type jnt_qposadr jnt_dofadr jnt_limited jnt_range dof_damping dof_frictionloss dof_armature
+		jnt_type jnt_qposadr jnt_dofadr jnt_limited jnt_range dof_damping dof_frictionloss
+		dof_armature dof_invweight0
 		geom_type geom_bodyid geom_matid geom_group geom_size geom_dataid geom_friction geom_rgba mat_rgba
 		mesh_vertadr mesh_vertnum mesh_faceadr mesh_facenum mesh_vert mesh_face
 		mesh_texcoordadr mesh_texcoord mesh_facetexcoord

@@ -11,6 +11,16 @@ import (
 // MuJoCo's viewer hides this geom group and those above, so models put collision shapes there.
 const firstHiddenGroup = 3
 
+// onlyCollisionShapes reports whether a model's bodies have no others, as when a robot comes without its meshes.
+func onlyCollisionShapes(m *mj.Model) bool {
+	for geom, body := range m.GeomBodyid {
+		if body != 0 && m.GeomGroup[geom] < firstHiddenGroup {
+			return false
+		}
+	}
+	return true
+}
+
 var (
 	kinds = map[int32]sim.Kind{
 		mj.Plane: sim.Plane, mj.Sphere: sim.Sphere, mj.Capsule: sim.Capsule, mj.Ellipsoid: sim.Ellipsoid,
@@ -49,7 +59,9 @@ func colourOf(m *mj.Model, geom int) (colour [4]float32, visible bool) {
 	if material := m.GeomMatid[geom]; material >= 0 && colour == defaultColour {
 		colour = [4]float32(m.MatRgba[4*material:])
 	}
-	return colour, colour[3] != 0 && m.GeomGroup[geom] < firstHiddenGroup
+	group := m.GeomGroup[geom]
+	standsIn := group == firstHiddenGroup && m.GeomBodyid[geom] != 0 && onlyCollisionShapes(m)
+	return colour, colour[3] != 0 && (group < firstHiddenGroup || standsIn)
 }
 
 // Append appends the shapes where the last Step or Forward of d put them.
