@@ -55,7 +55,7 @@ func TestListingNeedsNoMuJoCo(t *testing.T) {
 		}
 		return
 	}
-	if n := len(All()); n != 18 {
+	if n := len(All()); n != 19 {
 		t.Errorf("%d tasks", n)
 	}
 	for _, task := range All()[2:] {
