@@ -33,6 +33,8 @@ type Robot struct {
 	Joints Fields `json:"joints,omitempty"`
 	// Drives is empty, or has an entry for each element of the action that the drives take.
 	Drives []Drive `json:"drives,omitempty"`
+	// Legs is set for a real robot that stands on its joints.
+	Legs *Legs `json:"legs,omitempty"`
 }
 
 // Observation is what the robot sees at one control tick.
@@ -103,6 +105,8 @@ type Command struct {
 	// Blind says that the joints may not be where the guard last saw them. Its positions repeat the
 	// last command's and should not be sent, but its speeds and efforts should.
 	Blind bool `json:"blind,omitempty"`
+	// Stance decides the gains of a Robot that has Legs.
+	Stance Stance `json:"stance,omitempty"`
 
 	Proposed []float32 `json:"proposed"` // what the policy asked for, or empty
 	Latent   []float32 `json:"latent"`

@@ -11,6 +11,8 @@ var (
 	// OperatorTopic carries actions that override the policy's. An operator repeats them as a
 	// heartbeat, and hands back with an action that has no values.
 	OperatorTopic = Topic[msgs.Action]{Name: "operator"}
+	// WalkTopic carries an operator's command to a real robot with legs.
+	WalkTopic = Topic[msgs.Walk]{Name: "walk"}
 	// CommandTopic is published by the guard alone.
 	CommandTopic = Topic[msgs.Command]{Name: "command", Exclusive: true}
 )

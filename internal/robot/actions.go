@@ -55,7 +55,10 @@ func (b *builder) addAction(c actionConfig) error {
 		p.latched, p.paces = true, false // a goal stands until the next one
 	}
 	field.Control = control
-	if field.Low, field.High, err = bounds(c.portConfig, p.size); err != nil {
+	if field.Low, field.High, err = bounds(c.portConfig, p.size); len(c.Reach) > 0 {
+		field.Low, field.High, err = reachBounds(c, p.size)
+	}
+	if err != nil {
 		return err
 	}
 	if err := b.limit(&field, p.joints); err != nil {
@@ -77,7 +80,15 @@ func (b *builder) addAction(c actionConfig) error {
 			return err
 		}
 	}
-	return l.addConstants(at, "set", "", c.Set)
+	for _, name := range slices.Sorted(maps.Keys(c.Set)) {
+		paths, _ := expand(name, p.size) // the size has been checked
+		for _, path := range paths {
+			if err := l.addConstants(at, "set", "", map[string]any{path: c.Set[name]}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func (b *builder) addSafe(field msgs.Field, given []float64) error {

@@ -24,11 +24,13 @@ type config struct {
 	Leader       map[string]any `toml:"leader"`
 	Checks       Checks         `toml:"checks"`
 
+	Group       map[string][]string `toml:"group"`
 	Observation []observationConfig `toml:"observation"`
 	Signal      []signalConfig      `toml:"signal"`
 	Action      []actionConfig      `toml:"action"`
 	Camera      []camera.Config     `toml:"camera"`
 	Tool        *cartesian.Config   `toml:"tool"`
+	Legs        *legsConfig         `toml:"legs"`
 
 	Summary   string                `toml:"summary"`
 	MaxSteps  int                   `toml:"max_steps"`
@@ -77,6 +79,7 @@ type inputConfig struct {
 	Latched  bool          `toml:"latched"`
 	Timeout  time.Duration `toml:"timeout"`
 	MaxSpeed []float64     `toml:"max_speed"`
+	Fallback []float64     `toml:"fallback"`
 }
 
 // observationConfig is a field that the policy sees: read from a topic, or computed.
@@ -97,6 +100,29 @@ type actionConfig struct {
 	Control string         `toml:"control"`
 	Safe    []float64      `toml:"safe"`
 	Set     map[string]any `toml:"set"`
+
+	Pose    []float64  `toml:"pose"`
+	Reach   []float64  `toml:"reach"`
+	KP      gainConfig `toml:"kp"`
+	KD      gainConfig `toml:"kd"`
+	Damping []float64  `toml:"damping"`
+}
+
+// gainConfig is a gain of an action's joints, and where it is sent.
+type gainConfig struct {
+	Value []float64 `toml:"value"`
+	Topic string    `toml:"topic"`
+	Type  string    `toml:"type"`
+	Field string    `toml:"field"`
+}
+
+type legsConfig struct {
+	Orientation string        `toml:"orientation"`
+	Command     string        `toml:"command"`
+	Rise        time.Duration `toml:"rise"`
+	MaxTilt     float64       `toml:"max_tilt"`
+	MaxError    float64       `toml:"max_error"`
+	Watchdog    bool          `toml:"watchdog"`
 }
 
 // requestConfig is one message, call or goal.

@@ -83,6 +83,20 @@ func (l *Layout) CarriesPositions() (positions, others []bool) {
 	return positions, others
 }
 
+// Optional returns the fields that have a fallback, and says of each topic whether it carries only those.
+func (l *Layout) Optional() (fields msgs.Fields, topics []bool) {
+	topics = slices.Repeat([]bool{true}, len(l.Topics))
+	for i, p := range l.ports {
+		if p.fallback != nil {
+			fields = append(fields, l.Fields[i])
+		}
+		for _, at := range p.topics {
+			topics[at] = topics[at] && p.fallback != nil
+		}
+	}
+	return fields, topics
+}
+
 // Paces reports whether a topic carries a plain stream, which is expected at every tick.
 func (l *Layout) Paces(topic int) bool {
 	return slices.ContainsFunc(l.ports, func(p port) bool { return p.paces && slices.Contains(p.topics, topic) })

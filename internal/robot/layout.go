@@ -37,11 +37,13 @@ type port struct {
 	size     int
 	scale    []float64
 	maxSpeed []float64 // as the file gives it, or nil
+	fallback []float64 // its values while it is lost, or nil if that stops the robot
 
 	joints    bool
 	screened  bool // it is a plain stream of named positions, which are checked for plausibility
 	quantity  msgs.Control
 	condition bool // it is one bool
+	gain      bool // it is a stiffness or a damping, which no calibration changes
 	// A port is lost after timeout. Latched ports and events never are.
 	timeout              time.Duration
 	paces                bool // with follow_state, a tick waits for it
@@ -85,6 +87,7 @@ func (r *Robot) Calibrate(joints map[string]JointMap) error {
 	}
 	r.State.calibrate(joints)
 	r.Commands.calibrate(joints)
+	r.Outgoing.calibrate(joints)
 	return nil
 }
 
@@ -108,7 +111,7 @@ func (l *Layout) calibrate(joints map[string]JointMap) {
 	for i, p := range l.ports {
 		for element, gain := range p.scale {
 			m := JointMap{Direction: 1}
-			if p.joints {
+			if p.joints && !p.gain {
 				if given, found := joints[l.Fields[i].Names[element]]; found {
 					m = given
 				}
@@ -118,6 +121,14 @@ func (l *Layout) calibrate(joints map[string]JointMap) {
 			}
 			l.gain, l.bias = append(l.gain, gain*float64(m.Direction)), append(l.bias, -m.Zero*float64(m.Direction))
 		}
+	}
+}
+
+// clone returns a Layout to which more can be added.
+func (l *Layout) clone() *Layout {
+	return &Layout{
+		Fields: slices.Clone(l.Fields), Topics: slices.Clone(l.Topics),
+		ports: slices.Clone(l.ports), constants: l.constants,
 	}
 }
 

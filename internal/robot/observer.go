@@ -26,6 +26,7 @@ type Observer struct {
 	inputs   []float64
 	action   []float64
 	tool     toolPose
+	trunk    trunk
 	doubtful bool
 	given    struct{ step, time, operator, score [1]float64 }
 	marked   struct{ success, score float64 }
@@ -80,7 +81,7 @@ func (o *Observer) scope() (formula.Scope, error) {
 	for i, p := range r.State.ports {
 		scope.Values[r.State.Fields[i].Name] = formula.Value{Data: o.inputs[p.offset:][:p.size], Condition: p.condition}
 	}
-	if err := cmp.Or(o.nameTool(scope), o.nameClassifier(scope)); err != nil {
+	if err := cmp.Or(o.nameTool(scope), o.nameLegs(scope), o.nameClassifier(scope)); err != nil {
 		return scope, err
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.config.Define)) {
@@ -93,6 +94,17 @@ func (o *Observer) scope() (formula.Scope, error) {
 		scope.Definitions["success"] = string(r.config.Success)
 	}
 	return scope, nil
+}
+
+// reserve names the values that a table brings.
+func (o *Observer) reserve(scope formula.Scope, table string, values map[string][]float64) error {
+	for name, data := range values {
+		if _, taken := scope.Values[name]; taken {
+			return o.robot.file.Errorf(table, "[%s] takes the name %q, so give that field another", table, name)
+		}
+		scope.Values[name] = formula.Value{Data: data}
+	}
+	return nil
 }
 
 func (o *Observer) compile(key string, source expression) (formula.Value, error) {
@@ -206,6 +218,7 @@ func (o *Observer) Sample(now time.Duration) error {
 		return err
 	}
 	o.locateTool()
+	o.sampleLegs()
 	o.given.operator[0], o.given.score[0] = o.marked.success, o.marked.score
 	o.marked.success, o.marked.score = 0, 0
 	return nil
@@ -219,6 +232,7 @@ func (o *Observer) Doubtful() bool { return o.doubtful }
 func (o *Observer) Start() ([]float32, error) {
 	o.given.step[0], o.given.time[0] = 0, 0
 	clear(o.action)
+	o.restLegs()
 	o.program.Start()
 	return o.result.Observation, o.observe()
 }

@@ -1,6 +1,7 @@
 package robot
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -13,6 +14,12 @@ const (
 	fastestCrossing = 0.25 // the seconds in which a joint can cross its range
 	overspeed       = 4    // how many times its URDF's top speed it can reach
 	noiseShare      = 0.05 // of its range, by which two readings of one position may differ
+)
+
+// A leg's action covers only a part of its travel, and it is far quicker than an arm.
+const (
+	legTravel = math.Pi // radians
+	legSpeed  = 60      // radians a second, if no URDF says
 )
 
 // plausible says which readings of a joint's position can be true. The zero value believes any.
@@ -44,12 +51,22 @@ func (b *builder) boundReadings() error {
 					bounds.speed = min(bounds.speed, overspeed*speed)
 				}
 			}
+			if b.isLeg(l.Fields[i].Names[at]) {
+				middle := (low + high) / 2
+				bounds.low, bounds.high = min(bounds.low, middle-legTravel), max(bounds.high, middle+legTravel)
+				bounds.speed = cmp.Or(overspeed*speed, legSpeed)
+			}
 			if p.maxSpeed != nil {
 				bounds.speed = p.maxSpeed[at]
 			}
 		}
 	}
 	return nil
+}
+
+func (b *builder) isLeg(joint string) bool {
+	field, _, _ := b.Commands.positionOf(joint)
+	return b.Legs != nil && field != nil
 }
 
 // travel returns the widest range that the file or its URDF gives an observed joint, and its top

@@ -61,6 +61,8 @@ func (b *builder) addInput(c inputConfig, event bool) error {
 		return keyError("timeout", "timeout cannot be negative")
 	case c.Timeout > 0 && (c.Latched || event), c.Latched && event:
 		return keyError("", "choose one of latched, event and timeout")
+	case len(c.Fallback) > 0 && (c.Timeout == 0 || len(c.Joints) > 0):
+		return keyError("fallback", `a fallback needs a timeout of its own, such as "500ms", and is not for joints`)
 	}
 	p := port{
 		quantity: quantity, latched: c.Latched, event: event,
@@ -69,6 +71,9 @@ func (b *builder) addInput(c inputConfig, event bool) error {
 	field, err := b.place(b.State, &p, c.portConfig)
 	if err == nil {
 		field.Low, field.High, err = bounds(c.portConfig, p.size)
+	}
+	if err == nil {
+		p.fallback, err = spread("fallback", c.Fallback, p.size)
 	}
 	positions := quantity == msgs.Position || quantity == "" && joints.IsPositionField(field.Name)
 	if p.screened = positions && p.paces && len(field.Names) > 0; err == nil {
@@ -174,7 +179,7 @@ func (b *builder) addTopic(l *Layout, name string, c portConfig, latched bool) (
 		return 0, keyError("topic", "%q is not the name of one topic", name)
 	case !slices.Contains([]bridges.QoS{bridges.QoSDefault, bridges.QoSReliable, bridges.QoSBestEffort}, topic.QoS):
 		return 0, keyError("qos", `qos must be "reliable" or "best_effort", not %q`, c.QoS)
-	case l != b.State && b.State.index(topic.Name) >= 0, l == b.Reset.Request && b.Commands.index(topic.Name) >= 0:
+	case l != b.State && b.State.index(topic.Name) >= 0, l == b.Reset.Request && b.Outgoing.index(topic.Name) >= 0:
 		return 0, keyError("topic", "%s is already used for something else; "+
 			"state, commands and resets need their own topics", topic.Name)
 	}
@@ -218,7 +223,13 @@ func (l *Layout) index(topic string) int {
 
 // findValues sets a port's paths and size.
 func (p *port) findValues(t *bridges.Type, c portConfig) error {
-	p.paths, p.joints = c.Field, len(c.Joints) > 0
+	p.paths, p.joints = nil, len(c.Joints) > 0
+	for _, text := range c.Field {
+		paths, err := expand(text, cmp.Or(len(c.Joints), len(c.Names), c.Size))
+		if p.paths = append(p.paths, paths...); err != nil {
+			return keyError("field", "%w", err)
+		}
+	}
 	if len(p.paths) == 0 {
 		if _, err := t.Path("data"); err == nil {
 			p.paths = []string{"data"}
@@ -251,6 +262,21 @@ func (p *port) findValues(t *bridges.Type, c portConfig) error {
 	}
 	p.condition = p.size == 1 && last.Field.Kind == rosmsg.Bool
 	return p.findNames(t, c.NameField, p.joints && fixed == 0)
+}
+
+// expand spells out a path such as "motor_cmd[*].q", which stands for the first so many elements of an array.
+func expand(text string, count int) (paths []string, err error) {
+	before, after, found := strings.Cut(text, "[*]")
+	if !found {
+		return []string{text}, nil
+	}
+	if count < 1 || count > maxElements {
+		return nil, fmt.Errorf("the [*] in %q needs joints, names or a size of 1 to %d", text, maxElements)
+	}
+	for i := range count {
+		paths = append(paths, fmt.Sprintf("%s[%d]%s", before, i, after))
+	}
+	return paths, nil
 }
 
 func exampleField(t *bridges.Type) string {

@@ -169,8 +169,8 @@ func (r *Reader) readInOrder(s *source, p located, m *bridges.Message) {
 func (r *Reader) store(s *source, p located, index int, raw float64) {
 	i := p.offset + index
 	e, value := &r.elements[i], raw*r.layout.gain[i]+r.layout.bias[i]
-	if math.IsInf(value, 0) && len(p.field.Low) > 0 && p.field.Control == "" {
-		// a range finder that sees nothing
+	if (math.IsInf(value, 0) || p.fallback != nil) && len(p.field.Low) > 0 && p.field.Control == "" {
+		// a range finder that sees nothing, or a command that asks for too much
 		value = min(max(value, float64(p.field.Low[index])), float64(p.field.High[index]))
 	}
 	switch {
@@ -183,7 +183,7 @@ func (r *Reader) store(s *source, p located, index int, raw float64) {
 		value += e.value
 	}
 	made, believed := s.at, true
-	if r.screen != nil && !p.latched && !p.event {
+	if r.screen != nil && !p.latched && !p.event && p.fallback == nil {
 		made, believed = r.admit(s, p, index, value)
 	}
 	if believed {
@@ -210,6 +210,9 @@ func (r *Reader) take(values []float64, now time.Duration) (doubtful bool, err e
 			e := &r.elements[i]
 			if values[i], e.unread = e.value, false; p.event {
 				e.value = 0
+			}
+			if p.fallback != nil && p.lost(e.heard, now-e.at) {
+				values[i] = p.fallback[i-p.offset]
 			}
 			doubtful = doubtful || e.doubts > 0 || e.unconfirmed
 		}
@@ -240,7 +243,7 @@ func (r *Reader) check(now time.Duration) error {
 	for i := range r.layout.ports {
 		p := located{port: &r.layout.ports[i], field: &r.layout.Fields[i]}
 		for index, e := range r.elements[p.offset:][:p.size] {
-			if !p.event && p.lost(e.heard, now-e.at) {
+			if !p.event && p.fallback == nil && p.lost(e.heard, now-e.at) {
 				return r.explain(p, index, now)
 			}
 		}
@@ -248,7 +251,7 @@ func (r *Reader) check(now time.Duration) error {
 	return r.screen.lastBreak()
 }
 
-func (p located) lost(heard bool, age time.Duration) bool {
+func (p *port) lost(heard bool, age time.Duration) bool {
 	return !heard || !p.latched && age > p.timeout
 }
 

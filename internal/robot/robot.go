@@ -32,6 +32,10 @@ type Robot struct {
 	State *Layout
 	// Commands is what it subscribes to. Its fields are the Spec's action.
 	Commands *Layout
+	// Outgoing is what is sent for a command: the fields of Commands, and then any Gains.
+	Outgoing *Layout
+	// Legs is nil if it has none.
+	Legs *Legs
 	// Cameras are the sources of the Spec's cameras.
 	Cameras []Camera
 	// Drives has an entry for each element of the action.
@@ -108,8 +112,9 @@ func read(file *tomlfile.File, options Options) (*Robot, error) {
 	r.Dialect = bridges.ROS2
 	b := &builder{Robot: r, options: options}
 	for _, stage := range []func() error{
-		b.readSettings, b.readTransport, b.readTypes, b.readURDF, b.readState, b.readActions, b.readTool,
-		b.readCameras, b.readLeader, b.readReset, b.readClassifier, b.readSpec, b.describeDrives, b.boundReadings,
+		b.readSettings, b.readTransport, b.readTypes, b.readURDF, b.readGroups, b.readState, b.readActions,
+		b.readLegs, b.readTool, b.readCameras, b.readLeader, b.readReset, b.readClassifier, b.readSpec,
+		b.describeDrives, b.checkLegSensors, b.boundReadings,
 	} {
 		if err := stage(); err != nil {
 			return nil, err

@@ -75,6 +75,9 @@ func (r *Robot) Describe() msgs.Robot {
 	robot := msgs.Robot{Name: r.Name, Spec: r.Spec, Rows: 1, HasSuccess: r.HasSuccess, NoRewards: r.NoRewards()}
 	robot.Drives, robot.Goal, robot.MaxSteps = r.Drives, r.config.Summary, r.config.MaxSteps
 	robot.StandIn = r.StandIn
+	if r.Legs != nil {
+		robot.Legs = &r.Legs.Legs
+	}
 	if r.tool != nil {
 		robot.Tool = r.tool.control
 	}
@@ -97,13 +100,8 @@ func (o *Observer) nameTool(scope formula.Scope) error {
 		return nil
 	}
 	o.tool.joints = make([]float64, len(o.robot.tool.measured))
-	for name, data := range map[string][]float64{"tool_position": o.tool.position[:], "tool_quat": o.tool.quat[:]} {
-		if _, taken := scope.Values[name]; taken {
-			return o.robot.file.Errorf("tool", "a [tool] takes the name %q, so give that field another", name)
-		}
-		scope.Values[name] = formula.Value{Data: data}
-	}
-	return nil
+	pose := map[string][]float64{"tool_position": o.tool.position[:], "tool_quat": o.tool.quat[:]}
+	return o.reserve(scope, "tool", pose)
 }
 
 func (o *Observer) locateTool() {

@@ -16,6 +16,7 @@ type Writer struct {
 	stamps   []rosmsg.Value
 	targets  [][]target // for each value
 	out      []*bridges.Message
+	unitree  unitreeSealer
 }
 
 // target is a number in a message.
@@ -138,8 +139,9 @@ func (w *Writer) Write(values []float32, stamp time.Duration) []*bridges.Message
 			}
 		}
 	}
-	for _, field := range w.stamps {
+	for i, field := range w.stamps {
 		field.SetTime(stamp)
+		w.unitree.seal(w.messages[i])
 	}
 	return w.out
 }

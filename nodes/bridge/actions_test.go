@@ -17,6 +17,7 @@ import (
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/internal/native/dds"
 	"github.com/stride-rl/stride/internal/native/wheels"
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/internal/testing/graphtest"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
 	"github.com/stride-rl/stride/msgs"
@@ -190,7 +191,7 @@ func untilMoving(s *servers, expect func(string)) {
 // The shoulder is to go from 1.5 to 0, and the guard allows it 2 a second.
 func TestAControllersMoveIsHeldToTheGuardsLimits(t *testing.T) {
 	for cause, path := range map[string]func(seconds float64) float64{
-		"":                         func(s float64) float64 { return 1.5 - 1.5*ease(s/1.125) },
+		"":                         func(s float64) float64 { return 1.5 - 1.5*joints.Ease(s/1.125) },
 		"shoulder has strayed":     func(s float64) float64 { return 1.5 + min(s, 0.3) },
 		"and the guard allows 2":   func(s float64) float64 { return max(1.5-6*s, 0) },
 		"shoulder is stuck at 1.3": func(s float64) float64 { return max(1.5-s, 1.3) },

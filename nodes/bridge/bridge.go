@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/system/halt"
 	"github.com/stride-rl/stride/msgs"
@@ -40,6 +41,7 @@ type node struct {
 
 	mu    sync.Mutex
 	inbox inbox // since the last tick
+	walk  walk
 
 	// The rest belongs to Run.
 	heard         inbox
@@ -62,6 +64,12 @@ type inbox struct {
 	end, start, success bool
 	denied              bool // the episode has been marked as no success
 	score               float32
+}
+
+// walk is an operator's newest command to a robot with legs.
+type walk struct {
+	values []float32
+	at     time.Duration
 }
 
 func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
@@ -106,6 +114,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 	press(n, nodes.StartEpisodeTopic, func(*msgs.StartEpisode) { n.inbox.start = true })
 	press(n, SuccessTopic, func(*Press) { n.inbox.success = true })
 	press(n, nodes.MarkTopic, n.onMark)
+	if r.Legs != nil {
+		press(n, nodes.WalkTopic, n.onWalk)
+	}
 	described := r.Describe()
 	described.Name, described.Calibration = config.Robot, config.Calibration
 	nodes.Advertise(s, nodes.SpecTopic).Publish(&described)
@@ -140,6 +151,12 @@ func (n *node) onMark(mark *msgs.Mark) {
 	case msgs.VerdictScore:
 		n.inbox.score += mark.Score
 	default:
+	}
+}
+
+func (n *node) onWalk(message *msgs.Walk) {
+	if finite.All(message.Values) {
+		n.walk = walk{append(n.walk.values[:0], message.Values...), n.setup.Clock().Now()}
 	}
 }
 

@@ -21,7 +21,8 @@ type Press struct {
 type Status struct {
 	// Trouble says why the robot cannot be armed, or is empty.
 	Trouble string `json:"trouble,omitempty"`
-	// Phase is "idle", "resetting", "homing", "waiting" (for the operator to start an episode) or "running".
+	// Phase is "idle", "resetting", "homing", "rising", "waiting" (for the operator to start an episode)
+	// or "running".
 	Phase   string `json:"phase"`
 	Episode uint64 `json:"episode"`
 	// Sent and Unsent count commands. One is not sent if the link is down or a newer one is there.

@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -49,7 +50,7 @@ func (n *node) goHome(now time.Duration) (done bool, err error) {
 		}
 	}
 	w.elapsed += n.robot.Period()
-	share := ease(float64(w.elapsed) / float64(w.takes))
+	share := joints.Ease(float64(w.elapsed) / float64(w.takes))
 	for _, t := range n.robot.Reset.Home {
 		w.pose[t.Element] = float32((1-share)*float64(w.from[t.Element]) + share*t.Position)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/internal/robot"
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -23,12 +24,6 @@ const (
 )
 
 var errTakenOver = errors.New("the operator took over while the robot's controller was moving it for a reset")
-
-// ease is how far along such a move is after a share of its time.
-func ease(share float64) float64 {
-	s := min(share, 1)
-	return s * s * (3 - 2*s)
-}
 
 // limitOf joins all that the guard and the URDF say of a joint, and refuses a target outside its range.
 func limitOf(t robot.Target, limits *msgs.Limits) (speed, lead float64, err error) {
@@ -91,7 +86,7 @@ func (n *node) watchMove(step int, now time.Duration) error {
 
 // check allows for readings that are up to stale old.
 func (m *watchedMove) check(o *robot.Observer, limits *msgs.Limits, now, stale time.Duration) error {
-	window, share := now-m.markedAt, ease(float64(m.markedAt-m.began)/float64(m.takes))
+	window, share := now-m.markedAt, joints.Ease(float64(m.markedAt-m.began)/float64(m.takes))
 	for i, t := range m.Targets {
 		position, _ := o.Position(t)
 		from, margin := m.from[i], moveMargin*t.Span

@@ -40,9 +40,10 @@ type sender struct {
 
 	mu      sync.Mutex
 	values  []float32 // the newest command
+	stance  msgs.Stance
 	given   time.Time
 	waiting bool
-	moving  bool // the newest command is not a safe one
+	moving  bool // the newest command is not a safe one, or has legs carry the robot
 	blind   bool // its positions are not to be sent
 	reset   resetRequest
 	armed   bool
@@ -57,9 +58,9 @@ func startSender(
 		robot: r, stamp: stamp, fail: fail,
 		wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}),
 	}
-	s.positions, s.others = r.Commands.CarriesPositions()
+	s.positions, s.others = r.Outgoing.CarriesPositions()
 	s.withheld = make([]bool, len(s.positions))
-	if s.commands, err = l.NewOutlet(r.Commands); err != nil {
+	if s.commands, err = l.NewOutlet(r.Outgoing); err != nil {
 		return nil, err
 	}
 	s.goals = findGoals(r, s.commands)
@@ -75,7 +76,7 @@ func startSender(
 func (s *sender) put(c *msgs.Command, resetting bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	now, safe := time.Now(), c.Source == msgs.SourceGuard
+	now, safe := time.Now(), c.Source == msgs.SourceGuard && c.Stance == msgs.Damped
 	if c.Stopped && s.armed {
 		s.stopped, s.reset.wanted = now, false
 		nudge(s.wake) // there may be goals to cancel, even if there is nothing to send
@@ -94,6 +95,7 @@ func (s *sender) put(c *msgs.Command, resetting bool) {
 		}
 		copy(s.values, c.JointValues())
 		replacesStep := s.waiting && !s.blind && !c.Stopped // which must still go out
+		s.stance = c.Stance
 		s.given, s.waiting, s.moving, s.blind = now, true, !safe, c.Blind && !replacesStep
 		nudge(s.wake)
 	}
@@ -121,7 +123,7 @@ func (s *sender) run() {
 	defer close(s.done)
 	watchdog := time.NewTicker(max(maxOverdue(s.robot)/4, time.Millisecond))
 	defer watchdog.Stop()
-	next := outgoing{values: make([]float32, len(s.values))}
+	next := outgoing{values: make([]float32, s.robot.Outgoing.Fields.Size())}
 	for closing := false; !closing; {
 		select {
 		case <-s.wake:
@@ -144,10 +146,10 @@ func (s *sender) run() {
 
 func (s *sender) send(next *outgoing) {
 	// Speeds that share a message with positions can be stopped only by repeating those. That is
-	// harmless while the robot is still following them.
-	following := time.Since(s.movedAt) <= 3*maxOverdue(s.robot)
+	// harmless while the robot is still following them, or if they come with no stiffness.
+	harmless := time.Since(s.movedAt) <= 3*maxOverdue(s.robot) || s.robot.Legs != nil && !next.moving
 	for i := range s.withheld {
-		s.withheld[i] = next.blind && s.positions[i] && (!s.others[i] || !following)
+		s.withheld[i] = next.blind && s.positions[i] && (!s.others[i] || !harmless)
 	}
 	if !slices.Contains(s.withheld, false) {
 		return
@@ -182,7 +184,7 @@ func (s *sender) take(next *outgoing, closing bool) {
 	if next.abandoned = s.moving && (old || closing); next.abandoned {
 		s.robot.Stop(s.values)
 		s.waiting, s.moving, s.blind, old = true, false, true, false
-		s.armed, s.stopped = false, time.Now()
+		s.armed, s.stopped, s.stance = false, time.Now(), msgs.Damped
 	}
 	if s.resendDue() {
 		s.robot.Stop(s.values)
@@ -194,7 +196,7 @@ func (s *sender) take(next *outgoing, closing bool) {
 		next.reset = s.reset
 	}
 	s.waiting = false
-	copy(next.values, s.values)
+	copy(next.values[copy(next.values, s.values):], s.robot.Gains(s.stance))
 }
 
 // nudge wakes whoever waits on a channel of one slot.

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -16,11 +17,12 @@ const (
 	idle      = iota // disarmed, or between an episode and its reset
 	resetting        // the robot is not ready yet
 	homing           // through the guard
+	rising           // onto its legs, likewise
 	waiting          // for the operator
 	running
 )
 
-var phaseNames = [...]string{"idle", "resetting", "homing", "waiting", "running"}
+var phaseNames = [...]string{"idle", "resetting", "homing", "rising", "waiting", "running"}
 
 var errResetTimeout = errors.New("the reset timed out: its until condition did not come true")
 
@@ -30,8 +32,8 @@ func (n *node) resetsItself() bool {
 
 // tick finishes the step that the last observation began, and publishes the next observation.
 func (n *node) tick(now time.Duration) {
-	n.collect()
-	err := n.observer.Sample(now)
+	n.collect(now)
+	err := cmp.Or(n.observer.Sample(now), n.observer.Upright())
 	if err == nil {
 		err = n.cameras.Take(n.frames, now)
 	}
@@ -63,8 +65,12 @@ func (n *node) tick(now time.Duration) {
 }
 
 // collect takes what has happened since the last tick.
-func (n *node) collect() {
+func (n *node) collect(now time.Duration) {
 	n.mu.Lock()
+	if legs := n.robot.Legs; legs != nil && now-n.walk.at > legs.CommandTimeout {
+		n.walk.values = n.walk.values[:0]
+	}
+	n.observer.Walk(n.walk.values)
 	n.heard, n.inbox = n.inbox, inbox{command: n.heard.command, armed: n.inbox.armed}
 	n.mu.Unlock()
 
@@ -168,7 +174,7 @@ func (n *node) continueReset(now time.Duration) error {
 	n.startGiven = n.startGiven || n.heard.start
 
 	reset := &n.robot.Reset
-	if n.phase.Load() != homing {
+	if phase := n.phase.Load(); phase != homing && phase != rising {
 		if ready, err := n.resetItself(now); !ready {
 			return err
 		}
@@ -178,6 +184,10 @@ func (n *node) continueReset(now time.Duration) error {
 		if home, err := n.goHome(now); !home {
 			return err
 		}
+	}
+	if n.robot.Legs != nil && (!n.heard.commanded || n.heard.command.Stance != msgs.Standing) {
+		n.phase.Store(rising)
+		return nil
 	}
 	if reset.Operator && !n.startGiven {
 		n.phase.Store(waiting)

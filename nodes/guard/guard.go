@@ -36,6 +36,7 @@ type guard struct {
 	shaper      *shaper // nil until the robot is known
 	fence       *fence
 	tool        *tool // nil if the robot has none
+	legs        *legs // likewise
 	hasPolicy   bool
 	status      msgs.GuardStatus
 	rearms      bool // it arms itself again when the trouble has passed
@@ -167,7 +168,7 @@ func (g *guard) allowRate(rate float64) error {
 // describe matches the config to the robot.
 func describe(robot *msgs.Robot, config Config) ([]joint, *fence, *tool, error) {
 	joints, err := describeJoints(robot, config)
-	if err != nil {
+	if err = cmp.Or(err, checkLegs(robot, config)); err != nil {
 		return nil, nil, nil, err
 	}
 	fence, err := newFence(robot, joints, config)
@@ -191,8 +192,9 @@ func (g *guard) onRobot(robot *msgs.Robot) error {
 		return err
 	}
 	g.fence, g.tool = fence, tool
-	g.tellLimits(robot, joints)
 	g.robot = nodes.Clone(robot)
+	g.legs = newLegs(&g.robot)
+	g.tellLimits(robot, joints)
 	g.robot.Rows = max(robot.Rows, 1)
 	g.latest.first = make([]bool, g.robot.Rows)
 
@@ -221,6 +223,9 @@ func (g *guard) tellLimits(robot *msgs.Robot, joints []joint) {
 			g.tell(event{text: warnUnboundJoints, warning: true})
 		}
 		return
+	}
+	if g.legs != nil {
+		g.tellLegLimits(joints)
 	}
 	if limits := describeLimits(joints, g.maxRate.Get()); limits != "" {
 		g.tell(event{text: "targets are limited; max_rates and max_leads change that", key: "limits", value: limits})

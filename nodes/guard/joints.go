@@ -26,6 +26,7 @@ type joint struct {
 	label     string
 	low, high float32
 	position  bool
+	leg       bool    // of a real robot, and sent with gains
 	gripper   bool    // of a real robot, and held at a position
 	safe      float32 // the value that stops it, or unknown for a position that is held
 	measured  int     // the observation element that measures its position, or -1
@@ -71,7 +72,10 @@ func describeJoints(robot *msgs.Robot, config Config) ([]joint, error) {
 					return nil, err
 				}
 			}
-			if j.position && !robot.Simulated {
+			// The defaults suit an arm. A leg's target leaps, and leads it in order to carry weight.
+			if j.leg = j.position && hasLegs(robot); j.leg {
+				j.maxLead = float32(byName(config.MaxLeads, names))
+			} else if j.position && !robot.Simulated {
 				width := float64(j.high - j.low)
 				j.topSpeed = drive.MaxSpeed
 				j.usualRate = min(width/cautiousCrossing, cmp.Or(cautiousSpeeds[field.Unit], width))
@@ -155,7 +159,7 @@ func describeLimits(all []joint, common float64) string {
 	var parts []string
 	for i := range all {
 		j := &all[i]
-		if !j.position {
+		if !j.position || j.leg && j.rate(common) == 0 {
 			continue
 		}
 		origin := "a cautious default"

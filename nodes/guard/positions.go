@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -58,12 +59,17 @@ func (g *guard) misplaced() string {
 		return "the newest reading of a joint is in doubt; try again"
 	}
 	for i, position := range g.shaper.measured {
-		switch j := g.shaper.joint(i); {
+		j := g.shaper.joint(i)
+		outside := float32(g.config.MaxOutside) * (j.high - j.low)
+		if j.leg {
+			outside += joints.FoldedBy
+		}
+		switch {
 		case !j.position:
-		case j.measured < 0 && !g.config.OpenLoop:
+		case j.measured < 0 && (!g.config.OpenLoop || j.leg):
 			return fmt.Sprintf("no observation measures %s, so its first command could make it jump; "+
 				"set the guard's position_field, or open_loop = true to accept that", j.label)
-		case apart(position, j.clamp(position), float32(g.config.MaxOutside)*(j.high-j.low)):
+		case apart(position, j.clamp(position), outside):
 			return fmt.Sprintf("%s is at %.4g, far outside its limits [%.4g, %.4g]; check its unit and calibration, "+
 				"move it back, or raise the guard's max_outside", j.label, position, j.low, j.high)
 		}

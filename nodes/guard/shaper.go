@@ -210,17 +210,21 @@ func (s *shaper) follow(action []float32, commonRate float64, doubtful, stepped 
 		case doubtful && j.position, stepped && j.rate(commonRate) > 0:
 			value = s.last[i]
 		default:
-			var held bool
-			if value, held = s.lead(i, within(faded, s.last[i], s.step(j, s.last[i], commonRate))); held {
-				s.held[i]++
-			} else {
-				s.held[i] = 0
-			}
+			value = s.advance(i, faded, commonRate)
 		}
 		limited = limited || bounded != wanted || value != faded
 		s.last[i] = value
 	}
 	return s.last, limited
+}
+
+// advance returns an element's next value on its way to another, within its rate limit and its lead.
+func (s *shaper) advance(i int, to float32, commonRate float64) float32 {
+	value, held := s.lead(i, within(to, s.last[i], s.step(s.joint(i), s.last[i], commonRate)))
+	if s.held[i]++; !held {
+		s.held[i] = 0
+	}
+	return value
 }
 
 // step returns how far an element may go from a value in one period, which may be infinite.

@@ -48,6 +48,7 @@ func (g *guard) onObservation(observation *msgs.Observation) error {
 	s.paused, s.resetting, s.stepped = observation.Paused, observation.Resetting, observation.Unsent
 	if !g.robot.Simulated {
 		g.checkPositions(observation, gap)
+		g.checkStrain()
 	}
 
 	g.operator.unheard++
@@ -143,7 +144,7 @@ func (g *guard) decide(proposal *msgs.Action) {
 	} else if len(g.latest.home) > 0 {
 		driver, action, source = byReset, g.latest.home, msgs.SourceScripted
 	}
-	if !g.status.Armed || g.operator.holds || len(action) == 0 {
+	if !g.status.Armed || g.operator.holds || len(action) == 0 || !g.legs.ready() {
 		g.sendSafe()
 		return
 	}
@@ -155,7 +156,7 @@ func (g *guard) decide(proposal *msgs.Action) {
 		return
 	}
 	action, confined := g.fence.confine(action)
-	if driver != g.driver {
+	if driver != g.driver && g.legs == nil { // a gait cannot be faded in
 		handback := driver == byPolicy && g.status.Takeover || g.driver == byOperator
 		for row, first := range g.latest.first {
 			if !first {
@@ -174,7 +175,8 @@ func (g *guard) decide(proposal *msgs.Action) {
 	g.latest.stepped = !g.robot.Simulated
 	g.noteBlocked()
 	g.command = msgs.Command{
-		Tick: g.latest.tick, Time: g.latest.made, Values: values, Source: source, Blind: g.latest.doubtful,
+		Tick: g.latest.tick, Time: g.latest.made, Values: values, Source: source,
+		Blind: g.latest.doubtful, Stance: g.legs.currentStance(),
 		Proposed: proposal.Values, Latent: proposal.Latent, Weights: proposal.Weights, Dials: proposal.Dials,
 	}
 	g.tool.express(&g.command)
@@ -203,7 +205,7 @@ func (g *guard) sendSafe() {
 	g.setDriver(nobody)
 	g.command = msgs.Command{
 		Tick: g.latest.tick, Time: g.latest.made, Values: g.shaper.safe(), Source: msgs.SourceGuard,
-		Stopped: !g.status.Armed, Blind: g.blind || g.latest.doubtful,
+		Stopped: !g.status.Armed, Blind: g.blind || g.latest.doubtful, Stance: g.legs.currentStance(),
 	}
 	g.tool.express(&g.command)
 	g.commands.Publish(&g.command)
@@ -225,6 +227,10 @@ func (g *guard) holdReal() {
 	s := &g.latest
 	if s.seen && !g.clock.Lockstep() && g.clock.Now()-s.came > g.config.ObservationTimeout {
 		g.blind = true
+	}
+	if g.legs != nil {
+		g.holdLegs()
+		return
 	}
 	if g.driver != nobody {
 		g.shaper.setBraking(!g.letGo())

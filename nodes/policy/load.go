@@ -61,6 +61,7 @@ func (n *node) onRobot(robot *msgs.Robot) error {
 		return sameRobot(l.robot, robot)
 	}
 	l.robot = new(nodes.Clone(robot))
+	n.hasLegs.Store(robot.Legs != nil)
 	if !robot.Simulated && !n.config.WildWeights {
 		n.trial.Store(newTrial(l.robot.Spec, n.firstRated))
 	}

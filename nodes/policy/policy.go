@@ -130,6 +130,7 @@ type node struct {
 	// overridden says that the robot has been sent something other than this node's action.
 	overridden atomic.Bool
 	trusted    atomic.Bool // the policy has driven the robot
+	hasLegs    atomic.Bool
 
 	// The rest belongs to the tick.
 	active      *version
@@ -294,7 +295,7 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 	a, setting := &n.action, n.dials.turn(observation.Time)
 	*a = msgs.Action{Tick: observation.Tick, Time: observation.Time}
 	switch v := n.active; {
-	case n.outOfDistribution(observation.Values), v == nil, observation.Scripted:
+	case n.outOfDistribution(observation), v == nil, observation.Scripted:
 	case v.player == nil:
 		a.Source, a.Weights, a.Values = msgs.SourceRandom, v.number, v.random.draw(observation.Values)
 	case v.player.Blind(observation.Frames): // whoever reads the camera says why

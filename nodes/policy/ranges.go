@@ -55,10 +55,10 @@ func (n *node) expect(p *policies.Policy, robot *msgs.Robot) (all []expectation)
 }
 
 // outOfDistribution keeps the robot from being armed while it observes what the policy never has, until the
-// policy has first driven it.
-func (n *node) outOfDistribution(observation []float32) bool {
-	fault := ""
-	if n.active != nil && !n.trusted.Load() {
+// policy has first driven it. A robot with legs is looked at once it has risen, as it was not trained lying down.
+func (n *node) outOfDistribution(o *msgs.Observation) bool {
+	fault, observation := "", o.Values
+	if lies := o.Paused && n.hasLegs.Load(); n.active != nil && !n.trusted.Load() && !lies {
 		for _, e := range n.active.expects {
 			if e.at < len(observation) && math.Abs(float64(observation[e.at]-e.mean)) > float64(e.reach) {
 				fault = e.fault

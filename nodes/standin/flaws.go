@@ -22,6 +22,8 @@ type Flaws struct {
 	Delay time.Duration `toml:"delay" min:"0" max:"10s"`
 	// the time constant with which commands are then followed
 	Lag time.Duration `toml:"lag" min:"0" max:"10s"`
+	// a factor on the mass of a robot with legs; 0 leaves it as it is
+	Mass float64 `toml:"mass" min:"0" max:"10"`
 	// the standard deviation of Gaussian noise on fields of the state, as { position = 0.002 }
 	Noise map[string]float64 `toml:"noise"`
 }

@@ -43,6 +43,7 @@ type node struct {
 	// Element i of the robot file's state is known[stateFrom[i]], and of its action, action[actionTo[i]].
 	stateFrom, actionTo []int
 	bodies              []string  // whose orientations it publishes
+	withheld            []bool    // the topics that it leaves to others, such as an operator's commands
 	noise               []float64 // for each element of the state
 
 	scene       *scene
@@ -80,6 +81,9 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		n.task = newIdealTask(r)
 	} else if n.task, err = tasks.Open(config.Task); err != nil {
 		return nil, &tomlfile.KeyError{Key: "task", Err: err}
+	}
+	if err := n.takeLegs(); err != nil {
+		return nil, err
 	}
 	env, err := n.task.New()
 	if err != nil {
@@ -120,8 +124,14 @@ func (n *node) findBodies(env sim.Env) {
 }
 
 // bind finds each field of the robot file in the task, by name.
-func (n *node) bind() error {
-	offered := slices.Clone(n.spec.Observation)
+func (n *node) bind() (err error) {
+	offered, action := slices.Clone(n.spec.Observation), n.robot.Spec.Action
+	if n.robot.Legs != nil {
+		n.nameLegs(offered)
+		if action, err = n.legsAction(); err != nil {
+			return err
+		}
+	}
 	for _, name := range signalNames {
 		offered = append(offered, msgs.Field{Name: name, Shape: []int{1}})
 	}
@@ -129,6 +139,9 @@ func (n *node) bind() error {
 		quaternion := msgs.Field{Name: body + orientationSuffix, Shape: []int{4}, Names: []string{"w", "x", "y", "z"}}
 		offered = append(offered, quaternion)
 	}
+	var optional msgs.Fields
+	optional, n.withheld = n.robot.State.Optional()
+	offered = append(offered, optional...) // they stay at 0
 	var names []string
 	for _, field := range offered {
 		names = append(names, field.Name)
@@ -138,7 +151,7 @@ func (n *node) bind() error {
 		if at < 0 {
 			return fmt.Errorf("the task has no observation or signal %q%s", field.Name, suggest.Hint(field.Name, names))
 		}
-		ours := msgs.Spec{Observation: msgs.Fields{field}, Action: n.robot.Spec.Action, Rate: n.robot.Spec.Rate}
+		ours := msgs.Spec{Observation: msgs.Fields{field}, Action: action, Rate: n.robot.Spec.Rate}
 		binding, err := ours.Bind(msgs.Spec{Observation: offered[at : at+1], Action: n.spec.Action, Rate: n.spec.Rate})
 		if err != nil {
 			return err
@@ -163,9 +176,9 @@ func (n *node) Open(context.Context) (err error) {
 	if n.link, err = robotlink.Connect(n.setup, n.robot, name); err != nil {
 		return errors.Join(err, n.scene.close())
 	}
-	n.commands = n.robot.Commands.NewReader()
+	n.commands = n.robot.Outgoing.NewReader()
 	came := func() { n.commanded.Store(int64(n.setup.Clock().Now())) }
-	err = n.link.Listen(n.robot.Commands, n.commands, n.config.CommandTimeout, came)
+	err = n.link.Listen(n.robot.Outgoing, n.commands, n.config.CommandTimeout, came)
 	for _, topic := range n.robot.Reset.Request.Topics {
 		err = errors.Join(err, n.link.Subscribe(topic, func(*bridges.Message) { n.resetDue.Store(true) }))
 	}
@@ -237,7 +250,7 @@ func (n *node) Run(ctx context.Context) error {
 			n.state[i] = n.known[from] + float32(n.noise[i]*n.random.NormFloat64())
 		}
 		n.publishedAt = n.setup.Clock().Now()
-		_ = n.outlet.Send(n.state, n.link.Now(), nil) // the transport logs a lost link
+		_ = n.outlet.Send(n.state, n.link.Now(), n.withheld) // the transport logs a lost link
 	}
 }
 
@@ -266,6 +279,9 @@ func (n *node) reset(now time.Duration, seed uint64) error {
 	n.signals[resetsSignal] = float32(n.episodes)
 	n.episodes++
 	n.resetAt, n.started, n.following = now, false, false
+	if n.robot.Legs != nil {
+		return n.lieDown()
+	}
 	return nil
 }
 
@@ -285,6 +301,7 @@ func (n *node) obey(now time.Duration) bool {
 	} else if n.following {
 		n.following = false
 		n.spec.Action.MakeSafe(n.action)
+		n.damp()
 		n.setup.Log().Info("the stand-in has stopped by itself: no command has come",
 			"timeout", n.config.CommandTimeout)
 	}

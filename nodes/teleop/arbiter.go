@@ -21,12 +21,13 @@ type arbiter struct {
 	owner   *device // has control, or is nil
 	driving bool    // the last action moved the robot
 	poised  bool    // the owner could drive, but has yet to make an episode's first move
+	halted  bool    // a device was lost while it steered a robot with legs
 	// lost is why the guard must be disarmed. Until it is, the robot is held, never handed back.
 	lost   string
 	notice notice
 
-	commanded, armed, paused, resetting bool
-	last                                []float32 // the guard's last command of the joints
+	commanded, armed, paused, resetting, rising bool
+	last                                        []float32 // the guard's last command of the joints
 	// settled is false from the end of an episode until the next command: a simulator has moved since.
 	settled bool
 }
@@ -158,7 +159,9 @@ func (p *arbiter) lose(cause string) {
 	}
 	p.spend()
 	p.owner, p.driving = nil, false
-	if p.armed || p.simulated { // a stopped simulator may yet arm itself
+	if p.walks && cause != causeUnattended { // it is safer on its feet
+		p.halted = true
+	} else if p.armed || p.simulated { // a stopped simulator may yet arm itself
 		p.lost = cause
 	}
 }
@@ -173,6 +176,7 @@ func (p *arbiter) spend() {
 func (p *arbiter) onCommand(command *msgs.Command) {
 	p.OnCommand(command)
 	p.last, p.settled, p.commanded = append(p.last[:0], command.JointValues()...), true, true
+	p.rising = p.walks && command.Stance != msgs.Standing
 	if p.armed = !command.Stopped; command.Stopped {
 		p.lost, p.driving = "", false
 		p.spend()
@@ -187,14 +191,17 @@ func (p *arbiter) obstacle(now time.Time) string {
 	return p.leaderTrouble(now)
 }
 
-// answer fills in the operator's action for an observation.
-func (p *arbiter) answer(observation *msgs.Observation, now time.Time, speed float32, action *msgs.Action) {
+func (p *arbiter) observe(observation *msgs.Observation, now time.Time) {
 	p.paused, p.resetting = observation.Paused, observation.Resetting || len(observation.Home) > 0
 	if p.OnObservation(observation) {
 		p.endEpisode(now)
 	}
 	p.update(now)
+}
 
+// answer fills in the operator's action for an observation.
+func (p *arbiter) answer(observation *msgs.Observation, now time.Time, speed float32, action *msgs.Action) {
+	p.observe(observation, now)
 	d, engaging := p.owner, !p.driving && !p.poised
 	action.Source, action.Space, action.Values = msgs.SourceOperator, p.space, action.Values[:0]
 	p.driving = d != nil && p.armed && p.settled && p.holds(d) && !d.spent && (!p.paused || !p.simulated)

@@ -53,10 +53,10 @@ type Config struct {
 
 	// a robot file, whose [leader] table names the leader arm, if it has one
 	File string `toml:"file" path:"input"`
-	// follow the stand-in's leader arm, and not that file's own
+	// use the stand-in's leader arm or network, and not that file's own
 	StandIn bool `toml:"stand_in"`
 
-	// carries joy, twist and leader: a table as in a robot file, which need not be the robot's
+	// carries joy, twist and leader: a table as in a robot file, and by default the transport of file
 	Transport map[string]any `toml:"transport"`
 	// a topic of sensor_msgs/Joy
 	Joy string `toml:"joy"`
@@ -87,6 +87,8 @@ func DefaultConfig() Config {
 	}
 }
 
+const neededForTopics = `is needed for joy, twist and leader, such as transport = { kind = "ros2" }`
+
 // Validate reports the first key with an unusable value.
 func (c Config) Validate() error {
 	if err := tomlfile.Check(c); err != nil {
@@ -102,11 +104,7 @@ func (c Config) Validate() error {
 			"terminal_hold",
 			"must be above 0, and at most 1s: the robot moves for that long after a key",
 		},
-		{
-			remote && len(c.Transport) == 0,
-			"transport",
-			`is needed for joy, twist and leader, such as transport = { kind = "ros2" }`,
-		},
+		{remote && len(c.Transport) == 0 && (c.File == "" || c.Leader != ""), "transport", neededForTopics},
 		{!remote && len(c.Transport) > 0, "transport", "has nothing to carry: name a joy, twist or leader topic"},
 		{c.Joy != "" && (c.Joy == c.Twist || c.Joy == c.Leader), "joy", "must be a topic of its own"},
 		{c.Twist != "" && c.Twist == c.Leader, "twist", "must be a topic of its own"},

@@ -22,6 +22,7 @@ type mapping struct {
 	observed int     // values in an observation
 	driven   int     // values that the robot's drives take
 	space    msgs.Space
+	walks    bool      // the robot has legs, and its joints here are the elements of its command
 	joints   []joint   // the elements of an action in that space
 	controls []control // all that are in use
 	uses     []use     // of each control
@@ -54,6 +55,9 @@ func newMapping(config *Config, robot *msgs.Robot) (*mapping, error) {
 	m.chooseSpace(robot)
 	if robot.Spec.Rate > 0 {
 		m.period = float32(1 / robot.Spec.Rate)
+	}
+	if m.walks && config.Leader != "" {
+		return nil, tomlfile.KeyErrorf("leader", "a robot with legs cannot follow a leader")
 	}
 	if err := m.addLeader(robot.Spec); err != nil {
 		return nil, err
@@ -195,10 +199,15 @@ func (m *mapping) addDefaults() error {
 	}
 	switch {
 	case len(m.config.Move) > 0:
+	case m.walks:
+		m.addDefaultWalkMoves()
 	case m.space == msgs.ToolSpace:
 		m.addDefaultToolMoves()
 	default:
 		m.addDefaultMoves()
+	}
+	if m.config.Twist != "" && len(m.joints) == 0 {
+		return tomlfile.KeyErrorf("twist", "twist moves nothing, as the robot file has no legs.command")
 	}
 	if m.config.Twist != "" && !slices.ContainsFunc(m.controls, func(c control) bool { return c.kind == twistAxis }) {
 		return tomlfile.KeyErrorf("twist",

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/bridges"
+	"github.com/stride-rl/stride/bridges/servo"
 	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/format/rosmsg"
@@ -39,7 +40,7 @@ type feed struct {
 	heard atomic.Bool
 }
 
-// findTransport returns the config's own transport, or else that of its robot file's leader, or none.
+// findTransport returns the config's own transport, or else that of its robot file's leader or robot, or none.
 func findTransport(s *nodes.Setup, c *Config) (bridges.Dialect, bridges.Config, error) {
 	if c.File != "" {
 		r, err := robotlink.Load(s, robotlink.Source{File: c.File, StandIn: c.StandIn}, robot.Options{})
@@ -52,6 +53,11 @@ func findTransport(s *nodes.Setup, c *Config) (bridges.Dialect, bridges.Config, 
 		case r.Leader != nil:
 			c.Leader = "/joint_states"
 			return bridges.ROS2, r.Leader, nil
+		case len(c.Transport) == 0 && c.Joy+c.Twist != "":
+			if _, direct := r.Transport().(*servo.Config); direct {
+				return 0, nil, tomlfile.KeyErrorf("transport", "transport %s", neededForTopics)
+			}
+			return r.Dialect, r.Transport(), nil
 		}
 	}
 	if len(c.Transport) == 0 {

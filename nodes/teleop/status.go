@@ -112,6 +112,8 @@ func (p *arbiter) hint(state msgs.TeleopState) (string, verb) {
 		return "Let go of %s while the robot resets.", deadman
 	case p.resetting && !p.driving:
 		return "The robot is resetting.", ""
+	case p.rising:
+		return "The robot is rising.", ""
 	case p.paused:
 		return "Press %s to start an episode.", start
 	case d != nil && d.spent && d.typed:
@@ -121,6 +123,8 @@ func (p *arbiter) hint(state msgs.TeleopState) (string, verb) {
 	case d != nil && p.offCentre(d) != "":
 		return p.offCentre(d) + " does not rest at its centre, so it is ignored. Let go of it and of %s for a second," +
 			" or set trust_axes.", deadman
+	case p.walks:
+		return p.walkHint()
 	case d != nil && p.poised:
 		return "You have the robot. Recording begins with your first move.", ""
 	case d != nil && d.typed && p.hasPolicy:

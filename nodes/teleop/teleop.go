@@ -30,6 +30,7 @@ type node struct {
 	guard    atomic.Pointer[msgs.GuardStatus]
 
 	actions  *nodes.Publisher[msgs.Action]
+	walks    *nodes.Publisher[msgs.Walk]
 	arms     *nodes.Publisher[msgs.Arm]
 	estops   *nodes.Publisher[msgs.EStop]
 	marks    *nodes.Publisher[msgs.Mark]
@@ -43,6 +44,7 @@ type node struct {
 
 	// These belong to the tick.
 	action   msgs.Action
+	walk     msgs.Walk
 	overrode bool
 }
 
@@ -62,6 +64,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		estops: nodes.Advertise(s, nodes.EStopTopic), marks: nodes.Advertise(s, nodes.MarkTopic),
 		starts: nodes.Advertise(s, nodes.StartEpisodeTopic), ends: nodes.Advertise(s, nodes.EndEpisodeTopic),
 		statuses: nodes.Advertise(s, nodes.TeleopStatusTopic), tallies: nodes.Connect(s, watch.Tallies).Optional(),
+		walks: nodes.Advertise(s, nodes.WalkTopic),
 	}
 	n.speed = nodes.Declare(s, nodes.Param[float64]{
 		Name: "speed", Summary: "scales what keys, sticks and Twists ask for", Max: 1,
@@ -131,7 +134,12 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 		return nil // the guard stops for an observation of the wrong size
 	}
 	p.linkDown = linkDown
-	p.answer(observation, time.Now(), float32(n.speed.Get()), &n.action)
+	walked, speed := len(n.walk.Values) > 0, float32(n.speed.Get())
+	if p.walks {
+		p.walk(observation, time.Now(), speed, &n.walk)
+	} else {
+		p.answer(observation, time.Now(), speed, &n.action)
+	}
 	lost := p.lost
 	n.mu.Unlock()
 
@@ -141,6 +149,9 @@ func (n *node) onObservation(observation *msgs.Observation) error {
 	overrides := len(n.action.Values) > 0 || n.action.Source == msgs.SourceGuard
 	if overrides || n.overrode {
 		n.actions.Publish(&n.action)
+	}
+	if walked || len(n.walk.Values) > 0 {
+		n.walks.Publish(&n.walk)
 	}
 	n.overrode = overrides
 	n.stopFor(lost)

@@ -37,6 +37,9 @@ func (m *mapping) chooseSpace(robot *msgs.Robot) {
 			m.joints[i].rest = *safe
 		}
 	}
+	if robot.Legs != nil {
+		m.chooseWalk(robot.Legs)
+	}
 	if robot.Tool == nil || c.Joints || c.Leader != "" {
 		return
 	}

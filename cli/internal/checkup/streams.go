@@ -13,6 +13,7 @@ import (
 	"github.com/stride-rl/stride/bridges"
 	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/robot/camera"
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes/guard"
 )
@@ -90,7 +91,7 @@ func (e *exam) examineState(ctx context.Context, onNetwork bool) {
 			}
 		}))
 	}
-	for _, topic := range slices.Concat(r.Commands.Topics, r.Reset.Request.Topics) {
+	for _, topic := range slices.Concat(r.Outgoing.Topics, r.Reset.Request.Topics) {
 		if onNetwork && err == nil {
 			_, err = link.Advertise(topic)
 		}
@@ -121,7 +122,7 @@ func (e *exam) examineState(ctx context.Context, onNetwork bool) {
 		case count > 0:
 			e.findings = append(e.findings, e.rated(topic.Name, float64(count-before[i])/seconds, "it comes"))
 		case unheard == nil:
-			e.note(topic.Name, Absent, "no event has come")
+			e.note(topic.Name, Absent, "nothing has come, and nothing need")
 		default:
 			explained = true
 			e.note(topic.Name, Broken, "nothing has come: %s", link.Diagnose(topic.Name))
@@ -161,7 +162,11 @@ func (e *exam) examinePositions(state []float64) {
 				continue
 			}
 			position := state[r.State.Fields[:at].Size()+slices.Index(r.State.Fields[at].Names, name)]
-			if measured++; max(low-position, position-high) > guard.DefaultConfig().MaxOutside*(high-low) {
+			outside := guard.DefaultConfig().MaxOutside * (high - low)
+			if r.Legs != nil {
+				outside += joints.FoldedBy
+			}
+			if measured++; max(low-position, position-high) > outside {
 				sound = false
 				e.note("joints", Doubtful, "%s reads %.4g, far outside its limits [%.4g, %.4g]; check its unit and "+
 					"calibration, or move it back", name, position, low, high)

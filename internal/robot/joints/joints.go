@@ -11,6 +11,9 @@ import (
 // DefaultRate stands in, in hertz, for the control rate of data that states none.
 const DefaultRate = 30
 
+// FoldedBy is how far outside its action's limits a joint of a leg may be while the robot lies down, in radians.
+const FoldedBy = 1.5
+
 // IsPositionField reports whether an observation field's name says that it holds joint positions.
 func IsPositionField(name string) bool {
 	return slices.Contains([]string{"position", "joint_position", "joint_positions", "qpos"}, name)
@@ -55,6 +58,12 @@ func Measured(spec msgs.Spec, guess bool) []int {
 		}
 	}
 	return measured
+}
+
+// Ease is how far along a move that eases in and out is after a share of its time.
+func Ease(share float64) float64 {
+	s := min(share, 1)
+	return s * s * (3 - 2*s)
 }
 
 // Reach is how far each action element, as a position target, may be from the measured position

@@ -25,13 +25,17 @@ func init() {
 }
 
 func TestSequencesOfFaults(t *testing.T) {
-	models, count := loadModels(t), *sequences
+	playSequences(t, "Faults$", *sequences, loadModels(t), newScenario)
+}
+
+// playSequences is given a pattern that picks its test.
+func playSequences(t *testing.T, test string, count uint64, models []*model, draw func(uint64, []*model) scenario) {
 	if testing.Short() {
 		count = min(count, 100)
 	}
 	failed := 0
 	for seed := *firstSeed; seed < *firstSeed+count && failed < *failures; seed++ {
-		s := newScenario(seed, models)
+		s := draw(seed, models)
 		result := play(t, s, nil, (*run).endure)
 		if result.broken == "" {
 			continue
@@ -48,8 +52,8 @@ func TestSequencesOfFaults(t *testing.T) {
 			result, log = again, own
 			return true
 		})
-		t.Errorf("broken: %s; %s\n%v\nTo play it again: -run Sequences -seed %d -sequences 1\n%v",
-			result.broken, result.how, s, seed, log)
+		t.Errorf("broken: %s; %s\n%v\nTo play it again: -run '%s' -seed %d -sequences 1\n%v",
+			result.broken, result.how, s, test, seed, log)
 	}
 }
 

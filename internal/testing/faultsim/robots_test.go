@@ -31,6 +31,7 @@ type model struct {
 	name, actions string
 	control       msgs.Control // of the joints
 	urdf, homes   bool
+	legs          bool
 
 	files map[bool]string // by follow_state
 	// The last of the weights pins every action to a limit.

@@ -34,6 +34,7 @@ type run struct {
 	status  atomic.Pointer[msgs.GuardStatus]
 	source  atomic.Uint32 // of the last command
 	steps   int
+	forward float32 // the command that a robot with legs last observed
 	// The checker's findings as of the last step, to be read without the lock.
 	sound bool
 	moves int
@@ -107,8 +108,12 @@ func (r *run) declare(s *nodes.Setup) {
 		r.status.Store(new(*status))
 		return nil
 	})
-	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(*msgs.Observation) error {
+	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(observation *msgs.Observation) error {
 		r.mu.Lock()
+		if r.model.legs {
+			r.checkWalk(observation.Values)
+			r.forward = observation.Values[2]
+		}
 		e, now := r.active(stall), r.now()
 		if e != nil && e.end()-now > stateTimeout+period {
 			r.checker.mustStop(now+stateTimeout+period, "the tick hangs")
@@ -236,11 +241,11 @@ func (r *run) operate() {
 			*in = msgs.Input{Device: "script", Focused: true, Axes: make([]float32, 4), Buttons: make([]bool, 16)}
 		}
 		in.Buttons[deadman], in.Axes[e.joint], r.vanishing = true, float32(e.size), e.kind == vanish
-		r.heard = now
+		r.locked(func() { r.heard = now })
 	case in.Device == "" || !in.Buttons[deadman]:
 		return
 	case r.vanishing:
-		if now == r.heard+operatorTimeout+2*period && r.checker.armedAt < r.heard {
+		if now == r.heard+operatorTimeout+2*period && r.checker.armedAt < r.heard && !r.model.legs {
 			r.locked(func() { r.checker.mustStop(now+stateTimeout, "the operator fell silent") })
 		}
 		return
@@ -263,7 +268,7 @@ func (r *run) endure() {
 		}
 		r.step()
 	}
-	if r.model.homes {
+	if r.model.homes || r.model.legs {
 		over += 4 * time.Second // to get there
 	}
 	for before, driven := r.moves, false; !driven && r.sound; {

@@ -34,6 +34,7 @@ type world struct {
 	drive           [2]float64 // the last command of each joint, or NaN
 	queue           []reading
 	last            reading
+	driver          legsDriver
 }
 
 // reading is one message of the state.
@@ -67,8 +68,13 @@ func (w *world) Diagnose(string) string { return "it is scripted to be" }
 func (w *world) Close() error           { return nil }
 
 func (w *world) Subscribe(topic bridges.Topic, handle func(*bridges.Message)) error {
-	if w.handlers[topic.Name] = handle; topic.Name == "/state" {
+	switch w.handlers[topic.Name] = handle; topic.Name {
+	case "/state":
 		w.state = topic.Type.New()
+	case "/imu":
+		w.driver.imu = topic.Type.New()
+	case "/cmd_vel":
+		w.driver.twist = topic.Type.New()
 	}
 	return nil
 }
@@ -87,7 +93,7 @@ func (w *world) Advertise(topic bridges.Topic) (bridges.Publisher, error) {
 		switch topic.Name {
 		case "/throttle":
 			w.checker.throttle(w.now(), m.Field("data").Float())
-		case "/joints":
+		case "/joints", "/kp", "/kd":
 			w.obey(m)
 		}
 	}), nil
@@ -98,6 +104,10 @@ func (w *world) now() time.Duration { return time.Since(w.began) }
 func (w *world) clock() time.Duration { return time.Duration(time.Now().UnixNano()) + w.clockError }
 
 func (w *world) obey(m *bridges.Message) {
+	if w.model.legs {
+		w.obeyLegs(m)
+		return
+	}
 	pair := func(field string) (values [2]float64) {
 		for i := range m.Field(field).Len() {
 			values[i] = m.Field(field).Index(i).Float()
@@ -144,6 +154,8 @@ func (w *world) move() {
 		switch {
 		case math.IsNaN(drive) || stuck != nil && stuck.joint == i:
 			w.speed[i] = 0
+		case w.model.legs:
+			w.speed[i] = w.moveLeg(i)
 		case w.model.control == msgs.Position:
 			w.speed[i] = min(max((drive-w.sag-w.position[i])/0.06, -topSpeed), topSpeed)
 		case w.model.control == msgs.Velocity:
@@ -166,6 +178,9 @@ func (w *world) displace(joint int) {
 func (w *world) sense() {
 	if w.active(restart) != nil {
 		return
+	}
+	if w.model.legs {
+		w.senseTrunk()
 	}
 	now := w.now()
 	r := reading{made: now, due: now, stamp: w.clock(), position: w.position, missing: -1}

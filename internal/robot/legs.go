@@ -1,0 +1,297 @@
+package robot
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/msgs"
+)
+
+// This file reads what a robot file says of legs.
+
+// Legs is a robot file's [legs], with what its actions add.
+type Legs struct {
+	msgs.Legs
+	// Orientation names the input that holds the trunk's quaternion.
+	Orientation string
+	// CommandTimeout is the age at which an operator's command no longer counts.
+	CommandTimeout time.Duration
+
+	maxTilt              float64
+	orientation, command *port // the second may be nil
+	// What follows a command among the Outgoing values, while the legs carry the robot and while they damp.
+	stiff, damped []float32
+}
+
+const warnNoWatchdog = "if its commands cease, as when the link is cut, this robot's own driver must damp its legs, " +
+	"since Stride cannot; once you have tested that it does, set legs.watchdog = true in the robot file"
+
+const (
+	defaultRise     = 2 * time.Second
+	defaultMaxTilt  = 0.8
+	defaultMaxError = 0.7
+)
+
+// repeat is spread for a list that may also give one leg's numbers for all the legs.
+func repeat(key string, values []float64, size int) ([]float64, error) {
+	if n := len(values); n > 1 && size%n == 0 {
+		values = slices.Repeat(values, size/n)
+	}
+	return spread(key, values, size)
+}
+
+// reachBounds gives the limits of an action that is an offset from a pose.
+func reachBounds(c actionConfig, size int) (low, high []float32, err error) {
+	pose, poseErr := repeat("pose", c.Pose, size)
+	reach, reachErr := repeat("reach", c.Reach, size)
+	switch {
+	case poseErr != nil || reachErr != nil:
+		return nil, nil, cmp.Or(poseErr, reachErr)
+	case pose == nil || len(c.Low)+len(c.High) > 0:
+		return nil, nil, keyError("reach", "reach goes with a pose, in place of low and high")
+	case slices.Min(reach) <= 0:
+		return nil, nil, keyError("reach", "reach must be above 0")
+	}
+	for i := range pose {
+		low, high = append(low, float32(pose[i]-reach[i])), append(high, float32(pose[i]+reach[i]))
+	}
+	return low, high, nil
+}
+
+func (c actionConfig) isForLegs() bool {
+	return len(c.Pose)+len(c.Damping)+len(c.KP.Value)+len(c.KD.Value) > 0 ||
+		c.KP.Topic+c.KP.Field+c.KD.Topic+c.KD.Field != ""
+}
+
+func (b *builder) readLegs() error {
+	b.Outgoing = b.Commands
+	c := b.config.Legs
+	if c == nil {
+		if at := slices.IndexFunc(b.config.Action, actionConfig.isForLegs); at >= 0 {
+			return b.file.Errorf(fmt.Sprintf("action.%d", at), "pose, kp, kd and damping need a [legs] table")
+		}
+		return nil
+	}
+	if err := cmp.Or(b.file.Locate("legs", b.readLegsTable(c)), b.refuseWithLegs()); err != nil {
+		return err
+	}
+	b.Outgoing = b.Commands.clone()
+	for i, action := range b.config.Action {
+		if err := b.addLegAction(action, b.Commands.Fields[i], b.Commands.ports[i]); err != nil {
+			return b.file.Locate(fmt.Sprintf("action.%d", i), err)
+		}
+	}
+	if len(b.Legs.stiff) == 0 {
+		return b.file.Errorf("legs", "legs need an [[action]] of positions")
+	}
+	if !c.Watchdog && !b.StandIn {
+		b.Warnings = append(b.Warnings, warnNoWatchdog)
+	}
+	b.Outgoing.calibrate(nil)
+	return b.file.Locate("action", b.Outgoing.checkCover())
+}
+
+func (b *builder) readLegsTable(c *legsConfig) (err error) {
+	l := &Legs{Orientation: strings.TrimSpace(c.Orientation), maxTilt: cmp.Or(c.MaxTilt, defaultMaxTilt)}
+	l.Rise, l.MaxError = cmp.Or(c.Rise, defaultRise), cmp.Or(c.MaxError, defaultMaxError)
+	switch b.Legs = l; {
+	case l.Rise < 500*time.Millisecond || l.Rise > time.Minute:
+		return keyError("rise", "rise must be from 500ms to 1m")
+	case !(l.maxTilt > 0 && l.maxTilt <= math.Pi):
+		return keyError("max_tilt", "max_tilt must be above 0, and at most 3.14, as it is in radians")
+	case !(l.MaxError > 0 && l.MaxError <= 2*math.Pi):
+		return keyError("max_error", "max_error must be above 0, and at most 6.28, as it is in radians")
+	case l.Orientation == "":
+		return keyError("orientation", "it needs an orientation, which names the input that has the IMU's quaternion")
+	}
+	if _, l.orientation, err = b.findInput("orientation", l.Orientation); err != nil {
+		return err
+	}
+	if err := b.checkQuaternion(l.orientation); err != nil || c.Command == "" {
+		return err
+	}
+	if l.Command, l.command, err = b.findInput("command", strings.TrimSpace(c.Command)); err != nil {
+		return err
+	}
+	if l.command.size != 3 || l.command.fallback == nil || len(l.Command.Low) == 0 {
+		return keyError("command", "the command must hold 3 numbers (forward, to the left, and turning left), "+
+			"and have a low, a high and a fallback")
+	}
+	l.CommandTimeout = l.command.timeout
+	return nil
+}
+
+func (b *builder) findInput(key, name string) (*msgs.Field, *port, error) {
+	var names []string
+	for i, field := range b.State.Fields {
+		if names = append(names, field.Name); field.Name == name {
+			return &b.State.Fields[i], &b.State.ports[i], nil
+		}
+	}
+	return nil, nil, keyError(key, "no observation or signal named %q is read from a topic%s",
+		name, suggest.Hint(name, names))
+}
+
+// checkQuaternion refuses ROS's order of x, y, z and w, in which a robot would seem upright until it turned.
+func (b *builder) checkQuaternion(p *port) error {
+	first, _ := b.State.Topics[p.topics[0]].Type.Path(p.paths[0]) // place has checked it
+	switch whole := strings.TrimSuffix(p.paths[0], ".x"); {
+	case first.Field.Name == "x", first.Field.Type != nil && first.Field.Type.Name == "geometry_msgs/Quaternion":
+		return keyError("orientation", `the orientation needs w first: give it `+
+			`field = ["%[1]s.w", "%[1]s.x", "%[1]s.y", "%[1]s.z"]`, whole)
+	case p.size != 4:
+		return keyError("orientation", "the orientation must hold 4 numbers, w first, and has %d", p.size)
+	case p.latched || p.event || p.fallback != nil:
+		return keyError("orientation", "the orientation cannot be latched, be an event or have a fallback")
+	}
+	return nil
+}
+
+// refuseWithLegs refuses what moves joints in an arm's way.
+func (b *builder) refuseWithLegs() error {
+	moves := func(step stepConfig) bool { return len(step.Positions) > 0 }
+	switch c := &b.config; {
+	case c.Tool != nil:
+		return b.file.Errorf("tool", "a robot with [legs] cannot have a [tool]")
+	case len(c.Reset.Home) > 0 || slices.ContainsFunc(c.Reset.Step, moves):
+		return b.file.Errorf("reset", "a robot with [legs] rises to its pose, so its reset takes no home or positions")
+	case isServos(c.Transport):
+		return b.file.Errorf("legs", "legs need gains, which a servo bus does not take")
+	}
+	return nil
+}
+
+func (b *builder) addLegAction(c actionConfig, field msgs.Field, p port) error {
+	l := b.Legs
+	if p.quantity != msgs.Position { // such as wheels
+		if c.isForLegs() {
+			return keyError("", "pose, kp, kd and damping go with positions")
+		}
+		for i := range p.size {
+			l.Pose = append(l.Pose, b.Drives[p.offset+i].Rest(field.Low[i], field.High[i]))
+		}
+		return nil
+	}
+	switch {
+	case len(c.Pose) == 0 || len(c.KP.Value) == 0 || len(c.KD.Value) == 0 || len(c.Damping) == 0:
+		return keyError("", "the positions of a robot with [legs] need a pose, kp, kd and damping")
+	case len(c.Safe) > 0:
+		return keyError("safe", "a stop damps the legs, so they take no safe positions")
+	case !p.joints || !p.paces:
+		return keyError("", "the positions of legs need joints, and a topic that is no action's")
+	case field.Unit != "" && field.Unit != "rad":
+		return keyError("unit", `legs are in "rad", not %q; scale converts the message's unit`, field.Unit)
+	}
+	pose, err := repeat("pose", c.Pose, p.size)
+	for i, position := range pose {
+		if l.Pose = append(l.Pose, float32(position)); l.Pose[p.offset+i] < field.Low[i] ||
+			l.Pose[p.offset+i] > field.High[i] {
+			return keyError("pose", "%v is outside the limits of %q, [%v, %v]",
+				position, field.Names[i], field.Low[i], field.High[i])
+		}
+	}
+	return cmp.Or(err, b.addGains(c, field))
+}
+
+// addGains adds to the Outgoing layout the stiffness and then the damping of an action's joints.
+func (b *builder) addGains(c actionConfig, field msgs.Field) error {
+	size, l := field.Size(), b.Legs
+	kp, kpErr := repeat("kp.value", c.KP.Value, size)
+	kd, kdErr := repeat("kd.value", c.KD.Value, size)
+	damping, dampingErr := repeat("damping", c.Damping, size)
+	switch err := cmp.Or(kpErr, kdErr, dampingErr); {
+	case err != nil:
+		return err
+	case slices.Min(kp) <= 0:
+		return keyError("kp", "kp must be above 0")
+	case slices.Min(kd) < 0:
+		return keyError("kd", "kd cannot be negative")
+	case slices.Min(damping) <= 0:
+		return keyError("damping", "damping must be above 0, or a stop would drop the robot")
+	}
+	l.stiff = appendFloats(l.stiff, slices.Concat(kp, kd))
+	l.damped = appendFloats(l.damped, slices.Concat(make([]float64, size), damping))
+	return cmp.Or(b.addGain("kp", c.KP, c, field.Name), b.addGain("kd", c.KD, c, field.Name))
+}
+
+func appendFloats(to []float32, values []float64) []float32 {
+	for _, value := range values {
+		to = append(to, float32(value))
+	}
+	return to
+}
+
+// addGain takes from the action what a gain leaves out.
+func (b *builder) addGain(key string, gain gainConfig, action actionConfig, name string) error {
+	if gain.Topic == "" && gain.Field == "" {
+		return keyError(key, "%s needs a field of the action's message, or a topic of its own", key)
+	}
+	c := portConfig{Name: name + "_" + key, Topic: action.Topic, QoS: action.QoS, Joints: action.Joints}
+	c.Type, c.NameField = gain.Type, action.NameField
+	if gain.Topic != "" {
+		c.Topic = []string{gain.Topic}
+	}
+	if gain.Field != "" {
+		c.Field = []string{gain.Field}
+	}
+	l := b.Outgoing
+	if l.index(c.Topic[0]) < 0 {
+		c.Type = cmp.Or(c.Type, l.Topics[l.index(strings.TrimSpace(action.Topic[0]))].Type.Name)
+	}
+	p := port{gain: true, timeout: b.StateTimeout, paces: true}
+	field, err := b.place(l, &p, c)
+	if err != nil {
+		return keyError(key, "%s: %s", key, err.Error())
+	}
+	l.Fields, l.ports = append(l.Fields, field), append(l.ports, p)
+	return nil
+}
+
+// checkLegSensors follows describeDrives.
+func (b *builder) checkLegSensors() error {
+	for i, p := range b.Commands.ports {
+		for at := 0; b.Legs != nil && p.quantity == msgs.Position && at < p.size; at++ {
+			name := b.Commands.Fields[i].Names[at]
+			if sensor := b.sensor(name, msgs.Position); sensor.Name == "" || sensor.Unit != b.Commands.Fields[i].Unit {
+				return b.file.Errorf(fmt.Sprintf("action.%d.joints", i), "to rise, the robot needs an [[observation]] "+
+					"that reads the position of %q from a topic, in this action's unit; the policy need not use it", name)
+			}
+		}
+	}
+	b.checkLegOrder()
+	return nil
+}
+
+// checkLegOrder warns of what could give a policy one leg's numbers for another's.
+func (b *builder) checkLegOrder() {
+	joints := b.CommandedJoints()
+	for _, field := range b.Spec.Observation {
+		sorted := slices.Sorted(slices.Values(field.Names))
+		switch {
+		case b.Legs == nil || field.Size() != len(joints) || len(joints) <= 3: // or it may be any vector
+		case len(field.Names) == 0:
+			b.Warnings = append(b.Warnings, fmt.Sprintf("the observation %q has no names, so a policy takes it "+
+				"to be in its own order of the joints; give it theirs", field.Name))
+		case !slices.Equal(field.Names, joints) && slices.Equal(sorted, slices.Sorted(slices.Values(joints))):
+			b.Warnings = append(b.Warnings, fmt.Sprintf("the observation %q has the joints in another order "+
+				"than action and pose do, so an expression cannot combine them", field.Name))
+		}
+	}
+}
+
+// Gains returns what follows a command among the Outgoing values: for each action of legs, the stiffness and then
+// the damping of its joints. A robot without legs has none.
+func (r *Robot) Gains(stance msgs.Stance) []float32 {
+	switch {
+	case r.Legs == nil:
+		return nil
+	case stance == msgs.Damped:
+		return r.Legs.damped
+	}
+	return r.Legs.stiff
+}
