@@ -1,6 +1,8 @@
 package mujoco_test
 
 import (
+	"bytes"
+	"log/slog"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -59,6 +61,32 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		},
 		{head + "[[randomise]]\nbody = 'cart'\nmass = [0, 1]" + rest, ":6: mass must be a range of factors above 0"},
 		{head + "[[randomise]]\njoint = 'rail'\ndamping = [1, 2]" + rest, `:6: the joint "rail" has no damping`},
+		{head + "group.g = []" + rest, `:4: the group "g" is empty`},
+		{head + "group.cart = ['puck']" + rest, `:4: the model has a body named "cart"`},
+		{head + "group.g = ['rial']\n[[observation]]\njoints = ['g']" + rest, `:4: the model has no joint named "rial"`},
+		{head + "group.g = ['cart', 'puck']\nvideo.follow = 'g'" + rest, `:5: "g" is a group of 2, where one body`},
+		{head + "[floor]" + rest, `:4: cart.xml already has a geom named "floor"`},
+		{head + "physics.cone = 'round'" + rest, ":4: physics.cone must be one of pyramidal, elliptic"},
+		{head + "video.position = [0, 0, 2]" + rest, ":4: position must be to one side"},
+		{head + "metric.m = [1, 2]" + rest, ":4: m gives 2 number(s), and must give 1"},
+		{head + drive + "kp = 5" + watch("step"), ":5: PD control needs both kp and kd"},
+		{head + drive + "kp = [5, 5]\nkd = 1" + watch("step"), ":7: kp has 2 values for 1 actuators"},
+		{head + drive + "control = 'position'" + watch("step"), "for PD control, add kp and kd"},
+		{head + aim + "kp = 5\nkd = 1" + watch("step"), `:9: kp and kd are for motors that take a torque`},
+		{head + aim + "scale = 1" + watch("step"), ":9: offset and scale give the bounds"},
+		{head + drive + "offset = 1" + watch("step"), ":7: an offset needs a scale"},
+		{head + drive + "scale = 'uniform(1, 2)'" + watch("step"), ":7: scale must be made of fixed numbers"},
+		{head + drive + "offset = 4\nscale = 2" + watch("step"), `:8: "drive" has bounds [2, 6], beyond its ctrlrange`},
+		{head + rest + "noise = [1, 2]", ":11: noise has 2 values for 1 numbers"},
+		{head + rest + "critic_only = true", "critic"},
+		{head + "event = [{variable = 'x', value = 1}]" + rest, `:4: no [[reset]] gives the variable "x" a first value`},
+		{head + variable("x", "0") + setting("x", "[1, 2]") + rest, ":11: value gives 2 number(s), and must give 1"},
+		{head + "event = [{every = '1ms', body = 'puck', yaw = 1}]" + rest, ":4: every must be a time of one step"},
+		{head + "randomise = [{joint = 'rail', kp = [1, 2]}]" + rest, ":4: [[randomise]] takes one pair"},
+		{head + "randomise = [{actuator = 'drive', kp = [1, 2]}]" + rest, `:4: the actuator "drive" has no kp`},
+		{head + "randomise = [{actuator = 'aim', kp = [1, 2]}]" + rest, `:4: no action uses an actuator named "aim"`},
+		{head + "randomise = [{actuator = 'drive', delay = ['-1s', '0s']}]" + rest, ":4: delay must be a range from 0"},
+		{head + "randomise = [{joint = 'puck', zero = [0, 1]}]" + rest, ":4: only a hinge or a slide has a zero"},
 		{head + drive + watch("log(step)"), `:10: the observation "watched" is -Inf at step 0`},
 		{strings.Replace(head, "20", "inf", 1) + rest, ":2: with a timestep of 0.01 s, rate must be from 0.001 to"},
 		{strings.Replace(head, "cart", "absent", 1) + rest, ":1: stat "},
@@ -69,6 +97,23 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		_, err := openIn(t, dir, c.text)
 		if !inputerr.Is(err) || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), "task.toml") {
 			t.Errorf("%s\ngave %v\nwant %s", c.text, err, c.want)
+		}
+	}
+}
+
+func TestLikelyMistakesAreWarnedOfOnceAtTheirLine(t *testing.T) {
+	var log bytes.Buffer
+	defer slog.SetDefault(slog.Default())
+	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
+	for text, want := range map[string]string{
+		"define.g = \"site('tip') + normal(0, 0.05)\"" + drive + watch("g"): ":4: normal(0, 0.05) is one draw",
+		drive + "kp = 1\nkd = 900" + watch("step"):                          ":7: with a timestep of 0.01 s these gains may make a joint chatter",
+		drive + "kp = 1\nkd = 1\nscale = 60" + watch("step"):                "beyond its joint range [-50, 50]",
+	} {
+		log.Reset()
+		start(t, head+text)
+		if strings.Count(log.String(), "WARN") != 1 || !strings.Contains(log.String(), want) {
+			t.Errorf("%s\nlogged %s\nwant %s", text, &log, want)
 		}
 	}
 }
@@ -99,7 +144,9 @@ func checkAnyFile(t *testing.T, dir, text string) {
 }
 
 func TestDamagedFiles(t *testing.T) {
-	for path, trials := range map[string]int{"testdata/cart.toml": 300, "arm-pick.toml": 100, "arm-insert.toml": 50} {
+	for path, trials := range map[string]int{
+		"testdata/cart.toml": 300, "arm-pick.toml": 100, "arm-insert.toml": 50, "quadruped-walk.toml": 100,
+	} {
 		t.Run(path, func(t *testing.T) { damage(t, parsetest.Read(t, path), trials) })
 	}
 }
