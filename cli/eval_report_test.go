@@ -1,8 +1,11 @@
 package cli
 
 import (
+	"fmt"
 	"math"
 	"testing"
+
+	"github.com/stride-rl/stride/sim"
 )
 
 func TestConfidenceIntervals(t *testing.T) {
@@ -17,5 +20,19 @@ func TestConfidenceIntervals(t *testing.T) {
 		if got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
+	}
+}
+
+func TestMetricsAreReportedWithTheShareTerminated(t *testing.T) {
+	walk := &evaluation{Score: sim.Score{
+		Episodes: 100, TerminationRate: 0.5, Metrics: map[string]float64{"turn": 0.25, "speed": 0.1234},
+	}}
+	const want = "mean speed 0.123, turn 0.25; terminated 50.0% (95% confidence: 40.4% to 59.6%)"
+	if got := walk.describeMetrics(); got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+	got := fmt.Sprint(addMetricColumns(make([][]string, 3), []*evaluation{walk, {}}))
+	if got != "[[TERMINATED SPEED TURN] [50.0% 0.123 0.25] [0.0% - -]]" {
+		t.Errorf("the columns are %s", got)
 	}
 }

@@ -169,7 +169,9 @@ func TestKeysInProseExist(t *testing.T) {
 
 // keysIn lists the keys in a TOML value, except those that users name themselves.
 func keysIn(value any) (keys []string) {
-	userNamed := []string{"args", "arms", "blend", "buttons", "define", "dials", "move", "params", "reward", "scores"}
+	userNamed := []string{
+		"args", "arms", "blend", "buttons", "define", "dials", "group", "move", "params", "reward", "scores",
+	}
 	switch value := value.(type) {
 	case []any:
 		for _, element := range value {

@@ -5,7 +5,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stride-rl/stride/internal/native/mj"
 	"github.com/stride-rl/stride/internal/robot/cartesian"
 )
 
@@ -60,7 +59,18 @@ type floorConfig struct {
 // physicsConfig replaces options of the model.
 type physicsConfig struct {
 	Timestep *time.Duration `toml:"timestep" min:"1us" max:"1s"`
-	mj.Options
+	solverConfig
+}
+
+// solverConfig converts to mj.Options.
+type solverConfig struct {
+	Integrator   *string  `toml:"integrator" oneof:"Euler,RK4,implicit,implicitfast"`
+	Cone         *string  `toml:"cone" oneof:"pyramidal,elliptic"`
+	Solver       *string  `toml:"solver" oneof:"PGS,CG,Newton"`
+	Iterations   *int32   `toml:"iterations" min:"1" max:"10000"`
+	LsIterations *int32   `toml:"ls_iterations" min:"1" max:"10000"`
+	Impratio     *float64 `toml:"impratio" above:"0" max:"1e6"`
+	Tolerance    *float64 `toml:"tolerance" min:"0" max:"1"`
 }
 
 // observationConfig is one observed field, with exactly one source.

@@ -34,7 +34,7 @@ func armFolder(t testing.TB) string {
 	root, err := os.OpenRoot(dir)
 	check(t, err)
 	defer root.Close()
-	for _, name := range []string{"arm.xml", "arm-pick.xml", "arm-insert.xml"} {
+	for _, name := range []string{"arm.xml", "arm-pick.xml", "arm-insert.xml", "quadruped.xml"} {
 		check(t, root.WriteFile(name, parsetest.Read(t, name), 0o600))
 	}
 	return dir

@@ -72,7 +72,7 @@ func (e *env) eventValue(key string, c eventConfig, a *assignment) (output, erro
 	variable, known := e.variables[c.Variable]
 	if !known {
 		hint := suggest.Hint(c.Variable, slices.Sorted(maps.Keys(e.variables)))
-		return output{}, e.errorf(key+".variable", "no [[reset]] gives the variable %q a first value%s", c.Variable, hint)
+		return output{}, e.errorf(key+".variable", "no [[reset]] gives %q a first value%s", c.Variable, hint)
 	}
 	if a.apply = copyTo(variable.Data); variable.Condition {
 		return e.condition(e.program, a.key, a.source)

@@ -4,8 +4,10 @@ import (
 	"encoding/json"
 	"math"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/pelletier/go-toml/v2"
@@ -13,6 +15,7 @@ import (
 	"github.com/stride-rl/stride/internal/testing/mjtest"
 	"github.com/stride-rl/stride/internal/testing/parsetest"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
+	"github.com/stride-rl/stride/policies/methods"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/mujoco"
 	"github.com/stride-rl/stride/sim/simtest"
@@ -56,7 +59,8 @@ func steadyQuadruped(t *testing.T, value string) sim.Env {
 	file["model"], err = filepath.Abs("quadruped.xml")
 	check(t, err)
 	keep := func(key string, wanted func(table) bool, more ...any) {
-		file[key] = append(slices.DeleteFunc(file[key].([]any), func(v any) bool { return !wanted(v.(table)) }), more...)
+		kept := slices.DeleteFunc(file[key].([]any), func(v any) bool { return !wanted(v.(table)) })
+		file[key] = append(kept, more...)
 	}
 	keep("observation", func(o table) bool {
 		delete(o, "noise")
@@ -107,6 +111,25 @@ func TestPythonExampleAndPythonMuJoCoAgreeWithTheQuadruped(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+// An untrained policy's middle action is near the pose, so it stands.
+func TestPythonExampleRunsAnExport(t *testing.T) {
+	mjtest.Open(t)
+	spec := instance(t, mujoco.QuadrupedWalk()).Spec()
+	small := map[string]any{"hidden": "8"}
+	learner, err := methods.NewLearner(methods.Setup{Method: "sac", Settings: small, Spec: spec})
+	check(t, err)
+	defer learner.Close()
+	export, err := learner.Policy().ONNX("centre")
+	check(t, err)
+	path := filepath.Join(t.TempDir(), "walk.onnx")
+	check(t, os.WriteFile(path, export, 0o600))
+	python := testpeer.Python(t, "mujoco", "onnxruntime")
+	said := testpeer.Output(t, python, "../../examples/quadruped/walk.py", path, "quadruped.xml", "--seconds", "2")
+	if !strings.HasPrefix(string(said), "it stayed up") {
+		t.Errorf("it said %s", said)
 	}
 }
 

@@ -155,7 +155,7 @@ func (e *env) addObject(key string, v *variation, m member, together bool) error
 	numbers, at := v.numbers(id), key+"."+v.name
 	switch {
 	case !v.adds && !slices.ContainsFunc(numbers, func(x *float64) bool { return *x != 0 }):
-		return e.errorf(at, "the %s %q has no %s in the model, so a factor would change nothing", v.kind, m.name, v.name)
+		return e.errorf(at, "the %s %q has no %s, so a factor would change nothing", v.kind, m.name, v.name)
 	case v.name == "zero" && len(e.jointPosition(id)) != 1:
 		return e.errorf(at, "only a hinge or a slide has a zero, and %q is neither", m.name)
 	case v.name == "centre_of_mass" && !e.model.LoosenCentre(id):

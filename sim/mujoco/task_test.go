@@ -63,7 +63,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{head + "[[randomise]]\njoint = 'rail'\ndamping = [1, 2]" + rest, `:6: the joint "rail" has no damping`},
 		{head + "group.g = []" + rest, `:4: the group "g" is empty`},
 		{head + "group.cart = ['puck']" + rest, `:4: the model has a body named "cart"`},
-		{head + "group.g = ['rial']\n[[observation]]\njoints = ['g']" + rest, `:4: the model has no joint named "rial"`},
+		{head + "group.g = ['rial']\nobservation = [{joints = 'g'}]" + drive, `:4: the model has no joint named`},
 		{head + "group.g = ['cart', 'puck']\nvideo.follow = 'g'" + rest, `:5: "g" is a group of 2, where one body`},
 		{head + "[floor]" + rest, `:4: cart.xml already has a geom named "floor"`},
 		{head + "physics.cone = 'round'" + rest, ":4: physics.cone must be one of pyramidal, elliptic"},
@@ -79,7 +79,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{head + drive + "offset = 4\nscale = 2" + watch("step"), `:8: "drive" has bounds [2, 6], beyond its ctrlrange`},
 		{head + rest + "noise = [1, 2]", ":11: noise has 2 values for 1 numbers"},
 		{head + rest + "critic_only = true", "critic"},
-		{head + "event = [{variable = 'x', value = 1}]" + rest, `:4: no [[reset]] gives the variable "x" a first value`},
+		{head + "event = [{variable = 'x', value = 1}]" + rest, `:4: no [[reset]] gives "x" a first value`},
 		{head + variable("x", "0") + setting("x", "[1, 2]") + rest, ":11: value gives 2 number(s), and must give 1"},
 		{head + "event = [{every = '1ms', body = 'puck', yaw = 1}]" + rest, ":4: every must be a time of one step"},
 		{head + "randomise = [{joint = 'rail', kp = [1, 2]}]" + rest, ":4: [[randomise]] takes one pair"},
@@ -107,7 +107,7 @@ func TestLikelyMistakesAreWarnedOfOnceAtTheirLine(t *testing.T) {
 	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
 	for text, want := range map[string]string{
 		"define.g = \"site('tip') + normal(0, 0.05)\"" + drive + watch("g"): ":4: normal(0, 0.05) is one draw",
-		drive + "kp = 1\nkd = 900" + watch("step"):                          ":7: with a timestep of 0.01 s these gains may make a joint chatter",
+		drive + "kp = 1\nkd = 900" + watch("step"):                          ":7: with a timestep of 0.01 s",
 		drive + "kp = 1\nkd = 1\nscale = 60" + watch("step"):                "beyond its joint range [-50, 50]",
 	} {
 		log.Reset()

@@ -3,6 +3,8 @@ package mujoco
 import (
 	"fmt"
 	"strings"
+
+	"github.com/stride-rl/stride/internal/native/mj"
 )
 
 // floorXML is an endless plane at height 0, with squares of half a metre, under a sky and a sun.
@@ -35,7 +37,7 @@ func (def *definition) loadModel() (err error) {
 		}
 		return def.file.Errorf("model", "%w", err)
 	}
-	def.model.SetOptions(def.Physics.Options)
+	def.model.SetOptions(mj.Options(def.Physics.solverConfig))
 	if timestep := def.Physics.Timestep; timestep != nil {
 		def.model.SetTimestep(timestep.Seconds())
 	}

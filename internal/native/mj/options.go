@@ -2,13 +2,13 @@ package mj
 
 // Options are settings of the solver, under their names in MJCF. One that is nil stays as the model has it.
 type Options struct {
-	Integrator   *string  `toml:"integrator" oneof:"Euler,RK4,implicit,implicitfast"`
-	Cone         *string  `toml:"cone" oneof:"pyramidal,elliptic"`
-	Solver       *string  `toml:"solver" oneof:"PGS,CG,Newton"`
-	Iterations   *int32   `toml:"iterations" min:"1" max:"10000"`
-	LsIterations *int32   `toml:"ls_iterations" min:"1" max:"10000"`
-	Impratio     *float64 `toml:"impratio" above:"0" max:"1e6"`
-	Tolerance    *float64 `toml:"tolerance" min:"0" max:"1"`
+	Integrator   *string
+	Cone         *string
+	Solver       *string
+	Iterations   *int32
+	LsIterations *int32
+	Impratio     *float64
+	Tolerance    *float64
 }
 
 var choices = map[string]int32{
@@ -17,7 +17,7 @@ var choices = map[string]int32{
 	"PGS": mjSOL_PGS, "CG": mjSOL_CG, "Newton": mjSOL_NEWTON,
 }
 
-// SetOptions takes options that their tags allow. Call it before NewData.
+// SetOptions takes options that are in range, and spelt as in MJCF. Call it before NewData.
 func (m *Model) SetOptions(o Options) {
 	for offset, name := range map[int]*string{
 		offsetModelOptIntegrator: o.Integrator, offsetModelOptCone: o.Cone, offsetModelOptSolver: o.Solver,
