@@ -63,7 +63,11 @@ func (c *tasksCommand) describe(s *session) error {
 		rows = append(rows, []string{"rate", fmt.Sprintf("%.6g Hz", spec.Rate)})
 	}
 	for _, field := range spec.Observation {
-		rows = append(rows, []string{"observation", describeField(field)})
+		kind := "observation"
+		if field.CriticOnly {
+			kind = "critic only"
+		}
+		rows = append(rows, []string{kind, describeField(field)})
 	}
 	if len(spec.Cameras) > 0 {
 		rows = append(rows, []string{"cameras", spec.Cameras.String()})

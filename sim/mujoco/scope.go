@@ -126,7 +126,7 @@ func (e *env) find(kind mj.Kind, name string) (int, error) {
 	name = members[0].name
 	id, err := e.model.ID(kind, name)
 	if err != nil {
-		named := slices.AppendSeq(slices.DeleteFunc(e.model.Names(kind), isEmpty), maps.Keys(e.def.Group))
+		named := append(slices.DeleteFunc(e.model.Names(kind), isEmpty), slices.Sorted(maps.Keys(e.def.Group))...)
 		return 0, fmt.Errorf("%w%s", err, suggest.Hint(name, named))
 	}
 	return id, nil

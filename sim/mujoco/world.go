@@ -7,7 +7,7 @@ import (
 	"github.com/stride-rl/stride/internal/native/mj"
 )
 
-// floorXML is an endless plane at height 0, with squares of half a metre, under a sky and a sun.
+// floorXML is an endless chequered plane at height 0, under a sky and a sun.
 const floorXML = `<mujoco>
   <asset>
     <texture name="stride_sky" type="skybox" builtin="gradient" rgb1=".55 .7 .9" rgb2="1 1 1" width="32" height="192"/>
