@@ -45,9 +45,9 @@ func TestMistakesInLegsAreExplained(t *testing.T) {
 		"need a pose, kp, kd and damping":    {"damping = 5", ""},
 		"a stop would drop the robot":        {"damping = 5", "damping = 0"},
 		"take no safe positions":             {"damping = 5", "damping = 5\nsafe = [0, 1, -1, 0, 1, -1, 0, 1, -1, 0, 1, -1]"},
-		"pose has 5 numbers":                 {"[0, 0.8, -1.6]", "[0, 1, 2, 3, 4]"},
+		"pose has 5 numbers":                 {"pose = [", "pose = [0, 1, 2, 3, 4] # "},
 		"in place of low and high":           {"damping = 5", "damping = 5\nlow = -3\nhigh = 3"},
-		"outside the limits":                 {"reach = [0.4, 0.7, 0.7]", "low = -1\nhigh = 1"},
+		"outside the limits":                 {"reach = [", "low = -1\nhigh = 1 # "},
 		"or a topic of its own":              {`, topic = "/forward_kp_controller/commands"`, ""},
 		"two actions write data":             {"forward_kd_controller", "forward_kp_controller"},
 		"as it is in radians":                {"# watchdog = true", "max_tilt = 45"},
@@ -165,7 +165,7 @@ func TestUnitreesCommandHasItsGainsAndItsChecksum(t *testing.T) {
 		t.Fatal(err)
 	}
 	r, err := quadruped(t, "rate = 50", "rate = 50\nmessages = '"+dir+"'",
-		"/forward_position_controller/commands", "/lowcmd",
+		"/forward_position_controller/commands", "/lowcmd", "pose = [", "pose = [0, 0.8, -1.6] # ",
 		`"std_msgs/Float64MultiArray"`, "'unitree_go/LowCmd'\nfield = 'motor_cmd[*].q'\n"+
 			`set = { head = [254, 239], level_flag = 255, "motor_cmd[*].mode" = 1 }`,
 		`topic = "/forward_kp_controller/commands"`, `field = "motor_cmd[*].kp"`,

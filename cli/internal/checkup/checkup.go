@@ -141,6 +141,10 @@ func (e *exam) examineProject() {
 	const policy = "/policy.safetensors"
 	recordings, _ := filepath.Glob(filepath.Join(e.work(project.Demos), "*.mcap"))
 	next := ""
+	if run := filepath.Join(e.dir, project.Pretrained); e.robot.Legs != nil && !ondisk.Exists(run+policy) {
+		next = fmt.Sprintf("run `stride train --task %s --out %s` to train a policy in simulation",
+			project.WalkingTask, runfolder.ShellWord(run))
+	}
 	for _, job := range []struct {
 		file, why string
 		done      bool

@@ -35,6 +35,9 @@ const (
 	Tuned      = "runs/tuned"
 )
 
+// WalkingTask is what a robot with legs is trained on, in place of demonstrations.
+const WalkingTask = "quadruped-walk"
+
 //go:embed templates
 var templateFiles embed.FS
 
@@ -69,7 +72,11 @@ func (r *Robot) render() (map[string][]byte, error) {
 	} else if r.Base != nil {
 		sources[RobotFile] = "base.toml"
 	}
-	for _, name := range []string{StandIn, bringUp, Teleoperate, Train, FineTune, Deploy} {
+	jobs := []string{Teleoperate, Train, FineTune, Deploy}
+	if r.Legs {
+		sources, jobs = map[string]string{RobotFile: "quadruped.toml"}, []string{Deploy}
+	}
+	for _, name := range append(jobs, StandIn, bringUp) {
 		sources[name] = name
 	}
 	files := map[string][]byte{}

@@ -47,6 +47,9 @@ func TestEveryRobotsFilesPassTheChecks(t *testing.T) {
 	must(t, err)
 	for _, r := range append(All(), described) {
 		dir, loaded := written(t, r)
+		if r.Legs {
+			continue // it has other files, and a warning
+		}
 		if len(loaded.Warnings) > 0 {
 			t.Errorf("%s: %q", r.Name, loaded.Warnings)
 		}
@@ -62,6 +65,23 @@ func TestEveryRobotsFilesPassTheChecks(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestTheQuadrupedIsTheExamplesAndWarnsOfItsDriver(t *testing.T) {
+	mjtest.Open(t)
+	dir, loaded := written(t, quadruped())
+	ours, err := os.ReadFile(filepath.Join(dir, RobotFile))
+	must(t, err)
+	example, err := os.ReadFile("../../../launch/examples/robots/quadruped.toml")
+	must(t, err)
+	if string(ours) != string(example) || len(loaded.Warnings) != 1 {
+		t.Errorf("it differs from the example, or has other warnings than the watchdog's: %q", loaded.Warnings)
+	}
+	_, err = launch.Load(filepath.Join(dir, Deploy), nil)
+	must(t, err)
+	plan, err := launch.Load(filepath.Join(dir, bringUp), map[string]string{"stand_in": "true"})
+	must(t, err)
+	must(t, plan.Check())
 }
 
 func TestAScriptedOperatorRefusesTheRealRobot(t *testing.T) {

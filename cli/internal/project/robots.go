@@ -7,7 +7,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/suggest"
 )
 
-// Robot is what the templates need to know. It has one of Servos, Arm and Base.
+// Robot is what the templates need to know. It has one of Servos, Arm, Base and Legs.
 type Robot struct {
 	Name, Summary string
 	Rate          int
@@ -17,6 +17,7 @@ type Robot struct {
 	Notes []string
 
 	Servos *Servos
+	Legs   bool
 
 	// Kind is "ros1" or "ros2".
 	Kind         string
@@ -141,6 +142,11 @@ func differentialBase() *Robot {
 	return r
 }
 
+func quadruped() *Robot {
+	const summary = "a quadruped of a Go2's size under ros2_control, which learns to walk in simulation"
+	return &Robot{Name: "quadruped", Summary: summary, Task: WalkingTask, Legs: true}
+}
+
 // All returns the robots that have a name.
 func All() []*Robot {
 	return []*Robot{
@@ -148,7 +154,7 @@ func All() []*Robot {
 		servoRobot("so100", "an SO-100, with a leader arm and two USB cameras", ""),
 		koch(),
 		servoRobot("so101-pair", "two SO-101s or SO-100s, with two leader arms and three USB cameras", "left", "right"),
-		so101OnROS(), ur(), franka(), differentialBase(),
+		so101OnROS(), ur(), franka(), differentialBase(), quadruped(),
 	}
 }
 
