@@ -6,7 +6,9 @@ import "time"
 type Legs struct {
 	// Pose is the action in which it stands.
 	Pose []float32 `json:"pose"`
-	// Rise is how long it takes to get there from where it is armed.
+	// Crouch, unless it is empty, is an action that it passes through half-way there. It may be out of bounds.
+	Crouch []float32 `json:"crouch,omitempty"`
+	// Rise is how long it takes to get to its Pose from where it is armed.
 	Rise time.Duration `json:"rise"`
 	// MaxError is how far a joint may stay from its target, in radians.
 	MaxError float64 `json:"max_error"`

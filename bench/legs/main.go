@@ -106,7 +106,11 @@ func row(v variant, results []result) string {
 			all.Tilt = max(all.Tilt, r.Tilt)
 		}
 	}
-	return fmt.Sprintf("| %s | %g of %d | %g | %.2f | %.2f | %.2f, %.2f | %.2f | %.2f | %.2f |\n",
-		v.name, falls, len(results), stops, all.Errors.Velocity/whole, all.Errors.Turn/whole,
+	counts := fmt.Sprintf("| %s | %g of %d | %g |", v.name, falls, len(results), stops)
+	if whole == 0 {
+		return counts + " | | | | | |\n"
+	}
+	return fmt.Sprintf("%s %.2f | %.2f | %.2f, %.2f | %.2f | %.2f | %.2f |\n",
+		counts, all.Errors.Velocity/whole, all.Errors.Turn/whole,
 		all.Still.Velocity/whole, all.Still.Turn/whole, all.Sinking, all.FreeFall, all.Tilt)
 }

@@ -102,6 +102,7 @@ type actionConfig struct {
 	Set     map[string]any `toml:"set"`
 
 	Pose    []float64  `toml:"pose"`
+	Crouch  []float64  `toml:"crouch"`
 	Reach   []float64  `toml:"reach"`
 	KP      gainConfig `toml:"kp"`
 	KD      gainConfig `toml:"kd"`

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/stride-rl/stride/internal/config/suggest"
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 )
 
@@ -32,7 +33,7 @@ const warnNoWatchdog = "if its commands cease, as when the link is cut, this rob
 	"since Stride cannot; once you have tested that it does, set legs.watchdog = true in the robot file"
 
 const (
-	defaultRise     = 2 * time.Second
+	defaultRise     = 3 * time.Second
 	defaultMaxTilt  = 0.8
 	defaultMaxError = 0.7
 )
@@ -64,7 +65,7 @@ func reachBounds(c actionConfig, size int) (low, high []float32, err error) {
 }
 
 func (c actionConfig) isForLegs() bool {
-	return len(c.Pose)+len(c.Damping)+len(c.KP.Value)+len(c.KD.Value) > 0 ||
+	return len(c.Pose)+len(c.Crouch)+len(c.Damping)+len(c.KP.Value)+len(c.KD.Value) > 0 ||
 		c.KP.Topic+c.KP.Field+c.KD.Topic+c.KD.Field != ""
 }
 
@@ -73,7 +74,7 @@ func (b *builder) readLegs() error {
 	c := b.config.Legs
 	if c == nil {
 		if at := slices.IndexFunc(b.config.Action, actionConfig.isForLegs); at >= 0 {
-			return b.file.Errorf(fmt.Sprintf("action.%d", at), "pose, kp, kd and damping need a [legs] table")
+			return b.file.Errorf(fmt.Sprintf("action.%d", at), "pose, crouch, kp, kd and damping need a [legs] table")
 		}
 		return nil
 	}
@@ -88,6 +89,9 @@ func (b *builder) readLegs() error {
 	}
 	if len(b.Legs.stiff) == 0 {
 		return b.file.Errorf("legs", "legs need an [[action]] of positions")
+	}
+	if slices.Equal(b.Legs.Crouch, b.Legs.Pose) {
+		b.Legs.Crouch = nil
 	}
 	if !c.Watchdog && !b.StandIn {
 		b.Warnings = append(b.Warnings, warnNoWatchdog)
@@ -170,10 +174,11 @@ func (b *builder) addLegAction(c actionConfig, field msgs.Field, p port) error {
 	l := b.Legs
 	if p.quantity != msgs.Position { // such as wheels
 		if c.isForLegs() {
-			return keyError("", "pose, kp, kd and damping go with positions")
+			return keyError("", "pose, crouch, kp, kd and damping go with positions")
 		}
 		for i := range p.size {
-			l.Pose = append(l.Pose, b.Drives[p.offset+i].Rest(field.Low[i], field.High[i]))
+			rest := b.Drives[p.offset+i].Rest(field.Low[i], field.High[i])
+			l.Pose, l.Crouch = append(l.Pose, rest), append(l.Crouch, rest)
 		}
 		return nil
 	}
@@ -187,15 +192,25 @@ func (b *builder) addLegAction(c actionConfig, field msgs.Field, p port) error {
 	case field.Unit != "" && field.Unit != "rad":
 		return keyError("unit", `legs are in "rad", not %q; scale converts the message's unit`, field.Unit)
 	}
-	pose, err := repeat("pose", c.Pose, p.size)
-	for i, position := range pose {
-		if l.Pose = append(l.Pose, float32(position)); l.Pose[p.offset+i] < field.Low[i] ||
-			l.Pose[p.offset+i] > field.High[i] {
-			return keyError("pose", "%v is outside the limits of %q, [%v, %v]",
-				position, field.Names[i], field.Low[i], field.High[i])
+	pose, poseErr := readPosture("pose", c.Pose, field, 0)
+	crouch, crouchErr := readPosture("crouch", c.Crouch, field, joints.FoldedBy)
+	if crouch == nil {
+		crouch = pose
+	}
+	l.Pose, l.Crouch = appendFloats(l.Pose, pose), appendFloats(l.Crouch, crouch)
+	return cmp.Or(poseErr, crouchErr, b.addGains(c, field))
+}
+
+// readPosture allows positions that are a margin outside an action's limits.
+func readPosture(key string, given []float64, field msgs.Field, margin float32) ([]float64, error) {
+	positions, err := repeat(key, given, field.Size())
+	for i, position := range positions {
+		if low, high := field.Low[i]-margin, field.High[i]+margin; float32(position) < low || float32(position) > high {
+			return nil, keyError(key, "%v is outside the limits of %q in a %s, [%v, %v]",
+				position, field.Names[i], key, low, high)
 		}
 	}
-	return cmp.Or(err, b.addGains(c, field))
+	return positions, err
 }
 
 // addGains adds to the Outgoing layout the stiffness and then the damping of an action's joints.
@@ -269,15 +284,15 @@ func (b *builder) checkLegSensors() error {
 
 // checkLegOrder warns of what could give a policy one leg's numbers for another's.
 func (b *builder) checkLegOrder() {
-	joints := b.CommandedJoints()
+	order := b.CommandedJoints()
 	for _, field := range b.Spec.Observation {
 		sorted := slices.Sorted(slices.Values(field.Names))
 		switch {
-		case b.Legs == nil || field.Size() != len(joints) || len(joints) <= 3: // or it may be any vector
+		case b.Legs == nil || field.Size() != len(order) || len(order) <= 3: // or it may be any vector
 		case len(field.Names) == 0:
 			b.Warnings = append(b.Warnings, fmt.Sprintf("the observation %q has no names, so a policy takes it "+
 				"to be in its own order of the joints; give it theirs", field.Name))
-		case !slices.Equal(field.Names, joints) && slices.Equal(sorted, slices.Sorted(slices.Values(joints))):
+		case !slices.Equal(field.Names, order) && slices.Equal(sorted, slices.Sorted(slices.Values(order))):
 			b.Warnings = append(b.Warnings, fmt.Sprintf("the observation %q has the joints in another order "+
 				"than action and pose do, so an expression cannot combine them", field.Name))
 		}

@@ -48,6 +48,7 @@ func TestMistakesInLegsAreExplained(t *testing.T) {
 		"pose has 5 numbers":                 {"pose = [", "pose = [0, 1, 2, 3, 4] # "},
 		"in place of low and high":           {"damping = 5", "damping = 5\nlow = -3\nhigh = 3"},
 		"outside the limits":                 {"reach = [", "low = -1\nhigh = 1 # "},
+		`"FR_calf_joint" in a crouch`:        {"-2.65]", "2.65]"},
 		"or a topic of its own":              {`, topic = "/forward_kp_controller/commands"`, ""},
 		"two actions write data":             {"forward_kd_controller", "forward_kp_controller"},
 		"as it is in radians":                {"# watchdog = true", "max_tilt = 45"},

@@ -36,8 +36,9 @@ type legs struct {
 	stance msgs.Stance
 
 	waited       int       // damped commands since it could have begun to rise
-	from         []float32 // where the way to the pose began
+	from, to     []float32 // the ends of the way that it is on
 	ticks, takes int       // of that way
+	crouching    bool      // it is the first of two
 	strained     []int     // for how many observations in a row each joint has been far from its target
 }
 
@@ -52,10 +53,10 @@ func newLegs(robot *msgs.Robot) *legs {
 }
 
 func checkLegs(robot *msgs.Robot, config Config) error {
-	switch {
+	switch size := robot.JointSpec().Action.Size(); {
 	case !hasLegs(robot):
-	case len(robot.Legs.Pose) != robot.JointSpec().Action.Size() || robot.Tool != nil:
-		return errors.New("a robot with legs needs a pose of its action's size, and no tool")
+	case robot.Tool != nil || len(robot.Legs.Pose) != size || !slices.Contains([]int{0, size}, len(robot.Legs.Crouch)):
+		return errors.New("a robot with legs needs a pose and any crouch in its action's size, and no tool")
 	case config.MaxLead != DefaultConfig().MaxLead && config.MaxLead != 0:
 		return tomlfile.KeyErrorf("max_lead",
 			"max_lead does not apply to legs; give max_leads in radians, as { position = 1.0 }")
@@ -84,7 +85,7 @@ func (g *guard) holdLegs() {
 		return
 	}
 	if g.driver != nobody {
-		g.setOut(g.config.Handback)
+		g.setOut(l.Pose, g.config.Handback)
 	}
 	if s.stepped || s.doubtful || g.blind {
 		return
@@ -95,10 +96,18 @@ func (g *guard) holdLegs() {
 		if l.waited++; l.waited <= leadIn {
 			return
 		}
-		l.stance = msgs.Rising
-		g.setOut(l.Rise)
+		if l.stance, l.crouching = msgs.Rising, len(l.Crouch) > 0; l.crouching {
+			g.setOut(l.Crouch, l.Rise/2)
+		} else {
+			g.setOut(l.Pose, l.Rise)
+		}
 	}
-	if g.approachPose() && l.stance == msgs.Rising {
+	switch arrived := g.goOn(); {
+	case !arrived || l.stance == msgs.Standing:
+	case l.crouching:
+		l.crouching = false
+		g.setOut(l.Pose, l.Rise/2)
+	case l.ticks >= l.takes+g.ticksIn(settleFor) && slices.Max(l.strained) == 0:
 		l.stance = msgs.Standing
 		g.tell(event{text: "the robot has risen"})
 	}
@@ -106,27 +115,27 @@ func (g *guard) holdLegs() {
 
 func (g *guard) ticksIn(d time.Duration) int { return int(math.Ceil(d.Seconds() / g.shaper.period)) }
 
-// setOut begins a way from the last targets to the pose.
-func (g *guard) setOut(takes time.Duration) {
+// setOut begins a way from the last targets.
+func (g *guard) setOut(to []float32, takes time.Duration) {
 	copy(g.legs.from, g.shaper.last)
-	g.legs.ticks, g.legs.takes = 0, max(g.ticksIn(takes), 1)
+	g.legs.to, g.legs.ticks, g.legs.takes = to, 0, max(g.ticksIn(takes), 1)
 }
 
-// approachPose reports whether the robot has settled there.
-func (g *guard) approachPose() (settled bool) {
+// goOn takes one step of the way, and reports whether the targets are at its end.
+func (g *guard) goOn() (arrived bool) {
 	l, s := g.legs, g.shaper
-	pose, _ := g.fence.confine(l.Pose)
+	to, _ := g.fence.confine(l.to)
 	l.ticks++
 	share := float32(joints.Ease(float64(l.ticks) / float64(l.takes)))
-	settled = l.ticks >= l.takes+g.ticksIn(settleFor)
-	for i, goal := range pose {
+	arrived = l.ticks >= l.takes
+	for i, goal := range to {
 		if s.joint(i).leg {
 			s.last[i] = s.advance(i, goal+(1-share)*(l.from[i]-goal), g.maxRate.Get())
-			settled = settled && s.last[i] == goal && l.strained[i] == 0
+			arrived = arrived && s.last[i] == goal
 		}
 	}
 	g.noteBlocked()
-	return settled
+	return arrived
 }
 
 // checkStrain stands in for the lead's check: a leg must lag its target to carry weight, but not far for long.

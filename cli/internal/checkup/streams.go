@@ -122,7 +122,7 @@ func (e *exam) examineState(ctx context.Context, onNetwork bool) {
 		case count > 0:
 			e.findings = append(e.findings, e.rated(topic.Name, float64(count-before[i])/seconds, "it comes"))
 		case unheard == nil:
-			e.note(topic.Name, Absent, "nothing has come, and nothing need")
+			e.note(topic.Name, Absent, "nothing has come, which is allowed")
 		default:
 			explained = true
 			e.note(topic.Name, Broken, "nothing has come: %s", link.Diagnose(topic.Name))

@@ -23,8 +23,8 @@ const (
 
 	legDamping = 5
 	riseTime   = time.Second
-	// riseStep is the peak of an eased move from the furthest reading that can be believed.
-	riseStep     = 1.5 * (hardStop + maxLead/2 + 0.2) * float64(period) / float64(riseTime)
+	// riseStep is the peak of an eased move to the crouch, from the furthest reading that can be believed.
+	riseStep     = 1.5 * (hardStop + maxLead/2 + 0.6) * float64(period) / float64(riseTime/2)
 	twistTimeout = 200 * time.Millisecond
 )
 
@@ -55,7 +55,7 @@ rise = '1s'
 func loadLegs(t *testing.T) (models []*model) {
 	for _, gains := range [][2]string{
 		{"in one message", "kp = { value = 30, field = 'effort' }\nkd = { value = 1, field = 'velocity' }"},
-		{"on three topics", "kp = { value = 30, topic = '/kp', field = 'effort' }\n" +
+		{"on three topics", "crouch = -0.6\nkp = { value = 30, topic = '/kp', field = 'effort' }\n" +
 			"kd = { value = 1, topic = '/kd', field = 'velocity' }"},
 	} {
 		m := &model{name: "legs, with gains " + gains[0], control: msgs.Position, legs: true}
