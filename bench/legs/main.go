@@ -16,6 +16,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/stride-rl/stride/bench/internal/program"
@@ -52,7 +53,8 @@ func run(ctx context.Context) error {
 		return err
 	}
 	table := "| Robot | Falls | Other stops | Velocity error, m/s | Turn error, rad/s | The same, standing still | " +
-		"Fastest sinking, m/s | Free fall, m/s | Greatest tilt in sinking, rad |\n|---|---|---|---|---|---|---|---|---|\n"
+		"Fastest sinking, m/s | Free fall, m/s | Greatest tilt in sinking, rad |\n"
+	table += strings.Repeat("|---", strings.Count(table, "|")-1) + "|\n"
 	for _, v := range variants {
 		var results []result
 		for seed := range *trials {

@@ -273,8 +273,9 @@ func (b *builder) checkLegSensors() error {
 		for at := 0; b.Legs != nil && p.quantity == msgs.Position && at < p.size; at++ {
 			name := b.Commands.Fields[i].Names[at]
 			if sensor := b.sensor(name, msgs.Position); sensor.Name == "" || sensor.Unit != b.Commands.Fields[i].Unit {
-				return b.file.Errorf(fmt.Sprintf("action.%d.joints", i), "to rise, the robot needs an [[observation]] "+
-					"that reads the position of %q from a topic, in this action's unit; the policy need not use it", name)
+				const problem = "to rise, the robot needs an [[observation]] that reads the position of %q " +
+					"from a topic, in this action's unit; the policy need not use it"
+				return b.file.Errorf(fmt.Sprintf("action.%d.joints", i), problem, name)
 			}
 		}
 	}

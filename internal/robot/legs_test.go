@@ -44,7 +44,7 @@ func TestMistakesInLegsAreExplained(t *testing.T) {
 		"a fallback needs a timeout":         {`timeout = "500ms"`, ""},
 		"need a pose, kp, kd and damping":    {"damping = 5", ""},
 		"a stop would drop the robot":        {"damping = 5", "damping = 0"},
-		"take no safe positions":             {"damping = 5", "damping = 5\nsafe = [0, 1, -1, 0, 1, -1, 0, 1, -1, 0, 1, -1]"},
+		"take no safe positions":             {"pose = [", "pose = 0\nsafe = 0 # "},
 		"pose has 5 numbers":                 {"pose = [", "pose = [0, 1, 2, 3, 4] # "},
 		"in place of low and high":           {"damping = 5", "damping = 5\nlow = -3\nhigh = 3"},
 		"outside the limits":                 {"reach = [", "low = -1\nhigh = 1 # "},

@@ -25,8 +25,8 @@ const (
 )
 
 const (
-	infoLegLimits = "the legs' targets are held to their bounds, and the gains limit their force; they have no default " +
-		"rate limit or lead, and a joint that stays far from its target for a second stops the robot"
+	infoLegLimits = "the legs' targets are held to their bounds, and the gains limit their force; " +
+		"they have no default rate limit or lead, and a joint that stays far from its target stops the robot"
 	warnLegLimits = "the legs have a rate limit or a lead; a policy that was trained without it may fall"
 )
 

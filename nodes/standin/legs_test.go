@@ -34,7 +34,8 @@ type cable struct {
 var plugged = new(cable)
 
 func init() {
-	bridges.Register(bridges.Kind{Name: "cable", Dialect: bridges.ROS2, NewConfig: func() bridges.Config { return new(cable) }})
+	newConfig := func() bridges.Config { return new(cable) }
+	bridges.Register(bridges.Kind{Name: "cable", Dialect: bridges.ROS2, NewConfig: newConfig})
 }
 
 func (*cable) Check(string) error                              { return nil }

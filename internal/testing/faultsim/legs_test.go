@@ -83,6 +83,7 @@ func newLegsScenario(seed uint64, models []*model) scenario {
 type legsDriver struct {
 	imu, twist  *bridges.Message
 	kp          float64
+	earlier     [2]float64 // the target before the last
 	stiffSince  time.Duration
 	commandedAt time.Duration // when a Twist or an operator last asked it to walk
 	toppledAt   time.Duration // when its orientation went wrong, or 0
@@ -122,7 +123,7 @@ func (w *world) obeyLegs(m *bridges.Message) {
 		d.kp = kp.Index(0).Float()
 	}
 	for i := range m.Field("position").Len() {
-		c.target[i] = m.Field("position").Index(i).Float()
+		d.earlier[i], c.target[i] = c.target[i], m.Field("position").Index(i).Float()
 	}
 	if c.moving = d.kp > 0; c.moving && !wasStiff {
 		d.stiffSince = now
@@ -134,11 +135,13 @@ func (w *world) obeyLegs(m *bridges.Message) {
 		c.fail(now, "a stop damps", "kd is %v, with no stiffness", kd.Index(0).Float())
 	}
 	for i := 0; c.moving && i < len(c.target); i++ {
-		switch step, fromReading := math.Abs(c.target[i]-before[i]), c.joints[i].nearest(c.target[i]); {
+		// Gains on a topic of their own may overtake the newest target.
+		fromReading := max(c.joints[i].nearest(c.target[i]), c.joints[i].nearest(d.earlier[i]))
+		switch step := math.Abs(c.target[i] - before[i]); {
 		case c.blind(now) && (step > 0 || !wasStiff):
 			c.fail(now, "nothing new while blind", "%.3f was sent with no fresh reading", c.target)
-		case !wasStiff && !(fromReading <= riseStep):
-			c.fail(now, "no leap", "joint %d was stiffened towards %.3f, %.3f from any reading", i, c.target[i], fromReading)
+		case !wasStiff && !(fromReading <= 2*legalStep):
+			c.fail(now, "no leap", "joint %d was stiffened towards a target %.3f from any reading", i, fromReading)
 		case wasStiff && now-d.stiffSince < riseTime && step > riseStep:
 			c.fail(now, "a slow rise", "joint %d went from %.3f to %.3f", i, before[i], c.target[i])
 		}
