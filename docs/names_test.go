@@ -170,7 +170,7 @@ func TestKeysInProseExist(t *testing.T) {
 // keysIn lists the keys in a TOML value, except those that users name themselves.
 func keysIn(value any) (keys []string) {
 	userNamed := []string{
-		"args", "arms", "blend", "buttons", "define", "dials", "group", "move", "params", "reward", "scores",
+		"args", "arms", "blend", "buttons", "define", "dials", "group", "move", "params", "reward", "scores", "set",
 	}
 	switch value := value.(type) {
 	case []any:

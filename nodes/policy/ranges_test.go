@@ -52,3 +52,17 @@ func TestARealRobotRefusesWeightsOfAnotherUnit(t *testing.T) {
 		t.Errorf("it acted: %+v", action)
 	}
 }
+
+func TestARobotWithLegsMayLookStrangeUntilItHasRisen(t *testing.T) {
+	r := rig{hardware: true, legs: new(msgs.Legs)}
+	var faults Recorder[msgs.Faults]
+	Start(t, nodes.Options{RealTime: true}, r.entry(arm("a", "b")),
+		nodes.Entry{Type: policy.Type, Config: saved(t, untrained(t, arm("a", "b")))},
+		Node("guard", func(s *nodes.Setup) { nodes.Subscribe(s, nodes.FaultsTopic, nodes.Inline, faults.Add) }))
+	for _, paused := range []bool{true, false} {
+		r.observations.Publish(&msgs.Observation{Values: []float32{57, 57}, Paused: paused})
+		if causes := faults.Last().Causes; (len(causes) == 0) != paused {
+			t.Errorf("paused is %v, and the faults are %q", paused, causes)
+		}
+	}
+}
