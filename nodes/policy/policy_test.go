@@ -68,7 +68,8 @@ func (r *rig) entry(spec msgs.Spec) nodes.Entry {
 	return Node("rig", func(s *nodes.Setup) {
 		r.observations, r.weights = nodes.Advertise(s, nodes.ObservationTopic), nodes.Advertise(s, nodes.WeightsTopic)
 		nodes.Subscribe(s, nodes.ActionTopic, nodes.Inline, r.actions.Add)
-		nodes.Advertise(s, nodes.SpecTopic).Publish(&msgs.Robot{Spec: spec, Rows: 1, Simulated: !r.hardware, Legs: r.legs})
+		robot := msgs.Robot{Spec: spec, Rows: 1, Simulated: !r.hardware, Legs: r.legs}
+		nodes.Advertise(s, nodes.SpecTopic).Publish(&robot)
 	})
 }
 
