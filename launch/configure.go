@@ -76,7 +76,7 @@ func (p *Plan) matchEnvs() error {
 		for _, n := range p.nodes {
 			_, told := n.overrides["envs"]
 			if isCritic && n.Type == "sim" && n.Namespace == learner.Namespace && n.given["envs"] == nil && !told {
-				wants, _ := config.Plan() // the critic reports its own config
+				wants, _ := planOn(n.text("task"), config.Method, config.Settings) // the critic reports its own config
 				if err := n.override("envs", max(wants.Envs, 1), learner.at); err != nil {
 					return err
 				}

@@ -122,7 +122,7 @@ func (t Training) Plan() (*Plan, error) {
 }
 
 func (t Training) fresh() (*Plan, error) {
-	wants, err := methods.PlanFor(t.Method, t.Settings)
+	wants, err := planOn(t.Task, t.Method, t.Settings)
 	if err != nil {
 		return nil, err
 	}

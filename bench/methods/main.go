@@ -4,7 +4,8 @@
 //
 // It trains each method with its default settings, one run at a time, and keeps each run's figures as it ends.
 // Started again, it does only what is missing or was made with other defaults. The tasks are two small ones, or
-// with -on one of the papers' benchmarks. With -timing it trains nothing, and times updates and actions instead.
+// with -on the quadruped or one of the papers' benchmarks. With -timing it trains nothing, and times updates and
+// actions instead.
 //
 // OGBench needs STRIDE_PYTHON to name a Python that has the package ogbench.
 package main
@@ -41,7 +42,7 @@ func main() {
 	flag.StringVar(&o.results, "results", "bench/methods/results", "the `folder` of figures")
 	flag.StringVar(&o.runs, "runs", "bench/out/methods", "the `folder` for runs and data")
 	flag.StringVar(&o.doc, "doc", "docs/benchmarks.md", "the `page` that holds the tables; \"\" prints them")
-	flag.StringVar(&o.benchmark, "on", "", "a `benchmark` of the papers, such as cube-single or cheetah-200k")
+	flag.StringVar(&o.benchmark, "on", "", "a `benchmark`, such as quadruped, cube-single or cheetah-200k")
 	flag.IntVar(&o.seeds, "seeds", 3, "runs of each method")
 	flag.IntVar(&o.episodes, "episodes", 1000, "episodes of OGBench's play data")
 	flag.IntVar(&o.threads, "threads", 1, "cores that a run may use")

@@ -18,6 +18,7 @@ import (
 
 	"github.com/stride-rl/stride/internal/commands/bench"
 	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/sim"
 )
 
@@ -70,7 +71,12 @@ func (o options) measure(ctx context.Context, j job, seed int, folder string) (r
 		return r, err
 	}
 	r.Threads = o.threads
-	if r.Wall, err = wallTime(folder); err != nil {
+	lines, err := runfolder.ReadMetrics(folder)
+	if err != nil {
+		return r, err
+	}
+	if r.Wall = elapsed(lines); j.walks() {
+		err = o.measureGait(ctx, j, folder, &r)
 		return r, err
 	}
 
@@ -119,9 +125,8 @@ func (o options) makePlay(ctx context.Context, p play) (string, error) {
 	return strings.TrimSpace(string(path)), nil
 }
 
-// wallTime adds up a run's time, which its metrics count from 0 again after each resume.
-func wallTime(folder string) (float64, error) {
-	lines, err := runfolder.ReadMetrics(folder)
+// elapsed adds up a run's time, which its metrics count from 0 again after each resume.
+func elapsed(lines []msgs.Metrics) float64 {
 	var earlier, last float64
 	for _, line := range lines {
 		if line.Seconds < last {
@@ -129,17 +134,20 @@ func wallTime(folder string) (float64, error) {
 		}
 		last = line.Seconds
 	}
-	return tenths(earlier + last), err
+	return tenths(earlier + last)
+}
+
+func (o options) evaluate(ctx context.Context, t trial, policy string) (score sim.Score, err error) {
+	episodes := strconv.Itoa(t.episodes)
+	text, _, err := o.stride(ctx, "eval", policy, "--task", t.task, "--episodes", episodes, "--seed", heldOut, "--json")
+	if err == nil {
+		err = json.Unmarshal(text, &score)
+	}
+	return score, err
 }
 
 func (o options) score(ctx context.Context, t trial, policy string) (float64, error) {
-	episodes := strconv.Itoa(t.episodes)
-	text, _, err := o.stride(ctx, "eval", policy, "--task", t.task, "--episodes", episodes, "--seed", heldOut, "--json")
-	if err != nil {
-		return 0, err
-	}
-	var score sim.Score
-	err = json.Unmarshal(text, &score)
+	score, err := o.evaluate(ctx, t, policy)
 	if t.hasData() {
 		return tenths(100 * score.SuccessRate), err
 	}

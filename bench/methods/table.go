@@ -15,10 +15,12 @@ import (
 
 const missing = "not measured"
 
-// writeTables renews the table of the papers' benchmarks if one of those was chosen, and otherwise the small ones.
+// writeTables renews the table of the benchmark that was chosen, or else the small ones.
 func (o options) writeTables() error {
 	makeTables := o.smallTables
-	if o.benchmark != "" {
+	if o.benchmark == quadruped.name {
+		makeTables = o.legsTable
+	} else if o.benchmark != "" {
 		makeTables = o.benchmarkTable
 	}
 	tables, err := makeTables()
@@ -127,12 +129,16 @@ func benchmarkRow(j job, r result) string {
 	if published != "" {
 		published += " after " + j.budget
 	}
-	wall := amount("%.1f min", mean(r.Runs, func(r run) float64 { return r.Wall / 60 }))
-	if threads := r.Runs[0].Threads; threads > 1 {
-		wall += fmt.Sprintf(" on %d cores", threads)
-	}
+	wall := onCores(mean(r.Runs, func(r run) float64 { return r.Wall / 60 }), r.Runs[0].Threads)
 	cpu := amount("%.1f min", mean(r.Runs, func(r run) float64 { return r.CPU / 60 }))
 	return row(j.name, "`"+j.method.Name+"`", score, data, wall, cpu, published)
+}
+
+func onCores(minutes float64, threads int) string {
+	if threads > 1 {
+		return fmt.Sprintf("%s on %d cores", amount("%.1f min", minutes), threads)
+	}
+	return amount("%.1f min", minutes)
 }
 
 // mean leaves out the runs for which the figure is not known.

@@ -65,3 +65,25 @@ func TestABenchmarksRowStandsBesideThePublishedScore(t *testing.T) {
 		t.Error("a method that learns from scratch was given an offline benchmark")
 	}
 }
+
+func TestTheQuadrupedHasARowForEachSeed(t *testing.T) {
+	o := options{results: t.TempDir(), benchmark: "quadruped"}
+	jobs, err := o.choose([]string{"ppo"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	r, err := jobs[0].emptyResult(0)
+	if err != nil || !strings.Contains(r.Defaults, " gamma=0.97 ") {
+		t.Fatalf("the defaults are not those for legs: %s, %v", r.Defaults, err)
+	}
+	walks := gait{VelocityError: 0.111, TurnError: 0.222, Falls: 3, Steps: 1_200_000, Seconds: 90}
+	r.Runs = []run{{Best: 7, Gait: &gait{}}, {Best: 8, Gait: &walks}}
+	if err := writeJSON(o.resultFile(jobs[0]), r); err != nil {
+		t.Fatal(err)
+	}
+	tables, err := o.legsTable()
+	const want = "| `ppo` | 1 | 8 | 0.11 m/s | 0.22 rad/s | 3% | 1.2M steps, 1.5 min |"
+	if got := tables["legs"]; err != nil || !strings.Contains(got, want) || strings.Count(got, "never") != 1 {
+		t.Errorf("the table is:\n%s%v", got, err)
+	}
+}

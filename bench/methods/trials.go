@@ -96,7 +96,7 @@ func gymnasium(name, task string, observations, actions, steps int, published ma
 
 func findBenchmark(name string) (trial, error) {
 	var names []string
-	for _, t := range benchmarks {
+	for _, t := range append([]trial{quadruped}, benchmarks...) {
 		if t.name == name {
 			return t, nil
 		}
@@ -113,7 +113,9 @@ func smallTrial(m methods.Method) trial {
 	return fromData
 }
 
-func (t trial) isSmall() bool { return t.published == nil }
+func (t trial) isSmall() bool { return t.published == nil && !t.walks() }
+
+func (t trial) walks() bool { return t.name == quadruped.name }
 
 // hasData also says that the score is a success rate.
 func (t trial) hasData() bool { return t.demonstrations > 0 || t.play != nil }
@@ -131,6 +133,9 @@ func (j job) goesOnline() bool {
 // configure gives the method the defaults that it has on the trial, with so many episodes of play.
 func (j job) configure(episodes int) (*methods.Configured, error) {
 	setup := methods.Setup{Method: j.method.Name, Spec: bench.BoxSpec(j.observations, j.actions)}
+	if j.walks() {
+		setup.Spec.Observation[0].Name = "gravity" // by which the defaults know a robot with legs
+	}
 	if j.play != nil {
 		setup.Data = methods.Data{Steps: episodes * playSteps, Episodes: episodes, Play: true}
 	}

@@ -146,6 +146,9 @@ func (n *node) reportScore(e *scoring) error {
 		"episodes":    float64(score.Episodes),
 		"weights":     float64(m.Number),
 	}
+	for name, mean := range score.Metrics {
+		values["metric/"+name] = mean
+	}
 	note := fmt.Sprintf("return %.1f", r.Return)
 	if n.evaluator.hasSuccess {
 		values["success_rate"] = score.SuccessRate

@@ -45,3 +45,18 @@ func TestOnlyABodyDrivenByTorquesGetsALongerRun(t *testing.T) {
 		t.Error("the defaults for a body went to the wrong runs")
 	}
 }
+
+func TestLegsAreKnownByTheirSpec(t *testing.T) {
+	legs := boxSpec(45, 12)
+	legs.Observation[0].Name = "projected_gravity"
+	for _, m := range All() {
+		if m.Family != FamilyOnline {
+			continue
+		}
+		plan, _ := configured(t, Setup{Method: m.Name, Spec: legs, Settings: map[string]any{"batch": 7}})
+		other, _ := configured(t, Setup{Method: m.Name, Spec: boxSpec(45, 12)})
+		if plan.Batch.Gamma != legsGamma || plan.Steps <= other.Steps || plan.Rollout == 0 && plan.Batch.Rows != 7 {
+			t.Errorf("%s got %+v", m.Name, plan)
+		}
+	}
+}

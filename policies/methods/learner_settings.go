@@ -95,7 +95,11 @@ func (m Method) configure(setup Setup) (Algorithm, error) {
 		a.followSettings(given)
 	}
 	fixed := func(key string) bool { return given(key) || inherited[key] != nil }
-	if preset != "paper" {
+	switch {
+	case preset == "paper":
+	case m.Family == FamilyOnline && hasLegs(setup.Spec):
+		followLegs(algorithm, fixed)
+	default:
 		followBody(algorithm, setup.Spec, fixed)
 	}
 	if preset != "paper" && setup.Data.Steps > 0 {

@@ -15,8 +15,12 @@ type mirrorDescent struct {
 	StatisticsRate float64 `toml:"statistics_rate" min:"1e-6" max:"1"`
 	// spread of the noise that sampling starts from; below 1 it narrows the policy
 	NoiseScale float64 `toml:"noise_scale" min:"0.01"`
-	// how far each sample is moved up the critics' gradient before it is fitted, in spreads of the added noise
+	// weight of a loss that moves the actor's samples up the critics' gradient
 	Ascent float64 `toml:"ascent" min:"0"`
+	// in that loss, the pull on a latent towards the middle of the range, against gradients of length 1
+	Centring float64 `toml:"centring" min:"0"`
+	// weight of the critics' loss for predicting how the observation changes
+	Dynamics float64 `toml:"dynamics" min:"0"`
 }
 
 // residual is what a sampler's training squares, for latents that it should learn to draw.
@@ -29,20 +33,31 @@ type residual func(u *Update, observation, latent *Node) *Node
 func (m *mirrorDescent) mirrorStep(u *Update, t *TD, lambda *Node, fit residual) {
 	next, latent := m.actNext(u)
 	criticLoss := t.CriticLoss(u, t.TargetValue(u, next))
+	if m.Dynamics > 0 {
+		criticLoss = Add(criticLoss, MulScalar(dynamicsLoss(u), m.Dynamics))
+	}
 
 	// The pair (s', a') of the target serves again as the actor's sample.
 	weight := Exp(Div(m.standardise(u, u.Q(critics.Minimum)(u.Next, next)), lambda))
-	if m.Ascent > 0 {
-		latent = m.ascend(u, u.Q(t.Aggregate), u.Next, latent)
-	}
-	m.train(u, t, criticLoss, func() *Node { return fit.weighted(u, u.Next, latent, weight) })
+	m.train(u, t, criticLoss, func() *Node {
+		loss := fit.weighted(u, u.Next, latent, weight)
+		if m.Ascent > 0 {
+			loss = Add(loss, MulScalar(m.ascentLoss(u, u.Q(t.Aggregate)), m.Ascent))
+		}
+		return loss
+	})
 }
 
-// ascend is ours. To first order, weights of exp(Q / lambda) move a narrow policy along the gradient of Q. A few
-// weighted samples point that way ever more vaguely as actions get more components, and the gradient itself does not.
-func (m *mirrorDescent) ascend(u *Update, q critics.Func, observation, latent *Node) *Node {
-	direction := u.Design.Squash.Before(q).UnitGradient(observation, latent)
-	return Add(latent, Mul(direction, MulScalar(m.noise(u), m.Ascent)))
+// ascentLoss is ours. To first order, weights of exp(Q / lambda) move a narrow policy along the gradient g of Q. With
+// many action components, a few weighted samples show that direction so faintly that the errors of fitting them win,
+// and the actor drifts to its limits. This term gives the direction itself, to a fresh sample x of the actor:
+//
+//	L = centring sum x^2 / 2 - sum x sg(g) / sqrt(mean sum g^2)
+func (m *mirrorDescent) ascentLoss(u *Update, q critics.Func) *Node {
+	x := u.Design.Sampler.Sample(u.Builder, u.Next)
+	g := nn.RowGradient(func(x *Node) *Node { return q(u.Next, u.Design.Squash.Apply(x)) }, x)
+	g = Div(g, AddScalar(Sqrt(ReduceAllMean(nn.RowSum(Square(g)))), 1e-8))
+	return ReduceAllMean(nn.RowSum(Mul(x, Sub(MulScalar(x, m.Centring/2), g))))
 }
 
 func (r residual) weighted(u *Update, observation, latent, weight *Node) *Node {
@@ -55,4 +70,20 @@ func (m *mirrorDescent) standardise(u *Update, q *Node) *Node {
 	mean := u.RunningMean("q/mean", m.StatisticsRate, batchMean)
 	spread := u.RunningMean("q/spread", m.StatisticsRate, Sqrt(nn.MeanSquare(Sub(q, batchMean))))
 	return ClipScalar(Div(Sub(q, mean), AddScalar(spread, 1e-6)), -3, 3)
+}
+
+// dynamicsLoss is ours. A value is one noisy number, from which a critic is slow to learn what a dozen joints do. So
+// each critic also predicts s' - s from its last hidden layer but one, and the last need only judge the outcome.
+// Compare Ota et al., "Can Increasing Input Dimensionality Improve Deep Reinforcement Learning?", arXiv 2003.01629.
+func dynamicsLoss(u *Update) *Node {
+	losses := make([]*Node, u.Design.Critic.Members)
+	for i := range losses {
+		net := u.Design.Critic.Member(i)
+		net.Hidden = net.Hidden[:max(len(net.Hidden)-1, 1)]
+		features := net.Features(u.Builder, u.Observation, u.Action)
+		change := nn.Dense(u.Builder, net.Name+"/dynamics", features, nn.Columns(u.Next))
+		losses[i] = nn.MeanSquare(Sub(change, StopGradient(Sub(u.Next, u.Observation))))
+	}
+	u.Metric("dynamics_loss", critics.Mean.Of(losses))
+	return critics.Mean.Of(losses)
 }
