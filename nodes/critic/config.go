@@ -103,13 +103,18 @@ func (c Config) Plan() (methods.Plan, error) { return methods.PlanFor(c.Method, 
 // forEnvs fits an on-policy method's rollouts to the robot's environments, unless the settings give their number.
 func (c Config) forEnvs(envs int) Config {
 	const key = "envs"
-	if plan, err := c.Plan(); err != nil || plan.Rollout == 0 || c.Settings[key] != nil {
+	plan, err := c.Plan()
+	if err != nil || plan.Rollout == 0 || c.Settings[key] != nil {
 		return c
 	}
-	settings := map[string]any{key: max(envs, 1)}
-	maps.Copy(settings, c.Settings)
-	c.Settings = settings
-	return c
+	// The key is set even to its default, which may yet follow the Spec. But a user's own method may lack it.
+	fitted := c
+	fitted.Settings = map[string]any{key: max(envs, 1)}
+	maps.Copy(fitted.Settings, c.Settings)
+	if _, err := fitted.Plan(); err != nil && plan.Envs == max(envs, 1) {
+		return c
+	}
+	return fitted
 }
 
 // Envs is how many environments the config's method wants stepped together. For a config that is

@@ -30,7 +30,7 @@ func followLegs(algorithm Algorithm, given func(key string) bool) {
 	unless(given("warmup"), &c.Warmup, 8000)
 	unless(given("updates_per_step"), &c.UpdatesPerStep, 0.04)
 	unless(given("publish_every"), &c.PublishEvery, 1000)
-	c.Steps = 1_500_000
+	c.Steps = 2_000_000
 	if t := tdOf(algorithm); t != nil {
 		unless(given("gamma"), &t.Gamma, legsGamma)
 		unless(given("n_step"), &t.NStep, 3)
@@ -58,13 +58,14 @@ func (m *ppo) followLegs(given func(key string) bool) {
 	unless(given("batch"), &m.Batch, 512)
 	unless(given("initial_spread"), &m.InitialSpread, 0.4)
 	unless(given("target_kl"), &m.TargetKL, 0.03)
-	m.Steps = 3_000_000
+	m.Steps = 2_500_000
 }
 
 func (m *amdp) followLegs(given func(key string) bool) {
 	m.rollouts.followLegs(given)
 	unless(given("sampler_steps"), &m.SamplerSteps, 8)
-	m.Steps = 3_000_000
+	unless(given("centring"), &m.Centring, 0.2)
+	m.Steps = 2_000_000
 }
 
 func (m *fpmdM) followLegs(given func(key string) bool) {

@@ -17,7 +17,7 @@ import (
 // actions that a path may still reach. So the actor regresses on the gradients at its own actions,
 // in steps that a trust region keeps short, and no gradient passes through the sampler.
 //
-// Learning from replay and the warm start are ours, not the authors'.
+// Learning from replay, the warm start and centring are ours, not the authors'.
 type amdp struct {
 	Common
 	TD
@@ -34,6 +34,8 @@ type amdp struct {
 	ClipShare float64 `toml:"clip_share" min:"0" max:"0.99"`
 	// length that no gradient of the critic exceeds
 	ClipLength float64 `toml:"clip_length" min:"1e-9"`
+	// pull on a latent towards the middle of the range, against a gradient of the length that others are cut to
+	Centring float64 `toml:"centring" min:"0"`
 	// weight of the critic's loss for predicting its own next features
 	Prediction float64 `toml:"prediction" min:"0"`
 	// network calls for an action (N)
@@ -154,7 +156,12 @@ func (m *amdp) adjoint(u *Update, q critics.Func, observation, latent *Node) *No
 	limit := bisect(u, 1e-9, m.ClipLength, m.ClipShare, func(limit *Node) *Node {
 		return ReduceAllMean(ConvertDType(GreaterThan(length, limit), length.DType()))
 	})
-	return Div(gradient, MaxScalar(Div(length, limit), 1))
+	gradient = Div(gradient, MaxScalar(Div(length, limit), 1))
+	if m.Centring == 0 {
+		return gradient
+	}
+	// A critic learns the slope of Q long before its curvature, which alone would narrow the policy.
+	return Sub(gradient, Mul(MulScalar(limit, m.Centring), StopGradient(latent)))
 }
 
 // trainActor regresses the control on y = adjoint / alpha, on bridges to the latents, with a
