@@ -196,19 +196,12 @@ func (f *Frame) UnmarshalJSON(data []byte) error {
 type FrameBatch struct {
 	Pixels []byte    // one frame after another, each laid out as for NewFrame
 	Ages   []float32 // in seconds
-	// IDs are never 0. While one replay node runs, an ID always stands for the same picture, so that
-	// what is computed from a frame can be kept.
-	IDs []uint64
 }
 
 func newFrameBatches(cameras Cameras, frames int) []FrameBatch {
 	var batches []FrameBatch
 	for _, c := range cameras {
-		batches = append(batches, FrameBatch{
-			Pixels: make([]byte, frames*c.Size()),
-			Ages:   make([]float32, frames),
-			IDs:    make([]uint64, frames),
-		})
+		batches = append(batches, FrameBatch{Pixels: make([]byte, frames*c.Size()), Ages: make([]float32, frames)})
 	}
 	return batches
 }

@@ -89,7 +89,7 @@ func filmed(t *testing.T, encoder string, width, height int) *policies.Policy {
 
 func TestONNXRuntimeSeesAsTheActorDoes(t *testing.T) {
 	resnettest.Use(t, resnettest.Checkpoint(0))
-	encoders := []string{"small", "impala", "drq", "resnet18"}
+	encoders := []string{"small", "blobs", "impala", "drq", "resnet18"}
 	var jobs []onnxtest.Job
 	var want [][]float32
 	for _, encoder := range encoders {

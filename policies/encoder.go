@@ -17,6 +17,8 @@ type Encoder string
 const (
 	// EncoderSmall is sized for a CPU.
 	EncoderSmall Encoder = "small"
+	// EncoderBlobs follows patches of colour, which lets an arm learn from few demonstrations.
+	EncoderBlobs Encoder = "blobs"
 	// EncoderImpala is the small IMPALA network of Park et al., "Flow Q-Learning", arXiv 2502.02538.
 	EncoderImpala Encoder = "impala"
 	// EncoderDrQ is that of Yarats et al., "Mastering Visual Continuous Control", arXiv 2107.09645.
@@ -33,7 +35,11 @@ const cameraInput = "camera/"
 
 // encoders holds the part of each that is trained.
 var encoders = map[Encoder]func(b *nn.Builder, scope string, images *Node) *Node{
-	EncoderSmall: smallEncoder, EncoderImpala: impalaEncoder, EncoderDrQ: drqEncoder, EncoderResNet18: trunkHead,
+	EncoderSmall:    func(b *nn.Builder, scope string, x *Node) *Node { return patchEncoder(b, scope, x, 32, 64) },
+	EncoderBlobs:    blobsEncoder,
+	EncoderImpala:   impalaEncoder,
+	EncoderDrQ:      drqEncoder,
+	EncoderResNet18: trunkHead,
 }
 
 // See gives rows of features for some cameras, side by side, or nil for none. Each camera's frames come from the
@@ -86,17 +92,17 @@ func (f Frame) newStore() (*nn.Store, error) {
 	return store, store.Set(trunk.Tensors)
 }
 
-// smallEncoder reads each pixel once, in patches of 4x4, and then halves the map until it is at most 5 wide.
+// patchEncoder reads each pixel once, in patches of 4x4, and then halves the map until it is at most 5 wide.
 // The map is flattened rather than averaged, since a robot needs to know where things are.
-func smallEncoder(b *nn.Builder, scope string, x *Node) *Node {
+func patchEncoder(b *nn.Builder, scope string, x *Node, channels, features int) *Node {
 	patch := min(4, x.Shape().Dim(1), x.Shape().Dim(2))
 	x = MulScalar(SubScalar(x, 0.5), 4)
-	x = nn.ReLU.Apply(nn.Conv{Name: scope + "/conv0", Size: patch, Stride: patch, Out: 32}.Apply(b, x))
+	x = nn.ReLU.Apply(nn.Conv{Name: scope + "/conv0", Size: patch, Stride: patch, Out: channels}.Apply(b, x))
 	for i := 1; max(x.Shape().Dim(1), x.Shape().Dim(2)) > 5; i++ {
-		conv := nn.Conv{Name: fmt.Sprintf("%s/conv%d", scope, i), Size: 3, Stride: 2, Pad: 1, Out: min(32*i, 64)}
+		conv := nn.Conv{Name: fmt.Sprintf("%s/conv%d", scope, i), Size: 3, Stride: 2, Pad: 1, Out: channels * min(i, 2)}
 		x = nn.ReLU.Apply(conv.Apply(b, x))
 	}
-	return bottleneck(b, scope, x, 64)
+	return bottleneck(b, scope, x, features)
 }
 
 func impalaEncoder(b *nn.Builder, scope string, x *Node) *Node {

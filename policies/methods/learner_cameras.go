@@ -25,15 +25,21 @@ const (
 	probeScope                 = "probe"
 	// probeWeight is large because most of a flow's own loss is noise, which teaches the encoders nothing.
 	probeWeight = 4
-
-	// Frames would not move with nudged joints, so an arm with cameras needs another way back to its
-	// demonstrations. Long chunks of absolute targets give one, since they end where the data does wherever
-	// they start. These replace chunkSeconds and chunksPerEpisode.
-	filmedChunkSeconds, filmedChunksPerEpisode = 0.8, 5
 )
 
 // sees reports whether the policy will have cameras.
 func (c *Common) sees(spec msgs.Spec) bool { return len(spec.Cameras) > 0 && c.Encoder != noEncoder }
+
+// followFilmedArm chooses how an arm with cameras finds its way back to its demonstrations. It returns what
+// replaces chunkSeconds and chunksPerEpisode.
+func (c *Common) followFilmedArm(given func(key string) bool) (seconds, chunks float64) {
+	if unless(given("encoder"), &c.Encoder, policies.EncoderBlobs); c.Encoder == policies.EncoderBlobs {
+		return 0.53, 7.5 // by nudges, and with its speeds blurred, it needs longer to get through a pause
+	}
+	// Other features cannot be nudged. Long chunks of absolute targets end where the data does wherever they start.
+	unless(given("frame"), &c.Frame, frameTargets)
+	return 0.8, 5
+}
 
 // followCameras replaces the defaults that depend on there being cameras. A key that is given stays as it is.
 func (m Method) followCameras(c *Common, spec msgs.Spec, paper bool, given func(key string) bool) {
@@ -44,15 +50,14 @@ func (m Method) followCameras(c *Common, spec msgs.Spec, paper bool, given func(
 		return
 	}
 	// Each row costs a pass through the encoders, and a clone gains more from many updates than from large ones.
-	batch := 64
+	unless(given("batch"), &c.Batch, min(c.Batch, 64))
 	if m.Family == FamilyImitation || m.Family == FamilyOffline {
-		batch, c.Offline = 32, 3*c.Offline
+		c.Offline *= 2
 	}
-	if !given("batch") {
-		c.Batch = min(c.Batch, batch)
-	}
-	if !given("nudge") {
-		c.Nudge = 0
+	if c.Encoder == policies.EncoderBlobs {
+		unless(given("shift"), &c.Shift, 0) // which would only add noise to their places
+	} else {
+		unless(given("nudge"), &c.Nudge, 0)
 	}
 	if !given("pretrain_rate") {
 		c.PretrainRate = min(c.PretrainRate, 5e-3)
@@ -85,36 +90,48 @@ func (l *Learner) see(u *Update, rows int) {
 	if l.trunk != nil {
 		see = frame.SeeMaps
 	}
-	features := see(u.Builder, cameras, frameInput, rows)
-	u.encodersWait = l.trainsEncoders()
-	if u.encodersWait && l.plan.NeedsData && l.algorithm.common().Frame == frameTargets && u.Observation != nil {
+	u.Observation = beside(u.Observation, see(u.Builder, cameras, frameInput, rows))
+	u.Next = beside(u.Next, StopGradient(see(u.Builder, cameras, nextFrameInput, rows)))
+}
+
+// teachEncoders readies the encoders for the loss that trains them.
+func (l *Learner) teachEncoders(u *Update) {
+	if u.encodersWait = l.trainsEncoders(); !u.encodersWait {
+		return
+	}
+	c := l.algorithm.common()
+	if l.plan.NeedsData && (c.Frame == frameTargets || c.Nudge > 0) {
 		u.Observation = l.blur(u)
 	}
 	// Critics learn little from demonstrations that all succeed, and a flow's loss is noisy. So a small network
 	// also reads the action from the features. The papers' encoders do without it.
-	if u.encodersWait && l.plan.NeedsData && !ofAPaper(frame.Encoder) {
+	if l.plan.NeedsData && !ofAPaper(l.state.Frame.Encoder) {
 		probe := nn.MLP{Name: probeScope, Hidden: []int{128}, Out: nn.Columns(u.Action), Activation: nn.GELU}
-		u.probeLoss = u.CloningError(Sub(probe.Apply(u.Builder, beside(u.Observation, features)), u.Action))
+		u.probeLoss = u.CloningError(Sub(probe.Apply(u.Builder, u.Observation), u.Action))
 	}
 	// Critics that are not trusted with the actor are not trusted with what it sees.
 	if u.probeLoss != nil || l.lead() > 0 {
-		features = IdentityWithCustomGradient(features, func(_, v *Node) *Node { return Mul(v, u.Trust) })
+		u.Observation = IdentityWithCustomGradient(u.Observation, func(_, v *Node) *Node { return Mul(v, u.Trust) })
 	}
-	u.Observation = beside(u.Observation, features)
-	u.Next = beside(u.Next, StopGradient(see(u.Builder, cameras, nextFrameInput, rows)))
 }
 
-// blur adds noise to the state. Absolute targets stay as they are, so the policy learns to take them from what it
-// sees, and not to carry on from wherever its joints have drifted.
+// blur adds noise to the state, so that the policy learns to go by what it sees, and not to carry on as its joints
+// were going. Moves start from the joints' readings, so only a policy of absolute targets has those blurred too.
 func (l *Learner) blur(u *Update) *Node {
-	const readingNoise, speedNoise = 0.1, 0.3                                       // in standard deviations
-	noise, at := slices.Repeat([]float32{speedNoise}, nn.Columns(u.Observation)), 0 // a history's differences too
+	const readingNoise, speedNoise, featureNoise = 0.4, 2, 0.03 // in standard deviations
+	var noise []float32
 	for _, field := range l.setup.Spec.Observation {
-		if !isSpeed(field) {
-			copy(noise[at:], slices.Repeat([]float32{readingNoise}, field.Size()))
+		var spread float32
+		if isSpeed(field) {
+			spread = speedNoise
+		} else if l.algorithm.common().Frame == frameTargets {
+			spread = readingNoise
 		}
-		at += field.Size()
+		noise = append(noise, slices.Repeat([]float32{spread}, field.Size())...)
 	}
+	differences := (l.state.Frame.Observations() - 1) * len(noise)
+	noise = append(noise, slices.Repeat([]float32{speedNoise}, differences)...)
+	noise = append(noise, slices.Repeat([]float32{featureNoise}, nn.Columns(u.Observation)-len(noise))...)
 	return Add(u.Observation, Mul(u.NormalLike(u.Observation), u.Row(noise)))
 }
 

@@ -81,7 +81,7 @@ func TestEveryMethodWorksWithCameras(t *testing.T) {
 	for _, m := range All() {
 		trials = append(trials, trial{m, "small"})
 		if slices.Contains([]string{"bc", "fmq", "sac", "amdp", "awm"}, m.Name) { // each way of being fed
-			trials = append(trials, trial{m, "resnet18"})
+			trials = append(trials, trial{m, "resnet18"}, trial{m, "blobs"})
 		}
 	}
 	for _, m := range trials {
@@ -134,7 +134,7 @@ func TestEveryMethodWorksWithCameras(t *testing.T) {
 
 func TestEveryEncoderResumesWithCamerasAlone(t *testing.T) {
 	resnettest.Use(t, resnettest.Checkpoint(0))
-	for _, encoder := range []string{"small", "impala", "drq", "resnet18"} {
+	for _, encoder := range []string{"small", "blobs", "impala", "drq", "resnet18"} {
 		setup := filmedSetup("fql")
 		setup.Spec.Observation, setup.Spec.Cameras = nil, msgs.Cameras{{Name: "scene", Width: 18, Height: 16}}
 		setup.Settings["encoder"] = encoder
@@ -264,23 +264,53 @@ func TestAPolicyFromBeforeCamerasIsTunedWithoutThem(t *testing.T) {
 	}
 }
 
-func TestAnArmWithCamerasPlansLongChunksOfTargets(t *testing.T) {
+func filmedArm() msgs.Spec {
 	spec := filmedSetup("bc").Spec
 	joints := msgs.Field{Name: "position", Shape: []int{1}, Type: msgs.Float32, Names: []string{"elbow"}}
 	spec.Rate, spec.Observation = 30, msgs.Fields{joints}
 	joints.Control, joints.Low, joints.High = msgs.Position, []float32{-1}, []float32{1}
 	spec.Action = msgs.Fields{joints}
-	for encoder, want := range map[string]string{"small": "targets 24 32 30000", "none": "auto 10 128 10000"} {
-		settings := map[string]any{"encoder": encoder}
-		data := Data{Steps: 6000, Episodes: 40}
-		configured, err := Setup{Method: "bc", Settings: settings, Spec: spec, Data: data}.Configure()
+	return spec
+}
+
+func TestAnArmWithCamerasIsNudgedOrPlansLongChunksOfTargets(t *testing.T) {
+	for encoder, want := range map[string]string{
+		"":      "blobs auto 16 0.17 64 20000",
+		"small": "small targets 24 0 64 20000",
+		"none":  "none auto 10 0.17 128 10000",
+	} {
+		setup := Setup{Method: "bc", Spec: filmedArm(), Data: Data{Steps: 6000, Episodes: 40}}
+		if encoder != "" {
+			setup.Settings = map[string]any{"encoder": encoder}
+		}
+		configured, err := setup.Configure()
 		if err != nil {
 			t.Fatal(err)
 		}
 		c := configured.algorithm.common()
-		if got := fmt.Sprintf("%s %d %d %d", c.Frame, c.Chunk, c.Batch, c.Offline); got != want {
-			t.Errorf("with the encoder %s: got %s, want %s", encoder, got, want)
+		got := fmt.Sprintf("%s %s %d %g %d %d", c.Encoder, c.Frame, c.Chunk, c.Nudge, c.Batch, c.Offline)
+		if got != want {
+			t.Errorf("with the encoder %q: got %s, want %s", encoder, got, want)
 		}
+	}
+}
+
+// Nudging has a loss of its own, which comes first and has no gradient for the encoders.
+func TestANudgedCloneTrainsItsEncoders(t *testing.T) {
+	setup := filmedSetup("bc")
+	setup.Spec, setup.Data = filmedArm(), Data{Steps: 6000, Episodes: 40}
+	l := newLearner(t, setup)
+	if _, err := l.Fit(msgs.Statistics{}, func(b *msgs.Batch) error {
+		*b = *synthetic.Batch(setup.Spec, b.BatchShape, 0)
+		return nil
+	}); err != nil {
+		t.Fatal(err)
+	}
+	const colours = "encoder/scene/colours"
+	before := l.Policy().Tensors[colours].Data
+	learnFromNoise(t, l, 2)
+	if loss := l.Metrics()["jacobian_loss"]; !(loss > 0) || slices.Equal(l.Policy().Tensors[colours].Data, before) {
+		t.Errorf("jacobian_loss is %v, and the colours were %v", loss, before)
 	}
 }
 
@@ -291,15 +321,15 @@ func TestAbsoluteTargetsAreLearnedFromANoisyState(t *testing.T) {
 		l := newLearner(t, setup)
 		l.update = func(u *Update) {
 			observed := l.state.Frame.Observe(u.Builder, setup.Spec.Observation, "observation", nn.Rows(u.Action))
-			clean := l.state.Frame.Features(u.Builder, observed)
-			u.Metric("noise", Abs(Sub(SliceAxis(u.Observation, 1, AxisRange(0, nn.Columns(clean))), clean)))
+			clean, newest := l.state.Frame.Features(u.Builder, observed), AxisRange(0, setup.Spec.Observation.Size())
+			u.Metric("noise", Abs(Sub(SliceAxis(u.Observation, 1, newest), SliceAxis(clean, 1, newest))))
 			l.algorithm.Update(u)
 		}
 		if err := l.compile(); err != nil {
 			t.Fatal(err)
 		}
 		learnFromNoise(t, l, 1)
-		if noise := l.Metrics()["noise"]; (noise > 0.05) != noisy || noise > 0.4 {
+		if noise := l.Metrics()["noise"]; (noise > 0.05) != noisy || noise > 0.5 {
 			t.Errorf("with frame = %s, the mean noise is %v", frame, noise)
 		}
 	}

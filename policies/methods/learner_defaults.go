@@ -74,10 +74,7 @@ func (m Method) followArm(algorithm Algorithm, spec msgs.Spec, length float64, g
 	c := algorithm.common()
 	seconds, chunks := chunkSeconds, float64(chunksPerEpisode)
 	if c.sees(spec) {
-		seconds, chunks = filmedChunkSeconds, filmedChunksPerEpisode
-	}
-	if c.sees(spec) && !given("frame") {
-		c.Frame = frameTargets
+		seconds, chunks = c.followFilmedArm(given)
 	}
 	if !given("chunk") {
 		c.Chunk = rounded(min(seconds*cmp.Or(spec.Rate, joints.DefaultRate), length/chunks), 1, 32)

@@ -66,7 +66,9 @@ func (l *Learner) observedShift(u *Update, nudges, units *Node) *Node {
 			clear(static[len(static)-field.Size():])
 		}
 	}
-	static = append(static, make([]float32, width-len(static))...)
+	sensed := l.state.Frame.Observations() * len(static)
+	static = append(static, make([]float32, sensed-len(static))...)
+	static = append(static, slices.Repeat([]float32{1}, width-sensed)...) // what cameras see follows the joints too
 	follows, picks := slices.Clone(static), make([]float32, size*width)
 	for j, origin := range origins {
 		if origin != policies.Absolute {
@@ -74,7 +76,10 @@ func (l *Learner) observedShift(u *Update, nudges, units *Node) *Node {
 		}
 	}
 	times := func(joints, matrix *Node) *Node { return ReduceSum(Mul(Reshape(joints, rows, size, 1), matrix), 1) }
-	pick, std := Reshape(u.Row(picks), 1, size, width), u.Variable(policies.ObservationStd, nn.Fill(1), 1, width)
+	pick, std := Reshape(u.Row(picks), 1, size, width), u.Variable(policies.ObservationStd, nn.Fill(1), 1, sensed)
+	if width > sensed {
+		std = Concatenate([]*Node{std, u.Full(1, 1, width-sensed)}, 1)
+	}
 	shift := Div(times(Mul(nudges, units), pick), std)
 	if slices.Max(follows) == 0 {
 		return shift

@@ -34,8 +34,8 @@ type Common struct {
 	// how far joints are displaced in training, to teach the way back, as a share of a step's longest move; follows
 	// the data
 	Nudge float64 `toml:"nudge" min:"0" max:"1"`
-	// network that turns each camera's frames into features; none leaves the cameras out
-	Encoder policies.Encoder `toml:"encoder" oneof:"small,impala,drq,resnet18,none" inherit:"always"`
+	// network that turns each camera's frames into features; none leaves the cameras out; follows the data
+	Encoder policies.Encoder `toml:"encoder" oneof:"small,blobs,impala,drq,resnet18,none" inherit:"always"`
 	// how far frames are moved at random in training, in pixels
 	Shift int `toml:"shift" min:"0" max:"256"`
 	// standardise observations

@@ -96,10 +96,11 @@ func (l *Learner) newUpdate(b *nn.Builder, phase, rows int) *Update {
 	if t := tdOf(l.algorithm); t != nil {
 		u.valueWeight = MulScalar(u.Trust, t.ValueWeight)
 	}
+	l.see(u, rows)
 	correct := l.nudge(u)
 	u.Action = correct(u.Action)
 	u.Latent = c.Squash.Invert(u.Action)
-	l.see(u, rows)
+	l.teachEncoders(u)
 	u.Observation = l.withCriticOnly(b, criticOnlyInput, u.Observation)
 	u.Next = l.withCriticOnly(b, nextCriticOnlyInput, u.Next)
 	if l.clonesParent {

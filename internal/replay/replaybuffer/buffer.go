@@ -48,7 +48,6 @@ type Buffer struct {
 	demonstrations      *Demonstrations // nil when it must be worked out again
 
 	albums                    []album // by camera
-	pictures                  uint64  // ever stored
 	frameBytes, maxFrameBytes int64   // of new experience
 
 	episodes []episode

@@ -35,7 +35,6 @@ type album struct {
 }
 
 type storedPicture struct {
-	id           uint64
 	users        int32
 	demonstrated bool // it stays for good, and is outside the budget
 }
@@ -84,9 +83,8 @@ func (b *Buffer) addPicture(a *album, frame msgs.Frame) (slot uint32) {
 	} else {
 		slot, a.pictures = uint32(len(a.pictures)), append(a.pictures, storedPicture{})
 	}
-	b.pictures++
 	b.frameBytes += int64(a.stride)
-	a.pictures[slot] = storedPicture{id: b.pictures}
+	a.pictures[slot] = storedPicture{}
 	copy(a.pixels(slot), frame.Pixels())
 	return slot
 }
@@ -114,7 +112,7 @@ func (b *Buffer) releaseFrames() (err error) {
 // With next, the step's next frames come first.
 func (b *Buffer) fillFrames(batches []msgs.FrameBatch, next bool) {
 	for camera, batch := range batches {
-		a, history := &b.albums[camera], len(batch.IDs)/len(b.rows)
+		a, history := &b.albums[camera], len(batch.Ages)/len(b.rows)
 		for i, row := range b.rows {
 			r := row.last
 			for at := i * history; at < (i+1)*history; at++ {
@@ -125,7 +123,7 @@ func (b *Buffer) fillFrames(batches []msgs.FrameBatch, next bool) {
 					r = cmp.Or(b.find(r.previous), r)
 				}
 				copy(batch.Pixels[at*a.stride:], a.pixels(ref.slot))
-				batch.Ages[at], batch.IDs[at] = ref.age, a.pictures[ref.slot].id
+				batch.Ages[at] = ref.age
 			}
 		}
 	}
@@ -136,7 +134,7 @@ func (b *Buffer) checkFrames(batch *msgs.Batch) error {
 	for _, batches := range [...][]msgs.FrameBatch{batch.Frames, batch.NextFrames} {
 		fits := len(batches) == 0 || len(batches) == len(b.albums)
 		for i, f := range batches {
-			fits = fits && len(f.Pixels) == frames*b.albums[i].stride && len(f.Ages) == frames && len(f.IDs) == frames
+			fits = fits && len(f.Pixels) == frames*b.albums[i].stride && len(f.Ages) == frames
 		}
 		if !fits {
 			return fmt.Errorf("a batch's frames were not made for %v", b.spec.Cameras)

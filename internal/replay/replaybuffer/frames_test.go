@@ -35,20 +35,17 @@ func filmedStep(episode, sequence int, source msgs.Source) *msgs.Step {
 	return s
 }
 
-// checkFrames wants every observation of a batch to have its own frames, and an ID to keep its picture.
-func checkFrames(t *testing.T, batch *msgs.Batch, cameras []int, pictures map[uint64]string) {
+// checkFrames wants every observation of a batch to have its own frames.
+func checkFrames(t *testing.T, batch *msgs.Batch, cameras []int) {
 	t.Helper()
 	for side, batches := range [][]msgs.FrameBatch{batch.Frames, batch.NextFrames} {
 		for camera, got := range batches {
-			for i, id := range got.IDs {
+			for i := range got.Ages {
 				want := framesOf([][]float32{batch.Observation, batch.Next}[side][2*i:])[cameras[camera]]
 				pixels := string(got.Pixels[i*len(want.Pixels()):][:len(want.Pixels())])
-				known, seen := pictures[id]
-				right := pixels == string(want.Pixels()) && got.Ages[i] == float32(want.Age.Seconds())
-				if !right || seen && known != pixels {
+				if pixels != string(want.Pixels()) || got.Ages[i] != float32(want.Age.Seconds()) {
 					t.Fatalf("frame %d of camera %d on side %d is %q, want %q", i, camera, side, pixels, want.Pixels())
 				}
-				pictures[id] = pixels
 			}
 		}
 	}
@@ -59,7 +56,7 @@ func TestFramesFollowTheirObservationsWithinTheBudget(t *testing.T) {
 		{Capacity: 1}, {Capacity: 20}, {FrameBytes: 100}, {Capacity: 13, FrameBytes: 100},
 	} {
 		b, random := newBuffer(t, withCameras(quick, slow), options), rand.New(rand.NewPCG(1, 2))
-		episodes, sequences, next, pictures := []int{0, 1, 2}, make([]int, 3), 3, map[uint64]string{}
+		episodes, sequences, next := []int{0, 1, 2}, make([]int, 3), 3
 		for range 1000 {
 			row, source := random.IntN(3), msgs.SourcePolicy
 			if random.IntN(20) == 0 {
@@ -71,7 +68,7 @@ func TestFramesFollowTheirObservationsWithinTheBudget(t *testing.T) {
 			}
 			must(b.Add(s))
 			shape := msgs.BatchShape{Rows: 8, Chunk: 2, Horizon: 3, History: 1 + random.IntN(3)}
-			checkFrames(t, draw(b, shape, 0), []int{0, 1}, pictures)
+			checkFrames(t, draw(b, shape, 0), []int{0, 1})
 
 			var bytes int64
 			for _, a := range b.albums {
@@ -108,7 +105,7 @@ func TestLoadedFramesBindByNameAndAreHeldOnce(t *testing.T) {
 
 	b := newBuffer(t, withCameras(slow, quick), Options{FrameBytes: 1})
 	must(0, b.Load(must(replaylog.Open(dir))))
-	checkFrames(t, draw(b, msgs.BatchShape{Rows: 50, Chunk: 1, Horizon: 1}, 0), []int{1, 0}, map[uint64]string{})
+	checkFrames(t, draw(b, msgs.BatchShape{Rows: 50, Chunk: 1, Horizon: 1}, 0), []int{1, 0})
 	if slow, quick := len(b.albums[0].pictures), len(b.albums[1].pictures); slow != 6 || quick != 11 || b.Len() != 10 {
 		t.Errorf("%d steps have %d and %d pictures", b.Len(), slow, quick)
 	}
