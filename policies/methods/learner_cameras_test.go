@@ -301,7 +301,11 @@ func TestANudgedCloneTrainsItsEncoders(t *testing.T) {
 	setup.Spec, setup.Data = filmedArm(), Data{Steps: 6000, Episodes: 40}
 	l := newLearner(t, setup)
 	if _, err := l.Fit(msgs.Statistics{}, func(b *msgs.Batch) error {
-		*b = *synthetic.Batch(setup.Spec, b.BatchShape, 0)
+		spec := setup.Spec
+		if b.Frames == nil {
+			spec.Cameras = nil
+		}
+		*b = *synthetic.Batch(spec, b.BatchShape, 0)
 		return nil
 	}); err != nil {
 		t.Fatal(err)

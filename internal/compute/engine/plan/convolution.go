@@ -20,6 +20,7 @@ type convolution struct {
 	height, width int // of the result
 	lines         int // of the result, whose patches are written out at once
 	line, padded  int // a line of a padded image, and all of it
+	spare         int // after each patch, so that its runs of pixels can be copied in whole vectors
 
 	// work holds a padded image and then the patches, in the thread's scratch.
 	work    *value
@@ -36,7 +37,10 @@ func (l *lowering) convolve(n, bias *ir.Node) view {
 	c.lines = min(max(patchFloats/(c.width*w.Patch()), 1), c.height)
 	c.line = (w.Images[2] + 2*w.Pad) * w.Images[3]
 	c.padded = (w.Images[1] + 2*w.Pad) * c.line
-	c.work = &value{size: c.padded + c.lines*c.width*w.Patch()}
+	if lanes := l.kernels.Lanes; c.line >= lanes {
+		c.spare = (lanes - w.Weights[1]*w.Images[3]%lanes) % lanes
+	}
+	c.work = &value{size: c.padded + c.lines*c.width*(w.Patch()+c.spare)}
 
 	count, places, out := result[0], c.height*c.width, result[3]
 	x, y := l.view(n.Args[0]), l.view(n.Args[1])
@@ -90,11 +94,11 @@ func (c *convolution) prepare(in *instr, set *kernels.Set) {
 	p.AStep, p.BStep, p.Panel = 4, 4*b.strides[0], 4*b.strides[1]
 	switch c.op {
 	case ir.Conv:
-		p.Cols, p.Depth, p.ARow = out, patch, 4*patch
+		p.Cols, p.Depth, p.ARow = out, patch, 4*(patch+c.spare)
 	case ir.ConvImages:
 		p.Cols, p.Depth, p.ARow = patch, out, 4*out
 	default:
-		p.Cols, p.ARow, p.AStep, p.InitRow = out, 4, 4*patch, 4*out
+		p.Cols, p.ARow, p.AStep, p.InitRow = out, 4, 4*(patch+c.spare), 4*out
 		p.BStep, p.Panel = 4*b.strides[1], 4*set.Panel
 	}
 	if p.DstRow = 4 * p.Cols; in.rectify {
@@ -191,12 +195,15 @@ func (t *thread) pad(c *convolution, work, image unsafe.Pointer) unsafe.Pointer 
 
 // unfold writes out the patches of some lines of the result, from the given one, and returns their number.
 func (t *thread) unfold(c *convolution, patches, padded unsafe.Pointer, first int) int {
-	lines, patch, run := min(c.lines, c.height-first), c.Patch(), c.Weights[1]*c.Images[3]
+	lines, patch, run := min(c.lines, c.height-first), c.Patch()+c.spare, c.Weights[1]*c.Images[3]
 	for line := range lines {
 		for y := range c.Weights[0] {
 			to := unsafe.Add(patches, 4*(line*c.width*patch+y*run))
-			from := unsafe.Add(padded, 4*((first+line)*c.Stride+y)*c.line)
-			t.copyRows(c.width, run, to, patch, from, c.Stride*c.Images[3])
+			from, cols := ((first+line)*c.Stride+y)*c.line, run
+			if from+c.line < c.padded { // the next run overwrites the excess, but the image's last line has none to read
+				cols += c.spare
+			}
+			t.copyRows(c.width, cols, to, patch, unsafe.Add(padded, 4*from), c.Stride*c.Images[3])
 		}
 	}
 	return lines * c.width
