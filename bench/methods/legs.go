@@ -93,6 +93,8 @@ func legsRow(method string, seed, steps int, r run) string {
 		first = fmt.Sprintf("%s steps, %.1f min", millions(g.Steps), g.Seconds/60)
 	}
 	return row("`"+method+"`", fmt.Sprint(seed), score,
-		fmt.Sprintf("%.2f m/s", g.VelocityError), fmt.Sprintf("%.2f rad/s", g.TurnError), fmt.Sprintf("%.0f%%", g.Falls),
+		fmt.Sprintf("%.2f m/s", g.VelocityError),
+		fmt.Sprintf("%.2f rad/s", g.TurnError),
+		fmt.Sprintf("%.0f%%", g.Falls),
 		first, millions(steps), onCores(r.Wall/60, r.Threads), amount("%.1f min", r.CPU/60))
 }

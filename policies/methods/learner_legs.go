@@ -65,6 +65,7 @@ func (m *amdp) followLegs(given func(key string) bool) {
 	m.rollouts.followLegs(given)
 	unless(given("sampler_steps"), &m.SamplerSteps, 8)
 	unless(given("centring"), &m.Centring, 0.2)
+	unless(given("target_entropy"), &m.TargetEntropy, -1.75) // it is deployed with its noise
 	m.Steps = 2_000_000
 }
 
