@@ -106,6 +106,15 @@ func TestAMDPShortensTheLongestGradients(t *testing.T) {
 	wantNear(t, "the longest", lengths[999], 0.8*squashSlope, 0.003)
 }
 
+func TestAMDPsCentringPullsAgainstTheGradient(t *testing.T) {
+	b := newBandit(t, "amdp", 1, 0, map[string]any{"centring": 0.25, "clip_length": 0.01})
+	pulled := b.eval(8, func(g *nn.Builder, s *Node) *Node {
+		u := &Update{Builder: g, Design: b.design}
+		return b.algorithm.(*amdp).adjoint(u, func(_, a *Node) *Node { return a }, s, OnesLike(s))
+	})
+	wantNear(t, "the adjoint", pulled[0], 0.01*(1-0.25), 1e-4)
+}
+
 func TestAMDPWarmStartKeepsBothModes(t *testing.T) {
 	b := newBandit(t, "amdp", 1, 50, map[string]any{"batch": 128, "atoms": 11, "learning_rate": 1e-2})
 	b.train(twoModes)

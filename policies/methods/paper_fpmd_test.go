@@ -53,3 +53,34 @@ func TestFPMDClimbsWithoutSelection(t *testing.T) {
 	mean, _ := moments(actions)
 	wantNear(t, "the mean action", mean, 0.4, 0.1)
 }
+
+// However steep Q is, its gradient has length 1 in the loss, so the latent settles at 1 / centring.
+func TestFPMDsAscentBalancesItsCentring(t *testing.T) {
+	b := newBandit(t, "fpmd-m", 1, 200, map[string]any{"centring": 2, "predict": "action", "batch": 64})
+	b.only(func(u *Update) {
+		q := func(_, a *Node) *Node { return MulScalar(a, 50) }
+		u.Minimize("actor_loss", b.algorithm.(*fpmdM).ascentLoss(u, q), "actor")
+	})
+	b.train(noData)
+	_, latents := b.act(policies.ActorOptions{})
+	wantMoments(t, latents, 0.5, 0, 0.03)
+}
+
+func TestCriticsLearnWhatAnActionChanges(t *testing.T) {
+	b := newBandit(t, "fpmd-m", 1, 1, map[string]any{"dynamics": 1, "batch": 64, "final_rate": 1})
+	var first float64
+	for i := range 150 {
+		batch := randomBatch(b.Learner, uint64(i))
+		for row, a := range batch.Action {
+			batch.Next[row], batch.Reward[row], batch.Discount[row] = batch.Observation[row]+a, 0, 0
+		}
+		if err := b.Update(batch); err != nil {
+			t.Fatal(err)
+		}
+		if loss := b.Metrics()["dynamics_loss"]; i == 0 {
+			first = loss
+		} else if i == 149 && !(loss < first/50) {
+			t.Errorf("the error of the predicted change went from %v to %v", first, loss)
+		}
+	}
+}

@@ -42,4 +42,21 @@ func TestValuesFollowHistoryChunksAndTheUnitsOfRewards(t *testing.T) {
 	if diff := cmp.Diff(want, got, cmpopts.EquateApprox(1e-5, 0)); err != nil || diff != "" {
 		t.Errorf("%v\n%s", err, diff)
 	}
+
+	// A critic that also reads 1000 times a secret, which is the number of the step.
+	p.CriticOnly = msgs.Fields{{Name: "secret", Shape: []int{1}, Type: msgs.Float32, CriticOnly: true}}
+	p.Tensors[policies.CriticOnlyMean] = nn.Tensor{Shape: []int{1, 1}, Data: []float32{0}}
+	p.Tensors[policies.CriticOnlyStd] = nn.Tensor{Shape: []int{1, 1}, Data: []float32{2}}
+	p.Tensors["critic/0/out/weight"] = nn.Tensor{Shape: []int{5, 1}, Data: []float32{2000, 1, 10, 100, 200}}
+	if _, err := Values(p, spec, steps); err == nil {
+		t.Error("steps without the secret were given values")
+	}
+	for i := range steps {
+		steps[i].Observation = append(steps[i].Observation, float32(i))
+		want[i] += 1000 * float32(i) / 0.5
+	}
+	got, err = Values(p, p.CriticSpec(), steps)
+	if diff := cmp.Diff(want, got, cmpopts.EquateApprox(1e-5, 0)); err != nil || diff != "" {
+		t.Errorf("%v\n%s", err, diff)
+	}
 }
