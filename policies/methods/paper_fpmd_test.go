@@ -66,10 +66,11 @@ func TestFPMDsAscentBalancesItsCentring(t *testing.T) {
 	wantMoments(t, latents, 0.5, 0, 0.03)
 }
 
+// The change is the action, so a critic that missed it would err by its variance, 1/3.
 func TestCriticsLearnWhatAnActionChanges(t *testing.T) {
 	b := newBandit(t, "fpmd-m", 1, 1, map[string]any{"dynamics": 1, "batch": 64, "final_rate": 1})
-	var first float64
-	for i := range 150 {
+	for i := range 400 {
+		b.Metrics()
 		batch := randomBatch(b.Learner, uint64(i))
 		for row, a := range batch.Action {
 			batch.Next[row], batch.Reward[row], batch.Discount[row] = batch.Observation[row]+a, 0, 0
@@ -77,10 +78,6 @@ func TestCriticsLearnWhatAnActionChanges(t *testing.T) {
 		if err := b.Update(batch); err != nil {
 			t.Fatal(err)
 		}
-		if loss := b.Metrics()["dynamics_loss"]; i == 0 {
-			first = loss
-		} else if i == 149 && !(loss < first/50) {
-			t.Errorf("the error of the predicted change went from %v to %v", first, loss)
-		}
 	}
+	wantNear(t, "the error of the predicted change", b.Metrics()["dynamics_loss"], 0, 0.02)
 }
