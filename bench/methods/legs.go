@@ -32,7 +32,7 @@ func (o options) measureGait(ctx context.Context, j job, folder string, r *run) 
 	if err != nil {
 		return err
 	}
-	r.Best, r.Gait = tenths(score.ReturnMean), &gait{
+	r.Best, r.Gait = tenths(score.ReturnMean), gait{
 		VelocityError: score.Metrics["velocity_error"],
 		TurnError:     score.Metrics["turn_error"],
 		Falls:         100 * score.TerminationRate,
@@ -52,7 +52,8 @@ func (o options) measureGait(ctx context.Context, j job, folder string, r *run) 
 		return nil
 	}
 	student := filepath.Join(folder, "student.safetensors")
-	if _, _, err := o.stride(ctx, "distill", folder, "--out", student); err != nil {
+	const episodes = "25" // which are long
+	if _, _, err := o.stride(ctx, "distill", folder, "--episodes", episodes, "--out", student); err != nil {
 		return err
 	}
 	r.Gait.Student, err = o.score(ctx, j.trial, student)

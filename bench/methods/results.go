@@ -30,7 +30,7 @@ type run struct {
 	Wall       float64 `json:"wall_seconds"`
 	CPU        float64 `json:"cpu_seconds"` // 0 for a run that was resumed
 	Threads    int     `json:"threads"`
-	Gait       *gait   `json:"gait,omitempty"` // of the quadruped
+	Gait       gait    `json:"gait,omitzero"` // of the quadruped
 }
 
 // timing holds the mean time of an update, since some methods alternate long and short ones, and

@@ -77,7 +77,7 @@ func TestTheQuadrupedHasARowForEachSeed(t *testing.T) {
 		t.Fatalf("the defaults are not those for legs: %s, %v", r.Defaults, err)
 	}
 	walks := gait{VelocityError: 0.111, TurnError: 0.222, Falls: 3, Steps: 1_200_000, Seconds: 90}
-	r.Runs = []run{{Best: 7, Gait: &gait{}}, {Best: 8, Gait: &walks}}
+	r.Runs = []run{{Best: 7}, {Best: 8, Gait: walks}}
 	if err := writeJSON(o.resultFile(jobs[0]), r); err != nil {
 		t.Fatal(err)
 	}
