@@ -46,12 +46,19 @@ func (s *sender) allowMove(step int, takes time.Duration) {
 	}
 }
 
+// wantsReset reports whether a reset is still to go on. A stop may come during any write.
+func (s *sender) wantsReset(number uint64) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.reset.number == number && s.reset.wanted
+}
+
 // pursueReset takes the reset further, or for the zero request, gives up the one under way.
 func (s *sender) pursueReset(request resetRequest) {
 	if s.resetter.begin(request.number); request.number == 0 {
 		return
 	}
-	outcome := s.resetter.advance(request, s.stamp)
+	outcome := s.resetter.advance(request, s.stamp, s.wantsReset)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if r := &s.reset; r.number == request.number && r.wanted {
@@ -95,10 +102,13 @@ func (r *resetter) begin(number uint64) {
 }
 
 // advance never waits for an answer. A step that cannot be sent is tried again the next time.
-func (r *resetter) advance(request resetRequest, stamp func() time.Duration) error {
+func (r *resetter) advance(request resetRequest, stamp func() time.Duration, wanted func(uint64) bool) error {
 	for ; r.done < len(r.steps); r.done, r.awaited = r.done+1, nil {
 		step, topic := r.outlets[r.done], r.steps[r.done].Topics[0].Name
 		if r.awaited == nil {
+			if !wanted(request.number) {
+				return bridges.ErrPending
+			}
 			if r.steps[r.done].Move != nil {
 				if request.step != r.done || request.moveTakes == 0 {
 					return errMoveWaits

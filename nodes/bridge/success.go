@@ -10,6 +10,7 @@ import (
 	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/robot"
 	"github.com/stride-rl/stride/internal/robot/classifier"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
 )
@@ -30,7 +31,7 @@ func (c *successCheck) load(s *nodes.Setup, r *robot.Robot) (err error) {
 	path := r.Classifier.File
 	if c.classifier, err = classifier.Load(path); errors.Is(err, fs.ErrNotExist) {
 		s.Log().Warn("there is no classifier yet, so only your marks are successes; " +
-			"to make one from them, run: stride classifier train DATA --out " + path)
+			"to make one from them, run: stride classifier train DATA --out " + runfolder.ShellWord(path))
 		return nil
 	}
 	if err == nil {
