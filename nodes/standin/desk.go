@@ -32,6 +32,7 @@ type desk struct {
 type view struct {
 	observations             int
 	armed, paused, resetting bool
+	guard                    msgs.GuardStatus
 
 	// Of the episode, since it was last forgotten.
 	robot                 string
@@ -60,6 +61,7 @@ func newDesk(s *nodes.Setup, hasLeader bool) *desk {
 	nodes.Subscribe(s, nodes.ObservationTopic, nodes.Foremost, d.onObservation)
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, d.onCommand)
 	nodes.Subscribe(s, nodes.StepTopic, nodes.Inline, d.onStep)
+	nodes.Subscribe(s, nodes.GuardStatusTopic, nodes.Inline, d.onStatus)
 	return d
 }
 
@@ -92,6 +94,13 @@ func (d *desk) onCommand(command *msgs.Command) error {
 	return nil
 }
 
+func (d *desk) onStatus(status *msgs.GuardStatus) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.view.guard = *status
+	return nil
+}
+
 func (d *desk) onStep(step *msgs.Step) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -114,7 +123,9 @@ func (d *desk) forgetEpisode() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	v := d.view
-	d.view = view{observations: v.observations, armed: v.armed, paused: v.paused, resetting: v.resetting}
+	d.view = view{
+		observations: v.observations, armed: v.armed, paused: v.paused, resetting: v.resetting, guard: v.guard,
+	}
 }
 
 // hold takes or leaves the robot, from its next tick on. The values are the desk's from now on.

@@ -21,6 +21,9 @@ const (
 	armEvery       = 0.5
 )
 
+// maxRefusals is how often in a row the guard may refuse to arm, which takes half a minute.
+const maxRefusals = 60
+
 // mimeEvery makes one demonstration in so many a failure, for a classifier to learn from.
 const mimeEvery = 6
 
@@ -49,6 +52,7 @@ type operator struct {
 	phase, ticks int
 	driving      bool
 	armedAt      int // the count of observations
+	refusals     int
 
 	// Of the episode: the ticks since its success and since a mime was over, and whether it has been marked.
 	sinceSuccess, sinceMime int
@@ -56,7 +60,7 @@ type operator struct {
 	tally                   tally
 }
 
-type tally struct{ episodes, successes, helped, alone, falseSuccesses int }
+type tally struct{ episodes, successes, helped, alone, falseSuccesses, discarded int }
 
 // newOperator returns nil if the config asks for none, or if there is nothing to arm: servos are calibrated limp.
 func (n *node) newOperator(hasLeader bool) (*operator, error) {
@@ -97,6 +101,10 @@ func (o *operator) close() (err error) {
 				"It drove in %d, and %d were wrongly called a success.\n",
 			t.successes, t.episodes, 100*float64(t.successes)/float64(t.episodes), t.alone, t.helped, t.falseSuccesses)
 	}
+	if discarded := o.tally.discarded; discarded > 0 && err == nil {
+		_, err = fmt.Fprintf(o.setup.Options().Stdout,
+			"The scripted operator left out the episodes that were stopped or broke off: %d.\n", discarded)
+	}
 	for _, h := range o.hands {
 		err = errors.Join(err, h.close())
 	}
@@ -113,9 +121,13 @@ func (o *operator) act() (err error) {
 		return nil
 	}
 	o.ticks++
-	switch v := o.look(); {
+	v := o.look()
+	if v.armed || v.guard.EStop {
+		o.refusals = 0
+	}
+	switch {
 	case !v.armed:
-		o.arm(v)
+		err = o.arm(v)
 	case o.job == calibrates:
 	case o.phase == disarmed:
 		err = o.next()
@@ -141,10 +153,11 @@ func (o *operator) act() (err error) {
 	return err
 }
 
-// arm discards an episode that a stop has cut short. The guard refuses for as long as the cause lasts.
-func (o *operator) arm(v view) {
+// arm discards an episode that a stop has cut short. It gives up on a guard that goes on refusing, since it can
+// mend nothing, but waits for as long as somebody keeps the e-stop pressed.
+func (o *operator) arm(v view) error {
 	if o.phase >= working && v.cutShort {
-		o.mark(v, msgs.VerdictDiscard)
+		o.discard(v)
 	} else if o.phase >= working && v.ended {
 		o.count(v)
 	}
@@ -152,10 +165,19 @@ func (o *operator) arm(v view) {
 		o.enter(disarmed)
 		o.armedAt = v.observations
 	}
-	if o.after(v.observations-o.armedAt, armEvery) {
-		o.armedAt = v.observations
-		o.arms.Publish(&msgs.Arm{Armed: true, By: operatorName})
+	if !o.after(v.observations-o.armedAt, armEvery) {
+		return nil
+	} else if o.refusals >= maxRefusals {
+		return fmt.Errorf("%s cannot arm the robot: %s", operatorName, v.guard.Cause)
 	}
+	o.armedAt, o.refusals = v.observations, o.refusals+1
+	o.arms.Publish(&msgs.Arm{Armed: true, By: operatorName})
+	return nil
+}
+
+func (o *operator) discard(v view) {
+	o.tally.discarded++
+	o.mark(v, msgs.VerdictDiscard)
 }
 
 func (o *operator) next() (err error) {
@@ -212,7 +234,7 @@ func (o *operator) work(v view) (err error) {
 		return nil
 	case v.paused: // it broke off
 		if v.steps > 0 {
-			o.mark(v, msgs.VerdictDiscard)
+			o.discard(v)
 		}
 		return o.next()
 	case o.job == demonstrates:
