@@ -62,8 +62,12 @@ func (c *initCommand) Run(s *session) error {
 }
 
 func (c *initCommand) describe(s *session) (r *project.Robot, err error) {
-	choice, path := project.Choice{Controller: c.Controller, Joints: c.Joints}, c.URDF
-	isGraph := slices.Contains([]string{"ros1", "ros2"}, c.Robot)
+	choice, path := project.Choice{Controller: strings.TrimSpace(c.Controller)}, c.URDF
+	for _, joint := range c.Joints {
+		choice.Joints = append(choice.Joints, strings.TrimSpace(joint))
+	}
+	name := strings.ToLower(c.Robot)
+	isGraph := slices.Contains([]string{"ros1", "ros2"}, name)
 	switch isFile := strings.ContainsAny(c.Robot, "./"); {
 	case !isGraph && c.URDF != "":
 		return nil, inputerr.Errorf("--urdf goes with ros1 or ros2; with no graph, give the URDF as the robot")
@@ -72,7 +76,7 @@ func (c *initCommand) describe(s *session) (r *project.Robot, err error) {
 	case !isGraph && (c.Controller != "" || c.Joints != nil):
 		return nil, inputerr.Errorf("--controller and --joints go with a URDF or a graph")
 	case !isGraph:
-		return project.Named(strings.Replace(strings.ToLower(c.Robot), "so-", "so", 1))
+		return project.Named(strings.Replace(name, "so-", "so", 1))
 	}
 	var description *project.Description
 	if path != "" {
@@ -85,7 +89,7 @@ func (c *initCommand) describe(s *session) (r *project.Robot, err error) {
 		}
 	}
 	if isGraph {
-		return project.FromGraph(s.ctx, c.Robot, description, choice)
+		return project.FromGraph(s.ctx, name, description, choice)
 	}
 	r, err = project.FromURDF(description, choice)
 	return r, inputerr.Mark(err)

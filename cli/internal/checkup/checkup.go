@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -139,7 +138,7 @@ func (e *exam) work(name string) string {
 // examineProject checks each launch file as far as its inputs are there, and finds the first job that is not done.
 func (e *exam) examineProject() {
 	const policy = "/policy.safetensors"
-	recordings, _ := filepath.Glob(filepath.Join(e.work(project.Demos), "*.mcap"))
+	recordings, _ := fs.Glob(os.DirFS(e.work(project.Demos)), "*.mcap")
 	next := ""
 	if run := filepath.Join(e.dir, project.Pretrained); e.robot.Legs != nil && !ondisk.Exists(run+policy) {
 		next = fmt.Sprintf("run `stride train --task %s --out %s` to train a policy in simulation",
@@ -182,7 +181,11 @@ func (e *exam) examineProject() {
 
 // examineLaunch only reads a file that is not due, as its inputs are missing or its run folder is taken.
 func (e *exam) examineLaunch(path string, due bool) {
-	plan, err := launch.Load(path, map[string]string{"stand_in": strconv.FormatBool(e.StandIn)})
+	args := map[string]string{} // a file of the user's own need not know of the stand-in
+	if e.StandIn {
+		args["stand_in"] = "true"
+	}
+	plan, err := launch.Load(path, args)
 	detail := "it can be read"
 	if err == nil && due {
 		detail, err = "it is ready to launch", plan.Check()

@@ -9,6 +9,7 @@ import (
 	"github.com/stride-rl/stride/bridges/servo"
 	"github.com/stride-rl/stride/internal/network/servobus"
 	"github.com/stride-rl/stride/internal/robot/servoarm"
+	"github.com/stride-rl/stride/internal/run/runfolder"
 	"github.com/stride-rl/stride/internal/system/ondisk"
 )
 
@@ -62,7 +63,7 @@ func (e *exam) examineArm(a arm, all []arm) (calibrated bool, err error) {
 	}
 	e.note(a.title, Healthy, "%d %s servos answer on %s", len(joints), a.Make.Name, a.Port)
 	if a.leader && servos.Stiff() {
-		e.note(a.title, Doubtful, "its torque is on; `stride servo limp %s` frees it", a.Port)
+		e.note(a.title, Doubtful, "its torque is on; `stride servo limp %s` frees it", runfolder.ShellWord(a.Port))
 	}
 	if !calibrated {
 		e.note(a.title, Absent, "there is no calibration file %s", a.Calibration)

@@ -141,7 +141,7 @@ func (e *exam) examineState(ctx context.Context, onNetwork bool) {
 	if err := link.Link(); err != nil {
 		e.note("commands", Broken, "%v", err)
 	} else if onNetwork {
-		e.note("commands", Healthy, "the link is up; on ROS, that means that each command has a taker")
+		e.note("commands", Healthy, "the link is up; on ROS, each command has a taker, which may still be inactive")
 	}
 }
 

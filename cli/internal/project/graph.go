@@ -34,6 +34,24 @@ type Choice struct {
 	Joints []string
 }
 
+// These go by a controller's name, as nothing else tells what an array's numbers mean.
+var (
+	notPositions = regexp.MustCompile(`(?i)velocit|speed|effort|torque|(^|[/_])vel([/_]|$)`)
+	notTheArm    = regexp.MustCompile(`(?i)gripper|finger|(^|[/_])(hand|head|torso)([/_]|$)`)
+)
+
+// checkArray refuses what would send a controller numbers that it misreads.
+func checkArray(topic string, joints []string) error {
+	if notPositions.MatchString(topic) {
+		return inputerr.Errorf("by its name, %q takes speeds or efforts, and positions sent there would make the arm "+
+			"run away; start a controller that takes positions, and choose it with --controller", topic)
+	} else if len(joints) == 0 {
+		return inputerr.Errorf("%q takes numbers with no names, and a wrong order would move the wrong joints; "+
+			"if they are positions, give the controller's order with --joints", topic)
+	}
+	return nil
+}
+
 // graph is a running ROS graph. It is only listened to.
 type graph struct {
 	bridges.Transport
@@ -128,6 +146,15 @@ func (r *Robot) first(candidates []transports.Endpoint, flag string) transports.
 
 func (g *graph) controller(r *Robot, chosen string) (transports.Endpoint, error) {
 	all := g.find(false, trajectoryType, arrayType, "geometry_msgs/TwistStamped", "geometry_msgs/Twist")
+	var likely, unlikely []transports.Endpoint
+	for _, e := range all {
+		if notTheArm.MatchString(e.Name) || e.Type == arrayType && notPositions.MatchString(e.Name) {
+			unlikely = append(unlikely, e)
+		} else {
+			likely = append(likely, e)
+		}
+	}
+	all = slices.Concat(likely, unlikely)
 	switch at := slices.Index(names(all), chosen); {
 	case at >= 0:
 		return all[at], nil
@@ -151,9 +178,10 @@ func (g *graph) addBase(r *Robot, controller transports.Endpoint) error {
 }
 
 func (g *graph) addArm(ctx context.Context, r *Robot, to transports.Endpoint, d *Description, joints []string) error {
-	if to.Type == arrayType && len(joints) == 0 {
-		return inputerr.Errorf("%q takes numbers with no names, and a wrong order would move the wrong joints; "+
-			"if they are positions, give the controller's order with --joints", to.Name)
+	if to.Type == arrayType {
+		if err := checkArray(to.Name, joints); err != nil {
+			return err
+		}
 	}
 	heard, err := g.hearJoints(ctx, r)
 	if err == nil && d == nil {

@@ -41,9 +41,12 @@ const WalkingTask = "quadruped-walk"
 //go:embed templates
 var templateFiles embed.FS
 
-var functions = template.FuncMap{"toml": spell}
+var functions = template.FuncMap{"toml": spell, "literal": literal}
 
 var templates = template.Must(template.New("").Funcs(functions).ParseFS(templateFiles, "templates/*"))
+
+// literal keeps a launch file from taking some text for a substitution.
+func literal(text string) string { return strings.ReplaceAll(text, "$(", "$()(") }
 
 // spell writes text, numbers and lists as TOML. Names from a URDF or a network thereby stay text.
 func spell(value any) (string, error) {

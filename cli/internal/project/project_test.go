@@ -134,10 +134,49 @@ func TestAURDFThatCannotBeUsedIsExplained(t *testing.T) {
 		`"shoulder" needs a <limit>`: {edits: []string{`upper="2"`, `upper="-2"`}},
 		"only a gripper's joints":    {edits: []string{"revolute", "fixed", "continuous", "fixed"}},
 		`did you mean "elbow"`:       {choice: Choice{Joints: []string{"elbo"}}},
+		"order with --joints":        {choice: Choice{Controller: "/arm/commands"}},
+		"takes speeds or efforts":    {choice: Choice{"/forward_velocity_controller/commands", []string{"elbow"}}},
 	} {
 		if _, err := fromURDF(t, c.choice, c.edits...); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
+	}
+}
+
+func TestAChosenControllerIsWrittenWithItsType(t *testing.T) {
+	r, err := fromURDF(t, Choice{"/arm/commands", []string{"elbow", "shoulder"}})
+	must(t, err)
+	if _, loaded := written(t, r); loaded.Commands.Topics[0].Type.Name != arrayType {
+		t.Errorf("a forward controller is sent a %s", loaded.Commands.Topics[0].Type.Name)
+	}
+	r, err = fromURDF(t, Choice{Controller: "/cmd_vel"}, "revolute", "fixed", `"elbow"`, `"wheel"`)
+	must(t, err)
+	if r.Base.Topic != "/cmd_vel" {
+		t.Errorf("the base is commanded on %s", r.Base.Topic)
+	}
+}
+
+func TestAJointsNameIsNoSubstitution(t *testing.T) {
+	r, err := fromURDF(t, Choice{}, `"elbow"`, `"$(arg out)"`)
+	must(t, err)
+	dir, _ := written(t, r)
+	plan, err := launch.Load(filepath.Join(dir, Calibrate), nil)
+	must(t, err)
+	must(t, plan.Check())
+}
+
+func TestAGraphsLikeliestControllerMovesTheArmByPositions(t *testing.T) {
+	g := &graph{endpoints: []transports.Endpoint{
+		{Name: "/hand_controller/joint_trajectory", Type: trajectoryType},
+		{Name: "/forward_effort_controller/commands", Type: arrayType},
+		{Name: "/forward_position_controller/commands", Type: arrayType},
+	}}
+	if got, err := g.controller(new(Robot), ""); err != nil || got != g.endpoints[2] {
+		t.Errorf("got %v, %v", got, err)
+	}
+	err := g.addArm(t.Context(), new(Robot), g.endpoints[1], nil, []string{"elbow"})
+	if err == nil || !strings.Contains(err.Error(), "takes speeds or efforts") {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -116,6 +116,8 @@ func ur() *Robot {
 		},
 		Low: []float64{-6.28, -6.28, -3.14, -6.28, -6.28, -6.28}, High: []float64{6.28, 6.28, 3.14, 6.28, 6.28, 6.28},
 	}
+	r.Notes = []string{"the driver has no scaled controller from its version 6 on; " +
+		`with that, take "scaled_" out of the topic in ` + RobotFile}
 	return r
 }
 

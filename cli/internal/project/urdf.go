@@ -1,6 +1,7 @@
 package project
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"regexp"
@@ -133,16 +134,19 @@ func FromURDF(d *Description, choice Choice) (r *Robot, err error) {
 	if len(arm) == 0 && len(wheels) > 0 {
 		r = differentialBase()
 		r.Notes = []string{"the URDF has only wheels, so this is a base under diff_drive_controller"}
+		r.Base.Topic = cmp.Or(choice.Controller, r.Base.Topic)
 		return r, nil
 	} else if len(arm) == 0 {
 		return nil, inputerr.Errorf("%s has only a gripper's joints; name the arm's with --joints", d.path)
 	}
 	r = rosRobot("arm", "an arm under ros2_control, from its URDF")
-	topic := choice.Controller
-	if topic == "" {
-		topic = "/joint_trajectory_controller/joint_trajectory"
+	topic, typeName := cmp.Or(choice.Controller, "/joint_trajectory_controller/joint_trajectory"), trajectoryType
+	if strings.HasSuffix(topic, "/commands") { // as a forward controller's is called
+		if typeName, err = arrayType, checkArray(topic, choice.Joints); err != nil {
+			return nil, err
+		}
 	}
-	if r.Arm, err = d.drive(topic, trajectoryType, arm); err != nil {
+	if r.Arm, err = d.drive(topic, typeName, arm); err != nil {
 		return nil, err
 	}
 	err = r.addGripper(d, "/gripper_controller/gripper_cmd", gripperType, grippers)
