@@ -8,14 +8,13 @@ import (
 	"path/filepath"
 	"reflect"
 	"runtime"
-	"runtime/debug"
-	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stride-rl/stride/internal/replay/replaylog"
 	"github.com/stride-rl/stride/internal/run/runfolder"
+	"github.com/stride-rl/stride/internal/system/race"
 	"github.com/stride-rl/stride/internal/testing/testpeer"
 )
 
@@ -131,8 +130,7 @@ func TestFullDisk(t *testing.T) {
 }
 
 func TestTooLittleMemoryGivesOneLine(t *testing.T) {
-	build, _ := debug.ReadBuildInfo()
-	if runtime.GOOS != "linux" || slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if runtime.GOOS != "linux" || race.Enabled() {
 		t.Skip("only Linux is checked, and the race detector needs more addresses than the limit")
 	}
 	t.Parallel()

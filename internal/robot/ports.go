@@ -3,7 +3,6 @@ package robot
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -17,7 +16,7 @@ import (
 // maxElements bounds one field.
 const maxElements = 1 << 16
 
-var keyError = tomlfile.KeyErrorf
+var keyError, spread = tomlfile.KeyErrorf, tomlfile.Spread
 
 func (b *builder) readState() error {
 	b.State = new(Layout)
@@ -333,21 +332,6 @@ func (p *port) findNames(t *bridges.Type, given string, possible bool) error {
 			"name_field must be an array of strings in %s, and goes with joints and one array of numbers", t.Name)
 	}
 	return nil
-}
-
-// spread checks a list that has one number for all elements, or one for each. It may be left out.
-func spread(key string, values []float64, size int) ([]float64, error) {
-	switch {
-	case slices.ContainsFunc(values, func(x float64) bool { return math.Abs(x) > math.MaxFloat32 }):
-		return nil, keyError(key, "%s must be finite", key)
-	case len(values) == 0:
-		return nil, nil
-	case len(values) == 1:
-		return slices.Repeat(values, size), nil
-	case len(values) != size:
-		return nil, keyError(key, "%s has %d numbers; give 1, or %d", key, len(values), size)
-	}
-	return values, nil
 }
 
 // bounds returns the limits that the file gives, or nil.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/internal/robot/joints"
@@ -148,9 +147,6 @@ func hiddenFor(values int, own []int) []int {
 	return hidden
 }
 
-// isSpeed reports whether an observation field holds velocities.
-func isSpeed(f msgs.Field) bool {
-	return strings.HasSuffix(f.Unit, "/s") || strings.Contains(f.Name, "vel")
-}
+var isSpeed = joints.IsSpeed
 
 func rounded(x float64, least, most int) int { return min(max(int(math.Round(x)), least), most) }

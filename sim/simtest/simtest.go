@@ -3,12 +3,12 @@ package simtest
 
 import (
 	"math"
-	"runtime/debug"
 	"slices"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/stride-rl/stride/internal/system/race"
 	"github.com/stride-rl/stride/sim"
 )
 
@@ -124,8 +124,7 @@ func checkScene(a *subject) {
 // drops values on purpose, it checks nothing.
 func NoAllocations(t *testing.T, task sim.Task) {
 	t.Helper()
-	race := debug.BuildSetting{Key: "-race", Value: "true"}
-	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, race) {
+	if race.Enabled() {
 		t.Log("allocations are not counted under the race detector")
 		return
 	}

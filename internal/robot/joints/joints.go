@@ -4,6 +4,7 @@ package joints
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/stride-rl/stride/msgs"
 )
@@ -17,6 +18,11 @@ const FoldedBy = 1.5
 // IsPositionField reports whether an observation field's name says that it holds joint positions.
 func IsPositionField(name string) bool {
 	return slices.Contains([]string{"position", "joint_position", "joint_positions", "qpos"}, name)
+}
+
+// IsSpeed reports whether a field holds velocities, by its control, its unit or its name.
+func IsSpeed(f msgs.Field) bool {
+	return f.Control == msgs.Velocity || strings.HasSuffix(f.Unit, "/s") || strings.Contains(f.Name, "vel")
 }
 
 // Find returns the observation element that stands for element i of an action field, in the first

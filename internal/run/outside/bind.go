@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stride-rl/stride/internal/compute/finite"
+	"github.com/stride-rl/stride/internal/config/tomlfile"
 	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -97,8 +97,8 @@ func (p *Policy) bindAction() error {
 		p.layout.Actions = append(p.layout.Actions, labels[at])
 	}
 	p.action = elementsAt(places)
-	offsets, offsetErr := spread("action_offset", p.keys.ActionOffset, size, 0)
-	scales, scaleErr := spread("action_scale", p.keys.ActionScale, size, 1)
+	offsets, offsetErr := perElement("action_offset", p.keys.ActionOffset, size, 0)
+	scales, scaleErr := perElement("action_scale", p.keys.ActionScale, size, 1)
 	if err := cmp.Or(offsetErr, scaleErr); err != nil {
 		return err
 	}
@@ -141,8 +141,8 @@ func (p *Policy) bindObservation() error {
 		return fmt.Errorf("it takes %d observations, but would be given %d (%s); "+
 			"the key observation lists what it takes", wanted, size, describeFields(p.layout.Fields))
 	}
-	offsets, offsetErr := spread("observation_offset", p.keys.ObservationOffset, size, 0)
-	scales, scaleErr := spread("observation_scale", p.keys.ObservationScale, size, 1)
+	offsets, offsetErr := perElement("observation_offset", p.keys.ObservationOffset, size, 0)
+	scales, scaleErr := perElement("observation_scale", p.keys.ObservationScale, size, 1)
 	if err := cmp.Or(offsetErr, scaleErr); err != nil {
 		return err
 	}
@@ -197,21 +197,16 @@ func describeFields(fields []layoutField) string {
 	return strings.Join(parts, ", ")
 }
 
-// spread gives a key's value for each of size elements, from one number, one for each, or none.
-func spread(key string, values []float64, size int, otherwise float64) ([]float32, error) {
+// perElement gives a key's value for each of size elements, or a default if the key is left out.
+func perElement(key string, values []float64, size int, otherwise float64) (all []float32, err error) {
 	if len(values) == 0 {
 		values = []float64{otherwise}
 	}
-	if len(values) != 1 && len(values) != size {
-		return nil, fmt.Errorf("%s has %d numbers, but needs one or %d", key, len(values), size)
+	values, err = tomlfile.Spread(key, values, size)
+	for _, value := range values {
+		all = append(all, float32(value))
 	}
-	all := make([]float32, size)
-	for i := range all {
-		if all[i] = float32(values[i%len(values)]); !finite.Is(all[i]) {
-			return nil, fmt.Errorf("%s holds %v", key, all[i])
-		}
-	}
-	return all, nil
+	return all, err
 }
 
 func (p *Policy) bindCameras() error {

@@ -130,8 +130,6 @@ func isPosition(f msgs.Field) bool {
 	return f.Control == msgs.Position || f.Control == "" && (joints.IsPositionField(f.Name) || f.Name == "state")
 }
 
-func isSpeed(f msgs.Field) bool { return f.Control == msgs.Velocity || strings.Contains(f.Name, "vel") }
-
 // find places one element, given its label, its joint's name, or that name with LeRobot's .pos or .vel.
 // A joint that is in several fields stands for its position.
 func find(fields msgs.Fields, name string) (int, error) {
@@ -142,12 +140,12 @@ func find(fields msgs.Fields, name string) (int, error) {
 	anyField := func(msgs.Field) bool { return true }
 	// Imported data has a lone action that states no control, and a gripper may have a field of its own.
 	plain := func(f msgs.Field) bool {
-		return f.Control == "" && !isSpeed(f) && (len(fields) == 1 || f.Name+".pos" == name)
+		return f.Control == "" && !joints.IsSpeed(f) && (len(fields) == 1 || f.Name+".pos" == name)
 	}
 	ways := []struct {
 		suffix string
 		accept func(msgs.Field) bool
-	}{{"", anyField}, {"", isPosition}, {".pos", isPosition}, {".pos", plain}, {".vel", isSpeed}}
+	}{{"", anyField}, {"", isPosition}, {".pos", isPosition}, {".pos", plain}, {".vel", joints.IsSpeed}}
 	for _, way := range ways {
 		joint, has := strings.CutSuffix(name, way.suffix)
 		var places []int

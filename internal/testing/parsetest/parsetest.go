@@ -4,12 +4,12 @@ package parsetest
 import (
 	"math/rand/v2"
 	"os"
-	"runtime/debug"
 	"runtime/metrics"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
+
+	"github.com/stride-rl/stride/internal/system/race"
 )
 
 // MiB is the unit that tests state memory in.
@@ -72,18 +72,13 @@ func Refuses(t testing.TB, want string, limit uint64, parse func() error) {
 // allocated leaves the counting to builds without the race detector. That throws away pooled buffers on purpose, so
 // each match of a regular expression may allocate anew.
 func allocated() uint64 {
-	if detectsRaces() {
+	if race.Enabled() {
 		return 0
 	}
 	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
 	metrics.Read(sample)
 	return sample[0].Value.Uint64()
 }
-
-var detectsRaces = sync.OnceValue(func() bool {
-	build, ok := debug.ReadBuildInfo()
-	return ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-})
 
 // Read returns the content of a file.
 func Read(t testing.TB, path string) []byte {
