@@ -1,6 +1,7 @@
 package standin
 
 import (
+	"errors"
 	"strings"
 	"testing"
 
@@ -48,7 +49,7 @@ func TestTheOperatorReportsTheEpisodesThatItLeavesOut(t *testing.T) {
 	var out strings.Builder
 	o := seated(t, nodes.Options{RealTime: true, Stdout: &out})
 	o.phase, o.view = working, view{steps: 3, cutShort: true}
-	if o.act() != nil || o.act() != nil || o.close() != nil || !strings.Contains(out.String(), "broke off: 1.") {
+	if errors.Join(o.act(), o.act(), o.close()) != nil || !strings.Contains(out.String(), "broke off: 1.") {
 		t.Errorf("it printed %q", out.String())
 	}
 }
