@@ -40,6 +40,9 @@ type Field struct {
 	High []float32 `json:"high,omitempty"`
 	// Control is set on action fields. It is empty where unknown, as in imported data.
 	Control Control `json:"control,omitempty"`
+	// KP and KD are the gains with which each element of an action of positions is followed, where they are known.
+	KP []float32 `json:"kp,omitempty"`
+	KD []float32 `json:"kd,omitempty"`
 	// CriticOnly marks an observation that only critics see, such as what a simulator knows and no sensor measures.
 	// Neither a policy nor the robot that runs it needs one. These fields come after all the others.
 	CriticOnly bool `json:"critic_only,omitempty"`
@@ -216,6 +219,9 @@ func (f Field) validate(needBounds bool) error {
 	}
 	if name, found := repeated(f.Names); found {
 		return fmt.Errorf("two elements are named %q", name)
+	}
+	if len(f.KP) != len(f.KD) || len(f.KP) != 0 && len(f.KP) != size {
+		return fmt.Errorf("%d kp and %d kd for %d elements", len(f.KP), len(f.KD), size)
 	}
 	if !needBounds && len(f.Low)+len(f.High) == 0 {
 		return nil

@@ -23,7 +23,7 @@ func (r *Robot) Gains(stance msgs.Stance) []float32 {
 }
 
 // addGains adds to the Outgoing layout the stiffness and then the damping of an action's joints.
-func (b *builder) addGains(c actionConfig, field msgs.Field) error {
+func (b *builder) addGains(c actionConfig, field *msgs.Field) error {
 	size, l := field.Size(), b.Legs
 	kp, kpErr := repeat("kp.value", c.KP.Value, size)
 	kd, kdErr := repeat("kd.value", c.KD.Value, size)
@@ -38,6 +38,7 @@ func (b *builder) addGains(c actionConfig, field msgs.Field) error {
 	case slices.Min(damping) <= 0:
 		return keyError("damping", "damping must be above 0, or a stop would drop the robot")
 	}
+	field.KP, field.KD = appendFloats(nil, kp), appendFloats(nil, kd)
 	l.stiff = appendFloats(l.stiff, slices.Concat(kp, kd))
 	l.damped = appendFloats(l.damped, slices.Concat(make([]float64, size), damping))
 	return cmp.Or(b.addGain("kp", c.KP, c, field.Name), b.addGain("kd", c.KD, c, field.Name))

@@ -36,6 +36,8 @@ const (
 	defaultRise     = 3 * time.Second
 	defaultMaxTilt  = 0.8
 	defaultMaxError = 0.7
+
+	maxCommandTimeout = 2 * time.Second
 )
 
 // repeat is spread for a list that may also give one leg's numbers for all the legs.
@@ -83,7 +85,7 @@ func (b *builder) readLegs() error {
 	}
 	b.Outgoing = b.Commands.clone()
 	for i, action := range b.config.Action {
-		if err := b.addLegAction(action, b.Commands.Fields[i], b.Commands.ports[i]); err != nil {
+		if err := b.addLegAction(action, &b.Commands.Fields[i], b.Commands.ports[i]); err != nil {
 			return b.file.Locate(fmt.Sprintf("action.%d", i), err)
 		}
 	}
@@ -122,11 +124,24 @@ func (b *builder) readLegsTable(c *legsConfig) (err error) {
 	if l.Command, l.command, err = b.findInput("command", strings.TrimSpace(c.Command)); err != nil {
 		return err
 	}
-	if l.command.size != 3 || l.command.fallback == nil || len(l.Command.Low) == 0 {
+	l.CommandTimeout = l.command.timeout
+	return l.checkCommand()
+}
+
+// checkCommand makes sure that the robot stands soon after whoever steers it is lost.
+func (l *Legs) checkCommand() error {
+	switch p := l.command; {
+	case p.size != 3 || p.fallback == nil || len(l.Command.Low) == 0:
 		return keyError("command", "the command must hold 3 numbers (forward, to the left, and turning left), "+
 			"and have a low, a high and a fallback")
+	case [3]float64(p.fallback) != [3]float64{}:
+		return keyError("command", "the command's fallback must be 0, or the robot would walk while nobody steers it")
+	case slices.Max(l.Command.Low) > 0 || slices.Min(l.Command.High) < 0:
+		return keyError("command", "the command's low and high must allow 0, or an operator could not make it stand")
+	case p.timeout > maxCommandTimeout:
+		return keyError("command", "the command's timeout can be at most %v, "+
+			"as the robot walks on for that long after its sender is lost", maxCommandTimeout)
 	}
-	l.CommandTimeout = l.command.timeout
 	return nil
 }
 
@@ -170,7 +185,7 @@ func (b *builder) refuseWithLegs() error {
 	return nil
 }
 
-func (b *builder) addLegAction(c actionConfig, field msgs.Field, p port) error {
+func (b *builder) addLegAction(c actionConfig, field *msgs.Field, p port) error {
 	l := b.Legs
 	if p.quantity != msgs.Position { // such as wheels
 		if c.isForLegs() {
@@ -198,11 +213,25 @@ func (b *builder) addLegAction(c actionConfig, field msgs.Field, p port) error {
 		crouch = pose
 	}
 	l.Pose, l.Crouch = appendFloats(l.Pose, pose), appendFloats(l.Crouch, crouch)
-	return cmp.Or(poseErr, crouchErr, b.addGains(c, field))
+	return cmp.Or(poseErr, crouchErr, b.checkCrouch(crouch, field.Names), b.addGains(c, field))
+}
+
+// checkCrouch refuses to press a joint into its stop, which the action's limits do not prevent for a crouch.
+func (b *builder) checkCrouch(crouch []float64, names []string) error {
+	for i, position := range crouch {
+		joint, found := b.urdf[names[i]]
+		if !found {
+			continue
+		}
+		if low, high, err := joint.Limits(msgs.Position); err == nil && (position < low || position > high) {
+			return keyError("crouch", "%v is beyond the URDF's limits of %q, [%v, %v]", position, names[i], low, high)
+		}
+	}
+	return nil
 }
 
 // readPosture allows positions that are a margin outside an action's limits.
-func readPosture(key string, given []float64, field msgs.Field, margin float32) ([]float64, error) {
+func readPosture(key string, given []float64, field *msgs.Field, margin float32) ([]float64, error) {
 	positions, err := repeat(key, given, field.Size())
 	for i, position := range positions {
 		if low, high := field.Low[i]-margin, field.High[i]+margin; float32(position) < low || float32(position) > high {

@@ -35,6 +35,12 @@ func quadruped(t *testing.T, edits ...string) (*Robot, error) {
 
 func TestMistakesInLegsAreExplained(t *testing.T) {
 	const quaternion = `["orientation.w", "orientation.x", "orientation.y", "orientation.z"]`
+	const knee = `<robot name="dog"><link name="a"/><link name="b"/><joint name="FR_calf_joint" type="revolute">
+<parent link="a"/><child link="b"/><limit lower="-2.5" upper="-0.8" effort="40" velocity="20"/></joint></robot>`
+	urdf := filepath.Join(t.TempDir(), "dog.urdf")
+	if err := os.WriteFile(urdf, []byte(knee), 0o600); err != nil {
+		t.Fatal(err)
+	}
 	for want, edits := range map[string][]string{
 		"needs w first":                      {quaternion, `"orientation"`},
 		`field = ["orientation.w", "orienta`: {`"orientation.w", "orientation.x"`, `"orientation.x", "orientation.w"`},
@@ -42,6 +48,10 @@ func TestMistakesInLegsAreExplained(t *testing.T) {
 		"must hold 4 numbers":                {`orientation = "orientation"`, `orientation = "gyro"`},
 		"and a fallback":                     {"fallback = 0", ""},
 		"a fallback needs a timeout":         {`timeout = "500ms"`, ""},
+		"fallback must be 0":                 {"fallback = 0", "fallback = [0.5, 0, 0]"},
+		"must allow 0":                       {"low = [-1,", "low = [0.2,"},
+		"timeout can be at most 2s":          {`"500ms"`, `"500s"`},
+		`URDF's limits of "FR_calf_joint"`:   {"rate = 50", "rate = 50\nurdf = '" + urdf + "'"},
 		"need a pose, kp, kd and damping":    {"damping = 5", ""},
 		"a stop would drop the robot":        {"damping = 5", "damping = 0"},
 		"take no safe positions":             {"pose = [", "pose = 0\nsafe = 0 # "},

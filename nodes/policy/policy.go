@@ -131,6 +131,7 @@ type node struct {
 	overridden atomic.Bool
 	trusted    atomic.Bool // the policy has driven the robot
 	hasLegs    atomic.Bool
+	legsDiffer atomic.Value // a string: how they differed from the last policy's
 
 	// The rest belongs to the tick.
 	active      *version

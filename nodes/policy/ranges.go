@@ -18,6 +18,7 @@ const anyRange = "set any_range = true on the policy node"
 const familiarSpreads = 10
 
 func (n *node) checkRanges(p *policies.Policy, robot *msgs.Robot) error {
+	n.warnOfOtherLegs(p.Spec, robot)
 	if n.config.AnyRange {
 		return nil
 	}

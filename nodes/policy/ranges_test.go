@@ -66,3 +66,26 @@ func TestARobotWithLegsMayLookStrangeUntilItHasRisen(t *testing.T) {
 		}
 	}
 }
+
+func TestLegsThatDifferFromThePolicysAreWarnedOf(t *testing.T) {
+	for want, edit := range map[string]func(*msgs.Field){
+		"":                          func(*msgs.Field) {},
+		"with kp = 20 and kd = 2":   func(f *msgs.Field) { f.KP[0] = 20 },
+		"robot file has 40 and 2":   func(f *msgs.Field) { f.KD[0] = 3 },
+		"check its pose":            func(f *msgs.Field) { f.High[1] += 0.1 },
+		"does not record its gains": func(f *msgs.Field) { f.KP, f.KD = nil, nil },
+	} {
+		robot, trained := arm("a", "b"), arm("b", "a")
+		robot.Action[0].KP, robot.Action[0].KD = []float32{30, 40}, []float32{1, 2}
+		trained.Action[0].KP, trained.Action[0].KD = []float32{40, 30}, []float32{2, 1}
+		edit(&trained.Action[0])
+		r := rig{hardware: true, legs: new(msgs.Legs)}
+		var log Log
+		Start(t, nodes.Options{RealTime: true, Log: log.Logger()}, r.entry(robot),
+			nodes.Entry{Type: policy.Type, Config: saved(t, untrained(t, trained))})
+		r.act(true, 0, 0)
+		if got := log.String(); strings.Count(got, "may fall") != min(len(want), 1) || !strings.Contains(got, want) {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

@@ -45,9 +45,13 @@ func TestACurriculumCountsAllInstancesAndGoesOnFromReplay(t *testing.T) {
 			t.Errorf("the difficulties were %v, want %v", got, want)
 		}
 	}
-	play([]float32{1})
-	play([]float32{0, 0.25, 0.5}, nodes.Entry{Type: replay.Type, Config: store})
-	play([]float32{0.75, 1}, nodes.Entry{Type: replay.Type, Config: store})
+	learner := Node("critic", func(s *nodes.Setup) {
+		nodes.Serve(s, watch.Courses, func(*struct{}, *watch.Course) error { return nil })
+	})
+	play([]float32{0, 0.25, 0.5}, nodes.Entry{Type: replay.Type, Config: store}, learner)
+	play([]float32{0.75, 1}, nodes.Entry{Type: replay.Type, Config: store}, learner)
+	store.Dir = t.TempDir()
+	play([]float32{1}, nodes.Entry{Type: replay.Type, Config: store}) // it only records
 }
 
 func TestAnEasierEpisodeIsRedrawn(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"github.com/stride-rl/stride/internal/system/realtime"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nodes"
+	"github.com/stride-rl/stride/nodes/internal/watch"
 	"github.com/stride-rl/stride/sim"
 	"github.com/stride-rl/stride/sim/tasks"
 )
@@ -32,6 +33,7 @@ type node struct {
 	progresses   *nodes.Publisher[msgs.Progress]
 	operator     *nodes.Publisher[msgs.Action] // nil without demonstrations
 	replay       *nodes.Client[msgs.SummaryRequest, msgs.Summary]
+	learner      *nodes.Client[struct{}, watch.Course] // never called: it shows whether anything learns
 	inbox        inbox
 	window       window
 	buttons      buttons
@@ -100,6 +102,7 @@ func setUp(s *nodes.Setup, config Config) (nodes.Node, error) {
 		n.operator = nodes.Advertise(s, nodes.OperatorTopic)
 	}
 	n.replay = nodes.Connect(s, nodes.SummaryService).Optional()
+	n.learner = nodes.Connect(s, watch.Courses).Optional()
 	n.serveScenes(s)
 	n.inbox.clock = s.Clock()
 	nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, n.inbox.put)

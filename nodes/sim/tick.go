@@ -78,7 +78,7 @@ func (n *node) reset(in *instance) error {
 		in.seed, in.again = in.again.seed, origin{}
 	}
 	in.sequence, in.over, in.earned = 0, false, score{}
-	if n.replay.Connected() { // otherwise nothing learns, and the task is played in full
+	if n.learner.Connected() && n.toDemo == 0 { // recordings and demonstrations are of the task in full
 		sim.FollowCurriculum(in.env, n.earlierSteps+n.progress.Steps)
 	}
 	observation, err := in.env.Reset(in.seed)

@@ -62,6 +62,9 @@ func (e *env) actionField(key string, c actionConfig) (msgs.Field, error) {
 		field.Control, units = a.control, append(units, unit)
 		field.Names = append(field.Names, label)
 		field.Low, field.High = append(field.Low, float32(a.low)), append(field.High, float32(a.high))
+		if a.pd != nil {
+			field.KP, field.KD = append(field.KP, float32(a.pd.kp)), append(field.KD, float32(a.pd.kd))
+		}
 		e.actuators = append(e.actuators, a)
 	}
 	field.Name, field.Unit = cmp.Or(c.Name, string(field.Control)), cmp.Or(c.Unit, common(units))

@@ -3,7 +3,6 @@ package mujoco
 import (
 	"fmt"
 
-	"github.com/stride-rl/stride/internal/compute/finite"
 	"github.com/stride-rl/stride/internal/native/mj"
 )
 
@@ -12,7 +11,8 @@ type pd struct {
 	kp, kd             float64
 	kpFactor, kdFactor float64 // drawn for the episode
 	position, velocity *float64
-	perControl         float64    // the joint's torque for a control of 1
+	perControl         float64 // the joint's torque for a control of 1
+	inverseInertia     float64
 	target             [1]float64 // after the drive's faults
 }
 
@@ -20,6 +20,9 @@ type pd struct {
 func (p *pd) control() float64 {
 	return (p.kp*p.kpFactor*(p.target[0]-*p.position) - p.kd*p.kdFactor**p.velocity) / p.perControl
 }
+
+// chatters applies the bound of a spring and a damper under Euler's semi-implicit method.
+func (p *pd) chatters(dt float64) bool { return (p.kp*dt+2*p.kd)*dt*p.inverseInertia > 4 }
 
 // newPD returns the controller of element i of an action, and its joint.
 func (e *env) newPD(key string, c actionConfig, i int, a actuator) (*pd, int, error) {
@@ -33,24 +36,10 @@ func (e *env) newPD(key string, c actionConfig, i int, a actuator) (*pd, int, er
 		return nil, 0, e.errorf(key+".kp", "kp and kd need a hinge or a slide, and %q drives neither", a.name)
 	}
 	p.position, p.velocity = &e.jointPosition(joint)[0], &e.jointVelocity(joint)[0]
-	// The bound is that of a spring and a damper under Euler's semi-implicit method.
-	dt, inverseInertia := m.Timestep(), e.dofs(m.DofInvweight0, joint)[0]
-	if (p.kp*dt+2*p.kd)*dt*inverseInertia > 4 {
+	p.inverseInertia = e.dofs(m.DofInvweight0, joint)[0]
+	if dt := m.Timestep(); p.chatters(dt) {
 		e.warn(key+".kp", fmt.Sprintf(
 			"with a timestep of %.3g s these gains may make a joint chatter; lower them, or physics.timestep", dt))
 	}
 	return p, joint, nil
-}
-
-// SetGains replaces the kp and kd of one element of the action, from the next step on. They are not saved.
-func (e *env) SetGains(element int, kp, kd float64) error {
-	if element < 0 || element >= len(e.actuators) || e.actuators[element].pd == nil {
-		return fmt.Errorf("%s: element %d of the action has no kp and kd", e.def.file.Path, element)
-	}
-	if !finite.AsFloat32(kp+kd) || kp < 0 || kd < 0 {
-		return fmt.Errorf("kp and kd must be finite, and 0 or more, not %v and %v", kp, kd)
-	}
-	p := e.actuators[element].pd
-	p.kp, p.kd = kp, kd
-	return nil
 }

@@ -71,10 +71,6 @@ func TestPDControlIsBoundedByTheJointAndTheMotor(t *testing.T) {
 		t.Errorf("the action is %+v", f)
 	}
 	near(t, "the greatest force", step(t, env, 9, 0).Observation[0], 20)
-	check(t, env.(interface {
-		SetGains(element int, kp, kd float64) error
-	}).SetGains(0, 0, 5))
-	near(t, "the damping force", step(t, env, 9, 0).Observation[0], -5*1.2)
 }
 
 func TestARandomDelayAddsToTheFixedOne(t *testing.T) {

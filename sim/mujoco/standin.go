@@ -2,6 +2,8 @@ package mujoco
 
 import (
 	"errors"
+	"fmt"
+	"log/slog"
 	"math"
 	"slices"
 
@@ -35,6 +37,7 @@ type bareRobot struct {
 	trunk       int  // the free joint
 	substeps    int
 	observation []float32
+	warned      bool // of gains that chatter
 }
 
 // BareRobot returns the task's robot, with its masses multiplied by a factor.
@@ -119,7 +122,7 @@ func (b *bareRobot) Step(action []float32) (sim.Result, error) {
 	}
 	for i, a := range e.actuators {
 		a.pd.target[0] = float64(action[i])
-		if err := e.SetGains(i, float64(action[n+i]), float64(action[2*n+i])); err != nil {
+		if err := b.setGains(&e.actuators[i], action[n+i], action[2*n+i]); err != nil {
 			return sim.Result{}, err
 		}
 	}
@@ -132,6 +135,19 @@ func (b *bareRobot) Step(action []float32) (sim.Result, error) {
 		}
 	}
 	return sim.Result{Observation: b.observe()}, nil
+}
+
+func (b *bareRobot) setGains(a *actuator, kp, kd float32) error {
+	if kp < 0 || kd < 0 {
+		return fmt.Errorf("kp and kd must be 0 or more, not %v and %v", kp, kd)
+	}
+	a.pd.kp, a.pd.kd = float64(kp), float64(kd)
+	if dt := b.env.model.Timestep(); !b.warned && a.pd.chatters(dt) {
+		b.warned = true
+		slog.Warn("these gains may make the stand-in's joint chatter, and a real one too; "+
+			"lower the robot file's kp, kd or damping", "actuator", a.name, "kp", kp, "kd", kd, "timestep", dt)
+	}
+	return nil
 }
 
 // observe reads a free joint's turning in the body's frame, and its travel in the world's.

@@ -2,9 +2,11 @@ package mujoco
 
 import (
 	"cmp"
+	"log/slog"
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stride-rl/stride/internal/robot"
@@ -32,6 +34,11 @@ func TestTheQuadrupedsRobotFileObservesAndActsAsItsTaskDoes(t *testing.T) {
 	for i, a := range task.actuators {
 		at, gains := binding.Action[i], r.Gains(msgs.Standing)
 		got := [4]float32{low[at], high[at], gains[at], gains[len(low)+at]}
+		own, their := task.spec.Action[0], r.Spec.Action[0]
+		stated := [4]float32{own.KP[i], own.KD[i], their.KP[at], their.KD[at]}
+		if stated != [4]float32{got[2], got[3], got[2], got[3]} {
+			t.Errorf("the two Specs give %s the gains %v, and it is sent %v", a.name, stated, got[2:])
+		}
 		if want := [4]float32{float32(a.low), float32(a.high), float32(a.pd.kp), float32(a.pd.kd)}; got != want {
 			t.Errorf("%s has the bounds and gains %v in the robot file, and %v in the task", a.name, got, want)
 		}
@@ -81,5 +88,32 @@ func TestTheQuadrupedsRobotFileObservesAndActsAsItsTaskDoes(t *testing.T) {
 		bridged, err := observer.Step(action)
 		must(err)
 		got, want = bridged.Observation, simulated.Observation
+	}
+}
+
+func TestABareRobotWarnsOnceOfDampingThatChatters(t *testing.T) {
+	mjtest.Open(t)
+	task, err := newShipped("quadruped-walk")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer task.Close()
+	bare, err := task.BareRobot(1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer bare.Close()
+	var log strings.Builder
+	defer slog.SetDefault(slog.Default())
+	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
+	for i, damping := range []float32{5, 50, 50} {
+		action := append(make([]float32, 24), slices.Repeat([]float32{damping}, 12)...)
+		if _, err := bare.Step(action); err != nil || strings.Count(log.String(), "chatter") != min(i, 1) {
+			t.Errorf("a damping of %v gives %v, and the log %q", damping, err, &log)
+		}
+		p := bare.(*bareRobot).env.actuators[0].pd
+		if *p.velocity = 1; p.control()*p.perControl != -float64(damping) {
+			t.Errorf("a damping of %v resists 1 rad/s with %v", damping, p.control()*p.perControl)
+		}
 	}
 }
