@@ -3,6 +3,7 @@ package policies
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
@@ -55,13 +56,26 @@ func blobWeights(b *nn.Builder, scope string, x *Node) *Node {
 	rows, height, width, channels := nn.Rows(x), x.Shape().Dim(1), x.Shape().Dim(2), x.Shape().Dim(3)
 	cell := max((min(height, width)+blobCells/2)/blobCells, 1)
 	colours := b.Variable(scope+"/colours", hues, channels, blobColours)
-	perPixel := Reshape(DivScalar(colours, cell*cell), 1, 1, channels, blobColours)
-	levels := engine.Conv(x, BroadcastToDims(perPixel, cell, cell, channels, blobColours), b.Full(0, blobColours), cell, 0)
+
+	// One cell's colours would fill only part of a vector, so several cells of a line are taken at once.
+	abreast := 4
+	for abreast > 1 && width%(abreast*cell) != 0 {
+		abreast /= 2
+	}
+	shares := make([]float32, cell*abreast*abreast) // of each pixel in each cell
+	for pixel := range cell * abreast {
+		shares[pixel*abreast+pixel/cell] = 1 / float32(cell*cell)
+	}
+	line := Mul(Reshape(b.Row(shares), cell*abreast, 1, abreast, 1), Reshape(colours, 1, channels, 1, blobColours))
+	in, out := abreast*channels, abreast*blobColours
+	window := BroadcastToDims(Reshape(line, 1, cell, in, out), cell, cell, in, out)
+	levels := engine.Conv(Reshape(x, rows, height, -1, in), window, b.Full(0, out), cell, 0)
 
 	mean := DivScalar(ReduceSum(ReduceSum(x, 1), 1), height*width)
 	contrast := MulScalar(Exp(b.Variable(scope+"/contrast", nil, 1, blobColours)), blobContrast)
-	threshold := Reshape(Add(MatMul(mean, colours), contrast), rows, 1, 1, blobColours)
-	return Square(MulScalar(nn.ReLU.Apply(Sub(levels, threshold)), 2))
+	threshold := Concatenate(slices.Repeat([]*Node{Add(MatMul(mean, colours), contrast)}, abreast), 1)
+	weights := Square(MulScalar(nn.ReLU.Apply(Sub(levels, Reshape(threshold, rows, 1, 1, out))), 2))
+	return Reshape(weights, rows, height/cell, width/cell, blobColours)
 }
 
 // hues fills in directions round the colour wheel, for the newest frame of a history.

@@ -65,6 +65,8 @@ func (m *amdp) followLegs(given func(key string) bool) {
 	m.rollouts.followLegs(given)
 	unless(given("sampler_steps"), &m.SamplerSteps, 8)
 	unless(given("centring"), &m.Centring, 0.2)
+	unless(given("final_trust"), &m.FinalTrust, 0.1) // rollouts this small make each step noisy
+	unless(given("min_alpha"), &m.MinAlpha, 0.001)
 	unless(given("target_entropy"), &m.TargetEntropy, -1.75) // it is deployed with its noise
 	m.Steps = 2_000_000
 }

@@ -28,6 +28,10 @@ type amdp struct {
 	rollouts
 	// divergence allowed between the paths of the new actor and the old (epsilon)
 	TrustRegion float64 `toml:"trust_region" min:"1e-6"`
+	// share of that divergence which is left at the end of the run
+	FinalTrust float64 `toml:"final_trust" min:"1e-3" max:"1"`
+	// least temperature; it goes on falling for as long as the trust region holds the entropy up
+	MinAlpha float64 `toml:"min_alpha" min:"0"`
 	// with replay, how far the old actor moves to the new in an update
 	OldRate float64 `toml:"old_rate" min:"0" max:"1"`
 	// share of the critic's gradients, the longest, that are shortened
@@ -88,7 +92,7 @@ func (m *amdp) learnFromRollout(u *Update) {
 	})
 	u.Epochs(m.Epochs, func(u *Update) {
 		m.trainActor(u, u.Observation, u.Latent, u.Kept("adjoint"))
-		m.trainTemperature(u, u.Kept("next_entropy"))
+		m.trainAlpha(u, u.Kept("next_entropy"))
 	})
 }
 
@@ -98,7 +102,7 @@ func (m *amdp) learnFromReplay(u *Update) {
 	latent, entropy := m.oldActor(u).Draw(u.Builder, u.Next)
 	m.trainCriticOnReplay(u, latent, entropy)
 	m.trainActor(u, u.Next, StopGradient(latent), m.adjoint(u, u.Q(m.Aggregate), u.Next, latent))
-	m.trainTemperature(u, entropy)
+	m.trainAlpha(u, entropy)
 	u.Polyak(m.oldActor(u).Net.Name, "actor", m.OldRate)
 }
 
@@ -175,7 +179,8 @@ func (m *amdp) trainActor(u *Update, observation, latent, adjoint *Node) {
 
 	// A perfect fit would be v = (y + lambda sigma old) / (1 + lambda sigma), which gives the lambda
 	// that meets the bound. The noise in y makes that too large, and a learned factor corrects it.
-	whole := Mul(w.Sigma, cost(Sub(y, old)))
+	share := Anneal(1, m.FinalTrust, u.OnlineProgress)
+	whole := Div(Mul(w.Sigma, cost(Sub(y, old))), share)
 	lambda := bisect(u, 1e-6, 1e6, m.TrustRegion, func(lambda *Node) *Node {
 		return ReduceAllMean(Div(whole, Square(OnePlus(Mul(lambda, w.Sigma)))))
 	})
@@ -183,7 +188,14 @@ func (m *amdp) trainActor(u *Update, observation, latent, adjoint *Node) {
 
 	u.Metric("divergence", divergence)
 	u.Minimize("actor_loss", Add(ReduceAllMean(cost(Sub(v, y))), Mul(StopGradient(lambda), divergence)), "actor")
-	u.Adam.Minimize(u.Builder, Mul(lambda, StopGradient(AddScalar(Neg(divergence), m.TrustRegion))), logMultiplier)
+	slack := Sub(MulScalar(share, m.TrustRegion), divergence)
+	u.Adam.Minimize(u.Builder, Mul(lambda, StopGradient(slack)), logMultiplier)
+}
+
+func (m *amdp) trainAlpha(u *Update, entropy *Node) {
+	if m.trainTemperature(u, entropy); m.MinAlpha > 0 {
+		u.Write(logAlpha, MaxScalar(u.Variable(logAlpha, nil), math.Log(m.MinAlpha)))
+	}
 }
 
 // bisect finds where a falling function of a positive scalar drops to level, or the nearer
@@ -270,6 +282,7 @@ func newAMDP(paper bool) Algorithm {
 	m.TargetEntropy = -1
 	m.Atoms = 51
 	m.TrustRegion = 0.1
+	m.FinalTrust = 1
 	m.OldRate = 0.02
 	m.ClipShare = 0.2
 	m.ClipLength = 5

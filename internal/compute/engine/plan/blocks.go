@@ -44,6 +44,9 @@ func (c *chain) chooseBlock(share, threads int) {
 			widest = max(widest, ir.Size(in.args[0].dims[1:]))
 		}
 	}
+	if widest > blockFloats { // rows such as images, which cost far more than the weights and would overflow the cache
+		least = min(least, group)
+	}
 	block := max(least, blockFloats/widest)
 	if len(c.instrs) == 1 {
 		block = max(least, streamFloats/widest)
