@@ -10,19 +10,41 @@ import (
 // bodyActions is the fewest action values of a task that is no toy.
 const bodyActions = 3
 
-// followBody gives a body that is driven by several torques, such as a runner's, more room than a toy needs.
-// Sums of several rewards would hold back a policy that improves so far beyond what is in replay.
+// followBody sets the defaults for a body that is driven by several torques, such as a runner's.
 func followBody(algorithm Algorithm, spec msgs.Spec, given func(key string) bool) {
-	_, choosesBestOfN := algorithm.(interface{ tunesNoise() bool })
-	if !choosesBestOfN || spec.Action.Size() < bodyActions || slices.Max(joints.Measured(spec, true)) >= 0 {
-		return
+	a, ok := algorithm.(interface {
+		followBody(c *Common, t *TD, given func(string) bool)
+	})
+	if ok && spec.Action.Size() >= bodyActions && slices.Max(joints.Measured(spec, true)) < 0 {
+		a.followBody(algorithm.common(), tdOf(algorithm), given)
 	}
-	c, t := algorithm.common(), tdOf(algorithm)
+}
+
+func (s *bestOfN) followBody(c *Common, t *TD, given func(key string) bool) {
 	unless(given("hidden"), &c.Hidden, []int{128, 128, 128})
-	unless(given("batch"), &c.Batch, 256)
-	unless(given("n_step"), &t.NStep, 1)
-	unless(given("updates_per_step"), &c.UpdatesPerStep, 0.25)
+	unless(given("updates_per_step"), &c.UpdatesPerStep, 0.5)
 	unless(given("warmup"), &c.Warmup, 5000)
 	unless(given("publish_every"), &c.PublishEvery, 100)
 	c.Steps = 200_000
+	// Sums of several rewards would hold back a policy that improves so far beyond what is in replay.
+	unless(given("n_step"), &t.NStep, 1)
+	unless(given("tau"), &t.Tau, 0.02)
+	unless(given("actor_every"), &s.ActorEvery, 2)
+	unless(given("dynamics"), &s.Dynamics, 5)
+	unless(given("layer_norm"), &t.LayerNorm, false)
+	// Where effort has a cost, more noise makes falling over pay better than staying up.
+	unless(given("noise_start"), &s.NoiseStart, 0.2)
+}
+
+func (m *mirrorDescent) followBody(c *Common, t *TD, given func(key string) bool) {
+	m.bestOfN.followBody(c, t, given)
+	m.followGradient(c, given)
+}
+
+// followGradient has the critics' gradient improve the actor, in place of the choice among candidates.
+func (m *mirrorDescent) followGradient(c *Common, given func(key string) bool) {
+	unless(given("ascent"), &m.Ascent, 2)
+	unless(given("centring"), &m.Centring, 0.1)
+	unless(given("candidates"), &m.Candidates, 1)
+	unless(given("predict"), &c.Predict, predictAction)
 }

@@ -8,6 +8,7 @@ import (
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/internal/compute/pixels"
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
@@ -34,7 +35,7 @@ func (c *Common) sees(spec msgs.Spec) bool { return len(spec.Cameras) > 0 && c.E
 // replaces chunkSeconds and chunksPerEpisode.
 func (c *Common) followFilmedArm(given func(key string) bool) (seconds, chunks float64) {
 	if unless(given("encoder"), &c.Encoder, policies.EncoderBlobs); c.Encoder == policies.EncoderBlobs {
-		return 0.53, 7.5 // by nudges, and with its speeds blurred, it needs longer to get through a pause
+		return chunkSeconds, chunksPerEpisode
 	}
 	// Other features cannot be nudged. Long chunks of absolute targets end where the data does wherever they start.
 	unless(given("frame"), &c.Frame, frameTargets)
@@ -49,14 +50,14 @@ func (m Method) followCameras(c *Common, spec msgs.Spec, paper bool, given func(
 	if paper {
 		return
 	}
-	// Each row costs a pass through the encoders, and a clone gains more from many updates than from large ones.
-	unless(given("batch"), &c.Batch, min(c.Batch, 64))
 	if m.Family == FamilyImitation || m.Family == FamilyOffline {
 		c.Offline *= 2
 	}
 	if c.Encoder == policies.EncoderBlobs {
 		unless(given("shift"), &c.Shift, 0) // which would only add noise to their places
 	} else {
+		// Each row costs a pass through the encoders, and a clone gains more from many updates than from large ones.
+		unless(given("batch"), &c.Batch, min(c.Batch, 64))
 		unless(given("nudge"), &c.Nudge, 0)
 	}
 	if !given("pretrain_rate") {
@@ -122,7 +123,7 @@ func (l *Learner) blur(u *Update) *Node {
 	var noise []float32
 	for _, field := range l.setup.Spec.Observation {
 		var spread float32
-		if isSpeed(field) {
+		if joints.IsSpeed(field) {
 			spread = speedNoise
 		} else if l.algorithm.common().Frame == frameTargets {
 			spread = readingNoise

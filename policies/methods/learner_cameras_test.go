@@ -275,9 +275,9 @@ func filmedArm() msgs.Spec {
 
 func TestAnArmWithCamerasIsNudgedOrPlansLongChunksOfTargets(t *testing.T) {
 	for encoder, want := range map[string]string{
-		"":      "blobs auto 16 0.17 64 20000",
-		"small": "small targets 24 0 64 20000",
-		"none":  "none auto 10 0.17 128 10000",
+		"":      "blobs auto 10 0.17 128 20000 256",
+		"small": "small targets 24 0 64 20000 256",
+		"none":  "none auto 10 0.17 128 10000 128",
 	} {
 		setup := Setup{Method: "bc", Spec: filmedArm(), Data: Data{Steps: 6000, Episodes: 40}}
 		if encoder != "" {
@@ -288,7 +288,7 @@ func TestAnArmWithCamerasIsNudgedOrPlansLongChunksOfTargets(t *testing.T) {
 			t.Fatal(err)
 		}
 		c := configured.algorithm.common()
-		got := fmt.Sprintf("%s %s %d %g %d %d", c.Encoder, c.Frame, c.Chunk, c.Nudge, c.Batch, c.Offline)
+		got := fmt.Sprintf("%s %s %d %g %d %d %d", c.Encoder, c.Frame, c.Chunk, c.Nudge, c.Batch, c.Offline, c.Hidden[0])
 		if got != want {
 			t.Errorf("with the encoder %q: got %s, want %s", encoder, got, want)
 		}

@@ -80,14 +80,18 @@ func (m Method) followArm(algorithm Algorithm, spec msgs.Spec, length float64, g
 	}
 	unless(given("replan"), &c.Replan, (c.Chunk+1)/2)
 	// If no velocity is measured, only a history shows how the robot moves.
-	if !given("history") && !slices.ContainsFunc(spec.Observation, isSpeed) {
+	if !given("history") && !slices.ContainsFunc(spec.Observation, joints.IsSpeed) {
 		c.History = 2
 	}
 	unless(given("predict"), &c.Predict, predictAction)
 	if m.Family == FamilyFeedback {
 		return
 	}
-	unless(given("hidden"), &c.Hidden, []int{128, 128, 128})
+	width := 128
+	if c.sees(spec) { // nothing tells it where the tool is, so it must fit the arm's kinematics too
+		width = 256
+	}
+	unless(given("hidden"), &c.Hidden, []int{width, width, width})
 	unless(given("batch"), &c.Batch, 128)
 	unless(given("nudge"), &c.Nudge, 0.17)
 	if a, ok := algorithm.(interface{ followArm(func(string) bool) }); ok {
@@ -146,7 +150,5 @@ func hiddenFor(values int, own []int) []int {
 	}
 	return hidden
 }
-
-var isSpeed = joints.IsSpeed
 
 func rounded(x float64, least, most int) int { return min(max(int(math.Round(x)), least), most) }

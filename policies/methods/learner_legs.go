@@ -72,21 +72,13 @@ func (m *amdp) followLegs(given func(key string) bool) {
 }
 
 func (m *fpmdM) followLegs(given func(key string) bool) {
-	m.followGradient(given)
+	m.followGradient(&m.Common, given)
+	unless(given("dynamics"), &m.Dynamics, 5)
+	unless(given("noise_start"), &m.NoiseStart, 0.3)
 	unless(given("hidden"), &m.Hidden, []int{128, 128, 128})
 	unless(given("critics"), &m.Critics, 1)
 	unless(given("actor_every"), &m.ActorEvery, 3)
 	unless(given("tau"), &m.Tau, 0.15) // the targets move only when the actor does
 	unless(given("noise_end"), &m.NoiseEnd, 0.15)
 	unless(given("noise_until"), &m.NoiseUntil, 1)
-}
-
-// followGradient has the critics' gradient improve the actor, in place of the choice among candidates.
-func (m *fpmdM) followGradient(given func(key string) bool) {
-	unless(given("ascent"), &m.Ascent, 2)
-	unless(given("centring"), &m.Centring, 0.1)
-	unless(given("dynamics"), &m.Dynamics, 5)
-	unless(given("candidates"), &m.Candidates, 1)
-	unless(given("predict"), &m.Predict, predictAction)
-	unless(given("noise_start"), &m.NoiseStart, 0.3)
 }

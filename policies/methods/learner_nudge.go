@@ -6,6 +6,7 @@ import (
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
+	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
@@ -62,7 +63,7 @@ func (l *Learner) observedShift(u *Update, nudges, units *Node) *Node {
 	var static []float32
 	for _, field := range fields {
 		static = append(static, slices.Repeat([]float32{1}, field.Size())...)
-		if isSpeed(field) {
+		if joints.IsSpeed(field) {
 			clear(static[len(static)-field.Size():])
 		}
 	}

@@ -28,7 +28,7 @@ var beforeItsKey = map[string]any{
 	"pretrain_rate": 0, "value_weight": 1, "spread": 1, "caution": 0, "critic_lead": 0,
 	"actor_final_rate": 1, "actor_cosine": false, "live_weight": false, "offline_aggregate": "mean",
 	"soft_target": false, "standardize_over": "score", "target_actor": false, "transformer_blocks": 0,
-	"encoder": noEncoder, "ascent": 0, "centring": 0, "dynamics": 0,
+	"encoder": noEncoder, "ascent": 0, "centring": 0, "dynamics": 0, "final_trust": 1, "min_alpha": 0,
 }
 
 // SettingsOf returns the settings that made a policy, with those that were added after it was stored.

@@ -70,9 +70,20 @@ func TestAMDPRecoversTheBoltzmannPolicy(t *testing.T) {
 
 // However strong the gradient, and however noisy, the actor stops at the edge of the trust region.
 func TestAMDPKeepsToItsTrustRegion(t *testing.T) {
-	settings := map[string]any{"replay": true, "alpha": 1, "even_steps": true, "batch": 128, "learning_rate": 1e-2}
+	wantNear(t, "the divergence", divergenceUnderAStrongGradient(t, 0), 0.1, 0.03)
+}
+
+func TestAMDPsTrustRegionShrinksOverTheRun(t *testing.T) {
+	wantNear(t, "the divergence", divergenceUnderAStrongGradient(t, 1), 0.04, 0.015)
+}
+
+func divergenceUnderAStrongGradient(t *testing.T, progress float64) float64 {
+	settings := map[string]any{
+		"replay": true, "alpha": 1, "even_steps": true, "batch": 128, "learning_rate": 1e-2, "final_trust": 0.4,
+	}
 	b := newBandit(t, "amdp", 1, 600, settings)
 	b.only(func(u *Update) {
+		u.OnlineProgress = u.Full(progress)
 		latent := u.NormalLike(u.Latent)
 		adjoint := AddScalar(MulScalar(u.NormalLike(u.Latent), 20), 20)
 		b.algorithm.(*amdp).trainActor(u, u.Observation, latent, adjoint)
@@ -83,7 +94,14 @@ func TestAMDPKeepsToItsTrustRegion(t *testing.T) {
 		_, entropy := b.design.Sampler.(policies.Bridge).Draw(g, s)
 		return entropy
 	}))
-	wantNear(t, "the divergence", math.Ln2-entropy, 0.1, 0.03)
+	return math.Ln2 - entropy
+}
+
+func TestAMDPsTemperatureStopsAtItsFloor(t *testing.T) {
+	b := newBandit(t, "amdp", 1, 600, map[string]any{"replay": true, "alpha": 1, "min_alpha": 0.7})
+	b.only(func(u *Update) { b.algorithm.(*amdp).trainAlpha(u, ZerosLike(u.Reward)) }) // far above the target
+	b.train(noData)
+	wantNear(t, "alpha", float64(b.Metrics()["alpha"]), 0.7, 0.03)
 }
 
 // With no reward, the value of a looping state is gamma alpha log 2 / (1 - gamma).

@@ -31,6 +31,8 @@ type bestOfN struct {
 	ActorEvery int `toml:"actor_every" min:"1" max:"16"`
 	// share of the actor's rate that is left after it has fallen over the middle half of the run
 	ActorFinalRate float64 `toml:"actor_final_rate" min:"0" max:"1"`
+	// weight of the critics' loss for predicting how the observation changes
+	Dynamics float64 `toml:"dynamics" min:"0"`
 }
 
 const (
@@ -140,6 +142,9 @@ func (s *bestOfN) train(u *Update, t *TD, criticLoss *Node, actorLoss func() *No
 	if s.tunesNoise() && u.Online {
 		s.tuneNoise(u)
 	}
+	if s.Dynamics > 0 {
+		criticLoss = Add(criticLoss, MulScalar(dynamicsLoss(u), s.Dynamics))
+	}
 	if u.Phase != 0 {
 		u.Minimize("critic_loss", criticLoss, u.Design.Critic.Scope())
 		return
@@ -148,6 +153,22 @@ func (s *bestOfN) train(u *Update, t *TD, criticLoss *Node, actorLoss func() *No
 	middleHalf := MulScalar(SubScalar(u.Progress, 0.25), 2)
 	u.Adam.Scale = Mul(u.Adam.Scale, Anneal(1, s.ActorFinalRate, middleHalf))
 	u.Minimize("actor_loss", actorLoss(), "actor")
+}
+
+// dynamicsLoss is ours. A value is one noisy number, from which a critic is slow to learn what several joints do. So
+// each critic also predicts s' - s from its last hidden layer but one, and the last need only judge the outcome.
+// Compare Ota et al., "Can Increasing Input Dimensionality Improve Deep Reinforcement Learning?", arXiv 2003.01629.
+func dynamicsLoss(u *Update) *Node {
+	losses := make([]*Node, u.Design.Critic.Members)
+	for i := range losses {
+		net := u.Design.Critic.Member(i)
+		net.Hidden = net.Hidden[:max(len(net.Hidden)-1, 1)]
+		features := net.Features(u.Builder, u.Observation, u.Action)
+		change := nn.Dense(u.Builder, net.Name+"/dynamics", features, nn.Columns(u.Next))
+		losses[i] = nn.MeanSquare(Sub(change, StopGradient(Sub(u.Next, u.Observation))))
+	}
+	u.Metric("dynamics_loss", critics.Mean.Of(losses))
+	return critics.Mean.Of(losses)
 }
 
 // design describes a policy that is deployed in the given mode.

@@ -19,8 +19,6 @@ type mirrorDescent struct {
 	Ascent float64 `toml:"ascent" min:"0"`
 	// in that loss, the pull on a latent towards the middle of the range, against gradients of length 1
 	Centring float64 `toml:"centring" min:"0"`
-	// weight of the critics' loss for predicting how the observation changes
-	Dynamics float64 `toml:"dynamics" min:"0"`
 }
 
 // residual is what a sampler's training squares, for latents that it should learn to draw.
@@ -33,9 +31,6 @@ type residual func(u *Update, observation, latent *Node) *Node
 func (m *mirrorDescent) mirrorStep(u *Update, t *TD, lambda *Node, fit residual) {
 	next, latent := m.actNext(u)
 	criticLoss := t.CriticLoss(u, t.TargetValue(u, next))
-	if m.Dynamics > 0 {
-		criticLoss = Add(criticLoss, MulScalar(dynamicsLoss(u), m.Dynamics))
-	}
 
 	// The pair (s', a') of the target serves again as the actor's sample.
 	weight := Exp(Div(m.standardise(u, u.Q(critics.Minimum)(u.Next, next)), lambda))
@@ -70,20 +65,4 @@ func (m *mirrorDescent) standardise(u *Update, q *Node) *Node {
 	mean := u.RunningMean("q/mean", m.StatisticsRate, batchMean)
 	spread := u.RunningMean("q/spread", m.StatisticsRate, Sqrt(nn.MeanSquare(Sub(q, batchMean))))
 	return ClipScalar(Div(Sub(q, mean), AddScalar(spread, 1e-6)), -3, 3)
-}
-
-// dynamicsLoss is ours. A value is one noisy number, from which a critic is slow to learn what a dozen joints do. So
-// each critic also predicts s' - s from its last hidden layer but one, and the last need only judge the outcome.
-// Compare Ota et al., "Can Increasing Input Dimensionality Improve Deep Reinforcement Learning?", arXiv 2003.01629.
-func dynamicsLoss(u *Update) *Node {
-	losses := make([]*Node, u.Design.Critic.Members)
-	for i := range losses {
-		net := u.Design.Critic.Member(i)
-		net.Hidden = net.Hidden[:max(len(net.Hidden)-1, 1)]
-		features := net.Features(u.Builder, u.Observation, u.Action)
-		change := nn.Dense(u.Builder, net.Name+"/dynamics", features, nn.Columns(u.Next))
-		losses[i] = nn.MeanSquare(Sub(change, StopGradient(Sub(u.Next, u.Observation))))
-	}
-	u.Metric("dynamics_loss", critics.Mean.Of(losses))
-	return critics.Mean.Of(losses)
 }
