@@ -288,7 +288,7 @@ func TestAnArmWithCamerasIsNudgedOrPlansLongChunksOfTargets(t *testing.T) {
 			t.Fatal(err)
 		}
 		c := configured.algorithm.common()
-		got := fmt.Sprintf("%s %s %d %g %d %d %d", c.Encoder, c.Frame, c.Chunk, c.Nudge, c.Batch, c.Offline, c.Hidden[0])
+		got := fmt.Sprint(c.Encoder, " ", c.Frame, " ", c.Chunk, c.Nudge, c.Batch, c.Offline, c.Hidden[0])
 		if got != want {
 			t.Errorf("with the encoder %q: got %s, want %s", encoder, got, want)
 		}

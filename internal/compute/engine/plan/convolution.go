@@ -200,7 +200,7 @@ func (t *thread) unfold(c *convolution, patches, padded unsafe.Pointer, first in
 		for y := range c.Weights[0] {
 			to := unsafe.Add(patches, 4*(line*c.width*patch+y*run))
 			from, cols := ((first+line)*c.Stride+y)*c.line, run
-			if from+c.line < c.padded { // the next run overwrites the excess, but the image's last line has none to read
+			if from+c.line < c.padded { // the next run overwrites the excess, but the last line has none to read
 				cols += c.spare
 			}
 			t.copyRows(c.width, cols, to, patch, unsafe.Add(padded, 4*from), c.Stride*c.Images[3])
