@@ -3,6 +3,7 @@ package joints
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -20,9 +21,12 @@ func IsPositionField(name string) bool {
 	return slices.Contains([]string{"position", "joint_position", "joint_positions", "qpos"}, name)
 }
 
+// speedName matches qvel and joint_velocity, but not level or swivel.
+var speedName = regexp.MustCompile(`(^|[^aeiou])vel|velocit`)
+
 // IsSpeed reports whether a field holds velocities, by its control, its unit or its name.
 func IsSpeed(f msgs.Field) bool {
-	return f.Control == msgs.Velocity || strings.HasSuffix(f.Unit, "/s") || strings.Contains(f.Name, "vel")
+	return f.Control == msgs.Velocity || strings.HasSuffix(f.Unit, "/s") || speedName.MatchString(f.Name)
 }
 
 // Find returns the observation element that stands for element i of an action field, in the first

@@ -12,7 +12,7 @@ func TestASpeedIsKnownByItsControlUnitOrName(t *testing.T) {
 			t.Errorf("%+v is no speed", f)
 		}
 	}
-	if IsSpeed(msgs.Field{Name: "position", Unit: "rad"}) {
+	if IsSpeed(msgs.Field{Name: "position", Unit: "rad"}) || IsSpeed(msgs.Field{Name: "water_level"}) {
 		t.Error("a position is a speed")
 	}
 }
