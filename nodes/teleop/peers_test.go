@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/stride-rl/stride/internal/native/dds"
@@ -36,9 +37,13 @@ func followsAll(c msgs.Command) bool {
 func driveByROS(t *testing.T, kind string, play func() *testpeer.Process) {
 	r := newRig(t, fmt.Sprintf("%stransport = {kind = %q}", devices, kind), constantPolicy(wanted))
 	script := play()
+	asked := 0
 	Until(t, "the cart follows", func() bool {
-		// The script never lets go, and its button may come before its leader. Start counts as a new hold.
-		r.press("Enter")
+		// A button that comes before the leader does not count, until it is held anew.
+		if times := strings.Count(r.log.String(), "Let go, then hold"); times > asked {
+			asked = times
+			script.Signal(syscall.SIGUSR1)
+		}
 		return followsAll(r.tick(nil))
 	})
 	script.Kill()

@@ -1,6 +1,7 @@
 package testpeer
 
 import (
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -91,3 +92,6 @@ func AwaitGone(t testing.TB, pids []string) {
 		}
 	}
 }
+
+// Signal does nothing to a process that has ended.
+func (p *Process) Signal(signal os.Signal) { _ = p.cmd.Process.Signal(signal) }

@@ -1,5 +1,9 @@
-"""Publish a held gamepad, a Twist and a leader arm, with rospy or rclpy as the argument says."""
+"""Publish a held gamepad, a Twist and a leader arm, with rospy or rclpy as the argument says.
 
+SIGUSR1 makes it let go of the gamepad's button for a moment.
+"""
+
+import signal
 import sys
 import time
 
@@ -26,7 +30,17 @@ else:
     node = rclpy.create_node("devices")
     publishers = {topic: node.create_publisher(type(m), topic, 1) for topic, m in messages.items()}
 
+pressed_from = 0.0
+
+
+def let_go(*_):
+    global pressed_from
+    pressed_from = time.monotonic() + 0.5
+
+
+signal.signal(signal.SIGUSR1, let_go)
 while True:
+    messages["/joy"].buttons = [0, 0, 0, 0, int(time.monotonic() >= pressed_from)]
     for topic, message in messages.items():
         publishers[topic].publish(message)
     time.sleep(0.05)
