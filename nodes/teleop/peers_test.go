@@ -39,8 +39,8 @@ func driveByROS(t *testing.T, kind string, play func() *testpeer.Process) {
 	script := play()
 	asked := 0
 	Until(t, "the cart follows", func() bool {
-		// A button that comes before the leader does not count, until it is held anew.
-		if times := strings.Count(r.log.String(), "Let go, then hold"); times > asked {
+		// The button comes before the leader, so it does not count until it is held anew.
+		if times := strings.Count(r.log.String(), "is not heard"); times > asked {
 			asked = times
 			script.Signal(syscall.SIGUSR1)
 		}

@@ -1,6 +1,6 @@
 """Publish a held gamepad, a Twist and a leader arm, with rospy or rclpy as the argument says.
 
-SIGUSR1 makes it let go of the gamepad's button for a moment.
+The leader is silent until the first SIGUSR1. Each of those makes it let go of the gamepad for a moment.
 """
 
 import signal
@@ -13,7 +13,7 @@ from sensor_msgs.msg import JointState, Joy
 twist = Twist()
 twist.angular.z = 0.25
 messages = {
-    "/joy": Joy(axes=[0.0, 1.0, 1.0], buttons=[0, 0, 0, 0, 1]),
+    "/joy": Joy(),
     "/cmd_vel": twist,
     "/leader": JointState(name=["other", "j1"], position=[9.0, 0.75]),
 }
@@ -35,12 +35,14 @@ pressed_from = 0.0
 
 def let_go(*_):
     global pressed_from
-    pressed_from = time.monotonic() + 0.5
+    pressed_from = time.monotonic() + 1.5
 
 
 signal.signal(signal.SIGUSR1, let_go)
 while True:
-    messages["/joy"].buttons = [0, 0, 0, 0, int(time.monotonic() >= pressed_from)]
+    held = time.monotonic() >= pressed_from
+    messages["/joy"] = Joy(axes=[0.0, float(held), 1.0], buttons=[0, 0, 0, 0, int(held)])
     for topic, message in messages.items():
-        publishers[topic].publish(message)
+        if topic != "/leader" or pressed_from:
+            publishers[topic].publish(message)
     time.sleep(0.05)
