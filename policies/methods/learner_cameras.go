@@ -43,7 +43,11 @@ func (c *Common) followFilmedArm(given func(key string) bool) (seconds, chunks f
 }
 
 // followCameras replaces the defaults that depend on there being cameras. A key that is given stays as it is.
-func (m Method) followCameras(c *Common, spec msgs.Spec, paper bool, given func(key string) bool) {
+func (m Method) followCameras(algorithm Algorithm, spec msgs.Spec, paper bool, given func(key string) bool) {
+	c := algorithm.common()
+	if a, ok := algorithm.(interface{ followCameras(func(string) bool) }); ok {
+		a.followCameras(given)
+	}
 	if !given("history") && (paper || spec.Observation.Size() == 0) {
 		c.History = 3
 	}

@@ -106,7 +106,7 @@ func (m Method) configure(setup Setup) (Algorithm, error) {
 		m.followData(algorithm, setup.Spec, setup.Data, fixed)
 	}
 	if c.sees(setup.Spec) {
-		m.followCameras(c, setup.Spec, preset == "paper", fixed)
+		m.followCameras(algorithm, setup.Spec, preset == "paper", fixed)
 	}
 	// Whether a chunk that follows the data is long enough cannot be told without the data.
 	if c.Replan > c.Chunk && (given("chunk") || len(setup.Spec.Action) > 0) {

@@ -23,6 +23,8 @@ type fmq struct {
 	Eta float64 `toml:"eta" min:"0"`
 	// how much the critics' disagreement shortens that step
 	Beta float64 `toml:"beta" min:"0"`
+	// online, the offline self goes on cloning replay, and so learns from takeovers; it must if its encoders learn
+	AnchorClones bool `toml:"anchor_clones"`
 	// how a target merges the critics while pretraining; if only aggregate is given, this follows it
 	OfflineAggregate critics.Aggregate `toml:"offline_aggregate" oneof:"mean,min"`
 	// how the policy acts once it is deployed
@@ -39,6 +41,8 @@ type fmq struct {
 //	delta = abs(Q_1(s, a_1) - Q_2(s, a_1)), over its batch mean
 //	eta_e = eta / (1 + beta delta)                                      Eq. 13
 //	L_pi  = |w(s, x_r, r, 1) - sg(w_off(s, x_r, r, 1) + eta_e g)|^2     Eq. 12
+//
+// With anchor_clones, which is ours, w_off goes on learning by bc's loss.
 func (m *fmq) Update(u *Update) {
 	td := m.TD
 	if !u.Online {
@@ -57,14 +61,24 @@ func (m *fmq) Update(u *Update) {
 	}
 
 	m.TrainCritic(u, criticLoss)
+	if u.Online && m.AnchorClones {
+		lesson := *u
+		lesson.Design.Sampler = m.anchor(u)
+		u.Minimize("cloning_loss", m.cloningLoss(&lesson), m.anchor(u).Net.Name)
+	}
 	u.Minimize("actor_loss", actorLoss, "actor")
+}
+
+// anchor is w_off. It is first read online, so it is copied as pretraining ends.
+func (m *fmq) anchor(u *Update) policies.FlowMap {
+	anchor := u.Design.Sampler.(policies.FlowMap)
+	anchor.Net = anchor.Net.Copy("offline")
+	return anchor
 }
 
 // guidanceLoss is the online L_pi.
 func (m *fmq) guidanceLoss(u *Update, values func(s, a *Node) []*Node, eta float64) *Node {
-	actor := u.Design.Sampler.(policies.FlowMap)
-	offline := actor
-	offline.Net = actor.Net.Copy("offline") // first read here, so copied as pretraining ends
+	actor, offline := u.Design.Sampler.(policies.FlowMap), m.anchor(u)
 
 	r := u.Uniform(nn.Rows(u.Latent), 1)
 	x, one := nn.Lerp(u.NormalLike(u.Latent), u.Latent, r), OnesLike(r)
@@ -112,6 +126,11 @@ func (m *fmq) followSettings(given func(key string) bool) {
 	if given("aggregate") && !given("offline_aggregate") {
 		m.OfflineAggregate = m.Aggregate
 	}
+}
+
+// followCameras keeps the anchor up with the encoders. A frozen one would act on features that it never saw.
+func (m *fmq) followCameras(given func(key string) bool) {
+	unless(given("anchor_clones"), &m.AnchorClones, true)
 }
 
 func newFMQ(paper bool) Algorithm {

@@ -7,6 +7,7 @@ import (
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
+	"github.com/stride-rl/stride/msgs"
 	"github.com/stride-rl/stride/nn"
 	"github.com/stride-rl/stride/policies"
 )
@@ -72,6 +73,30 @@ func TestFMQClonesOfflineAndClimbsOnline(t *testing.T) {
 	b.train(data)
 	_, tuned := b.act(policies.ActorOptions{Mode: "sample"})
 	wantMoments(t, tuned, -0.3+0.4, 0.3, 0.06)
+}
+
+// Online, the data shows other actions than it did offline, as after takeovers.
+func TestFMQFollowsNewDataOnlyIfItsAnchorClones(t *testing.T) {
+	for clones, want := range map[bool]float64{false: -0.3, true: 0.4} {
+		t.Run(fmt.Sprint(clones), func(t *testing.T) {
+			b := newBandit(t, "fmq", 1, 500, map[string]any{"value_weight": 0, "anchor_clones": clones, "final_rate": 0.3})
+			b.train(normalLatents(-0.3, 0.2))
+			if err := b.GoOnline(); err != nil {
+				t.Fatal(err)
+			}
+			b.train(normalLatents(0.4, 0.2))
+			_, tuned := b.act(policies.ActorOptions{Mode: "sample"})
+			wantMoments(t, tuned, want, 0.2, 0.08)
+		})
+	}
+}
+
+func TestFMQsAnchorClonesWhereEncodersLearn(t *testing.T) {
+	for spec, want := range map[*msgs.Spec]bool{new(armSpec()): false, new(filmedArm()): true} {
+		if _, settings := configured(t, Setup{Method: "fmq", Spec: *spec}); settings["anchor_clones"] != want {
+			t.Errorf("with the cameras %v, anchor_clones is %v", spec.Cameras, settings["anchor_clones"])
+		}
+	}
 }
 
 // Critics at 0 whose slow copies say 1 and 3 have a loss of 4 against the mean, and of 1 against the minimum.
