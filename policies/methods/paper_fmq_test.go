@@ -79,7 +79,8 @@ func TestFMQClonesOfflineAndClimbsOnline(t *testing.T) {
 func TestFMQFollowsNewDataOnlyIfItsAnchorClones(t *testing.T) {
 	for clones, want := range map[bool]float64{false: -0.3, true: 0.4} {
 		t.Run(fmt.Sprint(clones), func(t *testing.T) {
-			b := newBandit(t, "fmq", 1, 500, map[string]any{"value_weight": 0, "anchor_clones": clones, "final_rate": 0.3})
+			settings := map[string]any{"value_weight": 0, "anchor_clones": clones, "final_rate": 0.3}
+			b := newBandit(t, "fmq", 1, 500, settings)
 			b.train(normalLatents(-0.3, 0.2))
 			if err := b.GoOnline(); err != nil {
 				t.Fatal(err)
