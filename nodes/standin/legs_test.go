@@ -70,6 +70,7 @@ type quadruped struct {
 	*graphtest.Running
 	log      graphtest.Log
 	heights  graphtest.Recorder[float32] // at each tick
+	speeds   graphtest.Recorder[float32] // upwards; the heights will not do, as a late tick spans two steps
 	takeover atomic.Int64                // the tick at which the policy first drove
 	status   graphtest.Recorder[msgs.GuardStatus]
 }
@@ -79,8 +80,17 @@ func startQuadruped(t *testing.T, config standin.Config, patience time.Duration)
 	text, err := os.ReadFile("../../launch/examples/robots/quadruped.toml")
 	config.Task, config.File = "quadruped-walk", filepath.Join(t.TempDir(), "robot.toml")
 	if err == nil {
-		const height = "[[observation]]\nname = 'height'\ntopic = '/height'\ntype = 'std_msgs/Float64'"
-		err = os.WriteFile(config.File, []byte("state_timeout = '"+patience.String()+"'\n"+string(text)+height), 0o600)
+		const truth = `[[observation]]
+name = "linear_velocity"
+topic = "/linear_velocity"
+type = "geometry_msgs/Vector3"
+field = ["x", "y", "z"]
+
+[[observation]]
+name = "height"
+topic = "/height"
+type = "std_msgs/Float64"`
+		err = os.WriteFile(config.File, []byte("state_timeout = '"+patience.String()+"'\n"+string(text)+truth), 0o600)
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -96,7 +106,7 @@ func startQuadruped(t *testing.T, config standin.Config, patience time.Duration)
 		})
 		nodes.Subscribe(s, nodes.ObservationTopic, nodes.Inline, func(o *msgs.Observation) error {
 			actions.Publish(&msgs.Action{Tick: o.Tick, Time: o.Time, Source: msgs.SourcePolicy, Values: pose})
-			return q.heights.Add(&o.Values[len(o.Values)-1])
+			return errors.Join(q.speeds.Add(&o.Values[len(o.Values)-2]), q.heights.Add(&o.Values[len(o.Values)-1]))
 		})
 		nodes.Subscribe(s, nodes.CommandTopic, nodes.Inline, func(c *msgs.Command) error {
 			if c.Source == msgs.SourcePolicy {
@@ -132,10 +142,9 @@ func (q *quadruped) riseAndSink(t *testing.T, stop func()) float32 {
 		t.Errorf("it lay at %.3f, and was at %.3f when the policy took over; the guard was at %+v\n%v",
 			heights[0], heights[q.takeover.Load()-1], status, &q.log)
 	}
-	for i := 1; i < len(heights); i++ {
-		if speed := 50 * (heights[i] - heights[i-1]); max(speed, -speed) > gently {
-			t.Fatalf("at tick %d its trunk moved at %.2f m/s", i, speed)
-		}
+	speeds := q.speeds.All()
+	if down, up := -slices.Min(speeds), slices.Max(speeds); max(down, up) > gently || down < 0.05 {
+		t.Errorf("its trunk rose at up to %.2f m/s, and sank at up to %.2f", up, down)
 	}
 	return stood
 }
