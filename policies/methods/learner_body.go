@@ -31,7 +31,6 @@ func (s *bestOfN) followBody(c *Common, t *TD, given func(key string) bool) {
 	unless(given("tau"), &t.Tau, 0.02)
 	unless(given("actor_every"), &s.ActorEvery, 2)
 	unless(given("dynamics"), &s.Dynamics, 5)
-	unless(given("layer_norm"), &t.LayerNorm, false)
 	// Where effort has a cost, more noise makes falling over pay better than staying up.
 	unless(given("noise_start"), &s.NoiseStart, 0.2)
 }
@@ -39,6 +38,7 @@ func (s *bestOfN) followBody(c *Common, t *TD, given func(key string) bool) {
 func (m *mirrorDescent) followBody(c *Common, t *TD, given func(key string) bool) {
 	m.bestOfN.followBody(c, t, given)
 	m.followGradient(c, given)
+	unless(given("layer_norm"), &t.LayerNorm, false) // learns faster, but has collapsed without ascent
 }
 
 // followGradient has the critics' gradient improve the actor, in place of the choice among candidates.
