@@ -2,45 +2,57 @@ package policies
 
 import (
 	"math"
+	"slices"
 
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/nn"
 )
 
-// maxProbes is the most reverse passes that a divergence takes.
-const maxProbes = 8
-
 // LogDensity returns the log density, at each row of u, of the law that a velocity field carries
-// standard normal noise to. It follows the field back from time 1 in Euler steps, adding up its
-// divergence. The result is a constant of shape [rows, 1].
+// standard normal noise to. It is LogDensities with 8 probes.
 func LogDensity(b *nn.Builder, velocity func(x, t *Node) *Node, u *Node, steps int) *Node {
-	x, growth := u, b.Full(0, nn.Rows(u), 1)
-	for i := steps; i > 0; i-- {
-		x = nn.Detach(x)
-		v := velocity(x, b.Full(float64(i)/float64(steps), nn.Rows(u), 1))
-		growth = Add(growth, DivScalar(divergence(b, v, x), steps))
-		x = Sub(x, DivScalar(v, steps))
-	}
-	logNormal := nn.RowSum(MulScalar(AddScalar(Square(x), math.Log(2*math.Pi)), -0.5))
-	return StopGradient(Sub(logNormal, growth))
+	return LogDensities(b, velocity, []*Node{u}, steps, 8)[0]
 }
 
-// divergence is the trace of dv/dx in each row. It is exact for up to maxProbes columns, and
-// beyond that Hutchinson's estimate from random signs.
-func divergence(b *nn.Builder, v, x *Node) *Node {
-	along := func(e *Node) *Node { return nn.RowSum(Mul(e, Gradient(ReduceAllSum(Mul(e, v)), x)[0])) }
-	trace, size := b.Full(0, nn.Rows(x), 1), nn.Columns(x)
-	if size > maxProbes {
-		for range maxProbes {
-			trace = Add(trace, along(StopGradient(Sign(b.NormalLike(x)))))
+// LogDensities returns that log density for several latents of one shape, each as a constant of shape [rows, 1]. It
+// follows the field back from time 1 in Euler steps, adding up its divergence, which takes a reverse pass for each
+// probe. The latents share their probes, so most of an estimate's error cancels in a difference between two of them.
+func LogDensities(b *nn.Builder, velocity func(x, t *Node) *Node, latents []*Node, steps, probes int) []*Node {
+	x, rows := slices.Clone(latents), nn.Rows(latents[0])
+	logs := slices.Repeat([]*Node{b.Full(0, rows, 1)}, len(x))
+	for i := steps; i > 0; i-- {
+		directions := traceProbes(b, x[0], probes)
+		for k := range x {
+			at := nn.Detach(x[k])
+			v := velocity(at, b.Full(float64(i)/float64(steps), rows, 1))
+			for _, e := range directions {
+				growth := nn.RowSum(Mul(e, Gradient(ReduceAllSum(Mul(e, v)), at)[0]))
+				logs[k] = Sub(logs[k], DivScalar(growth, steps))
+			}
+			x[k] = Sub(at, DivScalar(v, steps))
 		}
-		return DivScalar(trace, maxProbes)
 	}
-	for i := range size {
+	for k := range x {
+		logNormal := nn.RowSum(MulScalar(AddScalar(Square(x[k]), math.Log(2*math.Pi)), -0.5))
+		logs[k] = StopGradient(Add(logs[k], logNormal))
+	}
+	return logs
+}
+
+// traceProbes returns up to n directions e, over which e J e sums to the trace of a Jacobian J at x. The sum is exact
+// for up to n columns, and beyond that Hutchinson's estimate from random signs.
+func traceProbes(b *nn.Builder, x *Node, n int) []*Node {
+	size := nn.Columns(x)
+	directions := make([]*Node, min(size, n))
+	for i := range directions {
+		if size > n {
+			directions[i] = StopGradient(DivScalar(Sign(b.NormalLike(x)), math.Sqrt(float64(n))))
+			continue
+		}
 		axis := make([]float32, size)
 		axis[i] = 1
-		trace = Add(trace, along(b.Row(axis)))
+		directions[i] = b.Row(axis)
 	}
-	return trace
+	return directions
 }

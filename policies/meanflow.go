@@ -1,6 +1,8 @@
 package policies
 
 import (
+	"cmp"
+
 	. "github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/stride-rl/stride/nn"
@@ -13,6 +15,8 @@ import (
 type MeanFlow struct {
 	Net          nn.MLP `json:"net"`
 	TimeFeatures int    `json:"time_features,omitempty"`
+	// NoiseScale narrows the noise that Sample starts from. 0 means 1.
+	NoiseScale float64 `json:"noise_scale,omitempty"`
 	// Transformer, if it has blocks, takes the place of Net's layers.
 	Transformer Transformer `json:"transformer,omitzero"`
 }
@@ -34,7 +38,7 @@ func (f MeanFlow) Output(b *nn.Builder, observation, x, r *Node) *Node {
 // Sample implements Sampler.
 func (f MeanFlow) Sample(b *nn.Builder, observation *Node) *Node {
 	rows := nn.Rows(observation)
-	return f.Output(b, observation, b.Normal(rows, f.Net.Out), b.Full(0, rows, 1))
+	return f.Output(b, observation, MulScalar(b.Normal(rows, f.Net.Out), cmp.Or(f.NoiseScale, 1)), b.Full(0, rows, 1))
 }
 
 // Target returns g and the constant that it should equal, at the time r on the line from fresh

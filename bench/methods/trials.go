@@ -55,7 +55,7 @@ var benchmarks = []trial{
 		map[string]string{"bc": "19", "fql": "100", "gfp": "100", "qflow": "100"}),
 	ogbench("puzzle-3x3", play{"puzzle-3x3", 1}, 55, 0,
 		map[string]string{"bc": "5", "fql": "90", "qflow": "94"}),
-	ogbench("cube-double", play{"cube-double", 2}, 37, 1_000_000,
+	ogbench("cube-double", play{"cube-double", 2}, 37, 300_000,
 		map[string]string{"bc": "0", "fql": "40, then 92", "goldenstart": "51, then 99"}),
 	gymnasium("cheetah-200k", "HalfCheetah-v5", 17, 6, 200_000, cheetahScores),
 	gymnasium("cheetah-1m", "HalfCheetah-v5", 17, 6, 1_000_000, cheetahScores),

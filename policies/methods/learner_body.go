@@ -7,8 +7,12 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-// bodyActions is the fewest action values of a task that is no toy.
-const bodyActions = 3
+const (
+	// bodyActions is the fewest action values of a task that is no toy.
+	bodyActions = 3
+	// wideObservation is the size from which a critic meets so many new inputs that only LayerNorm bounds its values.
+	wideObservation = 64
+)
 
 // followBody sets the defaults for a body that is driven by several torques, such as a runner's.
 func followBody(algorithm Algorithm, spec msgs.Spec, given func(key string) bool) {
@@ -16,11 +20,13 @@ func followBody(algorithm Algorithm, spec msgs.Spec, given func(key string) bool
 		followBody(c *Common, t *TD, given func(string) bool)
 	})
 	if ok && spec.Action.Size() >= bodyActions && slices.Max(joints.Measured(spec, true)) < 0 {
-		a.followBody(algorithm.common(), tdOf(algorithm), given)
+		t := tdOf(algorithm)
+		a.followBody(algorithm.common(), t, given)
+		unless(given("layer_norm") || spec.Observation.Size() < wideObservation, &t.LayerNorm, true)
 	}
 }
 
-func (s *bestOfN) followBody(c *Common, t *TD, given func(key string) bool) {
+func sizeForBody(c *Common, t *TD, given func(key string) bool) {
 	unless(given("hidden"), &c.Hidden, []int{128, 128, 128})
 	unless(given("updates_per_step"), &c.UpdatesPerStep, 0.5)
 	unless(given("warmup"), &c.Warmup, 5000)
@@ -29,6 +35,12 @@ func (s *bestOfN) followBody(c *Common, t *TD, given func(key string) bool) {
 	// Sums of several rewards would hold back a policy that improves so far beyond what is in replay.
 	unless(given("n_step"), &t.NStep, 1)
 	unless(given("tau"), &t.Tau, 0.02)
+}
+
+func (*dime) followBody(c *Common, t *TD, given func(key string) bool) { sizeForBody(c, t, given) }
+
+func (s *bestOfN) followBody(c *Common, t *TD, given func(key string) bool) {
+	sizeForBody(c, t, given)
 	unless(given("actor_every"), &s.ActorEvery, 2)
 	unless(given("dynamics"), &s.Dynamics, 5)
 	// Where effort has a cost, more noise makes falling over pay better than staying up.

@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/stride-rl/stride/critics"
 	"github.com/stride-rl/stride/internal/robot/joints"
 	"github.com/stride-rl/stride/msgs"
 )
@@ -40,7 +39,7 @@ func (m Method) followData(algorithm Algorithm, spec msgs.Spec, data Data, given
 	}
 	c.Offline = rounded(float64(c.Offline)*math.Sqrt(max(float64(data.Steps)/referenceSteps, 1)), 0, 20*c.Offline)
 	if data.Play && (m.Family == FamilyOffline || m.Family == FamilyImitation) {
-		followPlay(c, t, given)
+		followPlay(algorithm, arm, given)
 		return
 	}
 	if !given("hidden") {
@@ -106,24 +105,6 @@ func (m Method) followArm(algorithm Algorithm, spec msgs.Spec, length float64, g
 	if t := tdOf(algorithm); t != nil && !given("value_weight") {
 		t.ValueWeight = min(math.Round(1e3*2/float64(c.Chunk*spec.Action.Size()))/1e3, 1)
 	}
-}
-
-// followPlay sets the defaults for data that was not aimed at the task. No episode of it shows the way, so the
-// critics must piece one together, and the actor must not follow them beyond what the data can bear out.
-func followPlay(c *Common, t *TD, given func(key string) bool) {
-	unless(given("hidden"), &c.Hidden, []int{128, 128, 128})
-	unless(given("batch"), &c.Batch, 256)
-	if !given("learning_rate") && !given("pretrain_rate") {
-		c.PretrainRate, c.LearningRate = 0.003*128/float64(max(slices.Max(c.Hidden), 128)), 3e-4
-	}
-	if t == nil {
-		return
-	}
-	unless(given("n_step"), &t.NStep, 1) // a sum of several rewards would give the value of playing on
-	unless(given("tau"), &t.Tau, 0.02)   // values then spread one step at a time
-	unless(given("gamma"), &t.Gamma, 0.99)
-	unless(given("aggregate"), &t.Aggregate, critics.Mean)
-	unless(given("value_weight"), &t.ValueWeight, 0.08)
 }
 
 // unless changes a setting that is not given.

@@ -23,14 +23,14 @@ func TestPlayIsNotTakenForFlawlessDemonstrations(t *testing.T) {
 			continue
 		}
 		plan, settings := configured(t, Setup{Method: m.Name, Spec: boxSpec(28, 5), Data: play})
-		if settings["caution"] != 0.0 || plan.Batch.Horizon != 1 || settings["gamma"] != 0.99 {
+		if settings["caution"] != 0.0 || settings["n_step"] != int64(1) || plan.Batch.Gamma != 0.98 {
 			t.Errorf("%s got %v", m.Name, settings)
 		}
 	}
-	given := map[string]any{"n_step": 4}
-	plan, _ := configured(t, Setup{Method: "fql", Spec: boxSpec(28, 5), Data: play, Settings: given})
-	if plan.Batch.Horizon != 4 {
-		t.Errorf("the user's n_step became %d", plan.Batch.Horizon)
+	given := map[string]any{"n_step": 3, "chunk": 8, "normalize_q": true}
+	plan, settings := configured(t, Setup{Method: "fql", Spec: boxSpec(28, 5), Data: play, Settings: given})
+	if plan.Batch.Horizon != 3*8 || plan.Batch.Gamma != 0.99 || settings["normalize_q_gradient"] != false {
+		t.Errorf("with the user's %v, the settings are %v", given, settings)
 	}
 }
 
@@ -43,6 +43,14 @@ func TestOnlyABodyDrivenByTorquesGetsALongerRun(t *testing.T) {
 	if steps("fpmd-m", body) <= steps("fpmd-m", toy) || steps("fpmd-m", armSpec()) != steps("fpmd-m", toy) ||
 		steps("sac", body) != steps("sac", toy) {
 		t.Error("the defaults for a body went to the wrong runs")
+	}
+}
+
+func TestAWideObservationKeepsLayerNorm(t *testing.T) {
+	for observations, want := range map[int]bool{17: false, 105: true} {
+		if _, s := configured(t, Setup{Method: "fpmd-m", Spec: boxSpec(observations, 6)}); s["layer_norm"] != want {
+			t.Errorf("with %d observations, layer_norm is %v", observations, s["layer_norm"])
+		}
 	}
 }
 

@@ -29,6 +29,7 @@ var beforeItsKey = map[string]any{
 	"actor_final_rate": 1, "actor_cosine": false, "live_weight": false, "offline_aggregate": "mean",
 	"soft_target": false, "standardize_over": "score", "target_actor": false, "transformer_blocks": 0,
 	"encoder": noEncoder, "ascent": 0, "centring": 0, "dynamics": 0, "final_trust": 1, "min_alpha": 0,
+	"normalize_q_gradient": false, "noise_scale": 1, "probes": 8,
 }
 
 // SettingsOf returns the settings that made a policy, with those that were added after it was stored.

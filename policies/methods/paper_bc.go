@@ -16,6 +16,7 @@ type bc struct {
 
 // flowMapCloning holds the settings of the loss that bc and fmq share.
 type flowMapCloning struct {
+	narrowing
 	// how long jumps are made consistent with short ones; eulerian is MeanFlow
 	Consistency string `toml:"consistency" oneof:"eulerian,progressive,lagrangian"`
 	// sines and cosines for each time; 0 feeds the time itself
@@ -62,7 +63,7 @@ func (c *flowMapCloning) cloningLoss(u *Update) *Node {
 
 func (c *flowMapCloning) sampler(common *Common, actionSize int) policies.FlowMap {
 	actor := common.flowMap(actionSize, c.TimeFeatures)
-	actor.Consistent = true
+	actor.Consistent, actor.NoiseScale = true, c.NoiseScale
 	return actor
 }
 
@@ -74,6 +75,7 @@ func (m *bc) Design(actionSize int) policies.Design {
 func newFlowMapCloning(paper bool) flowMapCloning {
 	if paper {
 		return flowMapCloning{
+			narrowing:    narrowing{1},
 			Consistency:  "eulerian",
 			TimeFeatures: 64,
 			JumpsFrom:    5000,
@@ -81,6 +83,7 @@ func newFlowMapCloning(paper bool) flowMapCloning {
 		}
 	}
 	return flowMapCloning{
+		narrowing:   narrowing{1},
 		Consistency: "eulerian",
 		JumpsGrow:   200,
 		JumpsToEnd:  0.75,

@@ -18,6 +18,8 @@ type fac struct {
 	PenaltyFrom int `toml:"penalty_from" min:"0"`
 	// unlikely means less likely than the row's own action, or than any in the batch
 	Threshold string `toml:"threshold" oneof:"row,batch"`
+	// reverse passes in each step of a density, which is exact for up to this many action values; follows the data
+	Probes int `toml:"probes" min:"1" max:"64"`
 	// first updates, which train the flow alone and then freeze it until interaction; 0 trains all together
 	FlowUpdates int `toml:"flow_updates" min:"0"`
 }
@@ -60,19 +62,18 @@ func (m *fac) penalisedLoss(u *Update, own, weight *Node) *Node {
 // penaltyWeight is the constant max(0, 1 - density(own) / threshold), under the given flow.
 func (m *fac) penaltyWeight(u *Update, velocity func(s, x, t *Node) *Node, own *Node) *Node {
 	atObservation := func(x, t *Node) *Node { return velocity(u.Observation, x, t) }
-	logDensity := func(action *Node) *Node {
-		latent := m.Squash.Invert(action)
-		ofLatent := policies.LogDensity(u.Builder, atObservation, latent, m.FlowSteps)
-		if m.Squash == policies.SquashClip {
-			return ofLatent
+	latents := []*Node{m.Squash.Invert(own), m.Squash.Invert(u.Action)}
+	logs := policies.LogDensities(u.Builder, atObservation, latents, m.FlowSteps, m.Probes)
+	if m.Squash != policies.SquashClip {
+		for i, latent := range latents {
+			logs[i] = Sub(logs[i], nn.RowSum(m.Squash.LogSlope(latent)))
 		}
-		return Sub(ofLatent, nn.RowSum(m.Squash.LogSlope(latent)))
 	}
-	threshold := logDensity(u.Action)
+	logDensity, threshold := logs[0], logs[1]
 	if m.Threshold == "batch" {
 		threshold = ReduceAllMin(threshold)
 	}
-	weight := StopGradient(OneMinus(Exp(MinScalar(Sub(logDensity(own), threshold), 0))))
+	weight := StopGradient(OneMinus(Exp(MinScalar(Sub(logDensity, threshold), 0))))
 	u.Metric("penalty_weight", weight)
 	return weight
 }
@@ -85,6 +86,7 @@ func newFAC(paper bool) Algorithm {
 	m.Penalty = 0.05
 	m.PenaltyFrom = 500
 	m.Threshold = "row"
+	m.Probes = 8
 	if paper { // as for the paper's two-cube tasks
 		m.Gamma = 0.995
 		m.NormalizeQ = true

@@ -37,6 +37,17 @@ func TestLogDensityTakesTheTrace(t *testing.T) {
 	}
 }
 
+// That field's Jacobian is the same everywhere, so with shared probes even one of them gives a difference exactly.
+func TestDensitiesShareTheErrorsOfTheirProbes(t *testing.T) {
+	b := newBandit(t, "fac", 1, 0, nil)
+	differences := b.eval(64, func(g *nn.Builder, _ *Node) *Node {
+		velocity := func(x, _ *Node) *Node { return Add(MulScalar(x, 0.5), nn.RowMean(x)) }
+		logs := policies.LogDensities(g, velocity, []*Node{g.Full(0, 64, 12), g.Full(1, 64, 12)}, 1, 1)
+		return Sub(logs[0], logs[1])
+	})
+	wantMoments(t, differences, 12*0.5*0.5/2, 0, 1e-4) // one step back takes 1 to -0.5
+}
+
 // If the actor and the data are the same normal law in two dimensions, the mean weight is 1/4.
 // Under erf, standard normal latents are uniform actions, none of which is unlikely.
 func TestFACWeighsByDensity(t *testing.T) {

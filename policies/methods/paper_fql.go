@@ -22,8 +22,7 @@ type fql struct {
 type fqlActor struct {
 	// weight of the distillation loss, which keeps the actor near the data; the setting to tune first
 	Alpha float64 `toml:"alpha" min:"0"`
-	// divide Q by its mean size, for rewards that grow far beyond the first ones
-	NormalizeQ bool `toml:"normalize_q"`
+	valueTerm
 }
 
 // Update trains the critics, the flow's velocity v and the one-step actor mu_omega. The flow takes the noise z
@@ -59,7 +58,7 @@ func (m *fql) policyLosses(u *Update, q critics.Func) (flowLoss, actorLoss *Node
 func (m *fqlActor) actorLoss(u *Update, q critics.Func, z, teacher *Node) *Node {
 	latent := u.Design.Sampler.(policies.Direct).Map(u.Builder, u.Observation, z)
 	distillation := distillationLoss(u, latent, teacher)
-	value := meanValue(u, q(u.Observation, u.Design.Squash.Apply(latent)), m.NormalizeQ)
+	value := m.meanValue(u, q, u.Design.Squash.Apply(latent))
 	return Sub(MulScalar(distillation, m.Alpha), value)
 }
 

@@ -24,8 +24,7 @@ type goldenStart struct {
 	Distillation float64 `toml:"distillation" min:"0"`
 	// the same once it interacts
 	OnlineDistillation float64 `toml:"online_distillation" min:"0"`
-	// divide Q by its mean size, for rewards that grow far beyond the first ones
-	NormalizeQ bool `toml:"normalize_q"`
+	valueTerm
 	// Euler steps of the cloning flow
 	FlowSteps int `toml:"flow_steps" min:"1" max:"256"`
 	// noises whose best one the prior learns (N)
@@ -110,7 +109,7 @@ func (m *goldenStart) trainStudent(u *Update, q critics.Func, teacher func(s, x 
 	latent, logDensity := actor.Student.Draw(u.Builder, m.Squash, u.Observation, start)
 
 	distillation := MulScalar(distillationLoss(u, mean, teacher(u.Observation, start)), weight)
-	value := meanValue(u, q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ)
+	value := m.meanValue(u, q, m.Squash.Apply(latent))
 	softValue := Sub(value, Mul(m.alpha(u), ReduceAllMean(logDensity)))
 	u.Minimize("actor_loss", Sub(distillation, softValue), "actor")
 	m.trainTemperature(u, Neg(logDensity))

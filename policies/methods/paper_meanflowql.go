@@ -18,8 +18,8 @@ type meanFlowQL struct {
 	TD
 	// weight of the cloning loss, which keeps the actor near the data; the setting to tune first
 	Alpha float64 `toml:"alpha" min:"0"`
-	// divide Q by its mean size, for rewards that grow far beyond the first ones
-	NormalizeQ bool `toml:"normalize_q"`
+	valueTerm
+	narrowing
 	// samples that the critic chooses an action from (K)
 	Candidates int `toml:"candidates" min:"1" max:"1024"`
 	// evenly spaced times that jumps start from (T)
@@ -87,9 +87,10 @@ func (m *meanFlowQL) policyLoss(u *Update, q critics.Func) *Node {
 	target = ClipScalar(target, -meanFlowTargetLimit, meanFlowTargetLimit)
 	cloning := meanFlowError(u, Sub(g, target), m.WeightPower, 1e-4)
 
+	actor.NoiseScale = 1 // where cloning has no samples, nothing would hold Q back
 	latent := actor.Sample(u.Builder, u.Observation)
 	loss := Mul(m.adaptAlpha(u, cloning), cloning)
-	loss = Sub(loss, meanValue(u, q(u.Observation, m.Squash.Apply(latent)), m.NormalizeQ))
+	loss = Sub(loss, m.meanValue(u, q, m.Squash.Apply(latent)))
 	if m.Squash == policies.SquashClip {
 		loss = Add(loss, ReduceAllMean(MaxScalar(SubScalar(Abs(latent), 1), 0)))
 	}
@@ -123,7 +124,7 @@ func (m *meanFlowQL) adaptAlpha(u *Update, loss *Node) *Node {
 func (m *meanFlowQL) Design(actionSize int) policies.Design {
 	net := m.Net("actor", actionSize)
 	net.OutScale = 1e-6 // the first actions are all at the centre of the box
-	actor := policies.MeanFlow{Net: net, TimeFeatures: m.TimeFeatures}
+	actor := policies.MeanFlow{Net: net, TimeFeatures: m.TimeFeatures, NoiseScale: m.NoiseScale}
 	if m.TransformerBlocks > 0 {
 		actor.Transformer = policies.Transformer{Blocks: m.TransformerBlocks, Width: m.TransformerWidth}
 	}
@@ -137,6 +138,7 @@ func newMeanFlowQL(paper bool) Algorithm {
 	m := &meanFlowQL{}
 	m.Common, m.TD = offlineDefaults(paper)
 	m.Alpha = 10
+	m.NoiseScale = 1
 	m.Candidates = 4
 	m.TimeSteps = 50
 	m.WeightPower = 0.2

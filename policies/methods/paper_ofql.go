@@ -15,8 +15,8 @@ type ofql struct {
 	TD
 	// weight of Q against cloning; the setting to tune first
 	Eta float64 `toml:"eta" min:"0"`
-	// divide Q by its mean size, for rewards that grow far beyond the first ones
-	NormalizeQ bool `toml:"normalize_q"`
+	valueTerm
+	narrowing
 	// how much less a row with a large cloning error counts; 0 is the plain square
 	WeightPower float64 `toml:"weight_power" min:"0" max:"1"`
 	// share of the rows that do plain flow matching, with no jump
@@ -62,8 +62,9 @@ func (m *ofql) actorLoss(u *Update, q critics.Func) *Node {
 	r, t := m.times(u)
 	cloning := meanFlowError(u, actor.Eulerian(u.Builder, u.Observation, u.Latent, r, t), m.WeightPower, 1e-3)
 
-	action := m.Squash.Apply(actor.Sample(u.Builder, u.Observation))
-	return Sub(cloning, MulScalar(meanValue(u, q(u.Observation, action), m.NormalizeQ), m.Eta))
+	// The noise is never narrowed here: where cloning has no samples, nothing would hold Q back.
+	action := m.Squash.Apply(actor.Map(u.Builder, u.Observation, u.NormalLike(u.Latent)))
+	return Sub(cloning, MulScalar(m.meanValue(u, q, action), m.Eta))
 }
 
 // times draws the start and the end of a jump for each row.
@@ -84,7 +85,9 @@ func (m *ofql) times(u *Update) (r, t *Node) {
 }
 
 func (m *ofql) Design(actionSize int) policies.Design {
-	d := offlineDesign(&m.Common, &m.TD, m.flowMap(actionSize, m.TimeFeatures))
+	actor := m.flowMap(actionSize, m.TimeFeatures)
+	actor.NoiseScale = m.NoiseScale
+	d := offlineDesign(&m.Common, &m.TD, actor)
 	d.Aggregate = m.Aggregate
 	d.Exploit = bestOf(m.Candidates)
 	d.Explore = bestOf(m.Candidates)
@@ -95,6 +98,7 @@ func newOFQL(paper bool) Algorithm {
 	m := &ofql{}
 	m.Common, m.TD = offlineDefaults(paper)
 	m.Eta = 0.3
+	m.NoiseScale = 1
 	m.FlowRatio = 0.5
 	m.Times = "uniform"
 	m.JumpsToEnd = 0.75

@@ -36,7 +36,7 @@ func (m *qamE) Update(u *Update) {
 // editLoss returns L_edit, and samples of the edit's entropy.
 func (m *qamE) editLoss(u *Update, q critics.Func) (loss, entropy *Node) {
 	action, logDensity := u.Design.Sampler.(policies.Edited).Draw(u.Builder, u.Observation)
-	value := meanValue(u, q(u.Observation, action), false)
+	value := valueTerm{}.meanValue(u, q, action)
 	return Sub(Mul(m.alpha(u), ReduceAllMean(logDensity)), value), Neg(logDensity)
 }
 

@@ -36,14 +36,34 @@ func offlineDesign(c *Common, t *TD, sampler policies.Sampler) policies.Design {
 	}
 }
 
-// meanValue is the Q term of an actor's loss: the mean of q, as far as it is trusted. Normalised, it is divided
-// by sg(mean |q|). That is not the default: under a reward on every step, the size of Q is mostly what any
-// action earns, and dividing by it would leave the actor no reason to move.
-func meanValue(u *Update, q *Node, normalize bool) *Node {
-	if normalize {
-		q = Div(q, meanAbs(q))
+// valueTerm holds the settings of the Q term in an actor's loss. By default Q is not divided by its size. Under a
+// reward on every step, that is mostly what any action earns, and the actor would have no reason left to move.
+type valueTerm struct {
+	// divide Q by its mean size, for rewards that grow far beyond the first ones
+	NormalizeQ bool `toml:"normalize_q"`
+	// scale Q's gradient at the actions to a mean square of 1, however faint the rewards are; follows the data
+	NormalizeQGradient bool `toml:"normalize_q_gradient"`
+}
+
+// meanValue is the mean of q at the actions, as far as it is trusted. With normalize_q it is divided by sg(mean |q|).
+// With normalize_q_gradient, which is ours, it is mean(a sg(g) / rms(g)) for the gradient g of q at the action a. The
+// mean square is the whole batch's: scaling each row would magnify the critics' errors where no action matters.
+func (v valueTerm) meanValue(u *Update, q critics.Func, action *Node) *Node {
+	value := func(action *Node) *Node { return q(u.Observation, action) }
+	if v.NormalizeQGradient {
+		return ReduceAllMean(Mul(action, valueGradient(u, value, action, true)))
 	}
-	return Mul(u.valueWeight, ReduceAllMean(q))
+	values := value(action)
+	if v.NormalizeQ {
+		values = Div(values, meanAbs(values))
+	}
+	return Mul(u.valueWeight, ReduceAllMean(values))
+}
+
+// narrowing is for the methods whose one network must turn noise into the data's actions in a single step.
+type narrowing struct {
+	// spread of the noise that actions start from; below 1 they keep nearer to the data's modes; follows the data
+	NoiseScale float64 `toml:"noise_scale" min:"0.01"`
 }
 
 // ranking is q for choosing among candidates. While the critics are not trusted, all tie and the first is chosen.

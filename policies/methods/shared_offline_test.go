@@ -106,6 +106,32 @@ func TestOfflineActorsIgnoreTheOffsetAndScaleOfQ(t *testing.T) {
 	}
 }
 
+// Q = slope a has a normalised gradient of 1. So alpha (a - 0)^2 - a is least at a = 1 / (2 alpha), for any slope.
+func TestANormalisedGradientPullsAsFarHoweverFaintQIs(t *testing.T) {
+	for _, slope := range []float64{1e-3, 10} {
+		settings := map[string]any{"alpha": 2, "normalize_q_gradient": true, "batch": 16, "learning_rate": 0.01}
+		b := &bandit{newLearner(t, Setup{Method: "fql", Settings: settings, Spec: boxSpec(1, 1)}), t, 300}
+		b.only(func(u *Update) {
+			q, z := func(_, a *Node) *Node { return MulScalar(a, slope) }, u.NormalLike(u.Latent)
+			u.Minimize("loss", b.algorithm.(*fql).actorLoss(u, q, z, ZerosLike(z)), "actor")
+		})
+		b.train(noData)
+		actions, _ := b.act(policies.ActorOptions{})
+		wantMoments(t, actions, 0.25, 0, 0.02)
+	}
+}
+
+// The map from noise to normal latents is linear, so half the noise gives half their spread.
+func TestNoiseScaleNarrowsAOneStepActor(t *testing.T) {
+	for _, method := range []string{"bc", "ofql", "meanflowql"} {
+		t.Run(method, func(t *testing.T) {
+			b := newBandit(t, method, 1, 600, map[string]any{"noise_scale": 0.5, "batch": 128})
+			b.train(normalLatents(0, 0.6))
+			wantMoments(t, b.eval(2048, b.design.Sampler.Sample), 0, 0.3, 0.08)
+		})
+	}
+}
+
 func TestOfflineDefaultsIgnoreTheUnitOfRewards(t *testing.T) {
 	for _, m := range All() {
 		if m.Family != FamilyOffline {
