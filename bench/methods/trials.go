@@ -30,6 +30,7 @@ type job struct {
 type play struct {
 	environment string
 	task        int
+	graded      bool // as Stride finds its rewards to be
 }
 
 // playSteps is the length of an episode of play.
@@ -49,13 +50,13 @@ var (
 
 // benchmarks are the papers' own.
 var benchmarks = []trial{
-	ogbench("cube-single", play{"cube-single", 2}, 28, 0,
+	ogbench("cube-single", play{"cube-single", 2, false}, 28, 0,
 		map[string]string{"bc": "3", "fql": "97", "gfp": "99", "goldenstart": "96", "qflow": "98"}),
-	ogbench("scene", play{"scene", 1}, 40, 0,
+	ogbench("scene", play{"scene", 1, true}, 40, 0,
 		map[string]string{"bc": "19", "fql": "100", "gfp": "100", "qflow": "100"}),
-	ogbench("puzzle-3x3", play{"puzzle-3x3", 1}, 55, 0,
+	ogbench("puzzle-3x3", play{"puzzle-3x3", 1, true}, 55, 0,
 		map[string]string{"bc": "5", "fql": "90", "qflow": "94"}),
-	ogbench("cube-double", play{"cube-double", 2}, 37, 300_000,
+	ogbench("cube-double", play{"cube-double", 2, false}, 37, 300_000,
 		map[string]string{"bc": "0", "fql": "40, then 92", "goldenstart": "51, then 99"}),
 	gymnasium("cheetah-200k", "HalfCheetah-v5", 17, 6, 200_000, cheetahScores),
 	gymnasium("cheetah-1m", "HalfCheetah-v5", 17, 6, 1_000_000, cheetahScores),
@@ -137,7 +138,7 @@ func (j job) configure(episodes int) (*methods.Configured, error) {
 		setup.Spec.Observation[0].Name = "gravity" // by which the defaults know a robot with legs
 	}
 	if j.play != nil {
-		setup.Data = methods.Data{Steps: episodes * playSteps, Episodes: episodes, Play: true}
+		setup.Data = methods.Data{Steps: episodes * playSteps, Episodes: episodes, Play: true, Graded: j.play.graded}
 	}
 	return setup.Configure()
 }

@@ -68,8 +68,10 @@ func describeData(held *msgs.Summary, noRobot bool) methods.Data {
 	if data.Steps == 0 && noRobot {
 		data.Steps = held.Steps
 	}
-	// Data may flag no successes, and show them only by one reward at the end.
 	s := held.Statistics
+	// Of two rewards, the mean is over a standard deviation above the lesser just when most steps earn the greater.
+	data.Graded = s.RewardMean-s.RewardMin > s.RewardStd
+	// Data may flag no successes, and show them only by one reward at the end.
 	rewardedOnce := s.RewardMin == 0 && s.RewardMax > 0 && held.DemoReturn <= float64(s.RewardMax)
 	if data.Success == 0 && rewardedOnce {
 		data.Success = held.DemoReturn / float64(s.RewardMax)

@@ -7,12 +7,8 @@ import (
 	"github.com/stride-rl/stride/msgs"
 )
 
-const (
-	// bodyActions is the fewest action values of a task that is no toy.
-	bodyActions = 3
-	// wideObservation is the size from which a critic meets so many new inputs that only LayerNorm bounds its values.
-	wideObservation = 64
-)
+// bodyActions is the fewest action values of a task that is no toy.
+const bodyActions = 3
 
 // followBody sets the defaults for a body that is driven by several torques, such as a runner's.
 func followBody(algorithm Algorithm, spec msgs.Spec, given func(key string) bool) {
@@ -22,6 +18,7 @@ func followBody(algorithm Algorithm, spec msgs.Spec, given func(key string) bool
 	if ok && spec.Action.Size() >= bodyActions && slices.Max(joints.Measured(spec, true)) < 0 {
 		t := tdOf(algorithm)
 		a.followBody(algorithm.common(), t, given)
+		// Among many inputs a critic keeps meeting new ones, and only LayerNorm bounds its values there.
 		unless(given("layer_norm") || spec.Observation.Size() < wideObservation, &t.LayerNorm, true)
 	}
 }

@@ -16,6 +16,8 @@ type Data struct {
 	Success float64
 	// Play says that they were not aimed at the task, and only pass through its goal now and then.
 	Play bool
+	// Graded says that most steps earn more than the least reward, as when each part of a goal is rewarded.
+	Graded bool
 }
 
 const (
@@ -26,6 +28,8 @@ const (
 	chunksPerEpisode = 12
 	// referenceSteps is the size of data that a method's own number of updates suits.
 	referenceSteps = 10_000
+	// wideObservation is a size that holds more than one robot's joints and an object or two.
+	wideObservation = 48
 )
 
 // followData replaces the defaults that depend on the robot and the data. A key that is given stays as it is.
@@ -39,7 +43,7 @@ func (m Method) followData(algorithm Algorithm, spec msgs.Spec, data Data, given
 	}
 	c.Offline = rounded(float64(c.Offline)*math.Sqrt(max(float64(data.Steps)/referenceSteps, 1)), 0, 20*c.Offline)
 	if data.Play && (m.Family == FamilyOffline || m.Family == FamilyImitation) {
-		followPlay(algorithm, arm, given)
+		followPlay(algorithm, spec, data, arm, given)
 		return
 	}
 	if !given("hidden") {

@@ -1,6 +1,7 @@
 package methods
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/stride-rl/stride/msgs"
@@ -31,6 +32,17 @@ func TestPlayIsNotTakenForFlawlessDemonstrations(t *testing.T) {
 	plan, settings := configured(t, Setup{Method: "fql", Spec: boxSpec(28, 5), Data: play, Settings: given})
 	if plan.Batch.Horizon != 3*8 || plan.Batch.Gamma != 0.99 || settings["normalize_q_gradient"] != false {
 		t.Errorf("with the user's %v, the settings are %v", given, settings)
+	}
+}
+
+func TestPlayOfManyPartsGetsWiderNetworksAndAStrongerPull(t *testing.T) {
+	settings := func(observations int, graded bool) string {
+		play := Data{Steps: 400_000, Episodes: 400, Play: true, Graded: graded}
+		_, s := configured(t, Setup{Method: "fql", Spec: boxSpec(observations, 5), Data: play})
+		return fmt.Sprint(s["hidden"], s["value_weight"])
+	}
+	if one, many := settings(28, false), settings(55, true); one != "[128 128 128] 0.35" || many != "[256 256 256] 0.6" {
+		t.Errorf("one object gets %s, and many get %s", one, many)
 	}
 }
 

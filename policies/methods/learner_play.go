@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/stride-rl/stride/critics"
+	"github.com/stride-rl/stride/msgs"
 )
 
 const (
@@ -16,11 +17,15 @@ const (
 
 // followPlay sets the defaults for data that was not aimed at the task. No episode of it shows the way, so the
 // critics must piece one together, and the actor must not follow them beyond what the data can bear out.
-func followPlay(algorithm Algorithm, arm bool, given func(key string) bool) {
+func followPlay(algorithm Algorithm, spec msgs.Spec, data Data, arm bool, given func(key string) bool) {
 	c, t := algorithm.common(), tdOf(algorithm)
 	unless(given("chunk") || arm, &c.Chunk, playChunk)
 	unless(given("predict"), &c.Predict, predictAction)
-	unless(given("hidden"), &c.Hidden, []int{128, 128, 128})
+	width := 128
+	if spec.Observation.Size() >= wideObservation {
+		width = 256
+	}
+	unless(given("hidden"), &c.Hidden, []int{width, width, width})
 	unless(given("batch"), &c.Batch, 256)
 	if !given("learning_rate") && !given("pretrain_rate") {
 		c.PretrainRate, c.LearningRate = 0.003*128/float64(max(slices.Max(c.Hidden), 128)), 3e-4
@@ -32,7 +37,12 @@ func followPlay(algorithm Algorithm, arm bool, given func(key string) bool) {
 	unless(given("tau"), &t.Tau, 0.05)   // values then spread one chunk at a time
 	unless(given("gamma"), &t.Gamma, math.Round(1e4-1e4/playHorizon/float64(max(c.Chunk, playChunk)))/1e4)
 	unless(given("aggregate"), &t.Aggregate, critics.Mean)
-	unless(given("value_weight"), &t.ValueWeight, 0.35)
+	// A sparse reward puts most of the normalised gradient in a few rows. A graded one spreads it thinly over all.
+	weight := 0.35
+	if data.Graded {
+		weight = 0.6
+	}
+	unless(given("value_weight"), &t.ValueWeight, weight)
 	if a, ok := algorithm.(interface{ followPlay(func(string) bool) }); ok {
 		a.followPlay(given)
 	}
