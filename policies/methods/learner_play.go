@@ -61,6 +61,13 @@ func (m *fac) followPlay(given func(key string) bool) {
 	unless(given("probes"), &m.Probes, 1) // eight would take three quarters of an update
 }
 
+// followPlay holds back both ways in which gfp improves on the data, since they add up.
+func (m *gfp) followPlay(given func(key string) bool) {
+	m.fql.followPlay(given)
+	unless(given("alpha"), &m.Alpha, 5)
+	unless(given("eta"), &m.Eta, 0.5)
+}
+
 func (m *goldenStart) followPlay(given func(key string) bool) {
 	m.valueTerm.followPlay(given)
 	unless(given("distillation"), &m.Distillation, 5)
