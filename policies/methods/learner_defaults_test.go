@@ -41,7 +41,8 @@ func TestPlayOfManyPartsGetsWiderNetworksAndAStrongerPull(t *testing.T) {
 		_, s := configured(t, Setup{Method: "fql", Spec: boxSpec(observations, 5), Data: play})
 		return fmt.Sprint(s["hidden"], s["value_weight"])
 	}
-	if one, many := settings(28, false), settings(55, true); one != "[128 128 128] 0.35" || many != "[256 256 256] 0.6" {
+	one, many := settings(28, false), settings(55, true)
+	if one != "[128 128 128] 0.35" || many != "[256 256 256] 0.6" {
 		t.Errorf("one object gets %s, and many get %s", one, many)
 	}
 }
