@@ -13,13 +13,10 @@ const bodyActions = 3
 // followBody sets the defaults for a body that is driven by several torques, such as a runner's.
 func followBody(algorithm Algorithm, spec msgs.Spec, given func(key string) bool) {
 	a, ok := algorithm.(interface {
-		followBody(c *Common, t *TD, given func(string) bool)
+		followBody(c *Common, t *TD, spec msgs.Spec, given func(string) bool)
 	})
 	if ok && spec.Action.Size() >= bodyActions && slices.Max(joints.Measured(spec, true)) < 0 {
-		t := tdOf(algorithm)
-		a.followBody(algorithm.common(), t, given)
-		// Among many inputs a critic keeps meeting new ones, and only LayerNorm bounds its values there.
-		unless(given("layer_norm") || spec.Observation.Size() < wideObservation, &t.LayerNorm, true)
+		a.followBody(algorithm.common(), tdOf(algorithm), spec, given)
 	}
 }
 
@@ -34,9 +31,11 @@ func sizeForBody(c *Common, t *TD, given func(key string) bool) {
 	unless(given("tau"), &t.Tau, 0.02)
 }
 
-func (*dime) followBody(c *Common, t *TD, given func(key string) bool) { sizeForBody(c, t, given) }
+func (*dime) followBody(c *Common, t *TD, _ msgs.Spec, given func(key string) bool) {
+	sizeForBody(c, t, given)
+}
 
-func (s *bestOfN) followBody(c *Common, t *TD, given func(key string) bool) {
+func (s *bestOfN) followBody(c *Common, t *TD, _ msgs.Spec, given func(key string) bool) {
 	sizeForBody(c, t, given)
 	unless(given("actor_every"), &s.ActorEvery, 2)
 	unless(given("dynamics"), &s.Dynamics, 5)
@@ -44,10 +43,12 @@ func (s *bestOfN) followBody(c *Common, t *TD, given func(key string) bool) {
 	unless(given("noise_start"), &s.NoiseStart, 0.2)
 }
 
-func (m *mirrorDescent) followBody(c *Common, t *TD, given func(key string) bool) {
-	m.bestOfN.followBody(c, t, given)
+func (m *mirrorDescent) followBody(c *Common, t *TD, spec msgs.Spec, given func(key string) bool) {
+	m.bestOfN.followBody(c, t, spec, given)
 	m.followGradient(c, given)
-	unless(given("layer_norm"), &t.LayerNorm, false) // learns faster, but has collapsed without ascent
+	// Critics learn faster without LayerNorm, but have collapsed without ascent. Among many inputs they keep meeting
+	// new ones, and only LayerNorm bounds their values there.
+	unless(given("layer_norm"), &t.LayerNorm, spec.Observation.Size() >= wideObservation)
 }
 
 // followGradient has the critics' gradient improve the actor, in place of the choice among candidates.
